@@ -1,0 +1,1 @@
+"""Turn a store's missing points into tasks for a Dask cluster, and its results into data."""

@@ -1,0 +1,143 @@
+"""Keep a cluster busy, and the store a few seconds behind it."""
+
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from threading import Event
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, as_completed
+
+from sweep.coordinator.progress import Progress
+from sweep.coordinator.schedule import Schedule
+from sweep.coordinator.task import Task, failure, perform
+from sweep.errors import RunError
+from sweep.store.writer import Writer
+from tasks.outcome import Outcome, Status
+
+_SAVE_SECONDS = 2.0
+_POLL_SECONDS = 0.01
+_TASKS_PER_THREAD = 3
+
+
+class Coordinator:
+    def __init__(
+        self, client: Client, schedule: Schedule, writer: Writer, report: Callable[[Progress], None]
+    ) -> None:
+        self._client, self._schedule, self._writer, self._report = client, schedule, writer, report
+        self._fresh = schedule.tasks()
+        self._retries: deque[Task] = deque()
+        self._suspects: deque[Task] = deque()
+        self._running: dict[Future[Any], Task] = {}
+        self._alone: Task | None = None
+        self._arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        self._progress = Progress(schedule.points)
+
+    def run(self, stop: Event) -> None:
+        """Until all is computed or `stop` is set. However it ends, finished work is saved."""
+        next_save = time.monotonic() + _SAVE_SECONDS
+        try:
+            self._look_around()
+            while not stop.is_set() and self._submit():
+                if not self._collect():
+                    time.sleep(_POLL_SECONDS)
+                if time.monotonic() > next_save:
+                    self._writer.flush()
+                    self._look_around()
+                    next_save = time.monotonic() + _SAVE_SECONDS
+            self._collect()
+        finally:
+            for future in self._running:
+                future.release()
+            self._writer.flush()
+        self._report(self._progress)
+
+    def _look_around(self) -> None:
+        self._require_scheduler()
+        try:
+            threads = self._client.nthreads()
+        except OSError as error:
+            raise _lost_scheduler() from error
+        self._schedule.threads = max(1, sum(threads.values()))
+        self._progress.workers = len(threads)
+        self._progress.seconds_left = (
+            self._schedule.pace.core_seconds_left() / self._schedule.threads
+        )
+        self._report(self._progress)
+
+    def _submit(self) -> bool:
+        """Fill the cluster's queue. Is anything running now?"""
+        while not self._alone and len(self._running) < _TASKS_PER_THREAD * self._schedule.threads:
+            task = self._retries.popleft() if self._retries else next(self._fresh, None)
+            if task is None and self._suspects and not self._running:
+                task = self._alone = self._suspects.popleft()
+            if task is None:
+                break
+            self._start(task)
+        return bool(self._running)
+
+    def _start(self, task: Task) -> None:
+        kind, model = task.job.kind, task.batch.model
+        if task.ledger and not task.samples:  # all drawn before, and only not yet evaluated
+            self._accept(task, Outcome.uniform(len(task.slots), Status.PENDING), task.seconds)
+            return
+        self._require_scheduler()
+        # The dashboard groups tasks by the first item of their key.
+        key = (f"{kind.name}_N{model.N}_m{model.m}", uuid.uuid4().hex)
+        future = self._client.submit(perform, kind.compute, task.batch, task.samples, key=key)
+        self._running[future] = task
+        self._arrivals.add(future)
+
+    def _collect(self) -> bool:
+        arrivals = self._arrivals.next_batch(block=False)
+        cancelled = False
+        for future, result in arrivals:
+            task, state = self._running.pop(future), future.status
+            # A future that is kept would be computed again if its worker died.
+            future.release()
+            if isinstance(result, CancelledError):
+                cancelled = True
+            elif state != "error":
+                self._accept(task, *result)
+            elif isinstance(result[1], KilledWorker):
+                self._investigate(task)
+            else:
+                self._accept(task, failure(len(task.slots), result[1]), task.seconds)
+            self._alone = None
+        if cancelled:
+            raise _lost_scheduler()
+        return bool(arrivals)
+
+    def _investigate(self, task: Task) -> None:
+        """Dask blames every task of a dead worker. Only a point that kills one alone is guilty."""
+        again = replace(task, deaths=task.deaths + 1)
+        if task is self._alone:
+            reason = "its worker died, most likely out of memory; give the workers more, and resume"
+            self._accept(task, Outcome.uniform(1, Status.FAILED, reason), task.seconds)
+        elif len(task.slots) > 1:
+            self._retries.extend(again.halves())
+        else:
+            (self._suspects if task.deaths else self._retries).append(again)
+
+    def _accept(self, task: Task, outcome: Outcome, seconds: float) -> None:
+        self._schedule.pace.record(task, seconds)
+        if task.ledger and task.ledger.failed:
+            return
+        outcome = task.settle(outcome)
+        self._writer.add(task.job.kind.name, task.tile, task.slots, outcome)
+        self._progress.finished += int((outcome.status != Status.PENDING).sum())
+        self._progress.troubled += int((outcome.status > Status.DONE).sum())
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise _lost_scheduler()
+
+
+def _lost_scheduler() -> RunError:
+    return RunError(
+        "the Dask scheduler is gone, or has cancelled the tasks; finished work is saved, "
+        "and `sweep resume` goes on from there"
+    )

@@ -1,0 +1,115 @@
+"""A unit of work for the cluster, and what a worker does with it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import psutil
+from distributed import get_worker
+
+from sweep.coordinator.job import Job, Line
+from sweep.grid import Tile
+from sweep.kinds.kind import Allowance, Batch
+from tasks.arrays import Ints
+from tasks.errors import InputError, TooLargeError
+from tasks.outcome import Outcome, Status
+
+Compute = Callable[[Batch, Allowance], Outcome]
+
+# Dask starts to spill and pause above this share of a worker's memory.
+_USABLE_MEMORY = 0.6
+
+
+@dataclass
+class Ledger:
+    """The samples of some points so far: their tallies, and parts that arrived ahead of turn."""
+
+    tallies: Ints
+    early: dict[int, Ints] = field(default_factory=dict)
+    failed: bool = False
+
+    def enter(self, start: int, part: Ints) -> None:
+        """A stored tally has the samples from 0 up to its count, so parts join it in order."""
+        self.early[start] = part
+        while (count := int(self.tallies[0, 0])) in self.early:
+            self.tallies = self.tallies + self.early.pop(count)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Some points of one tile. Only a task with one point can have a mere part of its samples."""
+
+    job: Job
+    tile: Tile
+    slots: Ints
+    batch: Batch
+    seconds: float  # estimated
+    samples: range = range(0)
+    ledger: Ledger | None = None
+    deaths: int = 0  # of workers that had this task, or one that it was split from
+
+    @property
+    def line(self) -> Line:
+        return self.job.line(self.batch)
+
+    def part(self, points: Ints) -> "Task":
+        return replace(
+            self,
+            slots=self.slots[points],
+            batch=self.batch.take(points),
+            seconds=self.seconds * len(points) / len(self.slots),
+            ledger=self.ledger and Ledger(self.ledger.tallies[points]),
+        )
+
+    def halves(self) -> list["Task"]:
+        return [self.part(half) for half in np.array_split(np.arange(len(self.slots)), 2)]
+
+    def settle(self, outcome: Outcome) -> Outcome:
+        """What to store for a worker's outcome: a sum of samples so far, or final results."""
+        ledger, sampling = self.ledger, self.job.kind.sampling
+        if ledger is None or sampling is None:
+            return outcome
+        # A point that was given up keeps the tally that it had.
+        settled = Outcome(outcome.status, outcome.reason, {"tally": ledger.tallies.copy()})
+        alive = np.flatnonzero(outcome.status == Status.PENDING)
+        if not len(alive):
+            ledger.failed = True
+            return settled
+        if len(alive) < len(self.slots):
+            settled.insert(alive, self.part(alive).settle(outcome.take(alive)))
+            return settled
+        if self.samples:
+            ledger.enter(self.samples.start, outcome.values["tally"])
+        if ledger.tallies[0, 0] == self.job.entry.samples:
+            settled = sampling.finish(self.batch, ledger.tallies)
+        settled.values["tally"] = ledger.tallies
+        return settled
+
+
+def perform(compute: Compute, batch: Batch, samples: range) -> tuple[Outcome, float]:
+    """Runs on a worker. Returns the outcome, and the seconds that it took."""
+    worker, start = get_worker(), time.perf_counter()
+    limit = worker.memory_manager.memory_limit or psutil.virtual_memory().total
+    allowance = Allowance(_USABLE_MEMORY * limit / worker.state.nthreads, samples)
+    return _isolating(compute, batch, allowance), time.perf_counter() - start
+
+
+def failure(size: int, error: BaseException) -> Outcome:
+    if isinstance(error, TooLargeError):
+        return Outcome.uniform(size, Status.SKIPPED, str(error))
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Outcome.uniform(size, Status.FAILED, " ".join(text.split())[:300])
+
+
+def _isolating(compute: Compute, batch: Batch, allowance: Allowance) -> Outcome:
+    """If a batch raises, halve it until the error is pinned on single points."""
+    try:
+        return compute(batch, allowance)
+    except Exception as error:
+        if len(batch) == 1:
+            return failure(1, error)
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    for half in np.array_split(np.arange(len(batch)), 2):
+        outcome.insert(half, _isolating(compute, batch.take(half), allowance))
+    return outcome

@@ -1,0 +1,12 @@
+"""The kinds of task. To add one, write its record in a new file and list it here."""
+
+from sweep.kinds.ed import ED
+from sweep.kinds.evolution import EVOLUTION
+from sweep.kinds.exceptional import EXCEPTIONAL
+from sweep.kinds.kind import Kind
+from sweep.kinds.langevin import LANGEVIN
+from sweep.kinds.stationary import STATIONARY
+
+KINDS: dict[str, Kind] = {
+    kind.name: kind for kind in (ED, EXCEPTIONAL, STATIONARY, EVOLUTION, LANGEVIN)
+}

@@ -1,0 +1,32 @@
+"""Exact diagonalization: eigenvalues and masses."""
+
+from sweep.grid import AXES
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
+from sweep.store.layout import Layout, Variable
+from tasks.exact.levels import EdSettings, diagonalize
+from tasks.outcome import Outcome
+
+
+def _layout(settings: Settings) -> Layout:
+    ed: EdSettings = settings["ed"]
+    variables = {
+        "eigenvalues": Variable("lowest levels of H, with multiplicity", ("level",), "complex128"),
+        "mass": Variable("decay rate of the slowest level in the moment", ("mode",)),
+        "frequency": Variable("angular frequency of that level", ("mode",)),
+        "principal_mass": Variable("decay rate of the level with the largest share", ("mode",)),
+        "principal_weight": Variable("that level's share in the autocorrelation", ("mode",)),
+    }
+    return Layout.of(variables | TRUNCATION_ERROR, level=range(ed.levels), mode=ed.modes)
+
+
+def _cost(batch: Batch) -> Cost:
+    ed: EdSettings = batch.settings["ed"]
+    return exact_cost(batch, effort=len(ed.modes) + ed.levels / 2)
+
+
+def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+    return diagonalize(*batch.points, batch.settings["ed"], allowance.memory)
+
+
+ED = Kind("ed", 1, AXES, {"ed": EdSettings}, _layout, _cost, _compute)

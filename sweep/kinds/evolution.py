@@ -1,0 +1,34 @@
+"""Exact moments in time."""
+
+from sweep.grid import AXES
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
+from sweep.store.layout import Layout
+from tasks.exact.evolution import EvolutionSettings, evolve
+from tasks.outcome import Outcome
+
+
+def _layout(settings: Settings) -> Layout:
+    return Layout.of(MOMENTS | TRUNCATION_ERROR, **settings["record"].coordinates)
+
+
+def _cost(batch: Batch) -> Cost:
+    return exact_cost(batch, effort=8 * len(batch.settings["record"].modes))
+
+
+def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+    own, initial, record = (batch.settings[name] for name in ("evolution", *SECTIONS))
+    return evolve(*batch.points, own, allowance.memory, initial, record)
+
+
+EVOLUTION = Kind(
+    "evolution",
+    1,
+    AXES,
+    {"evolution": EvolutionSettings, **SECTIONS},
+    _layout,
+    _cost,
+    _compute,
+    check=check_particles,
+)

@@ -1,0 +1,37 @@
+"""Exceptional points: the non-reciprocity at which relaxation starts to oscillate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
+from sweep.store.layout import Layout, Variable
+from tasks.exact.exceptional import ExceptionalSettings, find_exceptional
+from tasks.outcome import Outcome
+
+
+def _layout(_settings: Settings) -> Layout:
+    gamma_c = Variable("least gamma at which the slowest level of mode m turns complex")
+    return Layout.of({"gamma_c": gamma_c} | TRUNCATION_ERROR)
+
+
+def _cost(batch: Batch) -> Cost:
+    # The exceptional point, if there is one, lies near γ = |Γ̄|.
+    return exact_cost(replace(batch, gamma=np.abs(batch.gamma_bar) + 1e-3), effort=30)
+
+
+def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+    own = batch.settings["exceptional"]
+    return find_exceptional(batch.model, batch.ell, batch.gamma_bar, own, allowance.memory)
+
+
+EXCEPTIONAL = Kind(
+    "exceptional",
+    1,
+    ("N", "m", "gamma_bar", "ell"),
+    {"exceptional": ExceptionalSettings},
+    _layout,
+    _cost,
+    _compute,
+)

@@ -1,0 +1,84 @@
+"""Langevin ensembles: moments in time, with their standard errors."""
+
+import numpy as np
+
+from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Sampling, Settings
+from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
+from sweep.store.layout import Layout, Variable
+from tasks.arrays import Ints
+from tasks.checks import named
+from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps
+from tasks.ensemble.tally import tally_length
+from tasks.outcome import Outcome, Status
+
+
+def _layout(settings: Settings) -> Layout:
+    record, bins = settings["record"], settings["langevin"].energy_bins
+    histogram = {
+        "energy": Variable("βE at the centre of each bin", ("energy_bin",)),
+        "energy_histogram": Variable(
+            "fraction of realizations in each bin", ("time", "energy_bin")
+        ),
+    }
+    errors = {
+        f"{name}_error": Variable(f"standard error of {name}", moment.dims)
+        for name, moment in MOMENTS.items()
+    }
+    quantities = len(record.times) * (1 + len(record.particles)) * len(record.modes)
+    layout = Layout.of(MOMENTS | errors | histogram, **record.coordinates, energy_bin=range(bins))
+    return layout.with_tally(tally_length(quantities) + len(record.times) * bins)
+
+
+def _cost(batch: Batch) -> Cost:
+    settings, record, N = batch.settings["langevin"], batch.settings["record"], batch.model.N
+    classes = np.ones(len(batch))
+    if batch.gamma.any():
+        classes[batch.gamma != 0] = len(batch.model.classes(reciprocal=False).sizes)
+    force = 0.5 * N + 0.18 * classes**2
+    step = 0.8 + 0.4 * N + force * (2 if settings.scheme == "heun" else 1)
+    recording = (
+        len(record.times) * len(record.modes) * (0.4 * N + 1.2 * (1 + len(record.particles)))
+    )
+    nanoseconds = record.times[-1] / settings.dt * step + recording + 30
+    seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
+    return Cost(seconds, np.zeros(len(batch)), 4e3 * N + 12 * classes**2)
+
+
+def _ensembles(batch: Batch) -> list[Ensemble]:
+    sections = [batch.settings[name] for name in ("langevin", "initial", "record")]
+    couplings = zip(batch.gamma_bar.tolist(), batch.gamma.tolist(), strict=True)
+    return [Ensemble(batch.model, gamma_bar, gamma, *sections) for gamma_bar, gamma in couplings]
+
+
+def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+    start, stop = allowance.samples.start, allowance.samples.stop
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    outcome.values["tally"] = np.array([each.simulate(start, stop) for each in _ensembles(batch)])
+    return outcome
+
+
+def _finish(batch: Batch, tallies: Ints) -> Outcome:
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    for point, ensemble in enumerate(_ensembles(batch)):
+        outcome.insert(np.array([point]), ensemble.outcome(tallies[point]))
+    return outcome
+
+
+def _check(settings: Settings, largest_N: int) -> None:
+    check_particles(settings, largest_N)
+    named(
+        "[langevin]", lambda own: require_few_steps(own, settings["record"]), settings["langevin"]
+    )
+
+
+LANGEVIN = Kind(
+    "langevin",
+    1,
+    ("N", "m", "gamma_bar", "gamma"),
+    {"langevin": LangevinSettings, **SECTIONS},
+    _layout,
+    _cost,
+    _compute,
+    Sampling("realizations", BLOCK, _finish),
+    _check,
+)

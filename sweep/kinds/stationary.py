@@ -1,0 +1,34 @@
+"""The steady state: its averages and time correlations."""
+
+from sweep.grid import AXES
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
+from sweep.store.layout import Layout, Variable
+from tasks.exact.stationary import StationarySettings, solve_stationary
+from tasks.outcome import Outcome
+
+
+def _layout(settings: Settings) -> Layout:
+    own: StationarySettings = settings["stationary"]
+    variables = {
+        "entropy_production": Variable("rate of entropy production"),
+        "pair_correlation": Variable("⟨cos m(θ_i − θ_j)⟩, averaged over pairs"),
+        "boltzmann_distance": Variable("χ² divergence from the Boltzmann state"),
+        "correlation": Variable("⟨ρ(t) ρ*(0)⟩ for ρ = Σ exp(−i mode θ)/N", ("mode", "time")),
+    }
+    modes = own.modes if own.times else ()
+    return Layout.of(variables | TRUNCATION_ERROR, mode=modes, time=own.times)
+
+
+def _cost(batch: Batch) -> Cost:
+    own: StationarySettings = batch.settings["stationary"]
+    return exact_cost(batch, effort=0.5 + (8 * len(own.modes) if own.times else 0))
+
+
+def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+    return solve_stationary(*batch.points, batch.settings["stationary"], allowance.memory)
+
+
+STATIONARY = Kind(
+    "stationary", 1, AXES, {"stationary": StationarySettings}, _layout, _cost, _compute
+)

@@ -1,0 +1,79 @@
+"""Start a sweep, or go on with one."""
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from distributed import Client
+
+from sweep.coordinator.job import runnable_kind
+from sweep.coordinator.session import Options, compute_missing
+from sweep.spec.spec import SpecLike, load_spec
+from sweep.store.admission import with_spec
+from sweep.store.storage import Location
+from sweep.store.store import Store
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+
+def run(
+    spec: SpecLike,
+    store: Location,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    recompute: str | Collection[str] = (),
+    progress: bool = True,
+) -> "DataTree":
+    """Create, resume or extend a store, and return it as `sweep.open` does.
+
+    Args:
+        spec: The path of a TOML file, or a dict of the same sections.
+        store: A folder, or an s3:// URL.
+        client: A Dask client, which stays open. By default a local cluster is started.
+        workers: The size of that local cluster; by default, one worker for each core.
+        recompute: Kinds whose stored results are discarded first.
+        progress: Whether to show progress on standard error.
+
+    A point that cannot be computed is flagged in `status`, and raises nothing.
+    """
+    run_spec(spec, store, Options(client, workers, progress), recompute)
+    return _opened(store)
+
+
+def resume(
+    store: Location,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    retry_unconverged: bool = False,
+    progress: bool = True,
+) -> "DataTree":
+    """Compute a store's pending, failed and skipped points. The arguments are those of `run`.
+
+    `retry_unconverged` includes the unconverged ones, for workers that have more memory.
+    """
+    resume_store(store, Options(client, workers, progress, retry_unconverged))
+    return _opened(store)
+
+
+def run_spec(
+    spec: SpecLike, store: Location, options: Options, recompute: str | Collection[str]
+) -> None:
+    checked = load_spec(spec)
+    afresh = [recompute] if isinstance(recompute, str) else recompute
+    kinds = [kind.name for kind in checked.kinds]
+    compute_missing(store, lambda manifest: with_spec(manifest, checked, afresh), kinds, options)
+
+
+def resume_store(store: Location, options: Options) -> None:
+    entries = Store.open(store).manifest.kinds
+    kinds = [runnable_kind(name, entry).name for name, entry in entries.items()]
+    compute_missing(store, lambda manifest: manifest, kinds, options)
+
+
+def _opened(store: Location) -> "DataTree":
+    # The command line does without xarray, which takes most of a second to import.
+    from sweep.store.reader import open_tree
+
+    return open_tree(store)

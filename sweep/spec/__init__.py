@@ -1,0 +1,1 @@
+"""The spec: from a TOML file or a dict to checked values."""

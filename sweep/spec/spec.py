@@ -1,0 +1,204 @@
+"""Check a whole spec, and report everything that is wrong with it at once."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.grid import GridTable, axis_values
+from sweep.kinds import KINDS
+from sweep.kinds.kind import Kind, Settings
+from sweep.spec.matrices import read_pattern
+from sweep.spec.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
+from sweep.spec.text import read_toml
+from tasks.checks import Check, Checked, is_list, named, several, suggestion
+from tasks.errors import InputError
+from tasks.exact.problem import check_ell
+from tasks.model import Model, check_coupling
+
+SpecLike = str | PathLike[str] | Mapping[str, Any]
+
+MOST_POINTS = 10**9
+
+_MODEL_KEYS = ("D", "pattern", "kac")
+_AXIS_CHECKS: dict[str, Check[Any]] = {
+    "N": Model.checks()["N"],
+    "m": Model.checks()["m"],
+    "gamma_bar": check_coupling,
+    "gamma": check_coupling,
+    "ell": check_ell,
+}
+_AXIS_DEFAULTS = {"gamma": [0.0], "ell": ["auto"]}
+
+
+@dataclass(frozen=True)
+class Spec:
+    grid: GridTable
+    sections: Settings  # [model], and all that the kinds read, with their defaults
+    kinds: tuple[Kind, ...]
+
+    def settings(self, kind: Kind) -> dict[str, dict[str, Any]]:
+        """All that decides the numbers of one kind, as plain data."""
+        return {name: _plain(name, self.sections[name]) for name in ("model", *kind.sections)}
+
+    def as_dict(self) -> dict[str, Any]:
+        """A spec that gives this one again, with no default and no file left to look up."""
+        return {"grid": self.grid} | {name: _plain(name, s) for name, s in self.sections.items()}
+
+
+def load_spec(spec: SpecLike) -> Spec:
+    if isinstance(spec, Mapping):
+        return _Parser("the spec", Path()).parse(spec)
+    if not isinstance(spec, str | PathLike):
+        raise InputError(f"a spec is the path of a TOML file or a dict, not {type(spec).__name__}")
+    path = Path(spec).expanduser()
+    return _Parser(str(path), path.parent).parse(read_toml(path))
+
+
+class _Parser:
+    def __init__(self, source: str, folder: Path) -> None:
+        self._source, self._folder = source, folder
+        self._problems: list[str] = []
+        self._types: dict[str, type[Checked]] = {"model": Model}
+        for kind in KINDS.values():
+            self._types |= kind.sections
+
+    def parse(self, written: Mapping[str, Any]) -> Spec:
+        tables = self._tables(written)
+        kinds = tuple(kind for kind in KINDS.values() if kind.name in tables)
+        if not kinds and not self._problems:
+            choices = ", ".join(f"[{name}]" for name in KINDS)
+            self._problems.append(f"it asks for nothing; add at least one of {choices}")
+        grid = self._grid(tables.get("grid", {}))
+        used = ["model", *(name for kind in kinds for name in kind.sections)]
+        # A section that no kind reads is checked too, so that a mistake in it does not lie in wait.
+        sections = {
+            name: self._section(name, tables.get(name, {}))
+            for name in self._types
+            if name in used or name in tables
+        }
+        if not self._problems:
+            self._check_together(grid, sections, kinds)
+        if self._problems:
+            separator = " " if len(self._problems) == 1 else "\n  "
+            raise InputError(separator.join([f"{self._source}:", *self._problems]))
+        return Spec(grid, {name: sections[name] for name in used}, kinds)
+
+    @contextmanager
+    def _noting(self, place: str = "") -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._problems.append(f"{place} {error}".strip())
+
+    def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+        tables = {}
+        for name, table in self._known("", written, ["grid", *self._types]).items():
+            if isinstance(table, Mapping):
+                tables[name] = table
+            else:
+                self._problems.append(f"{name} must be a section; write [{name}] on its own line")
+        return tables
+
+    def _known(self, section: str, table: Mapping[Any, Any], keys: Iterable[str]) -> dict[str, Any]:
+        """The entries under their proper names, whatever their letter case."""
+        proper, found = {key.lower(): key for key in keys}, {}
+        for written, value in table.items():
+            key = proper.get(str(written).strip().lower())
+            place = f"[{section}] {written}" if section else f"[{written}]"
+            if section == "grid" and written in ("Gamma", "GAMMA", "Γ"):
+                self._problems.append(
+                    f"{place} is ambiguous; write gamma_bar for the mean coupling Γ̄, "
+                    "or gamma for the non-reciprocal γ"
+                )
+            elif key is None:
+                place = place if section or isinstance(value, Mapping) else str(written)
+                remedy = self._home(str(written)) or suggestion(str(written), proper.values())
+                self._problems.append(f"{place} is unknown{' here' * bool(section)}; {remedy}")
+            elif key in found:
+                self._problems.append(f"{place} is given twice; remove one")
+            else:
+                found[key] = value
+        return found
+
+    def _home(self, key: str) -> str:
+        homes = [name for name in self._types if key in _checks(name, self._types[name])]
+        if key in _AXIS_CHECKS:
+            homes.append("grid")
+        return f"move it to {' or '.join(f'[{name}]' for name in homes)}" if homes else ""
+
+    def _grid(self, table: Mapping[str, Any]) -> GridTable:
+        given = _AXIS_DEFAULTS | self._known("grid", table, _AXIS_CHECKS)
+        grid = {}
+        for name, check in _AXIS_CHECKS.items():
+            with self._noting("[grid]"):
+                if name not in given:
+                    raise InputError(f"{name} is missing; give a number, a list or a range")
+                grid[name] = named(name, partial(_axis, check), given[name])
+        return grid
+
+    def _section(self, name: str, table: Mapping[str, Any]) -> Any:
+        checks, values = _checks(name, self._types[name]), {}
+        for key, value in self._known(name, table, checks).items():
+            with self._noting(f"[{name}] {key}"):
+                values[key] = checks[key](self._resolved(key, value))
+        if name == "model" and not isinstance(values.get("pattern", ""), str):
+            values["N"] = len(values["pattern"])
+        with self._noting(f"[{name}]"):
+            return self._types[name](**values)
+
+    def _resolved(self, key: str, value: Any) -> Any:
+        """What a file or a range stands for."""
+        if key == "pattern":
+            return read_pattern(value, self._folder) if isinstance(value, Mapping) else value
+        if isinstance(value, Mapping):
+            value = expand(value).tolist()
+        if key == "times" and is_list(value) and len(value):
+            times = several(check_coupling, most=LONGEST_AXIS)(value)
+            return distinct(snapped(np.array(times))).tolist()
+        return value
+
+    def _check_together(self, grid: GridTable, sections: Settings, kinds: Iterable[Kind]) -> None:
+        values = {name: axis_values(axis) for name, axis in grid.items()}
+        model = sections["model"]
+        if not isinstance(model.pattern, str) and len(wrong := set(values["N"]) - {model.N}):
+            with self._noting("[model]"):
+                Model(N=int(min(wrong)), pattern=model.pattern)
+        for kind in kinds:
+            if (points := prod(len(values[name]) for name in kind.axes)) > MOST_POINTS:
+                self._problems.append(
+                    f"[grid] has {points:.2g} points for [{kind.name}], and the limit is "
+                    f"{MOST_POINTS:.0e}; shorten an axis"
+                )
+            with self._noting():
+                kind.check(sections, int(values["N"].max()))
+        self._problems = list(dict.fromkeys(self._problems))
+
+
+def _checks(name: str, section: type[Checked]) -> dict[str, Check[Any]]:
+    """N and m belong to a `Model`, but the grid gives them."""
+    checks = section.checks()
+    return {key: checks[key] for key in _MODEL_KEYS} if name == "model" else checks
+
+
+def _plain(name: str, section: Checked) -> dict[str, Any]:
+    return {key: getattr(section, key) for key in _checks(name, type(section))}
+
+
+def _axis(check: Check[Any], axis: Any) -> Any:
+    """A range stays a range, so that a long one takes no room in the store."""
+    if isinstance(axis, Mapping):
+        values = expand(axis)
+        if check is not check_coupling:
+            several(check, most=LONGEST_AXIS)(values.tolist())
+        return checked_range(axis)
+    listed = several(check, most=LONGEST_AXIS, as_set=False)(axis)
+    if check is check_coupling:
+        return distinct(snapped(np.unique(listed))).tolist()
+    return sorted(set(listed), key=lambda value: np.inf if value == "auto" else value)

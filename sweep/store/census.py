@@ -1,0 +1,76 @@
+"""Count a store's points by status."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from sweep.grid import COUPLINGS, Tile
+from sweep.store.group import Group
+from sweep.store.lease import current_holder
+from sweep.store.storage import Location
+from sweep.store.store import Store
+from tasks.outcome import Status
+
+
+def status(store: Location) -> dict[str, Any]:
+    """How far a store has got, as `sweep status --json` prints it.
+
+    `groups` counts each kind's points by status. `reasons` lists, for each kind, why points are
+    not done, with a count and an example. `running` tells whether a `writer` is at work.
+    """
+    opened = Store.open(store)
+    holder = current_holder(opened.storage)
+    surveys = {name: _survey(group) for name, group in opened.groups.items()}
+    # Read last, so that it has every reason that a running writer has just used.
+    texts = Store.open(store).manifest.reasons if holder else opened.manifest.reasons
+    return {
+        "running": holder is not None,
+        "writer": holder and {"host": holder.host, "pid": holder.pid, **holder.progress},
+        "groups": {name: counts for name, (counts, _) in surveys.items()},
+        "reasons": {
+            name: [trouble | {"reason": texts[trouble["reason"]]} for trouble in troubles]
+            for name, (_, troubles) in surveys.items()
+        },
+    }
+
+
+def is_complete(report: dict[str, Any]) -> bool:
+    return all(counts["done"] == sum(counts.values()) for counts in report["groups"].values())
+
+
+def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
+    totals, written = np.zeros(len(Status), np.int64), group.written_tiles()
+    counts: Counter[tuple[int, int]] = Counter()
+    examples: dict[tuple[int, int], dict[str, Any]] = {}
+    for tile in group.grid.tiles():
+        slots = np.flatnonzero(group.grid.requested(tile))
+        if tile not in written:
+            totals[Status.PENDING] += len(slots)
+            continue
+        statuses = group.read("status", tile)[slots]
+        totals += np.bincount(statuses, minlength=len(Status))
+        if (troubled := statuses > Status.DONE).any():
+            causes = np.stack([statuses, group.read("reason", tile)[slots]], axis=1)[troubled]
+            found = np.unique(causes, axis=0, return_index=True, return_counts=True)
+            for (state, code), first, count in zip(*(x.tolist() for x in found), strict=True):
+                counts[state, code] += count
+                examples.setdefault((state, code), _point(group, tile, slots[troubled][first]))
+    troubles = [
+        {
+            "status": Status(state).name.lower(),
+            "count": count,
+            "reason": code,
+            "example": examples[state, code],
+        }
+        for (state, code), count in counts.most_common()
+    ]
+    return {state.name.lower(): int(totals[state]) for state in Status}, troubles
+
+
+def _point(group: Group, tile: Tile, slot: int) -> dict[str, Any]:
+    values = group.grid.values(tile, np.array([slot]))
+    return {
+        name: float(value) if name in COUPLINGS else "auto" if np.isinf(value) else int(value)
+        for name, (value,) in values.items()
+    }

@@ -1,0 +1,118 @@
+"""The manifest: all that a store was asked for. Every other piece of metadata follows from it.
+
+So one atomic write of the manifest decides each change, and whatever a kill leaves half done,
+the next writer completes.
+"""
+
+import json
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+from sweep.grid import Grid, GridTable
+from sweep.store.array import checksum
+from sweep.store.layout import Layout
+from sweep.store.storage import WORKSPACE, Storage
+from tasks.errors import InputError
+
+FORMAT_VERSION = 1
+ROOT_KEY = "zarr.json"
+COPY_KEY = f"{WORKSPACE}/manifest.json"
+
+_FORMAT = "rotor-sweep"
+_PARTS = ("kinds", "specs", "runs", "reasons")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One kind in a store. It describes its group fully, so reading needs no code of the kind."""
+
+    revision: int
+    settings: dict[str, dict[str, Any]]
+    axes: list[str]
+    chunks: list[int]
+    layout: Layout
+    grids: list[GridTable]
+    samples: int  # asked for at each point; 0 if the kind draws none
+    generation: int = 0  # rises when the kind is recomputed on purpose
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.union(self.axes, self.grids, self.chunks)
+
+
+@dataclass(frozen=True)
+class Manifest:
+    kinds: dict[str, Entry] = field(default_factory=dict)
+    specs: list[dict[str, Any]] = field(default_factory=list)
+    runs: list[dict[str, Any]] = field(default_factory=list)
+    reasons: list[str] = field(default_factory=lambda: [""])
+
+    def attributes(self) -> dict[str, Any]:
+        """Nested data go as JSON text, which netCDF can hold too."""
+        texts = {part: json.dumps(getattr(self, part), default=asdict) for part in _PARTS}
+        identity = {"format": _FORMAT, "format_version": FORMAT_VERSION}
+        return identity | texts | {"checksum": _checksum(texts)}
+
+    def write(self, storage: Storage) -> None:
+        content = json.dumps(group_metadata(self.attributes()), indent=1).encode()
+        storage.write(COPY_KEY, content)
+        storage.write(ROOT_KEY, content)
+
+
+def group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+
+
+def read_json(storage: Storage, key: str) -> Any:
+    """None stands for what is missing or unreadable."""
+    try:
+        return json.loads(storage.read(key) or "null")
+    except ValueError:
+        return None
+
+
+def read_manifest(storage: Storage) -> Manifest | None:
+    """The manifest, or None if there is room for a new store. Anything else is refused."""
+    for key in (ROOT_KEY, COPY_KEY):
+        if manifest := read_manifest_at(storage, key):
+            return manifest
+    # A run that was killed as it began has left nothing but its lease.
+    scratch = all(name.startswith(("lease.", "staged.")) for name in storage.names(WORKSPACE))
+    names = storage.names("")
+    if not names or (names == [WORKSPACE] and scratch and storage.read(WORKSPACE) is None):
+        return None
+    if storage.read(COPY_KEY) is None:
+        raise InputError(
+            f"{storage} holds something that is no rotor-sweep store; choose a new or empty folder"
+        )
+    # The first writer may have got that far only just now.
+    if manifest := read_manifest_at(storage, COPY_KEY):
+        return manifest
+    raise InputError(f"{storage} has lost {ROOT_KEY} and its copy; restore one from a backup")
+
+
+def read_manifest_at(storage: Storage, key: str) -> Manifest | None:
+    try:
+        attributes = read_json(storage, key)["attributes"]
+        ours, version = attributes["format"] == _FORMAT, int(attributes["format_version"])
+        texts = {part: str(attributes.get(part)) for part in _PARTS}
+    except (TypeError, KeyError, ValueError):
+        return None
+    if ours and version > FORMAT_VERSION:
+        raise InputError(
+            f"{storage} has format version {version}, and this rotor-sweep knows only up to "
+            f"{FORMAT_VERSION}; upgrade rotor-sweep"
+        )
+    if not ours or version != FORMAT_VERSION or attributes.get("checksum") != _checksum(texts):
+        return None
+    parts = {part: json.loads(text) for part, text in texts.items()}
+    kinds = {
+        name: Entry(**entry | {"layout": Layout.from_json(entry["layout"])})
+        for name, entry in parts["kinds"].items()
+    }
+    return Manifest(kinds, parts["specs"], parts["runs"], parts["reasons"])
+
+
+def _checksum(texts: dict[str, str]) -> str:
+    return checksum("".join(texts.values()).encode(errors="replace")).hex()

@@ -1,0 +1,69 @@
+"""Join stores that were computed apart."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from sweep.grid import Tile, positions
+from sweep.store.admission import conflicts, joined
+from sweep.store.group import Group
+from sweep.store.manifest import Manifest
+from sweep.store.storage import Location
+from sweep.store.store import Store, writing
+from sweep.store.writer import Writer
+from tasks.errors import InputError
+from tasks.outcome import Outcome, Status
+
+# Where two stores have the same point, the one that got further wins.
+_PROGRESS = np.argsort(
+    [Status.PENDING, Status.FAILED, Status.SKIPPED, Status.UNCONVERGED, Status.DONE]
+)
+
+
+def merge(sources: Sequence[Location], store: Location) -> None:
+    """Copy the points of some stores into a new or old one. Their settings must agree."""
+    if isinstance(sources, str) or not isinstance(sources, Sequence) or not sources:
+        raise InputError("merge needs a list of stores to copy from")
+    opened = [Store.open(source) for source in sources]
+    with writing(store, lambda manifest: _amended(manifest, opened)) as (target, lease):
+        writer, groups = Writer(target, lease, warnings.warn), target.groups
+        for source in opened:
+            for name, group in source.groups.items():
+                for tile in sorted(group.written_tiles()):
+                    _copy(group, tile, source.manifest.reasons, groups[name], writer)
+            # The next source is compared with what is on disk.
+            writer.flush()
+
+
+def _amended(manifest: Manifest, sources: Sequence[Store]) -> Manifest:
+    for source in sources:
+        if found := list(conflicts(manifest.kinds, source.manifest.kinds, may_top_up=False)):
+            raise InputError(
+                f"{source.storage} has other settings than the stores before it:\n"
+                + "".join(f"  {line}\n" for line in dict.fromkeys(line for _, line in found))
+                + "Keep them apart, or run one again with the settings of the other"
+            )
+        manifest = joined(manifest, source.manifest)
+    return manifest
+
+
+def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: Writer) -> None:
+    slots = np.flatnonzero(source.grid.requested(tile))
+    status = source.read("status", tile, required=True)
+    data = {
+        name: source.read(name, tile, required=bool(status.any()))[slots]
+        for name in source.arrays.keys() - {"status"}
+    }
+    outcome = Outcome(status[slots], np.array(reasons, object)[data.pop("reason")], data)
+    values = source.grid.values(tile, slots)
+    indices = [positions(values[name], axis) for name, axis in target.grid.axes.items()]
+    for target_tile, target_slots, which in target.grid.locate(indices):
+        part = outcome.take(which)
+        lead = _PROGRESS[part.status] - _PROGRESS[target.read("status", target_tile)[target_slots]]
+        better = lead > 0
+        if "tally" in data:
+            samples = target.read("tally", target_tile)[target_slots, 0]
+            better |= (lead == 0) & (part.values["tally"][:, 0] > samples)
+        if better.any():
+            writer.add(target.name, target_tile, target_slots[better], part.take(better))

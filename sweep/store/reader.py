@@ -1,0 +1,47 @@
+"""A store as a lazy, labelled tree."""
+
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.storage import StorePath
+
+from sweep.store.array import Array
+from sweep.store.group import Group
+from sweep.store.storage import Location
+from sweep.store.store import Store
+
+
+def open_tree(store: Location) -> xr.DataTree:
+    """Open a store: one child for each kind, with sorted axes. No data is read until needed.
+
+    Works during a run too, and after one that was killed.
+    """
+    opened = Store.open(store)
+    children = {
+        name: _dataset(group, opened.manifest.reasons) for name, group in opened.groups.items()
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=opened.manifest.attributes()), **children})
+
+
+def _dataset(group: Group, reasons: list[str]) -> xr.Dataset:
+    variables = {
+        name: (array.dims, _lazy(array), array.attributes)
+        for name, array in group.arrays.items()
+        if name != "tally"
+    }
+    dataset = xr.Dataset(variables, group.coordinates, group.attributes)
+    dataset["reason"].attrs["reasons"] = reasons
+    unsorted = [name for name, values in group.grid.axes.items() if (np.diff(values) < 0).any()]
+    return dataset.sortby(unsorted) if unsorted else dataset
+
+
+def _lazy(array: Array) -> Any:
+    # The manifest's shape is right even while the array's own metadata is being extended.
+    source = zarr.Array.from_dict(StorePath(array.storage.for_zarr(), array.path), array.metadata)
+    # No name from the content, which changes during a run while Dask would remember it.
+    return dask.array.from_array(
+        source, chunks=array.chunks, name=False, meta=np.empty((), array.dtype)
+    )

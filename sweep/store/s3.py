@@ -1,0 +1,90 @@
+"""A store on S3. Credentials, region and endpoint come from the usual AWS_* variables."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import obstore
+from obstore.exceptions import AlreadyExistsError, BaseError
+from obstore.store import S3Store
+
+from sweep.errors import RunError
+from tasks.errors import InputError
+
+if TYPE_CHECKING:
+    import zarr.abc.store
+
+
+class Bucket:
+    def __init__(self, url: str) -> None:
+        bucket, _, prefix = url.removeprefix("s3://").partition("/")
+        if not bucket or "@" in url or "?" in url:
+            raise InputError(
+                "a store on S3 is s3://BUCKET/PATH; give credentials in the AWS_* variables"
+            )
+        self._url = url
+        endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
+        backoff = {
+            "base": 2,
+            "init_backoff": timedelta(seconds=0.1),
+            "max_backoff": timedelta(seconds=2),
+        }
+        retries: Any = {
+            "backoff": backoff,
+            "max_retries": 8,
+            "retry_timeout": timedelta(seconds=60),
+        }
+        with self._reporting():
+            self._store = S3Store(
+                bucket,
+                prefix=prefix.strip("/") or None,
+                client_options={"allow_http": endpoint.startswith("http://")},
+                retry_config=retries,
+            )
+
+    def __str__(self) -> str:
+        return self._url
+
+    def read(self, key: str) -> bytes | None:
+        with self._reporting(), suppress(FileNotFoundError):
+            return bytes(obstore.get(self._store, key).bytes())
+        return None
+
+    def write(self, key: str, content: bytes) -> None:
+        with self._reporting():
+            obstore.put(self._store, key, content, use_multipart=False)
+
+    def create(self, key: str, content: bytes) -> bool:
+        with self._reporting(), suppress(AlreadyExistsError):
+            obstore.put(self._store, key, content, mode="create")
+            return True
+        return False
+
+    def delete(self, key: str) -> None:
+        with self._reporting():
+            below = [entry["path"] for entry in obstore.list(self._store, key).collect()]
+            obstore.delete(self._store, [*below, key])
+
+    def names(self, prefix: str) -> list[str]:
+        with self._reporting():
+            found = obstore.list_with_delimiter(self._store, prefix or None)
+        paths = [*found["common_prefixes"], *(entry["path"] for entry in found["objects"])]
+        return [path.rpartition("/")[2] for path in paths]
+
+    def for_zarr(self) -> "zarr.abc.store.Store":
+        from zarr.storage import ObjectStore
+
+        return ObjectStore(self._store, read_only=True)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (BaseError, OSError, ValueError) as error:
+            cause = " ".join(str(error).partition("Debug source")[0].split())[:400]
+            raise RunError(
+                f"cannot use {self}: {cause}; check the bucket and the AWS_* variables, "
+                "then run the same command again"
+            ) from error

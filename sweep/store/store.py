@@ -1,0 +1,97 @@
+"""A store as a whole: open it to read, or change it under the lease."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sweep.errors import DamageError, RunError
+from sweep.store.array import Array
+from sweep.store.group import Fault, Group, node_faults
+from sweep.store.lease import Lease
+from sweep.store.manifest import COPY_KEY, ROOT_KEY, Manifest, read_manifest, read_manifest_at
+from sweep.store.storage import WORKSPACE, Location, Storage, storage_at
+from tasks.errors import InputError
+
+
+@dataclass
+class Store:
+    storage: Storage
+    manifest: Manifest
+
+    @staticmethod
+    def open(location: Location) -> "Store":
+        with _as_bad_input():
+            storage = storage_at(location)
+            manifest = read_manifest(storage)
+        if manifest is None:
+            raise InputError(f"there is no store at {storage}; `sweep run` creates one")
+        return Store(storage, manifest)
+
+    @property
+    def groups(self) -> dict[str, Group]:
+        return {
+            name: Group(self.storage, name, entry) for name, entry in self.manifest.kinds.items()
+        }
+
+    def commit(self, manifest: Manifest) -> None:
+        manifest.write(self.storage)
+        self.manifest = manifest
+
+    def metadata_faults(self) -> Iterator[Fault]:
+        for key in (COPY_KEY, ROOT_KEY):
+            found = read_manifest_at(self.storage, key)
+            if found is None or found.attributes() != self.manifest.attributes():
+                yield key, lambda: self.commit(self.manifest)
+        about = {"long_name": "no data; its folder holds the coordinator's files"}
+        workspace = Array(self.storage, WORKSPACE, (), (), (), "int8", about)
+        yield from node_faults(self.storage, WORKSPACE, workspace.metadata)
+        for group in self.groups.values():
+            yield from group.metadata_faults()
+
+
+@contextmanager
+def writing(
+    location: Location, amend: Callable[[Manifest], Manifest]
+) -> Iterator[tuple[Store, Lease]]:
+    """Take the lease of a new or old store, and bring it in line with its amended manifest.
+
+    If `amend` refuses, nothing has been written.
+    """
+    with _as_bad_input():
+        storage = storage_at(location)
+        amend(read_manifest(storage) or Manifest())
+        lease = Lease(storage).__enter__()
+    try:
+        store = Store(storage, read_manifest(storage) or Manifest())
+        wanted = amend(store.manifest)
+        _withdraw_outdated(store, wanted)
+        store.manifest = wanted
+        for _, mend in store.metadata_faults():
+            mend()
+        yield store, lease
+    finally:
+        lease.__exit__()
+
+
+def _withdraw_outdated(store: Store, wanted: Manifest) -> None:
+    """Before the new manifest counts, no point may claim to be done that would not be under it."""
+    for name, group in store.groups.items():
+        recomputed = wanted.kinds[name].generation != group.entry.generation
+        if recomputed or wanted.kinds[name].samples > group.entry.samples:
+            for tile in group.written_tiles():
+                group.mark_pending(tile)
+        if recomputed:
+            for node in ("zarr.json", *group.arrays):
+                store.storage.delete(f"{name}/{node}")
+            store.storage.delete(name)
+
+
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    """A place that fails before anything was written there was badly chosen."""
+    try:
+        yield
+    except DamageError:
+        raise
+    except RunError as error:
+        raise InputError(str(error)) from error

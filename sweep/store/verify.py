@@ -1,0 +1,40 @@
+"""Find damaged or missing data, and mark its points pending."""
+
+from dataclasses import dataclass, field
+
+from sweep.grid import Tile
+from sweep.store.lease import current_holder
+from sweep.store.storage import Location
+from sweep.store.store import Store, writing
+
+
+@dataclass
+class Findings:
+    keys: list[str] = field(default_factory=list)  # of all that is damaged or missing
+    points: int = 0  # that have to be computed again
+    tiles: list[tuple[str, Tile]] = field(default_factory=list, repr=False)
+
+
+def verify(store: Location, *, repair: bool = False) -> Findings:
+    """Read a whole store against its checksums and its status.
+
+    With `repair`, metadata is written afresh and the points of damaged chunks become pending,
+    for `resume` to compute.
+    """
+    opened = Store.open(store)
+    # A running writer has put the metadata in order, and may be changing it at this moment.
+    faults = () if current_holder(opened.storage) else opened.metadata_faults()
+    findings = Findings([key for key, _ in faults])
+    for name, group in opened.groups.items():
+        for tile in sorted(set().union(*map(group.written_tiles, group.arrays))):
+            if damaged := group.damaged_arrays(tile):
+                findings.keys += [group.arrays[array].key(tile) for array in damaged]
+                findings.points += int(group.grid.requested(tile).sum())
+                findings.tiles.append((name, tile))
+    if repair and findings.keys:
+        with writing(store, lambda manifest: manifest) as (locked, _):
+            groups = locked.groups
+            for name, tile in findings.tiles:
+                if groups[name].damaged_arrays(tile):
+                    groups[name].repair(tile)
+    return findings

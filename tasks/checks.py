@@ -1,0 +1,143 @@
+"""Settings that check themselves. The one-point calls and the spec share these rules.
+
+A *check* turns whatever a user wrote into the canonical value, or raises an `InputError` that
+continues a sentence begun with the key's name.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import Field, dataclass, field, fields
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from tasks.errors import InputError
+
+Value = TypeVar("Value")
+Check = Callable[[Any], Value]
+
+
+def setting(default: Value, check: Check[Value]) -> Value:
+    """A field of a `Checked` dataclass."""
+    return field(default=default, metadata={"check": check})
+
+
+@dataclass(frozen=True)
+class Checked:
+    def __post_init__(self) -> None:
+        for name, check in self.checks().items():
+            object.__setattr__(self, name, named(name, check, getattr(self, name)))
+
+    @classmethod
+    def checks(cls) -> dict[str, Check[Any]]:
+        every = cast(Iterable[Field[Any]], fields(cls))
+        return {each.name: each.metadata["check"] for each in every if each.metadata}
+
+
+def named(name: str, check: Check[Value], value: Any) -> Value:
+    try:
+        return check(value)
+    except InputError as error:
+        raise InputError(f"{name} {error}") from None
+
+
+def refuse(value: Any, expected: str) -> InputError:
+    shown = repr(value.item() if isinstance(value, np.generic) else value)
+    return InputError(f"must be {expected}, not {shown if len(shown) < 60 else shown[:57] + '…'}")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown word."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if close := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"did you mean {by_lower_case[close[0]]}?"
+    return f"choose from {', '.join(by_lower_case.values())}" if by_lower_case else "remove it"
+
+
+def real(least: float = -1e12, most: float = 1e12) -> Check[float]:
+    def check(value: Any) -> float:
+        number = _number(value, "a number")
+        if not least <= number <= most:
+            raise refuse(value, f"at least {least:g}" if number < least else f"at most {most:g}")
+        return float(number) + 0.0  # no −0.0
+
+    return check
+
+
+def positive(least: float = 1e-12, most: float = 1e12) -> Check[float]:
+    def check(value: Any) -> float:
+        if _number(value, "a number") <= 0:
+            raise refuse(value, "greater than 0")
+        return real(least, most)(value)
+
+    return check
+
+
+def whole(least: int, most: int) -> Check[int]:
+    def check(value: Any) -> int:
+        number = _number(value, "a whole number")
+        if number != int(number):
+            raise refuse(value, "a whole number")
+        if not least <= number <= most:
+            raise refuse(value, f"at least {least}" if number < least else f"at most {most:,}")
+        return int(number)
+
+    return check
+
+
+def boolean(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise refuse(value, "true or false")
+    return bool(value)
+
+
+def one_of(*words: str) -> Check[Any]:
+    def check(value: Any) -> str:
+        word = value.strip().lower().replace("_", "-") if isinstance(value, str) else None
+        if word is None or word not in words:
+            raise refuse(value, " or ".join(f'"{choice}"' for choice in words))
+        return word
+
+    return check
+
+
+def optional(check: Check[Value]) -> Check[Value | None]:
+    return lambda value: None if value is None else check(value)
+
+
+def several(
+    check: Check[Value], *, most: int, empty: bool = False, as_set: bool = True
+) -> Check[tuple[Value, ...]]:
+    """One value or a list of them. `as_set` sorts them and drops repeats."""
+
+    def check_all(value: Any) -> tuple[Value, ...]:
+        values = value if is_list(value) else [value]
+        if len(values[: most + 1]) > most:
+            raise InputError(f"has more than {most:,} values; give fewer")
+        if not empty and not len(values):
+            raise InputError("is empty; give at least one value")
+        checked: Any = map(check, values)
+        return tuple(sorted(set(checked)) if as_set else checked)
+
+    return check_all
+
+
+def is_list(value: Any) -> bool:
+    """Lists, tuples, ranges and arrays; no text, tables or scalars."""
+    if isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", 1) == 0:
+        return False
+    return hasattr(value, "__len__") and hasattr(value, "__getitem__")
+
+
+def _number(value: Any, expected: str) -> float:
+    if getattr(value, "ndim", None) == 0:
+        # A float32 0.1 stands for the decimal that it prints as.
+        value = float(str(value)) if isinstance(value, np.float32) else value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        hint = " (no quotes, and a decimal point)" if isinstance(value, str) else ""
+        raise refuse(value, expected + hint)
+    if not isinstance(value, int) and not math.isfinite(value):
+        raise refuse(value, "a finite number")
+    return cast(float, value)

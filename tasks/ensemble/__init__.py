@@ -1,0 +1,1 @@
+"""Langevin ensembles, simulated with one realization in each SIMD lane."""

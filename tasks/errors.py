@@ -1,0 +1,21 @@
+"""The errors that a user can cause, and remedy."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the key or path, the cause and the remedy."""
+
+
+class TooLargeError(MemoryError):
+    """A calculation that would not fit in the memory allowed. Raised before allocating."""
+
+
+class UnconvergedWarning(UserWarning):
+    """A one-point call has missed its accuracy. In a store, `status` says so instead."""
+
+
+def require_memory(needed: float, memory: float, what: str) -> None:
+    """Refuse `what` if it takes more than `memory` bytes."""
+    if needed > memory:
+        raise TooLargeError(
+            f"{what} needs at least {needed / 1e9:.2g} GB, and {memory / 1e9:.2g} GB are allowed"
+        )

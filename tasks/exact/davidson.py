@@ -1,0 +1,106 @@
+"""The lowest eigenpairs of a large real matrix, symmetric or not, by block Davidson iteration.
+
+ARPACK does not serve here: from one start vector it finds a degenerate level too few times.
+Nor can it use the diagonal of H, the kinetic energy, which is an excellent preconditioner.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tasks.arrays import Floats
+from tasks.exact.dense import Vectors, condition_numbers, eigenpairs
+
+_SPARE_VECTORS = 2
+_SEED_STATES = 60
+_MOST_ITERATIONS = 600
+
+
+def davidson(
+    matrix: csr_array, count: int, residual: float, ceiling: float = np.inf, *, hermitian: bool
+) -> tuple[Vectors, Vectors, Floats]:
+    """The `count` eigenvalues of least real part, their unit vectors (columns) and error bounds.
+
+    Stops when every residual is below `residual`, or at the limit of iterations; the bounds,
+    residual times condition number, tell which. Levels above `ceiling` are only roughly placed.
+    A conjugate pair is never split, so there may be one level more.
+    """
+    diagonal, width = matrix.diagonal(), count + _SPARE_VECTORS
+    capacity = max(8 * width, 32)
+    space = np.empty((len(diagonal), capacity + 2 * width), order="F")
+    image = np.empty_like(space)
+    used, projected, previous = 0, np.empty((0, 0)), np.empty((0, 0))
+    directions = _start(matrix, diagonal, width, hermitian)
+    for _ in range(_MOST_ITERATIONS):
+        fresh = _orthonormal(directions, space[:, :used])
+        old, used = used, used + fresh.shape[1]
+        space[:, old:used], image[:, old:used] = fresh, matrix @ fresh
+        projected = np.pad(projected, (0, used - old))
+        projected[:, old:] = space[:, :used].T @ image[:, old:used]
+        projected[old:, :old] = projected[:old, old:].T if hermitian else fresh.T @ image[:, :old]
+
+        values, every = eigenpairs(projected, hermitian=hermitian)
+        values, ritz = values[:width], every[:, :width]
+        vectors = _combine(space[:, :used], ritz)
+        residuals = _combine(image[:, :used], ritz) - vectors * values
+        norms = np.linalg.norm(residuals, axis=0)
+        unfinished = norms >= np.maximum(residual, 1e-3 * (values.real - ceiling))
+        if used == old or not unfinished[:count].any():
+            break
+        # Kept positive, as in LOBPCG, so that the search runs downhill and cannot stall.
+        shifted = np.maximum(diagonal[:, None] - values.real, 0) + 1 + np.abs(values.imag)
+        directions = _real_span((residuals / shifted)[:, unfinished])
+
+        current = _real_span(ritz)
+        if used >= capacity:
+            previous = np.pad(previous, ((0, used - len(previous)), (0, 0)))
+            keep, _ = np.linalg.qr(np.hstack([_real_span(every[:, : 2 * width]), previous]))
+            keep = keep[:, : capacity - 1]
+            space[:, : keep.shape[1]] = space[:, :used] @ keep
+            image[:, : keep.shape[1]] = image[:, :used] @ keep
+            used, projected, current = keep.shape[1], keep.T @ projected @ keep, keep.T @ current
+        previous = current
+    errors = norms if hermitian else norms * condition_numbers(every)[:width]
+    count += int(values[count - 1].imag < 0)
+    return values[:count], vectors[:, :count], errors[:count]
+
+
+def _start(matrix: csr_array, diagonal: Floats, width: int, hermitian: bool) -> Floats:
+    """The eigenvectors of the corner of least energy, with a little fixed noise.
+
+    The iteration keeps every symmetry of its start, so only the noise lets it find a level of a
+    symmetry that the corner ranks too high.
+    """
+    corner = np.argsort(diagonal, kind="stable")[: max(_SEED_STATES, 3 * width)]
+    _, vectors = eigenpairs(matrix[corner][:, corner].toarray(), hermitian=hermitian)
+    seeds = _real_span(vectors[:, :width])
+    noise = np.random.default_rng(0).standard_normal((len(diagonal), seeds.shape[1]))
+    start = 1e-3 * noise / (diagonal - diagonal.min() + 1)[:, None] ** 2
+    start[corner] += seeds
+    return np.asarray(start)
+
+
+def _combine(columns: Floats, weights: Vectors) -> Vectors:
+    """`columns @ weights`, without making a complex copy of the columns."""
+    weights = np.ascontiguousarray(weights)
+    return np.asarray(columns @ weights.view(float)).view(weights.dtype)
+
+
+def _real_span(vectors: Vectors) -> Floats:
+    """Real columns that span the vectors and their conjugates, each pair of them once."""
+    if np.isrealobj(vectors):
+        return vectors
+    mirrored = np.zeros(vectors.shape[1], bool)
+    mirrored[1:] = (vectors[:, 1:] == vectors[:, :-1].conj()).all(axis=0)
+    vectors = vectors[:, ~mirrored]
+    return np.hstack([vectors.real, vectors.imag[:, vectors.imag.any(axis=0)]])
+
+
+def _orthonormal(directions: Floats, space: Floats) -> Floats:
+    """An orthonormal basis of what `directions` add to the orthonormal columns of `space`."""
+    directions = directions / np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
+    for least in (1e-14, 1e-4):  # the second pass removes the rounding errors of the first
+        directions = directions - space @ (space.T @ directions)
+        weights, axes = np.linalg.eigh(directions.T @ directions)
+        new = weights > least
+        directions = directions @ (axes[:, new] / np.sqrt(weights[new]))
+    return np.asarray(directions)

@@ -1,0 +1,80 @@
+"""The lowest eigenpairs of one block at many couplings, by whichever method is faster."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tasks.arrays import Floats, Ints
+from tasks.errors import require_memory
+from tasks.exact.davidson import davidson
+from tasks.exact.dense import Vectors, dual_vectors, eigenpairs
+from tasks.exact.hamiltonian import Hamiltonian
+from tasks.exact.problem import Problem
+
+_EPSILON = float(np.finfo(float).eps)
+_STACK_ENTRIES = 250_000
+# Rounding moves even a defective level by no more than a root of the precision.
+WORST_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class Eigensystem:
+    """Levels by rising real part, at some of a problem's points."""
+
+    points: Ints
+    values: Vectors  # (point, level)
+    noise: Floats  # (point, level): the solver's own error
+    right: Vectors  # (point, state, level), of unit length
+    left: Vectors  # (point, level, state), with left @ right = 1
+
+    @property
+    def complete(self) -> bool:
+        """Whether these are all the levels that the block has."""
+        return bool(self.right.shape[1] == self.right.shape[2])
+
+
+def eigensystems(
+    H: Hamiltonian, problem: Problem, points: Ints, count: int, ceiling: Floats | None = None
+) -> Iterator[Eigensystem]:
+    """At least the `count` lowest levels, or all that there are, a few points at a time.
+
+    A caller that needs neither `left` nor precision above some energy passes that energy, for
+    every point of the problem, as `ceiling`.
+    """
+    if H.size <= (120 + 30 * count if H.hermitian else 50 + 15 * count):
+        require_memory(100 * H.size**2, problem.memory, f"a dense matrix of {H.size:,} states")
+        stack = max(1, _STACK_ENTRIES // H.size**2)
+        for start in range(0, len(points), stack):
+            yield _dense(H, problem, points[start : start + stack])
+    else:
+        require_memory(300 * count * H.size, problem.memory, f"{count} levels of {H.size:,} states")
+        for point in points:
+            yield _iterative(H, problem, point, count, None if ceiling is None else ceiling[point])
+
+
+def _dense(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem:
+    matrices = H.dense(problem.gamma_bar[points], problem.gamma[points])
+    values, right = eigenpairs(matrices, hermitian=H.hermitian)
+    left = right.mT if H.hermitian else dual_vectors(right)
+    rounding = 4 * _EPSILON * np.abs(matrices).sum(axis=2).max(axis=1)[:, None]
+    noise = np.minimum(rounding * np.linalg.norm(left, axis=2), rounding + WORST_ROUNDING / 2)
+    return Eigensystem(points, values, noise, right, left)
+
+
+def _iterative(
+    H: Hamiltonian, problem: Problem, point: int, count: int, ceiling: float | None
+) -> Eigensystem:
+    matrix = H.sparse(problem.gamma_bar[point], problem.gamma[point])
+    # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
+    wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
+    residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
+    limit = np.inf if ceiling is None else ceiling
+    values, right, noise = davidson(matrix, count, residual, limit, hermitian=H.hermitian)
+    left = right.T
+    if ceiling is None and not H.hermitian:
+        _, duals, left_noise = davidson(matrix.T.tocsr(), count, residual, hermitian=False)
+        # The two sets can differ in their last level, which then gets no weight.
+        left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
+        noise = np.maximum(noise, left_noise.max())
+    return Eigensystem(np.array([point]), values[None], noise[None], right[None], left[None])

@@ -1,0 +1,114 @@
+"""The `evolution` kind: exact moments in time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tasks.arrays import COMPLEX_NAN, Complexes, Floats, Ints
+from tasks.checks import Checked, setting
+from tasks.exact.estimate import Estimate
+from tasks.exact.ground import Ground
+from tasks.exact.hierarchy import Hierarchy, classes_at_start
+from tasks.exact.moments import moment_labels
+from tasks.exact.perturbation import Perturbation
+from tasks.exact.problem import Ell, Problem, check_tolerance
+from tasks.exact.refinement import Piece, Refinement
+from tasks.exact.solving import solve_exactly
+from tasks.model import Model
+from tasks.outcome import Outcome
+from tasks.recording import Initial, Record
+
+
+@dataclass(frozen=True)
+class EvolutionSettings(Checked):
+    tolerance: float = setting(1e-8, check_tolerance)
+
+
+def evolve(
+    model: Model,
+    ell: Ell,
+    gamma_bar: Floats,
+    gamma: Floats,
+    settings: EvolutionSettings,
+    memory: float,
+    initial: Initial,
+    record: Record,
+) -> Outcome:
+    """`moment` (point, mode, time), and `particle_moment` (point, particle, mode, time)."""
+    times = model.D * np.array(record.times)
+
+    def method(ground: Ground) -> Estimate:
+        problem = ground.problem
+        if initial.state == "angles":
+            problem = problem.with_classes(classes_at_start(problem.classes, initial))
+        elif initial.state == "eigenmode":
+            problem = problem.with_classes(problem.classes.tagged([0]))
+        parts = [_moments(problem, initial, mode, times) for mode in record.modes]
+        return _by_particle(Estimate.stacked(parts), problem, record.particles)
+
+    return solve_exactly(method, model, ell, gamma_bar, gamma, settings.tolerance, memory, {})
+
+
+def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
+    """`by_class`, (point, class, time)."""
+    if initial.state == "angles":
+        return _from_angles(problem, initial, mode, times)
+    if initial.state == "eigenmode" and mode == (initial.mode or problem.m):
+        return _from_eigenmode(problem, initial, times)
+    # What no rotation of all angles changes has no moments, now or later.
+    zeros = np.zeros((len(problem), len(problem.classes.sizes), len(times)), complex)
+    return Estimate({"by_class": zeros}, np.zeros(len(problem)), np.full(len(problem), "", object))
+
+
+def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
+    labels, classes = moment_labels(problem, mode), range(len(problem.classes.sizes))
+    images = np.array(problem.classes.relabellings)
+
+    def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+        # A moment that a box leaves out is zero in it.
+        values = np.zeros((len(points), len(classes), len(times)), complex)
+        noise = np.zeros(values.shape)
+        for block in filter(lambda b: b.size, (problem.block(label, rung) for label in labels)):
+            hierarchy = Hierarchy(block, initial)
+            moments, momenta = hierarchy.momenta_of(classes)
+            single = np.count_nonzero(momenta, axis=1) == 1
+            moments, owners = moments[single], momenta[single].argmax(axis=1)
+            for row, point in enumerate(points):
+                couplings = problem.gamma_bar[point], problem.gamma[point]
+                curves, error = hierarchy.evolve(
+                    *couplings, moments, times, problem.tolerance[point] / 1e4
+                )
+                values[row, images[:, owners]] = curves.conj()
+                noise[row] += error
+        yield points, values.reshape(len(points), -1), noise.reshape(len(points), -1)
+
+    first_rung = np.full(len(problem), problem.rung_for(problem.cost(mode)))
+    width = len(classes) * len(times)
+    found = Refinement(problem, labels, evaluate, width, first_rung, jointly=True)
+    values = found.converge(problem.tolerance).values.reshape(len(problem), len(classes), -1)
+    return found.estimate({"by_class": values})
+
+
+def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estimate:
+    found = Perturbation(Ground(problem), initial).refinement()
+    # An error in the level grows with time, until the mode has decayed.
+    found.converge(problem.tolerance / 10)
+    level, moments = found.values[:, :1, None], found.values[:, 1:, None]
+    curves: Complexes = moments * np.exp(-level * times)
+    error = found.error[:, 1:].max(axis=1)
+    error += found.error[:, 0] * np.fmax.reduce(np.abs(curves) * times, axis=(1, 2), initial=1e-9)
+    return Estimate({"by_class": curves}, error, found.obstacle)
+
+
+def _by_particle(estimate: Estimate, problem: Problem, particles: tuple[int, ...]) -> Estimate:
+    by_class, classes = estimate.values["by_class"], problem.classes  # (point, mode, class, time)
+    values = {"moment": np.einsum("pnct,c->pnt", by_class, np.array(classes.sizes) / problem.N)}
+    if particles:
+        present = [particle for particle in particles if particle < problem.N]
+        shape = (len(problem), len(particles), *values["moment"].shape[1:])
+        values["particle_moment"] = np.full(shape, COMPLEX_NAN)
+        values["particle_moment"][:, : len(present)] = by_class.swapaxes(1, 2)[
+            :, classes.label[present]
+        ]
+    return replace(estimate, values=values)

@@ -1,0 +1,94 @@
+"""The lowest level of H: its vectors give the steady state, and its value gauges a truncation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tasks.arrays import Bools, Floats, Ints
+from tasks.errors import TooLargeError
+from tasks.exact.block import Label
+from tasks.exact.dense import Vectors
+from tasks.exact.eigensystem import eigensystems
+from tasks.exact.problem import Problem
+
+# The exact E_0 is zero. Until a truncation gets it this close, all levels may still be sinking.
+_RESOLVED = 0.05
+
+
+@dataclass(frozen=True)
+class GroundState:
+    """E_0 (point) and its vectors (point, state). Both have unit length.
+
+    The steady state is P ∝ left(θ) right(θ), and left(θ)² is the Boltzmann state.
+    """
+
+    energy: Floats
+    left: Floats
+    right: Floats
+    noise: Floats
+
+    def average(self, operator: csr_array) -> Floats:
+        """The mean in the steady state of a function of the angles, given as its matrix."""
+        return np.asarray(np.einsum("ps,sp->p", self.left, operator @ self.right.T) / self.overlap)
+
+    @property
+    def overlap(self) -> Floats:
+        return np.asarray(np.einsum("ps,ps->p", self.left, self.right))
+
+
+class Ground:
+    """The ground states of a problem, each solved for once, when it is first needed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.label = Label.ground(problem.classes, problem.m)
+        self._known: dict[int, tuple[Bools, GroundState]] = {}
+
+    def at(self, rung: int, points: Ints) -> GroundState:
+        H = self.problem.block(self.label, rung).hamiltonian
+        uniform = H.terms[0].diagonal().argmin()  # where a positive function has a positive entry
+        if rung not in self._known:
+            left, right = np.empty((2, len(self.problem), H.size))
+            energy, noise = np.empty((2, len(self.problem)))
+            empty = GroundState(energy, left, right, noise)
+            self._known[rung] = (np.zeros(len(self.problem), bool), empty)
+        solved, state = self._known[rung]
+        for system in eigensystems(H, self.problem, points[~solved[points]], count=1):
+            state.energy[system.points] = system.values[:, 0].real
+            left = _real_unit(system.left[:, 0])
+            state.left[system.points] = left * np.copysign(1, left[:, [uniform]])
+            state.right[system.points] = _real_unit(system.right[:, :, 0])
+            state.noise[system.points] = system.noise[:, 0]
+            solved[system.points] = True
+        return GroundState(*(values[points] for values in vars(state).values()))
+
+    def first_rung(self, offset: float) -> Ints:
+        """Where to start for states that cost `offset` more than those of the steady state."""
+        return self.problem.rung_for(self._resolving_budget + offset)
+
+    @cached_property
+    def _resolving_budget(self) -> Floats:
+        budget = np.zeros(len(self.problem))
+        points = np.arange(0 if self.problem.ell else len(self.problem))
+        for rung, truncation in enumerate(self.problem.ladder):
+            if not len(points):
+                break
+            try:
+                energy = self.at(rung, points).energy
+            except TooLargeError:
+                if rung == 0:
+                    raise
+                # No later rung can be solved, so whatever starts there is refused at once.
+                budget[points] = truncation.budget
+                break
+            budget[points] = truncation.budget
+            points = points[np.abs(energy) > _RESOLVED]
+        return budget
+
+
+def _real_unit(vectors: Vectors) -> Floats:
+    """Only a truncation that is far too small can make the lowest level complex."""
+    real = vectors.real + vectors.imag
+    return np.asarray(real / np.maximum(np.linalg.norm(real, axis=1, keepdims=True), 1e-300))

@@ -1,0 +1,68 @@
+"""H as a polynomial in the couplings, with matrices for coefficients.
+
+With a_i and e_i the Γ̄ part and the γ part of the force on particle i, and D = 1,
+
+    H = Σ_i [ −∂_i² + a_i′/2 + a_i²/4 + a_i e_i/2 + ∂_i e_i ].
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from tasks.arrays import Floats
+from tasks.exact.forces import Forces
+
+
+@dataclass(frozen=True, eq=False)
+class Hamiltonian:
+    """H = Σ_t coefficient_t × `terms[t]`, with the coefficients 1, Γ̄, Γ̄², Γ̄γ and γ.
+
+    The last two terms are left out where the pattern is zero, and H is then symmetric.
+    """
+
+    terms: tuple[csr_array, ...]
+
+    @staticmethod
+    def direct_sum(parts: Sequence["Hamiltonian"]) -> "Hamiltonian":
+        if len(parts) == 1:
+            return parts[0]
+        by_term = zip(*(part.terms for part in parts), strict=True)
+        return Hamiltonian(tuple(sparse.block_diag(term, "csr") for term in by_term))
+
+    @property
+    def size(self) -> int:
+        return int(self.terms[0].shape[0])
+
+    @property
+    def hermitian(self) -> bool:
+        return len(self.terms) == 3
+
+    def dense(self, gamma_bar: Floats, gamma: Floats) -> Floats:
+        """One matrix for each pair of couplings: (point, size, size)."""
+        coefficients = self._coefficients(gamma_bar, gamma)
+        return np.asarray(np.einsum("tp,tij->pij", coefficients, self._dense_terms))
+
+    def sparse(self, gamma_bar: float, gamma: float) -> csr_array:
+        coefficients = self._coefficients(gamma_bar, gamma)
+        scaled = (c * term for c, term in zip(coefficients[1:], self.terms[1:], strict=True) if c)
+        return sum(scaled, self.terms[0])
+
+    def _coefficients(self, gamma_bar: Floats | float, gamma: Floats | float) -> Floats:
+        every = [np.ones_like(gamma_bar), gamma_bar, gamma_bar**2, gamma_bar * gamma, gamma]
+        return np.array(every[: len(self.terms)], float)
+
+    @cached_property
+    def _dense_terms(self) -> Floats:
+        return np.array([term.toarray() for term in self.terms])
+
+
+def assemble(forces: Forces, pattern: Floats, m: int) -> Hamiltonian:
+    uniform = forces.uniform
+    terms = [forces.kinetic(), -m / 2 * forces.order(), forces.product(uniform, uniform) / 4]
+    if pattern.any():
+        terms += [forces.product(uniform, pattern) / 2, forces.transport(pattern)]
+    return Hamiltonian(tuple(terms))

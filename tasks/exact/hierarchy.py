@@ -1,0 +1,79 @@
+"""The equations of motion of the moments M_k = ⟨exp(i Σ_j k_j θ_j)⟩, from independent angles.
+
+They follow from the backward operator L† = Σ_i (∂_i² + F_i ∂_i), and not from H: every moment is
+at most 1, also for sharp angles, whereas H would divide by the Boltzmann weight of the start.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import gammaln, ive
+
+from tasks.arrays import Floats, Ints
+from tasks.classes import Classes
+from tasks.exact.block import Block
+from tasks.exact.dense import Vectors
+from tasks.exact.propagator import propagate
+from tasks.recording import Initial
+
+
+def classes_at_start(classes: Classes, initial: Initial) -> Classes:
+    """Particles stay interchangeable only if they start alike."""
+    _, colours = np.unique(initial.centres(len(classes.label)), return_inverse=True)
+    return classes.coloured(colours)
+
+
+class Hierarchy:
+    """The moments of one block with single rows, one for each of its states."""
+
+    def __init__(self, block: Block, initial: Initial) -> None:
+        self._rows, classes = block.basis.rows, block.label.classes
+        self._boxes = block.basis.boxes[block.orbits.representative]
+        forces = block.forces()
+        drifts = (forces.transport(A) for A in (forces.uniform, classes.pattern))
+        self._terms = [self._rescaled(-term, block) for term in (forces.kinetic(), *drifts)]
+        self._start = self._initial_moments(classes, initial)
+
+    def momenta_of(self, classes: Sequence[int]) -> tuple[Ints, Ints]:
+        """The moments that involve no more than one particle of each given class, and no other.
+
+        Returns their indices, and the momenta of those particles as (moment, class).
+        """
+        membership = self._rows.class_[:, None] == np.array(classes)
+        excited = np.einsum("srk,rk->sr", self._boxes, (self._rows.momenta != 0).astype(int))
+        per_class = excited @ membership
+        chosen = (per_class.sum(axis=1) == excited.sum(axis=1)) & (per_class <= 1).all(axis=1)
+        momenta = np.einsum("srk,rk->sr", self._boxes[chosen], self._rows.momenta) @ membership
+        return np.flatnonzero(chosen), momenta
+
+    def evolve(
+        self, gamma_bar: float, gamma: float, moments: Ints, times: Floats, accuracy: float
+    ) -> tuple[Vectors, float]:
+        """Some moments as (moment, time), and the error of the time stepping."""
+        free, reciprocal, other = self._terms
+        ones, size = np.ones(len(moments)), len(self._start)
+        probes = csr_array((ones, (np.arange(len(moments)), moments)), shape=(len(moments), size))
+        generator = free + gamma_bar * reciprocal + gamma * other
+        return propagate(generator, self._start, probes, times, accuracy)
+
+    def _rescaled(self, term: csr_array, block: Block) -> csr_array:
+        """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""
+        log_waves = np.log(np.bincount(block.orbits.orbit_of_state))
+        log_waves -= gammaln(np.arange(self._rows.length.max() + 1) + 1)[self._boxes].sum(
+            axis=(1, 2)
+        )
+        entries = term.tocoo()
+        entries.data *= np.exp((log_waves[entries.col] - log_waves[entries.row]) / 2)
+        return entries.tocsr()
+
+    def _initial_moments(self, classes: Classes, initial: Initial) -> Vectors:
+        centres = np.empty(len(classes.sizes))
+        centres[classes.label] = initial.centres(len(classes.label))
+        momenta, kappa = self._rows.momenta, initial.concentration
+        phases = np.einsum("srk,rk->s", self._boxes, centres[self._rows.class_, None] * momenta)
+        moments = np.exp(1j * phases) if phases.any() else np.ones(len(phases))
+        if kappa is not None:
+            damping = np.log(np.maximum(ive(np.abs(momenta), kappa) / ive(0, kappa), 1e-300))
+            moments *= np.exp(np.einsum("srk,rk->s", self._boxes, damping))
+        return np.asarray(moments)

@@ -1,0 +1,48 @@
+"""The `ed` kind: eigenvalues and masses of a batch of points."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from tasks.arrays import Floats
+from tasks.checks import Checked, one_of, setting, several, whole
+from tasks.errors import InputError
+from tasks.exact.estimate import Estimate
+from tasks.exact.ground import Ground
+from tasks.exact.masses import masses
+from tasks.exact.problem import Ell, check_tolerance
+from tasks.exact.solving import solve_exactly
+from tasks.exact.spectrum import lowest_levels
+from tasks.model import Model, check_mode
+from tasks.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class EdSettings(Checked):
+    levels: int = setting(8, whole(0, 10_000))
+    modes: tuple[int, ...] = setting((1, 2), several(check_mode, most=100, empty=True))
+    sector: Literal["all", "symmetric"] = setting("all", one_of("all", "symmetric"))
+    tolerance: float = setting(1e-8, check_tolerance)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.levels or self.modes):
+            raise InputError("levels is 0 and modes is empty; ask for at least one of them")
+
+
+def diagonalize(
+    model: Model, ell: Ell, gamma_bar: Floats, gamma: Floats, settings: EdSettings, memory: float
+) -> Outcome:
+    """Solve the points (`gamma_bar[i]`, `gamma[i]`), allocating at most `memory` bytes."""
+
+    def method(ground: Ground) -> Estimate:
+        parts = [masses(ground, settings.modes)] if settings.modes else []
+        if settings.levels:
+            symmetric = settings.sector == "symmetric"
+            parts.append(lowest_levels(ground, settings.levels, symmetric=symmetric))
+        joined = Estimate.joined(parts)
+        # A small box may lack a level, and the principal level may be out of reach.
+        return replace(joined, optional=frozenset(joined.values))
+
+    rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
+    units = dict.fromkeys(rates, model.D)
+    return solve_exactly(method, model, ell, gamma_bar, gamma, settings.tolerance, memory, units)

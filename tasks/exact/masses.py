@@ -1,0 +1,136 @@
+"""The levels that govern the moment of one mode.
+
+With O = Σ_j exp(inθ_j), the ground states φ and the eigenvectors ψ_a (left: L, right: R),
+the autocorrelation in the steady state is Σ_a share_a exp(−E_a t), where
+
+    share_a = (Oφ^L · ψ_a^R)(ψ_a^L · Oφ^R) / (Oφ^L · Oφ^R).
+
+From any other initial state only the second factor changes. So a level *appears* in the moment
+if the first factor, its amplitude, is not zero.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tasks.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+from tasks.exact.eigensystem import Eigensystem, eigensystems
+from tasks.exact.estimate import Estimate
+from tasks.exact.ground import Ground
+from tasks.exact.moments import LEAST_AMPLITUDE, SAME_LEVEL, moment_labels, moment_space
+from tasks.exact.refinement import Piece, Refinement
+
+# The columns that are followed up the ladder. An amplitude that is zero in truth, but not in a
+# truncation, betrays itself by shrinking from rung to rung.
+_SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
+
+# The principal level can lie deep in a dense spectrum. Past these limits it is left out.
+_MOST_LEVELS = 48
+_MOST_EXTRA_STATES = 20
+_MOST_EXTRA_RUNGS = 8
+
+
+def masses(ground: Ground, modes: Sequence[int]) -> Estimate:
+    """`mass`, `frequency`, `principal_mass` and `principal_weight`, each (point, mode)."""
+    return Estimate.stacked([_Mode(ground, mode).estimate() for mode in modes])
+
+
+class _Mode:
+    def __init__(self, ground: Ground, mode: int) -> None:
+        self._ground, self._problem, self._mode = ground, ground.problem, mode
+        self._labels = moment_labels(self._problem, mode)
+        self._levels_needed = np.ones(len(self._problem), np.int64)
+        self._seeking_principal = np.ones(len(self._problem), bool)
+
+    def estimate(self) -> Estimate:
+        problem = self._problem
+        first_rung = self._ground.first_rung(problem.cost(self._mode))
+        found = Refinement(problem, self._labels, self._solve, 4, first_rung)
+        tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
+        tolerance[:, _LOG_AMPLITUDE] = 1.0
+        for_mass: Bools = np.ones(len(problem), bool)
+        climbing = for_mass
+        most_states, last_rung = np.zeros((2, len(problem)), int)
+        while climbing.any():
+            found.climb(climbing)
+            most_states[for_mass] = _MOST_EXTRA_STATES * (found.states[for_mass] + 100)
+            last_rung[for_mass] = _MOST_EXTRA_RUNGS + found.next_rung[for_mass]
+            improvable = found.improvable(tolerance)
+            for_mass = np.asarray(improvable[:, :_PRINCIPAL].any(axis=1))
+            affordable = (found.states < most_states) & (found.next_rung < last_rung)
+            for_principal = improvable[:, _PRINCIPAL:].any(axis=1) & self._seeking_principal
+            climbing = for_mass | (for_principal & affordable)
+
+        error = np.where(found.error[:, _LOG_AMPLITUDE] > 1, 1.0, 0) + found.error[:, _SLOWEST]
+        principal_error = np.maximum(found.error[:, _PRINCIPAL], found.error[:, _SHARE] / 100)
+        kept = (principal_error <= np.maximum(problem.tolerance, error)) | bool(problem.ell)
+        values = {
+            "mass": found.values[:, _SLOWEST].real,
+            "frequency": found.values[:, _SLOWEST].imag,
+            "principal_mass": np.where(kept, found.values[:, _PRINCIPAL].real, np.nan),
+            "principal_weight": np.where(kept, found.values[:, _SHARE].real, np.nan),
+        }
+        return Estimate(
+            values, np.maximum(error, np.where(kept, principal_error, 0)), found.obstacle
+        )
+
+    def _solve(self, rung: int, points: Ints) -> Iterator[Piece]:
+        H, operator = moment_space(self._ground, self._mode, rung)
+        while len(points):
+            count = int(self._levels_needed[points].min())
+            now = points[self._levels_needed[points] == count]
+            for system in eigensystems(H, self._problem, now, count):
+                state = self._ground.at(rung, system.points)
+                left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
+                values, noise, certain = _governing_levels(system, left, right)
+                done = self._suffices(system, values, certain, count)
+                yield system.points[done], values[done], noise[done]
+                points = np.setdiff1d(points, system.points[done], assume_unique=True)
+
+    def _suffices(
+        self, system: Eigensystem, values: Complexes, certain: Bools, count: int
+    ) -> Bools:
+        """Whether enough levels were solved for. Where not, note that more are needed."""
+        points = system.points
+        if system.complete:
+            return np.ones(len(points), bool)
+        if count >= _MOST_LEVELS and not certain.all():
+            self._seeking_principal[points] = False
+            self._levels_needed[points] = 1 if values[0, _SLOWEST].real < np.inf else count
+        appeared = ~np.isnan(values[:, _SLOWEST])
+        done = appeared & (certain | ~self._seeking_principal[points])
+        self._levels_needed[points[~done]] = 2 * count + 2
+        return np.asarray(done)
+
+
+def _governing_levels(
+    system: Eigensystem, left: Floats, right: Floats
+) -> tuple[Complexes, Floats, Bools]:
+    """The four columns, their noise, and whether no level unsolved can have a larger share."""
+    overlap = np.einsum("ps,psl->pl", left, system.right)
+    norm, total = np.linalg.norm(left, axis=1), np.einsum("ps,ps->p", left, right)
+    scale = np.where(total == 0, np.inf, total)[:, None]
+    share = (overlap * np.einsum("pls,ps->pl", system.left, right)).real / scale
+    unsolved = np.abs(1 - share.sum(axis=1))
+
+    # A degenerate level is one level, even if rounding has split it, and so is a conjugate pair.
+    levels = system.values.real + 1j * np.abs(system.values.imag)
+    blur = SAME_LEVEL + 4 * np.minimum(system.noise[:, :, None], system.noise[:, None, :])
+    same = np.abs(levels[:, :, None] - levels[:, None, :]) < blur
+    share = np.einsum("pab,pb->pa", same, share)
+    amplitude = np.sqrt(np.einsum("pab,pb->pa", same, np.abs(overlap) ** 2))
+    amplitude /= np.maximum(norm, 1e-300)[:, None]
+
+    point = np.arange(len(levels))
+    appears = amplitude > LEAST_AMPLITUDE
+    slowest, principal = appears.argmax(axis=1), share.argmax(axis=1)
+    weight = share[point, principal]
+    log_amplitude = np.log(np.maximum(amplitude[point, slowest], LEAST_AMPLITUDE))
+    values = np.stack([levels[point, slowest], log_amplitude, levels[point, principal], weight], 1)
+    certain = (weight > unsolved) | system.complete
+    values[~certain, _PRINCIPAL:] = COMPLEX_NAN
+    values[~appears.any(axis=1)] = COMPLEX_NAN
+    noise = system.noise[point[:, None], np.stack([slowest, slowest, principal, principal], 1)]
+    # Next to an exceptional point two shares grow without bound, and cancel.
+    noise[:, _SHARE] *= np.maximum(1, weight**2)
+    return values, noise, np.asarray(certain)

@@ -1,0 +1,116 @@
+"""One-body operators, as sparse matrices from one basis to another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tasks.arrays import Floats, Ints
+from tasks.exact.basis import Basis, fingerprint
+
+
+@dataclass(frozen=True, eq=False)
+class Raising:
+    """Every way to raise the momentum of one particle by m, from the states of a basis.
+
+    The targets are not truncated. Products of these operators are therefore exact, and H is
+    projected only as a whole.
+    """
+
+    basis: Basis
+    source: Ints
+    row: Ints
+    slot: Ints
+    amplitude: Floats
+    target: Ints
+    example: Ints  # for each target, one of the moves that lead to it
+
+    @staticmethod
+    def of(basis: Basis) -> "Raising":
+        source, row, slot = np.nonzero(basis.boxes)
+        squared = _squared_amplitudes(basis, source, row, slot)
+        allowed = squared > 0
+        source, row, slot = source[allowed], row[allowed], slot[allowed]
+        keys = basis.keys[source] + np.diff(basis.rows.fingerprints)[row, slot]
+        distinct, target = np.unique(keys, return_inverse=True)
+        example = np.empty(len(distinct), np.int64)
+        example[target] = np.arange(len(target))
+        return Raising(basis, source, row, slot, np.sqrt(squared[allowed]), target, example)
+
+    def targets(self) -> Basis:
+        rows = self.basis.rows
+        source, row, slot = (x[self.example] for x in (self.source, self.row, self.slot))
+        boxes, state = self.basis.boxes[source], np.arange(len(source))
+        boxes[state, row, slot] -= 1
+        boxes[state, row, slot + 1] += 1
+        return Basis(rows, boxes, self.basis.keys[source] + np.diff(rows.fingerprints)[row, slot])
+
+    def Z(self, weights: Floats) -> csr_array:
+        """Σ_j w_j exp(imθ_j), where w_j is the weight of the class of particle j."""
+        return self._matrix(weights[self.basis.rows.class_[self.row]])
+
+    def W(self, weights: Floats) -> csr_array:
+        """Σ_j w_j exp(imθ_j) k_j, where k_j = −i∂_j."""
+        rows = self.basis.rows
+        return self._matrix(weights[rows.class_[self.row]] * rows.momenta[self.row, self.slot])
+
+    def _matrix(self, factors: Floats) -> csr_array:
+        """The transpose is stored, (source, target), as the moves are already in that order."""
+        kept = np.flatnonzero(factors)
+        starts = np.searchsorted(self.source[kept], np.arange(len(self.basis) + 1))
+        return csr_array(
+            (
+                factors[kept] * self.amplitude[kept],
+                self.target[kept].astype("i4"),
+                starts.astype("i4"),
+            ),
+            shape=(len(self.basis), len(self.example)),
+        )
+
+
+def _squared_amplitudes(basis: Basis, state: Ints, row: Ints, slot: Ints) -> Floats:
+    """The Gelfand-Tsetlin formula for moving a box of row i from a slot to the next.
+
+    With μ, ν and ρ the diagram's shapes filled up to the previous, this and the next slot, each
+    less its row's number, and x = ν_i:
+
+        amplitude² = −Π_j (ρ_j − x + 1)(μ_j − x) / Π_{j≠i} (ν_j − x + 1)(ν_j − x)
+
+    For a single row this is n_k (n_{k+m} + 1), as for bosons.
+    """
+    boxes, rows = basis.boxes, basis.rows
+    squared = boxes[state, row, slot] * (boxes[state, row, slot + 1] + 1.0)
+    if rows.height.max() == 1:
+        return np.asarray(squared)
+    filled = boxes.cumsum(axis=2, dtype=np.int16) - rows.level[:, None].astype(np.int16)
+    for shift in range(1, rows.height.max()):
+        tall = np.flatnonzero(rows.height[row] > shift)
+        s, i, k = state[tall], row[tall], slot[tall]
+        j = i - rows.level[i] + (rows.level[i] + shift) % rows.height[i]
+        gap = (filled[s, j, k] - filled[s, i, k]).astype(float)
+        above, below = gap + boxes[s, j, k + 1] + 1, gap - boxes[s, j, k]
+        squared[tall] *= above * below / ((gap + 1) * gap)
+    return np.asarray(squared)
+
+
+def harmonic_sum(source: Basis, target: Basis, mode: int, m: int, weights: Floats) -> csr_array:
+    """Σ_j w_j exp(i mode θ_j), with a weight for each class, of shape (target, source).
+
+    `source` must be in the ground sector, and `target` in one with single rows.
+    """
+    rows = source.rows
+    state, row, slot = np.nonzero(source.boxes)
+    change = fingerprint(rows.class_[:, None], rows.level[:, None], rows.momenta + mode)
+    keys = source.keys[state] + (change - rows.fingerprints)[row, slot]
+    already_there = np.zeros(len(state))
+    if mode % m == 0:
+        inside = slot + mode // m < source.boxes.shape[2]
+        already_there[inside] = source.boxes[state[inside], row[inside], slot[inside] + mode // m]
+    amplitude = weights[rows.class_[row]] * np.sqrt(
+        source.boxes[state, row, slot] * (already_there + 1)
+    )
+    kept = np.isin(keys, target.keys)
+    return csr_array(
+        (amplitude[kept], (np.searchsorted(target.keys, keys[kept]), state[kept])),
+        shape=(len(target), len(source)),
+    )

@@ -1,0 +1,87 @@
+"""A batch of points that share their matrices, in units in which D = 1."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from tasks.arrays import Floats, Ints
+from tasks.checks import positive, refuse, whole
+from tasks.classes import Classes
+from tasks.exact.block import Block, Label, build, require_few_classes
+from tasks.exact.truncation import Truncation, ladder
+from tasks.model import Model
+
+Ell = int | Literal["auto"]
+
+# Enough to make the overhead per point small, and few enough to keep work arrays small.
+_MOST_POINTS = 1024
+
+check_tolerance = positive(least=1e-14, most=1.0)
+
+
+def check_ell(value: Any) -> Ell:
+    if isinstance(value, str):
+        if value.strip().lower() != "auto":
+            raise refuse(value, 'a whole number or "auto"')
+        return "auto"
+    # A store's coordinate has inf for "auto", and may be handed back.
+    return "auto" if isinstance(value, float) and value == np.inf else whole(1, 10_000)(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    classes: Classes
+    m: int
+    ell: int | None  # None for "auto"
+    gamma_bar: Floats
+    gamma: Floats
+    tolerance: Floats
+    memory: float
+
+    @staticmethod
+    def of(
+        model: Model, ell: Ell, gamma_bar: Floats, gamma: Floats, tolerance: float, memory: float
+    ) -> "Problem":
+        """The problem of points that are either all reciprocal or all not."""
+        classes = model.classes(reciprocal=not gamma.any())
+        require_few_classes(classes)
+        scale = model.coupling_scale / model.D
+        box = None if ell == "auto" else ell
+        tolerances = np.full(len(gamma), tolerance)
+        return Problem(classes, model.m, box, scale * gamma_bar, scale * gamma, tolerances, memory)
+
+    def with_classes(self, classes: Classes) -> "Problem":
+        require_few_classes(classes)
+        return replace(self, classes=classes)
+
+    def __len__(self) -> int:
+        return len(self.gamma)
+
+    @property
+    def N(self) -> int:
+        return len(self.classes.label)
+
+    @property
+    def ladder(self) -> tuple[Truncation, ...]:
+        return ladder(self.N, self.m, self.ell)
+
+    def rung_for(self, budget: Floats | float) -> Ints:
+        """The first rung that has at least this budget, or else the last."""
+        budgets = [truncation.budget for truncation in self.ladder[:-1]]
+        return np.asarray(np.searchsorted(budgets, budget))
+
+    def cost(self, mode: int) -> float:
+        """How much of a rung's budget one particle with the momentum `mode` takes."""
+        return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
+
+    def block(self, label: Label, rung: int) -> Block:
+        return build(label, self.ladder[rung], self.memory)
+
+
+def alike(gamma: Floats) -> Iterator[Ints]:
+    """Split points into sets with one symmetry: at γ = 0 all particles are interchangeable."""
+    for points in (np.flatnonzero(gamma == 0), np.flatnonzero(gamma)):
+        for start in range(0, len(points), _MOST_POINTS):
+            yield points[start : start + _MOST_POINTS]

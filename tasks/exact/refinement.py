@@ -1,0 +1,113 @@
+"""Follow some numbers up the ladder of truncations, and estimate their errors on the way."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tasks.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+from tasks.errors import TooLargeError
+from tasks.exact.block import Label
+from tasks.exact.estimate import Estimate
+from tasks.exact.problem import Problem
+
+# Some points, their values (point, quantity), and the error that the solver alone has made.
+Piece = tuple[Ints, Complexes, Floats]
+Evaluate = Callable[[int, Ints], Iterable[Piece]]
+
+# A change can vanish by accident where convergence is not monotonic, so no step is believed to
+# have gained more than this factor.
+_BEST_GAIN = 1000.0
+_CHANGE_BEFORE_THE_FIRST = 10.0
+_LONGEST_TAIL = 20.0
+
+
+class Refinement:
+    """The best values so far of `width` quantities at each point, and their errors.
+
+    `evaluate(rung, points)` computes them from the blocks `labels`. Each point climbs on its
+    own from `first_rung`, so its result does not depend on the others. The ladder of an integer
+    `ell` has one rung, and the error there is the solver's alone. Quantities that are followed
+    `jointly`, such as the samples of one curve, all get the error of the worst.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        labels: Sequence[Label],
+        evaluate: Evaluate,
+        width: int,
+        first_rung: Ints,
+        *,
+        jointly: bool = False,
+    ) -> None:
+        self._jointly = jointly
+        self._problem, self._labels, self._evaluate = problem, labels, evaluate
+        shape = (len(problem), width)
+        self.values = np.full(shape, COMPLEX_NAN)
+        self.error = np.full(shape, 0.0 if problem.ell else np.inf)
+        self.next_rung = first_rung.copy()
+        self.rung = np.zeros(len(problem), np.int64)  # of the present values
+        self.states = np.zeros(len(problem), np.int64)
+        self.obstacle = np.full(len(problem), "", object)
+        self._change = np.full(shape, _CHANGE_BEFORE_THE_FIRST)
+        self._steps_in_noise = np.zeros(shape, np.int64)
+
+    def improvable(self, tolerance: Floats) -> Bools:
+        """The values that miss the tolerance, and that a larger truncation would help."""
+        can_climb = (self.next_rung < len(self._problem.ladder)) & (self.obstacle == "")
+        return np.asarray(
+            can_climb[:, None] & (self.error > tolerance) & (self._steps_in_noise < 2)
+        )
+
+    def converge(self, tolerance: Floats) -> Self:
+        """Climb until every value meets its point's tolerance, or cannot get better."""
+        climbing: Bools = np.ones(len(self._problem), bool)
+        while climbing.any():
+            self.climb(climbing)
+            climbing = np.asarray(self.improvable(tolerance[:, None]).any(axis=1))
+        return self
+
+    def estimate(self, values: dict[str, NDArray[Any]]) -> Estimate:
+        """Values that derive from these, with the largest of their errors."""
+        return Estimate(values, self.error.max(axis=1), self.obstacle)
+
+    def climb(self, chosen: Bools) -> None:
+        """Take the chosen points to their next larger truncation, if it fits in memory."""
+        waiting = chosen.copy()
+        while (waiting := waiting & (self.next_rung < len(self._problem.ladder))).any():
+            rung = int(self.next_rung[waiting].min())
+            here = waiting & (self.next_rung == rung)
+            self.next_rung[here] += 1
+            try:
+                states = sum(self._problem.block(label, rung).size for label in self._labels)
+                here &= states > self.states
+                if here.any():
+                    for piece in self._evaluate(rung, np.flatnonzero(here)):
+                        self._record(*piece)
+                self.states[here], self.rung[here] = states, rung
+            except TooLargeError as error:
+                if self._problem.ell:
+                    raise
+                self.obstacle[here] = str(error)
+            waiting &= ~here
+
+    def _record(self, points: Ints, values: Complexes, noise: Floats) -> None:
+        before, last_change = self.values[points], self._change[points]
+        self.values[points] = values
+        if self._problem.ell:
+            self.error[points] = noise
+            return
+        change = np.abs(values - before)
+        if self._jointly:
+            change[:], noise = change.max(axis=1, keepdims=True), noise.max(axis=1, keepdims=True)
+        # What is left of a geometric series with this ratio, doubled, and at least this change.
+        ratio = np.minimum(change / np.maximum(last_change, 1e-300), 0.99)
+        tail = np.where(change > noise, np.clip(2 * ratio / (1 - ratio), 1, _LONGEST_TAIL), 1)
+        truncation = np.maximum(change * tail, last_change / _BEST_GAIN)
+        truncation[np.isnan(change)] = np.inf
+        self.error[points] = np.maximum(truncation, noise)
+        self._change[points] = np.where(np.isnan(change), _CHANGE_BEFORE_THE_FIRST, change)
+        in_noise = change <= noise
+        self._steps_in_noise[points] = np.where(in_noise, self._steps_in_noise[points] + 1, 0)

@@ -1,0 +1,78 @@
+"""Which plane waves to keep: those with Σ_i cost(k_i) ≤ budget, for a convex, even cost."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from tasks.arrays import Floats, Ints
+
+
+class Truncation(Protocol):
+    @property
+    def budget(self) -> float: ...
+
+    @property
+    def reach(self) -> int:
+        """No kept state has a |k_i| above this."""
+
+    def cost(self, k: Ints | Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Box:
+    """The paper's truncation: every |k_i| ≤ ell."""
+
+    reach: int
+    budget: float = 0.0
+
+    def cost(self, k: Ints | Floats) -> Floats:
+        return np.where(np.abs(k) <= self.reach, 0.0, np.inf)
+
+
+# The amplitude of a harmonic q = k/m falls like a Bessel function I_q, whose logarithm grows
+# a little faster than q. Of the powers from 1.25 to 2, this one needs the fewest states.
+_POWER = 1.5
+# Strong coupling spreads a state over many harmonics, and one more then changes too little.
+_LEAST_GROWTH = 0.1
+# From here on the first harmonic is a collective mode, which holds some √N quanta.
+_CROWD = 4
+
+RUNGS = 60
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One of the growing truncations of `ell = "auto"`.
+
+    Each step lets a particle reach one more harmonic: among few particles together with its
+    partner at −k, in a crowd with the others taking up the recoil. So every step adds an order
+    of perturbation theory, and a small change between rungs does mean convergence.
+    """
+
+    index: int
+    N: int
+    m: int
+
+    @cached_property
+    def budget(self) -> float:
+        step, harmonic = min(1.0, max(0.5, _CROWD / self.N)), 0.0
+        for _ in range(self.index + 1):
+            harmonic += max(step, _LEAST_GROWTH * harmonic)
+        return float(2 * self.cost(np.array(self.m * harmonic)))
+
+    @property
+    def reach(self) -> int:
+        return int(self.m * (self.budget + 1) ** (1 / _POWER))
+
+    def cost(self, k: Ints | Floats) -> Floats:
+        first_harmonic = min(1.0, (_CROWD / self.N) ** 0.5)
+        plain = (np.abs(k) / self.m) ** _POWER
+        return np.asarray(plain - (1 - first_harmonic) * np.minimum(plain, 1))
+
+
+@lru_cache(maxsize=64)
+def ladder(N: int, m: int, ell: int | None) -> tuple[Truncation, ...]:
+    """The truncations to try in turn: the one box of an integer `ell`, or else all rungs."""
+    return (Box(ell),) if ell else tuple(Rung(index, N, m) for index in range(RUNGS))
