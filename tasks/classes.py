@@ -40,7 +40,7 @@ class Classes:
                 members = [j for j in candidates if _interchangeable(matrix, i, int(j))]
                 label[members] = len(first)
                 first.append(i)
-                last.append(members[-1])
+                last.append(int(members[-1]))
         # Pairing first with last members puts the coupling within a class on the diagonal.
         return Classes(label, matrix[first][:, last], (0,) * len(first))
 

@@ -87,7 +87,7 @@ def pattern_matrix(pattern: Pattern, N: int) -> Floats:
     particle = np.arange(N)
     if pattern == "two-groups" or N == 2:
         in_first_group = (particle < (N + 1) // 2).astype(float)
-        return np.subtract.outer(in_first_group, in_first_group)
+        return np.asarray(in_first_group[:, None] - in_first_group)
     first_row = np.where(particle == 0, 0.0, np.sign(2 * particle - N))
     return np.array([np.roll(first_row, i) for i in particle])
 

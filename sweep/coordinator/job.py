@@ -89,7 +89,6 @@ def missing_points(
     slots = np.flatnonzero(wanted)
     batch = job.batch(tile, slots)
     tallies = group.read("tally", tile)[slots] if job.kind.sampling else None
-    for part in (np.flatnonzero(batch.gamma == 0), np.flatnonzero(batch.gamma)):
-        if len(part):
-            saved = None if tallies is None else tallies[part]
-            yield Missing(job, tile, slots[part], batch.take(part), saved)
+    for part in batch.alike():
+        saved = None if tallies is None else tallies[part]
+        yield Missing(job, tile, slots[part], batch.take(part), saved)

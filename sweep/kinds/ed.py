@@ -22,7 +22,7 @@ def _layout(settings: Settings) -> Layout:
 
 def _cost(batch: Batch) -> Cost:
     ed: EdSettings = batch.settings["ed"]
-    return exact_cost(batch, effort=len(ed.modes) + ed.levels / 2)
+    return exact_cost(batch, ed.tolerance, effort=len(ed.modes) + ed.levels / 4)
 
 
 def _compute(batch: Batch, allowance: Allowance) -> Outcome:

@@ -1,5 +1,7 @@
 """Exact moments in time."""
 
+from dataclasses import replace
+
 from sweep.grid import AXES
 from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
@@ -14,7 +16,10 @@ def _layout(settings: Settings) -> Layout:
 
 
 def _cost(batch: Batch) -> Cost:
-    return exact_cost(batch, effort=8 * len(batch.settings["record"].modes))
+    modes = len(batch.settings["record"].modes)
+    cost = exact_cost(batch, batch.settings["evolution"].tolerance, effort=0.3 * modes)
+    # Even the smallest points are evolved one by one.
+    return replace(cost, seconds=cost.seconds + 0.005 * modes)
 
 
 def _compute(batch: Batch, allowance: Allowance) -> Outcome:

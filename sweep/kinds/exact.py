@@ -4,26 +4,28 @@ import numpy as np
 
 from sweep.kinds.kind import Batch, Cost
 from sweep.store.layout import Variable
-from tasks.arrays import Floats
+from tasks.exact.sizes import auto_states, box_states
+
+_REFERENCE_STATES = 2000
+_MOST_STATES = 3e5
 
 TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error at this point")}
 
 
-def exact_cost(batch: Batch, effort: float) -> Cost:
-    """A rough cost. `effort` is the work in units of that for one mass."""
-    model = batch.model
-    strength = model.N * model.coupling_scale * (np.abs(batch.gamma_bar) + np.abs(batch.gamma))
-    harmonics = 4 + 2.5 * np.sqrt(strength / (model.m * model.D))
+def exact_cost(batch: Batch, tolerance: float, effort: float) -> Cost:
+    """Within a factor of about 2. `effort` is the work in units of that for one mass.
+
+    The points must be all reciprocal or all not.
+    """
+    model, reciprocal = batch.model, not batch.gamma.any()
+    sizes = model.classes(reciprocal=reciprocal).sizes
+    coupling = model.coupling_scale * (np.abs(batch.gamma_bar) + np.abs(batch.gamma) / 2)
+    states = auto_states(sizes, model.N * coupling / (model.m * model.D), tolerance)
+    solved = states
     if batch.ell != "auto":
-        harmonics = np.maximum(harmonics, 1.5 * batch.ell / model.m)
-    freedom: Floats = np.full(len(batch), _freedom((model.N,)))
-    if batch.gamma.any():
-        freedom[batch.gamma != 0] = _freedom(model.classes(reciprocal=False).sizes)
-    states = harmonics ** np.minimum(freedom, 12)
-    seconds = effort * (3e-4 + 2e-5 * np.minimum(states, 3e5) * freedom)
-    return Cost(seconds, states, 1e3 * freedom**2 * states)
-
-
-def _freedom(sizes: tuple[int, ...]) -> float:
-    """The power of the number of harmonics with which a block grows."""
-    return len(sizes) - 1 + sum(min(size - 1, 5.2 * (1 - size**-0.6)) for size in sizes)
+        box = box_states(sizes, model.m, batch.ell)
+        states, solved = np.full(len(batch), box), box + np.minimum(states, _REFERENCE_STATES)
+    # Small blocks are solved many at a time, and no block grows beyond a worker's memory.
+    work = np.minimum(solved, _MOST_STATES) * np.minimum(1, solved / 500) ** 0.7
+    seconds = effort * (1 if reciprocal else 1.4) * (5e-5 + 2e-4 * work)
+    return Cost(seconds, states, states * (1e4 if reciprocal else 3e4))

@@ -18,7 +18,9 @@ def _layout(_settings: Settings) -> Layout:
 
 def _cost(batch: Batch) -> Cost:
     # The exceptional point, if there is one, lies near γ = |Γ̄|.
-    return exact_cost(replace(batch, gamma=np.abs(batch.gamma_bar) + 1e-3), effort=30)
+    near = replace(batch, gamma=np.abs(batch.gamma_bar) + 1e-3)
+    cost = exact_cost(near, batch.settings["exceptional"].tolerance, effort=1)
+    return replace(cost, seconds=cost.seconds + 0.02)
 
 
 def _compute(batch: Batch, allowance: Allowance) -> Outcome:

@@ -27,6 +27,12 @@ class Batch:
     gamma: Floats
     settings: Settings
 
+    @staticmethod
+    def joined(parts: Sequence["Batch"]) -> "Batch":
+        gamma_bar = np.concatenate([part.gamma_bar for part in parts])
+        gamma = np.concatenate([part.gamma for part in parts])
+        return replace(parts[0], gamma_bar=gamma_bar, gamma=gamma)
+
     def __len__(self) -> int:
         return len(self.gamma_bar)
 
@@ -34,6 +40,11 @@ class Batch:
     def points(self) -> tuple[Model, Ell, Floats, Floats]:
         """The first arguments of the exact solvers."""
         return self.model, self.ell, self.gamma_bar, self.gamma
+
+    def alike(self) -> list[Ints]:
+        """The points with γ = 0, and the others, if any. They differ much in their cost."""
+        parts = (np.flatnonzero(self.gamma == 0), np.flatnonzero(self.gamma))
+        return [part for part in parts if len(part)]
 
     def take(self, points: Ints | Sequence[int]) -> "Batch":
         chosen = np.asarray(points)
@@ -63,7 +74,7 @@ class Allowance:
 
 @dataclass(frozen=True)
 class Cost:
-    """Estimates for each point of a batch."""
+    """Estimates for each point of a batch, whose γ are either all zero or all not."""
 
     seconds: Floats
     states: Floats  # the size of the largest matrix; 0 if there is none

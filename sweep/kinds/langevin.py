@@ -31,9 +31,7 @@ def _layout(settings: Settings) -> Layout:
 
 def _cost(batch: Batch) -> Cost:
     settings, record, N = batch.settings["langevin"], batch.settings["record"], batch.model.N
-    classes = np.ones(len(batch))
-    if batch.gamma.any():
-        classes[batch.gamma != 0] = len(batch.model.classes(reciprocal=False).sizes)
+    classes = len(batch.model.classes(reciprocal=not batch.gamma.any()).sizes)
     force = 0.5 * N + 0.18 * classes**2
     step = 0.8 + 0.4 * N + force * (2 if settings.scheme == "heun" else 1)
     recording = (
@@ -41,7 +39,7 @@ def _cost(batch: Batch) -> Cost:
     )
     nanoseconds = record.times[-1] / settings.dt * step + recording + 30
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost(seconds, np.zeros(len(batch)), 4e3 * N + 12 * classes**2)
+    return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, 4e3 * N + 12 * classes**2)))
 
 
 def _ensembles(batch: Batch) -> list[Ensemble]:

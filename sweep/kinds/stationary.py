@@ -22,7 +22,7 @@ def _layout(settings: Settings) -> Layout:
 
 def _cost(batch: Batch) -> Cost:
     own: StationarySettings = batch.settings["stationary"]
-    return exact_cost(batch, effort=0.5 + (8 * len(own.modes) if own.times else 0))
+    return exact_cost(batch, own.tolerance, effort=0.3 + (len(own.modes) if own.times else 0))
 
 
 def _compute(batch: Batch, allowance: Allowance) -> Outcome:

@@ -4,6 +4,7 @@ from collections import OrderedDict
 from dataclasses import dataclass
 from functools import cached_property
 from threading import Lock
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -54,14 +55,22 @@ class Block:
     def forces(self) -> Forces:
         return Forces(self.basis, self.orbits, self.label.classes, self.label.m)
 
+    def bytes_needed(self, bodies: int = 3) -> float:
+        """The peak memory of building and solving a matrix whose terms join so many particles.
+
+        Fitted to be some 1.5 times the measured peak.
+        """
+        lists = (
+            len(self.basis) * self._occupied * (self.basis.boxes[:1].nbytes + 50 * self._occupied)
+        )
+        entries = self.size * (self._occupied + 1) ** bodies
+        per_entry = 45 if self.label.classes.pattern.any() else 25
+        return per_entry * entries + (lists if bodies == 3 else lists / 3) + 2000 * self.size
+
     @cached_property
-    def bytes_needed(self) -> float:
-        """The peak memory of assembling and solving, fitted to measurements."""
-        occupied = np.count_nonzero(self.basis.boxes) / max(len(self.basis), 1)
-        entries = self.size * (occupied + 1) ** 3
-        lists = len(self.basis) * occupied * (self.basis.boxes[:1].nbytes + 80 * occupied)
-        per_entry = 70 if self.label.classes.pattern.any() else 45
-        return float(per_entry * entries + lists + 3000 * self.size)
+    def _occupied(self) -> float:
+        """How many different momenta the particles of a state have, on average."""
+        return int(np.count_nonzero(self.basis.boxes)) / max(len(self.basis), 1)
 
 
 def require_few_classes(classes: Classes) -> None:
@@ -72,28 +81,37 @@ def require_few_classes(classes: Classes) -> None:
         )
 
 
-_recent: OrderedDict[tuple[Label, Truncation], Block] = OrderedDict()
-_recent_lock = Lock()
+class _Cache:
+    """Finds every block that is still in use, and keeps the small ones that were used last."""
+
+    def __init__(self) -> None:
+        self.alive: WeakValueDictionary[tuple[Label, Truncation], Block] = WeakValueDictionary()
+        self._kept: OrderedDict[Block, int] = OrderedDict()
+        self._weight, self._lock = 0, Lock()
+
+    def touch(self, block: Block) -> None:
+        # Even an empty block has a price, or a long sweep would pile them up.
+        weight = len(block.basis) + 30
+        if weight < _CACHED_STATES / 4:
+            with self._lock:
+                self._weight += weight - self._kept.pop(block, 0)
+                self._kept[block] = weight
+                while self._weight > _CACHED_STATES:
+                    self._weight -= self._kept.popitem(last=False)[1]
 
 
-def build(label: Label, truncation: Truncation, memory: float) -> Block:
-    """The block, if it can be solved within `memory` bytes. Small ones are built only once."""
-    with _recent_lock:
-        block = _recent.pop((label, truncation), None)
+_cache = _Cache()
+
+
+def build(label: Label, truncation: Truncation, memory: float, bodies: int = 3) -> Block:
+    """The block, if it can be solved within `memory` bytes."""
+    block = _cache.alive.get((label, truncation))
     if block is None:
         basis = enumerate_basis(label.sector, label.K, label.m, truncation, memory)
         relabellings = label.classes.relabellings if label.symmetric else ()
         group = [p for p in relabellings if relabelled(label.sector, p) == label.sector]
         block = Block(label, basis, Orbits.of(basis, group, mirror=label.mirror))
-    if len(block.basis) < _CACHED_STATES / 4:
-        _remember((label, truncation), block)
-    require_memory(block.bytes_needed, memory, f"a block of {block.size:,} states")
+        _cache.alive[label, truncation] = block
+    _cache.touch(block)
+    require_memory(block.bytes_needed(bodies), memory, f"a block of {block.size:,} states")
     return block
-
-
-def _remember(key: tuple[Label, Truncation], block: Block) -> None:
-    with _recent_lock:
-        _recent[key] = block
-        # Even an empty block has a price, or a long sweep would pile them up.
-        while sum(len(kept.basis) + 30 for kept in _recent.values()) > _CACHED_STATES:
-            _recent.popitem(last=False)

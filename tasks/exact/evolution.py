@@ -41,7 +41,8 @@ def evolve(
     def method(ground: Ground) -> Estimate:
         problem = ground.problem
         if initial.state == "angles":
-            problem = problem.with_classes(classes_at_start(problem.classes, initial))
+            classes = classes_at_start(problem.classes, initial)
+            problem = replace(problem.with_classes(classes), bodies=2)
         elif initial.state == "eigenmode":
             problem = problem.with_classes(problem.classes.tagged([0]))
         parts = [_moments(problem, initial, mode, times) for mode in record.modes]

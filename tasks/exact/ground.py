@@ -47,26 +47,33 @@ class Ground:
         self._known: dict[int, tuple[Bools, GroundState]] = {}
 
     def at(self, rung: int, points: Ints) -> GroundState:
-        H = self.problem.block(self.label, rung).hamiltonian
-        uniform = H.terms[0].diagonal().argmin()  # where a positive function has a positive entry
         if rung not in self._known:
-            left, right = np.empty((2, len(self.problem), H.size))
+            size = self.problem.block(self.label, rung).size
+            left, right = np.empty((2, len(self.problem), size))
             energy, noise = np.empty((2, len(self.problem)))
-            empty = GroundState(energy, left, right, noise)
-            self._known[rung] = (np.zeros(len(self.problem), bool), empty)
+            self._known[rung] = (
+                np.zeros(len(energy), bool),
+                GroundState(energy, left, right, noise),
+            )
         solved, state = self._known[rung]
-        for system in eigensystems(H, self.problem, points[~solved[points]], count=1):
-            state.energy[system.points] = system.values[:, 0].real
-            left = _real_unit(system.left[:, 0])
-            state.left[system.points] = left * np.copysign(1, left[:, [uniform]])
-            state.right[system.points] = _real_unit(system.right[:, :, 0])
-            state.noise[system.points] = system.noise[:, 0]
-            solved[system.points] = True
+        if not solved[points].all():
+            self._solve(rung, points[~solved[points]], state)
+            solved[points] = True
         return GroundState(*(values[points] for values in vars(state).values()))
 
     def first_rung(self, offset: float) -> Ints:
         """Where to start for states that cost `offset` more than those of the steady state."""
         return self.problem.rung_for(self._resolving_budget + offset)
+
+    def _solve(self, rung: int, points: Ints, into: GroundState) -> None:
+        H = self.problem.block(self.label, rung).hamiltonian
+        uniform = H.terms[0].diagonal().argmin()  # where a positive function has a positive entry
+        for system in eigensystems(H, self.problem, points, count=1):
+            left = _real_unit(system.left[:, 0])
+            into.left[system.points] = left * np.copysign(1, left[:, [uniform]])
+            into.right[system.points] = _real_unit(system.right[:, :, 0])
+            into.energy[system.points] = system.values[:, 0].real
+            into.noise[system.points] = system.noise[:, 0]
 
     @cached_property
     def _resolving_budget(self) -> Floats:

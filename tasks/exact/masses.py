@@ -24,6 +24,7 @@ from tasks.exact.refinement import Piece, Refinement
 # truncation, betrays itself by shrinking from rung to rung.
 _SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
 
+_INSEPARABLE = 1e-3
 # The principal level can lie deep in a dense spectrum. Past these limits it is left out.
 _MOST_LEVELS = 48
 _MOST_EXTRA_STATES = 20
@@ -116,8 +117,12 @@ def _governing_levels(
     # A degenerate level is one level, even if rounding has split it, and so is a conjugate pair.
     levels = system.values.real + 1j * np.abs(system.values.imag)
     blur = SAME_LEVEL + 4 * np.minimum(system.noise[:, :, None], system.noise[:, None, :])
-    same = np.abs(levels[:, :, None] - levels[:, None, :]) < blur
-    share = np.einsum("pab,pb->pa", same, share)
+    distance = np.abs(levels[:, :, None] - levels[:, None, :])
+    same = distance < blur
+    # Next to an exceptional point two shares grow without bound and cancel; only their sum is seen.
+    cancelling = share[:, :, None] * share[:, None, :] < -0.1
+    inseparable = cancelling & (distance < _INSEPARABLE * levels.real[:, :, None])
+    share = np.einsum("pab,pb->pa", same | inseparable, share)
     amplitude = np.sqrt(np.einsum("pab,pb->pa", same, np.abs(overlap) ** 2))
     amplitude /= np.maximum(norm, 1e-300)[:, None]
 
@@ -131,6 +136,5 @@ def _governing_levels(
     values[~certain, _PRINCIPAL:] = COMPLEX_NAN
     values[~appears.any(axis=1)] = COMPLEX_NAN
     noise = system.noise[point[:, None], np.stack([slowest, slowest, principal, principal], 1)]
-    # Next to an exceptional point two shares grow without bound, and cancel.
     noise[:, _SHARE] *= np.maximum(1, weight**2)
     return values, noise, np.asarray(certain)

@@ -39,6 +39,7 @@ class Problem:
     gamma: Floats
     tolerance: Floats
     memory: float
+    bodies: int = 3  # the most particles in one term: 3 in H, and 2 in L
 
     @staticmethod
     def of(
@@ -77,7 +78,7 @@ class Problem:
         return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
 
     def block(self, label: Label, rung: int) -> Block:
-        return build(label, self.ladder[rung], self.memory)
+        return build(label, self.ladder[rung], self.memory, self.bodies)
 
 
 def alike(gamma: Floats) -> Iterator[Ints]:

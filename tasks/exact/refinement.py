@@ -21,6 +21,8 @@ Evaluate = Callable[[int, Ints], Iterable[Piece]]
 _BEST_GAIN = 1000.0
 _CHANGE_BEFORE_THE_FIRST = 10.0
 _LONGEST_TAIL = 20.0
+# What has no digit right at this size will not converge at any size that fits in memory.
+_HOPELESS_STATES = 100_000
 
 
 class Refinement:
@@ -47,7 +49,7 @@ class Refinement:
         shape = (len(problem), width)
         self.values = np.full(shape, COMPLEX_NAN)
         self.error = np.full(shape, 0.0 if problem.ell else np.inf)
-        self.next_rung = first_rung.copy()
+        self._first_rung, self.next_rung = first_rung, first_rung.copy()
         self.rung = np.zeros(len(problem), np.int64)  # of the present values
         self.states = np.zeros(len(problem), np.int64)
         self.obstacle = np.full(len(problem), "", object)
@@ -66,6 +68,9 @@ class Refinement:
         climbing: Bools = np.ones(len(self._problem), bool)
         while climbing.any():
             self.climb(climbing)
+            lost = (self.states > _HOPELESS_STATES) & (self.error.max(axis=1) > 0.3)
+            lost &= self.next_rung > self._first_rung + 3
+            self.obstacle[lost] = f"far more than {_HOPELESS_STATES:,} states would be needed"
             climbing = np.asarray(self.improvable(tolerance[:, None]).any(axis=1))
         return self
 
@@ -81,7 +86,9 @@ class Refinement:
             here = waiting & (self.next_rung == rung)
             self.next_rung[here] += 1
             try:
-                states = sum(self._problem.block(label, rung).size for label in self._labels)
+                # While these are held, `evaluate` finds them built.
+                blocks = [self._problem.block(label, rung) for label in self._labels]
+                states = sum(block.size for block in blocks)
                 here &= states > self.states
                 if here.any():
                     for piece in self._evaluate(rung, np.flatnonzero(here)):

@@ -74,7 +74,7 @@ def _solve_box(method: Callable[[Ground], Estimate], problem: Problem) -> Outcom
     box = method(ground)
     # The reference need only be good to a fraction of the distance, which E_0 hints at.
     hint = np.abs(ground.at(0, np.arange(len(problem))).energy) / 4
-    memory = _REFERENCE_BYTES + 4 * problem.block(ground.label, 0).bytes_needed
+    memory = _REFERENCE_BYTES + 4 * problem.block(ground.label, 0).bytes_needed()
     loose = replace(
         problem,
         ell=None,

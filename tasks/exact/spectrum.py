@@ -93,7 +93,7 @@ class Search:
             for sector, copies in sectors_at_depth(
                 problem.classes, problem.m, depth, symmetric=self._symmetric
             ):
-                found |= self._admit_sector(sector, copies, depth, searching)
+                found |= self._admit_sector(sector, copies, searching)
             in_vain = np.where(found & searching, 0, in_vain + 1)
         return bool(sum(c.admitted.sum() for c in self._candidates.values()) > before)
 
@@ -128,7 +128,7 @@ class Search:
             if count := int(candidate.in_race(self._cutoff)[point].sum()):
                 yield label, int(candidate.levels.rung[point]), count
 
-    def _admit_sector(self, sector: Sector, copies: int, depth: int, searching: Bools) -> Bools:
+    def _admit_sector(self, sector: Sector, copies: int, searching: Bools) -> Bools:
         """Go through the momenta K ≥ 0. Returns where a level of the sector is in the race."""
         problem = self._problem
         found, in_vain = np.zeros(len(problem), bool), np.zeros(len(problem), int)
@@ -142,7 +142,7 @@ class Search:
             candidate = self._try(label, copies * (2 if K else 1), searching)
             in_race = searching & candidate.in_race(self._cutoff)[:, 0]
             found |= in_race & (candidate.levels.states > 0)
-            if problem.N > _FEW_PARTICLES and depth * problem.m < K:
+            if problem.N > _FEW_PARTICLES and K >= problem.m:
                 in_vain = np.where(in_race, 0, in_vain + 1)
             # Once a block is out of reach the error is infinite, whatever the next one holds.
             searching = searching & ((candidate.levels.states > 0) | bool(problem.ell))

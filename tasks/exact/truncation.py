@@ -56,11 +56,16 @@ class Rung:
     m: int
 
     @cached_property
-    def budget(self) -> float:
+    def harmonic(self) -> float:
+        """The highest that a pair (k, −k) can reach."""
         step, harmonic = min(1.0, max(0.5, _CROWD / self.N)), 0.0
         for _ in range(self.index + 1):
             harmonic += max(step, _LEAST_GROWTH * harmonic)
-        return float(2 * self.cost(np.array(self.m * harmonic)))
+        return harmonic
+
+    @cached_property
+    def budget(self) -> float:
+        return float(2 * self.cost(np.array(self.m * self.harmonic)))
 
     @property
     def reach(self) -> int:

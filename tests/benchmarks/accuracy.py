@@ -72,7 +72,9 @@ def _trial(seed):
     kind, keys = random_point(seed)
     status, claimed, true = error_of(kind, keys)
     if status != tasks.Status.DONE or true > 1:
-        print(f"seed {seed}, {kind}: {status.name}, {claimed=:.2g}, {true=:.2g}, {keys}", flush=True)
+        print(
+            f"seed {seed}, {kind}: {status.name}, {claimed=:.2g}, {true=:.2g}, {keys}", flush=True
+        )
     return kind, status == tasks.Status.DONE, claimed, true
 
 
@@ -87,7 +89,9 @@ def main(points=400):
         true = true[done > 0]
         failures += (true > 1).sum()
         rows.append([f"`{kind}`", len(done), len(true), (true > 1).sum(), f"{true.max():.2f}"])
-    table(["kind", "points", "done", "done, but over the tolerance", "worst error / tolerance"], rows)
+    table(
+        ["kind", "points", "done", "done, but over the tolerance", "worst error / tolerance"], rows
+    )
     sys.exit(int(failures > 0))
 
 

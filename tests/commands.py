@@ -1,0 +1,65 @@
+"""Run the real command, and look at stores."""
+
+import subprocess
+import sys
+import time
+from unittest import mock
+
+import numpy as np
+import xarray as xr
+from zarr.storage import LocalStore
+
+import sweep
+
+COMMAND = [sys.executable, "-m", "sweep"]
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+def counts(store, kind):
+    """A kind's points by status, without the zeros; empty while there is no store."""
+    try:
+        return {name: n for name, n in sweep.status(store)["groups"][kind].items() if n}
+    except sweep.InputError:
+        return {}
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def chunks_read(lazy):
+    """The keys that zarr fetches to compute an xarray object."""
+    with mock.patch.object(LocalStore, "get", autospec=True, side_effect=LocalStore.get) as get:
+        lazy.compute(scheduler="synchronous")
+    return {call.args[1] for call in get.call_args_list}
+
+
+def assert_same_results(store, reference, *, finished=True):
+    """Langevin bit for bit, and the exact kinds within their tolerance.
+
+    Of a store that is not `finished`, only the points that claim to be done are compared.
+    """
+    ours, theirs = (sweep.open(each).load(scheduler="synchronous") for each in (store, reference))
+    assert set(ours.children) == set(theirs.children)
+    for kind in ours.children:
+        got, expected = (tree[kind].to_dataset().drop_vars("reason") for tree in (ours, theirs))
+        if not finished:
+            done = got.status == 1
+            got, expected = got.where(done), expected.reindex_like(got).where(done)
+        if kind == "langevin":
+            xr.testing.assert_equal(got, expected)
+        else:
+            xr.testing.assert_allclose(got, expected, rtol=0, atol=1e-8)
+        assert not finished or np.any(got.status == 1)
