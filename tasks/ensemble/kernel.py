@@ -27,7 +27,8 @@ from tasks.arrays import Floats, Ints, Phases, Singles
 LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time
 # Samples are summed as integers, in this unit. Such sums are exact, in whatever order.
-SAMPLE_UNIT = 2.0**-23
+SAMPLE_BITS = 23
+SAMPLE_UNIT = 2.0**-SAMPLE_BITS
 
 Words = NDArray[np.uint32]
 Dynamics = tuple[f32, i32, Ints, Singles, f32, bool]  # the last arguments of `advance`
@@ -214,18 +215,21 @@ def _mean_harmonic(phase: Phases, mode: i32) -> Floats:
 
 @_compiled
 def tally(phase: Phases, mode: i32, lanes: tuple[int, int], sums: Ints) -> None:
-    """Add Σ Re, Σ Im and Σ |·|² over a range of `lanes` of the rows' mean of exp(−i mode θ)."""
+    """Add the rows' mean of exp(−i mode θ), over a range of `lanes`, to four words of a tally."""
     mean = _mean_harmonic(phase, mode)
-    real_sum = imaginary_sum = square_sum = np.int64(0)
+    real_sum = imaginary_sum = high_sum = low_sum = np.int64(0)
     for lane in range(*lanes):
         real = np.int64(i32(np.rint(mean[0, lane] / SAMPLE_UNIT)))
         imaginary = np.int64(i32(np.rint(mean[1, lane] / SAMPLE_UNIT)))
+        square = real * real + imaginary * imaginary
         real_sum += real
         imaginary_sum += imaginary
-        square_sum += real * real + imaginary * imaginary
+        high_sum += square >> SAMPLE_BITS
+        low_sum += square & (2**SAMPLE_BITS - 1)
     sums[0] += real_sum
     sums[1] += imaginary_sum
-    sums[2] += square_sum
+    sums[2] += high_sum
+    sums[3] += low_sum
 
 
 @_compiled
@@ -249,7 +253,7 @@ def simulate_tile(
     sums: Ints,
     counts: Ints,
 ) -> None:
-    """Run `LANES` realizations, and add a range of `lanes` to `sums` (time, series, mode, 3)
+    """Run `LANES` realizations, and add a range of `lanes` to `sums` (time, series, mode, 4)
     and to `counts` (time, bin).
 
     Each recording time is reached by a *leg*: some whole steps and one shorter step. Series 0 is

@@ -20,7 +20,7 @@ from tasks.ensemble.kernel import (
     simulate_tile,
 )
 from tasks.ensemble.starts import Start
-from tasks.ensemble.tally import make_tally, mean_and_error, tally_length
+from tasks.ensemble.tally import mean_and_error, tally_length
 from tasks.errors import InputError
 from tasks.model import Model
 from tasks.outcome import Outcome, Status
@@ -102,7 +102,7 @@ class Ensemble:
         states = rng.bit_generator.random_raw((BLOCK // LANES, 2 * GENERATORS)).view(np.uint32)
         modes, particles = np.array(self.record.modes), np.array(self.record.particles, np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
-        sums = np.zeros((*self._shape, 3), np.int64)
+        sums = np.zeros((*self._shape, 4), np.int64)
         for state, first in zip(states, range(0, stop, LANES), strict=False):
             phase = self._start.draw(rng, partial(self._relax, state))
             if first + LANES > start:
@@ -110,7 +110,7 @@ class Ensemble:
                 simulate_tile(
                     phase, state, lanes, self._dynamics, self._legs, modes, particles, sums, counts
                 )
-        return np.append(make_tally(stop - start, sums), counts)
+        return np.concatenate([[stop - start], sums.ravel(), counts.ravel()])
 
     def _relax(self, state: Words, phase: Phases, time: float) -> None:
         advance(phase, state, ceil(time / self.settings.dt), *self._dynamics)

@@ -86,11 +86,7 @@ class _Search:
 
     def _scan(self) -> Iterator[tuple[float, float, int, str | None]]:
         """γ, the discriminant, a rung that resolves it, and why none does, if so."""
-        classes = self._problem.classes
-        strength = (np.abs(classes.pattern) @ classes.sizes).max() / self._problem.m
-        gammas = [0.0]
-        while strength and gammas[-1] < self._end:
-            gammas.append(min(self._end, gammas[-1] + _SCAN_STEP * max(gammas[-1], 1 / strength)))
+        gammas = self._samples()
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
             first_rung = Ground(window).first_rung(window.cost(window.m))
@@ -101,12 +97,22 @@ class _Search:
                 obstacle = None if resolved[i] else found.obstacle[i]
                 yield window.gamma[i], value, found.rung[i], obstacle
 
+    def _samples(self) -> list[float]:
+        """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""
+        classes, gammas = self._problem.classes, [0.0]
+        strength = (np.abs(classes.pattern) @ classes.sizes).max() / self._problem.m
+        while strength and (gamma := gammas[-1]) < self._end:
+            match = max(abs(self._gamma_bar), 1e-6) / np.abs(classes.pattern).max()
+            step = min(_SCAN_STEP * max(gamma, 1 / strength), max(gamma / 2, match / 3))
+            gammas.append(min(self._end, gamma + step))
+        return gammas
+
     def _bracket(self, last: list[tuple[float, float, int]]) -> tuple[float, float] | None:
         """The ends of a fall below zero among the last three samples."""
         gammas, values, rungs = zip(*last, strict=True)
         if len(last) > 1 and values[-2] >= -1e-16 and values[-1] < -1e-16:
             return gammas[-2], gammas[-1]
-        if len(last) == 3 and 0 < values[1] < min(values[0], values[2]) < np.inf:
+        if len(last) == 3 and -1e-16 <= values[1] < min(values[0], values[2]) < np.inf:
             # A complex window can be narrower than a step, but leaves a dip.
             function, ends = self._function(max(rungs)), (gammas[0], gammas[2])
             dip = minimize_scalar(function, bounds=ends, options={"xatol": 1e-5 * gammas[1]})
@@ -147,7 +153,7 @@ class _Search:
         for left, right in pairwise([max(low - width, 0), low, high, high + width]):
             if function(left) > 0 > function(right):
                 guess = brentq(function, left, right, rtol=_STENCIL[2] / 10, xtol=1e-15)
-                return self._interpolate(rung, guess) or (np.nan, 0.0)
+                return self._interpolate(rung, guess) or self._bisect(rung, left, right)
         return np.nan, 0.0
 
     def _interpolate(self, rung: int, guess: float) -> tuple[float, float] | None:
@@ -162,6 +168,15 @@ class _Search:
             return None
         slope = (values[1] - values[2]) / (_STENCIL[2] - _STENCIL[1])
         return guess * (1 + cubic), guess * (abs(cubic - parabola) + noise.max() / slope)
+
+    def _bisect(self, rung: int, left: float, right: float) -> tuple[float, float]:
+        """Where the stencil is too wide: a root, or NaN if the discriminant jumps across zero."""
+        root = brentq(self._function(rung), left, right, rtol=1e-13, xtol=1e-15)
+        values, noise = self._evaluate(rung, root * (1 + 1e-7 * np.array([-1, 1])))
+        if np.abs(values).max() > 1e-4:
+            return np.nan, 0.0
+        slope = max(values[0] - values[1], 1e-300) / (2e-7 * root)
+        return root, min(noise.max() / slope, right - left) + 1e-13 * root
 
     def _function(self, rung: int) -> Callable[[float], float]:
         return lambda gamma: float(self._evaluate(rung, np.array([gamma]))[0][0])

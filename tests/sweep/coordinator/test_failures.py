@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import sweep
+from sweep.kinds import KINDS
+from tests.commands import counts
+from tests.sweep.coordinator.toy import EXHAUSTS_MEMORY, KILLS, RAISES, toy_kind
+from tests.sweep.specs import computed_points, resume, run
+
+
+@pytest.mark.parametrize(("sampling", "points"), [(False, 9), (True, 8)])
+def test_a_bad_point_fails_alone_and_is_retried(
+    client, store, tmp_path, monkeypatch, sampling, points
+):
+    monkeypatch.setitem(KINDS, "toy", toy_kind(sampling=sampling))
+    (curse := tmp_path / "curse").touch()
+    spec = {"grid": {"N": 2, "m": 1, "gamma_bar": range(points)}, "toy": {"curse": str(curse)}}
+    square = run(spec, store, client)["toy"].square.values.ravel()
+
+    causes = {
+        RAISES: "ArithmeticError: three is cursed",
+        EXHAUSTS_MEMORY: "MemoryError",
+        KILLS: "worker died",
+    }
+    causes = {point: cause for point, cause in causes.items() if point < points}
+    np.testing.assert_array_equal(square, [np.nan if x in causes else x**2 for x in range(points)])
+    assert counts(store, "toy") == {"done": points - len(causes), "failed": len(causes)}
+    for trouble in sweep.status(store)["reasons"]["toy"]:
+        assert causes[trouble["example"]["gamma_bar"]] in trouble["reason"]
+
+    curse.unlink()
+    np.testing.assert_array_equal(
+        resume(store, client)["toy"].square.squeeze(), np.arange(points) ** 2
+    )
+    assert computed_points(store) == [points, len(causes)]
+    assert not sweep.status(store)["reasons"]["toy"]

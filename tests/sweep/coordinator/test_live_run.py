@@ -1,0 +1,69 @@
+"""What can be done to, and beside, a run that is under way."""
+
+import os
+import signal
+import subprocess
+
+import psutil
+import pytest
+import xarray as xr
+
+import sweep
+from tests.commands import COMMAND, command, counts, wait_until
+from tests.sweep.specs import changed, write_toml
+
+# The first ensemble cannot finish during a test.
+ENDLESS = changed(ed=None, langevin={"realizations": 10**11})
+
+
+def saved_samples(store):
+    if not counts(store, "langevin") or not (store / "langevin/zarr.json").exists():
+        return 0
+    return int(xr.open_zarr(store, group="langevin", consolidated=False).tally.isel(word=0).sum())
+
+
+@pytest.fixture
+def live(tmp_path, store):
+    arguments = [*COMMAND, "run", write_toml(tmp_path / "s.toml", ENDLESS), "--store", store]
+    process = psutil.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    try:
+        wait_until(lambda: saved_samples(store))
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, store):
+    family = [live, *live.children(recursive=True)]
+    listeners = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
+    assert len(listeners) >= 3
+    assert set(listeners) == {"127.0.0.1"}
+
+    second = command("resume", store)
+    assert second.returncode == 2
+    assert f"being written by process {live.pid}" in second.stderr
+    assert sweep.status(store)["running"]
+    assert sweep.open(store)["langevin"].moment.isnull().all()
+    assert not sweep.verify(store).keys
+
+    for worker in family[1:]:
+        if worker.net_connections():
+            worker.kill()
+    for _ in range(2):
+        before = saved_samples(store)
+        wait_until(lambda: saved_samples(store) > before)  # noqa: B023
+    assert counts(store, "langevin") == {"pending": 6}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_it_and_finished_blocks_are_kept(live, store, number):
+    workers, before = live.children(recursive=True), saved_samples(store)
+    os.killpg(live.pid, number)  # as a terminal or a batch system does
+    assert "Traceback" not in live.communicate()[1]
+    assert live.returncode == 130
+    assert saved_samples(store) >= before > 0
+    assert counts(store, "langevin") == {"pending": 6}
+    assert not sweep.status(store)["running"]
+    wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in workers))

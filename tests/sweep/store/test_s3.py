@@ -1,0 +1,88 @@
+"""Stores on a real moto server, on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import uuid
+from contextlib import suppress
+
+import boto3
+import pytest
+
+import sweep
+from sweep.store.lease import Lease
+from sweep.store.storage import storage_at
+from tests.commands import assert_same_results, counts, wait_until
+from tests.sweep.specs import SMALL, changed, resume, run
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    arguments = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    server = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def listening():
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            for name in [name for name in os.environ if name.startswith("AWS_")]:
+                patch.delenv(name)
+            patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
+            patch.setenv("AWS_ACCESS_KEY_ID", "dummy")
+            patch.setenv("AWS_SECRET_ACCESS_KEY", "dummy")
+            patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+            patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+            patch.setenv("NO_PROXY", "127.0.0.1")
+            wait_until(listening)
+            boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}").create_bucket(
+                Bucket="scans"
+            )
+            yield "s3://scans"
+    finally:
+        server.kill()
+        server.wait()
+
+
+@pytest.fixture
+def url(bucket):
+    return f"{bucket}/{uuid.uuid4().hex}/scan.zarr"
+
+
+def test_run_extend_repair_and_merge(client, url, store, tmp_path):
+    larger = changed(grid={"gamma_bar": [0, 0.2, 0.5, 1]}, langevin={"realizations": 6000})
+    run(SMALL, url, client)
+    run(larger, url, client)
+    storage_at(url).delete("ed/mass/c.0.0.0.0.0.0")
+    assert sweep.verify(url, repair=True).points == 8
+    assert counts(url, "ed") == {"pending": 8}
+    resume(url, client)
+    run(larger, url, client, recompute="langevin")
+    run(larger, store, client)
+    assert_same_results(url, store)
+    sweep.merge([url], tmp_path / "fetched")
+    assert_same_results(tmp_path / "fetched", store)
+
+
+def test_a_second_writer_is_refused(client, url):
+    storage = storage_at(url)
+    with Lease(storage), pytest.raises(sweep.InputError, match="being written by process"):
+        run(SMALL, url, client)
+    assert not storage.create("coordinator/lease.1", b"")
+
+
+def test_a_prefix_that_holds_something_else_is_left_alone(client, url):
+    storage_at(url).write("notes.txt", b"mine")
+    with pytest.raises(sweep.InputError, match="no rotor-sweep store"):
+        run(SMALL, url, client)
+    assert storage_at(url).names("") == ["notes.txt"]
+
+
+@pytest.mark.usefixtures("bucket")
+def test_a_missing_bucket_is_named(client):
+    with pytest.raises(sweep.InputError, match="cannot use s3://absent/scan"):
+        run(SMALL, "s3://absent/scan", client)

@@ -1,0 +1,117 @@
+"""The command, as a process."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from tests.commands import COMMAND, command, counts, snapshot
+from tests.sweep.specs import SMALL, changed, run, write_toml
+
+
+def assert_refused(result, *words):
+    assert result.returncode == 2
+    assert result.stderr.startswith("sweep: ")
+    assert "Traceback" not in result.stderr
+    assert all(word in result.stderr for word in words)
+
+
+def test_run_status_and_resume(tmp_path, store):
+    result = command("run", write_toml(tmp_path / "s.toml", SMALL), "--store", store)
+    assert result.returncode == 0
+    assert "12 of 12 points" in result.stderr
+    assert "\x1b" not in result.stderr
+    assert "Warning" not in result.stderr
+    report = json.loads(command("status", store, "--json").stdout)
+    assert report["running"] is False
+    assert report["groups"]["ed"] == {
+        "pending": 0,
+        "done": 6,
+        "unconverged": 0,
+        "failed": 0,
+        "skipped": 0,
+    }
+    assert "nothing to compute" in command("resume", store).stderr
+
+
+def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path, store):
+    ours, theirs = pty.openpty()
+    arguments = [*COMMAND, "run", write_toml(tmp_path / "s.toml", SMALL), "--store", store]
+    env = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    process = subprocess.Popen(arguments, stdout=theirs, stderr=theirs, env=env)
+    os.close(theirs)
+    shown = b""
+    with suppress(OSError):
+        while piece := os.read(ours, 4096):
+            shown += piece
+    assert process.wait() == 0
+    assert all(text in shown.decode() for text in ("━", " left", "100%"))
+
+
+def test_points_that_are_not_done_give_status_1_and_their_reason(client, store):
+    run(changed(grid={"N": [2, 30], "gamma": 1}, langevin=None), store, client)
+    result = command("status", store)
+    assert result.returncode == 1
+    assert "3 skipped, such as N = 30" in result.stdout
+
+
+def test_a_bad_spec_writes_nothing(tmp_path, store):
+    spec = write_toml(tmp_path / "s.toml", changed(grid={"N": 1}, ed={"levls": 1}))
+    assert_refused(
+        command("run", spec, "--store", store), "N must be at least 2", "did you mean levels"
+    )
+    assert_refused(
+        command("run", write_toml(spec, SMALL), "--store", store, "--workers", 0), "workers"
+    )
+    assert not store.exists()
+
+
+@pytest.mark.parametrize("occupant", ["", "notes.txt", "zarr.json", "coordinator/notes.txt"])
+def test_a_path_that_holds_something_else_is_left_alone(tmp_path, store, occupant):
+    spec = write_toml(tmp_path / "s.toml", SMALL)
+    (store / occupant).parent.mkdir(parents=True, exist_ok=True)
+    (store / occupant).write_text('{"zarr_format": 3, "node_type": "group", "attributes": {}}')
+    before = snapshot(tmp_path)
+    assert_refused(command("run", spec, "--store", store), str(store), "choose")
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["status", "resume", "verify"])
+def test_a_missing_store_is_not_created(store, name):
+    assert_refused(command(name, store), f"no store at {store}")
+    assert not store.exists()
+
+
+def test_init_never_overwrites(tmp_path):
+    assert command("init", cwd=tmp_path).returncode == 0
+    assert (tmp_path / "spec.toml").read_text() == command("init", "--out", "-").stdout
+    assert_refused(command("init", cwd=tmp_path), "spec.toml", "--out")
+    assert_refused(command("init", "startr"), "did you mean starter")
+
+
+def test_verify_and_repair(client, store):
+    run(SMALL, store, client)
+    assert command("verify", store).returncode == 0
+    next(store.glob("ed/mass/c.*")).unlink()
+    found = command("verify", store)
+    assert (found.returncode, found.stdout.split()[3]) == (1, "ed/mass/c.0.0.0.0.0.0")
+    assert "6 points are pending" in command("verify", store, "--repair").stdout
+    assert counts(store, "ed") == {"pending": 6}
+
+
+def test_a_script_needs_no_main_guard_and_keeps_its_environment(tmp_path, store):
+    lines = [
+        "import os, sweep",
+        "before = dict(os.environ)",
+        f"tree = sweep.run({changed(langevin=None)!r}, {str(store)!r}, progress=False)",
+        "print(int(tree['ed'].status.sum()), os.environ == before)",
+    ]
+    (tmp_path / "script.py").write_text("\n".join(lines))
+    result = subprocess.run(
+        [sys.executable, tmp_path / "script.py"], capture_output=True, text=True
+    )
+    assert (result.stdout, result.stderr) == ("6 True\n", "")

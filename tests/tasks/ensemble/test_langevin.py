@@ -1,0 +1,127 @@
+import tracemalloc
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import tasks
+from tasks.ensemble.langevin import Ensemble, LangevinSettings
+from tasks.ensemble.tally import mean_and_error
+from tasks.model import Model
+from tasks.recording import Initial, Record
+
+
+def test_errors_match_the_scatter_between_seeds():
+    keys = {"angles": [0, 1], "times": [0.05, 1], "particles": [0], "realizations": 5000}
+    runs = [tasks.langevin(3, 1, 0.5, 1, seed=seed, **keys) for seed in range(300)]
+    for name in ("moment", "particle_moment"):
+        scatter = np.std([getattr(run, name) for run in runs], axis=0, ddof=1)
+        claimed = np.mean([getattr(run, f"{name}_error") for run in runs], axis=0)
+        # 300 seeds know a standard deviation to 4 %.
+        np.testing.assert_allclose(scatter, claimed, rtol=0.15)
+
+
+@pytest.mark.parametrize(("scheme", "order"), [("euler", 1), ("heun", 2)])
+def test_weak_order(scheme, order):
+    point, keys = (2, 1, 1, 1), {"angles": [0, 2], "times": [1], "modes": [1], "D": 0.1}
+    exact = tasks.evolution(*point, **keys).moment.item()
+    errors = [
+        abs(
+            tasks.langevin(*point, dt=dt, scheme=scheme, realizations=1e7, **keys).moment.item()
+            - exact
+        )
+        for dt in (0.2, 0.1)
+    ]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.3)
+
+
+@pytest.mark.parametrize("scheme", ["euler", "heun"])
+def test_times_off_the_step_grid_are_hit_exactly(scheme):
+    times = np.array([0, 1e-4, 0.03, 0.55, 0.56, 1.7])
+    result = tasks.langevin(2, 1, 0, dt=0.5, scheme=scheme, times=times, modes=[1])
+    assert result.moment[0, 0] == 1
+    assert result.moment_error[0, 0] == 0
+    assert (abs(result.moment - np.exp(-times)) <= 3 * result.moment_error).all()
+
+
+@pytest.mark.parametrize(
+    "initial", [Initial(concentration=1), Initial(state="steady", burn_in=0.1)]
+)
+def test_any_split_gives_the_same_integers(initial):
+    settings, record = LangevinSettings(energy_bins=4), Record(times=(0.1,), particles=(1,))
+    ensemble = Ensemble(Model(3, 1), 0.5, 0.2, settings, initial, record)
+    parts = [ensemble.simulate(*ends) for ends in pairwise([0, 1, 200, 4096, 5000, 9001])]
+    np.testing.assert_array_equal(sum(parts), ensemble.simulate(0, 9001))
+
+
+def test_points_and_seeds_have_their_own_streams():
+    keys = {"times": np.arange(1, 401), "dt": 1, "D": 9, "modes": [1], "realizations": 100}
+    with pytest.warns(tasks.UnconvergedWarning):
+        runs = [tasks.langevin(2, 1, g, seed=s, **keys) for g, s in ((0, 0), (0, 1), (1e-9, 0))]
+    correlations = np.corrcoef([run.moment[0].real for run in runs])[np.triu_indices(3, 1)]
+    assert abs(correlations).max() < 4 / np.sqrt(400)
+
+
+def test_memory_does_not_grow_with_the_ensemble():
+    peaks = []
+    for realizations in (10_000, 10_000, 3_000_000):
+        tracemalloc.start()
+        tasks.langevin(2, 1, 0.5, times=[0.02], realizations=realizations)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 2 * peaks[1]
+
+
+def test_a_tally_of_a_trillion_samples_does_not_overflow():
+    half = 10**12 // 2
+    top, bottom = (np.array([1, x, 0, *divmod(x * x, 2**23)]) for x in (2**23, 2**23 - 2))
+    mean, error = mean_and_error(half * top + half * bottom)
+    assert mean[0] == 2**23 - 1
+    assert error[0] == pytest.approx(1e-6)
+
+
+def test_a_step_that_is_too_long_is_flagged():
+    with pytest.warns(tasks.UnconvergedWarning, match="dt = 0.01 is too long"):
+        result = tasks.langevin(64, 1, 2, times=[0.1], realizations=100)
+    assert result.status == tasks.Status.UNCONVERGED
+
+
+@pytest.mark.parametrize(
+    ("point", "keys"),
+    [
+        ((3, 1, 0.5), {}),
+        ((5, 2, -1.5), {"D": 0.5}),
+        ((200, 1, 1.5), {"kac": True}),
+        ((3, 1, 0.5, 1), {"pattern": "two-groups"}),  # far from the Boltzmann state
+    ],
+)
+def test_the_steady_state_has_the_exact_mean_energy_and_keeps_it(point, keys):
+    N, m, gamma_bar = point[:3]
+    result = tasks.langevin(
+        *point, state="steady", times=[0, 0.2], energy_bins=4000, realizations=50_000, **keys
+    )
+    kappa = gamma_bar / (m * keys.get("D", 1) * (N if keys.get("kac") else 1))
+    expected = -kappa * N * (N - 1) / 2 * tasks.stationary(*point, **keys).pair_correlation
+    mean = result.energy_histogram @ result.energy
+    error = np.sqrt((result.energy_histogram @ result.energy**2 - mean**2) / 50_000)
+    np.testing.assert_allclose(result.energy_histogram.sum(axis=1), 1)
+    assert (abs(mean - expected) < 4 * error).all()
+
+
+def test_the_histogram_over_the_density_of_states_is_the_boltzmann_weight():
+    keys = {"state": "uniform", "energy_bins": 20, "realizations": 300_000}
+    result = tasks.langevin(3, 1, 0.5, 1, times=[0, 4], **keys)
+    states, steady = result.energy_histogram
+    assert np.polyfit(result.energy, np.log(steady / states), 1)[0] == pytest.approx(-1, abs=0.02)
+
+
+def test_a_negative_density_is_not_sampled():
+    with pytest.raises(tasks.InputError, match=r"amplitude = 0\.5 makes the density negative"):
+        tasks.langevin(2, 1, 0.5, state="eigenmode", amplitude=0.5, realizations=1000)
+
+
+def test_an_unknown_relaxation_time_asks_for_a_burn_in():
+    keys = {"state": "steady", "times": [0], "realizations": 10}
+    with pytest.raises(tasks.TooLargeError, match=r"set \[initial\] burn_in"):
+        tasks.langevin(25, 1, 0.1, 0.1, **keys)
+    assert tasks.langevin(25, 1, 0.1, 0.1, burn_in=1, **keys).status == tasks.Status.DONE
