@@ -15,8 +15,7 @@ from sweep.coordinator.job import Job, Line
 from sweep.coordinator.task import perform
 from sweep.kinds.kind import Batch
 from sweep.spec.spec import SpecLike, load_spec
-from sweep.store.admission import stored_bytes, with_spec
-from sweep.store.manifest import Manifest
+from sweep.store.admission import first_manifest, stored_bytes
 
 _SURVEYED_TILES = 1000
 _TRIALS_PER_KIND = 6
@@ -44,7 +43,7 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     Calibrating takes up to half a minute.
     """
     checked = load_spec(spec)
-    entries = with_spec(Manifest(), checked).kinds
+    entries = first_manifest(checked).kinds
     groups, warnings, longest = {}, [], 0.0
     start = time.monotonic()
     with local_cluster(workers=1) as client:

@@ -10,7 +10,7 @@ from sweep.coordinator.session import Options, compute_missing
 from sweep.spec.spec import SpecLike, load_spec
 from sweep.store.admission import with_spec
 from sweep.store.storage import Location
-from sweep.store.store import Store
+from sweep.store.store import Store, unchanged
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -63,13 +63,13 @@ def run_spec(
     checked = load_spec(spec)
     afresh = [recompute] if isinstance(recompute, str) else recompute
     kinds = [kind.name for kind in checked.kinds]
-    compute_missing(store, lambda manifest: with_spec(manifest, checked, afresh), kinds, options)
+    compute_missing(store, lambda opened: with_spec(opened, checked, afresh), kinds, options)
 
 
 def resume_store(store: Location, options: Options) -> None:
     entries = Store.open(store).manifest.kinds
     kinds = [runnable_kind(name, entry).name for name, entry in entries.items()]
-    compute_missing(store, lambda manifest: manifest, kinds, options)
+    compute_missing(store, unchanged, kinds, options)
 
 
 def _opened(store: Location) -> "DataTree":

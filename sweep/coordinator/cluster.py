@@ -18,6 +18,8 @@ _LOOPBACK = "127.0.0.1"
 _SETTINGS = {
     # The coordinator finds out itself which task kills its worker.
     "distributed.scheduler.allowed-failures": 0,
+    # Or a worker that is restarting at the wrong moment is given up for good.
+    "distributed.deploy.lost-worker-timeout": "3650d",
     # Results are fetched at once, so there is nothing to spill; a paused worker would only hang.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
@@ -54,15 +56,13 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
 @contextmanager
 def _environment_restored() -> Iterator[None]:
     """Dask limits its workers' BLAS threads by changing this process's environment."""
-    names = dask.config.get("distributed.nanny.pre-spawn-environ").keys() | {"PYTHONHASHSEED"}
-    before = {name: os.environ.get(name) for name in names}
+    before = dict(os.environ)
     try:
         yield
     finally:
-        for name, value in before.items():
-            os.environ.pop(name, None)
-            if value is not None:
-                os.environ[name] = value
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 @contextmanager

@@ -1,15 +1,18 @@
 """Keep a cluster busy, and the store a few seconds behind it."""
 
+import asyncio
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
+from concurrent.futures import Future as Fetch
 from dataclasses import replace
 from threading import Event
-from typing import Any
+from typing import Any, cast
 
-from distributed import Client, Future, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker
+from distributed.comm.core import CommClosedError
 
 from sweep.coordinator.progress import Progress
 from sweep.coordinator.schedule import Schedule
@@ -19,7 +22,7 @@ from sweep.store.writer import Writer
 from tasks.outcome import Outcome, Status
 
 _SAVE_SECONDS = 2.0
-_POLL_SECONDS = 0.01
+_PATIENCE_SECONDS = 0.2
 _TASKS_PER_THREAD = 3
 
 
@@ -31,9 +34,8 @@ class Coordinator:
         self._fresh = schedule.tasks()
         self._retries: deque[Task] = deque()
         self._suspects: deque[Task] = deque()
-        self._running: dict[Future[Any], Task] = {}
-        self._alone: Task | None = None
-        self._arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        self._running: dict[Fetch[Any], Task] = {}
+        self._alone = False
         self._progress = Progress(schedule.points)
 
     def run(self, stop: Event) -> None:
@@ -42,16 +44,15 @@ class Coordinator:
         try:
             self._look_around()
             while not stop.is_set() and self._submit():
-                if not self._collect():
-                    time.sleep(_POLL_SECONDS)
+                self._collect(_PATIENCE_SECONDS)
                 if time.monotonic() > next_save:
                     self._writer.flush()
                     self._look_around()
                     next_save = time.monotonic() + _SAVE_SECONDS
-            self._collect()
+            self._collect(0)
         finally:
-            for future in self._running:
-                future.release()
+            for fetch in self._running:
+                fetch.cancel()
             self._writer.flush()
         self._report(self._progress)
 
@@ -71,9 +72,12 @@ class Coordinator:
     def _submit(self) -> bool:
         """Fill the cluster's queue. Is anything running now?"""
         while not self._alone and len(self._running) < _TASKS_PER_THREAD * self._schedule.threads:
-            task = self._retries.popleft() if self._retries else next(self._fresh, None)
+            # Suspects wait for the end, unless later samples cannot be saved without theirs.
+            urgent = any(suspect.ledger for suspect in self._suspects)
+            task = self._retries.popleft() if self._retries else None
+            task = task or (None if urgent else next(self._fresh, None))
             if task is None and self._suspects and not self._running:
-                task = self._alone = self._suspects.popleft()
+                task, self._alone = self._suspects.popleft(), True
             if task is None:
                 break
             self._start(task)
@@ -88,33 +92,42 @@ class Coordinator:
         # The dashboard groups tasks by the first item of their key.
         key = (f"{kind.name}_N{model.N}_m{model.m}", uuid.uuid4().hex)
         future = self._client.submit(perform, kind.compute, task.batch, task.samples, key=key)
-        self._running[future] = task
-        self._arrivals.add(future)
+        fetch = asyncio.run_coroutine_threadsafe(
+            self._fetch(future), cast(Any, self._client.loop).asyncio_loop
+        )
+        self._running[fetch] = task
 
-    def _collect(self) -> bool:
-        arrivals = self._arrivals.next_batch(block=False)
-        cancelled = False
-        for future, result in arrivals:
-            task, state = self._running.pop(future), future.status
+    async def _fetch(self, future: Future[Any]) -> Any:
+        """The result, or the error. Dask's `as_completed` drops a future that fails mid-fetch."""
+        try:
+            return await future
+        except Exception as error:
+            return error
+        finally:
             # A future that is kept would be computed again if its worker died.
             future.release()
-            if isinstance(result, CancelledError):
+
+    def _collect(self, seconds: float) -> None:
+        cancelled = False
+        for fetch in wait(self._running, seconds, FIRST_COMPLETED).done:
+            task = self._running.pop(fetch)
+            result = CancelledError() if fetch.cancelled() else fetch.result()
+            if isinstance(result, CancelledError | CommClosedError):
                 cancelled = True
-            elif state != "error":
-                self._accept(task, *result)
-            elif isinstance(result[1], KilledWorker):
+            elif isinstance(result, KilledWorker):
                 self._investigate(task)
+            elif isinstance(result, Exception):
+                self._accept(task, failure(len(task.slots), result), task.seconds)
             else:
-                self._accept(task, failure(len(task.slots), result[1]), task.seconds)
-            self._alone = None
+                self._accept(task, *result)
+            self._alone = False
         if cancelled:
             raise _lost_scheduler()
-        return bool(arrivals)
 
     def _investigate(self, task: Task) -> None:
         """Dask blames every task of a dead worker. Only a point that kills one alone is guilty."""
         again = replace(task, deaths=task.deaths + 1)
-        if task is self._alone:
+        if self._alone:
             reason = "its worker died, most likely out of memory; give the workers more, and resume"
             self._accept(task, Outcome.uniform(1, Status.FAILED, reason), task.seconds)
         elif len(task.slots) > 1:

@@ -3,7 +3,7 @@
 import platform
 import signal
 import threading
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
@@ -16,9 +16,8 @@ from sweep.coordinator.cluster import local_cluster
 from sweep.coordinator.loop import Coordinator
 from sweep.coordinator.progress import Display, Progress
 from sweep.coordinator.schedule import Schedule
-from sweep.store.manifest import Manifest
 from sweep.store.storage import Location
-from sweep.store.store import writing
+from sweep.store.store import Amendment, writing
 from sweep.store.writer import Writer
 from tasks.checks import named, optional, whole
 from tasks.errors import InputError
@@ -46,7 +45,7 @@ class Options:
 
 def compute_missing(
     location: Location,
-    amend: Callable[[Manifest], Manifest],
+    amend: Amendment,
     kinds: Collection[str],
     options: Options,
 ) -> None:

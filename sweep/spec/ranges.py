@@ -53,7 +53,10 @@ def expand(table: Mapping[Any, Any]) -> Floats:
         raise InputError(f"never gets from {start:g} to {stop:g}; give step the right sign")
     if steps >= LONGEST_AXIS:
         raise InputError(f"has more than {LONGEST_AXIS:,} values; raise step")
-    return snapped(start + given["step"] * np.arange(math.floor(steps + 1e-9) + 1))
+    rounding = 1e-9 + min(
+        4 * np.finfo(float).eps * max(abs(start), abs(stop)) / abs(given["step"]), 0.1
+    )
+    return snapped(start + given["step"] * np.arange(math.floor(steps + rounding) + 1))
 
 
 def snapped(values: Floats) -> Floats:

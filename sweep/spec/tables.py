@@ -16,6 +16,8 @@ def read_table(lines: Sequence[tuple[int, str]]) -> list[list[float]]:
     rows = _cells(lines)
     while rows and _is_title(rows[0][1], rows[-1][1]):
         rows = rows[1:]
+    while rows and not any(cells[0] for _, cells in rows):
+        rows = [(number, cells[1:]) for number, cells in rows]
     if not rows:
         raise InputError("has no rows of numbers; write one row of the matrix on each line")
     width = len(rows[-1][1])
@@ -54,8 +56,6 @@ def _cells(lines: Sequence[tuple[int, str]]) -> list[Row]:
             cells.pop()
         if cells:
             rows.append((number, cells))
-    while rows and not any(cells[0] for _, cells in rows):
-        rows = [(number, cells[1:]) for number, cells in rows]
     return rows
 
 

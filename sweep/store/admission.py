@@ -10,7 +10,9 @@ from sweep.grid import axis_values, choose_chunks
 from sweep.kinds import KINDS
 from sweep.kinds.kind import Kind
 from sweep.spec.spec import MOST_POINTS, Spec
+from sweep.store.array import checksum
 from sweep.store.manifest import Entry, Manifest
+from sweep.store.store import Store
 from tasks.errors import InputError
 
 MOST_TILES = 2_000_000
@@ -18,7 +20,7 @@ MOST_BYTES = 10e12
 MOST_BYTES_PER_POINT = 250e6
 
 
-def new_entry(spec: Spec, kind: Kind) -> Entry:
+def _new_entry(spec: Spec, kind: Kind) -> Entry:
     layout = kind.layout(spec.sections)
     lengths = {name: len(axis_values(spec.grid[name])) for name in kind.axes}
     settings = _as_stored(spec.settings(kind))
@@ -30,24 +32,33 @@ def new_entry(spec: Spec, kind: Kind) -> Entry:
         layout,
         [{name: spec.grid[name] for name in kind.axes}],
         settings[kind.name][kind.sampling.count_key] if kind.sampling else 0,
+        _digest([kind.revision, settings, spec.grid]),
     )
 
 
-def with_spec(manifest: Manifest, spec: Spec, recompute: Collection[str] = ()) -> Manifest:
-    """The manifest extended by a spec. The kinds in `recompute` start afresh."""
-    entries = {kind.name: new_entry(spec, kind) for kind in spec.kinds}
+def first_manifest(spec: Spec) -> Manifest:
+    """That of a store which has only this spec."""
+    entries = {kind.name: _new_entry(spec, kind) for kind in spec.kinds}
+    return joined(Manifest(), Manifest(entries, [_as_stored(spec.as_dict())]))
+
+
+def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Manifest:
+    """A store's manifest, extended by a spec. The kinds in `recompute` start afresh."""
+    manifest, new = store.manifest, first_manifest(spec)
+    entries = dict(new.kinds)
     if unknown := set(recompute) - entries.keys():
         raise InputError(
-            f"cannot recompute {min(unknown)}, which the spec does not ask for; "
-            f"choose from {', '.join(entries)}"
+            f"cannot recompute {min(unknown)}; add [{min(unknown)}] to the spec, "
+            f"or choose from {', '.join(entries)}"
         )
-    written = _as_stored(spec.as_dict())
     kept = {name: entry for name, entry in manifest.kinds.items() if name not in recompute}
-    for name, entry in entries.items():
-        if name in kept and written in manifest.specs and 0 < entry.samples < kept[name].samples:
-            # The spec has run here before, and a later one has topped it up.
-            entries[name] = _with_samples(name, entry, kept[name].samples)
-    if found := list(conflicts(kept, entries, may_top_up=True)):
+    for name in kept.keys() & entries.keys():
+        if entries[name].samples < kept[name].samples:
+            samples = _fewer_samples(store, name, entries[name], new.specs[0] in manifest.specs)
+            entries[name] = _with_samples(name, entries[name], samples)
+        if entries[name].samples:
+            kept[name] = _with_samples(name, kept[name], entries[name].samples)
+    if found := list(conflicts(kept, entries)):
         flags = " ".join(dict.fromkeys(f"--recompute {name}" for name, _ in found))
         raise InputError(
             "the spec would give other numbers than the store has:\n"
@@ -55,13 +66,14 @@ def with_spec(manifest: Manifest, spec: Spec, recompute: Collection[str] = ()) -
             + f"Undo that, choose a new store, or discard those results with {flags}"
         )
     for name in set(recompute) & manifest.kinds.keys():
-        entries[name] = replace(entries[name], generation=manifest.kinds[name].generation + 1)
-    return joined(replace(manifest, kinds=kept), Manifest(entries, [written]))
+        entries[name] = replace(
+            entries[name],
+            generation=_digest([manifest.kinds[name].generation, entries[name].generation]),
+        )
+    return joined(replace(manifest, kinds=kept), Manifest(entries, new.specs))
 
 
-def conflicts(
-    old: Mapping[str, Entry], new: Mapping[str, Entry], *, may_top_up: bool
-) -> Iterator[tuple[str, str]]:
+def conflicts(old: Mapping[str, Entry], new: Mapping[str, Entry]) -> Iterator[tuple[str, str]]:
     """(old kind, difference) for all that keeps two sets of kinds out of one store."""
     for name, before in old.items():
         if name in new and new[name].revision != before.revision:
@@ -70,8 +82,6 @@ def conflicts(
                 name,
                 f"the revision of [{name}], which rises when its numbers change, is {revisions}",
             )
-        if name in new and may_top_up and new[name].samples > before.samples:
-            before = _with_samples(name, before, new[name].samples)
         for after in new.values():
             for section in [section for section in before.settings if section in after.settings]:
                 for key, was in before.settings[section].items():
@@ -116,10 +126,30 @@ def _require_moderate_size(name: str, entry: Entry) -> None:
             )
 
 
-def _with_samples(name: str, entry: Entry, samples: int) -> Entry:
+def _fewer_samples(store: Store, name: str, entry: Entry, ran_before: bool) -> int:
+    """No sample can be taken out of a tally, but a goal that none has passed can be lowered."""
+    drawn, goal = store.groups[name].most_samples(), store.manifest.kinds[name].samples
+    if drawn <= entry.samples:
+        return entry.samples
+    if ran_before and drawn == goal:  # a later spec has topped this one up
+        return goal
+    raise InputError(
+        f"[{name}] {_count_key(name)} is {entry.samples}, and the store already has {drawn} at "
+        f"some points; ask for at least that many, or discard them with --recompute {name}"
+    )
+
+
+def _count_key(name: str) -> str:
     sampling = KINDS[name].sampling
-    assert sampling is not None
-    own = entry.settings[name] | {sampling.count_key: samples}
+    return sampling.count_key if sampling else ""
+
+
+def _digest(data: Any) -> str:
+    return checksum(json.dumps(data).encode()).hex()
+
+
+def _with_samples(name: str, entry: Entry, samples: int) -> Entry:
+    own = entry.settings[name] | {_count_key(name): samples}
     return replace(entry, settings=entry.settings | {name: own}, samples=samples)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import DamageError
+from sweep.errors import DamageError, RunError
 from sweep.grid import COUPLINGS, Tile
 from sweep.spec.ranges import SAME_VALUE
 from sweep.store.array import Array
@@ -40,7 +40,12 @@ class Group:
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {"revision": self.entry.revision, "settings": json.dumps(self.entry.settings)}
+        entry = self.entry
+        return {
+            "revision": entry.revision,
+            "generation": entry.generation,
+            "settings": json.dumps(entry.settings),
+        }
 
     @property
     def coordinates(self) -> dict[str, NDArray[Any]]:
@@ -61,6 +66,22 @@ class Group:
                 f"run `sweep verify {self.storage} --repair`"
             )
         return blank(shape, array.dtype) if chunk is None else chunk.reshape(shape)
+
+    def require_current(self) -> None:
+        """Raise if the data on disk no longer belongs to this group's labels."""
+        found = read_json(self.storage, f"{self.name}/zarr.json")
+        attributes = found.get("attributes", {}) if isinstance(found, dict) else {}
+        if attributes.get("generation", self.entry.generation) != self.entry.generation:
+            raise RunError(
+                f"{self.name} in {self.storage} was recomputed meanwhile; open the store again"
+            )
+
+    def most_samples(self) -> int:
+        """The largest count in any tally."""
+        return max(
+            (int(self.read("tally", tile)[:, 0].max()) for tile in self.written_tiles("tally")),
+            default=0,
+        )
 
     def written_tiles(self, name: str = "status") -> set[Tile]:
         keys = (key.split(".") for key in self.storage.names(self.arrays[name].path))

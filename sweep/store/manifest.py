@@ -34,7 +34,7 @@ class Entry:
     layout: Layout
     grids: list[GridTable]
     samples: int  # asked for at each point; 0 if the kind draws none
-    generation: int = 0  # rises when the kind is recomputed on purpose
+    generation: str  # changes when the kind is begun afresh, and only then
 
     @cached_property
     def grid(self) -> Grid:

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sweep.errors import RunError
 from sweep.grid import Tile, positions
 from sweep.store.admission import conflicts, joined
 from sweep.store.group import Group
+from sweep.store.lease import current_holder
 from sweep.store.manifest import Manifest
-from sweep.store.storage import Location
+from sweep.store.storage import Location, storage_at
 from sweep.store.store import Store, writing
+from sweep.store.verify import verify
 from sweep.store.writer import Writer
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status
@@ -25,8 +28,16 @@ def merge(sources: Sequence[Location], store: Location) -> None:
     """Copy the points of some stores into a new or old one. Their settings must agree."""
     if isinstance(sources, str) or not isinstance(sources, Sequence) or not sources:
         raise InputError("merge needs a list of stores to copy from")
-    opened = [Store.open(source) for source in sources]
-    with writing(store, lambda manifest: _amended(manifest, opened)) as (target, lease):
+    home = storage_at(store).address
+    opened = [each for each in map(Store.open, sources) if each.storage.address != home]
+    for source in opened:
+        if holder := current_holder(source.storage):
+            raise InputError(f"{source.storage} is being written by {holder}; wait for that run")
+        if verify(source.storage.address).tiles:
+            raise InputError(
+                f"{source.storage} is damaged; run `sweep verify {source.storage} --repair`"
+            )
+    with writing(store, lambda old: _amended(old.manifest, opened)) as (target, lease):
         writer, groups = Writer(target, lease, warnings.warn), target.groups
         for source in opened:
             for name, group in source.groups.items():
@@ -38,7 +49,7 @@ def merge(sources: Sequence[Location], store: Location) -> None:
 
 def _amended(manifest: Manifest, sources: Sequence[Store]) -> Manifest:
     for source in sources:
-        if found := list(conflicts(manifest.kinds, source.manifest.kinds, may_top_up=False)):
+        if found := list(conflicts(manifest.kinds, source.manifest.kinds)):
             raise InputError(
                 f"{source.storage} has other settings than the stores before it:\n"
                 + "".join(f"  {line}\n" for line in dict.fromkeys(line for _, line in found))
@@ -55,6 +66,9 @@ def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: 
         name: source.read(name, tile, required=bool(status.any()))[slots]
         for name in source.arrays.keys() - {"status"}
     }
+    source.require_current()
+    if data["reason"].max(initial=0) >= len(reasons):
+        raise RunError(f"a run has begun in {source.storage}; wait for it, and merge again")
     outcome = Outcome(status[slots], np.array(reasons, object)[data.pop("reason")], data)
     values = source.grid.values(tile, slots)
     indices = [positions(values[name], axis) for name, axis in target.grid.axes.items()]
@@ -64,6 +78,8 @@ def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: 
         better = lead > 0
         if "tally" in data:
             samples = target.read("tally", target_tile)[target_slots, 0]
-            better |= (lead == 0) & (part.values["tally"][:, 0] > samples)
+            # Samples that were drawn count for more than any status.
+            more = part.values["tally"][:, 0] - samples
+            better = np.where(more == 0, better, more > 0)
         if better.any():
             writer.add(target.name, target_tile, target_slots[better], part.take(better))

@@ -28,7 +28,7 @@ def open_tree(store: Location) -> xr.DataTree:
 
 def _dataset(group: Group, reasons: list[str]) -> xr.Dataset:
     variables = {
-        name: (array.dims, _lazy(array), array.attributes)
+        name: (array.dims, _lazy(group, array), array.attributes)
         for name, array in group.arrays.items()
         if name != "tally"
     }
@@ -38,10 +38,23 @@ def _dataset(group: Group, reasons: list[str]) -> xr.Dataset:
     return dataset.sortby(unsorted) if unsorted else dataset
 
 
-def _lazy(array: Array) -> Any:
-    # The manifest's shape is right even while the array's own metadata is being extended.
-    source = zarr.Array.from_dict(StorePath(array.storage.for_zarr(), array.path), array.metadata)
+class _Source:
+    """A Zarr array that refuses to show new numbers under the labels of old ones."""
+
+    def __init__(self, group: Group, array: Array) -> None:
+        # The manifest's shape is right even while the array's own metadata is being extended.
+        path = StorePath(array.storage.for_zarr(), array.path)
+        self._array, self._group = zarr.Array.from_dict(path, array.metadata), group
+        self.shape, self.ndim, self.dtype = array.shape, len(array.shape), np.dtype(array.dtype)
+
+    def __getitem__(self, region: Any) -> Any:
+        try:
+            return self._array[region]
+        finally:
+            self._group.require_current()
+
+
+def _lazy(group: Group, array: Array) -> Any:
     # No name from the content, which changes during a run while Dask would remember it.
-    return dask.array.from_array(
-        source, chunks=array.chunks, name=False, meta=np.empty((), array.dtype)
-    )
+    meta = np.empty((), array.dtype)
+    return dask.array.from_array(_Source(group, array), array.chunks, name=False, meta=meta)

@@ -24,7 +24,7 @@ class Bucket:
             raise InputError(
                 "a store on S3 is s3://BUCKET/PATH; give credentials in the AWS_* variables"
             )
-        self._url = url
+        self.address = url.rstrip("/")
         endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
         backoff = {
             "base": 2,
@@ -45,7 +45,7 @@ class Bucket:
             )
 
     def __str__(self) -> str:
-        return self._url
+        return self.address
 
     def read(self, key: str) -> bytes | None:
         with self._reporting(), suppress(FileNotFoundError):

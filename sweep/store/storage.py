@@ -23,6 +23,8 @@ WORKSPACE = "coordinator"
 class Storage(Protocol):
     """Keys and their bytes. A write is atomic, and durable when it returns."""
 
+    address: str  # the same however the place was spelt
+
     def read(self, key: str) -> bytes | None: ...
 
     def write(self, key: str, content: bytes) -> None: ...
@@ -60,14 +62,11 @@ class Folder:
         self._name, self._root = str(path), path.absolute()
         try:
             nearest = next(p for p in (self._root, *self._root.parents) if os.path.lexists(p))
-            if not nearest.is_dir():
-                raise InputError(
-                    f"{nearest} is a file, so {path} cannot be a store; choose another"
-                )
-            with suppress(FileNotFoundError):
-                self._root.stat()
-        except (OSError, ValueError) as error:
+            self.address, is_folder = str(self._root.resolve()), nearest.is_dir()
+        except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"{path} cannot be a store: {error}; choose another path") from None
+        if not is_folder:
+            raise InputError(f"{path} cannot be a store, as {nearest} is a file; choose a folder")
 
     def __str__(self) -> str:
         return self._name

@@ -10,6 +10,7 @@ from sweep.store.group import Fault, Group, node_faults
 from sweep.store.lease import Lease
 from sweep.store.manifest import COPY_KEY, ROOT_KEY, Manifest, read_manifest, read_manifest_at
 from sweep.store.storage import WORKSPACE, Location, Storage, storage_at
+from sweep.store.tile_counts import forget_tiles
 from tasks.errors import InputError
 
 
@@ -49,21 +50,26 @@ class Store:
             yield from group.metadata_faults()
 
 
+Amendment = Callable[[Store], Manifest]
+
+
+def unchanged(store: Store) -> Manifest:
+    return store.manifest
+
+
 @contextmanager
-def writing(
-    location: Location, amend: Callable[[Manifest], Manifest]
-) -> Iterator[tuple[Store, Lease]]:
+def writing(location: Location, amend: Amendment) -> Iterator[tuple[Store, Lease]]:
     """Take the lease of a new or old store, and bring it in line with its amended manifest.
 
     If `amend` refuses, nothing has been written.
     """
     with _as_bad_input():
         storage = storage_at(location)
-        amend(read_manifest(storage) or Manifest())
+        amend(Store(storage, read_manifest(storage) or Manifest()))
         lease = Lease(storage).__enter__()
     try:
         store = Store(storage, read_manifest(storage) or Manifest())
-        wanted = amend(store.manifest)
+        wanted = amend(store)
         _withdraw_outdated(store, wanted)
         store.manifest = wanted
         for _, mend in store.metadata_faults():
@@ -81,6 +87,8 @@ def _withdraw_outdated(store: Store, wanted: Manifest) -> None:
             for tile in group.written_tiles():
                 group.mark_pending(tile)
         if recomputed:
+            forget_tiles(store.storage)
+            # Data goes before status, so that a kill in between does not look like damage.
             for node in ("zarr.json", *group.arrays):
                 store.storage.delete(f"{name}/{node}")
             store.storage.delete(name)

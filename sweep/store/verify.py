@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from sweep.grid import Tile
 from sweep.store.lease import current_holder
 from sweep.store.storage import Location
-from sweep.store.store import Store, writing
+from sweep.store.store import Store, unchanged, writing
+from sweep.store.tile_counts import record_tiles, recorded_tiles
 
 
 @dataclass
@@ -26,15 +27,22 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
     faults = () if current_holder(opened.storage) else opened.metadata_faults()
     findings = Findings([key for key, _ in faults])
     for name, group in opened.groups.items():
-        for tile in sorted(set().union(*map(group.written_tiles, group.arrays))):
+        recorded = recorded_tiles(group)  # first, since a running writer adds to both
+        present = set().union(*map(group.written_tiles, group.arrays))
+        if len(present) < recorded:
+            findings.keys.append(f"{name}/*/c.* of {recorded - len(present)} whole tiles")
+            gone = (tile for tile in group.grid.tiles() if tile not in present)
+            findings.points += sum(int(group.grid.requested(tile).sum()) for tile in gone)
+        for tile in sorted(present):
             if damaged := group.damaged_arrays(tile):
                 findings.keys += [group.arrays[array].key(tile) for array in damaged]
                 findings.points += int(group.grid.requested(tile).sum())
                 findings.tiles.append((name, tile))
     if repair and findings.keys:
-        with writing(store, lambda manifest: manifest) as (locked, _):
+        with writing(store, unchanged) as (locked, _):
             groups = locked.groups
             for name, tile in findings.tiles:
                 if groups[name].damaged_arrays(tile):
                     groups[name].repair(tile)
+            record_tiles(locked.storage, {g: len(g.written_tiles()) for g in groups.values()})
     return findings

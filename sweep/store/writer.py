@@ -10,6 +10,7 @@ from sweep.errors import DamageError
 from sweep.grid import Tile
 from sweep.store.lease import Lease
 from sweep.store.store import Store
+from sweep.store.tile_counts import record_tiles
 from tasks.arrays import Ints
 from tasks.outcome import Outcome
 
@@ -23,6 +24,7 @@ class Writer:
         self._groups = store.groups
         self._waiting: dict[tuple[str, Tile], list[tuple[Ints, Outcome]]] = defaultdict(list)
         self._waiting_bytes = 0
+        self._tiles = {group: group.written_tiles() for group in self._groups.values()}
 
     def add(self, kind: str, tile: Tile, slots: Ints, outcome: Outcome) -> None:
         self._waiting[kind, tile].append((slots, outcome))
@@ -36,9 +38,14 @@ class Writer:
             return
         self._lease.confirm()
         codes = self._register_reasons()
+        for kind, tile in self._waiting:
+            self._tiles[self._groups[kind]].add(tile)
         with ThreadPoolExecutor(_THREADS) as pool:
             list(pool.map(partial(self._save, codes), list(self._waiting)))
         self._waiting_bytes = 0
+        record_tiles(
+            self._store.storage, {group: len(tiles) for group, tiles in self._tiles.items()}
+        )
 
     def _register_reasons(self) -> dict[str, int]:
         manifest = self._store.manifest

@@ -9,7 +9,6 @@ bytes.
 import numpy as np
 
 from tasks.arrays import Complexes, Floats, Ints
-
 from tasks.ensemble.kernel import SAMPLE_BITS
 
 

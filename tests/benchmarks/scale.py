@@ -65,12 +65,13 @@ def main():
         table(["points", "first results stored", "whole run", "coordinator's memory"], rows)
         store = runs[1000][0]
         curve = sweep.open(store)["ed"].mass.sel(gamma=0.5)
+        chunks = len(list(store.glob("ed/mass/c.*")))
         figures = {
             "status": sweep.status(store)["groups"]["ed"],
             "files": sum(path.is_file() for path in store.rglob("*")),
             "`sweep status`": f"{command_seconds('status', store):.1f} s",
             "`sweep resume` with nothing to do": f"{command_seconds('resume', store):.1f} s",
-            "chunks read for one curve": f"{len(chunks_read(curve))} of {len(list(store.glob('ed/mass/c.*')))}",
+            "chunks read for one curve": f"{len(chunks_read(curve))} of {chunks}",
         }
         table(["the store of 10⁶ points", ""], list(figures.items()))
     sys.exit(int(runs[1000][2] > 10 * runs[100][2]))

@@ -8,10 +8,9 @@ from tests.sweep.coordinator.toy import EXHAUSTS_MEMORY, KILLS, RAISES, toy_kind
 from tests.sweep.specs import computed_points, resume, run
 
 
-@pytest.mark.parametrize(("sampling", "points"), [(False, 9), (True, 8)])
-def test_a_bad_point_fails_alone_and_is_retried(
-    client, store, tmp_path, monkeypatch, sampling, points
-):
+@pytest.mark.parametrize("sampling", [False, True])
+def test_a_bad_point_fails_alone_and_is_retried(client, store, tmp_path, monkeypatch, sampling):
+    points = 9
     monkeypatch.setitem(KINDS, "toy", toy_kind(sampling=sampling))
     (curse := tmp_path / "curse").touch()
     spec = {"grid": {"N": 2, "m": 1, "gamma_bar": range(points)}, "toy": {"curse": str(curse)}}
@@ -22,7 +21,6 @@ def test_a_bad_point_fails_alone_and_is_retried(
         EXHAUSTS_MEMORY: "MemoryError",
         KILLS: "worker died",
     }
-    causes = {point: cause for point, cause in causes.items() if point < points}
     np.testing.assert_array_equal(square, [np.nan if x in causes else x**2 for x in range(points)])
     assert counts(store, "toy") == {"done": points - len(causes), "failed": len(causes)}
     for trouble in sweep.status(store)["reasons"]["toy"]:

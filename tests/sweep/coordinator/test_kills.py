@@ -60,7 +60,7 @@ def assert_nothing_false(store, *truths):
     """Every point that is marked done has the data of one of the stores."""
     if not counts(store, "ed"):
         return
-    assert sweep.verify(store).points == 0 or "langevin" in sweep.verify(store).keys[-1]
+    assert sweep.verify(store).points == 0
     settings = sweep.open(store)["langevin"].settings
     (truth, *_) = [
         each

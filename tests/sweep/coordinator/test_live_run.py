@@ -32,7 +32,7 @@ def live(tmp_path, store):
     finally:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
+            process.communicate()
 
 
 def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, store):

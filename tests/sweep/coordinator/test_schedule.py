@@ -10,7 +10,7 @@ from tests.sweep.specs import changed
 
 
 def tasks_of(spec, store):
-    with writing(store, lambda manifest: with_spec(manifest, load_spec(spec))) as (opened, _):
+    with writing(store, lambda old: with_spec(old, load_spec(spec))) as (opened, _):
         return list(Schedule(opened, opened.groups, {Status.PENDING}, Event()).tasks())
 
 

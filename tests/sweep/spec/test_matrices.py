@@ -81,7 +81,7 @@ def test_tournaments(folder):
         ("0,1,1\n1,0\n1,1,0", "line 2 has 2 entries"),
         ("0,1,1\n1,0,x\n1,1,0", "line 2 has 'x'"),
         ("0,1,1\n1,0,nan\n1,1,0", "row 1: must be a finite number"),
-        ("0,1,1\n1,0,1", "must be square"),
+        ("0,1,1\n2,0,1", "must be square"),
         ("111\n101\n", "lists 2 tournaments; pick one"),
         ("1011", "upper triangle"),
         ("&DI?AO?", "no tournament, as it has 0 arcs between 0 and 1"),

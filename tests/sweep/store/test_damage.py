@@ -59,6 +59,21 @@ def test_damage_is_found_and_repaired(client, sound, copy, harm, pattern, lost):
     assert_same_results(copy, sound)
 
 
+@pytest.mark.parametrize("pattern", ["ed/*/c.0.0.0.0.0*", "ed/**/*.*"])
+def test_a_tile_that_is_wholly_gone_is_missed(copy, pattern):
+    for path in list(copy.glob(pattern)):
+        path.unlink()
+    assert sweep.verify(copy, repair=True).points == 6
+    assert not sweep.verify(copy).keys
+
+
+def test_a_damaged_store_is_not_merged(copy, tmp_path):
+    delete(next(copy.glob("ed/mass/c.*")))
+    with pytest.raises(sweep.InputError, match="--repair"):
+        sweep.merge([copy], tmp_path / "merged")
+    assert not (tmp_path / "merged").exists()
+
+
 def test_a_flipped_bit_never_reads_as_a_number(copy):
     flip(next(copy.glob("ed/mass/c.*")))
     for dataset in (sweep.open(copy)["ed"], xr.open_zarr(copy, group="ed", consolidated=False)):

@@ -7,6 +7,9 @@ import pytest
 
 import sweep
 from sweep.kinds import KINDS
+from sweep.spec.spec import load_spec
+from sweep.store.admission import with_spec
+from sweep.store.store import writing
 from tests.commands import assert_same_results, counts, snapshot
 from tests.sweep.specs import SMALL, changed, computed_points, resume, run
 
@@ -62,7 +65,7 @@ def test_a_top_up_draws_only_the_new_realizations(client, small, tmp_path, monke
             {"langevin": {"dt": 0.02}},
             r"(?s)\[langevin\] dt is 0.02, and was 0.01.*--recompute langevin$",
         ),
-        ({"langevin": {"realizations": 100}}, "realizations is 100, and was 5000"),
+        ({"langevin": {"realizations": 100}}, "is 100, and the store already has 5000"),
         ({"model": {"D": 2}}, r"(?s)D is 2.0.*--recompute ed --recompute langevin"),
         ({"model": {"pattern": [[0, 1], [1, 0]]}}, "pattern is"),
         ({"record": {"times": [0.1]}}, "times is"),
@@ -75,6 +78,30 @@ def test_other_numbers_are_refused_by_name(client, small, change, message):
     with pytest.raises(sweep.InputError, match=message):
         run(changed(**change), small, client)
     assert snapshot(small) == before
+
+
+def test_a_mistyped_top_up_can_be_taken_back(client, small, tmp_path):
+    typo = load_spec(changed(langevin={"realizations": 10**11}))
+    with writing(small, lambda old: with_spec(old, typo)):
+        assert counts(small, "langevin") == {"pending": 6}
+    run(SMALL, small, client)
+    run(SMALL, tmp_path / "whole", client)
+    assert_same_results(small, tmp_path / "whole")
+
+
+def test_an_open_tree_does_not_show_recomputed_numbers_under_its_labels(client, small):
+    tree = sweep.open(small)
+    run(changed(grid={"gamma_bar": [2, 3, 4]}), small, client, recompute="ed")
+    with pytest.raises(sweep.RunError, match="open the store again"):
+        tree["ed"].mass.load()
+    assert tree["langevin"].moment.notnull().all()
+
+
+def test_merging_into_one_of_the_sources(client, small, tmp_path):
+    run(changed(grid={"N": 30, "gamma": 1}, langevin=None), tmp_path / "b", client)
+    sweep.merge([tmp_path / "b", small], small)
+    assert counts(small, "ed") == {"done": 6, "skipped": 3}
+    assert "plane waves" in sweep.status(small)["reasons"]["ed"][0]["reason"]
 
 
 def test_another_revision_is_refused(client, small, monkeypatch):

@@ -17,9 +17,11 @@ def test_the_generator_gives_the_published_sequence():
 def test_sine_and_cosine_are_within_2e_7():
     edges = (np.arange(-4, 4) * 2**29)[:, None] + np.arange(-2, 3)
     phases = np.append(np.arange(-(2**31), 2**31, 4099), edges).astype(np.int32)
-    ours = numba.njit(lambda values: np.array([list(kernel.cos_sin(x)) for x in values]))(phases)
+    ours = numba.njit(lambda values: np.array([complex(*kernel.cos_sin(x)) for x in values]))(
+        phases
+    )
     angles = phases * (2 * np.pi / 2**32)
-    assert abs(ours - np.transpose([np.cos(angles), np.sin(angles)])).max() < 2e-7
+    assert abs((ours - np.exp(1j * angles)).view(float)).max() < 2e-7
 
 
 def test_the_gaussian_radius_is_accurate_into_both_tails():

@@ -63,13 +63,12 @@ def test_points_and_seeds_have_their_own_streams():
 
 
 def test_memory_does_not_grow_with_the_ensemble():
-    peaks = []
-    for realizations in (10_000, 10_000, 3_000_000):
-        tracemalloc.start()
-        tasks.langevin(2, 1, 0.5, times=[0.02], realizations=realizations)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 2 * peaks[1]
+    tasks.langevin(2, 1, 0.5, realizations=2)  # compiling takes memory too
+    tracemalloc.start()
+    tasks.langevin(2, 1, 0.5, times=[0.02], realizations=10_000_000)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 10_000_000 / 2  # bytes
 
 
 def test_a_tally_of_a_trillion_samples_does_not_overflow():
