@@ -34,3 +34,4 @@ bench: install
 
 accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy
+	$(BIN)/python -m tests.benchmarks.reach

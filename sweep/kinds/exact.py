@@ -27,5 +27,6 @@ def exact_cost(batch: Batch, tolerance: float, effort: float) -> Cost:
         states, solved = np.full(len(batch), box), box + np.minimum(states, _REFERENCE_STATES)
     # Small blocks are solved many at a time, and no block grows beyond a worker's memory.
     work = np.minimum(solved, _MOST_STATES) * np.minimum(1, solved / 500) ** 0.7
-    seconds = effort * (1 if reciprocal else 1.4) * (5e-5 + 2e-4 * work)
+    work *= np.sqrt(1 + work / 2000)  # larger blocks have more entries to a row
+    seconds = effort * (1 if reciprocal else 1.4) * (5e-5 + 1.2e-4 * work)
     return Cost(seconds, states, states * (1e4 if reciprocal else 3e4))

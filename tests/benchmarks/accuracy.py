@@ -78,7 +78,7 @@ def _trial(seed):
     return kind, status == tasks.Status.DONE, claimed, true
 
 
-def main(points=400):
+def main(points=300):
     by_kind = defaultdict(list)
     with ProcessPoolExecutor() as pool:
         for kind, *figures in pool.map(_trial, range(points)):

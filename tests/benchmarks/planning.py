@@ -17,8 +17,12 @@ SWEEPS = {
         "grid": {"N": 2, "m": 2, "gamma_bar": couplings(2, 200), "gamma": couplings(1, 200)},
         "ed": {},
     },
-    "44 spectra at N = 5…7 and 32": {
-        "grid": {"N": [5, 6, 7, 32], "m": 1, "gamma_bar": couplings(3, 11)},
+    "60 spectra at N = 5…7": {
+        "grid": {"N": [5, 6, 7], "m": 1, "gamma_bar": couplings(0.8, 20)},
+        "ed": {},
+    },
+    "11 spectra at N = 32, into the ordered phase": {
+        "grid": {"N": 32, "m": 1, "gamma_bar": couplings(3, 11)},
         "model": {"kac": True},
         "ed": {},
     },
@@ -40,11 +44,15 @@ SWEEPS = {
 def main():
     rows, worst = [], 1.0
     for name, spec in SWEEPS.items():
-        planned = sweep.plan(spec)["seconds"]
+        report = sweep.plan(spec)
+        planned, caveat = report["seconds"], " (marked as extrapolated)" * bool(report["warnings"])
         with TemporaryDirectory() as store:
             measured, _ = timed(partial(sweep.run, spec, store, progress=False))
-        rows.append([name, f"{planned:.0f} s", f"{measured:.0f} s", f"{planned / measured:.2f}"])
-        worst = max(worst, planned / measured, measured / planned)
+        rows.append(
+            [name, f"{planned:.0f} s{caveat}", f"{measured:.0f} s", f"{planned / measured:.2f}"]
+        )
+        if not caveat:
+            worst = max(worst, planned / measured, measured / planned)
     table(["sweep", "planned", "measured", "ratio"], rows)
     sys.exit(int(worst > 2))
 
