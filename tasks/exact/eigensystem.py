@@ -8,6 +8,7 @@ import numpy as np
 from tasks.arrays import Floats, Ints
 from tasks.errors import require_memory
 from tasks.exact.davidson import davidson
+from tasks.exact.defective import PAIR_NOISE, PAIR_WIDTH, exact_pair
 from tasks.exact.dense import Vectors, dual_vectors, eigenpairs
 from tasks.exact.hamiltonian import Hamiltonian
 from tasks.exact.problem import Problem
@@ -46,19 +47,31 @@ def eigensystems(
         require_memory(100 * H.size**2, problem.memory, f"a dense matrix of {H.size:,} states")
         stack = max(1, _STACK_ENTRIES // H.size**2)
         for start in range(0, len(points), stack):
-            yield _dense(H, problem, points[start : start + stack])
+            yield _dense(H, problem, points[start : start + stack], count)
     else:
         require_memory(300 * count * H.size, problem.memory, f"{count} levels of {H.size:,} states")
         for point in points:
             yield _iterative(H, problem, point, count, None if ceiling is None else ceiling[point])
 
 
-def _dense(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem:
+def _dense(H: Hamiltonian, problem: Problem, points: Ints, count: int) -> Eigensystem:
     matrices = H.dense(problem.gamma_bar[points], problem.gamma[points])
     values, right = eigenpairs(matrices, hermitian=H.hermitian)
     left = right.mT if H.hermitian else dual_vectors(right)
     rounding = 4 * _EPSILON * np.abs(matrices).sum(axis=2).max(axis=1)[:, None]
     noise = np.minimum(rounding * np.linalg.norm(left, axis=2), rounding + WORST_ROUNDING / 2)
+    if not H.hermitian:
+        values = values.astype(complex)
+        # The level that a moment shows can lie a little above those that were asked for.
+        low = values[:, : count + 4]
+        close = np.abs(low[:, 1:] - low[:, :-1].real) < PAIR_WIDTH
+        blurred = noise[:, : close.shape[1]] > np.maximum(
+            problem.tolerance[points, None] / 4, PAIR_NOISE
+        )
+        for row, level in np.argwhere(close & blurred):
+            couplings = problem.gamma_bar[points[row]], problem.gamma[points[row]]
+            if (pair := exact_pair(H, *couplings, values[row, level].real)) is not None:
+                values[row, level : level + 2], noise[row, level : level + 2] = pair, PAIR_NOISE
     return Eigensystem(points, values, noise, right, left)
 
 

@@ -8,6 +8,7 @@ With a_i and e_i the Γ̄ part and the γ part of the force on particle i, and D
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -43,17 +44,17 @@ class Hamiltonian:
 
     def dense(self, gamma_bar: Floats, gamma: Floats) -> Floats:
         """One matrix for each pair of couplings: (point, size, size)."""
-        coefficients = self._coefficients(gamma_bar, gamma)
-        return np.asarray(np.einsum("tp,tij->pij", coefficients, self._dense_terms))
+        coefficients = self.coefficients(gamma_bar, gamma)
+        return np.asarray(np.einsum("tp,tij->pij", np.array(coefficients), self._dense_terms))
 
     def sparse(self, gamma_bar: float, gamma: float) -> csr_array:
-        coefficients = self._coefficients(gamma_bar, gamma)
+        coefficients = self.coefficients(gamma_bar, gamma)
         scaled = (c * term for c, term in zip(coefficients[1:], self.terms[1:], strict=True) if c)
         return sum(scaled, self.terms[0])
 
-    def _coefficients(self, gamma_bar: Floats | float, gamma: Floats | float) -> Floats:
-        every = [np.ones_like(gamma_bar), gamma_bar, gamma_bar**2, gamma_bar * gamma, gamma]
-        return np.array(every[: len(self.terms)], float)
+    def coefficients(self, gamma_bar: Any, gamma: Any) -> list[Any]:
+        """Of the type of the couplings: numbers, arrays or fractions."""
+        return [gamma**0, gamma_bar, gamma_bar**2, gamma_bar * gamma, gamma][: len(self.terms)]
 
     @cached_property
     def _dense_terms(self) -> Floats:

@@ -1,11 +1,12 @@
 """Points near the edge of what the default tolerance allows in 7 GB, two at a time."""
 
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import tasks
-from tests.benchmarks.harness import single_threaded, table, timed
+from tests.benchmarks.harness import single_threaded, table
 
 WORK = {
     "8 levels and masses": tasks.ed,
@@ -44,22 +45,18 @@ POINTS = [
 def attempt(point):
     what, pattern, N, gamma_bar, gamma = point
     solve = partial(WORK[what], N, 1, gamma_bar, gamma, pattern=pattern, kac=True, memory=7e9)
-    with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
-        seconds, result = timed(solve)
-    verdict = result.status.name.lower()
-    if result.status != tasks.Status.DONE:
-        verdict += f", error {result.truncation_error:.0e}"
-    return [
-        what,
-        N,
-        gamma_bar,
-        f"{gamma}, {pattern}" if gamma else 0,
-        f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s",
-        verdict,
-    ]
+    start = time.perf_counter()
+    try:
+        with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
+            result = solve()
+        verdict = f"unconverged, error {result.truncation_error:.0e}" if result.reason else "done"
+    except tasks.TooLargeError:
+        verdict = "skipped"
+    seconds = float(f"{time.perf_counter() - start:.2g}")
+    return [what, N, gamma_bar, f"{gamma}, {pattern}" if gamma else 0, f"{seconds:g} s", verdict]
 
 
 if __name__ == "__main__":
     single_threaded()
     with ProcessPoolExecutor(2) as pool:
-        table(["what", "N", "NΓ̄/D", "Nγ/D", "time", "status"], list(pool.map(attempt, POINTS)))
+        table(["what", "N", "NΓ̄/D", "Nγ/D", "time", "status"], pool.map(attempt, POINTS))

@@ -117,8 +117,9 @@ def test_opening_is_lazy_and_a_curve_reads_only_its_own_chunks(everything):
 
 
 def test_points_out_of_reach_are_flagged_and_the_rest_goes_on(client, store):
-    grid = {"N": [2, 30], "gamma_bar": 1, "gamma": 1.1335802135981214}
-    ed = run(changed(grid=grid, langevin=None), store, client)["ed"].to_dataset().squeeze()
+    grid = {"N": [2, 30], "gamma_bar": 9, "gamma": 1}
+    spec = changed(grid=grid, ed={"tolerance": 1e-14}, langevin=None)
+    ed = run(spec, store, client)["ed"].to_dataset().squeeze()
     assert ed.status.values.tolist() == [2, 4]
     assert ed.mass.notnull().all("mode").values.tolist() == [True, False]
     reasons = {each["status"]: each for each in sweep.status(store)["reasons"]["ed"]}

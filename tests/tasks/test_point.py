@@ -58,12 +58,18 @@ def test_an_unconverged_point_keeps_its_best_values_and_an_honest_error():
     assert 1e-7 < abs(result.mass[0] - 0.0651963) < result.truncation_error < 0.05
 
 
-def test_levels_at_an_exceptional_point_are_flagged():
-    gamma_c = tasks.exceptional(2, 1, 1, tolerance=1e-12).gamma_c
+def test_levels_at_an_exceptional_point_are_exact_or_flagged():
+    round_couplings = tasks.ed(2, 1, 1, 1, levels=12)
+    expected = [0, 1, 1, 1.5, 1.5, *[3.5] * 4, 4]
+    np.testing.assert_allclose(np.delete(round_couplings.eigenvalues, [5, 6]), expected, atol=1e-8)
+    assert [*round_couplings.mass, *round_couplings.frequency] == pytest.approx(
+        [1, 3.5, 0, 0], abs=1e-8
+    )
+
+    gamma_c = tasks.exceptional(3, 1, 0.5, pattern="two-groups", tolerance=1e-10).gamma_c
     with pytest.warns(tasks.UnconvergedWarning, match="exceptional point"):
-        result = tasks.ed(2, 1, 1, gamma_c)
+        result = tasks.ed(3, 1, 0.5, gamma_c, pattern="two-groups", levels=0, modes=[1])
     assert 1e-8 < result.truncation_error < 1e-3
-    assert result.mass[0] == pytest.approx(1.2685989, abs=1e-5)
 
 
 def test_kac_divides_both_couplings_by_n():
