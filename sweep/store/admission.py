@@ -78,10 +78,7 @@ def conflicts(old: Mapping[str, Entry], new: Mapping[str, Entry]) -> Iterator[tu
     for name, before in old.items():
         if name in new and new[name].revision != before.revision:
             revisions = f"{new[name].revision}, and was {before.revision}"
-            yield (
-                name,
-                f"the revision of [{name}], which rises when its numbers change, is {revisions}",
-            )
+            yield name, f"the revision of [{name}] in this release is {revisions}"
         for after in new.values():
             for section in [section for section in before.settings if section in after.settings]:
                 for key, was in before.settings[section].items():

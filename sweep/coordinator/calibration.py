@@ -1,0 +1,79 @@
+"""Correct the kinds' estimates of time by trying a few points on a cluster."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+from distributed import Client, KilledWorker
+
+from sweep.coordinator.job import Job, Line
+from sweep.coordinator.task import perform
+from sweep.kinds.kind import Batch
+
+TRIAL_SECONDS = 0.5
+LONGEST_TRIAL_SECONDS = 8.0
+_TRIALS_PER_KIND = 8
+
+
+@dataclass(eq=False)
+class Share:
+    """The points of one line that have much the same cost. `examples` stand for them all."""
+
+    line: Line
+    seconds: float = 0.0
+    longest: float = 0.0
+    examples: list[Batch] = field(default_factory=list)
+    correction: float | None = None  # measured over estimated time, if it was tried
+
+
+def correction_of(share: Share, shares: list[Share]) -> float:
+    """That of the tried share most like this one: of its line if possible, and close in cost."""
+    likeness = [
+        (other.line != share.line, abs(np.log(other.longest / share.longest)), other.correction)
+        for other in shares
+        if other.correction
+    ]
+    return min(likeness)[2] if likeness else 1.0
+
+
+class Trials:
+    def __init__(self, client: Client) -> None:
+        self._client, self._workers = client, list(client.nthreads())
+
+    def calibrate(self, job: Job, shares: list[Share], seconds: float) -> None:
+        """Try the weightiest shares, from cheap to dear, for about so many seconds."""
+        deadline = time.monotonic() + seconds
+        weightiest = sorted(shares, key=lambda share: -share.seconds)[:_TRIALS_PER_KIND]
+        cheapest = min(shares, key=lambda share: share.longest)
+        for share in sorted({cheapest, *weightiest}, key=lambda share: share.longest):
+            expected = share.longest * correction_of(share, shares)
+            affordable = time.monotonic() < deadline and expected < LONGEST_TRIAL_SECONDS
+            if affordable or job.entry.samples:
+                share.correction = self._try(job, Batch.joined(share.examples))
+
+    def _try(self, job: Job, batch: Batch) -> float:
+        seconds, samples = job.kind.cost(batch).seconds, job.entry.samples
+        # Points at even steps through the share's cost, not through its count.
+        size = int(np.clip(TRIAL_SECONDS * seconds.sum() / (seconds**2).sum(), 1, len(batch)))
+        order = np.argsort(seconds)
+        marks = (np.arange(size) + 0.5) / size * seconds.sum()
+        chosen = order[np.searchsorted(seconds[order].cumsum(), marks)]
+        estimated = float(seconds[chosen].sum())
+        if samples:
+            fewer = int(np.clip(samples * TRIAL_SECONDS / estimated, min(samples, 128), samples))
+            estimated, samples = estimated * fewer / samples, fewer
+        if samples or size > 20:
+            # A long line pays only once for compiling and for its matrices.
+            self._time(job, batch.take(chosen[-1:]), min(samples, 2))
+        return self._time(job, batch.take(chosen), samples) / estimated
+
+    def _time(self, job: Job, batch: Batch, samples: int) -> float:
+        task = (perform, job.kind.compute, batch, range(samples))
+        futures = [self._client.submit(*task, pure=False, workers=[w]) for w in self._workers]
+        patience = 1.5 * LONGEST_TRIAL_SECONDS
+        try:
+            return float(np.mean([future.result(timeout=patience)[1] for future in futures]))
+        except (TimeoutError, KilledWorker):
+            self._client.restart()
+            self._workers = list(self._client.nthreads())
+            return 2 * patience
