@@ -136,7 +136,7 @@ def _number(value: Any, expected: str) -> float:
         # A float32 0.1 stands for the decimal that it prints as.
         value = float(str(value)) if isinstance(value, np.float32) else value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
-        hint = " (no quotes, and a decimal point)" if isinstance(value, str) else ""
+        hint = " (without quotes; decimals take a point)" if isinstance(value, str) else ""
         raise refuse(value, expected + hint)
     if not isinstance(value, int) and not math.isfinite(value):
         raise refuse(value, "a finite number")

@@ -14,18 +14,14 @@ Row = tuple[int, list[str]]  # a line's number, and its cells
 def read_table(lines: Sequence[tuple[int, str]]) -> list[list[float]]:
     """Titles, a header and a column of labels are recognized, and dropped."""
     rows = _cells(lines)
-    while rows and _is_title(rows[0][1], rows[-1][1]):
+    while rows and not any(map(_is_number, rows[0][1][1:])):  # titles, or a header of words
         rows = rows[1:]
     while rows and not any(cells[0] for _, cells in rows):
         rows = [(number, cells[1:]) for number, cells in rows]
     if not rows:
         raise InputError("has no rows of numbers; write one row of the matrix on each line")
+    rows = _without_labels(rows)
     width = len(rows[-1][1])
-    if rows[0][1][0] == "" or (len(rows) > 2 and _counts(rows[0][1]) and _is_header(rows)):
-        rows = rows[1:]
-    first_column = [cells[0] for _, cells in rows]
-    if width == len(rows) + 1 and (_counts(first_column) or not any(map(_is_number, first_column))):
-        rows, width = [(number, cells[1:]) for number, cells in rows], width - 1
     for number, cells in rows:
         if len(cells) != width:
             raise InputError(
@@ -33,7 +29,7 @@ def read_table(lines: Sequence[tuple[int, str]]) -> list[list[float]]:
             )
         for cell in cells:
             if not _is_number(cell):
-                raise InputError(f"line {number} has {cell[:20]!r} where a number belongs")
+                raise InputError(f"line {number} has {cell[:20]!r}; write a plain number there")
     return [[float(cell) for cell in cells] for _, cells in rows]
 
 
@@ -67,19 +63,18 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
-def _is_title(cells: list[str], last_row: list[str]) -> bool:
-    """Words, where a row of the matrix has numbers after its label."""
-    labelled = not _is_number(last_row[0])
-    return not any(map(_is_number, cells[1:])) or (
-        not labelled and cells[0][:1].isalpha() and not _is_number(cells[0])
-    )
+def _without_labels(rows: list[Row]) -> list[Row]:
+    """Numbers that count are labels only if the matrix is square without them."""
+    top = rows[0][1]
+    labels = top if _is_number(top[0]) else top[1:]
+    if len(rows) > 2 and _counts(labels) and len(labels) == len(rows) - 1:
+        rows = rows[1:]
+    side = [cells[0] for _, cells in rows]
+    if not any(map(_is_number, side)) or (_counts(side) and len(rows[-1][1]) == len(rows) + 1):
+        rows = [(number, cells[1:]) for number, cells in rows]
+    return rows
 
 
 def _counts(cells: Sequence[str]) -> bool:
     """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
     return any(list(cells) == [str(first + i) for i in range(len(cells))] for first in (0, 1))
-
-
-def _is_header(rows: Sequence[Row]) -> bool:
-    """A first row that counts is a header only if the matrix is square without it."""
-    return len(rows[0][1]) == len(rows) - 1

@@ -86,7 +86,7 @@ def test_a_range_of_whole_numbers():
         ({"grid": GRID | {"N": {"start": 2, "stop": 3, "num": 3}}}, "N must be a whole number"),
         ({"grid": GRID | {"gamma": np.nan}}, "gamma must be a finite number"),
         ({"grid": GRID | {"gamma": []}}, "gamma is empty; give at least one"),
-        ({"grid": GRID | {"gamma": "0,5"}}, "decimal point"),
+        ({"grid": GRID | {"gamma": "0,5"}}, "decimals take a point"),
         ({"grid": GRID | {"gamma": {"start": 1, "stop": 0, "step": 1}}}, "right sign"),
         ({"grid": GRID | {"gamma": {"start": 0, "stop": 1}}}, "either num or step"),
         ({"grid": GRID | {"gamma": {"start": 0, "stop": 1, "step": 1e-300}}}, "raise step"),
