@@ -69,7 +69,8 @@ def main(folder):
     )
 
     mass = ed.mass.sel(mode=2, gamma_bar=np.linspace(0, 2, 9)).to_series()
-    print("\nThe nematic mass of N = 2 rotors, in units of D:\n")
+    print("\nThe nematic mass of N = 2 rotors, in units of D, beside mean-field theory,")
+    print("the field theory of Spera et al. and the paper's projection formula:\n")
     print(pd.DataFrame({"exact": mass, **theories(mass.index.values)}).round(6))
     scores = (abs(simulated.moment - exact.moment) / simulated.moment_error).sel(
         time=slice(0.1, None)

@@ -38,7 +38,7 @@ def init(
         print(preset_text(preset), end="")
     else:
         write_preset(preset, out)
-        print(f"Wrote {out}. Edit it, then run: sweep run {out} --store {out.with_suffix('.zarr')}")
+        print(f"Wrote {out}. Edit it, then run: sweep run {out} --store scan.zarr")
 
 
 @app.command()

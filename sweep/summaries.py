@@ -22,6 +22,9 @@ def status_text(report: dict[str, Any]) -> str:
         for trouble in troubles
     ]
     lines += _shortened(troubles)
+    for name, error in report["cutoff_errors"].items():
+        size = f"up to {error:.1e}" if error < 1e300 else "unbounded at some points"
+        lines.append(f"{name}: with an integer ell, see truncation_error; it is {size}.")
     if writer := report["writer"]:
         lines.append(f"Running: process {writer['pid']} on {writer['host']}.")
     elif any(counts["pending"] or counts["failed"] for counts in report["groups"].values()):

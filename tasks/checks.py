@@ -51,7 +51,7 @@ def refuse(value: Any, expected: str) -> InputError:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown word."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(word.lower(), by_lower_case, n=1):
+    if close := get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7):
         return f"did you mean {by_lower_case[close[0]]}?"
     return f"choose from {', '.join(by_lower_case.values())}" if by_lower_case else "remove it"
 

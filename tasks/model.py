@@ -32,6 +32,10 @@ check_mode = whole(1, 1000)
 
 
 def check_pattern(value: Any) -> Pattern:
+    if isinstance(value, str) and "." in value:
+        raise InputError(
+            f'is no name of a pattern; in a spec, a file is {{ file = "{value[:60]}" }}'
+        )
     if not is_list(value):
         return cast(Pattern, one_of("circulant", "two-groups")(value))
     size = len(value)

@@ -106,7 +106,7 @@ def langevin(N: int, m: int, gamma_bar: float, gamma: float = 0.0, **keys: Any) 
     call = _Call(N, m, gamma_bar, gamma, keys)
     settings, (initial, record) = call.section(LangevinSettings), call.series()
     call.require_all_used()
-    require_few_steps(settings, record)
+    require_few_steps(settings, record.times[-1])
     ensemble = Ensemble(call.model, call.gamma_bar, call.gamma, settings, initial, record)
     return _result(
         ensemble.outcome(ensemble.simulate(0, settings.realizations)), **record.coordinates
@@ -158,7 +158,7 @@ class _Call:
         self, N: int, m: int, gamma_bar: float, gamma: float, keys: dict[str, Any]
     ) -> None:
         self._keys = keys | {"N": N, "m": m}
-        self._known: list[str] = []
+        self._known = ["gamma_bar"]
         self.model = self.section(Model)
         self.gamma_bar = named("gamma_bar", check_coupling, gamma_bar)
         self.gamma = named("gamma", check_coupling, gamma)

@@ -1,5 +1,7 @@
 """Langevin ensembles: moments in time, with their standard errors."""
 
+from functools import partial
+
 import numpy as np
 
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Sampling, Settings
@@ -64,9 +66,8 @@ def _finish(batch: Batch, tallies: Ints) -> Outcome:
 
 def _check(settings: Settings, largest_N: int) -> None:
     check_particles(settings, largest_N)
-    named(
-        "[langevin]", lambda own: require_few_steps(own, settings["record"]), settings["langevin"]
-    )
+    time = settings["record"].times[-1] + (settings["initial"].burn_in or 0)
+    named("[langevin]", partial(require_few_steps, settings["langevin"]), time)
 
 
 LANGEVIN = Kind(

@@ -18,6 +18,7 @@ def status(store: Location) -> dict[str, Any]:
 
     `groups` counts each kind's points by status. `reasons` lists, for each kind, why points are
     not done, with a count and an example. `running` tells whether a `writer` is at work.
+    `cutoff_errors` has the largest truncation error of each kind that has an integer `ell`.
     """
     opened = Store.open(store)
     holder = current_holder(opened.storage)
@@ -28,6 +29,11 @@ def status(store: Location) -> dict[str, Any]:
         "running": holder is not None,
         "writer": holder and {"host": holder.host, "pid": holder.pid, **holder.progress},
         "groups": {name: counts for name, (counts, _) in surveys.items()},
+        "cutoff_errors": {
+            name: _cutoff_error(group)
+            for name, group in opened.groups.items()
+            if np.isfinite(group.grid.axes.get("ell", np.inf)).any()
+        },
         "reasons": {
             name: [trouble | {"reason": texts[trouble["reason"]]} for trouble in troubles]
             for name, (_, troubles) in surveys.items()
@@ -66,6 +72,13 @@ def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
         for (state, code), count in counts.most_common()
     ]
     return {state.name.lower(): int(totals[state]) for state in Status}, troubles
+
+
+def _cutoff_error(group: Group) -> float:
+    """An integer `ell` is done however far it is from converged, so that must be said."""
+    errors = (group.read("truncation_error", tile) for tile in group.written_tiles())
+    largest = max((np.fmax.reduce(tile, initial=0.0) for tile in errors), default=0.0)
+    return float(min(largest, np.finfo(float).max))  # JSON has no infinity
 
 
 def _point(group: Group, tile: Tile, slot: int) -> dict[str, Any]:

@@ -42,11 +42,11 @@ class LangevinSettings(Checked):
     energy_bins: int = setting(0, whole(0, 10_000))
 
 
-def require_few_steps(settings: LangevinSettings, record: Record) -> None:
-    if (steps := record.times[-1] / settings.dt) > _MOST_STEPS:
+def require_few_steps(settings: LangevinSettings, time: float) -> None:
+    if (steps := time / settings.dt) > _MOST_STEPS:
         raise InputError(
-            f"dt = {settings.dt:g} takes {steps:.2g} steps to reach the last time, and the limit "
-            f"is {_MOST_STEPS:g}; raise dt or shorten the times"
+            f"dt = {settings.dt:g} takes {steps:.2g} steps for a time of {time:g}, and the limit "
+            f"is {_MOST_STEPS:g}; raise dt, or shorten the times and any burn_in"
         )
 
 
@@ -113,6 +113,7 @@ class Ensemble:
         return np.concatenate([[stop - start], sums.ravel(), counts.ravel()])
 
     def _relax(self, state: Words, phase: Phases, time: float) -> None:
+        require_few_steps(self.settings, time)
         advance(phase, state, ceil(time / self.settings.dt), *self._dynamics)
 
     @cached_property

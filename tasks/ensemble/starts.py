@@ -26,6 +26,7 @@ _MEMORY = 1e9
 # The burn-in leaves exp(−14) ≈ 1e-6 of the Boltzmann state's distance from the steady one.
 _RELAXATION_TIMES = 14
 _NEGATIVE_WEIGHT = 1e-5
+_MOST_REJECTIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ class Start:
             # Given a Gaussian field that couples to Z, the particles are independent.
             strength = np.interp(rng.random(LANES), *_field_distribution(N, kappa))
             angles = rng.vonmises(rng.uniform(-np.pi, np.pi, LANES), strength, (N, LANES))
+        elif -kappa * N > _MOST_REJECTIONS:
+            raise InputError(
+                f"the steady state cannot be sampled at N Γ̄/mD below −{_MOST_REJECTIONS}; "
+                'start from state = "uniform", and record from a later time'
+            )
         else:
             angles = np.empty((N, 0))
             while angles.shape[1] < LANES:

@@ -43,7 +43,9 @@ def eigensystems(
     A caller that needs neither `left` nor precision above some energy passes that energy, for
     every point of the problem, as `ceiling`.
     """
-    if H.size <= (120 + 30 * count if H.hermitian else 50 + 15 * count):
+    small = H.size <= (120 + 30 * count if H.hermitian else 50 + 15 * count)
+    # At extreme coupling the kinetic energy no longer guides the iteration.
+    if small or (H.size <= 1500 and np.abs(problem.gamma_bar[points]).max() > 100):
         require_memory(100 * H.size**2, problem.memory, f"a dense matrix of {H.size:,} states")
         stack = max(1, _STACK_ENTRIES // H.size**2)
         for start in range(0, len(points), stack):

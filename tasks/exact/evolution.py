@@ -13,7 +13,7 @@ from tasks.exact.hierarchy import Hierarchy, classes_at_start
 from tasks.exact.moments import moment_labels
 from tasks.exact.perturbation import Perturbation
 from tasks.exact.problem import Ell, Problem, check_tolerance
-from tasks.exact.refinement import Piece, Refinement
+from tasks.exact.refinement import Piece, Refinement, with_checkpoints
 from tasks.exact.solving import solve_exactly
 from tasks.model import Model
 from tasks.outcome import Outcome
@@ -65,10 +65,10 @@ def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Es
 def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
     labels, classes = moment_labels(problem, mode), range(len(problem.classes.sizes))
     images = np.array(problem.classes.relabellings)
+    times, wanted = with_checkpoints(times)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
-        # A moment that a box leaves out is zero in it.
-        values = np.zeros((len(points), len(classes), len(times)), complex)
+        values = np.full((len(points), len(classes), len(times)), COMPLEX_NAN)
         noise = np.zeros(values.shape)
         for block in filter(lambda b: b.size, (problem.block(label, rung) for label in labels)):
             hierarchy = Hierarchy(block, initial)
@@ -88,7 +88,7 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
     width = len(classes) * len(times)
     found = Refinement(problem, labels, evaluate, width, first_rung, jointly=True)
     values = found.converge(problem.tolerance).values.reshape(len(problem), len(classes), -1)
-    return found.estimate({"by_class": values})
+    return found.estimate({"by_class": values[..., wanted]})
 
 
 def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estimate:

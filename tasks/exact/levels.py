@@ -41,7 +41,9 @@ def diagonalize(
             parts.append(lowest_levels(ground, settings.levels, symmetric=symmetric))
         joined = Estimate.joined(parts)
         # A small box may lack a level, and the principal level may be out of reach.
-        return replace(joined, optional=frozenset(joined.values))
+        return replace(
+            joined, optional=frozenset({"eigenvalues", "principal_mass", "principal_weight"})
+        )
 
     rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
     units = dict.fromkeys(rates, model.D)

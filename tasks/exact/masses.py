@@ -82,8 +82,10 @@ class _Mode:
             now = points[self._levels_needed[points] == count]
             for system in eigensystems(H, self._problem, now, count):
                 state = self._ground.at(rung, system.points)
+                # Reciprocal coupling mixes all states of the block, however faintly.
+                generic = H.hermitian & (self._problem.gamma_bar[system.points] != 0)
                 left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
-                values, noise, certain = _governing_levels(system, left, right)
+                values, noise, certain = _governing_levels(system, left, right, generic)
                 done = self._suffices(system, values, certain, count)
                 yield system.points[done], values[done], noise[done]
                 points = np.setdiff1d(points, system.points[done], assume_unique=True)
@@ -105,7 +107,7 @@ class _Mode:
 
 
 def _governing_levels(
-    system: Eigensystem, left: Floats, right: Floats
+    system: Eigensystem, left: Floats, right: Floats, all_appear: Bools
 ) -> tuple[Complexes, Floats, Bools]:
     """The four columns, their noise, and whether no level unsolved can have a larger share."""
     overlap = np.einsum("ps,psl->pl", left, system.right)
@@ -127,7 +129,7 @@ def _governing_levels(
     amplitude /= np.maximum(norm, 1e-300)[:, None]
 
     point = np.arange(len(levels))
-    appears = amplitude > LEAST_AMPLITUDE
+    appears = (amplitude > LEAST_AMPLITUDE) | (all_appear & (norm > 0))[:, None]
     slowest, principal = appears.argmax(axis=1), share.argmax(axis=1)
     weight = share[point, principal]
     log_amplitude = np.log(np.maximum(amplitude[point, slowest], LEAST_AMPLITUDE))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tasks.arrays import COMPLEX_NAN, Complexes, Floats, Ints
+from tasks.errors import InputError
 from tasks.exact.block import Label
 from tasks.exact.eigensystem import Eigensystem, eigensystems
 from tasks.exact.ground import Ground
@@ -17,6 +18,8 @@ from tasks.exact.refinement import Piece, Refinement
 from tasks.exact.sectors import Species, ground_sector
 from tasks.exact.spectrum import level_order
 from tasks.recording import Initial
+
+_LEVELS_PER_RANK = 10
 
 
 @dataclass(frozen=True)
@@ -61,16 +64,21 @@ class Perturbation:
                 for weights in np.diag(1 / np.array(sizes))
             ]
         )
-        count = 2 * self._initial.rank + 3
+        rank = self._initial.rank
+        count, most = 2 * rank + 3, _LEVELS_PER_RANK * (rank + 3)
         while True:
             (system,) = eigensystems(H, problem, points, count)
             if excitation := self._choose(system, probes):
                 return excitation
-            if system.complete:
-                return Excitation(
-                    COMPLEX_NAN, np.full(H.size, COMPLEX_NAN), np.full(len(sizes), COMPLEX_NAN), 0
+            if system.values.size >= most or (system.complete and problem.ell):
+                raise InputError(
+                    f"[initial] rank = {rank}, but of the lowest levels no more than {rank} appear "
+                    f"in particle 0's moment of mode {self.mode}; lower rank"
                 )
-            count *= 2
+            if system.complete:  # a later rung may have it
+                vector = np.full(H.size, COMPLEX_NAN)
+                return Excitation(COMPLEX_NAN, vector, probes @ vector, 0)
+            count = min(2 * count, most)
 
     def _choose(self, system: Eigensystem, probes: Floats) -> Excitation | None:
         levels, vectors = system.values[0], system.right[0]

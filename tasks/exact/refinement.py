@@ -25,6 +25,15 @@ _LONGEST_TAIL = 20.0
 _HOPELESS_STATES = 100_000
 
 
+def with_checkpoints(times: Floats) -> tuple[Floats, Ints]:
+    """More times, and where the given ones are among them.
+
+    At one time a curve can stand still from rung to rung by accident, but not at several.
+    """
+    more = np.union1d(times, times[-1] * np.array([0.25, 0.5, 0.75]))
+    return more, np.searchsorted(more, times)
+
+
 class Refinement:
     """The best values so far of `width` quantities at each point, and their errors.
 

@@ -13,7 +13,7 @@ from tasks.exact.ground import Ground
 from tasks.exact.moments import moment_labels, moment_space
 from tasks.exact.problem import Ell, check_tolerance
 from tasks.exact.propagator import propagate
-from tasks.exact.refinement import Piece, Refinement
+from tasks.exact.refinement import Piece, Refinement, with_checkpoints
 from tasks.exact.solving import solve_exactly
 from tasks.model import Model, check_mode
 from tasks.outcome import Outcome
@@ -85,7 +85,7 @@ def _averages(ground: Ground, rung: int, points: Ints) -> Iterator[Piece]:
 
 def _correlation(ground: Ground, mode: int, times: Floats) -> Estimate:
     """C(t) = ⟨ρ(t) ρ*(0)⟩ = Oφ^L · exp(−Ht) Oφ^R / N², for ρ = Σ_j exp(−i mode θ_j)/N."""
-    problem = ground.problem
+    problem, (times, wanted) = ground.problem, with_checkpoints(times)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         H, operator = moment_space(ground, mode, rung)
@@ -103,4 +103,4 @@ def _correlation(ground: Ground, mode: int, times: Floats) -> Estimate:
 
     labels, first_rung = moment_labels(problem, mode), ground.first_rung(problem.cost(mode))
     found = Refinement(problem, labels, evaluate, len(times), first_rung, jointly=True)
-    return found.converge(problem.tolerance).estimate({"correlation": found.values.real})
+    return found.converge(problem.tolerance).estimate({"correlation": found.values.real[:, wanted]})

@@ -59,6 +59,11 @@ def test_points_that_are_not_done_give_status_1_and_their_reason(client, store):
     assert "3 skipped, such as N = 30" in result.stdout
 
 
+def test_status_tells_how_far_a_cutoff_is_from_converged(client, store):
+    error = run(changed(grid={"ell": 2}, langevin=None), store, client)["ed"].truncation_error.max()
+    assert f"truncation_error; it is up to {float(error):.1e}" in command("status", store).stdout
+
+
 def test_a_bad_spec_writes_nothing(tmp_path, store):
     spec = write_toml(tmp_path / "s.toml", changed(grid={"N": 1}, ed={"levls": 1}))
     assert_refused(

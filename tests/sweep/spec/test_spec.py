@@ -100,6 +100,7 @@ def test_a_range_of_whole_numbers():
         ({"model": {"D": 0}}, r"\[model\] D must be greater than 0"),
         ({"model": {"pattern": np.zeros((3, 3))}}, "3×3 matrix, but N is 2"),
         ({"ed": {"level": 3}}, "did you mean levels"),
+        ({"model": {"pattern": "p.csv"}}, 'a file is { file = "p.csv" }'),
         ({"ed": 3}, "must be a section"),
         ({"langvin": {}}, "did you mean langevin"),
         ({"langevin": {"dt": 1e-12}}, "raise dt"),

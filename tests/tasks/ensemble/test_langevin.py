@@ -124,3 +124,11 @@ def test_an_unknown_relaxation_time_asks_for_a_burn_in():
     with pytest.raises(tasks.TooLargeError, match=r"set \[initial\] burn_in"):
         tasks.langevin(25, 1, 0.1, 0.1, **keys)
     assert tasks.langevin(25, 1, 0.1, 0.1, burn_in=1, **keys).status == tasks.Status.DONE
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"), [({"burn_in": 1e12}, "steps"), ({"D": 1e-4}, "cannot be sampled")]
+)
+def test_a_steady_start_that_would_never_finish_is_refused(keys, message):
+    with pytest.raises(tasks.InputError, match=message):
+        tasks.langevin(4, 1, -1, state="steady", **keys)

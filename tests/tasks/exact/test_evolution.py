@@ -123,3 +123,25 @@ def test_the_pair_density_ends_in_the_boltzmann_state(start):
 def test_sharp_angles_have_no_density_at_the_start():
     with pytest.raises(tasks.InputError, match="no density at time 0"):
         tasks.pair_density(2, 1, 1, times=[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("gamma_bar", "gamma", "ell"), [(0, 0, "auto"), (0.5, -0.5, "auto"), (0, 0, 3)]
+)
+def test_a_free_particle_has_no_second_eigenmode(gamma_bar, gamma, ell):
+    with pytest.raises(tasks.InputError, match="lower rank"):
+        tasks.evolution(2, 1, gamma_bar, gamma, ell=ell, state="eigenmode", rank=1)
+
+
+def test_a_single_time_does_not_converge_by_accident():
+    result = tasks.evolution(2, 3, -5, times=[1], modes=[1], tolerance=1e-6)
+    assert result.moment.item() == pytest.approx(0.463898447, abs=1e-6)
+
+
+def test_a_mode_outside_the_box_is_nan_with_an_infinite_error():
+    series, levels = (
+        tasks.evolution(2, 1, 0.5, ell=1, modes=[2, 3]),
+        tasks.ed(2, 1, 0, ell=1, modes=[2]),
+    )
+    assert np.isnan([*series.moment.flat, *levels.mass]).all()
+    assert series.truncation_error == levels.truncation_error == np.inf

@@ -140,3 +140,9 @@ def test_done_means_within_the_tolerance(seed):
     status, claimed, true = error_of(*random_point(seed))
     assert status == tasks.Status.DONE
     assert max(claimed, true) <= 1
+
+
+@pytest.mark.parametrize("gamma_bar", [1e-3, -0.5])
+def test_the_slowest_level_of_a_high_mode_is_the_diffusion_of_the_mean_angle(gamma_bar):
+    modes = np.array([6, 16, 20])
+    np.testing.assert_allclose(tasks.ed(2, 1, gamma_bar, levels=0, modes=modes).mass, modes**2 / 2)
