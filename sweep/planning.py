@@ -56,7 +56,7 @@ def _plan_job(job: Job, trials: Trials, trial_seconds: float) -> dict[str, Any]:
     longest = corrections * [0 if job.kind.sampling else share.longest for share in shares]
     warnings = []
     if seconds[longest > LONGEST_TRIAL_SECONDS].sum() > seconds.sum() / 2:
-        warnings.append("most of the time is extrapolated, and may be off threefold.")
+        warnings.append("most of the time is extrapolated, and may be off severalfold.")
     if memory > psutil.virtual_memory().total / CPU_COUNT:
         warnings.append("some points may be too large for a worker here.")
     return {

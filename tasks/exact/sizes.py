@@ -23,8 +23,10 @@ def box_states(sizes: tuple[int, ...], m: int, ell: int) -> float:
 def auto_states(sizes: tuple[int, ...], strength: Floats, tolerance: float) -> Floats:
     """Good to a factor of about 2. `strength` is the force over the noise, N |Γ|/mD."""
     # A fit to the rungs that 200 varied points reached.
-    digits = max(-np.log10(tolerance), 2)
-    harmonic = (9.24 + 2.28 * np.sqrt(strength)) * (digits / 8) ** 0.15 * sum(sizes) ** -0.03 - 6.5
+    N, digits = sum(sizes), max(-np.log10(tolerance), 2)
+    harmonic = (9.24 + 2.28 * np.sqrt(strength)) * (digits / 8) ** 0.15 * N**-0.03 - 6.5
+    # Towards the flocking threshold and beyond it, many particles are excited together.
+    harmonic += 0.85 * max(np.log(N / 8), 0) * np.maximum(strength - 1.4, 0)
     return np.asarray(np.exp(np.interp(harmonic, *_ladder_sizes(sizes))))
 
 

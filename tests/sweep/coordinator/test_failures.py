@@ -1,11 +1,14 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
+from distributed import Client
 
 import sweep
 from sweep.kinds import KINDS
-from tests.commands import counts
+from tests.commands import counts, wait_until
 from tests.sweep.coordinator.toy import EXHAUSTS_MEMORY, KILLS, RAISES, toy_kind
-from tests.sweep.specs import computed_points, resume, run
+from tests.sweep.specs import changed, computed_points, resume, run
 
 
 @pytest.mark.parametrize("sampling", [False, True])
@@ -32,3 +35,15 @@ def test_a_bad_point_fails_alone_and_is_retried(client, store, tmp_path, monkeyp
     )
     assert computed_points(store) == [points, len(causes)]
     assert not sweep.status(store)["reasons"]["toy"]
+
+
+def test_a_cluster_that_vanishes_gives_a_clear_error_and_a_sound_store(client, store):
+    spec = changed(ed=None, langevin={"realizations": 10**11})
+    with ThreadPoolExecutor(1) as pool:
+        with Client(client.scheduler.address, set_as_default=False) as doomed:
+            running = pool.submit(run, spec, store, doomed)
+            wait_until(lambda: any(store.glob("langevin/tally/c.*")))
+        with pytest.raises(sweep.RunError, match="scheduler is gone"):
+            running.result(timeout=120)
+    assert not sweep.status(store)["running"]
+    assert not sweep.verify(store).keys

@@ -73,9 +73,12 @@ def assert_nothing_false(store, *truths):
 @pytest.mark.parametrize("seed", seeds(3, 15))
 def test_killed_while_the_store_changes(client, store, scene, seed):
     play, folder, syncs, spec, recompute = scene
-    # The last few syncs are spared, since their number varies with the timing.
-    last = np.random.default_rng([seed, syncs // 50]).integers(1, syncs - 4)
-    assert play(store, last).returncode == -signal.SIGKILL
+    last = int(np.random.default_rng(seed).random() * syncs) + 1
+    # The number of syncs varies with the timing, so a run can end before its turn comes.
+    while (ended := play(store, last)).returncode == 0:
+        shutil.rmtree(store)
+        last = max(1, last * 3 // 4)
+    assert ended.returncode == -signal.SIGKILL, ended.stderr
     assert_nothing_false(store, folder / "whole", folder / "before")
     run(spec, store, client, recompute=recompute)
     assert_same_results(store, folder / "whole")
