@@ -60,7 +60,7 @@ def run(
     ] = None,
 ) -> None:
     """Create, resume or extend a store. Only missing points are computed."""
-    from sweep.coordinator.session import Options
+    from sweep.coordinator.execution import Options
     from sweep.running import run_spec
 
     run_spec(spec, store, Options(workers=workers), recompute or ())
@@ -76,7 +76,7 @@ def resume(
     ] = False,
 ) -> None:
     """Go on from the store alone, and retry failed and skipped points."""
-    from sweep.coordinator.session import Options
+    from sweep.coordinator.execution import Options
     from sweep.running import resume_store
 
     resume_store(store, Options(workers=workers, retry_unconverged=retry_unconverged))

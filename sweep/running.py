@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from distributed import Client
 
+from sweep.coordinator.execution import Options, compute_missing
 from sweep.coordinator.job import runnable_kind
-from sweep.coordinator.session import Options, compute_missing
 from sweep.spec.spec import SpecLike, load_spec
 from sweep.store.admission import with_spec
 from sweep.store.storage import Location
