@@ -154,12 +154,19 @@ def _fillings(
     spent, total = length * costs[[cheapest]], length * momenta[[cheapest]]
     boxes = np.zeros((1, len(momenta)), np.int16)
     boxes[:, cheapest] = length
-    for slot in reversed([slot for slot in others if costs[slot] <= budget]):
+    others = [slot for slot in others if costs[slot] <= budget]
+    while others:
+        slot = others.pop()
         extra, kick = costs[slot] - costs[cheapest], momenta[slot] - momenta[cheapest]
         least, most = np.zeros_like(total), boxes[:, cheapest].astype(np.int64)
         if extra > 0:
             most = np.minimum(most, np.maximum(budget - spent, 0) // extra).astype(np.int64)
-        if window and slot == others[0]:
+        if window:
+            # Give up a filling that the slots still to come cannot bring into the window.
+            kicks = momenta[[slot, cheapest, *others]] - momenta[cheapest]
+            lowest, highest = total + np.outer([kicks.min(), kicks.max()], boxes[:, cheapest])
+            most[(lowest > window[1]) | (highest < window[0])] = -1
+        if window and not others:
             ends = (np.array(window)[:, None] - total) / kick
             least = np.maximum(least, np.ceil(ends.min(axis=0)).astype(np.int64))
             most = np.minimum(most, np.floor(ends.max(axis=0)).astype(np.int64))

@@ -146,3 +146,11 @@ def test_done_means_within_the_tolerance(seed):
 def test_the_slowest_level_of_a_high_mode_is_the_diffusion_of_the_mean_angle(gamma_bar):
     modes = np.array([6, 16, 20])
     np.testing.assert_allclose(tasks.ed(2, 1, gamma_bar, levels=0, modes=modes).mass, modes**2 / 2)
+
+
+def test_extreme_coupling_gives_the_free_rotor_tower_and_a_flag():
+    with pytest.warns(tasks.UnconvergedWarning, match="extreme coupling"):
+        result = tasks.ed(2, 1, 1e4, levels=5, modes=[1])
+    np.testing.assert_allclose(
+        result.eigenvalues, [0, 0.5, 0.5, 2, 2], atol=result.truncation_error
+    )
