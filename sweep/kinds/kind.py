@@ -41,11 +41,6 @@ class Batch:
         """The first arguments of the exact solvers."""
         return self.model, self.ell, self.gamma_bar, self.gamma
 
-    def alike(self) -> list[Ints]:
-        """The points with γ = 0, and the others, if any. They differ much in their cost."""
-        parts = (np.flatnonzero(self.gamma == 0), np.flatnonzero(self.gamma))
-        return [part for part in parts if len(part)]
-
     def take(self, points: Ints | Sequence[int]) -> "Batch":
         chosen = np.asarray(points)
         return replace(self, gamma_bar=self.gamma_bar[chosen], gamma=self.gamma[chosen])

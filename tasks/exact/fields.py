@@ -16,12 +16,11 @@ from tasks.exact.dense import Vectors
 from tasks.exact.eigensystem import eigensystems
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
-from tasks.exact.problem import Problem
+from tasks.exact.problem import ONLY_POINT, Problem
 from tasks.exact.spectrum import Search, level_order
 from tasks.model import Model, pattern_matrix
 
 _WAVES_AT_ONCE = 2**20
-_ONLY_POINT = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +110,7 @@ def distinguishable(problem: Problem) -> Ground:
 
 def ground_series(ground: Ground, rung: int) -> tuple[Series, Series]:
     """φ^L, positive and of unit length, and φ^R with φ^L·φ^R = 1."""
-    block, state = ground.problem.block(ground.label, rung), ground.at(rung, _ONLY_POINT)
+    block, state = ground.problem.block(ground.label, rung), ground.at(rung, ONLY_POINT)
     return Series.of(block, state.left[0]), Series.of(block, state.right[0] / state.overlap)
 
 
@@ -129,7 +128,7 @@ def find_eigenmodes(model: Model, ground: Ground, count: int) -> tuple[list[Eige
     modes = []
     for label, rung, levels in sources:
         block = problem.block(label, rung)
-        (system,) = eigensystems(block.hamiltonian, problem, _ONLY_POINT, levels + 2)
+        (system,) = eigensystems(block.hamiltonian, problem, ONLY_POINT, levels + 2)
         for i in level_order(system.values)[0, :levels]:
             level = model.D * complex(system.values[0, i])
             right, left = (

@@ -17,12 +17,10 @@ from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
 from tasks.exact.hierarchy import Hierarchy, classes_at_start
 from tasks.exact.perturbation import Perturbation
-from tasks.exact.problem import Problem, check_tolerance
+from tasks.exact.problem import ONLY_POINT, Problem, check_tolerance
 from tasks.exact.refinement import Piece, Refinement
 from tasks.exact.sectors import ground_sector
 from tasks.recording import Initial, Record
-
-_ONLY_POINT = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ class PairDensity:
         return np.asarray(total), noise
 
     def _from_steady(self, ground: Ground, rung: int) -> tuple[Floats, float]:
-        block, state = ground.problem.block(ground.label, rung), ground.at(rung, _ONLY_POINT)
+        block, state = ground.problem.block(ground.label, rung), ground.at(rung, ONLY_POINT)
         steady = self._marginal(block, state.left[0], block, state.right[0] / state.overlap).real
         if self._initial.state == "steady":
             return np.repeat(steady[None], len(self._times), axis=0), state.noise[0]

@@ -17,6 +17,8 @@ Ell = int | Literal["auto"]
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
 _MOST_POINTS = 1024
+# The index array for a problem of one point.
+ONLY_POINT = np.zeros(1, np.int64)
 
 check_tolerance = positive(least=1e-14, most=1.0)
 
@@ -81,8 +83,13 @@ class Problem:
         return build(label, self.ladder[rung], self.memory, self.bodies)
 
 
+def by_symmetry(gamma: Floats) -> list[Ints]:
+    """The points with γ = 0, where all particles are interchangeable, and the others, if any."""
+    return [part for part in (np.flatnonzero(gamma == 0), np.flatnonzero(gamma)) if len(part)]
+
+
 def alike(gamma: Floats) -> Iterator[Ints]:
-    """Split points into sets with one symmetry: at γ = 0 all particles are interchangeable."""
-    for points in (np.flatnonzero(gamma == 0), np.flatnonzero(gamma)):
+    """Split points into sets that can each be one `Problem`."""
+    for points in by_symmetry(gamma):
         for start in range(0, len(points), _MOST_POINTS):
             yield points[start : start + _MOST_POINTS]
