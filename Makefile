@@ -1,15 +1,17 @@
 # Every target sets up what it needs in .venv, given Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: install demo test test-all lint bench accuracy
+.PHONY: install demo test test-all test-slurm test-deploy lint bench accuracy
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml deploy/constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable '.[dev]'
+	$(INSTALL) --editable '.[dev]'
 	touch $@
 
 demo: install
@@ -19,7 +21,18 @@ test: install
 	$(BIN)/python -m pytest
 
 test-all: install
-	$(BIN)/python -m pytest -m ''
+	$(BIN)/python -m pytest -m 'not slurm'
+
+# On Debian or Ubuntu. The tests start their own SLURM on loopback, and stop it again.
+test-slurm: install
+	PATH="$$PATH:/usr/sbin" which slurmctld slurmd sbatch munged >/dev/null || { \
+		$(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive $(SUDO) apt-get install \
+		--quiet --yes --no-install-recommends slurmctld slurmd slurm-client munge; }
+	$(BIN)/python -m pytest -m slurm
+
+test-deploy: install
+	$(INSTALL) --editable '.[deploy-checks]'
+	$(BIN)/python -m pytest tests/deploy
 
 lint: install
 	$(BIN)/ruff check .
@@ -31,6 +44,7 @@ bench: install
 	$(BIN)/python -m tests.benchmarks.diagonalization
 	$(BIN)/python -m tests.benchmarks.scale
 	$(BIN)/python -m tests.benchmarks.planning
+	$(BIN)/python -m tests.benchmarks.throughput
 
 accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sweep.cancelling import cancel
     from sweep.errors import RunError
     from sweep.planning import plan
     from sweep.running import resume, run
@@ -11,20 +12,35 @@ if TYPE_CHECKING:
     from sweep.store.merge import merge
     from sweep.store.reader import open_tree as open
     from sweep.store.verify import verify
+    from sweep.submission import submit
     from tasks.errors import InputError
 
-__all__ = ["InputError", "RunError", "merge", "open", "plan", "resume", "run", "status", "verify"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "cancel",
+    "merge",
+    "open",
+    "plan",
+    "resume",
+    "run",
+    "status",
+    "submit",
+    "verify",
+]
 
 # Imported on first use: `sweep --help` and every worker would otherwise wait for all of it.
 _HOMES = {
     "InputError": "tasks.errors:InputError",
     "RunError": "sweep.errors:RunError",
+    "cancel": "sweep.cancelling:cancel",
     "merge": "sweep.store.merge:merge",
     "open": "sweep.store.reader:open_tree",
     "plan": "sweep.planning:plan",
     "resume": "sweep.running:resume",
     "run": "sweep.running:run",
     "status": "sweep.store.census:status",
+    "submit": "sweep.submission:submit",
     "verify": "sweep.store.verify:verify",
 }
 

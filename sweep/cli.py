@@ -1,7 +1,10 @@
 """The `sweep` command. Each subcommand imports what it needs, to keep `--help` instant."""
 
 import json
+import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +26,19 @@ SpecArgument = Annotated[Path, Argument(help="A TOML spec; `sweep init` writes o
 StoreArgument = Annotated[str, Argument(help="A folder, or an s3:// URL.")]
 StoreOption = Annotated[str, Option(help="The store to write: a folder, or an s3:// URL.")]
 Workers = Annotated[int | None, Option(help="Local worker processes; by default one per core.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Use a running Dask scheduler: its address, or its file."),
+]
+Cluster = Annotated[
+    Path | None, Option(metavar="FILE", help="Run the workers as batch jobs, as this file says.")
+]
+TlsAuthority = Annotated[Path | None, Option(help="For a tls:// scheduler: its authority.")]
+TlsCertificate = Annotated[Path | None, Option(help="Your certificate for it.")]
+TlsKey = Annotated[Path | None, Option(help="The key of that certificate.")]
+Recompute = Annotated[
+    list[str] | None, Option(metavar="KIND", help="Discard this kind's stored results first.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
@@ -55,42 +71,103 @@ def run(
     spec: SpecArgument,
     store: StoreOption,
     workers: Workers = None,
-    recompute: Annotated[
-        list[str] | None, Option(metavar="KIND", help="Discard this kind's stored results first.")
-    ] = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    recompute: Recompute = None,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
 ) -> None:
     """Create, resume or extend a store. Only missing points are computed."""
-    from sweep.coordinator.execution import Options
-    from sweep.running import run_spec
+    from sweep.clusters.choice import choose
+    from sweep.coordinator.execution import Options, compute_missing
+    from sweep.running import work_of_spec
 
-    run_spec(spec, store, Options(workers=workers), recompute or ())
+    work = work_of_spec(spec, recompute or ())
+    choice = choose(None, workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
+    compute_missing(store, work, Options(choice))
     status(store)
+
+
+@app.command()
+def submit(
+    store: StoreOption,
+    spec: Annotated[Path | None, Argument(help="A TOML spec; without one, it resumes.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    recompute: Recompute = None,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
+) -> None:
+    """Start a run that goes on after you log out, and return at once."""
+    started = sweep.submit(
+        spec,
+        store,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        recompute=recompute or (),
+        tls_ca_file=tls_ca_file,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+    )
+    what = f"job {started['job']}" if "job" in started else f"process {started['pid']}"
+    print(f"Submitted as {what}. Log: {started['log']}")
+    print(f"Follow it with `sweep status {shlex.quote(store)} --watch`; `sweep cancel` stops it.")
 
 
 @app.command()
 def resume(
     store: StoreArgument,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
     retry_unconverged: Annotated[
         bool, Option("--retry-unconverged", help="Also retry unconverged points.")
     ] = False,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
 ) -> None:
     """Go on from the store alone, and retry failed and skipped points."""
-    from sweep.coordinator.execution import Options
-    from sweep.running import resume_store
+    from sweep.clusters.choice import choose
+    from sweep.coordinator.execution import Options, compute_missing
+    from sweep.running import work_of_store
 
-    resume_store(store, Options(workers=workers, retry_unconverged=retry_unconverged))
+    work = work_of_store(store)
+    choice = choose(None, workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
+    compute_missing(store, work, Options(choice, retry_unconverged=retry_unconverged))
     status(store)
 
 
 @app.command()
-def status(store: StoreArgument, as_json: AsJson = False) -> None:
+def cancel(store: StoreArgument) -> None:
+    """Stop a run, from any shell or host. Finished work is saved."""
+    if sweep.cancel(store):
+        print("Stopped. `sweep resume` or `sweep submit` goes on from here.")
+    else:
+        print("No run was under way.")
+
+
+@app.command()
+def status(
+    store: StoreArgument,
+    as_json: AsJson = False,
+    watch: Annotated[bool, Option("--watch", help="Keep showing it until the run ends.")] = False,
+) -> None:
     """Count the points by status, and say why any are not done."""
+    from sweep import watching
     from sweep.store.census import is_complete
     from sweep.summaries import status_text
 
-    report = sweep.status(store)
-    print(json.dumps(report) if as_json else status_text(report))
+    if as_json:
+        for report in watching.reports(store) if watch else [sweep.status(store)]:
+            print(json.dumps(report), flush=True)
+    else:
+        report = watching.watch(store) if watch else sweep.status(store)
+        print(status_text(report))
     raise typer.Exit(0 if is_complete(report) else 1)
 
 
@@ -117,11 +194,20 @@ def merge(
 
 
 def main() -> None:
+    with reporting_errors():
+        app(prog_name="sweep")
+
+
+@contextmanager
+def reporting_errors() -> Iterator[None]:
+    """Turn the errors that have a remedy into a message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         # Messages have Greek letters, which an ASCII terminal must survive.
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:
-        app(prog_name="sweep")
+        yield
+    except KeyboardInterrupt:
+        sys.exit(130)
     except Exception as error:
         if not isinstance(error, sweep.InputError | sweep.RunError):
             raise

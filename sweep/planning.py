@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 from dask.system import CPU_COUNT
 
+from sweep.clusters.local import local_cluster
 from sweep.coordinator.calibration import (
     LONGEST_TRIAL_SECONDS,
     TRIAL_SECONDS,
@@ -15,7 +16,6 @@ from sweep.coordinator.calibration import (
     Trials,
     correction_of,
 )
-from sweep.coordinator.cluster import local_cluster
 from sweep.coordinator.job import Job, Line
 from sweep.spec.spec import SpecLike, load_spec
 from sweep.store.admission import first_manifest, stored_bytes

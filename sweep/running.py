@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from distributed import Client
 
-from sweep.coordinator.execution import Options, compute_missing
+from sweep.clusters.choice import PathText, choose
+from sweep.coordinator.execution import Options, Work, compute_missing
 from sweep.coordinator.job import runnable_kind
 from sweep.spec.spec import SpecLike, load_spec
 from sweep.store.admission import with_spec
@@ -22,6 +23,7 @@ def run(
     client: Client | None = None,
     *,
     workers: int | None = None,
+    cluster: PathText | None = None,
     recompute: str | Collection[str] = (),
     progress: bool = True,
 ) -> "DataTree":
@@ -32,12 +34,14 @@ def run(
         store: A folder, or an s3:// URL.
         client: A Dask client, which stays open. By default a local cluster is started.
         workers: The size of that local cluster; by default, one worker for each core.
+        cluster: A cluster file, to run the workers as batch jobs instead.
         recompute: Kinds whose stored results are discarded first.
         progress: Whether to show progress on standard error.
 
     A point that cannot be computed is flagged in `status`, and raises nothing.
     """
-    run_spec(spec, store, Options(client, workers, progress), recompute)
+    work = work_of_spec(spec, recompute)
+    compute_missing(store, work, Options(choose(client, workers, cluster=cluster), progress))
     return _opened(store)
 
 
@@ -46,6 +50,7 @@ def resume(
     client: Client | None = None,
     *,
     workers: int | None = None,
+    cluster: PathText | None = None,
     retry_unconverged: bool = False,
     progress: bool = True,
 ) -> "DataTree":
@@ -53,23 +58,21 @@ def resume(
 
     `retry_unconverged` includes the unconverged ones, for workers that have more memory.
     """
-    resume_store(store, Options(client, workers, progress, retry_unconverged))
+    options = Options(choose(client, workers, cluster=cluster), progress, retry_unconverged)
+    compute_missing(store, work_of_store(store), options)
     return _opened(store)
 
 
-def run_spec(
-    spec: SpecLike, store: Location, options: Options, recompute: str | Collection[str]
-) -> None:
+def work_of_spec(spec: SpecLike, recompute: str | Collection[str]) -> Work:
     checked = load_spec(spec)
     afresh = [recompute] if isinstance(recompute, str) else recompute
     kinds = [kind.name for kind in checked.kinds]
-    compute_missing(store, lambda opened: with_spec(opened, checked, afresh), kinds, options)
+    return Work(lambda opened: with_spec(opened, checked, afresh), kinds)
 
 
-def resume_store(store: Location, options: Options) -> None:
+def work_of_store(store: Location) -> Work:
     entries = Store.open(store).manifest.kinds
-    kinds = [runnable_kind(name, entry).name for name, entry in entries.items()]
-    compute_missing(store, unchanged, kinds, options)
+    return Work(unchanged, [runnable_kind(name, entry).name for name, entry in entries.items()])
 
 
 def _opened(store: Location) -> "DataTree":

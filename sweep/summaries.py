@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sweep.coordinator.progress import Progress
 from sweep.store.verify import Findings
 from tasks.outcome import Status
 
@@ -26,10 +27,32 @@ def status_text(report: dict[str, Any]) -> str:
         size = f"up to {error:.1e}" if error < 1e300 else "unbounded at some points"
         lines.append(f"{name}: with an integer ell, see truncation_error; it is {size}.")
     if writer := report["writer"]:
-        lines.append(f"Running: process {writer['pid']} on {writer['host']}.")
+        lines += _writer_lines(writer)
     elif any(counts["pending"] or counts["failed"] for counts in report["groups"].values()):
+        lines += _last_run_lines(report["last_run"] or {})
         lines.append("Not running. `sweep resume` computes the pending and failed points.")
+    if log := (writer or report["last_run"] or {}).get("log"):
+        lines.append(f"Log: {log}")
     return "\n".join(lines)
+
+
+def _writer_lines(writer: dict[str, Any]) -> list[str]:
+    if job := writer.get("queued"):
+        return [f"Queued: {job['system']} job {' '.join(job['ids'])}."]
+    lines = [f"Running: process {writer['pid']} on {writer['host']}."]
+    if progress := Progress.published(writer):
+        lines.append(f"This run: {progress}.")
+    if jobs := writer.get("jobs"):
+        lines.append(f"Worker jobs: {len(jobs['ids'])}, named {jobs['name']}.")
+    return lines
+
+
+def _last_run_lines(run: dict[str, Any]) -> list[str]:
+    if run.get("error"):
+        return [f"The last run ended with an error: {run['error']}"]
+    if run.get("killed"):
+        return [f"The last run {'never began' if run.get('queued') else 'was killed'}."]
+    return []
 
 
 def findings_text(findings: Findings, store: str, *, repaired: bool) -> str:

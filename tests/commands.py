@@ -3,9 +3,11 @@
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from unittest import mock
 
 import numpy as np
+import psutil
 import xarray as xr
 from zarr.storage import LocalStore
 
@@ -33,6 +35,34 @@ def counts(store, kind):
         return {name: n for name, n in sweep.status(store)["groups"][kind].items() if n}
     except sweep.InputError:
         return {}
+
+
+def saved_samples(store):
+    if not counts(store, "langevin") or not (store / "langevin/zarr.json").exists():
+        return 0
+    return int(xr.open_zarr(store, group="langevin", consolidated=False).tally.isel(word=0).sum())
+
+
+def wait_for_more_samples(store):
+    before = saved_samples(store)
+    wait_until(lambda: saved_samples(store) > before)
+
+
+def listening_addresses(pid):
+    """Those of a process and its descendants."""
+    family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+    sockets = []
+    for process in family:
+        with suppress(psutil.NoSuchProcess):
+            sockets += process.net_connections()
+    return [each.laddr.ip for each in sockets if each.status == "LISTEN"]
+
+
+def assert_refused(result, *words):
+    assert result.returncode == 2, result.stderr
+    assert result.stderr.startswith("sweep: ")
+    assert "Traceback" not in result.stderr
+    assert all(word in result.stderr for word in words), result.stderr
 
 
 def snapshot(folder):

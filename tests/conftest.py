@@ -1,4 +1,6 @@
 import os
+import tempfile
+from pathlib import Path
 
 # As on a worker. More threads only fight over the cores with the clusters of other tests.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-from sweep.coordinator.cluster import local_cluster
+from sweep.clusters.local import local_cluster
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,6 +19,13 @@ pytest.register_assert_rewrite("tests.commands")
 def client():
     with local_cluster(workers=2) as client:
         yield client
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_folder():
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", folder)
+        yield Path(folder, "rotor-sweep")
 
 
 @pytest.fixture

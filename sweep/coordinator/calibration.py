@@ -68,7 +68,7 @@ class Trials:
         return self._time(job, batch.take(chosen), samples) / estimated
 
     def _time(self, job: Job, batch: Batch, samples: int) -> float:
-        task = (perform, job.kind.compute, batch, range(samples))
+        task = (perform, job.kind.name, batch, range(samples))
         futures = [self._client.submit(*task, pure=False, workers=[w]) for w in self._workers]
         patience = 1.5 * LONGEST_TRIAL_SECONDS
         try:

@@ -1,82 +1,110 @@
-"""One run from start to end: lease, survey, cluster, loop."""
+"""One run from start to end: cluster, lease, survey, loop."""
 
-import platform
 import signal
 import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import asdict, dataclass, replace
-from datetime import UTC, datetime
-from importlib.metadata import PackageNotFoundError, version
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
-from distributed import Client
-
-from sweep.coordinator.cluster import local_cluster
+from sweep.clusters.batch import batch_cluster, require_usable
+from sweep.clusters.choice import Choice
+from sweep.clusters.local import local_cluster
 from sweep.coordinator.loop import Coordinator
-from sweep.coordinator.progress import Display, Progress
+from sweep.coordinator.progress import Display
+from sweep.coordinator.reporter import Reporter
+from sweep.coordinator.roster import Roster
 from sweep.coordinator.schedule import Schedule
+from sweep.errors import RunError
+from sweep.folders import log_folder
+from sweep.store.lease import Lease
 from sweep.store.storage import Location
 from sweep.store.store import Amendment, writing
 from sweep.store.writer import Writer
-from tasks.checks import named, optional, whole
-from tasks.errors import InputError
 from tasks.outcome import Status
 
-_PACKAGES = ("rotor-sweep", "numpy", "scipy", "numba", "llvmlite", "dask", "distributed")
+
+@dataclass(frozen=True)
+class Work:
+    """How to amend a store's manifest, and the kinds whose missing points are then computed."""
+
+    amend: Amendment
+    kinds: Collection[str]
 
 
 @dataclass(frozen=True)
 class Options:
-    client: Client | None = None
-    workers: int | None = None
+    cluster: Choice = field(default_factory=Choice)
     progress: bool = True
     retry_unconverged: bool = False
-
-    def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "workers", named("workers", optional(whole(1, 4096)), self.workers)
-        )
-        if self.client is not None and not isinstance(self.client, Client):
-            raise InputError("client must be a distributed.Client; pass Client(cluster)")
-        if self.client is not None and self.workers is not None:
-            raise InputError("workers sizes a local cluster, and client brings its own; give one")
+    token: str = ""  # of a lease that was handed over
 
 
-def compute_missing(
-    location: Location,
-    amend: Amendment,
-    kinds: Collection[str],
-    options: Options,
-) -> None:
-    """Amend the store's manifest, and compute what the given kinds then lack."""
+def compute_missing(location: Location, work: Work, options: Options) -> None:
     redo = {Status.PENDING, Status.FAILED, Status.SKIPPED}
     redo |= {Status.UNCONVERGED} if options.retry_unconverged else set()
     with (
-        _stopping_on_signals() as stop,
-        writing(location, amend) as (store, lease),
         Display(quiet=not options.progress) as display,
+        checked_cluster(options.cluster, work.kinds, display) as roster,
+        _stopping_on_signals() as stop,
+        writing(location, work.amend, stop, options.token) as (store, lease),
+        _errors_published(lease),
     ):
-        schedule = Schedule(store, kinds, redo, stop)
+        schedule = Schedule(store, work.kinds, redo, stop)
         if not schedule.points:
             display.say("nothing to compute")
             return
-
-        def report(progress: Progress) -> None:
-            lease.progress = asdict(progress)
-            display.show(progress)
-
-        store.commit(replace(store.manifest, runs=[*store.manifest.runs, _provenance(schedule)]))
-        given = options.client
-        with nullcontext(given) if given else local_cluster(options.workers) as client:
-            Coordinator(client, schedule, Writer(store, lease, display.say), report).run(stop)
+        with ExitStack() as stack:
+            batch = None
+            if file := options.cluster.batch:
+                stack.callback(lambda: lease.progress.pop("jobs", None))
+                batch = stack.enter_context(
+                    batch_cluster(file, log_folder(store.storage), display.say)
+                )
+                roster = Roster(batch.client, work.kinds, display.warn)
+            elif roster is None:
+                client = stack.enter_context(local_cluster(options.cluster.workers))
+                roster = Roster(client, work.kinds, display.warn)
+            report = Reporter(store, lease, schedule, roster, batch, display)
+            Coordinator(roster, schedule, Writer(store, lease, display.warn), report).run(stop)
         if stop.is_set():
+            display.say("stopped; finished work is saved")
             raise KeyboardInterrupt
 
 
 @contextmanager
+def checked_cluster(
+    choice: Choice, kinds: Collection[str], display: Display
+) -> Iterator[Roster | None]:
+    """Refuse a cluster that cannot serve, before anything is written. Join it if it exists."""
+    if choice.batch:
+        choice.batch.host()
+        require_usable(choice.batch)
+    with ExitStack() as stack:
+        client = stack.enter_context(choice.remote.connected()) if choice.remote else choice.client
+        roster = Roster(client, kinds, display.warn) if client else None
+        if roster:
+            roster.require_usable()
+        yield roster
+
+
+@contextmanager
+def _errors_published(lease: Lease) -> Iterator[None]:
+    """Nobody may be watching, so `sweep status` must be able to tell what went wrong."""
+    try:
+        yield
+    except Exception as error:
+        text = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+        lease.progress = lease.progress | {"error": text}
+        raise
+
+
+@contextmanager
 def _stopping_on_signals() -> Iterator[threading.Event]:
-    """Ctrl-C and SIGTERM ask for a stop between two writes. A second Ctrl-C does not wait."""
+    """Ctrl-C, SIGTERM and a closed terminal ask for a stop between two writes.
+
+    A second Ctrl-C does not wait.
+    """
     stop = threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield stop
@@ -87,27 +115,12 @@ def _stopping_on_signals() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         stop.set()
 
-    before = {
-        number: signal.signal(number, ask_to_stop) for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # and not under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, ask_to_stop) for number in numbers}
     try:
         yield stop
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def _provenance(schedule: Schedule) -> dict[str, Any]:
-    return {
-        "started": datetime.now(UTC).isoformat(timespec="seconds"),
-        "points": schedule.points,
-        "platform": f"{platform.system()} {platform.machine()}",
-        "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
-    }
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:  # run from a checkout that was never installed
-        return "unknown"

@@ -1,6 +1,7 @@
 """Keep a cluster busy, and the store a few seconds behind it."""
 
-import asyncio
+import operator
+import pickle
 import time
 import uuid
 from collections import deque
@@ -8,29 +9,31 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from concurrent.futures import Future as Fetch
 from dataclasses import replace
+from functools import partial
 from threading import Event
-from typing import Any, cast
+from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 from distributed.comm.core import CommClosedError
 
 from sweep.coordinator.progress import Progress
+from sweep.coordinator.roster import Roster, lost_scheduler
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.task import Task, failure, perform
-from sweep.errors import RunError
 from sweep.store.writer import Writer
 from tasks.outcome import Outcome, Status
 
 _SAVE_SECONDS = 2.0
 _PATIENCE_SECONDS = 0.2
+_ARRIVAL_SECONDS = 0.03
 _TASKS_PER_THREAD = 3
 
 
 class Coordinator:
     def __init__(
-        self, client: Client, schedule: Schedule, writer: Writer, report: Callable[[Progress], None]
+        self, roster: Roster, schedule: Schedule, writer: Writer, report: Callable[[Progress], None]
     ) -> None:
-        self._client, self._schedule, self._writer, self._report = client, schedule, writer, report
+        self._roster, self._schedule, self._writer, self._report = roster, schedule, writer, report
         self._fresh = schedule.tasks()
         self._retries: deque[Task] = deque()
         self._suspects: deque[Task] = deque()
@@ -43,29 +46,40 @@ class Coordinator:
         next_save = time.monotonic() + _SAVE_SECONDS
         try:
             self._look_around()
-            while not stop.is_set() and self._submit():
-                self._collect(_PATIENCE_SECONDS)
+            self._publish()
+            while not stop.is_set():
+                if self._roster.threads and not self._submit():
+                    break
+                self._collect(_ARRIVAL_SECONDS if self._roster.is_checking else _PATIENCE_SECONDS)
                 if time.monotonic() > next_save:
                     self._writer.flush()
                     self._look_around()
+                    self._publish()
                     next_save = time.monotonic() + _SAVE_SECONDS
+                elif self._roster.has_verdicts or not self._roster.threads:
+                    self._look_around()
             self._collect(0)
         finally:
             for fetch in self._running:
                 fetch.cancel()
             self._writer.flush()
-        self._report(self._progress)
+        self._publish()
 
     def _look_around(self) -> None:
-        self._require_scheduler()
-        try:
-            threads = self._client.nthreads()
-        except OSError as error:
-            raise _lost_scheduler() from error
-        self._schedule.threads = max(1, sum(threads.values()))
-        self._progress.workers = len(threads)
-        self._progress.seconds_left = (
-            self._schedule.pace.core_seconds_left() / self._schedule.threads
+        before = set(self._roster.threads)
+        self._roster.refresh()
+        self._schedule.threads = max(1, sum(self._roster.threads.values()))
+        if not before & self._roster.threads.keys():
+            # Dask never hands out a task that has once found no worker with its resource.
+            for fetch in [fetch for fetch in self._running if fetch.cancel()]:
+                self._investigate(self._running.pop(fetch))
+                self._alone = False
+
+    def _publish(self) -> None:
+        self._progress.update(
+            len(self._roster.names) - len(self._roster.refused),
+            len(self._roster.refused),
+            self._schedule.pace.core_seconds_left() / self._schedule.threads,
         )
         self._report(self._progress)
 
@@ -88,14 +102,16 @@ class Coordinator:
         if task.ledger and not task.samples:  # all drawn before, and only not yet evaluated
             self._accept(task, Outcome.uniform(len(task.slots), Status.PENDING), task.seconds)
             return
-        self._require_scheduler()
+        self._roster.require_scheduler()
         # The dashboard groups tasks by the first item of their key.
         key = (f"{kind.name}_N{model.N}_m{model.m}", uuid.uuid4().hex)
-        future = self._client.submit(perform, kind.compute, task.batch, task.samples, key=key)
-        fetch = asyncio.run_coroutine_threadsafe(
-            self._fetch(future), cast(Any, self._client.loop).asyncio_loop
+        # As bytes, so that the scheduler need not have this package.
+        call = pickle.dumps(partial(perform, kind.name, task.batch, task.samples))
+        graph = {key: (operator.call, (pickle.loads, call))}
+        future = self._roster.client.get(
+            graph, key, sync=False, resources={self._roster.resource: 1}
         )
-        self._running[fetch] = task
+        self._running[self._roster.in_background(self._fetch(future))] = task
 
     async def _fetch(self, future: Future[Any]) -> Any:
         """The result, or the error. Dask's `as_completed` drops a future that fails mid-fetch."""
@@ -108,13 +124,16 @@ class Coordinator:
             future.release()
 
     def _collect(self, seconds: float) -> None:
-        cancelled = False
+        if not self._running:
+            time.sleep(seconds)
+        cancelled = died = False
         for fetch in wait(self._running, seconds, FIRST_COMPLETED).done:
             task = self._running.pop(fetch)
             result = CancelledError() if fetch.cancelled() else fetch.result()
             if isinstance(result, CancelledError | CommClosedError):
                 cancelled = True
             elif isinstance(result, KilledWorker):
+                died = True
                 self._investigate(task)
             elif isinstance(result, Exception):
                 self._accept(task, failure(len(task.slots), result), task.seconds)
@@ -122,13 +141,18 @@ class Coordinator:
                 self._accept(task, *result)
             self._alone = False
         if cancelled:
-            raise _lost_scheduler()
+            raise lost_scheduler()
+        if died:  # nothing may be sent to a cluster that has just lost its last worker
+            self._look_around()
 
     def _investigate(self, task: Task) -> None:
         """Dask blames every task of a dead worker. Only a point that kills one alone is guilty."""
         again = replace(task, deaths=task.deaths + 1)
         if self._alone:
-            reason = "its worker died, most likely out of memory; give the workers more, and resume"
+            reason = (
+                "its worker died, most likely out of memory or at its walltime; "
+                "give the workers more, and resume"
+            )
             self._accept(task, Outcome.uniform(1, Status.FAILED, reason), task.seconds)
         elif len(task.slots) > 1:
             self._retries.extend(again.halves())
@@ -143,14 +167,3 @@ class Coordinator:
         self._writer.add(task.job.kind.name, task.tile, task.slots, outcome)
         self._progress.finished += int((outcome.status != Status.PENDING).sum())
         self._progress.troubled += int((outcome.status > Status.DONE).sum())
-
-    def _require_scheduler(self) -> None:
-        if self._client.status != "running":
-            raise _lost_scheduler()
-
-
-def _lost_scheduler() -> RunError:
-    return RunError(
-        "the Dask scheduler is gone, or has cancelled the tasks; finished work is saved, "
-        "and `sweep resume` goes on from there"
-    )

@@ -2,16 +2,19 @@
 
 import sys
 import time
+from collections import deque
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import timedelta
-from typing import Self
+from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
 _LOG_SECONDS = 10.0
+_RATE_SECONDS = 60.0
 
 
 @dataclass
@@ -20,8 +23,28 @@ class Progress:
     finished: int = 0
     troubled: int = 0
     workers: int = 0
+    refused: int = 0  # workers
     seconds_left: float = 0.0
+    points_per_second: float = 0.0
     started: float = field(default_factory=time.time)
+
+    def __post_init__(self) -> None:
+        self._history: deque[tuple[float, int]] = deque()
+
+    @staticmethod
+    def published(record: Mapping[str, Any]) -> "Progress | None":
+        """From a lease, which may be of another release."""
+        known = {each.name: record[each.name] for each in fields(Progress) if each.name in record}
+        return Progress(**known) if "points" in known else None
+
+    def update(self, workers: int, refused: int, seconds_left: float) -> None:
+        self.workers, self.refused, self.seconds_left = workers, refused, seconds_left
+        now = time.monotonic()
+        self._history.append((now, self.finished))
+        while now - self._history[0][0] > _RATE_SECONDS:
+            self._history.popleft()
+        then, finished = self._history[0]
+        self.points_per_second = (self.finished - finished) / max(now - then, 1e-3)
 
     @property
     def fraction(self) -> float:
@@ -38,10 +61,13 @@ class Progress:
         if self.finished == self.points:
             parts.append(f"took {_clock(time.time() - self.started)}")
         elif self.workers:
+            parts += [_rate(self.points_per_second)] * (self.points_per_second > 0)
             parts.append(f"{self.workers} worker{'s' * (self.workers > 1)}")
             parts.append(f"about {_clock(self.seconds_left)} left")
         else:
             parts.append("waiting for workers")
+        if self.refused:
+            parts.append(f"{self.refused} refused")
         return ", ".join(parts)
 
 
@@ -64,11 +90,16 @@ class Display:
                 self._bar.stop()
 
     def say(self, message: str) -> None:
+        if not self._quiet:
+            self.warn(message)
+
+    def warn(self, message: str) -> None:
+        """Shown even if `quiet`."""
         # A closed terminal or a full disk under the log is no reason to give up a run.
         with suppress(OSError):
             if self._bar:
                 self._bar.console.print(message)
-            elif not self._quiet:
+            else:
                 print(time.strftime("%Y-%m-%d %H:%M:%S"), message, file=sys.stderr, flush=True)
 
     def show(self, progress: Progress) -> None:
@@ -82,6 +113,12 @@ class Display:
         elif time.monotonic() > self._next_line or progress.finished == progress.points:
             self._next_line = time.monotonic() + _LOG_SECONDS
             self.say(str(progress))
+
+
+def _rate(per_second: float) -> str:
+    if per_second < 1:
+        return f"{60 * per_second:.0f} points/min"
+    return f"{per_second:,.0f} points/s"
 
 
 def _clock(seconds: float) -> str:

@@ -16,6 +16,8 @@ from tasks.outcome import Status
 # Long enough to dwarf Dask's few milliseconds, short enough to lose little in a kill.
 _TASK_SECONDS = 1.0
 _SHORTEST_TASK_SECONDS = 0.1
+# On a large cluster tasks grow longer, so that the coordinator gets no more than so many.
+_TASKS_PER_SECOND = 100
 
 
 class Pace:
@@ -64,6 +66,7 @@ class Schedule:
                 for part in parts:
                     self.points += len(part.slots)
                     self.pace.expect(job.line(part.batch), part.seconds.sum())
+        self.splits_points = any(job.kind.sampling for _, job, _ in self._tiles)
         self._tiles.sort(key=lambda entry: -entry[0])
         self._total_seconds = self.pace.core_seconds_left()
 
@@ -107,4 +110,5 @@ class Schedule:
         real = np.clip(
             self._total_seconds / (4 * self.threads), _SHORTEST_TASK_SECONDS, _TASK_SECONDS
         )
+        real = max(real, self.threads / _TASKS_PER_SECOND)
         return float(real / self.pace.correction(missing.job.line(missing.batch)))

@@ -10,6 +10,7 @@ from distributed import get_worker
 
 from sweep.coordinator.job import Job, Line
 from sweep.grid import Tile
+from sweep.kinds import KINDS
 from sweep.kinds.kind import Allowance, Batch
 from tasks.arrays import Ints
 from tasks.errors import InputError, TooLargeError
@@ -87,12 +88,13 @@ class Task:
         return settled
 
 
-def perform(compute: Compute, batch: Batch, samples: range) -> tuple[Outcome, float]:
+def perform(kind: str, batch: Batch, samples: range) -> tuple[Outcome, float]:
     """Runs on a worker. Returns the outcome, and the seconds that it took."""
+    KINDS[kind].prepare()
     worker, start = get_worker(), time.perf_counter()
     limit = worker.memory_manager.memory_limit or psutil.virtual_memory().total
     allowance = Allowance(_USABLE_MEMORY * limit / worker.state.nthreads, samples)
-    return _isolating(compute, batch, allowance), time.perf_counter() - start
+    return _isolating(KINDS[kind].compute, batch, allowance), time.perf_counter() - start
 
 
 def failure(size: int, error: BaseException) -> Outcome:

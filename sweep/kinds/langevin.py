@@ -9,6 +9,7 @@ from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
 from sweep.store.layout import Layout, Variable
 from tasks.arrays import Ints
 from tasks.checks import named
+from tasks.ensemble.kernel import KERNELS
 from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps
 from tasks.ensemble.tally import tally_length
 from tasks.outcome import Outcome, Status
@@ -80,4 +81,5 @@ LANGEVIN = Kind(
     _compute,
     Sampling("realizations", BLOCK, _finish),
     _check,
+    KERNELS.load,
 )

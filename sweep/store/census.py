@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.grid import COUPLINGS, Tile
 from sweep.store.group import Group
-from sweep.store.lease import current_holder
+from sweep.store.lease import last_holder
 from sweep.store.storage import Location
 from sweep.store.store import Store
 from tasks.outcome import Status
@@ -17,17 +17,20 @@ def status(store: Location) -> dict[str, Any]:
     """How far a store has got, as `sweep status --json` prints it.
 
     `groups` counts each kind's points by status. `reasons` lists, for each kind, why points are
-    not done, with a count and an example. `running` tells whether a `writer` is at work.
+    not done, with a count and an example. `running` tells whether a `writer` is at work or
+    queued; if not, `last_run` has its last progress, and any `error`.
     `cutoff_errors` has the largest truncation error of each kind that has an integer `ell`.
     """
     opened = Store.open(store)
-    holder = current_holder(opened.storage)
+    last = last_holder(opened.storage)
+    holder = last if last and last.is_alive() else None
     surveys = {name: _survey(group) for name, group in opened.groups.items()}
     # Read last, so that it has every reason that a running writer has just used.
     texts = Store.open(store).manifest.reasons if holder else opened.manifest.reasons
     return {
         "running": holder is not None,
         "writer": holder and {"host": holder.host, "pid": holder.pid, **holder.progress},
+        "last_run": None if holder or not last else {"killed": not last.released, **last.progress},
         "groups": {name: counts for name, (counts, _) in surveys.items()},
         "cutoff_errors": {
             name: _cutoff_error(group)

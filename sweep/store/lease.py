@@ -4,6 +4,9 @@ Leases are numbered, and the highest counts. To take over, a run creates the nex
 only one can do, on a local disk, on NFS and on S3 alike. The holder renews its lease every few
 seconds. A lease is void once released, once its process is seen to be gone, or, where that
 process cannot be seen, after a minute's silence.
+
+A submitted run gets its lease handed over, so that the store is taken, and the run can be
+cancelled, from the moment of submission.
 """
 
 import json
@@ -12,13 +15,14 @@ import socket
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any, Self
 
 import psutil
 
+from sweep.clusters.queues import Jobs
 from sweep.errors import RunError
 from sweep.store.manifest import read_json
 from sweep.store.storage import WORKSPACE, Storage
@@ -42,13 +46,22 @@ class Holder:
     released: bool = False
     progress: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def queued_as(self) -> Jobs | None:
+        """The batch job that is to take over, while that has not started."""
+        return Jobs.recorded(self.progress.get("queued"))
+
     def __str__(self) -> str:
         since = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(self.since))
+        if job := self.queued_as:
+            return f"{job.system} job {' '.join(job.ids)}, in the queue since {since}"
         return f"process {self.pid} on {self.host}, since {since}"
 
     def is_alive(self) -> bool:
         if self.released:
             return False
+        if job := self.queued_as:
+            return job.queued() != set()
         if (self.host, self.pid_namespace) != (socket.gethostname(), _pid_namespace()):
             return time.time() - self.renewed < SILENCE_SECONDS
         if self.pid == os.getpid():
@@ -63,14 +76,36 @@ class Holder:
 
 
 def current_holder(storage: Storage) -> Holder | None:
-    return _holder_of(storage, _highest_number(storage))
+    holder = last_holder(storage)
+    return holder if holder and holder.is_alive() else None
+
+
+def last_holder(storage: Storage) -> Holder | None:
+    """Alive or not."""
+    while True:
+        number = _highest_number(storage)
+        # A successor may clear the lease away between the two reads.
+        if (holder := _holder_of(storage, number)) or _highest_number(storage) == number:
+            return holder
+
+
+def ask_to_stop(storage: Storage, holder: Holder) -> None:
+    """The holder sees it at its next renewal. One that is still queued will never start."""
+    storage.write(f"{WORKSPACE}/{_cancellation(holder.token)}", b"")
+    number = _highest_number(storage)
+    if holder.queued_as and _holder_of(storage, number) == holder:
+        storage.write(_key(number), _encoded(replace(holder, released=True)))
 
 
 class Lease:
-    """Held inside a `with` block."""
+    """Held inside a `with` block. `stop` is set when someone cancels the run.
 
-    def __init__(self, storage: Storage) -> None:
-        self._storage = storage
+    With the `token` of a lease that was handed over, it succeeds that one, and no other.
+    """
+
+    def __init__(self, storage: Storage, stop: Event | None = None, token: str = "") -> None:
+        self._storage, self._is_heir = storage, bool(token)
+        self.stop, self.token = stop or Event(), token or uuid.uuid4().hex
         self.progress: dict[str, Any] = {}  # published with each renewal
         self._number = 0
         self._holder = Holder(
@@ -78,23 +113,27 @@ class Lease:
             os.getpid(),
             _pid_namespace(),
             psutil.Process().create_time(),
-            uuid.uuid4().hex,
+            self.token,
             since=time.time(),
             renewed=time.time(),
         )
+        self._handed_over = False
         self._ended = Event()
         self._renewer = Thread(target=self._keep_renewing, name="lease", daemon=True)
 
     def __enter__(self) -> Self:
-        _held_here.add(self._holder.token)
+        _held_here.add(self.token)
         try:
             while not self._try_to_take():
                 pass
             for name in self._storage.names(WORKSPACE):
-                if name.startswith("staged.") or 0 <= _number_of(name) < self._number:
+                stale = name.startswith(("staged.", "cancel.")) and name != _cancellation(
+                    self.token
+                )
+                if stale or 0 <= _number_of(name) < self._number:
                     self._storage.delete(f"{WORKSPACE}/{name}")
         except BaseException:
-            _held_here.discard(self._holder.token)
+            _held_here.discard(self.token)
             raise
         self._renewer.start()
         return self
@@ -102,26 +141,45 @@ class Lease:
     def __exit__(self, *_: object) -> None:
         self._ended.set()
         self._renewer.join()
-        _held_here.discard(self._holder.token)
+        _held_here.discard(self.token)
         with suppress(RunError):  # on a full disk, the end of this process has to do
-            self._renew(released=True)
+            self._renew(released=not self._handed_over)
+
+    def hand_to_process(self, process: psutil.Process) -> None:
+        self._holder = replace(self._holder, pid=process.pid, process_start=process.create_time())
+        self._handed_over = True
+
+    def hand_to_job(self, job: Jobs) -> None:
+        self.progress = self.progress | {"queued": asdict(job)}
+        self._handed_over = True
 
     def confirm(self) -> None:
         """Raise if another run has taken over, as it may after a long sleep of this one."""
-        if _highest_number(self._storage) != self._number:
+        names = self._storage.names(WORKSPACE)
+        if max([0, *map(_number_of, names)]) != self._number:
             raise RunError(
                 f"another run has taken over {self._storage}, so this one stops; "
                 f"see `sweep status {self._storage}`"
             )
+        if _cancellation(self.token) in names:
+            self.stop.set()
 
     def _try_to_take(self) -> bool:
         last = _highest_number(self._storage)
-        if holder := _holder_of(self._storage, last):
+        holder = _holder_of(self._storage, last)
+        if self._is_heir:
+            cancelled = _cancellation(self.token) in self._storage.names(WORKSPACE)
+            if cancelled or holder is None or holder.token != self.token:
+                raise InputError("this run was cancelled or replaced before it began")
+            self.progress = {key: x for key, x in holder.progress.items() if key != "queued"}
+        elif holder and holder.is_alive():
             raise InputError(
-                f"{self._storage} is being written by {holder}; wait for that run, or stop it"
+                f"{self._storage} is being written by {holder}; "
+                f"wait for that run, or stop it with `sweep cancel {self._storage}`"
             )
         self._number = last + 1
-        created = self._storage.create(_key(self._number), _encoded(self._holder))
+        first = replace(self._holder, progress=self.progress)
+        created = self._storage.create(_key(self._number), _encoded(first))
         # The number may be one that later holders have already cleared away.
         return created and _highest_number(self._storage) == self._number
 
@@ -139,11 +197,15 @@ class Lease:
 
 
 def _holder_of(storage: Storage, number: int) -> Holder | None:
+    record = read_json(storage, _key(number))
     try:
-        holder = Holder(**read_json(storage, _key(number)))
+        return Holder(**{f.name: record[f.name] for f in fields(Holder) if f.name in record})
     except TypeError:
         return None
-    return holder if holder.is_alive() else None
+
+
+def _cancellation(token: str) -> str:
+    return f"cancel.{token}"
 
 
 def _highest_number(storage: Storage) -> int:

@@ -78,7 +78,8 @@ def read_manifest(storage: Storage) -> Manifest | None:
         if manifest := read_manifest_at(storage, key):
             return manifest
     # A run that was killed as it began has left nothing but its lease.
-    scratch = all(name.startswith(("lease.", "staged.")) for name in storage.names(WORKSPACE))
+    leftovers = ("lease.", "staged.", "cancel.")
+    scratch = all(name.startswith(leftovers) for name in storage.names(WORKSPACE))
     names = storage.names("")
     if not names or (names == [WORKSPACE] and scratch and storage.read(WORKSPACE) is None):
         return None

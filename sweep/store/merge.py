@@ -42,6 +42,8 @@ def merge(sources: Sequence[Location], store: Location) -> None:
         for source in opened:
             for name, group in source.groups.items():
                 for tile in sorted(group.written_tiles()):
+                    if lease.stop.is_set():
+                        raise KeyboardInterrupt
                     _copy(group, tile, source.manifest.reasons, groups[name], writer)
             # The next source is compared with what is on disk.
             writer.flush()

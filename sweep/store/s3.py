@@ -1,6 +1,7 @@
 """A store on S3. Credentials, region and endpoint come from the usual AWS_* variables."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
@@ -83,8 +84,16 @@ class Bucket:
         try:
             yield
         except (BaseError, OSError, ValueError) as error:
-            cause = " ".join(str(error).partition("Debug source")[0].split())[:400]
+            cause = " ".join(_redacted(str(error)).partition("Debug source")[0].split())[:400]
             raise RunError(
                 f"cannot use {self}: {cause}; check the bucket and the AWS_* variables, "
                 "then run the same command again"
             ) from error
+
+
+def _redacted(text: str) -> str:
+    """A server's answer can quote the request, and messages end up in logs."""
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"):
+        if secret := os.environ.get(name):
+            text = text.replace(secret, f"<{name}>")
+    return re.sub(r"://[^/@\s]+@", "://", text)

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from sweep.errors import RunError
+from sweep.errors import RunError, missing_extra
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ Location = str | os.PathLike[str]
 
 # The coordinator's own files. Zarr warns of foreign files in a group, so this is an array.
 WORKSPACE = "coordinator"
+LOGS = f"{WORKSPACE}/logs"
 
 
 class Storage(Protocol):
@@ -53,7 +54,7 @@ def storage_at(location: Location) -> Storage:
     try:
         from sweep.store.s3 import Bucket
     except ImportError:
-        raise InputError("stores on S3 need obstore; run `pip install obstore`") from None
+        raise missing_extra("a store on S3", "s3", "obstore") from None
     return Bucket(os.fspath(location))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from threading import Event
 
 from sweep.errors import DamageError, RunError
 from sweep.store.array import Array
@@ -58,15 +59,17 @@ def unchanged(store: Store) -> Manifest:
 
 
 @contextmanager
-def writing(location: Location, amend: Amendment) -> Iterator[tuple[Store, Lease]]:
+def writing(
+    location: Location, amend: Amendment, stop: Event | None = None, token: str = ""
+) -> Iterator[tuple[Store, Lease]]:
     """Take the lease of a new or old store, and bring it in line with its amended manifest.
 
-    If `amend` refuses, nothing has been written.
+    If `amend` refuses, nothing has been written. The other arguments are those of `Lease`.
     """
     with _as_bad_input():
         storage = storage_at(location)
         amend(Store(storage, read_manifest(storage) or Manifest()))
-        lease = Lease(storage).__enter__()
+        lease = Lease(storage, stop, token).__enter__()
     try:
         store = Store(storage, read_manifest(storage) or Manifest())
         wanted = amend(store)

@@ -6,13 +6,9 @@ polynomials here, and why each integer is cast back to 32 bits: Numba would wide
 
 An angle is a *phase*, a 32-bit integer in units of 2π/2³². It wraps around exactly, and has the
 same resolution, 1.5e-9, however far it has diffused.
-
-All of this stays in one file because Numba's cache notices a change only in the file of the
-function that it compiled.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -23,6 +19,7 @@ from numpy import uint32 as u32
 from numpy.typing import NDArray
 
 from tasks.arrays import Floats, Ints, Phases, Singles
+from tasks.compilation import Kernels, inlined
 
 LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time
@@ -32,23 +29,14 @@ SAMPLE_UNIT = 2.0**-SAMPLE_BITS
 
 Words = NDArray[np.uint32]
 Dynamics = tuple[f32, i32, Ints, Singles, f32, bool]  # the last arguments of `advance`
-Function = TypeVar("Function", bound=Callable[..., Any])
+
+KERNELS = Kernels()
+_PHASES, _STATE, _LANE_RANGE = "int32[:, ::1]", "uint32[::1]", "UniTuple(int64, 2)"
+_DYNAMICS = "float32, int32, int64[::1], float32[:, ::1], float32, boolean"
 
 
 def to_phases(angles: Floats) -> Phases:
     return np.rint(angles / (2 * np.pi) % 1 * 2**32).astype(np.int64).astype(i32, order="C")
-
-
-def _compiled(function: Function) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # no folder for the cache can be written
-        return cast(Function, numba.njit(function, **options))
-
-
-def _inlined(function: Function) -> Function:
-    return cast(Function, numba.njit(function, forceinline=True, fastmath={"contract"}))
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -64,7 +52,7 @@ _bits_of = _reinterpret(numba.float32, numba.int32)
 _float_of = _reinterpret(numba.int32, numba.float32)
 
 
-@_inlined
+@inlined
 def cos_sin(phase: i32) -> tuple[f32, f32]:
     """Cosine and sine of a phase, within 2e-7."""
     # Doubling drops the half turns, and leaves x in [−1, 1) quarter turns.
@@ -81,7 +69,7 @@ def cos_sin(phase: i32) -> tuple[f32, f32]:
     return _float_of(i32(_bits_of(cos) ^ half_turn)), _float_of(i32(_bits_of(sin) ^ half_turn))
 
 
-@_inlined
+@inlined
 def gaussian_radius(word: u32) -> f32:
     """√(−2 ln u) for the uniform u in (0, 1] that a random word stands for; at most 6.7."""
     bits = _bits_of(f32(i32(word >> 1)) + f32(0.5))
@@ -95,12 +83,12 @@ def gaussian_radius(word: u32) -> f32:
     return f32(np.sqrt(f32(i32(31 - exponent)) * f32(1.3862943611198906) + slope * y))
 
 
-@_inlined
+@inlined
 def _rotate(word: u32, places: int) -> u32:
     return u32(u32(word << places) | u32(word >> (32 - places)))
 
 
-@_inlined
+@inlined
 def xoshiro(a: u32, b: u32, c: u32, d: u32) -> tuple[u32, u32, u32, u32, u32]:
     """One step of xoshiro128++ (Blackman and Vigna): a random word, and the next state."""
     word = u32(_rotate(u32(a + d), 7) + a)
@@ -108,7 +96,7 @@ def xoshiro(a: u32, b: u32, c: u32, d: u32) -> tuple[u32, u32, u32, u32, u32]:
     return word, u32(a ^ d), u32(b ^ c), u32(c ^ u32(b << 9)), _rotate(d, 11)
 
 
-@_compiled
+@KERNELS.compiled(f"({_STATE}, float32[:, ::1])")
 def fill_normal(state: Words, normal: Singles) -> None:
     """Fill (row, LANES) by the Box-Muller method. `state` is flat, 4 × GENERATORS."""
     G = GENERATORS
@@ -122,14 +110,14 @@ def fill_normal(state: Words, normal: Singles) -> None:
             normal[row, g], normal[row, G + g] = radius * cos, radius * sin
 
 
-@_inlined
+@inlined
 def _advanced(phase: i32, turns: f32) -> i32:
     # Whole turns go first, since only less than half a turn fits in a phase.
     fraction = turns - f32(np.rint(turns))
     return i32(phase + i32(i32(np.rint(fraction * f32(2.0**31))) << 1))
 
 
-@_inlined
+@inlined
 def _forces(
     phase: Phases, m: i32, label: Ints, coupling: Singles, force: Singles, work: Singles
 ) -> None:
@@ -161,7 +149,7 @@ def _forces(
             )
 
 
-@_compiled
+@KERNELS.compiled(f"({_PHASES}, {_STATE}, int64, {_DYNAMICS})")
 def advance(
     phase: Phases,
     state: Words,
@@ -201,7 +189,7 @@ def advance(
                     phase[i, lane] = _advanced(phase[i, lane], turns)
 
 
-@_inlined
+@inlined
 def _mean_harmonic(phase: Phases, mode: i32) -> Floats:
     """The real and imaginary part of the rows' mean of exp(−i mode θ): (2, LANES)."""
     mean, share = np.zeros((2, LANES)), 1 / len(phase)
@@ -213,7 +201,7 @@ def _mean_harmonic(phase: Phases, mode: i32) -> Floats:
     return mean
 
 
-@_compiled
+@KERNELS.compiled(f"({_PHASES}, int32, {_LANE_RANGE}, int64[::1])")
 def tally(phase: Phases, mode: i32, lanes: tuple[int, int], sums: Ints) -> None:
     """Add the rows' mean of exp(−i mode θ), over a range of `lanes`, to four words of a tally."""
     mean = _mean_harmonic(phase, mode)
@@ -232,7 +220,7 @@ def tally(phase: Phases, mode: i32, lanes: tuple[int, int], sums: Ints) -> None:
     sums[3] += low_sum
 
 
-@_compiled
+@KERNELS.compiled(f"({_PHASES}, int32, {_LANE_RANGE}, int64[::1])")
 def count_order(phase: Phases, m: i32, lanes: tuple[int, int], counts: Ints) -> None:
     """Add a range of `lanes` to a histogram of |Σ_j exp(imθ_j)|²/N², from 0 to 1."""
     mean = _mean_harmonic(phase, m)
@@ -241,7 +229,10 @@ def count_order(phase: Phases, m: i32, lanes: tuple[int, int], counts: Ints) -> 
         counts[min(int(order * len(counts)), len(counts) - 1)] += 1
 
 
-@_compiled
+@KERNELS.compiled(
+    f"({_PHASES}, {_STATE}, {_LANE_RANGE}, Tuple(({_DYNAMICS})), Tuple((int64[::1], float32[::1])),"
+    " int64[::1], int64[::1], int64[:, :, :, ::1], int64[:, ::1])"
+)
 def simulate_tile(
     phase: Phases,
     state: Words,

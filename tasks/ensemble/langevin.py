@@ -12,6 +12,7 @@ from tasks.arrays import COMPLEX_NAN, Floats, Ints, Phases, Singles
 from tasks.checks import Checked, one_of, positive, setting, whole
 from tasks.ensemble.kernel import (
     GENERATORS,
+    KERNELS,
     LANES,
     SAMPLE_UNIT,
     Dynamics,
@@ -61,6 +62,7 @@ class Ensemble:
 
     def simulate(self, start: int, stop: int) -> Ints:
         """The tally of the realizations numbered from `start` up to `stop`, and the histogram."""
+        KERNELS.load()
         first_block = start // BLOCK
         total = self._simulate_block(first_block, start, stop)
         for block in range(first_block + 1, -(-stop // BLOCK)):

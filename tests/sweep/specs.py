@@ -22,6 +22,10 @@ def changed(spec=SMALL, **sections):
     return {name: table for name, table in merged.items() if sections.get(name, {}) is not None}
 
 
+# The first ensemble cannot finish during a test.
+ENDLESS = changed(ed=None, langevin={"realizations": 10**11})
+
+
 def write_toml(path, spec):
     def value(x):
         if isinstance(x, dict):
@@ -29,7 +33,7 @@ def write_toml(path, spec):
         return json.dumps(x)
 
     sections = (
-        f"[{name}]\n" + "".join(f"{key} = {value(x)}\n" for key, x in table.items())
+        f"[{name}]\n" * bool(name) + "".join(f"{key} = {value(x)}\n" for key, x in table.items())
         for name, table in spec.items()
     )
     path.write_text("".join(sections))

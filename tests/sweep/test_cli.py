@@ -9,15 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from tests.commands import COMMAND, command, counts, snapshot
+from tests.commands import COMMAND, assert_refused, command, counts, snapshot
 from tests.sweep.specs import SMALL, changed, run, write_toml
-
-
-def assert_refused(result, *words):
-    assert result.returncode == 2
-    assert result.stderr.startswith("sweep: ")
-    assert "Traceback" not in result.stderr
-    assert all(word in result.stderr for word in words)
 
 
 def test_run_status_and_resume(tmp_path, store):

@@ -5,16 +5,19 @@ import pytest
 from distributed import Client
 
 import sweep
-from sweep.kinds import KINDS
 from tests.commands import counts, wait_until
-from tests.sweep.coordinator.toy import EXHAUSTS_MEMORY, KILLS, RAISES, toy_kind
+from tests.sweep.coordinator.toy import EXHAUSTS_MEMORY, KILLS, RAISES, registered, toy_kind
 from tests.sweep.specs import changed, computed_points, resume, run
 
 
-@pytest.mark.parametrize("sampling", [False, True])
-def test_a_bad_point_fails_alone_and_is_retried(client, store, tmp_path, monkeypatch, sampling):
+@pytest.fixture(params=[False, True], ids=["whole", "sampling"])
+def toy(request, client):
+    with registered(toy_kind(sampling=request.param), client):
+        yield
+
+
+def test_a_bad_point_fails_alone_and_is_retried(client, store, tmp_path, toy):
     points = 9
-    monkeypatch.setitem(KINDS, "toy", toy_kind(sampling=sampling))
     (curse := tmp_path / "curse").touch()
     spec = {"grid": {"N": 2, "m": 1, "gamma_bar": range(points)}, "toy": {"curse": str(curse)}}
     square = run(spec, store, client)["toy"].square.values.ravel()

@@ -6,20 +6,18 @@ import subprocess
 
 import psutil
 import pytest
-import xarray as xr
 
 import sweep
-from tests.commands import COMMAND, command, counts, wait_until
-from tests.sweep.specs import changed, write_toml
-
-# The first ensemble cannot finish during a test.
-ENDLESS = changed(ed=None, langevin={"realizations": 10**11})
-
-
-def saved_samples(store):
-    if not counts(store, "langevin") or not (store / "langevin/zarr.json").exists():
-        return 0
-    return int(xr.open_zarr(store, group="langevin", consolidated=False).tally.isel(word=0).sum())
+from tests.commands import (
+    COMMAND,
+    command,
+    counts,
+    listening_addresses,
+    saved_samples,
+    wait_for_more_samples,
+    wait_until,
+)
+from tests.sweep.specs import ENDLESS, write_toml
 
 
 @pytest.fixture
@@ -37,7 +35,7 @@ def live(tmp_path, store):
 
 def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, store):
     family = [live, *live.children(recursive=True)]
-    listeners = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
+    listeners = listening_addresses(live.pid)
     assert len(listeners) >= 3
     assert set(listeners) == {"127.0.0.1"}
 
@@ -52,12 +50,11 @@ def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, st
         if worker.net_connections():
             worker.kill()
     for _ in range(2):
-        before = saved_samples(store)
-        wait_until(lambda: saved_samples(store) > before)  # noqa: B023
+        wait_for_more_samples(store)
     assert counts(store, "langevin") == {"pending": 6}
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_it_and_finished_blocks_are_kept(live, store, number):
     workers, before = live.children(recursive=True), saved_samples(store)
     os.killpg(live.pid, number)  # as a terminal or a batch system does

@@ -2,11 +2,14 @@
 
 import os
 import signal
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from distributed import WorkerPlugin
 
+from sweep.kinds import KINDS
 from sweep.kinds.kind import Cost, Kind, Sampling
 from sweep.store.layout import Layout, Variable
 from tasks.checks import Checked, setting, whole
@@ -61,3 +64,25 @@ def toy_kind(*, sampling):
         _count if sampling else _compute,
         Sampling("samples", 1, _square) if sampling else None,
     )
+
+
+class _Registration(WorkerPlugin):
+    name = "toy"
+
+    def __init__(self, kind):
+        self.kind = kind
+
+    def setup(self, worker):
+        KINDS[self.kind.name] = self.kind
+
+
+@contextmanager
+def registered(kind, client):
+    """Here and on the workers, as if it were listed in `sweep.kinds`."""
+    KINDS[kind.name] = kind
+    client.register_plugin(_Registration(kind))
+    try:
+        yield
+    finally:
+        del KINDS[kind.name]
+        client.unregister_worker_plugin(_Registration.name)

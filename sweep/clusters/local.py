@@ -14,17 +14,21 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
-_LOOPBACK = "127.0.0.1"
-_SETTINGS = {
-    # The coordinator finds out itself which task kills its worker.
-    "distributed.scheduler.allowed-failures": 0,
-    # Or a worker that is restarting at the wrong moment is given up for good.
-    "distributed.deploy.lost-worker-timeout": "3650d",
+LOOPBACK = "127.0.0.1"
+# The coordinator finds out itself which task kills its worker.
+SCHEDULER_SETTINGS = {"distributed.scheduler.allowed-failures": 0}
+WORKER_SETTINGS = {
     # Results are fetched at once, so there is nothing to spill; a paused worker would only hang.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
+}
+_SETTINGS = {
+    **SCHEDULER_SETTINGS,
+    **WORKER_SETTINGS,
+    # Or a worker that is restarting at the wrong moment is given up for good.
+    "distributed.deploy.lost-worker-timeout": "3650d",
 }
 
 
@@ -38,14 +42,14 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
             TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True)
         )
         stack.enter_context(dask.config.set({**_SETTINGS, "temporary-directory": scratch}))
-        with _interrupts_kept_from_children():
+        with interrupts_kept_from_children():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,
                 threads_per_worker=1,
-                host=_LOOPBACK,
+                host=LOOPBACK,
                 # Without these, the HTTP pages listen on every interface whatever `host` says.
-                dashboard_address=f"{_LOOPBACK}:0",
-                worker_dashboard_address=f"{_LOOPBACK}:0",
+                dashboard_address=f"{LOOPBACK}:0",
+                worker_dashboard_address=f"{LOOPBACK}:0",
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
             )
@@ -77,7 +81,7 @@ def _main_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def _interrupts_kept_from_children() -> Iterator[None]:
+def interrupts_kept_from_children() -> Iterator[None]:
     """Ctrl-C reaches the whole process group, but it is for the coordinator to act on.
 
     Threads and processes inherit blocked signals, so this covers workers that restart, too.

@@ -1,0 +1,1 @@
+"""Where the workers come from: this machine, a running scheduler, or a batch system."""

@@ -1,0 +1,104 @@
+"""A scheduler in this process, whose workers run in batch jobs and connect over TLS."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import dask
+from distributed import Client, Scheduler, Security, SpecCluster
+
+from sweep.clusters.cluster_file import ClusterFile
+from sweep.clusters.fleet import Demand, Fleet
+from sweep.clusters.local import LOOPBACK, SCHEDULER_SETTINGS, interrupts_kept_from_children
+from sweep.clusters.queues import Jobs
+from sweep.clusters.scripts import Scripts
+from sweep.errors import missing_extra
+from sweep.folders import private_folder
+
+
+class BatchCluster:
+    """The batch system's commands can take minutes, so they run beside the coordinator."""
+
+    def __init__(self, client: Client, fleet: Fleet, steps: ThreadPoolExecutor) -> None:
+        self.client, self._fleet, self._steps = client, fleet, steps
+        self._last_step: Future[None] | None = None
+
+    @property
+    def jobs(self) -> Jobs:
+        return self._fleet.jobs
+
+    def adjust(self, demand: Demand, workers: dict[str, str]) -> None:
+        """Move towards the right number of jobs. `workers` gives the names by address."""
+        if self._last_step and not self._last_step.done():
+            return
+        if self._last_step:
+            self._last_step.result()
+        tasks = self.client.processing()
+        busy = [name for address, name in workers.items() if tasks.get(address)]
+        with interrupts_kept_from_children():
+            self._last_step = self._steps.submit(
+                self._fleet.step, demand, [*workers.values()], busy
+            )
+
+
+def require_usable(file: ClusterFile) -> None:
+    """Raise for what can be known to be wrong before a job is submitted."""
+    scripts = Scripts(file, Path("/"))
+    scripts.require_accepted(scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {}))
+    private_folder(file.shared_directory)
+    _new_security()
+
+
+@contextmanager
+def batch_cluster(
+    file: ClusterFile, logs: Path, say: Callable[[str], None]
+) -> Iterator[BatchCluster]:
+    security, scripts = _new_security(), Scripts(file, logs)
+    options = {
+        "host": file.host(),
+        "port": 0,
+        "protocol": "tls://",
+        "security": security,
+        # TLS does not cover the web pages.
+        "dashboard_address": f"{LOOPBACK}:{file.dashboard_port or 0}",
+        "dashboard": file.dashboard_port is not None,
+    }
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(SCHEDULER_SETTINGS))
+        tls_files = stack.enter_context(_on_disk(security, private_folder(file.shared_directory)))
+        scheduler = {"cls": Scheduler, "options": options}
+        cluster = stack.enter_context(
+            SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
+        )
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        address = cluster.scheduler_address
+        say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
+        fleet = Fleet(
+            scripts, partial(scripts.worker_job, scheduler=address, tls_files=tls_files), say
+        )
+        stack.callback(fleet.close)
+        yield BatchCluster(client, fleet, stack.enter_context(ThreadPoolExecutor(1)))
+
+
+def _new_security() -> Security:
+    try:
+        security: Security = Security.temporary()
+    except ImportError:
+        raise missing_extra("a batch cluster", "cluster", "dask-jobqueue cryptography") from None
+    return security
+
+
+@contextmanager
+def _on_disk(security: Security, parent: Path) -> Iterator[dict[str, Path]]:
+    """The key and certificate as files that only this user can read, by a worker's flags."""
+    with TemporaryDirectory(prefix="keys-", dir=parent, ignore_cleanup_errors=True) as folder:
+        certificate, key = Path(folder, "certificate.pem"), Path(folder, "key.pem")
+        role = security.get_tls_config_for_role("worker")
+        for path, text in ((certificate, role["cert"]), (key, role["key"])):
+            path.touch(mode=0o600)
+            path.write_text(text)
+        yield {"--tls-ca-file": certificate, "--tls-cert": certificate, "--tls-key": key}

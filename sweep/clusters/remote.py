@@ -1,0 +1,138 @@
+"""Join a Dask scheduler that is already running."""
+
+import json
+import logging
+import os
+import re
+import socket
+import ssl
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from distributed import Client, Security
+from distributed.utils import silence_logging_cmgr
+from distributed.versions import VersionMismatchWarning
+
+from sweep.spec.text import decode, read_bytes
+from tasks.errors import InputError
+
+_PATIENCE_SECONDS = 10
+_TLS_FLAGS = "--tls-ca-file, --tls-cert and --tls-key"
+
+
+@dataclass(frozen=True)
+class Remote:
+    address: str
+    tls_files: dict[str, str]  # by the names of Dask's `Security`, whose configuration fills in
+
+    @staticmethod
+    def of(scheduler: str | PathLike[str], *tls: str | PathLike[str] | None) -> "Remote":
+        """From an address or a scheduler file, and the authority, certificate and key, if any."""
+        names = ("tls_ca_file", "tls_client_cert", "tls_client_key")
+        paths = {name: Path(x).expanduser() for name, x in zip(names, tls, strict=True) if x}
+        for path in paths.values():
+            read_bytes(path)
+        address = _checked_address(_address_in(scheduler), "tls" if paths else "tcp")
+        if paths and not address.startswith("tls://"):
+            raise InputError(f"{address} is not encrypted; write tls://, or give no TLS files")
+        return Remote(address, {name: str(path.absolute()) for name, path in paths.items()})
+
+    @contextmanager
+    def connected(self) -> Iterator[Client]:
+        security = self._security()
+        self._knock()
+        # Dask would report a lost scheduler with pages of tracebacks, before we do.
+        with silence_logging_cmgr(logging.CRITICAL):
+            try:
+                with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+                    client = Client(
+                        self.address,
+                        security=security,
+                        timeout=_PATIENCE_SECONDS,
+                        set_as_default=False,
+                        name="sweep",
+                    )
+            except OSError as error:
+                raise InputError(self._refusal(error)) from None
+            with client:
+                yield client
+
+    def _security(self) -> Security | None:
+        if not self.address.startswith("tls://"):
+            return None
+        security = Security(require_encryption=True, **self.tls_files)
+        try:
+            context = security.get_connection_args("client")["ssl_context"]
+        except OSError as error:
+            raise InputError(
+                f"cannot use the TLS files: {error}; {_TLS_FLAGS} take PEM files, "
+                "and the key must be that of the certificate"
+            ) from None
+        if context is None:
+            raise InputError(f"{self.address} needs certificates; give {_TLS_FLAGS}")
+        return security
+
+    def _knock(self) -> None:
+        """Dask keeps trying a closed port or an unknown host, and then does not say which."""
+        parts = urlsplit(self.address)
+        try:
+            socket.create_connection((parts.hostname, parts.port or 0), _PATIENCE_SECONDS).close()
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"cannot reach a scheduler at {self.address}: "
+                f"{getattr(error, 'strerror', None) or error}; "
+                "check the address, and that `dask scheduler` is running"
+            ) from None
+
+    def _refusal(self, error: OSError) -> str:
+        if not self.address.startswith("tls://"):
+            return (
+                f"what listens at {self.address} does not answer as a Dask scheduler; check that "
+                f"the port is not the dashboard's, and for TLS write tls:// and give {_TLS_FLAGS}"
+            )
+        cause = error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else None
+        detail = getattr(cause, "verify_message", None) or getattr(cause, "reason", None)
+        return (
+            f"the TLS handshake with {self.address} failed{f' ({detail})' if detail else ''}; "
+            "the scheduler must use TLS, and one authority must have signed its certificate and "
+            f"yours; check {_TLS_FLAGS}"
+        )
+
+
+def _address_in(scheduler: str | PathLike[str]) -> str:
+    """Text with a port is an address, and anything else names a scheduler file."""
+    if not isinstance(scheduler, str | PathLike):
+        raise InputError(f"a scheduler is an address or a scheduler file, not {scheduler!r}")
+    text, path = os.fspath(scheduler).strip(), Path(scheduler).expanduser()
+    if "://" in text or re.fullmatch(r"[^/]*:\d+", text):
+        return text
+    if not os.path.isfile(path):  # noqa: PTH113 (pathlib raises for a name that is too long)
+        raise InputError(
+            f"the scheduler {text!r} is neither an address, such as tcp://HOST:8786, nor a file; "
+            "`dask scheduler --scheduler-file FILE` writes one"
+        )
+    try:
+        return str(json.loads(decode(read_bytes(path)))["address"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{path} has no scheduler's address; `dask scheduler --scheduler-file FILE` writes one"
+        ) from None
+
+
+def _checked_address(address: str, default_scheme: str) -> str:
+    if "@" in address:
+        raise InputError("a scheduler's address has no user or password; use TLS instead")
+    try:
+        parts = urlsplit(address if "://" in address else f"{default_scheme}://{address}")
+        if parts.scheme in ("tcp", "tls") and parts.hostname and parts.port:
+            return f"{parts.scheme}://{parts.netloc}"
+    except ValueError:
+        pass
+    raise InputError(
+        f"{address} is no scheduler's address; write tcp://HOST:PORT or tls://HOST:PORT"
+    )

@@ -1,0 +1,69 @@
+"""A worker's side of the check that it would compute what the coordinator means.
+
+Releases call `enlist` in each other, so its name, arguments and answers must stay as they are.
+"""
+
+import asyncio
+import json
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from typing import TYPE_CHECKING, Any
+from zlib import crc32
+
+from distributed import Worker
+
+if TYPE_CHECKING:
+    from sweep.kinds.kind import Kind
+
+# Rises when tasks or their outcomes travel in another form.
+_PROTOCOL = 1
+_PACKAGES = ("rotor-sweep", "numpy", "scipy", "numba", "llvmlite", "dask", "distributed")
+
+Signatures = dict[str, dict[str, Any]]
+
+
+def signature(kind: "Kind") -> dict[str, Any]:
+    # A worker that does not know a key of the spec would silently ignore it.
+    keys = [f"{name}.{key}" for name, section in kind.sections.items() for key in section.checks()]
+    return {"revision": kind.revision, "protocol": _PROTOCOL, "keys": sorted(keys)}
+
+
+def resource_for(signatures: Signatures) -> str:
+    return f"rotor-sweep-{crc32(json.dumps(signatures, sort_keys=True).encode()):08x}"
+
+
+async def enlist(signatures: Signatures, dask_worker: Worker) -> dict[str, str] | str:
+    """The worker's package versions if it is fit for these kinds, or else what is wrong."""
+    # The imports take seconds, in which the worker must go on answering its scheduler.
+    verdict = await asyncio.to_thread(_examine, signatures)
+    if isinstance(verdict, dict):
+        await dask_worker.set_resources(**{resource_for(signatures): 1e9})
+    return verdict
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+
+
+def _examine(signatures: Signatures) -> dict[str, str] | str:
+    from threadpoolctl import threadpool_limits
+
+    from sweep.kinds import KINDS
+
+    for name, wanted in signatures.items():
+        if name not in KINDS:
+            return f"has a rotor-sweep without the kind [{name}]"
+        if (revision := KINDS[name].revision) != wanted["revision"]:
+            return f"has revision {revision} of [{name}], and the coordinator {wanted['revision']}"
+        if signature(KINDS[name]) != wanted:
+            return f"has another release of rotor-sweep, with other settings for [{name}]"
+    # Each of a worker's threads has a core and runs a task. No kernel uses Numba's threads.
+    threadpool_limits(1)
+    return versions()
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:  # run from a checkout that was never installed
+        return "unknown"

@@ -1,0 +1,59 @@
+"""Pass a run's progress on to the user, the lease, the manifest and the batch system."""
+
+import platform
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+
+from sweep.clusters.batch import BatchCluster
+from sweep.clusters.fleet import Demand
+from sweep.coordinator.enlisting import versions
+from sweep.coordinator.progress import Display, Progress
+from sweep.coordinator.roster import Roster
+from sweep.coordinator.schedule import Schedule
+from sweep.errors import RunError
+from sweep.store.lease import Lease
+from sweep.store.store import Store
+
+
+class Reporter:
+    def __init__(
+        self,
+        store: Store,
+        lease: Lease,
+        schedule: Schedule,
+        roster: Roster,
+        batch: BatchCluster | None,
+        display: Display,
+    ) -> None:
+        self._store, self._lease, self._schedule = store, lease, schedule
+        self._roster, self._batch, self._display = roster, batch, display
+        self._earlier_runs = store.manifest.runs
+        self._run = {
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "points": schedule.points,
+            "platform": f"{platform.system()} {platform.machine()}",
+            "versions": versions(),
+        }
+
+    def __call__(self, progress: Progress) -> None:
+        self._record_versions()
+        self._lease.progress = self._lease.progress | asdict(progress)
+        self._display.show(progress)
+        if self._batch and progress.finished < progress.points:
+            self._scale(self._batch, progress)
+
+    def _record_versions(self) -> None:
+        others = [each for each in self._roster.versions if each != self._run["versions"]]
+        runs = [*self._earlier_runs, self._run | ({"worker_versions": others} if others else {})]
+        if runs != self._store.manifest.runs:
+            self._lease.confirm()
+            self._store.commit(replace(self._store.manifest, runs=runs))
+
+    def _scale(self, batch: BatchCluster, progress: Progress) -> None:
+        if self._roster.refused:  # all jobs are alike, so waiting for a better one is in vain
+            raise RunError(self._roster.refusal())
+        tasks = (
+            float("inf") if self._schedule.splits_points else progress.points - progress.finished
+        )
+        batch.adjust(Demand(self._schedule.pace.core_seconds_left(), tasks), self._roster.names)
+        self._lease.progress = self._lease.progress | {"jobs": asdict(batch.jobs)}

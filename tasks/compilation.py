@@ -1,0 +1,102 @@
+"""Compile Numba kernels once for each kind of machine, safely among any number of processes.
+
+Numba's own cache can be corrupted when processes fill it at once, as a cluster's workers do on a
+shared disk. Here each fills a folder of its own and then renames it. The first one wins, and a
+folder under its final name never changes.
+"""
+
+import inspect
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
+from threading import Lock
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import NullCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_lock = Lock()  # the folder is a setting of the whole process
+
+
+def inlined(function: Function) -> Function:
+    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+
+
+class Kernels:
+    """The compiled functions of one source file. They may call nothing from another file, since
+    the cache would not notice a change there.
+    """
+
+    def __init__(self) -> None:
+        self._signatures: dict[Any, str] = {}
+        self._ready = False
+
+    def compiled(self, signature: str) -> Callable[[Function], Function]:
+        def register(function: Function) -> Function:
+            dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+            self._signatures[dispatcher] = signature
+            return cast(Function, dispatcher)
+
+        return register
+
+    def load(self) -> None:
+        """Call this before any of them. Otherwise they work too, but compile in each process."""
+        if self._ready or numba.config.DISABLE_JIT:
+            return
+        with _lock:
+            if not self._ready:
+                self._load_or_compile()
+            self._ready = True
+
+    def _load_or_compile(self) -> None:
+        try:
+            final = _cache_root() / self._digest()
+            if final.is_dir() and self._could_load(final):
+                return
+            final.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix="staged-", dir=final.parent) as staged:
+                self._compile(Path(staged, "kernels"))
+                Path(staged, "kernels").rename(final)
+        except (OSError, RuntimeError):  # another process was first, or nothing can be written
+            self._compile(None)
+
+    def _could_load(self, folder: Path) -> bool:
+        with suppress(Exception):  # damaged files raise anything
+            self._compile(folder)
+            return True
+        shutil.rmtree(folder, ignore_errors=True)
+        return False
+
+    def _compile(self, folder: Path | None) -> None:
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            for dispatcher, signature in self._signatures.items():
+                if folder:
+                    dispatcher.enable_caching()
+                dispatcher.compile(signature)
+        finally:
+            numba.config.CACHE_DIR = before
+            for dispatcher in self._signatures:
+                dispatcher._cache = NullCache()  # there is no public way to turn it off again
+
+    def _digest(self) -> str:
+        """Of all that Numba would take as a reason to write to a finished folder."""
+        first = next(iter(self._signatures))
+        source = Path(inspect.getfile(first.py_func))
+        machine = first.targetctx.codegen().magic_tuple()
+        facts = (source, source.stat().st_mtime, numba.__version__, sys.version, machine)
+        content = source.read_bytes() + Path(__file__).read_bytes()
+        return f"{source.stem}-{sha256(repr(facts).encode() + content).hexdigest()[:16]}"
+
+
+def _cache_root() -> Path:
+    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    return Path(chosen or Path.home() / ".cache", "rotor-sweep")

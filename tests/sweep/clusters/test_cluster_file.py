@@ -1,0 +1,118 @@
+"""Cluster files, and the job scripts that come of them."""
+
+import shlex
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from sweep import InputError
+from sweep.clusters.cluster_file import load_cluster_file
+from sweep.clusters.queues import SYSTEMS, Jobs
+from sweep.clusters.scripts import Scripts
+from tests.commands import assert_refused, command
+from tests.sweep.specs import SMALL, changed, write_toml
+
+DEPLOY = Path(__file__).parents[3] / "deploy"
+CLUSTER = {
+    "": {"system": "slurm", "listen": "127.0.0.1", "max_jobs": 2},
+    "worker": {"cores": 2, "memory": "4GB"},
+}
+AWKWARD = "a b'c\"d; touch e $(touch f) `touch g` #é%j"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(top=None, **sections):
+        tables = changed(CLUSTER, **{"": top or {}}, **sections)
+        return load_cluster_file(write_toml(tmp_path / "cluster.toml", tables))
+
+    return load
+
+
+@pytest.mark.parametrize(("name", "directive"), [("slurm", "#SBATCH -t"), ("pbs", "#PBS -l")])
+def test_the_shipped_files_give_scripts_with_every_comment_switched_on(name, directive, tmp_path):
+    lines = (DEPLOY / f"{name}.toml").read_text().splitlines()
+    switched_on = [x[2:] if x.startswith("# ") and (" = " in x or "[co" in x) else x for x in lines]
+    (tmp_path / "all.toml").write_text("\n".join(switched_on))
+    for path in (DEPLOY / f"{name}.toml", tmp_path / "all.toml"):
+        scripts = Scripts(load_cluster_file(path), tmp_path)
+        worker = scripts.worker_job("w", "tls://127.0.0.1:1", {}).job_script()
+        assert directive in worker
+        assert "--nthreads 1" in worker and "--nworkers 16" in worker
+        for script in (worker, scripts.coordinator_job("c", "module", "order").job_script()):
+            assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
+
+
+@pytest.mark.parametrize("system", SYSTEMS.keys() - {"htcondor"})
+def test_awkward_paths_reach_the_worker_unchanged(system, load, tmp_path):
+    (folder := tmp_path / AWKWARD).mkdir()
+    (python := folder / "python").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
+    python.chmod(0o700)
+    own = {"python": str(python), "local_directory": f"$SCRATCH/{AWKWARD}"}
+    if system == "oar":
+        own["memory_per_core_property_name"] = "not_applicable"
+    scripts = Scripts(load({"system": system}, worker=own), folder)
+    job = scripts.worker_job("w", "tls://127.0.0.1:1", {"--tls-key": folder / "key"})
+    subprocess.run(["bash", "-c", job.job_script()], cwd=tmp_path, env={"SCRATCH": "/x y"})
+    words = scripts.log("w").read_text().splitlines()
+    assert words[words.index("--tls-key") + 1] == str(folder / "key")
+    assert words[words.index("--local-directory") + 1] == f"/x y/{AWKWARD}"
+    assert {path.name for path in tmp_path.iterdir()} == {AWKWARD, "cluster.toml"}
+
+
+def test_htcondor_gets_a_submit_description(load, tmp_path):
+    file = load({"system": "htcondor"}, worker={"disk": "1GB", "job_extra_directives": {"a": "b"}})
+    script = Scripts(file, tmp_path).worker_job("w", "tls://127.0.0.1:1", {}).job_script()
+    assert "a = b" in script and f"{shlex.quote(sys.executable)} -P" in script
+    with pytest.raises(InputError, match="how much disk"):
+        Scripts(load({"system": "htcondor"}), tmp_path).worker_job("w", "tls://127.0.0.1:1", {})
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"top": {"system": "slrum"}}, 'must be "slurm" or'),
+        ({"top": {"max_job": 2}}, "did you mean max_jobs"),
+        ({"top": {"cores": 2}}, r"move it to \[worker\]"),
+        ({"top": {"min_jobs": 3}}, "min_jobs is above max_jobs"),
+        ({"worker": {"max_jobs": 2}}, "move it above the first section"),
+        ({"worker": {"processes": 1}}, "sets it itself"),
+        ({"worker": {"resource_spec": "x"}}, "resource_spec is unknown"),
+        ({"worker": {"memory": 16}}, "amount with its unit"),
+        ({"worker": {"memory": "500MB"}}, "for the whole job"),
+        ({"worker": {"walltime": "2h"}}, "a time such as"),
+        ({"worker": {"queue": "a\n#SBATCH --exclusive"}}, "one word"),
+        ({"worker": None}, "worker is missing"),
+        ({"coordinator": {"cores": 0, "acount": "x"}}, "(?s)cores must be.*did you mean account"),
+    ],
+)
+def test_a_bad_file_is_refused_by_key(load, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        load(**changes)
+
+
+def test_listen_takes_an_interface_or_an_address_of_this_machine(load):
+    assert load({"listen": "lo"}).host() == load().host() == "127.0.0.1"
+    with pytest.raises(InputError, match=r"choose from.* lo"):
+        replace(load(), listen="192.0.2.1").host()  # reserved for documentation
+
+
+@pytest.mark.parametrize("name", ["run", "submit"])
+def test_a_missing_sbatch_is_named_and_nothing_is_written(name, load, tmp_path, store, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    spec = write_toml(tmp_path / "s.toml", SMALL)
+    result = command(name, spec, "--store", store, "--cluster", load().path)
+    assert_refused(result, "sbatch is not on the PATH")
+    assert not store.exists()
+
+
+@pytest.mark.parametrize(
+    "change", [{"system": "sh"}, {"ids": ["--user=root"]}, {"name": ""}, {"ids": "1"}]
+)
+def test_a_store_cannot_name_other_jobs_or_commands(change):
+    record = {"system": "slurm", "name": "sweep-ab12", "ids": ["17"]}
+    assert Jobs.recorded(record) == Jobs(**record)
+    assert Jobs.recorded(record | change) is None

@@ -1,0 +1,171 @@
+"""Sweeps on a real SLURM. `make test-slurm` runs these."""
+
+import stat
+
+import pytest
+
+import sweep
+from sweep.clusters.cluster_file import load_cluster_file
+from sweep.clusters.fleet import Demand, Fleet
+from sweep.clusters.scripts import Scripts
+from tests.commands import (
+    assert_refused,
+    assert_same_results,
+    command,
+    counts,
+    listening_addresses,
+    wait_for_more_samples,
+    wait_until,
+)
+from tests.sweep.clusters.servers import kill
+from tests.sweep.clusters.slurm import ask, empty_the_queue, jobs, local_slurm
+from tests.sweep.specs import ENDLESS, SMALL, changed, write_toml
+
+pytestmark = pytest.mark.slurm
+
+CLUSTER = {
+    "": {"system": "slurm", "listen": "127.0.0.1", "max_jobs": 2},
+    "worker": {"cores": 1, "memory": "1500MB", "walltime": "00:10:00"},
+}
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    with local_slurm() as daemons:
+        assert {ip for each in daemons for ip in listening_addresses(each.pid)} == {"127.0.0.1"}
+        yield
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "it's 100%j $(mine); é #1" / "scan.zarr"
+
+
+@pytest.fixture
+def arguments(slurm, tmp_path, store):
+    def arguments(spec, top=None, **sections):
+        cluster = write_toml(tmp_path / "c.toml", changed(CLUSTER, **{"": top or {}}, **sections))
+        return [write_toml(tmp_path / "s.toml", spec), "--store", store, "--cluster", cluster]
+
+    yield arguments
+    empty_the_queue()
+
+
+def assert_no_job_is_left():
+    assert not jobs("PENDING,RUNNING")
+
+
+def test_a_sweep_finishes_though_a_job_is_cancelled(
+    arguments, servers, store, long_spec, reference, private_folder
+):
+    running = servers.sweep("run", *arguments(long_spec, {"max_jobs": 1}, worker={"cores": 2}))
+    wait_for_more_samples(store)
+    (first,) = jobs("RUNNING")
+    pids = [word for word in ask("scontrol", "listpids", first)[5::5] if word != "-1"]
+    for pid in (running.pid, *map(int, pids)):
+        assert set(listening_addresses(pid)) <= {"127.0.0.1"}
+    (key,) = private_folder.glob("keys-*/key.pem")
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (key, key.parent)] == [0o600, 0o700]
+    secret = key.read_bytes().splitlines()[3]
+
+    ask("scancel", first)
+    assert running.wait(timeout=300) == 0, running.log.read_text()
+    log = running.log.read_text()
+    assert "tls://127.0.0.1" in log and f"job {first} has ended" in log
+    assert log.count("submitted job") == 2
+    assert_no_job_is_left()
+    assert_same_results(store, reference)
+    assert not key.exists()
+    assert not any(secret in path.read_bytes() for path in store.rglob("*") if path.is_file())
+    logs = sorted(store.glob("coordinator/logs/*"))
+    assert len(logs) == 2 and "CANCELLED" in logs[0].read_text()
+
+
+def test_the_coordinator_as_a_job_scales_up_and_cancel_leaves_nothing(arguments, store, tmp_path):
+    result = command("submit", *arguments(ENDLESS, {"max_jobs": 5}, coordinator={}), cwd=tmp_path)
+    assert "Submitted as job" in result.stdout
+    (tmp_path / "c.toml").unlink()
+    assert sweep.status(store)["running"]
+    wait_for_more_samples(store)
+    assert (len(jobs("RUNNING")), len(jobs("PENDING"))) == (4, 2)
+    assert "Worker jobs: 5" in command("status", store).stdout
+
+    waiting = jobs("PENDING")[0]
+    ask("scancel", waiting)
+    wait_until(lambda: waiting not in jobs() and len(jobs("PENDING")) == 2)
+
+    assert command("cancel", store).returncode == 0
+    wait_until(lambda: not jobs())
+    assert "stopped; finished work is saved" in next(store.glob("*/logs/run-*")).read_text()
+    assert {path.name for path in tmp_path.iterdir()} == {"s.toml", store.parent.name}
+
+
+def test_a_small_sweep_takes_one_job_of_many(arguments, store):
+    result = command("run", *arguments(SMALL, {"max_jobs": 50}))
+    assert (result.returncode, result.stderr.count("submitted job")) == (0, 1)
+    assert_no_job_is_left()
+
+
+def test_a_job_that_reaches_its_walltime_is_replaced(arguments, servers, store):
+    servers.sweep("run", *arguments(ENDLESS, {"max_jobs": 1}))
+    wait_for_more_samples(store)
+    (first,) = jobs("RUNNING")
+    ask("scontrol", "update", f"JobId={first}", "EndTime=now+2")  # a walltime counts in minutes
+    wait_until(lambda: jobs("TIMEOUT") == [first] and jobs("RUNNING"))
+    for _ in range(2):
+        wait_for_more_samples(store)
+    assert counts(store, "langevin") == {"pending": 6}
+    assert sweep.cancel(store)
+    assert_no_job_is_left()
+
+
+def test_the_number_of_jobs_follows_the_work_left(arguments, tmp_path):
+    file = load_cluster_file(arguments(SMALL, {"max_jobs": 4}, worker={"queue": "closed"})[-1])
+    scripts = Scripts(file, tmp_path)
+    fleet = Fleet(scripts, lambda label: scripts.worker_job(label, "tls://127.0.0.1:1", {}), print)
+    for demand, expected in ((Demand(1e6, 1e6), 4), (Demand(170, 1e6), 3), (Demand(1e6, 2), 2)):
+        fleet.step(demand, [], [])
+        assert len(jobs()) == expected
+    first, second = jobs()
+    workers = [f"{scripts.name}-job1", f"{scripts.name}-job2"]
+    fleet.step(Demand(0, 1), workers, busy=workers)
+    assert jobs() == [first, second]
+    fleet.step(Demand(0, 1), workers, busy=workers[1:])
+    assert jobs() == [second]
+
+
+def test_a_queued_coordinator_holds_the_store_until_it_is_cancelled(arguments, store):
+    submit = ["submit", *arguments(SMALL, coordinator={"queue": "closed"})]
+    assert command(*submit).returncode == 0
+    (job,) = jobs()
+    assert f"Queued: slurm job {job}" in command("status", store).stdout
+    assert_refused(command("resume", store), f"slurm job {job}, in the queue")
+    assert sweep.cancel(store)
+    assert_no_job_is_left()
+
+    assert command(*submit).returncode == 0
+    empty_the_queue()
+    assert "The last run never began" in command("status", store).stdout
+
+
+def test_cancel_removes_the_jobs_of_a_killed_coordinator(arguments, servers, store):
+    running = servers.sweep("run", *arguments(ENDLESS, worker={"queue": "closed"}))
+    wait_until(lambda: store.exists() and "Worker jobs: 2" in command("status", store).stdout)
+    kill(running)
+    (foreign,) = ask("sbatch", "--parsable", "-p", "closed", "--wrap", "true")
+    assert not sweep.cancel(store)
+    assert jobs() == [foreign]
+
+
+def test_jobs_that_cannot_start_end_the_run_with_their_log(arguments, store):
+    broken = {"job_script_prologue": "echo no such module; exit 1"}
+    result = command("run", *arguments(ENDLESS, {"max_jobs": 3}, worker=broken))
+    assert result.returncode == 1
+    assert "no worker job comes up" in result.stderr and "  no such module" in result.stderr
+    assert_no_job_is_left()
+
+
+def test_a_job_that_slurm_would_refuse_is_bad_input(arguments, store):
+    result = command("submit", *arguments(SMALL, worker={"queue": "nowhere"}))
+    assert_refused(result, "sbatch refuses the job", "nvalid partition")
+    assert not store.exists()
