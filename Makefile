@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: install demo test test-all test-slurm test-deploy lint bench accuracy
+.PHONY: install demo test test-all test-slurm test-deploy notebooks lint bench accuracy
 
 install: .venv/installed
 
@@ -33,6 +33,10 @@ test-slurm: install
 test-deploy: install
 	$(INSTALL) --editable '.[deploy-checks]'
 	$(BIN)/python -m pytest tests/deploy
+
+# Figures go to notebooks/output/. SWEEP_SIZE=paper gives the paper's ensembles.
+notebooks: install
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --timeout=-1 notebooks/*.ipynb
 
 lint: install
 	$(BIN)/ruff check .

@@ -7,12 +7,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 import sweep
+from sweep import analysis
 
 N, SIMULATED = 2, [0.5, 1.0, 2.0]
+THEORIES = {"mean_field": "mean field", "spera": "Spera", "projection": "projection"}
 SPECTRUM = {
     "grid": {"N": N, "m": 2, "gamma_bar": {"start": 0, "stop": 2, "step": 0.05}},
     "ed": {"levels": 24},
@@ -26,22 +27,14 @@ ENSEMBLES = {
 }
 
 
-def theories(gamma_bar):
-    """The nematic mass at D = 1. Spera's formula is as the paper quotes it."""
-    return {
-        "mean field": 4 - (N - 1) * gamma_bar,
-        "Spera": 4 - N * gamma_bar + 16 * gamma_bar / (20 - N * gamma_bar),
-        "projection": 4 - gamma_bar + gamma_bar**2 / 4,
-    }
-
-
 def plot_spectrum(axes, ed):
     gamma_bar = ed.gamma_bar.values
     lines = axes.plot(gamma_bar, ed.eigenvalues.real, color="0.8", linewidth=1)
     lines[0].set_label("levels of $H$")
     axes.plot(gamma_bar, ed.mass.sel(mode=1), color="0.35", linewidth=2, label="polar mass")
     axes.plot(gamma_bar, ed.mass.sel(mode=2), color="black", linewidth=2, label="nematic mass")
-    for (name, mass), dashes in zip(theories(gamma_bar).items(), (":", "-.", "--"), strict=True):
+    predictions = analysis.compare(ed.sel(mode=2), list(THEORIES)).prediction
+    for name, mass, dashes in zip(THEORIES.values(), predictions, (":", "-.", "--"), strict=True):
         axes.plot(gamma_bar, mass, dashes, label=name)
     axes.set(xlabel=r"$\bar\Gamma/D$", ylabel="$E/D$", xlim=(0, 2), ylim=(-0.1, 4.6))
     axes.set_title("Spectrum, $N = 2$, $m = 2$")
@@ -68,13 +61,13 @@ def main(folder):
         tree[kind].to_dataset().squeeze().load() for kind in ("ed", "langevin", "evolution")
     )
 
-    mass = ed.mass.sel(mode=2, gamma_bar=np.linspace(0, 2, 9)).to_series()
+    compared = analysis.compare(ed.sel(mode=2, gamma_bar=np.linspace(0, 2, 9)), list(THEORIES))
+    table = compared.prediction.to_pandas().T.rename(columns=THEORIES)
+    table.insert(0, "exact", compared.exact)
     print("\nThe nematic mass of N = 2 rotors, in units of D, beside mean-field theory,")
     print("the field theory of Spera et al. and the paper's projection formula:\n")
-    print(pd.DataFrame({"exact": mass, **theories(mass.index.values)}).round(6))
-    scores = (abs(simulated.moment - exact.moment) / simulated.moment_error).sel(
-        time=slice(0.1, None)
-    )
+    print(table.round(6))
+    scores = analysis.z_scores(simulated, exact)
     print(f"\nLangevin differs from exact evolution by at most {scores.max():.1f} standard errors.")
 
     figure = Figure(figsize=(11, 5), layout="constrained")

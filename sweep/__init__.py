@@ -4,9 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sweep import analysis, formulas, plots
     from sweep.cancelling import cancel
     from sweep.errors import RunError
+    from sweep.exporting import export
     from sweep.planning import plan
+    from sweep.reporting.page import report
     from sweep.running import resume, run
     from sweep.store.census import status
     from sweep.store.merge import merge
@@ -18,10 +21,15 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "RunError",
+    "analysis",
     "cancel",
+    "export",
+    "formulas",
     "merge",
     "open",
     "plan",
+    "plots",
+    "report",
     "resume",
     "run",
     "status",
@@ -30,7 +38,10 @@ __all__ = [
 ]
 
 # Imported on first use: `sweep --help` and every worker would otherwise wait for all of it.
+_MODULES = ("analysis", "formulas", "plots")
 _HOMES = {
+    "export": "sweep.exporting:export",
+    "report": "sweep.reporting.page:report",
     "InputError": "tasks.errors:InputError",
     "RunError": "sweep.errors:RunError",
     "cancel": "sweep.cancelling:cancel",
@@ -46,6 +57,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"sweep.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'sweep' has no attribute {name!r}")
     module, _, attribute = _HOMES[name].partition(":")

@@ -1,11 +1,10 @@
 """Stop a run through its store, from any shell or host."""
 
 import time
-from dataclasses import replace
 
-from sweep.clusters.queues import Jobs
 from sweep.errors import RunError
 from sweep.store.lease import SILENCE_SECONDS, ask_to_stop, current_holder, last_holder
+from sweep.store.leftovers import clear_away
 from sweep.store.storage import Location
 from sweep.store.store import Store
 
@@ -31,9 +30,10 @@ def cancel(store: Location) -> bool:
                     "only its last seconds"
                 )
             time.sleep(0.2)
-    if (last := last_holder(storage)) and not last.is_alive():
-        for jobs in (last.queued_as, Jobs.recorded(last.progress.get("jobs"))):
-            # By name as well as by id, which on another cluster is someone else's.
-            if jobs and (left := jobs.queued()):
-                replace(jobs, ids=left).cancel()
+    last = last_holder(storage)
+    if last and not last.is_alive() and (left := clear_away(last.token, last.progress)):
+        raise RunError(
+            f"the run has stopped, but its jobs {' '.join(sorted(left))} could not be cancelled; "
+            "try again when the batch system answers"
+        )
     return holder is not None

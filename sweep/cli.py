@@ -44,7 +44,10 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 @app.command()
 def init(
-    preset: Annotated[str, Argument(help="Which example to start from.")] = "starter",
+    preset: Annotated[
+        str,
+        Argument(help="starter, nematic, spectra, exceptional, relaxation, flocking or steady."),
+    ] = "starter",
     out: Annotated[Path, Option(help="The file to create; - prints it.")] = Path("spec.toml"),
 ) -> None:
     """Write a commented spec."""
@@ -191,6 +194,33 @@ def merge(
     """Join stores that have the same settings."""
     sweep.merge(sources, store)
     status(store)
+
+
+@app.command()
+def report(
+    store: StoreArgument, out: Annotated[Path, Option(help="The .html file to write.")]
+) -> None:
+    """Write one page with plots, fits, failures and provenance, also of an unfinished store."""
+    sweep.report(store, out)
+    _announce(store, out)
+
+
+@app.command()
+def export(
+    store: StoreArgument,
+    out: Annotated[Path, Option(help="The .csv or .nc file to write.")],
+    kind: Annotated[list[str] | None, Option(help="Only this kind; may be repeated.")] = None,
+    variable: Annotated[list[str] | None, Option(help="Only this variable; likewise.")] = None,
+) -> None:
+    """Write a store as tidy CSV or as netCDF."""
+    sweep.export(store, out, kinds=kind or (), variables=variable or ())
+    _announce(store, out)
+
+
+def _announce(store: str, out: Path) -> None:
+    from sweep.store.census import is_complete
+
+    print(f"Wrote {out}." + " Not every point is done." * (not is_complete(sweep.status(store))))
 
 
 def main() -> None:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from distributed import Client
 
-from sweep.clusters.choice import PathText, choose
+from sweep.clusters.choice import choose
 from sweep.coordinator.execution import Options, Work, compute_missing
 from sweep.coordinator.job import runnable_kind
+from sweep.paths import PathText
 from sweep.spec.spec import SpecLike, load_spec
 from sweep.store.admission import with_spec
 from sweep.store.storage import Location

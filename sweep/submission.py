@@ -14,12 +14,13 @@ import psutil
 
 from sweep import detached
 from sweep.clusters.batch import require_usable
-from sweep.clusters.choice import Choice, PathText, choose
+from sweep.clusters.choice import Choice, choose
 from sweep.clusters.scripts import Scripts
 from sweep.coordinator.execution import Options, checked_cluster
 from sweep.coordinator.progress import Display
 from sweep.errors import RunError
 from sweep.folders import log_folder, private_folder
+from sweep.paths import PathText
 from sweep.running import work_of_spec, work_of_store
 from sweep.spec.spec import SpecLike
 from sweep.store.lease import Lease
@@ -57,7 +58,7 @@ def submit(
     with writing(store, work.amend) as (opened, lease):
         logs, label = log_folder(opened.storage), f"run-{time.strftime('%Y%m%d-%H%M%S')}"
         log = logs / f"{label}.log"
-        lease.progress = {"log": str(log)}
+        lease.progress = {"log": str(log), "private": str(folder)}
         options = Options(choice, token=lease.token)
         order = detached.write_order(folder, opened.storage.address, work.kinds, options)
         try:

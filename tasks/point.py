@@ -97,8 +97,8 @@ def evolution(N: int, m: int, gamma_bar: float, gamma: float = 0.0, **keys: Any)
 
 
 def langevin(N: int, m: int, gamma_bar: float, gamma: float = 0.0, **keys: Any) -> Result:
-    """The variables of `evolution` from an ensemble, each with its `_error`. Takes the keys of
-    [initial] and [record], and `realizations`, `dt`, `seed`, `scheme` and `energy_bins`.
+    """The variables of `evolution` from an ensemble, each with its `_error` and `_batches`.
+    Takes the keys of [initial], [record] and [langevin].
 
     >>> langevin(N=2, m=1, gamma_bar=0.0, times=[1], modes=[1]).moment.real.round(2)
     array([[0.37]])

@@ -85,6 +85,7 @@ def assert_same_results(store, reference, *, finished=True):
     assert set(ours.children) == set(theirs.children)
     for kind in ours.children:
         got, expected = (tree[kind].to_dataset().drop_vars("reason") for tree in (ours, theirs))
+        expected = expected.drop_dims(expected.sizes.keys() & {"batch"} - got.sizes.keys())
         if not finished:
             done = got.status == 1
             got, expected = got.where(done), expected.reindex_like(got).where(done)

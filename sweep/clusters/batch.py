@@ -1,12 +1,12 @@
 """A scheduler in this process, whose workers run in batch jobs and connect over TLS."""
 
 import logging
-from collections.abc import Callable, Iterator
+import shutil
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
@@ -16,6 +16,7 @@ from sweep.clusters.fleet import Demand, Fleet
 from sweep.clusters.local import LOOPBACK, SCHEDULER_SETTINGS, interrupts_kept_from_children
 from sweep.clusters.queues import Jobs
 from sweep.clusters.scripts import Scripts
+from sweep.coordinator.progress import Display
 from sweep.errors import missing_extra
 from sweep.folders import private_folder
 
@@ -55,7 +56,7 @@ def require_usable(file: ClusterFile) -> None:
 
 @contextmanager
 def batch_cluster(
-    file: ClusterFile, logs: Path, say: Callable[[str], None]
+    file: ClusterFile, logs: Path, keys: Path, display: Display
 ) -> Iterator[BatchCluster]:
     security, scripts = _new_security(), Scripts(file, logs)
     options = {
@@ -69,16 +70,16 @@ def batch_cluster(
     }
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(SCHEDULER_SETTINGS))
-        tls_files = stack.enter_context(_on_disk(security, private_folder(file.shared_directory)))
+        tls_files = stack.enter_context(_on_disk(security, keys))
         scheduler = {"cls": Scheduler, "options": options}
         cluster = stack.enter_context(
             SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
         )
         client = stack.enter_context(Client(cluster, set_as_default=False))
         address = cluster.scheduler_address
-        say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
+        display.say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
         fleet = Fleet(
-            scripts, partial(scripts.worker_job, scheduler=address, tls_files=tls_files), say
+            scripts, partial(scripts.worker_job, scheduler=address, tls_files=tls_files), display
         )
         stack.callback(fleet.close)
         yield BatchCluster(client, fleet, stack.enter_context(ThreadPoolExecutor(1)))
@@ -93,12 +94,15 @@ def _new_security() -> Security:
 
 
 @contextmanager
-def _on_disk(security: Security, parent: Path) -> Iterator[dict[str, Path]]:
+def _on_disk(security: Security, folder: Path) -> Iterator[dict[str, Path]]:
     """The key and certificate as files that only this user can read, by a worker's flags."""
-    with TemporaryDirectory(prefix="keys-", dir=parent, ignore_cleanup_errors=True) as folder:
+    folder.mkdir(mode=0o700)
+    try:
         certificate, key = Path(folder, "certificate.pem"), Path(folder, "key.pem")
         role = security.get_tls_config_for_role("worker")
         for path, text in ((certificate, role["cert"]), (key, role["key"])):
             path.touch(mode=0o600)
             path.write_text(text)
         yield {"--tls-ca-file": certificate, "--tls-cert": certificate, "--tls-key": key}
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,17 +1,15 @@
 """Which cluster a run is to use, as the user said it."""
 
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 from distributed import Client
 
 from sweep.clusters.cluster_file import ClusterFile, load_cluster_file
 from sweep.clusters.remote import Remote
+from sweep.paths import PathText
 from tasks.checks import named, optional, whole
 from tasks.errors import InputError
-
-PathText = str | PathLike[str]
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,13 @@
 """Read and check a cluster file: which batch system to use, and what a job looks like."""
 
 import inspect
+import os
 import re
 import socket
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import psutil
@@ -15,6 +15,7 @@ from dask.utils import parse_bytes
 
 from sweep.clusters.queues import SYSTEMS
 from sweep.errors import missing_extra
+from sweep.paths import user_path
 from sweep.spec.text import read_toml
 from tasks.checks import Check, is_list, one_of, refuse, suggestion, whole
 from tasks.errors import InputError
@@ -67,7 +68,7 @@ class ClusterFile:
 def load_cluster_file(location: str | PathLike[str]) -> ClusterFile:
     if not isinstance(location, str | PathLike):
         raise InputError(f"cluster is the path of a TOML file, not {type(location).__name__}")
-    path, problems = Path(location).expanduser(), _Problems()
+    path, problems = user_path(location), _Problems()
     values = problems.checked("", read_toml(path), _TOP_CHECKS, _REQUIRED)
     if "system" in values:
         checks = _job_checks(values["system"])
@@ -79,7 +80,7 @@ def load_cluster_file(location: str | PathLike[str]) -> ClusterFile:
     if problems:
         raise InputError((" " if len(problems) == 1 else "\n  ").join([f"{path}:", *problems]))
     if "shared_directory" in values:
-        shared = path.parent / Path(values["shared_directory"]).expanduser()
+        shared = path.parent / user_path(values["shared_directory"])
         values["shared_directory"] = str(shared.absolute())
     return ClusterFile(str(path), **values)
 
@@ -157,6 +158,13 @@ def _line(value: Any) -> str:
     return value
 
 
+def _folder(value: Any) -> str:
+    expanded = os.path.expandvars(_line(value))
+    if unset := re.search(r"\$\{?\w+\}?", expanded):
+        raise InputError(f"has {unset[0]}, which is not set; set it, or write the path out")
+    return expanded
+
+
 def _word(value: Any) -> str:
     """No batch system agrees with another on quoting in a directive, so none may be needed."""
     if isinstance(value, bool) or not re.fullmatch(r"[\w.,:=+@/%-]+", str(value), re.ASCII):
@@ -202,7 +210,7 @@ _TOP_CHECKS: dict[str, Check[Any]] = {
     "max_jobs": whole(1, 10_000),
     "min_jobs": whole(1, 10_000),
     "dashboard_port": whole(1, 65535),
-    "shared_directory": _line,
+    "shared_directory": _folder,
     "worker": _table,
     "coordinator": _table,
 }

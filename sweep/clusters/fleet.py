@@ -13,6 +13,7 @@ from typing import Any
 
 from sweep.clusters.queues import Jobs
 from sweep.clusters.scripts import Scripts
+from sweep.coordinator.progress import Display
 from sweep.errors import RunError
 
 # A job is worth its start if each of its cores gets this much work.
@@ -38,26 +39,27 @@ class _Job:
 
 class Fleet:
     def __init__(
-        self, scripts: Scripts, worker_job: Callable[[str], Any], say: Callable[[str], None]
+        self, scripts: Scripts, worker_job: Callable[[str], Any], display: Display
     ) -> None:
-        self._scripts, self._worker_job, self._say = scripts, worker_job, say
+        self._scripts, self._worker_job = scripts, worker_job
+        self._say, self._warn = display.say, display.warn
         self._jobs: dict[str, _Job] = {}  # by label
         self._submitted = 0
         self._connected: set[str] = set()
-        self._mishaps: list[str] = []  # since a job last came up
+        self._stillborn: list[str] = []  # jobs that never connected, since one last did
+        self._refusals: list[str] = []  # since a job was last accepted, or ended
+        self._lingering: set[str] = set()  # the ids of jobs that could not be cancelled
         self._pause, self._next_listing, self._next_submission = _SHORTEST_PAUSE_SECONDS, 0.0, 0.0
 
     @property
     def jobs(self) -> Jobs:
-        return self._scripts.jobs(*(job.id for job in list(self._jobs.values())))
+        return self._scripts.jobs(*self._lingering, *(job.id for job in list(self._jobs.values())))
 
     def step(self, demand: Demand, workers: Collection[str], busy: Collection[str]) -> None:
         """`workers` are the names of those that are connected, and `busy` of those with a task."""
         self._notice(self._labels_of(workers))
         if time.monotonic() >= self._next_listing:
             self._forget_ended()
-        if len(self._mishaps) >= _MOST_MISHAPS and not self._has_hope():
-            raise RunError(f"no worker job comes up; last, {self._mishaps[-1]}")
         spare = len(self._jobs) - self._wanted(demand)
         waiting = [label for label, job in self._jobs.items() if job.last_connected is None]
         idle = sorted(self._connected - self._labels_of(busy))
@@ -65,9 +67,16 @@ class Fleet:
         for _ in range(min(-spare, _SUBMISSIONS_PER_STEP)):
             if time.monotonic() >= self._next_submission:
                 self._submit()
+        self._require_hope()
 
     def close(self) -> None:
         self._dismiss(list(self._jobs))
+        self._cancel()
+        if self._lingering:
+            self._warn(
+                f"could not cancel the jobs {' '.join(sorted(self._lingering))}; "
+                "`sweep cancel` tries again"
+            )
 
     def _wanted(self, demand: Demand) -> int:
         file = self._scripts.file
@@ -82,13 +91,16 @@ class Fleet:
             self._look_soon()
         for label in connected:
             if self._jobs[label].last_connected is None:
-                self._mishaps.clear()
+                self._stillborn.clear()
             self._jobs[label].last_connected = time.monotonic()
         self._connected = connected
 
-    def _has_hope(self) -> bool:
-        """A job that merely waits is hope only if the trouble is a limit on submissions."""
-        return bool(self._connected or (self._jobs and self._next_submission > time.monotonic()))
+    def _require_hope(self) -> None:
+        # While some jobs wait, a refusal is most likely a limit on their number.
+        if len(self._refusals) >= _MOST_MISHAPS and not self._jobs:
+            raise RunError(self._refusals[-1])
+        if len(self._stillborn) >= _MOST_MISHAPS and not self._connected:
+            raise RunError(f"no worker job comes up; last, {self._stillborn[-1]}")
 
     def _forget_ended(self) -> None:
         now, absent = time.monotonic(), self._jobs.keys() - self._connected
@@ -100,7 +112,7 @@ class Fleet:
             silent = job.last_connected is not None and now - job.last_connected > _RESTART_SECONDS
             if silent or (queued is not None and job.id not in queued):
                 if job.last_connected is None:
-                    self._mishaps.append(self._obituary(label))
+                    self._stillborn.append(self._obituary(label))
                 self._say(f"job {job.id} has ended; its log is {self._scripts.log(label)}")
                 self._dismiss([label])
 
@@ -120,19 +132,26 @@ class Fleet:
         try:
             self._jobs[label] = _Job(self._scripts.submit(self._worker_job(label)))
         except RunError as error:
-            self._mishaps.append(str(error))
-            self._say(str(error))
-            pause = min(_SHORTEST_PAUSE_SECONDS ** min(len(self._mishaps), 10), 300)
+            if str(error) not in self._refusals:
+                self._warn(f"{error}; trying again later")
+            self._refusals.append(str(error))
+            pause = min(_SHORTEST_PAUSE_SECONDS ** min(len(self._refusals), 10), 300)
             self._next_submission = time.monotonic() + pause
         else:
+            self._refusals.clear()
             self._say(f"submitted job {self._jobs[label].id}")
             self._look_soon()
 
     def _dismiss(self, labels: Collection[str]) -> None:
-        self._scripts.jobs(*(self._jobs[label].id for label in labels)).cancel()
+        if labels:
+            self._cancel(*(self._jobs[label].id for label in labels))
         for label in labels:
+            self._refusals, self._next_submission = [], 0.0
             del self._jobs[label]
             self._connected.discard(label)
+
+    def _cancel(self, *ids: str) -> None:
+        self._lingering = self._scripts.jobs(*self._lingering, *ids).cancel()
 
     def _look_soon(self) -> None:
         """The queue is asked often after a change, and ever more rarely while nothing happens."""

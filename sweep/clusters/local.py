@@ -82,12 +82,13 @@ def _main_hidden() -> Iterator[None]:
 
 @contextmanager
 def interrupts_kept_from_children() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group, but it is for the coordinator to act on.
+    """Ctrl-C and a hang-up reach the whole process group, but are for the coordinator to act on.
 
     Threads and processes inherit blocked signals, so this covers workers that restart, too.
     """
-    resource_tracker.ensure_running()  # it unblocks signals as it starts
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+    resource_tracker.ensure_running()  # it unblocks SIGINT as it starts
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:

@@ -17,22 +17,22 @@ class System:
     submit: str
     cancel: str
     listing: str  # one line for each job of the user, with its id and name
+    name_flag: str
     # Jobs write their own logs, so the system's copies would only litter the working folder.
-    no_output: tuple[str, ...]
+    no_output: tuple[str, ...] = ("-o /dev/null", "-e /dev/null")
 
 
-_NULL = ("-o /dev/null", "-e /dev/null")
 SYSTEMS = {
-    "slurm": System("SLURMCluster", "sbatch", "scancel", "squeue -ah -u {} -o %i,%j", _NULL),
-    "pbs": System("PBSCluster", "qsub", "qdel", "qstat -u {}", _NULL),
-    "sge": System("SGECluster", "qsub", "qdel", "qstat -u {}", _NULL),
-    "lsf": System("LSFCluster", "bsub", "bkill", "bjobs -w -u {}", _NULL),
-    "moab": System("MoabCluster", "msub", "canceljob", "showq --xml -u {}", _NULL),
+    "slurm": System("SLURMCluster", "sbatch", "scancel", "squeue -ah -u {} -o %i,%j", "-J"),
+    "pbs": System("PBSCluster", "qsub", "qdel", "qstat -u {}", "-N"),
+    "sge": System("SGECluster", "qsub", "qdel", "qstat -u {}", "-N"),
+    "lsf": System("LSFCluster", "bsub", "bkill", "bjobs -w -u {}", "-J"),
+    "moab": System("MoabCluster", "msub", "canceljob", "showq --xml -u {}", "-N"),
     "oar": System(
-        "OARCluster", "oarsub", "oardel", "oarstat -u {}", ("-O /dev/null", "-E /dev/null")
+        "OARCluster", "oarsub", "oardel", "oarstat -u {}", "-n", ("-O /dev/null", "-E /dev/null")
     ),
     "htcondor": System(
-        "HTCondorCluster", "condor_submit", "condor_rm", "condor_q {} -af:j JobBatchName", ()
+        "HTCondorCluster", "condor_submit", "condor_rm", "condor_q {} -af:j JobBatchName", "", ()
     ),
 }
 
@@ -66,9 +66,12 @@ class Jobs:
         ours = "\n".join(line for line in listing.splitlines() if self.name in line)
         return {each for each in self.ids if re.search(rf"(?<!\w){re.escape(each)}(?!\d)", ours)}
 
-    def cancel(self) -> None:
-        if self.ids:
-            _output_of([SYSTEMS[self.system].cancel, *self.ids])
+    def cancel(self) -> set[str]:
+        """Returns those that may still be there."""
+        if not self.ids or _output_of([SYSTEMS[self.system].cancel, *self.ids]) is not None:
+            return set()
+        left = self.queued()  # some systems complain of a job that has already ended
+        return set(self.ids) if left is None else left
 
 
 def _output_of(command: list[str]) -> str | None:

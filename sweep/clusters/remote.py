@@ -11,13 +11,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from distributed import Client, Security
 from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
+from sweep.paths import user_path
 from sweep.spec.text import decode, read_bytes
 from tasks.errors import InputError
 
@@ -34,7 +34,7 @@ class Remote:
     def of(scheduler: str | PathLike[str], *tls: str | PathLike[str] | None) -> "Remote":
         """From an address or a scheduler file, and the authority, certificate and key, if any."""
         names = ("tls_ca_file", "tls_client_cert", "tls_client_key")
-        paths = {name: Path(x).expanduser() for name, x in zip(names, tls, strict=True) if x}
+        paths = {name: user_path(x) for name, x in zip(names, tls, strict=True) if x}
         for path in paths.values():
             read_bytes(path)
         address = _checked_address(_address_in(scheduler), "tls" if paths else "tcp")
@@ -108,7 +108,7 @@ def _address_in(scheduler: str | PathLike[str]) -> str:
     """Text with a port is an address, and anything else names a scheduler file."""
     if not isinstance(scheduler, str | PathLike):
         raise InputError(f"a scheduler is an address or a scheduler file, not {scheduler!r}")
-    text, path = os.fspath(scheduler).strip(), Path(scheduler).expanduser()
+    text, path = os.fspath(scheduler).strip(), user_path(scheduler)
     if "://" in text or re.fullmatch(r"[^/]*:\d+", text):
         return text
     if not os.path.isfile(path):  # noqa: PTH113 (pathlib raises for a name that is too long)
@@ -120,7 +120,8 @@ def _address_in(scheduler: str | PathLike[str]) -> str:
         return str(json.loads(decode(read_bytes(path)))["address"])
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
-            f"{path} has no scheduler's address; `dask scheduler --scheduler-file FILE` writes one"
+            f"{path} is no JSON with a scheduler's address; "
+            "`dask scheduler --scheduler-file FILE` writes one"
         ) from None
 
 

@@ -28,6 +28,7 @@ _ADDRESS_FACING = (
     "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
     "s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
 )
+_PATIENCE_SECONDS = 90
 _COORDINATOR_JOB = {"cores": 1, "memory": "4GB"}
 # What describes the size of a worker's job, and so does not suit the coordinator's.
 _SIZE_KEYS = ("job_cpu", "job_mem", "resource_spec", "ncpus", "mem", "worker_extra_args")
@@ -80,28 +81,36 @@ class Scripts:
         if shutil.which(command) is None:
             raise InputError(
                 f"{command} is not on the PATH, so no {self.file.system} job can be submitted; "
-                f"run this on the cluster's login node, or correct `system` in {self.file.path}"
+                f"run this on the cluster's login node, and check `system` in {self.file.path}; "
+                "remove its [coordinator] if the other nodes cannot submit jobs"
             )
         if self.file.system == "slurm":
-            trial = subprocess.run(
-                [command, "--test-only"], input=job.job_script(), capture_output=True, text=True
-            )
-            if trial.returncode:
-                raise InputError(self._refusal(trial.stderr))
+            try:
+                subprocess.run(
+                    [command, "--test-only"],
+                    input=job.job_script(),
+                    capture_output=True,
+                    check=True,
+                    text=True,
+                    timeout=_PATIENCE_SECONDS,
+                )
+            except subprocess.SubprocessError as error:
+                answer = getattr(error, "stderr", None)
+                raise InputError(self._refusal(answer if isinstance(answer, str) else "")) from None
 
     def submit(self, job: Any) -> str:
         """The id of the new job."""
         try:
             self.logs.mkdir(parents=True, exist_ok=True)
             with ThreadPoolExecutor(1) as pool:  # in Jupyter, this thread has a loop already
-                pool.submit(asyncio.run, job.start()).result()
+                pool.submit(asyncio.run, asyncio.wait_for(job.start(), _PATIENCE_SECONDS)).result()
         except (RuntimeError, ValueError, OSError) as error:
             raise RunError(self._refusal(str(error).rpartition("stderr:")[2])) from None
         return str(job.job_id)
 
     def _refusal(self, answer: str) -> str:
-        command = SYSTEMS[self.file.system].submit
-        return f"{command} refuses the job: {' '.join(answer.split())}; check {self.file.path}"
+        command, cause = SYSTEMS[self.file.system].submit, " ".join(answer.split()) or "no answer"
+        return f"{command} refuses the job: {cause}; check {self.file.path}"
 
     def _job(self, label: str, target: str, keywords: dict[str, Any], settings: list[str]) -> Any:
         configured = partial(self._configured, keywords)
@@ -115,8 +124,11 @@ class Scripts:
                 *configured("job_script_prologue", []),
             ],
         }
-        if directives := self._output_directives(log):
-            own["job_extra_directives"] = [*directives, *configured("job_extra_directives", [])]
+        if flag := SYSTEMS[self.file.system].name_flag:
+            theirs = configured("job_extra_directives", [])
+            # The name comes last and so wins, because jobs are recognized by it.
+            name = f"{flag} {self.name}"
+            own["job_extra_directives"] = [*self._output_directives(log), *theirs, name]
         if folder := configured("local_directory", None):
             own["local_directory"] = _quoted(folder)
         try:

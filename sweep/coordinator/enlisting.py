@@ -46,9 +46,12 @@ def versions() -> dict[str, str]:
 
 
 def _examine(signatures: Signatures) -> dict[str, str] | str:
-    from threadpoolctl import threadpool_limits
+    try:
+        from threadpoolctl import threadpool_limits
 
-    from sweep.kinds import KINDS
+        from sweep.kinds import KINDS
+    except Exception as error:
+        return f"cannot import rotor-sweep ({type(error).__name__}: {error})"
 
     for name, wanted in signatures.items():
         if name not in KINDS:

@@ -4,11 +4,12 @@ import signal
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sweep.clusters.batch import batch_cluster, require_usable
+from sweep.clusters.batch import BatchCluster, batch_cluster, require_usable
 from sweep.clusters.choice import Choice
+from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.local import local_cluster
 from sweep.coordinator.loop import Coordinator
 from sweep.coordinator.progress import Display
@@ -16,10 +17,11 @@ from sweep.coordinator.reporter import Reporter
 from sweep.coordinator.roster import Roster
 from sweep.coordinator.schedule import Schedule
 from sweep.errors import RunError
-from sweep.folders import log_folder
+from sweep.folders import log_folder, private_folder
 from sweep.store.lease import Lease
+from sweep.store.leftovers import keys_folder
 from sweep.store.storage import Location
-from sweep.store.store import Amendment, writing
+from sweep.store.store import Amendment, Store, writing
 from sweep.store.writer import Writer
 from tasks.outcome import Status
 
@@ -57,16 +59,13 @@ def compute_missing(location: Location, work: Work, options: Options) -> None:
         with ExitStack() as stack:
             batch = None
             if file := options.cluster.batch:
-                stack.callback(lambda: lease.progress.pop("jobs", None))
-                batch = stack.enter_context(
-                    batch_cluster(file, log_folder(store.storage), display.say)
-                )
+                batch = stack.enter_context(_recorded_batch_cluster(file, store, lease, display))
                 roster = Roster(batch.client, work.kinds, display.warn)
             elif roster is None:
                 client = stack.enter_context(local_cluster(options.cluster.workers))
                 roster = Roster(client, work.kinds, display.warn)
             report = Reporter(store, lease, schedule, roster, batch, display)
-            Coordinator(roster, schedule, Writer(store, lease, display.warn), report).run(stop)
+            Coordinator(roster, schedule, Writer(store, lease, display.warn), report, stop).run()
         if stop.is_set():
             display.say("stopped; finished work is saved")
             raise KeyboardInterrupt
@@ -86,6 +85,22 @@ def checked_cluster(
         if roster:
             roster.require_usable()
         yield roster
+
+
+@contextmanager
+def _recorded_batch_cluster(
+    file: ClusterFile, store: Store, lease: Lease, display: Display
+) -> Iterator[BatchCluster]:
+    """The lease says what there is to clear away, should this run fail to."""
+    private, batch = private_folder(file.shared_directory), None
+    lease.progress = lease.progress | {"private": str(private)}
+    keys = keys_folder(private, lease.token)
+    try:
+        with batch_cluster(file, log_folder(store.storage), keys, display) as batch:
+            yield batch
+    finally:
+        if batch:
+            lease.progress = lease.progress | {"jobs": asdict(batch.jobs)}
 
 
 @contextmanager

@@ -31,23 +31,30 @@ _TASKS_PER_THREAD = 3
 
 class Coordinator:
     def __init__(
-        self, roster: Roster, schedule: Schedule, writer: Writer, report: Callable[[Progress], None]
+        self,
+        roster: Roster,
+        schedule: Schedule,
+        writer: Writer,
+        report: Callable[[Progress], None],
+        stop: Event,
     ) -> None:
+        self._stop = stop
         self._roster, self._schedule, self._writer, self._report = roster, schedule, writer, report
         self._fresh = schedule.tasks()
         self._retries: deque[Task] = deque()
         self._suspects: deque[Task] = deque()
         self._running: dict[Fetch[Any], Task] = {}
         self._alone = False
+        self._any_finished = True  # since tasks were last stranded
         self._progress = Progress(schedule.points)
 
-    def run(self, stop: Event) -> None:
+    def run(self) -> None:
         """Until all is computed or `stop` is set. However it ends, finished work is saved."""
         next_save = time.monotonic() + _SAVE_SECONDS
         try:
             self._look_around()
             self._publish()
-            while not stop.is_set():
+            while not self._stop.is_set():
                 if self._roster.threads and not self._submit():
                     break
                 self._collect(_ARRIVAL_SECONDS if self._roster.is_checking else _PATIENCE_SECONDS)
@@ -67,17 +74,26 @@ class Coordinator:
 
     def _look_around(self) -> None:
         before = set(self._roster.threads)
-        self._roster.refresh()
+        self._roster.refresh(self._stop)
         self._schedule.threads = max(1, sum(self._roster.threads.values()))
         if not before & self._roster.threads.keys():
-            # Dask never hands out a task that has once found no worker with its resource.
-            for fetch in [fetch for fetch in self._running if fetch.cancel()]:
-                self._investigate(self._running.pop(fetch))
-                self._alone = False
+            self._withdraw_stranded()
+
+    def _withdraw_stranded(self) -> None:
+        """Dask never hands out a task that has once found no worker with its resource."""
+        stranded = [self._running.pop(fetch) for fetch in list(self._running) if fetch.cancel()]
+        for task in stranded:
+            # Workers may leave at will. Only if none lasts to finish a task is a task to blame.
+            if self._any_finished:
+                self._retries.append(task)
+            else:
+                self._investigate(task)
+        if stranded:
+            self._alone = self._any_finished = False
 
     def _publish(self) -> None:
         self._progress.update(
-            len(self._roster.names) - len(self._roster.refused),
+            self._roster.hopeful,
             len(self._roster.refused),
             self._schedule.pace.core_seconds_left() / self._schedule.threads,
         )
@@ -139,6 +155,7 @@ class Coordinator:
                 self._accept(task, failure(len(task.slots), result), task.seconds)
             else:
                 self._accept(task, *result)
+                self._any_finished = True
             self._alone = False
         if cancelled:
             raise lost_scheduler()

@@ -7,7 +7,8 @@ reach one that has not passed, whenever it joins.
 import asyncio
 import time
 from collections.abc import Callable, Collection, Coroutine
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from threading import Event
 from typing import Any, TypeVar, cast
 
 from distributed import Client
@@ -36,7 +37,7 @@ class Roster:
         self.versions: list[dict[str, str]] = []  # each different set among those that passed
         self._passed: set[str] = set()
         self._checks: dict[str, Future[Any]] = {}
-        self._checked_at: dict[str, float] = {}
+        self._failures: dict[str, float] = {}  # when the last check failed
 
     @property
     def is_checking(self) -> bool:
@@ -46,19 +47,22 @@ class Roster:
     def has_verdicts(self) -> bool:
         return any(check.done() for check in self._checks.values())
 
-    def refresh(self) -> None:
+    @property
+    def hopeful(self) -> int:
+        """How many workers take tasks, or are at their first check."""
+        return len(self._passed | self._checks.keys() - self._failures.keys())
+
+    def refresh(self, stop: Event | None = None) -> None:
         self._collect_verdicts()
-        workers = self._workers()
+        workers = self._workers(stop or Event())
         self.names = {address: str(worker["name"]) for address, worker in workers.items()}
         # A new process at an old address has no resource.
         self._passed &= {a for a, worker in workers.items() if self.resource in worker["resources"]}
         self.threads = {address: workers[address]["nthreads"] for address in self._passed}
         self.refused = {a: reason for a, reason in self.refused.items() if a in workers}
-        now = time.monotonic()
-        self._checked_at = {a: t for a, t in self._checked_at.items() if a in self.refused}
+        self._failures = {a: when for a, when in self._failures.items() if a in workers}
         for address in workers.keys() - self._passed - self._checks.keys():
-            if now - self._checked_at.get(address, -1e9) > _SECOND_CHANCE_SECONDS:
-                self._checked_at[address] = now
+            if time.monotonic() - self._failures.get(address, -1e9) > _SECOND_CHANCE_SECONDS:
                 self._checks[address] = self.in_background(self._check(address))
 
     def require_usable(self) -> None:
@@ -87,14 +91,21 @@ class Roster:
         if self.client.status != "running":
             raise lost_scheduler()
 
-    def _workers(self) -> dict[str, Any]:
+    def _workers(self, stop: Event) -> dict[str, Any]:
+        async def ask() -> Any:
+            return await cast(Any, self.client.scheduler).identity(n_workers=-1)
+
         self.require_scheduler()
-        try:
-            identity = cast(Any, self.client.scheduler).identity
-            found = self.client.sync(identity, n_workers=-1, callback_timeout=_PATIENCE_SECONDS)
-        except (OSError, RuntimeError, AttributeError) as error:
-            raise lost_scheduler() from error
-        return dict(found["workers"])
+        answer = self.in_background(ask())
+        for _ in range(_PATIENCE_SECONDS):
+            if wait([answer], timeout=1).done or self.client.status != "running":
+                break
+            if stop.is_set():
+                raise KeyboardInterrupt
+        if not answer.done() or answer.cancelled() or answer.exception():
+            answer.cancel()
+            raise lost_scheduler()
+        return dict(answer.result()["workers"])
 
     async def _check(self, address: str) -> Any:
         try:
@@ -111,7 +122,11 @@ class Roster:
                 self._passed.add(address)
                 self.refused.pop(address, None)
                 self.versions += [verdict] * (verdict not in self.versions)
-            elif not isinstance(verdict, OSError):  # which only means that the worker has left
+                self._failures.pop(address, None)
+                continue
+            earlier, self._failures[address] = address in self._failures, time.monotonic()
+            # A connection that fails once most likely means that the worker is leaving.
+            if earlier or not isinstance(verdict, OSError):
                 reason = f"worker {self._title(address)} {_complaint(verdict)}"
                 if self.refused.get(address) != reason:
                     self._warn(f"{reason}; it gets no tasks")
@@ -132,4 +147,6 @@ def lost_scheduler() -> RunError:
 def _complaint(verdict: str | Exception) -> str:
     if isinstance(verdict, str):
         return verdict
+    if isinstance(verdict, OSError):
+        return f"cannot be reached by its scheduler ({verdict})"
     return f"has no rotor-sweep, or one that does not fit ({type(verdict).__name__}: {verdict})"

@@ -81,7 +81,7 @@ class Task:
             settled.insert(alive, self.part(alive).settle(outcome.take(alive)))
             return settled
         if self.samples:
-            ledger.enter(self.samples.start, outcome.values["tally"])
+            ledger.enter(self.samples.start, self.job.entry.layout.fitted(outcome.values["tally"]))
         if ledger.tallies[0, 0] == self.job.entry.samples:
             settled = sampling.finish(self.batch, ledger.tallies)
         settled.values["tally"] = ledger.tallies

@@ -51,7 +51,8 @@ class Sampling:
     """How a kind that sums over samples is split into parts, saved half-way, and topped up.
 
     Its `compute` gives the variable `tally`: for each point a vector of integers that starts with
-    the number of samples, and that adds up over parts.
+    the number of samples, and that adds up over parts. A store of an earlier release may keep
+    only its beginning, and one merged from there has zeros for the rest.
     """
 
     count_key: str  # the key of the kind's section that gives the number of samples

@@ -9,9 +9,8 @@ from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
 from sweep.store.layout import Layout, Variable
 from tasks.arrays import Ints
 from tasks.checks import named
-from tasks.ensemble.kernel import KERNELS
-from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps
-from tasks.ensemble.tally import tally_length
+from tasks.ensemble.kernel import BATCHES, KERNELS
+from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps, tally_of
 from tasks.outcome import Outcome, Status
 
 
@@ -27,9 +26,17 @@ def _layout(settings: Settings) -> Layout:
         f"{name}_error": Variable(f"standard error of {name}", moment.dims)
         for name, moment in MOMENTS.items()
     }
-    quantities = len(record.times) * (1 + len(record.particles)) * len(record.modes)
-    layout = Layout.of(MOMENTS | errors | histogram, **record.coordinates, energy_bin=range(bins))
-    return layout.with_tally(tally_length(quantities) + len(record.times) * bins)
+    batches = {
+        f"{name}_batches": Variable(f"{name} of each batch", (*moment.dims, "batch"), "complex64")
+        for name, moment in MOMENTS.items()
+    }
+    tally = tally_of(settings["langevin"], record)
+    return Layout.of(
+        MOMENTS | errors | batches | histogram,
+        **record.coordinates,
+        energy_bin=range(bins),
+        batch=range(BATCHES * tally.batched),
+    ).with_tally(tally.words)
 
 
 def _cost(batch: Batch) -> Cost:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep.paths import user_path
 from sweep.spec.tables import read_table
 from sweep.spec.text import decode, read_bytes
 from sweep.spec.tournaments import is_tournament, read_tournament
@@ -25,7 +26,7 @@ def read_pattern(table: Mapping[Any, Any], folder: Path) -> Any:
     if not isinstance(given.get("file"), str | PathLike):
         raise InputError('needs a path, as in { file = "pattern.csv" }')
     line = named("line", whole(1, 10**9), given["line"]) if "line" in given else None
-    path = folder / Path(given["file"]).expanduser()
+    path = folder / user_path(given["file"])
     content = read_bytes(path)
     return named(f"file {path}:", lambda _: _parse(content, line), None)
 

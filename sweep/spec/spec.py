@@ -14,6 +14,7 @@ import numpy as np
 from sweep.grid import GridTable, axis_values
 from sweep.kinds import KINDS
 from sweep.kinds.kind import Kind, Settings
+from sweep.paths import user_path
 from sweep.spec.matrices import read_pattern
 from sweep.spec.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
 from sweep.spec.text import read_toml
@@ -57,7 +58,7 @@ def load_spec(spec: SpecLike) -> Spec:
         return _Parser("the spec", Path()).parse(spec)
     if not isinstance(spec, str | PathLike):
         raise InputError(f"a spec is the path of a TOML file or a dict, not {type(spec).__name__}")
-    path = Path(spec).expanduser()
+    path = user_path(spec)
     return _Parser(str(path), path.parent).parse(read_toml(path))
 
 

@@ -54,7 +54,7 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
     kept = {name: entry for name, entry in manifest.kinds.items() if name not in recompute}
     for name in kept.keys() & entries.keys():
         if entries[name].samples < kept[name].samples:
-            samples = _fewer_samples(store, name, entries[name], new.specs[0] in manifest.specs)
+            samples = _fewer_samples(store, name, entries[name], _ran_before(new, manifest))
             entries[name] = _with_samples(name, entries[name], samples)
         if entries[name].samples:
             kept[name] = _with_samples(name, kept[name], entries[name].samples)
@@ -82,7 +82,8 @@ def conflicts(old: Mapping[str, Entry], new: Mapping[str, Entry]) -> Iterator[tu
         for after in new.values():
             for section in [section for section in before.settings if section in after.settings]:
                 for key, was in before.settings[section].items():
-                    if (now := after.settings[section].get(key)) != was:
+                    # A key that one release lacks changes no number, or the revision would tell.
+                    if (now := after.settings[section].get(key, was)) != was:
                         yield name, f"[{section}] {key} is {_short(now)}, and was {_short(was)}"
 
 
@@ -92,7 +93,8 @@ def joined(old: Manifest, new: Manifest) -> Manifest:
     for name, entry in new.kinds.items():
         if before := kinds.get(name):
             grids = _union(before.grids, entry.grids)
-            entry = replace(before, settings=entry.settings, samples=entry.samples, grids=grids)
+            settings = {key: x | entry.settings[key] for key, x in before.settings.items()}
+            entry = replace(before, settings=settings, samples=entry.samples, grids=grids)
         kinds[name] = before if before == entry else entry
         _require_moderate_size(name, kinds[name])
     return replace(
@@ -133,6 +135,16 @@ def _fewer_samples(store: Store, name: str, entry: Entry, ran_before: bool) -> i
     raise InputError(
         f"[{name}] {_count_key(name)} is {entry.samples}, and the store already has {drawn} at "
         f"some points; ask for at least that many, or discard them with --recompute {name}"
+    )
+
+
+def _ran_before(new: Manifest, old: Manifest) -> bool:
+    """Apart from keys that the release of that time did not have."""
+    (spec,) = new.specs
+    return any(
+        earlier.keys() == spec.keys()
+        and all(spec[name] | earlier[name] == spec[name] for name in spec)
+        for earlier in old.specs
     )
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tasks.arrays import Ints
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -38,6 +40,11 @@ class Layout:
     def with_tally(self, words: int) -> "Layout":
         tally = Variable("exact sums over the samples so far", ("word",), "int64")
         return Layout(self.variables | {"tally": tally}, self.coordinates, words)
+
+    def fitted(self, tallies: Ints) -> Ints:
+        """Tallies (point, word) cut or padded to the length that this store keeps."""
+        missing = max(self.tally_words - tallies.shape[1], 0)
+        return np.pad(tallies[:, : self.tally_words], [(0, 0), (0, missing)])
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         return tuple(

@@ -24,6 +24,7 @@ import psutil
 
 from sweep.clusters.queues import Jobs
 from sweep.errors import RunError
+from sweep.store.leftovers import clear_away
 from sweep.store.manifest import read_json
 from sweep.store.storage import WORKSPACE, Storage
 from tasks.errors import InputError
@@ -177,6 +178,8 @@ class Lease:
                 f"{self._storage} is being written by {holder}; "
                 f"wait for that run, or stop it with `sweep cancel {self._storage}`"
             )
+        elif holder:
+            clear_away(holder.token, holder.progress)  # its lease is the only record
         self._number = last + 1
         first = replace(self._holder, progress=self.progress)
         created = self._storage.create(_key(self._number), _encoded(first))

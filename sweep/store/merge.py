@@ -16,7 +16,7 @@ from sweep.store.store import Store, writing
 from sweep.store.verify import verify
 from sweep.store.writer import Writer
 from tasks.errors import InputError
-from tasks.outcome import Outcome, Status
+from tasks.outcome import Outcome, Status, blank
 
 # Where two stores have the same point, the one that got further wins.
 _PROGRESS = np.argsort(
@@ -71,6 +71,11 @@ def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: 
     source.require_current()
     if data["reason"].max(initial=0) >= len(reasons):
         raise RunError(f"a run has begun in {source.storage}; wait for it, and merge again")
+    if "tally" in data:
+        data["tally"] = target.entry.layout.fitted(data["tally"])
+    for name in target.arrays.keys() - source.arrays.keys():  # which an earlier release lacks
+        array = target.arrays[name]
+        data[name] = blank((len(slots), *array.shape[len(tile) :]), array.dtype)
     outcome = Outcome(status[slots], np.array(reasons, object)[data.pop("reason")], data)
     values = source.grid.values(tile, slots)
     indices = [positions(values[name], axis) for name, axis in target.grid.axes.items()]

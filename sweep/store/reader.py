@@ -19,7 +19,10 @@ def open_tree(store: Location) -> xr.DataTree:
 
     Works during a run too, and after one that was killed.
     """
-    opened = Store.open(store)
+    return tree_of(Store.open(store))
+
+
+def tree_of(opened: Store) -> xr.DataTree:
     children = {
         name: _dataset(group, opened.manifest.reasons) for name, group in opened.groups.items()
     }
@@ -27,8 +30,10 @@ def open_tree(store: Location) -> xr.DataTree:
 
 
 def _dataset(group: Group, reasons: list[str]) -> xr.Dataset:
+    settings = group.attributes["settings"]
     variables = {
-        name: (array.dims, _lazy(group, array), array.attributes)
+        # Formulas need D and kac, also when they are given one variable alone.
+        name: (array.dims, _lazy(group, array), array.attributes | {"settings": settings})
         for name, array in group.arrays.items()
         if name != "tally"
     }

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from sweep.errors import RunError, missing_extra
+from sweep.paths import user_path
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def storage_at(location: Location) -> Storage:
         raise InputError(f"a store is a path or an s3:// URL, not {location!r}")
     scheme, is_url, _ = os.fspath(location).partition("://")
     if not is_url:
-        return Folder(Path(location).expanduser())
+        return Folder(user_path(location))
     if scheme != "s3":
         raise InputError(f"a store cannot be at {scheme}://; give a path or an s3:// URL")
     try:

@@ -23,6 +23,9 @@ from tasks.compilation import Kernels, inlined
 
 LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time
+# Realization r belongs to batch r mod BATCHES. How batches differ shows how times correlate.
+BATCHES = 32
+SUMS = 2 * BATCHES + 2
 # Samples are summed as integers, in this unit. Such sums are exact, in whatever order.
 SAMPLE_BITS = 23
 SAMPLE_UNIT = 2.0**-SAMPLE_BITS
@@ -203,21 +206,25 @@ def _mean_harmonic(phase: Phases, mode: i32) -> Floats:
 
 @KERNELS.compiled(f"({_PHASES}, int32, {_LANE_RANGE}, int64[::1])")
 def tally(phase: Phases, mode: i32, lanes: tuple[int, int], sums: Ints) -> None:
-    """Add the rows' mean of exp(−i mode θ), over a range of `lanes`, to four words of a tally."""
+    """Add the rows' mean of exp(−i mode θ), over a range of `lanes`, to `SUMS` words.
+
+    They are Σ Re of each batch, Σ Im of each batch, and the high and the low bits of Σ |·|².
+    """
     mean = _mean_harmonic(phase, mode)
-    real_sum = imaginary_sum = high_sum = low_sum = np.int64(0)
-    for lane in range(*lanes):
-        real = np.int64(i32(np.rint(mean[0, lane] / SAMPLE_UNIT)))
-        imaginary = np.int64(i32(np.rint(mean[1, lane] / SAMPLE_UNIT)))
-        square = real * real + imaginary * imaginary
-        real_sum += real
-        imaginary_sum += imaginary
-        high_sum += square >> SAMPLE_BITS
-        low_sum += square & (2**SAMPLE_BITS - 1)
-    sums[0] += real_sum
-    sums[1] += imaginary_sum
-    sums[2] += high_sum
-    sums[3] += low_sum
+    high_sum = low_sum = np.int64(0)
+    for first in range(0, LANES, BATCHES):
+        for batch in range(BATCHES):
+            lane = first + batch
+            scale = ((lane >= lanes[0]) & (lane < lanes[1])) / SAMPLE_UNIT
+            real = np.int64(i32(np.rint(mean[0, lane] * scale)))
+            imaginary = np.int64(i32(np.rint(mean[1, lane] * scale)))
+            square = real * real + imaginary * imaginary
+            sums[batch] += real
+            sums[BATCHES + batch] += imaginary
+            high_sum += square >> SAMPLE_BITS
+            low_sum += square & (2**SAMPLE_BITS - 1)
+    sums[2 * BATCHES] += high_sum
+    sums[2 * BATCHES + 1] += low_sum
 
 
 @KERNELS.compiled(f"({_PHASES}, int32, {_LANE_RANGE}, int64[::1])")
@@ -244,7 +251,7 @@ def simulate_tile(
     sums: Ints,
     counts: Ints,
 ) -> None:
-    """Run `LANES` realizations, and add a range of `lanes` to `sums` (time, series, mode, 4)
+    """Run `LANES` realizations, and add a range of `lanes` to `sums` (time, series, mode, SUMS)
     and to `counts` (time, bin).
 
     Each recording time is reached by a *leg*: some whole steps and one shorter step. Series 0 is

@@ -4,32 +4,34 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from hashlib import sha256
 from math import ceil, prod
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tasks.arrays import COMPLEX_NAN, Floats, Ints, Phases, Singles
-from tasks.checks import Checked, one_of, positive, setting, whole
+from tasks.arrays import Floats, Ints, Phases, Singles
+from tasks.checks import Checked, boolean, one_of, positive, setting, whole
 from tasks.ensemble.kernel import (
     GENERATORS,
     KERNELS,
     LANES,
-    SAMPLE_UNIT,
+    SUMS,
     Dynamics,
     Words,
     advance,
     simulate_tile,
 )
 from tasks.ensemble.starts import Start
-from tasks.ensemble.tally import mean_and_error, tally_length
+from tasks.ensemble.tally import Tally
 from tasks.errors import InputError
 from tasks.model import Model
-from tasks.outcome import Outcome, Status
+from tasks.outcome import Outcome, Status, blank
 from tasks.recording import Initial, Record
 
 # Random streams are laid out by blocks, so a change here changes every result.
 BLOCK = 4096
 _MOST_STEPS = 1e10
+_MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
 # Past this product of step and fastest rate, the bias is no longer a small correction.
 _STIFFEST = 0.5
 
@@ -41,6 +43,18 @@ class LangevinSettings(Checked):
     seed: int = setting(0, whole(0, 2**63 - 1))
     scheme: Literal["heun", "euler"] = setting("heun", one_of("heun", "euler"))
     energy_bins: int = setting(0, whole(0, 10_000))
+    batches: bool = setting(True, boolean)
+
+
+def series_shape(record: Record) -> tuple[int, int, int]:
+    """(time, series, mode). Series 0 is the mean over particles; the chosen ones follow."""
+    return len(record.times), 1 + len(record.particles), len(record.modes)
+
+
+def tally_of(settings: LangevinSettings, record: Record) -> Tally:
+    quantities = prod(series_shape(record))
+    batched = settings.batches and quantities <= _MOST_BATCHED
+    return Tally(quantities, len(record.times) * settings.energy_bins, batched)
 
 
 def require_few_steps(settings: LangevinSettings, time: float) -> None:
@@ -61,30 +75,24 @@ class Ensemble:
     record: Record
 
     def simulate(self, start: int, stop: int) -> Ints:
-        """The tally of the realizations numbered from `start` up to `stop`, and the histogram."""
+        """The tally of the realizations numbered from `start` up to `stop`."""
         KERNELS.load()
-        first_block = start // BLOCK
-        total = self._simulate_block(first_block, start, stop)
-        for block in range(first_block + 1, -(-stop // BLOCK)):
-            total += self._simulate_block(block, start, stop)
-        return total
+        sums = np.zeros((*series_shape(self.record), SUMS), np.int64)
+        counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
+        for block in range(start // BLOCK, -(-stop // BLOCK)):
+            self._simulate_block(block, range(start, stop), sums, counts)
+        return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
         """The moments and errors of a tally, as the outcome of one point."""
-        moments, counts = np.split(tally, [tally_length(prod(self._shape))])
-        mean, error = (
-            SAMPLE_UNIT * np.moveaxis(values.reshape(self._shape), 0, -1)
-            for values in mean_and_error(moments)
-        )
-        absent = 1 + np.flatnonzero(np.array(self.record.particles) >= self.model.N)
-        mean[absent], error[absent] = COMPLEX_NAN, np.nan
+        mean, error = self._tally.mean_and_error(tally)
         outcome = Outcome.uniform(1, Status.DONE)
-        outcome.values = {"moment": mean[None, 0], "moment_error": error[None, 0]}
-        if self.record.particles:
-            outcome.values["particle_moment"] = mean[None, 1:]
-            outcome.values["particle_moment_error"] = error[None, 1:]
+        outcome.values = self._by_series("", mean) | self._by_series("_error", error)
+        if self._tally.batched:
+            batches = self._tally.batch_means(tally).astype(np.complex64)
+            outcome.values |= self._by_series("_batches", batches)
         if self.settings.energy_bins:
-            outcome.values |= self._histogram(counts, int(tally[0]))
+            outcome.values |= self._histogram(self._tally.histogram(tally))
         outcome.flag(
             np.array([self.settings.dt * self._fastest_rate() > _STIFFEST]),
             Status.UNCONVERGED,
@@ -93,18 +101,24 @@ class Ensemble:
         )
         return outcome
 
-    @property
-    def _shape(self) -> tuple[int, int, int]:
-        """(time, series, mode). Series 0 is the mean over particles; the chosen ones follow."""
-        return len(self.record.times), 1 + len(self.record.particles), len(self.record.modes)
+    @cached_property
+    def _tally(self) -> Tally:
+        return tally_of(self.settings, self.record)
 
-    def _simulate_block(self, block: int, start: int, stop: int) -> Ints:
-        start, stop = max(start - block * BLOCK, 0), min(stop - block * BLOCK, BLOCK)
+    def _by_series(self, suffix: str, quantities: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """From (quantity, ...) to the variables, which end in (mode, time, ...)."""
+        shape = (*series_shape(self.record), *quantities.shape[1:])
+        values = np.moveaxis(quantities.reshape(shape), 0, 2)
+        absent = 1 + np.flatnonzero(np.array(self.record.particles) >= self.model.N)
+        values[absent] = blank((), values.dtype)
+        own = {f"particle_moment{suffix}": values[None, 1:]} if self.record.particles else {}
+        return {f"moment{suffix}": values[None, 0]} | own
+
+    def _simulate_block(self, block: int, wanted: range, sums: Ints, counts: Ints) -> None:
+        start, stop = max(wanted.start - block * BLOCK, 0), min(wanted.stop - block * BLOCK, BLOCK)
         rng = self._generator(block)
         states = rng.bit_generator.random_raw((BLOCK // LANES, 2 * GENERATORS)).view(np.uint32)
         modes, particles = np.array(self.record.modes), np.array(self.record.particles, np.int64)
-        counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
-        sums = np.zeros((*self._shape, 4), np.int64)
         for state, first in zip(states, range(0, stop, LANES), strict=False):
             phase = self._start.draw(rng, partial(self._relax, state))
             if first + LANES > start:
@@ -112,7 +126,6 @@ class Ensemble:
                 simulate_tile(
                     phase, state, lanes, self._dynamics, self._legs, modes, particles, sums, counts
                 )
-        return np.concatenate([[stop - start], sums.ravel(), counts.ravel()])
 
     def _relax(self, state: Words, phase: Phases, time: float) -> None:
         require_few_steps(self.settings, time)
@@ -122,14 +135,14 @@ class Ensemble:
     def _start(self) -> Start:
         return Start(self.model, self.gamma_bar, self.gamma, self.initial)
 
-    def _histogram(self, counts: Ints, realizations: int) -> dict[str, Floats]:
+    def _histogram(self, fractions: Floats) -> dict[str, Floats]:
         """The bins are equal in |Z|²/N², so they span the whole range of βE = −κ(|Z|² − N)/2."""
         model, bins = self.model, self.settings.energy_bins
         kappa = self.gamma_bar * model.coupling_scale / (model.m * model.D)
         order = (np.arange(bins) + 0.5) / bins
         return {
             "energy": -kappa / 2 * (model.N**2 * order[None] - model.N),
-            "energy_histogram": counts.reshape(1, -1, bins) / realizations,
+            "energy_histogram": fractions.reshape(1, -1, bins),
         }
 
     def _generator(self, block: int) -> np.random.Generator:

@@ -77,6 +77,7 @@ def test_htcondor_gets_a_submit_description(load, tmp_path):
         ({"top": {"system": "slrum"}}, 'must be "slurm" or'),
         ({"top": {"max_job": 2}}, "did you mean max_jobs"),
         ({"top": {"cores": 2}}, r"move it to \[worker\]"),
+        ({"top": {"shared_directory": "$NOT_SET/keys"}}, "NOT_SET, which is not set"),
         ({"top": {"min_jobs": 3}}, "min_jobs is above max_jobs"),
         ({"worker": {"max_jobs": 2}}, "move it above the first section"),
         ({"worker": {"processes": 1}}, "sets it itself"),

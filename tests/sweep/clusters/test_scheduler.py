@@ -21,7 +21,7 @@ from tests.commands import (
     wait_until,
 )
 from tests.sweep.clusters.servers import OTHER_REVISION, WITHOUT_PACKAGE, kill, tls_flags
-from tests.sweep.specs import SMALL, changed, run, write_toml
+from tests.sweep.specs import ENDLESS, SMALL, changed, run, write_toml
 
 
 @pytest.fixture
@@ -58,6 +58,18 @@ def test_workers_come_and_go_and_the_scheduler_dies(servers, store, tmp_path, lo
     servers.worker(another, threads=2)
     assert command("resume", store, "--scheduler", another.address).returncode == 0
     assert_same_results(store, reference)
+
+
+@pytest.mark.slow
+def test_no_point_is_blamed_when_the_only_worker_leaves_again_and_again(servers, store, tmp_path):
+    scheduler, spec = servers.scheduler(), write_toml(tmp_path / "s.toml", ENDLESS)
+    servers.sweep("run", spec, "--store", store, "--scheduler", scheduler.address)
+    for _ in range(5):
+        worker = servers.worker(scheduler)
+        wait_for_more_samples(store)
+        worker.terminate()
+        wait_until(lambda: sweep.status(store)["writer"]["workers"] == 0)
+    assert counts(store, "langevin") == {"pending": 6}
 
 
 def test_unfit_workers_are_refused_by_name_and_get_no_task(servers, spec, store, client, tmp_path):
@@ -120,7 +132,8 @@ def test_a_closed_port_is_named(spec, store):
     ("arguments", "cause"),
     [
         ({"scheduler": "missing.json"}, "neither an address"),
-        ({"scheduler": __file__}, "has no scheduler's address"),
+        ({"scheduler": __file__}, "no JSON with a scheduler's address"),
+        ({"scheduler": "~nobody-at-all/s.json"}, "neither an address"),
         ({"scheduler": "http://127.0.0.1:8787"}, "write tcp://HOST:PORT"),
         ({"scheduler": "tcp://127.0.0.1"}, "write tcp://HOST:PORT"),
         ({"scheduler": "127.0.0.1:99999"}, "write tcp://HOST:PORT"),

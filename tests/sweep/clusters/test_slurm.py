@@ -1,5 +1,7 @@
 """Sweeps on a real SLURM. `make test-slurm` runs these."""
 
+import os
+import shutil
 import stat
 
 import pytest
@@ -8,6 +10,7 @@ import sweep
 from sweep.clusters.cluster_file import load_cluster_file
 from sweep.clusters.fleet import Demand, Fleet
 from sweep.clusters.scripts import Scripts
+from sweep.coordinator.progress import Display
 from tests.commands import (
     assert_refused,
     assert_same_results,
@@ -122,7 +125,11 @@ def test_a_job_that_reaches_its_walltime_is_replaced(arguments, servers, store):
 def test_the_number_of_jobs_follows_the_work_left(arguments, tmp_path):
     file = load_cluster_file(arguments(SMALL, {"max_jobs": 4}, worker={"queue": "closed"})[-1])
     scripts = Scripts(file, tmp_path)
-    fleet = Fleet(scripts, lambda label: scripts.worker_job(label, "tls://127.0.0.1:1", {}), print)
+    fleet = Fleet(
+        scripts,
+        lambda label: scripts.worker_job(label, "tls://127.0.0.1:1", {}),
+        Display(quiet=True),
+    )
     for demand, expected in ((Demand(1e6, 1e6), 4), (Demand(170, 1e6), 3), (Demand(1e6, 2), 2)):
         fleet.step(demand, [], [])
         assert len(jobs()) == expected
@@ -134,27 +141,72 @@ def test_the_number_of_jobs_follows_the_work_left(arguments, tmp_path):
     assert jobs() == [second]
 
 
-def test_a_queued_coordinator_holds_the_store_until_it_is_cancelled(arguments, store):
-    submit = ["submit", *arguments(SMALL, coordinator={"queue": "closed"})]
+def test_a_queued_coordinator_holds_the_store_until_it_is_cancelled(
+    arguments, store, private_folder
+):
+    submit = [
+        "submit",
+        *arguments(SMALL, coordinator={"queue": "closed", "job_extra_directives": "-J mine"}),
+    ]
     assert command(*submit).returncode == 0
     (job,) = jobs()
     assert f"Queued: slurm job {job}" in command("status", store).stdout
     assert_refused(command("resume", store), f"slurm job {job}, in the queue")
     assert sweep.cancel(store)
     assert_no_job_is_left()
+    assert not list(private_folder.glob("order-*"))
 
     assert command(*submit).returncode == 0
     empty_the_queue()
     assert "The last run never began" in command("status", store).stdout
 
 
-def test_cancel_removes_the_jobs_of_a_killed_coordinator(arguments, servers, store):
+@pytest.mark.parametrize("successor", ["cancel", "resume"])
+def test_what_a_killed_coordinator_leaves_is_removed(
+    arguments, servers, store, private_folder, successor
+):
+    keys = len(list(private_folder.glob("keys-*")))
     running = servers.sweep("run", *arguments(ENDLESS, worker={"queue": "closed"}))
     wait_until(lambda: store.exists() and "Worker jobs: 2" in command("status", store).stdout)
     kill(running)
-    (foreign,) = ask("sbatch", "--parsable", "-p", "closed", "--wrap", "true")
-    assert not sweep.cancel(store)
+    (foreign,) = ask("sbatch", "--parsable", "-p", "closed", "-o", "/dev/null", "--wrap", "true")
+    following = servers.sweep(successor, store)
+    wait_until(lambda: jobs() == [foreign] or following.poll() is not None)
     assert jobs() == [foreign]
+    assert len(list(private_folder.glob("keys-*"))) == keys
+
+
+def test_a_limit_on_jobs_is_borne_and_a_failed_cancel_is_told(
+    arguments, servers, store, tmp_path, monkeypatch
+):
+    def wrap(name, condition):
+        real, wrapper = shutil.which(name), tmp_path / "bin" / name
+        wrapper.parent.mkdir(exist_ok=True)
+        refuse = (
+            f'{condition} && echo "$0" >>{tmp_path}/refused && echo over the limit >&2 && exit 1'
+        )
+        wrapper.write_text(f'#!/bin/sh\n{refuse}\nexec {real} "$@"\n')
+        wrapper.chmod(0o700)
+        return wrapper
+
+    wrap("sbatch", '[ "$(squeue -h | wc -l)" -ge 2 ]')
+    broken = wrap("scancel", "true")
+    monkeypatch.setenv("PATH", f"{broken.parent}:{os.environ['PATH']}")
+    (refused := tmp_path / "refused").touch()
+    running = servers.sweep("run", *arguments(ENDLESS, {"max_jobs": 3}, worker={"queue": "closed"}))
+    wait_until(lambda: refused.read_text().count("sbatch") > 3 or running.poll() is not None)
+    assert running.log.read_text().count("over the limit") == 1
+    with pytest.raises(sweep.RunError, match=f"jobs {' '.join(sorted(jobs()))} could not"):
+        sweep.cancel(store)
+    assert running.wait() == 130
+    broken.unlink()
+    sweep.cancel(store)
+    assert_no_job_is_left()
+
+
+def test_status_tells_why_a_coordinator_job_could_not_begin(arguments, store):
+    command("submit", *arguments(SMALL, coordinator={"job_script_prologue": "PATH=/nowhere"}))
+    assert "error: sbatch is not on the PATH" in command("status", store, "--watch").stdout
 
 
 def test_jobs_that_cannot_start_end_the_run_with_their_log(arguments, store):

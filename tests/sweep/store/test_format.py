@@ -7,6 +7,7 @@ from pathlib import Path
 import google_crc32c
 import numpy as np
 import pytest
+import xarray as xr
 from numcodecs import Zstd
 
 import sweep
@@ -44,6 +45,23 @@ def test_it_extends(client, old, tmp_path):
     assert computed_points(old)[-1] == 4 * 1 + 3
     run(larger, tmp_path / "whole", client)
     assert_same_results(old, tmp_path / "whole")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_it_merges_with_a_store_that_has_batches(client, old, tmp_path, order):
+    original = json.loads(sweep.open(old).attrs["specs"])[0]
+    spec = changed(original, ed=None, exceptional=None, stationary=None, evolution=None)
+    run(changed(spec, grid={"gamma_bar": 0.75}), tmp_path / "new", client)
+    sweep.merge([old, tmp_path / "new"][::order], merged := tmp_path / "merged")
+    larger = changed(spec, grid={"gamma_bar": [0.5, 0.75, 1]}, langevin={"realizations": 6000})
+    ours = run(larger, merged, client)["langevin"].to_dataset().load()
+    whole = run(larger, tmp_path / "whole", client)["langevin"].to_dataset().load()
+    xr.testing.assert_equal(ours.drop_dims("batch", errors="ignore"), whole.drop_dims("batch"))
+    if order == -1:  # batches that lack the older realizations are not shown
+        xr.testing.assert_equal(
+            ours.moment_batches, whole.moment_batches.where(ours.gamma_bar == 0.75)
+        )
+    run(original, merged, client)  # a spec from before the top-up still runs
 
 
 def test_a_reader_needs_only_the_page_on_the_format():

@@ -6,7 +6,7 @@ import pytest
 
 import tasks
 from tasks.ensemble.langevin import Ensemble, LangevinSettings
-from tasks.ensemble.tally import mean_and_error
+from tasks.ensemble.tally import Tally
 from tasks.model import Model
 from tasks.recording import Initial, Record
 
@@ -74,9 +74,20 @@ def test_memory_does_not_grow_with_the_ensemble():
 def test_a_tally_of_a_trillion_samples_does_not_overflow():
     half = 10**12 // 2
     top, bottom = (np.array([1, x, 0, *divmod(x * x, 2**23)]) for x in (2**23, 2**23 - 2))
-    mean, error = mean_and_error(half * top + half * bottom)
-    assert mean[0] == 2**23 - 1
-    assert error[0] == pytest.approx(1e-6)
+    mean, error = Tally(1).mean_and_error(half * top + half * bottom)
+    assert mean[0] * 2**23 == 2**23 - 1
+    assert error[0] * 2**23 == pytest.approx(1e-6)
+
+
+def test_batches_are_the_realizations_by_their_number():
+    sections = LangevinSettings(), Initial(angles=(0, 1)), Record(times=(0.3,), particles=(1,))
+    ensemble = Ensemble(Model(), 0.5, 0.3, *sections)
+    whole = ensemble.outcome(ensemble.simulate(0, 70)).values
+    for batch, numbers in ((3, [3, 35, 67]), (31, [31, 63])):
+        own = ensemble.outcome(sum(ensemble.simulate(n, n + 1) for n in numbers)).values
+        for name in ("moment", "particle_moment"):
+            np.testing.assert_allclose(whole[f"{name}_batches"][..., batch], own[name], atol=1e-7)
+            assert np.isnan(own[f"{name}_batches"]).all()
 
 
 def test_a_step_that_is_too_long_is_flagged():

@@ -1,0 +1,22 @@
+"""From arrays to answers: how good each theory is, fits, and simulation beside exact results.
+
+Each function takes a store's tree, a group, or a selection of one, and returns labelled xarray
+objects that are as lazy as their input. Points that are not done count as NaN.
+"""
+
+from sweep.analysis.comparison import compare, convergence, validity
+from sweep.analysis.fits import fit_mean_field, fit_power_law, fit_projection, fit_spera
+from sweep.analysis.series import fit_relaxation, marginal_density, z_scores
+
+__all__ = [
+    "compare",
+    "convergence",
+    "fit_mean_field",
+    "fit_power_law",
+    "fit_projection",
+    "fit_relaxation",
+    "fit_spera",
+    "marginal_density",
+    "validity",
+    "z_scores",
+]

@@ -1,0 +1,168 @@
+"""The theories' forms with free parameters, fitted along one axis for all the others at once.
+
+Each takes the `mass` of a dataset, or any DataArray, and uses all its values, so select the range
+first. It gives each parameter and its `_error`, the residuals' `rms`, and a `reason` where the
+result is NaN. If the dataset has a `mass_error`, as from `fit_relaxation`, that weights the fit.
+Otherwise the errors come from the scatter, which for exact data measures the form's misfit.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.inputs import Data, Parameters, broadcasting, done, group, require_dimension
+from sweep.analysis.mapping import NoFit, map_curves
+from sweep.analysis.regression import Curve, linear, separable
+from tasks.arrays import Floats
+from tasks.errors import InputError
+
+
+def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mass") -> xr.Dataset:
+    """mass = `intercept` + `slope` × x, and the `threshold` x at which that line reaches 0.
+
+    Along Γ̄, mean-field theory has Dm², −m(N − 1)/2 and 2Dm/(N − 1), without `kac`.
+    """
+
+    def fit(curve: Curve, x: Floats) -> dict[str, Any]:
+        line = linear(curve, np.column_stack([np.ones_like(x), x]))
+        intercept, slope = line.parameters
+        found: dict[str, Any] = line.named("intercept", "slope")
+        if abs(slope) <= max(found["slope_error"], 1e-9 * np.abs(curve.y).max() / np.ptp(x)):
+            flat = "the line is flat within its error, so it has no threshold"
+            return found | {"threshold": np.nan, "threshold_error": np.nan, "reason": flat}
+        gradient = np.array([-1 / slope, intercept / slope**2])
+        error = np.sqrt(gradient @ line.covariance @ gradient)
+        return found | {"threshold": -intercept / slope, "threshold_error": error}
+
+    values, errors = _with_errors(data, variable, along)
+    return _along(fit, values, errors, along, [values[along]], ("intercept", "slope", "threshold"))
+
+
+def fit_power_law(data: Data, along: str = "N", *, variable: str = "mass") -> xr.Dataset:
+    """mass = `amplitude` × x^`exponent`, as a line in the logarithms, as are the residuals."""
+
+    def fit(curve: Curve, x: Floats) -> dict[str, Any]:
+        if (curve.y <= 0).any() or (x <= 0).any():
+            raise NoFit(f"a power law needs positive values, and a positive {along}")
+        logarithms = Curve(np.log(curve.y), None if curve.sigma is None else curve.sigma / curve.y)
+        line = linear(logarithms, np.column_stack([np.ones_like(x), np.log(x)]))
+        found = line.named("amplitude", "exponent")
+        amplitude = np.exp(found["amplitude"])
+        error = amplitude * found["amplitude_error"]
+        return found | {"amplitude": amplitude, "amplitude_error": error}
+
+    values, errors = _with_errors(data, variable, along)
+    return _along(fit, values, errors, along, [values[along]], ("amplitude", "exponent"))
+
+
+@broadcasting()
+def fit_spera(
+    data: Data, along: str = "gamma_bar", *, variable: str = "mass", **given: Any
+) -> xr.Dataset:
+    """Spera's forms with a free `slope`, `amplitude` and `pole`. For m = 2 and γ = 0.
+
+    α_2 = 4D − slope NΓ̄ + amplitude DΓ̄/(pole D − NΓ̄), quoted with 1, 16 and 20.
+    α_1 = D − slope NΓ̄ − amplitude DΓ̄(NΓ̄ − D)/((pole D − NΓ̄)(13D − NΓ̄)), with 0, 4 and 5.
+    The pole is sought outside the data's range of NΓ̄/D, on either side.
+    """
+    values, errors = _with_errors(data, variable, along)
+    at = Parameters(values, given)
+    D = at.D
+
+    def fit(curve: Curve, N: Floats, Γ: Floats, mode: Floats) -> dict[str, Any]:
+        x = N * Γ / D
+        numerator = np.where(mode == 2, Γ, -Γ * (x - 1) / (13 - x))
+        centre, radius = (x.max() + x.min()) / 2, np.ptp(x) / 2 or 1.0
+
+        def columns(nearness: float) -> Floats:
+            return np.column_stack([-N * Γ, numerator / (centre + radius / nearness - x)])
+
+        shifted = Curve(curve.y - D * mode**2, curve.sigma)
+        nearness = np.sinh(np.linspace(-1, 1, 200) * np.arcsinh(100)) / 100.1
+        found = separable(shifted, columns, nearness).named("slope", "amplitude", "pole")
+        error = found["pole_error"] * radius / found["pole"] ** 2
+        return found | {"pole": centre + radius / found["pole"], "pole_error": error}
+
+    inside = (at.axis("m") == 2) & (at.axis("gamma") == 0) & (at.axis("mode") <= 2)
+    axes = [at.axis("N"), at.coupling("gamma_bar"), at.axis("mode")]
+    domain = (inside, "Spera's forms are for m = 2, γ = 0 and modes 1 and 2")
+    return _along(fit, values, errors, along, axes, ("slope", "amplitude", "pole"), domain)
+
+
+@broadcasting()
+def fit_projection(data: Data, along: str = "gamma", **given: Any) -> xr.Dataset:
+    """The projection's square root, fitted to the `mass` of mode m, and its `frequency` if given.
+
+    Along γ: E = `centre` + `curvature` γ² − `amplitude` √(`gamma_c`² − γ²), which estimates γ_c.
+    Along Γ̄: E = `centre` + `curvature` Γ̄² − `amplitude` √(Γ̄² − `gamma_bar_c`²).
+    The form is that of any exceptional point, so it does best on a narrow range around one.
+    """
+    if along not in ("gamma", "gamma_bar"):
+        raise InputError(f"the projection form has no {along}; fit along gamma or gamma_bar")
+    mass, mass_errors = _with_errors(data, "mass", along)
+    at, names = Parameters(mass, given), ("centre", "curvature", "amplitude", f"{along}_c")
+    parts, errors = [mass], [mass_errors]
+    if "frequency" in group(data, "ed") and not isinstance(data, xr.DataArray):
+        frequency, frequency_errors = _with_errors(data, "frequency", along)
+        parts, errors = [mass, frequency], [mass_errors, frequency_errors]
+
+    def fit(curve: Curve, x: Floats, is_mass: Floats) -> dict[str, Any]:
+        def columns(x_c: float) -> Floats:
+            square = (x_c**2 - x**2) * (1 if along == "gamma" else -1)
+            root = np.sqrt(np.maximum(np.where(is_mass, square, -square), 0))
+            return np.column_stack([is_mass, is_mass * x**2, np.where(is_mass, -root, root)])
+
+        reach = np.abs(x).max()
+        trials = reach * np.append(np.linspace(0, 1, 150), 1 + np.geomspace(0.005, 10, 50))
+        return separable(curve, columns, trials).named(*names)
+
+    # At γ = 0 and Γ̄ < 0, the moment shows the other branch.
+    inside = (at.axis("mode") == at.axis("m")) & (
+        (at.axis("gamma") != 0) | (at.axis("gamma_bar") >= 0)
+    )
+    domain = (inside, "the projection form is for mode m")
+    values, sigma = (xr.concat(each, "part") for each in (parts, errors))
+    axes = [mass[along], xr.DataArray([1.0, 0.0][: len(parts)], dims="part")]
+    return _along(fit, values.assign_attrs(mass.attrs), sigma, along, axes, names, domain)
+
+
+def _with_errors(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """The errors are NaN if the data has none."""
+    values = done(data, "ed", variable)
+    require_dimension(values, along)
+    if values.dtype.kind == "c":
+        raise InputError(f"{values.name} is complex; fit its .real or its abs()")
+    errors = group(data, "ed").get(f"{variable}_error")
+    return values, xr.full_like(values, np.nan, float) if errors is None else errors
+
+
+def _along(
+    fit: Callable[..., Mapping[str, Any]],
+    values: xr.DataArray,
+    errors: xr.DataArray,
+    along: str,
+    axes: Sequence[xr.DataArray],
+    parameters: Sequence[str],
+    domain: tuple[xr.DataArray, str] | None = None,
+) -> xr.Dataset:
+    """`fit` gets the usable values of one curve, and those of `axes` beside them."""
+    inside, outside = domain or (xr.DataArray(True), "")
+
+    def one(y: Floats, sigma: Floats, allowed: Any, *xs: Floats) -> Mapping[str, Any]:
+        if not allowed.any():
+            raise NoFit(outside)
+        usable = allowed & np.isfinite(y) & np.isfinite(xs).all(axis=0)
+        if weighted := bool((sigma > 0).any()):
+            usable &= sigma > 0
+        curve = Curve(y[usable], sigma[usable] if weighted else None)
+        curve.require_points(2)
+        return fit(curve, *(x[usable].astype(float) for x in xs))
+
+    core = [along, *["part"] * ("part" in values.dims)]
+    # Broadcasting to the fitted dimensions alone keeps the coordinates small.
+    frame = xr.DataArray(np.zeros([values.sizes[dim] for dim in core], bool), dims=core)
+    inputs = [values, errors, inside | frame, *(axis + frame for axis in axes)]
+    outputs = [*(name + suffix for name in parameters for suffix in ("", "_error")), "rms"]
+    return map_curves(one, [(array, core) for array in inputs], outputs)

@@ -1,0 +1,172 @@
+"""What every analysis needs of its input: a dataset, its trusted values, and its parameters."""
+
+import json
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.array.core import PerformanceWarning
+
+from tasks.checks import Check, named, suggestion
+from tasks.errors import InputError
+from tasks.model import Model, check_coupling, check_mode, pattern_matrix
+from tasks.outcome import Status
+
+# A store's tree, one of its groups, or a variable of that, whole or selected from.
+Data = xr.DataTree | xr.Dataset | xr.DataArray
+
+_AXES: dict[str, Check[Any]] = {
+    "N": Model.checks()["N"],
+    "m": Model.checks()["m"],
+    "gamma_bar": check_coupling,
+    "gamma": check_coupling,
+    "mode": check_mode,
+}
+_SETTINGS = ("D", "kac", "pattern")
+
+
+def group(data: Data, kind: str) -> xr.Dataset:
+    """`data` as a dataset. Of a whole tree, that is its child `kind`."""
+    if isinstance(data, xr.DataTree):
+        if data.children and kind not in data.children:
+            raise InputError(
+                f"this needs [{kind}], and the store has only {', '.join(data.children)}; "
+                "add it to the spec, or pass one group"
+            )
+        return (data.children[kind] if data.children else data).to_dataset()
+    if isinstance(data, xr.DataArray):
+        return data.to_dataset(name=data.name or "value").assign_attrs(data.attrs)
+    if not isinstance(data, xr.Dataset):
+        raise InputError(
+            f"data must be an xarray object, such as sweep.open(store)[{kind!r}], "
+            f"not {type(data).__name__}"
+        )
+    return data
+
+
+def series_kind(data: Data) -> str:
+    """Which child of a tree to take moments in time from."""
+    kinds = data.children if isinstance(data, xr.DataTree) else ()
+    return "evolution" if "evolution" in kinds and "langevin" not in kinds else "langevin"
+
+
+def done(data: Data, kind: str, variable: str) -> xr.DataArray:
+    """A variable, with NaN at the points that are not done. A DataArray stands for itself."""
+    if isinstance(data, xr.DataArray):
+        return data
+    dataset = group(data, kind)
+    if variable not in dataset:
+        choices = [str(name) for name in dataset.data_vars]
+        raise InputError(f"the data has no variable {variable}; {suggestion(variable, choices)}")
+    values = dataset[variable]
+    trusted = values.where(dataset.status == Status.DONE) if "status" in dataset else values
+    return trusted.rename(variable).assign_attrs(dataset.attrs | values.attrs)
+
+
+def require_dimension(array: xr.DataArray, name: Hashable) -> None:
+    if name not in array.dims or name not in array.coords:
+        choices = [str(dim) for dim in array.dims if dim in array.coords]
+        remedy = "select a list of its values" if name in array.coords else None
+        raise InputError(
+            f"{name} is no axis of the data; {remedy or suggestion(str(name), choices)}"
+        )
+
+
+@contextmanager
+def broadcasting() -> Iterator[None]:
+    """Dask warns when chunked axes multiply into a grid, which here is the purpose."""
+    with warnings.catch_warnings(action="ignore", category=PerformanceWarning):
+        yield
+
+
+def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:
+    """In one chunk along `dims`, and smaller along the others to make up for it."""
+    if not array.chunks or all(len(array.chunksizes[dim]) == 1 for dim in dims):
+        return array
+    room = max(1, 2**20 // int(np.prod([array.sizes[dim] for dim in dims])))
+    chunks: dict[Hashable, int] = dict.fromkeys(dims, -1)
+    for dim in (dim for dim in reversed(array.dims) if dim not in dims):
+        chunks[dim] = min(max(array.chunksizes[dim]), room)
+        room = max(1, room // chunks[dim])
+    return array.chunk(chunks)
+
+
+class Parameters:
+    """The coordinates and settings of some data. Keywords replace them, or stand in for data.
+
+    Coordinates come chunked as the data is, so that what is built from them is as lazy.
+    """
+
+    def __init__(self, data: Data | None, given: Mapping[str, Any]) -> None:
+        for key in given.keys() - {*_AXES, *_SETTINGS}:
+            raise InputError(f"{key} is unknown here; {suggestion(key, [*_AXES, *_SETTINGS])}")
+        self._data, self._given = None if data is None else _any_group(data), given
+        settings = {key: given[key] for key in _SETTINGS if key in given}
+        if self._data is not None:
+            settings = _stored_settings(self._data, given) | settings
+        pattern = settings.get("pattern", "")
+        self._model = Model(N=2 if isinstance(pattern, str) else len(pattern), **settings)
+        self.D, self.kac = self._model.D, self._model.kac
+
+    def has(self, name: str) -> bool:
+        return name in self._given or (self._data is not None and name in self._data.coords)
+
+    def axis(self, name: str) -> xr.DataArray:
+        if name in self._given:
+            return _as_axis(name, self._given[name])
+        if self._data is not None and name in self._data.coords:
+            return _lazy_coordinate(self._data, name)
+        if name == "mode":
+            return self.axis("m")
+        if name == "gamma" and self._data is None:
+            return xr.DataArray(0.0)
+        raise InputError(f"the data has no coordinate {name}; give it as {name}=…")
+
+    def coupling(self, name: str) -> xr.DataArray:
+        """`gamma_bar` or `gamma` as it enters the equation of motion."""
+        return self.axis(name) / self.axis("N") if self.kac else self.axis(name)
+
+    @property
+    def pair_pattern(self) -> float:
+        """P₀₁ of two particles, or NaN unless P is antisymmetric."""
+        pattern = pattern_matrix(self._model.pattern, 2)
+        return float(pattern[0, 1]) if pattern[0, 1] == -pattern[1, 0] else np.nan
+
+
+def _any_group(data: Data) -> xr.Dataset:
+    kinds = list(data.children) if isinstance(data, xr.DataTree) else []
+    return group(data, kinds[0] if len(kinds) == 1 else "ed")
+
+
+def _stored_settings(data: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
+    if "settings" in data.attrs:
+        return dict(json.loads(data.attrs["settings"])["model"])
+    if "D" not in given:
+        raise InputError(
+            "the data has lost its `settings` attribute, so D and kac are unknown; "
+            "give D=… (and kac=True if it applies), or select from sweep.open(store) again"
+        )
+    return {}
+
+
+def _as_axis(name: str, value: Any) -> xr.DataArray:
+    if isinstance(value, xr.DataArray):
+        return value
+    values = [named(name, _AXES[name], x) for x in np.ravel(value)]
+    if np.ndim(value) > 1:
+        raise InputError(f"{name} has several dimensions; give it as a DataArray")
+    if np.ndim(value) == 0:
+        return xr.DataArray(values[0], {name: values[0]})
+    return xr.DataArray(values, {name: values}, name)
+
+
+def _lazy_coordinate(data: xr.Dataset, name: str) -> xr.DataArray:
+    plain = data[name].copy(data=data[name].values).drop_attrs()
+    array = xr.DataArray(plain.values, plain.coords, plain.dims)
+    for variable in data.data_vars.values():
+        if variable.chunks and set(array.dims) <= set(variable.dims):
+            return array.chunk({dim: variable.chunksizes[dim] for dim in array.dims})
+    return array

@@ -1,0 +1,106 @@
+"""Least squares on one curve, with standard errors."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtri
+
+from sweep.analysis.mapping import NoFit
+from tasks.arrays import Floats
+
+_WORST_CONDITION = 1e10
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Values `y` with standard errors `sigma`, which are None if unknown."""
+
+    y: Floats
+    sigma: Floats | None
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones_like(self.y) if self.sigma is None else 1 / self.sigma
+
+    def require_points(self, parameters: int) -> None:
+        if len(self.y) <= parameters:
+            raise NoFit(f"it has {len(self.y)} usable values, and needs {parameters + 1}")
+
+
+@dataclass(frozen=True)
+class Solution:
+    parameters: Floats
+    covariance: Floats
+    residuals: Floats
+
+    def named(self, *names: str) -> dict[str, float]:
+        errors = np.sqrt(self.covariance.diagonal())
+        return {
+            **dict(zip(names, self.parameters, strict=True)),
+            **{f"{name}_error": error for name, error in zip(names, errors, strict=True)},
+            "rms": float(np.sqrt(np.mean(self.residuals**2))),
+        }
+
+
+def linear(curve: Curve, columns: Floats) -> Solution:
+    """y = columns @ parameters."""
+    curve.require_points(columns.shape[1])
+    parameters, residuals = _solved(curve, columns)
+    return Solution(parameters, _covariance(curve, columns, residuals), residuals)
+
+
+def separable(
+    curve: Curve, columns_at: Callable[[float], Floats], trials: Sequence[float] | Floats
+) -> Solution:
+    """y = columns_at(p) @ parameters. The result has p last.
+
+    p is sought among the rising `trials`, and then between the best one's neighbours, so it
+    needs no guess, and the model need not be smooth in it.
+    """
+    curve.require_points(columns_at(trials[0]).shape[1] + 1)
+
+    def cost(p: float) -> float:
+        columns = columns_at(p)
+        if not np.isfinite(columns).all():
+            return np.inf
+        return float(np.sum((_solved(curve, columns)[1] * curve.weights) ** 2))
+
+    best = int(np.argmin([cost(p) for p in trials]))
+    if best in (0, len(trials) - 1):
+        raise NoFit("the best fit lies at the edge of what this form can describe")
+    low, middle, high = trials[best - 1 : best + 2]
+    # As an offset, which the minimizer resolves far better than p itself.
+    offset = minimize_scalar(
+        lambda x: cost(middle + x),
+        bounds=(low - middle, high - middle),
+        options={"xatol": 1e-12 * (high - low)},
+    ).x
+    p = min(middle, middle + offset, key=cost)
+    parameters, residuals = _solved(curve, columns_at(p))
+    step = 1e-3 * (high - low)
+    slope = (columns_at(p + step) - columns_at(p - step)) @ parameters / (2 * step)
+    covariance = _covariance(curve, np.column_stack([columns_at(p), slope]), residuals)
+    return Solution(np.append(parameters, p), covariance, residuals)
+
+
+def _solved(curve: Curve, columns: Floats) -> tuple[Floats, Floats]:
+    weighted = columns * curve.weights[:, None]
+    norms = np.linalg.norm(weighted, axis=0) + 1e-300
+    parameters = np.linalg.lstsq(weighted / norms, curve.y * curve.weights)[0] / norms
+    return parameters, curve.y - columns @ parameters
+
+
+def _covariance(curve: Curve, jacobian: Floats, residuals: Floats) -> Floats:
+    """Unknown errors are taken from the scatter. Known ones grow if it clearly exceeds them."""
+    weighted = jacobian * curve.weights[:, None]
+    norms = np.linalg.norm(weighted, axis=0)
+    if not (np.isfinite(norms).all() and norms.all()) or (
+        np.linalg.cond(weighted / norms) > _WORST_CONDITION
+    ):
+        raise NoFit("these values do not determine the parameters")
+    chi_square, freedom = np.sum((residuals * curve.weights) ** 2), len(residuals) - len(norms)
+    trusted = curve.sigma is not None and chi_square < chdtri(freedom, 0.01)
+    inverse = np.linalg.pinv(weighted / norms) / norms[:, None]
+    return np.asarray(inverse @ inverse.T * (1 if trusted else chi_square / freedom))

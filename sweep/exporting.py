@@ -1,0 +1,134 @@
+"""A store as tidy CSV, or as netCDF."""
+
+import json
+from collections.abc import Collection, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweep.errors import missing_extra
+from sweep.grid import Tile
+from sweep.outputs import output_path, replacing
+from sweep.paths import PathText
+from sweep.store.group import Group
+from sweep.store.reader import tree_of
+from sweep.store.storage import Location
+from sweep.store.store import Store
+from tasks.checks import suggestion
+from tasks.errors import InputError
+from tasks.outcome import Status
+
+_STATUS_NAMES = np.array([status.name.lower() for status in Status])
+
+
+def export(
+    store: Location,
+    out: PathText,
+    *,
+    kinds: str | Collection[str] = (),
+    variables: str | Collection[str] = (),
+) -> None:
+    """Write a .csv or .nc file, of all kinds and variables or of the chosen ones.
+
+    The CSV has one row for each value. The netCDF has the store's groups, with sorted axes.
+    """
+    opened = Store.open(store)
+    path = output_path(out, opened, ".csv", ".nc")
+    as_csv = path.suffix.lower() == ".csv"
+    chosen = _chosen(opened, _listed(kinds), _listed(variables), with_batches=not as_csv)
+    if not (as_csv or (find_spec("h5netcdf") and find_spec("h5py"))):
+        raise missing_extra("a netCDF file", "netcdf", "h5netcdf h5py")
+    with replacing(path) as staged:
+        (_write_csv if as_csv else _write_netcdf)(opened, chosen, staged)
+
+
+def _listed(names: str | Collection[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _chosen(
+    store: Store, kinds: list[str], variables: list[str], *, with_batches: bool
+) -> dict[str, list[str]]:
+    """The variables to write of each kind."""
+    entries = store.manifest.kinds
+    for name in (name for name in kinds if name not in entries):
+        raise InputError(f"the store has no kind {name}; {suggestion(name, entries)}")
+    offered = {
+        kind: [name for name in entry.layout.variables if name != "tally"]
+        for kind, entry in entries.items()
+        if kind in (kinds or entries)
+    }
+    known = [name for names in offered.values() for name in names]
+    for name in (name for name in variables if name not in known):
+        raise InputError(f"there is no variable {name}; {suggestion(name, known)}")
+    wanted = variables or [name for name in known if with_batches or not name.endswith("_batches")]
+    chosen = {kind: [name for name in names if name in wanted] for kind, names in offered.items()}
+    return {kind: names for kind, names in chosen.items() if names}
+
+
+def _write_netcdf(store: Store, chosen: dict[str, list[str]], path: Path) -> None:
+    tree, groups = tree_of(store), {}
+    for kind, names in chosen.items():
+        groups[kind] = tree[kind].to_dataset()[[*names, "status", "reason"]]
+        # netCDF would turn a list of one text into that text.
+        groups[kind]["reason"].attrs["reasons"] = json.dumps(store.manifest.reasons)
+    whole = xr.DataTree.from_dict({"/": tree.to_dataset(), **groups})
+    # One thread and no cluster: a default client's workers might not see this file.
+    whole.to_netcdf(path, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
+
+
+def _write_csv(store: Store, chosen: dict[str, list[str]], path: Path) -> None:
+    groups = {kind: store.groups[kind] for kind in chosen}
+    dims = [dim for group in groups.values() for dim in group.grid.axes] + [
+        dim
+        for kind, names in chosen.items()
+        for name in names
+        for dim in groups[kind].entry.layout.variables[name].dims
+    ]
+    columns = ["kind", *dict.fromkeys(dims), "variable", "value", "imaginary", "status", "reason"]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(columns) + "\n")
+        for kind, group in groups.items():
+            for tile in group.grid.tiles():
+                for rows in _rows(store, group, tile, chosen[kind]):
+                    rows.reindex(columns=columns).to_csv(file, header=False, index=False)
+            group.require_current()
+
+
+def _rows(store: Store, group: Group, tile: Tile, names: list[str]) -> Iterator[pd.DataFrame]:
+    """A point that has no results gets one row, with no variable."""
+    slots = np.flatnonzero(group.grid.requested(tile))
+    status = group.read("status", tile)[slots]
+    codes = group.read("reason", tile)[slots] * (status > Status.DONE)
+    if codes.max(initial=0) >= len(store.manifest.reasons):  # a run has added one meanwhile
+        store.manifest = Store.open(store.storage.address).manifest
+    axes = {
+        name: values.astype(group.coordinates[name].dtype)
+        for name, values in group.grid.values(tile, slots).items()
+    }
+    reasons = np.array(store.manifest.reasons, object)[codes]
+    points = pd.DataFrame(
+        {"kind": group.name, **axes, "status": _STATUS_NAMES[status], "reason": reasons}
+    )
+    has_values = np.isin(status, [Status.DONE, Status.UNCONVERGED])
+    yield points[~has_values]
+    for name in names if has_values.any() else ():
+        values = group.read(name, tile, required=True)[slots[has_values]]
+        point, *inner = np.indices(values.shape).reshape(values.ndim, -1)
+        dims, flat = group.entry.layout.variables[name].dims, values.ravel()
+        yield (
+            points[has_values]
+            .iloc[point]
+            .assign(
+                **{
+                    dim: group.coordinates[dim][index]
+                    for dim, index in zip(dims, inner, strict=True)
+                },
+                variable=name,
+                value=flat.real,
+                imaginary=flat.imag if flat.dtype.kind == "c" else np.nan,
+            )
+        )

@@ -1,0 +1,189 @@
+"""Closed forms, broadcast over the coordinates of some data, with that data's D and `kac`.
+
+Each takes a group of a store, or a variable or selection of it, and gives a `DataArray` that is
+as lazy. Keywords (`N`, `m`, `gamma_bar`, `gamma`, `mode`, `D`, `kac`, `pattern`) replace what the
+data says, or stand in for it. Without a `mode`, a mass is that of mode m. Outside its domain a
+formula is NaN. Below, Γ̄ and γ are the couplings after any division by N.
+
+>>> float(mean_field(N=2, m=2, gamma_bar=0.5))
+3.5
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ive
+
+from sweep.analysis.inputs import Data, Parameters, broadcasting
+from tasks.arrays import COMPLEX_NAN
+
+__all__ = [
+    "delta",
+    "entropy_production",
+    "first_order",
+    "mean_field",
+    "projection",
+    "projection_gamma_c",
+    "projection_levels",
+    "second_order",
+    "spera",
+    "strong_coupling",
+    "thermodynamic_limit",
+]
+
+_ORDER = ("N", "m", "gamma_bar", "gamma", "mode")
+_POLE_WIDTH = 1e-9
+
+
+def mean_field(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """α_m = Dm² − mΓ̄(N − 1)/2, and Dn² for any other mode n. For γ = 0.
+
+    Past the flocking threshold it is negative: the growth rate of the linearized theory.
+    """
+    return _mass("mean_field", lambda N, *rest: _mean_field(N - 1, *rest), data, given)
+
+
+def thermodynamic_limit(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """`mean_field` with N for N − 1."""
+    return _mass("thermodynamic_limit", _mean_field, data, given)
+
+
+def spera(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """The field theory of Spera et al., as Steinhöfel, Boltz and Ihle quote it. For m = 2, γ = 0.
+
+    α_1 = D − 4Γ̄D(NΓ̄ − D)/((5D − NΓ̄)(13D − NΓ̄))  and  α_2 = 4D − NΓ̄ + 16DΓ̄/(20D − NΓ̄).
+    """
+
+    def formula(N: Any, m: Any, Γ: Any, n: Any, D: float) -> Any:
+        def gap(pole: int) -> Any:
+            return np.where(np.abs(pole * D - N * Γ) > _POLE_WIDTH * D, pole * D - N * Γ, np.nan)
+
+        polar = D - 4 * Γ * D * (N * Γ - D) / (gap(5) * gap(13))
+        nematic = 4 * D - N * Γ + 16 * D * Γ / gap(20)
+        return np.select([(m == 2) & (n == 1), (m == 2) & (n == 2)], [polar, nematic], np.nan)
+
+    return _mass("spera", formula, data, given)
+
+
+def second_order(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """The exact series. For γ = 0.
+
+    α_m = Dm² − m(N − 1)Γ̄/2 + 3(N − 1)Γ̄²/16D, and at m = 2 also α_1 = D − (N − 1)Γ̄²/12D.
+    """
+
+    def formula(N: Any, m: Any, Γ: Any, n: Any, D: float) -> Any:
+        own = _mean_field(N - 1, m, Γ, n, D) + 3 * (N - 1) * Γ**2 / (16 * D)
+        polar = D - (N - 1) * Γ**2 / (12 * D)
+        return np.select([n == m, (m == 2) & (n == 1)], [own, polar], np.nan)
+
+    return _mass("second_order", formula, data, given)
+
+
+def strong_coupling(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """Dn²/N, the rate of mode n when the rotors diffuse as one. For Γ̄ > 0 and γ = 0."""
+    return _mass(
+        "strong_coupling", lambda N, m, Γ, n, D: np.where(Γ > 0, D * n**2 / N, np.nan), data, given
+    )
+
+
+@broadcasting()
+def delta(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """δ₊ = −m(N − 1)/2 and δ₋ = m/2 along `branch`: the slopes of the level Dm² in Γ̄."""
+    at = Parameters(data, given)
+    slopes = [-at.axis("m") * (at.axis("N") - 1) / 2, at.axis("m") / 2]
+    return _branches("delta", *slopes)
+
+
+@broadcasting()
+def first_order(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """The levels Dm² + δ±Γ̄ along `branch`. For γ = 0. "+" is symmetric in the particles."""
+    at = Parameters(data, given)
+    levels = at.D * at.axis("m") ** 2 + delta(data, **given) * at.coupling("gamma_bar")
+    return _labelled("first_order", levels.where(at.axis("gamma") == 0))
+
+
+@broadcasting()
+def projection_levels(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """E± = Dm² + Γ̄²/4D ± (m/2)√(Γ̄² − γ²) along `branch`, complex. For N = 2.
+
+    It is right to first order only; `second_order` has 3/16 for its 1/4.
+    """
+    at = Parameters(data, given)
+    m, Γ = at.axis("m"), at.coupling("gamma_bar")
+    centre = (at.D * m**2 + Γ**2 / (4 * at.D)).where(at.axis("N") == 2)
+    split = m / 2 * ((Γ**2 - _pair_gamma(at) ** 2).astype(complex)) ** 0.5
+    levels = _branches("projection_levels", centre + split, centre - split)
+    return levels.where(levels.notnull(), COMPLEX_NAN)
+
+
+@broadcasting()
+def projection(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """The mass of mode m by `projection_levels`: Re E₋, or at γ = 0 the symmetric level."""
+    at, levels = Parameters(data, given), projection_levels(data, **given).real
+    # Without γ, the antisymmetric level is not in the moment even where it is the lower one.
+    lower = (_pair_gamma(at) != 0) | (at.axis("gamma_bar") >= 0)
+    mass = levels.sel(branch="-", drop=True).where(lower, levels.sel(branch="+", drop=True))
+    return _labelled("projection", mass.where(at.axis("mode") == at.axis("m")))
+
+
+@broadcasting()
+def projection_gamma_c(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """γ_c = |Γ̄|, where `projection_levels` merge. For N = 2."""
+    at = Parameters(data, given)
+    gamma_c = abs(at.axis("gamma_bar")) / (abs(at.pair_pattern) or np.nan)
+    return _labelled("projection_gamma_c", gamma_c.where(at.axis("N") == 2))
+
+
+@broadcasting()
+def entropy_production(data: Data | None = None, **given: Any) -> xr.DataArray:
+    """(γ²/D)(1 − I₂(κ)/I₀(κ)) with κ = Γ̄/mD, which is exact. For N = 2."""
+
+    def share(kappa: Any) -> Any:
+        # 2I₁/κI₀ is the same, without the cancellation at large κ.
+        kappa = np.maximum(np.abs(kappa), 1e-100)
+        ratio = np.where(kappa < 1e8, ive(1, kappa) / ive(0, kappa), 1 - 0.5 / kappa)
+        return 2 * ratio / kappa
+
+    at = Parameters(data, given)
+    kappa = at.coupling("gamma_bar") / (at.axis("m") * at.D)
+    rate = _pair_gamma(at) ** 2 / at.D * _applied(share, kappa)
+    return _labelled("entropy_production", rate.where(at.axis("N") == 2))
+
+
+def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: float) -> Any:
+    return D * n**2 - (n == m) * m * Γ * partners / 2
+
+
+@broadcasting()
+def _mass(
+    name: str, formula: Callable[..., Any], data: Data | None, given: dict[str, Any]
+) -> xr.DataArray:
+    """A formula of (N, m, Γ̄, mode, D) for reciprocal coupling."""
+    at = Parameters(data, given)
+    arguments = (at.axis("N"), at.axis("m"), at.coupling("gamma_bar"), at.axis("mode"))
+    mass = _applied(lambda *values: formula(*np.broadcast_arrays(*values), at.D), *arguments)
+    return _labelled(name, mass.where(at.axis("gamma") == 0))
+
+
+def _pair_gamma(at: Parameters) -> xr.DataArray:
+    """Γ₀₁ − Γ̄ of two particles, if that is also Γ̄ − Γ₁₀."""
+    gamma = at.coupling("gamma")
+    return (gamma * at.pair_pattern).where(gamma != 0, 0.0)
+
+
+def _applied(function: Callable[..., Any], *arrays: xr.DataArray) -> xr.DataArray:
+    result: xr.DataArray = xr.apply_ufunc(
+        function, *arrays, dask="parallelized", output_dtypes=[float]
+    )
+    return result
+
+
+def _branches(name: str, plus: xr.DataArray, minus: xr.DataArray) -> xr.DataArray:
+    is_plus = xr.DataArray([True, False], {"branch": ["+", "-"]})
+    return _labelled(name, xr.where(is_plus, plus, minus))
+
+
+def _labelled(name: str, array: xr.DataArray) -> xr.DataArray:
+    return array.transpose(*_ORDER, ..., missing_dims="ignore").rename(name).drop_attrs()

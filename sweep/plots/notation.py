@@ -1,0 +1,69 @@
+"""The paper's symbols, and its units, in which D = 1."""
+
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# The symbol, and the power of D in the unit.
+_QUANTITIES = {
+    "N": ("N", 0),
+    "m": ("m", 0),
+    "gamma_bar": (r"\bar\Gamma", 1),
+    "gamma": (r"\gamma", 1),
+    "gamma_c": (r"\gamma_c", 1),
+    "ell": (r"\ell", 0),
+    "mode": ("n", 0),
+    "particle": ("i", 0),
+    "time": ("t", -1),
+    "theta": (r"\theta", 0),
+    "eigenvalues": (r"\mathrm{Re}\,E", 1),
+    "mass": (r"\alpha_n", 1),
+    "principal_mass": (r"\alpha_n^\mathrm{principal}", 1),
+    "frequency": (r"|\mathrm{Im}\,E|", 1),
+    "residual": (r"|\alpha^\mathrm{formula} - \alpha^\mathrm{exact}|", 1),
+    "mass_deviation": (r"|\alpha(\ell) - \alpha|", 1),
+    "moment": (r"2\pi|\hat p_n|", 0),
+    "particle_moment": (r"2\pi|\hat p_n^{(i)}|", 0),
+    "correlation": ("C_n", 0),
+    "density": (r"P_1(\theta)", 0),
+    "entropy_production": (r"\dot\sigma", 1),
+    "pair_correlation": (r"\langle\cos m(\theta_i - \theta_j)\rangle", 0),
+    "boltzmann_distance": (r"\chi^2(P, P_\mathrm{B})", 0),
+}
+_COUPLINGS = ("gamma_bar", "gamma", "gamma_c")
+
+
+@dataclass(frozen=True)
+class Notation:
+    D: float | None = None  # unknown if the data has lost its settings; then nothing is scaled
+    kac: bool = False
+
+    @staticmethod
+    def of(attributes: Mapping[Any, Any]) -> "Notation":
+        model = json.loads(attributes.get("settings", "{}")).get("model", {})
+        return Notation(model.get("D"), model.get("kac", False))
+
+    def scaled(self, name: Hashable, values: Any) -> Any:
+        power = _QUANTITIES.get(str(name), ("", 0))[1]
+        return values / self.D**power if self.D and power else values
+
+    def label(self, name: Hashable) -> str:
+        if name not in _QUANTITIES:
+            return str(name or "").replace("_", " ")
+        symbol, power = _QUANTITIES[str(name)]
+        # With `kac`, a spec's couplings are N times those of the equation of motion.
+        symbol = "N" * (self.kac and name in _COUPLINGS) + symbol
+        return {0: f"${symbol}$", 1: f"${symbol}/D$", -1: f"$D{symbol}$"}[power if self.D else 0]
+
+    def describe(self, point: Mapping[Hashable, Any]) -> str:
+        """Such as "N = 2, Γ̄/D = 0.5"."""
+        return ", ".join(
+            f"{self.label(name)} = {self.scaled(name, x):.4g}"
+            if np.isreal(x) and not isinstance(x, str)
+            else str(x)
+            for name, x in point.items()
+            if not (name == "ell" and np.isinf(x) and len(point) > 1)
+        ).replace("= inf", "= auto")

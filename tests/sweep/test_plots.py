@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import sweep
+from sweep import plots
+from tests.sweep.specs import run
+
+SPEC = {
+    "grid": {"N": 2, "m": 2, "gamma_bar": [0, 1, 2], "gamma": [0, 3], "ell": [2, 4, "auto"]},
+    "model": {"D": 2, "kac": True},
+    "ed": {"levels": 3},
+    "exceptional": {},
+    "evolution": {},
+    "langevin": {"realizations": 1000},
+    "record": {"times": [0, 0.1, 0.2], "modes": [2]},
+}
+
+
+@pytest.fixture(scope="module")
+def tree(client, tmp_path_factory):
+    return run(SPEC, tmp_path_factory.mktemp("plots") / "scan.zarr", client).load()
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_masses_are_drawn_in_units_of_D_with_the_formulas_that_apply(tree, ax):
+    ed = tree["ed"].to_dataset().sel(gamma=0, ell=np.inf, mode=2)
+    assert plots.masses(ed, ax=ax) is ax
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (r"$N\bar\Gamma/D$", r"$\alpha_n/D$")
+    np.testing.assert_allclose(ax.lines[0].get_xydata()[2], [1, 3.545366889])
+    assert legend(ax) == ["exact", "mean field", "Spera et al.", "projection"]
+
+
+def test_simulated_points_get_their_exact_line(tree, ax):
+    plots.relaxation(tree["langevin"].to_dataset().sel(gamma_bar=1, gamma=3), tree, ax)
+    exact = tree["evolution"].moment.sel(gamma_bar=1, gamma=3, ell=np.inf).squeeze()
+    np.testing.assert_allclose(ax.lines[-1].get_xydata().T, [2 * exact.time, abs(exact)])
+    assert (ax.get_xlabel(), ax.get_yscale(), len(ax.containers)) == ("$Dt$", "log", 1)
+
+
+@pytest.mark.parametrize(
+    "plot", [plots.spectrum, plots.residuals, plots.convergence, plots.gamma_c]
+)
+def test_each_plot_renders(tree, ax, plot, tmp_path):
+    assert plot(tree, ax=ax).has_data() and legend(ax)
+    ax.figure.savefig(tmp_path / "plot.png")
+
+
+def test_too_many_curves_are_refused_with_the_axes_to_select(tree, ax):
+    with pytest.raises(sweep.InputError, match=r"use .sel\(\) on ell \(3\), mode \(2\)"):
+        plots.heatmap(tree["ed"].mass, ax=ax)
