@@ -43,12 +43,12 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Fails if a row misses its target, but runs the others first.
+BENCHMARKS ?= langevin processors diagonalization sweeps startup scale throughput planning
 bench: install
-	$(BIN)/python -m tests.benchmarks.langevin
-	$(BIN)/python -m tests.benchmarks.diagonalization
-	$(BIN)/python -m tests.benchmarks.scale
-	$(BIN)/python -m tests.benchmarks.planning
-	$(BIN)/python -m tests.benchmarks.throughput
+	$(INSTALL) --editable '.[bench]'
+	@status=0; for name in $(BENCHMARKS); do \
+		$(BIN)/python -m tests.benchmarks.$$name || status=1; done; exit $$status
 
 accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy

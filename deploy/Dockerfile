@@ -17,6 +17,8 @@ ENV DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=0 \
     DASK_DISTRIBUTED__WORKER__MEMORY__SPILL=False \
     DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False \
     DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False
+# Dask would have freed memory handed back at once, which doubles the time of cheap points.
+ENV MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432
 
 # Compiled kernels are cached in ~/.cache.
 ENV HOME=/home/sweep

@@ -15,6 +15,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 LOOPBACK = "127.0.0.1"
+_ENVIRONMENT_KEY = "distributed.nanny.pre-spawn-environ"
 # The coordinator finds out itself which task kills its worker.
 SCHEDULER_SETTINGS = {"distributed.scheduler.allowed-failures": 0}
 WORKER_SETTINGS = {
@@ -24,6 +25,9 @@ WORKER_SETTINGS = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
 }
+# Dask has glibc hand all freed memory back at once, and page faults then double the time of cheap
+# points. These let a worker keep what it will need again.
+WORKER_ENVIRONMENT = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 _SETTINGS = {
     **SCHEDULER_SETTINGS,
     **WORKER_SETTINGS,
@@ -42,6 +46,8 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
             TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True)
         )
         stack.enter_context(dask.config.set({**_SETTINGS, "temporary-directory": scratch}))
+        environment = dask.config.get(_ENVIRONMENT_KEY) | WORKER_ENVIRONMENT
+        stack.enter_context(dask.config.set({_ENVIRONMENT_KEY: environment}))
         with interrupts_kept_from_children():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,

@@ -18,7 +18,7 @@ from urllib.parse import urlsplit
 import dask
 
 from sweep.clusters.cluster_file import ClusterFile
-from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS
+from sweep.clusters.local import LOOPBACK, WORKER_ENVIRONMENT, WORKER_SETTINGS
 from sweep.clusters.queues import SYSTEMS, Jobs
 from sweep.errors import RunError
 from tasks.errors import InputError
@@ -60,7 +60,7 @@ class Scripts:
         settings = [
             f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
             for key, value in WORKER_SETTINGS.items()
-        ]
+        ] + [f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()]
         own = {
             "processes": keywords["cores"],
             "protocol": "tls",

@@ -155,6 +155,7 @@ class Coordinator:
                 self._accept(task, failure(len(task.slots), result), task.seconds)
             else:
                 self._accept(task, *result)
+                self._progress.core_seconds += result[1]
                 self._any_finished = True
             self._alone = False
         if cancelled:

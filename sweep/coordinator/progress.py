@@ -26,6 +26,7 @@ class Progress:
     refused: int = 0  # workers
     seconds_left: float = 0.0
     points_per_second: float = 0.0
+    core_seconds: float = 0.0  # that workers have spent on finished tasks
     started: float = field(default_factory=time.time)
 
     def __post_init__(self) -> None:

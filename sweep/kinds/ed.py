@@ -1,11 +1,19 @@
 """Exact diagonalization: eigenvalues and masses."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from sweep.grid import AXES
 from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
 from sweep.store.layout import Layout, Variable
+from tasks.exact.bloch import LANES
+from tasks.exact.eigensystem import SIDE_BY_SIDE_STATES
 from tasks.exact.levels import EdSettings, diagonalize
 from tasks.outcome import Outcome
+
+_SIDE_BY_SIDE_GAIN = 25
 
 
 def _layout(settings: Settings) -> Layout:
@@ -22,7 +30,11 @@ def _layout(settings: Settings) -> Layout:
 
 def _cost(batch: Batch) -> Cost:
     ed: EdSettings = batch.settings["ed"]
-    return exact_cost(batch, ed.tolerance, effort=len(ed.modes) + ed.levels / 4)
+    cost = exact_cost(batch, ed.tolerance, effort=len(ed.modes) + ed.levels / 4)
+    if not ed.levels and ed.modes == (batch.model.m,) and batch.gamma.any() and len(batch) >= LANES:
+        gain = np.where(cost.states <= SIDE_BY_SIDE_STATES, _SIDE_BY_SIDE_GAIN, 1)
+        return replace(cost, seconds=cost.seconds / gain)
+    return cost
 
 
 def _compute(batch: Batch, allowance: Allowance) -> Outcome:

@@ -145,7 +145,8 @@ def _as_ranges(validity: xr.Dataset) -> xr.Dataset:
         return np.nan if np.isnan(lower) else f"{lower:.3g} … {upper:.3g}"
 
     ranges = xr.apply_ufunc(np.vectorize(text, [object]), validity.lower, validity.upper)
-    return xr.Dataset(ranges.dropna("formula", how="all").to_dataset("formula"))
+    held: xr.DataArray = ranges.dropna("formula", how="all")
+    return xr.Dataset({name: held.sel(formula=name, drop=True) for name in held.formula.values})
 
 
 def _exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:

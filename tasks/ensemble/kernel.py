@@ -156,7 +156,7 @@ def _forces(
 def advance(
     phase: Phases,
     state: Words,
-    steps: int,
+    steps: int | np.int64,
     dt: f32,
     m: i32,
     label: Ints,
@@ -262,7 +262,8 @@ def simulate_tile(
     for time in range(len(whole_steps)):
         advance(phase, state, whole_steps[time], dt, m, label, coupling, noise, heun)
         if last_step[time] > 0:
-            advance(phase, state, 1, last_step[time], m, label, coupling, noise, heun)
+            # Not a plain 1, for which Numba would compile `advance` a second time.
+            advance(phase, state, np.int64(1), last_step[time], m, label, coupling, noise, heun)
         if counts.shape[1]:
             count_order(phase, m, lanes, counts[time])
         for n in range(len(modes)):

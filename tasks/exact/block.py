@@ -1,7 +1,8 @@
 """One block of H: its name, and its basis and matrices at a truncation."""
 
 from collections import OrderedDict
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from threading import Lock
 from weakref import WeakValueDictionary
@@ -15,10 +16,11 @@ from tasks.exact.forces import Forces
 from tasks.exact.hamiltonian import Hamiltonian, assemble
 from tasks.exact.orbits import Orbits
 from tasks.exact.sectors import Sector, ground_sector, relabelled
-from tasks.exact.truncation import Truncation
+from tasks.exact.truncation import Rung, Truncation
 
 _MOST_CLASSES = 20
 _CACHED_STATES = 30_000
+_SMALL_STATES, _SMALL_BYTES = 200, 2e7
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Label:
 @dataclass(frozen=True, eq=False)
 class Block:
     label: Label
+    truncation: Truncation
     basis: Basis
     orbits: Orbits
 
@@ -50,7 +53,24 @@ class Block:
 
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
-        return assemble(self.forces(), self.label.classes.pattern, self.label.m)
+        keys = self.orbits.keys
+        if larger := self._worth_cutting_from():
+            return larger.hamiltonian.restricted(keys)
+        return assemble(self.forces(), self.label.classes.pattern, self.label.m, keys)
+
+    def _worth_cutting_from(self) -> "Block | None":
+        """Assembling any small block takes about as long, so one serves several rungs."""
+        rung = self.truncation
+        if (
+            not isinstance(rung, Rung)
+            or not 0 < len(self.basis) < _SMALL_STATES
+            or rung.index % 8 == 7
+        ):
+            return None
+        with suppress(TooLargeError):
+            larger = build(self.label, replace(rung, index=rung.index + 1), _SMALL_BYTES)
+            return larger if len(larger.basis) < 2.5 * _SMALL_STATES else None
+        return None
 
     def forces(self) -> Forces:
         return Forces(self.basis, self.orbits, self.label.classes, self.label.m)
@@ -110,7 +130,7 @@ def build(label: Label, truncation: Truncation, memory: float, bodies: int = 3) 
         basis = enumerate_basis(label.sector, label.K, label.m, truncation, memory)
         relabellings = label.classes.relabellings if label.symmetric else ()
         group = [p for p in relabellings if relabelled(label.sector, p) == label.sector]
-        block = Block(label, basis, Orbits.of(basis, group, mirror=label.mirror))
+        block = Block(label, truncation, basis, Orbits.of(basis, group, mirror=label.mirror))
         _cache.alive[label, truncation] = block
     _cache.touch(block)
     require_memory(block.bytes_needed(bodies), memory, f"a block of {block.size:,} states")

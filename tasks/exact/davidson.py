@@ -11,25 +11,35 @@ from tasks.arrays import Floats
 from tasks.exact.dense import Vectors, condition_numbers, eigenpairs
 
 _SPARE_VECTORS = 2
+_SPARE_SLACK = 0.03  # of a spare level's distance from those that are wanted
 _SEED_STATES = 60
 _MOST_ITERATIONS = 600
 
 
 def davidson(
-    matrix: csr_array, count: int, residual: float, ceiling: float = np.inf, *, hermitian: bool
-) -> tuple[Vectors, Vectors, Floats]:
+    matrix: csr_array,
+    count: int,
+    residual: float,
+    ceiling: float = np.inf,
+    *,
+    hermitian: bool,
+    guess: Floats | None = None,
+) -> tuple[Vectors, Vectors, Floats, Floats]:
     """The `count` eigenvalues of least real part, their unit vectors (columns) and error bounds.
 
     Stops when every residual is below `residual`, or at the limit of iterations; the bounds,
     residual times condition number, tell which. Levels above `ceiling` are only roughly placed.
     A conjugate pair is never split, so there may be one level more.
+
+    Last comes a `guess` for a similar matrix: the span of these vectors and a few more. With one,
+    it is taken as known which levels are the lowest, so the spare ones are only roughly placed.
     """
     diagonal, width = matrix.diagonal(), count + _SPARE_VECTORS
     capacity = max(8 * width, 32)
     space = np.empty((len(diagonal), capacity + 2 * width), order="F")
     image = np.empty_like(space)
     used, projected, previous = 0, np.empty((0, 0)), np.empty((0, 0))
-    directions = _start(matrix, diagonal, width, hermitian)
+    directions = _start(matrix, diagonal, width, hermitian) if guess is None else guess
     for _ in range(_MOST_ITERATIONS):
         fresh = _orthonormal(directions, space[:, :used])
         old, used = used, used + fresh.shape[1]
@@ -43,7 +53,10 @@ def davidson(
         vectors = _combine(space[:, :used], ritz)
         residuals = _combine(image[:, :used], ritz) - vectors * values
         norms = np.linalg.norm(residuals, axis=0)
-        unfinished = norms >= np.maximum(residual, 1e-3 * (values.real - ceiling))
+        slack = 1e-3 * (values.real - ceiling)
+        if guess is not None:
+            slack = np.maximum(slack, _SPARE_SLACK * (values.real - values[count - 1].real))
+        unfinished = norms >= np.maximum(residual, slack)
         if used == old or not unfinished[:count].any():
             break
         # Kept positive, as in LOBPCG, so that the search runs downhill and cannot stall.
@@ -61,7 +74,7 @@ def davidson(
         previous = current
     errors = norms if hermitian else norms * condition_numbers(every)[:width]
     count += int(values[count - 1].imag < 0)
-    return values[:count], vectors[:, :count], errors[:count]
+    return values[:count], vectors[:, :count], errors[:count], _real_span(vectors)
 
 
 def _start(matrix: csr_array, diagonal: Floats, width: int, hermitian: bool) -> Floats:

@@ -1,12 +1,14 @@
 """The lowest eigenpairs of one block at many couplings, by whichever method is faster."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from tasks.arrays import Floats, Ints
 from tasks.errors import require_memory
+from tasks.exact.bloch import LANES, lowest_pairs
 from tasks.exact.davidson import davidson
 from tasks.exact.defective import PAIR_NOISE, PAIR_WIDTH, exact_pair
 from tasks.exact.dense import Vectors, dual_vectors, eigenpairs
@@ -14,6 +16,7 @@ from tasks.exact.hamiltonian import Hamiltonian
 from tasks.exact.problem import Problem
 
 _EPSILON = float(np.finfo(float).eps)
+SIDE_BY_SIDE_STATES = 48
 _STACK_ENTRIES = 250_000
 # Rounding moves even a defective level by no more than a root of the precision.
 WORST_ROUNDING = 1e-4
@@ -36,13 +39,27 @@ class Eigensystem:
 
 
 def eigensystems(
-    H: Hamiltonian, problem: Problem, points: Ints, count: int, ceiling: Floats | None = None
+    H: Hamiltonian,
+    problem: Problem,
+    points: Ints,
+    count: int,
+    ceiling: Floats | None = None,
+    *,
+    climbing: Hashable = None,
 ) -> Iterator[Eigensystem]:
     """At least the `count` lowest levels, or all that there are, a few points at a time.
 
     A caller that needs neither `left` nor precision above some energy passes that energy, for
-    every point of the problem, as `ceiling`.
+    every point of the problem, as `ceiling`. One that follows the lowest level up the ladder
+    names its block as `climbing`, and each rung then starts from the one before.
     """
+    many_small = H.size <= SIDE_BY_SIDE_STATES and len(points) >= LANES
+    if many_small and count == 1 and ceiling is None and not H.hermitian:
+        if system := _side_by_side(H, problem, points):
+            yield system
+            if len(system.points) == len(points):
+                return
+            points = np.setdiff1d(points, system.points, assume_unique=True)
     small = H.size <= (120 + 30 * count if H.hermitian else 50 + 15 * count)
     # At extreme coupling the kinetic energy no longer guides the iteration.
     if small or (H.size <= 1500 and np.abs(problem.gamma_bar[points]).max() > 100):
@@ -53,7 +70,25 @@ def eigensystems(
     else:
         require_memory(300 * count * H.size, problem.memory, f"{count} levels of {H.size:,} states")
         for point in points:
-            yield _iterative(H, problem, point, count, None if ceiling is None else ceiling[point])
+            limit = None if ceiling is None else ceiling[point]
+            yield _iterative(H, problem, point, count, limit, climbing if count == 1 else None)
+
+
+def _side_by_side(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem | None:
+    """At those of the points where Bloch's iteration succeeds, if there are any."""
+    coefficients = np.array(H.coefficients(problem.gamma_bar[points], problem.gamma[points]))
+    if (found := lowest_pairs(H.dense_terms, coefficients)) is None:
+        return None
+    values, right, left, residual = found
+    rounding = 4 * _EPSILON * np.abs(H.dense_terms).sum(axis=2).max(axis=1) @ np.abs(coefficients)
+    with np.errstate(all="ignore"):  # where the iteration has run away
+        parts = left.view(float)
+        noise = (rounding + residual)[:, None] * np.sqrt(np.einsum("pls,pls->pl", parts, parts))
+    sound = (noise < np.minimum(problem.tolerance[points, None] / 4, 1e-10)).all(axis=1)
+    if sound.all():
+        return Eigensystem(points, values, noise, right, left)
+    kept = (each[sound] for each in (points, values, noise, right, left))
+    return Eigensystem(*kept) if sound.any() else None
 
 
 def _dense(H: Hamiltonian, problem: Problem, points: Ints, count: int) -> Eigensystem:
@@ -78,17 +113,31 @@ def _dense(H: Hamiltonian, problem: Problem, points: Ints, count: int) -> Eigens
 
 
 def _iterative(
-    H: Hamiltonian, problem: Problem, point: int, count: int, ceiling: float | None
+    H: Hamiltonian,
+    problem: Problem,
+    point: int,
+    count: int,
+    ceiling: float | None,
+    climbing: Hashable,
 ) -> Eigensystem:
     matrix = H.sparse(problem.gamma_bar[point], problem.gamma[point])
     # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
     wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
     limit = np.inf if ceiling is None else ceiling
-    values, right, noise = davidson(matrix, count, residual, limit, hermitian=H.hermitian)
+
+    def solve(side: str, matrix: csr_array, limit: float) -> tuple[Vectors, Vectors, Floats]:
+        name = (climbing, side, problem.gamma_bar[point], problem.gamma[point])
+        guess = problem.guesses.take(name, H.keys) if climbing else None
+        *found, guess = davidson(matrix, count, residual, limit, hermitian=H.hermitian, guess=guess)
+        if climbing:
+            problem.guesses.keep(name, H.keys, guess)
+        return found[0], found[1], found[2]
+
+    values, right, noise = solve("right", matrix, limit)
     left = right.T
     if ceiling is None and not H.hermitian:
-        _, duals, left_noise = davidson(matrix.T.tocsr(), count, residual, hermitian=False)
+        _, duals, left_noise = solve("left", matrix.T.tocsr(), np.inf)
         # The two sets can differ in their last level, which then gets no weight.
         left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
         noise = np.maximum(noise, left_noise.max())

@@ -68,7 +68,7 @@ class Ground:
     def _solve(self, rung: int, points: Ints, into: GroundState) -> None:
         H = self.problem.block(self.label, rung).hamiltonian
         uniform = H.terms[0].diagonal().argmin()  # where a positive function has a positive entry
-        for system in eigensystems(H, self.problem, points, count=1):
+        for system in eigensystems(H, self.problem, points, count=1, climbing=self.label):
             left = _real_unit(system.left[:, 0])
             into.left[system.points] = left * np.copysign(1, left[:, [uniform]])
             into.right[system.points] = _real_unit(system.right[:, :, 0])

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from tasks.arrays import Floats
+from tasks.arrays import Floats, Ints, Keys
 from tasks.exact.forces import Forces
 
 
@@ -26,13 +26,17 @@ class Hamiltonian:
     """
 
     terms: tuple[csr_array, ...]
+    keys: Keys  # of the states, which keep them at every truncation
 
     @staticmethod
     def direct_sum(parts: Sequence["Hamiltonian"]) -> "Hamiltonian":
         if len(parts) == 1:
             return parts[0]
         by_term = zip(*(part.terms for part in parts), strict=True)
-        return Hamiltonian(tuple(sparse.block_diag(term, "csr") for term in by_term))
+        return Hamiltonian(
+            tuple(sparse.block_diag(term, "csr") for term in by_term),
+            np.concatenate([part.keys for part in parts]),
+        )
 
     @property
     def size(self) -> int:
@@ -42,10 +46,16 @@ class Hamiltonian:
     def hermitian(self) -> bool:
         return len(self.terms) == 3
 
+    def restricted(self, keys: Keys) -> "Hamiltonian":
+        """To the states of a smaller truncation. Both sets of keys must be sorted."""
+        place = np.searchsorted(keys, self.keys)
+        place[keys[np.minimum(place, len(keys) - 1)] != self.keys] = -1
+        return Hamiltonian(tuple(_submatrix(term, place, len(keys)) for term in self.terms), keys)
+
     def dense(self, gamma_bar: Floats, gamma: Floats) -> Floats:
         """One matrix for each pair of couplings: (point, size, size)."""
         coefficients = self.coefficients(gamma_bar, gamma)
-        return np.asarray(np.einsum("tp,tij->pij", np.array(coefficients), self._dense_terms))
+        return np.asarray(np.einsum("tp,tij->pij", np.array(coefficients), self.dense_terms))
 
     def sparse(self, gamma_bar: float, gamma: float) -> csr_array:
         coefficients = self.coefficients(gamma_bar, gamma)
@@ -57,13 +67,21 @@ class Hamiltonian:
         return [gamma**0, gamma_bar, gamma_bar**2, gamma_bar * gamma, gamma][: len(self.terms)]
 
     @cached_property
-    def _dense_terms(self) -> Floats:
+    def dense_terms(self) -> Floats:
         return np.array([term.toarray() for term in self.terms])
 
 
-def assemble(forces: Forces, pattern: Floats, m: int) -> Hamiltonian:
+def _submatrix(matrix: csr_array, place: Ints, size: int) -> csr_array:
+    """`place` has each state's new index, or −1. SciPy's own indexing takes five times as long."""
+    rows, columns = np.repeat(place, np.diff(matrix.indptr)), place[matrix.indices]
+    kept = (rows >= 0) & (columns >= 0)
+    starts = np.searchsorted(rows[kept], np.arange(size + 1)).astype("i4")
+    return csr_array((matrix.data[kept], columns[kept].astype("i4"), starts), shape=(size, size))
+
+
+def assemble(forces: Forces, pattern: Floats, m: int, keys: Keys) -> Hamiltonian:
     uniform = forces.uniform
     terms = [forces.kinetic(), -m / 2 * forces.order(), forces.product(uniform, uniform) / 4]
     if pattern.any():
         terms += [forces.product(uniform, pattern) / 2, forces.transport(pattern)]
-    return Hamiltonian(tuple(terms))
+    return Hamiltonian(tuple(terms), keys)

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tasks.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
-from tasks.exact.eigensystem import Eigensystem, eigensystems
+from tasks.exact.eigensystem import SIDE_BY_SIDE_STATES, Eigensystem, eigensystems
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
 from tasks.exact.moments import LEAST_AMPLITUDE, SAME_LEVEL, moment_labels, moment_space
@@ -80,7 +80,7 @@ class _Mode:
         while len(points):
             count = int(self._levels_needed[points].min())
             now = points[self._levels_needed[points] == count]
-            for system in eigensystems(H, self._problem, now, count):
+            for system in eigensystems(H, self._problem, now, count, climbing=self):
                 state = self._ground.at(rung, system.points)
                 # Reciprocal coupling mixes all states of the block, however faintly.
                 generic = H.hermitian & (self._problem.gamma_bar[system.points] != 0)
@@ -106,6 +106,21 @@ class _Mode:
         return np.asarray(done)
 
 
+def _unsolved(
+    system: Eigensystem, left: Floats, right: Floats, overlap: Complexes, content: Complexes
+) -> Floats:
+    """How large the unnormalized share of a level that was not solved for can be.
+
+    At γ ≠ 0 shares can cancel, so their sum does not tell. What is left of the two vectors does.
+    """
+    rest_left = left - np.einsum("pl,pls->ps", overlap, system.left).real
+    rest_right = right - np.einsum("psl,pl->ps", system.right, content).real
+    squares = [np.einsum("ps,ps->p", rest, rest) for rest in (rest_left, rest_right)]
+    # Oblique eigenvectors could exceed this. A small block is cheap to solve whole, so be surer.
+    margin = 3 if left.shape[1] <= SIDE_BY_SIDE_STATES else 1
+    return np.asarray(margin * np.sqrt(squares[0] * squares[1]))
+
+
 def _governing_levels(
     system: Eigensystem, left: Floats, right: Floats, all_appear: Bools
 ) -> tuple[Complexes, Floats, Bools]:
@@ -113,8 +128,13 @@ def _governing_levels(
     overlap = np.einsum("ps,psl->pl", left, system.right)
     norm, total = np.linalg.norm(left, axis=1), np.einsum("ps,ps->p", left, right)
     scale = np.where(total == 0, np.inf, total)[:, None]
-    share = (overlap * np.einsum("pls,ps->pl", system.left, right)).real / scale
-    unsolved = np.abs(1 - share.sum(axis=1))
+    content = np.einsum("pls,ps->pl", system.left, right)
+    share = (overlap * content).real / scale
+    unsolved = (
+        0
+        if system.complete
+        else _unsolved(system, left, right, overlap, content) / abs(scale[:, 0])
+    )
 
     # A degenerate level is one level, even if rounding has split it, and so is a conjugate pair.
     levels = system.values.real + 1j * np.abs(system.values.imag)

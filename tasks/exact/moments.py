@@ -25,8 +25,10 @@ def moment_labels(problem: Problem, mode: int) -> list[Label]:
 def observable(ground: Ground, label: Label, rung: int, weights: Floats) -> csr_array:
     """Σ_j w_j exp(iKθ_j), with a weight for each class, from the ground block to another."""
     source, target = (ground.problem.block(each, rung) for each in (ground.label, label))
-    matrix = harmonic_sum(source.basis, target.basis, label.K, label.m, weights)
-    return target.orbits.sums.T @ matrix @ source.orbits.sums
+    entries, to, start = harmonic_sum(source.basis, target.basis, label.K, label.m, weights)
+    entries *= target.orbits.weights[to] * source.orbits.weights[start]
+    places = target.orbits.orbit_of_state[to], source.orbits.orbit_of_state[start]
+    return csr_array((entries, places), shape=(target.size, source.size))
 
 
 def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Hamiltonian, csr_array]:
@@ -35,9 +37,9 @@ def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Hamiltonian, csr
     everyone = np.ones(len(problem.classes.sizes))
     # One sector stands for the normalized sum over all that are relabellings of it.
     parts = [
-        len(orbit(label.sector, label.classes)) ** 0.5 * observable(ground, label, rung, everyone)
+        observable(ground, label, rung, len(orbit(label.sector, label.classes)) ** 0.5 * everyone)
         for label in labels
     ]
     blocks = [problem.block(label, rung) for label in labels]
     H = Hamiltonian.direct_sum([block.hamiltonian for block in blocks if block.size])
-    return H, sparse.vstack(parts, "csr")
+    return H, parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")

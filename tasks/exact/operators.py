@@ -93,8 +93,10 @@ def _squared_amplitudes(basis: Basis, state: Ints, row: Ints, slot: Ints) -> Flo
     return np.asarray(squared)
 
 
-def harmonic_sum(source: Basis, target: Basis, mode: int, m: int, weights: Floats) -> csr_array:
-    """Σ_j w_j exp(i mode θ_j), with a weight for each class, of shape (target, source).
+def harmonic_sum(
+    source: Basis, target: Basis, mode: int, m: int, weights: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """Σ_j w_j exp(i mode θ_j), with a weight for each class: entries, their targets and sources.
 
     `source` must be in the ground sector, and `target` in one with single rows.
     """
@@ -109,8 +111,7 @@ def harmonic_sum(source: Basis, target: Basis, mode: int, m: int, weights: Float
     amplitude = weights[rows.class_[row]] * np.sqrt(
         source.boxes[state, row, slot] * (already_there + 1)
     )
-    kept = np.isin(keys, target.keys)
-    return csr_array(
-        (amplitude[kept], (np.searchsorted(target.keys, keys[kept]), state[kept])),
-        shape=(len(target), len(source)),
-    )
+    place = np.searchsorted(target.keys, keys)
+    kept = np.flatnonzero(place < len(target))
+    kept = kept[target.keys[place[kept]] == keys[kept]]
+    return amplitude[kept], place[kept], state[kept]

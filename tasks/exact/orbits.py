@@ -19,6 +19,7 @@ class Orbits:
 
     orbit_of_state: Ints
     representative: Ints  # one state of each orbit
+    keys: Keys  # the least in each orbit, rising
     # One state of each orbit of the relabellings alone, and the sizes of those orbits.
     samples: Ints
     sample_sizes: Ints
@@ -30,8 +31,8 @@ class Orbits:
         _, samples, sizes = np.unique(lowest, return_index=True, return_counts=True)
         if mirror:
             lowest = np.minimum(lowest, _lowest_image(basis, group, sign=-1))
-        _, representative, orbit = np.unique(lowest, return_index=True, return_inverse=True)
-        return Orbits(orbit, representative, samples, sizes)
+        keys, representative, orbit = np.unique(lowest, return_index=True, return_inverse=True)
+        return Orbits(orbit, representative, keys, samples, sizes)
 
     @property
     def count(self) -> int:
@@ -41,6 +42,11 @@ class Orbits:
     def sums(self) -> csr_array:
         """The isometry, of shape (state, orbit)."""
         return self._normalized(self.orbit_of_state, np.ones(len(self.orbit_of_state)))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The amplitude of each state in its orbit's sum."""
+        return np.asarray(np.bincount(self.orbit_of_state) ** -0.5)[self.orbit_of_state]
 
     def bracket(self, pairs: Iterable[tuple[csr_array, csr_array]]) -> csr_array:
         """The matrix of Σ A†B between the orbits, for pairs (A, B) stored as (source, target).

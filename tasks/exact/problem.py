@@ -1,7 +1,7 @@
 """A batch of points that share their matrices, in units in which D = 1."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,13 +10,14 @@ from tasks.arrays import Floats, Ints
 from tasks.checks import positive, refuse, whole
 from tasks.classes import Classes
 from tasks.exact.block import Block, Label, build, require_few_classes
+from tasks.exact.guesses import Guesses
 from tasks.exact.truncation import Truncation, ladder
 from tasks.model import Model
 
 Ell = int | Literal["auto"]
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
-_MOST_POINTS = 1024
+_MOST_POINTS = 4096
 # The index array for a problem of one point.
 ONLY_POINT = np.zeros(1, np.int64)
 
@@ -42,6 +43,7 @@ class Problem:
     tolerance: Floats
     memory: float
     bodies: int = 3  # the most particles in one term: 3 in H, and 2 in L
+    guesses: Guesses = field(default_factory=Guesses)
 
     @staticmethod
     def of(

@@ -1,10 +1,13 @@
 """What the benchmarks share."""
 
+import json
 import os
+import subprocess
 import sys
 import time
 from itertools import chain
 
+_UNITS = {"s": 1, "ms": 1e-3, "µs": 1e-6}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -28,3 +31,40 @@ def table(header, rows):
     for cells in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
     print(flush=True)
+
+
+def in_new_process(function, *arguments, **environment):
+    """The result of a function of a benchmark, and the process's peak memory in bytes."""
+    module = sys.modules[function.__module__].__spec__.name
+    program = (
+        f"import json, re, sys; from {module} import {function.__name__} as function; "
+        "result = function(*json.loads(sys.argv[1])); "
+        "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]; "
+        "print(json.dumps([result, 1024 * int(peak)]))"
+    )
+    command = [sys.executable, "-c", program, json.dumps(arguments)]
+    return json.loads(subprocess.check_output(command, env=os.environ | _ONE_THREAD | environment))
+
+
+def duration(seconds):
+    unit, size = next(((u, s) for u, s in _UNITS.items() if seconds >= s), ("ns", 1e-9))
+    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+
+
+class Comparison:
+    """A table of times beside baselines. `finish` exits with 1 if a row misses its target."""
+
+    def __init__(self):
+        self._rows, self._missed = [], False
+
+    def add(self, work, baseline, theirs, ours, must=None):
+        ratio = theirs / ours
+        missed = must is not None and ratio < must
+        self._missed |= missed
+        target = "" if must is None else f"{must:,}×" + " MISSED" * missed
+        shown = f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.1f}×"
+        self._rows.append([work, baseline, duration(theirs), duration(ours), shown, target])
+
+    def finish(self, *, also_missed=False):
+        table(["work", "baseline", "its time", "ours", "ratio", "target"], self._rows)
+        sys.exit(int(self._missed or also_missed))

@@ -14,6 +14,7 @@ from sweep.kinds.kind import Cost, Kind
 from sweep.store.layout import Layout, Variable
 from tasks.checks import Checked
 from tasks.outcome import Outcome, Status
+from tests.benchmarks.harness import table
 from tests.sweep.coordinator.toy import registered
 
 
@@ -69,16 +70,14 @@ def bare_dask(client, tasks, numbers):
 
 
 def main():
-    print("| result of a task | tasks/s | MB/s | bare Dask, storing nothing | ratio |")
-    print("| --- | --- | --- | --- | --- |")
+    rows = []
     with local_cluster(workers=2) as client:
         swept(client, 10, 1)
         for numbers, tasks in ((125, 3000), (12_500, 2000), (125_000, 600)):
             ours, bare = (tasks / way(client, tasks, numbers) for way in (swept, bare_dask))
-            print(
-                f"| {8 * numbers / 1000:,.0f} kB | {ours:.0f} | {ours * 8e-6 * numbers:.3g} "
-                f"| {bare:.0f} tasks/s | {ours / bare:.2f} |"
-            )
+            rates = [f"{ours:.0f}", f"{ours * 8e-6 * numbers:.3g}", f"{bare:.0f} tasks/s"]
+            rows.append([f"{8 * numbers / 1000:,.0f} kB", *rates, f"{ours / bare:.2f}"])
+    table(["result of a task", "tasks/s", "MB/s", "bare Dask", "ratio"], rows)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,8 @@
+import ast
+import os
+import platform
+import subprocess
+import sys
 import tracemalloc
 from itertools import pairwise
 
@@ -5,7 +10,7 @@ import numpy as np
 import pytest
 
 import tasks
-from tasks.ensemble.langevin import Ensemble, LangevinSettings
+from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings
 from tasks.ensemble.tally import Tally
 from tasks.model import Model
 from tasks.recording import Initial, Record
@@ -143,3 +148,52 @@ def test_an_unknown_relaxation_time_asks_for_a_burn_in():
 def test_a_steady_start_that_would_never_finish_is_refused(keys, message):
     with pytest.raises(tasks.InputError, match=message):
         tasks.langevin(4, 1, -1, state="steady", **keys)
+
+
+def test_blocks_are_independent():
+    record = Record(times=tuple(range(1, 401)), modes=(1,))
+    ensemble = Ensemble(Model(D=9), 0, 0, LangevinSettings(dt=1), Initial(), record)
+    tallies = [ensemble.simulate(block * BLOCK, block * BLOCK + 100) for block in (0, 1, 2, 10**7)]
+    series = [ensemble.outcome(tally).values["moment"].real.ravel() for tally in tallies]
+    assert abs(np.corrcoef(series)[np.triu_indices(4, 1)]).max() < 4 / np.sqrt(400)
+
+
+@pytest.mark.slow
+def test_no_bias_shows_in_a_hundred_million_realizations():
+    point, keys = (2, 1, 0.5, 1), {"angles": [0, 1], "times": [0.5, 2], "particles": [0, 1]}
+    simulated = tasks.langevin(*point, **keys, realizations=10**8)
+    difference = simulated.particle_moment - tasks.evolution(*point, **keys).particle_moment
+    assert (abs(difference) < 3 * simulated.particle_moment_error).all()
+    assert simulated.particle_moment_error.max() <= 1e-4
+
+
+@pytest.mark.parametrize("scheme", ["euler", "heun"])
+def test_a_million_steps_of_pure_drift_follow_the_closed_form(scheme):
+    # Without noise, Δ = θ₁ − θ₀ obeys tan(Δ/2) = tan(Δ₀/2) exp(−2Γ̄t).
+    keys = {"angles": [0, 2], "times": [1], "modes": [1], "particles": [0, 1], "D": 1e-12}
+    result = tasks.langevin(2, 1, 0.5, **keys, dt=1e-6, scheme=scheme, realizations=2)
+    first, second = -np.angle(result.particle_moment.ravel())
+    assert second - first == pytest.approx(2 * np.arctan(np.tan(1) / np.e), abs=5e-6)
+    assert first + second == pytest.approx(2, abs=5e-6)
+
+
+@pytest.mark.slow
+def test_no_bias_shows_after_a_million_noisy_steps():
+    point, keys = (2, 1, 0.5, 1), {"angles": [0, 1], "times": [0.1], "particles": [0, 1]}
+    simulated = tasks.langevin(*point, **keys, dt=1e-7, scheme="euler", realizations=20_000)
+    difference = simulated.particle_moment - tasks.evolution(*point, **keys).particle_moment
+    assert (abs(difference) < 3 * simulated.particle_moment_error).all()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the processors named are x86")
+@pytest.mark.parametrize(("processor", "tolerance"), [("haswell", 0), ("generic", 1e-6)])
+def test_other_processors_give_the_same_numbers(processor, tolerance):
+    call = "tasks.langevin(3, 1, 0.5, 1, times=[1], realizations=10_000).moment.ravel().tolist()"
+    env = os.environ | {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", f"import tasks; print({call})"], env=env
+    )
+    np.testing.assert_allclose(
+        ast.literal_eval(printed.decode()), eval(call), rtol=0, atol=tolerance
+    )

@@ -3,15 +3,19 @@ import pytest
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 
+from tasks.exact import eigensystem
+from tasks.exact.bloch import lowest_pairs
 from tasks.exact.davidson import davidson
+from tasks.exact.levels import EdSettings, diagonalize
 from tasks.exact.propagator import propagate
+from tasks.model import Model
 from tests import dense
 
 
 @pytest.mark.parametrize(("gamma_bar", "gamma"), [(0, 0), (0.01, 0), (1, 0), (0.5, 1), (0, 4)])
 def test_davidson_finds_every_copy_of_a_level(gamma_bar, gamma):
     matrix = dense.hamiltonian(3, 1, gamma_bar, gamma, ell=4)
-    values, vectors, errors = davidson(matrix, 9, 1e-9, hermitian=not gamma)
+    values, vectors, errors, _ = davidson(matrix, 9, 1e-9, hermitian=not gamma)
     expected = np.sort(np.linalg.eigvals(matrix.toarray()).real)
     np.testing.assert_allclose(values.real[:9], expected[:9], atol=1e-8)
     np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-8)
@@ -39,3 +43,41 @@ def test_propagation_through_a_jordan_block():
 def test_a_runaway_gives_nan():
     values, _ = propagate(csr_array([[1.0]]), np.ones(1), np.eye(1), np.array([1, 1e4]), 1e-12)
     np.testing.assert_allclose(values[0], [np.e, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("model", "ell", "reach"),
+    [
+        (Model(2, 1), 8, 3),
+        (Model(2, 1), "auto", 12),
+        (Model(2, 2), "auto", 6),
+        (Model(2, 3, pattern=[[0, 1], [0.3, 0]]), 7, 6),
+        (Model(3, 1), 2, 4),
+        (Model(3, 1, pattern="two-groups"), 3, 2),
+    ],
+)
+def test_many_points_side_by_side_agree_with_lapack(model, ell, reach, monkeypatch):
+    rng = np.random.default_rng(0)
+    gamma_bar, gamma = rng.uniform(-reach, reach, (2, 1000)) * rng.random(1000)
+    gamma_bar[:3], gamma[:3] = [0, 1, 1], [1e-9, 1.1335802136, 1]  # degenerate or exceptional
+    settings, solved, fast = EdSettings(levels=0), [], eigensystem._side_by_side
+
+    def counting(*arguments):
+        system = fast(*arguments)
+        solved.append(len(system.points) if system else 0)
+        return system
+
+    monkeypatch.setattr(eigensystem, "_side_by_side", counting)
+    ours = diagonalize(model, ell, gamma_bar, gamma, settings, 1e9)
+    monkeypatch.setattr(eigensystem, "_side_by_side", lambda *_: None)
+    theirs = diagonalize(model, ell, gamma_bar, gamma, settings, 1e9)
+    assert max(solved) > 300
+    np.testing.assert_array_equal(ours.status, theirs.status)
+    for name in ("mass", "frequency", "principal_mass", "principal_weight"):
+        np.testing.assert_allclose(ours.values[name], theirs.values[name], rtol=0, atol=1e-8)
+
+
+def test_a_lower_level_outside_the_wave_operators_space_is_not_missed():
+    terms = np.array([np.diag([0.0, 5, 5]), [[0, 0, 0], [0, 0, 1], [0, 1, 0]]])
+    values, *_, residual = lowest_pairs(terms, np.array([[1.0, 1], [4, 6]]))
+    assert (values[0, 0], residual[0], residual[1]) == (0, 0, np.inf)  # the second has −1

@@ -1,0 +1,37 @@
+"""Cold starts: the command's help, and what compiling costs the first process and later ones."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from tempfile import TemporaryDirectory
+
+from tests.benchmarks.harness import duration, table, timed
+from tests.commands import COMMAND
+
+KERNELS = {"Langevin": "tasks.ensemble.kernel", "small matrices": "tasks.exact.bloch"}
+
+
+def seconds(command, repeats=1, **environment):
+    options = {"check": True, "capture_output": True, "env": os.environ | environment}
+    return timed(partial(subprocess.run, command, **options), repeats)[0]
+
+
+def main():
+    times = {
+        "bare Python": seconds([sys.executable, "-c", "pass"], 5),
+        "`sweep --help`": seconds([*COMMAND, "--help"], 5),
+    }
+    with TemporaryDirectory() as cache:
+        for name, module in KERNELS.items():
+            load = [sys.executable, "-c", f"import {module}; {module}.KERNELS.load()"]
+            for when in ("the first time on a machine", "later"):
+                times[f"import, and load the kernel for {name}, {when}"] = seconds(
+                    load, NUMBA_CACHE_DIR=cache
+                )
+    table(["a new process", "time"], [[name, duration(time)] for name, time in times.items()])
+    sys.exit(int(times["`sweep --help`"] > 0.5))
+
+
+if __name__ == "__main__":
+    main()
