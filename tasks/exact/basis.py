@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tasks.arrays import Floats, Ints, Keys
+from tasks.arrays import Bools, Floats, Ints, Keys
 from tasks.errors import require_memory
 from tasks.exact.sectors import Sector
 from tasks.exact.truncation import Truncation
@@ -66,6 +66,12 @@ class Basis:
     def total(self, one_body: Ints | Floats) -> Floats:
         """Σ_i f(k_i) for each state, given f at `rows.momenta`."""
         return np.asarray(np.einsum("srk,rk->s", self.boxes, one_body), float)
+
+    def kept_by(self, truncation: Truncation) -> Bools:
+        return self.total(truncation.cost(self.rows.momenta)) <= truncation.budget + _SLACK
+
+    def among(self, kept: Bools) -> "Basis":
+        return Basis(self.rows, self.boxes[kept], self.keys[kept])
 
 
 def fingerprint(class_: Ints, level: Ints, momentum: Ints) -> Keys:

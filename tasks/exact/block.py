@@ -2,8 +2,8 @@
 
 from collections import OrderedDict
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from threading import Lock
 from weakref import WeakValueDictionary
 
@@ -13,14 +13,15 @@ from tasks.classes import Classes
 from tasks.errors import TooLargeError, require_memory
 from tasks.exact.basis import Basis, enumerate_basis
 from tasks.exact.forces import Forces
-from tasks.exact.hamiltonian import Hamiltonian, assemble
+from tasks.exact.hamiltonian import Hamiltonian
 from tasks.exact.orbits import Orbits
 from tasks.exact.sectors import Sector, ground_sector, relabelled
 from tasks.exact.truncation import Rung, Truncation
 
 _MOST_CLASSES = 20
 _CACHED_STATES = 30_000
-_SMALL_STATES, _SMALL_BYTES = 200, 2e7
+_SMALL_STATES, _SMALL_BYTES = 450, 2e6
+_SMALL_RUNGS = (9, 5, 2)
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,9 @@ class Label:
 @dataclass(frozen=True, eq=False)
 class Block:
     label: Label
-    truncation: Truncation
     basis: Basis
     orbits: Orbits
+    whole: "Block | None" = None  # that this one was cut from
 
     @property
     def size(self) -> int:
@@ -54,23 +55,16 @@ class Block:
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
         keys = self.orbits.keys
-        if larger := self._worth_cutting_from():
-            return larger.hamiltonian.restricted(keys)
-        return assemble(self.forces(), self.label.classes.pattern, self.label.m, keys)
+        if self.whole:
+            return Hamiltonian.cut_from(self.whole.hamiltonian, keys)
+        # Not through `self`: such a cycle would keep a large block alive after its last use.
+        forces = partial(Forces, self.basis, self.orbits, self.label.classes, self.label.m)
+        return Hamiltonian.of(forces, self.label.classes.pattern, self.label.m, keys)
 
-    def _worth_cutting_from(self) -> "Block | None":
-        """Assembling any small block takes about as long, so one serves several rungs."""
-        rung = self.truncation
-        if (
-            not isinstance(rung, Rung)
-            or not 0 < len(self.basis) < _SMALL_STATES
-            or rung.index % 8 == 7
-        ):
-            return None
-        with suppress(TooLargeError):
-            larger = build(self.label, replace(rung, index=rung.index + 1), _SMALL_BYTES)
-            return larger if len(larger.basis) < 2.5 * _SMALL_STATES else None
-        return None
+    def cut(self, truncation: Truncation) -> "Block":
+        """The part that a smaller truncation keeps."""
+        kept = self.basis.kept_by(truncation)
+        return Block(self.label, self.basis.among(kept), self.orbits.among(kept), self)
 
     def forces(self) -> Forces:
         return Forces(self.basis, self.orbits, self.label.classes, self.label.m)
@@ -127,11 +121,37 @@ def build(label: Label, truncation: Truncation, memory: float, bodies: int = 3) 
     """The block, if it can be solved within `memory` bytes."""
     block = _cache.alive.get((label, truncation))
     if block is None:
-        basis = enumerate_basis(label.sector, label.K, label.m, truncation, memory)
-        relabellings = label.classes.relabellings if label.symmetric else ()
-        group = [p for p in relabellings if relabelled(label.sector, p) == label.sector]
-        block = Block(label, truncation, basis, Orbits.of(basis, group, mirror=label.mirror))
+        small = _small_block(label, truncation.N) if isinstance(truncation, Rung) else None
+        if small and truncation.budget <= small[0]:
+            block = small[1].cut(truncation)
+        else:
+            block = _block_of(
+                label, enumerate_basis(label.sector, label.K, label.m, truncation, memory)
+            )
         _cache.alive[label, truncation] = block
     _cache.touch(block)
     require_memory(block.bytes_needed(bodies), memory, f"a block of {block.size:,} states")
     return block
+
+
+def _block_of(label: Label, basis: Basis) -> Block:
+    relabellings = label.classes.relabellings if label.symmetric else ()
+    group = [p for p in relabellings if relabelled(label.sector, p) == label.sector]
+    return Block(label, basis, Orbits.of(basis, group, mirror=label.mirror))
+
+
+@lru_cache(maxsize=128)
+def _small_block(label: Label, N: int) -> tuple[float, Block] | None:
+    """The last of the first rungs that is still small, with its budget.
+
+    Any small block takes much the same time to build, so the rungs below are cut from this one.
+    """
+    for top in _SMALL_RUNGS:
+        with suppress(TooLargeError):
+            basis = enumerate_basis(
+                label.sector, label.K, label.m, Rung(top, N, label.m), _SMALL_BYTES
+            )
+            for rung in (Rung(index, N, label.m) for index in range(top, -1, -1)):
+                if (kept := basis.kept_by(rung)).sum() <= _SMALL_STATES:
+                    return rung.budget, _block_of(label, basis.among(kept))
+    return None

@@ -2,9 +2,10 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.linalg import eigh
 
 from tasks.arrays import Floats, Ints
 from tasks.errors import require_memory
@@ -17,6 +18,7 @@ from tasks.exact.problem import Problem
 
 _EPSILON = float(np.finfo(float).eps)
 SIDE_BY_SIDE_STATES = 48
+_ASSEMBLED_STATES = 3000
 _STACK_ENTRIES = 250_000
 # Rounding moves even a defective level by no more than a root of the precision.
 WORST_ROUNDING = 1e-4
@@ -54,12 +56,15 @@ def eigensystems(
     names its block as `climbing`, and each rung then starts from the one before.
     """
     many_small = H.size <= SIDE_BY_SIDE_STATES and len(points) >= LANES
-    if many_small and count == 1 and ceiling is None and not H.hermitian:
-        if system := _side_by_side(H, problem, points):
-            yield system
-            if len(system.points) == len(points):
-                return
-            points = np.setdiff1d(points, system.points, assume_unique=True)
+    suitable = many_small and count == 1 and ceiling is None and not H.hermitian
+    if suitable and (system := _side_by_side(H, problem, points)):
+        yield system
+        if len(system.points) == len(points):
+            return
+        points = np.setdiff1d(points, system.points, assume_unique=True)
+    if climbing and count == 1 and H.hermitian and len(points) == 1 and 40 < H.size <= 200:
+        yield _lowest_few(H, problem, points, climbing)
+        return
     small = H.size <= (120 + 30 * count if H.hermitian else 50 + 15 * count)
     # At extreme coupling the kinetic energy no longer guides the iteration.
     if small or (H.size <= 1500 and np.abs(problem.gamma_bar[points]).max() > 100):
@@ -91,6 +96,16 @@ def _side_by_side(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem
     return Eigensystem(*kept) if sound.any() else None
 
 
+def _lowest_few(H: Hamiltonian, problem: Problem, point: Ints, climbing: Hashable) -> Eigensystem:
+    """Of one symmetric matrix. They take a third of the time of all, and start the next rung."""
+    couplings = problem.gamma_bar[point], problem.gamma[point]
+    (matrix,) = H.dense(*couplings)
+    values, vectors = eigh(matrix, subset_by_index=(0, 2), check_finite=False)
+    problem.guesses.keep((climbing, "right", *(x.item() for x in couplings)), H.keys, vectors)
+    noise = np.full((1, 1), 4 * _EPSILON * np.abs(matrix).sum(axis=1).max())
+    return Eigensystem(point, values[None, :1], noise, vectors[None, :, :1], vectors.T[None, :1])
+
+
 def _dense(H: Hamiltonian, problem: Problem, points: Ints, count: int) -> Eigensystem:
     matrices = H.dense(problem.gamma_bar[points], problem.gamma[points])
     values, right = eigenpairs(matrices, hermitian=H.hermitian)
@@ -120,24 +135,30 @@ def _iterative(
     ceiling: float | None,
     climbing: Hashable,
 ) -> Eigensystem:
-    matrix = H.sparse(problem.gamma_bar[point], problem.gamma[point])
+    couplings = problem.gamma_bar[point], problem.gamma[point]
+    names = [(climbing, side, *couplings) for side in ("right", "left")]
+    guesses = [problem.guesses.take(name, H.keys) if climbing else None for name in names]
+    # Only a start from nothing needs entries of the matrix.
+    if H.unassembled and guesses[0] is not None and H.size > _ASSEMBLED_STATES:
+        matrix: Any = H.unassembled(couplings[0])
+    else:
+        matrix = H.sparse(*couplings)
     # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
     wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
-    limit = np.inf if ceiling is None else ceiling
 
-    def solve(side: str, matrix: csr_array, limit: float) -> tuple[Vectors, Vectors, Floats]:
-        name = (climbing, side, problem.gamma_bar[point], problem.gamma[point])
-        guess = problem.guesses.take(name, H.keys) if climbing else None
-        *found, guess = davidson(matrix, count, residual, limit, hermitian=H.hermitian, guess=guess)
+    def solve(side: int, matrix: Any, limit: float) -> tuple[Vectors, Vectors, Floats]:
+        values, vectors, noise, guess = davidson(
+            matrix, count, residual, limit, hermitian=H.hermitian, guess=guesses[side]
+        )
         if climbing:
-            problem.guesses.keep(name, H.keys, guess)
-        return found[0], found[1], found[2]
+            problem.guesses.keep(names[side], H.keys, guess)
+        return values, vectors, noise
 
-    values, right, noise = solve("right", matrix, limit)
+    values, right, noise = solve(0, matrix, np.inf if ceiling is None else ceiling)
     left = right.T
     if ceiling is None and not H.hermitian:
-        _, duals, left_noise = solve("left", matrix.T.tocsr(), np.inf)
+        _, duals, left_noise = solve(1, matrix.T.tocsr(), np.inf)
         # The two sets can differ in their last level, which then gets no weight.
         left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
         noise = np.maximum(noise, left_noise.max())

@@ -1,5 +1,6 @@
 """The lowest level of H: its vectors give the steady state, and its value gauges a truncation."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,9 @@ from tasks.exact.problem import Problem
 
 # The exact E_0 is zero. Until a truncation gets it this close, all levels may still be sinking.
 _RESOLVED = 0.05
+# From so many tolerances, it takes more than the three rungs that an error estimate needs anyway.
+_CLOSE = 1e5
+_SMALL_STATES = 100
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,26 @@ class Ground:
         """Where to start for states that cost `offset` more than those of the steady state."""
         return self.problem.rung_for(self._resolving_budget + offset)
 
+    def first_close_rung(self, offset: float) -> Ints:
+        """Like `first_rung`, but past small rungs at which E_0 is still far from the tolerance."""
+        problem, budget = self.problem, self._resolving_budget.copy()
+        rungs = problem.rung_for(budget)
+        for rung, truncation in enumerate(problem.ladder[1:], start=1):
+            if not len(points := np.flatnonzero(rungs == rung - 1)):
+                if rung > rungs.max():
+                    break
+                continue
+            with suppress(TooLargeError):
+                if problem.block(self.label, rung).size <= _SMALL_STATES:
+                    far = abs(self.at(rung - 1, points).energy) > _CLOSE * problem.tolerance[points]
+                    rungs[points[far]], budget[points[far]] = rung, truncation.budget
+        return problem.rung_for(budget + offset)
+
     def _solve(self, rung: int, points: Ints, into: GroundState) -> None:
-        H = self.problem.block(self.label, rung).hamiltonian
-        uniform = H.terms[0].diagonal().argmin()  # where a positive function has a positive entry
+        block = self.problem.block(self.label, rung)
+        H, energies = block.hamiltonian, block.basis.total(block.basis.rows.momenta**2)
+        # Where a positive function has a positive entry.
+        uniform = block.orbits.orbit_of_state[energies.argmin()]
         for system in eigensystems(H, self.problem, points, count=1, climbing=self.label):
             left = _real_unit(system.left[:, 0])
             into.left[system.points] = left * np.copysign(1, left[:, [uniform]])

@@ -28,6 +28,8 @@ class Guesses:
         return vectors
 
     def keep(self, name: Hashable, keys: Keys, vectors: Floats) -> None:
+        if name in self._known:
+            self._forget(name)
         self._known[name] = keys, vectors.astype(np.float32)
         self._numbers += vectors.size
         while self._numbers > _MOST_NUMBERS:

@@ -5,7 +5,7 @@ With a_i and e_i the Γ̄ part and the γ part of the force on particle i, and D
     H = Σ_i [ −∂_i² + a_i′/2 + a_i²/4 + a_i e_i/2 + ∂_i e_i ].
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,37 +25,65 @@ class Hamiltonian:
     The last two terms are left out where the pattern is zero, and H is then symmetric.
     """
 
-    terms: tuple[csr_array, ...]
     keys: Keys  # of the states, which keep them at every truncation
+    hermitian: bool
+    _assemble: Callable[[], tuple[csr_array, ...]]
+    # H at one Γ̄ without its matrix, which for a large block takes longer to build than to solve.
+    unassembled: Callable[[float], "Reciprocal"] | None = None
+    _cut_dense: Callable[[], Floats] | None = None
+
+    @staticmethod
+    def of(forces: Callable[[], Forces], pattern: Floats, m: int, keys: Keys) -> "Hamiltonian":
+        one_class = len(pattern) == 1 and not pattern.any()
+        unassembled = (lambda gamma_bar: Reciprocal(forces(), m, gamma_bar)) if one_class else None
+        return Hamiltonian(
+            keys, not pattern.any(), lambda: _terms(forces(), pattern, m), unassembled
+        )
+
+    @staticmethod
+    def cut_from(whole: "Hamiltonian", keys: Keys) -> "Hamiltonian":
+        """On the states of a smaller truncation. Both sets of keys must be sorted."""
+        if len(keys) == whole.size:
+            return whole
+
+        def terms() -> tuple[csr_array, ...]:
+            return tuple(
+                csr_array(_entries_among(term, kept), shape=(len(kept),) * 2)
+                for term in whole.terms
+            )
+
+        def dense_terms() -> Floats:  # making a sparse array takes longer than filling these
+            dense = np.zeros((len(whole.terms), len(kept), len(kept)))
+            for matrix, term in zip(dense, whole.terms, strict=True):
+                entries, columns, starts = _entries_among(term, kept)
+                matrix[np.repeat(np.arange(len(kept)), np.diff(starts)), columns] = entries
+            return dense
+
+        kept = np.searchsorted(whole.keys, keys)
+        return Hamiltonian(keys, whole.hermitian, terms, None, dense_terms)
 
     @staticmethod
     def direct_sum(parts: Sequence["Hamiltonian"]) -> "Hamiltonian":
+        def terms() -> tuple[csr_array, ...]:
+            by_term = zip(*(part.terms for part in parts), strict=True)
+            return tuple(sparse.block_diag(term, "csr") for term in by_term)
+
         if len(parts) == 1:
             return parts[0]
-        by_term = zip(*(part.terms for part in parts), strict=True)
-        return Hamiltonian(
-            tuple(sparse.block_diag(term, "csr") for term in by_term),
-            np.concatenate([part.keys for part in parts]),
-        )
+        return Hamiltonian(np.concatenate([part.keys for part in parts]), parts[0].hermitian, terms)
+
+    @cached_property
+    def terms(self) -> tuple[csr_array, ...]:
+        return self._assemble()
 
     @property
     def size(self) -> int:
-        return int(self.terms[0].shape[0])
-
-    @property
-    def hermitian(self) -> bool:
-        return len(self.terms) == 3
-
-    def restricted(self, keys: Keys) -> "Hamiltonian":
-        """To the states of a smaller truncation. Both sets of keys must be sorted."""
-        place = np.searchsorted(keys, self.keys)
-        place[keys[np.minimum(place, len(keys) - 1)] != self.keys] = -1
-        return Hamiltonian(tuple(_submatrix(term, place, len(keys)) for term in self.terms), keys)
+        return len(self.keys)
 
     def dense(self, gamma_bar: Floats, gamma: Floats) -> Floats:
         """One matrix for each pair of couplings: (point, size, size)."""
         coefficients = self.coefficients(gamma_bar, gamma)
-        return np.asarray(np.einsum("tp,tij->pij", np.array(coefficients), self.dense_terms))
+        return np.tensordot(np.array(coefficients), self.dense_terms, (0, 0))
 
     def sparse(self, gamma_bar: float, gamma: float) -> csr_array:
         coefficients = self.coefficients(gamma_bar, gamma)
@@ -64,24 +92,57 @@ class Hamiltonian:
 
     def coefficients(self, gamma_bar: Any, gamma: Any) -> list[Any]:
         """Of the type of the couplings: numbers, arrays or fractions."""
-        return [gamma**0, gamma_bar, gamma_bar**2, gamma_bar * gamma, gamma][: len(self.terms)]
+        return [gamma**0, gamma_bar, gamma_bar**2, gamma_bar * gamma, gamma][
+            : 3 if self.hermitian else 5
+        ]
 
     @cached_property
     def dense_terms(self) -> Floats:
+        if self._cut_dense:
+            return self._cut_dense()
         return np.array([term.toarray() for term in self.terms])
 
 
-def _submatrix(matrix: csr_array, place: Ints, size: int) -> csr_array:
-    """`place` has each state's new index, or −1. SciPy's own indexing takes five times as long."""
-    rows, columns = np.repeat(place, np.diff(matrix.indptr)), place[matrix.indices]
-    kept = (rows >= 0) & (columns >= 0)
-    starts = np.searchsorted(rows[kept], np.arange(size + 1)).astype("i4")
-    return csr_array((matrix.data[kept], columns[kept].astype("i4"), starts), shape=(size, size))
+def _entries_among(matrix: csr_array, kept: Ints) -> tuple[Floats, Any, Any]:
+    """The rows and columns `kept`, in CSR form. SciPy's indexing takes three times as long."""
+    place = np.full(matrix.shape[0], -1, "i4")
+    place[kept] = np.arange(len(kept))
+    lengths = matrix.indptr[kept + 1] - matrix.indptr[kept]
+    starts = np.append(0, lengths.cumsum())
+    entries = np.arange(starts[-1]) + np.repeat(matrix.indptr[kept] - starts[:-1], lengths)
+    columns = place[matrix.indices[entries]]
+    inside = np.flatnonzero(columns >= 0)
+    starts = np.searchsorted(inside, starts).astype("i4")
+    return matrix.data[entries[inside]], columns[inside], starts
 
 
-def assemble(forces: Forces, pattern: Floats, m: int, keys: Keys) -> Hamiltonian:
+def _terms(forces: Forces, pattern: Floats, m: int) -> tuple[csr_array, ...]:
     uniform = forces.uniform
     terms = [forces.kinetic(), -m / 2 * forces.order(), forces.product(uniform, uniform) / 4]
     if pattern.any():
         terms += [forces.product(uniform, pattern) / 2, forces.transport(pattern)]
-    return Hamiltonian(tuple(terms), keys)
+    return tuple(terms)
+
+
+class Reciprocal:
+    """H of one class, applied factor by factor:
+
+    H = −Σ∂² − (mΓ̄/2)(Z†Z − N) + (Γ̄²/8)(N Z†Z − Re (Z†)² Z2).
+    """
+
+    def __init__(self, forces: Forces, m: int, gamma_bar: float) -> None:
+        self._sums, self._Z, self._next_Z, self._Z2, N = forces.factors()
+        self._order, self._crossed = N * gamma_bar**2 / 8 - m * gamma_bar / 2, gamma_bar**2 / 16
+        self._plain = forces.kinetic().diagonal() + N * m * gamma_bar / 2
+
+    def diagonal(self) -> Floats:
+        """Without the small part of the last term, so only good for preconditioning."""
+        order = self._sums.power(2).T @ self._Z.power(2).sum(axis=1)
+        return np.asarray(self._plain + self._order * order)
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        states = self._sums @ vectors
+        once = self._Z.T @ states
+        back = self._order * once - self._crossed * (self._next_Z @ (self._Z2.T @ states))
+        image = self._Z @ back - self._crossed * (self._Z2 @ (self._next_Z.T @ once))
+        return np.asarray(self._plain[:, None] * vectors + self._sums.T @ image)

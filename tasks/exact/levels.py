@@ -47,4 +47,6 @@ def diagonalize(
 
     rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
     units = dict.fromkeys(rates, model.D)
-    return solve_exactly(method, model, ell, gamma_bar, gamma, settings.tolerance, memory, units)
+    return solve_exactly(
+        method, model, ell, gamma_bar, gamma, settings.tolerance, memory, units, next_box_tells=True
+    )

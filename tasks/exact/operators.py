@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from tasks.arrays import Floats, Ints
+from tasks.arrays import Floats, Ints, Keys
 from tasks.exact.basis import Basis, fingerprint
 
 
@@ -23,6 +23,7 @@ class Raising:
     slot: Ints
     amplitude: Floats
     target: Ints
+    target_keys: Keys  # rising
     example: Ints  # for each target, one of the moves that lead to it
 
     @staticmethod
@@ -35,7 +36,9 @@ class Raising:
         distinct, target = np.unique(keys, return_inverse=True)
         example = np.empty(len(distinct), np.int64)
         example[target] = np.arange(len(target))
-        return Raising(basis, source, row, slot, np.sqrt(squared[allowed]), target, example)
+        return Raising(
+            basis, source, row, slot, np.sqrt(squared[allowed]), target, distinct, example
+        )
 
     def targets(self) -> Basis:
         rows = self.basis.rows
@@ -43,11 +46,27 @@ class Raising:
         boxes, state = self.basis.boxes[source], np.arange(len(source))
         boxes[state, row, slot] -= 1
         boxes[state, row, slot + 1] += 1
-        return Basis(rows, boxes, self.basis.keys[source] + np.diff(rows.fingerprints)[row, slot])
+        return Basis(rows, boxes, self.target_keys)
 
     def Z(self, weights: Floats) -> csr_array:
         """Σ_j w_j exp(imθ_j), where w_j is the weight of the class of particle j."""
         return self._matrix(weights[self.basis.rows.class_[self.row]])
+
+    def Z2(self, weights: Floats, second: "Raising") -> csr_array:
+        """Σ_j w_j exp(2imθ_j), into the targets of `second`, the raising of these targets."""
+        rows, boxes = self.basis.rows, self.basis.boxes
+        if rows.height.max() > 1:
+            m = rows.momenta[0, 1] - rows.momenta[0, 0]
+            commutator = self.Z(weights) @ second.W(weights) - self.W(weights) @ second.Z(weights)
+            # The two-body parts cancel up to rounding, and would only fill the matrix.
+            commutator.data[np.abs(commutator.data) < 1e-9] = 0
+            commutator.eliminate_zeros()
+            return commutator / m
+        source, row, slot = self.source, self.row, self.slot
+        change = rows.fingerprints[row, slot + 2] - rows.fingerprints[row, slot]
+        target = np.searchsorted(second.target_keys, self.basis.keys[source] + change)
+        amplitude = np.sqrt(boxes[source, row, slot] * (boxes[source, row, slot + 2] + 1.0))
+        return self._assembled(weights[rows.class_[row]] * amplitude, target, len(second.example))
 
     def W(self, weights: Floats) -> csr_array:
         """Σ_j w_j exp(imθ_j) k_j, where k_j = −i∂_j."""
@@ -55,16 +74,15 @@ class Raising:
         return self._matrix(weights[rows.class_[self.row]] * rows.momenta[self.row, self.slot])
 
     def _matrix(self, factors: Floats) -> csr_array:
+        return self._assembled(factors * self.amplitude, self.target, len(self.example))
+
+    def _assembled(self, entries: Floats, target: Ints, targets: int) -> csr_array:
         """The transpose is stored, (source, target), as the moves are already in that order."""
-        kept = np.flatnonzero(factors)
+        kept = np.flatnonzero(entries)
         starts = np.searchsorted(self.source[kept], np.arange(len(self.basis) + 1))
         return csr_array(
-            (
-                factors[kept] * self.amplitude[kept],
-                self.target[kept].astype("i4"),
-                starts.astype("i4"),
-            ),
-            shape=(len(self.basis), len(self.example)),
+            (entries[kept], target[kept].astype("i4"), starts.astype("i4")),
+            shape=(len(self.basis), targets),
         )
 
 

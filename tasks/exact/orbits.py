@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from tasks.arrays import Floats, Ints, Keys
+from tasks.arrays import Bools, Floats, Ints, Keys
 from tasks.classes import Permutation
 from tasks.exact.basis import Basis, fingerprint, keys_of
 
@@ -33,6 +33,18 @@ class Orbits:
             lowest = np.minimum(lowest, _lowest_image(basis, group, sign=-1))
         keys, representative, orbit = np.unique(lowest, return_index=True, return_inverse=True)
         return Orbits(orbit, representative, keys, samples, sizes)
+
+    def among(self, kept: Bools) -> "Orbits":
+        """Of those states only, which must be whole orbits."""
+        orbits, samples = kept[self.representative], kept[self.samples]
+        state, orbit = kept.cumsum() - 1, orbits.cumsum() - 1
+        return Orbits(
+            orbit[self.orbit_of_state[kept]],
+            state[self.representative[orbits]],
+            self.keys[orbits],
+            state[self.samples[samples]],
+            self.sample_sizes[samples],
+        )
 
     @property
     def count(self) -> int:

@@ -61,6 +61,12 @@ class Problem:
         require_few_classes(classes)
         return replace(self, classes=classes)
 
+    def among(self, points: Ints) -> "Problem":
+        gamma_bar, gamma, tolerance = (
+            x[points] for x in (self.gamma_bar, self.gamma, self.tolerance)
+        )
+        return replace(self, gamma_bar=gamma_bar, gamma=gamma, tolerance=tolerance)
+
     def __len__(self) -> int:
         return len(self.gamma)
 

@@ -6,7 +6,10 @@ from scipy.sparse import csr_array
 from tasks.exact import eigensystem
 from tasks.exact.bloch import lowest_pairs
 from tasks.exact.davidson import davidson
+from tasks.exact.ground import Ground
 from tasks.exact.levels import EdSettings, diagonalize
+from tasks.exact.moments import moment_labels
+from tasks.exact.problem import Problem
 from tasks.exact.propagator import propagate
 from tasks.model import Model
 from tests import dense
@@ -53,7 +56,7 @@ def test_a_runaway_gives_nan():
         (Model(2, 2), "auto", 6),
         (Model(2, 3, pattern=[[0, 1], [0.3, 0]]), 7, 6),
         (Model(3, 1), 2, 4),
-        (Model(3, 1, pattern="two-groups"), 3, 2),
+        (Model(3, 1, pattern="two-groups"), 2, 0.4),
     ],
 )
 def test_many_points_side_by_side_agree_with_lapack(model, ell, reach, monkeypatch):
@@ -81,3 +84,27 @@ def test_a_lower_level_outside_the_wave_operators_space_is_not_missed():
     terms = np.array([np.diag([0.0, 5, 5]), [[0, 0, 0], [0, 0, 1], [0, 1, 0]]])
     values, *_, residual = lowest_pairs(terms, np.array([[1.0, 1], [4, 6]]))
     assert (values[0, 0], residual[0], residual[1]) == (0, 0, np.inf)  # the second has −1
+
+
+@pytest.mark.parametrize(("N", "m", "mode"), [(5, 1, 0), (5, 1, 2), (4, 2, 1), (200, 3, 3)])
+def test_h_factor_by_factor_equals_its_matrix(N, m, mode):
+    problem = Problem.of(Model(N, m), "auto", np.ones(1), np.zeros(1), 1e-8, 1e9)
+    (label, *_) = moment_labels(problem, mode) if mode else [Ground(problem).label]
+    H = problem.block(label, 11 if N < 10 else 8).hamiltonian
+    vectors = np.random.default_rng(0).standard_normal((H.size, 2))
+    np.testing.assert_allclose(H.unassembled(0.7) @ vectors, H.sparse(0.7, 0) @ vectors, atol=1e-9)
+
+
+@pytest.mark.parametrize(("m", "ell"), [(1, 4), (1, 8), (2, 9), (3, 14)])
+def test_the_error_of_a_box_of_two_rotors_never_flatters(m, ell):
+    rng, settings = np.random.default_rng(m), EdSettings(levels=6, modes=(1, 2, 3))
+    couplings = m * rng.uniform(-3, 3, (2, 100)) * rng.random(100) ** 2
+    ours, best = (
+        diagonalize(Model(2, m), x, *couplings, settings, 1e9).values for x in (ell, 20 * m)
+    )
+    error = ours.pop("truncation_error")
+    assert (error < 1e-6).sum() > 20
+    for name, values in ours.items():
+        assert not (
+            abs(values - best[name]) > error[:, None] + best["truncation_error"][:, None]
+        ).any()
