@@ -145,6 +145,8 @@ def _iterative(
         matrix = H.sparse(*couplings)
     # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
     wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
+    if climbing and H.hermitian and couplings[0]:  # then all appear, and no error is magnified
+        wanted = min(problem.tolerance[point] / 5, 2e-9)
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
 
     def solve(side: int, matrix: Any, limit: float) -> tuple[Vectors, Vectors, Floats]:
