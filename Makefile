@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt
+PARALLEL ?= --numprocesses 2 --dist loadfile
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: install demo test test-all test-slurm test-deploy notebooks lint bench accuracy
@@ -18,10 +19,10 @@ demo: install
 	$(BIN)/python examples/demo.py demo
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest $(PARALLEL)
 
 test-all: install
-	$(BIN)/python -m pytest -m 'not slurm'
+	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm'
 
 # On Debian or Ubuntu. The tests start their own SLURM on loopback, and stop it again.
 test-slurm: install

@@ -1,9 +1,9 @@
 # One image for the scheduler, the workers and the coordinator, because their versions must agree.
-# In the root of the repository:  docker build --file deploy/Dockerfile --tag rotor-sweep:0.1.0 .
+# In the root of the repository:  docker build --file deploy/Dockerfile --tag rotor-sweep:0.2.0 .
 FROM python:3.11-slim
 
 WORKDIR /src
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md LICENSE ./
 COPY deploy/constraints.txt deploy/
 COPY sweep sweep/
 COPY tasks tasks/

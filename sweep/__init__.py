@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sweep.shadowing import require_our_tasks
+
 if TYPE_CHECKING:
     from sweep import analysis, formulas, plots
     from sweep.cancelling import cancel
@@ -54,6 +56,9 @@ _HOMES = {
     "submit": "sweep.submission:submit",
     "verify": "sweep.store.verify:verify",
 }
+
+
+require_our_tasks()
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 import time
 
 from sweep.errors import RunError
-from sweep.store.lease import SILENCE_SECONDS, ask_to_stop, current_holder, last_holder
+from sweep.store.holder import SILENCE_SECONDS, ask_to_stop, current_holder, last_holder
 from sweep.store.leftovers import clear_away
 from sweep.store.storage import Location
 from sweep.store.store import Store

@@ -37,7 +37,7 @@ def test_python_examples(page, tmp_path):
 def test_the_readme_gets_a_new_user_to_a_result(tmp_path):
     lines = "".join(blocks(ROOT / "README.md", "sh")).splitlines()
     commands = [line.partition("#")[0].split()[1:] for line in lines if line.startswith("sweep ")]
-    assert [command(*words, cwd=tmp_path).returncode for words in commands] == [0, 0]
+    assert [command(*words, cwd=tmp_path).returncode for words in commands] == [0, 0, 0]
     run_python("\n".join(blocks(ROOT / "README.md", "python")), tmp_path)
 
 

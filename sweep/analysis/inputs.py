@@ -111,9 +111,6 @@ class Parameters:
         self._model = Model(N=2 if isinstance(pattern, str) else len(pattern), **settings)
         self.D, self.kac = self._model.D, self._model.kac
 
-    def has(self, name: str) -> bool:
-        return name in self._given or (self._data is not None and name in self._data.coords)
-
     def axis(self, name: str) -> xr.DataArray:
         if name in self._given:
             return _as_axis(name, self._given[name])

@@ -1,10 +1,10 @@
-"""What a section of the report is made of, and how a store is cut down to fit in one."""
+"""What a section of the report is made of."""
 
 import base64
 import io
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import floor, log10, prod
+from math import floor, log10
 from typing import Any
 
 import numpy as np
@@ -65,30 +65,6 @@ class Section:
         note += f" The first {_MOST_ROWS} of {len(frame):,} rows." * (len(frame) > _MOST_ROWS)
         if rows:
             self.tables.append(Table(title, note, [*axes, *names], rows))
-
-
-def thinned(data: xr.Dataset, **most: int) -> xr.Dataset:
-    """At most so many values of each axis, evenly spread."""
-    picks = {}
-    for dim, count in most.items():
-        if data.sizes.get(dim, 0) > count:
-            pick = np.linspace(0, data.sizes[dim] - 1, count).round().astype(int)
-            if dim == "gamma" or count > 8:  # the formulas live at and around 0
-                zero = np.abs(data[dim].values).argmin()
-                pick[np.abs(pick - zero).argmin()] = zero
-            elif dim == "gamma_bar":  # and there is little to see at 0
-                pick = np.linspace(0, data.sizes[dim] - 1, count + 2).round().astype(int)[1:-1]
-                pick = np.unique(pick)
-            picks[dim] = pick
-    return data.isel(picks)
-
-
-def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
-    """Thinned until `dims` together have no more than `count` values."""
-    sizes = {dim: data.sizes[dim] for dim in dims if dim in data.sizes}
-    while prod(sizes.values()) > count:
-        sizes[max(sizes, key=sizes.__getitem__)] -= 1
-    return thinned(data, **sizes)
 
 
 def _cell(value: Any, error: float = np.nan) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.grid import COUPLINGS, Tile
 from sweep.store.group import Group
-from sweep.store.lease import last_holder
+from sweep.store.holder import last_holder
 from sweep.store.storage import Location
 from sweep.store.store import Store
 from tasks.outcome import Status

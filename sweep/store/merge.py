@@ -9,7 +9,7 @@ from sweep.errors import RunError
 from sweep.grid import Tile, positions
 from sweep.store.admission import conflicts, joined
 from sweep.store.group import Group
-from sweep.store.lease import current_holder
+from sweep.store.holder import current_holder
 from sweep.store.manifest import Manifest
 from sweep.store.storage import Location, storage_at
 from sweep.store.store import Store, writing

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from sweep.grid import Tile
-from sweep.store.lease import current_holder
+from sweep.store.holder import current_holder
 from sweep.store.storage import Location
 from sweep.store.store import Store, unchanged, writing
 from sweep.store.tile_counts import record_tiles, recorded_tiles

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 from tasks.arrays import Floats, Ints, Keys
 from tasks.exact.forces import Forces
+from tasks.exact.reciprocal import Reciprocal
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,7 @@ class Hamiltonian:
     keys: Keys  # of the states, which keep them at every truncation
     hermitian: bool
     _assemble: Callable[[], tuple[csr_array, ...]]
-    # H at one Γ̄ without its matrix, which for a large block takes longer to build than to solve.
-    unassembled: Callable[[float], "Reciprocal"] | None = None
+    unassembled: Callable[[float], Reciprocal] | None = None  # at one Γ̄
     _cut_dense: Callable[[], Floats] | None = None
 
     @staticmethod
@@ -122,27 +122,3 @@ def _terms(forces: Forces, pattern: Floats, m: int) -> tuple[csr_array, ...]:
     if pattern.any():
         terms += [forces.product(uniform, pattern) / 2, forces.transport(pattern)]
     return tuple(terms)
-
-
-class Reciprocal:
-    """H of one class, applied factor by factor:
-
-    H = −Σ∂² − (mΓ̄/2)(Z†Z − N) + (Γ̄²/8)(N Z†Z − Re (Z†)² Z2).
-    """
-
-    def __init__(self, forces: Forces, m: int, gamma_bar: float) -> None:
-        self._sums, self._Z, self._next_Z, self._Z2, N = forces.factors()
-        self._order, self._crossed = N * gamma_bar**2 / 8 - m * gamma_bar / 2, gamma_bar**2 / 16
-        self._plain = forces.kinetic().diagonal() + N * m * gamma_bar / 2
-
-    def diagonal(self) -> Floats:
-        """Without the small part of the last term, so only good for preconditioning."""
-        order = self._sums.power(2).T @ self._Z.power(2).sum(axis=1)
-        return np.asarray(self._plain + self._order * order)
-
-    def __matmul__(self, vectors: Floats) -> Floats:
-        states = self._sums @ vectors
-        once = self._Z.T @ states
-        back = self._order * once - self._crossed * (self._next_Z @ (self._Z2.T @ states))
-        image = self._Z @ back - self._crossed * (self._Z2 @ (self._next_Z.T @ once))
-        return np.asarray(self._plain[:, None] * vectors + self._sums.T @ image)

@@ -102,3 +102,10 @@ def test_refusals(folder, content, message):
 def test_any_file_gives_a_matrix_or_a_refusal(folder, content):
     with suppress(InputError):
         assert np.shape(read(folder, content, N=2)) == (2, 2)
+
+
+@given(st.from_regex(r"(>>digraph6<<)?&[A-D~][?-~]{0,4}|[01]{1,7}", fullmatch=True))
+def test_any_tournament_line_gives_a_tournament_or_a_refusal(folder, line):
+    with suppress(InputError):
+        pattern = np.array(read(folder, line))
+        assert (pattern == -pattern.T).all() and (abs(pattern) + np.eye(3) == 1).all()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sweep import InputError
@@ -138,6 +138,7 @@ def test_a_trillion_points_are_refused():
         TEXT.encode("utf-16-le"),
         TEXT.encode("cp1252"),
         TEXT.replace("\n", "\r\n"),
+        TEXT.replace("[-0.5, 1.0]", "[1, -0.5, 1.0]").replace("[langevin]", "[LANGEVIN]"),
         TEXT.replace("1_000_000", "1e6").replace("m = 1", "M = [1.0]").replace("auto", "Auto"),
         TEXT.replace("[2, 3]", "[3, 2, 3]").replace("[grid]", "[Grid]").replace("-", "−"),
     ],
@@ -208,4 +209,12 @@ def test_any_value_gives_a_spec_or_a_refusal(section, key, value):
     written = {"grid": GRID, "ed": {}, "langevin": {}}
     with suppress(InputError):
         spec = load_spec(written | {section: written.get(section, {}) | {key: value}})
+        assert load_spec(spec.as_dict()) == spec
+
+
+@settings(max_examples=300)
+@given(st.integers(0, len(TEXT)), st.integers(0, 5), st.text('[]{}=,."−-e19\n #\0“', max_size=5))
+def test_any_slip_in_a_file_gives_a_spec_or_a_refusal(tmp_path_factory, place, cut, typed):
+    with suppress(InputError):
+        spec = load_text(tmp_path_factory.getbasetemp(), TEXT[:place] + typed + TEXT[place + cut :])
         assert load_spec(spec.as_dict()) == spec

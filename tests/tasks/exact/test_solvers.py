@@ -106,6 +106,4 @@ def test_the_error_of_a_box_of_two_rotors_never_flatters(m, ell):
     assert (error < 1e-6).sum() > 20
     for name, values in ours.items():
         allowed = (error + best["truncation_error"]) * (100 if name == "principal_weight" else 1)
-        assert not (
-            abs(values - best[name]) > allowed[:, None]
-        ).any()
+        assert not (abs(values - best[name]) > allowed[:, None]).any()

@@ -1,0 +1,99 @@
+"""The report on `ed`: spectra and masses, and the theories beside them."""
+
+import numpy as np
+import xarray as xr
+
+from sweep import analysis, formulas, plots
+from sweep.analysis.inputs import done
+from sweep.plots.notation import Notation
+from sweep.reporting.parts import Section
+from sweep.reporting.selection import (
+    few_curves,
+    finished,
+    longest_axis,
+    some_values,
+    systems,
+    thinned,
+)
+
+
+def describe_spectra(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
+    along = longest_axis(whole)
+    data = finished(whole, along)
+    for system in systems(data, *(dim for dim in ("N", "m") if dim != along)):
+        _draw_system(section, finished(system, along), along)
+    if "mass" in data:
+        if whole.sizes["ell"] > 1:
+            cutoffs = few_curves(finished(whole, "ell"), 6, "ell")
+            section.draw("The error of each cutoff.", plots.convergence, cutoffs)
+        _fit_masses(section, data)
+        section.tabulate("Masses", "A sample.", some_values(data, "mass", "frequency"))
+
+
+def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
+    if "eigenvalues" in system:
+        section.draw("The lowest levels.", plots.spectrum, few_curves(system, 1, along), along)
+    if "mass" not in system:
+        return
+    some = thinned(system, **{"gamma" if along == "gamma_bar" else "gamma_bar": 1})
+    section.draw(
+        "Masses, and the formulas that apply.", plots.masses, few_curves(some, 3, along), along
+    )
+    section.draw("The formulas' errors.", plots.residuals, few_curves(some, 3, along), along)
+    mode = system.sel(mode=[system.m.item()], method="nearest")
+    if min(system.sizes["gamma_bar"], system.sizes["gamma"]) > 3 and along != "N":
+        section.draw("Where relaxation oscillates.", plots.heatmap, done(mode, "ed", "frequency"))
+    elif some.status.size < system.status.size:
+        several = few_curves(mode, 6, along)
+        section.draw("Masses at other couplings.", plots.masses, several, along, formulas=())
+
+
+def _fit_masses(section: Section, data: xr.Dataset) -> None:
+    D = Notation.of(data.attrs).D or 1.0
+    reciprocal = data.isel(gamma=(data.gamma == 0).values)
+    if reciprocal.sizes["gamma"] and data.sizes["gamma_bar"] > 3:
+        section.tabulate(
+            "Where each formula holds",
+            "The range of Γ̄ in which it is within 0.01 D of the exact mass.",
+            _as_ranges(analysis.validity(reciprocal)),
+        )
+        # Well below the mean-field threshold, where the expansions in Γ̄ have a chance.
+        own_mode = reciprocal.mode == reciprocal.m
+        weak = (
+            abs(formulas.mean_field(reciprocal, mode=reciprocal.m) / (D * reciprocal.m**2) - 1)
+            <= 0.5
+        )
+        misfit = "The errors measure the form's misfit."
+        line = analysis.fit_mean_field(done(reciprocal, "ed", "mass").where(weak & own_mode))
+        section.tabulate(
+            "Mean-field line", f"Mode m, up to half the mean-field threshold. {misfit}", line
+        )
+        spera = analysis.fit_spera(done(reciprocal, "ed", "mass").where(weak))
+        section.tabulate(
+            "Spera's form",
+            f"Over the same range; quoted as 0, 4, 5 (mode 1) and 1, 16, 20 (mode 2). {misfit}",
+            spera,
+        )
+    if data.sizes["gamma"] > 4:
+        few = thinned(data, gamma_bar=8, N=4)
+        oscillates = (few.frequency > 0).any("gamma") & (few.frequency == 0).any("gamma")
+        near = abs(few.gamma) <= 1.5 * abs(few.gamma).where(few.frequency > 0).min("gamma")
+        section.tabulate(
+            "Projection form",
+            "Along γ, up to 1.5 times the onset of oscillation; a second estimate of γ_c.",
+            analysis.fit_projection(few[["mass", "frequency", "status"]].where(oscillates & near)),
+        )
+    if data.sizes["N"] > 3:
+        law = analysis.fit_power_law(thinned(data, gamma_bar=6, gamma=2))
+        section.tabulate("Power law in N", "Over all N shown.", law)
+
+
+def _as_ranges(validity: xr.Dataset) -> xr.Dataset:
+    """One column of text for each formula that holds anywhere."""
+
+    def text(lower: float, upper: float) -> object:
+        return np.nan if np.isnan(lower) else f"{lower:.3g} … {upper:.3g}"
+
+    ranges = xr.apply_ufunc(np.vectorize(text, [object]), validity.lower, validity.upper)
+    held: xr.DataArray = ranges.dropna("formula", how="all")
+    return xr.Dataset({name: held.sel(formula=name, drop=True) for name in held.formula.values})
