@@ -21,6 +21,7 @@ _MOST_ITERATIONS = 60
 # The shift of the linear systems is moved to the levels once they are roughly known.
 _SECOND_FACTORIZATION = 3
 _RESIDUAL = 2e-13
+_SHIFT_ROW, _RESIDUAL_ROW = 4, 5  # after the entries of Λ
 
 KERNELS = Kernels()
 
@@ -87,7 +88,7 @@ def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -
     Each step solves (H_QQ − μ) X' = X (Λ − μ) − H_QP. The change of that right side is the
     residual of the last X.
     """
-    n, shift, residual = len(filled), 4, 5
+    n, shift, residual = len(filled), _SHIFT_ROW, _RESIDUAL_ROW
     LU, source, before = np.empty_like(H), np.empty_like(V), np.zeros_like(V)
     V[:] = 0
     for a in range(k):
@@ -269,7 +270,9 @@ def _solve(
             # Both sides must have found the same levels.
             mismatch = small[0, lane] - small_left[0, lane]
             mismatch += small[k * k - 1, lane] - small_left[k * k - 1, lane]
-            residual[point] = small[5, lane] + small_left[5, lane] + abs(mismatch)
+            residual[point] = (
+                small[_RESIDUAL_ROW, lane] + small_left[_RESIDUAL_ROW, lane] + abs(mismatch)
+            )
             for i in range(k, n):
                 if not rest[i * n + i, lane] > 0:
                     residual[point] = np.inf

@@ -140,7 +140,7 @@ def _block_of(label: Label, basis: Basis) -> Block:
     return Block(label, basis, Orbits.of(basis, group, mirror=label.mirror))
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=48)
 def _small_block(label: Label, N: int) -> tuple[float, Block] | None:
     """The last of the first rungs that is still small, with its budget.
 

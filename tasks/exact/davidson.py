@@ -4,20 +4,30 @@ ARPACK does not serve here: from one start vector it finds a degenerate level to
 Nor can it use the diagonal of H, the kinetic energy, which is an excellent preconditioner.
 """
 
+from typing import Protocol
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from tasks.arrays import Floats
 from tasks.exact.dense import Vectors, condition_numbers, eigenpairs
 
-_SPARE_VECTORS = 2
+SPARE_VECTORS = 2
 _SPARE_SLACK = 0.03  # of a spare level's distance from those that are wanted
 _SEED_STATES = 60
 _MOST_ITERATIONS = 600
 
 
+class Operator(Protocol):
+    """Without a `guess`, it must be a sparse array."""
+
+    def diagonal(self) -> Floats: ...
+
+    def __matmul__(self, vectors: Floats) -> Floats: ...
+
+
 def davidson(
-    matrix: csr_array,
+    matrix: Operator,
     count: int,
     residual: float,
     ceiling: float = np.inf,
@@ -34,7 +44,7 @@ def davidson(
     Last comes a `guess` for a similar matrix: the span of these vectors and a few more. With one,
     it is taken as known which levels are the lowest, so the spare ones are only roughly placed.
     """
-    diagonal, width = matrix.diagonal(), count + _SPARE_VECTORS
+    diagonal, width = matrix.diagonal(), count + SPARE_VECTORS
     capacity = max(8 * width, 32)
     space = np.empty((len(diagonal), capacity + 2 * width), order="F")
     image = np.empty_like(space)

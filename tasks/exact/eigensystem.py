@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 from tasks.arrays import Floats, Ints
 from tasks.errors import require_memory
 from tasks.exact.bloch import LANES, lowest_pairs
-from tasks.exact.davidson import davidson
+from tasks.exact.davidson import SPARE_VECTORS, Operator, davidson
 from tasks.exact.defective import PAIR_NOISE, PAIR_WIDTH, exact_pair
 from tasks.exact.dense import Vectors, dual_vectors, eigenpairs
 from tasks.exact.hamiltonian import Hamiltonian
@@ -19,6 +19,7 @@ from tasks.exact.problem import Problem
 _EPSILON = float(np.finfo(float).eps)
 SIDE_BY_SIDE_STATES = 48
 _ASSEMBLED_STATES = 3000
+_FEW_OF_DENSE = range(41, 201)  # states
 _STACK_ENTRIES = 250_000
 # Rounding moves even a defective level by no more than a root of the precision.
 WORST_ROUNDING = 1e-4
@@ -62,7 +63,7 @@ def eigensystems(
         if len(system.points) == len(points):
             return
         points = np.setdiff1d(points, system.points, assume_unique=True)
-    if climbing and count == 1 and H.hermitian and len(points) == 1 and 40 < H.size <= 200:
+    if climbing and count == 1 and H.hermitian and len(points) == 1 and H.size in _FEW_OF_DENSE:
         yield _lowest_few(H, problem, points, climbing)
         return
     small = H.size <= (120 + 30 * count if H.hermitian else 50 + 15 * count)
@@ -85,7 +86,7 @@ def _side_by_side(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem
     if (found := lowest_pairs(H.dense_terms, coefficients)) is None:
         return None
     values, right, left, residual = found
-    rounding = 4 * _EPSILON * np.abs(H.dense_terms).sum(axis=2).max(axis=1) @ np.abs(coefficients)
+    rounding = _rounding(H.dense_terms) @ np.abs(coefficients)
     with np.errstate(all="ignore"):  # where the iteration has run away
         parts = left.view(float)
         noise = (rounding + residual)[:, None] * np.sqrt(np.einsum("pls,pls->pl", parts, parts))
@@ -100,9 +101,9 @@ def _lowest_few(H: Hamiltonian, problem: Problem, point: Ints, climbing: Hashabl
     """Of one symmetric matrix. They take a third of the time of all, and start the next rung."""
     couplings = problem.gamma_bar[point], problem.gamma[point]
     (matrix,) = H.dense(*couplings)
-    values, vectors = eigh(matrix, subset_by_index=(0, 2), check_finite=False)
-    problem.guesses.keep((climbing, "right", *(x.item() for x in couplings)), H.keys, vectors)
-    noise = np.full((1, 1), 4 * _EPSILON * np.abs(matrix).sum(axis=1).max())
+    values, vectors = eigh(matrix, subset_by_index=(0, SPARE_VECTORS), check_finite=False)
+    problem.guesses.keep(_guess_name(climbing, problem, point[0], 0), H.keys, vectors)
+    noise = np.full((1, 1), _rounding(matrix))
     return Eigensystem(point, values[None, :1], noise, vectors[None, :, :1], vectors.T[None, :1])
 
 
@@ -110,7 +111,7 @@ def _dense(H: Hamiltonian, problem: Problem, points: Ints, count: int) -> Eigens
     matrices = H.dense(problem.gamma_bar[points], problem.gamma[points])
     values, right = eigenpairs(matrices, hermitian=H.hermitian)
     left = right.mT if H.hermitian else dual_vectors(right)
-    rounding = 4 * _EPSILON * np.abs(matrices).sum(axis=2).max(axis=1)[:, None]
+    rounding = _rounding(matrices)[:, None]
     noise = np.minimum(rounding * np.linalg.norm(left, axis=2), rounding + WORST_ROUNDING / 2)
     if not H.hermitian:
         values = values.astype(complex)
@@ -136,7 +137,7 @@ def _iterative(
     climbing: Hashable,
 ) -> Eigensystem:
     couplings = problem.gamma_bar[point], problem.gamma[point]
-    names = [(climbing, side, *couplings) for side in ("right", "left")]
+    names = [_guess_name(climbing, problem, point, side) for side in (0, 1)]
     guesses = [problem.guesses.take(name, H.keys) if climbing else None for name in names]
     # Only a start from nothing needs entries of the matrix.
     if H.unassembled and guesses[0] is not None and H.size > _ASSEMBLED_STATES:
@@ -149,7 +150,7 @@ def _iterative(
         wanted = min(problem.tolerance[point] / 5, 2e-9)
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
 
-    def solve(side: int, matrix: Any, limit: float) -> tuple[Vectors, Vectors, Floats]:
+    def solve(side: int, matrix: Operator, limit: float) -> tuple[Vectors, Vectors, Floats]:
         values, vectors, noise, guess = davidson(
             matrix, count, residual, limit, hermitian=H.hermitian, guess=guesses[side]
         )
@@ -165,3 +166,13 @@ def _iterative(
         left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
         noise = np.maximum(noise, left_noise.max())
     return Eigensystem(np.array([point]), values[None], noise[None], right[None], left[None])
+
+
+def _rounding(matrices: Floats) -> Floats:
+    """How far rounding moves a well-conditioned level of each."""
+    return np.asarray(4 * _EPSILON * np.abs(matrices).sum(axis=-1).max(axis=-1))
+
+
+def _guess_name(climbing: Hashable, problem: Problem, point: int, side: int) -> Hashable:
+    """Side 0 is the right vectors, and 1 the left."""
+    return climbing, side, problem.gamma_bar[point], problem.gamma[point]

@@ -3,7 +3,7 @@
 A is given between classes. Sums over the particles j of a class c turn everything into products
 of one-body operators:
 
-    Z_c = Σ_j exp(imθ_j)     W_c = Σ_j exp(imθ_j) k_j     Z2_c = Σ_j exp(2imθ_j) = [W_c, Z_c]/m
+    Z_c = Σ_j exp(imθ_j)     W_c = Σ_j exp(imθ_j) k_j     Z2_c = Σ_j exp(2imθ_j)
 
 With Y_c = Σ_d A_cd Z_d, the force on a particle of class c is f_i = Im(Y_c exp(−imθ_i)).
 All matrices are real. One-body operators are stored as (source, target), so a product of them

@@ -18,7 +18,7 @@ from tasks.exact.problem import Problem
 _RESOLVED = 0.05
 # From so many tolerances, it takes more than the three rungs that an error estimate needs anyway.
 _CLOSE = 1e5
-_SMALL_STATES = 100
+_CHEAP_STATES = 100
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Ground:
                     break
                 continue
             with suppress(TooLargeError):
-                if problem.block(self.label, rung).size <= _SMALL_STATES:
+                if problem.block(self.label, rung).size <= _CHEAP_STATES:
                     far = abs(self.at(rung - 1, points).energy) > _CLOSE * problem.tolerance[points]
                     rungs[points[far]], budget[points[far]] = rung, truncation.budget
         return problem.rung_for(budget + offset)

@@ -12,8 +12,10 @@ if the first factor, its amplitude, is not zero.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from tasks.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+from tasks.errors import TooLargeError
 from tasks.exact.eigensystem import SIDE_BY_SIDE_STATES, Eigensystem, eigensystems
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
@@ -29,6 +31,7 @@ _INSEPARABLE = 1e-3
 _MOST_LEVELS = 48
 _MOST_EXTRA_STATES = 20
 _MOST_EXTRA_RUNGS = 8
+_ROOMY_BYTES = 1e8
 
 
 def masses(ground: Ground, modes: Sequence[int]) -> Estimate:
@@ -45,7 +48,10 @@ class _Mode:
 
     def estimate(self) -> Estimate:
         problem = self._problem
-        first_rung = self._ground.first_close_rung(problem.cost(self._mode))
+        # A later start must leave room to climb, and only the blocks of mode m are surely small.
+        roomy = self._mode == problem.m and problem.memory > _ROOMY_BYTES
+        start = self._ground.first_close_rung if roomy else self._ground.first_rung
+        first_rung = start(problem.cost(self._mode))
         found = Refinement(problem, self._labels, self._solve, 4, first_rung)
         tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
         tolerance[:, _LOG_AMPLITUDE] = 1.0
@@ -80,15 +86,28 @@ class _Mode:
         while len(points):
             count = int(self._levels_needed[points].min())
             now = points[self._levels_needed[points] == count]
-            for system in eigensystems(H, self._problem, now, count, climbing=self):
-                state = self._ground.at(rung, system.points)
-                # Reciprocal coupling mixes all states of the block, however faintly.
-                generic = H.hermitian & (self._problem.gamma_bar[system.points] != 0)
-                left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
-                values, noise, certain = _governing_levels(system, left, right, generic)
-                done = self._suffices(system, values, certain, count)
-                yield system.points[done], values[done], noise[done]
-                points = np.setdiff1d(points, system.points[done], assume_unique=True)
+            try:
+                for system in eigensystems(H, self._problem, now, count, climbing=(*self._labels,)):
+                    piece = self._piece(system, rung, operator, count, hermitian=H.hermitian)
+                    yield piece
+                    points = np.setdiff1d(points, piece[0], assume_unique=True)
+            except TooLargeError:
+                if count == 1 or not self._seeking_principal[now].any():
+                    raise
+                # The search for the principal level must not take the mass with it.
+                self._seeking_principal[now], self._levels_needed[now] = False, 1
+
+    def _piece(
+        self, system: Eigensystem, rung: int, operator: csr_array, count: int, *, hermitian: bool
+    ) -> Piece:
+        """Of the points for which `count` levels were enough."""
+        state = self._ground.at(rung, system.points)
+        # Reciprocal coupling mixes all states of the block, however faintly.
+        generic = hermitian & (self._problem.gamma_bar[system.points] != 0)
+        left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
+        values, noise, certain = _governing_levels(system, left, right, generic)
+        done = self._suffices(system, values, certain, count)
+        return system.points[done], values[done], noise[done]
 
     def _suffices(
         self, system: Eigensystem, values: Complexes, certain: Bools, count: int
@@ -149,7 +168,10 @@ def _governing_levels(
     amplitude /= np.maximum(norm, 1e-300)[:, None]
 
     point = np.arange(len(levels))
-    appears = (amplitude > LEAST_AMPLITUDE) | (all_appear & (norm > 0))[:, None]
+    # Rounding mixes close levels, and so lends one some of the other's amplitude.
+    mixing = system.noise[:, :, None] / np.where(same, np.inf, distance)
+    least = np.maximum(LEAST_AMPLITUDE, np.einsum("pab,pb->pa", mixing, amplitude))
+    appears = (amplitude > least) | (all_appear & (norm > 0))[:, None]
     slowest, principal = appears.argmax(axis=1), share.argmax(axis=1)
     weight = share[point, principal]
     log_amplitude = np.log(np.maximum(amplitude[point, slowest], LEAST_AMPLITUDE))

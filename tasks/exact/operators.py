@@ -55,7 +55,7 @@ class Raising:
     def Z2(self, weights: Floats, second: "Raising") -> csr_array:
         """Σ_j w_j exp(2imθ_j), into the targets of `second`, the raising of these targets."""
         rows, boxes = self.basis.rows, self.basis.boxes
-        if rows.height.max() > 1:
+        if rows.height.max() > 1:  # Z2 = [W, Z]/m holds for any diagram
             m = rows.momenta[0, 1] - rows.momenta[0, 0]
             commutator = self.Z(weights) @ second.W(weights) - self.W(weights) @ second.Z(weights)
             # The two-body parts cancel up to rounding, and would only fill the matrix.

@@ -38,7 +38,7 @@ class Refinement:
     """The best values so far of `width` quantities at each point, and their errors.
 
     `evaluate(rung, points)` computes them from the blocks `labels`. Each point climbs on its
-    own from `first_rung`, so its result does not depend on the others. The ladder of an integer
+    own from `first_rung`, so only its rounding depends on the others. The ladder of an integer
     `ell` has one rung, and the error there is the solver's alone. Quantities that are followed
     `jointly`, such as the samples of one curve, all get the error of the worst.
     """

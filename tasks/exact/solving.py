@@ -1,27 +1,21 @@
 """Turn an exact method into outcomes, each with an honest error and a status."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tasks.arrays import Floats, Ints
+from tasks.arrays import Floats
 from tasks.errors import TooLargeError
+from tasks.exact.boxes import Method, box_and_error
 from tasks.exact.eigensystem import WORST_ROUNDING
-from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
 from tasks.exact.problem import Ell, Problem, alike
 from tasks.model import Model
 from tasks.outcome import Outcome, Status
 
-Method = Callable[[Ground], Estimate]
-
-_CONVERGED = 1e-6
 _SMALLER = "give the workers more memory, or lower N, ell or the coupling"
-# The reference for an integer `ell` gets this much memory, and a few times that of the box.
-_REFERENCE_BYTES = 4e7
 
 
 def solve_exactly(
@@ -39,8 +33,7 @@ def solve_exactly(
     """Apply a method to every point, and add `truncation_error` and a status.
 
     The method works at D = 1, and `units` has the factors that restore D in its variables.
-    The error of an integer `ell` is its distance from an "auto" result or, if the method converges
-    as fast as eigenvalues do and so `next_box_tells`, from that of the next larger box.
+    `next_box_tells` is for `box_and_error`.
     """
     outcome = Outcome.uniform(len(gamma), Status.PENDING)
     for points in alike(gamma):
@@ -80,62 +73,17 @@ def _solve_auto(method: Method, problem: Problem) -> Outcome:
 
 
 def _solve_box(method: Method, problem: Problem, next_box_tells: bool) -> Outcome:
-    ground = Ground(problem)
-    box, energy = method(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
-    error = np.full(len(problem), np.inf)
-    # Only for two particles is the next box about as cheap as this one.
-    if next_box_tells and problem.N == 2 and len(close := np.flatnonzero(energy < _CONVERGED)):
-        error[close] = _error_by_next_box(method, problem.among(close), box, close) + energy[close]
-    if len(rest := np.flatnonzero(~(error < _CONVERGED))):
-        # The reference need only be good to a fraction of the distance, which E_0 hints at.
-        memory = _REFERENCE_BYTES + 4 * problem.block(ground.label, 0).bytes_needed()
-        loose = replace(
-            problem.among(rest),
-            ell=None,
-            tolerance=np.maximum(problem.tolerance, energy / 4)[rest],
-            memory=min(problem.memory, memory),
-        )
-        error[rest] = _distance_to_reference(method, loose, box, rest)
-    outcome = _done(box.values, error + box.error)
+    box, error = box_and_error(method, problem, next_box_tells)
+    outcome = _done(box.values, error)
     unsolved = box.error > np.maximum(problem.tolerance, WORST_ROUNDING)
     outcome.flag(unsolved, Status.UNCONVERGED, "the solver did not converge; lower the coupling")
     return outcome
-
-
-def _error_by_next_box(method: Method, problem: Problem, box: Estimate, points: Ints) -> Floats:
-    """Once a box is that close, one more harmonic removes all but a few percent of its error."""
-    larger = replace(problem, ell=problem.ladder[0].reach + problem.m)
-    lacking = [
-        np.isnan(x[points]).reshape(len(points), -1).any(axis=1) for x in box.values.values()
-    ]
-    distance = _distance_to_reference(method, larger, box, points)
-    return np.where(np.any(lacking, axis=0), np.inf, 1.5 * distance)
-
-
-def _distance_to_reference(method: Method, problem: Problem, box: Estimate, points: Ints) -> Floats:
-    """With the reference's own error added."""
-    try:
-        reference = method(Ground(problem))
-    except TooLargeError:
-        return np.full(len(problem), np.inf)
-    distances = [
-        _distance(values[points], reference.values[name], name in box.optional)
-        for name, values in box.values.items()
-    ]
-    return np.asarray(np.max(distances, axis=0) + reference.error)
 
 
 def _done(values: dict[str, NDArray[Any]], error: Floats) -> Outcome:
     outcome = Outcome.uniform(len(error), Status.DONE)
     outcome.values = values | {"truncation_error": error}
     return outcome
-
-
-def _distance(values: NDArray[Any], reference: NDArray[Any], optional: bool) -> Floats:
-    differences = np.abs(values - reference)
-    if not optional:
-        differences[np.isnan(values) != np.isnan(reference)] = np.inf
-    return np.asarray(np.fmax.reduce(differences.reshape(len(values), -1), axis=1, initial=0.0))
 
 
 def _all_nan(values: NDArray[Any]) -> NDArray[np.bool_]:

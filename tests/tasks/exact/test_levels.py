@@ -154,3 +154,22 @@ def test_extreme_coupling_gives_the_free_rotor_tower_and_a_flag():
     np.testing.assert_allclose(
         result.eigenvalues, [0, 0.5, 0.5, 2, 2], atol=result.truncation_error
     )
+
+
+@pytest.mark.parametrize(("m", "ell"), [(1, 8), (1, 20), (2, 16)])
+def test_rounding_does_not_make_a_close_level_appear(m, ell):
+    gamma, settings = np.geomspace(1e-4, 1e-2, 60), EdSettings(levels=0, modes=(2 * m,))
+    ours, best = (
+        diagonalize(Model(2, m), x, 0 * gamma, gamma, settings, 1e9).values for x in (ell, "auto")
+    )
+    allowed = ours["truncation_error"] + best["truncation_error"] + 1e-7  # what counts as one level
+    assert (abs(ours["mass"] - best["mass"])[:, 0] <= allowed).all()
+
+
+def test_little_memory_costs_the_principal_level_or_digits_but_not_the_mass():
+    keys = {"pattern": "two-groups", "levels": 0, "modes": [4], "tolerance": 1e-4}
+    tight, roomy = (tasks.ed(4, 1, -1.952, 0.2705, **keys, memory=x) for x in (3e7, 1e9))
+    assert tight.mass == pytest.approx(roomy.mass, abs=1e-4)
+    with pytest.warns(tasks.UnconvergedWarning):
+        rough = tasks.ed(10, 3, 0.68, levels=0, modes=[1], memory=1e7)
+    assert rough.mass[0] == pytest.approx(0.5456, abs=1e-3)
