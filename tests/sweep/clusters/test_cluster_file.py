@@ -46,7 +46,7 @@ def test_the_shipped_files_give_scripts_with_every_comment_switched_on(name, dir
             assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
 
 
-@pytest.mark.parametrize("system", SYSTEMS.keys() - {"htcondor"})
+@pytest.mark.parametrize("system", sorted(SYSTEMS.keys() - {"htcondor"}))
 def test_awkward_paths_reach_the_worker_unchanged(system, load, tmp_path):
     (folder := tmp_path / AWKWARD).mkdir()
     (python := folder / "python").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
