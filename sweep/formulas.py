@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ive
 
-from sweep.analysis.inputs import Data, Parameters, broadcasting
+from sweep.analysis.inputs import Data, Parameters, broadcasting, with_settings
 from tasks.arrays import COMPLEX_NAN
 
 __all__ = [
@@ -93,7 +93,7 @@ def delta(data: Data | None = None, **given: Any) -> xr.DataArray:
     """δ₊ = −m(N − 1)/2 and δ₋ = m/2 along `branch`: the slopes of the level Dm² in Γ̄."""
     at = Parameters(data, given)
     slopes = [-at.axis("m") * (at.axis("N") - 1) / 2, at.axis("m") / 2]
-    return _branches("delta", *slopes)
+    return _branches(at, "delta", *slopes)
 
 
 @broadcasting()
@@ -101,7 +101,7 @@ def first_order(data: Data | None = None, **given: Any) -> xr.DataArray:
     """The levels Dm² + δ±Γ̄ along `branch`. For γ = 0. "+" is symmetric in the particles."""
     at = Parameters(data, given)
     levels = at.D * at.axis("m") ** 2 + delta(data, **given) * at.coupling("gamma_bar")
-    return _labelled("first_order", levels.where(at.axis("gamma") == 0))
+    return _labelled(at, "first_order", levels.where(at.axis("gamma") == 0))
 
 
 @broadcasting()
@@ -114,8 +114,8 @@ def projection_levels(data: Data | None = None, **given: Any) -> xr.DataArray:
     m, Γ = at.axis("m"), at.coupling("gamma_bar")
     centre = (at.D * m**2 + Γ**2 / (4 * at.D)).where(at.axis("N") == 2)
     split = m / 2 * ((Γ**2 - _pair_gamma(at) ** 2).astype(complex)) ** 0.5
-    levels = _branches("projection_levels", centre + split, centre - split)
-    return levels.where(levels.notnull(), COMPLEX_NAN)
+    levels = _branches(at, "projection_levels", centre + split, centre - split)
+    return levels.where(levels.notnull(), COMPLEX_NAN).assign_attrs(levels.attrs)
 
 
 @broadcasting()
@@ -125,7 +125,7 @@ def projection(data: Data | None = None, **given: Any) -> xr.DataArray:
     # Without γ, the antisymmetric level is not in the moment even where it is the lower one.
     lower = (_pair_gamma(at) != 0) | (at.axis("gamma_bar") >= 0)
     mass = levels.sel(branch="-", drop=True).where(lower, levels.sel(branch="+", drop=True))
-    return _labelled("projection", mass.where(at.axis("mode") == at.axis("m")))
+    return _labelled(at, "projection", mass.where(at.axis("mode") == at.axis("m")))
 
 
 @broadcasting()
@@ -133,7 +133,7 @@ def projection_gamma_c(data: Data | None = None, **given: Any) -> xr.DataArray:
     """γ_c = |Γ̄|, where `projection_levels` merge. For N = 2."""
     at = Parameters(data, given)
     gamma_c = abs(at.axis("gamma_bar")) / (abs(at.pair_pattern) or np.nan)
-    return _labelled("projection_gamma_c", gamma_c.where(at.axis("N") == 2))
+    return _labelled(at, "projection_gamma_c", gamma_c.where(at.axis("N") == 2))
 
 
 @broadcasting()
@@ -149,7 +149,7 @@ def entropy_production(data: Data | None = None, **given: Any) -> xr.DataArray:
     at = Parameters(data, given)
     kappa = at.coupling("gamma_bar") / (at.axis("m") * at.D)
     rate = _pair_gamma(at) ** 2 / at.D * _applied(share, kappa)
-    return _labelled("entropy_production", rate.where(at.axis("N") == 2))
+    return _labelled(at, "entropy_production", rate.where(at.axis("N") == 2))
 
 
 def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: float) -> Any:
@@ -164,7 +164,7 @@ def _mass(
     at = Parameters(data, given)
     arguments = (at.axis("N"), at.axis("m"), at.coupling("gamma_bar"), at.axis("mode"))
     mass = _applied(lambda *values: formula(*np.broadcast_arrays(*values), at.D), *arguments)
-    return _labelled(name, mass.where(at.axis("gamma") == 0))
+    return _labelled(at, name, mass.where(at.axis("gamma") == 0))
 
 
 def _pair_gamma(at: Parameters) -> xr.DataArray:
@@ -180,10 +180,11 @@ def _applied(function: Callable[..., Any], *arrays: xr.DataArray) -> xr.DataArra
     return result
 
 
-def _branches(name: str, plus: xr.DataArray, minus: xr.DataArray) -> xr.DataArray:
+def _branches(at: Parameters, name: str, plus: xr.DataArray, minus: xr.DataArray) -> xr.DataArray:
     is_plus = xr.DataArray([True, False], {"branch": ["+", "-"]})
-    return _labelled(name, xr.where(is_plus, plus, minus))
+    return _labelled(at, name, xr.where(is_plus, plus, minus))
 
 
-def _labelled(name: str, array: xr.DataArray) -> xr.DataArray:
-    return array.transpose(*_ORDER, ..., missing_dims="ignore").rename(name).drop_attrs()
+def _labelled(at: Parameters, name: str, array: xr.DataArray) -> xr.DataArray:
+    ordered = array.transpose(*_ORDER, ..., missing_dims="ignore")
+    return with_settings(ordered.rename(name), at.attributes)

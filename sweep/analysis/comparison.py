@@ -2,12 +2,22 @@
 
 from collections.abc import Sequence
 from typing import Any
+from uuid import uuid4
 
+import dask.array
 import numpy as np
 import xarray as xr
 
 import sweep.formulas
-from sweep.analysis.inputs import Data, Parameters, done, require_dimension, whole_along
+from sweep.analysis.inputs import (
+    Data,
+    Parameters,
+    converged,
+    done,
+    require_dimension,
+    whole_along,
+    with_settings,
+)
 from tasks.arrays import Floats
 from tasks.checks import named, positive, suggestion
 from tasks.errors import InputError
@@ -31,6 +41,7 @@ def compare(
 ) -> xr.Dataset:
     """`exact`, and along `formula` each `prediction` and its `residual`, prediction − exact.
 
+    `exact` is NaN where an integer `ell` has a truncation error above 1e-3 D.
     `variable` may also be "principal_mass". Other keywords go to the formulas.
     """
     names = [formulas] if isinstance(formulas, str) else list(formulas)
@@ -39,14 +50,10 @@ def compare(
             raise InputError(
                 f"{name!r} is no formula for a mass; {suggestion(name, MASS_FORMULAS)}"
             )
-    exact = done(data, "ed", variable)
-    predictions = [getattr(sweep.formulas, name)(exact, **given) for name in names]
-    prediction = xr.concat(
-        xr.broadcast(*predictions), "formula", coords="minimal", compat="override", join="exact"
-    ).assign_coords(formula=names)
+    exact = converged(data, variable)
+    prediction = _predictions(exact, names, given)
     variables = {"exact": exact, "prediction": prediction, "residual": prediction - exact}
-    plain = {name: array.drop_attrs(deep=False) for name, array in variables.items()}
-    return xr.Dataset(plain, attrs={key: x for key, x in exact.attrs.items() if key == "settings"})
+    return with_settings(xr.Dataset(variables), exact.attrs)
 
 
 def validity(
@@ -65,21 +72,23 @@ def validity(
     the one around the formula's own limit: the value nearest 0, or for "strong_coupling" the
     largest Γ̄. It is NaN if the formula fails even there. `fails_below` and `fails_above` are the
     next values if it was seen to fail at them, and NaN where the data or the domain ends.
+    Values without an exact mass, such as the holes of an extended store, are passed over.
     """
     tolerance = named("tolerance", positive(least=0), tolerance)
     compared = compare(data, formulas, variable=variable, **given)
     require_dimension(compared.exact, along)
     compared = compared.sortby(along)
     scale = abs(compared.exact) if relative else Parameters(compared, given).D
-    excess = whole_along(abs(compared.residual) - tolerance * scale, along)
+    excess = abs(compared.residual) - tolerance * scale
+    excess = whole_along(excess.where(compared.prediction.notnull(), np.inf), along)
     values = excess[along].values.astype(float)
     from_above = (excess.formula == "strong_coupling") & (along == "gamma_bar")
-    anchor = xr.where(from_above, len(values) - 1, np.abs(values).argmin())
+    limit = xr.where(from_above, values[-1], 0.0)
     names = ("fails_below", "lower", "upper", "fails_above")
     ends = xr.apply_ufunc(
         _range_around,
         excess,
-        anchor,
+        limit,
         kwargs={"values": values},
         input_core_dims=[[along], []],
         output_core_dims=[[]] * len(names),
@@ -104,23 +113,59 @@ def convergence(data: Data, variable: str = "mass") -> xr.DataArray:
         output_dtypes=[float],
         keep_attrs=False,
     )
-    return distance.rename(f"{values.name}_deviation")
+    return with_settings(distance.rename(f"{values.name}_deviation"), values.attrs)
 
 
-def _range_around(excess: Floats, anchor: Any, values: Floats) -> tuple[Floats, ...]:
-    """`excess` (..., value) is at most 0 where the formula holds, and NaN where unknown."""
-    excess = np.pad(excess, [(0, 0)] * (excess.ndim - 1) + [(1, 1)], constant_values=np.nan)
-    values, anchor = np.pad(values, 1, constant_values=np.nan), np.asarray(anchor)[..., None] + 1
-    index, breaks = np.arange(len(values)), ~(excess <= 0)
-    below = np.where(breaks & (index <= anchor), index, 0).max(axis=-1)
-    above = np.where(breaks & (index >= anchor), index, len(values)).min(axis=-1)
+def _predictions(exact: xr.DataArray, names: list[str], given: dict[str, Any]) -> xr.DataArray:
+    """Along `formula`, with one independent task for each chunk of `exact`.
 
-    def failure_at(place: Any) -> Floats:
-        seen = np.take_along_axis(excess, place[..., None], -1)[..., 0] > 0
-        return np.where(seen & (below < above), values[place], np.nan)
+    Formulas on lazy coordinates share their first steps between chunks. Dask then reads the store
+    far ahead of those, and a reduction needs memory in proportion to the store.
+    """
 
-    lower, upper = (np.where(below < above, values[i], np.nan) for i in (below + 1, above - 1))
-    return failure_at(below), lower, upper, failure_at(above)
+    def predicted(name: str, part: xr.DataArray) -> Floats:
+        values = getattr(sweep.formulas, name)(part, **given).variable
+        if extra := set(values.dims) - set(part.dims):
+            raise InputError(f"the data has no axis {extra.pop()}; give one value for it")
+        return np.asarray(values.set_dims(dict(part.sizes)).values)
+
+    def block(block_info: dict[None, Any]) -> Floats:
+        (formula, _), *places = block_info[None]["array-location"]
+        return predicted(names[formula], frame[tuple(slice(*place) for place in places)])[None]
+
+    frame = exact.copy(data=np.broadcast_to(np.nan, exact.shape))  # its coordinates and settings
+    if exact.chunks:
+        for name in names:  # any complaint should come now
+            predicted(name, frame[tuple(slice(1) for _ in frame.dims)])
+        chunks = ((1,) * len(names), *exact.chunks)
+        meta, key = np.empty((0,) * len(chunks)), f"prediction-{uuid4().hex}"
+        values = dask.array.map_blocks(block, chunks=chunks, meta=meta, name=key)
+    else:
+        values = np.stack([predicted(name, frame) for name in names])
+    return xr.DataArray(values, dict(exact.coords) | {"formula": names}, ("formula", *exact.dims))
+
+
+def _range_around(excess: Floats, limit: Any, values: Floats) -> tuple[Floats, ...]:
+    """`excess` (..., value) is at most 0 where the formula holds, inf outside its domain, and NaN
+    where the exact mass is unknown.
+    """
+    remoteness = np.where(np.isnan(excess), np.inf, np.abs(values - np.asarray(limit)[..., None]))
+    anchor, fails = values[remoteness.argmin(axis=-1)][..., None], excess > 0
+    below = np.where(fails & (values <= anchor), values, -np.inf).max(axis=-1, keepdims=True)
+    above = np.where(fails & (values >= anchor), values, np.inf).min(axis=-1, keepdims=True)
+    inside = (excess <= 0) & (below < values) & (values < above)
+    seen = fails & np.isfinite(excess) & inside.any(axis=-1, keepdims=True)
+
+    def pick(chosen: Any, extreme: Any) -> Floats:
+        return np.asarray(extreme.reduce(np.where(chosen, values, np.nan), axis=-1))
+
+    lower, upper = pick(inside, np.fmin), pick(inside, np.fmax)
+    return (
+        pick(seen & (values == below), np.fmax),
+        lower,
+        upper,
+        pick(seen & (values == above), np.fmin),
+    )
 
 
 def _distance_from_last(values: Floats) -> Floats:

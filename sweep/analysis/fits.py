@@ -1,7 +1,8 @@
 """The theories' forms with free parameters, fitted along one axis for all the others at once.
 
 Each takes the `mass` of a dataset, or any DataArray, and uses all its values, so select the range
-first. It gives each parameter and its `_error`, the residuals' `rms`, and a `reason` where the
+first. Of a dataset, it leaves out cutoffs with a truncation error above 1e-3 D.
+ It gives each parameter and its `_error`, the residuals' `rms`, and a `reason` where the
 result is NaN. If the dataset has a `mass_error`, as from `fit_relaxation`, that weights the fit.
 Otherwise the errors come from the scatter, which for exact data measures the form's misfit.
 """
@@ -12,7 +13,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.inputs import Data, Parameters, broadcasting, done, group, require_dimension
+from sweep.analysis.inputs import (
+    Data,
+    Parameters,
+    broadcasting,
+    converged,
+    group,
+    require_dimension,
+)
 from sweep.analysis.mapping import NoFit, map_curves
 from sweep.analysis.regression import Curve, linear, separable
 from tasks.arrays import Floats
@@ -130,7 +138,7 @@ def fit_projection(data: Data, along: str = "gamma", **given: Any) -> xr.Dataset
 
 def _with_errors(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
     """The errors are NaN if the data has none."""
-    values = done(data, "ed", variable)
+    values = converged(data, variable)
     require_dimension(values, along)
     if values.dtype.kind == "c":
         raise InputError(f"{values.name} is complex; fit its .real or its abs()")

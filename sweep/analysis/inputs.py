@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from tasks.outcome import Status
 
 # A store's tree, one of its groups, or a variable of that, whole or selected from.
 Data = xr.DataTree | xr.Dataset | xr.DataArray
+Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
 _AXES: dict[str, Check[Any]] = {
     "N": Model.checks()["N"],
@@ -25,6 +26,8 @@ _AXES: dict[str, Check[Any]] = {
     "gamma": check_coupling,
     "mode": check_mode,
 }
+FAR_FROM_EXACT = 1e-3  # in units of D
+_BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
 _SETTINGS = ("D", "kac", "pattern")
 
 
@@ -66,7 +69,44 @@ def done(data: Data, kind: str, variable: str) -> xr.DataArray:
     return trusted.rename(variable).assign_attrs(dataset.attrs | values.attrs)
 
 
+def converged(data: Data, variable: str) -> xr.DataArray:
+    """As `done`, and NaN too where a cutoff `ell` leaves the value far from exact."""
+    values, dataset = done(data, "ed", variable), group(data, "ed")
+    if "truncation_error" not in dataset or isinstance(data, xr.DataArray):
+        return values
+    D = json.loads(values.attrs.get("settings", "{}")).get("model", {}).get("D", 1.0)
+    close = (dataset.truncation_error <= FAR_FROM_EXACT * D) | np.isinf(dataset.get("ell", 0))
+    return values.where(close).assign_attrs(values.attrs)
+
+
+def with_settings(result: Result, source: Mapping[Hashable, Any]) -> Result:
+    """Plots and formulas find D and `kac` there, also in a variable that is taken out alone."""
+    kept = {key: value for key, value in source.items() if key == "settings"}
+    result = result.drop_attrs().assign_attrs(kept)
+    if isinstance(result, xr.Dataset):
+        for variable in result.data_vars.values():
+            variable.attrs.update(kept)
+    return result
+
+
+def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
+    """Two groups with moments in time must be of one system and start."""
+    ours, theirs = (json.loads(each.attrs.get("settings", "{}")) for each in (first, second))
+    for section in {"model", "initial"} & ours.keys() & theirs.keys():
+        if ours[section] != theirs[section]:
+            raise InputError(f"the two differ in [{section}], so they cannot agree; make it equal")
+    for name in _AXES:
+        if (name in first.coords) != (name in second.coords):
+            raise InputError(f"only one of the two still has {name}; select without drop=True")
+        if name in first.coords and not np.isin(first[name], second[name]).any():
+            raise InputError(f"the two have no {name} in common; select the same in both")
+
+
 def require_dimension(array: xr.DataArray, name: Hashable) -> None:
+    if not isinstance(array, xr.DataArray):
+        raise InputError(f"this takes one variable, such as ed.mass, not a {type(array).__name__}")
+    for dim in (dim for dim, size in array.sizes.items() if not size):
+        raise InputError(f"the selection has no value of {dim}; widen it")
     if name not in array.dims or name not in array.coords:
         choices = [str(dim) for dim in array.dims if dim in array.coords]
         remedy = "select a list of its values" if name in array.coords else None
@@ -110,13 +150,15 @@ class Parameters:
         pattern = settings.get("pattern", "")
         self._model = Model(N=2 if isinstance(pattern, str) else len(pattern), **settings)
         self.D, self.kac = self._model.D, self._model.kac
+        model = {key: getattr(self._model, key) for key in _SETTINGS}
+        self.attributes: dict[Hashable, Any] = {"settings": json.dumps({"model": model})}
 
     def axis(self, name: str) -> xr.DataArray:
         if name in self._given:
             return _as_axis(name, self._given[name])
         if self._data is not None and name in self._data.coords:
             return _lazy_coordinate(self._data, name)
-        if name == "mode":
+        if name == "mode" and (self._data is None or not _BY_MODE & {*self._data.data_vars}):
             return self.axis("m")
         if name == "gamma" and self._data is None:
             return xr.DataArray(0.0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.inputs import whole_along
+from sweep.analysis.inputs import whole_along, with_settings
 
 
 class NoFit(Exception):
@@ -45,4 +45,4 @@ def map_curves(
         keep_attrs=False,
     )
     fitted = xr.Dataset(dict(zip([*outputs, "reason"], results, strict=True)))
-    return fitted.assign_attrs({k: x for k, x in inputs[0][0].attrs.items() if k == "settings"})
+    return with_settings(fitted, inputs[0][0].attrs)

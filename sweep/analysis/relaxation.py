@@ -20,6 +20,7 @@ from tasks.arrays import Complexes, Floats
 OUTPUTS = ("mass", "mass_error", "frequency", "frequency_error", "start", "terms")
 
 _LEAST_TIMES, _MOST_TIMES = 6, 120
+_LEAST_CLEAR_TIMES = 8
 _MOST_TERMS = 3
 _SIGNAL = 4.0  # errors
 _FALSE_ALARM = 2e-5
@@ -51,6 +52,11 @@ def _informative_part(time: Floats, values: Complexes, draws: Complexes) -> Wind
     clear = np.flatnonzero(np.abs(values) > _SIGNAL * np.linalg.norm(draws, axis=0))
     if len(clear) < 3:
         raise NoFit("it is noise, or sinks into it at once; use more realizations or earlier times")
+    if len(clear) < _LEAST_CLEAR_TIMES:
+        raise NoFit(
+            f"only {len(clear)} of its times stand out of the noise, and it needs "
+            f"{_LEAST_CLEAR_TIMES}; record denser times, or use more realizations"
+        )
     span = time[clear[int(0.95 * len(clear))]] - time[0]
     # Some of the noise after the signal's end still tells that nothing slower is left.
     stop = max(int(np.searchsorted(time, time[0] + 2 * span, "right")), _LEAST_TIMES)
@@ -109,6 +115,8 @@ def _measured(window: Window, blocks: list[Block], sampled: bool) -> dict[str, A
         noise = [shifts(window, window.whitened(window.draws))]
     (mass, frequency), errors = _rate_and_errors(best, np.vstack(noise))
     # Without an oscillating term, nothing is known of how slow an oscillation could hide.
+    if not (mass + 3 * errors[0] > 0 and errors[0] < max(abs(mass) / 2, 0.3 / window.span)):
+        raise NoFit("its slowest term is lost in the noise; use more realizations")
     found = (mass, errors[0], frequency, errors[1] or np.nan, window.time[0], sum(map(len, blocks)))
     return dict(zip(OUTPUTS, found, strict=True))
 

@@ -1,13 +1,20 @@
 """What follows from moments in time: rates, agreement with exact evolution, and densities."""
 
-import json
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.inputs import Data, done, group, require_dimension, series_kind
+from sweep.analysis.inputs import (
+    Data,
+    done,
+    group,
+    require_comparable,
+    require_dimension,
+    series_kind,
+    with_settings,
+)
 from sweep.analysis.mapping import NoFit, map_curves
 from sweep.analysis.relaxation import OUTPUTS, slowest_rate
 from tasks.arrays import Complexes, Floats
@@ -32,8 +39,10 @@ def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
     dataset = group(data, series_kind(data))
     values = done(data if isinstance(data, xr.DataArray) else dataset, "", variable)
     require_dimension(values, "time")
-    if isinstance(data, xr.DataArray) and '"langevin"' in data.attrs.get("settings", ""):
-        raise InputError("a simulated series needs its errors; pass the group, not one variable")
+    if f"{variable}_error" not in dataset and '"langevin"' in values.attrs.get("settings", ""):
+        raise InputError(
+            "a simulated series needs its errors; pass the group with all its variables"
+        )
     inputs: list[tuple[xr.DataArray, list[str]]] = [(values, ["time"])]
     time = values.time.values
     if f"{variable}_error" not in dataset:
@@ -56,13 +65,13 @@ def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment
     )
     if f"{variable}_error" not in ours or f"{variable}_error" in theirs:
         raise InputError("z_scores takes a tree, or a langevin group and then an evolution group")
-    _require_same_system(ours, theirs)
+    require_comparable(ours, theirs)
     difference = done(ours, "", variable) - done(theirs, "", variable)
     if not difference.size:
         raise InputError("the two have no point and time in common; run both on one grid")
     variance = ours[f"{variable}_error"] ** 2 + theirs.get("truncation_error", 0.0) ** 2
     scores = abs(difference) / (variance + _ROUNDING**2) ** 0.5
-    return scores.rename("z_score").drop_attrs(deep=False)
+    return with_settings(scores.rename("z_score"), ours.attrs)
 
 
 def marginal_density(data: Data, variable: str = "moment", resolution: int = 128) -> xr.Dataset:
@@ -82,19 +91,13 @@ def marginal_density(data: Data, variable: str = "moment", resolution: int = 128
     count = named("resolution", whole(1, 10**6), resolution)
     theta = xr.Dataset(coords={"theta": 2 * np.pi * np.arange(count) / count}).theta
     terms = (moments * np.exp(1j * moments.mode * theta)).real
-    return xr.Dataset(
+    found = xr.Dataset(
         {
             "density": (1 + 2 * terms.sum("mode", skipna=False)) / (2 * np.pi),
             "cutoff_term": abs(moments.sel(mode=modes[-2:])).max("mode", skipna=False) / np.pi,
         }
-    ).drop_attrs()
-
-
-def _require_same_system(ours: xr.Dataset, theirs: xr.Dataset) -> None:
-    first, second = (json.loads(each.attrs.get("settings", "{}")) for each in (ours, theirs))
-    for section in {"model", "initial"} & first.keys() & second.keys():
-        if first[section] != second[section]:
-            raise InputError(f"the two differ in [{section}], so they cannot agree; make it equal")
+    )
+    return with_settings(found, moments.attrs)
 
 
 def _usable(time: Floats, usable: Any) -> Any:

@@ -57,11 +57,13 @@ class Window:
 
     def best_fit(self, fewer: list[list[Block]]) -> list[Block]:
         """With one term more than the last of `fewer`, the fits with 0, 1, … terms."""
-        seeds = [[*fewer[-2], self.best_addition(fewer[-2], self._pairs)]] if fewer[-1] else []
-        if len(fewer) % 2:
-            singles = self.candidates([(rate,) for rate in self._trial_rates])
-            seeds.append([*fewer[-1], self.best_addition(fewer[-1], singles)])
-        return min(map(self._polished, seeds), key=self.chi_square)
+        singles = self.candidates([(rate,) for rate in self._trial_rates])
+        one_more = self._polished([*fewer[-1], self.best_addition(fewer[-1], singles)])
+        if not fewer[-1]:
+            return one_more
+        paired = self._polished([*fewer[-2], self.best_addition(fewer[-2], self._pairs)])
+        # A pair can also oscillate, and so has the more honest errors if both fit alike.
+        return one_more if self.chi_square(one_more) < self.chi_square(paired) - 1 else paired
 
     def candidates(self, blocks: list[Block]) -> Candidates:
         columns = np.array([self._columns(block) for block in blocks])

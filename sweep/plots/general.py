@@ -39,6 +39,7 @@ def heatmap(
     for name in (x, y):
         require_dimension(values, name)
     require_few(values, x, y, most=1)
+    values = values.isel({name: np.isfinite(values[name].values) for name in (x, y)}).sortby([x, y])
     ax, notation = frame(ax, values, x), Notation.of(values.attrs)
     plane = values.squeeze([dim for dim in values.dims if dim not in (x, y)]).transpose(y, x)
     arrays = [
@@ -46,7 +47,9 @@ def heatmap(
     ]
     mesh = ax.pcolormesh(*arrays, rasterized=True, **style)
     ax.set_ylabel(notation.label(y))
-    ax.figure.colorbar(mesh, ax=ax, label=notation.label(values.name))
+    ax.figure.colorbar(
+        mesh, ax=ax, label=notation.label(values.name, modulus=values.dtype.kind == "c")
+    )
     return ax
 
 
@@ -62,7 +65,10 @@ def frame(ax: Axes | None, values: xr.DataArray, along: str) -> Axes:
         for name, axis in values.coords.items()
         if axis.size == 1 and name != along and axis.dtype.kind in "if"
     }
-    ax.set(xlabel=notation.label(along), ylabel=notation.label(values.name))
+    ax.set(
+        xlabel=notation.label(along),
+        ylabel=notation.label(values.name, modulus=values.dtype.kind == "c"),
+    )
     ax.set_title(notation.describe(shared), fontsize="medium")
     return ax
 
@@ -94,6 +100,7 @@ def each_curve(
 
 def draw(ax: Axes, notation: Notation, curve: xr.DataArray, along: str, **style: Any) -> None:
     """Nothing, not even a legend entry, if there are no values. Few points get markers."""
+    curve = curve.sortby(along)
     values = _real(curve).transpose(along, ...).values
     if (known := np.isfinite(values).reshape(len(values), -1).any(axis=1)).any():
         neighbours = np.convolve(known, [1, 0, 1])[1:-1] if len(known) > 2 else known * 0

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sweep.analysis.comparison import MASS_FORMULAS
+
 # The symbol, and the power of D in the unit.
 _QUANTITIES = {
     "N": ("N", 0),
@@ -19,21 +21,25 @@ _QUANTITIES = {
     "particle": ("i", 0),
     "time": ("t", -1),
     "theta": (r"\theta", 0),
-    "eigenvalues": (r"\mathrm{Re}\,E", 1),
+    **dict.fromkeys(("eigenvalues", "first_order", "projection_levels"), ("E", 1)),
+    **dict.fromkeys((*MASS_FORMULAS, "exact", "prediction"), (r"\alpha_n", 1)),
+    "projection_gamma_c": (r"\gamma_c", 1),
     "mass": (r"\alpha_n", 1),
     "principal_mass": (r"\alpha_n^\mathrm{principal}", 1),
     "frequency": (r"|\mathrm{Im}\,E|", 1),
-    "residual": (r"|\alpha^\mathrm{formula} - \alpha^\mathrm{exact}|", 1),
+    "residual": (r"(\alpha^\mathrm{formula} - \alpha^\mathrm{exact})", 1),
+    "misfit": (r"|\alpha^\mathrm{formula} - \alpha^\mathrm{exact}|", 1),
+    "real_part": (r"\mathrm{Re}\,E", 1),
     "mass_deviation": (r"|\alpha(\ell) - \alpha|", 1),
-    "moment": (r"2\pi|\hat p_n|", 0),
-    "particle_moment": (r"2\pi|\hat p_n^{(i)}|", 0),
+    "moment": (r"2\pi\hat p_n", 0),
+    "particle_moment": (r"2\pi\hat p_n^{(i)}", 0),
     "correlation": ("C_n", 0),
     "density": (r"P_1(\theta)", 0),
     "entropy_production": (r"\dot\sigma", 1),
     "pair_correlation": (r"\langle\cos m(\theta_i - \theta_j)\rangle", 0),
     "boltzmann_distance": (r"\chi^2(P, P_\mathrm{B})", 0),
 }
-_COUPLINGS = ("gamma_bar", "gamma", "gamma_c")
+_COUPLINGS = ("gamma_bar", "gamma", "gamma_c", "projection_gamma_c")
 
 
 @dataclass(frozen=True)
@@ -50,10 +56,11 @@ class Notation:
         power = _QUANTITIES.get(str(name), ("", 0))[1]
         return values / self.D**power if self.D and power else values
 
-    def label(self, name: Hashable) -> str:
+    def label(self, name: Hashable, *, modulus: bool = False) -> str:
         if name not in _QUANTITIES:
             return str(name or "").replace("_", " ")
         symbol, power = _QUANTITIES[str(name)]
+        symbol = f"|{symbol}|" if modulus else symbol
         # With `kac`, a spec's couplings are N times those of the equation of motion.
         symbol = "N" * (self.kac and name in _COUPLINGS) + symbol
         return {0: f"${symbol}$", 1: f"${symbol}/D$", -1: f"$D{symbol}$"}[power if self.D else 0]

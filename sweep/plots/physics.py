@@ -8,7 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.analysis import comparison
-from sweep.analysis.inputs import Data, done, group, require_dimension, series_kind
+from sweep.analysis.inputs import (
+    Data,
+    done,
+    group,
+    require_comparable,
+    require_dimension,
+    series_kind,
+)
 from sweep.formulas import projection_gamma_c
 from sweep.plots.general import curves, draw, each_curve, frame, with_legend
 from sweep.plots.notation import Notation
@@ -27,9 +34,10 @@ _STYLES = {
 def spectrum(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
     """The real parts of the lowest levels."""
     levels = done(data, "ed", "eigenvalues")
+    levels = levels.real.rename("real_part").assign_attrs(levels.attrs)
     require_dimension(levels, along)
     ax, notation = frame(ax, levels, along), Notation.of(levels.attrs)
-    for label, colour, curve in each_curve(levels.real, notation, along, "level"):
+    for label, colour, curve in each_curve(levels, notation, along, "level"):
         draw(ax, notation, curve, along, color=colour, label=label, linewidth=1)
     return with_legend(ax)
 
@@ -56,7 +64,11 @@ def masses(
         )
     low, high = ax.get_ylim()
     for label, colour, curve in every:
-        _draw_formulas(ax, notation, curve.prediction.rename(variable), along, label and colour)
+        # A line must not be drawn from one side of a pole to the other.
+        near = abs(notation.scaled(variable, curve.prediction) - low) < 10 * max(high - low, 1)
+        _draw_formulas(
+            ax, notation, curve.prediction.where(near).rename(variable), along, label and colour
+        )
     if ax.lines and np.isfinite(np.concatenate([curve.exact for *_, curve in every])).any():
         room = (high - low) / 2
         ax.set_ylim(max(ax.get_ylim()[0], low - room), min(ax.get_ylim()[1], high + room))
@@ -73,7 +85,7 @@ def residuals(
 ) -> Axes:
     """How far each formula is from the exact mass, on a logarithmic scale."""
     compared = comparison.compare(data, formulas, variable=variable)
-    size = abs(compared.residual)
+    size = abs(compared.residual).rename("misfit")
     size = size.where(size > 1e-9 * (Notation.of(compared.attrs).D or 1)).assign_attrs(
         compared.attrs
     )
@@ -122,6 +134,8 @@ def relaxation(
     ax, notation = frame(ax, values, "time"), Notation.of(values.attrs)
     both = xr.Dataset({"size": abs(values), "error": dataset[f"{variable}_error"]})
     lines = None if exact is None else done(exact, "evolution", variable)
+    if exact is not None:
+        require_comparable(dataset, group(exact, "evolution"))
     for label, colour, curve in each_curve(both, notation, "time"):
         if curve["size"].notnull().any():
             time = notation.scaled("time", curve.time)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 import xarray as xr
 
 from sweep import analysis, plots
-from sweep.analysis.inputs import done
+from sweep.analysis.inputs import converged, done
+from sweep.plots.notation import Notation
 from sweep.reporting.parts import Section
 from sweep.reporting.selection import (
     AXES,
@@ -31,6 +32,10 @@ def sections_of(tree: xr.DataTree, counts: Mapping[str, Mapping[str, int]]) -> I
                 section.notes.append(
                     f"This shows a sample: {sample.status.size:,} of the grid's "
                     f"{whole.status.size:,} points, evenly spread."
+                )
+            if Notation.of(whole.attrs) != Notation(1.0):
+                section.notes.append(
+                    "Tables have the spec's own values, and plots are in units of D."
                 )
             if (sample.status == Status.DONE).any():
                 fill(section, sample, tree)
@@ -65,8 +70,10 @@ def _stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
 
 def _series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     data, simulated = finished(whole), "moment_error" in whole
-    exact = tree["evolution"] if simulated and "evolution" in tree.children else None
+    exact = tree["evolution"].to_dataset() if simulated and "evolution" in tree.children else None
     caption = "Simulated moments" + ", and exact ones as lines" * (exact is not None)
+    if exact is not None:
+        exact = exact.isel(ell=[-1]).reindex_like(data.status, fill_value={"status": 0})
     for system in systems(data, "N", "m"):
         shown = thinned(few_curves(finished(system), 6, "time"), time=200)
         section.draw(
@@ -76,16 +83,17 @@ def _series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     fitted = analysis.fit_relaxation(few).drop_vars("terms")
     fitted["reason"] = fitted.reason.where(few.status == Status.DONE, "not done")
     if "ed" in tree.children and "mass" in tree["ed"]:
-        masses = done(tree, "ed", "mass")
-        fitted["exact_mass"] = masses.isel(ell=-1, drop=True).reindex_like(fitted.mass).load()
-    note = "The slowest term that stands out of the noise, for a sample of the points."
+        for name, column in (("mass", "exact_mass"), ("principal_mass", "principal_mass")):
+            exact_values = converged(tree, name).isel(ell=-1, drop=True)
+            fitted[column] = exact_values.reindex_like(fitted.mass).load()
+    note = "The slowest term that stands out of the noise, for a sample of the points. "
+    note += "Where the slowest level is faint, that is nearer the principal one."
     section.tabulate("Fitted relaxation", note, fitted.drop_vars("start"), always=True)
     if exact is not None:
-        _note_agreement(section, data, exact.to_dataset())
+        _note_agreement(section, data, exact)
 
 
 def _note_agreement(section: Section, simulated: xr.Dataset, exact: xr.Dataset) -> None:
-    exact = exact.isel(ell=-1).reindex_like(simulated.status, fill_value={"status": 0})
     scores = analysis.z_scores(simulated, exact).where(simulated.moment_error > 0).load()
     if count := int(scores.count()):
         section.notes.append(

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sweep import analysis, formulas, plots
-from sweep.analysis.inputs import done
+from sweep.analysis.inputs import converged, done
 from sweep.plots.notation import Notation
 from sweep.reporting.parts import Section
 from sweep.reporting.selection import (
@@ -26,6 +26,10 @@ def describe_spectra(section: Section, whole: xr.Dataset, _tree: xr.DataTree) ->
         if whole.sizes["ell"] > 1:
             cutoffs = few_curves(finished(whole, "ell"), 6, "ell")
             section.draw("The error of each cutoff.", plots.convergence, cutoffs)
+        if np.isfinite(data.ell).any():
+            section.notes.append(
+                "Formulas and fits leave out points whose truncation error exceeds 0.001 D."
+            )
         _fit_masses(section, data)
         section.tabulate("Masses", "A sample.", some_values(data, "mass", "frequency"))
 
@@ -36,6 +40,8 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
     if "mass" not in system:
         return
     some = thinned(system, **{"gamma" if along == "gamma_bar" else "gamma_bar": 1})
+    # The slowest level of a mode above m is a tail that no formula describes.
+    some = some.sel(mode=some.mode <= max(system.m.item(), some.mode.min().item()))
     section.draw(
         "Masses, and the formulas that apply.", plots.masses, few_curves(some, 3, along), along
     )
@@ -54,7 +60,7 @@ def _fit_masses(section: Section, data: xr.Dataset) -> None:
     if reciprocal.sizes["gamma"] and data.sizes["gamma_bar"] > 3:
         section.tabulate(
             "Where each formula holds",
-            "The range of Γ̄ in which it is within 0.01 D of the exact mass.",
+            "The range of gamma_bar in which it is within 0.01 D of the exact mass.",
             _as_ranges(analysis.validity(reciprocal)),
         )
         # Well below the mean-field threshold, where the expansions in Γ̄ have a chance.
@@ -64,11 +70,11 @@ def _fit_masses(section: Section, data: xr.Dataset) -> None:
             <= 0.5
         )
         misfit = "The errors measure the form's misfit."
-        line = analysis.fit_mean_field(done(reciprocal, "ed", "mass").where(weak & own_mode))
+        line = analysis.fit_mean_field(converged(reciprocal, "mass").where(weak & own_mode))
         section.tabulate(
             "Mean-field line", f"Mode m, up to half the mean-field threshold. {misfit}", line
         )
-        spera = analysis.fit_spera(done(reciprocal, "ed", "mass").where(weak))
+        spera = analysis.fit_spera(converged(reciprocal, "mass").where(weak))
         section.tabulate(
             "Spera's form",
             f"Over the same range; quoted as 0, 4, 5 (mode 1) and 1, 16, 20 (mode 2). {misfit}",
@@ -81,7 +87,9 @@ def _fit_masses(section: Section, data: xr.Dataset) -> None:
         section.tabulate(
             "Projection form",
             "Along γ, up to 1.5 times the onset of oscillation; a second estimate of γ_c.",
-            analysis.fit_projection(few[["mass", "frequency", "status"]].where(oscillates & near)),
+            analysis.fit_projection(
+                few[["mass", "frequency", "status", "truncation_error"]].where(oscillates & near)
+            ),
         )
     if data.sizes["N"] > 3:
         law = analysis.fit_power_law(thinned(data, gamma_bar=6, gamma=2))

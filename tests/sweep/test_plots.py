@@ -39,6 +39,20 @@ def test_masses_are_drawn_in_units_of_D_with_the_formulas_that_apply(tree, ax):
     assert legend(ax) == ["exact", "mean field", "Spera et al.", "projection"]
 
 
+def test_formulas_and_results_are_drawn_in_the_same_units(tree, ax):
+    ed = tree["ed"].to_dataset().sel(gamma=0, ell=np.inf, mode=2).squeeze()
+    exact = sweep.analysis.compare(ed).exact
+    for variable in (ed.mass, exact, sweep.formulas.mean_field(ed)):
+        plots.curves(variable, "gamma_bar", ax)
+    assert [line.get_xydata()[[0, 2], [1, 0]].tolist() for line in ax.lines] == [[4, 1]] * 3
+    assert plots.curves(ed.eigenvalues, "gamma_bar", ax).get_ylabel() == "$|E|/D$"
+
+
+def test_series_of_different_points_are_not_compared(tree):
+    with pytest.raises(sweep.InputError, match="no gamma in common"):
+        sweep.analysis.z_scores(tree["langevin"].sel(gamma=0), tree["evolution"].sel(gamma=3))
+
+
 def test_simulated_points_get_their_exact_line(tree, ax):
     plots.relaxation(tree["langevin"].to_dataset().sel(gamma_bar=1, gamma=3), tree, ax)
     exact = tree["evolution"].moment.sel(gamma_bar=1, gamma=3, ell=np.inf).squeeze()

@@ -53,6 +53,19 @@ def test_a_point_that_is_not_done_is_not_compared(ed):
     assert analysis.compare(ed).exact.sel(gamma_bar=0.5).isnull().all()
 
 
+def test_a_cutoff_that_is_far_from_converged_is_not_called_exact(ed):
+    exact = analysis.compare(ed).exact.sel(gamma_bar=1, gamma=0, mode=2)
+    assert exact.isnull().values.tolist() == [True, True, False]
+    assert analysis.fit_mean_field(ed.sel(ell=2, gamma=0.5)).slope.isnull().all()
+
+
+def test_what_cannot_be_known_is_refused(ed):
+    with pytest.raises(sweep.InputError, match="no coordinate mode"):
+        analysis.compare(ed.sel(mode=1, drop=True))
+    with pytest.raises(sweep.InputError, match="no value of gamma_bar"):
+        analysis.validity(ed.sel(gamma_bar=slice(5, 6)))
+
+
 def test_the_range_of_validity(ed):
     def ends(data, formula, tolerance, **keys):
         found = analysis.validity(data, tolerance, formula, **keys).squeeze()
@@ -65,7 +78,7 @@ def test_the_range_of_validity(ed):
     np.testing.assert_array_equal(
         ends(whole, "mean_field", 0.02, relative=True), [nan, -0.5, 0.5, 0.75]
     )
-    np.testing.assert_array_equal(ends(curve, "mean_field", 0.02), [-0.5, -0.25, 0, nan])
+    np.testing.assert_array_equal(ends(curve, "mean_field", 0.02), [-0.5, -0.25, 0.25, 0.5])
     np.testing.assert_array_equal(ends(whole, "strong_coupling", 1.4), [0.5, 0.75, 1, nan])
     np.testing.assert_array_equal(ends(whole, "strong_coupling", 0.1), [nan] * 4)
 

@@ -43,10 +43,12 @@ def test_the_projection_form_along_either_coupling(with_frequency):
     level = formulas.projection_levels(N=2, m=2, **axes, D=2).sel(branch="-")
     data = xr.Dataset({"mass": level.real, "frequency": abs(level.imag)})
     data = data if with_frequency else data.mass
-    fitted = analysis.fit_projection(data, D=2)
+    fitted = analysis.fit_projection(data, mode=2, D=2)
     np.testing.assert_allclose(fitted.gamma_c, axes["gamma_bar"], atol=1e-6)
     np.testing.assert_allclose(fitted.amplitude, 1, atol=1e-5)
-    crosswise = analysis.fit_projection(data, "gamma_bar", D=2).sel(gamma=0.52, method="nearest")
+    crosswise = analysis.fit_projection(data, "gamma_bar", mode=2, D=2).sel(
+        gamma=0.52, method="nearest"
+    )
     assert values(crosswise, "centre", "curvature", "gamma_bar_c") == pytest.approx(
         [8, 1 / 8, 0.52], abs=1e-5
     )

@@ -84,9 +84,20 @@ def test_known_rates_at_uneven_times_and_in_any_unit(series, mass, frequency, un
     assert found == pytest.approx([mass, frequency], abs=1e-3)
 
 
+def test_an_exact_series_gets_no_spurious_term_beside_its_slowest():
+    time = np.linspace(0, 2.5, 51)
+    for gamma_bar in (1, -0.5):
+        series = tasks.evolution(2, 1, gamma_bar, D=2, angles=[0, 1], times=time).moment[0]
+        fitted = analysis.fit_relaxation(xr.DataArray(series, {"time": time}))
+        assert (
+            abs(fitted.mass - tasks.ed(2, 1, gamma_bar, D=2).mass[0]) < 4 * fitted.mass_error < 1e-5
+        )
+
+
 def test_series_that_cannot_be_fitted(tree):
     langevin = tree["langevin"].to_dataset().sel(mode=1, gamma=0).squeeze()
     assert "needs 6" in analysis.fit_relaxation(langevin.isel(time=slice(4))).reason.item()
+    assert "only 7 of its" in analysis.fit_relaxation(langevin.isel(time=slice(7))).reason.item()
     assert "no values" in analysis.fit_relaxation(langevin.assign(status=0)).reason.item()
     with pytest.raises(sweep.InputError, match="pass the group"):
         analysis.fit_relaxation(langevin.moment)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.coordinator.loop import Coordinator
 from sweep.kinds import KINDS
 from sweep.spec.spec import load_spec
 from sweep.store.admission import with_spec
@@ -42,14 +43,14 @@ def test_only_points_that_a_spec_named_are_computed_or_counted(client, small):
 
 
 def test_a_top_up_draws_only_the_new_realizations(client, small, tmp_path, monkeypatch):
-    more, drawn, submit = changed(langevin={"realizations": 12_345}), [], client.submit
+    more, drawn, start = changed(langevin={"realizations": 12_345}), [], Coordinator._start
 
-    def spy(function, compute, batch, samples, **options):
-        drawn.extend([samples] * len(batch))
-        return submit(function, compute, batch, samples, **options)
+    def spy(coordinator, task):
+        drawn.extend([task.samples] * len(task.batch))
+        start(coordinator, task)
 
     with monkeypatch.context() as patch:
-        patch.setattr(client, "submit", spy)
+        patch.setattr(Coordinator, "_start", spy)
         run(more, small, client)
     assert min(samples.start for samples in drawn) == 5000
     assert sum(map(len, drawn)) == 6 * (12_345 - 5000)
@@ -104,9 +105,9 @@ def test_merging_into_one_of_the_sources(client, small, tmp_path):
     assert "plane waves" in sweep.status(small)["reasons"]["ed"][0]["reason"]
 
 
-def test_another_revision_is_refused(client, small, monkeypatch):
+def test_another_revision_is_refused(small, monkeypatch):
     monkeypatch.setitem(KINDS, "ed", replace(KINDS["ed"], revision=2))
-    for attempt in (lambda: run(SMALL, small, client), lambda: resume(small, client)):
+    for attempt in (lambda: run(SMALL, small), lambda: resume(small)):
         with pytest.raises(sweep.InputError, match=r"(?s)revision of \[ed\].*--recompute ed"):
             attempt()
 
