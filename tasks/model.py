@@ -8,6 +8,7 @@ import numpy as np
 
 from tasks.arrays import Floats
 from tasks.checks import (
+    Check,
     Checked,
     boolean,
     is_list,
@@ -82,6 +83,15 @@ class Model(Checked):
     def classes(self, *, reciprocal: bool) -> Classes:
         """The interchangeable particles, for γ = 0 (`reciprocal`) or for any other γ."""
         return Classes.single(self.N) if reciprocal else _pattern_classes(self.pattern, self.N)
+
+
+# The parameters that single out one system of a sweep.
+POINT_CHECKS: dict[str, Check[Any]] = {
+    "N": Model.checks()["N"],
+    "m": Model.checks()["m"],
+    "gamma_bar": check_coupling,
+    "gamma": check_coupling,
+}
 
 
 def pattern_matrix(pattern: Pattern, N: int) -> Floats:

@@ -1,10 +1,10 @@
 """The theories' forms with free parameters, fitted along one axis for all the others at once.
 
 Each takes the `mass` of a dataset, or any DataArray, and uses all its values, so select the range
-first. Of a dataset, it leaves out cutoffs with a truncation error above 1e-3 D.
- It gives each parameter and its `_error`, the residuals' `rms`, and a `reason` where the
-result is NaN. If the dataset has a `mass_error`, as from `fit_relaxation`, that weights the fit.
-Otherwise the errors come from the scatter, which for exact data measures the form's misfit.
+first. Of a dataset, it leaves out cutoffs with a truncation error above 1e-3 D. It gives each
+parameter and its `_error`, the residuals' `rms`, and a `reason` where the result is NaN. If the
+dataset has a `mass_error`, as from `fit_relaxation`, that weights the fit. Otherwise the errors
+come from the scatter, which for exact data measures the form's misfit.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -12,20 +12,14 @@ from dask.array.core import PerformanceWarning
 
 from tasks.checks import Check, named, suggestion
 from tasks.errors import InputError
-from tasks.model import Model, check_coupling, check_mode, pattern_matrix
+from tasks.model import POINT_CHECKS, Model, check_mode, pattern_matrix
 from tasks.outcome import Status
 
 # A store's tree, one of its groups, or a variable of that, whole or selected from.
 Data = xr.DataTree | xr.Dataset | xr.DataArray
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
-_AXES: dict[str, Check[Any]] = {
-    "N": Model.checks()["N"],
-    "m": Model.checks()["m"],
-    "gamma_bar": check_coupling,
-    "gamma": check_coupling,
-    "mode": check_mode,
-}
+_AXES: dict[str, Check[Any]] = POINT_CHECKS | {"mode": check_mode}
 FAR_FROM_EXACT = 1e-3  # in units of D
 _BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
 _SETTINGS = ("D", "kac", "pattern")
@@ -74,9 +68,14 @@ def converged(data: Data, variable: str) -> xr.DataArray:
     values, dataset = done(data, "ed", variable), group(data, "ed")
     if "truncation_error" not in dataset or isinstance(data, xr.DataArray):
         return values
-    D = json.loads(values.attrs.get("settings", "{}")).get("model", {}).get("D", 1.0)
+    D = settings_of(values.attrs).get("model", {}).get("D", 1.0)
     close = (dataset.truncation_error <= FAR_FROM_EXACT * D) | np.isinf(dataset.get("ell", 0))
     return values.where(close).assign_attrs(values.attrs)
+
+
+def settings_of(attributes: Mapping[Any, Any]) -> dict[str, dict[str, Any]]:
+    """The sections of the spec that made the data, or none if it has lost them."""
+    return dict(json.loads(attributes.get("settings", "{}")))
 
 
 def with_settings(result: Result, source: Mapping[Hashable, Any]) -> Result:
@@ -91,7 +90,7 @@ def with_settings(result: Result, source: Mapping[Hashable, Any]) -> Result:
 
 def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
     """Two groups with moments in time must be of one system and start."""
-    ours, theirs = (json.loads(each.attrs.get("settings", "{}")) for each in (first, second))
+    ours, theirs = (settings_of(each.attrs) for each in (first, second))
     for section in {"model", "initial"} & ours.keys() & theirs.keys():
         if ours[section] != theirs[section]:
             raise InputError(f"the two differ in [{section}], so they cannot agree; make it equal")
@@ -182,7 +181,7 @@ def _any_group(data: Data) -> xr.Dataset:
 
 def _stored_settings(data: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
     if "settings" in data.attrs:
-        return dict(json.loads(data.attrs["settings"])["model"])
+        return dict(settings_of(data.attrs)["model"])
     if "D" not in given:
         raise InputError(
             "the data has lost its `settings` attribute, so D and kac are unknown; "

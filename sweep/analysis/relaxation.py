@@ -114,9 +114,9 @@ def _measured(window: Window, blocks: list[Block], sampled: bool) -> dict[str, A
     else:
         noise = [shifts(window, window.whitened(window.draws))]
     (mass, frequency), errors = _rate_and_errors(best, np.vstack(noise))
-    # Without an oscillating term, nothing is known of how slow an oscillation could hide.
     if not (mass + 3 * errors[0] > 0 and errors[0] < max(abs(mass) / 2, 0.3 / window.span)):
         raise NoFit("its slowest term is lost in the noise; use more realizations")
+    # Without an oscillating term, nothing is known of how slow an oscillation could hide.
     found = (mass, errors[0], frequency, errors[1] or np.nan, window.time[0], sum(map(len, blocks)))
     return dict(zip(OUTPUTS, found, strict=True))
 

@@ -1,6 +1,5 @@
 """The paper's symbols, and its units, in which D = 1."""
 
-import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep.analysis.comparison import MASS_FORMULAS
+from sweep.analysis.inputs import settings_of
 
 # The symbol, and the power of D in the unit.
 _QUANTITIES = {
@@ -49,7 +49,7 @@ class Notation:
 
     @staticmethod
     def of(attributes: Mapping[Any, Any]) -> "Notation":
-        model = json.loads(attributes.get("settings", "{}")).get("model", {})
+        model = settings_of(attributes).get("model", {})
         return Notation(model.get("D"), model.get("kac", False))
 
     def scaled(self, name: Hashable, values: Any) -> Any:

@@ -6,10 +6,10 @@ import xarray as xr
 
 from sweep import analysis, plots
 from sweep.analysis.inputs import converged, done
+from sweep.grid import AXES
 from sweep.plots.notation import Notation
 from sweep.reporting.parts import Section
 from sweep.reporting.selection import (
-    AXES,
     at_most,
     few_curves,
     finished,

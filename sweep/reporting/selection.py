@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 import xarray as xr
 
+from sweep.grid import AXES
 from tasks.outcome import Status
 
-AXES = ("N", "m", "gamma_bar", "gamma", "ell")
 _MOST_SYSTEMS = 4
 _MOST_VALUES = 400_000  # that are loaded of any one variable
 

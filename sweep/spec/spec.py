@@ -21,20 +21,14 @@ from sweep.spec.text import read_toml
 from tasks.checks import Check, Checked, is_list, named, several, suggestion
 from tasks.errors import InputError
 from tasks.exact.problem import check_ell
-from tasks.model import Model, check_coupling
+from tasks.model import POINT_CHECKS, Model, check_coupling
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]
 
 MOST_POINTS = 10**9
 
 _MODEL_KEYS = ("D", "pattern", "kac")
-_AXIS_CHECKS: dict[str, Check[Any]] = {
-    "N": Model.checks()["N"],
-    "m": Model.checks()["m"],
-    "gamma_bar": check_coupling,
-    "gamma": check_coupling,
-    "ell": check_ell,
-}
+_AXIS_CHECKS: dict[str, Check[Any]] = POINT_CHECKS | {"ell": check_ell}
 _AXIS_DEFAULTS = {"gamma": [0.0], "ell": ["auto"]}
 
 
