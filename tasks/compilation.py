@@ -15,6 +15,7 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from threading import Lock
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -27,21 +28,25 @@ _lock = Lock()  # the folder is a setting of the whole process
 
 
 def inlined(function: Function) -> Function:
-    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+    """It cannot create arrays, and in return does not count references to those that it gets."""
+    return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_OPTIONS))
 
 
 class Kernels:
-    """The compiled functions of one source file. They may call nothing from another file, since
-    the cache would not notice a change there.
+    """The compiled functions of one source file. Any other module whose functions they call must
+    be among the `helpers`, or the cache would not notice a change there.
     """
 
-    def __init__(self) -> None:
-        self._signatures: dict[Any, str] = {}
+    def __init__(self, *helpers: ModuleType) -> None:
+        self._other_sources = [Path(__file__), *(Path(inspect.getfile(each)) for each in helpers)]
+        self._signatures: dict[Any, tuple[Any, ...]] = {}
         self._ready = False
 
-    def compiled(self, signature: str) -> Callable[[Function], Function]:
+    def compiled(self, *signature: Any, allocates: bool = False) -> Callable[[Function], Function]:
+        """With the Numba types of its arguments. Only one that `allocates` can create arrays."""
+
         def register(function: Function) -> Function:
-            dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+            dispatcher = numba.njit(function, nogil=True, _nrt=allocates, **_OPTIONS)
             self._signatures[dispatcher] = signature
             return cast(Function, dispatcher)
 
@@ -93,7 +98,7 @@ class Kernels:
         source = Path(inspect.getfile(first.py_func))
         machine = first.targetctx.codegen().magic_tuple()
         facts = (source, source.stat().st_mtime, numba.__version__, sys.version, machine)
-        content = source.read_bytes() + Path(__file__).read_bytes()
+        content = b"".join(map(Path.read_bytes, [source, *self._other_sources]))
         return f"{source.stem}-{sha256(repr(facts).encode() + content).hexdigest()[:16]}"
 
 

@@ -42,14 +42,15 @@ def _layout(settings: Settings) -> Layout:
 def _cost(batch: Batch) -> Cost:
     settings, record, N = batch.settings["langevin"], batch.settings["record"], batch.model.N
     classes = len(batch.model.classes(reciprocal=not batch.gamma.any()).sizes)
-    force = 0.5 * N + 0.18 * classes**2
-    step = 0.8 + 0.4 * N + force * (2 if settings.scheme == "heun" else 1)
+    terms = classes * (min(classes, 8) if batch.model.pattern == "circulant" else classes)
+    force = 0.35 * N + 0.1 * classes + 0.04 * terms
+    step = 0.25 * N + force * (2 if settings.scheme == "heun" else 1)
     recording = (
         len(record.times) * len(record.modes) * (0.4 * N + 1.2 * (1 + len(record.particles)))
     )
-    nanoseconds = record.times[-1] / settings.dt * step + recording + 30
+    nanoseconds = record.times[-1] / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, 4e3 * N + 12 * classes**2)))
+    return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, 3e3 * N + 30 * classes**2)))
 
 
 def _ensembles(batch: Batch) -> list[Ensemble]:

@@ -1,5 +1,6 @@
 """The `langevin` kind: moments of an ensemble at one point, simulated block by block."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from hashlib import sha256
@@ -9,17 +10,21 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tasks.arrays import Floats, Ints, Phases, Singles
+from tasks.arrays import Floats, Ints, Phases, aligned
 from tasks.checks import Checked, boolean, one_of, positive, setting, whole
+from tasks.ensemble.coupling import Coupling
 from tasks.ensemble.kernel import (
     GENERATORS,
     KERNELS,
     LANES,
     SUMS,
     Dynamics,
+    Plan,
     Words,
+    Work,
     advance,
-    simulate_tile,
+    begin,
+    simulate_tiles,
 )
 from tasks.ensemble.starts import Start
 from tasks.ensemble.tally import Tally
@@ -34,6 +39,10 @@ _MOST_STEPS = 1e10
 _MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
 # Past this product of step and fastest rate, the bias is no longer a small correction.
 _STIFFEST = 0.5
+# Of phases. A call from Python costs as much as a hundred steps of one row.
+_ROWS_PER_CALL = 256
+
+_Tiles = tuple[int, Phases, Words]  # the number of the first realization, phases, and generators
 
 
 @dataclass(frozen=True)
@@ -79,8 +88,17 @@ class Ensemble:
         KERNELS.load()
         sums = np.zeros((*series_shape(self.record), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
+        dynamics, plan, work, N = (
+            self._dynamics,
+            self._plan(),
+            Work.of(self._dynamics),
+            self.model.N,
+        )
+        room = aligned((-(-_ROWS_PER_CALL // N), N, LANES), np.int32)
         for block in range(start // BLOCK, -(-stop // BLOCK)):
-            self._simulate_block(block, range(start, stop), sums, counts)
+            for first, phases, states in self._tiles(block, stop - block * BLOCK, room, work):
+                wanted = start - first, stop - first
+                simulate_tiles(phases, states, wanted, dynamics, plan, work, sums, counts)
         return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
@@ -114,22 +132,22 @@ class Ensemble:
         own = {f"particle_moment{suffix}": values[None, 1:]} if self.record.particles else {}
         return {f"moment{suffix}": values[None, 0]} | own
 
-    def _simulate_block(self, block: int, wanted: range, sums: Ints, counts: Ints) -> None:
-        start, stop = max(wanted.start - block * BLOCK, 0), min(wanted.stop - block * BLOCK, BLOCK)
+    def _tiles(self, block: int, stop: int, room: Phases, work: Work) -> Iterator[_Tiles]:
+        """The first `stop` realizations of a block at time 0, as many at once as there is room."""
         rng = self._generator(block)
         states = rng.bit_generator.random_raw((BLOCK // LANES, 2 * GENERATORS)).view(np.uint32)
-        modes, particles = np.array(self.record.modes), np.array(self.record.particles, np.int64)
-        for state, first in zip(states, range(0, stop, LANES), strict=False):
-            phase = self._start.draw(rng, partial(self._relax, state))
-            if first + LANES > start:
-                lanes = max(start - first, 0), min(stop - first, LANES)
-                simulate_tile(
-                    phase, state, lanes, self._dynamics, self._legs, modes, particles, sums, counts
-                )
+        states = states[: -(-stop // LANES)]
+        for first in range(0, len(states), len(room)):
+            some = states[first : first + len(room)]
+            for phase, state in zip(room, some, strict=False):
+                phase[:] = self._start.draw(rng, partial(self._relax, state, work))
+            yield block * BLOCK + first * LANES, room[: len(some)], some
 
-    def _relax(self, state: Words, phase: Phases, time: float) -> None:
+    def _relax(self, state: Words, work: Work, phase: Phases, time: float) -> None:
         require_few_steps(self.settings, time)
-        advance(phase, state, ceil(time / self.settings.dt), *self._dynamics)
+        steps, dynamics = ceil(time / self.settings.dt), self._dynamics
+        begin(phase, dynamics, work)
+        advance(phase, state, steps, dynamics.dt, dynamics, work)
 
     @cached_property
     def _start(self) -> Start:
@@ -152,36 +170,29 @@ class Ensemble:
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
 
     @cached_property
-    def _couplings(self) -> tuple[Ints, Floats]:
-        """Each particle's class, and Γ between classes."""
-        classes = self.model.classes(reciprocal=self.gamma == 0)
-        coupling = self.model.coupling_scale * (self.gamma_bar + self.gamma * classes.pattern)
-        alone = np.flatnonzero(np.array(classes.sizes) == 1)
-        coupling[alone, alone] = 0
-        return classes.label, coupling
-
-    @cached_property
     def _dynamics(self) -> Dynamics:
-        label, coupling = self._couplings
-        return (
+        coupling = Coupling.of(self.model, self.gamma_bar, self.gamma)
+        return Dynamics(
             np.float32(self.settings.dt),
             np.int32(self.model.m),
-            label,
-            np.ascontiguousarray(coupling / (2 * np.pi), np.float32),
             np.float32(np.sqrt(2 * self.model.D) / (2 * np.pi)),
             self.settings.scheme == "heun",
+            coupling.label,
+            *coupling.field_terms(),
         )
 
-    @cached_property
-    def _legs(self) -> tuple[Ints, Singles]:
-        """The whole steps, and the length of one shorter step, from each time to the next."""
+    def _plan(self) -> Plan:
         steps = np.diff(self.record.times, prepend=0.0) / self.settings.dt
         whole = np.floor(steps + 1e-7)
         rest = np.where(steps - whole > 1e-7 * np.minimum(whole, 1), steps - whole, 0)
-        return whole.astype(np.int64), (rest * self.settings.dt).astype(np.float32)
+        return Plan(
+            whole.astype(np.int64),
+            (rest * self.settings.dt).astype(np.float32),
+            np.array(self.record.modes, np.int64),
+            np.array(self.record.particles, np.int64),
+        )
 
     def _fastest_rate(self) -> float:
-        label, coupling = self._couplings
-        strongest = (np.abs(coupling) @ np.bincount(label) - np.abs(coupling.diagonal())).max()
+        strongest = Coupling.of(self.model, self.gamma_bar, self.gamma).strongest()
         # Free diffusion is exact at any step.
         return self.model.m * max(strongest, self.model.D * self.model.m) if strongest else 0.0

@@ -10,7 +10,8 @@ from numpy.random import Generator
 from scipy.special import i0e
 
 from tasks.arrays import COMPLEX_NAN, Floats, Ints, Phases
-from tasks.ensemble.kernel import LANES, to_phases
+from tasks.ensemble.elementary import to_phases
+from tasks.ensemble.kernel import LANES
 from tasks.errors import InputError, TooLargeError
 from tasks.exact.eigensystem import eigensystems
 from tasks.exact.fields import Series, distinguishable, ground_series

@@ -12,6 +12,7 @@ the error is infinite, and the caller falls back on LAPACK.
 """
 
 import numpy as np
+from numba import boolean, complex128, float64, int64
 
 from tasks.arrays import Bools, Complexes, Floats, Ints
 from tasks.compilation import Kernels, inlined
@@ -65,7 +66,7 @@ def _copy(out: Floats, o: int, x: Floats, a: int, factor: float) -> None:
         out[o, lane] = factor * x[a, lane]
 
 
-@KERNELS.compiled("(float64[:, ::1], boolean[:, ::1], int64)")
+@KERNELS.compiled(float64[:, ::1], boolean[:, ::1], int64)
 def _factorize(A: Floats, filled: Bools, k: int) -> None:
     """LU of the Q block in place, without pivoting; the diagonal gets the inverse pivots."""
     n = len(filled)
@@ -81,7 +82,9 @@ def _factorize(A: Floats, filled: Bools, k: int) -> None:
                         _subtract_product(A, i * n + j, A, i * n + p, A, p * n + j)
 
 
-@KERNELS.compiled("(float64[:, ::1], boolean[:, ::1], int64, float64[:, ::1], float64[:, ::1])")
+@KERNELS.compiled(
+    float64[:, ::1], boolean[:, ::1], int64, float64[:, ::1], float64[:, ::1], allocates=True
+)
 def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -> None:
     """V (state, k), and in `small` Λ (k, k), the shift μ, and the residual.
 
@@ -153,7 +156,9 @@ def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -
             small[residual, lane] += abs(source[row, lane])
 
 
-@KERNELS.compiled("(float64[:, ::1], float64[:, ::1], int64, float64[::1], float64[:, ::1])")
+@KERNELS.compiled(
+    float64[:, ::1], float64[:, ::1], int64, float64[::1], float64[:, ::1], allocates=True
+)
 def _factorize_rest(H: Floats, V: Floats, k: int, bound: Floats, S: Floats) -> None:
     """The inverse pivots of the symmetric part of H_QQ − X H_PQ − bound, on the diagonal of S."""
     n = len(V) // k
@@ -221,8 +226,9 @@ def _vectors(
 
 
 @KERNELS.compiled(
-    "(float64[:, :, ::1], float64[:, ::1], boolean[:, ::1], int64[::1], complex128[:, ::1],"
-    " complex128[:, :, ::1], complex128[:, :, ::1], float64[::1])"
+    *(float64[:, :, ::1], float64[:, ::1], boolean[:, ::1], int64[::1], complex128[:, ::1]),
+    *(complex128[:, :, ::1], complex128[:, :, ::1], float64[::1]),
+    allocates=True,
 )
 def _solve(
     terms: Floats,

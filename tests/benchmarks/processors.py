@@ -21,16 +21,18 @@ TARGETS = {
 # Of one Euler step, counted in the source with a multiply-add as one: 10 for the random word, 18
 # for the normal number, 22 for the force and 8 for the step.
 OPERATIONS = 58
+_BITS = {"x": 128, "y": 256, "z": 512}
 
 
 def compiled_afresh():
     """Seconds for a particle-step at N = 16, the moment, its error, and the widest vectors."""
     seconds, moment, error = per_particle_step(16)
-    widths = []
-    for function in (kernel.fill_normal, kernel.advance):
-        code = "".join(function.inspect_asm().values())
-        names = set(re.findall(r"(?:mul|fmadd\d+)ps\s.*%([xyz])mm", code))
-        widths.append(max(({"x": 128, "y": 256, "z": 512}[name] for name in names), default=0))
+    code = "".join(kernel.advance.inspect_asm().values())
+    # One instruction of each loop: the normal numbers, the step, and the sine's polynomial.
+    widths = [
+        max((_BITS[name] for name in re.findall(rf"{instruction}\s.*%([xyz])mm", code)), default=0)
+        for instruction in ("sqrtps", "cvtt?ps2dq", "cvtdq2ps")
+    ]
     return seconds, moment.real, error, min(widths)
 
 
@@ -72,18 +74,24 @@ def main():
     print(f"{rate / 1e9:.0f} operations per ns; pure multiply-adds reach {peak / 1e9:.0f}.\n")
 
     sizes = (2, 16, 128, 1024, 8192)
-    patterns = {"γ = 0": {}, "two-groups": {"gamma": 0.1, "pattern": "two-groups"}}
+    patterns = {
+        "γ = 0": ({}, sizes),
+        "two-groups": ({"gamma": 0.1, "pattern": "two-groups"}, sizes),
+        "circulant": ({"gamma": 0.1}, sizes[:-1]),  # at 8192, this would time making its matrix
+    }
+    # In turns, so that a busy spell of the machine does not fall on one size alone.
     steps = {
-        name: [per_particle_step(N, kac=True, **keys)[0] for N in sizes]
-        for name, keys in patterns.items()
+        name: np.min(
+            [[per_particle_step(N, kac=True, **keys)[0] for N in some] for _ in range(3)], 0
+        )
+        for name, (keys, some) in patterns.items()
     }
     table(
         ["Euler step", *(f"N = {N}" for N in sizes)],
         [[name, *map(duration, row)] for name, row in steps.items()],
     )
-    sys.exit(
-        int(ratios["AVX2 only"] < 30 or any(max(row) > 1.2 * row[0] for row in steps.values()))
-    )
+    grows = any(max(steps[name]) > 1.2 * steps[name][0] for name in ("γ = 0", "two-groups"))
+    sys.exit(int(ratios["AVX2 only"] < 30 or grows))
 
 
 if __name__ == "__main__":

@@ -7,11 +7,12 @@ import sys
 import pytest
 
 PROGRAM = """
+from numba import int64
 from tasks.compilation import Kernels
 
 KERNELS = Kernels()
 
-@KERNELS.compiled("(int64,)")
+@KERNELS.compiled(int64)
 def double(x):
     return 2 * x
 

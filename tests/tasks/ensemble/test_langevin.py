@@ -8,11 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import tasks
 from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings
 from tasks.ensemble.tally import Tally
-from tasks.model import Model
+from tasks.model import Model, pattern_matrix
 from tasks.recording import Initial, Record
 
 
@@ -175,6 +176,24 @@ def test_a_million_steps_of_pure_drift_follow_the_closed_form(scheme):
     first, second = -np.angle(result.particle_moment.ravel())
     assert second - first == pytest.approx(2 * np.arctan(np.tan(1) / np.e), abs=5e-6)
     assert first + second == pytest.approx(2, abs=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("N", "pattern"),
+    [(7, "circulant"), (30, "circulant"), (301, "circulant"), (9, "two-groups"), (11, "random")],
+)
+def test_without_noise_every_particle_follows_the_equation_of_motion(N, pattern):
+    rng = np.random.default_rng(N)
+    P = rng.normal(size=(N, N)) * (1 - np.eye(N)) if pattern == "random" else pattern
+    coupling, start = (0.7 + 1.3 * pattern_matrix(P, N)) / N, rng.uniform(0, 2, N)
+
+    def drift(_time, theta):
+        return (coupling * np.sin(2 * (theta - theta[:, None]))).sum(axis=1)
+
+    expected = solve_ivp(drift, (0, 1), start, rtol=1e-10, atol=1e-10).y[:, -1]
+    keys = {"angles": start, "times": [1], "modes": [1], "particles": range(N), "D": 1e-12}
+    result = tasks.langevin(N, 2, 0.7, 1.3, pattern=P, kac=True, dt=1e-3, realizations=2, **keys)
+    np.testing.assert_allclose(result.particle_moment.ravel(), np.exp(-1j * expected), atol=1e-5)
 
 
 @pytest.mark.slow
