@@ -8,6 +8,7 @@ Gelfand-Tsetlin basis of the unitary group of the momenta.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,10 @@ from numpy.typing import NDArray
 from tasks.arrays import Bools, Floats, Ints, Keys
 from tasks.errors import require_memory
 from tasks.exact.sectors import Sector
-from tasks.exact.truncation import Truncation
+from tasks.exact.truncation import Truncation, finite_cost
 
 Counts = NDArray[np.int16]
 
-# H is built from states that were raised twice, which must not fall off the end.
-_SPARE_MOMENTA = 2
 # Keeps a state that is exactly on budget, in whatever order its costs were added.
 _SLACK = 1e-9
 
@@ -29,6 +28,7 @@ _SLACK = 1e-9
 class Rows:
     """The rows of a sector's diagrams, one species after the other."""
 
+    m: int
     class_: Ints
     level: Ints  # position in its own diagram, 0 at the top
     height: Ints  # number of rows of its own diagram
@@ -44,8 +44,8 @@ class Rows:
                 for level, length in enumerate(species.shape)
             ]
         ).T
-        harmonics = np.arange(-(reach // m) - 1, reach // m + 1 + _SPARE_MOMENTA)
-        return Rows(class_, level, height, length, residue[:, None] + m * harmonics)
+        harmonics = np.arange(-(reach // m) - 1, reach // m + 1)
+        return Rows(m, class_, level, height, length, residue[:, None] + m * harmonics)
 
     @cached_property
     def fingerprints(self) -> Keys:
@@ -63,12 +63,28 @@ class Basis:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def total(self, one_body: Ints | Floats) -> Floats:
-        """Σ_i f(k_i) for each state, given f at `rows.momenta`."""
-        return np.asarray(np.einsum("srk,rk->s", self.boxes, one_body), float)
+    @cached_property
+    def occupied(self) -> tuple[Ints, Ints, Counts]:
+        """The state, the flat (row, slot) and the number of each pile of boxes, state by state."""
+        places = np.flatnonzero(self.boxes != 0)
+        state, cell = np.divmod(places, self.rows.momenta.size)
+        return state, cell, self.boxes.ravel()[places]
 
-    def kept_by(self, truncation: Truncation) -> Bools:
-        return self.total(truncation.cost(self.rows.momenta)) <= truncation.budget + _SLACK
+    def total(self, one_body: NDArray[Any]) -> NDArray[Any]:
+        """Σ_i f(k_i) for each state, given f at `rows.momenta`, and in its type."""
+        _, cell, count = self.occupied
+        terms = one_body.ravel()[cell]
+        terms *= count.astype(terms.dtype)
+        return np.asarray(np.add.reduceat(terms, self._first_piles))
+
+    @cached_property
+    def _first_piles(self) -> Ints:
+        return np.searchsorted(self.occupied[0], np.arange(len(self)))
+
+    def room_in(self, truncation: Truncation) -> Floats:
+        """What each state leaves of the budget; negative if the truncation drops it."""
+        spent: Floats = self.total(finite_cost(truncation, self.rows.momenta))
+        return truncation.budget + _SLACK - spent
 
     def among(self, kept: Bools) -> "Basis":
         return Basis(self.rows, self.boxes[kept], self.keys[kept])

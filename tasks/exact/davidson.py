@@ -4,13 +4,12 @@ ARPACK does not serve here: from one start vector it finds a degenerate level to
 Nor can it use the diagonal of H, the kinetic energy, which is an excellent preconditioner.
 """
 
-from typing import Protocol
-
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import sparray
 
 from tasks.arrays import Floats
 from tasks.exact.dense import Vectors, condition_numbers, eigenpairs
+from tasks.exact.products import times
 
 SPARE_VECTORS = 2
 _SPARE_SLACK = 0.03  # of a spare level's distance from those that are wanted
@@ -18,16 +17,8 @@ _SEED_STATES = 60
 _MOST_ITERATIONS = 600
 
 
-class Operator(Protocol):
-    """Without a `guess`, it must be a sparse array."""
-
-    def diagonal(self) -> Floats: ...
-
-    def __matmul__(self, vectors: Floats) -> Floats: ...
-
-
 def davidson(
-    matrix: Operator,
+    matrix: sparray,
     count: int,
     residual: float,
     ceiling: float = np.inf,
@@ -53,16 +44,19 @@ def davidson(
     for _ in range(_MOST_ITERATIONS):
         fresh = _orthonormal(directions, space[:, :used])
         old, used = used, used + fresh.shape[1]
-        space[:, old:used], image[:, old:used] = fresh, matrix @ fresh
-        projected = np.pad(projected, (0, used - old))
+        space[:, old:used], image[:, old:used] = fresh, times(matrix, fresh)
+        projected = _enlarged(projected, used, used)
         projected[:, old:] = space[:, :used].T @ image[:, old:used]
         projected[old:, :old] = projected[:old, old:].T if hermitian else fresh.T @ image[:, :old]
 
         values, every = eigenpairs(projected, hermitian=hermitian)
         values, ritz = values[:width], every[:, :width]
+        if not values.imag.any():
+            values, ritz = values.real, ritz.real
         vectors = _combine(space[:, :used], ritz)
-        residuals = _combine(image[:, :used], ritz) - vectors * values
-        norms = np.linalg.norm(residuals, axis=0)
+        residuals = _combine(image[:, :used], ritz)
+        residuals -= vectors * values
+        norms = _lengths(residuals)
         slack = 1e-3 * (values.real - ceiling)
         if guess is not None:
             slack = np.maximum(slack, _SPARE_SLACK * (values.real - values[count - 1].real))
@@ -70,16 +64,17 @@ def davidson(
         if used == old or not unfinished[:count].any():
             break
         # Kept positive, as in LOBPCG, so that the search runs downhill and cannot stall.
-        shifted = np.maximum(diagonal[:, None] - values.real, 0) + 1 + np.abs(values.imag)
-        directions = _real_span((residuals / shifted)[:, unfinished])
+        shifts = values[unfinished, None]
+        shifted = np.maximum(diagonal - shifts.real, 0) + (1 + np.abs(shifts.imag))
+        directions = _real_span((residuals.T[unfinished] / shifted).T)
 
         current = _real_span(ritz)
         if used >= capacity:
-            previous = np.pad(previous, ((0, used - len(previous)), (0, 0)))
+            previous = _enlarged(previous, used, previous.shape[1])
             keep, _ = np.linalg.qr(np.hstack([_real_span(every[:, : 2 * width]), previous]))
             keep = keep[:, : capacity - 1]
-            space[:, : keep.shape[1]] = space[:, :used] @ keep
-            image[:, : keep.shape[1]] = image[:, :used] @ keep
+            space[:, : keep.shape[1]] = _combine(space[:, :used], keep)
+            image[:, : keep.shape[1]] = _combine(image[:, :used], keep)
             used, projected, current = keep.shape[1], keep.T @ projected @ keep, keep.T @ current
         previous = current
     errors = norms if hermitian else norms * condition_numbers(every)[:width]
@@ -87,7 +82,7 @@ def davidson(
     return values[:count], vectors[:, :count], errors[:count], _real_span(vectors)
 
 
-def _start(matrix: csr_array, diagonal: Floats, width: int, hermitian: bool) -> Floats:
+def _start(matrix: sparray, diagonal: Floats, width: int, hermitian: bool) -> Floats:
     """The eigenvectors of the corner of least energy, with a little fixed noise.
 
     The iteration keeps every symmetry of its start, so only the noise lets it find a level of a
@@ -102,10 +97,22 @@ def _start(matrix: csr_array, diagonal: Floats, width: int, hermitian: bool) -> 
     return np.asarray(start)
 
 
+def _enlarged(matrix: Floats, rows: int, columns: int) -> Floats:
+    larger = np.zeros((rows, columns))
+    larger[: matrix.shape[0], : matrix.shape[1]] = matrix
+    return larger
+
+
 def _combine(columns: Floats, weights: Vectors) -> Vectors:
-    """`columns @ weights`, without making a complex copy of the columns."""
-    weights = np.ascontiguousarray(weights)
-    return np.asarray(columns @ weights.view(float)).view(weights.dtype)
+    """`columns @ weights`, with each vector contiguous, and no complex copy of the columns."""
+    if np.isrealobj(weights):
+        return np.asarray((weights.T @ columns.T).T)
+    real, imaginary = np.hsplit(_combine(columns, np.hstack([weights.real, weights.imag])), 2)
+    return np.asarray(real + 1j * imaginary)
+
+
+def _lengths(vectors: Vectors) -> Floats:
+    return np.asarray(np.sqrt(np.vecdot(vectors.T, vectors.T).real))
 
 
 def _real_span(vectors: Vectors) -> Floats:
@@ -120,10 +127,12 @@ def _real_span(vectors: Vectors) -> Floats:
 
 def _orthonormal(directions: Floats, space: Floats) -> Floats:
     """An orthonormal basis of what `directions` add to the orthonormal columns of `space`."""
-    directions = directions / np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
-    for least in (1e-14, 1e-4):  # the second pass removes the rounding errors of the first
-        directions = directions - space @ (space.T @ directions)
+    directions = directions / np.maximum(_lengths(directions), 1e-300)
+    for least in (1e-14, 1e-4):
+        directions -= _combine(space, space.T @ directions)
         weights, axes = np.linalg.eigh(directions.T @ directions)
         new = weights > least
-        directions = directions @ (axes[:, new] / np.sqrt(weights[new]))
-    return np.asarray(directions)
+        directions = _combine(directions, axes[:, new] / np.sqrt(weights[new]))
+        if weights[0] > 0.5 or not new.any():  # or else cancellation has left errors to remove
+            break
+    return directions

@@ -22,7 +22,7 @@ _exact = np.vectorize(Fraction, otypes=[object])
 
 def exact_pair(H: Hamiltonian, gamma_bar: float, gamma: float, centre: float) -> Complexes | None:
     """The two levels next to a real `centre`, in order; None if this method does not apply."""
-    if any((64 * term.data % 1).any() for term in H.terms):
+    if (64 * H.terms.entries % 1).any():
         return None
     matrix, planes = H.sparse(gamma_bar, gamma).toarray(), []
     for side in (matrix.T, matrix):
@@ -31,14 +31,9 @@ def exact_pair(H: Hamiltonian, gamma_bar: float, gamma: float, centre: float) ->
             return None
         planes.append(_exact(vectors[:, :2]))
     left, right = planes
-    projected = np.zeros((2, 2), object)
-    coefficients = H.coefficients(Fraction(gamma_bar), Fraction(gamma))
-    for coefficient, term in zip(coefficients, H.terms, strict=True):
-        if term.nnz:
-            entries = term.tocoo()
-            projected += (
-                coefficient * (left[entries.row].T * _exact(entries.data)) @ right[entries.col]
-            )
+    coefficients = np.array(H.coefficients(Fraction(gamma_bar), Fraction(gamma)))
+    entries = _exact(H.terms.entries) @ coefficients
+    projected = (left[H.terms.rows].T * entries) @ right[H.terms.columns]
     (a, b), (c, d) = left.T @ right
     (p, q), (r, s) = np.array([[d, -b], [-c, a]]) @ projected / (a * d - b * c)
     half_gap = np.sqrt(complex((p - s) ** 2 / 4 + q * r))

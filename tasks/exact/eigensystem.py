@@ -2,15 +2,15 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.sparse import sparray
 
 from tasks.arrays import Floats, Ints
 from tasks.errors import require_memory
 from tasks.exact.bloch import LANES, lowest_pairs
-from tasks.exact.davidson import SPARE_VECTORS, Operator, davidson
+from tasks.exact.davidson import SPARE_VECTORS, davidson
 from tasks.exact.defective import PAIR_NOISE, PAIR_WIDTH, exact_pair
 from tasks.exact.dense import Vectors, dual_vectors, eigenpairs
 from tasks.exact.hamiltonian import Hamiltonian
@@ -18,7 +18,6 @@ from tasks.exact.problem import Problem
 
 _EPSILON = float(np.finfo(float).eps)
 SIDE_BY_SIDE_STATES = 48
-_ASSEMBLED_STATES = 3000
 _FEW_OF_DENSE = range(41, 201)  # states
 _STACK_ENTRIES = 250_000
 # Rounding moves even a defective level by no more than a root of the precision.
@@ -83,10 +82,10 @@ def eigensystems(
 def _side_by_side(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem | None:
     """At those of the points where Bloch's iteration succeeds, if there are any."""
     coefficients = np.array(H.coefficients(problem.gamma_bar[points], problem.gamma[points]))
-    if (found := lowest_pairs(H.dense_terms, coefficients)) is None:
+    if (found := lowest_pairs(H.terms.dense, coefficients)) is None:
         return None
     values, right, left, residual = found
-    rounding = _rounding(H.dense_terms) @ np.abs(coefficients)
+    rounding = _rounding(H.terms.dense) @ np.abs(coefficients)
     with np.errstate(all="ignore"):  # where the iteration has run away
         parts = left.view(float)
         noise = (rounding + residual)[:, None] * np.sqrt(np.einsum("pls,pls->pl", parts, parts))
@@ -139,18 +138,14 @@ def _iterative(
     couplings = problem.gamma_bar[point], problem.gamma[point]
     names = [_guess_name(climbing, problem, point, side) for side in (0, 1)]
     guesses = [problem.guesses.take(name, H.keys) if climbing else None for name in names]
-    # Only a start from nothing needs entries of the matrix.
-    if H.unassembled and guesses[0] is not None and H.size > _ASSEMBLED_STATES:
-        matrix: Any = H.unassembled(couplings[0])
-    else:
-        matrix = H.sparse(*couplings)
+    matrix = H.sparse(*couplings)
     # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
     wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
     if climbing and H.hermitian and couplings[0]:  # then all appear, and no error is magnified
         wanted = min(problem.tolerance[point] / 5, 2e-9)
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
 
-    def solve(side: int, matrix: Operator, limit: float) -> tuple[Vectors, Vectors, Floats]:
+    def solve(side: int, matrix: sparray, limit: float) -> tuple[Vectors, Vectors, Floats]:
         values, vectors, noise, guess = davidson(
             matrix, count, residual, limit, hermitian=H.hermitian, guess=guesses[side]
         )
@@ -161,7 +156,7 @@ def _iterative(
     values, right, noise = solve(0, matrix, np.inf if ceiling is None else ceiling)
     left = right.T
     if ceiling is None and not H.hermitian:
-        _, duals, left_noise = solve(1, matrix.T.tocsr(), np.inf)
+        _, duals, left_noise = solve(1, matrix.T, np.inf)
         # The two sets can differ in their last level, which then gets no weight.
         left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
         noise = np.maximum(noise, left_noise.max())

@@ -34,7 +34,7 @@ class Series:
     def of(block: Block, vector: Vectors) -> "Series":
         """A vector of a block in which every particle is a class."""
         by_class = np.einsum("srk,rk->sr", block.basis.boxes, block.basis.rows.momenta)
-        return Series(by_class[:, block.label.classes.label], block.orbits.sums @ vector)
+        return Series(by_class[:, block.label.classes.label], block.orbits.on_states(vector))
 
     def __call__(self, angles: ArrayLike) -> Complexes:
         theta, N = np.asarray(angles, float), self.waves.shape[1]

@@ -5,6 +5,7 @@ at most 1, also for sharp angles, whereas H would divide by the Boltzmann weight
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,8 +13,10 @@ from scipy.special import gammaln, ive
 
 from tasks.arrays import Floats, Ints
 from tasks.classes import Classes
+from tasks.exact.assembly import Terms
 from tasks.exact.block import Block
 from tasks.exact.dense import Vectors
+from tasks.exact.forces import KINETIC, Forces
 from tasks.exact.propagator import propagate
 from tasks.recording import Initial
 
@@ -30,9 +33,9 @@ class Hierarchy:
     def __init__(self, block: Block, initial: Initial) -> None:
         self._rows, classes = block.basis.rows, block.label.classes
         self._boxes = block.basis.boxes[block.orbits.representative]
-        forces = block.forces()
+        forces = Forces(classes, block.label.m)
         drifts = (forces.transport(A) for A in (forces.uniform, classes.pattern))
-        self._terms = [self._rescaled(-term, block) for term in (forces.kinetic(), *drifts)]
+        self._terms = self._rescaled(block.matrices(KINETIC, *drifts), block)
         self._start = self._initial_moments(classes, initial)
 
     def momenta_of(self, classes: Sequence[int]) -> tuple[Ints, Ints]:
@@ -51,21 +54,19 @@ class Hierarchy:
         self, gamma_bar: float, gamma: float, moments: Ints, times: Floats, accuracy: float
     ) -> tuple[Vectors, float]:
         """Some moments as (moment, time), and the error of the time stepping."""
-        free, reciprocal, other = self._terms
         ones, size = np.ones(len(moments)), len(self._start)
         probes = csr_array((ones, (np.arange(len(moments)), moments)), shape=(len(moments), size))
-        generator = free + gamma_bar * reciprocal + gamma * other
+        generator = self._terms.sum([-1, -gamma_bar, -gamma])
         return propagate(generator, self._start, probes, times, accuracy)
 
-    def _rescaled(self, term: csr_array, block: Block) -> csr_array:
+    def _rescaled(self, terms: Terms, block: Block) -> Terms:
         """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""
         log_waves = np.log(np.bincount(block.orbits.orbit_of_state))
         log_waves -= gammaln(np.arange(self._rows.length.max() + 1) + 1)[self._boxes].sum(
             axis=(1, 2)
         )
-        entries = term.tocoo()
-        entries.data *= np.exp((log_waves[entries.col] - log_waves[entries.row]) / 2)
-        return entries.tocsr()
+        factors = np.exp((log_waves[terms.columns] - log_waves[terms.rows]) / 2)
+        return replace(terms, entries=terms.entries * factors[:, None])
 
     def _initial_moments(self, classes: Classes, initial: Initial) -> Vectors:
         centres = np.empty(len(classes.sizes))

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from tasks.arrays import Floats
+from tasks.arrays import Floats, Ints
+from tasks.exact.basis import Basis, fingerprint
 from tasks.exact.block import Label
 from tasks.exact.ground import Ground
 from tasks.exact.hamiltonian import Hamiltonian
-from tasks.exact.operators import harmonic_sum
 from tasks.exact.problem import Problem
 from tasks.exact.sectors import moment_sectors, orbit
 
@@ -25,10 +25,10 @@ def moment_labels(problem: Problem, mode: int) -> list[Label]:
 def observable(ground: Ground, label: Label, rung: int, weights: Floats) -> csr_array:
     """Σ_j w_j exp(iKθ_j), with a weight for each class, from the ground block to another."""
     source, target = (ground.problem.block(each, rung) for each in (ground.label, label))
-    entries, to, start = harmonic_sum(source.basis, target.basis, label.K, label.m, weights)
-    entries *= target.orbits.weights[to] * source.orbits.weights[start]
-    places = target.orbits.orbit_of_state[to], source.orbits.orbit_of_state[start]
-    return csr_array((entries, places), shape=(target.size, source.size))
+    entries, to, start = _harmonic_sum(source.basis, target.basis, label.K, weights)
+    rows, columns = target.orbits.orbit_of_state[to], source.orbits.orbit_of_state[start]
+    entries /= target.orbits.norms[rows] * source.orbits.norms[columns]
+    return csr_array((entries, (rows, columns)), shape=(target.size, source.size))
 
 
 def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Hamiltonian, csr_array]:
@@ -43,3 +43,26 @@ def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Hamiltonian, csr
     blocks = [problem.block(label, rung) for label in labels]
     H = Hamiltonian.direct_sum([block.hamiltonian for block in blocks if block.size])
     return H, parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
+
+
+def _harmonic_sum(
+    source: Basis, target: Basis, mode: int, weights: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """Σ_j w_j exp(i mode θ_j), with a weight for each class: entries, their targets and sources.
+
+    `source` must be in the ground sector, and `target` in one with single rows.
+    """
+    rows, m = source.rows, source.rows.m
+    state, cell, count = source.occupied
+    row, slot = np.divmod(cell, rows.momenta.shape[1])
+    moved = fingerprint(rows.class_[:, None], rows.level[:, None], rows.momenta + mode)
+    keys = source.keys[state] + (moved - rows.fingerprints).ravel()[cell]
+    already_there = np.zeros(len(state))
+    if mode % m == 0:
+        inside = slot + mode // m < source.boxes.shape[2]
+        already_there[inside] = source.boxes[state[inside], row[inside], slot[inside] + mode // m]
+    amplitude = weights[rows.class_[row]] * np.sqrt(count * (already_there + 1))
+    place = np.searchsorted(target.keys, keys)
+    kept = np.flatnonzero(place < len(target))
+    kept = kept[target.keys[place[kept]] == keys[kept]]
+    return amplitude[kept], place[kept], state[kept]

@@ -1,16 +1,15 @@
 """The states that are unchanged when whole classes are relabelled: sums over orbits."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csr_array
 
 from tasks.arrays import Bools, Floats, Ints, Keys
 from tasks.classes import Permutation
-from tasks.exact.basis import Basis, fingerprint, keys_of
+from tasks.exact.basis import Basis, fingerprint
+from tasks.exact.dense import Vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,30 +19,24 @@ class Orbits:
     orbit_of_state: Ints
     representative: Ints  # one state of each orbit
     keys: Keys  # the least in each orbit, rising
-    # One state of each orbit of the relabellings alone, and the sizes of those orbits.
-    samples: Ints
-    sample_sizes: Ints
 
     @staticmethod
     def of(basis: Basis, group: Sequence[Permutation], *, mirror: bool = False) -> "Orbits":
         """The orbits under a group of relabellings and, with `mirror`, under k → −k."""
         lowest = _lowest_image(basis, group, sign=1)
-        _, samples, sizes = np.unique(lowest, return_index=True, return_counts=True)
         if mirror:
             lowest = np.minimum(lowest, _lowest_image(basis, group, sign=-1))
-        keys, representative, orbit = np.unique(lowest, return_index=True, return_inverse=True)
-        return Orbits(orbit, representative, keys, samples, sizes)
+        # The basis is sorted by its keys, and holds whole orbits.
+        representative = np.flatnonzero(lowest == basis.keys)
+        keys = basis.keys[representative]
+        return Orbits(np.searchsorted(keys, lowest), representative, keys)
 
     def among(self, kept: Bools) -> "Orbits":
         """Of those states only, which must be whole orbits."""
-        orbits, samples = kept[self.representative], kept[self.samples]
+        orbits = kept[self.representative]
         state, orbit = kept.cumsum() - 1, orbits.cumsum() - 1
         return Orbits(
-            orbit[self.orbit_of_state[kept]],
-            state[self.representative[orbits]],
-            self.keys[orbits],
-            state[self.samples[samples]],
-            self.sample_sizes[samples],
+            orbit[self.orbit_of_state[kept]], state[self.representative[orbits]], self.keys[orbits]
         )
 
     @property
@@ -51,47 +44,22 @@ class Orbits:
         return len(self.representative)
 
     @cached_property
-    def sums(self) -> csr_array:
-        """The isometry, of shape (state, orbit)."""
-        return self._normalized(self.orbit_of_state, np.ones(len(self.orbit_of_state)))
+    def norms(self) -> Floats:
+        """The root of each orbit's size."""
+        return np.sqrt(np.bincount(self.orbit_of_state))
 
-    @cached_property
-    def weights(self) -> Floats:
-        """The amplitude of each state in its orbit's sum."""
-        return np.asarray(np.bincount(self.orbit_of_state) ** -0.5)[self.orbit_of_state]
-
-    def bracket(self, pairs: Iterable[tuple[csr_array, csr_array]]) -> csr_array:
-        """The matrix of Σ A†B between the orbits, for pairs (A, B) stored as (source, target).
-
-        The sum must commute with the relabellings: then samples will do on its left.
-        """
-        trivial = self.count == len(self.orbit_of_state)
-        lefts, rights = zip(
-            *((A if trivial else A[self.samples], B) for A, B in pairs), strict=True
-        )
-        left, right = (s[0] if len(s) == 1 else sparse.hstack(s, "csr") for s in (lefts, rights))
-        if trivial:
-            return left @ right.T
-        return (self._sample_sums @ left) @ (right.T.tocsr() @ self.sums)
-
-    @cached_property
-    def _sample_sums(self) -> csr_array:
-        weights = self.sample_sizes.astype(float)
-        return self._normalized(self.orbit_of_state[self.samples], weights).T.tocsr()
-
-    def _normalized(self, orbit: Ints, weights: Floats) -> csr_array:
-        norms = np.sqrt(np.bincount(self.orbit_of_state))
-        return csr_array(
-            (weights / norms[orbit], orbit.astype("i4"), np.arange(len(orbit) + 1, dtype="i4")),
-            shape=(len(orbit), self.count),
-        )
+    def on_states(self, vector: Vectors) -> Vectors:
+        """From amplitudes of the orbits' sums to those of the single states."""
+        return np.asarray((vector / self.norms)[self.orbit_of_state])
 
 
 def _lowest_image(basis: Basis, group: Sequence[Permutation], sign: int) -> Keys:
     """For each state, the least key that the group makes of it, after k → sign × k."""
     rows, lowest = basis.rows, basis.keys
     for permutation in group:
+        if sign == 1 and permutation == tuple(sorted(permutation)):
+            continue
         class_ = np.array(permutation)[rows.class_]
         moved = fingerprint(class_[:, None], rows.level[:, None], sign * rows.momenta)
-        lowest = np.minimum(lowest, keys_of(basis.boxes, moved))
+        lowest = np.minimum(lowest, basis.total(moved))
     return lowest

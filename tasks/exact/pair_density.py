@@ -108,7 +108,7 @@ class PairDensity:
         rests, which = np.unique(np.append(left_rest, right_rest), return_inverse=True)
         sides = [
             csr_array(
-                (block.orbits.sums @ vector, (np.arange(len(rest)), rest)),
+                (block.orbits.on_states(vector), (np.arange(len(rest)), rest)),
                 shape=(len(rest), len(rests)),
             )
             for block, vector, rest in (

@@ -9,7 +9,8 @@ import numpy as np
 from tasks.arrays import Floats, Ints
 from tasks.checks import positive, refuse, whole
 from tasks.classes import Classes
-from tasks.exact.block import Block, Label, build, require_few_classes
+from tasks.exact.block import Block, Label
+from tasks.exact.building import build, require_few_classes
 from tasks.exact.guesses import Guesses
 from tasks.exact.truncation import Truncation, ladder
 from tasks.model import Model

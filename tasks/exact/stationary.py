@@ -9,6 +9,7 @@ import numpy as np
 from tasks.arrays import Floats, Ints
 from tasks.checks import Checked, real, setting, several
 from tasks.exact.estimate import Estimate
+from tasks.exact.forces import Forces
 from tasks.exact.ground import Ground
 from tasks.exact.moments import moment_labels, moment_space
 from tasks.exact.problem import Ell, check_tolerance
@@ -66,17 +67,13 @@ def _averages(ground: Ground, rung: int, points: Ints) -> Iterator[Piece]:
     which is exactly zero for γ = 0. The distance is χ² = ∫ P²/P_Boltzmann − 1.
     """
     problem, state = ground.problem, ground.at(rung, points)
-    forces, P = problem.block(ground.label, rung).forces(), problem.classes.pattern
+    forces, P = Forces(problem.classes, problem.m), problem.classes.pattern
     gamma_bar, gamma = problem.gamma_bar[points], problem.gamma[points]
-    entropy = np.zeros(len(points))
-    if P.any():
-        transport = forces.transport(P)
-        entropy = gamma * (
-            gamma * state.average(forces.product(P, P))
-            + gamma_bar * state.average(forces.product(forces.uniform, P))
-            + state.average(transport + transport.T)
-        )
-    pairs = state.average(forces.order()) / (problem.N * (problem.N - 1))
+    work = [forces.product(P, P), forces.product(forces.uniform, P), forces.divergence(P)]
+    terms = problem.block(ground.label, rung).matrices(forces.order(), *work * bool(P.any()))
+    order, *means = (state.average(terms.sum(unit)) for unit in np.eye(terms.entries.shape[1]))
+    entropy = gamma * (gamma * means[0] + gamma_bar * means[1] + means[2]) if means else 0 * gamma
+    pairs = order / (problem.N * (problem.N - 1))
     excess = state.right / state.overlap[:, None] - state.left
     distance = (excess**2).sum(axis=1) if P.any() else np.zeros(len(points))
     values = np.stack([entropy, pairs, distance], axis=1)

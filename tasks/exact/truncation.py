@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +19,11 @@ class Truncation(Protocol):
         """No kept state has a |k_i| above this."""
 
     def cost(self, k: Ints | Floats) -> Floats: ...
+
+
+def finite_cost(truncation: Truncation, k: Ints) -> Floats:
+    """It keeps the same states, and can be added and subtracted."""
+    return np.minimum(truncation.cost(k), truncation.budget + 1)
 
 
 @dataclass(frozen=True)
@@ -58,23 +64,36 @@ class Rung:
     @cached_property
     def harmonic(self) -> float:
         """The highest that a pair (k, −k) can reach."""
-        step, harmonic = min(1.0, max(0.5, _CROWD / self.N)), 0.0
-        for _ in range(self.index + 1):
-            harmonic += max(step, _LEAST_GROWTH * harmonic)
-        return harmonic
+        return float(_harmonics(self.N)[self.index])
 
     @cached_property
     def budget(self) -> float:
-        return float(2 * self.cost(np.array(self.m * self.harmonic)))
+        return float(_budgets(self.N)[self.index])
 
     @property
     def reach(self) -> int:
         return int(self.m * (self.budget + 1) ** (1 / _POWER))
 
     def cost(self, k: Ints | Floats) -> Floats:
-        first_harmonic = min(1.0, (_CROWD / self.N) ** 0.5)
-        plain = (np.abs(k) / self.m) ** _POWER
-        return np.asarray(plain - (1 - first_harmonic) * np.minimum(plain, 1))
+        return _cost(np.abs(k) / self.m, self.N)
+
+
+def _cost(harmonic: Floats, N: int) -> Floats:
+    first, plain = min(1.0, (_CROWD / N) ** 0.5), harmonic**_POWER
+    return np.asarray(plain - (1 - first) * np.minimum(plain, 1))
+
+
+@lru_cache(maxsize=64)
+def _harmonics(N: int) -> Floats:
+    step = min(1.0, max(0.5, _CROWD / N))
+    return np.array(
+        [*accumulate(range(RUNGS - 1), lambda q, _: q + max(step, _LEAST_GROWTH * q), initial=step)]
+    )
+
+
+@lru_cache(maxsize=64)
+def _budgets(N: int) -> Floats:
+    return 2 * _cost(_harmonics(N), N)
 
 
 @lru_cache(maxsize=64)

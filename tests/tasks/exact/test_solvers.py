@@ -6,10 +6,7 @@ from scipy.sparse import csr_array
 from tasks.exact import eigensystem
 from tasks.exact.bloch import lowest_pairs
 from tasks.exact.davidson import davidson
-from tasks.exact.ground import Ground
 from tasks.exact.levels import EdSettings, diagonalize
-from tasks.exact.moments import moment_labels
-from tasks.exact.problem import Problem
 from tasks.exact.propagator import propagate
 from tasks.model import Model
 from tests import dense
@@ -84,15 +81,6 @@ def test_a_lower_level_outside_the_wave_operators_space_is_not_missed():
     terms = np.array([np.diag([0.0, 5, 5]), [[0, 0, 0], [0, 0, 1], [0, 1, 0]]])
     values, *_, residual = lowest_pairs(terms, np.array([[1.0, 1], [4, 6]]))
     assert (values[0, 0], residual[0], residual[1]) == (0, 0, np.inf)  # the second has −1
-
-
-@pytest.mark.parametrize(("N", "m", "mode"), [(5, 1, 0), (5, 1, 2), (4, 2, 1), (200, 3, 3)])
-def test_h_factor_by_factor_equals_its_matrix(N, m, mode):
-    problem = Problem.of(Model(N, m), "auto", np.ones(1), np.zeros(1), 1e-8, 1e9)
-    (label, *_) = moment_labels(problem, mode) if mode else [Ground(problem).label]
-    H = problem.block(label, 11 if N < 10 else 8).hamiltonian
-    vectors = np.random.default_rng(0).standard_normal((H.size, 2))
-    np.testing.assert_allclose(H.unassembled(0.7) @ vectors, H.sparse(0.7, 0) @ vectors, atol=1e-9)
 
 
 @pytest.mark.parametrize(("m", "ell"), [(1, 4), (1, 8), (2, 9), (3, 14)])
