@@ -57,7 +57,9 @@ def init(
         print(preset_text(preset), end="")
     else:
         write_preset(preset, out)
-        print(f"Wrote {out}. Edit it, then run: sweep run {out} --store scan.zarr")
+        store = "scan" if preset == "starter" else preset.lower()
+        words = ["sweep", "run", str(out), "--store", f"{store}.zarr"]
+        print(f"Wrote {out}. Edit it, then run: {shlex.join(words)}")
 
 
 @app.command()

@@ -11,7 +11,15 @@ class DamageError(RunError):
     """A chunk of the store fails its checksum, or is missing."""
 
 
-def missing_extra(purpose: str, extra: str, packages: str) -> InputError:
+_EXTRAS = {
+    "cluster": ("a batch cluster", "dask-jobqueue cryptography"),
+    "netcdf": ("a netCDF file", "h5netcdf h5py"),
+    "s3": ("a store on S3", "obstore"),
+}
+
+
+def missing_extra(extra: str) -> InputError:
+    purpose, packages = _EXTRAS[extra]
     return InputError(
         f"{purpose} needs the extra [{extra}] of rotor-sweep; run `pip install {packages}`"
     )

@@ -40,7 +40,7 @@ def export(
     as_csv = path.suffix.lower() == ".csv"
     chosen = _chosen(opened, _listed(kinds), _listed(variables), with_batches=not as_csv)
     if not (as_csv or (find_spec("h5netcdf") and find_spec("h5py"))):
-        raise missing_extra("a netCDF file", "netcdf", "h5netcdf h5py")
+        raise missing_extra("netcdf")
     with replacing(path) as staged:
         (_write_csv if as_csv else _write_netcdf)(opened, chosen, staged)
 

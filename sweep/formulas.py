@@ -16,7 +16,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ive
 
-from sweep.analysis.inputs import Data, Parameters, broadcasting, with_settings
+from sweep.analysis.inputs import Data, broadcasting, with_settings
+from sweep.analysis.parameters import Parameters
 from tasks.arrays import COMPLEX_NAN
 
 __all__ = [

@@ -45,6 +45,7 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     shared = 3600 * sum(group["core_hours"] for group in groups.values()) / CPU_COUNT
     seconds = overhead + max(shared, *(group.pop("longest") for group in groups.values()))
     warnings = [f"{name}: {text}" for name in groups for text in groups[name].pop("warnings")]
+    warnings += checked.notes
     return {"groups": groups, "cores": CPU_COUNT, "seconds": float(seconds), "warnings": warnings}
 
 

@@ -68,7 +68,7 @@ def work_of_spec(spec: SpecLike, recompute: str | Collection[str]) -> Work:
     checked = load_spec(spec)
     afresh = [recompute] if isinstance(recompute, str) else recompute
     kinds = [kind.name for kind in checked.kinds]
-    return Work(lambda opened: with_spec(opened, checked, afresh), kinds)
+    return Work(lambda opened: with_spec(opened, checked, afresh), kinds, checked.notes)
 
 
 def work_of_store(store: Location) -> Work:

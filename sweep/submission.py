@@ -56,6 +56,8 @@ def submit(
     _require_usable(choice, work.kinds)
     folder = private_folder(choice.batch.shared_directory if choice.batch else None)
     with writing(store, work.amend) as (opened, lease):
+        for note in work.notes:
+            Display(quiet=True).warn(note)
         logs, label = log_folder(opened.storage), f"run-{time.strftime('%Y%m%d-%H%M%S')}"
         log = logs / f"{label}.log"
         lease.progress = {"log": str(log), "private": str(folder)}

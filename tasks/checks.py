@@ -5,6 +5,7 @@ continues a sentence begun with the key's name.
 """
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from difflib import get_close_matches
@@ -48,10 +49,10 @@ def refuse(value: Any, expected: str) -> InputError:
     return InputError(f"must be {expected}, not {shown if len(shown) < 60 else shown[:57] + '…'}")
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: object, choices: Iterable[str]) -> str:
     """The remedy for an unknown word."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7):
+    if close := get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.7):
         return f"did you mean {by_lower_case[close[0]]}?"
     return f"choose from {', '.join(by_lower_case.values())}" if by_lower_case else "remove it"
 
@@ -95,7 +96,7 @@ def boolean(value: Any) -> bool:
 
 def one_of(*words: str) -> Check[Any]:
     def check(value: Any) -> str:
-        word = value.strip().lower().replace("_", "-") if isinstance(value, str) else None
+        word = re.sub("[ _]", "-", value.strip().lower()) if isinstance(value, str) else None
         if word is None or word not in words:
             raise refuse(value, " or ".join(f'"{choice}"' for choice in words))
         return word
@@ -137,6 +138,7 @@ def _number(value: Any, expected: str) -> float:
         value = float(str(value)) if isinstance(value, np.float32) else value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         hint = " (without quotes; decimals take a point)" if isinstance(value, str) else ""
+        hint += " (a sweep varies only the axes of its [grid])" * is_list(value)
         raise refuse(value, expected + hint)
     if not isinstance(value, int) and not math.isfinite(value):
         raise refuse(value, "a finite number")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from os import PathLike
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -16,6 +17,7 @@ from tasks.checks import (
     one_of,
     positive,
     real,
+    refuse,
     setting,
     several,
     whole,
@@ -33,12 +35,17 @@ check_mode = whole(1, 1000)
 
 
 def check_pattern(value: Any) -> Pattern:
-    if isinstance(value, str) and "." in value:
+    if isinstance(value, PathLike) or (isinstance(value, str) and "." in value):
         raise InputError(
-            f'is no name of a pattern; in a spec, a file is {{ file = "{value[:60]}" }}'
+            f'is no name of a pattern; in a spec, a file is {{ file = "{str(value)[:60]}" }}, '
+            "and `tasks` takes the matrix itself"
         )
-    if not is_list(value):
+    if isinstance(value, str):
         return cast(Pattern, one_of("circulant", "two-groups")(value))
+    if not is_list(value):
+        raise refuse(value, '"circulant", "two-groups" or a matrix')
+    if hasattr(value, "__array__"):  # the rows of a DataFrame or a numpy.matrix are no lists
+        value = np.asarray(value)
     size = len(value)
     if not 2 <= size <= LARGEST_MATRIX:
         raise InputError(f"has {size} rows; a matrix needs from 2 to {LARGEST_MATRIX}")

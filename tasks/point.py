@@ -62,6 +62,8 @@ def exceptional(N: int, m: int, gamma_bar: float, **keys: Any) -> Result:
     >>> round(exceptional(N=2, m=1, gamma_bar=1.0).gamma_c, 6)
     1.13358
     """
+    if "gamma" in keys:
+        raise InputError("gamma is what this finds; remove it, or end the search with gamma_max")
     call = _Call(N, m, gamma_bar, 0.0, keys)
     settings = call.section(ExceptionalSettings)
     (model, ell, gamma_bars, _), memory = call.exact()

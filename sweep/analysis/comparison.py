@@ -1,6 +1,6 @@
 """Exact masses beside the formulas, and beside themselves at other cutoffs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 from uuid import uuid4
 
@@ -11,16 +11,20 @@ import xarray as xr
 import sweep.formulas
 from sweep.analysis.inputs import (
     Data,
-    Parameters,
     converged,
     done,
     require_dimension,
     whole_along,
     with_settings,
 )
+from sweep.analysis.parameters import Parameters
 from tasks.arrays import Floats
 from tasks.checks import named, positive, suggestion
 from tasks.errors import InputError
+
+# Functions of `sweep.formulas`, or their names.
+_Formula = str | Callable[..., xr.DataArray]
+Formulas = _Formula | Sequence[_Formula]
 
 MASS_FORMULAS = (
     "mean_field",
@@ -34,7 +38,7 @@ MASS_FORMULAS = (
 
 def compare(
     data: Data,
-    formulas: str | Sequence[str] = MASS_FORMULAS,
+    formulas: Formulas = MASS_FORMULAS,
     *,
     variable: str = "mass",
     **given: Any,
@@ -44,7 +48,8 @@ def compare(
     `exact` is NaN where an integer `ell` has a truncation error above 1e-3 D.
     `variable` may also be "principal_mass". Other keywords go to the formulas.
     """
-    names = [formulas] if isinstance(formulas, str) else list(formulas)
+    chosen = [formulas] if isinstance(formulas, str) or callable(formulas) else formulas
+    names = [str(getattr(formula, "__name__", formula)) for formula in chosen]
     for name in names or [""]:
         if name not in MASS_FORMULAS:
             raise InputError(
@@ -59,7 +64,7 @@ def compare(
 def validity(
     data: Data,
     tolerance: float = 0.01,
-    formulas: str | Sequence[str] = MASS_FORMULAS,
+    formulas: Formulas = MASS_FORMULAS,
     *,
     along: str = "gamma_bar",
     relative: bool = False,

@@ -15,13 +15,13 @@ import xarray as xr
 
 from sweep.analysis.inputs import (
     Data,
-    Parameters,
     broadcasting,
     converged,
     group,
     require_dimension,
 )
 from sweep.analysis.mapping import NoFit, map_curves
+from sweep.analysis.parameters import Parameters
 from sweep.analysis.regression import Curve, linear, separable
 from tasks.arrays import Floats
 from tasks.errors import InputError
@@ -107,7 +107,7 @@ def fit_projection(data: Data, along: str = "gamma", **given: Any) -> xr.Dataset
     Along Γ̄: E = `centre` + `curvature` Γ̄² − `amplitude` √(Γ̄² − `gamma_bar_c`²).
     The form is that of any exceptional point, so it does best on a narrow range around one.
     """
-    if along not in ("gamma", "gamma_bar"):
+    if isinstance(along, str) and along not in ("gamma", "gamma_bar"):
         raise InputError(f"the projection form has no {along}; fit along gamma or gamma_bar")
     mass, mass_errors = _with_errors(data, "mass", along)
     at, names = Parameters(mass, given), ("centre", "curvature", "amplitude", f"{along}_c")

@@ -10,19 +10,17 @@ import numpy as np
 import xarray as xr
 from dask.array.core import PerformanceWarning
 
-from tasks.checks import Check, named, suggestion
+from tasks.checks import Check, suggestion
 from tasks.errors import InputError
-from tasks.model import POINT_CHECKS, Model, check_mode, pattern_matrix
+from tasks.model import POINT_CHECKS, check_mode
 from tasks.outcome import Status
 
 # A store's tree, one of its groups, or a variable of that, whole or selected from.
 Data = xr.DataTree | xr.Dataset | xr.DataArray
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
-_AXES: dict[str, Check[Any]] = POINT_CHECKS | {"mode": check_mode}
+AXIS_CHECKS: dict[str, Check[Any]] = POINT_CHECKS | {"mode": check_mode}
 FAR_FROM_EXACT = 1e-3  # in units of D
-_BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
-_SETTINGS = ("D", "kac", "pattern")
 
 
 def group(data: Data, kind: str) -> xr.Dataset:
@@ -94,7 +92,7 @@ def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
     for section in {"model", "initial"} & ours.keys() & theirs.keys():
         if ours[section] != theirs[section]:
             raise InputError(f"the two differ in [{section}], so they cannot agree; make it equal")
-    for name in _AXES:
+    for name in AXIS_CHECKS:
         if (name in first.coords) != (name in second.coords):
             raise InputError(f"only one of the two still has {name}; select without drop=True")
         if name in first.coords and not np.isin(first[name], second[name]).any():
@@ -104,11 +102,17 @@ def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
 def require_dimension(array: xr.DataArray, name: Hashable) -> None:
     if not isinstance(array, xr.DataArray):
         raise InputError(f"this takes one variable, such as ed.mass, not a {type(array).__name__}")
+    if not isinstance(name, str):
+        raise InputError(
+            f'an axis is given by its name, such as "gamma", not a {type(name).__name__}'
+        )
     for dim in (dim for dim, size in array.sizes.items() if not size):
         raise InputError(f"the selection has no value of {dim}; widen it")
     if name not in array.dims or name not in array.coords:
         choices = [str(dim) for dim in array.dims if dim in array.coords]
-        remedy = "select a list of its values" if name in array.coords else None
+        remedy = (
+            "it needs several values, so compute or select a list" if name in array.coords else None
+        )
         raise InputError(
             f"{name} is no axis of the data; {remedy or suggestion(str(name), choices)}"
         )
@@ -131,80 +135,3 @@ def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:
         chunks[dim] = min(max(array.chunksizes[dim]), room)
         room = max(1, room // chunks[dim])
     return array.chunk(chunks)
-
-
-class Parameters:
-    """The coordinates and settings of some data. Keywords replace them, or stand in for data.
-
-    Coordinates come chunked as the data is, so that what is built from them is as lazy.
-    """
-
-    def __init__(self, data: Data | None, given: Mapping[str, Any]) -> None:
-        for key in given.keys() - {*_AXES, *_SETTINGS}:
-            raise InputError(f"{key} is unknown here; {suggestion(key, [*_AXES, *_SETTINGS])}")
-        self._data, self._given = None if data is None else _any_group(data), given
-        settings = {key: given[key] for key in _SETTINGS if key in given}
-        if self._data is not None:
-            settings = _stored_settings(self._data, given) | settings
-        pattern = settings.get("pattern", "")
-        self._model = Model(N=2 if isinstance(pattern, str) else len(pattern), **settings)
-        self.D, self.kac = self._model.D, self._model.kac
-        model = {key: getattr(self._model, key) for key in _SETTINGS}
-        self.attributes: dict[Hashable, Any] = {"settings": json.dumps({"model": model})}
-
-    def axis(self, name: str) -> xr.DataArray:
-        if name in self._given:
-            return _as_axis(name, self._given[name])
-        if self._data is not None and name in self._data.coords:
-            return _lazy_coordinate(self._data, name)
-        if name == "mode" and (self._data is None or not _BY_MODE & {*self._data.data_vars}):
-            return self.axis("m")
-        if name == "gamma" and self._data is None:
-            return xr.DataArray(0.0)
-        raise InputError(f"the data has no coordinate {name}; give it as {name}=…")
-
-    def coupling(self, name: str) -> xr.DataArray:
-        """`gamma_bar` or `gamma` as it enters the equation of motion."""
-        return self.axis(name) / self.axis("N") if self.kac else self.axis(name)
-
-    @property
-    def pair_pattern(self) -> float:
-        """P₀₁ of two particles, or NaN unless P is antisymmetric."""
-        pattern = pattern_matrix(self._model.pattern, 2)
-        return float(pattern[0, 1]) if pattern[0, 1] == -pattern[1, 0] else np.nan
-
-
-def _any_group(data: Data) -> xr.Dataset:
-    kinds = list(data.children) if isinstance(data, xr.DataTree) else []
-    return group(data, kinds[0] if len(kinds) == 1 else "ed")
-
-
-def _stored_settings(data: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
-    if "settings" in data.attrs:
-        return dict(settings_of(data.attrs)["model"])
-    if "D" not in given:
-        raise InputError(
-            "the data has lost its `settings` attribute, so D and kac are unknown; "
-            "give D=… (and kac=True if it applies), or select from sweep.open(store) again"
-        )
-    return {}
-
-
-def _as_axis(name: str, value: Any) -> xr.DataArray:
-    if isinstance(value, xr.DataArray):
-        return value
-    values = [named(name, _AXES[name], x) for x in np.ravel(value)]
-    if np.ndim(value) > 1:
-        raise InputError(f"{name} has several dimensions; give it as a DataArray")
-    if np.ndim(value) == 0:
-        return xr.DataArray(values[0], {name: values[0]})
-    return xr.DataArray(values, {name: values}, name)
-
-
-def _lazy_coordinate(data: xr.Dataset, name: str) -> xr.DataArray:
-    plain = data[name].copy(data=data[name].values).drop_attrs()
-    array = xr.DataArray(plain.values, plain.coords, plain.dims)
-    for variable in data.data_vars.values():
-        if variable.chunks and set(array.dims) <= set(variable.dims):
-            return array.chunk({dim: variable.chunksizes[dim] for dim in array.dims})
-    return array

@@ -57,8 +57,7 @@ class Window:
 
     def best_fit(self, fewer: list[list[Block]]) -> list[Block]:
         """With one term more than the last of `fewer`, the fits with 0, 1, … terms."""
-        singles = self.candidates([(rate,) for rate in self._trial_rates])
-        one_more = self._polished([*fewer[-1], self.best_addition(fewer[-1], singles)])
+        one_more = self._polished([*fewer[-1], self.best_addition(fewer[-1], self._singles)])
         if not fewer[-1]:
             return one_more
         paired = self._polished([*fewer[-2], self.best_addition(fewer[-2], self._pairs)])
@@ -123,15 +122,18 @@ class Window:
         return np.geomspace(0.03 / self.span, 2 / np.diff(self.time).min(), 24)
 
     @cached_property
+    def _singles(self) -> Candidates:
+        return self.candidates([(rate,) for rate in self._trial_rates])
+
+    @cached_property
     def _pairs(self) -> Candidates:
         nyquist, trials = np.pi / np.median(np.diff(self.time)), self._trial_rates[::2]
         real = [((a + b) / 2, ((a - b) / 2) ** 2) for a in trials for b in trials if a <= b]
+        steps = np.maximum(trials / 2, max(1.5 / self.span, nyquist / 200))
         oscillating = [
             (rate, -(frequency**2))
-            for rate in trials
-            for frequency in np.arange(0, nyquist, max(rate / 2, 1.5 / self.span, nyquist / 200))[
-                1:
-            ]
+            for rate, step in zip(trials, steps, strict=True)
+            for frequency in np.arange(0, nyquist, step)[1:]
         ]
         return self.candidates([*real, *oscillating])
 

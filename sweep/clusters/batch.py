@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import dask
@@ -51,14 +52,15 @@ def require_usable(file: ClusterFile) -> None:
     scripts = Scripts(file, Path("/"))
     scripts.require_accepted(scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {}))
     private_folder(file.shared_directory)
-    _new_security()
+    if not find_spec("cryptography"):
+        raise missing_extra("cluster")
 
 
 @contextmanager
 def batch_cluster(
     file: ClusterFile, logs: Path, keys: Path, display: Display
 ) -> Iterator[BatchCluster]:
-    security, scripts = _new_security(), Scripts(file, logs)
+    security, scripts = Security.temporary(), Scripts(file, logs)
     options = {
         "host": file.host(),
         "port": 0,
@@ -83,14 +85,6 @@ def batch_cluster(
         )
         stack.callback(fleet.close)
         yield BatchCluster(client, fleet, stack.enter_context(ThreadPoolExecutor(1)))
-
-
-def _new_security() -> Security:
-    try:
-        security: Security = Security.temporary()
-    except ImportError:
-        raise missing_extra("a batch cluster", "cluster", "dask-jobqueue cryptography") from None
-    return security
 
 
 @contextmanager

@@ -32,6 +32,7 @@ class Work:
 
     amend: Amendment
     kinds: Collection[str]
+    notes: Collection[str] = ()  # on the spec, for the user
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def compute_missing(location: Location, work: Work, options: Options) -> None:
         writing(location, work.amend, stop, options.token) as (store, lease),
         _errors_published(lease),
     ):
+        for note in work.notes:
+            display.say(note)
         schedule = Schedule(store, work.kinds, redo, stop)
         if not schedule.points:
             display.say("nothing to compute")

@@ -20,9 +20,18 @@ MOST_CURVES = 12
 
 
 def curves(values: xr.DataArray, along: str, ax: Axes | None = None, **style: Any) -> Axes:
-    """A variable along one axis; the modulus, if it is complex. `style` goes to matplotlib."""
+    """A variable along one axis; the modulus, if it is complex. `style` goes to matplotlib.
+
+    The values are not divided by D, since 1/mass, say, still has the name of a rate.
+    """
     require_dimension(values, along)
-    ax, notation = frame(ax, values, along), Notation.of(values.attrs)
+    return curves_in(Notation.of(values.attrs, unscaled=values.name), values, along, ax, **style)
+
+
+def curves_in(
+    notation: Notation, values: xr.DataArray, along: str, ax: Axes | None, **style: Any
+) -> Axes:
+    ax = frame(ax, notation, values, along)
     for label, colour, curve in each_curve(values, notation, along):
         draw(ax, notation, curve, along, **{"label": label, "color": colour} | style)
     return with_legend(ax)
@@ -35,12 +44,13 @@ def heatmap(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """A variable over two axes, with a colour bar. `style` goes to `pcolormesh`."""
+    """A variable over two axes, as it stands, with a colour bar. `style` goes to `pcolormesh`."""
     for name in (x, y):
         require_dimension(values, name)
     require_few(values, x, y, most=1)
     values = values.isel({name: np.isfinite(values[name].values) for name in (x, y)}).sortby([x, y])
-    ax, notation = frame(ax, values, x), Notation.of(values.attrs)
+    notation = Notation.of(values.attrs, unscaled=values.name)
+    ax = frame(ax, notation, values, x)
     plane = values.squeeze([dim for dim in values.dims if dim not in (x, y)]).transpose(y, x)
     arrays = [
         notation.scaled(each.name, each.values) for each in (plane[x], plane[y], _real(plane))
@@ -53,13 +63,14 @@ def heatmap(
     return ax
 
 
-def frame(ax: Axes | None, values: xr.DataArray, along: str) -> Axes:
+def frame(ax: Axes | None, notation: Notation, values: xr.DataArray, along: str) -> Axes:
     """Labelled axes, whose title has the coordinates that all curves share."""
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    notation = Notation.of(values.attrs)
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}; pick one")
     shared = {
         name: axis.item()
         for name, axis in values.coords.items()
@@ -69,6 +80,9 @@ def frame(ax: Axes | None, values: xr.DataArray, along: str) -> Axes:
         xlabel=notation.label(along),
         ylabel=notation.label(values.name, modulus=values.dtype.kind == "c"),
     )
+    if along == "N" and values.N.max() >= 16 * values.N.min():
+        ax.set_xscale("log", base=2)
+        ax.xaxis.set_major_formatter("{x:g}")
     ax.set_title(notation.describe(shared), fontsize="medium")
     return ax
 

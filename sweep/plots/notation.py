@@ -46,24 +46,24 @@ _COUPLINGS = ("gamma_bar", "gamma", "gamma_c", "projection_gamma_c")
 class Notation:
     D: float | None = None  # unknown if the data has lost its settings; then nothing is scaled
     kac: bool = False
+    unscaled: Hashable = None  # a variable that is drawn as it stands
 
     @staticmethod
-    def of(attributes: Mapping[Any, Any]) -> "Notation":
+    def of(attributes: Mapping[Any, Any], unscaled: Hashable = None) -> "Notation":
         model = settings_of(attributes).get("model", {})
-        return Notation(model.get("D"), model.get("kac", False))
+        return Notation(model.get("D"), model.get("kac", False), unscaled)
 
     def scaled(self, name: Hashable, values: Any) -> Any:
-        power = _QUANTITIES.get(str(name), ("", 0))[1]
-        return values / self.D**power if self.D and power else values
+        return values / self.D**power if self.D and (power := self._power(name)) else values
 
     def label(self, name: Hashable, *, modulus: bool = False) -> str:
         if name not in _QUANTITIES:
             return str(name or "").replace("_", " ")
-        symbol, power = _QUANTITIES[str(name)]
+        symbol, _ = _QUANTITIES[str(name)]
         symbol = f"|{symbol}|" if modulus else symbol
         # With `kac`, a spec's couplings are N times those of the equation of motion.
         symbol = "N" * (self.kac and name in _COUPLINGS) + symbol
-        return {0: f"${symbol}$", 1: f"${symbol}/D$", -1: f"$D{symbol}$"}[power if self.D else 0]
+        return {0: f"${symbol}$", 1: f"${symbol}/D$", -1: f"$D{symbol}$"}[self._power(name)]
 
     def describe(self, point: Mapping[Hashable, Any]) -> str:
         """Such as "N = 2, Γ̄/D = 0.5"."""
@@ -74,3 +74,8 @@ class Notation:
             for name, x in point.items()
             if not (name == "ell" and np.isinf(x) and len(point) > 1)
         ).replace("= inf", "= auto")
+
+    def _power(self, name: Hashable) -> int:
+        """Of D, in the unit in which something is drawn."""
+        scaled = self.D and name != self.unscaled
+        return _QUANTITIES.get(str(name), ("", 0))[1] if scaled else 0

@@ -1,6 +1,5 @@
 """The plots that the paper draws."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from sweep.analysis.inputs import (
     series_kind,
 )
 from sweep.formulas import projection_gamma_c
-from sweep.plots.general import curves, draw, each_curve, frame, with_legend
+from sweep.plots.general import curves_in, draw, each_curve, frame, with_legend
 from sweep.plots.notation import Notation
 
 _THEORIES = ("mean_field", "spera", "projection")
@@ -36,7 +35,8 @@ def spectrum(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Ax
     levels = done(data, "ed", "eigenvalues")
     levels = levels.real.rename("real_part").assign_attrs(levels.attrs)
     require_dimension(levels, along)
-    ax, notation = frame(ax, levels, along), Notation.of(levels.attrs)
+    notation = Notation.of(levels.attrs)
+    ax = frame(ax, notation, levels, along)
     for label, colour, curve in each_curve(levels, notation, along, "level"):
         draw(ax, notation, curve, along, color=colour, label=label, linewidth=1)
     return with_legend(ax)
@@ -47,16 +47,16 @@ def masses(
     along: str = "gamma_bar",
     ax: Axes | None = None,
     *,
-    formulas: str | Sequence[str] = _THEORIES,
+    formulas: comparison.Formulas = _THEORIES,
     variable: str = "mass",
 ) -> Axes:
     """Exact masses, and those of the `formulas` that apply. The exact ones set the scale."""
     if not formulas:
-        return curves(done(data, "ed", variable), along, ax)
+        return _in_units(done(data, "ed", variable), along, ax)
     compared = comparison.compare(data, formulas, variable=variable)
     require_dimension(compared.exact, along)
     notation = Notation.of(compared.attrs)
-    ax = frame(ax, compared.exact.rename(variable).assign_attrs(compared.attrs), along)
+    ax = frame(ax, notation, compared.exact.rename(variable), along)
     every = list(each_curve(compared, notation, along, "formula"))
     for label, colour, curve in every:
         draw(
@@ -80,7 +80,7 @@ def residuals(
     along: str = "gamma_bar",
     ax: Axes | None = None,
     *,
-    formulas: str | Sequence[str] = (*_THEORIES, "second_order"),
+    formulas: comparison.Formulas = (*_THEORIES, "second_order"),
     variable: str = "mass",
 ) -> Axes:
     """How far each formula is from the exact mass, on a logarithmic scale."""
@@ -90,10 +90,11 @@ def residuals(
         compared.attrs
     )
     require_dimension(size, along)
-    ax, notation = frame(ax, size, along), Notation.of(size.attrs)
+    notation = Notation.of(size.attrs)
+    ax = frame(ax, notation, size, along)
     for label, colour, curve in each_curve(size, notation, along, "formula"):
         _draw_formulas(ax, notation, curve, along, label and colour)
-        if label and curve.notnull().any():
+        if label and (curve.count(along) > 1).any():
             ax.plot([], [], color=colour, label=label)
     return with_legend(_logarithmic(ax))
 
@@ -102,13 +103,13 @@ def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -
     """The error of each integer cutoff `ell`, by `sweep.analysis.convergence`."""
     deviation = comparison.convergence(data, variable)
     deviation = deviation.where(deviation > 0).isel(ell=np.isfinite(deviation.ell.values))
-    return _logarithmic(curves(deviation.assign_attrs(group(data, "ed").attrs), "ell", ax))
+    return _logarithmic(_in_units(deviation.assign_attrs(group(data, "ed").attrs), "ell", ax))
 
 
 def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
     """The exceptional points, and for N = 2 the projection's γ_c = |Γ̄|."""
     exact = done(data, "exceptional", "gamma_c")
-    ax, notation = curves(exact, along, ax), Notation.of(exact.attrs)
+    ax, notation = _in_units(exact, along, ax), Notation.of(exact.attrs)
     predicted = projection_gamma_c(exact).rename("gamma_c")
     if along in predicted.dims:
         label, _, dashes = _STYLES["projection"]
@@ -130,8 +131,9 @@ def relaxation(
     values = done(dataset, "", variable)
     require_dimension(values, "time")
     if f"{variable}_error" not in dataset:
-        return _logarithmic(curves(values, "time", ax))
-    ax, notation = frame(ax, values, "time"), Notation.of(values.attrs)
+        return _logarithmic(_in_units(values, "time", ax))
+    notation = Notation.of(values.attrs)
+    ax = frame(ax, notation, values, "time")
     both = xr.Dataset({"size": abs(values), "error": dataset[f"{variable}_error"]})
     lines = None if exact is None else done(exact, "evolution", variable)
     if exact is not None:
@@ -147,6 +149,11 @@ def relaxation(
     if (noise := float(both.error.fillna(0).max())) > 0:
         _logarithmic(ax).set_ylim(max(noise / 5, ax.get_ylim()[0]), min(1.3, ax.get_ylim()[1]))
     return with_legend(ax)
+
+
+def _in_units(values: xr.DataArray, along: str, ax: Axes | None) -> Axes:
+    require_dimension(values, along)
+    return curves_in(Notation.of(values.attrs), values, along, ax)
 
 
 def _matching(lines: xr.DataArray, curve: xr.Dataset) -> xr.DataArray | None:

@@ -35,7 +35,7 @@ def sections_of(tree: xr.DataTree, counts: Mapping[str, Mapping[str, int]]) -> I
                 )
             if Notation.of(whole.attrs) != Notation(1.0):
                 section.notes.append(
-                    "Tables have the spec's own values, and plots are in units of D."
+                    "Tables have the spec's own values; the labels of plots give their units."
                 )
             if (sample.status == Status.DONE).any():
                 fill(section, sample, tree)
@@ -81,7 +81,7 @@ def _series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         )
     few = at_most(data, 24, *AXES, "mode")
     fitted = analysis.fit_relaxation(few).drop_vars("terms")
-    fitted["reason"] = fitted.reason.where(few.status == Status.DONE, "not done")
+    fitted["reason"] = fitted.reason.where(few.status == Status.DONE, "not computed")
     if "ed" in tree.children and "mass" in tree["ed"]:
         for name, column in (("mass", "exact_mass"), ("principal_mass", "principal_mass")):
             exact_values = converged(tree, name).isel(ell=-1, drop=True)

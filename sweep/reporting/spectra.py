@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from sweep import analysis, formulas, plots
 from sweep.analysis.inputs import converged, done
@@ -51,7 +52,14 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
         section.draw("Where relaxation oscillates.", plots.heatmap, done(mode, "ed", "frequency"))
     elif some.status.size < system.status.size:
         several = few_curves(mode, 6, along)
-        section.draw("Masses at other couplings.", plots.masses, several, along, formulas=())
+        section.draw("Masses at other couplings.", _exact_masses, several, along)
+
+
+def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:
+    plots.masses(data, along, ax, formulas=())
+    if ax.get_xscale() == "log":  # so that a power law is a straight line
+        ax.set_yscale("log")
+    return ax
 
 
 def _fit_masses(section: Section, data: xr.Dataset) -> None:

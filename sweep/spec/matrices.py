@@ -16,6 +16,9 @@ from sweep.spec.tournaments import is_tournament, read_tournament
 from tasks.checks import named, suggestion, whole
 from tasks.errors import InputError
 
+# Not the #DIV/0! or #N/A of a spreadsheet, which stands for a number.
+_COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//|```)')
+
 
 def read_pattern(table: Mapping[Any, Any], folder: Path) -> Any:
     """The rows that `{ file = …, line = … }` stands for. The file's content tells its format."""
@@ -40,7 +43,7 @@ def _parse(content: bytes, line: int | None) -> Any:
         numbered = [
             (number, text)
             for number, text in enumerate(decode(content).split("\n"), 1)
-            if text.strip() and not re.match(r'\s*"?(#|%|//)', text)
+            if text.strip() and not _COMMENT.match(text)
         ]
         if not numbered:
             raise InputError("is empty; write one row of the matrix on each line")

@@ -1,8 +1,7 @@
 """Check a whole spec, and report everything that is wrong with it at once."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from math import prod
 from os import PathLike
@@ -15,9 +14,11 @@ from sweep.grid import GridTable, axis_values
 from sweep.kinds import KINDS
 from sweep.kinds.kind import Kind, Settings
 from sweep.paths import user_path
+from sweep.spec.doubts import doubts
 from sweep.spec.matrices import read_pattern
+from sweep.spec.problems import Problems
 from sweep.spec.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
-from sweep.spec.text import read_toml
+from sweep.spec.toml import read_toml
 from tasks.checks import Check, Checked, is_list, named, several, suggestion
 from tasks.errors import InputError
 from tasks.exact.problem import check_ell
@@ -37,6 +38,7 @@ class Spec:
     grid: GridTable
     sections: Settings  # [model], and all that the kinds read, with their defaults
     kinds: tuple[Kind, ...]
+    notes: tuple[str, ...] = field(compare=False)  # for the user
 
     def settings(self, kind: Kind) -> dict[str, dict[str, Any]]:
         """All that decides the numbers of one kind, as plain data."""
@@ -48,26 +50,26 @@ class Spec:
 
 
 def load_spec(spec: SpecLike) -> Spec:
+    problems = Problems()
     if isinstance(spec, Mapping):
-        return _Parser("the spec", Path()).parse(spec)
+        return _Parser("the spec", Path(), problems).parse(spec)
     if not isinstance(spec, str | PathLike):
         raise InputError(f"a spec is the path of a TOML file or a dict, not {type(spec).__name__}")
     path = user_path(spec)
-    return _Parser(str(path), path.parent).parse(read_toml(path))
+    return _Parser(str(path), path.parent, problems).parse(read_toml(path, problems))
 
 
 class _Parser:
-    def __init__(self, source: str, folder: Path) -> None:
-        self._source, self._folder = source, folder
-        self._problems: list[str] = []
+    def __init__(self, source: str, folder: Path, problems: Problems) -> None:
+        self._source, self._folder, self._problems = source, folder, problems
         self._types: dict[str, type[Checked]] = {"model": Model}
         for kind in KINDS.values():
             self._types |= kind.sections
 
     def parse(self, written: Mapping[str, Any]) -> Spec:
-        tables = self._tables(written)
+        earlier, tables = len(self._problems), self._tables(written)
         kinds = tuple(kind for kind in KINDS.values() if kind.name in tables)
-        if not kinds and not self._problems:
+        if not kinds and len(self._problems) == earlier:
             choices = ", ".join(f"[{name}]" for name in KINDS)
             self._problems.append(f"it asks for nothing; add at least one of {choices}")
         grid = self._grid(tables.get("grid", {}))
@@ -80,17 +82,9 @@ class _Parser:
         }
         if not self._problems:
             self._check_together(grid, sections, kinds)
-        if self._problems:
-            separator = " " if len(self._problems) == 1 else "\n  "
-            raise InputError(separator.join([f"{self._source}:", *self._problems]))
-        return Spec(grid, {name: sections[name] for name in used}, kinds)
-
-    @contextmanager
-    def _noting(self, place: str = "") -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self._problems.append(f"{place} {error}".strip())
+        self._problems.require_none(self._source)
+        notes = tuple(f"note: {doubt}" for doubt in doubts(grid, sections, kinds))
+        return Spec(grid, {name: sections[name] for name in used}, kinds, notes)
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         tables = {}
@@ -132,21 +126,24 @@ class _Parser:
         given = _AXIS_DEFAULTS | self._known("grid", table, _AXIS_CHECKS)
         grid = {}
         for name, check in _AXIS_CHECKS.items():
-            with self._noting("[grid]"):
-                if name not in given:
-                    raise InputError(f"{name} is missing; give a number, a list or a range")
+            if name not in given:
+                self._problems.note_missing(
+                    f"[grid] {name} is missing; give a number, a list or a range"
+                )
+                continue
+            with self._problems.noting("[grid]"):
                 grid[name] = named(name, partial(_axis, check), given[name])
         return grid
 
     def _section(self, name: str, table: Mapping[str, Any]) -> Any:
         checks, values = _checks(name, self._types[name]), {}
         for key, value in self._known(name, table, checks).items():
-            with self._noting(f"[{name}] {key}"):
+            with self._problems.noting(f"[{name}] {key}"):
                 values[key] = checks[key](self._resolved(key, value))
         if name == "model" and not isinstance(values.get("pattern", ""), str):
             values["N"] = len(values["pattern"])
-        with self._noting(f"[{name}]"):
-            return self._types[name](**values)
+        with self._problems.noting(f"[{name}]"):
+            return None if self._problems.has_gaps else self._types[name](**values)
 
     def _resolved(self, key: str, value: Any) -> Any:
         """What a file or a range stands for."""
@@ -163,7 +160,7 @@ class _Parser:
         values = {name: axis_values(axis) for name, axis in grid.items()}
         model = sections["model"]
         if not isinstance(model.pattern, str) and len(wrong := set(values["N"]) - {model.N}):
-            with self._noting("[model]"):
+            with self._problems.noting("[model]"):
                 Model(N=int(min(wrong)), pattern=model.pattern)
         for kind in kinds:
             if (points := prod(len(values[name]) for name in kind.axes)) > MOST_POINTS:
@@ -171,9 +168,8 @@ class _Parser:
                     f"[grid] has {points:.2g} points for [{kind.name}], and the limit is "
                     f"{MOST_POINTS:.0e}; shorten an axis"
                 )
-            with self._noting():
+            with self._problems.noting():
                 kind.check(sections, int(values["N"].max()))
-        self._problems = list(dict.fromkeys(self._problems))
 
 
 def _checks(name: str, section: type[Checked]) -> dict[str, Check[Any]]:
@@ -191,7 +187,10 @@ def _axis(check: Check[Any], axis: Any) -> Any:
     if isinstance(axis, Mapping):
         values = expand(axis)
         if check is not check_coupling:
-            several(check, most=LONGEST_AXIS)(values.tolist())
+            try:
+                several(check, most=LONGEST_AXIS)(values.tolist())
+            except InputError as error:
+                raise InputError(f"{error}; change the range, or list the values") from None
         return checked_range(axis)
     listed = several(check, most=LONGEST_AXIS, as_set=False)(axis)
     if check is check_coupling:

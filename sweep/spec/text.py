@@ -2,9 +2,7 @@
 
 import codecs
 import re
-import tomllib
 from pathlib import Path
-from typing import Any
 
 from tasks.errors import InputError
 
@@ -44,31 +42,3 @@ def decode(content: bytes) -> str:
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     return re.sub(r"\r\n?", "\n", text).rstrip("\x1a").translate(_PLAIN)
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path))
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else ""
-        quoted = f"\n    {line.strip()[:100]}" if line.isprintable() and line else ""
-        raise InputError(f"{path} is not valid TOML: {error}; {_remedy(line)}{quoted}") from None
-
-
-def _remedy(line: str) -> str:
-    code = line.partition("#")[0]
-    if re.search("[“”„‘’«»]", code):
-        return 'write quotes as plain "'
-    if re.search("[–—]", code):
-        return "write a minus as plain -"
-    if re.search(r"=\s*-?\d+,\d", code):
-        return "write decimals with a point, and a list in [brackets]"
-    if re.search(r"(?<![\w.])\.\d|\d\.(?!\d)", code):
-        return "write a digit on both sides of a decimal point"
-    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", code):
-        return "write true and false in lower case"
-    if re.search(r"[=\[,]\s*(?!true|false)[A-Za-z][\w-]*\s*($|[,\]])", code.lstrip("[ ")):
-        return 'put words in "quotes"'
-    return "`sweep init` writes an example"

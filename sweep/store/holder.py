@@ -8,6 +8,7 @@ import json
 import os
 import socket
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
@@ -100,7 +101,11 @@ def cancellation_name(token: str) -> str:
 
 
 def highest_number(storage: Storage) -> int:
-    return max([0, *map(number_of, storage.names(WORKSPACE))])
+    return highest_among(storage.names(WORKSPACE))
+
+
+def highest_among(names: Iterable[str]) -> int:
+    return max([0, *map(number_of, names)])
 
 
 def number_of(name: str) -> int:

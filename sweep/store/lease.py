@@ -23,6 +23,7 @@ from sweep.store.holder import (
     cancellation_name,
     encoded,
     held_here,
+    highest_among,
     highest_number,
     holder_of,
     lease_key,
@@ -65,11 +66,8 @@ class Lease:
         try:
             while not self._try_to_take():
                 pass
-            for name in self._storage.names(WORKSPACE):
-                stale = name.startswith(("staged.", "cancel.")) and name != cancellation_name(
-                    self.token
-                )
-                if stale or 0 <= number_of(name) < self._number:
+            for name in set(self._storage.names(WORKSPACE)) - {cancellation_name(self.token)}:
+                if name.startswith(("staged.", "cancel.")) or 0 <= number_of(name) < self._number:
                     self._storage.delete(f"{WORKSPACE}/{name}")
         except BaseException:
             held_here.discard(self.token)
@@ -95,7 +93,7 @@ class Lease:
     def confirm(self) -> None:
         """Raise if another run has taken over, as it may after a long sleep of this one."""
         names = self._storage.names(WORKSPACE)
-        if max([0, *map(number_of, names)]) != self._number:
+        if highest_among(names) != self._number:
             raise RunError(
                 f"another run has taken over {self._storage}, so this one stops; "
                 f"see `sweep status {self._storage}`"

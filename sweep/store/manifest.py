@@ -85,7 +85,8 @@ def read_manifest(storage: Storage) -> Manifest | None:
         return None
     if storage.read(COPY_KEY) is None:
         raise InputError(
-            f"{storage} holds something that is no rotor-sweep store; choose a new or empty folder"
+            f"{storage} holds something that is no rotor-sweep store; "
+            "choose a new or empty folder, or the top folder of a store"
         )
     # The first writer may have got that far only just now.
     if manifest := read_manifest_at(storage, COPY_KEY):

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from sweep.errors import RunError, missing_extra
-from sweep.paths import user_path
+from sweep.paths import PathText, user_path
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
     import zarr.abc.store
 
-Location = str | os.PathLike[str]
+Location = PathText  # or an s3:// URL
 
 # The coordinator's own files. Zarr warns of foreign files in a group, so this is an array.
 WORKSPACE = "coordinator"
@@ -55,7 +55,7 @@ def storage_at(location: Location) -> Storage:
     try:
         from sweep.store.s3 import Bucket
     except ImportError:
-        raise missing_extra("a store on S3", "s3", "obstore") from None
+        raise missing_extra("s3") from None
     return Bucket(os.fspath(location))
 
 

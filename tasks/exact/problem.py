@@ -31,7 +31,8 @@ def check_ell(value: Any) -> Ell:
             raise refuse(value, 'a whole number or "auto"')
         return "auto"
     # A store's coordinate has inf for "auto", and may be handed back.
-    return "auto" if isinstance(value, float) and value == np.inf else whole(1, 10_000)(value)
+    is_number = isinstance(value, float) or getattr(value, "ndim", None) == 0
+    return "auto" if is_number and value == np.inf else whole(1, 10_000)(value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,5 +58,6 @@ def attempt(point):
 
 if __name__ == "__main__":
     single_threaded()
+    tasks.ed(6, 1, 0.5)  # compiles
     with ProcessPoolExecutor(2) as pool:
         table(["what", "N", "NΓ̄/D", "Nγ/D", "time", "status"], pool.map(attempt, POINTS))

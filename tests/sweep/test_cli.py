@@ -57,6 +57,11 @@ def test_status_tells_how_far_a_cutoff_is_from_converged(client, store):
     assert f"truncation_error; it is up to {float(error):.1e}" in command("status", store).stdout
 
 
+def test_a_doubtful_spec_runs_with_a_note(client, store, capsys):
+    sweep.run(changed(langevin=None), store, client)
+    assert "note: [record] has no effect" in capsys.readouterr().err
+
+
 def test_a_bad_spec_writes_nothing(tmp_path, store):
     spec = write_toml(tmp_path / "s.toml", changed(grid={"N": 1}, ed={"levls": 1}))
     assert_refused(

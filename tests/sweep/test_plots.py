@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import sweep
@@ -44,8 +45,36 @@ def test_formulas_and_results_are_drawn_in_the_same_units(tree, ax):
     exact = sweep.analysis.compare(ed).exact
     for variable in (ed.mass, exact, sweep.formulas.mean_field(ed)):
         plots.curves(variable, "gamma_bar", ax)
-    assert [line.get_xydata()[[0, 2], [1, 0]].tolist() for line in ax.lines] == [[4, 1]] * 3
-    assert plots.curves(ed.eigenvalues, "gamma_bar", ax).get_ylabel() == "$|E|/D$"
+    assert [line.get_xydata()[[0, 2], [1, 0]].tolist() for line in ax.lines] == [[8, 1]] * 3
+    assert plots.curves(ed.eigenvalues, "gamma_bar", ax).get_ylabel() == "$|E|$"
+
+
+def test_a_variable_that_only_has_the_name_of_a_rate_is_not_divided_by_D(tree, ax):
+    mass = tree["ed"].mass.sel(ell=np.inf, mode=2).squeeze()
+    ratio = mass / mass.sel(gamma_bar=0)
+    assert plots.curves(ratio, "gamma_bar", ax).lines[0].get_ydata()[0] == 1
+    assert plots.heatmap(ratio, ax=ax).collections[0].get_array()[0, 0] == 1
+
+
+def test_objects_for_names_work_or_are_refused(tree, ax):
+    ed = tree["ed"].to_dataset().sel(gamma=0, ell=np.inf, mode=2).squeeze()
+    assert legend(plots.masses(ed, ax=ax, formulas=sweep.formulas.spera))[1:] == ["Spera et al."]
+    with pytest.raises(sweep.InputError, match="one matplotlib Axes"):
+        plots.masses(ed, ax=Figure().subplots(1, 2))
+    fits = [
+        getattr(sweep.analysis, f"fit_{name}") for name in ("mean_field", "spera", "projection")
+    ]
+    for call in (plots.masses, plots.residuals, plots.spectrum, sweep.analysis.validity, *fits):
+        with pytest.raises(sweep.InputError, match="given by its name"):
+            call(ed, along=ed.gamma_bar)
+
+
+def test_stores_that_were_joined_along_D_are_not_given_the_first_one(tree):
+    ed = tree["ed"].to_dataset().sel(gamma=0, gamma_bar=0, mode=2)
+    joined = xr.concat([ed, ed], xr.DataArray([2, 3], dims="D", name="D"), data_vars="all")
+    assert sweep.formulas.mean_field(joined.sel(D=3)).item() == 12
+    with pytest.raises(sweep.InputError, match="several values of D"):
+        sweep.formulas.mean_field(joined)
 
 
 def test_series_of_different_points_are_not_compared(tree):

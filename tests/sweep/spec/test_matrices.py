@@ -45,6 +45,15 @@ def read(folder, content=None, N=3, extra=""):
         pd.DataFrame(MATRIX).to_csv(index=False),
         pd.DataFrame(MATRIX).to_csv(header=False),
         pd.DataFrame(MATRIX).to_string(),
+        pd.DataFrame(MATRIX).replace(0, np.nan).to_csv(),
+        pd.DataFrame(MATRIX, [*"abc"], [*"abc"]).replace(0, np.nan).to_csv(sep="\t"),
+        pd.DataFrame(MATRIX).replace(0, np.nan).to_csv(index=False, sep=";", decimal=","),
+        ",1.5,-2\n0.25,,1\n-1,3,\n",
+        "My matrix, version 2\n0 1.5 -2\n0.25 0 1\n-1 3 0\n",
+        "Run,7\na,0,1.5,-2\nb,0.25,0,1\nc,-1,3,0\nSource: table 2,,\n",
+        "[0 1.5 -2;\n 0.25 0 1;\n -1 3 0]\n",
+        f"```\n{np.array(MATRIX)}\n```",
+        repr(np.array(MATRIX)),
     ],
 )
 def test_tables(folder, text):
@@ -80,9 +89,14 @@ def test_tournaments(folder):
         ("0,1,1\n1,2,1\n1,1,0", r"zero diagonal, but P\[1\]\[1\] is 2"),
         ("0,1,1\n1,0\n1,1,0", "line 2 has 2 entries"),
         ("0,1,1\n1,0,x\n1,1,0", "line 2 has 'x'"),
+        ("#DIV/0!,1,1\n1,0,1\n1,1,0", "line 1 has '#DIV/0!'"),
         ("n/a,1,1\n1,0,1\n1,1,0", "line 1 has 'n/a'"),
         (",1,1\n1,0,1\n1,1,0", "line 1 has ''"),
         ("a,0,1,9\nb,1,0,9", "must be square"),
+        ("a,9,9,9\nb,0,1,1\nc,1,0,1\nd,1,1,0", "must be square"),
+        ("0,1,1\n1,,1\n1,1,0", "line 2 has ''"),
+        ('0,"1,500",1\n0.25,0,1\n1,1,0', "line 1 has '1,500', and other numbers have a point"),
+        ("0;1.500,0;1\n1;0;1\n1;1;0", r"line 1 has '1\.500,0'"),
         ("0,1,1\n1,0,nan\n1,1,0", "row 1: must be a finite number"),
         ("0,1,1\n2,0,1", "must be square"),
         ("111\n101\n", "lists 2 tournaments; pick one"),
@@ -98,7 +112,7 @@ def test_refusals(folder, content, message):
         read(folder, content)
 
 
-@given(st.binary(max_size=40) | st.text('01-.,;\t \n"a#&~?', max_size=40))
+@given(st.binary(max_size=40) | st.text('01-.,;\t \n"a#&~?[]', max_size=40))
 def test_any_file_gives_a_matrix_or_a_refusal(folder, content):
     with suppress(InputError):
         assert np.shape(read(folder, content, N=2)) == (2, 2)
@@ -109,3 +123,23 @@ def test_any_tournament_line_gives_a_tournament_or_a_refusal(folder, line):
     with suppress(InputError):
         pattern = np.array(read(folder, line))
         assert (pattern == -pattern.T).all() and (abs(pattern) + np.eye(3) == 1).all()
+
+
+@given(
+    st.integers(2, 5),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")]),
+    st.sampled_from([None, "abcde", range(5), range(1, 6)]),
+    st.booleans(),
+    st.booleans(),
+    st.randoms(),
+)
+def test_what_pandas_writes_is_never_misread(folder, N, marks, labels, header, blank, random):
+    matrix = np.array([[random.choice([0, 1, 2, -1.5]) for _ in range(N)] for _ in range(N)], float)
+    np.fill_diagonal(matrix, np.nan if blank else 0)
+    names = labels and list(labels[:N])
+    text = pd.DataFrame(matrix, names, names).to_csv(
+        sep=marks[0], decimal=marks[1], header=header, index=bool(labels), float_format="%g"
+    )
+    # A blank corner is both a header's and a diagonal's, and then a refusal is right too.
+    with suppress(*[InputError] * blank):
+        assert read(folder, text, N) == np.nan_to_num(matrix).tolist()

@@ -3,7 +3,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -101,6 +103,10 @@ def test_a_range_of_whole_numbers():
         ({"model": {"pattern": np.zeros((3, 3))}}, "3×3 matrix, but N is 2"),
         ({"ed": {"level": 3}}, "did you mean levels"),
         ({"model": {"pattern": "p.csv"}}, 'a file is { file = "p.csv" }'),
+        ({"model": {"pattern": Path("p")}}, 'a file is { file = "p" }'),
+        ({"model": {"pattern": 1}}, "or a matrix"),
+        ({"model": {"D": [1, 2]}}, "varies only the axes"),
+        ({"grid": GRID | {"N": {"start": 2, "stop": 9, "num": 3}}}, "or list the values"),
         ({"ed": 3}, "must be a section"),
         ({"langvin": {}}, "did you mean langevin"),
         ({"langevin": {"dt": 1e-12}}, "raise dt"),
@@ -154,11 +160,81 @@ def test_however_a_file_was_saved_or_typed(tmp_path, content):
         ("gamma = .5", "both sides"),
         ("x = “auto”", "plain"),
         ("x = auto", "quotes"),
+        ("x = [6, auto]", "quotes"),
+        ("x = –1", "plain -"),
+        ("x = 10,000", "thousands as 10000"),
+        ("x = [0,0, 0,05]", "with a point"),
+        ("x = { start = 0,5, stop = 1 }", "with a point"),
+        ("gamma = [0,5, 1,0, 1,5]", "decimal commas"),
+        ("Angles = [0, 1,57]  # radians", "decimal commas"),
+        ("REALIZATIONS = 10.000", "thousands as 10000"),
+        *(
+            (f"x = {form}", "write a range")
+            for form in ("np.linspace(0, 1, 5)", "range(3)", "2..4")
+        ),
+        *(
+            (f"x = {form}", "write a range")
+            for form in ("{start: 0}", "0:0.1:1", "{\nstart = 0\n}")
+        ),
+        *((f"x = {form}", "write a list") for form in ("(0.1, 0.2)", "[0.1 0.2]", "0.1, 0.2")),
+        *((f"x = {form}", "number out") for form in ("1/3", "10**4", "10^-6", "[0, pi]")),
+        ("x = True", "lower case"),
+        ("seed = None", "remove the line"),
+        ("seed: 3", "key = value"),
+        ("γ = 1", "plain letters"),
+        ('x = "C:\\Users\\p.csv"', "with /"),
+        ("realizations = 5", "given twice"),
+        ("x = [1, 2\ny = 3", "close its bracket"),
     ],
 )
 def test_a_syntax_error_gives_the_line_and_the_cause(tmp_path, line, remedy):
     with pytest.raises(InputError, match=f"line 9.*{remedy}"):
         load_text(tmp_path, TEXT + line + "\n")
+
+
+def test_slips_of_syntax_are_listed_with_all_the_others(tmp_path):
+    text = TEXT.replace("[-0.5, 1.0]", "0,5\nGamma = 1").replace('"auto"', "“auto”")
+    with pytest.raises(InputError) as caught:
+        load_text(tmp_path, f"{text}[model]\nkac = True\n[ed]\nlevls = 3\n")
+    problems = [line for line in str(caught.value).splitlines()[1:] if not line.startswith("    ")]
+    expected = ["line 5", "line 7", "line 11", "Gamma is ambiguous", "did you mean levels"]
+    assert all(words in problem for words, problem in zip(expected, problems, strict=True))
+
+
+@pytest.mark.parametrize("written", ["[0,1,2]", "[0, 1, 2]", "[0,1,2, 0]", "[0.0,1, 2]"])
+def test_a_list_is_not_taken_for_decimal_commas(tmp_path, written):
+    assert load_text(tmp_path, TEXT.replace("[-0.5, 1.0]", written)).grid["gamma_bar"] == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [
+        ({"model": {"pattern": "Two Groups"}}, "pattern has no effect"),
+        ({"model": {"pattern": "two-groups"}, "exceptional": {}}, None),
+        ({"model": {"pattern": "two-groups"}, "grid": GRID | {"gamma": [0, 1]}}, None),
+        ({"record": {"modes": 3}}, "only [evolution] and [langevin] read it"),
+        ({"initial": {"angles": [0, 180]}, "evolution": {}}, "in radians, and one is 180"),
+        ({"initial": {"angles": [0, 1, 2]}, "langevin": {}}, "only the first 2"),
+        ({"initial": {"angles": [0, 6]}, "langevin": {}}, None),
+    ],
+)
+def test_what_is_unlikely_to_be_meant_gets_a_note(change, note):
+    notes = load_spec({"grid": GRID, "ed": {}} | change).notes
+    assert [note in each for each in notes] == [True] * bool(note)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize("container", [np.array, np.matrix, pd.DataFrame, xr.DataArray])
+def test_a_pattern_in_any_container(container):
+    rows = ((0, 1), (-2, 0))
+    spec = load_spec({"grid": GRID, "ed": {}, "model": {"pattern": container(np.array(rows))}})
+    assert spec.sections["model"].pattern == rows
+
+
+@pytest.mark.parametrize("container", [np.array, pd.Series, pd.Index, xr.DataArray])
+def test_a_stores_own_ell_can_be_handed_back(container):
+    spec = load_spec({"grid": GRID | {"ell": container([4, np.inf])}, "ed": {}})
+    assert spec.grid["ell"] == [4, "auto"]
 
 
 def test_a_missing_or_huge_file_is_named(tmp_path):
@@ -213,7 +289,9 @@ def test_any_value_gives_a_spec_or_a_refusal(section, key, value):
 
 
 @settings(max_examples=300)
-@given(st.integers(0, len(TEXT)), st.integers(0, 5), st.text('[]{}=,."−-e19\n #\0“', max_size=5))
+@given(
+    st.integers(0, len(TEXT)), st.integers(0, 5), st.text('[]{}=,."−-e19\n #\0“():\\', max_size=5)
+)
 def test_any_slip_in_a_file_gives_a_spec_or_a_refusal(tmp_path_factory, place, cut, typed):
     with suppress(InputError):
         spec = load_text(tmp_path_factory.getbasetemp(), TEXT[:place] + typed + TEXT[place + cut :])
