@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+import sweep
 from tests.commands import COMMAND, assert_refused, command, counts, snapshot
 from tests.sweep.specs import SMALL, changed, run, write_toml
 
