@@ -1,5 +1,7 @@
 """The `sweep` command. Each subcommand imports what it needs, to keep `--help` instant."""
 
+import atexit
+import gc
 import json
 import shlex
 import sys
@@ -84,6 +86,7 @@ def run(
     tls_key: TlsKey = None,
 ) -> None:
     """Create, resume or extend a store. Only missing points are computed."""
+    _prepare_workers(scheduler, cluster)
     from sweep.clusters.choice import choose
     from sweep.coordinator.execution import Options, compute_missing
     from sweep.running import work_of_spec
@@ -137,6 +140,7 @@ def resume(
     tls_key: TlsKey = None,
 ) -> None:
     """Go on from the store alone, and retry failed and skipped points."""
+    _prepare_workers(scheduler, cluster)
     from sweep.clusters.choice import choose
     from sweep.coordinator.execution import Options, compute_missing
     from sweep.running import work_of_store
@@ -219,6 +223,13 @@ def export(
     _announce(store, out)
 
 
+def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:
+    from sweep.clusters.processes import import_for_workers_meanwhile
+
+    if scheduler is None and cluster is None:
+        import_for_workers_meanwhile()
+
+
 def _announce(store: str, out: Path) -> None:
     from sweep.store.census import is_complete
 
@@ -226,6 +237,7 @@ def _announce(store: str, out: Path) -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python spends half a second on garbage as it exits
     with reporting_errors():
         app(prog_name="sweep")
 

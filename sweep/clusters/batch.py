@@ -14,7 +14,8 @@ from distributed import Client, Scheduler, Security, SpecCluster
 
 from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.fleet import Demand, Fleet
-from sweep.clusters.local import LOOPBACK, SCHEDULER_SETTINGS, interrupts_kept_from_children
+from sweep.clusters.local import LOOPBACK, SCHEDULER_SETTINGS
+from sweep.clusters.processes import interrupts_kept_from_children
 from sweep.clusters.queues import Jobs
 from sweep.clusters.scripts import Scripts
 from sweep.coordinator.progress import Display

@@ -1,21 +1,21 @@
 """A cluster of worker processes on this machine, listening on loopback only."""
 
 import logging
-import os
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
-from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from sweep.clusters import processes
+
 LOOPBACK = "127.0.0.1"
 _ENVIRONMENT_KEY = "distributed.nanny.pre-spawn-environ"
+_METHOD_KEY = "distributed.worker.multiprocessing-method"
 # The coordinator finds out itself which task kills its worker.
 SCHEDULER_SETTINGS = {"distributed.scheduler.allowed-failures": 0}
 WORKER_SETTINGS = {
@@ -25,9 +25,6 @@ WORKER_SETTINGS = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
 }
-# Dask has glibc hand all freed memory back at once, and page faults then double the time of cheap
-# points. These let a worker keep what it will need again.
-WORKER_ENVIRONMENT = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 _SETTINGS = {
     **SCHEDULER_SETTINGS,
     **WORKER_SETTINGS,
@@ -40,15 +37,18 @@ _SETTINGS = {
 def local_cluster(workers: int | None) -> Iterator[Client]:
     """One single-threaded worker for each core, or as many as asked for."""
     with ExitStack() as stack:
-        stack.enter_context(_environment_restored())
+        # Dask limits its workers' BLAS threads by changing this process's environment.
+        stack.enter_context(processes.environment_restored())
         stack.enter_context(_main_hidden())
         scratch = stack.enter_context(
             TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True)
         )
         stack.enter_context(dask.config.set({**_SETTINGS, "temporary-directory": scratch}))
-        environment = dask.config.get(_ENVIRONMENT_KEY) | WORKER_ENVIRONMENT
-        stack.enter_context(dask.config.set({_ENVIRONMENT_KEY: environment}))
-        with interrupts_kept_from_children():
+        environment = dask.config.get(_ENVIRONMENT_KEY) | processes.WORKER_ENVIRONMENT
+        stack.enter_context(
+            dask.config.set({_ENVIRONMENT_KEY: environment, _METHOD_KEY: processes.start_method})
+        )
+        with processes.interrupts_kept_from_children():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,
                 threads_per_worker=1,
@@ -64,18 +64,6 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
 
 
 @contextmanager
-def _environment_restored() -> Iterator[None]:
-    """Dask limits its workers' BLAS threads by changing this process's environment."""
-    before = dict(os.environ)
-    try:
-        yield
-    finally:
-        for name in os.environ.keys() - before.keys():
-            del os.environ[name]
-        os.environ.update(before)
-
-
-@contextmanager
 def _main_hidden() -> Iterator[None]:
     """Keep new workers from running the user's script again, so it needs no `__main__` guard."""
     main = sys.modules["__main__"]
@@ -84,18 +72,3 @@ def _main_hidden() -> Iterator[None]:
         yield
     finally:
         main.__spec__ = before
-
-
-@contextmanager
-def interrupts_kept_from_children() -> Iterator[None]:
-    """Ctrl-C and a hang-up reach the whole process group, but are for the coordinator to act on.
-
-    Threads and processes inherit blocked signals, so this covers workers that restart, too.
-    """
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
-    resource_tracker.ensure_running()  # it unblocks SIGINT as it starts
-    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

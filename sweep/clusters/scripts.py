@@ -18,7 +18,8 @@ from urllib.parse import urlsplit
 import dask
 
 from sweep.clusters.cluster_file import ClusterFile
-from sweep.clusters.local import LOOPBACK, WORKER_ENVIRONMENT, WORKER_SETTINGS
+from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS
+from sweep.clusters.processes import WORKER_ENVIRONMENT
 from sweep.clusters.queues import SYSTEMS, Jobs
 from sweep.errors import RunError
 from tasks.errors import InputError

@@ -2,17 +2,20 @@
 
 import time
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from distributed import Client, KilledWorker
+from distributed import Client, Future, KilledWorker
 
 from sweep.coordinator.job import Job, Line
+from sweep.coordinator.schedule import TASK_SECONDS
 from sweep.coordinator.task import perform
 from sweep.kinds.kind import Batch
 
 TRIAL_SECONDS = 0.5
 LONGEST_TRIAL_SECONDS = 8.0
 _TRIALS_PER_KIND = 8
+_FEW_POINTS = 20
 
 
 @dataclass(eq=False)
@@ -36,6 +39,14 @@ def correction_of(share: Share, shares: list[Share]) -> float:
     return min(likeness)[2] if likeness else 1.0
 
 
+def _typical(job: Job, batch: Batch, total_seconds: float) -> Batch:
+    """Points at even steps through the batch's cost, not through its count."""
+    seconds = job.kind.cost(batch).seconds
+    size = int(np.clip(total_seconds * seconds.sum() / (seconds**2).sum(), 1, len(batch)))
+    order, marks = np.argsort(seconds), (np.arange(size) + 0.5) / size * seconds.sum()
+    return batch.take(order[np.searchsorted(seconds[order].cumsum(), marks)])
+
+
 class Trials:
     def __init__(self, client: Client) -> None:
         self._client, self._workers = client, list(client.nthreads())
@@ -52,24 +63,22 @@ class Trials:
                 share.correction = self._try(job, Batch.joined(share.examples))
 
     def _try(self, job: Job, batch: Batch) -> float:
-        seconds, samples = job.kind.cost(batch).seconds, job.entry.samples
-        # Points at even steps through the share's cost, not through its count.
-        size = int(np.clip(TRIAL_SECONDS * seconds.sum() / (seconds**2).sum(), 1, len(batch)))
-        order = np.argsort(seconds)
-        marks = (np.arange(size) + 0.5) / size * seconds.sum()
-        chosen = order[np.searchsorted(seconds[order].cumsum(), marks)]
-        estimated = float(seconds[chosen].sum())
+        samples, trial = job.entry.samples, _typical(job, batch, TRIAL_SECONDS)
+        # Compiling may take longer than a trial is given.
+        self._client.gather(self._everywhere(job.kind.prepare, trial))
+        estimated = float(job.kind.cost(trial).seconds.sum())
         if samples:
             fewer = int(np.clip(samples * TRIAL_SECONDS / estimated, min(samples, 128), samples))
             estimated, samples = estimated * fewer / samples, fewer
-        if samples or size > 20:
-            # A long line pays only once for compiling and for its matrices.
-            self._time(job, batch.take(chosen[-1:]), min(samples, 2))
-        return self._time(job, batch.take(chosen), samples) / estimated
+        correction = self._time(job, trial, samples) / estimated
+        if samples or len(trial) <= _FEW_POINTS or correction * estimated > TASK_SECONDS:
+            return correction
+        # A long line builds its matrices only once, and shares a task's overhead among more points.
+        trial = _typical(job, batch, TASK_SECONDS / correction)
+        return self._time(job, trial, 0) / float(job.kind.cost(trial).seconds.sum())
 
     def _time(self, job: Job, batch: Batch, samples: int) -> float:
-        task = (perform, job.kind.name, batch, range(samples))
-        futures = [self._client.submit(*task, pure=False, workers=[w]) for w in self._workers]
+        futures = self._everywhere(perform, job.kind.name, batch, range(samples))
         patience = 1.5 * LONGEST_TRIAL_SECONDS
         try:
             return float(np.mean([future.result(timeout=patience)[1] for future in futures]))
@@ -77,3 +86,6 @@ class Trials:
             self._client.restart()
             self._workers = list(self._client.nthreads())
             return 2 * patience
+
+    def _everywhere(self, *call: Any) -> list[Future[Any]]:
+        return [self._client.submit(*call, pure=False, workers=[w]) for w in self._workers]

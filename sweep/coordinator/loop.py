@@ -27,6 +27,7 @@ _SAVE_SECONDS = 2.0
 _PATIENCE_SECONDS = 0.2
 _ARRIVAL_SECONDS = 0.03
 _TASKS_PER_THREAD = 3
+_MOST_SHORT_TASKS = 64
 
 
 class Coordinator:
@@ -101,7 +102,7 @@ class Coordinator:
 
     def _submit(self) -> bool:
         """Fill the cluster's queue. Is anything running now?"""
-        while not self._alone and len(self._running) < _TASKS_PER_THREAD * self._schedule.threads:
+        while not self._alone and self._has_room():
             # Suspects wait for the end, unless later samples cannot be saved without theirs.
             urgent = any(suspect.ledger for suspect in self._suspects)
             task = self._retries.popleft() if self._retries else None
@@ -112,6 +113,16 @@ class Coordinator:
                 break
             self._start(task)
         return bool(self._running)
+
+    def _has_room(self) -> bool:
+        """Short tasks must be many, or the workers run dry while this thread writes."""
+        threads, correction = self._schedule.threads, self._schedule.pace.correction
+        if len(self._running) < _TASKS_PER_THREAD * threads:
+            return True
+        if len(self._running) >= _MOST_SHORT_TASKS:
+            return False
+        queued = sum(task.seconds * correction(task.line) for task in self._running.values())
+        return queued < _SAVE_SECONDS / 2 * threads
 
     def _start(self, task: Task) -> None:
         kind, model = task.job.kind, task.batch.model

@@ -14,7 +14,7 @@ from tasks.arrays import Ints
 from tasks.outcome import Status
 
 # Long enough to dwarf Dask's few milliseconds, short enough to lose little in a kill.
-_TASK_SECONDS = 1.0
+TASK_SECONDS = 1.0
 _SHORTEST_TASK_SECONDS = 0.1
 # On a large cluster tasks grow longer, so that the coordinator gets no more than so many.
 _TASKS_PER_SECOND = 100
@@ -108,7 +108,7 @@ class Schedule:
     def _budget(self, missing: Missing) -> float:
         """The estimated seconds to put in a task. A small sweep still feeds every thread."""
         real = np.clip(
-            self._total_seconds / (4 * self.threads), _SHORTEST_TASK_SECONDS, _TASK_SECONDS
+            self._total_seconds / (4 * self.threads), _SHORTEST_TASK_SECONDS, TASK_SECONDS
         )
         real = max(real, self.threads / _TASKS_PER_SECOND)
         return float(real / self.pace.correction(missing.job.line(missing.batch)))

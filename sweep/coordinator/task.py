@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import psutil
@@ -50,7 +51,7 @@ class Task:
     ledger: Ledger | None = None
     deaths: int = 0  # of workers that had this task, or one that it was split from
 
-    @property
+    @cached_property
     def line(self) -> Line:
         return self.job.line(self.batch)
 
@@ -90,7 +91,7 @@ class Task:
 
 def perform(kind: str, batch: Batch, samples: range) -> tuple[Outcome, float]:
     """Runs on a worker. Returns the outcome, and the seconds that it took."""
-    KINDS[kind].prepare()
+    KINDS[kind].prepare(batch)
     worker, start = get_worker(), time.perf_counter()
     limit = worker.memory_manager.memory_limit or psutil.virtual_memory().total
     allowance = Allowance(_USABLE_MEMORY * limit / worker.state.nthreads, samples)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.grid import AXES
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
 from sweep.store.layout import Layout, Variable
 from tasks.exact.bloch import LANES
@@ -41,4 +41,4 @@ def _compute(batch: Batch, allowance: Allowance) -> Outcome:
     return diagonalize(*batch.points, batch.settings["ed"], allowance.memory)
 
 
-ED = Kind("ed", 1, AXES, {"ed": EdSettings}, _layout, _cost, _compute)
+ED = Kind("ed", 1, AXES, {"ed": EdSettings}, _layout, _cost, _compute, prepare=load_kernels)

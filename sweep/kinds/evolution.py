@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sweep.grid import AXES
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
 from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
 from sweep.store.layout import Layout
@@ -36,4 +36,5 @@ EVOLUTION = Kind(
     _cost,
     _compute,
     check=check_particles,
+    prepare=load_kernels,
 )

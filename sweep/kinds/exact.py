@@ -1,15 +1,23 @@
-"""What the exact kinds share: their error variable, and the size of their matrices."""
+"""What the exact kinds share: their error variable, their kernels, and their cost."""
 
 import numpy as np
 
 from sweep.kinds.kind import Batch, Cost
 from sweep.store.layout import Variable
+from tasks.exact import bloch, paths, products
 from tasks.exact.sizes import auto_states, box_states
 
 _REFERENCE_STATES = 2000
 _MOST_STATES = 3e5
 
 TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error at this point")}
+
+
+def load_kernels(batch: Batch) -> None:
+    paths.KERNELS.load()
+    products.KERNELS.load()
+    if batch.gamma.any() and len(batch) >= bloch.LANES:  # the slowest to compile by far
+        bloch.KERNELS.load()
 
 
 def exact_cost(batch: Batch, tolerance: float, effort: float) -> Cost:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
 from sweep.store.layout import Layout, Variable
 from tasks.exact.exceptional import ExceptionalSettings, find_exceptional
@@ -36,4 +36,5 @@ EXCEPTIONAL = Kind(
     _layout,
     _cost,
     _compute,
+    prepare=load_kernels,
 )

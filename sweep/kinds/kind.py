@@ -89,5 +89,5 @@ class Kind:
     sampling: Sampling | None = None
     # Raises an InputError if the sections do not fit each other or the largest N.
     check: Callable[[Settings, int], None] = lambda _settings, _N: None
-    # What a worker does once, and what must not count as the time of a task.
-    prepare: Callable[[], None] = lambda: None
+    # What a worker does once before such a batch, and what must not count as the time of a task.
+    prepare: Callable[[Batch], None] = lambda _batch: None

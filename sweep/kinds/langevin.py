@@ -89,5 +89,5 @@ LANGEVIN = Kind(
     _compute,
     Sampling("realizations", BLOCK, _finish),
     _check,
-    KERNELS.load,
+    lambda _batch: KERNELS.load(),
 )

@@ -1,7 +1,7 @@
 """The steady state: its averages and time correlations."""
 
 from sweep.grid import AXES
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost
+from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
 from sweep.store.layout import Layout, Variable
 from tasks.exact.stationary import StationarySettings, solve_stationary
@@ -30,5 +30,12 @@ def _compute(batch: Batch, allowance: Allowance) -> Outcome:
 
 
 STATIONARY = Kind(
-    "stationary", 1, AXES, {"stationary": StationarySettings}, _layout, _cost, _compute
+    "stationary",
+    1,
+    AXES,
+    {"stationary": StationarySettings},
+    _layout,
+    _cost,
+    _compute,
+    prepare=load_kernels,
 )

@@ -178,5 +178,5 @@ def _coordinate_faults(array: Array, values: NDArray[Any]) -> Iterator[Fault]:
 
 def _column(outcome: Outcome, name: str, codes: dict[str, int]) -> NDArray[Any] | None:
     if name == "reason":
-        return np.array([codes[reason] for reason in outcome.reason])
+        return np.fromiter(map(codes.__getitem__, outcome.reason), np.int32)
     return outcome.status if name == "status" else outcome.values.get(name)

@@ -54,6 +54,14 @@ def lowest_pairs(
 # All work arrays are (row, LANES). Entry (i, j) of a matrix with c columns is row i c + j.
 
 
+@KERNELS.compiled(int64, allocates=True)
+def _rows(count: int | np.int64) -> Floats:
+    """Zeros, placed so that no vector straddles two cache lines."""
+    memory = np.zeros(count * LANES + 8)
+    first = 8 - np.int64(memory.ctypes.data) // 8 % 8
+    return memory[first : first + count * LANES].reshape(count, LANES)
+
+
 @inlined
 def _subtract_product(out: Floats, o: int, x: Floats, a: int, y: Floats, b: int) -> None:
     for lane in range(LANES):
@@ -92,7 +100,7 @@ def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -
     residual of the last X.
     """
     n, shift, residual = len(filled), _SHIFT_ROW, _RESIDUAL_ROW
-    LU, source, before = np.empty_like(H), np.empty_like(V), np.zeros_like(V)
+    LU, source, before = _rows(len(H)), _rows(len(V)), _rows(len(V))
     V[:] = 0
     for a in range(k):
         V[a * k + a] = 1
@@ -247,13 +255,9 @@ def _solve(
         for i in range(p + 1, n if p >= k else 0):
             for j in range(p + 1, n if filled[i, p] else 0):
                 filled[i, j] |= filled[p, j]
-    H, transposed, rest = (
-        np.zeros((n * n, LANES)),
-        np.zeros((n * n, LANES)),
-        np.empty((n * n, LANES)),
-    )
-    V, Y = np.empty((n * k, LANES)), np.empty((n * k, LANES))
-    small, small_left, bound = np.empty((6, LANES)), np.empty((6, LANES)), np.empty(LANES)
+    H, transposed, rest = _rows(n * n), _rows(n * n), _rows(n * n)
+    V, Y = _rows(n * k), _rows(n * k)
+    small, small_left, bound = _rows(np.int64(6)), _rows(np.int64(6)), np.empty(LANES)
     u = np.zeros((LANES, 4, 2), np.complex128)
     for first in range(0, len(values), LANES):
         for i in range(n):

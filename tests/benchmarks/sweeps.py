@@ -18,7 +18,7 @@ GRID = {
     "ed": {"levels": 0, "modes": [1]},
 }
 MIXED = {
-    "grid": {"N": [2, 3, 4, 5, 6, 7], "m": 1, "gamma_bar": AXIS | {"stop": 0.6, "num": 13}},
+    "grid": {"N": [2, 3, 4, 5, 6, 7], "m": 1, "gamma_bar": AXIS | {"stop": 0.6, "num": 19}},
     "ed": {},
     "langevin": {"realizations": 350_000},
 }
