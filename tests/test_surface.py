@@ -3,6 +3,7 @@
 import inspect
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,6 +89,14 @@ def test_a_users_own_tasks_is_explained_in_one_line(tmp_path, own):
     result = command("init", cwd=tmp_path)
     assert_refused(result, "rename it")
     assert len(result.stderr.splitlines()) == 1
+
+
+def test_the_installed_command_and_its_workers_ignore_a_users_own_tasks(tmp_path, store):
+    (tmp_path / "tasks.py").write_text("raise SystemExit('must not run')")
+    spec = write_toml(tmp_path / "s.toml", changed(langevin=None))
+    words = [Path(sys.executable).with_name("sweep"), "run", spec, "--store", store]
+    result = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert (result.returncode, "must not run" in result.stderr) == (0, False), result.stderr
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def paper(N, gamma_bar, ell):
 def ours(N, gamma_bar, keys):
     import tasks
 
-    tasks.ed(5, 3, 1.5, levels=0, modes=[3])  # loads the libraries, and shares no matrix
+    tasks.ed(5, 3, 3, levels=0, modes=[3])  # loads the kernels, and shares no matrix
     seconds, result = timed(partial(tasks.ed, N, 1, gamma_bar, **keys))
     assert result.status == tasks.Status.DONE
     return seconds, (result.mass if keys["modes"] else result.eigenvalues.real).tolist()

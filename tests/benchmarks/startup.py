@@ -4,12 +4,19 @@ import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.benchmarks.harness import duration, table, timed
 from tests.commands import COMMAND
+from tests.sweep.specs import write_toml
 
-KERNELS = {"Langevin": "tasks.ensemble.kernel", "small matrices": "tasks.exact.bloch"}
+ONE_POINT = {"grid": {"N": 2, "m": 1, "gamma_bar": 0.5}, "ed": {}}
+KERNELS = {
+    "Langevin": "tasks.ensemble.kernel",
+    "building matrices": "tasks.exact.paths",
+    "many small matrices": "tasks.exact.bloch",
+}
 
 
 def seconds(command, repeats=1, **environment):
@@ -22,6 +29,12 @@ def main():
         "bare Python": seconds([sys.executable, "-c", "pass"], 5),
         "`sweep --help`": seconds([*COMMAND, "--help"], 5),
     }
+    with TemporaryDirectory() as folder:
+        spec = write_toml(Path(folder, "spec.toml"), ONE_POINT)
+        times["`sweep run` of one point on 2 workers"] = min(
+            seconds([*COMMAND, "run", spec, "--store", Path(folder, name), "--workers", "2"])
+            for name in "abc"
+        )
     with TemporaryDirectory() as cache:
         for name, module in KERNELS.items():
             load = [sys.executable, "-c", f"import {module}; {module}.KERNELS.load()"]

@@ -7,14 +7,15 @@ import sys
 import pytest
 
 PROGRAM = """
+import helper
 from numba import int64
 from tasks.compilation import Kernels
 
-KERNELS = Kernels()
+KERNELS = Kernels(helper)
 
 @KERNELS.compiled(int64)
 def double(x):
-    return 2 * x
+    return helper.FACTOR * x
 
 KERNELS.load()
 print(double(21), "loaded" if double.stats.cache_hits else "compiled")
@@ -24,6 +25,7 @@ print(double(21), "loaded" if double.stats.cache_hits else "compiled")
 @pytest.fixture
 def start(tmp_path):
     (tmp_path / "small.py").write_text(PROGRAM)
+    (tmp_path / "helper.py").write_text("FACTOR = 2")
 
     def start(count=1, **variables):
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
@@ -45,6 +47,12 @@ def test_a_cold_start_of_many_leaves_one_sound_cache_for_each_processor(start, t
         path.write_bytes(path.read_bytes()[:100])
     assert start() == {"42 compiled"}
     assert start() == {"42 loaded"}
+
+
+def test_a_change_in_a_helper_is_noticed(start, tmp_path):
+    assert start() == {"42 compiled"}
+    (tmp_path / "helper.py").write_text("FACTOR = 10")
+    assert start() == {"210 compiled"}
 
 
 def test_it_works_where_nothing_can_be_written(start, tmp_path):

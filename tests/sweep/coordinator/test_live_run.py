@@ -54,6 +54,13 @@ def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, st
     assert counts(store, "langevin") == {"pending": 6}
 
 
+def test_nothing_outlives_a_coordinator_that_is_killed(live):
+    family = live.children(recursive=True)
+    live.kill()
+    live.communicate()
+    wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in family))
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_it_and_finished_blocks_are_kept(live, store, number):
     workers, before = live.children(recursive=True), saved_samples(store)
