@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Singles = NDArray[np.float32]

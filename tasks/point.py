@@ -181,10 +181,8 @@ class _Call:
     def exact(self) -> tuple[tuple[Model, Ell, Floats, Floats], float]:
         """The last keywords to be taken: the point as the solvers want it, and the memory."""
         half = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
-        ell, memory = (
-            self.value("ell", check_ell, "auto"),
-            self.value("memory", positive(most=1e18), half),
-        )
+        ell = self.value("ell", check_ell, "auto")
+        memory = self.value("memory", positive(most=1e18), half)
         self.require_all_used()
         return (self.model, ell, np.array([self.gamma_bar]), np.array([self.gamma])), memory
 

@@ -59,10 +59,8 @@ def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment
     Give the two groups, or a tree that has both. If they agree, the mean square is 1. The error
     includes the exact side's `truncation_error`.
     """
-    ours, theirs = (
-        group(simulated, "langevin"),
-        group(simulated if exact is None else exact, "evolution"),
-    )
+    ours = group(simulated, "langevin")
+    theirs = group(simulated if exact is None else exact, "evolution")
     if f"{variable}_error" not in ours or f"{variable}_error" in theirs:
         raise InputError("z_scores takes a tree, or a langevin group and then an evolution group")
     require_comparable(ours, theirs)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.kinds.kind import Batch, Cost
 from sweep.store.layout import Variable
-from tasks.exact import bloch, paths, products
+from tasks.exact import bloch, entries, products
 from tasks.exact.sizes import auto_states, box_states
 
 _REFERENCE_STATES = 2000
@@ -14,7 +14,7 @@ TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error 
 
 
 def load_kernels(batch: Batch) -> None:
-    paths.KERNELS.load()
+    entries.KERNELS.load()
     products.KERNELS.load()
     if batch.gamma.any() and len(batch) >= bloch.LANES:  # the slowest to compile by far
         bloch.KERNELS.load()

@@ -88,12 +88,10 @@ class Ensemble:
         KERNELS.load()
         sums = np.zeros((*series_shape(self.record), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
-        dynamics, plan, work, N = (
-            self._dynamics,
-            self._plan(),
-            Work.of(self._dynamics),
-            self.model.N,
-        )
+        dynamics = self._dynamics
+        plan = self._plan()
+        work = Work.of(self._dynamics)
+        N = self.model.N
         room = aligned((-(-_ROWS_PER_CALL // N), N, LANES), np.int32)
         for block in range(start // BLOCK, -(-stop // BLOCK)):
             for first, phases, states in self._tiles(block, stop - block * BLOCK, room, work):

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from tasks.arrays import Floats
+from tasks.arrays import Floats, Indices
 from tasks.errors import TooLargeError
-from tasks.exact import paths
+from tasks.exact.amplitudes import MARGIN, Cells
 from tasks.exact.basis import Basis, Rows, fingerprint
+from tasks.exact.entries import KERNELS, OPERATORS, Matrices, States, fill_rows, fill_table
 from tasks.exact.forces import Operator
 from tasks.exact.orbits import Orbits
+from tasks.exact.paths import Paths, Weights
 from tasks.exact.truncation import Truncation, finite_cost
 
 _FIRST_ROOM = 40  # entries for each row, until the first rows have shown how many they need
@@ -23,8 +25,8 @@ _FIRST_ROOM = 40  # entries for each row, until the first rows have shown how ma
 class Terms:
     """Real matrices that share the places of their entries (CSR). `entries` is (entry, term)."""
 
-    starts: paths.Indices
-    columns: paths.Indices
+    starts: Indices
+    columns: Indices
     entries: Floats
 
     @staticmethod
@@ -42,7 +44,7 @@ class Terms:
         return len(self.starts) - 1
 
     @property
-    def rows(self) -> paths.Indices:
+    def rows(self) -> Indices:
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.starts))
 
     def sum(self, coefficients: ArrayLike) -> csr_array:
@@ -64,7 +66,7 @@ def assemble(
     operators: Sequence[Operator], basis: Basis, orbits: Orbits, truncation: Truncation
 ) -> Terms:
     """Between the sums over `orbits`, whose symmetries the operators must have."""
-    paths.KERNELS.load()
+    KERNELS.load()
     size, cells = orbits.count, _cells(basis.rows, truncation)
     states = _states(basis, orbits, truncation)
     weights = _weights(operators, classes=int(basis.rows.class_.max()) + 1)
@@ -78,8 +80,8 @@ def assemble(
         if room >= 2**31:
             raise TooLargeError(f"a block of {size:,} states has more than 2³¹ entries")
         _resize(columns, entries, length=room)
-        out = paths.Matrices(starts, columns, entries, latest)
-        done = paths.fill_rows(cells, states, weights, scratch, out, done)
+        out = Matrices(starts, columns, entries, latest)
+        done = fill_rows(cells, states, weights, scratch, out, done)
     _resize(columns, entries, length=starts[-1])
     energy = basis.total(basis.rows.momenta**2)[orbits.representative, None]
     constant, kinetic = np.transpose([(each.constant, each.kinetic) for each in operators])
@@ -87,20 +89,20 @@ def assemble(
     return Terms(starts, columns, entries)
 
 
-def _resize(*arrays: Floats | paths.Indices, length: int) -> None:
+def _resize(*arrays: Floats | Indices, length: int) -> None:
     """In place, since a copy would double the peak of memory. What is new is zero."""
     for array in arrays:
         array.resize((length, *array.shape[1:]), refcheck=False)
 
 
-def _cells(rows: Rows, truncation: Truncation) -> paths.Cells:
-    width = rows.momenta.shape[1] + 2 * paths.MARGIN
+def _cells(rows: Rows, truncation: Truncation) -> Cells:
+    width = rows.momenta.shape[1] + 2 * MARGIN
     slots = np.arange(width + 1)  # and the end of the last bond
-    momenta = rows.momenta[:, :1] + rows.m * (slots - paths.MARGIN)
+    momenta = rows.momenta[:, :1] + rows.m * (slots - MARGIN)
     keys = fingerprint(rows.class_[:, None], rows.level[:, None], momenta).view(np.int64)
     costs = finite_cost(truncation, momenta)
     top_row = np.arange(len(momenta)) - rows.level
-    return paths.Cells(
+    return Cells(
         width,
         class_=rows.class_.repeat(width),
         level=rows.level.repeat(width),
@@ -112,31 +114,31 @@ def _cells(rows: Rows, truncation: Truncation) -> paths.Cells:
     )
 
 
-def _states(basis: Basis, orbits: Orbits, truncation: Truncation) -> paths.States:
+def _states(basis: Basis, orbits: Orbits, truncation: Truncation) -> States:
     keys, table = basis.keys.view(np.int64), np.zeros(4 << len(basis).bit_length(), np.int64)
-    paths.fill_table(table, keys, orbits.orbit_of_state)
+    fill_table(table, keys, orbits.orbit_of_state)
     room = basis.room_in(truncation) + 1e-6  # too much only costs a look-up in vain
-    return paths.States(basis.boxes, keys, room, orbits.representative, orbits.norms, table)
+    return States(basis.boxes, keys, room, orbits.representative, orbits.norms, table)
 
 
-def _weights(operators: Sequence[Operator], classes: int) -> paths.Weights:
-    rows = np.zeros((classes**2 * (3 + classes), paths.OPERATORS))
+def _weights(operators: Sequence[Operator], classes: int) -> Weights:
+    rows = np.zeros((classes**2 * (3 + classes), OPERATORS))
     pairs = rows[: 3 * classes**2].reshape(classes, classes, 3, -1)
     triples = rows[3 * classes**2 :].reshape(classes, classes, classes, -1)
     for t, operator in enumerate(operators):
         pairs[..., 0, t], pairs[..., 1, t], pairs[..., 2, t] = operator.ZZ, operator.WZ, operator.ZW
         triples.transpose(2, 0, 1, 3)[..., t] = operator.ZZZ  # a path has Z2 last
-    return paths.Weights(rows.ravel(), classes, bool(pairs[:, :, 1:].any()), bool(triples.any()))
+    return Weights(rows.ravel(), classes, bool(pairs[:, :, 1:].any()), bool(triples.any()))
 
 
-def _scratch(rows: Rows, cells: paths.Cells) -> paths.Paths:
+def _scratch(rows: Rows, cells: Cells) -> Paths:
     occupied = np.minimum(rows.length, rows.momenta.shape[1]).sum() + 2
     most = int(occupied**2 * (3 + 2 * occupied * rows.height.max()))
-    return paths.Paths(
+    return Paths(
         filled=np.empty_like(cells.level),
         occupied=np.empty_like(cells.level),
         end=np.empty(most, np.int64),
         weight=np.empty(most, np.int64),
         amplitude=np.empty(most),
-        sums=np.zeros(most * paths.OPERATORS),
+        sums=np.zeros(most * OPERATORS),
     )

@@ -194,11 +194,9 @@ def _fillings(
             most = np.minimum(most, np.floor(ends.max(axis=0)).astype(np.int64))
         source, moved = _expand(np.maximum(most + 1 - least, 0), 2 * boxes[:1].nbytes, memory)
         moved += least[source]
-        boxes, spent, total = (
-            boxes[source],
-            spent[source] + moved * extra,
-            total[source] + moved * kick,
-        )
+        boxes = boxes[source]
+        spent = spent[source] + moved * extra
+        total = total[source] + moved * kick
         boxes[:, slot] = moved
         boxes[:, cheapest] -= boxes[:, slot]
     order = np.argsort(spent, kind="stable")

@@ -90,6 +90,68 @@ def _factorize(A: Floats, filled: Bools, k: int) -> None:
                         _subtract_product(A, i * n + j, A, i * n + p, A, p * n + j)
 
 
+@inlined
+def _minus_lambda(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -> None:
+    """−Λ, for want of a plus in `_subtract_product`."""
+    n = len(filled)
+    for a in range(k):
+        for b in range(k):
+            _copy(small, a * k + b, H, a * n + b, -1.0)
+            for j in range(k, n):
+                if filled[a, j]:
+                    _subtract_product(small, a * k + b, H, a * n + j, V, j * k + b)
+
+
+@inlined
+def _shifted_factors(H: Floats, filled: Bools, k: int, small: Floats, LU: Floats) -> None:
+    """Move μ to the mean of the levels, and factorize H_QQ − μ."""
+    n, shift = len(filled), _SHIFT_ROW
+    for lane in range(LANES):
+        small[shift, lane] = -(small[0, lane] + small[k * k - 1, lane]) / 2
+    for i in range(k, n):
+        for j in range(k, n):
+            if filled[i, j]:
+                _copy(LU, i * n + j, H, i * n + j, 1.0)
+        for lane in range(LANES):
+            LU[i * n + i, lane] -= small[shift, lane]
+    _factorize(LU, filled, k)
+
+
+@inlined
+def _substitute(LU: Floats, filled: Bools, k: int, source: Floats, V: Floats) -> None:
+    """Solve LU X = `source`, which is overwritten."""
+    n = len(filled)
+    for i in range(k, n):
+        for j in range(k, i):
+            if filled[i, j]:
+                for b in range(k):
+                    _subtract_product(source, i * k + b, LU, i * n + j, source, j * k + b)
+    for i in range(n - 1, k - 1, -1):
+        for b in range(k):
+            for j in range(i + 1, n):
+                if filled[i, j]:
+                    _subtract_product(source, i * k + b, LU, i * n + j, V, j * k + b)
+            for lane in range(LANES):
+                V[i * k + b, lane] = source[i * k + b, lane] * LU[i * n + i, lane]
+
+
+@inlined
+def _add_residual(
+    H: Floats, filled: Bools, k: int, V: Floats, small: Floats, source: Floats
+) -> None:
+    n, residual = len(filled), _RESIDUAL_ROW
+    for row in range(k * k, n * k):
+        i, b = divmod(row, k)
+        _copy(source, row, H, i * n + b, -1.0)
+        for j in range(k, n):
+            if filled[i, j]:
+                _subtract_product(source, row, H, i * n + j, V, j * k + b)
+        for lane in range(LANES):
+            for a in range(k):
+                source[row, lane] += V[i * k + a, lane] * small[a * k + b, lane]
+            small[residual, lane] += abs(source[row, lane])
+
+
 @KERNELS.compiled(
     float64[:, ::1], boolean[:, ::1], int64, float64[:, ::1], float64[:, ::1], allocates=True
 )
@@ -105,23 +167,10 @@ def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -
     for a in range(k):
         V[a * k + a] = 1
     for iteration in range(_MOST_ITERATIONS):
-        for a in range(k):  # −Λ, for want of a plus in `_subtract_product`
-            for b in range(k):
-                _copy(small, a * k + b, H, a * n + b, -1.0)
-                for j in range(k, n):
-                    if filled[a, j]:
-                        _subtract_product(small, a * k + b, H, a * n + j, V, j * k + b)
+        _minus_lambda(H, filled, k, V, small)
         refactorize = iteration in (0, _SECOND_FACTORIZATION)
         if refactorize:
-            for lane in range(LANES):
-                small[shift, lane] = -(small[0, lane] + small[k * k - 1, lane]) / 2
-            for i in range(k, n):
-                for j in range(k, n):
-                    if filled[i, j]:
-                        _copy(LU, i * n + j, H, i * n + j, 1.0)
-                for lane in range(LANES):
-                    LU[i * n + i, lane] -= small[shift, lane]
-            _factorize(LU, filled, k)
+            _shifted_factors(H, filled, k, small, LU)
         small[residual] = np.inf if refactorize and n > k else 0.0
         for row in range(k * k, n * k):
             i, b = divmod(row, k)
@@ -137,31 +186,11 @@ def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -
             unfinished += small[residual, lane] > _RESIDUAL
         if not unfinished or iteration == _MOST_ITERATIONS - 1:
             break
-        for i in range(k, n):
-            for j in range(k, i):
-                if filled[i, j]:
-                    for b in range(k):
-                        _subtract_product(source, i * k + b, LU, i * n + j, source, j * k + b)
-        for i in range(n - 1, k - 1, -1):
-            for b in range(k):
-                for j in range(i + 1, n):
-                    if filled[i, j]:
-                        _subtract_product(source, i * k + b, LU, i * n + j, V, j * k + b)
-                for lane in range(LANES):
-                    V[i * k + b, lane] = source[i * k + b, lane] * LU[i * n + i, lane]
+        _substitute(LU, filled, k, source, V)
     small[: k * k] *= -1
     # From the equation itself, since a shift that has run away freezes the iteration anywhere.
     small[residual] = 0
-    for row in range(k * k, n * k):
-        i, b = divmod(row, k)
-        _copy(source, row, H, i * n + b, -1.0)
-        for j in range(k, n):
-            if filled[i, j]:
-                _subtract_product(source, row, H, i * n + j, V, j * k + b)
-        for lane in range(LANES):
-            for a in range(k):
-                source[row, lane] += V[i * k + a, lane] * small[a * k + b, lane]
-            small[residual, lane] += abs(source[row, lane])
+    _add_residual(H, filled, k, V, small, source)
 
 
 @KERNELS.compiled(

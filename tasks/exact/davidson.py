@@ -36,50 +36,71 @@ def davidson(
     it is taken as known which levels are the lowest, so the spare ones are only roughly placed.
     """
     diagonal, width = matrix.diagonal(), count + SPARE_VECTORS
-    capacity = max(8 * width, 32)
-    space = np.empty((len(diagonal), capacity + 2 * width), order="F")
-    image = np.empty_like(space)
-    used, projected, previous = 0, np.empty((0, 0)), np.empty((0, 0))
+    space = _Space(matrix, width, hermitian)
     directions = _start(matrix, diagonal, width, hermitian) if guess is None else guess
     for _ in range(_MOST_ITERATIONS):
-        fresh = _orthonormal(directions, space[:, :used])
-        old, used = used, used + fresh.shape[1]
-        space[:, old:used], image[:, old:used] = fresh, times(matrix, fresh)
-        projected = _enlarged(projected, used, used)
-        projected[:, old:] = space[:, :used].T @ image[:, old:used]
-        projected[old:, :old] = projected[:old, old:].T if hermitian else fresh.T @ image[:, :old]
-
-        values, every = eigenpairs(projected, hermitian=hermitian)
+        grew = space.extend(directions)
+        values, every = eigenpairs(space.projected, hermitian=hermitian)
         values, ritz = values[:width], every[:, :width]
         if not values.imag.any():
             values, ritz = values.real, ritz.real
-        vectors = _combine(space[:, :used], ritz)
-        residuals = _combine(image[:, :used], ritz)
-        residuals -= vectors * values
+        vectors, residuals = space.vectors_and_residuals(values, ritz)
         norms = _lengths(residuals)
         slack = 1e-3 * (values.real - ceiling)
         if guess is not None:
             slack = np.maximum(slack, _SPARE_SLACK * (values.real - values[count - 1].real))
         unfinished = norms >= np.maximum(residual, slack)
-        if used == old or not unfinished[:count].any():
+        if not grew or not unfinished[:count].any():
             break
         # Kept positive, as in LOBPCG, so that the search runs downhill and cannot stall.
         shifts = values[unfinished, None]
         shifted = np.maximum(diagonal - shifts.real, 0) + (1 + np.abs(shifts.imag))
         directions = _real_span((residuals.T[unfinished] / shifted).T)
-
-        current = _real_span(ritz)
-        if used >= capacity:
-            previous = _enlarged(previous, used, previous.shape[1])
-            keep, _ = np.linalg.qr(np.hstack([_real_span(every[:, : 2 * width]), previous]))
-            keep = keep[:, : capacity - 1]
-            space[:, : keep.shape[1]] = _combine(space[:, :used], keep)
-            image[:, : keep.shape[1]] = _combine(image[:, :used], keep)
-            used, projected, current = keep.shape[1], keep.T @ projected @ keep, keep.T @ current
-        previous = current
+        space.make_room(every)
     errors = norms if hermitian else norms * condition_numbers(every)[:width]
     count += int(values[count - 1].imag < 0)
     return values[:count], vectors[:, :count], errors[:count], _real_span(vectors)
+
+
+class _Space:
+    """Orthonormal columns, their images, and the matrix between them."""
+
+    def __init__(self, matrix: sparray, width: int, hermitian: bool) -> None:
+        self._matrix, self._width, self._hermitian = matrix, width, hermitian
+        self._capacity = max(8 * width, 32)
+        self._columns = np.empty((matrix.shape[0], self._capacity + 2 * width), order="F")
+        self._images = np.empty_like(self._columns)
+        self.projected = np.empty((0, 0))
+        self._previous = np.empty((0, 0))  # the best vectors of the last iteration
+
+    def extend(self, directions: Floats) -> bool:
+        """Was anything in them new?"""
+        old, columns, images = len(self.projected), self._columns, self._images
+        fresh = _orthonormal(directions, columns[:, :old])
+        used = old + fresh.shape[1]
+        columns[:, old:used], images[:, old:used] = fresh, times(self._matrix, fresh)
+        self.projected = small = _enlarged(self.projected, used, used)
+        small[:, old:] = columns[:, :used].T @ images[:, old:used]
+        small[old:, :old] = small[:old, old:].T if self._hermitian else fresh.T @ images[:, :old]
+        return bool(used > old)
+
+    def vectors_and_residuals(self, values: Vectors, ritz: Vectors) -> tuple[Vectors, Vectors]:
+        vectors = _combine(self._columns[:, : len(ritz)], ritz)
+        residuals = _combine(self._images[:, : len(ritz)], ritz)
+        residuals -= vectors * values
+        return vectors, residuals
+
+    def make_room(self, ritz: Vectors) -> None:
+        """A full space keeps only its best vectors, and those of the iteration before."""
+        used, best = len(ritz), _real_span(ritz[:, : self._width])
+        if used >= self._capacity:
+            previous = _enlarged(self._previous, used, self._previous.shape[1])
+            keep, _ = np.linalg.qr(np.hstack([_real_span(ritz[:, : 2 * self._width]), previous]))
+            keep = keep[:, : self._capacity - 1]
+            for each in (self._columns, self._images):
+                each[:, : keep.shape[1]] = _combine(each[:, :used], keep)
+            self.projected, best = keep.T @ self.projected @ keep, keep.T @ best
+        self._previous = best
 
 
 def _start(matrix: sparray, diagonal: Floats, width: int, hermitian: bool) -> Floats:

@@ -16,9 +16,8 @@ def eigenpairs(matrices: Floats, *, hermitian: bool) -> tuple[Vectors, Vectors]:
         return np.linalg.eigh(matrices)
     values, vectors = np.linalg.eig(matrices)
     order = np.argsort(values)
-    return np.take_along_axis(values, order, -1), np.take_along_axis(
-        vectors, order[..., None, :], -1
-    )
+    values = np.take_along_axis(values, order, -1)
+    return values, np.take_along_axis(vectors, order[..., None, :], -1)
 
 
 def dual_vectors(vectors: Vectors) -> Vectors:

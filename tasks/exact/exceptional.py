@@ -199,10 +199,8 @@ class _Search:
             yield system.points, system.values[:, :2].astype(complex), system.noise[:, :2]
 
     def _at(self, gammas: Floats, tolerance: float) -> Problem:
-        gamma_bar, tolerances = (
-            np.full(len(gammas), self._gamma_bar),
-            np.full(len(gammas), tolerance),
-        )
+        gamma_bar = np.full(len(gammas), self._gamma_bar)
+        tolerances = np.full(len(gammas), tolerance)
         return replace(self._problem, gamma_bar=gamma_bar, gamma=gammas, tolerance=tolerances)
 
 

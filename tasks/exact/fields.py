@@ -131,10 +131,8 @@ def find_eigenmodes(model: Model, ground: Ground, count: int) -> tuple[list[Eige
         (system,) = eigensystems(block.hamiltonian, problem, ONLY_POINT, levels + 2)
         for i in level_order(system.values)[0, :levels]:
             level = model.D * complex(system.values[0, i])
-            right, left = (
-                Series.of(block, system.right[0, :, i]),
-                Series.of(block, system.left[0, i]),
-            )
+            right = Series.of(block, system.right[0, :, i])
+            left = Series.of(block, system.left[0, i])
             if i == 0 and (label.sector, label.K) == (ground.label.sector, 0):
                 right, left = steady, root
             modes.append(Eigenmode(level, label.K, root, right, left.reflected()))

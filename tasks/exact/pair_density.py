@@ -55,10 +55,8 @@ class PairDensity:
         if self._initial.state == "angles":
             classes, compute = classes_at_start(classes, self._initial), self._from_angles
         else:
-            classes, compute = (
-                classes.tagged([0] * (self._initial.state == "eigenmode")),
-                self._from_steady,
-            )
+            classes = classes.tagged([0] * (self._initial.state == "eigenmode"))
+            compute = self._from_steady
         ground = Ground(ground.problem.with_classes(classes.tagged(pair)))
 
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
@@ -82,10 +80,8 @@ class PairDensity:
         for block in _pair_blocks(problem, pair, rung):
             hierarchy = Hierarchy(block, self._initial)
             moments, momenta = hierarchy.momenta_of(pair)
-            couplings, accuracy = (
-                (problem.gamma_bar[0], problem.gamma[0]),
-                problem.tolerance[0] / 1e4,
-            )
+            couplings = (problem.gamma_bar[0], problem.gamma[0])
+            accuracy = problem.tolerance[0] / 1e4
             curves, error = hierarchy.evolve(*couplings, moments, self._times, accuracy)
             total = total + (2 if block.label.K else 1) * self._on_grid(curves, -momenta).real
             noise += error

@@ -14,7 +14,7 @@ from tests.sweep.specs import write_toml
 ONE_POINT = {"grid": {"N": 2, "m": 1, "gamma_bar": 0.5}, "ed": {}}
 KERNELS = {
     "Langevin": "tasks.ensemble.kernel",
-    "building matrices": "tasks.exact.paths",
+    "building matrices": "tasks.exact.entries",
     "many small matrices": "tasks.exact.bloch",
 }
 
