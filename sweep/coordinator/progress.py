@@ -80,7 +80,7 @@ class Display:
         columns = (BarColumn(30), TaskProgressColumn(), TextColumn("{task.description}"))
         console = Console(stderr=True, highlight=False, markup=False)
         live = not quiet and (console.is_jupyter or sys.stderr.isatty())
-        self._bar = Bar(*columns, console=console, refresh_per_second=2) if live else None
+        self._bar = Bar(*columns, console=console, auto_refresh=False) if live else None
 
     def __enter__(self) -> Self:
         return self
@@ -109,7 +109,10 @@ class Display:
                 self._bar.add_task("", total=1)
                 self._bar.start()
             self._bar.update(
-                self._bar.task_ids[0], completed=progress.fraction, description=str(progress)
+                self._bar.task_ids[0],
+                completed=progress.fraction,
+                description=str(progress),
+                refresh=True,
             )
         elif time.monotonic() > self._next_line or progress.finished == progress.points:
             self._next_line = time.monotonic() + _LOG_SECONDS
