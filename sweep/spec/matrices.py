@@ -17,7 +17,7 @@ from tasks.checks import named, suggestion, whole
 from tasks.errors import InputError
 
 # Not the #DIV/0! or #N/A of a spreadsheet, which stands for a number.
-_COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//|```)')
+_COMMENT = re.compile(r'\s*"?(#(?!(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|N/A)|%|//|```)')
 
 
 def read_pattern(table: Mapping[Any, Any], folder: Path) -> Any:

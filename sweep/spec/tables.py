@@ -11,6 +11,11 @@ from tasks.errors import InputError
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.ASCII | re.IGNORECASE)
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_FACTOR = re.compile(
+    r"^\s*[\d.e+-]+\s*\*\s*$"  # as MATLAB prints it
+    r"|(scaled?|factor|times|multiplied|×|^\s*x )( by)?[\s:=,;]*[\d.e+-]*\d[\s,;]*$",
+    re.IGNORECASE,
+)
 _MOST_CAPTIONS = 3  # lines with numbers among their words, above or below the table
 
 Line = tuple[int, str]  # with its number
@@ -20,8 +25,14 @@ Table = list[list[float]]
 
 def read_table(lines: Sequence[Line]) -> Table:
     """Titles, a header, a column of labels and a footer are recognized, and dropped."""
+    for number, text in lines:
+        if len(text) < 100 and _FACTOR.search(text):
+            raise InputError(
+                f"line {number} seems to give a factor, {text.strip()!r}; "
+                "multiply the entries by it, or make that line a # comment"
+            )
     above, below = (
-        len([*takewhile(_has_words, end[:_MOST_CAPTIONS])]) for end in (lines, lines[::-1])
+        len([*takewhile(_may_be_caption, end[:_MOST_CAPTIONS])]) for end in (lines, lines[::-1])
     )
     # Any of those may be a labelled row, so drop as few as it takes to leave a square.
     for first, last in sorted(product(range(above + 1), range(below + 1)), key=sum):
@@ -34,8 +45,8 @@ def read_table(lines: Sequence[Line]) -> Table:
     return _table(lines)  # for its complaint, or that of the check of the shape
 
 
-def _has_words(line: Line) -> bool:
-    return bool(re.search(r"[^\W\d_eE]", line[1]))
+def _may_be_caption(line: Line) -> bool:
+    return bool(re.search(r"[^\W\d_eE]", line[1])) and len(_NUMBER.findall(line[1])) < 10
 
 
 def _table(lines: Sequence[Line]) -> Table:
@@ -63,7 +74,7 @@ def _cells(lines: Sequence[Line]) -> list[Row]:
     lines = [(number, _bare(text)) for number, text in lines]
     last = next((text for _, text in reversed(lines) if re.search(r"\d", text)), "")
     # Beside any other separator, a comma between digits is a decimal comma.
-    spaced = re.search(r"\d\.? +[+-]?\.?\d", last)
+    spaced = re.search(r"(\d|(^|\s)[+-]?\d+\.) +[+-]?\.?\d", last)
     separator = next((mark for mark in ";\t|" if mark in last.strip()), " " if spaced else ",")
     rows = []
     for number, text in lines:

@@ -42,7 +42,7 @@ def read_toml(path: Path, problems: Problems) -> dict[str, Any]:
     lines = decode(read_bytes(path)).split("\n")
     for number, line in enumerate(lines, 1):
         for pattern, complaint in _AMBIGUITIES.items():
-            if re.match(pattern, line[:1000].strip(), re.IGNORECASE):
+            if re.match(pattern, _code(line[:1000]).strip(), re.IGNORECASE):
                 problems.append(f"line {number} {complaint}{_quoted(line)}")
     while True:
         try:

@@ -54,6 +54,7 @@ def read(folder, content=None, N=3, extra=""):
         "[0 1.5 -2;\n 0.25 0 1;\n -1 3 0]\n",
         f"```\n{np.array(MATRIX)}\n```",
         repr(np.array(MATRIX)),
+        "p1. 0,0,1.5,-2\n#OLD! 0,2\np2. 1,0.25,0,1\np3. 2,-1,3,0",
     ],
 )
 def test_tables(folder, text):
@@ -90,6 +91,9 @@ def test_tournaments(folder):
         ("0,1,1\n1,0\n1,1,0", "line 2 has 2 entries"),
         ("0,1,1\n1,0,x\n1,1,0", "line 2 has 'x'"),
         ("#DIV/0!,1,1\n1,0,1\n1,1,0", "line 1 has '#DIV/0!'"),
+        ("P =\n  1.0e-03 *\n0 1 1\n1 0 1\n1 1 0", "line 2 seems to give a factor"),
+        ("Scale: 0.001,,\n0,1,1\n1,0,1\n1,1,0", "line 1 seems to give a factor"),
+        ("0 1 1\n1 0 1\n1 1 0\nx 1e-3", "line 4 seems to give a factor"),
         ("n/a,1,1\n1,0,1\n1,1,0", "line 1 has 'n/a'"),
         (",1,1\n1,0,1\n1,1,0", "line 1 has ''"),
         ("a,0,1,9\nb,1,0,9", "must be square"),

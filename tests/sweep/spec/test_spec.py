@@ -201,7 +201,9 @@ def test_slips_of_syntax_are_listed_with_all_the_others(tmp_path):
     assert all(words in problem for words, problem in zip(expected, problems, strict=True))
 
 
-@pytest.mark.parametrize("written", ["[0,1,2]", "[0, 1, 2]", "[0,1,2, 0]", "[0.0,1, 2]"])
+@pytest.mark.parametrize(
+    "written", ["[0,1,2]", "[0, 1, 2]", "[0,1,2, 0]", "[0.0,1, 2]", "[0, 1, 2] # not 0,5"]
+)
 def test_a_list_is_not_taken_for_decimal_commas(tmp_path, written):
     assert load_text(tmp_path, TEXT.replace("[-0.5, 1.0]", written)).grid["gamma_bar"] == [0, 1, 2]
 
