@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from tasks.arrays import Floats, Indices
@@ -18,7 +19,7 @@ from tasks.exact.orbits import Orbits
 from tasks.exact.paths import Paths, Weights
 from tasks.exact.truncation import Truncation, finite_cost
 
-_FIRST_ROOM = 40  # entries for each row, until the first rows have shown how many they need
+_FIRST_ENTRIES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,26 +74,28 @@ def assemble(
     scratch = _scratch(basis.rows, cells)
     starts, latest = np.zeros(size + 1, np.int32), np.full(size, -1, np.int32)
     columns, entries = np.empty(0, np.int32), np.empty((0, len(operators)))
-    done = 0
+    done = room = 0
     while done < size:
         # States come in a random order, so the first rows are a fair sample.
-        room = int(size * (1 + (1.05 * starts[done] / done if done else _FIRST_ROOM)))
-        if room >= 2**31:
+        expected = 1.1 * size / done * starts[done] if done else min(size**2, _FIRST_ENTRIES)
+        if (room := size + int(expected)) >= 2**31:
             raise TooLargeError(f"a block of {size:,} states has more than 2³¹ entries")
-        _resize(columns, entries, length=room)
+        columns, entries = (_extended(each[: starts[done]], room) for each in (columns, entries))
         out = Matrices(starts, columns, entries, latest)
         done = fill_rows(cells, states, weights, scratch, out, done)
-    _resize(columns, entries, length=starts[-1])
+    columns, entries = columns[: starts[-1]], entries[: starts[-1]]
+    if starts[-1] < room / 2:  # or a small block would keep all that room in the cache
+        columns, entries = columns.copy(), entries.copy()
     energy = basis.total(basis.rows.momenta**2)[orbits.representative, None]
     constant, kinetic = np.transpose([(each.constant, each.kinetic) for each in operators])
     entries[starts[:-1]] += constant + kinetic * energy
     return Terms(starts, columns, entries)
 
 
-def _resize(*arrays: Floats | Indices, length: int) -> None:
-    """In place, since a copy would double the peak of memory. What is new is zero."""
-    for array in arrays:
-        array.resize((length, *array.shape[1:]), refcheck=False)
+def _extended(array: NDArray[Any], length: int) -> NDArray[Any]:
+    longer = np.empty((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
 
 
 def _cells(rows: Rows, truncation: Truncation) -> Cells:
