@@ -10,7 +10,7 @@ from multiprocessing import forkserver, resource_tracker
 # Dask has glibc hand all freed memory back at once, and page faults then double the time of cheap
 # points. These let a worker keep what it will need again.
 WORKER_ENVIRONMENT = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 start_method = "spawn"
 
@@ -26,7 +26,7 @@ def import_for_workers_meanwhile() -> None:
     with environment_restored(), interrupts_kept_from_children(), suppress(OSError):
         # The server would otherwise search the working folder, and not the places that we do.
         search = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
-        os.environ.update(WORKER_ENVIRONMENT | _ONE_THREAD | search)
+        os.environ.update(WORKER_ENVIRONMENT | ONE_THREAD | search)
         forkserver.set_forkserver_preload(["sweep.coordinator.task", "pandas"])
         forkserver.ensure_running()
         start_method = "forkserver"

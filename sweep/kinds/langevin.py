@@ -9,6 +9,7 @@ from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
 from sweep.store.layout import Layout, Variable
 from tasks.arrays import Ints
 from tasks.checks import named
+from tasks.ensemble.coupling import FEW_CLASSES
 from tasks.ensemble.kernel import BATCHES, KERNELS
 from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps, tally_of
 from tasks.outcome import Outcome, Status
@@ -42,7 +43,7 @@ def _layout(settings: Settings) -> Layout:
 def _cost(batch: Batch) -> Cost:
     settings, record, N = batch.settings["langevin"], batch.settings["record"], batch.model.N
     classes = len(batch.model.classes(reciprocal=not batch.gamma.any()).sizes)
-    terms = classes * (min(classes, 8) if batch.model.pattern == "circulant" else classes)
+    terms = classes * (min(classes, FEW_CLASSES) if batch.model.pattern == "circulant" else classes)
     force = 0.35 * N + 0.1 * classes + 0.04 * terms
     step = 0.25 * N + force * (2 if settings.scheme == "heun" else 1)
     recording = (

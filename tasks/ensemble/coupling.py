@@ -8,7 +8,7 @@ from tasks.arrays import Floats, Ints, Singles
 from tasks.model import Model
 
 # Up to here, the plain sum is as fast as any.
-_FEW_CLASSES = 8
+FEW_CLASSES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Coupling:
         classes, sources, strengths = len(self.between), [], []
         for c, row in enumerate(self.between):
             terms = row / (2 * np.pi)
-            if c and classes > _FEW_CLASSES:
+            if c and classes > FEW_CLASSES:
                 change = (row - self.between[c - 1]) / (2 * np.pi)
                 if np.count_nonzero(change) + 1 < np.count_nonzero(row) / 2:
                     terms = np.append(change, np.arange(classes) == c - 1)

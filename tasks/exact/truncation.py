@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
@@ -86,9 +85,10 @@ def _cost(harmonic: Floats, N: int) -> Floats:
 @lru_cache(maxsize=64)
 def _harmonics(N: int) -> Floats:
     step = min(1.0, max(0.5, _CROWD / N))
-    return np.array(
-        [*accumulate(range(RUNGS - 1), lambda q, _: q + max(step, _LEAST_GROWTH * q), initial=step)]
-    )
+    harmonics = [step]
+    while len(harmonics) < RUNGS:
+        harmonics.append(harmonics[-1] + max(step, _LEAST_GROWTH * harmonics[-1]))
+    return np.array(harmonics)
 
 
 @lru_cache(maxsize=64)

@@ -7,14 +7,15 @@ import sys
 import time
 from itertools import chain
 
+from sweep.clusters.processes import ONE_THREAD
+
 _UNITS = {"s": 1, "ms": 1e-3, "µs": 1e-6}
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def single_threaded():
     """Start this script again with one BLAS thread, as a worker has. BLAS reads that on import."""
-    if not _ONE_THREAD.items() <= os.environ.items():
-        os.execve(sys.executable, sys.orig_argv, os.environ | _ONE_THREAD)
+    if not ONE_THREAD.items() <= os.environ.items():
+        os.execve(sys.executable, sys.orig_argv, os.environ | ONE_THREAD)
 
 
 def timed(function, repeats=1):
@@ -43,7 +44,7 @@ def in_new_process(function, *arguments, **environment):
         "print(json.dumps([result, 1024 * int(peak)]))"
     )
     command = [sys.executable, "-c", program, json.dumps(arguments)]
-    return json.loads(subprocess.check_output(command, env=os.environ | _ONE_THREAD | environment))
+    return json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD | environment))
 
 
 def duration(seconds):
