@@ -1,0 +1,89 @@
+"""What each release wrote and accepted, which every later version must too.
+
+A folder here holds a user's program, and the store and the results that it left under that
+release. Add a folder for a new release, and never change an old one.
+"""
+
+import json
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sweep
+from tests.commands import counts
+from tests.sweep.specs import changed, computed_points, run
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+
+# By the first word of a result's name. Functions of all angles are good to the root of their
+# tolerance, and fits magnify the errors of their data. Others may differ by two tolerances.
+ALLOWED = {"langevin": 1e-12, "pair_density": 2e-6, "field": 1e-5, "fit": 1e-5}
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def today(release, tmp_path_factory):
+    """The folder that the release's program fills under this version."""
+    folder = tmp_path_factory.mktemp("today")
+    words = [sys.executable, release / "program.py", folder]
+    result = subprocess.run(words, cwd=folder, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return folder
+
+
+@pytest.fixture
+def old(release, store):
+    shutil.unpack_archive(release / "store.zip", store)
+    return store
+
+
+def assert_same_numbers(store, reference):
+    """A `truncation_error` is an estimate, which a better method may change."""
+    ours, theirs = (sweep.open(each).load() for each in (store, reference))
+    assert set(ours.children) == set(theirs.children)
+    for kind in ours.children:
+        got, expected = (
+            tree[kind].to_dataset().drop_vars(["reason", "truncation_error"], errors="ignore")
+            for tree in (ours, theirs)
+        )
+        if kind == "langevin":
+            xr.testing.assert_equal(got, expected)
+        else:
+            xr.testing.assert_allclose(got, expected, rtol=0, atol=2e-8)
+
+
+def test_the_program_gives_its_results(release, today):
+    expected, got = (json.loads((each / "results.json").read_text()) for each in (release, today))
+    assert got.keys() == expected.keys()
+    for name, values in expected.items():
+        allowed = ALLOWED.get(name.replace(".", " ").split()[0], 2e-8)
+        np.testing.assert_allclose(got[name], values, rtol=0, atol=allowed, err_msg=name)
+
+
+def test_the_store_opens_whole_with_the_numbers_of_this_version(old, today):
+    assert not sweep.verify(old).keys
+    assert all(counts(old, kind).keys() == {"done"} for kind in sweep.open(old).children)
+    assert "moment_batches" in sweep.open(old)["langevin"]
+    assert_same_numbers(old, today / "store.zarr")
+
+
+def test_the_store_extends_and_tops_up(client, release, old, tmp_path):
+    last = runpy.run_path(release / "program.py")["EXTENDED"]
+    runs = len(computed_points(old))
+    run(last, old, client)
+    assert len(computed_points(old)) == runs  # nothing is computed again
+    gamma_bar = [0.1, *last["grid"]["gamma_bar"]]
+    larger = changed(last, grid={"gamma_bar": gamma_bar}, langevin={"realizations": 6000})
+    run(larger, old, client)
+    run(larger, tmp_path / "whole", client)
+    assert_same_numbers(old, tmp_path / "whole")
