@@ -91,3 +91,5 @@ class Kind:
     check: Callable[[Settings, int], None] = lambda _settings, _N: None
     # What a worker does once before such a batch, and what must not count as the time of a task.
     prepare: Callable[[Batch], None] = lambda _batch: None
+    # One sentence for each revision after the first, which tells users what it corrected.
+    corrections: tuple[str, ...] = ()

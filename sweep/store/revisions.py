@@ -1,0 +1,38 @@
+"""Tell which of a store's results were computed before a correction."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sweep.kinds import KINDS
+
+
+class OutdatedWarning(UserWarning):
+    """This version would give other numbers than a store has."""
+
+
+def outdated(revisions: Mapping[str, int]) -> dict[str, dict[str, Any]]:
+    """The kinds whose stored revision is older than this version's, with what has changed since."""
+    return {
+        name: {
+            "revision": revision,
+            "current_revision": KINDS[name].revision,
+            "corrections": list(KINDS[name].corrections[revision - 1 :]),
+        }
+        for name, revision in revisions.items()
+        if name in KINDS and revision < KINDS[name].revision
+    }
+
+
+def outdated_notes(kinds: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """One paragraph for each kind that `outdated` has found."""
+    return [
+        " ".join(
+            [
+                f"{name} was computed by revision {kind['revision']}, and has since been "
+                f"corrected; this version has revision {kind['current_revision']}.",
+                *kind["corrections"],
+                f"To get the corrected values, use `sweep run` with `--recompute {name}`.",
+            ]
+        )
+        for name, kind in kinds.items()
+    ]
