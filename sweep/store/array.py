@@ -1,6 +1,6 @@
-"""One Zarr v3 array, written a whole chunk at a time.
+"""One Zarr v3 array, read and written a whole chunk at a time.
 
-zarr-python reads these arrays, but does not write them: it never syncs to disk, leaves scratch
+zarr-python can read these arrays, but must not write them: it never syncs to disk, leaves scratch
 files where readers trip over them, and loses data through a handle from before a resize.
 """
 
@@ -13,9 +13,13 @@ from numcodecs import Zstd
 from numpy.typing import NDArray
 
 from sweep.errors import DamageError
-from sweep.store.storage import Storage
+from sweep.store.storage import Storage, repair_command
 
 _LEVEL = 1
+
+
+class ChecksumError(DamageError, ValueError):
+    """It is also a ValueError, which is what zarr-python raises for such a chunk."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,9 @@ class Array:
             flat = np.frombuffer(Zstd().decode(content[:-4]), self._stored_type)
             return flat.reshape(self.chunks).astype(self.dtype)
         except (ValueError, RuntimeError):
-            raise DamageError(
-                f"{self.storage}/{self.key(index)} is damaged; "
-                f"run `sweep verify {self.storage} --repair`"
+            raise ChecksumError(
+                f"{self.storage}/{self.key(index)} is damaged, and fails its checksum; "
+                + repair_command(str(self.storage))
             ) from None
 
     def write(self, index: tuple[int, ...], chunk: NDArray[Any]) -> None:

@@ -15,7 +15,7 @@ from sweep.errors import RunError
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
-    import zarr.abc.store
+    from zarr.storage import StorePath
 
 
 class Bucket:
@@ -72,12 +72,13 @@ class Bucket:
         with self._reporting():
             found = obstore.list_with_delimiter(self._store, prefix or None)
         paths = [*found["common_prefixes"], *(entry["path"] for entry in found["objects"])]
-        return [path.rpartition("/")[2] for path in paths]
+        # A console makes a folder as an empty object of that name, which is not under it.
+        return [path.rpartition("/")[2] for path in paths if path != prefix]
 
-    def for_zarr(self) -> "zarr.abc.store.Store":
-        from zarr.storage import ObjectStore
+    def for_zarr(self) -> "StorePath":
+        from zarr.storage import ObjectStore, StorePath
 
-        return ObjectStore(self._store, read_only=True)
+        return StorePath(ObjectStore(self._store, read_only=True))
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Where a store's bytes live: a folder, or a prefix on S3."""
+"""Where a store's bytes live: a folder, a prefix on S3, or a zip file."""
 
 import errno
 import os
@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
+from zipfile import is_zipfile
 
 from sweep.errors import RunError, missing_extra
 from sweep.paths import PathText, user_path
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
-    import zarr.abc.store
+    from zarr.storage import StorePath
 
 Location = PathText  # or an s3:// URL
 
@@ -40,7 +41,7 @@ class Storage(Protocol):
     def names(self, prefix: str) -> list[str]:
         """What lies directly under a prefix; "" is the top."""
 
-    def for_zarr(self) -> "zarr.abc.store.Store":
+    def for_zarr(self) -> "StorePath":
         """The same bytes, read-only."""
 
 
@@ -49,7 +50,10 @@ def storage_at(location: Location) -> Storage:
         raise InputError(f"a store is a path or an s3:// URL, not {location!r}")
     scheme, is_url, _ = os.fspath(location).partition("://")
     if not is_url:
-        return Folder(user_path(location))
+        from sweep.store.archive import Archive
+
+        path = user_path(location)
+        return Archive(path) if _is_zipped(path) else Folder(path)
     if scheme != "s3":
         raise InputError(f"a store cannot be at {scheme}://; give a path or an s3:// URL")
     try:
@@ -57,6 +61,18 @@ def storage_at(location: Location) -> Storage:
     except ImportError:
         raise missing_extra("s3") from None
     return Bucket(os.fspath(location))
+
+
+def repair_command(store: Location) -> str:
+    """The remedy for damage."""
+    if _is_zipped(user_path(store)):
+        return f"unzip {store}, and run `sweep verify --repair` on the store's folder"
+    return f"run `sweep verify {store} --repair`"
+
+
+def _is_zipped(path: Path) -> bool:
+    """A zip file that was cut short is known only by its name."""
+    return os.path.isfile(path) and (path.suffix.lower() == ".zip" or is_zipfile(path))  # noqa: PTH113
 
 
 class Folder:
@@ -109,10 +125,10 @@ class Folder:
             return [path.name for path in (self._root / prefix).iterdir()]
         return []
 
-    def for_zarr(self) -> "zarr.abc.store.Store":
-        from zarr.storage import LocalStore
+    def for_zarr(self) -> "StorePath":
+        from zarr.storage import LocalStore, StorePath
 
-        return LocalStore(self._root, read_only=True)
+        return StorePath(LocalStore(self._root, read_only=True))
 
     @contextmanager
     def _staged(self, key: str, content: bytes) -> Iterator[tuple[Path, Path]]:
