@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from sweep.coordinator.progress import Progress
+from sweep.store.revisions import outdated_notes
+from sweep.store.storage import repair_command
 from sweep.store.verify import Findings
 from tasks.outcome import Status
 
@@ -26,6 +28,7 @@ def status_text(report: dict[str, Any]) -> str:
     for name, error in report["cutoff_errors"].items():
         size = f"up to {error:.1e}" if error < 1e300 else "unbounded at some points"
         lines.append(f"{name}: with an integer ell, see truncation_error; it is {size}.")
+    lines += outdated_notes(report["outdated"])
     if writer := report["writer"]:
         lines += _writer_lines(writer)
     elif any(counts["pending"] or counts["failed"] for counts in report["groups"].values()):
@@ -60,7 +63,7 @@ def findings_text(findings: Findings, store: str, *, repaired: bool) -> str:
         return "No damage found."
     lines = _shortened([f"damaged or missing: {key}" for key in findings.keys])
     if not repaired:
-        remedy = f"{findings.points:,} points are affected; run `sweep verify {store} --repair`."
+        remedy = f"{findings.points:,} points are affected; {repair_command(store)}."
     elif findings.points:
         remedy = f"Repaired. {findings.points:,} points are pending; run `sweep resume {store}`."
     else:

@@ -9,9 +9,9 @@ from unittest import mock
 import numpy as np
 import psutil
 import xarray as xr
-from zarr.storage import LocalStore
 
 import sweep
+from sweep.store.storage import Folder
 
 COMMAND = [sys.executable, "-m", "sweep"]
 
@@ -70,10 +70,10 @@ def snapshot(folder):
 
 
 def chunks_read(lazy):
-    """The keys that zarr fetches to compute an xarray object."""
-    with mock.patch.object(LocalStore, "get", autospec=True, side_effect=LocalStore.get) as get:
+    """The chunks that are fetched to compute an xarray object."""
+    with mock.patch.object(Folder, "read", autospec=True, side_effect=Folder.read) as read:
         lazy.compute(scheduler="synchronous")
-    return {call.args[1] for call in get.call_args_list}
+    return {call.args[1] for call in read.call_args_list if "/c." in call.args[1]}
 
 
 def assert_same_results(store, reference, *, finished=True):

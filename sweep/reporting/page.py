@@ -13,6 +13,7 @@ from sweep.paths import PathText
 from sweep.reporting.sections import sections_of
 from sweep.store.census import is_complete, status
 from sweep.store.reader import tree_of
+from sweep.store.revisions import outdated_notes
 from sweep.store.storage import Location
 from sweep.store.store import Store
 
@@ -35,6 +36,7 @@ def report(store: Location, out: PathText) -> None:
             version=versions()["rotor-sweep"],
             census=census,
             complete=is_complete(census),
+            outdated=outdated_notes(census["outdated"]),
             sections=list(sections_of(tree_of(opened), census["groups"])),
             manifest=opened.manifest,
         )

@@ -8,6 +8,7 @@ import numpy as np
 from sweep.grid import COUPLINGS, Tile
 from sweep.store.group import Group
 from sweep.store.holder import last_holder
+from sweep.store.revisions import outdated
 from sweep.store.storage import Location
 from sweep.store.store import Store
 from tasks.outcome import Status
@@ -20,6 +21,10 @@ def status(store: Location) -> dict[str, Any]:
     not done, with a count and an example. `running` tells whether a `writer` is at work or
     queued; if not, `last_run` has its last progress, and any `error`.
     `cutoff_errors` has the largest truncation error of each kind that has an integer `ell`.
+    `outdated` has the kinds that were corrected after their values were computed, each with its
+    `revision`, the `current_revision` and the `corrections`.
+
+    Raises a `RunError` if a chunk that was written is missing.
     """
     opened = Store.open(store)
     last = last_holder(opened.storage)
@@ -41,6 +46,7 @@ def status(store: Location) -> dict[str, Any]:
             name: [trouble | {"reason": texts[trouble["reason"]]} for trouble in troubles]
             for name, (_, troubles) in surveys.items()
         },
+        "outdated": outdated({name: e.revision for name, e in opened.manifest.kinds.items()}),
     }
 
 
@@ -49,6 +55,7 @@ def is_complete(report: dict[str, Any]) -> bool:
 
 
 def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
+    group.require_every_chunk()
     totals, written = np.zeros(len(Status), np.int64), group.written_tiles()
     counts: Counter[tuple[int, int]] = Counter()
     examples: dict[tuple[int, int], dict[str, Any]] = {}

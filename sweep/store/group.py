@@ -1,9 +1,11 @@
 """The arrays of one kind, read and written tile by tile."""
 
 import json
+import operator
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +16,8 @@ from sweep.spec.ranges import SAME_VALUE
 from sweep.store.array import Array
 from sweep.store.layout import Variable
 from sweep.store.manifest import Entry, group_metadata, read_json
-from sweep.store.storage import Storage
+from sweep.store.storage import Storage, repair_command
+from sweep.store.tile_counts import recorded_tiles
 from tasks.arrays import Ints
 from tasks.outcome import Outcome, Status, blank
 
@@ -37,6 +40,8 @@ class Group:
         self.storage, self.name, self.entry, self.grid = storage, name, entry, entry.grid
         variables = entry.layout.variables | _BOOKKEEPING
         self.arrays = {name: self._array(name, variable) for name, variable in variables.items()}
+        self.label = f"{name} {entry.generation}"
+        self._has_every_status = False  # until `require_every_status` has looked
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -56,16 +61,44 @@ class Group:
         return axes | {dim: np.array(v) for dim, v in self.entry.layout.coordinates.items()}
 
     def read(self, name: str, tile: Tile, *, required: bool = False) -> NDArray[Any]:
-        """A variable in one tile, as (slot, ...)."""
+        """A variable in one tile, as (slot, ...). It is blank only if it was never computed.
+
+        `required` says that the chunk is known to have been written.
+        """
         array = self.arrays[name]
         shape = (self.grid.tile_size, *array.shape[len(tile) :])
         chunk = array.read(tile)
-        if chunk is None and required:
-            raise DamageError(
-                f"{self.storage}/{array.key(tile)} is missing; "
-                f"run `sweep verify {self.storage} --repair`"
-            )
+        if chunk is None and name == "status" and not required:
+            self.require_every_status()
+        elif chunk is None and (required or self.read("status", tile).any()):
+            chunk = array.read(tile)  # a running writer may have saved the tile only just now
+            if chunk is None:
+                self._raise_missing(array.key(tile))
         return blank(shape, array.dtype) if chunk is None else chunk.reshape(shape)
+
+    def require_every_status(self) -> None:
+        """Raise unless the tiles that have no status chunk were never written."""
+        # A running writer can change the store between two listings, so a loss must show twice.
+        if not self._has_every_status and self._lost_status() and (lost := self._lost_status()):
+            self._raise_missing(lost)
+        self._has_every_status = True
+
+    def require_every_chunk(self) -> None:
+        """Raise if any that was written is missing. Of a sound store, only the names are read."""
+        self.require_every_status()
+        begun = self.written_tiles()
+        for name in self.arrays:
+            for tile in begun - self.written_tiles(name):
+                self.read(name, tile)
+
+    def surviving_tiles(self) -> tuple[set[Tile], int]:
+        """The tiles that have any chunk, and the number of those that have lost all."""
+        recorded = recorded_tiles(self.storage).get(self.label, 0)  # first, as a writer adds to it
+        present = set().union(*map(self.written_tiles, self.arrays))
+        return present, max(0, recorded - len(present))
+
+    def whole_tiles_key(self, count: int) -> str:
+        return f"{self.name}/*/c.* of {count} whole tiles"
 
     def require_current(self) -> None:
         """Raise if the data on disk no longer belongs to this group's labels."""
@@ -84,11 +117,11 @@ class Group:
         )
 
     def written_tiles(self, name: str = "status") -> set[Tile]:
-        keys = (key.split(".") for key in self.storage.names(self.arrays[name].path))
-        indices = (key[1 : 1 + len(self.grid.axes)] for key in keys if key[0] == "c")
-        tiles = (tuple(map(int, index)) for index in indices if all(map(str.isdigit, index)))
-        counts = self.grid.tile_counts
-        return {tile for tile in tiles if len(tile) == len(counts) and np.less(tile, counts).all()}
+        array, counts = self.arrays[name], self.grid.tile_counts
+        key = re.compile("c" + r"\.(\d+)" * len(counts) + r"\.0" * (len(array.dims) - len(counts)))
+        matches = filter(None, map(key.fullmatch, self.storage.names(array.path)))
+        tiles = (tuple(map(int, match.groups())) for match in matches)
+        return {tile for tile in tiles if all(map(operator.lt, tile, counts))}
 
     def save(
         self, tile: Tile, pieces: Sequence[tuple[Ints, Outcome]], codes: dict[str, int]
@@ -98,9 +131,8 @@ class Group:
             # From now on, data without a status chunk can only mean damage.
             self.mark_pending(tile)
         status = self.read("status", tile)
-        has_results = bool(status.any())
         for name, array in self.arrays.items():
-            chunk = self.read(name, tile, required=has_results)
+            chunk = self.read(name, tile)
             for slots, outcome in pieces:
                 # An attempt that got nowhere does not replace the values of an earlier one.
                 kept = (outcome.status < Status.FAILED) | (status[slots] != Status.UNCONVERGED)
@@ -113,11 +145,10 @@ class Group:
 
     def damaged_arrays(self, tile: Tile) -> list[str]:
         """Whose chunks of a tile that was written are unreadable, or missing though needed."""
-        damaged, has_results = [], False
+        damaged = []
         for name in reversed(self.arrays):  # status first
             try:
-                chunk = self.read(name, tile, required=has_results or name == "status")
-                has_results |= name == "status" and bool(chunk.any())
+                self.read(name, tile, required=name == "status")
             except DamageError:
                 damaged.append(name)
         return damaged
@@ -143,6 +174,16 @@ class Group:
         for array in arrays:
             yield from node_faults(self.storage, array.path, array.metadata)
         yield from node_faults(self.storage, self.name, group_metadata(self.attributes))
+
+    def _lost_status(self) -> str | None:
+        present, gone = self.surviving_tiles()
+        if without_status := present - self.written_tiles():
+            return self.arrays["status"].key(min(without_status))
+        return self.whole_tiles_key(gone) if gone else None
+
+    def _raise_missing(self, key: str) -> NoReturn:
+        self.require_current()
+        raise DamageError(f"{self.storage}/{key} is missing; {repair_command(str(self.storage))}")
 
     def _array(self, name: str, variable: Variable) -> Array:
         extra = self.entry.layout.shape(variable)

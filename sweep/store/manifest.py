@@ -12,6 +12,7 @@ from typing import Any
 from sweep.grid import Grid, GridTable
 from sweep.store.array import checksum
 from sweep.store.layout import Layout
+from sweep.store.litter import is_litter
 from sweep.store.storage import WORKSPACE, Storage
 from tasks.errors import InputError
 
@@ -21,6 +22,17 @@ COPY_KEY = f"{WORKSPACE}/manifest.json"
 
 _FORMAT = "rotor-sweep"
 _PARTS = ("kinds", "specs", "runs", "reasons")
+
+
+class CopyError(InputError):
+    """A place has a store's manifest, but xarray has written its arrays."""
+
+    @staticmethod
+    def at(storage: Storage) -> "CopyError":
+        return CopyError(
+            f"{storage} is a copy that xarray has written, which `sweep.open` can read, but "
+            "nothing else; use the original store, or copy that with `sweep merge` or as a folder"
+        )
 
 
 @dataclass(frozen=True)
@@ -79,19 +91,29 @@ def read_manifest(storage: Storage) -> Manifest | None:
             return manifest
     # A run that was killed as it began has left nothing but its lease.
     leftovers = ("lease.", "staged.", "cancel.")
-    scratch = all(name.startswith(leftovers) for name in storage.names(WORKSPACE))
-    names = storage.names("")
+    scratch = all(is_litter(n) or n.startswith(leftovers) for n in storage.names(WORKSPACE))
+    names = [name for name in storage.names("") if not is_litter(name)]
     if not names or (names == [WORKSPACE] and scratch and storage.read(WORKSPACE) is None):
         return None
     if storage.read(COPY_KEY) is None:
-        raise InputError(
-            f"{storage} holds something that is no rotor-sweep store; "
-            "choose a new or empty folder, or the top folder of a store"
-        )
+        raise _foreign(storage, names)
     # The first writer may have got that far only just now.
     if manifest := read_manifest_at(storage, COPY_KEY):
         return manifest
     raise InputError(f"{storage} has lost {ROOT_KEY} and its copy; restore one from a backup")
+
+
+def _foreign(storage: Storage, names: list[str]) -> InputError:
+    attributes = read_json(storage, ".zattrs")  # as Zarr's format 2 keeps them
+    if isinstance(attributes, dict) and attributes.get("format") == _FORMAT:
+        return CopyError.at(storage)
+    remedy = "choose a new or empty folder, or the top folder of a store"
+    if ROOT_KEY in names or ".zgroup" in names:
+        remedy += (
+            ". It is Zarr data without a manifest, such as xarray's copy of one kind, "
+            "which `xarray.open_datatree` reads"
+        )
+    return InputError(f"{storage} holds something that is no rotor-sweep store; {remedy}")
 
 
 def read_manifest_at(storage: Storage, key: str) -> Manifest | None:

@@ -11,7 +11,7 @@ from sweep.store.admission import conflicts, joined
 from sweep.store.group import Group
 from sweep.store.holder import current_holder
 from sweep.store.manifest import Manifest
-from sweep.store.storage import Location, storage_at
+from sweep.store.storage import Location, repair_command, storage_at
 from sweep.store.store import Store, writing
 from sweep.store.verify import verify
 from sweep.store.writer import Writer
@@ -33,10 +33,8 @@ def merge(sources: Sequence[Location], store: Location) -> None:
     for source in opened:
         if holder := current_holder(source.storage):
             raise InputError(f"{source.storage} is being written by {holder}; wait for that run")
-        if verify(source.storage.address).tiles:
-            raise InputError(
-                f"{source.storage} is damaged; run `sweep verify {source.storage} --repair`"
-            )
+        if (findings := verify(source.storage.address)).tiles or findings.points:
+            raise InputError(f"{source.storage} is damaged; {repair_command(str(source.storage))}")
     with writing(store, lambda old: _amended(old.manifest, opened)) as (target, lease):
         writer, groups = Writer(target, lease, warnings.warn), target.groups
         for source in opened:
@@ -64,10 +62,7 @@ def _amended(manifest: Manifest, sources: Sequence[Store]) -> Manifest:
 def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: Writer) -> None:
     slots = np.flatnonzero(source.grid.requested(tile))
     status = source.read("status", tile, required=True)
-    data = {
-        name: source.read(name, tile, required=bool(status.any()))[slots]
-        for name in source.arrays.keys() - {"status"}
-    }
+    data = {name: source.read(name, tile)[slots] for name in source.arrays.keys() - {"status"}}
     source.require_current()
     if data["reason"].max(initial=0) >= len(reasons):
         raise RunError(f"a run has begun in {source.storage}; wait for it, and merge again")

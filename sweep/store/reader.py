@@ -1,65 +1,88 @@
 """A store as a lazy, labelled tree."""
 
+import json
+import warnings
+from math import prod
 from typing import Any
 
-import dask.array
 import numpy as np
 import xarray as xr
-import zarr
-from zarr.storage import StorePath
 
-from sweep.store.array import Array
+from sweep.grid import AXES
 from sweep.store.group import Group
-from sweep.store.storage import Location
+from sweep.store.lazy import dask_chunks, lazy_variable
+from sweep.store.manifest import CopyError
+from sweep.store.revisions import OutdatedWarning, outdated, outdated_notes
+from sweep.store.storage import WORKSPACE, Location, Storage, storage_at
 from sweep.store.store import Store
 
 
 def open_tree(store: Location) -> xr.DataTree:
     """Open a store: one child for each kind, with sorted axes. No data is read until needed.
 
-    Works during a run too, and after one that was killed.
+    Works during a run too, and after one that was killed. The store may be zipped, or be a copy
+    that xarray has written. Warns if a kind has been corrected since its values were computed.
     """
-    return tree_of(Store.open(store))
+    try:
+        tree = tree_of(Store.open(store))
+    except CopyError:
+        tree = _tree_of_copy(storage_at(store))
+    attributes = {name: child.attrs for name, child in tree.children.items()}
+    revisions = {name: each["revision"] for name, each in attributes.items() if "revision" in each}
+    for note in outdated_notes(outdated(revisions)):
+        warnings.warn(note, OutdatedWarning, stacklevel=2)
+    return tree
 
 
 def tree_of(opened: Store) -> xr.DataTree:
     children = {
-        name: _dataset(group, opened.manifest.reasons) for name, group in opened.groups.items()
+        name: _annotated(_dataset(group), opened.manifest.reasons)
+        for name, group in opened.groups.items()
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=opened.manifest.attributes()), **children})
 
 
-def _dataset(group: Group, reasons: list[str]) -> xr.Dataset:
-    settings = group.attributes["settings"]
+def _dataset(group: Group) -> xr.Dataset:
+    arrays = {name: array for name, array in group.arrays.items() if name != "tally"}
+    lengths = {name: len(axis) for name, axis in group.grid.axes.items()}
+    sizes = [prod(array.shape) * np.dtype(array.dtype).itemsize for array in arrays.values()]
+    chunks = dask_chunks(lengths, max(sizes))
     variables = {
-        # Formulas need D and kac, also when they are given one variable alone.
-        name: (array.dims, _lazy(group, array), array.attributes | {"settings": settings})
-        for name, array in group.arrays.items()
-        if name != "tally"
+        name: (array.dims, lazy_variable(group, name, chunks), array.attributes)
+        for name, array in arrays.items()
     }
-    dataset = xr.Dataset(variables, group.coordinates, group.attributes)
-    dataset["reason"].attrs["reasons"] = reasons
-    unsorted = [name for name, values in group.grid.axes.items() if (np.diff(values) < 0).any()]
-    return dataset.sortby(unsorted) if unsorted else dataset
+    coordinates = {
+        name: np.sort(values) if name in lengths else values
+        for name, values in group.coordinates.items()
+    }
+    return xr.Dataset(variables, coordinates, group.attributes)
 
 
-class _Source:
-    """A Zarr array that refuses to show new numbers under the labels of old ones."""
-
-    def __init__(self, group: Group, array: Array) -> None:
-        # The manifest's shape is right even while the array's own metadata is being extended.
-        path = StorePath(array.storage.for_zarr(), array.path)
-        self._array, self._group = zarr.Array.from_dict(path, array.metadata), group
-        self.shape, self.ndim, self.dtype = array.shape, len(array.shape), np.dtype(array.dtype)
-
-    def __getitem__(self, region: Any) -> Any:
-        try:
-            return self._array[region]
-        finally:
-            self._group.require_current()
+def _tree_of_copy(storage: Storage) -> xr.DataTree:
+    """By the copy's own metadata. Zarr's format 2 would mask a status of 0, its fill value."""
+    place: Any = storage.for_zarr()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # such as .DS_Store
+        nodes = xr.open_groups(place, engine="zarr", consolidated=False, mask_and_scale=False)
+    root = nodes.pop("/").drop_vars(WORKSPACE, errors="ignore")
+    reasons = json.loads(root.attrs["reasons"])
+    children = {name: _annotated(_as_if_stored(node), reasons) for name, node in nodes.items()}
+    return xr.DataTree.from_dict({"/": root, **children})
 
 
-def _lazy(group: Group, array: Array) -> Any:
-    # No name from the content, which changes during a run while Dask would remember it.
-    meta = np.empty((), array.dtype)
-    return dask.array.from_array(_Source(group, array), array.chunks, name=False, meta=meta)
+def _as_if_stored(copy: xr.Dataset) -> xr.Dataset:
+    copy = copy.drop_vars("tally", errors="ignore").drop_encoding()
+    lengths = {dim: copy.sizes[dim] for dim in AXES if dim in copy.dims}
+    for variable in copy.variables.values():
+        variable.attrs.pop("_FillValue", None)
+    unsorted = [dim for dim in lengths if not copy.get_index(dim).is_monotonic_increasing]
+    chunks = dask_chunks(lengths, max((each.nbytes for each in copy.values()), default=0))
+    return copy.sortby(unsorted).chunk({dim: chunks.get(str(dim), -1) for dim in copy.dims})
+
+
+def _annotated(dataset: xr.Dataset, reasons: list[str]) -> xr.Dataset:
+    """Formulas need D and kac, also when they are given one variable alone."""
+    settings = {key: value for key, value in dataset.attrs.items() if key == "settings"}
+    for name, variable in dataset.data_vars.items():
+        variable.attrs.update(settings | ({"reasons": reasons} if name == "reason" else {}))
+    return dataset

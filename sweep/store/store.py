@@ -7,6 +7,7 @@ from threading import Event
 
 from sweep.errors import DamageError, RunError
 from sweep.store.array import Array
+from sweep.store.copies import require_original
 from sweep.store.group import Fault, Group, node_faults
 from sweep.store.lease import Lease
 from sweep.store.manifest import COPY_KEY, ROOT_KEY, Manifest, read_manifest, read_manifest_at
@@ -24,7 +25,7 @@ class Store:
     def open(location: Location) -> "Store":
         with _as_bad_input():
             storage = storage_at(location)
-            manifest = read_manifest(storage)
+            manifest = _own_manifest(storage)
         if manifest is None:
             raise InputError(f"there is no store at {storage}; `sweep run` creates one")
         return Store(storage, manifest)
@@ -68,7 +69,7 @@ def writing(
     """
     with _as_bad_input():
         storage = storage_at(location)
-        amend(Store(storage, read_manifest(storage) or Manifest()))
+        amend(Store(storage, _own_manifest(storage) or Manifest()))
         lease = Lease(storage, stop, token).__enter__()
     try:
         store = Store(storage, read_manifest(storage) or Manifest())
@@ -82,6 +83,13 @@ def writing(
         lease.__exit__()
 
 
+def _own_manifest(storage: Storage) -> Manifest | None:
+    """A manifest that describes the arrays beside it."""
+    if manifest := read_manifest(storage):
+        require_original(storage, Store(storage, manifest).groups.values())
+    return manifest
+
+
 def _withdraw_outdated(store: Store, wanted: Manifest) -> None:
     """Before the new manifest counts, no point may claim to be done that would not be under it."""
     for name, group in store.groups.items():
@@ -90,7 +98,7 @@ def _withdraw_outdated(store: Store, wanted: Manifest) -> None:
             for tile in group.written_tiles():
                 group.mark_pending(tile)
         if recomputed:
-            forget_tiles(store.storage)
+            forget_tiles(store.storage, group.label)
             # Data goes before status, so that a kill in between does not look like damage.
             for node in ("zarr.json", *group.arrays):
                 store.storage.delete(f"{name}/{node}")

@@ -6,7 +6,7 @@ from sweep.grid import Tile
 from sweep.store.holder import current_holder
 from sweep.store.storage import Location
 from sweep.store.store import Store, unchanged, writing
-from sweep.store.tile_counts import record_tiles, recorded_tiles
+from sweep.store.tile_counts import record_tiles
 
 
 @dataclass
@@ -27,10 +27,9 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
     faults = () if current_holder(opened.storage) else opened.metadata_faults()
     findings = Findings([key for key, _ in faults])
     for name, group in opened.groups.items():
-        recorded = recorded_tiles(group)  # first, since a running writer adds to both
-        present = set().union(*map(group.written_tiles, group.arrays))
-        if len(present) < recorded:
-            findings.keys.append(f"{name}/*/c.* of {recorded - len(present)} whole tiles")
+        present, lost = group.surviving_tiles()
+        if lost:
+            findings.keys.append(group.whole_tiles_key(lost))
             gone = (tile for tile in group.grid.tiles() if tile not in present)
             findings.points += sum(int(group.grid.requested(tile).sum()) for tile in gone)
         for tile in sorted(present):
@@ -44,5 +43,6 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
             for name, tile in findings.tiles:
                 if groups[name].damaged_arrays(tile):
                     groups[name].repair(tile)
-            record_tiles(locked.storage, {g: len(g.written_tiles()) for g in groups.values()})
+            counts = {group.label: len(group.written_tiles()) for group in groups.values()}
+            record_tiles(locked.storage, counts)
     return findings

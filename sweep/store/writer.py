@@ -10,7 +10,7 @@ from sweep.errors import DamageError
 from sweep.grid import Tile
 from sweep.store.lease import Lease
 from sweep.store.store import Store
-from sweep.store.tile_counts import record_tiles
+from sweep.store.tile_counts import record_tiles, recorded_tiles
 from tasks.arrays import Ints
 from tasks.outcome import Outcome
 
@@ -25,6 +25,7 @@ class Writer:
         self._waiting: dict[tuple[str, Tile], list[tuple[Ints, Outcome]]] = defaultdict(list)
         self._waiting_bytes = 0
         self._tiles = {group: group.written_tiles() for group in self._groups.values()}
+        self._recorded = recorded_tiles(store.storage)
 
     def add(self, kind: str, tile: Tile, slots: Ints, outcome: Outcome) -> None:
         self._waiting[kind, tile].append((slots, outcome))
@@ -43,9 +44,12 @@ class Writer:
         with ThreadPoolExecutor(_THREADS) as pool:
             list(pool.map(partial(self._save, codes), list(self._waiting)))
         self._waiting_bytes = 0
-        record_tiles(
-            self._store.storage, {group: len(tiles) for group, tiles in self._tiles.items()}
-        )
+        # A count never falls here, or a tile that is gone would pass for one not yet computed.
+        counts = {
+            group.label: max(len(tiles), self._recorded.get(group.label, 0))
+            for group, tiles in self._tiles.items()
+        }
+        record_tiles(self._store.storage, counts)
 
     def _register_reasons(self) -> dict[str, int]:
         manifest = self._store.manifest

@@ -122,6 +122,7 @@ def test_a_reduction_over_a_large_store_stays_under_a_memory_cap(store):
         outcome = Outcome.uniform(group.grid.tile_size, Status.DONE)
         for tile in group.grid.tiles():
             group.arrays["mass"].write(tile, np.tile(modes**2.0, (group.grid.tile_size, 1)))
+            group.arrays["truncation_error"].write(tile, np.zeros(group.grid.tile_size))
             group.arrays["status"].write(tile, outcome.status)
     assert sweep.open(store)["ed"].mass.nbytes > 1.5 * cap
 
