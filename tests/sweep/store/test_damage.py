@@ -1,10 +1,15 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import sweep
+from sweep.running import work_of_spec
+from sweep.store.array import Array
+from sweep.store.store import writing
+from tasks.outcome import Outcome, Status
 from tests.commands import assert_same_results, counts
 from tests.sweep.specs import SMALL, changed, resume, run
 
@@ -67,11 +72,62 @@ def test_a_tile_that_is_wholly_gone_is_missed(copy, pattern):
     assert not sweep.verify(copy).keys
 
 
-def test_a_damaged_store_is_not_merged(copy, tmp_path):
-    delete(next(copy.glob("ed/mass/c.*")))
+@pytest.mark.parametrize("pattern", ["ed/mass/c.*", "ed/status/c.*", "ed/*/c.0.0.0.0.0*"])
+def test_a_missing_chunk_never_reads_as_not_computed(client, sound, copy, tmp_path, pattern):
+    for path in list(copy.glob(pattern)):
+        path.rename(f"{path} (conflicted copy)")
+    # Work on another kind does not wipe out the trace.
+    run(changed(ed=None), copy, client, recompute="langevin")
+    for attempt in (
+        lambda: sweep.open(copy)["ed"].load(),
+        lambda: sweep.status(copy),
+        lambda: sweep.export(copy, tmp_path / "out.csv"),
+        lambda: sweep.export(copy, tmp_path / "out.nc"),
+        lambda: sweep.report(copy, tmp_path / "out.html"),
+    ):
+        with pytest.raises(sweep.RunError, match=r"ed/.* is missing; run `sweep verify .*--repair"):
+            attempt()
     with pytest.raises(sweep.InputError, match="--repair"):
         sweep.merge([copy], tmp_path / "merged")
-    assert not (tmp_path / "merged").exists()
+    assert list(tmp_path.iterdir()) == [copy]
+    assert sweep.open(copy)["langevin"].moment.notnull().all()
+    sweep.verify(copy, repair=True)
+    resume(copy, client)
+    assert_same_results(copy, sound)
+
+
+def test_a_missing_status_is_noticed_without_the_count_of_tiles(copy):
+    delete(copy / "coordinator/tiles.json")
+    delete(next(copy.glob("ed/status/c.*")))
+    with pytest.raises(sweep.RunError, match=r"ed/status/c.0.0.0.0.0 is missing"):
+        sweep.status(copy)
+
+
+def test_a_top_up_under_way_is_no_damage(sound, copy):
+    more = changed(grid={"N": [2, 3]}, langevin={"realizations": 6000})
+    with writing(copy, work_of_spec(more, ()).amend):
+        assert counts(copy, "langevin") == {"pending": 12}
+        moment = sweep.open(copy)["langevin"].moment.load()
+    assert moment.sel(N=3).isnull().all()
+    xr.testing.assert_equal(moment.sel(N=[2]), sweep.open(sound)["langevin"].moment)
+
+
+@pytest.mark.parametrize("name", ["mass", "status"])
+def test_a_tile_that_is_saved_while_it_is_read_is_no_damage(store, monkeypatch, name):
+    read = Array.read
+
+    def read_and_then_save(array, tile):
+        monkeypatch.setattr(Array, "read", read)
+        chunk = read(array, tile)
+        outcome = Outcome.uniform(1, Status.DONE)
+        outcome.values["mass"] = np.ones((1, 2))
+        opened.groups["ed"].save(tile, [(np.array([0]), outcome)], {"": 0})
+        return chunk
+
+    with writing(store, work_of_spec(SMALL, ()).amend) as (opened, _):
+        point = sweep.open(store)["ed"][name].isel(gamma_bar=0, gamma=0)
+        monkeypatch.setattr(Array, "read", read_and_then_save)
+        assert (point.compute(scheduler="synchronous") == {"mass": 1, "status": 0}[name]).all()
 
 
 def test_a_flipped_bit_never_reads_as_a_number(copy):

@@ -13,7 +13,7 @@ import pytest
 import sweep
 from sweep.store.lease import Lease
 from sweep.store.storage import storage_at
-from tests.commands import assert_same_results, counts, wait_until
+from tests.commands import assert_same_results, counts, snapshot, wait_until
 from tests.sweep.specs import SMALL, changed, resume, run
 
 
@@ -80,6 +80,26 @@ def test_a_prefix_that_holds_something_else_is_left_alone(client, url):
     with pytest.raises(sweep.InputError, match="no rotor-sweep store"):
         run(SMALL, url, client)
     assert storage_at(url).names("") == ["notes.txt"]
+
+
+def test_a_consoles_folder_markers_are_harmless(client, url):
+    prefix = url.removeprefix("s3://scans/")
+    s3 = boto3.client("s3", endpoint_url=os.environ["AWS_ENDPOINT_URL"])
+    for names in (["", ".DS_Store", "coordinator/"], ["ed/", "ed/status/", "ed/mass/"]):
+        for name in names:
+            s3.put_object(Bucket="scans", Key=f"{prefix}/{name}", Body=b"")
+        run(SMALL, url, client, recompute="ed")
+        assert counts(url, "ed") == {"done": 6}
+        assert not sweep.verify(url).keys
+
+
+def test_a_copy_by_xarray_gives_its_values(client, url, store, tmp_path):
+    run(SMALL, store, client).to_zarr(copy := tmp_path / "copy", consolidated=False)
+    for path, content in snapshot(copy).items():
+        storage_at(url).write(str(path.relative_to(copy)), content)
+    assert_same_results(url, store)
+    with pytest.raises(sweep.InputError, match="copy that xarray has written"):
+        run(SMALL, url, client)
 
 
 @pytest.mark.usefixtures("bucket")
