@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ive
 
-from sweep.analysis.inputs import Data, broadcasting, with_settings
+from sweep.analysis.inputs import Data, broadcasting
 from sweep.analysis.parameters import Parameters
 from tasks.arrays import COMPLEX_NAN
 
@@ -57,7 +57,7 @@ def spera(data: Data | None = None, **given: Any) -> xr.DataArray:
     α_1 = D − 4Γ̄D(NΓ̄ − D)/((5D − NΓ̄)(13D − NΓ̄))  and  α_2 = 4D − NΓ̄ + 16DΓ̄/(20D − NΓ̄).
     """
 
-    def formula(N: Any, m: Any, Γ: Any, n: Any, D: float) -> Any:
+    def formula(N: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
         def gap(pole: int) -> Any:
             return np.where(np.abs(pole * D - N * Γ) > _POLE_WIDTH * D, pole * D - N * Γ, np.nan)
 
@@ -74,7 +74,7 @@ def second_order(data: Data | None = None, **given: Any) -> xr.DataArray:
     α_m = Dm² − m(N − 1)Γ̄/2 + 3(N − 1)Γ̄²/16D, and at m = 2 also α_1 = D − (N − 1)Γ̄²/12D.
     """
 
-    def formula(N: Any, m: Any, Γ: Any, n: Any, D: float) -> Any:
+    def formula(N: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
         own = _mean_field(N - 1, m, Γ, n, D) + 3 * (N - 1) * Γ**2 / (16 * D)
         polar = D - (N - 1) * Γ**2 / (12 * D)
         return np.select([n == m, (m == 2) & (n == 1)], [own, polar], np.nan)
@@ -133,7 +133,7 @@ def projection(data: Data | None = None, **given: Any) -> xr.DataArray:
 def projection_gamma_c(data: Data | None = None, **given: Any) -> xr.DataArray:
     """γ_c = |Γ̄|, where `projection_levels` merge. For N = 2."""
     at = Parameters(data, given)
-    gamma_c = abs(at.axis("gamma_bar")) / (abs(at.pair_pattern) or np.nan)
+    gamma_c = abs(at.axis("gamma_bar")) / (abs(at.pair_pattern()) or np.nan)
     return _labelled(at, "projection_gamma_c", gamma_c.where(at.axis("N") == 2))
 
 
@@ -153,7 +153,7 @@ def entropy_production(data: Data | None = None, **given: Any) -> xr.DataArray:
     return _labelled(at, "entropy_production", rate.where(at.axis("N") == 2))
 
 
-def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: float) -> Any:
+def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
     return D * n**2 - (n == m) * m * Γ * partners / 2
 
 
@@ -163,15 +163,15 @@ def _mass(
 ) -> xr.DataArray:
     """A formula of (N, m, Γ̄, mode, D) for reciprocal coupling."""
     at = Parameters(data, given)
-    arguments = (at.axis("N"), at.axis("m"), at.coupling("gamma_bar"), at.axis("mode"))
-    mass = _applied(lambda *values: formula(*np.broadcast_arrays(*values), at.D), *arguments)
+    arguments = (at.axis("N"), at.axis("m"), at.coupling("gamma_bar"), at.axis("mode"), at.D)
+    mass = _applied(lambda *values: formula(*np.broadcast_arrays(*values)), *arguments)
     return _labelled(at, name, mass.where(at.axis("gamma") == 0))
 
 
 def _pair_gamma(at: Parameters) -> xr.DataArray:
     """Γ₀₁ − Γ̄ of two particles, if that is also Γ̄ − Γ₁₀."""
     gamma = at.coupling("gamma")
-    return (gamma * at.pair_pattern).where(gamma != 0, 0.0)
+    return (gamma * at.pair_pattern(needed=gamma != 0)).where(gamma != 0, 0.0)
 
 
 def _applied(function: Callable[..., Any], *arrays: xr.DataArray) -> xr.DataArray:
@@ -188,4 +188,4 @@ def _branches(at: Parameters, name: str, plus: xr.DataArray, minus: xr.DataArray
 
 def _labelled(at: Parameters, name: str, array: xr.DataArray) -> xr.DataArray:
     ordered = array.transpose(*_ORDER, ..., missing_dims="ignore")
-    return with_settings(ordered.rename(name), at.attributes)
+    return at.label(ordered.rename(name))

@@ -15,9 +15,9 @@ from sweep.analysis.inputs import (
     done,
     require_dimension,
     whole_along,
-    with_settings,
 )
 from sweep.analysis.parameters import Parameters
+from sweep.analysis.settings import settings_of, with_settings
 from tasks.arrays import Floats
 from tasks.checks import named, positive, suggestion
 from tasks.errors import InputError
@@ -58,7 +58,7 @@ def compare(
     exact = converged(data, variable)
     prediction = _predictions(exact, names, given)
     variables = {"exact": exact, "prediction": prediction, "residual": prediction - exact}
-    return with_settings(xr.Dataset(variables), exact.attrs)
+    return with_settings(xr.Dataset(variables), settings_of(exact))
 
 
 def validity(
@@ -118,7 +118,7 @@ def convergence(data: Data, variable: str = "mass") -> xr.DataArray:
         output_dtypes=[float],
         keep_attrs=False,
     )
-    return with_settings(distance.rename(f"{values.name}_deviation"), values.attrs)
+    return with_settings(distance.rename(f"{values.name}_deviation"), settings_of(values))
 
 
 def _predictions(exact: xr.DataArray, names: list[str], given: dict[str, Any]) -> xr.DataArray:

@@ -77,9 +77,8 @@ def fit_spera(
     """
     values, errors = _with_errors(data, variable, along)
     at = Parameters(values, given)
-    D = at.D
 
-    def fit(curve: Curve, N: Floats, Γ: Floats, mode: Floats) -> dict[str, Any]:
+    def fit(curve: Curve, N: Floats, Γ: Floats, mode: Floats, D: Floats) -> dict[str, Any]:
         x = N * Γ / D
         numerator = np.where(mode == 2, Γ, -Γ * (x - 1) / (13 - x))
         centre, radius = (x.max() + x.min()) / 2, np.ptp(x) / 2 or 1.0
@@ -94,7 +93,7 @@ def fit_spera(
         return found | {"pole": centre + radius / found["pole"], "pole_error": error}
 
     inside = (at.axis("m") == 2) & (at.axis("gamma") == 0) & (at.axis("mode") <= 2)
-    axes = [at.axis("N"), at.coupling("gamma_bar"), at.axis("mode")]
+    axes = [at.axis("N"), at.coupling("gamma_bar"), at.axis("mode"), at.D]
     domain = (inside, "Spera's forms are for m = 2, γ = 0 and modes 1 and 2")
     return _along(fit, values, errors, along, axes, ("slope", "amplitude", "pole"), domain)
 

@@ -1,15 +1,15 @@
 """What every analysis needs of its input: a dataset, its trusted values, and its parameters."""
 
-import json
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from dask.array.core import PerformanceWarning
 
+from sweep.analysis.settings import MODEL_KEYS, model_of, require_same_system
 from tasks.checks import Check, suggestion
 from tasks.errors import InputError
 from tasks.model import POINT_CHECKS, check_mode
@@ -17,7 +17,6 @@ from tasks.outcome import Status
 
 # A store's tree, one of its groups, or a variable of that, whole or selected from.
 Data = xr.DataTree | xr.Dataset | xr.DataArray
-Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
 AXIS_CHECKS: dict[str, Check[Any]] = POINT_CHECKS | {"mode": check_mode}
 FAR_FROM_EXACT = 1e-3  # in units of D
@@ -31,7 +30,13 @@ def group(data: Data, kind: str) -> xr.Dataset:
                 f"this needs [{kind}], and the store has only {', '.join(data.children)}; "
                 "add it to the spec, or pass one group"
             )
-        return (data.children[kind] if data.children else data).to_dataset()
+        node = data.children[kind] if data.children else data
+        # Of trees that were joined along D, `.sel(D=2)` leaves that coordinate at the root alone.
+        root = node.root.to_dataset()
+        above = {key: root[key].variable for key in MODEL_KEYS if key in root.coords}
+        return node.to_dataset().assign_coords(
+            {key: value for key, value in above.items() if key not in node.coords}
+        )
     if isinstance(data, xr.DataArray):
         return data.to_dataset(name=data.name or "value").assign_attrs(data.attrs)
     if not isinstance(data, xr.Dataset):
@@ -66,32 +71,15 @@ def converged(data: Data, variable: str) -> xr.DataArray:
     values, dataset = done(data, "ed", variable), group(data, "ed")
     if "truncation_error" not in dataset or isinstance(data, xr.DataArray):
         return values
-    D = settings_of(values.attrs).get("model", {}).get("D", 1.0)
-    close = (dataset.truncation_error <= FAR_FROM_EXACT * D) | np.isinf(dataset.get("ell", 0))
+    D = model_of(values).get("D")
+    limit = FAR_FROM_EXACT * (1.0 if D is None else D)
+    close = (dataset.truncation_error <= limit) | np.isinf(dataset.get("ell", 0))
     return values.where(close).assign_attrs(values.attrs)
-
-
-def settings_of(attributes: Mapping[Any, Any]) -> dict[str, dict[str, Any]]:
-    """The sections of the spec that made the data, or none if it has lost them."""
-    return dict(json.loads(attributes.get("settings", "{}")))
-
-
-def with_settings(result: Result, source: Mapping[Hashable, Any]) -> Result:
-    """Plots and formulas find D and `kac` there, also in a variable that is taken out alone."""
-    kept = {key: value for key, value in source.items() if key == "settings"}
-    result = result.drop_attrs().assign_attrs(kept)
-    if isinstance(result, xr.Dataset):
-        for variable in result.data_vars.values():
-            variable.attrs.update(kept)
-    return result
 
 
 def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
     """Two groups with moments in time must be of one system and start."""
-    ours, theirs = (settings_of(each.attrs) for each in (first, second))
-    for section in {"model", "initial"} & ours.keys() & theirs.keys():
-        if ours[section] != theirs[section]:
-            raise InputError(f"the two differ in [{section}], so they cannot agree; make it equal")
+    require_same_system(first, second)
     for name in AXIS_CHECKS:
         if (name in first.coords) != (name in second.coords):
             raise InputError(f"only one of the two still has {name}; select without drop=True")

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.inputs import whole_along, with_settings
+from sweep.analysis.inputs import whole_along
+from sweep.analysis.settings import settings_of, with_settings
 
 
 class NoFit(Exception):
@@ -45,4 +46,4 @@ def map_curves(
         keep_attrs=False,
     )
     fitted = xr.Dataset(dict(zip([*outputs, "reason"], results, strict=True)))
-    return with_settings(fitted, inputs[0][0].attrs)
+    return with_settings(fitted, settings_of(inputs[0][0]))

@@ -1,19 +1,18 @@
 """The values at which a formula is evaluated."""
 
-import json
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.inputs import AXIS_CHECKS, Data, group, settings_of
+from sweep.analysis.inputs import AXIS_CHECKS, Data, group
+from sweep.analysis.settings import MODEL_KEYS, model_of, with_settings
 from tasks.checks import named, suggestion
 from tasks.errors import InputError
-from tasks.model import Model, pattern_matrix
+from tasks.model import Model, Pattern, pattern_matrix
 
 _BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
-_SETTINGS = ("D", "kac", "pattern")
 
 
 class Parameters:
@@ -23,18 +22,12 @@ class Parameters:
     """
 
     def __init__(self, data: Data | None, given: Mapping[str, Any]) -> None:
-        for key in given.keys() - {*AXIS_CHECKS, *_SETTINGS}:
-            remedy = suggestion("mode" if key == "n" else key, [*AXIS_CHECKS, *_SETTINGS])
+        for key in given.keys() - {*AXIS_CHECKS, *MODEL_KEYS}:
+            remedy = suggestion("mode" if key == "n" else key, [*AXIS_CHECKS, *MODEL_KEYS])
             raise InputError(f"{key} is unknown here; {remedy}")
         self._data, self._given = None if data is None else _any_group(data), given
-        settings = {key: given[key] for key in _SETTINGS if key in given}
-        if self._data is not None:
-            settings = _stored_settings(self._data, given) | settings
-        pattern = settings.get("pattern", "")
-        self._model = Model(N=2 if isinstance(pattern, str) else len(pattern), **settings)
-        self.D, self.kac = self._model.D, self._model.kac
-        model = {key: getattr(self._model, key) for key in _SETTINGS}
-        self.attributes: dict[Hashable, Any] = {"settings": json.dumps({"model": model})}
+        self.model = _model(self._data, given)
+        self.D = self._setting("D")
 
     def axis(self, name: str) -> xr.DataArray:
         if name in self._given:
@@ -49,13 +42,37 @@ class Parameters:
 
     def coupling(self, name: str) -> xr.DataArray:
         """`gamma_bar` or `gamma` as it enters the equation of motion."""
-        return self.axis(name) / self.axis("N") if self.kac else self.axis(name)
+        if self.model["kac"] is False:
+            return self.axis(name)
+        return self.axis(name) / self.axis("N") ** self._setting("kac")
 
-    @property
-    def pair_pattern(self) -> float:
-        """P₀₁ of two particles, or NaN unless P is antisymmetric."""
-        pattern = pattern_matrix(self._model.pattern, 2)
-        return float(pattern[0, 1]) if pattern[0, 1] == -pattern[1, 0] else np.nan
+    def pair_pattern(self, needed: xr.DataArray | bool = True) -> float:
+        """P₀₁ of two particles, or NaN unless P is antisymmetric.
+
+        An unknown P is refused only if there are points with N = 2 at which it is `needed`.
+        """
+        pattern = self.model["pattern"]
+        if not isinstance(pattern, list | tuple):
+            if np.isin(pattern, ["circulant", "two-groups"]).all():
+                pattern = "circulant"  # for two particles, they are the same
+            elif ((self.axis("N") == 2) & needed).any():
+                raise InputError(
+                    "the data does not say which matrix its pattern is; "
+                    "give pattern=…, or use each store by itself"
+                )
+            else:
+                return np.nan
+        P = pattern_matrix(cast(Pattern, pattern), 2)
+        return float(P[0, 1]) if P[0, 1] == -P[1, 0] else np.nan
+
+    def label(self, result: xr.DataArray) -> xr.DataArray:
+        """With these settings, and without the data's coordinates that keywords have replaced."""
+        replaced = [key for key in MODEL_KEYS if key in self._given and key not in result.dims]
+        return with_settings(result.drop_vars(replaced, errors="ignore"), {"model": self.model})
+
+    def _setting(self, key: str) -> xr.DataArray:
+        varies = isinstance(self.model[key], xr.DataArray)
+        return self.axis(key) if varies else xr.DataArray(self.model[key])
 
 
 def _any_group(data: Data) -> xr.Dataset:
@@ -63,21 +80,19 @@ def _any_group(data: Data) -> xr.Dataset:
     return group(data, kinds[0] if len(kinds) == 1 else "ed")
 
 
-def _stored_settings(data: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
-    if "settings" in data.attrs:
-        stored = dict(settings_of(data.attrs)["model"])
-        # Stores that were joined along such a coordinate keep the settings of the first alone.
-        for key in (data.coords.keys() & {"D", "kac"}) - given.keys():
-            if data[key].size > 1:
-                raise InputError(f"the data has several values of {key}; select one at a time")
-            stored[str(key)] = data[key].item()
-        return stored
-    if "D" not in given:
+def _model(data: xr.Dataset | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A keyword counts before the data. Giving D also accepts the defaults for what is missing."""
+    has_defaults = data is None or "D" in given
+    model = {key: getattr(Model, key) if has_defaults else None for key in MODEL_KEYS}
+    model |= {} if data is None else model_of(data)
+    for key in given.keys() & MODEL_KEYS:
+        model[key] = named(key, Model.checks()[key], given[key])
+    if model["D"] is None or model["kac"] is None:
         raise InputError(
-            "the data has lost its `settings` attribute, so D and kac are unknown; "
-            "give D=… (and kac=True if it applies), or select from sweep.open(store) again"
+            "the data has lost its `settings` attribute or a coordinate, so D and kac are unknown; "
+            "give D=… and kac=…, or select from sweep.open(store) again, without drop=True"
         )
-    return {}
+    return model
 
 
 def _as_axis(name: str, value: Any) -> xr.DataArray:

@@ -13,10 +13,10 @@ from sweep.analysis.inputs import (
     require_comparable,
     require_dimension,
     series_kind,
-    with_settings,
 )
 from sweep.analysis.mapping import NoFit, map_curves
 from sweep.analysis.relaxation import OUTPUTS, slowest_rate
+from sweep.analysis.settings import settings_of, with_settings
 from tasks.arrays import Complexes, Floats
 from tasks.checks import named, whole
 from tasks.errors import InputError
@@ -39,7 +39,7 @@ def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
     dataset = group(data, series_kind(data))
     values = done(data if isinstance(data, xr.DataArray) else dataset, "", variable)
     require_dimension(values, "time")
-    if f"{variable}_error" not in dataset and '"langevin"' in values.attrs.get("settings", ""):
+    if f"{variable}_error" not in dataset and "langevin" in settings_of(values):
         raise InputError(
             "a simulated series needs its errors; pass the group with all its variables"
         )
@@ -69,7 +69,7 @@ def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment
         raise InputError("the two have no point and time in common; run both on one grid")
     variance = ours[f"{variable}_error"] ** 2 + theirs.get("truncation_error", 0.0) ** 2
     scores = abs(difference) / (variance + _ROUNDING**2) ** 0.5
-    return with_settings(scores.rename("z_score"), ours.attrs)
+    return with_settings(scores.rename("z_score"), settings_of(ours))
 
 
 def marginal_density(data: Data, variable: str = "moment", resolution: int = 128) -> xr.Dataset:
@@ -95,7 +95,7 @@ def marginal_density(data: Data, variable: str = "moment", resolution: int = 128
             "cutoff_term": abs(moments.sel(mode=modes[-2:])).max("mode", skipna=False) / np.pi,
         }
     )
-    return with_settings(found, moments.attrs)
+    return with_settings(found, settings_of(moments))
 
 
 def _usable(time: Floats, usable: Any) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 from itertools import product
 from math import prod
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,10 +11,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from sweep.analysis.inputs import require_dimension
+from sweep.analysis.settings import Labelled
 from sweep.plots.notation import Notation
 from tasks.errors import InputError
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 MOST_CURVES = 12
 
@@ -25,7 +24,7 @@ def curves(values: xr.DataArray, along: str, ax: Axes | None = None, **style: An
     The values are not divided by D, since 1/mass, say, still has the name of a rate.
     """
     require_dimension(values, along)
-    return curves_in(Notation.of(values.attrs, unscaled=values.name), values, along, ax, **style)
+    return curves_in(Notation.of(values, unscaled=values.name), values, along, ax, **style)
 
 
 def curves_in(
@@ -49,7 +48,7 @@ def heatmap(
         require_dimension(values, name)
     require_few(values, x, y, most=1)
     values = values.isel({name: np.isfinite(values[name].values) for name in (x, y)}).sortby([x, y])
-    notation = Notation.of(values.attrs, unscaled=values.name)
+    notation = Notation.of(values, unscaled=values.name)
     ax = frame(ax, notation, values, x)
     plane = values.squeeze([dim for dim in values.dims if dim not in (x, y)]).transpose(y, x)
     arrays = [

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from sweep.analysis.comparison import MASS_FORMULAS
-from sweep.analysis.inputs import settings_of
+from sweep.analysis.settings import model_of
+from tasks.errors import InputError
 
 # The symbol, and the power of D in the unit.
 _QUANTITIES = {
@@ -44,14 +46,20 @@ _COUPLINGS = ("gamma_bar", "gamma", "gamma_c", "projection_gamma_c")
 
 @dataclass(frozen=True)
 class Notation:
-    D: float | None = None  # unknown if the data has lost its settings; then nothing is scaled
+    D: float | None = None  # if the data has several, or has lost it, then nothing is scaled
     kac: bool = False
     unscaled: Hashable = None  # a variable that is drawn as it stands
 
     @staticmethod
-    def of(attributes: Mapping[Any, Any], unscaled: Hashable = None) -> "Notation":
-        model = settings_of(attributes).get("model", {})
-        return Notation(model.get("D"), model.get("kac", False), unscaled)
+    def of(data: xr.DataArray | xr.Dataset, unscaled: Hashable = None) -> "Notation":
+        model = model_of(data)
+        D, kac = model.get("D"), model.get("kac")
+        if isinstance(kac, xr.DataArray):
+            raise InputError(
+                "the data has both values of kac, so its couplings have no common unit; "
+                "select one at a time"
+            )
+        return Notation(None if isinstance(D, xr.DataArray) else D, bool(kac), unscaled)
 
     def scaled(self, name: Hashable, values: Any) -> Any:
         return values / self.D**power if self.D and (power := self._power(name)) else values

@@ -35,7 +35,7 @@ def spectrum(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Ax
     levels = done(data, "ed", "eigenvalues")
     levels = levels.real.rename("real_part").assign_attrs(levels.attrs)
     require_dimension(levels, along)
-    notation = Notation.of(levels.attrs)
+    notation = Notation.of(levels)
     ax = frame(ax, notation, levels, along)
     for label, colour, curve in each_curve(levels, notation, along, "level"):
         draw(ax, notation, curve, along, color=colour, label=label, linewidth=1)
@@ -55,7 +55,7 @@ def masses(
         return _in_units(done(data, "ed", variable), along, ax)
     compared = comparison.compare(data, formulas, variable=variable)
     require_dimension(compared.exact, along)
-    notation = Notation.of(compared.attrs)
+    notation = Notation.of(compared)
     ax = frame(ax, notation, compared.exact.rename(variable), along)
     every = list(each_curve(compared, notation, along, "formula"))
     for label, colour, curve in every:
@@ -85,12 +85,9 @@ def residuals(
 ) -> Axes:
     """How far each formula is from the exact mass, on a logarithmic scale."""
     compared = comparison.compare(data, formulas, variable=variable)
-    size = abs(compared.residual).rename("misfit")
-    size = size.where(size > 1e-9 * (Notation.of(compared.attrs).D or 1)).assign_attrs(
-        compared.attrs
-    )
+    notation, size = Notation.of(compared), abs(compared.residual).rename("misfit")
+    size = size.where(notation.scaled("misfit", size) > 1e-9)
     require_dimension(size, along)
-    notation = Notation.of(size.attrs)
     ax = frame(ax, notation, size, along)
     for label, colour, curve in each_curve(size, notation, along, "formula"):
         _draw_formulas(ax, notation, curve, along, label and colour)
@@ -109,7 +106,7 @@ def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -
 def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
     """The exceptional points, and for N = 2 the projection's γ_c = |Γ̄|."""
     exact = done(data, "exceptional", "gamma_c")
-    ax, notation = _in_units(exact, along, ax), Notation.of(exact.attrs)
+    ax, notation = _in_units(exact, along, ax), Notation.of(exact)
     predicted = projection_gamma_c(exact).rename("gamma_c")
     if along in predicted.dims:
         label, _, dashes = _STYLES["projection"]
@@ -132,7 +129,7 @@ def relaxation(
     require_dimension(values, "time")
     if f"{variable}_error" not in dataset:
         return _logarithmic(_in_units(values, "time", ax))
-    notation = Notation.of(values.attrs)
+    notation = Notation.of(values)
     ax = frame(ax, notation, values, "time")
     both = xr.Dataset({"size": abs(values), "error": dataset[f"{variable}_error"]})
     lines = None if exact is None else done(exact, "evolution", variable)
@@ -153,7 +150,7 @@ def relaxation(
 
 def _in_units(values: xr.DataArray, along: str, ax: Axes | None) -> Axes:
     require_dimension(values, along)
-    return curves_in(Notation.of(values.attrs), values, along, ax)
+    return curves_in(Notation.of(values), values, along, ax)
 
 
 def _matching(lines: xr.DataArray, curve: xr.Dataset) -> xr.DataArray | None:

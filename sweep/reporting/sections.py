@@ -33,7 +33,7 @@ def sections_of(tree: xr.DataTree, counts: Mapping[str, Mapping[str, int]]) -> I
                     f"This shows a sample: {sample.status.size:,} of the grid's "
                     f"{whole.status.size:,} points, evenly spread."
                 )
-            if Notation.of(whole.attrs) != Notation(1.0):
+            if Notation.of(whole) != Notation(1.0):
                 section.notes.append(
                     "Tables have the spec's own values; the labels of plots give their units."
                 )

@@ -63,7 +63,7 @@ def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:
 
 
 def _fit_masses(section: Section, data: xr.Dataset) -> None:
-    D = Notation.of(data.attrs).D or 1.0
+    D = Notation.of(data).D or 1.0
     reciprocal = data.isel(gamma=(data.gamma == 0).values)
     if reciprocal.sizes["gamma"] and data.sizes["gamma_bar"] > 3:
         section.tabulate(

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import xarray as xr
 from matplotlib.figure import Figure
 
 import sweep
@@ -67,14 +66,6 @@ def test_objects_for_names_work_or_are_refused(tree, ax):
     for call in (plots.masses, plots.residuals, plots.spectrum, sweep.analysis.validity, *fits):
         with pytest.raises(sweep.InputError, match="given by its name"):
             call(ed, along=ed.gamma_bar)
-
-
-def test_stores_that_were_joined_along_D_are_not_given_the_first_one(tree):
-    ed = tree["ed"].to_dataset().sel(gamma=0, gamma_bar=0, mode=2)
-    joined = xr.concat([ed, ed], xr.DataArray([2, 3], dims="D", name="D"), data_vars="all")
-    assert sweep.formulas.mean_field(joined.sel(D=3)).item() == 12
-    with pytest.raises(sweep.InputError, match="several values of D"):
-        sweep.formulas.mean_field(joined)
 
 
 def test_series_of_different_points_are_not_compared(tree):
