@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 from tempfile import TemporaryDirectory
+from threading import Lock
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
-from sweep.clusters import processes
+from sweep.clusters import nesting, processes
 
 LOOPBACK = "127.0.0.1"
 _ENVIRONMENT_KEY = "distributed.nanny.pre-spawn-environ"
@@ -33,21 +35,37 @@ _SETTINGS = {
 }
 
 
+class _SharedSettings:
+    """What local clusters change in this process, from the first one's start to the last's end.
+
+    Clusters in several threads would otherwise undo each other's changes, and leave some behind.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._undo = Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._undo.enter_context(_process_settings())
+            self._users += 1
+
+    def __exit__(self, *_error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+
+_shared_settings = _SharedSettings()
+
+
 @contextmanager
 def local_cluster(workers: int | None) -> Iterator[Client]:
     """One single-threaded worker for each core, or as many as asked for."""
-    with ExitStack() as stack:
-        # Dask limits its workers' BLAS threads by changing this process's environment.
-        stack.enter_context(processes.environment_restored())
-        stack.enter_context(_main_hidden())
-        scratch = stack.enter_context(
-            TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True)
-        )
-        stack.enter_context(dask.config.set({**_SETTINGS, "temporary-directory": scratch}))
-        environment = dask.config.get(_ENVIRONMENT_KEY) | processes.WORKER_ENVIRONMENT
-        stack.enter_context(
-            dask.config.set({_ENVIRONMENT_KEY: environment, _METHOD_KEY: processes.start_method})
-        )
+    nesting.allow_worker_processes()
+    nesting.replace_thread_lost_in_fork()
+    with _shared_settings, ExitStack() as stack:
         with processes.interrupts_kept_from_children():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,
@@ -61,6 +79,21 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
             )
             stack.enter_context(cluster)
         yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _process_settings() -> Iterator[None]:
+    environment = dask.config.get(_ENVIRONMENT_KEY) | processes.WORKER_ENVIRONMENT
+    starting = {_ENVIRONMENT_KEY: environment, _METHOD_KEY: processes.start_method}
+    with (
+        # Dask limits its workers' BLAS threads by changing this process's environment.
+        processes.environment_restored(),
+        _main_hidden(),
+        silence_logging_cmgr(logging.CRITICAL),
+        TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True) as scratch,
+        dask.config.set({**_SETTINGS, **starting, "temporary-directory": scratch}),
+    ):
+        yield
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from sweep.clusters.batch import BatchCluster, batch_cluster, require_usable
 from sweep.clusters.choice import Choice
 from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.local import local_cluster
+from sweep.clusters.nesting import replace_thread_lost_in_fork
 from sweep.coordinator.loop import Coordinator
 from sweep.coordinator.progress import Display
 from sweep.coordinator.reporter import Reporter
@@ -79,6 +80,7 @@ def checked_cluster(
     choice: Choice, kinds: Collection[str], display: Display
 ) -> Iterator[Roster | None]:
     """Refuse a cluster that cannot serve, before anything is written. Join it if it exists."""
+    replace_thread_lost_in_fork()
     if choice.batch:
         choice.batch.host()
         require_usable(choice.batch)
