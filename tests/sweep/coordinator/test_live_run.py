@@ -3,6 +3,8 @@
 import os
 import signal
 import subprocess
+import sys
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -19,18 +21,41 @@ from tests.commands import (
 )
 from tests.sweep.specs import ENDLESS, write_toml
 
+# This run never saves by the clock, and prints how many samples each result brings a point to.
+SAVING_ONLY_AT_THE_END = """
+from sweep import cli
+from sweep.coordinator import loop
+from sweep.store.writer import Writer
 
-@pytest.fixture
-def live(tmp_path, store):
-    arguments = [*COMMAND, "run", write_toml(tmp_path / "s.toml", ENDLESS), "--store", store]
-    process = psutil.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True)
+def add(self, kind, tile, slots, outcome, add=Writer.add):
+    add(self, kind, tile, slots, outcome)
+    print(outcome.values["tally"][:, 0].max(), flush=True)
+
+Writer.add = add
+loop._SAVE_SECONDS = float("inf")
+loop._MOST_SHORT_TASKS = 0  # or the queue grows with that interval, and the first block comes late
+cli.main()
+"""
+
+
+@contextmanager
+def endless_run(program, folder, store):
+    arguments = [*program, "run", write_toml(folder / "s.toml", ENDLESS), "--store", store]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    process = psutil.Popen(arguments, **pipes, text=True, start_new_session=True)
     try:
-        wait_until(lambda: saved_samples(store))
         yield process
     finally:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
             process.communicate()
+
+
+@pytest.fixture
+def live(tmp_path, store):
+    with endless_run(COMMAND, tmp_path, store) as process:
+        wait_until(lambda: saved_samples(store))
+        yield process
 
 
 def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, store):
@@ -62,12 +87,15 @@ def test_nothing_outlives_a_coordinator_that_is_killed(live):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_stops_it_and_finished_blocks_are_kept(live, store, number):
-    workers, before = live.children(recursive=True), saved_samples(store)
-    os.killpg(live.pid, number)  # as a terminal or a batch system does
-    assert "Traceback" not in live.communicate()[1]
+def test_a_signal_stops_it_and_finished_blocks_are_kept(tmp_path, store, number):
+    with endless_run([sys.executable, "-c", SAVING_ONLY_AT_THE_END], tmp_path, store) as live:
+        finished = next(filter(None, map(int, live.stdout)))
+        workers = live.children(recursive=True)
+        assert saved_samples(store) == 0
+        os.killpg(live.pid, number)  # as a terminal or a batch system does
+        assert "Traceback" not in live.communicate()[1]
     assert live.returncode == 130
-    assert saved_samples(store) >= before > 0
+    assert saved_samples(store) >= finished
     assert counts(store, "langevin") == {"pending": 6}
     assert not sweep.status(store)["running"]
     wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in workers))
