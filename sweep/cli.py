@@ -44,6 +44,23 @@ Recompute = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"rotor-sweep {version('rotor-sweep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    _version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def init(
     preset: Annotated[
@@ -217,10 +234,24 @@ def export(
     out: Annotated[Path, Option(help="The .csv or .nc file to write.")],
     kind: Annotated[list[str] | None, Option(help="Only this kind; may be repeated.")] = None,
     variable: Annotated[list[str] | None, Option(help="Only this variable; likewise.")] = None,
+    split_complex: Annotated[
+        bool,
+        Option("--split-complex", help="In netCDF, write real and imaginary parts apart, for R."),
+    ] = False,
 ) -> None:
     """Write a store as tidy CSV or as netCDF."""
-    sweep.export(store, out, kinds=kind or (), variables=variable or ())
+    from sweep.exporting import has_compound_types
+    from sweep.paths import user_path
+
+    sweep.export(
+        store, out, kinds=kind or (), variables=variable or (), split_complex=split_complex
+    )
     _announce(store, out)
+    if has_compound_types(user_path(out)):
+        print(
+            "Its complex variables have a compound type, which R's ncdf4 cannot open; "
+            "--split-complex writes their real and imaginary parts as two variables."
+        )
 
 
 def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:

@@ -30,10 +30,13 @@ def export(
     *,
     kinds: str | Collection[str] = (),
     variables: str | Collection[str] = (),
+    split_complex: bool = False,
 ) -> None:
     """Write a .csv or .nc file, of all kinds and variables or of the chosen ones.
 
     The CSV has one row for each value. The netCDF has the store's groups, with sorted axes.
+    Its complex variables have a compound type, which R's ncdf4 cannot open. With `split_complex`,
+    each becomes two real ones, NAME_real and NAME_imag. A CSV always has the two parts apart.
     """
     opened = Store.open(store)
     path = output_path(out, opened, ".csv", ".nc")
@@ -42,7 +45,18 @@ def export(
     if not (as_csv or (find_spec("h5netcdf") and find_spec("h5py"))):
         raise missing_extra("netcdf")
     with replacing(path) as staged:
-        (_write_csv if as_csv else _write_netcdf)(opened, chosen, staged)
+        if as_csv:
+            _write_csv(opened, chosen, staged)
+        else:
+            _write_netcdf(opened, chosen, staged, split_complex=split_complex)
+
+
+def has_compound_types(path: Path) -> bool:
+    """Whether an exported file has complex variables that not every reader can open."""
+    if path.suffix.lower() != ".nc":
+        return False
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        return any(x.dtype.kind == "c" for node in tree.subtree for x in node.variables.values())
 
 
 def _listed(names: str | Collection[str]) -> list[str]:
@@ -69,15 +83,41 @@ def _chosen(
     return {kind: names for kind, names in chosen.items() if names}
 
 
-def _write_netcdf(store: Store, chosen: dict[str, list[str]], path: Path) -> None:
+def _write_netcdf(
+    store: Store, chosen: dict[str, list[str]], path: Path, *, split_complex: bool
+) -> None:
     tree, groups = tree_of(store), {}
     for kind, names in chosen.items():
-        groups[kind] = tree[kind].to_dataset()[[*names, "status", "reason"]]
+        dataset = tree[kind].to_dataset()[[*names, "status", "reason"]]
+        groups[kind] = _with_complex_split(dataset) if split_complex else dataset
         # netCDF would turn a list of one text into that text.
         groups[kind]["reason"].attrs["reasons"] = json.dumps(store.manifest.reasons)
     whole = xr.DataTree.from_dict({"/": tree.to_dataset(), **groups})
+    for node in whole.subtree:
+        for attributes in (node.attrs, *(x.attrs for x in node.variables.values())):
+            attributes.update({key: _narrowed(value) for key, value in attributes.items()})
     # One thread and no cluster: a default client's workers might not see this file.
     whole.to_netcdf(path, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
+
+
+def _narrowed(attribute: object) -> object:
+    """R warns of lost precision whenever it reads an attribute of 64-bit integers."""
+    numbers = np.asarray(attribute)
+    fits = numbers.dtype.kind == "i" and (abs(numbers) < 2**31).all()
+    return numbers.astype(np.int32) if fits else attribute
+
+
+def _with_complex_split(dataset: xr.Dataset) -> xr.Dataset:
+    for name, values in dataset.data_vars.items():
+        if values.dtype.kind == "c":
+            parts = {
+                f"{name}_{word[:4]}": part.assign_attrs(
+                    values.attrs, long_name=f"{word} part of {values.long_name}"
+                )
+                for word, part in (("real", values.real), ("imaginary", values.imag))
+            }
+            dataset = dataset.drop_vars([name]).assign(parts)
+    return dataset
 
 
 def _write_csv(store: Store, chosen: dict[str, list[str]], path: Path) -> None:

@@ -28,6 +28,7 @@ NAMES = {
 }
 _CLUSTER = "--workers --scheduler --cluster --tls-ca-file --tls-cert --tls-key"
 FLAGS = {
+    "": "--version",
     "init": "--out",
     "plan": "--json",
     "run": f"--store --recompute {_CLUSTER}",
@@ -38,7 +39,7 @@ FLAGS = {
     "verify": "--repair",
     "merge": "--store",
     "report": "--out",
-    "export": "--out --kind --variable",
+    "export": "--out --kind --variable --split-complex",
 }
 
 
@@ -49,7 +50,8 @@ def test_the_public_names_are_these_and_each_is_documented(module):
 
 
 def test_the_commands_and_their_flags():
-    commands = typer.main.get_command(app).commands
+    main = typer.main.get_command(app)
+    commands = {"": main, **main.commands}
     found = {
         name: {flag for each in one.params for flag in each.opts if flag.startswith("--")}
         for name, one in commands.items()

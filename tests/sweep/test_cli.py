@@ -5,13 +5,28 @@ import os
 import pty
 import subprocess
 import sys
+import tomllib
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
 import sweep
 from tests.commands import COMMAND, assert_refused, command, counts, snapshot
 from tests.sweep.specs import SMALL, changed, run, write_toml
+
+
+def test_version_is_that_of_the_project():
+    text = (Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8")
+    result, version = command("--version"), tomllib.loads(text)["project"]["version"]
+    assert (result.returncode, result.stdout) == (0, f"rotor-sweep {version}\n")
+
+
+@pytest.mark.parametrize("words", ["--help", "export --help", "submit --help", "--version"])
+def test_help_and_version_wait_for_no_numerical_library(words):
+    result = command(*words.split(), env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert (result.returncode, "sweep" in result.stdout) == (0, True), result.stderr
+    assert "typer" in result.stderr and "numpy" not in result.stderr
 
 
 def test_run_status_and_resume(tmp_path, store):

@@ -1,4 +1,5 @@
 import json
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,59 @@ def test_netcdf_reads_back_as_the_store(path, tmp_path):
         xr.testing.assert_equal(found.load(), sweep.open(path).load())
         assert sweep.formulas.mean_field(found).notnull().any()
         assert "plane waves" in json.loads(found["ed"].reason.reasons)[1]
+
+
+def test_the_command_mentions_the_split_only_after_writing_compound_types(path, tmp_path):
+    def mentions(name, *options):
+        result = command("export", path, "--out", tmp_path / name, *options)
+        assert result.returncode == 0, result.stderr
+        return "--split-complex" in result.stdout
+
+    assert mentions("all.nc")
+    assert not mentions("split.nc", "--split-complex")
+    assert not mentions("real.nc", "--variable", "mass")
+
+
+def test_the_split_parts_make_up_the_complex_values(path, tmp_path):
+    sweep.export(path, tmp_path / "split.nc", split_complex=True)
+    with xr.open_datatree(tmp_path / "split.nc", engine="h5netcdf") as found:
+        for kind, name in (("ed", "eigenvalues"), ("langevin", "moment_batches")):
+            values, real, imag = sweep.open(path)[kind][name], f"{name}_real", f"{name}_imag"
+            xr.testing.assert_equal(found[kind][real], values.real)
+            xr.testing.assert_equal(found[kind][imag], values.imag)
+            assert name not in found[kind] and found[kind][imag].settings == values.settings
+
+
+R_PROGRAM = """
+options(warn = 2)
+file <- ncdf4::nc_open(commandArgs(TRUE))
+invisible(ncdf4::ncatt_get(file, 0))
+for (name in c(names(file$var), names(file$dim))) {
+    if (name %in% names(file$var)) ncdf4::ncatt_get(file, name)
+    cat(name, sprintf("%a", as.double(ncdf4::ncvar_get(file, name))), "\\n")
+}
+"""
+
+
+@pytest.mark.ncdf4
+def test_R_reads_every_digit_of_the_split_file_without_a_warning(path, tmp_path):
+    sweep.export(path, out := tmp_path / "split.nc", split_complex=True)
+    (tmp_path / "read.R").write_text(R_PROGRAM)
+    printed = subprocess.check_output(["Rscript", tmp_path / "read.R", out], text=True)
+    assert "WARNING" not in printed
+    found = {
+        name: [float.fromhex(word.replace("NA", "nan")) for word in words]
+        for name, *words in map(str.split, printed.splitlines())
+    }
+    for kind, group in sweep.open(path).children.items():
+        for name, variable in group.variables.items():
+            # R has the axes in reverse and the first one fastest, and so the same order.
+            values = variable.values.ravel()
+            is_complex = values.dtype.kind == "c"
+            parts = {"_real": values.real, "_imag": values.imag} if is_complex else {"": values}
+            for suffix, part in parts.items():
+                np.testing.assert_array_equal(found.pop(f"{kind}/{name}{suffix}"), part)
+    assert not found
 
 
 def test_a_choice_of_variables(path, tmp_path):
