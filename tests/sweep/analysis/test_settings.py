@@ -77,7 +77,8 @@ def test_formulas_and_comparisons_take_several_values_at_once(trees, key, lazy):
         for name, label in zip(("plain", key), LABELS[key], strict=True):
             own = found.sel({key: label}, drop=True) if key in found.dims else found
             expected = function(trees[name]["ed"])
-            xr.testing.assert_allclose(own, expected, rtol=0, atol=1e-14, check_dim_order=False)
+            ordered = (each.transpose(*expected.dims) for each in (own, expected))
+            xr.testing.assert_allclose(*ordered, rtol=0, atol=1e-14)
 
 
 def test_a_fit_along_any_axis_uses_each_D():
