@@ -1,11 +1,13 @@
-# Every target sets up what it needs in .venv, given Python 3.11 or later.
+# Every target sets up what it needs in .venv (test-oldest in .venv-oldest), given Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt
 PARALLEL ?= --numprocesses 2 --dist loadfile
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+APT_INSTALL := $(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive $(SUDO) apt-get \
+	install --quiet --yes --no-install-recommends
 
-.PHONY: install demo test test-all test-slurm test-deploy notebooks lint bench accuracy
+.PHONY: install demo test test-all test-slurm test-ncdf4 test-oldest test-deploy notebooks lint bench accuracy
 
 install: .venv/installed
 
@@ -22,14 +24,41 @@ test: install
 	$(BIN)/python -m pytest $(PARALLEL)
 
 test-all: install
-	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm'
+	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm and not ncdf4'
 
 # On Debian or Ubuntu. The tests start their own SLURM on loopback, and stop it again.
 test-slurm: install
 	PATH="$$PATH:/usr/sbin" which slurmctld slurmd sbatch munged >/dev/null || { \
-		$(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive $(SUDO) apt-get install \
-		--quiet --yes --no-install-recommends slurmctld slurmd slurm-client munge; }
+		$(APT_INSTALL) slurmctld slurmd slurm-client munge; }
 	$(BIN)/python -m pytest -m slurm
+
+# On Debian or Ubuntu, or wherever R already has ncdf4.
+test-ncdf4: install
+	Rscript -e 'library(ncdf4)' 2>/dev/null || { $(APT_INSTALL) r-cran-ncdf4; }
+	$(BIN)/python -m pytest -m ncdf4
+
+# The oldest versions have no wheels for the newest Pythons, so this wants PYTHON=python3.11.
+.venv-oldest/installed: pyproject.toml deploy/constraints.txt deploy/oldest.py
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) deploy/oldest.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/python -m pip install --quiet --no-compile \
+		--constraint .venv-oldest/constraints.txt --editable '.[test]'
+	touch $@
+
+# Between them, these use every dependency and every kind. Old packages call what their own
+# dependencies have since deprecated, which Python does not show to a user.
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m pytest $(PARALLEL) -W ignore::DeprecationWarning \
+		tests/sweep/test_running.py::test_a_store_holds_what_the_one_point_calls_give \
+		tests/sweep/test_running.py::test_plain_xarray_reads_it_without_a_warning \
+		tests/sweep/test_exporting.py \
+		tests/sweep/test_reporting.py::test_a_finished_store_gets_plots_and_fits_in_one_file \
+		tests/sweep/store/test_s3.py::test_run_extend_repair_and_merge \
+		tests/sweep/test_s3_neighbours.py \
+		tests/sweep/test_cli.py::test_help_and_version_wait_for_no_numerical_library \
+		tests/sweep/test_cli.py::test_a_terminal_gets_a_bar_with_the_time_left \
+		tests/sweep/clusters/test_cluster_file.py \
+		tests/sweep/clusters/test_scheduler.py::test_tls_admits_the_right_certificate_only
 
 test-deploy: install
 	$(INSTALL) --editable '.[deploy-checks]'
