@@ -4,10 +4,13 @@ from os import PathLike
 from typing import Any, Literal, cast
 
 import numpy as np
+from scipy import sparse
 
 from tasks.arrays import Floats
-from tasks.checks import is_list, named, one_of, real, refuse, several
+from tasks.checks import named, one_of, real, refuse, several
 from tasks.errors import InputError
+from tasks.labels import warn_about
+from tasks.matrices import as_number, is_matrix, square_matrix
 
 Matrix = tuple[tuple[float, ...], ...]
 Pattern = Literal["circulant", "two-groups"] | Matrix
@@ -25,23 +28,18 @@ def check_pattern(value: Any) -> Pattern:
         )
     if isinstance(value, str):
         return cast(Pattern, one_of("circulant", "two-groups")(value))
-    if not is_list(value):
+    if not is_matrix(value):
         raise refuse(value, '"circulant", "two-groups" or a matrix')
-    if hasattr(value, "__array__"):  # the rows of a DataFrame or a numpy.matrix are no lists
-        value = np.asarray(value)
-    size = len(value)
-    if not 2 <= size <= LARGEST_MATRIX:
-        raise InputError(f"has {size} rows; a matrix needs from 2 to {LARGEST_MATRIX}")
-    for i, row in enumerate(value):
-        if not is_list(row) or len(row) != size:
-            found = f"has {len(row)} entries" if is_list(row) else "is no list"
-            raise InputError(f"must be square: it has {size} rows, but row {i} {found}")
-    entries = several(check_coupling, most=size, as_set=False)
-    matrix = tuple(named(f"row {i}:", entries, row) for i, row in enumerate(value))
+    rows = square_matrix(value, LARGEST_MATRIX, warn_about("pattern")).entries
+    if sparse.issparse(rows):
+        rows = rows.toarray()
+    entries = several(lambda entry: check_coupling(as_number(entry)), most=len(rows), as_set=False)
+    matrix = tuple(named(f"row {i}:", entries, row) for i, row in enumerate(rows))
     for i, row in enumerate(matrix):
         if row[i]:
             raise InputError(
-                f"must have a zero diagonal, but P[{i}][{i}] is {row[i]:g}; set it to 0"
+                f"must have a zero diagonal, but P[{i}][{i}] is {row[i]:g}; "
+                "set it to 0, or remove the edge from that node to itself"
             )
     return matrix
 
