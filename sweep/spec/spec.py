@@ -15,14 +15,17 @@ from sweep.kinds import KINDS
 from sweep.kinds.kind import Kind, Settings
 from sweep.paths import user_path
 from sweep.spec.doubts import doubts
-from sweep.spec.matrices import read_pattern
+from sweep.spec.matrix_files.reading import read_matrix
 from sweep.spec.problems import Problems
 from sweep.spec.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
 from sweep.spec.toml import read_toml
 from tasks.checks import Check, Checked, is_list, named, several, suggestion
 from tasks.errors import InputError
 from tasks.exact.problem import check_ell
-from tasks.model import POINT_CHECKS, Model, check_coupling
+from tasks.labels import Labels, Note, in_particle_order
+from tasks.matrices import is_matrix, square_matrix
+from tasks.model import POINT_CHECKS, Model
+from tasks.patterns import LARGEST_MATRIX, check_coupling
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]
 
@@ -65,6 +68,8 @@ class _Parser:
         self._types: dict[str, type[Checked]] = {"model": Model}
         for kind in KINDS.values():
             self._types |= kind.sections
+        self._notes: list[str] = []
+        self._particle_names: Labels = ()  # from [model], which is the first section to be read
 
     def parse(self, written: Mapping[str, Any]) -> Spec:
         earlier, tables = len(self._problems), self._tables(written)
@@ -76,14 +81,14 @@ class _Parser:
         used = ["model", *(name for kind in kinds for name in kind.sections)]
         # A section that no kind reads is checked too, so that a mistake in it does not lie in wait.
         sections = {
-            name: self._section(name, tables.get(name, {}))
+            name: self._section(name, tables.get(name, {}), grid)
             for name in self._types
             if name in used or name in tables
         }
         if not self._problems:
             self._check_together(grid, sections, kinds)
         self._problems.require_none(self._source)
-        notes = tuple(f"note: {doubt}" for doubt in doubts(grid, sections, kinds))
+        notes = tuple(f"note: {doubt}" for doubt in (*self._notes, *doubts(grid, sections, kinds)))
         return Spec(grid, {name: sections[name] for name in used}, kinds, notes)
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
@@ -135,20 +140,38 @@ class _Parser:
                 grid[name] = named(name, partial(_axis, check), given[name])
         return grid
 
-    def _section(self, name: str, table: Mapping[str, Any]) -> Any:
+    def _section(self, name: str, table: Mapping[str, Any], grid: GridTable) -> Any:
         checks, values = _checks(name, self._types[name]), {}
         for key, value in self._known(name, table, checks).items():
+            note = partial(self._note, f"[{name}] {key}")
             with self._problems.noting(f"[{name}] {key}"):
-                values[key] = checks[key](self._resolved(key, value))
+                values[key] = checks[key](self._resolved(key, value, grid, note))
         if name == "model" and not isinstance(values.get("pattern", ""), str):
             values["N"] = len(values["pattern"])
         with self._problems.noting(f"[{name}]"):
             return None if self._problems.has_gaps else self._types[name](**values)
 
-    def _resolved(self, key: str, value: Any) -> Any:
-        """What a file or a range stands for."""
+    def _note(self, place: str, text: str) -> None:
+        self._notes.append(f"{place} {text}")
+
+    def _pattern(self, value: Any, grid: GridTable, note: Note) -> Any:
+        if isinstance(value, Mapping):
+            sizes = axis_values(grid.get("N", []))
+            N = int(sizes[0]) if len(sizes) == 1 else None
+            matrix = read_matrix(value, self._folder, largest=LARGEST_MATRIX, N=N, note=note)
+        elif is_matrix(value):
+            matrix = square_matrix(value, LARGEST_MATRIX, note)
+        else:
+            return value
+        self._particle_names = matrix.names
+        return matrix.entries
+
+    def _resolved(self, key: str, value: Any, grid: GridTable, note: Note) -> Any:
+        """What a file, a range or labelled values stand for."""
         if key == "pattern":
-            return read_pattern(value, self._folder) if isinstance(value, Mapping) else value
+            return self._pattern(value, grid, note)
+        if key == "angles":
+            value = in_particle_order(value, self._particle_names, note)
         if isinstance(value, Mapping):
             value = expand(value).tolist()
         if key == "times" and is_list(value) and len(value):

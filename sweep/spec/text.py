@@ -18,7 +18,7 @@ _MARKS = (
 _PLAIN = str.maketrans("−\u00a0\u2009\u202f", "-   ")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, if_too_large: str = "write long axes as ranges") -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_FILE + 1)
@@ -26,9 +26,7 @@ def read_bytes(path: Path) -> bytes:
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot read {path}: {cause}; check the path") from None
     if len(content) > LARGEST_FILE:
-        raise InputError(
-            f"{path} is larger than {LARGEST_FILE / 1e6:.0f} MB; write long axes as ranges"
-        )
+        raise InputError(f"{path} is larger than {LARGEST_FILE / 1e6:.0f} MB; {if_too_large}")
     return content
 
 

@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 from sweep import InputError
 from sweep.spec.spec import load_spec
-from tasks.model import pattern_matrix
-
-MATRIX = [[0, 1.5, -2], [0.25, 0, 1], [-1, 3, 0]]
+from tasks.patterns import pattern_matrix
+from tests.sweep.spec.matrix_files.loading import MATRIX
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +50,8 @@ def read(folder, content=None, N=3, extra=""):
         ",1.5,-2\n0.25,,1\n-1,3,\n",
         "My matrix, version 2\n0 1.5 -2\n0.25 0 1\n-1 3 0\n",
         "Run,7\na,0,1.5,-2\nb,0.25,0,1\nc,-1,3,0\nSource: table 2,,\n",
+        "Coupling from to\n0 1.5 -2\n0.25 0 1\n-1 3 0\n",
+        "source to target\n0,1.5,-2\n0.25,0,1\n-1,3,0\n",
         "[0 1.5 -2;\n 0.25 0 1;\n -1 3 0]\n",
         f"```\n{np.array(MATRIX)}\n```",
         repr(np.array(MATRIX)),

@@ -1,0 +1,59 @@
+"""What the readers of NumPy's and MATLAB's binary files share."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from scipy import sparse
+
+from tasks.checks import suggestion
+from tasks.errors import InputError
+from tasks.labels import listed
+
+LARGEST_UNPACKED = 128_000_000
+
+
+def require_small_unpacked(size: int) -> None:
+    if size > LARGEST_UNPACKED:
+        raise InputError(
+            f"unpacks to more than {LARGEST_UNPACKED / 1e6:.0f} MB; "
+            "save the matrix alone, and as a sparse one if it is large"
+        )
+
+
+@contextmanager
+def refusing_damage(what: str, remedy: str) -> Iterator[None]:
+    """A library fails on a damaged file in many ways, and at times only warns."""
+    try:
+        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"is no readable {what} ({str(error)[:200]}); {remedy}") from None
+
+
+def chosen_variable(shapes: Mapping[str, tuple[int, ...]], name: str | None) -> str:
+    """The one named, or the only square matrix among the numeric variables with these `shapes`."""
+    square = [key for key, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] > 1]
+    if name is not None and name not in shapes:
+        raise InputError(f"has no numeric variable {name}; {suggestion(name, square)}")
+    if name is None and not square:
+        raise InputError("holds no square matrix of numbers; save one as a variable of its own")
+    if name is None and len(square) > 1:
+        raise InputError(
+            f'holds the matrices {listed(square)}; pick one, as in name = "{square[0]}"'
+        )
+    return square[0] if name is None else name
+
+
+def real_entries(matrix: Any) -> Any:
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"holds {matrix.dtype} of shape {matrix.shape}; save a real N×N matrix")
+    if sparse.issparse(matrix) and hasattr(matrix, "check_format"):
+        # SciPy trusts the indices, and would write out of bounds if they were damaged.
+        matrix.check_format(full_check=True)
+        if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
+            raise ValueError("its index pointers decrease")
+    return matrix.astype(float)

@@ -1,0 +1,117 @@
+"""Graphs and tournaments one to a line, as nauty and McKay's lists have them.
+
+The formats are graph6, sparse6, digraph6, and the upper triangle of a tournament in 0s and 1s.
+"""
+
+import re
+from math import isqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from sweep.spec.matrix_files.lines import Line
+from sweep.spec.matrix_files.request import Request
+from tasks.arrays import Floats
+from tasks.errors import InputError
+from tasks.matrices import require_size
+
+Bits = NDArray[np.uint8]
+
+_CODE = re.compile(r"(?:>>(?:graph|sparse|digraph)6<<)?([:&]?[?-~]+|[01]+)")
+
+
+def is_graph_code(text: str) -> bool:
+    return bool(_CODE.fullmatch(text.strip()))
+
+
+def read_graph_code(lines: list[Line], request: Request) -> Any:
+    """The adjacency matrix of a graph. A tournament has +1 at (i, j) and −1 at (j, i) for i → j."""
+    keys, codes = request.keys, dict(lines)
+    noun = "tournament" if re.match(r"[01&]|>>di", lines[0][1].strip()) else "graph"
+    keys.allow_only("format", "line", holding=f"{noun}s, one to a line")
+    if keys.line is None and len(codes) > 1:
+        raise InputError(f"lists {len(codes)} {noun}s; pick one, as in line = {min(codes)}")
+    line = keys.line or min(codes)
+    if line not in codes:
+        raise InputError(f"has no {noun} on line {line}; the last is on line {max(codes)}")
+    if not (found := _CODE.fullmatch(codes[line].strip())):
+        raise InputError(f"line {line} is not graph6, sparse6 or digraph6; copy it again")
+    code = found[1]
+    if code[0] in "01":
+        arcs = _upper_triangle(code, request.largest)
+    else:
+        size, bits = _size_and_bits(code.lstrip(":&"), request.largest)
+        if code[0] != "&":
+            return _sparse6(size, bits) if code[0] == ":" else _graph6(size, bits)
+        arcs = _exactly(size**2, bits, f"digraph6 with {size} vertices").reshape(size, size)
+    return arcs if keys.format == "graph6" else _tournament(arcs)
+
+
+def _tournament(arcs: Floats) -> Floats:
+    if len(wrong := np.argwhere(arcs + arcs.T != 1 - np.eye(len(arcs)))):
+        i, j = wrong[0]
+        raise InputError(
+            f"is no tournament, as it has {arcs[i, j] + arcs[j, i]:g} arcs between {i} and {j}; "
+            'add format = "graph6" to read each arc as 1, with no −1 the other way'
+        )
+    return arcs - arcs.T
+
+
+def _upper_triangle(digits: str, largest: int) -> Floats:
+    size = (1 + isqrt(1 + 8 * len(digits))) // 2
+    if size * (size - 1) // 2 != len(digits):
+        raise InputError(f"has {len(digits)} digits, but an upper triangle has N(N − 1)/2")
+    require_size(size, largest)
+    arcs = np.zeros((size, size))
+    i, j = np.triu_indices(size, 1)
+    arcs[i, j] = np.frombuffer(digits.encode(), np.uint8) == ord("1")
+    arcs[j, i] = 1 - arcs[i, j]
+    return arcs
+
+
+def _size_and_bits(code: str, largest: int) -> tuple[int, Bits]:
+    """Six bits to a character. The size takes one, or three after ~, or six after ~~."""
+    sextets = np.frombuffer(code.encode(), np.uint8) - 63
+    start, end = (2, 8) if code.startswith("~~") else (1, 4) if code.startswith("~") else (0, 1)
+    size = sum(int(sextet) << 6 * place for place, sextet in enumerate(sextets[start:end][::-1]))
+    require_size(size, largest)
+    return size, np.unpackbits(sextets[end:, None], axis=1)[:, 2:].ravel()
+
+
+def _exactly(count: int, bits: Bits, what: str) -> Floats:
+    if not count <= len(bits) < count + 6:
+        raise InputError(f"is not the length of {what}; copy it again")
+    return bits[:count].astype(float)
+
+
+def _graph6(size: int, bits: Bits) -> Floats:
+    """One bit for each pair, through the lower triangle in row order."""
+    lower = np.zeros((size, size))
+    pairs = size * (size - 1) // 2
+    lower[np.tril_indices(size, -1)] = _exactly(pairs, bits, f"graph6 with {size} vertices")
+    return lower + lower.T
+
+
+def _sparse6(size: int, bits: Bits) -> Any:
+    """Records of a bit b and a vertex x, with a current vertex v that starts at 0.
+
+    Each adds b to v. Then v jumps to x if x is larger, and otherwise {x, v} is an edge.
+    """
+    width = 1 + (size - 1).bit_length()
+    records = bits[: len(bits) // width * width].reshape(-1, width)
+    if len(records) > size**2 + 6:
+        raise InputError(f"is too long for sparse6 with {size} vertices; copy it again")
+    edges, v = set(), 0
+    others = records[:, 1:] @ (1 << np.arange(width - 1)[::-1])
+    for step, x in zip(records[:, 0].tolist(), others.tolist(), strict=True):
+        v += step
+        if x > v:
+            v = x
+        elif v < size:  # the padding leads past the last vertex
+            if (x, v) in edges:
+                raise InputError(f"has several edges between {x} and {v}; give a simple graph")
+            edges |= {(x, v), (v, x)}
+    places = np.array(list(edges), int).reshape(-1, 2).T
+    return sparse.coo_array((np.ones(len(edges)), tuple(places)), shape=(size, size))

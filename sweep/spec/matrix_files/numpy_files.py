@@ -1,0 +1,71 @@
+"""NumPy's .npy and .npz, and the .npz of a SciPy sparse matrix. Nothing is unpickled."""
+
+import io
+from math import prod
+from typing import IO, Any
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
+
+import numpy as np
+from numpy.lib import format as npy
+from scipy import sparse
+
+from sweep.spec.matrix_files.binary import (
+    chosen_variable,
+    real_entries,
+    refusing_damage,
+    require_small_unpacked,
+)
+from sweep.spec.matrix_files.request import Request
+from tasks.errors import InputError
+from tasks.matrices import require_square
+
+NO_MATRIX_ARCHIVE = "is a workbook or an archive; save the matrix as CSV or .npy"
+_LONGEST_HEADER = 2**16
+
+
+def read_npy(content: bytes, request: Request) -> Any:
+    request.keys.allow_only(holding="one matrix")
+    with refusing_damage(".npy file", "write it with numpy.save"):
+        return _array(io.BytesIO(content), request.largest)
+
+
+def read_npz(content: bytes, request: Request) -> Any:
+    remedy = "write it with numpy.savez, or save the matrix as CSV or .npy"
+    with refusing_damage(".npz file", remedy), ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        # zipfile bounds what it unpacks at a time only for the methods that NumPy uses.
+        if not all(
+            each.filename.endswith(".npy") and each.compress_type in (ZIP_STORED, ZIP_DEFLATED)
+            for each in members
+        ):
+            raise InputError(NO_MATRIX_ARCHIVE)
+        headers = {each.filename[:-4]: _header(archive.open(each)) for each in members}
+        if {"format", "shape", "data"} <= headers.keys():
+            request.keys.allow_only(holding="one sparse matrix")
+            require_small_unpacked(
+                sum(abs(prod(shape)) * max(kind.itemsize, 1) for shape, kind in headers.values())
+            )
+            matrix = sparse.load_npz(io.BytesIO(content))
+            require_square(matrix.shape, request.largest)
+            return real_entries(matrix)
+        request.keys.allow_only("name", holding="NumPy arrays")
+        shapes = {key: shape for key, (shape, kind) in headers.items() if kind.kind in "biufc"}
+        name = chosen_variable(shapes, request.keys.name)
+        return _array(archive.open(f"{name}.npy"), request.largest)
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    start = io.BytesIO(file.read(_LONGEST_HEADER))
+    is_first_version = npy.read_magic(start) == (1, 0)
+    read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read(start)
+    return shape, dtype
+
+
+def _array(file: IO[bytes], largest: int) -> Any:
+    shape, dtype = _header(file)
+    if len(shape) != 2 or dtype.kind not in "biuf":
+        raise InputError(f"holds {dtype} of shape {shape}; save a real N×N matrix")
+    require_square(shape, largest)
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False).astype(float)

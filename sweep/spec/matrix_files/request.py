@@ -1,0 +1,88 @@
+"""The keys beside `file`, which settle what a file leaves open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Self
+
+from tasks.checks import (
+    Checked,
+    boolean,
+    is_list,
+    one_of,
+    optional,
+    refuse,
+    setting,
+    suggestion,
+    whole,
+)
+from tasks.errors import InputError
+from tasks.labels import Labels, Note, as_labels
+
+EDGE_KEYS = ("directed", "first", "nodes", "header", "weight", "repeated")
+
+
+def _check_name(value: Any) -> str:
+    if not isinstance(value, str):
+        raise refuse(value, "a name in quotes")
+    return value
+
+
+def _check_weight(value: Any) -> str | bool:
+    if value is not False and not isinstance(value, str):
+        raise refuse(value, "the name of a column in quotes, or false")
+    return value
+
+
+def _check_nodes(value: Any) -> Labels:
+    if not is_list(value) or len(set(names := as_labels(value))) != len(value):
+        raise refuse(value, "a list that names each node once")
+    return names
+
+
+@dataclass(frozen=True)
+class FileKeys(Checked):
+    """None stands for a key that was not given."""
+
+    format: str | None = setting(None, optional(one_of("matrix", "edges", "graph6")))
+    line: int | None = setting(None, optional(whole(1, 10**9)))
+    name: str | None = setting(None, optional(_check_name))
+    directed: bool | None = setting(None, optional(boolean))
+    first: int | None = setting(None, optional(whole(0, 1)))
+    nodes: Labels | None = setting(None, optional(_check_nodes))
+    header: bool | None = setting(None, optional(boolean))
+    weight: str | bool | None = setting(None, optional(_check_weight))
+    repeated: str | None = setting(None, optional(one_of("sum")))
+
+    @classmethod
+    def beside_file(cls, table: Mapping[str, Any]) -> Self:
+        known = ["file", *cls.checks()]
+        if unknown := table.keys() - known:
+            raise InputError(
+                f"has the unknown key {min(unknown)}; {suggestion(min(unknown), known)}"
+            )
+        if not isinstance(table.get("file"), str | PathLike):
+            raise InputError('needs a path, as in { file = "pattern.csv" }')
+        return cls(**{key: value for key, value in table.items() if key != "file"})
+
+    @property
+    def given(self) -> set[str]:
+        return {key for key in self.checks() if getattr(self, key) is not None}
+
+    def allow_only(self, *keys: str, holding: str) -> None:
+        """A key that means nothing for this format is refused, so that nobody relies on it."""
+        useless = self.given - set(keys)
+        if self.format == "matrix":
+            useless.discard("format")
+        if useless:
+            raise InputError(f"holds {holding}; remove `{min(useless)}`, which does not apply")
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that a reader needs beside the file's content."""
+
+    keys: FileKeys
+    largest: int  # the most rows allowed
+    N: int | None  # if the grid has only one; an edge list does not show nodes without edges
+    note: Note
