@@ -19,7 +19,6 @@ from sweep.coordinator.calibration import (
 from sweep.coordinator.job import Job, Line
 from sweep.spec.spec import SpecLike, load_spec
 from sweep.store.admission import first_manifest, stored_bytes
-from tasks.exact.problem import by_symmetry
 
 _SURVEYED_TILES = 1000
 _ALL_TRIALS_SECONDS = 20.0
@@ -81,7 +80,7 @@ def _survey(job: Job) -> tuple[list[Share], float, float]:
     states = memory = 0.0
     for tile in map(tuple, np.transpose(np.unravel_index(numbers, grid.tile_counts)).tolist()):
         whole = job.batch(tile, np.flatnonzero(grid.requested(tile)))
-        for batch in map(whole.take, by_symmetry(whole.gamma)):
+        for batch in map(whole.take, whole.model.by_symmetry(whole.couplings)):
             cost, line = job.kind.cost(batch), job.line(batch)
             states, memory = max(states, cost.states.max()), max(memory, cost.memory.max())
             octaves = np.floor(np.log2(np.maximum(cost.seconds, TRIAL_SECONDS / 8)))

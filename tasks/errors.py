@@ -1,5 +1,8 @@
 """The errors that a user can cause, and remedy."""
 
+SMALLER = "lower N, ell or the coupling, or simulate with `langevin`"
+_LARGEST_MACHINE = 1e12  # bytes
+
 
 class InputError(ValueError):
     """Bad input. The message names the key or path, the cause and the remedy."""
@@ -16,6 +19,8 @@ class UnconvergedWarning(UserWarning):
 def require_memory(needed: float, memory: float, what: str) -> None:
     """Refuse `what` if it takes more than `memory` bytes."""
     if needed > memory:
+        remedy = f"allow more memory, {SMALLER}" if needed < _LARGEST_MACHINE else SMALLER
         raise TooLargeError(
-            f"{what} needs at least {needed / 1e9:.2g} GB, and {memory / 1e9:.2g} GB are allowed"
+            f"{what} needs at least {needed / 1e9:.2g} GB, and {memory / 1e9:.2g} GB are allowed; "
+            f"{remedy}"
         )

@@ -1,15 +1,22 @@
 """The model: dθ_i = Σ_j Γ_ij sin m(θ_j − θ_i) dt + √(2D) dW_i, with Γ_ij = Γ̄ + γ P_ij."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
+
+from tasks.arrays import Floats, Ints
 from tasks.checks import Check, Checked, boolean, positive, setting, whole
-from tasks.classes import Classes
+from tasks.classes import Classes, find_classes
+from tasks.couplings import Couplings, Point
 from tasks.errors import InputError
 from tasks.patterns import Pattern, check_pattern
 from tasks.patterns import check_coupling as check_coupling
 from tasks.patterns import pattern_matrix as pattern_matrix
+
+Value = TypeVar("Value", float, Floats)
 
 check_mode = whole(1, 1000)
 
@@ -38,9 +45,41 @@ class Model(Checked):
         """The factor on `gamma_bar` and `gamma` in the equation of motion."""
         return 1 / self.N if self.kac else 1.0
 
-    def classes(self, *, reciprocal: bool) -> Classes:
-        """The interchangeable particles, for γ = 0 (`reciprocal`) or for any other γ."""
-        return Classes.single(self.N) if reciprocal else _pattern_classes(self.pattern, self.N)
+    def coupling_matrix(self, point: Point) -> Floats:
+        """Γ_ij, of shape (N, N)."""
+        matrix = point["gamma_bar"] + point["gamma"] * pattern_matrix(self.pattern, self.N)
+        return np.asarray(self.coupling_scale * matrix * (1 - np.eye(self.N)))
+
+    def force(self, theta: Floats, point: Point) -> Floats:
+        """F_i = Σ_j Γ_ij sin m(θ_j − θ_i), for angles of shape (..., N)."""
+        return pair_force(self.coupling_matrix(point), self.m, theta)
+
+    def energy(self, theta: Floats, point: Point) -> Floats:
+        """βE = −κ Σ_{i<j} cos m(θ_i − θ_j), for angles of shape (..., N)."""
+        return self.energy_at_order(np.abs(np.exp(1j * self.m * theta).mean(axis=-1)) ** 2, point)
+
+    def energy_at_order(self, r_squared: Floats, point: Point) -> Floats:
+        """βE as a function of r² = |Σ_j exp(imθ_j)|²/N² alone."""
+        return -self.kappa(point) / 2 * (self.N**2 * r_squared - self.N)
+
+    def kappa(self, point: Mapping[str, Value]) -> Value:
+        """κ = Γ̄/mD. The energy leaves γ out, as the paper does."""
+        return point["gamma_bar"] * self.coupling_scale / (self.m * self.D)
+
+    def by_symmetry(self, couplings: Couplings) -> list[Ints]:
+        """Sort points into sets that have the same `classes`: those with γ = 0, and the others."""
+        parts = (np.flatnonzero(couplings["gamma"] == 0), np.flatnonzero(couplings["gamma"]))
+        return [part for part in parts if len(part)]
+
+    def classes(self, couplings: Couplings) -> Classes:
+        """The particles that are interchangeable at all of these points."""
+        return _classes(self.pattern if couplings["gamma"].any() else None, self.N)
+
+
+def pair_force(matrix: Floats, m: int, theta: Floats) -> Floats:
+    """Σ_j matrix_ij sin m(θ_j − θ_i), for angles of shape (..., N)."""
+    differences = theta[..., None, :] - theta[..., :, None]
+    return np.asarray((matrix * np.sin(m * differences)).sum(axis=-1))
 
 
 # The parameters that single out one system of a sweep.
@@ -53,5 +92,11 @@ POINT_CHECKS: dict[str, Check[Any]] = {
 
 
 @lru_cache(maxsize=16)
-def _pattern_classes(pattern: Pattern, N: int) -> Classes:
-    return Classes.of(pattern_matrix(pattern, N))
+def _classes(pattern: Pattern | None, N: int) -> Classes:
+    label, P = np.zeros(N, np.int64), np.zeros((1, 1))
+    if pattern is not None:
+        label, P = find_classes(pattern_matrix(pattern, N))
+    ones, zeros = (np.broadcast_to(value, P.shape) for value in (1.0, 0.0))
+    matrices = {"gamma_bar": ones} | ({"gamma": P} if P.any() else {})
+    gradients = {name: ones if name == "gamma_bar" else zeros for name in matrices}
+    return Classes(label, matrices, gradients, "gamma_bar", (0,) * len(P))

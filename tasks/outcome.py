@@ -31,6 +31,7 @@ class Outcome:
     status: NDArray[np.int8]
     reason: NDArray[np.object_]
     values: dict[str, NDArray[Any]] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)  # how it was computed; never stored
 
     @classmethod
     def uniform(cls, size: int, status: Status, reason: str = "") -> Self:

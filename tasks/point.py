@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tasks.arrays import Floats
 from tasks.checks import Checked, named, positive, suggestion, whole
+from tasks.couplings import Couplings
 from tasks.ensemble.langevin import Ensemble, LangevinSettings, require_few_steps
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.exact.evolution import EvolutionSettings, evolve
@@ -28,7 +28,7 @@ from tasks.exact.fields import (
 from tasks.exact.levels import EdSettings, diagonalize
 from tasks.exact.pair_density import PairDensity, PairSettings
 from tasks.exact.problem import Ell, Problem, check_ell, check_tolerance
-from tasks.exact.solving import solve_exactly
+from tasks.exact.solving import Quantity, solve_exactly
 from tasks.exact.stationary import StationarySettings, solve_stationary, steady_averages
 from tasks.model import Model, check_coupling
 from tasks.outcome import Outcome, Status
@@ -66,8 +66,8 @@ def exceptional(N: int, m: int, gamma_bar: float, **keys: Any) -> Result:
         raise InputError("gamma is what this finds; remove it, or end the search with gamma_max")
     call = _Call(N, m, gamma_bar, 0.0, keys)
     settings = call.section(ExceptionalSettings)
-    (model, ell, gamma_bars, _), memory = call.exact()
-    return _result(find_exceptional(model, ell, gamma_bars, settings, memory))
+    point, memory = call.exact()
+    return _result(find_exceptional(*point, settings, memory))
 
 
 def stationary(N: int, m: int, gamma_bar: float, gamma: float = 0.0, **keys: Any) -> Result:
@@ -109,7 +109,7 @@ def langevin(N: int, m: int, gamma_bar: float, gamma: float = 0.0, **keys: Any) 
     settings, (initial, record) = call.section(LangevinSettings), call.series()
     call.require_all_used()
     require_few_steps(settings, record.times[-1])
-    ensemble = Ensemble(call.model, call.gamma_bar, call.gamma, settings, initial, record)
+    ensemble = Ensemble(call.model, call.couplings.at(0), settings, initial, record)
     return _result(
         ensemble.outcome(ensemble.simulate(0, settings.realizations)), **record.coordinates
     )
@@ -124,7 +124,9 @@ def pair_density(N: int, m: int, gamma_bar: float, gamma: float = 0.0, **keys: A
     point, memory = call.exact()
     settings.require_density(call.model.N, initial)
     method = PairDensity(settings, initial, call.model.D)
-    outcome = solve_exactly(method, *point, settings.tolerance, memory, {})
+    outcome = solve_exactly(
+        method, *point, settings.tolerance, memory, {"density": Quantity(least=0)}
+    )
     return _result(outcome, time=settings.times, angle=settings.angles)
 
 
@@ -137,7 +139,9 @@ def eigenmodes(
     call = _Call(N, m, gamma_bar, gamma, keys)
     levels = call.value("levels", whole(1, 1000), EdSettings.levels)
     problem = call.problem()
-    modes, estimate = find_eigenmodes(call.model, distinguishable(problem), levels)
+    ground = distinguishable(problem, "take the levels alone from `ed`")
+    with np.errstate(all="ignore"):
+        modes, estimate = find_eigenmodes(call.model, ground, levels)
     _warn_if_missed(estimate.error[0], problem)
     return modes
 
@@ -147,10 +151,11 @@ def steady_state(N: int, m: int, gamma_bar: float, gamma: float = 0.0, **keys: A
     `tolerance`. For small N.
     """
     call = _Call(N, m, gamma_bar, gamma, keys)
-    ground = distinguishable(call.problem())
-    found = steady_averages(ground)
-    _warn_if_missed(found.error.max(), ground.problem)
-    return find_steady_state(call.model, call.gamma, ground, int(found.rung[0]))
+    ground = distinguishable(call.problem(), "use `stationary` or `pair_density`")
+    with np.errstate(all="ignore"):
+        found = steady_averages(ground)
+    _warn_if_missed(found.error[0, :2].max(), ground.problem)
+    return find_steady_state(call.model, ground, int(found.rung[0]))
 
 
 class _Call:
@@ -162,8 +167,10 @@ class _Call:
         self._keys = keys | {"N": N, "m": m}
         self._known = ["gamma_bar"]
         self.model = self.section(Model)
-        self.gamma_bar = named("gamma_bar", check_coupling, gamma_bar)
-        self.gamma = named("gamma", check_coupling, gamma)
+        self.couplings = Couplings.of(
+            gamma_bar=named("gamma_bar", check_coupling, gamma_bar),
+            gamma=named("gamma", check_coupling, gamma),
+        )
 
     def section(self, kind: type[Section]) -> Section:
         self._known += kind.checks()
@@ -178,13 +185,13 @@ class _Call:
         record.require_particles(self.model.N)
         return self.section(Initial), record
 
-    def exact(self) -> tuple[tuple[Model, Ell, Floats, Floats], float]:
+    def exact(self) -> tuple[tuple[Model, Ell, Couplings], float]:
         """The last keywords to be taken: the point as the solvers want it, and the memory."""
         half = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
         ell = self.value("ell", check_ell, "auto")
         memory = self.value("memory", positive(most=1e18), half)
         self.require_all_used()
-        return (self.model, ell, np.array([self.gamma_bar]), np.array([self.gamma])), memory
+        return (self.model, ell, self.couplings), memory
 
     def problem(self) -> Problem:
         tolerance = self.value("tolerance", check_tolerance, _FIELD_TOLERANCE)
@@ -204,7 +211,7 @@ def _result(outcome: Outcome, **coordinates: Any) -> Result:
         warnings.warn(reason, UnconvergedWarning, stacklevel=3)
     values = {name: v[0] if v.ndim > 1 else v.item() for name, v in outcome.values.items()}
     axes = {name: np.array(axis) for name, axis in coordinates.items() if len(axis)}
-    return Result(**values, **axes, status=status, reason=reason)
+    return Result(**values, **axes, **outcome.details, status=status, reason=reason)
 
 
 def _warn_if_missed(error: float, problem: Problem) -> None:

@@ -10,7 +10,8 @@ from sweep.analysis.inputs import AXIS_CHECKS, Data, group
 from sweep.analysis.settings import MODEL_KEYS, model_of, with_settings
 from tasks.checks import named, suggestion
 from tasks.errors import InputError
-from tasks.model import Model, Pattern, pattern_matrix
+from tasks.model import Model, pattern_matrix
+from tasks.patterns import Pattern
 
 _BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
 

@@ -14,7 +14,6 @@ from sweep.store.group import Group
 from sweep.store.manifest import Entry
 from tasks.arrays import Floats, Ints
 from tasks.errors import InputError
-from tasks.exact.problem import by_symmetry
 from tasks.model import Model
 from tasks.outcome import Status
 
@@ -90,6 +89,6 @@ def missing_points(
     slots = np.flatnonzero(wanted)
     batch = job.batch(tile, slots)
     tallies = group.read("tally", tile)[slots] if job.kind.sampling else None
-    for part in by_symmetry(batch.gamma):
+    for part in batch.model.by_symmetry(batch.couplings):
         saved = None if tallies is None else tallies[part]
         yield Missing(job, tile, slots[part], batch.take(part), saved)

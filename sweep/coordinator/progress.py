@@ -64,7 +64,7 @@ class Progress:
         elif self.workers:
             parts += [_rate(self.points_per_second)] * (self.points_per_second > 0)
             parts.append(f"{self.workers} worker{'s' * (self.workers > 1)}")
-            parts.append(f"about {_clock(self.seconds_left)} left")
+            parts.append(f"about {_clock(max(self.seconds_left, 1))} left")
         else:
             parts.append("waiting for workers")
         if self.refused:

@@ -38,6 +38,9 @@ class Pace:
             self._estimated[key] = 0.9 * self._estimated[key] + task.seconds
             self._measured[key] = 0.9 * self._measured[key] + measured
 
+    def has_measured(self, line: Line) -> bool:
+        return line in self._estimated
+
     def correction(self, line: Line) -> float:
         key = line if line in self._estimated else line[0]
         return (self._measured[key] + 0.01) / (self._estimated[key] + 0.01)
@@ -110,5 +113,8 @@ class Schedule:
         real = np.clip(
             self._total_seconds / (4 * self.threads), _SHORTEST_TASK_SECONDS, TASK_SECONDS
         )
-        real = max(real, self.threads / _TASKS_PER_SECOND)
-        return float(real / self.pace.correction(missing.job.line(missing.batch)))
+        line = missing.job.line(missing.batch)
+        # Samples are saved only as whole tasks, so an estimate that is far too low must show soon.
+        if missing.job.kind.sampling and not self.pace.has_measured(line):
+            real = _SHORTEST_TASK_SECONDS
+        return float(max(real, self.threads / _TASKS_PER_SECOND) / self.pace.correction(line))

@@ -9,7 +9,7 @@ from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
 from sweep.store.layout import Layout, Variable
 from tasks.exact.bloch import LANES
-from tasks.exact.eigensystem import SIDE_BY_SIDE_STATES
+from tasks.exact.choice import SIDE_BY_SIDE_STATES
 from tasks.exact.levels import EdSettings, diagonalize
 from tasks.outcome import Outcome
 

@@ -5,7 +5,9 @@ import numpy as np
 from sweep.kinds.kind import Batch, Cost
 from sweep.store.layout import Variable
 from tasks.exact import bloch, entries, products
+from tasks.exact.problem import MOST_CLASSES
 from tasks.exact.sizes import auto_states, box_states
+from tasks.exact.standard_form import standard_form
 
 _REFERENCE_STATES = 2000
 _MOST_STATES = 3e5
@@ -25,9 +27,12 @@ def exact_cost(batch: Batch, tolerance: float, effort: float) -> Cost:
 
     The points must be all reciprocal or all not.
     """
-    model, reciprocal = batch.model, not batch.gamma.any()
-    sizes = model.classes(reciprocal=reciprocal).sizes
-    coupling = model.coupling_scale * (np.abs(batch.gamma_bar) + np.abs(batch.gamma) / 2)
+    model, written = batch.model, batch.model.classes(batch.couplings)
+    if len(sizes := written.sizes) > MOST_CLASSES:  # refused at once
+        return Cost(*(np.full(len(batch), x) for x in (1e-3, 3.0**MOST_CLASSES, 1e13)))
+    form = standard_form(written)
+    reciprocal = not any(rest.any() for rest in form.classes.rests.values())
+    coupling = model.coupling_scale * form.classes.strength(form.convert(batch.couplings))
     states = auto_states(sizes, model.N * coupling / (model.m * model.D), tolerance)
     solved = states
     if batch.ell != "auto":

@@ -25,7 +25,7 @@ def _cost(batch: Batch) -> Cost:
 
 def _compute(batch: Batch, allowance: Allowance) -> Outcome:
     own = batch.settings["exceptional"]
-    return find_exceptional(batch.model, batch.ell, batch.gamma_bar, own, allowance.memory)
+    return find_exceptional(*batch.points, own, allowance.memory)
 
 
 EXCEPTIONAL = Kind(

@@ -9,6 +9,7 @@ import numpy as np
 from sweep.store.layout import Layout
 from tasks.arrays import Floats, Ints
 from tasks.checks import Checked
+from tasks.couplings import Couplings
 from tasks.exact.problem import Ell
 from tasks.model import Model
 from tasks.outcome import Outcome
@@ -37,9 +38,13 @@ class Batch:
         return len(self.gamma_bar)
 
     @property
-    def points(self) -> tuple[Model, Ell, Floats, Floats]:
+    def points(self) -> tuple[Model, Ell, Couplings]:
         """The first arguments of the exact solvers."""
-        return self.model, self.ell, self.gamma_bar, self.gamma
+        return self.model, self.ell, self.couplings
+
+    @property
+    def couplings(self) -> Couplings:
+        return Couplings({"gamma_bar": self.gamma_bar, "gamma": self.gamma})
 
     def take(self, points: Ints | Sequence[int]) -> "Batch":
         chosen = np.asarray(points)

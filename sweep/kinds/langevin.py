@@ -7,12 +7,15 @@ import numpy as np
 from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Sampling, Settings
 from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
 from sweep.store.layout import Layout, Variable
-from tasks.arrays import Ints
+from tasks.arrays import Floats, Ints
 from tasks.checks import named
 from tasks.ensemble.coupling import FEW_CLASSES
 from tasks.ensemble.kernel import BATCHES, KERNELS
 from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps, tally_of
+from tasks.ensemble.starts import is_boltzmann
 from tasks.outcome import Outcome, Status
+
+_TYPICAL_BURN_IN = 10.0  # in units of 1/D; the true one takes a diagonalization to find
 
 
 def _layout(settings: Settings) -> Layout:
@@ -42,22 +45,39 @@ def _layout(settings: Settings) -> Layout:
 
 def _cost(batch: Batch) -> Cost:
     settings, record, N = batch.settings["langevin"], batch.settings["record"], batch.model.N
-    classes = len(batch.model.classes(reciprocal=not batch.gamma.any()).sizes)
+    classes = len(batch.model.classes(batch.couplings).sizes)
     terms = classes * (min(classes, FEW_CLASSES) if batch.model.pattern == "circulant" else classes)
     force = 0.35 * N + 0.1 * classes + 0.04 * terms
     step = 0.25 * N + force * (2 if settings.scheme == "heun" else 1)
     recording = (
         len(record.times) * len(record.modes) * (0.4 * N + 1.2 * (1 + len(record.particles)))
     )
-    nanoseconds = record.times[-1] / settings.dt * step + recording + 10
+    drawing, burn_in = _start_cost(batch)
+    nanoseconds = drawing + (burn_in + record.times[-1]) / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
     return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, 3e3 * N + 30 * classes**2)))
 
 
+def _start_cost(batch: Batch) -> tuple[Floats | float, float]:
+    """The nanoseconds that one realization's angles take to draw, and the time of its burn-in."""
+    model, initial = batch.model, batch.settings["initial"]
+    if initial.state == "uniform":
+        return 100 + 25 * model.N, 0.0
+    if initial.state == "angles":
+        return (0 if initial.concentration is None else 200 + 90 * model.N), 0.0
+    # A repulsive Boltzmann state is drawn by rejection, and a mode is a sum over plane waves.
+    trials = 1 + np.maximum(-model.N * model.kappa(batch.couplings.by_name), 0) / 2
+    series = 150 * 5.5 ** min(model.N, 8) if initial.state == "eigenmode" else 0
+    burn_in = initial.burn_in
+    if burn_in is None:
+        steady = is_boltzmann(model.classes(batch.couplings), batch.couplings.at(0))
+        burn_in = 0.0 if steady else _TYPICAL_BURN_IN / model.D
+    return 800 + 80 * model.N * trials + series, burn_in
+
+
 def _ensembles(batch: Batch) -> list[Ensemble]:
     sections = [batch.settings[name] for name in ("langevin", "initial", "record")]
-    couplings = zip(batch.gamma_bar.tolist(), batch.gamma.tolist(), strict=True)
-    return [Ensemble(batch.model, gamma_bar, gamma, *sections) for gamma_bar, gamma in couplings]
+    return [Ensemble(batch.model, batch.couplings.at(i), *sections) for i in range(len(batch))]
 
 
 def _compute(batch: Batch, allowance: Allowance) -> Outcome:

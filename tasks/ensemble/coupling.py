@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tasks.arrays import Floats, Ints, Singles
+from tasks.couplings import Couplings, Point
 from tasks.model import Model
 
 # Up to here, the plain sum is as fast as any.
@@ -17,9 +18,9 @@ class Coupling:
     between: Floats  # Γ (class, class)
 
     @staticmethod
-    def of(model: Model, gamma_bar: float, gamma: float) -> "Coupling":
-        classes = model.classes(reciprocal=gamma == 0)
-        between = model.coupling_scale * (gamma_bar + gamma * classes.pattern)
+    def of(model: Model, point: Point) -> "Coupling":
+        classes = model.classes(Couplings.of(**point))
+        between = model.coupling_scale * classes.total(point)
         alone = np.flatnonzero(np.array(classes.sizes) == 1)
         between[alone, alone] = 0
         return Coupling(classes.label, between)

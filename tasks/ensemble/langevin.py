@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tasks.arrays import Floats, Ints, Phases, aligned
 from tasks.checks import Checked, boolean, one_of, positive, setting, whole
+from tasks.couplings import Point
 from tasks.ensemble.coupling import Coupling
 from tasks.ensemble.kernel import (
     GENERATORS,
@@ -77,8 +78,7 @@ def require_few_steps(settings: LangevinSettings, time: float) -> None:
 @dataclass(frozen=True)
 class Ensemble:
     model: Model
-    gamma_bar: float
-    gamma: float
+    point: Point
     settings: LangevinSettings
     initial: Initial
     record: Record
@@ -149,27 +149,27 @@ class Ensemble:
 
     @cached_property
     def _start(self) -> Start:
-        return Start(self.model, self.gamma_bar, self.gamma, self.initial)
+        return Start(self.model, tuple(self.point.items()), self.initial)
 
     def _histogram(self, fractions: Floats) -> dict[str, Floats]:
         """The bins are equal in |Z|²/N², so they span the whole range of βE = −κ(|Z|² − N)/2."""
-        model, bins = self.model, self.settings.energy_bins
-        kappa = self.gamma_bar * model.coupling_scale / (model.m * model.D)
+        bins = self.settings.energy_bins
         order = (np.arange(bins) + 0.5) / bins
         return {
-            "energy": -kappa / 2 * (model.N**2 * order[None] - model.N),
+            "energy": self.model.energy_at_order(order[None], self.point),
             "energy_histogram": fractions.reshape(1, -1, bins),
         }
 
     def _generator(self, block: int) -> np.random.Generator:
         """A stream that depends on the seed, the point's values and the block, and nothing else."""
-        point = f"{self.model.N} {self.model.m} {self.gamma_bar:.12g} {self.gamma:.12g}"
+        values = " ".join(f"{value:.12g}" for value in self.point.values())
+        point = f"{self.model.N} {self.model.m} {values}"
         digest = sha256(f"{self.settings.seed} {point} {block}".encode()).digest()
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        coupling = Coupling.of(self.model, self.gamma_bar, self.gamma)
+        coupling = Coupling.of(self.model, self.point)
         return Dynamics(
             np.float32(self.settings.dt),
             np.int32(self.model.m),
@@ -191,6 +191,6 @@ class Ensemble:
         )
 
     def _fastest_rate(self) -> float:
-        strongest = Coupling.of(self.model, self.gamma_bar, self.gamma).strongest()
+        strongest = Coupling.of(self.model, self.point).strongest()
         # Free diffusion is exact at any step.
         return self.model.m * max(strongest, self.model.D * self.model.m) if strongest else 0.0

@@ -1,7 +1,8 @@
 """Draw the initial angles of realizations."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import ceil
 
@@ -10,6 +11,8 @@ from numpy.random import Generator
 from scipy.special import i0e
 
 from tasks.arrays import COMPLEX_NAN, Floats, Ints, Phases
+from tasks.classes import Classes
+from tasks.couplings import Couplings, Point
 from tasks.ensemble.elementary import to_phases
 from tasks.ensemble.kernel import LANES
 from tasks.errors import InputError, TooLargeError
@@ -19,22 +22,23 @@ from tasks.exact.ground import Ground
 from tasks.exact.perturbation import Perturbation
 from tasks.exact.problem import Problem
 from tasks.exact.refinement import Piece, Refinement
+from tasks.exact.standard_form import Form
 from tasks.model import Model
 from tasks.recording import Initial
 
 # Fixed, so that the samples do not depend on the worker that draws them.
-_MEMORY = 1e9
+_MEMORY, _MEMORY_AS_WRITTEN = 1e9, 1e8
 # The burn-in leaves exp(−14) ≈ 1e-6 of the Boltzmann state's distance from the steady one.
 _RELAXATION_TIMES = 14
 _NEGATIVE_WEIGHT = 1e-5
 _MOST_REJECTIONS = 2000
+_INSTEAD_OF_EIGENMODE = "use `evolution`, which has this start at large N too"
 
 
 @dataclass(frozen=True)
 class Start:
     model: Model
-    gamma_bar: float
-    gamma: float
+    point: tuple[tuple[str, float], ...]  # the couplings, in a form that can be a cache's key
     initial: Initial
 
     def draw(self, rng: Generator, relax: Callable[[Phases, float], None]) -> Phases:
@@ -46,8 +50,11 @@ class Start:
             return self._centres + to_phases(rng.vonmises(0, initial.concentration, shape))
         if initial.state == "uniform":
             return to_phases(rng.uniform(0, 2 * np.pi, shape))
-        phase = to_phases(self._boltzmann(rng))
-        relax(phase, self._burn_in)
+        if initial.state == "eigenmode":
+            _eigenmode(self)  # any refusal comes before the burn-in
+        kappa, burn_in = _route_to_steady(self)
+        phase = to_phases(self._boltzmann(rng, kappa))
+        relax(phase, burn_in)
         if initial.state == "eigenmode":
             phase += to_phases(self._biased_turn(rng, phase.T.astype(float) * (2 * np.pi / 2**32)))
         return phase
@@ -56,10 +63,9 @@ class Start:
     def _centres(self) -> Phases:
         return np.repeat(to_phases(self.initial.centres(self.model.N))[:, None], LANES, axis=1)
 
-    def _boltzmann(self, rng: Generator) -> Floats:
-        """Exact samples of exp(κ|Z|²/2), where Z = Σ_j exp(imθ_j) and κ = Γ̄/mD."""
+    def _boltzmann(self, rng: Generator, kappa: float) -> Floats:
+        """Exact samples of exp(κ|Z|²/2), where Z = Σ_j exp(imθ_j)."""
         N, m = self.model.N, self.model.m
-        kappa = self.gamma_bar * self.model.coupling_scale / (m * self.model.D)
         if kappa > 0:
             # Given a Gaussian field that couples to Z, the particles are independent.
             strength = np.interp(rng.random(LANES), *_field_distribution(N, kappa))
@@ -76,15 +82,6 @@ class Start:
                 weight = np.exp(kappa / 2 * np.abs(np.exp(1j * trial).sum(axis=0)) ** 2)
                 angles = np.hstack([angles, trial[:, rng.random(LANES) < weight]])
         return (angles[:, :LANES] + 2 * np.pi * rng.integers(m, size=(N, LANES))) / m
-
-    @cached_property
-    def _burn_in(self) -> float:
-        if self.initial.burn_in is not None:
-            return self.initial.burn_in
-        pairs, triples = self.model.classes(reciprocal=self.gamma == 0).imbalance()
-        if pairs == 0 and triples * self.gamma_bar == 0:
-            return 0.0
-        return ceil(_RELAXATION_TIMES / _steady_gap(self)) / self.model.D
 
     def _biased_turn(self, rng: Generator, angles: Floats) -> Floats:
         """An angle for each realization to turn by, which adds the eigenmode to the steady state.
@@ -105,9 +102,12 @@ class Start:
             waiting &= 2 * rng.random(LANES) > 1 + (g * np.exp(1j * mode * turn)).real
         return turn
 
-    def problem(self, tolerance: float) -> Problem:
-        couplings = np.array([[self.gamma_bar], [self.gamma]])
-        return Problem.of(self.model, "auto", couplings[0], couplings[1], tolerance, _MEMORY)
+    @property
+    def couplings(self) -> Couplings:
+        return Couplings.of(**dict(self.point))
+
+    def problem(self, tolerance: float, memory: float = _MEMORY) -> Problem:
+        return Problem.of(self.model, "auto", self.couplings, tolerance, memory)
 
 
 @lru_cache(maxsize=8)
@@ -124,16 +124,43 @@ def _field_distribution(N: int, kappa: float) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _steady_gap(start: Start) -> float:
-    """A lower bound, in units of D, on the rate at which a symmetric state becomes steady."""
-    remedy = "set [initial] burn_in to many relaxation times"
-    try:
-        ground = Ground(start.problem(tolerance=0.03))
-    except TooLargeError as error:
-        raise TooLargeError(
-            f"the time to reach the steady state is unknown, as {error}; {remedy}"
-        ) from None
-    problem = ground.problem
+def _route_to_steady(start: Start) -> tuple[float, float]:
+    """The κ of the Boltzmann state to draw, and the time that it then takes to become steady."""
+    model, point = start.model, dict(start.point)
+    if start.initial.burn_in is not None:
+        return model.kappa(point), start.initial.burn_in
+    if is_boltzmann(model.classes(start.couplings), point):
+        return model.kappa(point), 0.0
+    with suppress(TooLargeError), np.errstate(all="ignore"):
+        problem = start.problem(tolerance=0.03)
+        # The couplings as written come first, since they decide the samples of a stored ensemble.
+        if not problem.form.keeps_energy and model.kappa(point) * model.N >= -_MOST_REJECTIONS:
+            written = replace(problem, memory=_MEMORY_AS_WRITTEN)
+            if gap := _steady_gap(written.in_form(Form.as_written(problem.written))):
+                return model.kappa(point), ceil(_RELAXATION_TIMES / gap) / model.D
+        standard = problem.couplings.at(0)
+        kappa = standard[problem.classes.uniform] / model.m
+        if is_boltzmann(problem.classes, standard):
+            return kappa, 0.0
+        if gap := _steady_gap(problem):
+            kappa = model.kappa(point) if problem.form.keeps_energy else kappa
+            return kappa, ceil(_RELAXATION_TIMES / gap) / model.D
+    raise TooLargeError(
+        "the time to reach the steady state is unknown, as the spectrum is out of reach or has "
+        "almost no gap; set [initial] burn_in to many relaxation times"
+    )
+
+
+def is_boltzmann(classes: Classes, point: Point) -> bool:
+    """Whether the Boltzmann state of the uniform coupling alone is steady."""
+    others = classes.matrices.keys() - {classes.uniform}
+    imbalances = (classes.imbalance(classes.matrices[name]) for name in others)
+    return not any(pairs or triples * point[classes.uniform] for pairs, triples in imbalances)
+
+
+def _steady_gap(problem: Problem) -> float:
+    """A lower bound, in units of D, on the rate at which a symmetric state becomes steady, or 0."""
+    ground = Ground(problem)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         (system,) = eigensystems(problem.block(ground.label, rung).hamiltonian, problem, points, 2)
@@ -142,22 +169,22 @@ def _steady_gap(start: Start) -> float:
 
     found = Refinement(problem, [ground.label], evaluate, 1, ground.first_rung(0))
     gap = found.converge(problem.tolerance).values[0, 0].real - found.error[0, 0]
-    if not gap > 0.01:
-        cause = found.obstacle[0] or "the system relaxes very slowly"
-        raise TooLargeError(f"the time to reach the steady state is unknown, as {cause}; {remedy}")
-    return float(gap)
+    return float(gap) if gap > 0.01 else 0.0
 
 
 @lru_cache(maxsize=8)
 def _eigenmode(start: Start) -> tuple[int, Series, Series]:
     """The mode, φ^R, and ψ."""
-    ground = distinguishable(start.problem(tolerance=1e-9))
+    ground = distinguishable(start.problem(tolerance=1e-9), _INSTEAD_OF_EIGENMODE)
     perturbation = Perturbation(ground, start.initial)
-    found = perturbation.refinement().converge(ground.problem.tolerance)
+    with np.errstate(all="ignore"):
+        found = perturbation.refinement().converge(ground.problem.tolerance)
     if not found.error.max() < 1e-6:
-        cause = found.obstacle[0] or "it is too close to an exceptional point"
+        cause = "it is too close to an exceptional point; change the coupling"
+        if found.obstacle[0]:
+            cause = f"it is a function of all {start.model.N} angles, which is too large; lower N"
         raise TooLargeError(
-            f"the eigenmode cannot be sampled, as {cause}; choose another [initial] state"
+            f"the eigenmode cannot be sampled, as {cause}, or {_INSTEAD_OF_EIGENMODE}"
         )
     rung = int(found.rung[0])
     excited = Series.of(

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from tasks.arrays import Floats, Indices
-from tasks.errors import TooLargeError
+from tasks.errors import SMALLER, TooLargeError
 from tasks.exact.amplitudes import MARGIN, Cells
 from tasks.exact.basis import Basis, Rows, fingerprint
-from tasks.exact.entries import KERNELS, OPERATORS, Matrices, States, fill_rows, fill_table
+from tasks.exact.entries import GROUP, KERNELS, Matrices, States, fill_rows, fill_table
 from tasks.exact.forces import Operator
 from tasks.exact.orbits import Orbits
 from tasks.exact.paths import Paths, Weights
@@ -71,7 +71,7 @@ def assemble(
     size, cells = orbits.count, _cells(basis.rows, truncation)
     states = _states(basis, orbits, truncation)
     weights = _weights(operators, classes=int(basis.rows.class_.max()) + 1)
-    scratch = _scratch(basis.rows, cells)
+    scratch = _scratch(basis.rows, cells, weights.width)
     starts, latest = np.zeros(size + 1, np.int32), np.full(size, -1, np.int32)
     columns, entries = np.empty(0, np.int32), np.empty((0, len(operators)))
     done = room = 0
@@ -79,7 +79,7 @@ def assemble(
         # States come in a random order, so the first rows are a fair sample.
         expected = 1.1 * size / done * starts[done] if done else min(size**2, _FIRST_ENTRIES)
         if (room := size + int(expected)) >= 2**31:
-            raise TooLargeError(f"a block of {size:,} states has more than 2³¹ entries")
+            raise TooLargeError(f"a block of {size:,} states has more than 2³¹ entries; {SMALLER}")
         columns, entries = (_extended(each[: starts[done]], room) for each in (columns, entries))
         out = Matrices(starts, columns, entries, latest)
         done = fill_rows(cells, states, weights, scratch, out, done)
@@ -125,16 +125,17 @@ def _states(basis: Basis, orbits: Orbits, truncation: Truncation) -> States:
 
 
 def _weights(operators: Sequence[Operator], classes: int) -> Weights:
-    rows = np.zeros((classes**2 * (3 + classes), OPERATORS))
+    width = GROUP * -(-len(operators) // GROUP)
+    rows = np.zeros((classes**2 * (3 + classes), width))
     pairs = rows[: 3 * classes**2].reshape(classes, classes, 3, -1)
     triples = rows[3 * classes**2 :].reshape(classes, classes, classes, -1)
     for t, operator in enumerate(operators):
         pairs[..., 0, t], pairs[..., 1, t], pairs[..., 2, t] = operator.ZZ, operator.WZ, operator.ZW
         triples.transpose(2, 0, 1, 3)[..., t] = operator.ZZZ  # a path has Z2 last
-    return Weights(rows.ravel(), classes, bool(pairs[:, :, 1:].any()), bool(triples.any()))
+    return Weights(rows.ravel(), width, classes, bool(pairs[:, :, 1:].any()), bool(triples.any()))
 
 
-def _scratch(rows: Rows, cells: Cells) -> Paths:
+def _scratch(rows: Rows, cells: Cells, width: int) -> Paths:
     occupied = np.minimum(rows.length, rows.momenta.shape[1]).sum() + 2
     most = int(occupied**2 * (3 + 2 * occupied * rows.height.max()))
     return Paths(
@@ -143,5 +144,5 @@ def _scratch(rows: Rows, cells: Cells) -> Paths:
         end=np.empty(most, np.int64),
         weight=np.empty(most, np.int64),
         amplitude=np.empty(most),
-        sums=np.zeros(most * OPERATORS),
+        sums=np.zeros(most * width),
     )

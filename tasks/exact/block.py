@@ -1,16 +1,18 @@
 """One block of H: its name, and its basis and matrices at a truncation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from tasks.classes import Classes
-from tasks.exact.assembly import Terms, assemble
+from tasks.exact.assembly import assemble
 from tasks.exact.basis import Basis
-from tasks.exact.forces import Operator
-from tasks.exact.hamiltonian import Hamiltonian, hamiltonian_terms
+from tasks.exact.hamiltonian import Polynomial, Term, hamiltonian_terms
 from tasks.exact.orbits import Orbits
 from tasks.exact.sectors import Sector, ground_sector, relabelled
 from tasks.exact.truncation import Truncation
+
+_terms_of_H = lru_cache(maxsize=64)(hamiltonian_terms)
 
 
 @dataclass(frozen=True)
@@ -48,12 +50,19 @@ class Block:
         return self.orbits.count
 
     @cached_property
-    def hamiltonian(self) -> Hamiltonian:
-        terms = self.matrices(*hamiltonian_terms(self.label.classes, self.label.m))
-        return Hamiltonian(self.orbits.keys, terms)
+    def constant(self) -> int:
+        """In the ground block, the index of the state that does not depend on the angles."""
+        energies = self.basis.total(self.basis.rows.momenta**2)
+        return int(self.orbits.orbit_of_state[energies.argmin()])
 
-    def matrices(self, *operators: Operator) -> Terms:
-        return assemble(operators, self.basis, self.orbits, self.truncation)
+    @cached_property
+    def hamiltonian(self) -> Polynomial:
+        return self.polynomial(_terms_of_H(self.label.classes, self.label.m))
+
+    def polynomial(self, terms: Sequence[Term]) -> Polynomial:
+        operators = [term.operator for term in terms]
+        matrices = assemble(operators, self.basis, self.orbits, self.truncation)
+        return Polynomial(self.orbits.keys, terms, matrices)
 
     def cut(self, truncation: Truncation) -> "Block":
         """The part that a smaller truncation keeps."""
@@ -67,6 +76,7 @@ class Block:
         """
         piles = len(self.basis.occupied[0])
         lists = 3 * self.basis.boxes.nbytes + 100 * piles
-        per_term = 45 if bodies == 2 else 27 if self.label.classes.pattern.any() else 21
-        matrices = per_term * (piles / max(len(self.basis), 1) + 1) ** bodies
+        terms = len(_terms_of_H(self.label.classes, self.label.m))
+        per_entry = 45 if bodies == 2 else 12 + 3 * terms
+        matrices = per_entry * (piles / max(len(self.basis), 1) + 1) ** bodies
         return float(lists + self.size * (matrices + 2500))

@@ -11,7 +11,8 @@ from tasks.arrays import Floats, Ints
 from tasks.errors import TooLargeError
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
-from tasks.exact.problem import Problem
+from tasks.exact.problem import Effort, Problem
+from tasks.exact.standard_form import standard_form
 
 Method = Callable[[Ground], Estimate]
 
@@ -36,7 +37,7 @@ def box_and_error(
         # The reference need only be good to a fraction of the distance, which E_0 hints at.
         memory = _REFERENCE_BYTES + 4 * problem.block(ground.label, 0).bytes_needed()
         loose = replace(
-            problem.among(rest),
+            problem.among(rest).in_form(standard_form(problem.written)),
             ell=None,
             tolerance=np.maximum(problem.tolerance, energy / 4)[rest],
             memory=min(problem.memory, memory),
@@ -58,7 +59,7 @@ def _error_by_next_box(method: Method, problem: Problem, box: Estimate, points: 
 def _distance_to_reference(method: Method, problem: Problem, box: Estimate, points: Ints) -> Floats:
     """With the reference's own error added."""
     try:
-        reference = method(Ground(problem))
+        reference = method(Ground(replace(problem, effort=Effort())))
     except TooLargeError:
         return np.full(len(problem), np.inf)
     distances = [

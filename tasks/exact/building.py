@@ -6,24 +6,14 @@ from functools import lru_cache
 from threading import Lock
 from weakref import WeakValueDictionary
 
-from tasks.classes import Classes
 from tasks.errors import TooLargeError, require_memory
 from tasks.exact.basis import enumerate_basis
 from tasks.exact.block import Block, Label
 from tasks.exact.truncation import Rung, Truncation
 
-_MOST_CLASSES = 20
 _CACHED_STATES = 30_000
 _SMALL_STATES, _SMALL_BYTES = 450, 2e6
 _SMALL_RUNGS = (9, 5, 2)
-
-
-def require_few_classes(classes: Classes) -> None:
-    if len(classes.sizes) > _MOST_CLASSES:
-        raise TooLargeError(
-            f"{len(classes.sizes)} particles that cannot be interchanged "
-            f"need over 3^{len(classes.sizes)} plane waves"
-        )
 
 
 class _Cache:

@@ -15,6 +15,8 @@ SPARE_VECTORS = 2
 _SPARE_SLACK = 0.03  # of a spare level's distance from those that are wanted
 _SEED_STATES = 60
 _MOST_ITERATIONS = 600
+# A residual that has not halved in so many iterations will not converge in those that are left.
+_STALLED_AFTER = 150
 
 
 def davidson(
@@ -28,7 +30,7 @@ def davidson(
 ) -> tuple[Vectors, Vectors, Floats, Floats]:
     """The `count` eigenvalues of least real part, their unit vectors (columns) and error bounds.
 
-    Stops when every residual is below `residual`, or at the limit of iterations; the bounds,
+    Stops when every residual is below `residual`, or when there is no more progress; the bounds,
     residual times condition number, tell which. Levels above `ceiling` are only roughly placed.
     A conjugate pair is never split, so there may be one level more.
 
@@ -38,7 +40,8 @@ def davidson(
     diagonal, width = matrix.diagonal(), count + SPARE_VECTORS
     space = _Space(matrix, width, hermitian)
     directions = _start(matrix, diagonal, width, hermitian) if guess is None else guess
-    for _ in range(_MOST_ITERATIONS):
+    least, last_progress = np.inf, 0
+    for iteration in range(_MOST_ITERATIONS):
         grew = space.extend(directions)
         values, every = eigenpairs(space.projected, hermitian=hermitian)
         values, ritz = values[:width], every[:, :width]
@@ -51,6 +54,10 @@ def davidson(
             slack = np.maximum(slack, _SPARE_SLACK * (values.real - values[count - 1].real))
         unfinished = norms >= np.maximum(residual, slack)
         if not grew or not unfinished[:count].any():
+            break
+        if (worst := norms[:count][unfinished[:count]].max()) < least / 2:
+            least, last_progress = worst, iteration
+        elif iteration > last_progress + _STALLED_AFTER:
             break
         # Kept positive, as in LOBPCG, so that the search runs downhill and cannot stall.
         shifts = values[unfinished, None]

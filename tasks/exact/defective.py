@@ -9,32 +9,45 @@ plain plane waves have. It matters because round couplings can be exceptional: a
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import schur
 
-from tasks.arrays import Complexes
-from tasks.exact.hamiltonian import Hamiltonian
+from tasks.arrays import Complexes, Floats
+from tasks.couplings import Point
+from tasks.exact.hamiltonian import Polynomial
 
 PAIR_WIDTH = 1e-3
 PAIR_NOISE = 1e-11
+# The entries of H must be multiples of this, and the planes are rounded to multiples of that.
+_ENTRY_BITS, _PLANE_BITS = 6, 60
 
-_exact = np.vectorize(Fraction, otypes=[object])
 
-
-def exact_pair(H: Hamiltonian, gamma_bar: float, gamma: float, centre: float) -> Complexes | None:
+def exact_pair(H: Polynomial, point: Point, centre: float) -> Complexes | None:
     """The two levels next to a real `centre`, in order; None if this method does not apply."""
-    if (64 * H.terms.entries % 1).any():
+    if (2**_ENTRY_BITS * H.matrices.entries % 1).any():
         return None
-    matrix, planes = H.sparse(gamma_bar, gamma).toarray(), []
+    matrix, planes = H.sparse(point).toarray(), []
     for side in (matrix.T, matrix):
         _, vectors, count = schur(side, sort=lambda x, y: abs(complex(x, y) - centre) < PAIR_WIDTH)
         if count != 2:
             return None
-        planes.append(_exact(vectors[:, :2]))
+        planes.append(_whole(vectors[:, :2], _PLANE_BITS))
     left, right = planes
-    coefficients = np.array(H.coefficients(Fraction(gamma_bar), Fraction(gamma)))
-    entries = _exact(H.terms.entries) @ coefficients
-    projected = (left[H.terms.rows].T * entries) @ right[H.terms.columns]
+    # Sums of whole numbers are far faster than those of fractions, so the couplings come last.
+    coefficients = H.coefficients_at({name: Fraction(value) for name, value in point.items()})
+    projected, rows, columns = np.zeros((2, 2), object), H.matrices.rows, H.matrices.columns
+    for coefficient, entries in zip(coefficients, H.matrices.entries.T, strict=True):
+        kept = np.flatnonzero(entries)
+        term = (left[rows[kept]].T * _whole(entries[kept], _ENTRY_BITS)) @ right[columns[kept]]
+        projected += term * Fraction(coefficient, 2**_ENTRY_BITS)
     (a, b), (c, d) = left.T @ right
+    if a * d == b * c:
+        return None
     (p, q), (r, s) = np.array([[d, -b], [-c, a]]) @ projected / (a * d - b * c)
     half_gap = np.sqrt(complex((p - s) ** 2 / 4 + q * r))
     return np.array([float((p + s) / 2) + sign * half_gap for sign in (-1, 1)])
+
+
+def _whole(values: Floats, bits: int) -> NDArray[np.object_]:
+    """As Python's integers, which cannot overflow, in units of 2^−bits."""
+    return np.asarray(np.rint(values * 2.0**bits).astype(np.int64).astype(object))

@@ -9,16 +9,15 @@ from scipy.sparse import sparray
 
 from tasks.arrays import Floats, Ints
 from tasks.errors import require_memory
-from tasks.exact.bloch import LANES, lowest_pairs
+from tasks.exact.bloch import lowest_pairs
+from tasks.exact.choice import Solver, choose_solver
 from tasks.exact.davidson import SPARE_VECTORS, davidson
 from tasks.exact.defective import PAIR_NOISE, PAIR_WIDTH, exact_pair
 from tasks.exact.dense import Vectors, dual_vectors, eigenpairs
-from tasks.exact.hamiltonian import Hamiltonian
+from tasks.exact.hamiltonian import Polynomial
 from tasks.exact.problem import Problem
 
 _EPSILON = float(np.finfo(float).eps)
-SIDE_BY_SIDE_STATES = 48
-_FEW_OF_DENSE = range(41, 201)  # states
 _STACK_ENTRIES = 250_000
 # Rounding moves even a defective level by no more than a root of the precision.
 WORST_ROUNDING = 1e-4
@@ -41,7 +40,7 @@ class Eigensystem:
 
 
 def eigensystems(
-    H: Hamiltonian,
+    H: Polynomial,
     problem: Problem,
     points: Ints,
     count: int,
@@ -55,19 +54,22 @@ def eigensystems(
     every point of the problem, as `ceiling`. One that follows the lowest level up the ladder
     names its block as `climbing`, and each rung then starts from the one before.
     """
-    many_small = H.size <= SIDE_BY_SIDE_STATES and len(points) >= LANES
-    suitable = many_small and count == 1 and ceiling is None and not H.hermitian
-    if suitable and (system := _side_by_side(H, problem, points)):
-        yield system
-        if len(system.points) == len(points):
-            return
-        points = np.setdiff1d(points, system.points, assume_unique=True)
-    if climbing and count == 1 and H.hermitian and len(points) == 1 and H.size in _FEW_OF_DENSE:
+    solver = choose_solver(
+        H.size,
+        count,
+        hermitian=H.hermitian,
+        points=len(points) if count == 1 and climbing else 0,
+        strength=problem.strength[points].max(),
+    )
+    problem.effort.note(H.size, solver)
+    if solver is Solver.WAVE_OPERATOR:
+        if system := _side_by_side(H, problem, points):
+            yield system
+            points = np.setdiff1d(points, system.points, assume_unique=True)
+        solver = Solver.DENSE
+    if solver is Solver.DENSE_SUBSET:
         yield _lowest_few(H, problem, points, climbing)
-        return
-    small = H.size <= (120 + 30 * count if H.hermitian else 50 + 15 * count)
-    # At extreme coupling the kinetic energy no longer guides the iteration.
-    if small or (H.size <= 1500 and np.abs(problem.gamma_bar[points]).max() > 100):
+    elif solver is Solver.DENSE:
         require_memory(100 * H.size**2, problem.memory, f"a dense matrix of {H.size:,} states")
         stack = max(1, _STACK_ENTRIES // H.size**2)
         for start in range(0, len(points), stack):
@@ -79,13 +81,13 @@ def eigensystems(
             yield _iterative(H, problem, point, count, limit, climbing if count == 1 else None)
 
 
-def _side_by_side(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem | None:
+def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem | None:
     """At those of the points where Bloch's iteration succeeds, if there are any."""
-    coefficients = np.array(H.coefficients(problem.gamma_bar[points], problem.gamma[points]))
-    if (found := lowest_pairs(H.terms.dense, coefficients)) is None:
+    coefficients = H.coefficients(problem.couplings.take(points))
+    if (found := lowest_pairs(H.matrices.dense, coefficients)) is None:
         return None
     values, right, left, residual = found
-    rounding = _rounding(H.terms.dense) @ np.abs(coefficients)
+    rounding = _rounding(H.matrices.dense) @ np.abs(coefficients)
     with np.errstate(all="ignore"):  # where the iteration has run away
         parts = left.view(float)
         noise = (rounding + residual)[:, None] * np.sqrt(np.einsum("pls,pls->pl", parts, parts))
@@ -96,18 +98,17 @@ def _side_by_side(H: Hamiltonian, problem: Problem, points: Ints) -> Eigensystem
     return Eigensystem(*kept) if sound.any() else None
 
 
-def _lowest_few(H: Hamiltonian, problem: Problem, point: Ints, climbing: Hashable) -> Eigensystem:
+def _lowest_few(H: Polynomial, problem: Problem, point: Ints, climbing: Hashable) -> Eigensystem:
     """Of one symmetric matrix. They take a third of the time of all, and start the next rung."""
-    couplings = problem.gamma_bar[point], problem.gamma[point]
-    (matrix,) = H.dense(*couplings)
+    (matrix,) = H.dense(problem.couplings.take(point))
     values, vectors = eigh(matrix, subset_by_index=(0, SPARE_VECTORS), check_finite=False)
     problem.guesses.keep(_guess_name(climbing, problem, point[0], 0), H.keys, vectors)
     noise = np.full((1, 1), _rounding(matrix))
     return Eigensystem(point, values[None, :1], noise, vectors[None, :, :1], vectors.T[None, :1])
 
 
-def _dense(H: Hamiltonian, problem: Problem, points: Ints, count: int) -> Eigensystem:
-    matrices = H.dense(problem.gamma_bar[points], problem.gamma[points])
+def _dense(H: Polynomial, problem: Problem, points: Ints, count: int) -> Eigensystem:
+    matrices = H.dense(problem.couplings.take(points))
     values, right = eigenpairs(matrices, hermitian=H.hermitian)
     left = right.mT if H.hermitian else dual_vectors(right)
     rounding = _rounding(matrices)[:, None]
@@ -121,27 +122,26 @@ def _dense(H: Hamiltonian, problem: Problem, points: Ints, count: int) -> Eigens
             problem.tolerance[points, None] / 4, PAIR_NOISE
         )
         for row, level in np.argwhere(close & blurred):
-            couplings = problem.gamma_bar[points[row]], problem.gamma[points[row]]
-            if (pair := exact_pair(H, *couplings, values[row, level].real)) is not None:
+            point = problem.couplings.at(points[row])
+            if (pair := exact_pair(H, point, values[row, level].real)) is not None:
                 values[row, level : level + 2], noise[row, level : level + 2] = pair, PAIR_NOISE
     return Eigensystem(points, values, noise, right, left)
 
 
 def _iterative(
-    H: Hamiltonian,
+    H: Polynomial,
     problem: Problem,
     point: int,
     count: int,
     ceiling: float | None,
     climbing: Hashable,
 ) -> Eigensystem:
-    couplings = problem.gamma_bar[point], problem.gamma[point]
     names = [_guess_name(climbing, problem, point, side) for side in (0, 1)]
     guesses = [problem.guesses.take(name, H.keys) if climbing else None for name in names]
-    matrix = H.sparse(*couplings)
+    matrix = H.sparse(problem.couplings.at(point))
     # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
     wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
-    if climbing and H.hermitian and couplings[0]:  # then all appear, and no error is magnified
+    if climbing and problem.mixes_all_states[point]:  # then all appear, and none is magnified
         wanted = min(problem.tolerance[point] / 5, 2e-9)
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
 
@@ -170,4 +170,4 @@ def _rounding(matrices: Floats) -> Floats:
 
 def _guess_name(climbing: Hashable, problem: Problem, point: int, side: int) -> Hashable:
     """Side 0 is the right vectors, and 1 the left."""
-    return climbing, side, problem.gamma_bar[point], problem.gamma[point]
+    return climbing, side, *problem.couplings.at(point).values()

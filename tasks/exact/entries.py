@@ -12,7 +12,7 @@ from tasks.exact import amplitudes, paths
 from tasks.exact.amplitudes import MARGIN, Cells
 from tasks.exact.paths import Paths, Weights, find_pairs, find_triples
 
-OPERATORS = 5  # the most at once; a loop of a fixed length is unrolled
+GROUP = 3  # operators are summed so many at a time, as a loop of a fixed length is unrolled
 
 
 class States(NamedTuple):
@@ -37,7 +37,7 @@ KERNELS = Kernels(amplitudes, paths)
 _INTS, _FLOATS, _INDICES = int64[::1], float64[::1], int32[::1]
 _CELLS = types.NamedTuple((int64, *[_INTS] * 6, _FLOATS), Cells)
 _STATES = types.NamedTuple((int16[:, :, ::1], _INTS, _FLOATS, _INTS, _FLOATS, _INTS), States)
-_WEIGHTS = types.NamedTuple((_FLOATS, int64, boolean, boolean), Weights)
+_WEIGHTS = types.NamedTuple((_FLOATS, int64, int64, boolean, boolean), Weights)
 _PATHS = types.NamedTuple((*[_INTS] * 4, _FLOATS, _FLOATS), Paths)
 _MATRICES = types.NamedTuple((_INDICES, _INDICES, float64[:, ::1], _INDICES), Matrices)
 
@@ -76,30 +76,32 @@ def _begin(cells: Cells, states: States, state: int, found: Paths) -> int:
 
 @inlined
 def _add_up(
-    states: States, weights: Floats, found: Paths, count: int, out: Matrices, row: int
+    states: States, weights: Weights, found: Paths, count: int, out: Matrices, row: int
 ) -> None:
     # In a loop of their own, many look-ups wait for memory at the same time.
     for path in range(count):
         found.end[path] = states.table[_slot(states.table, found.end[path]) + 1] - 1
     start = stop = np.int64(out.starts[row])
+    rows, width = weights.rows, weights.width
     for path in range(count):
         column = found.end[path]
         if column >= 0:
             new = out.latest[column] < start
             at = out.latest[column] = stop if new else out.latest[column]
             out.columns[at], stop = column, stop + new
-            own = np.uint64(OPERATORS * (at - start))
-            weight = np.uint64(OPERATORS * found.weight[path])
             amplitude = found.amplitude[path]
-            for t in range(np.uint64(OPERATORS)):
-                found.sums[own + t] += amplitude * weights[weight + t]
+            for first in range(0, width, GROUP):
+                own = np.uint64(width * (at - start) + first)
+                weight = np.uint64(width * found.weight[path] + first)
+                for t in range(np.uint64(GROUP)):
+                    found.sums[own + t] += amplitude * rows[weight + t]
     out.starts[row + 1], operators = stop, out.entries.shape[1]
     for entry in range(stop - start):
         ratio = states.norm[row] / states.norm[out.columns[start + entry]]
-        for u in range(OPERATORS):
+        for u in range(width):
             if u < operators:
-                out.entries[start + entry, u] = ratio * found.sums[OPERATORS * entry + u]
-            found.sums[OPERATORS * entry + u] = 0
+                out.entries[start + entry, u] = ratio * found.sums[width * entry + u]
+            found.sums[width * entry + u] = 0
 
 
 @KERNELS.compiled(_CELLS, _STATES, _WEIGHTS, _PATHS, _MATRICES, int64)
@@ -118,5 +120,5 @@ def fill_rows(
         count = find_pairs(cells, weights, found, occupied, key, room, 1)
         for sign in range(-1, 2 if weights.with_ZZZ else -1, 2):
             count = find_triples(cells, weights.classes, found, occupied, sign, key, room, count)
-        _add_up(states, weights.rows, found, count, out, row)
+        _add_up(states, weights, found, count, out, row)
     return size

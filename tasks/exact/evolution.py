@@ -7,14 +7,16 @@ import numpy as np
 
 from tasks.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 from tasks.checks import Checked, setting
+from tasks.couplings import Couplings
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
 from tasks.exact.hierarchy import Hierarchy, classes_at_start
 from tasks.exact.moments import moment_labels
 from tasks.exact.perturbation import Perturbation
 from tasks.exact.problem import Ell, Problem, check_tolerance
+from tasks.exact.propagator import ARNOLDI
 from tasks.exact.refinement import Piece, Refinement, with_checkpoints
-from tasks.exact.solving import solve_exactly
+from tasks.exact.solving import Quantity, solve_exactly
 from tasks.model import Model
 from tasks.outcome import Outcome
 from tasks.recording import Initial, Record
@@ -28,8 +30,7 @@ class EvolutionSettings(Checked):
 def evolve(
     model: Model,
     ell: Ell,
-    gamma_bar: Floats,
-    gamma: Floats,
+    couplings: Couplings,
     settings: EvolutionSettings,
     memory: float,
     initial: Initial,
@@ -48,7 +49,10 @@ def evolve(
         parts = [_moments(problem, initial, mode, times) for mode in record.modes]
         return _by_particle(Estimate.stacked(parts), problem, record.particles)
 
-    return solve_exactly(method, model, ell, gamma_bar, gamma, settings.tolerance, memory, {})
+    # An eigenmode is added linearly, so that start need not be a probability density.
+    moment = Quantity(most=np.inf if initial.state == "eigenmode" else 1.0)
+    variables = {"moment": moment, "particle_moment": moment}
+    return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
 
 
 def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
@@ -72,13 +76,13 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
         noise = np.zeros(values.shape)
         for block in filter(lambda b: b.size, (problem.block(label, rung) for label in labels)):
             hierarchy = Hierarchy(block, initial)
+            problem.effort.note(block.size, ARNOLDI)
             moments, momenta = hierarchy.momenta_of(classes)
             single = np.count_nonzero(momenta, axis=1) == 1
             moments, owners = moments[single], momenta[single].argmax(axis=1)
             for row, point in enumerate(points):
-                couplings = problem.gamma_bar[point], problem.gamma[point]
                 curves, error = hierarchy.evolve(
-                    *couplings, moments, times, problem.tolerance[point] / 1e4
+                    problem.couplings.at(point), moments, times, problem.tolerance[point] / 1e4
                 )
                 values[row, images[:, owners]] = curves.conj()
                 noise[row] += error

@@ -15,13 +15,14 @@ from scipy.optimize import brentq, minimize_scalar
 
 from tasks.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 from tasks.checks import Checked, positive, setting
+from tasks.couplings import Couplings
 from tasks.exact.eigensystem import eigensystems
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
 from tasks.exact.moments import moment_labels
 from tasks.exact.problem import Ell, Problem, check_tolerance
 from tasks.exact.refinement import Piece, Refinement
-from tasks.exact.solving import solve_exactly
+from tasks.exact.solving import Quantity, solve_exactly
 from tasks.model import Model
 from tasks.outcome import Outcome
 
@@ -46,9 +47,9 @@ class _Root:
 
 
 def find_exceptional(
-    model: Model, ell: Ell, gamma_bar: Floats, settings: ExceptionalSettings, memory: float
+    model: Model, ell: Ell, couplings: Couplings, settings: ExceptionalSettings, memory: float
 ) -> Outcome:
-    """`gamma_c` for each `gamma_bar`; NaN where there is none up to `gamma_max`."""
+    """`gamma_c` at each point, whatever its γ; NaN where there is none up to `gamma_max`."""
 
     def method(ground: Ground) -> Estimate:
         roots = [
@@ -59,18 +60,19 @@ def find_exceptional(
             {"gamma_c": gammas}, errors, np.array([root.obstacle for root in roots], object)
         )
 
-    units = dict.fromkeys(("gamma_c", "truncation_error"), model.D / model.coupling_scale)
-    gamma_max = np.full(len(gamma_bar), settings.gamma_max)
+    coupling = Quantity(unit=model.D / model.coupling_scale, least=0)
+    variables = dict.fromkeys(("gamma_c", "truncation_error"), coupling)
+    ends = couplings.replacing("gamma", settings.gamma_max)
     tolerance = settings.tolerance * model.coupling_scale
-    return solve_exactly(method, model, ell, gamma_bar, gamma_max, tolerance, memory, units)
+    return solve_exactly(method, model, ell, ends, tolerance, memory, variables)
 
 
 class _Search:
     """At one Γ̄. The problem's γ is the end of the range."""
 
     def __init__(self, problem: Problem, point: int) -> None:
-        self._problem, self._gamma_bar = problem, problem.gamma_bar[point]
-        self._end, self._tolerance = problem.gamma[point], problem.tolerance[point]
+        self._problem, self._given = problem, problem.given.take([point])
+        self._end, self._tolerance = problem.given["gamma"][point], problem.tolerance[point]
         (self._label,) = moment_labels(problem, problem.m)
 
     def first_root(self) -> _Root:
@@ -95,14 +97,17 @@ class _Search:
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
                 obstacle = None if resolved[i] else found.obstacle[i]
-                yield window.gamma[i], value, found.rung[i], obstacle
+                yield window.given["gamma"][i], value, found.rung[i], obstacle
 
     def _samples(self) -> list[float]:
         """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""
-        classes, gammas = self._problem.classes, [0.0]
-        strength = (np.abs(classes.pattern) @ classes.sizes).max() / self._problem.m
-        while strength and (gamma := gammas[-1]) < self._end:
-            match = max(abs(self._gamma_bar), 1e-6) / np.abs(classes.pattern).max()
+        if not any(rest.any() for rest in self._problem.classes.rests.values()):
+            return []  # H is Hermitian at every γ
+        classes, gammas = self._problem.written, [0.0]
+        pattern = np.abs(classes.matrices["gamma"])
+        strength = (pattern @ classes.sizes).max() / self._problem.m
+        match = max(abs(self._given["gamma_bar"][0]), 1e-6) / pattern.max()
+        while (gamma := gammas[-1]) < self._end:
             step = min(_SCAN_STEP * max(gamma, 1 / strength), max(gamma / 2, match / 3))
             gammas.append(min(self._end, gamma + step))
         return gammas
@@ -124,21 +129,20 @@ class _Search:
         """None if a complex pair has only overtaken the slowest level, without merging with it."""
         guesses: list[float] = []
 
+        def absent() -> bool:
+            return len(guesses) > (not self._problem.ell) and bool(np.isnan(guesses[-2:]).all())
+
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
             root, noise = self._root_at(rung, low, high, guesses[-1] if guesses else np.nan)
             guesses.append(root)
-            yield points, np.array([[root]], complex), np.array([[noise]])
+            yield points, np.array([[root]], complex), np.array([[np.inf if absent() else noise]])
 
         single = self._at(np.array([high]), self._tolerance)
         found = Refinement(single, [self._label], evaluate, 1, np.array([rung]))
-        while not guesses or found.improvable(single.tolerance[:, None]).any():
-            found.climb(np.ones(1, bool))
-            if len(guesses) > (not single.ell) and np.isnan(guesses[-2:]).all():
-                return None
-            if found.obstacle[0]:
-                break
-        root = found.values[0, 0].real
-        return None if root > self._end else _Root(root, found.error[0, 0], found.obstacle[0])
+        root = found.converge(single.tolerance).values[0, 0].real
+        if absent() or root > self._end:
+            return None
+        return _Root(root, found.error[0, 0], found.obstacle[0])
 
     def _root_at(self, rung: int, low: float, high: float, guess: float) -> tuple[float, float]:
         if guess > 0 and (found := self._interpolate(rung, guess)):
@@ -199,9 +203,8 @@ class _Search:
             yield system.points, system.values[:, :2].astype(complex), system.noise[:, :2]
 
     def _at(self, gammas: Floats, tolerance: float) -> Problem:
-        gamma_bar = np.full(len(gammas), self._gamma_bar)
-        tolerances = np.full(len(gammas), tolerance)
-        return replace(self._problem, gamma_bar=gamma_bar, gamma=gammas, tolerance=tolerances)
+        given, tolerances = self._given.replacing("gamma", gammas), np.full(len(gammas), tolerance)
+        return replace(self._problem, given=given, tolerance=tolerances)
 
 
 def _discriminant(pairs: Complexes) -> Floats:

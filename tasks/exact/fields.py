@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tasks.arrays import Complexes, Floats, Ints
-from tasks.errors import InputError
+from tasks.errors import InputError, TooLargeError
 from tasks.exact.block import Block
 from tasks.exact.dense import Vectors
 from tasks.exact.eigensystem import eigensystems
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
-from tasks.exact.problem import ONLY_POINT, Problem
+from tasks.exact.problem import MOST_CLASSES, ONLY_POINT, Problem
 from tasks.exact.spectrum import Search, level_order
-from tasks.model import Model, pattern_matrix
+from tasks.model import Model, pair_force
 
 _WAVES_AT_ONCE = 2**20
 
@@ -80,7 +80,7 @@ class SteadyState:
     """Its functions take angles of the shape (..., N)."""
 
     _model: Model
-    _gamma: float
+    _rest: Floats  # the part of Γ_ij that the transformation to H has not absorbed
     _left: Series
     _right: Series  # scaled so that ∫ left × right = 1
 
@@ -89,22 +89,23 @@ class SteadyState:
         return self._left(angles).real * self._right(angles).real
 
     def current(self, angles: ArrayLike) -> Floats:
-        """J_i = F_i P − D ∂_i P, of the shape (..., N). The Γ̄ part of F is 2D ∇ ln left."""
+        """J_i = F_i P − D ∂_i P, of the shape (..., N). The other part of F is 2D ∇ ln left."""
         model, theta = self._model, np.asarray(angles, float)
         left, right = (side(theta).real[..., None] for side in (self._left, self._right))
         slopes = (
             right * self._left.gradient()(theta).real - left * self._right.gradient()(theta).real
         )
-        sines = np.sin(model.m * (theta[..., None, :] - theta[..., :, None]))
-        force = (
-            self._gamma
-            * model.coupling_scale
-            * (pattern_matrix(model.pattern, model.N) * sines).sum(-1)
-        )
+        force = pair_force(self._rest, model.m, theta)
         return np.asarray(force * left * right + model.D * slopes)
 
 
-def distinguishable(problem: Problem) -> Ground:
+def distinguishable(problem: Problem, remedy: str) -> Ground:
+    """With every particle a class of its own, as it takes to write down a function of angles."""
+    if problem.N > MOST_CLASSES:
+        raise TooLargeError(
+            f"a function of all {problem.N} angles is expanded in plain plane waves, and needs "
+            f"over 3^{problem.N} of them; lower N, or {remedy}"
+        )
     return Ground(problem.with_classes(problem.classes.tagged(range(problem.N))))
 
 
@@ -114,10 +115,15 @@ def ground_series(ground: Ground, rung: int) -> tuple[Series, Series]:
     return Series.of(block, state.left[0]), Series.of(block, state.right[0] / state.overlap)
 
 
-def find_steady_state(model: Model, gamma: float, ground: Ground, rung: int) -> SteadyState:
+def find_steady_state(model: Model, ground: Ground, rung: int) -> SteadyState:
     left, right = ground_series(ground, rung)
+    classes, point = ground.problem.classes, ground.problem.couplings.at(0)
+    rest = np.sum([model.D * point[name] * each for name, each in classes.rests.items()], axis=0)
     return SteadyState(
-        model, gamma, left, Series(right.waves, right.coefficients / (2 * np.pi) ** model.N)
+        model,
+        rest[np.ix_(classes.label, classes.label)],
+        left,
+        Series(right.waves, right.coefficients / (2 * np.pi) ** model.N),
     )
 
 

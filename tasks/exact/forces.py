@@ -26,6 +26,9 @@ class Operator:
     ZW: Floats | float = 0.0  # Z_c† W_d
     ZZZ: Floats | float = 0.0  # Z2_c† Z_d Z_e and its adjoint; symmetric in d and e
 
+    def __add__(self, other: "Operator") -> "Operator":
+        return Operator(**{name: value + vars(other)[name] for name, value in vars(self).items()})
+
     def __mul__(self, factor: float) -> "Operator":
         return Operator(**{name: factor * value for name, value in vars(self).items()})
 
@@ -36,11 +39,10 @@ KINETIC = Operator(kinetic=1)
 class Forces:
     def __init__(self, classes: Classes, m: int) -> None:
         self._sizes, self._m = np.array(classes.sizes), m
-        self.uniform = np.ones_like(classes.pattern)  # the A of the reciprocal force
 
     def order(self) -> Operator:
         """Σ_{i≠j} cos m(θ_i − θ_j) = Z†Z − N."""
-        return Operator(constant=-self._sizes.sum(), ZZ=self.uniform)
+        return Operator(constant=-self._sizes.sum(), ZZ=1.0)
 
     def product(self, A: Floats, B: Floats) -> Operator:
         """Σ_i f_i^A f_i^B = ½ Σ_c Re(N_c Y_c^A† Y_c^B − Z2_c† Y_c^A Y_c^B)."""

@@ -12,6 +12,7 @@ from tasks.errors import TooLargeError
 from tasks.exact.block import Label
 from tasks.exact.dense import Vectors
 from tasks.exact.eigensystem import eigensystems
+from tasks.exact.forecast import WATCHED_BYTES, Forecast, missing_digits
 from tasks.exact.problem import Problem
 
 # The exact E_0 is zero. Until a truncation gets it this close, all levels may still be sinking.
@@ -86,9 +87,7 @@ class Ground:
 
     def _solve(self, rung: int, points: Ints, into: GroundState) -> None:
         block = self.problem.block(self.label, rung)
-        H, energies = block.hamiltonian, block.basis.total(block.basis.rows.momenta**2)
-        # Where a positive function has a positive entry.
-        uniform = block.orbits.orbit_of_state[energies.argmin()]
+        H, uniform = block.hamiltonian, block.constant  # a positive function has some of that
         for system in eigensystems(H, self.problem, points, count=1, climbing=self.label):
             left = _real_unit(system.left[:, 0])
             into.left[system.points] = left * np.copysign(1, left[:, [uniform]])
@@ -98,21 +97,25 @@ class Ground:
 
     @cached_property
     def _resolving_budget(self) -> Floats:
-        budget = np.zeros(len(self.problem))
-        points = np.arange(0 if self.problem.ell else len(self.problem))
-        for rung, truncation in enumerate(self.problem.ladder):
-            if not len(points):
+        problem, forecast = self.problem, Forecast(self.problem)
+        budget, points = np.zeros(len(problem)), np.arange(0 if problem.ell else len(problem))
+        for rung, truncation in enumerate(problem.ladder):
+            # A point that is given up keeps this budget, and whatever starts there is refused.
+            budget[points] = truncation.budget
+            if not len(points := points[rung <= problem.limits.last_rung[points]]):
                 break
             try:
-                energy = self.at(rung, points).energy
-            except TooLargeError:
+                state = self.at(rung, points)
+            except TooLargeError as too_large:
                 if rung == 0:
                     raise
-                # No later rung can be solved, so whatever starts there is refused at once.
-                budget[points] = truncation.budget
+                problem.limits.lower(points, np.array(rung - 1), str(too_large))
                 break
-            budget[points] = truncation.budget
-            points = points[np.abs(energy) > _RESOLVED]
+            error = np.maximum(np.abs(state.energy), state.noise)
+            points, error = points[error > _RESOLVED], error[error > _RESOLVED]
+            if (size := problem.block(self.label, rung).bytes_needed()) > WATCHED_BYTES:
+                missing = missing_digits(error, problem.tolerance[points])
+                forecast.update(points, np.full(len(points), rung), np.array(size), missing)
         return budget
 
 

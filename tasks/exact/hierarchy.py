@@ -13,10 +13,11 @@ from scipy.special import gammaln, ive
 
 from tasks.arrays import Floats, Ints
 from tasks.classes import Classes
+from tasks.couplings import Point
 from tasks.exact.assembly import Terms
 from tasks.exact.block import Block
 from tasks.exact.dense import Vectors
-from tasks.exact.forces import KINETIC, Forces
+from tasks.exact.hamiltonian import forward_terms
 from tasks.exact.propagator import propagate
 from tasks.recording import Initial
 
@@ -33,9 +34,8 @@ class Hierarchy:
     def __init__(self, block: Block, initial: Initial) -> None:
         self._rows, classes = block.basis.rows, block.label.classes
         self._boxes = block.basis.boxes[block.orbits.representative]
-        forces = Forces(classes, block.label.m)
-        drifts = (forces.transport(A) for A in (forces.uniform, classes.pattern))
-        self._terms = self._rescaled(block.matrices(KINETIC, *drifts), block)
+        minus_L = block.polynomial(forward_terms(classes, block.label.m))
+        self._minus_L = replace(minus_L, matrices=self._rescaled(minus_L.matrices, block))
         self._start = self._initial_moments(classes, initial)
 
     def momenta_of(self, classes: Sequence[int]) -> tuple[Ints, Ints]:
@@ -51,13 +51,12 @@ class Hierarchy:
         return np.flatnonzero(chosen), momenta
 
     def evolve(
-        self, gamma_bar: float, gamma: float, moments: Ints, times: Floats, accuracy: float
+        self, point: Point, moments: Ints, times: Floats, accuracy: float
     ) -> tuple[Vectors, float]:
         """Some moments as (moment, time), and the error of the time stepping."""
         ones, size = np.ones(len(moments)), len(self._start)
         probes = csr_array((ones, (np.arange(len(moments)), moments)), shape=(len(moments), size))
-        generator = self._terms.sum([-1, -gamma_bar, -gamma])
-        return propagate(generator, self._start, probes, times, accuracy)
+        return propagate(-self._minus_L.sparse(point), self._start, probes, times, accuracy)
 
     def _rescaled(self, terms: Terms, block: Block) -> Terms:
         """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""

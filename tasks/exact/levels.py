@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from tasks.arrays import Floats
 from tasks.checks import Checked, one_of, setting, several, whole
+from tasks.couplings import Couplings
 from tasks.errors import InputError
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
 from tasks.exact.masses import masses
 from tasks.exact.problem import Ell, check_tolerance
-from tasks.exact.solving import solve_exactly
+from tasks.exact.solving import Quantity, solve_exactly
 from tasks.exact.spectrum import lowest_levels
 from tasks.model import Model, check_mode
 from tasks.outcome import Outcome
@@ -30,9 +30,9 @@ class EdSettings(Checked):
 
 
 def diagonalize(
-    model: Model, ell: Ell, gamma_bar: Floats, gamma: Floats, settings: EdSettings, memory: float
+    model: Model, ell: Ell, couplings: Couplings, settings: EdSettings, memory: float
 ) -> Outcome:
-    """Solve the points (`gamma_bar[i]`, `gamma[i]`), allocating at most `memory` bytes."""
+    """Solve each point, allocating at most `memory` bytes."""
 
     def method(ground: Ground) -> Estimate:
         parts = [masses(ground, settings.modes)] if settings.modes else []
@@ -46,7 +46,7 @@ def diagonalize(
         )
 
     rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
-    units = dict.fromkeys(rates, model.D)
+    variables = dict.fromkeys(rates, Quantity(unit=model.D, least=0))
     return solve_exactly(
-        method, model, ell, gamma_bar, gamma, settings.tolerance, memory, units, next_box_tells=True
+        method, model, ell, couplings, settings.tolerance, memory, variables, next_box_tells=True
     )

@@ -16,7 +16,8 @@ from scipy.sparse import csr_array
 
 from tasks.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 from tasks.errors import TooLargeError
-from tasks.exact.eigensystem import SIDE_BY_SIDE_STATES, Eigensystem, eigensystems
+from tasks.exact.choice import SIDE_BY_SIDE_STATES
+from tasks.exact.eigensystem import Eigensystem, eigensystems
 from tasks.exact.estimate import Estimate
 from tasks.exact.ground import Ground
 from tasks.exact.moments import LEAST_AMPLITUDE, SAME_LEVEL, moment_labels, moment_space
@@ -27,10 +28,8 @@ from tasks.exact.refinement import Piece, Refinement
 _SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
 
 _INSEPARABLE = 1e-3
-# The principal level can lie deep in a dense spectrum. Past these limits it is left out.
+# The principal level can lie deep in a dense spectrum. Past this limit it is left out.
 _MOST_LEVELS = 48
-_MOST_EXTRA_STATES = 20
-_MOST_EXTRA_RUNGS = 8
 _ROOMY_BYTES = 1e8
 
 
@@ -55,18 +54,7 @@ class _Mode:
         found = Refinement(problem, self._labels, self._solve, 4, first_rung)
         tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
         tolerance[:, _LOG_AMPLITUDE] = 1.0
-        for_mass: Bools = np.ones(len(problem), bool)
-        climbing = for_mass
-        most_states, last_rung = np.zeros((2, len(problem)), int)
-        while climbing.any():
-            found.climb(climbing)
-            most_states[for_mass] = _MOST_EXTRA_STATES * (found.states[for_mass] + 100)
-            last_rung[for_mass] = _MOST_EXTRA_RUNGS + found.next_rung[for_mass]
-            improvable = found.improvable(tolerance)
-            for_mass = np.asarray(improvable[:, :_PRINCIPAL].any(axis=1))
-            affordable = (found.states < most_states) & (found.next_rung < last_rung)
-            for_principal = improvable[:, _PRINCIPAL:].any(axis=1) & self._seeking_principal
-            climbing = for_mass | (for_principal & affordable)
+        found.converge(tolerance, optional=2)
 
         error = np.where(found.error[:, _LOG_AMPLITUDE] > 1, 1.0, 0) + found.error[:, _SLOWEST]
         principal_error = np.maximum(found.error[:, _PRINCIPAL], found.error[:, _SHARE] / 100)
@@ -88,7 +76,7 @@ class _Mode:
             now = points[self._levels_needed[points] == count]
             try:
                 for system in eigensystems(H, self._problem, now, count, climbing=(*self._labels,)):
-                    piece = self._piece(system, rung, operator, count, hermitian=H.hermitian)
+                    piece = self._piece(system, rung, operator, count)
                     yield piece
                     points = np.setdiff1d(points, piece[0], assume_unique=True)
             except TooLargeError:
@@ -97,16 +85,14 @@ class _Mode:
                 # The search for the principal level must not take the mass with it.
                 self._seeking_principal[now], self._levels_needed[now] = False, 1
 
-    def _piece(
-        self, system: Eigensystem, rung: int, operator: csr_array, count: int, *, hermitian: bool
-    ) -> Piece:
+    def _piece(self, system: Eigensystem, rung: int, operator: csr_array, count: int) -> Piece:
         """Of the points for which `count` levels were enough."""
         state = self._ground.at(rung, system.points)
-        # Reciprocal coupling mixes all states of the block, however faintly.
-        generic = hermitian & (self._problem.gamma_bar[system.points] != 0)
+        all_appear = self._problem.mixes_all_states[system.points]
         left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
-        values, noise, certain = _governing_levels(system, left, right, generic)
+        values, noise, certain = _governing_levels(system, left, right, all_appear)
         done = self._suffices(system, values, certain, count)
+        noise[~certain & ~self._seeking_principal[system.points], _PRINCIPAL:] = np.inf
         return system.points[done], values[done], noise[done]
 
     def _suffices(

@@ -8,7 +8,7 @@ from tasks.arrays import Floats, Ints
 from tasks.exact.basis import Basis, fingerprint
 from tasks.exact.block import Label
 from tasks.exact.ground import Ground
-from tasks.exact.hamiltonian import Hamiltonian
+from tasks.exact.hamiltonian import Polynomial
 from tasks.exact.problem import Problem
 from tasks.exact.sectors import moment_sectors, orbit
 
@@ -31,7 +31,7 @@ def observable(ground: Ground, label: Label, rung: int, weights: Floats) -> csr_
     return csr_array((entries, (rows, columns)), shape=(target.size, source.size))
 
 
-def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Hamiltonian, csr_array]:
+def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Polynomial, csr_array]:
     """H in the direct sum of the `moment_labels`, and O from the ground block into it."""
     problem, labels = ground.problem, moment_labels(ground.problem, mode)
     everyone = np.ones(len(problem.classes.sizes))
@@ -41,7 +41,7 @@ def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Hamiltonian, csr
         for label in labels
     ]
     blocks = [problem.block(label, rung) for label in labels]
-    H = Hamiltonian.direct_sum([block.hamiltonian for block in blocks if block.size])
+    H = Polynomial.direct_sum([block.hamiltonian for block in blocks if block.size])
     return H, parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
 
 

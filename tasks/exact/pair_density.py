@@ -18,6 +18,7 @@ from tasks.exact.ground import Ground
 from tasks.exact.hierarchy import Hierarchy, classes_at_start
 from tasks.exact.perturbation import Perturbation
 from tasks.exact.problem import ONLY_POINT, Problem, check_tolerance
+from tasks.exact.propagator import ARNOLDI
 from tasks.exact.refinement import Piece, Refinement
 from tasks.exact.sectors import ground_sector
 from tasks.recording import Initial, Record
@@ -80,9 +81,11 @@ class PairDensity:
         for block in _pair_blocks(problem, pair, rung):
             hierarchy = Hierarchy(block, self._initial)
             moments, momenta = hierarchy.momenta_of(pair)
-            couplings = (problem.gamma_bar[0], problem.gamma[0])
+            problem.effort.note(block.size, ARNOLDI)
             accuracy = problem.tolerance[0] / 1e4
-            curves, error = hierarchy.evolve(*couplings, moments, self._times, accuracy)
+            curves, error = hierarchy.evolve(
+                problem.couplings.at(0), moments, self._times, accuracy
+            )
             total = total + (2 if block.label.K else 1) * self._on_grid(curves, -momenta).real
             noise += error
         return np.asarray(total), noise

@@ -20,6 +20,7 @@ class Weights(NamedTuple):
     """
 
     rows: Floats
+    width: int  # of a row: the number of operators, padded with zeros
     classes: int
     with_W: bool
     with_ZZZ: bool

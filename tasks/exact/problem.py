@@ -1,26 +1,28 @@
 """A batch of points that share their matrices, in units in which D = 1."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from tasks.arrays import Floats, Ints
+from tasks.arrays import Bools, Floats, Ints
 from tasks.checks import positive, refuse, whole
 from tasks.classes import Classes
+from tasks.couplings import Couplings
+from tasks.errors import TooLargeError
 from tasks.exact.block import Block, Label
-from tasks.exact.building import build, require_few_classes
+from tasks.exact.building import build
 from tasks.exact.guesses import Guesses
-from tasks.exact.truncation import Truncation, ladder
+from tasks.exact.standard_form import Form, standard_form
+from tasks.exact.truncation import RUNGS, Truncation, ladder
 from tasks.model import Model
 
 Ell = int | Literal["auto"]
 
-# Enough to make the overhead per point small, and few enough to keep work arrays small.
-_MOST_POINTS = 4096
 # The index array for a problem of one point.
 ONLY_POINT = np.zeros(1, np.int64)
+MOST_CLASSES = 20
 
 check_tolerance = positive(least=1e-14, most=1.0)
 
@@ -35,42 +37,87 @@ def check_ell(value: Any) -> Ell:
     return "auto" if is_number and value == np.inf else whole(1, 10_000)(value)
 
 
+class Limits:
+    """For each point, the last rung that is worth trying, and why no later one is."""
+
+    def __init__(self, points: int) -> None:
+        self.last_rung, self.reason = np.full(points, RUNGS), np.full(points, "", object)
+
+    def lower(self, points: Ints, rungs: Ints, reason: str) -> None:
+        self.last_rung[points], self.reason[points] = rungs, reason
+
+
+@dataclass
+class Effort:
+    """The largest block that was solved so far, and the method that solved it."""
+
+    basis_size: int = 0
+    solver: str = "none"
+
+    def note(self, basis_size: int, solver: str) -> None:
+        if basis_size > self.basis_size:
+            self.basis_size, self.solver = basis_size, solver
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    classes: Classes
+    written: Classes  # with the matrices as the user wrote them
+    given: Couplings  # the user's couplings, divided by D
+    form: Form  # how Γ is written for the solver
+    classes: Classes  # those of the form, or finer ones
     m: int
     ell: int | None  # None for "auto"
-    gamma_bar: Floats
-    gamma: Floats
     tolerance: Floats
     memory: float
     bodies: int = 3  # the most particles in one term: 3 in H, and 2 in L
     guesses: Guesses = field(default_factory=Guesses)
+    effort: Effort = field(default_factory=Effort)
 
     @staticmethod
     def of(
-        model: Model, ell: Ell, gamma_bar: Floats, gamma: Floats, tolerance: float, memory: float
+        model: Model, ell: Ell, couplings: Couplings, tolerance: float, memory: float
     ) -> "Problem":
-        """The problem of points that are either all reciprocal or all not."""
-        classes = model.classes(reciprocal=not gamma.any())
-        require_few_classes(classes)
-        scale = model.coupling_scale / model.D
-        box = None if ell == "auto" else ell
-        tolerances = np.full(len(gamma), tolerance)
-        return Problem(classes, model.m, box, scale * gamma_bar, scale * gamma, tolerances, memory)
+        """The points must have the same symmetry; see `Model.by_symmetry`."""
+        written = model.classes(couplings)
+        _require_few(written, "cannot be interchanged", "lower N, choose a pattern of a few groups")
+        form = standard_form(written) if ell == "auto" else Form.as_written(written)
+        given, cutoff = couplings * (model.coupling_scale / model.D), None if ell == "auto" else ell
+        tolerances = np.full(len(couplings), tolerance)
+        return Problem(written, given, form, form.classes, model.m, cutoff, tolerances, memory)
+
+    def in_form(self, form: Form) -> "Problem":
+        return replace(self, form=form, classes=form.classes)
 
     def with_classes(self, classes: Classes) -> "Problem":
-        require_few_classes(classes)
+        """With finer classes, for a start or an observable that tells some particles apart."""
+        _require_few(classes, "differ in their couplings or their start", "give fewer `angles`")
         return replace(self, classes=classes)
 
     def among(self, points: Ints) -> "Problem":
-        gamma_bar, gamma, tolerance = (
-            x[points] for x in (self.gamma_bar, self.gamma, self.tolerance)
-        )
-        return replace(self, gamma_bar=gamma_bar, gamma=gamma, tolerance=tolerance)
+        return replace(self, given=self.given.take(points), tolerance=self.tolerance[points])
 
     def __len__(self) -> int:
-        return len(self.gamma)
+        return len(self.tolerance)
+
+    @cached_property
+    def couplings(self) -> Couplings:
+        """The factors on the matrices of `classes`."""
+        return self.form.convert(self.given)
+
+    @cached_property
+    def strength(self) -> Floats:
+        return self.classes.strength(self.couplings)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(len(self))
+
+    @cached_property
+    def mixes_all_states(self) -> Bools:
+        """One coupling between all pairs mixes all symmetric states of a block, however faintly."""
+        if list(self.classes.matrices) != [self.classes.uniform]:
+            return np.zeros(len(self), bool)
+        return np.asarray(self.couplings[self.classes.uniform] != 0)
 
     @property
     def N(self) -> int:
@@ -93,13 +140,9 @@ class Problem:
         return build(label, self.ladder[rung], self.memory, self.bodies)
 
 
-def by_symmetry(gamma: Floats) -> list[Ints]:
-    """The points with γ = 0, where all particles are interchangeable, and the others, if any."""
-    return [part for part in (np.flatnonzero(gamma == 0), np.flatnonzero(gamma)) if len(part)]
-
-
-def alike(gamma: Floats) -> Iterator[Ints]:
-    """Split points into sets that can each be one `Problem`."""
-    for points in by_symmetry(gamma):
-        for start in range(0, len(points), _MOST_POINTS):
-            yield points[start : start + _MOST_POINTS]
+def _require_few(classes: Classes, why: str, remedy: str) -> None:
+    if (count := len(classes.sizes)) > MOST_CLASSES:
+        raise TooLargeError(
+            f"{count} particles that {why} need over 3^{count} plane waves; "
+            f"{remedy}, or simulate with `langevin`"
+        )

@@ -11,8 +11,12 @@ from scipy.sparse import csr_array
 from tasks.arrays import Floats
 from tasks.exact.dense import Vectors
 
+ARNOLDI = "Arnoldi"
+
 _KRYLOV_VECTORS = 48
 _RUNAWAY = 1e8
+# The first restarts tell how many one unit of time would take. More than this is out of reach.
+_TRIAL_RESTARTS, _MOST_RESTARTS = 200, 1e5
 
 
 def propagate(
@@ -25,16 +29,19 @@ def propagate(
     """`probes @ exp(tA) @ start` as (probe, time), and an estimate of the error in the vector.
 
     Each restart adds an error of at most `accuracy`. A truncated A can have modes that grow; the
-    values are NaN from where they take over.
+    values are NaN from where they take over. If A is too stiff, the error is infinite.
     """
     A, vector = A.astype(start.dtype), start
     values = np.full((probes.shape[0], len(times)), np.nan * start.dtype.type(1), start.dtype)
     now, done, error, longest = 0.0, 0, 0.0, np.inf
-    limit = _RUNAWAY * np.linalg.norm(start)
+    limit, restarts = _RUNAWAY * np.linalg.norm(start), 0
     while done < len(times) and (norm := float(np.linalg.norm(vector))) <= limit:
         if norm <= accuracy / 1000:
             values[:, done:] = 0
             return values, error + norm
+        restarts += 1
+        if restarts > _TRIAL_RESTARTS and restarts * min(times[-1], 1) > _MOST_RESTARTS * now:
+            return values, np.inf
         basis, small = _arnoldi(A, vector / norm)
         seen, propagators = probes @ basis.T, {}
         # The last coordinate integrates what leaks out of the Krylov space.

@@ -10,9 +10,11 @@ from tasks.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 from tasks.errors import TooLargeError
 from tasks.exact.block import Label
 from tasks.exact.estimate import Estimate
+from tasks.exact.forecast import WATCHED_BYTES, Forecast, missing_digits
 from tasks.exact.problem import Problem
 
-# Some points, their values (point, quantity), and the error that the solver alone has made.
+# Some points, their values (point, quantity), and the error that the solver alone has made. That
+# is infinite for a quantity which no larger truncation would give either.
 Piece = tuple[Ints, Complexes, Floats]
 Evaluate = Callable[[int, Ints], Iterable[Piece]]
 
@@ -21,8 +23,8 @@ Evaluate = Callable[[int, Ints], Iterable[Piece]]
 _BEST_GAIN = 1000.0
 _CHANGE_BEFORE_THE_FIRST = 10.0
 _LONGEST_TAIL = 20.0
-# What has no digit right at this size will not converge at any size that fits in memory.
-_HOPELESS_STATES = 100_000
+# An optional quantity may take so many times the states, and so many more rungs, than the others.
+_MOST_EXTRA_STATES, _MOST_EXTRA_RUNGS = 20, 8
 
 
 def with_checkpoints(times: Floats) -> tuple[Floats, Ints]:
@@ -58,10 +60,11 @@ class Refinement:
         shape = (len(problem), width)
         self.values = np.full(shape, COMPLEX_NAN)
         self.error = np.full(shape, 0.0 if problem.ell else np.inf)
-        self._first_rung, self.next_rung = first_rung, first_rung.copy()
+        self.next_rung = first_rung.copy()
         self.rung = np.zeros(len(problem), np.int64)  # of the present values
         self.states = np.zeros(len(problem), np.int64)
         self.obstacle = np.full(len(problem), "", object)
+        self._bytes, self._forecast = np.zeros(len(problem)), Forecast(problem)
         self._change = np.full(shape, _CHANGE_BEFORE_THE_FIRST)
         self._steps_in_noise = np.zeros(shape, np.int64)
 
@@ -72,16 +75,32 @@ class Refinement:
             can_climb[:, None] & (self.error > tolerance) & (self._steps_in_noise < 2)
         )
 
-    def converge(self, tolerance: Floats) -> Self:
-        """Climb until every value meets its point's tolerance, or cannot get better."""
-        climbing: Bools = np.ones(len(self._problem), bool)
+    def converge(self, tolerance: Floats, *, optional: int = 0) -> Self:
+        """Climb until every value meets its tolerance, or cannot get better.
+
+        `tolerance` is (point) or (point, quantity). The last `optional` quantities get only a
+        limited share of the work, beyond what the others need.
+        """
+        points, width = self.values.shape
+        tolerance, required = tolerance.reshape(points, -1), np.arange(width) < width - optional
+        needed: Bools = np.ones(points, bool)
+        climbing, (most_states, last_rung) = needed, np.zeros((2, points), int)
         while climbing.any():
             self.climb(climbing)
-            lost = (self.states > _HOPELESS_STATES) & (self.error.max(axis=1) > 0.3)
-            lost &= self.next_rung > self._first_rung + 3
-            self.obstacle[lost] = f"far more than {_HOPELESS_STATES:,} states would be needed"
-            climbing = np.asarray(self.improvable(tolerance[:, None]).any(axis=1))
+            self.look_ahead(needed, tolerance, required)
+            most_states[needed] = _MOST_EXTRA_STATES * (self.states[needed] + 100)
+            last_rung[needed] = _MOST_EXTRA_RUNGS + self.next_rung[needed]
+            improvable = self.improvable(tolerance)
+            needed = np.asarray(improvable[:, required].any(axis=1))
+            affordable = (self.states < most_states) & (self.next_rung < last_rung)
+            climbing = needed | (improvable.any(axis=1) & affordable)
         return self
+
+    def look_ahead(self, chosen: Bools, tolerance: Floats, required: Bools) -> None:
+        """After a climb, give up the points whose `required` values cannot converge in memory."""
+        if len(points := np.flatnonzero(chosen & (self._bytes > WATCHED_BYTES))):
+            missing = missing_digits(np.where(required, self.error, 0), tolerance).max(axis=1)
+            self._forecast.update(points, self.rung[points], self._bytes[points], missing[points])
 
     def estimate(self, values: dict[str, NDArray[Any]]) -> Estimate:
         """Values that derive from these, with the largest of their errors."""
@@ -89,22 +108,26 @@ class Refinement:
 
     def climb(self, chosen: Bools) -> None:
         """Take the chosen points to their next larger truncation, if it fits in memory."""
-        waiting = chosen.copy()
-        while (waiting := waiting & (self.next_rung < len(self._problem.ladder))).any():
+        problem, waiting = self._problem, chosen.copy()
+        while (waiting := waiting & (self.next_rung < len(problem.ladder))).any():
+            if (barred := waiting & (self.next_rung > problem.limits.last_rung)).any():
+                self.obstacle[barred], waiting = problem.limits.reason[barred], waiting & ~barred
+                continue
             rung = int(self.next_rung[waiting].min())
             here = waiting & (self.next_rung == rung)
             self.next_rung[here] += 1
             try:
                 # While these are held, `evaluate` finds them built.
-                blocks = [self._problem.block(label, rung) for label in self._labels]
+                blocks = [problem.block(label, rung) for label in self._labels]
                 states = sum(block.size for block in blocks)
                 here &= states > self.states
                 if here.any():
                     for piece in self._evaluate(rung, np.flatnonzero(here)):
                         self._record(*piece)
                 self.states[here], self.rung[here] = states, rung
+                self._bytes[here] = max(block.bytes_needed(problem.bodies) for block in blocks)
             except TooLargeError as error:
-                if self._problem.ell:
+                if problem.ell:
                     raise
                 self.obstacle[here] = str(error)
             waiting &= ~here
@@ -125,5 +148,5 @@ class Refinement:
         truncation[np.isnan(change)] = np.inf
         self.error[points] = np.maximum(truncation, noise)
         self._change[points] = np.where(np.isnan(change), _CHANGE_BEFORE_THE_FIRST, change)
-        in_noise = change <= noise
-        self._steps_in_noise[points] = np.where(in_noise, self._steps_in_noise[points] + 1, 0)
+        steps = np.where(change <= noise, self._steps_in_noise[points] + 1, 0)
+        self._steps_in_noise[points] = np.where(np.isinf(noise), 2, steps)

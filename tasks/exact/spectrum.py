@@ -105,6 +105,8 @@ class Search:
             chosen = np.asarray((improvable & candidate.in_race(self._cutoff)).any(axis=1))
             if chosen.any():
                 candidate.levels.climb(chosen)
+                wanted = candidate.levels.values.real <= self._cutoff[:, None] + _TIE
+                candidate.levels.look_ahead(chosen, self._problem.tolerance[:, None], wanted)
                 climbed = True
         self._lowest[:] = np.inf
         for candidate in self._candidates.values():
@@ -209,6 +211,11 @@ class Search:
         problem = self._problem
         if not problem.ell:
             return np.zeros(len(problem))
-        pairs, triples = problem.classes.imbalance()
-        size = np.abs(problem.gamma_bar) * (pairs + triples) + problem.m * pairs
-        return np.asarray(np.abs(problem.gamma) * size / 2)
+        classes, slack = problem.classes, np.zeros(len(problem))
+        uniform = np.abs(problem.couplings[classes.uniform])
+        for name, rest in classes.rests.items():
+            pairs, triples = classes.imbalance(rest)
+            slack += abs(problem.couplings[name]) * (
+                uniform * (pairs + triples) + problem.m * pairs
+            )
+        return slack / 2

@@ -1,26 +1,28 @@
 """The `stationary` kind: the steady state, solved for and never assumed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from tasks.arrays import Floats, Ints
 from tasks.checks import Checked, real, setting, several
+from tasks.couplings import Couplings
+from tasks.exact.boltzmann_distance import boltzmann_distance
 from tasks.exact.estimate import Estimate
 from tasks.exact.forces import Forces
 from tasks.exact.ground import Ground
+from tasks.exact.hamiltonian import Term, collected, nonzero
 from tasks.exact.moments import moment_labels, moment_space
 from tasks.exact.problem import Ell, check_tolerance
-from tasks.exact.propagator import propagate
+from tasks.exact.propagator import ARNOLDI, propagate
 from tasks.exact.refinement import Piece, Refinement, with_checkpoints
-from tasks.exact.solving import solve_exactly
+from tasks.exact.solving import Quantity, solve_exactly
 from tasks.model import Model, check_mode
 from tasks.outcome import Outcome
 from tasks.recording import MOST_TIMES
-
-_AVERAGES = ("entropy_production", "pair_correlation", "boltzmann_distance")
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,7 @@ class StationarySettings(Checked):
 def solve_stationary(
     model: Model,
     ell: Ell,
-    gamma_bar: Floats,
-    gamma: Floats,
+    couplings: Couplings,
     settings: StationarySettings,
     memory: float,
 ) -> Outcome:
@@ -42,42 +43,64 @@ def solve_stationary(
     times = model.D * np.array(settings.times)
 
     def method(ground: Ground) -> Estimate:
-        found = steady_averages(ground)
-        parts = [found.estimate(dict(zip(_AVERAGES, found.values.real.T, strict=True)))]
+        parts = [_with_distance(steady_averages(ground), ground.problem.tolerance)]
         if settings.times:
             parts.append(Estimate.stacked([_correlation(ground, n, times) for n in settings.modes]))
-        return Estimate.joined(parts)
+        return replace(Estimate.joined(parts), optional=frozenset({"boltzmann_distance"}))
 
-    # The error is that of a rate and of pure numbers at once, and must not shrink for either.
-    units = {"entropy_production": model.D, "truncation_error": max(model.D, 1)}
-    return solve_exactly(method, model, ell, gamma_bar, gamma, settings.tolerance, memory, units)
+    variables = {
+        "entropy_production": Quantity(unit=model.D, least=0),
+        "pair_correlation": Quantity(least=-1 / (model.N - 1), most=1),
+        "correlation": Quantity(most=1),
+        # The error is that of a rate and of pure numbers at once, and must not shrink for either.
+        "truncation_error": Quantity(unit=max(model.D, 1)),
+    }
+    return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
 
 
 def steady_averages(ground: Ground) -> Refinement:
+    """The entropy production, the pair correlation, and χ² or, above 1, 1 + ln χ²."""
     problem, first_rung = ground.problem, ground.first_rung(0)
     found = Refinement(problem, [ground.label], partial(_averages, ground), 3, first_rung)
-    return found.converge(problem.tolerance)
+    return found.converge(problem.tolerance, optional=1)
+
+
+def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
+    """χ² depends on how Γ is split into Γ̄ and γP, and can be huge. It must not decide a status."""
+    entropy, pairs, distance = found.values.real.T
+    error = found.error[:, :2].max(axis=1)
+    kept = found.error[:, 2] <= np.maximum(tolerance, error)
+    distance = np.where(distance > 1, np.exp(distance - 1), distance)
+    values = {
+        "entropy_production": entropy,
+        "pair_correlation": pairs,
+        "boltzmann_distance": np.where(kept & np.isfinite(distance), distance, np.nan),
+    }
+    return Estimate(values, np.where(kept, found.error.max(axis=1), error), found.obstacle)
 
 
 def _averages(ground: Ground, rung: int, points: Ints) -> Iterator[Piece]:
-    """The `_AVERAGES`. With the force F = a + e, of which a is a gradient and does no net work,
+    """With the force F = a + e, of which a is a gradient and does no net work,
 
         σ = ⟨|F|²⟩ + ⟨∇·F⟩ = ⟨e·F⟩ + ⟨∇·e⟩,
 
-    which is exactly zero for γ = 0. The distance is χ² = ∫ P²/P_Boltzmann − 1.
+    which is exactly zero with detailed balance.
     """
     problem, state = ground.problem, ground.at(rung, points)
-    forces, P = Forces(problem.classes, problem.m), problem.classes.pattern
-    gamma_bar, gamma = problem.gamma_bar[points], problem.gamma[points]
-    work = [forces.product(P, P), forces.product(forces.uniform, P), forces.divergence(P)]
-    terms = problem.block(ground.label, rung).matrices(forces.order(), *work * bool(P.any()))
-    order, *means = (state.average(terms.sum(unit)) for unit in np.eye(terms.entries.shape[1]))
-    entropy = gamma * (gamma * means[0] + gamma_bar * means[1] + means[2]) if means else 0 * gamma
-    pairs = order / (problem.N * (problem.N - 1))
-    excess = state.right / state.overlap[:, None] - state.left
-    distance = (excess**2).sum(axis=1) if P.any() else np.zeros(len(points))
-    values = np.stack([entropy, pairs, distance], axis=1)
-    yield points, values.astype(complex), state.noise[:, None] * np.maximum(np.abs(values), 1)
+    f = Forces(problem.classes, problem.m)
+    F, e = problem.classes.matrices, nonzero(problem.classes.rests)
+    work = collected(
+        (Term(f.product(e[k], F[n]), (k, n)) for k, n in product(e, F)),
+        (Term(f.divergence(e[k]), (k,)) for k in e),
+    )
+    both = problem.block(ground.label, rung).polynomial([Term(f.order()), *work])
+    means = np.array([state.average(both.matrices.sum(unit)) for unit in np.eye(len(both.terms))])
+    entropy = (both.coefficients(problem.couplings.take(points)) * means)[1:].sum(axis=0)
+    pairs = means[0] / (problem.N * (problem.N - 1))
+    distance, sensitivity = boltzmann_distance(ground, rung, points)
+    values = np.stack([entropy, pairs, np.where(distance > 1, 1 + np.log(distance), distance)], 1)
+    factors = np.column_stack([np.maximum(np.abs(values[:, :2]), 1), sensitivity])
+    yield points, values.astype(complex), state.noise[:, None] * factors
 
 
 def _correlation(ground: Ground, mode: int, times: Floats) -> Estimate:
@@ -86,10 +109,11 @@ def _correlation(ground: Ground, mode: int, times: Floats) -> Estimate:
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         H, operator = moment_space(ground, mode, rung)
+        problem.effort.note(H.size, ARNOLDI)
         for point in points:
             state = ground.at(rung, np.array([point]))
             left, right = (operator @ side[0] / problem.N for side in (state.left, state.right))
-            matrix = H.sparse(problem.gamma_bar[point], problem.gamma[point])
+            matrix = H.sparse(problem.couplings.at(point))
             accuracy = problem.tolerance[point] / 1000
             curve, noise = propagate(-matrix, right / state.overlap, left[None], times, accuracy)
             yield (

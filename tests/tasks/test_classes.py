@@ -7,9 +7,13 @@ from hypothesis import given
 from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers, sampled_from
 
-from tasks.classes import Classes
-from tasks.model import pattern_matrix
+from tasks.couplings import Couplings
+from tasks.model import Model, pattern_matrix
 from tests import dense
+
+
+def classes_of(pattern, N):
+    return Model(N, pattern=pattern).classes(Couplings.of(gamma_bar=0, gamma=1))
 
 
 @pytest.mark.parametrize("N", range(2, 9))
@@ -19,16 +23,17 @@ def test_circulant_is_the_papers_pattern(N):
 
 def test_two_groups():
     assert pattern_matrix("two-groups", 3).tolist() == [[0, 0, 1], [0, 0, 1], [-1, -1, 0]]
-    assert Classes.of(pattern_matrix("two-groups", 17)).sizes == (9, 8)
+    assert classes_of("two-groups", 17).sizes == (9, 8)
 
 
 @given(integers(2, 5).flatmap(lambda N: arrays(float, (N, N), elements=sampled_from([0, 1, -1]))))
 def test_classes_hold_the_whole_matrix_and_its_whole_symmetry(matrix):
     np.fill_diagonal(matrix, 0)
-    N, classes = len(matrix), Classes.of(matrix)
-    rebuilt = classes.pattern[np.ix_(classes.label, classes.label)] * (1 - np.eye(N))
+    N, classes = len(matrix), classes_of(matrix, len(matrix))
+    between = classes.total({"gamma_bar": 0, "gamma": 1})
+    rebuilt = between[np.ix_(classes.label, classes.label)] * (1 - np.eye(N))
     np.testing.assert_array_equal(rebuilt, matrix)
     symmetries = sum(np.array_equal(matrix[np.ix_(p, p)], matrix) for p in permutations(range(N)))
     assert len(classes.relabellings) * prod(map(factorial, classes.sizes)) == symmetries
     triples = sum(abs(matrix[i, j] + matrix[i, k]) for i, j, k in permutations(range(N), 3))
-    assert classes.imbalance() == (abs(matrix + matrix.T).sum() / 2, triples / 2)
+    assert classes.imbalance(between) == (abs(matrix + matrix.T).sum() / 2, triples / 2)

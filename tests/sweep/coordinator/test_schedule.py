@@ -1,6 +1,9 @@
 from itertools import pairwise
 from threading import Event
 
+import pytest
+
+from sweep.coordinator.progress import Progress
 from sweep.coordinator.schedule import Schedule
 from sweep.spec.spec import load_spec
 from sweep.store.admission import with_spec
@@ -29,3 +32,29 @@ def test_a_large_ensemble_is_split_into_blocks(store):
     assert len(parts) > 4
     assert (parts[0].start, parts[-1].stop) == (0, 10**8 + 1)
     assert all(a.stop == b.start and b.start % 4096 == 0 for a, b in pairwise(parts))
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [
+        {"state": "steady"},
+        {"state": "uniform"},
+        {"concentration": 2},
+        {"state": "steady", "burn_in": 9},
+    ],
+)
+def test_drawing_the_start_counts_as_work(store, initial):
+    spec = {
+        "grid": {"N": 1024, "m": 1, "gamma_bar": 0.002},
+        "langevin": {"realizations": 200_000},
+        "initial": initial,
+        "record": {"times": [0]},
+    }
+    tasks = tasks_of(spec, store)
+    # No processor draws and stores an angle in less than 10 ns.
+    assert sum(task.seconds for task in tasks) > 200_000 * 1024 * 10e-9
+    assert max(len(task.samples) for task in tasks) == 4096
+
+
+def test_the_time_left_is_not_zero_while_work_remains():
+    assert "about 0:00:01 left" in str(Progress(points=1, workers=1, seconds_left=0.01))

@@ -55,7 +55,7 @@ def test_times_off_the_step_grid_are_hit_exactly(scheme):
 )
 def test_any_split_gives_the_same_integers(initial):
     settings, record = LangevinSettings(energy_bins=4), Record(times=(0.1,), particles=(1,))
-    ensemble = Ensemble(Model(3, 1), 0.5, 0.2, settings, initial, record)
+    ensemble = Ensemble(Model(3, 1), {"gamma_bar": 0.5, "gamma": 0.2}, settings, initial, record)
     parts = [ensemble.simulate(*ends) for ends in pairwise([0, 1, 200, 4096, 5000, 9001])]
     np.testing.assert_array_equal(sum(parts), ensemble.simulate(0, 9001))
 
@@ -87,7 +87,7 @@ def test_a_tally_of_a_trillion_samples_does_not_overflow():
 
 def test_batches_are_the_realizations_by_their_number():
     sections = LangevinSettings(), Initial(angles=(0, 1)), Record(times=(0.3,), particles=(1,))
-    ensemble = Ensemble(Model(), 0.5, 0.3, *sections)
+    ensemble = Ensemble(Model(), {"gamma_bar": 0.5, "gamma": 0.3}, *sections)
     whole = ensemble.outcome(ensemble.simulate(0, 70)).values
     for batch, numbers in ((3, [3, 35, 67]), (31, [31, 63])):
         own = ensemble.outcome(sum(ensemble.simulate(n, n + 1) for n in numbers)).values
@@ -153,7 +153,9 @@ def test_a_steady_start_that_would_never_finish_is_refused(keys, message):
 
 def test_blocks_are_independent():
     record = Record(times=tuple(range(1, 401)), modes=(1,))
-    ensemble = Ensemble(Model(D=9), 0, 0, LangevinSettings(dt=1), Initial(), record)
+    ensemble = Ensemble(
+        Model(D=9), {"gamma_bar": 0, "gamma": 0}, LangevinSettings(dt=1), Initial(), record
+    )
     tallies = [ensemble.simulate(block * BLOCK, block * BLOCK + 100) for block in (0, 1, 2, 10**7)]
     series = [ensemble.outcome(tally).values["moment"].real.ravel() for tally in tallies]
     assert abs(np.corrcoef(series)[np.triu_indices(4, 1)]).max() < 4 / np.sqrt(400)

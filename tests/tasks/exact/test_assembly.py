@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from tasks.couplings import Couplings
 from tasks.exact.block import Label
 from tasks.exact.eigensystem import eigensystems
 from tasks.exact.forces import Forces
+from tasks.exact.hamiltonian import Term
 from tasks.exact.problem import ONLY_POINT, Problem
 from tasks.exact.products import times
 from tasks.exact.sectors import Species, ground_sector
@@ -17,7 +19,7 @@ from tasks.model import Model
 
 def block_of(N, rung, shape=None, gamma=0.0, pattern="circulant"):
     model = Model(N, pattern=pattern, kac=True)
-    problem = Problem.of(model, "auto", np.ones(1), np.full(1, gamma), 1e-4, 1e10)
+    problem = Problem.of(model, "auto", Couplings.of(gamma_bar=1, gamma=gamma), 1e-4, 1e10)
     sector = (Species(0, 0, shape),) if shape else ground_sector(problem.classes)
     return problem, problem.block(Label(problem.classes, 1, sector, 1, not shape), rung)
 
@@ -25,7 +27,7 @@ def block_of(N, rung, shape=None, gamma=0.0, pattern="circulant"):
 @pytest.mark.parametrize("shape", [(9,), (8, 1), (4, 3, 2), (3, 2, 2, 1, 1), (998, 2)])
 def test_rows_found_apart_make_a_symmetric_matrix(shape):
     _, block = block_of(sum(shape), 7 if sum(shape) < 10 else 4, shape)
-    matrix = block.hamiltonian.sparse(1 / sum(shape), 0)
+    matrix = block.hamiltonian.sparse({"gamma_bar": 1 / sum(shape)})
     assert block.size > 20
     assert abs(matrix - matrix.T).max() < 1e-12
 
@@ -33,16 +35,18 @@ def test_rows_found_apart_make_a_symmetric_matrix(shape):
 def test_the_divergence_is_the_transport_plus_its_adjoint():
     problem, block = block_of(5, 4, gamma=1, pattern="two-groups")
     forces, A = Forces(problem.classes, 1), np.array([[0.3, 1], [-2, 0.5]])
-    transport, divergence = block.matrices(forces.transport(A), forces.divergence(A)).dense
+    transport, divergence = block.polynomial(
+        [Term(forces.transport(A)), Term(forces.divergence(A))]
+    ).matrices.dense
     np.testing.assert_allclose(transport + transport.T, divergence, atol=1e-13)
     assert abs(divergence).max() > 1
 
 
 def test_sorting_one_matrix_leaves_the_next_intact():
     H = block_of(4, 5)[1].hamiltonian
-    first = H.sparse(0.5, 0)
+    first = H.sparse({"gamma_bar": 0.5})
     first.sort_indices()
-    np.testing.assert_array_equal(H.sparse(0.5, 0).toarray(), first.toarray())
+    np.testing.assert_array_equal(H.sparse({"gamma_bar": 0.5}).toarray(), first.toarray())
 
 
 @pytest.mark.parametrize(

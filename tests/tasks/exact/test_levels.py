@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import tasks
+from tasks.couplings import Couplings
 from tasks.exact import spectrum
 from tasks.exact.levels import EdSettings, diagonalize
 from tasks.model import Model, pattern_matrix
@@ -51,7 +52,9 @@ def test_strong_coupling(gamma_bar):
 
 def test_masses_do_not_jump_where_other_levels_cross():
     gamma_bar = np.linspace(0, 4, 401)
-    values = diagonalize(Model(2, 2), "auto", gamma_bar, 0 * gamma_bar, EdSettings(16), 1e9).values
+    values = diagonalize(
+        Model(2, 2), "auto", Couplings.of(gamma_bar=gamma_bar, gamma=0), EdSettings(16), 1e9
+    ).values
     for mode in (0, 1):
         mass = values["mass"][:, mode]
         position = (values["eigenvalues"].real < mass[:, None] - 1e-6).sum(axis=1)
@@ -61,7 +64,9 @@ def test_masses_do_not_jump_where_other_levels_cross():
 
 def test_a_point_does_not_depend_on_its_batch():
     gamma_bar, gamma = np.array([0.1, 8, -2, 0.5]), np.array([0, 0.3, 0, 3])
-    batch = diagonalize(Model(2, 1), "auto", gamma_bar, gamma, EdSettings(), 1e9).values
+    batch = diagonalize(
+        Model(2, 1), "auto", Couplings.of(gamma_bar=gamma_bar, gamma=gamma), EdSettings(), 1e9
+    ).values
     for i, point in enumerate(zip(gamma_bar, gamma, strict=True)):
         alone = tasks.ed(2, 1, *point)
         for name in ("eigenvalues", "mass", "principal_weight"):
@@ -151,16 +156,16 @@ def test_the_slowest_level_of_a_high_mode_is_the_diffusion_of_the_mean_angle(gam
 def test_extreme_coupling_gives_the_free_rotor_tower_and_a_flag():
     with pytest.warns(tasks.UnconvergedWarning, match="extreme coupling"):
         result = tasks.ed(2, 1, 1e4, levels=5, modes=[1])
-    np.testing.assert_allclose(
-        result.eigenvalues, [0, 0.5, 0.5, 2, 2], atol=result.truncation_error
-    )
+    # Entries of the size Γ̄² = 1e8 are rounded to 1e-8, and the error claims a few times that.
+    assert abs(result.eigenvalues - [0, 0.5, 0.5, 2, 2]).max() <= result.truncation_error < 1e-6
 
 
 @pytest.mark.parametrize(("m", "ell"), [(1, 8), (1, 20), (2, 16)])
 def test_rounding_does_not_make_a_close_level_appear(m, ell):
     gamma, settings = np.geomspace(1e-4, 1e-2, 60), EdSettings(levels=0, modes=(2 * m,))
     ours, best = (
-        diagonalize(Model(2, m), x, 0 * gamma, gamma, settings, 1e9).values for x in (ell, "auto")
+        diagonalize(Model(2, m), x, Couplings.of(gamma_bar=0, gamma=gamma), settings, 1e9).values
+        for x in (ell, "auto")
     )
     allowed = ours["truncation_error"] + best["truncation_error"] + 1e-7  # what counts as one level
     assert (abs(ours["mass"] - best["mass"])[:, 0] <= allowed).all()

@@ -3,6 +3,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 
+from tasks.couplings import Couplings
 from tasks.exact import eigensystem
 from tasks.exact.bloch import lowest_pairs
 from tasks.exact.davidson import davidson
@@ -60,6 +61,7 @@ def test_many_points_side_by_side_agree_with_lapack(model, ell, reach, monkeypat
     rng = np.random.default_rng(0)
     gamma_bar, gamma = rng.uniform(-reach, reach, (2, 1000)) * rng.random(1000)
     gamma_bar[:3], gamma[:3] = [0, 1, 1], [1e-9, 1.1335802136, 1]  # degenerate or exceptional
+    couplings = Couplings.of(gamma_bar=gamma_bar, gamma=gamma)
     settings, solved, fast = EdSettings(levels=0), [], eigensystem._side_by_side
 
     def counting(*arguments):
@@ -68,9 +70,9 @@ def test_many_points_side_by_side_agree_with_lapack(model, ell, reach, monkeypat
         return system
 
     monkeypatch.setattr(eigensystem, "_side_by_side", counting)
-    ours = diagonalize(model, ell, gamma_bar, gamma, settings, 1e9)
+    ours = diagonalize(model, ell, couplings, settings, 1e9)
     monkeypatch.setattr(eigensystem, "_side_by_side", lambda *_: None)
-    theirs = diagonalize(model, ell, gamma_bar, gamma, settings, 1e9)
+    theirs = diagonalize(model, ell, couplings, settings, 1e9)
     assert max(solved) > 300
     np.testing.assert_array_equal(ours.status, theirs.status)
     for name in ("mass", "frequency", "principal_mass", "principal_weight"):
@@ -86,12 +88,14 @@ def test_a_lower_level_outside_the_wave_operators_space_is_not_missed():
 @pytest.mark.parametrize(("m", "ell"), [(1, 4), (1, 8), (2, 9), (3, 14)])
 def test_the_error_of_a_box_of_two_rotors_never_flatters(m, ell):
     rng, settings = np.random.default_rng(m), EdSettings(levels=6, modes=(1, 2, 3))
-    couplings = m * rng.uniform(-3, 3, (2, 100)) * rng.random(100) ** 2
+    gamma_bar, gamma = m * rng.uniform(-3, 3, (2, 100)) * rng.random(100) ** 2
+    couplings = Couplings.of(gamma_bar=gamma_bar, gamma=gamma)
     ours, best = (
-        diagonalize(Model(2, m), x, *couplings, settings, 1e9).values for x in (ell, 20 * m)
+        diagonalize(Model(2, m), x, couplings, settings, 1e9).values for x in (ell, 20 * m)
     )
     error = ours.pop("truncation_error")
     assert (error < 1e-6).sum() > 20
     for name, values in ours.items():
         allowed = (error + best["truncation_error"]) * (100 if name == "principal_weight" else 1)
-        assert not (abs(values - best[name]) > allowed[:, None]).any()
+        assert np.isfinite(allowed).all()
+        assert (abs(values - best[name]) <= allowed[:, None]).all()
