@@ -49,14 +49,14 @@ test-ncdf4: install
 # dependencies have since deprecated, which Python does not show to a user.
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python -m pytest $(PARALLEL) -W ignore::DeprecationWarning \
-		tests/sweep/test_running.py::test_a_store_holds_what_the_one_point_calls_give \
-		tests/sweep/test_running.py::test_plain_xarray_reads_it_without_a_warning \
-		tests/sweep/test_exporting.py \
-		tests/sweep/test_reporting.py::test_a_finished_store_gets_plots_and_fits_in_one_file \
+		tests/sweep/api/test_run.py::test_a_store_holds_what_the_one_point_calls_give \
+		tests/sweep/api/test_run.py::test_plain_xarray_reads_it_without_a_warning \
+		tests/sweep/api/test_export.py \
+		tests/sweep/api/test_report.py::test_a_finished_store_gets_plots_and_fits_in_one_file \
 		tests/sweep/store/test_s3.py::test_run_extend_repair_and_merge \
-		tests/sweep/test_s3_neighbours.py \
-		tests/sweep/test_cli.py::test_help_and_version_wait_for_no_numerical_library \
-		tests/sweep/test_cli.py::test_a_terminal_gets_a_bar_with_the_time_left \
+		tests/sweep/store/test_s3_neighbours.py \
+		tests/sweep/cli/test_commands.py::test_help_and_version_wait_for_no_numerical_library \
+		tests/sweep/cli/test_commands.py::test_a_terminal_gets_a_bar_with_the_time_left \
 		tests/sweep/clusters/test_cluster_file.py \
 		tests/sweep/clusters/test_scheduler.py::test_tls_admits_the_right_certificate_only
 
@@ -72,14 +72,15 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Fails if a row misses its target, but runs the others first.
 BENCHMARKS ?= langevin processors diagonalization sweeps startup scale throughput planning
 bench: install
 	$(INSTALL) --editable '.[bench]'
 	@status=0; for name in $(BENCHMARKS); do \
-		$(BIN)/python -m tests.benchmarks.$$name || status=1; done; exit $$status
+		$(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 accuracy: install
-	$(BIN)/python -m tests.benchmarks.accuracy
-	$(BIN)/python -m tests.benchmarks.reach
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.reach

@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sweep.shadowing import require_our_tasks
+from sweep.support.import_guard import require_our_tasks
 
 if TYPE_CHECKING:
     from sweep import analysis, formulas, plots
-    from sweep.cancelling import cancel
+    from sweep.api.cancel import cancel
+    from sweep.api.export import export
+    from sweep.api.open import open_tree as open
+    from sweep.api.plan import plan
+    from sweep.api.report import report
+    from sweep.api.run import resume, run
+    from sweep.api.status import status
+    from sweep.api.submit import submit
     from sweep.errors import RunError
-    from sweep.exporting import export
-    from sweep.planning import plan
-    from sweep.reporting.page import report
-    from sweep.running import resume, run
-    from sweep.store.census import status
     from sweep.store.merge import merge
-    from sweep.store.reader import open_tree as open
     from sweep.store.verify import verify
-    from sweep.submission import submit
     from tasks.errors import InputError
 
 __all__ = [
@@ -42,18 +42,18 @@ __all__ = [
 # Imported on first use: `sweep --help` and every worker would otherwise wait for all of it.
 _MODULES = ("analysis", "formulas", "plots")
 _HOMES = {
-    "export": "sweep.exporting:export",
-    "report": "sweep.reporting.page:report",
+    "export": "sweep.api.export:export",
+    "report": "sweep.api.report:report",
     "InputError": "tasks.errors:InputError",
     "RunError": "sweep.errors:RunError",
-    "cancel": "sweep.cancelling:cancel",
+    "cancel": "sweep.api.cancel:cancel",
     "merge": "sweep.store.merge:merge",
-    "open": "sweep.store.reader:open_tree",
-    "plan": "sweep.planning:plan",
-    "resume": "sweep.running:resume",
-    "run": "sweep.running:run",
-    "status": "sweep.store.census:status",
-    "submit": "sweep.submission:submit",
+    "open": "sweep.api.open:open_tree",
+    "plan": "sweep.api.plan:plan",
+    "resume": "sweep.api.run:resume",
+    "run": "sweep.api.run:run",
+    "status": "sweep.api.status:status",
+    "submit": "sweep.api.submit:submit",
     "verify": "sweep.store.verify:verify",
 }
 

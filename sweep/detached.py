@@ -2,32 +2,20 @@
 
 import json
 import sys
-from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
-from sweep.cli import reporting_errors
-from sweep.clusters.choice import Choice
+from sweep.api.status import is_complete, status
+from sweep.cli.commands import reporting_errors
+from sweep.cli.text import status_text
 from sweep.clusters.cluster_file import ClusterFile
+from sweep.clusters.options import Choice
 from sweep.clusters.remote import Remote
-from sweep.coordinator.execution import Options, Work, compute_missing
-from sweep.store.census import is_complete, status
+from sweep.coordinator.session import Options, Work, compute_missing
 from sweep.store.lease import Lease
-from sweep.store.leftovers import order_file
 from sweep.store.storage import storage_at
 from sweep.store.store import unchanged
-from sweep.summaries import status_text
 from tasks.errors import InputError
-
-
-def write_order(folder: Path, store: str, kinds: Collection[str], options: Options) -> Path:
-    """The cluster file is copied in, since it may change while the run waits in a queue."""
-    path = order_file(folder, options.token)
-    path.touch(mode=0o600)
-    order = {"store": store, "kinds": list(kinds), "token": options.token}
-    path.write_text(json.dumps(order | asdict(options.cluster)))
-    return path
 
 
 def _carry_out(path: Path) -> None:

@@ -16,9 +16,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import ive
 
-from sweep.analysis.inputs import Data, broadcasting
-from sweep.analysis.parameters import Parameters
-from tasks.arrays import COMPLEX_NAN
+from sweep.datasets.parameters import Parameters
+from sweep.datasets.selection import Data, broadcasting
+from tasks.support.arrays import COMPLEX_NAN
 
 __all__ = [
     "delta",

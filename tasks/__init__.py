@@ -1,8 +1,6 @@
 """The numerics of coupled noisy rotors, for one point at a time. It needs no cluster or store."""
 
-from tasks.errors import InputError, TooLargeError, UnconvergedWarning
-from tasks.outcome import Status
-from tasks.point import (
+from tasks.api.calls import (
     ed,
     eigenmodes,
     evolution,
@@ -12,6 +10,8 @@ from tasks.point import (
     stationary,
     steady_state,
 )
+from tasks.errors import InputError, TooLargeError, UnconvergedWarning
+from tasks.outcome import Status
 
 __all__ = [
     "InputError",

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tasks.arrays import COMPLEX_NAN, Bools, Ints
+from tasks.support.arrays import COMPLEX_NAN, Bools, Ints
 
 
 class Status(IntEnum):

@@ -13,7 +13,7 @@ from sweep.clusters.local import local_cluster
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-pytest.register_assert_rewrite("tests.commands")
+pytest.register_assert_rewrite("tests.support.commands")
 
 
 @pytest.fixture(scope="session")

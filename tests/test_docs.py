@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-import tasks.point
-from sweep.spec.spec import load_spec
-from tests.commands import command
+import tasks.api.calls
+from sweep.spec.parser import load_spec
+from tests.support.commands import command
 
 ROOT = Path(__file__).parent.parent
 
@@ -47,7 +47,7 @@ def test_the_example_spec_is_valid():
 
 
 def test_docstrings():
-    failed, attempted = doctest.testmod(tasks.point)
+    failed, attempted = doctest.testmod(tasks.api.calls)
     assert (failed, attempted > 0) == (0, True)
 
 

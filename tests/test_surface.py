@@ -11,9 +11,9 @@ import typer.main
 
 import sweep
 import tasks
-from sweep.cli import app
-from tests.commands import assert_refused, command
-from tests.sweep.specs import SMALL, changed, run, write_toml
+from sweep.cli.commands import app
+from tests.support.commands import assert_refused, command
+from tests.support.specs import SMALL, changed, run, write_toml
 
 NAMES = {
     sweep: "InputError RunError analysis cancel export formulas merge open plan plots report "
@@ -112,6 +112,8 @@ def test_the_installed_command_and_its_workers_ignore_a_users_own_tasks(tmp_path
 def test_a_missing_extra_names_its_command(client, store, tmp_path, module, arguments, remedy):
     run(changed(SMALL, langevin=None), store, client)
     write_toml(tmp_path / "c.toml", {"": {"system": "slurm"}})
-    program = f"import sys; sys.modules[{module!r}] = None; from sweep.cli import main; main()"
+    program = (
+        f"import sys; sys.modules[{module!r}] = None; from sweep.cli.commands import main; main()"
+    )
     words = [sys.executable, "-c", program, *arguments.split()]
     assert_refused(subprocess.run(words, cwd=tmp_path, capture_output=True, text=True), remedy)

@@ -6,7 +6,7 @@ objects that are as lazy as their input. Points that are not done count as NaN.
 
 from sweep.analysis.comparison import compare, convergence, validity
 from sweep.analysis.fits import fit_mean_field, fit_power_law, fit_projection, fit_spera
-from sweep.analysis.series import fit_relaxation, marginal_density, z_scores
+from sweep.analysis.time_series import fit_relaxation, marginal_density, z_scores
 
 __all__ = [
     "compare",

@@ -9,18 +9,18 @@ import numpy as np
 import xarray as xr
 
 import sweep.formulas
-from sweep.analysis.inputs import (
+from sweep.datasets.parameters import Parameters
+from sweep.datasets.selection import (
     Data,
     converged,
     done,
     require_dimension,
     whole_along,
 )
-from sweep.analysis.parameters import Parameters
-from sweep.analysis.settings import settings_of, with_settings
-from tasks.arrays import Floats
-from tasks.checks import named, positive, suggestion
+from sweep.datasets.settings import settings_of, with_settings
 from tasks.errors import InputError
+from tasks.support.arrays import Floats
+from tasks.support.validation import named, positive, suggestion
 
 # Functions of `sweep.formulas`, or their names.
 _Formula = str | Callable[..., xr.DataArray]

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.inputs import (
+from sweep.analysis.map_curves import NoFit, map_curves
+from sweep.analysis.regression import Curve, linear, separable
+from sweep.datasets.parameters import Parameters
+from sweep.datasets.selection import (
     Data,
     broadcasting,
     converged,
     group,
     require_dimension,
 )
-from sweep.analysis.mapping import NoFit, map_curves
-from sweep.analysis.parameters import Parameters
-from sweep.analysis.regression import Curve, linear, separable
-from tasks.arrays import Floats
 from tasks.errors import InputError
+from tasks.support.arrays import Floats
 
 
 def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mass") -> xr.Dataset:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtri
 
-from sweep.analysis.mapping import NoFit
-from tasks.arrays import Floats
+from sweep.analysis.map_curves import NoFit
+from tasks.support.arrays import Floats
 
 _WORST_CONDITION = 1e10
 

@@ -1,1 +1,4 @@
-"""Where the workers come from: this machine, a running scheduler, or a batch system."""
+"""Where the workers come from: this machine, a running Dask scheduler, or batch jobs.
+
+Start with `options`, which leads to `local`, `remote` or `batch`.
+"""

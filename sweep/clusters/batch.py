@@ -12,15 +12,15 @@ from pathlib import Path
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
+from sweep.clusters.autoscaler import Demand, Fleet
 from sweep.clusters.cluster_file import ClusterFile
-from sweep.clusters.fleet import Demand, Fleet
+from sweep.clusters.job_scripts import Scripts
 from sweep.clusters.local import LOOPBACK, SCHEDULER_SETTINGS
 from sweep.clusters.processes import interrupts_kept_from_children
-from sweep.clusters.queues import Jobs
-from sweep.clusters.scripts import Scripts
-from sweep.coordinator.progress import Display
 from sweep.errors import missing_extra
-from sweep.folders import private_folder
+from sweep.support.batch_queue import Jobs
+from sweep.support.paths import private_folder
+from sweep.support.progress import Display
 
 
 class BatchCluster:

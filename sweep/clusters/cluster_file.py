@@ -17,11 +17,11 @@ from sweep.clusters.cluster_keys import (
     job_checks,
     job_class,
 )
-from sweep.paths import user_path
-from sweep.spec.problems import Problems
-from sweep.spec.toml import read_toml
-from tasks.checks import Check, suggestion
+from sweep.support.error_list import Problems
+from sweep.support.paths import user_path
+from sweep.support.toml import read_toml
 from tasks.errors import InputError
+from tasks.support.validation import Check, suggestion
 
 _LEAST_BYTES_PER_CORE = 4e8
 

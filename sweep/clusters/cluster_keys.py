@@ -8,10 +8,10 @@ from typing import Any
 
 from dask.utils import parse_bytes
 
-from sweep.clusters.queues import SYSTEMS
 from sweep.errors import missing_extra
-from tasks.checks import Check, is_list, one_of, refuse, whole
+from sweep.support.batch_queue import SYSTEMS
 from tasks.errors import InputError
+from tasks.support.validation import Check, is_list, one_of, refuse, whole
 
 # Keywords of dask-jobqueue that a run sets itself, or that have been renamed there.
 _RESERVED = {

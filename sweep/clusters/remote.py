@@ -17,8 +17,8 @@ from distributed import Client, Security
 from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
-from sweep.paths import user_path
-from sweep.spec.text import decode, read_bytes
+from sweep.support.paths import user_path
+from sweep.support.text_files import decode, read_bytes
 from tasks.errors import InputError
 
 _PATIENCE_SECONDS = 10

@@ -1,1 +1,5 @@
-"""Turn a store's missing points into tasks for a Dask cluster, and its results into data."""
+"""Find a store's missing points, send them to the workers, and save the results.
+
+Start with `session`, which is one whole run. `schedule` cuts the `pending` points into tasks,
+`loop` keeps the workers busy, and `task` is what a worker runs.
+"""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from distributed import Client, Future, KilledWorker
 
-from sweep.coordinator.job import Job, Line
+from sweep.coordinator.pending import Job, Line
 from sweep.coordinator.schedule import TASK_SECONDS
 from sweep.coordinator.task import perform
-from sweep.kinds.kind import Batch
+from sweep.kinds.base import Batch
 
 TRIAL_SECONDS = 0.5
 LONGEST_TRIAL_SECONDS = 8.0

@@ -5,19 +5,18 @@ Releases call `enlist` in each other, so its name, arguments and answers must st
 
 import asyncio
 import json
-import platform
-from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING, Any
 from zlib import crc32
 
 from distributed import Worker
 
+from sweep.support.versions import versions
+
 if TYPE_CHECKING:
-    from sweep.kinds.kind import Kind
+    from sweep.kinds.base import Kind
 
 # Rises when tasks or their outcomes travel in another form.
 _PROTOCOL = 1
-_PACKAGES = ("rotor-sweep", "numpy", "scipy", "numba", "llvmlite", "dask", "distributed")
 
 Signatures = dict[str, dict[str, Any]]
 
@@ -41,10 +40,6 @@ async def enlist(signatures: Signatures, dask_worker: Worker) -> dict[str, str] 
     return verdict
 
 
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
-
-
 def _examine(signatures: Signatures) -> dict[str, str] | str:
     try:
         from threadpoolctl import threadpool_limits
@@ -63,10 +58,3 @@ def _examine(signatures: Signatures) -> dict[str, str] | str:
     # Each of a worker's threads has a core and runs a task. No kernel uses Numba's threads.
     threadpool_limits(1)
     return versions()
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:  # run from a checkout that was never installed
-        return "unknown"

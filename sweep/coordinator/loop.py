@@ -16,11 +16,11 @@ from typing import Any
 from distributed import Future, KilledWorker
 from distributed.comm.core import CommClosedError
 
-from sweep.coordinator.progress import Progress
-from sweep.coordinator.roster import Roster, lost_scheduler
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.task import Task, failure, perform
+from sweep.coordinator.worker_pool import Roster, lost_scheduler
 from sweep.store.writer import Writer
+from sweep.support.progress import Progress
 from tasks.outcome import Outcome, Status
 
 _SAVE_SECONDS = 2.0

@@ -4,15 +4,15 @@ import platform
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 
+from sweep.clusters.autoscaler import Demand
 from sweep.clusters.batch import BatchCluster
-from sweep.clusters.fleet import Demand
-from sweep.coordinator.enlisting import versions
-from sweep.coordinator.progress import Display, Progress
-from sweep.coordinator.roster import Roster
 from sweep.coordinator.schedule import Schedule
+from sweep.coordinator.worker_pool import Roster
 from sweep.errors import RunError
 from sweep.store.lease import Lease
 from sweep.store.store import Store
+from sweep.support.progress import Display, Progress
+from sweep.support.versions import versions
 
 
 class Reporter:

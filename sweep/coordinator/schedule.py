@@ -7,11 +7,11 @@ from threading import Event
 
 import numpy as np
 
-from sweep.coordinator.job import Job, Line, Missing, missing_points, runnable_kind
+from sweep.coordinator.pending import Job, Line, Missing, missing_points, runnable_kind
 from sweep.coordinator.task import Ledger, Task
 from sweep.store.store import Store
-from tasks.arrays import Ints
 from tasks.outcome import Status
+from tasks.support.arrays import Ints
 
 # Long enough to dwarf Dask's few milliseconds, short enough to lose little in a kill.
 TASK_SECONDS = 1.0

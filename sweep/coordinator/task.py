@@ -9,13 +9,13 @@ import numpy as np
 import psutil
 from distributed import get_worker
 
-from sweep.coordinator.job import Job, Line
-from sweep.grid import Tile
+from sweep.coordinator.pending import Job, Line
 from sweep.kinds import KINDS
-from sweep.kinds.kind import Allowance, Batch
-from tasks.arrays import Ints
+from sweep.kinds.base import Allowance, Batch
+from sweep.schema.grid import Tile
 from tasks.errors import InputError, TooLargeError
 from tasks.outcome import Outcome, Status
+from tasks.support.arrays import Ints
 
 Compute = Callable[[Batch, Allowance], Outcome]
 

@@ -1,9 +1,9 @@
 """The kinds of task. To add one, write its record in a new file and list it here."""
 
+from sweep.kinds.base import Kind
 from sweep.kinds.ed import ED
 from sweep.kinds.evolution import EVOLUTION
 from sweep.kinds.exceptional import EXCEPTIONAL
-from sweep.kinds.kind import Kind
 from sweep.kinds.langevin import LANGEVIN
 from sweep.kinds.stationary import STATIONARY
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.grid import AXES
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
-from sweep.store.layout import Layout, Variable
-from tasks.exact.bloch import LANES
-from tasks.exact.choice import SIDE_BY_SIDE_STATES
-from tasks.exact.levels import EdSettings, diagonalize
+from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
+from sweep.schema.grid import AXES
+from sweep.schema.variables import Layout, Variable
+from tasks.exact.observables.ed import EdSettings, diagonalize
+from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES
+from tasks.linalg.wave_operator import LANES
 from tasks.outcome import Outcome
 
 _SIDE_BY_SIDE_GAIN = 25

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from sweep.grid import AXES
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
-from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
-from sweep.store.layout import Layout
-from tasks.exact.evolution import EvolutionSettings, evolve
+from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
+from sweep.kinds.time_series import MOMENTS, SECTIONS, check_particles
+from sweep.schema.grid import AXES
+from sweep.schema.variables import Layout
+from tasks.exact.observables.evolution import EvolutionSettings, evolve
 from tasks.outcome import Outcome
 
 

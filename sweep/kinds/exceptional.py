@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
-from sweep.store.layout import Layout, Variable
-from tasks.exact.exceptional import ExceptionalSettings, find_exceptional
+from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
+from sweep.schema.variables import Layout, Variable
+from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional
 from tasks.outcome import Outcome
 
 

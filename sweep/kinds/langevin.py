@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Sampling, Settings
-from sweep.kinds.series import MOMENTS, SECTIONS, check_particles
-from sweep.store.layout import Layout, Variable
-from tasks.arrays import Floats, Ints
-from tasks.checks import named
+from sweep.kinds.base import Allowance, Batch, Cost, Kind, Sampling, Settings
+from sweep.kinds.time_series import MOMENTS, SECTIONS, check_particles
+from sweep.schema.variables import Layout, Variable
 from tasks.ensemble.coupling import FEW_CLASSES
+from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import BATCHES, KERNELS
 from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps, tally_of
-from tasks.ensemble.starts import is_boltzmann
 from tasks.outcome import Outcome, Status
+from tasks.support.arrays import Floats, Ints
+from tasks.support.validation import named
 
 _TYPICAL_BURN_IN = 10.0  # in units of 1/D; the true one takes a diagonalization to find
 

@@ -1,10 +1,10 @@
 """The steady state: its averages and time correlations."""
 
-from sweep.grid import AXES
-from sweep.kinds.exact import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.kind import Allowance, Batch, Cost, Kind, Settings
-from sweep.store.layout import Layout, Variable
-from tasks.exact.stationary import StationarySettings, solve_stationary
+from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
+from sweep.schema.grid import AXES
+from sweep.schema.variables import Layout, Variable
+from tasks.exact.observables.stationary import StationarySettings, solve_stationary
 from tasks.outcome import Outcome
 
 

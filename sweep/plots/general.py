@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from sweep.analysis.inputs import require_dimension
-from sweep.analysis.settings import Labelled
+from sweep.datasets.selection import require_dimension
+from sweep.datasets.settings import Labelled
 from sweep.plots.notation import Notation
 from tasks.errors import InputError
 

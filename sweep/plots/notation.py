@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.comparison import MASS_FORMULAS
-from sweep.analysis.settings import model_of
+from sweep.datasets.settings import model_of
 from tasks.errors import InputError
 
 # The symbol, and the power of D in the unit.

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.analysis import comparison
-from sweep.analysis.inputs import (
+from sweep.datasets.selection import (
     Data,
     done,
     group,

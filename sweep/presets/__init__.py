@@ -3,8 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
-from tasks.checks import suggestion
 from tasks.errors import InputError
+from tasks.support.validation import suggestion
 
 
 def preset_names() -> list[str]:

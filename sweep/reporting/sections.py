@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 import xarray as xr
 
 from sweep import analysis, plots
-from sweep.analysis.inputs import converged, done
-from sweep.grid import AXES
+from sweep.datasets.selection import converged, done
 from sweep.plots.notation import Notation
-from sweep.reporting.parts import Section
-from sweep.reporting.selection import (
+from sweep.reporting.elements import Section
+from sweep.reporting.spectra import describe_spectra
+from sweep.reporting.subsample import (
     at_most,
     few_curves,
     finished,
@@ -19,7 +19,7 @@ from sweep.reporting.selection import (
     systems,
     thinned,
 )
-from sweep.reporting.spectra import describe_spectra
+from sweep.schema.grid import AXES
 from tasks.outcome import Status
 
 

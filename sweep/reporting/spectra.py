@@ -5,10 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep import analysis, formulas, plots
-from sweep.analysis.inputs import converged, done
+from sweep.datasets.selection import converged, done
 from sweep.plots.notation import Notation
-from sweep.reporting.parts import Section
-from sweep.reporting.selection import (
+from sweep.reporting.elements import Section
+from sweep.reporting.subsample import (
     few_curves,
     finished,
     longest_axis,

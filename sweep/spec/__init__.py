@@ -1,1 +1,4 @@
-"""The spec: from a TOML file or a dict to checked values."""
+"""From a user's TOML file or dict to checked values.
+
+Start with `parser`. `matrix_files` reads the files that a spec names.
+"""

@@ -1,1 +1,5 @@
-"""The Zarr store, which is the only state of a sweep. docs/store.md gives the format."""
+"""The Zarr store: its format, and all that reads or changes it.
+
+Start with `manifest`, the record of what a store holds. `group` reads and writes one kind's arrays,
+`writer` saves results, and `lease` keeps a second writer out. `storage` hides where the bytes are.
+"""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NoReturn
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from sweep.errors import RunError
-from sweep.store.litter import is_litter
+from sweep.store.desktop_files import is_litter
 from sweep.store.storage import WORKSPACE
 from tasks.errors import InputError
 

@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import DamageError, RunError
-from sweep.grid import COUPLINGS, Tile
-from sweep.spec.ranges import SAME_VALUE
+from sweep.schema.grid import COUPLINGS, Tile
+from sweep.schema.ranges import SAME_VALUE
+from sweep.schema.variables import Variable
 from sweep.store.array import Array
-from sweep.store.layout import Variable
 from sweep.store.manifest import Entry, group_metadata, read_json
 from sweep.store.storage import Storage, repair_command
 from sweep.store.tile_counts import recorded_tiles
-from tasks.arrays import Ints
 from tasks.outcome import Outcome, Status, blank
+from tasks.support.arrays import Ints
 
 # A key that is not as the manifest says, and the call that puts it right.
 Fault = tuple[str, Callable[[], None]]

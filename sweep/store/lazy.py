@@ -14,9 +14,9 @@ import dask.array
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.grid import COUPLINGS
+from sweep.schema.grid import COUPLINGS
 from sweep.store.group import Group
-from tasks.arrays import Ints
+from tasks.support.arrays import Ints
 
 CHUNK_BYTES = 2**24
 _NARROWEST_STRIP = 8  # narrower ones would read each stored chunk too many times

@@ -16,9 +16,9 @@ from typing import Any, Self
 
 import psutil
 
-from sweep.clusters.queues import Jobs
 from sweep.errors import RunError
-from sweep.store.holder import (
+from sweep.store.cleanup import clear_away
+from sweep.store.lease_holder import (
     Holder,
     cancellation_name,
     encoded,
@@ -30,8 +30,8 @@ from sweep.store.holder import (
     number_of,
     pid_namespace,
 )
-from sweep.store.leftovers import clear_away
 from sweep.store.storage import WORKSPACE, Storage
+from sweep.support.batch_queue import Jobs
 from tasks.errors import InputError
 
 RENEWAL_SECONDS = 2.0

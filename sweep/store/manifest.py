@@ -9,10 +9,10 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
-from sweep.grid import Grid, GridTable
+from sweep.schema.grid import Grid, GridTable
+from sweep.schema.variables import Layout
 from sweep.store.array import checksum
-from sweep.store.layout import Layout
-from sweep.store.litter import is_litter
+from sweep.store.desktop_files import is_litter
 from sweep.store.storage import WORKSPACE, Storage
 from tasks.errors import InputError
 

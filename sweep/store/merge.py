@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep.errors import RunError
-from sweep.grid import Tile, positions
-from sweep.store.admission import conflicts, joined
+from sweep.schema.grid import Tile, positions
+from sweep.store.compatibility import conflicts, joined
 from sweep.store.group import Group
-from sweep.store.holder import current_holder
+from sweep.store.lease_holder import current_holder
 from sweep.store.manifest import Manifest
 from sweep.store.storage import Location, repair_command, storage_at
 from sweep.store.store import Store, writing

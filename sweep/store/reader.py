@@ -8,30 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.grid import AXES
+from sweep.schema.grid import AXES
 from sweep.store.group import Group
 from sweep.store.lazy import dask_chunks, lazy_variable
-from sweep.store.manifest import CopyError
-from sweep.store.revisions import OutdatedWarning, outdated, outdated_notes
-from sweep.store.storage import WORKSPACE, Location, Storage, storage_at
+from sweep.store.storage import WORKSPACE, Storage
 from sweep.store.store import Store
-
-
-def open_tree(store: Location) -> xr.DataTree:
-    """Open a store: one child for each kind, with sorted axes. No data is read until needed.
-
-    Works during a run too, and after one that was killed. The store may be zipped, or be a copy
-    that xarray has written. Warns if a kind has been corrected since its values were computed.
-    """
-    try:
-        tree = tree_of(Store.open(store))
-    except CopyError:
-        tree = _tree_of_copy(storage_at(store))
-    attributes = {name: child.attrs for name, child in tree.children.items()}
-    revisions = {name: each["revision"] for name, each in attributes.items() if "revision" in each}
-    for note in outdated_notes(outdated(revisions)):
-        warnings.warn(note, OutdatedWarning, stacklevel=2)
-    return tree
 
 
 def tree_of(opened: Store) -> xr.DataTree:
@@ -58,7 +39,7 @@ def _dataset(group: Group) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, group.attributes)
 
 
-def _tree_of_copy(storage: Storage) -> xr.DataTree:
+def tree_of_copy(storage: Storage) -> xr.DataTree:
     """By the copy's own metadata. Zarr's format 2 would mask a status of 0, its fill value."""
     place: Any = storage.for_zarr()
     with warnings.catch_warnings():

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Protocol
 from zipfile import is_zipfile
 
 from sweep.errors import RunError, missing_extra
-from sweep.paths import PathText, user_path
+from sweep.support.paths import PathText, private_folder, user_path
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
@@ -186,3 +187,10 @@ def _sync_folder(folder: Path) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+def log_folder(storage: Storage) -> Path:
+    """Inside the store, unless that is on S3, where no file can be appended to."""
+    if isinstance(storage, Folder):
+        return Path(storage.address, LOGS)
+    return private_folder() / "logs" / re.sub(r"[^\w.-]+", "-", storage.address)[-200:]

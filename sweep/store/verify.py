@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from sweep.grid import Tile
-from sweep.store.holder import current_holder
+from sweep.schema.grid import Tile
+from sweep.store.lease_holder import current_holder
 from sweep.store.storage import Location
 from sweep.store.store import Store, unchanged, writing
 from sweep.store.tile_counts import record_tiles

@@ -7,12 +7,12 @@ from dataclasses import replace
 from functools import partial
 
 from sweep.errors import DamageError
-from sweep.grid import Tile
+from sweep.schema.grid import Tile
 from sweep.store.lease import Lease
 from sweep.store.store import Store
 from sweep.store.tile_counts import record_tiles, recorded_tiles
-from tasks.arrays import Ints
 from tasks.outcome import Outcome
+from tasks.support.arrays import Ints
 
 _THREADS = 4  # writing waits on the disk or the network, not on the processor
 _FULL_BYTES = 64e6

@@ -1,1 +1,5 @@
-"""Langevin ensembles, simulated with one realization in each SIMD lane."""
+"""Langevin ensembles: many independent realizations of the equation of motion.
+
+Start with `langevin`. It draws `initial_states`, advances them with the compiled `kernel`, and
+adds up the moments as `integer_sums`.
+"""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tasks.arrays import Floats, Ints, Singles
-from tasks.couplings import Couplings, Point
-from tasks.model import Model
+from tasks.model.couplings import Couplings, Point
+from tasks.model.rotors import Model
+from tasks.support.arrays import Floats, Ints, Singles
 
 # Up to here, the plain sum is as fast as any.
 FEW_CLASSES = 8

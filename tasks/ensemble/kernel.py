@@ -13,10 +13,10 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy.typing import NDArray
 
-from tasks.arrays import Floats, Ints, Phases, Singles, aligned
-from tasks.compilation import Kernels, inlined
-from tasks.ensemble import elementary
-from tasks.ensemble.elementary import cos_sin, gaussian_radius, turned, xoshiro
+from tasks.ensemble import simd_math as elementary
+from tasks.ensemble.simd_math import cos_sin, gaussian_radius, turned, xoshiro
+from tasks.support.arrays import Floats, Ints, Phases, Singles, aligned
+from tasks.support.compilation import Kernels, inlined
 
 LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time

@@ -10,10 +10,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tasks.arrays import Floats, Ints, Phases, aligned
-from tasks.checks import Checked, boolean, one_of, positive, setting, whole
-from tasks.couplings import Point
 from tasks.ensemble.coupling import Coupling
+from tasks.ensemble.initial_states import Start
+from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import (
     GENERATORS,
     KERNELS,
@@ -27,12 +26,13 @@ from tasks.ensemble.kernel import (
     begin,
     simulate_tiles,
 )
-from tasks.ensemble.starts import Start
-from tasks.ensemble.tally import Tally
 from tasks.errors import InputError
-from tasks.model import Model
+from tasks.model.couplings import Point
+from tasks.model.rotors import Model
+from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status, blank
-from tasks.recording import Initial, Record
+from tasks.support.arrays import Floats, Ints, Phases, aligned
+from tasks.support.validation import Checked, boolean, one_of, positive, setting, whole
 
 # Random streams are laid out by blocks, so a change here changes every result.
 BLOCK = 4096

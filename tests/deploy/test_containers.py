@@ -12,7 +12,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from sweep.spec.spec import load_spec
+from sweep.spec.parser import load_spec
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()

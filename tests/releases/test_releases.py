@@ -16,8 +16,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from tests.commands import counts
-from tests.sweep.specs import changed, computed_points, run
+from tests.support.commands import counts
+from tests.support.specs import changed, computed_points, run
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
 

@@ -9,7 +9,7 @@ import xarray as xr
 import sweep
 import tasks
 from sweep import formulas
-from tests.sweep.specs import run
+from tests.support.specs import run
 
 MODEL = {"D": 0.7, "kac": True}
 

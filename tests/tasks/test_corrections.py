@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tasks
-from tests import dense
+from tests.support import dense
 
 
 def mass(N, m, gamma_bar, mode):

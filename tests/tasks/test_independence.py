@@ -22,5 +22,5 @@ def test_no_file_imports_the_service():
 def test_a_calculation_loads_none_of_it():
     script = "import sys, tasks; tasks.ed(2, 1, 0.5); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "tasks.exact.levels" in loaded
+    assert "tasks.exact.observables.ed" in loaded
     assert not FORBIDDEN & set(loaded)

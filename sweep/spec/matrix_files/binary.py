@@ -7,9 +7,9 @@ from typing import Any
 
 from scipy import sparse
 
-from tasks.checks import suggestion
 from tasks.errors import InputError
-from tasks.labels import listed
+from tasks.support.labels import listed
+from tasks.support.validation import suggestion
 
 LARGEST_UNPACKED = 128_000_000
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from sweep.spec.matrix_files.lines import Line, Row, is_number, split, trimmed, with_points
 from sweep.spec.matrix_files.request import FileKeys
-from tasks.checks import suggestion
 from tasks.errors import InputError
-from tasks.labels import listed
+from tasks.support.labels import listed
+from tasks.support.validation import suggestion
 
 _SOURCE_AND_TARGET = ("source target", "from to", "src dst", "fromnodeid tonodeid")
 # These may as well be the names of nodes, or the labels of a matrix.

@@ -9,8 +9,8 @@ from sweep.spec.matrix_files.edge_lines import Edge, parse_edges
 from sweep.spec.matrix_files.lines import Line, is_number
 from sweep.spec.matrix_files.request import EDGE_KEYS, FileKeys, Request
 from tasks.errors import InputError
-from tasks.labels import Labels, listed
-from tasks.matrices import SquareMatrix, require_size
+from tasks.support.labels import Labels, listed
+from tasks.support.square_matrix import SquareMatrix, require_size
 
 Weights = dict[tuple[int, int], float]
 

@@ -17,7 +17,7 @@ from sweep.spec.matrix_files.binary import (
 )
 from sweep.spec.matrix_files.request import Request
 from tasks.errors import InputError
-from tasks.matrices import require_square
+from tasks.support.square_matrix import require_square
 
 _HEADER_SIZE = 128
 # The header ends with the version and the byte order.

@@ -11,7 +11,7 @@ from sweep.spec.matrix_files.binary import refusing_damage
 from sweep.spec.matrix_files.lines import Line, is_number
 from sweep.spec.matrix_files.request import Request
 from tasks.errors import InputError
-from tasks.matrices import require_square
+from tasks.support.square_matrix import require_square
 
 BANNER = re.compile(r"^[ \t]*%%? ?MatrixMarket[ \t]+((?:matrix|vector)\b.*)", re.I | re.M)
 

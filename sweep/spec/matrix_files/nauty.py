@@ -13,9 +13,9 @@ from scipy import sparse
 
 from sweep.spec.matrix_files.lines import Line
 from sweep.spec.matrix_files.request import Request
-from tasks.arrays import Floats
 from tasks.errors import InputError
-from tasks.matrices import require_size
+from tasks.support.arrays import Floats
+from tasks.support.square_matrix import require_size
 
 Bits = NDArray[np.uint8]
 

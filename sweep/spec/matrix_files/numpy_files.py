@@ -17,7 +17,7 @@ from sweep.spec.matrix_files.binary import (
 )
 from sweep.spec.matrix_files.request import Request
 from tasks.errors import InputError
-from tasks.matrices import require_square
+from tasks.support.square_matrix import require_square
 
 NO_MATRIX_ARCHIVE = "is a workbook or an archive; save the matrix as CSV or .npy"
 _LONGEST_HEADER = 2**16

@@ -10,7 +10,6 @@ from typing import Any
 
 from numpy.lib.format import MAGIC_PREFIX
 
-from sweep.paths import user_path
 from sweep.spec.matrix_files.binary import refusing_damage
 from sweep.spec.matrix_files.edge_lines import is_edge_header
 from sweep.spec.matrix_files.edges import could_be_edges, read_edges
@@ -21,11 +20,12 @@ from sweep.spec.matrix_files.nauty import is_graph_code, read_graph_code
 from sweep.spec.matrix_files.numpy_files import NO_MATRIX_ARCHIVE, read_npy, read_npz
 from sweep.spec.matrix_files.request import EDGE_KEYS, FileKeys, Request
 from sweep.spec.matrix_files.tables import Table, read_table
-from sweep.spec.text import LARGEST_FILE, decode, read_bytes
-from tasks.checks import named
+from sweep.support.paths import user_path
+from sweep.support.text_files import LARGEST_FILE, decode, read_bytes
 from tasks.errors import InputError
-from tasks.labels import Note, are_numbers
-from tasks.matrices import SquareMatrix, aligned, square_matrix
+from tasks.support.labels import Note, are_numbers
+from tasks.support.square_matrix import SquareMatrix, aligned, square_matrix
+from tasks.support.validation import named
 
 _EDGE_ENDING = re.compile(r"\.(edges|edgelist)(\.(txt|csv|tsv))?(\.gz)?$", re.IGNORECASE)
 _SMALLER = "save the matrix as a compressed .npz"

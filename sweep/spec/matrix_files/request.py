@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Self
 
-from tasks.checks import (
+from tasks.errors import InputError
+from tasks.support.labels import Labels, Note, as_labels
+from tasks.support.validation import (
     Checked,
     boolean,
     is_list,
@@ -16,8 +18,6 @@ from tasks.checks import (
     suggestion,
     whole,
 )
-from tasks.errors import InputError
-from tasks.labels import Labels, Note, as_labels
 
 EDGE_KEYS = ("directed", "first", "nodes", "header", "weight", "repeated")
 

@@ -17,7 +17,7 @@ from sweep.spec.matrix_files.lines import (
     with_points,
 )
 from tasks.errors import InputError
-from tasks.labels import Labels, are_numbers, as_labels, matching_order
+from tasks.support.labels import Labels, are_numbers, as_labels, matching_order
 
 _MOST_CAPTIONS = 3  # lines with numbers among their words, above or below the table
 _TRUTH_VALUE = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)

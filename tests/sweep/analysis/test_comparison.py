@@ -8,10 +8,10 @@ import xarray as xr
 
 import sweep
 from sweep import analysis, formulas
-from sweep.running import work_of_spec
+from sweep.api.run import work_of_spec
 from sweep.store.store import writing
 from tasks.outcome import Outcome, Status
-from tests.sweep.specs import run
+from tests.support.specs import run
 
 SPEC = {
     "grid": {

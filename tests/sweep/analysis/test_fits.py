@@ -6,7 +6,7 @@ import xarray as xr
 
 import sweep
 from sweep import analysis, formulas
-from tests.sweep.specs import run
+from tests.support.specs import run
 
 GAMMA_BAR = np.linspace(0, 1, 21)
 GRID = {"N": [2, 3], "m": 2, "gamma_bar": GAMMA_BAR, "gamma": 0, "mode": [1, 2], "D": 1.5}

@@ -1,7 +1,7 @@
 import pytest
 
+from tests.support.specs import SMALL, changed, run
 from tests.sweep.clusters.servers import Servers
-from tests.sweep.specs import SMALL, changed, run
 
 # Some ten core-seconds, so that things can happen to it on the way.
 LONG = changed(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from distributed import Security
 
-from tests.commands import COMMAND, wait_until
+from tests.support.commands import COMMAND, wait_until
 
 _LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 WITHOUT_PACKAGE = "sys.modules['sweep'] = sys.modules['tasks'] = None"

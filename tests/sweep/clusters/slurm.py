@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from tests.commands import wait_until
+from tests.support.commands import wait_until
 from tests.sweep.clusters.servers import Servers
 
 _CONFIGURATION = """\

@@ -10,10 +10,10 @@ import pytest
 
 from sweep import InputError
 from sweep.clusters.cluster_file import load_cluster_file
-from sweep.clusters.queues import SYSTEMS, Jobs
-from sweep.clusters.scripts import Scripts
-from tests.commands import assert_refused, command
-from tests.sweep.specs import SMALL, changed, write_toml
+from sweep.clusters.job_scripts import Scripts
+from sweep.support.batch_queue import SYSTEMS, Jobs
+from tests.support.commands import assert_refused, command
+from tests.support.specs import SMALL, changed, write_toml
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 CLUSTER = {

@@ -10,8 +10,8 @@ from distributed import Client
 from threadpoolctl import threadpool_info
 
 import sweep
-from sweep.clusters.choice import choose
-from tests.commands import (
+from sweep.clusters.options import choose
+from tests.support.commands import (
     assert_refused,
     assert_same_results,
     command,
@@ -20,8 +20,8 @@ from tests.commands import (
     wait_for_more_samples,
     wait_until,
 )
+from tests.support.specs import ENDLESS, SMALL, changed, run, write_toml
 from tests.sweep.clusters.servers import OTHER_REVISION, WITHOUT_PACKAGE, kill, tls_flags
-from tests.sweep.specs import ENDLESS, SMALL, changed, run, write_toml
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ import stat
 import pytest
 
 import sweep
+from sweep.clusters.autoscaler import Demand, Fleet
 from sweep.clusters.cluster_file import load_cluster_file
-from sweep.clusters.fleet import Demand, Fleet
-from sweep.clusters.scripts import Scripts
-from sweep.coordinator.progress import Display
-from tests.commands import (
+from sweep.clusters.job_scripts import Scripts
+from sweep.support.progress import Display
+from tests.support.commands import (
     assert_refused,
     assert_same_results,
     command,
@@ -20,9 +20,9 @@ from tests.commands import (
     wait_for_more_samples,
     wait_until,
 )
+from tests.support.specs import ENDLESS, SMALL, changed, write_toml
 from tests.sweep.clusters.servers import kill
 from tests.sweep.clusters.slurm import ask, empty_the_queue, jobs, local_slurm
-from tests.sweep.specs import ENDLESS, SMALL, changed, write_toml
 
 pytestmark = pytest.mark.slurm
 

@@ -5,9 +5,9 @@ import pytest
 from distributed import Client
 
 import sweep
-from tests.commands import counts, wait_until
-from tests.sweep.coordinator.toy import EXHAUSTS_MEMORY, KILLS, RAISES, registered, toy_kind
-from tests.sweep.specs import changed, computed_points, resume, run
+from tests.support.commands import counts, wait_until
+from tests.support.specs import changed, computed_points, resume, run
+from tests.support.toy import EXHAUSTS_MEMORY, KILLS, RAISES, registered, toy_kind
 
 
 @pytest.fixture(params=[False, True], ids=["whole", "sampling"])

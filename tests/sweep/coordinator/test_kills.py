@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import sweep
-from tests.commands import COMMAND, assert_same_results, counts, wait_until
-from tests.sweep.specs import SMALL, changed, run, write_toml
+from tests.support.commands import COMMAND, assert_same_results, counts, wait_until
+from tests.support.specs import SMALL, changed, run, write_toml
 
 EXTENDED = changed(
     grid={"N": [2, 3], "gamma_bar": [0, 0.2, 0.5, 1]}, langevin={"realizations": 9000}

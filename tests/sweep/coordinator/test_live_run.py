@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import sweep
-from tests.commands import (
+from tests.support.commands import (
     COMMAND,
     command,
     counts,
@@ -19,11 +19,11 @@ from tests.commands import (
     wait_for_more_samples,
     wait_until,
 )
-from tests.sweep.specs import ENDLESS, write_toml
+from tests.support.specs import ENDLESS, write_toml
 
 # This run never saves by the clock, and prints how many samples each result brings a point to.
 SAVING_ONLY_AT_THE_END = """
-from sweep import cli
+from sweep.cli import commands as cli
 from sweep.coordinator import loop
 from sweep.store.writer import Writer
 

@@ -3,13 +3,13 @@ from threading import Event
 
 import pytest
 
-from sweep.coordinator.progress import Progress
+from sweep.coordinator.admission import with_spec
 from sweep.coordinator.schedule import Schedule
-from sweep.spec.spec import load_spec
-from sweep.store.admission import with_spec
+from sweep.spec.parser import load_spec
 from sweep.store.store import writing
+from sweep.support.progress import Progress
 from tasks.outcome import Status
-from tests.sweep.specs import changed
+from tests.support.specs import changed
 
 
 def tasks_of(spec, store):

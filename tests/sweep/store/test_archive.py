@@ -9,8 +9,8 @@ import xarray as xr
 
 import sweep
 from sweep.store.store import unchanged, writing
-from tests.commands import assert_refused, assert_same_results, command, counts
-from tests.sweep.specs import SMALL, resume, run
+from tests.support.commands import assert_refused, assert_same_results, command, counts
+from tests.support.specs import SMALL, resume, run
 
 
 @pytest.fixture(scope="module")

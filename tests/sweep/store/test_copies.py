@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from tests.commands import counts, snapshot
-from tests.sweep.specs import SMALL, changed, resume, run
+from tests.support.commands import counts, snapshot
+from tests.support.specs import SMALL, changed, resume, run
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,12 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.running import work_of_spec
+from sweep.api.run import work_of_spec
 from sweep.store.array import Array
 from sweep.store.store import writing
 from tasks.outcome import Outcome, Status
-from tests.commands import assert_same_results, counts
-from tests.sweep.specs import SMALL, changed, resume, run
+from tests.support.commands import assert_same_results, counts
+from tests.support.specs import SMALL, changed, resume, run
 
 
 def flip(path):

@@ -3,8 +3,8 @@ import resource
 from pathlib import Path
 
 import sweep
-from tests.commands import assert_same_results, command
-from tests.sweep.specs import SMALL, changed, resume, run, write_toml
+from tests.support.commands import assert_same_results, command
+from tests.support.specs import SMALL, changed, resume, run, write_toml
 
 
 def test_data_is_on_disk_before_the_status_says_done(client, store, monkeypatch):

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.coordinator.admission import with_spec
 from sweep.coordinator.loop import Coordinator
 from sweep.kinds import KINDS
-from sweep.spec.spec import load_spec
-from sweep.store.admission import with_spec
+from sweep.spec.parser import load_spec
 from sweep.store.store import writing
-from tests.commands import assert_same_results, counts, snapshot
-from tests.sweep.specs import SMALL, changed, computed_points, resume, run
+from tests.support.commands import assert_same_results, counts, snapshot
+from tests.support.specs import SMALL, changed, computed_points, resume, run
 
 
 @pytest.fixture

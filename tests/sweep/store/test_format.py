@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import google_crc32c
 import numpy as np
@@ -11,15 +10,13 @@ import xarray as xr
 from numcodecs import Zstd
 
 import sweep
-from tests.commands import assert_same_results, counts
-from tests.sweep.specs import changed, computed_points, run
-
-FIXTURE = Path(__file__).with_name("format-1.zarr")
+from tests.support.commands import assert_same_results, counts
+from tests.support.specs import FIRST_STORE, changed, computed_points, run
 
 
 @pytest.fixture
 def old(store):
-    return shutil.copytree(FIXTURE, store)
+    return shutil.copytree(FIRST_STORE, store)
 
 
 def test_it_opens_whole(old):
@@ -66,9 +63,9 @@ def test_it_merges_with_a_store_that_has_batches(client, old, tmp_path, order):
 
 def test_a_reader_needs_only_the_page_on_the_format():
     def chunk(path):
-        metadata = json.loads((FIXTURE / path / "zarr.json").read_text())
+        metadata = json.loads((FIRST_STORE / path / "zarr.json").read_text())
         shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        content = (FIXTURE / path / ("c" + ".0" * len(shape))).read_bytes()
+        content = (FIRST_STORE / path / ("c" + ".0" * len(shape))).read_bytes()
         assert google_crc32c.value(content[:-4]).to_bytes(4, "little") == content[-4:]
         dtype = np.dtype(metadata["data_type"]).newbyteorder("<")
         return np.frombuffer(Zstd().decode(content[:-4]), dtype).reshape(shape)

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
-from sweep.running import work_of_spec
+from sweep.api.run import work_of_spec
 from sweep.store import lazy
 from sweep.store.store import writing
-from tests.commands import chunks_read
-from tests.sweep.specs import run
+from tests.support.commands import chunks_read
+from tests.support.specs import run
 
 GAMMA_BAR, GAMMA = np.arange(27) / 100, np.arange(65) / 400
 FIRST = GAMMA_BAR[3:25:2], GAMMA[20:33]

@@ -7,8 +7,8 @@ from contextlib import suppress
 import pytest
 
 from sweep import InputError, RunError
-from sweep.store.holder import SILENCE_SECONDS, current_holder
 from sweep.store.lease import Lease
+from sweep.store.lease_holder import SILENCE_SECONDS, current_holder
 from sweep.store.storage import storage_at
 
 

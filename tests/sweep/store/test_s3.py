@@ -13,8 +13,8 @@ import pytest
 import sweep
 from sweep.store.lease import Lease
 from sweep.store.storage import storage_at
-from tests.commands import assert_same_results, counts, snapshot, wait_until
-from tests.sweep.specs import SMALL, changed, resume, run
+from tests.support.commands import assert_same_results, counts, snapshot, wait_until
+from tests.support.specs import SMALL, changed, resume, run
 
 
 @pytest.fixture(scope="module")

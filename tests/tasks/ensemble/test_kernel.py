@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tasks.ensemble import elementary, kernel
+from tasks.ensemble import kernel
+from tasks.ensemble import simd_math as elementary
 
 
 def test_the_generator_gives_the_published_sequence():

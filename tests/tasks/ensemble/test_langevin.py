@@ -11,10 +11,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import tasks
+from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings
-from tasks.ensemble.tally import Tally
-from tasks.model import Model, pattern_matrix
-from tasks.recording import Initial, Record
+from tasks.model.patterns import pattern_matrix
+from tasks.model.rotors import Model
+from tasks.model.time_series import Initial, Record
 
 
 def test_errors_match_the_scatter_between_seeds():

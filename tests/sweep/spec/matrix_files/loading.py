@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep.spec.spec import load_spec
+from sweep.spec.parser import load_spec
 
 MATRIX = [[0, 1.5, -2], [0.25, 0, 1], [-1, 3, 0]]
 

@@ -6,7 +6,7 @@ import pytest
 
 import tasks
 from sweep import InputError
-from sweep.spec.spec import load_spec
+from sweep.spec.parser import load_spec
 from tests.sweep.spec.matrix_files.loading import MATRIX, load
 
 GRID = {"N": 3, "m": 1, "gamma_bar": 0, "gamma": 1}

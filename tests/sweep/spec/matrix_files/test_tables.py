@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import InputError
-from sweep.spec.spec import load_spec
-from tasks.patterns import pattern_matrix
+from sweep.spec.parser import load_spec
+from tasks.model.patterns import pattern_matrix
 from tests.sweep.spec.matrix_files.loading import MATRIX
 
 

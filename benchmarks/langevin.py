@@ -1,0 +1,94 @@
+"""The Langevin kernel beside NumPy, JAX and diffrax, on one core and after compilation."""
+
+import os
+from functools import partial
+from math import ceil
+
+import numpy as np
+
+import tasks
+from benchmarks.harness import Comparison, single_threaded, timed
+from benchmarks import langevin_peers as peers
+
+PEERS = {
+    "NumPy in blocks": (peers.with_numpy, 30),
+    "jitted JAX scan, float32": (peers.with_jax, 10),
+    "diffrax": (peers.with_diffrax, 10),
+}
+REFERENCE = {"N": 2, "m": 1, "gamma_bar": 0.5, "gamma": 1}
+SERIES = {"angles": [0, 1], "times": [2], "modes": [1], "particles": [0]}
+TOTAL_ERROR = 3e-4
+
+
+def per_particle_step(N, scheme="euler", **keys):
+    """Our seconds, moment and error."""
+    realizations, time = 2**21 // N, peers.STEPS * peers.DT
+    keys |= {"realizations": realizations, "dt": peers.DT, "scheme": scheme, "modes": [1]}
+    keys = {"gamma_bar": peers.GAMMA_BAR} | keys
+    tasks.langevin(N, 1, times=[time], **keys | {"realizations": 2})
+    seconds, result = timed(partial(tasks.langevin, N, 1, times=[time], **keys), repeats=5)
+    return (
+        seconds / (realizations * N * peers.STEPS),
+        result.moment.item(),
+        result.moment_error.item(),
+    )
+
+
+def compare_steps(comparison, N):
+    (ours, moment, error), few = per_particle_step(N), 2**17 // N
+    for name, (peer, must) in PEERS.items():
+        seconds, theta = timed(partial(peer, N, few), repeats=3)
+        samples, theirs = np.exp(-1j * theta).mean(axis=0), seconds / (few * N * peers.STEPS)
+        assert abs(moment - samples.mean()) < 4 * np.hypot(samples.std() / few**0.5, error)
+        comparison.add(f"Euler, N = {N}, one particle-step", name, theirs, ours, must)
+        if peer is peers.with_numpy:
+            heun = per_particle_step(N, "heun")[0]
+            comparison.add(f"Heun, N = {N}, one particle-step", f"{name}, Euler", theirs, heun)
+
+
+def cheapest_run(scheme, order, coarse_dt, exact):
+    """The steps and realizations that reach the total error at least cost.
+
+    The bias is measured at a coarse step. The cost is least if it makes up 1/(2 order + 1) of the
+    squared error.
+    """
+    coarse = tasks.langevin(**REFERENCE, **SERIES, scheme=scheme, dt=coarse_dt, realizations=5e7)
+    bias = abs(coarse.particle_moment.item() - exact)
+    allowed = TOTAL_ERROR / np.sqrt(2 * order + 1)
+    steps = ceil(2 / coarse_dt * (bias / allowed) ** (1 / order))
+    variance = coarse.particle_moment_error.item() ** 2 * 5e7
+    return steps, ceil(variance / (TOTAL_ERROR**2 - allowed**2))
+
+
+def compare_time_to_error(comparison):
+    exact = tasks.evolution(**REFERENCE, **SERIES).particle_moment.item()
+    steps, realizations = cheapest_run("heun", 2, 0.2, exact)
+    keys = {"dt": 2 / steps, "realizations": realizations}
+    ours, result = timed(partial(tasks.langevin, **REFERENCE, **SERIES, **keys), repeats=2)
+    assert abs(result.particle_moment.item() - exact) < 2 * TOTAL_ERROR
+    work = f"error 3e-4 at t = 2 ({realizations:.1e} Heun runs of {steps} steps)"
+
+    steps, realizations = cheapest_run("euler", 1, 0.1, exact)
+    few, couplings = 2**17, np.array([[1.5], [0.5]])  # Γ₀₁ and −Γ₁₀
+
+    def drift(theta):
+        return couplings * np.sin(theta[1] - theta[0])
+
+    seconds, theta = timed(partial(peers.in_blocks, drift, [0, 1], few, 2 / steps, steps))
+    assert abs(np.exp(-1j * theta[0]).mean() - exact) < 4 / few**0.5
+    baseline = f"NumPy, {realizations:.1e} Euler runs of {steps} steps, scaled from {few:,}"
+    comparison.add(work, baseline, seconds * realizations / few, ours, must=100)
+
+
+def main():
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # or JAX would use every core
+    comparison = Comparison()
+    for N in (2, 16):
+        compare_steps(comparison, N)
+    compare_time_to_error(comparison)
+    comparison.finish()
+
+
+if __name__ == "__main__":
+    single_threaded()
+    main()

@@ -1,0 +1,63 @@
+"""Points near the edge of what the default tolerance allows in 7 GB, two at a time."""
+
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import tasks
+from benchmarks.harness import single_threaded, table
+
+WORK = {
+    "8 levels and masses": tasks.ed,
+    "8 symmetric levels": partial(tasks.ed, sector="symmetric", modes=[]),
+    "mass of mode 1": partial(tasks.ed, levels=0, modes=[1]),
+    "steady state": tasks.stationary,
+    "evolution, sharp start": partial(tasks.evolution, modes=[1]),
+    "evolution, concentration 0.3": partial(tasks.evolution, modes=[1], concentration=0.3),
+}
+# What, pattern, N, NΓ̄ and Nγ, at m = 1.
+POINTS = [
+    ("8 levels and masses", "circulant", 2, 600, 0),
+    ("8 levels and masses", "circulant", 3, 15, 15),
+    ("8 levels and masses", "circulant", 5, 2.5, 5),
+    ("8 levels and masses", "circulant", 6, 1.8, 1.8),
+    ("8 levels and masses", "circulant", 7, 14, 0),
+    ("8 levels and masses", "circulant", 1024, 1.5, 0),
+    ("8 symmetric levels", "circulant", 1024, 2, 0),
+    ("mass of mode 1", "circulant", 7, 2.1, 2.1),
+    ("mass of mode 1", "two-groups", 16, 1.6, 0.8),
+    ("mass of mode 1", "circulant", 16, 5, 0),
+    ("mass of mode 1", "circulant", 64, 3, 0),
+    ("mass of mode 1", "circulant", 1024, 2, 0),
+    ("mass of mode 1", "circulant", 1024, 3, 0),
+    ("mass of mode 1", "circulant", 8192, 1.8, 0),
+    ("steady state", "two-groups", 16, 1.6, 1.6),
+    ("evolution, sharp start", "circulant", 7, 7, 0),
+    ("evolution, sharp start", "two-groups", 16, 0.8, 0.8),
+    ("evolution, sharp start", "circulant", 16, 2, 0),
+    ("evolution, sharp start", "circulant", 1024, 1, 0),
+    ("evolution, sharp start", "circulant", 1024, 2, 0),
+    ("evolution, concentration 0.3", "circulant", 1024, 2, 0),
+]
+
+
+def attempt(point):
+    what, pattern, N, gamma_bar, gamma = point
+    solve = partial(WORK[what], N, 1, gamma_bar, gamma, pattern=pattern, kac=True, memory=7e9)
+    start = time.perf_counter()
+    try:
+        with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
+            result = solve()
+        verdict = f"unconverged, error {result.truncation_error:.0e}" if result.reason else "done"
+    except tasks.TooLargeError:
+        verdict = "skipped"
+    seconds = float(f"{time.perf_counter() - start:.2g}")
+    return [what, N, gamma_bar, f"{gamma}, {pattern}" if gamma else 0, f"{seconds:g} s", verdict]
+
+
+if __name__ == "__main__":
+    single_threaded()
+    tasks.ed(6, 1, 0.5)  # compiles
+    with ProcessPoolExecutor(2) as pool:
+        table(["what", "N", "NΓ̄/D", "Nγ/D", "time", "status"], pool.map(attempt, POINTS))

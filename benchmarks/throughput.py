@@ -1,0 +1,84 @@
+"""How many tasks and megabytes one coordinator handles, with tasks that compute nothing."""
+
+import tempfile
+import time
+from unittest import mock
+
+import numpy as np
+from distributed import as_completed
+
+import sweep
+from benchmarks.harness import table
+from sweep.clusters.local import local_cluster
+from sweep.coordinator.schedule import Pace
+from sweep.kinds.base import Cost, Kind
+from sweep.schema.variables import Layout, Variable
+from tasks.outcome import Outcome, Status
+from tasks.support.validation import Checked
+from tests.support.toy import registered
+
+
+def idle_kind(numbers):
+    """Its results are random, and so cannot be compressed."""
+
+    def compute(batch, _allowance):
+        outcome = Outcome.uniform(len(batch), Status.DONE)
+        outcome.values["noise"] = np.random.default_rng().random((len(batch), numbers))
+        return outcome
+
+    layout = Layout.of({"noise": Variable("noise", ("index",))}, index=range(numbers))
+    return Kind(
+        "toy",
+        1,
+        ("N", "m", "gamma_bar"),
+        {"toy": Checked},
+        lambda _: layout,
+        lambda batch: Cost(*np.ones((3, len(batch)))),
+        compute,
+    )
+
+
+def swept(client, tasks, numbers):
+    spec = {"grid": {"N": 2, "m": 1, "gamma_bar": range(tasks)}, "toy": {}}
+    with (
+        registered(idle_kind(numbers), client),
+        # Or the coordinator would see that the points are cheap, and batch them.
+        mock.patch.object(Pace, "correction", return_value=1.0),
+        tempfile.TemporaryDirectory() as store,
+    ):
+        start = time.perf_counter()
+        tree = sweep.run(spec, store, client, progress=False)
+        seconds = time.perf_counter() - start
+        assert (tree["toy"].status == 1).all()
+    return seconds
+
+
+def bare_dask(client, tasks, numbers):
+    """The same results, fetched one by one and not stored."""
+
+    def submit():
+        return client.submit(lambda: np.random.default_rng().random(numbers), pure=False)
+
+    start, running = (
+        time.perf_counter(),
+        as_completed([submit() for _ in range(6)], client.loop, with_results=True),
+    )
+    for done, _ in enumerate(running):
+        if done + 6 < tasks:
+            running.add(submit())
+    return time.perf_counter() - start
+
+
+def main():
+    rows = []
+    with local_cluster(workers=2) as client:
+        swept(client, 10, 1)
+        for numbers, tasks in ((125, 3000), (12_500, 2000), (125_000, 600)):
+            ours, bare = (tasks / way(client, tasks, numbers) for way in (swept, bare_dask))
+            rates = [f"{ours:.0f}", f"{ours * 8e-6 * numbers:.3g}", f"{bare:.0f} tasks/s"]
+            rows.append([f"{8 * numbers / 1000:,.0f} kB", *rates, f"{ours / bare:.2f}"])
+    table(["result of a task", "tasks/s", "MB/s", "bare Dask", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    main()

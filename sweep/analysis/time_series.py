@@ -1,0 +1,154 @@
+"""What follows from moments in time: rates, agreement with exact evolution, and densities."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.map_curves import NoFit, map_curves
+from sweep.analysis.slowest_rate import OUTPUTS, slowest_rate
+from sweep.datasets.selection import (
+    Data,
+    done,
+    group,
+    require_comparable,
+    require_dimension,
+    series_kind,
+)
+from sweep.datasets.settings import settings_of, with_settings
+from tasks.errors import InputError
+from tasks.support.arrays import Complexes, Floats
+from tasks.support.validation import named, whole
+
+# How well the Langevin kernel knows a sample, so even one that has no statistical error.
+_ROUNDING = 3e-7
+# The levels of noise, relative to its peak, at which an exact series is tried in turn.
+_PRECISIONS = (1e-8, 1e-6, 1e-4)
+_MOST_ASSUMED_TIMES = 500
+
+
+def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
+    """The `mass` and `frequency` of each time series, with their `_error`s.
+
+    `data` is a `langevin` or `evolution` group, or `stationary` with "correlation". The fit
+    begins at `start` and has so many exponential `terms`. The result is the slowest term that
+    stands out of the noise: a slower one that is too weak to see is missed. A series that gives
+    no rate has NaN and a `reason`. The errors leave out the bias of the Langevin time step.
+    """
+    dataset = group(data, series_kind(data))
+    values = done(data if isinstance(data, xr.DataArray) else dataset, "", variable)
+    require_dimension(values, "time")
+    if f"{variable}_error" not in dataset and "langevin" in settings_of(values):
+        raise InputError(
+            "a simulated series needs its errors; pass the group with all its variables"
+        )
+    inputs: list[tuple[xr.DataArray, list[str]]] = [(values, ["time"])]
+    time = values.time.values
+    if f"{variable}_error" not in dataset:
+        return map_curves(partial(_fit_exact, time), inputs, OUTPUTS)
+    inputs.append((dataset[f"{variable}_error"], ["time"]))
+    if f"{variable}_batches" in dataset:
+        inputs.append((dataset[f"{variable}_batches"], ["batch", "time"]))
+    return map_curves(partial(_fit_sampled, time), inputs, OUTPUTS)
+
+
+def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment") -> xr.DataArray:
+    """|Langevin − exact| over its error, at the points and times that both have.
+
+    Give the two groups, or a tree that has both. If they agree, the mean square is 1. The error
+    includes the exact side's `truncation_error`.
+    """
+    ours = group(simulated, "langevin")
+    theirs = group(simulated if exact is None else exact, "evolution")
+    if f"{variable}_error" not in ours or f"{variable}_error" in theirs:
+        raise InputError("z_scores takes a tree, or a langevin group and then an evolution group")
+    require_comparable(ours, theirs)
+    difference = done(ours, "", variable) - done(theirs, "", variable)
+    if not difference.size:
+        raise InputError("the two have no point and time in common; run both on one grid")
+    variance = ours[f"{variable}_error"] ** 2 + theirs.get("truncation_error", 0.0) ** 2
+    scores = abs(difference) / (variance + _ROUNDING**2) ** 0.5
+    return with_settings(scores.rename("z_score"), settings_of(ours))
+
+
+def marginal_density(data: Data, variable: str = "moment", resolution: int = 128) -> xr.Dataset:
+    """P(θ, t) = (1 + 2 Re Σ_n moment_n exp(inθ))/2π on `resolution` values of `theta`.
+
+    The modes must be 1, 2, …, n. `cutoff_term` is the larger amplitude of the last two terms: the
+    `density` is only good where that is small, and it never is at a sharp start.
+    """
+    moments = done(data, series_kind(data), variable)
+    require_dimension(moments, "mode")
+    modes = np.sort(moments.mode.values)
+    if modes.tolist() != list(range(1, len(modes) + 1)):
+        raise InputError(
+            f"a density needs every mode from 1 up, and the data has {modes.tolist()}; "
+            "set [record] modes = { start = 1, stop = 12, step = 1 }, say"
+        )
+    count = named("resolution", whole(1, 10**6), resolution)
+    theta = xr.Dataset(coords={"theta": 2 * np.pi * np.arange(count) / count}).theta
+    terms = (moments * np.exp(1j * moments.mode * theta)).real
+    found = xr.Dataset(
+        {
+            "density": (1 + 2 * terms.sum("mode", skipna=False)) / (2 * np.pi),
+            "cutoff_term": abs(moments.sel(mode=modes[-2:])).max("mode", skipna=False) / np.pi,
+        }
+    )
+    return with_settings(found, settings_of(moments))
+
+
+def _usable(time: Floats, usable: Any) -> Any:
+    if not usable.any():
+        raise NoFit("it has no values")
+    return np.flatnonzero(usable)[np.argsort(time[usable])]
+
+
+def _fit_sampled(
+    time: Floats, values: Complexes, error: Floats, batches: Complexes | None = None
+) -> dict[str, Any]:
+    # A sharp start has no error, and so could not be weighted.
+    kept = _usable(time, np.isfinite(values) & (error > _ROUNDING))
+    if batches is None or not np.isfinite(batches[:, kept]).all():
+        return _fit_assuming_correlations(*(x[_thinned(kept)] for x in (time, values, error)))
+    deviations = batches[:, kept] - batches[:, kept].mean(axis=0)
+    # The batches give the correlations, and the whole ensemble the better sizes.
+    draws = deviations * error[kept] / np.linalg.norm(deviations, axis=0)
+    return slowest_rate(time[kept], values[kept], draws, sampled=True)
+
+
+def _fit_assuming_correlations(time: Floats, values: Complexes, error: Floats) -> dict[str, Any]:
+    """Noise is taken to fade as the signal does, first at a rough rate and then at the fitted."""
+    clear = time[np.abs(values) > 4 * error]
+    found = {"mass": 3 / max(np.ptp(clear), 1e-300) if len(clear) else 0.0}
+    for _ in range(2):
+        lag = np.maximum(time - time[:, None], 0)
+        fading = np.triu(np.exp(-max(found["mass"], 0) * lag))
+        carried = np.append(0, error[:-1] * fading.diagonal(1))
+        fresh = np.sqrt(np.maximum(error**2 - carried**2, 1e-4 * error**2))
+        found = slowest_rate(
+            time, values, _isotropic(fresh[:, None] * fading, values), sampled=False
+        )
+    return found | {"reason": "the errors assume how times correlate, as there are no batches"}
+
+
+def _fit_exact(time: Floats, values: Complexes) -> dict[str, Any]:
+    kept = _thinned(_usable(time, np.isfinite(values)))
+    if (peak := np.abs(values[kept]).max()) < 1e-7:
+        raise NoFit("it is zero")
+    for precision in _PRECISIONS:
+        draws = _isotropic(max(precision * peak, 1e-9) * np.eye(len(kept)), values)
+        try:
+            return slowest_rate(time[kept], values[kept], draws, sampled=False)
+        except NoFit as refusal:
+            reason = str(refusal)
+    raise NoFit(reason)
+
+
+def _thinned(indices: Any) -> Any:
+    return indices[:: -(-len(indices) // _MOST_ASSUMED_TIMES)]
+
+
+def _isotropic(draws: Floats, values: Complexes) -> Complexes:
+    both = np.vstack([draws, 1j * draws]) / np.sqrt(2)
+    return np.asarray(both if np.iscomplexobj(values) else draws, complex)

@@ -1,0 +1,1 @@
+"""The public functions of `sweep`, one file for each. Start with `run`."""

@@ -1,0 +1,28 @@
+"""Open a store with xarray."""
+
+import warnings
+
+import xarray as xr
+
+from sweep.kinds.revisions import OutdatedWarning, outdated, outdated_notes
+from sweep.store.manifest import CopyError
+from sweep.store.reader import tree_of, tree_of_copy
+from sweep.store.storage import Location, storage_at
+from sweep.store.store import Store
+
+
+def open_tree(store: Location) -> xr.DataTree:
+    """Open a store: one child for each kind, with sorted axes. No data is read until needed.
+
+    Works during a run too, and after one that was killed. The store may be zipped, or be a copy
+    that xarray has written. Warns if a kind has been corrected since its values were computed.
+    """
+    try:
+        tree = tree_of(Store.open(store))
+    except CopyError:
+        tree = tree_of_copy(storage_at(store))
+    attributes = {name: child.attrs for name, child in tree.children.items()}
+    revisions = {name: each["revision"] for name, each in attributes.items() if "revision" in each}
+    for note in outdated_notes(outdated(revisions)):
+        warnings.warn(note, OutdatedWarning, stacklevel=2)
+    return tree

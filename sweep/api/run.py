@@ -1,0 +1,83 @@
+"""Start a sweep, or go on with one."""
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from distributed import Client
+
+from sweep.clusters.options import choose
+from sweep.coordinator.admission import with_spec
+from sweep.coordinator.pending import runnable_kind
+from sweep.coordinator.session import Options, Work, compute_missing
+from sweep.spec.parser import SpecLike, load_spec
+from sweep.store.storage import Location
+from sweep.store.store import Store, unchanged
+from sweep.support.paths import PathText
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+
+def run(
+    spec: SpecLike,
+    store: Location,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    cluster: PathText | None = None,
+    recompute: str | Collection[str] = (),
+    progress: bool = True,
+) -> "DataTree":
+    """Create, resume or extend a store, and return it as `sweep.open` does.
+
+    Args:
+        spec: The path of a TOML file, or a dict of the same sections.
+        store: A folder, or an s3:// URL.
+        client: A Dask client, which stays open. By default a local cluster is started.
+        workers: The size of that local cluster; by default, one worker for each core.
+        cluster: A cluster file, to run the workers as batch jobs instead.
+        recompute: Kinds whose stored results are discarded first.
+        progress: Whether to show progress on standard error.
+
+    A point that cannot be computed is flagged in `status`, and raises nothing.
+    """
+    work = work_of_spec(spec, recompute)
+    compute_missing(store, work, Options(choose(client, workers, cluster=cluster), progress))
+    return _opened(store)
+
+
+def resume(
+    store: Location,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    cluster: PathText | None = None,
+    retry_unconverged: bool = False,
+    progress: bool = True,
+) -> "DataTree":
+    """Compute a store's pending, failed and skipped points. The arguments are those of `run`.
+
+    `retry_unconverged` includes the unconverged ones, for workers that have more memory.
+    """
+    options = Options(choose(client, workers, cluster=cluster), progress, retry_unconverged)
+    compute_missing(store, work_of_store(store), options)
+    return _opened(store)
+
+
+def work_of_spec(spec: SpecLike, recompute: str | Collection[str]) -> Work:
+    checked = load_spec(spec)
+    afresh = [recompute] if isinstance(recompute, str) else recompute
+    kinds = [kind.name for kind in checked.kinds]
+    return Work(lambda opened: with_spec(opened, checked, afresh), kinds, checked.notes)
+
+
+def work_of_store(store: Location) -> Work:
+    entries = Store.open(store).manifest.kinds
+    return Work(unchanged, [runnable_kind(name, entry).name for name, entry in entries.items()])
+
+
+def _opened(store: Location) -> "DataTree":
+    # The command line does without xarray, which takes most of a second to import.
+    from sweep.api.open import open_tree
+
+    return open_tree(store)

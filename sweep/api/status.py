@@ -1,0 +1,99 @@
+"""Count a store's points by status."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from sweep.kinds.revisions import outdated
+from sweep.schema.grid import COUPLINGS, Tile
+from sweep.store.group import Group
+from sweep.store.lease_holder import last_holder
+from sweep.store.storage import Location
+from sweep.store.store import Store
+from tasks.outcome import Status
+
+
+def status(store: Location) -> dict[str, Any]:
+    """How far a store has got, as `sweep status --json` prints it.
+
+    `groups` counts each kind's points by status. `reasons` lists, for each kind, why points are
+    not done, with a count and an example. `running` tells whether a `writer` is at work or
+    queued; if not, `last_run` has its last progress, and any `error`.
+    `cutoff_errors` has the largest truncation error of each kind that has an integer `ell`.
+    `outdated` has the kinds that were corrected after their values were computed, each with its
+    `revision`, the `current_revision` and the `corrections`.
+
+    Raises a `RunError` if a chunk that was written is missing.
+    """
+    opened = Store.open(store)
+    last = last_holder(opened.storage)
+    holder = last if last and last.is_alive() else None
+    surveys = {name: _survey(group) for name, group in opened.groups.items()}
+    # Read last, so that it has every reason that a running writer has just used.
+    texts = Store.open(store).manifest.reasons if holder else opened.manifest.reasons
+    return {
+        "running": holder is not None,
+        "writer": holder and {"host": holder.host, "pid": holder.pid, **holder.progress},
+        "last_run": None if holder or not last else {"killed": not last.released, **last.progress},
+        "groups": {name: counts for name, (counts, _) in surveys.items()},
+        "cutoff_errors": {
+            name: _cutoff_error(group)
+            for name, group in opened.groups.items()
+            if np.isfinite(group.grid.axes.get("ell", np.inf)).any()
+        },
+        "reasons": {
+            name: [trouble | {"reason": texts[trouble["reason"]]} for trouble in troubles]
+            for name, (_, troubles) in surveys.items()
+        },
+        "outdated": outdated({name: e.revision for name, e in opened.manifest.kinds.items()}),
+    }
+
+
+def is_complete(report: dict[str, Any]) -> bool:
+    return all(counts["done"] == sum(counts.values()) for counts in report["groups"].values())
+
+
+def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
+    group.require_every_chunk()
+    totals, written = np.zeros(len(Status), np.int64), group.written_tiles()
+    counts: Counter[tuple[int, int]] = Counter()
+    examples: dict[tuple[int, int], dict[str, Any]] = {}
+    for tile in group.grid.tiles():
+        slots = np.flatnonzero(group.grid.requested(tile))
+        if tile not in written:
+            totals[Status.PENDING] += len(slots)
+            continue
+        statuses = group.read("status", tile)[slots]
+        totals += np.bincount(statuses, minlength=len(Status))
+        if (troubled := statuses > Status.DONE).any():
+            causes = np.stack([statuses, group.read("reason", tile)[slots]], axis=1)[troubled]
+            found = np.unique(causes, axis=0, return_index=True, return_counts=True)
+            for (state, code), first, count in zip(*(x.tolist() for x in found), strict=True):
+                counts[state, code] += count
+                examples.setdefault((state, code), _point(group, tile, slots[troubled][first]))
+    troubles = [
+        {
+            "status": Status(state).name.lower(),
+            "count": count,
+            "reason": code,
+            "example": examples[state, code],
+        }
+        for (state, code), count in counts.most_common()
+    ]
+    return {state.name.lower(): int(totals[state]) for state in Status}, troubles
+
+
+def _cutoff_error(group: Group) -> float:
+    """An integer `ell` is done however far it is from converged, so that must be said."""
+    errors = (group.read("truncation_error", tile) for tile in group.written_tiles())
+    largest = max((np.fmax.reduce(tile, initial=0.0) for tile in errors), default=0.0)
+    return float(min(largest, np.finfo(float).max))  # JSON has no infinity
+
+
+def _point(group: Group, tile: Tile, slot: int) -> dict[str, Any]:
+    values = group.grid.values(tile, np.array([slot]))
+    return {
+        name: float(value) if name in COUPLINGS else "auto" if np.isinf(value) else int(value)
+        for name, (value,) in values.items()
+    }

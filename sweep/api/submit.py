@@ -1,0 +1,126 @@
+"""Start a run that outlives its terminal: in a process of its own, or as a batch job."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Collection
+from dataclasses import asdict, replace
+from pathlib import Path
+from threading import Thread
+from typing import Any
+
+import psutil
+
+from sweep.api.run import work_of_spec, work_of_store
+from sweep.clusters.batch import require_usable
+from sweep.clusters.job_scripts import Scripts
+from sweep.clusters.options import Choice, choose
+from sweep.coordinator.session import Options, checked_cluster
+from sweep.errors import RunError
+from sweep.spec.parser import SpecLike
+from sweep.store.cleanup import order_file
+from sweep.store.lease import Lease
+from sweep.store.storage import Location, log_folder
+from sweep.store.store import writing
+from sweep.support.paths import PathText, private_folder
+from sweep.support.progress import Display
+from tasks.errors import InputError
+
+_PROGRAM = "sweep.detached"
+
+
+def submit(
+    spec: SpecLike | None,
+    store: Location,
+    *,
+    workers: int | None = None,
+    scheduler: PathText | None = None,
+    cluster: PathText | None = None,
+    recompute: str | Collection[str] = (),
+    tls_ca_file: PathText | None = None,
+    tls_cert: PathText | None = None,
+    tls_key: PathText | None = None,
+) -> dict[str, Any]:
+    """Start `run`, or without a spec `resume`, and return at once. See `status` and `cancel`.
+
+    `scheduler` is the address of a Dask scheduler, or its scheduler file. The run is a process on
+    this machine, or a batch job if the `cluster` file has a [coordinator] section.
+
+    Returns the path of its `log`, and its `pid` or its `job`.
+    """
+    if spec is None and recompute:
+        raise InputError("recompute needs a spec; give one")
+    work = work_of_store(store) if spec is None else work_of_spec(spec, recompute)
+    choice = choose(None, workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
+    as_job = choice.batch if choice.batch and choice.batch.coordinator is not None else None
+    _require_usable(choice, work.kinds)
+    folder = private_folder(choice.batch.shared_directory if choice.batch else None)
+    with writing(store, work.amend) as (opened, lease):
+        for note in work.notes:
+            Display(quiet=True).warn(note)
+        logs, label = log_folder(opened.storage), f"run-{time.strftime('%Y%m%d-%H%M%S')}"
+        log = logs / f"{label}.log"
+        lease.progress = {"log": str(log), "private": str(folder)}
+        options = Options(choice, token=lease.token)
+        order = write_order(folder, opened.storage.address, work.kinds, options)
+        try:
+            if as_job:
+                return {
+                    "log": str(log),
+                    "job": _start_job(Scripts(as_job, logs), label, order, lease),
+                }
+            return {"log": str(log), "pid": _start_process(log, order, lease)}
+        except Exception:
+            order.unlink()
+            raise
+
+
+def _require_usable(choice: Choice, kinds: Collection[str]) -> None:
+    if choice.batch and choice.batch.coordinator is not None:
+        # The coordinator's host, and so its interfaces, are not known yet.
+        require_usable(choice.batch)
+        scripts = Scripts(choice.batch, Path("/"))
+        scripts.require_accepted(scripts.coordinator_job("trial", _PROGRAM, "order"))
+        choice = replace(choice, batch=None)
+    with checked_cluster(choice, kinds, Display(quiet=True)):
+        pass
+
+
+def _start_job(scripts: Scripts, label: str, order: Path, lease: Lease) -> str:
+    job = scripts.submit(scripts.coordinator_job(label, _PROGRAM, str(order)))
+    lease.hand_to_job(scripts.jobs(job))
+    return job
+
+
+def _start_process(log: Path, order: Path, lease: Lease) -> int:
+    # With -P the working folder is not searched, so a checkout that is not installed must be named.
+    home, known = str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")
+    installed = Path(home).name in ("site-packages", "dist-packages")
+    search = {} if installed else {"PYTHONPATH": os.pathsep.join(filter(None, [known, home]))}
+    try:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        with log.open("ab") as output:
+            process = psutil.Popen(
+                [sys.executable, "-P", "-m", _PROGRAM, order],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+                env=os.environ | search,
+            )
+    except OSError as error:
+        raise RunError(f"cannot start the run: {error}; try `sweep resume` instead") from None
+    lease.hand_to_process(process)
+    Thread(target=process.wait, daemon=True).start()  # or it stays a zombie of a long-lived caller
+    return process.pid
+
+
+def write_order(folder: Path, store: str, kinds: Collection[str], options: Options) -> Path:
+    """The cluster file is copied in, since it may change while the run waits in a queue."""
+    path = order_file(folder, options.token)
+    path.touch(mode=0o600)
+    order = {"store": store, "kinds": list(kinds), "token": options.token}
+    path.write_text(json.dumps(order | asdict(options.cluster)))
+    return path

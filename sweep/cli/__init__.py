@@ -1,0 +1,3 @@
+"""The `sweep` command. `commands` has its subcommands, which call `sweep.api` and print `text`."""
+
+from sweep.cli.commands import main as main

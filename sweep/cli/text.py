@@ -1,0 +1,114 @@
+"""The reports of the command line, as plain text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sweep.kinds.revisions import outdated_notes
+from sweep.store.storage import repair_command
+from sweep.store.verify import Findings
+from sweep.support.progress import Progress
+from tasks.outcome import Status
+
+_MOST_LINES = 20
+
+
+def status_text(report: dict[str, Any]) -> str:
+    rows = [
+        [name, *(f"{n:,}" for n in counts.values())] for name, counts in report["groups"].items()
+    ]
+    lines = [_table(["kind", *(status.name.lower() for status in Status)], rows)]
+    troubles = [
+        f"{name}: {trouble['count']:,} {trouble['status']}, such as "
+        + ", ".join(f"{axis} = {value}" for axis, value in trouble["example"].items())
+        + f"\n  {trouble['reason']}"
+        for name, troubles in report["reasons"].items()
+        for trouble in troubles
+    ]
+    lines += _shortened(troubles)
+    for name, error in report["cutoff_errors"].items():
+        size = f"up to {error:.1e}" if error < 1e300 else "unbounded at some points"
+        lines.append(f"{name}: with an integer ell, see truncation_error; it is {size}.")
+    lines += outdated_notes(report["outdated"])
+    if writer := report["writer"]:
+        lines += _writer_lines(writer)
+    elif any(counts["pending"] or counts["failed"] for counts in report["groups"].values()):
+        lines += _last_run_lines(report["last_run"] or {})
+        lines.append("Not running. `sweep resume` computes the pending and failed points.")
+    if log := (writer or report["last_run"] or {}).get("log"):
+        lines.append(f"Log: {log}")
+    return "\n".join(lines)
+
+
+def _writer_lines(writer: dict[str, Any]) -> list[str]:
+    if job := writer.get("queued"):
+        return [f"Queued: {job['system']} job {' '.join(job['ids'])}."]
+    lines = [f"Running: process {writer['pid']} on {writer['host']}."]
+    if progress := Progress.published(writer):
+        lines.append(f"This run: {progress}.")
+    if jobs := writer.get("jobs"):
+        lines.append(f"Worker jobs: {len(jobs['ids'])}, named {jobs['name']}.")
+    return lines
+
+
+def _last_run_lines(run: dict[str, Any]) -> list[str]:
+    if run.get("error"):
+        return [f"The last run ended with an error: {run['error']}"]
+    if run.get("killed"):
+        return [f"The last run {'never began' if run.get('queued') else 'was killed'}."]
+    return []
+
+
+def findings_text(findings: Findings, store: str, *, repaired: bool) -> str:
+    if not findings.keys:
+        return "No damage found."
+    lines = _shortened([f"damaged or missing: {key}" for key in findings.keys])
+    if not repaired:
+        remedy = f"{findings.points:,} points are affected; {repair_command(store)}."
+    elif findings.points:
+        remedy = f"Repaired. {findings.points:,} points are pending; run `sweep resume {store}`."
+    else:
+        remedy = "Repaired. No result was lost."
+    return "\n".join([*lines, remedy])
+
+
+def plan_text(report: dict[str, Any]) -> str:
+    header = ["kind", "points", "largest matrix", "core-hours", "memory per task", "store size"]
+    rows = [
+        [
+            name,
+            f"{group['points']:,}",
+            f"{group['largest_matrix']:,.0f}" if group["largest_matrix"] else "-",
+            f"{group['core_hours']:.2g}",
+            _bytes(group["memory_bytes"]),
+            _bytes(group["store_bytes"]),
+        ]
+        for name, group in report["groups"].items()
+    ]
+    total = f"About {_duration(report['seconds'])} on this machine's {report['cores']} cores."
+    return "\n".join([_table(header, rows), total, *report["warnings"]])
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in (header, *rows)
+    )
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    hidden = len(lines) - _MOST_LINES
+    return lines[:_MOST_LINES] + [f"and {hidden:,} more"] * (hidden > 0)
+
+
+def _bytes(size: float) -> str:
+    return _in_units(size, {"TB": 1e12, "GB": 1e9, "MB": 1e6, "kB": 1e3})
+
+
+def _duration(seconds: float) -> str:
+    return _in_units(seconds, {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1})
+
+
+def _in_units(amount: float, units: dict[str, float]) -> str:
+    unit = next((name for name, size in units.items() if amount >= 2 * size), list(units)[-1])
+    return f"{float(f'{amount / units[unit]:.2g}'):g} {unit}"

@@ -1,0 +1,170 @@
+"""Write and submit batch jobs, through dask-jobqueue, which quotes nothing itself."""
+
+import asyncio
+import re
+import secrets
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import dask
+
+from sweep.clusters.cluster_file import ClusterFile
+from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS
+from sweep.clusters.processes import WORKER_ENVIRONMENT
+from sweep.errors import RunError
+from sweep.support.batch_queue import SYSTEMS, Jobs
+from tasks.errors import InputError
+
+# Prints the address by which a node reaches a host. Connecting a datagram socket sends nothing.
+_ADDRESS_FACING = (
+    "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
+    "s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
+)
+_PATIENCE_SECONDS = 90
+_COORDINATOR_JOB = {"cores": 1, "memory": "4GB"}
+# What describes the size of a worker's job, and so does not suit the coordinator's.
+_SIZE_KEYS = ("job_cpu", "job_mem", "resource_spec", "ncpus", "mem", "worker_extra_args")
+
+
+@dataclass(frozen=True)
+class Scripts:
+    """The jobs of one run."""
+
+    file: ClusterFile
+    logs: Path
+    # Ten letters, which is all that some systems list.
+    name: str = field(default_factory=lambda: f"sweep-{secrets.token_hex(2)}")
+
+    def jobs(self, *ids: str) -> Jobs:
+        return Jobs(self.file.system, self.name, list(ids))
+
+    def log(self, label: str) -> Path:
+        return self.logs / f"{label}.log"
+
+    def worker_job(self, label: str, scheduler: str, tls_files: Mapping[str, Path]) -> Any:
+        """One single-threaded worker for each core, named `label`, or `label`-0 and so on."""
+        keywords = self.file.worker
+        arguments = [
+            *(word for flag, path in tls_files.items() for word in (flag, str(path))),
+            *("--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"),
+            *keywords.get("worker_extra_args", ()),
+        ]
+        settings = [
+            f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
+            for key, value in WORKER_SETTINGS.items()
+        ] + [f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()]
+        own = {
+            "processes": keywords["cores"],
+            "protocol": "tls",
+            "worker_command": "distributed.cli.dask_worker",
+            "worker_extra_args": [*map(shlex.quote, arguments), *self._host_flag(scheduler)],
+        }
+        return self._job(label, scheduler, keywords | own, settings)
+
+    def coordinator_job(self, label: str, module: str, argument: str) -> Any:
+        """Runs `python -m module argument`, followed by a worker's flags, which mean nothing."""
+        inherited = {key: x for key, x in self.file.worker.items() if key not in _SIZE_KEYS}
+        keywords = inherited | _COORDINATOR_JOB | (self.file.coordinator or {})
+        return self._job(label, argument, keywords | {"processes": 1, "worker_command": module}, [])
+
+    def require_accepted(self, job: Any) -> None:
+        """Raise if the batch system is missing or, where it can be asked, would refuse the job."""
+        command = SYSTEMS[self.file.system].submit
+        if shutil.which(command) is None:
+            raise InputError(
+                f"{command} is not on the PATH, so no {self.file.system} job can be submitted; "
+                f"run this on the cluster's login node, and check `system` in {self.file.path}; "
+                "remove its [coordinator] if the other nodes cannot submit jobs"
+            )
+        if self.file.system == "slurm":
+            try:
+                subprocess.run(
+                    [command, "--test-only"],
+                    input=job.job_script(),
+                    capture_output=True,
+                    check=True,
+                    text=True,
+                    timeout=_PATIENCE_SECONDS,
+                )
+            except subprocess.SubprocessError as error:
+                answer = getattr(error, "stderr", None)
+                raise InputError(self._refusal(answer if isinstance(answer, str) else "")) from None
+
+    def submit(self, job: Any) -> str:
+        """The id of the new job."""
+        try:
+            self.logs.mkdir(parents=True, exist_ok=True)
+            with ThreadPoolExecutor(1) as pool:  # in Jupyter, this thread has a loop already
+                pool.submit(asyncio.run, asyncio.wait_for(job.start(), _PATIENCE_SECONDS)).result()
+        except (RuntimeError, ValueError, OSError) as error:
+            raise RunError(self._refusal(str(error).rpartition("stderr:")[2])) from None
+        return str(job.job_id)
+
+    def _refusal(self, answer: str) -> str:
+        command, cause = SYSTEMS[self.file.system].submit, " ".join(answer.split()) or "no answer"
+        return f"{command} refuses the job: {cause}; check {self.file.path}"
+
+    def _job(self, label: str, target: str, keywords: dict[str, Any], settings: list[str]) -> Any:
+        configured = partial(self._configured, keywords)
+        job_class, log = self.file.job_class, self.log(label)
+        own = {
+            "job_name": self.name,
+            "python": self._python(keywords),
+            "job_script_prologue": [
+                f"exec >>{shlex.quote(str(log))} 2>&1",
+                *settings,
+                *configured("job_script_prologue", []),
+            ],
+        }
+        if flag := SYSTEMS[self.file.system].name_flag:
+            theirs = configured("job_extra_directives", [])
+            # The name comes last and so wins, because jobs are recognized by it.
+            name = f"{flag} {self.name}"
+            own["job_extra_directives"] = [*self._output_directives(log), *theirs, name]
+        if folder := configured("local_directory", None):
+            own["local_directory"] = _quoted(folder)
+        try:
+            return job_class(shlex.quote(target), name=label, **keywords | own)
+        except (TypeError, ValueError, KeyError) as error:
+            raise InputError(f"{self.file.path}: {' '.join(str(error).split())}") from None
+
+    def _configured(self, keywords: Mapping[str, Any], key: str, default: Any) -> Any:
+        """The file's value, or else that of the user's jobqueue.yaml."""
+        found = dask.config.get(f"jobqueue.{self.file.system}.{key}", None)
+        return keywords.get(key, found or default)
+
+    def _python(self, keywords: Mapping[str, Any]) -> str:
+        # -P keeps a user's own tasks.py in the working folder from being imported.
+        return f"{_quoted(self._configured(keywords, 'python', sys.executable))} -P"
+
+    def _host_flag(self, scheduler: str) -> list[str]:
+        """Without a host or an interface, a worker listens on all of its node's interfaces."""
+        if self._configured(self.file.worker, "interface", None):
+            return []
+        words = shlex.join(["-c", _ADDRESS_FACING, str(urlsplit(scheduler).hostname)])
+        return ["--host", f'"$({self._python(self.file.worker)} {words})"']
+
+    def _output_directives(self, log: Path) -> tuple[str, ...]:
+        if self.file.system == "slurm" and str(log).isprintable() and not {*'"\\'} & {*str(log)}:
+            # SLURM's own word on why it ended a job belongs in the log.
+            return f'--output="{str(log).replace("%", "%%")}"', "--open-mode=append"
+        return SYSTEMS[self.file.system].no_output
+
+
+def _quoted(path: str) -> str:
+    """For the shell. Only a leading ~ and plain $VARIABLES are left to it."""
+    pieces = re.split(r"(\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*\})", re.sub(r"^~(?=/|$)", "$HOME", path))
+    return "".join(
+        f'"{piece}"' if index % 2 else shlex.quote(piece)
+        for index, piece in enumerate(pieces)
+        if piece
+    )

@@ -1,0 +1,110 @@
+"""Amend a store's manifest so that it includes a new spec."""
+
+import json
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+from sweep.kinds import KINDS
+from sweep.kinds.base import Kind
+from sweep.schema.grid import axis_values, choose_chunks
+from sweep.spec.parser import Spec
+from sweep.store.array import checksum
+from sweep.store.compatibility import conflicts, joined
+from sweep.store.manifest import Entry, Manifest
+from sweep.store.store import Store
+from tasks.errors import InputError
+
+
+def _new_entry(spec: Spec, kind: Kind) -> Entry:
+    layout = kind.layout(spec.sections)
+    lengths = {name: len(axis_values(spec.grid[name])) for name in kind.axes}
+    settings = _as_stored(spec.settings(kind))
+    return Entry(
+        kind.revision,
+        settings,
+        list(kind.axes),
+        list(choose_chunks(lengths, max(layout.bytes_per_point()))),
+        layout,
+        [{name: spec.grid[name] for name in kind.axes}],
+        settings[kind.name][kind.sampling.count_key] if kind.sampling else 0,
+        _digest([kind.revision, settings, spec.grid]),
+    )
+
+
+def first_manifest(spec: Spec) -> Manifest:
+    """That of a store which has only this spec."""
+    entries = {kind.name: _new_entry(spec, kind) for kind in spec.kinds}
+    return joined(Manifest(), Manifest(entries, [_as_stored(spec.as_dict())]))
+
+
+def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Manifest:
+    """A store's manifest, extended by a spec. The kinds in `recompute` start afresh."""
+    manifest, new = store.manifest, first_manifest(spec)
+    entries = dict(new.kinds)
+    if unknown := set(recompute) - entries.keys():
+        raise InputError(
+            f"cannot recompute {min(unknown)}; add [{min(unknown)}] to the spec, "
+            f"or choose from {', '.join(entries)}"
+        )
+    kept = {name: entry for name, entry in manifest.kinds.items() if name not in recompute}
+    for name in kept.keys() & entries.keys():
+        if entries[name].samples < kept[name].samples:
+            samples = _fewer_samples(store, name, entries[name], _ran_before(new, manifest))
+            entries[name] = _with_samples(name, entries[name], samples)
+        if entries[name].samples:
+            kept[name] = _with_samples(name, kept[name], entries[name].samples)
+    if found := list(conflicts(kept, entries)):
+        flags = " ".join(dict.fromkeys(f"--recompute {name}" for name, _ in found))
+        raise InputError(
+            "the spec would give other numbers than the store has:\n"
+            + "".join(f"  {line}\n" for line in dict.fromkeys(line for _, line in found))
+            + f"Undo that, choose a new store, or discard those results with {flags}"
+        )
+    for name in set(recompute) & manifest.kinds.keys():
+        entries[name] = replace(
+            entries[name],
+            generation=_digest([manifest.kinds[name].generation, entries[name].generation]),
+        )
+    return joined(replace(manifest, kinds=kept), Manifest(entries, new.specs))
+
+
+def _fewer_samples(store: Store, name: str, entry: Entry, ran_before: bool) -> int:
+    """No sample can be taken out of a tally, but a goal that none has passed can be lowered."""
+    drawn, goal = store.groups[name].most_samples(), store.manifest.kinds[name].samples
+    if drawn <= entry.samples:
+        return entry.samples
+    if ran_before and drawn == goal:  # a later spec has topped this one up
+        return goal
+    raise InputError(
+        f"[{name}] {_count_key(name)} is {entry.samples}, and the store already has {drawn} at "
+        f"some points; ask for at least that many, or discard them with --recompute {name}"
+    )
+
+
+def _ran_before(new: Manifest, old: Manifest) -> bool:
+    """Apart from keys that the release of that time did not have."""
+    (spec,) = new.specs
+    return any(
+        earlier.keys() == spec.keys()
+        and all(spec[name] | earlier[name] == spec[name] for name in spec)
+        for earlier in old.specs
+    )
+
+
+def _count_key(name: str) -> str:
+    sampling = KINDS[name].sampling
+    return sampling.count_key if sampling else ""
+
+
+def _digest(data: Any) -> str:
+    return checksum(json.dumps(data).encode()).hex()
+
+
+def _with_samples(name: str, entry: Entry, samples: int) -> Entry:
+    own = entry.settings[name] | {_count_key(name): samples}
+    return replace(entry, settings=entry.settings | {name: own}, samples=samples)
+
+
+def _as_stored(data: Any) -> Any:
+    return json.loads(json.dumps(data))

@@ -1,0 +1,115 @@
+"""The values at which a formula is evaluated."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from sweep.datasets.selection import AXIS_CHECKS, Data, group
+from sweep.datasets.settings import MODEL_KEYS, model_of, with_settings
+from tasks.errors import InputError
+from tasks.model.patterns import Pattern, pattern_matrix
+from tasks.model.rotors import Model
+from tasks.support.validation import named, suggestion
+
+_BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
+
+
+class Parameters:
+    """The coordinates and settings of some data. Keywords replace them, or stand in for data.
+
+    Coordinates come chunked as the data is, so that what is built from them is as lazy.
+    """
+
+    def __init__(self, data: Data | None, given: Mapping[str, Any]) -> None:
+        for key in given.keys() - {*AXIS_CHECKS, *MODEL_KEYS}:
+            remedy = suggestion("mode" if key == "n" else key, [*AXIS_CHECKS, *MODEL_KEYS])
+            raise InputError(f"{key} is unknown here; {remedy}")
+        self._data, self._given = None if data is None else _any_group(data), given
+        self.model = _model(self._data, given)
+        self.D = self._setting("D")
+
+    def axis(self, name: str) -> xr.DataArray:
+        if name in self._given:
+            return _as_axis(name, self._given[name])
+        if self._data is not None and name in self._data.coords:
+            return _lazy_coordinate(self._data, name)
+        if name == "mode" and (self._data is None or not _BY_MODE & {*self._data.data_vars}):
+            return self.axis("m")
+        if name == "gamma" and self._data is None:
+            return xr.DataArray(0.0)
+        raise InputError(f"the data has no coordinate {name}; give it as {name}=…")
+
+    def coupling(self, name: str) -> xr.DataArray:
+        """`gamma_bar` or `gamma` as it enters the equation of motion."""
+        if self.model["kac"] is False:
+            return self.axis(name)
+        return self.axis(name) / self.axis("N") ** self._setting("kac")
+
+    def pair_pattern(self, needed: xr.DataArray | bool = True) -> float:
+        """P₀₁ of two particles, or NaN unless P is antisymmetric.
+
+        An unknown P is refused only if there are points with N = 2 at which it is `needed`.
+        """
+        pattern = self.model["pattern"]
+        if not isinstance(pattern, list | tuple):
+            if np.isin(pattern, ["circulant", "two-groups"]).all():
+                pattern = "circulant"  # for two particles, they are the same
+            elif ((self.axis("N") == 2) & needed).any():
+                raise InputError(
+                    "the data does not say which matrix its pattern is; "
+                    "give pattern=…, or use each store by itself"
+                )
+            else:
+                return np.nan
+        P = pattern_matrix(cast(Pattern, pattern), 2)
+        return float(P[0, 1]) if P[0, 1] == -P[1, 0] else np.nan
+
+    def label(self, result: xr.DataArray) -> xr.DataArray:
+        """With these settings, and without the data's coordinates that keywords have replaced."""
+        replaced = [key for key in MODEL_KEYS if key in self._given and key not in result.dims]
+        return with_settings(result.drop_vars(replaced, errors="ignore"), {"model": self.model})
+
+    def _setting(self, key: str) -> xr.DataArray:
+        varies = isinstance(self.model[key], xr.DataArray)
+        return self.axis(key) if varies else xr.DataArray(self.model[key])
+
+
+def _any_group(data: Data) -> xr.Dataset:
+    kinds = list(data.children) if isinstance(data, xr.DataTree) else []
+    return group(data, kinds[0] if len(kinds) == 1 else "ed")
+
+
+def _model(data: xr.Dataset | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A keyword counts before the data. Giving D also accepts the defaults for what is missing."""
+    has_defaults = data is None or "D" in given
+    model = {key: getattr(Model, key) if has_defaults else None for key in MODEL_KEYS}
+    model |= {} if data is None else model_of(data)
+    for key in given.keys() & MODEL_KEYS:
+        model[key] = named(key, Model.checks()[key], given[key])
+    if model["D"] is None or model["kac"] is None:
+        raise InputError(
+            "the data has lost its `settings` attribute or a coordinate, so D and kac are unknown; "
+            "give D=… and kac=…, or select from sweep.open(store) again, without drop=True"
+        )
+    return model
+
+
+def _as_axis(name: str, value: Any) -> xr.DataArray:
+    if isinstance(value, xr.DataArray):
+        return value
+    values = [named(name, AXIS_CHECKS[name], x) for x in np.ravel(value)]
+    if np.ndim(value) > 1:
+        raise InputError(f"{name} has several dimensions; give it as a DataArray")
+    if np.ndim(value) == 0:
+        return xr.DataArray(values[0], {name: values[0]})
+    return xr.DataArray(values, {name: values}, name)
+
+
+def _lazy_coordinate(data: xr.Dataset, name: str) -> xr.DataArray:
+    array = xr.DataArray(data[name].values, data[name].drop_attrs().coords, data[name].dims)
+    for variable in data.data_vars.values():
+        if variable.chunks and set(array.dims) <= set(variable.dims):
+            return array.chunk({dim: variable.chunksizes[dim] for dim in array.dims})
+    return array

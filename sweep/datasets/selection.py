@@ -1,0 +1,126 @@
+"""What every analysis needs of its input: a dataset, its trusted values, and its parameters."""
+
+import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.array.core import PerformanceWarning
+
+from sweep.datasets.settings import MODEL_KEYS, model_of, require_same_system
+from tasks.errors import InputError
+from tasks.model.parameters import check_mode
+from tasks.model.rotors import POINT_CHECKS
+from tasks.outcome import Status
+from tasks.support.validation import Check, suggestion
+
+# A store's tree, one of its groups, or a variable of that, whole or selected from.
+Data = xr.DataTree | xr.Dataset | xr.DataArray
+
+AXIS_CHECKS: dict[str, Check[Any]] = POINT_CHECKS | {"mode": check_mode}
+FAR_FROM_EXACT = 1e-3  # in units of D
+
+
+def group(data: Data, kind: str) -> xr.Dataset:
+    """`data` as a dataset. Of a whole tree, that is its child `kind`."""
+    if isinstance(data, xr.DataTree):
+        if data.children and kind not in data.children:
+            raise InputError(
+                f"this needs [{kind}], and the store has only {', '.join(data.children)}; "
+                "add it to the spec, or pass one group"
+            )
+        node = data.children[kind] if data.children else data
+        # Of trees that were joined along D, `.sel(D=2)` leaves that coordinate at the root alone.
+        root = node.root.to_dataset()
+        above = {key: root[key].variable for key in MODEL_KEYS if key in root.coords}
+        return node.to_dataset().assign_coords(
+            {key: value for key, value in above.items() if key not in node.coords}
+        )
+    if isinstance(data, xr.DataArray):
+        return data.to_dataset(name=data.name or "value").assign_attrs(data.attrs)
+    if not isinstance(data, xr.Dataset):
+        raise InputError(
+            f"data must be an xarray object, such as sweep.open(store)[{kind!r}], "
+            f"not {type(data).__name__}"
+        )
+    return data
+
+
+def series_kind(data: Data) -> str:
+    """Which child of a tree to take moments in time from."""
+    kinds = data.children if isinstance(data, xr.DataTree) else ()
+    return "evolution" if "evolution" in kinds and "langevin" not in kinds else "langevin"
+
+
+def done(data: Data, kind: str, variable: str) -> xr.DataArray:
+    """A variable, with NaN at the points that are not done. A DataArray stands for itself."""
+    if isinstance(data, xr.DataArray):
+        return data
+    dataset = group(data, kind)
+    if variable not in dataset:
+        choices = [str(name) for name in dataset.data_vars]
+        raise InputError(f"the data has no variable {variable}; {suggestion(variable, choices)}")
+    values = dataset[variable]
+    trusted = values.where(dataset.status == Status.DONE) if "status" in dataset else values
+    return trusted.rename(variable).assign_attrs(dataset.attrs | values.attrs)
+
+
+def converged(data: Data, variable: str) -> xr.DataArray:
+    """As `done`, and NaN too where a cutoff `ell` leaves the value far from exact."""
+    values, dataset = done(data, "ed", variable), group(data, "ed")
+    if "truncation_error" not in dataset or isinstance(data, xr.DataArray):
+        return values
+    D = model_of(values).get("D")
+    limit = FAR_FROM_EXACT * (1.0 if D is None else D)
+    close = (dataset.truncation_error <= limit) | np.isinf(dataset.get("ell", 0))
+    return values.where(close).assign_attrs(values.attrs)
+
+
+def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
+    """Two groups with moments in time must be of one system and start."""
+    require_same_system(first, second)
+    for name in AXIS_CHECKS:
+        if (name in first.coords) != (name in second.coords):
+            raise InputError(f"only one of the two still has {name}; select without drop=True")
+        if name in first.coords and not np.isin(first[name], second[name]).any():
+            raise InputError(f"the two have no {name} in common; select the same in both")
+
+
+def require_dimension(array: xr.DataArray, name: Hashable) -> None:
+    if not isinstance(array, xr.DataArray):
+        raise InputError(f"this takes one variable, such as ed.mass, not a {type(array).__name__}")
+    if not isinstance(name, str):
+        raise InputError(
+            f'an axis is given by its name, such as "gamma", not a {type(name).__name__}'
+        )
+    for dim in (dim for dim, size in array.sizes.items() if not size):
+        raise InputError(f"the selection has no value of {dim}; widen it")
+    if name not in array.dims or name not in array.coords:
+        choices = [str(dim) for dim in array.dims if dim in array.coords]
+        remedy = (
+            "it needs several values, so compute or select a list" if name in array.coords else None
+        )
+        raise InputError(
+            f"{name} is no axis of the data; {remedy or suggestion(str(name), choices)}"
+        )
+
+
+@contextmanager
+def broadcasting() -> Iterator[None]:
+    """Dask warns when chunked axes multiply into a grid, which here is the purpose."""
+    with warnings.catch_warnings(action="ignore", category=PerformanceWarning):
+        yield
+
+
+def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:
+    """In one chunk along `dims`, and smaller along the others to make up for it."""
+    if not array.chunks or all(len(array.chunksizes[dim]) == 1 for dim in dims):
+        return array
+    room = max(1, 2**20 // int(np.prod([array.sizes[dim] for dim in dims])))
+    chunks: dict[Hashable, int] = dict.fromkeys(dims, -1)
+    for dim in (dim for dim in reversed(array.dims) if dim not in dims):
+        chunks[dim] = min(max(array.chunksizes[dim]), room)
+        room = max(1, room // chunks[dim])
+    return array.chunk(chunks)

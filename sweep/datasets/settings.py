@@ -1,0 +1,79 @@
+"""The settings that belong to some data, and above all its D, `kac` and pattern.
+
+xarray keeps only the first store's attributes when it joins several. The user tells them apart by
+a coordinate D, `kac` or `pattern`, which therefore counts before the `settings` attribute.
+"""
+
+import json
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from tasks.errors import InputError
+from tasks.model.rotors import Model
+from tasks.support.validation import named
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+Settings = dict[str, dict[str, Any]]
+
+MODEL_KEYS = ("D", "kac", "pattern")
+
+
+def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:
+    """The sections of the spec that made the data, as far as it still has them.
+
+    A key of [model] that varies within the data is its coordinate, a DataArray. One that is not
+    known is missing or None.
+    """
+    settings: Settings = json.loads(data.attrs.get("settings", "{}"))
+    for key in (key for key in MODEL_KEYS if key in data.coords):
+        values = [_checked(key, x) for x in dict.fromkeys(data[key].values.ravel().tolist())]
+        own = values[0] if len(values) == 1 else data[key].drop_attrs()
+        settings.setdefault("model", {})[key] = own
+    return settings
+
+
+def model_of(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    return settings_of(data).get("model", {})
+
+
+def with_settings(result: Labelled, settings: Settings) -> Labelled:
+    """Plots and formulas find D and `kac` there, also in a variable that is taken out alone.
+
+    A key that varies is written as unknown, so that it can come from its coordinate only.
+    """
+    kept = {"settings": json.dumps(settings, default=lambda _: None)} if settings else {}
+    result = result.drop_attrs().assign_attrs(kept)
+    if isinstance(result, xr.Dataset):
+        for variable in result.data_vars.values():
+            variable.attrs.update(kept)
+    return result
+
+
+def require_same_system(first: xr.Dataset, second: xr.Dataset) -> None:
+    """The two must agree in [model] and [initial], wherever both know them."""
+    ours, theirs = settings_of(first), settings_of(second)
+    for section in {"model", "initial"} & ours.keys() & theirs.keys():
+        for key in sorted(ours[section].keys() & theirs[section].keys()):
+            if not _agree(ours[section][key], theirs[section][key]):
+                raise InputError(
+                    f"the two differ in [{section}] {key}, so they cannot agree; "
+                    "make it equal, or select the same value in both"
+                )
+
+
+def _checked(key: str, value: Any) -> Any:
+    """A coordinate cannot hold a matrix, so that of `pattern` may be any label."""
+    if key == "pattern":
+        return value
+    if key == "kac" and value in (0, 1):  # as a file without booleans gives it back
+        return bool(value)
+    return named(f"the coordinate {key}", Model.checks()[key], value)
+
+
+def _agree(ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, list) or isinstance(theirs, list):
+        return type(ours) is type(theirs) and ours == theirs
+    same = ours == theirs  # of coordinates, at the points that both have
+    return bool(np.size(same) and np.all(same))

@@ -1,0 +1,76 @@
+"""Cut a group of any size down to what fits in a plot or a table."""
+
+from collections.abc import Iterator
+from itertools import islice
+from math import prod
+
+import numpy as np
+import xarray as xr
+
+from sweep.schema.grid import AXES
+from tasks.outcome import Status
+
+_MOST_SYSTEMS = 4
+_MOST_VALUES = 400_000  # that are loaded of any one variable
+
+
+def thinned(data: xr.Dataset, **most: int) -> xr.Dataset:
+    """At most so many values of each axis, evenly spread."""
+    picks = {}
+    for dim, count in most.items():
+        if data.sizes.get(dim, 0) > count:
+            pick = np.linspace(0, data.sizes[dim] - 1, count).round().astype(int)
+            if dim == "gamma" or count > 8:  # the formulas live at and around 0
+                zero = np.abs(data[dim].values).argmin()
+                pick[np.abs(pick - zero).argmin()] = zero
+            elif dim == "gamma_bar":  # and there is little to see at 0
+                pick = np.linspace(0, data.sizes[dim] - 1, count + 2).round().astype(int)[1:-1]
+                pick = np.unique(pick)
+            picks[dim] = pick
+    return data.isel(picks)
+
+
+def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
+    """Thinned until `dims` together have no more than `count` values."""
+    sizes = {dim: data.sizes[dim] for dim in dims if dim in data.sizes}
+    while prod(sizes.values()) > count:
+        sizes[max(sizes, key=sizes.__getitem__)] -= 1
+    return thinned(data, **sizes)
+
+
+def sample_of(data: xr.Dataset) -> xr.Dataset:
+    data = thinned(data, N=12, m=3, gamma_bar=120, gamma=120, ell=12, mode=3, level=40)
+    data = data.drop_dims({"particle", "energy_bin"} & set(data.dims))
+    per_point = max(each.size // data.status.size for each in data.data_vars.values())
+    return at_most(data, max(_MOST_VALUES // per_point, 1), *AXES).load()
+
+
+def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
+    """Without the values of other axes at which nothing is done, and at the best `ell`."""
+    for dim in (dim for dim in data.status.dims if dim != along):
+        others = [other for other in data.status.dims if other != dim]
+        data = data.isel({dim: (data.status == Status.DONE).any(others).values})
+    return data.isel(ell=[-1]) if "ell" in data.dims and along != "ell" else data
+
+
+def systems(data: xr.Dataset, *dims: str) -> Iterator[xr.Dataset]:
+    """A few selections with one value of each of `dims`, at which something is done."""
+    has_results = (data.status == Status.DONE).any([d for d in data.status.dims if d not in dims])
+    places = np.argwhere(has_results.transpose(*dims).values)
+    for place in islice(places[:: -(-len(places) // _MOST_SYSTEMS) or 1], _MOST_SYSTEMS):
+        yield data.isel({dim: [index] for dim, index in zip(dims, place, strict=True)})
+
+
+def longest_axis(data: xr.Dataset) -> str:
+    return max(
+        (dim for dim in ("gamma_bar", "gamma", "N") if dim in data.dims), key=data.sizes.__getitem__
+    )
+
+
+def few_curves(data: xr.Dataset, count: int, along: str) -> xr.Dataset:
+    return at_most(data, count, *(dim for dim in (*AXES, "mode") if dim != along))
+
+
+def some_values(data: xr.Dataset, *names: str) -> xr.Dataset:
+    few = at_most(data, 16, *AXES, "mode")
+    return few[list(names)].where(few.status == Status.DONE)

@@ -1,0 +1,28 @@
+"""What is valid in a spec, and yet unlikely to be meant."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from sweep.kinds import KINDS
+from sweep.kinds.base import Kind, Settings
+from sweep.schema.grid import GridTable, axis_values
+
+
+def doubts(grid: GridTable, sections: Settings, kinds: Collection[Kind]) -> Iterator[str]:
+    """`sections` has those that were written, and those that the kinds read."""
+    read = {"model", *(name for kind in kinds for name in kind.sections)}
+    for name in (name for name in sections if name not in read):
+        readers = " and ".join(f"[{each.name}]" for each in KINDS.values() if name in each.sections)
+        yield f"[{name}] has no effect, as only {readers} read it"
+    reciprocal = (
+        all("gamma" in kind.axes for kind in kinds) and not axis_values(grid["gamma"]).any()
+    )
+    if reciprocal and sections["model"].pattern != "circulant":
+        yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
+    if "initial" in read:
+        angles, N = sections["initial"].angles, int(axis_values(grid["N"]).max())
+        if np.abs(angles).max() > 4 * np.pi:
+            yield f"[initial] angles are in radians, and one is {max(angles, key=abs):g}"
+        if len(angles) > N:
+            yield f"[initial] has {len(angles)} angles, and only the first {N} are used"

@@ -1,0 +1,27 @@
+"""Paths as users write them."""
+
+import os
+from pathlib import Path
+
+from tasks.errors import InputError
+
+PathText = str | os.PathLike[str]
+
+
+def user_path(text: PathText) -> Path:
+    """With ~ expanded. An unknown ~name stays as it is, as in a shell, where pathlib raises."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+def private_folder(chosen: str | None = None) -> Path:
+    """A folder for keys and orders, by default in the home, which a cluster's nodes share."""
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    folder = Path(chosen) if chosen else state.absolute() / "rotor-sweep"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise PermissionError(0, "Permission denied")
+    except OSError as error:
+        remedy = "change shared_directory" if chosen else "set XDG_STATE_HOME to another folder"
+        raise InputError(f"cannot write to {folder}: {error.strerror}; {remedy}") from None
+    return folder

@@ -1,0 +1,193 @@
+"""Draw the initial angles of realizations."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from math import ceil
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import i0e
+
+from tasks.ensemble.kernel import LANES
+from tasks.ensemble.simd_math import to_phases
+from tasks.errors import InputError, TooLargeError
+from tasks.exact.observables.eigenfunctions import Series, distinguishable, ground_series
+from tasks.exact.observables.eigenmode_start import Perturbation
+from tasks.exact.operators.standard_form import Form
+from tasks.exact.solver.convergence import Piece, Refinement
+from tasks.exact.solver.eigensystem import eigensystems
+from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.problem import Problem
+from tasks.model.couplings import Couplings, Point
+from tasks.model.particle_classes import Classes
+from tasks.model.rotors import Model
+from tasks.model.time_series import Initial
+from tasks.support.arrays import COMPLEX_NAN, Floats, Ints, Phases
+
+# Fixed, so that the samples do not depend on the worker that draws them.
+_MEMORY, _MEMORY_AS_WRITTEN = 1e9, 1e8
+# The burn-in leaves exp(−14) ≈ 1e-6 of the Boltzmann state's distance from the steady one.
+_RELAXATION_TIMES = 14
+_NEGATIVE_WEIGHT = 1e-5
+_MOST_REJECTIONS = 2000
+_INSTEAD_OF_EIGENMODE = "use `evolution`, which has this start at large N too"
+
+
+@dataclass(frozen=True)
+class Start:
+    model: Model
+    point: tuple[tuple[str, float], ...]  # the couplings, in a form that can be a cache's key
+    initial: Initial
+
+    def draw(self, rng: Generator, relax: Callable[[Phases, float], None]) -> Phases:
+        """(particle, LANES). `relax` runs the dynamics on them for a time."""
+        initial, shape = self.initial, (self.model.N, LANES)
+        if initial.state == "angles":
+            if initial.concentration is None:
+                return self._centres.copy()
+            return self._centres + to_phases(rng.vonmises(0, initial.concentration, shape))
+        if initial.state == "uniform":
+            return to_phases(rng.uniform(0, 2 * np.pi, shape))
+        if initial.state == "eigenmode":
+            _eigenmode(self)  # any refusal comes before the burn-in
+        kappa, burn_in = _route_to_steady(self)
+        phase = to_phases(self._boltzmann(rng, kappa))
+        relax(phase, burn_in)
+        if initial.state == "eigenmode":
+            phase += to_phases(self._biased_turn(rng, phase.T.astype(float) * (2 * np.pi / 2**32)))
+        return phase
+
+    @cached_property
+    def _centres(self) -> Phases:
+        return np.repeat(to_phases(self.initial.centres(self.model.N))[:, None], LANES, axis=1)
+
+    def _boltzmann(self, rng: Generator, kappa: float) -> Floats:
+        """Exact samples of exp(κ|Z|²/2), where Z = Σ_j exp(imθ_j)."""
+        N, m = self.model.N, self.model.m
+        if kappa > 0:
+            # Given a Gaussian field that couples to Z, the particles are independent.
+            strength = np.interp(rng.random(LANES), *_field_distribution(N, kappa))
+            angles = rng.vonmises(rng.uniform(-np.pi, np.pi, LANES), strength, (N, LANES))
+        elif -kappa * N > _MOST_REJECTIONS:
+            raise InputError(
+                f"the steady state cannot be sampled at N Γ̄/mD below −{_MOST_REJECTIONS}; "
+                'start from state = "uniform", and record from a later time'
+            )
+        else:
+            angles = np.empty((N, 0))
+            while angles.shape[1] < LANES:
+                trial = rng.uniform(0, 2 * np.pi, (N, LANES))
+                weight = np.exp(kappa / 2 * np.abs(np.exp(1j * trial).sum(axis=0)) ** 2)
+                angles = np.hstack([angles, trial[:, rng.random(LANES) < weight]])
+        return (angles[:, :LANES] + 2 * np.pi * rng.integers(m, size=(N, LANES))) / m
+
+    def _biased_turn(self, rng: Generator, angles: Floats) -> Floats:
+        """An angle for each realization to turn by, which adds the eigenmode to the steady state.
+
+        Relative to the steady state the density is 1 + Re g(θ), and a turn by α multiplies g by
+        exp(inα). So α is drawn from 1 + Re(g exp(inα)), which is normalized for every θ.
+        """
+        mode, steady, excited = _eigenmode(self)
+        g = 2 * excited(angles) / steady(angles).real
+        if np.maximum(np.abs(g) - 1, 0).mean() > _NEGATIVE_WEIGHT:
+            raise InputError(
+                f"[initial] amplitude = {self.initial.amplitude:g} makes the density negative in "
+                "places, so it cannot be sampled; lower it"
+            )
+        turn, waiting = np.zeros(LANES), np.ones(LANES, bool)
+        while waiting.any():
+            turn[waiting] = rng.uniform(0, 2 * np.pi, LANES)[waiting]
+            waiting &= 2 * rng.random(LANES) > 1 + (g * np.exp(1j * mode * turn)).real
+        return turn
+
+    @property
+    def couplings(self) -> Couplings:
+        return Couplings.of(**dict(self.point))
+
+    def problem(self, tolerance: float, memory: float = _MEMORY) -> Problem:
+        return Problem.of(self.model, "auto", self.couplings, tolerance, memory)
+
+
+@lru_cache(maxsize=8)
+def _field_distribution(N: int, kappa: float) -> tuple[Floats, Floats]:
+    """The cumulative distribution of h, whose density is ∝ h exp(−h²/2κ) I₀(h)^N, and h."""
+    low, high = 0.0, N * kappa + 10 * kappa**0.5
+    for _ in range(2):  # the second pass resolves the peak that the first has found
+        h = np.linspace(low, high, 50_001)
+        exponent = N * (np.log(i0e(h)) + h) - h**2 / (2 * kappa)
+        low, high = h[exponent > exponent.max() - 40][[0, -1]]
+    density = h * np.exp(exponent - exponent.max())
+    cumulative = np.append(0, (density[1:] + density[:-1]).cumsum())
+    return cumulative / cumulative[-1], h
+
+
+@lru_cache(maxsize=64)
+def _route_to_steady(start: Start) -> tuple[float, float]:
+    """The κ of the Boltzmann state to draw, and the time that it then takes to become steady."""
+    model, point = start.model, dict(start.point)
+    if start.initial.burn_in is not None:
+        return model.kappa(point), start.initial.burn_in
+    if is_boltzmann(model.classes(start.couplings), point):
+        return model.kappa(point), 0.0
+    with suppress(TooLargeError), np.errstate(all="ignore"):
+        problem = start.problem(tolerance=0.03)
+        # The couplings as written come first, since they decide the samples of a stored ensemble.
+        if not problem.form.keeps_energy and model.kappa(point) * model.N >= -_MOST_REJECTIONS:
+            written = replace(problem, memory=_MEMORY_AS_WRITTEN)
+            if gap := _steady_gap(written.in_form(Form.as_written(problem.written))):
+                return model.kappa(point), ceil(_RELAXATION_TIMES / gap) / model.D
+        standard = problem.couplings.at(0)
+        kappa = standard[problem.classes.uniform] / model.m
+        if is_boltzmann(problem.classes, standard):
+            return kappa, 0.0
+        if gap := _steady_gap(problem):
+            kappa = model.kappa(point) if problem.form.keeps_energy else kappa
+            return kappa, ceil(_RELAXATION_TIMES / gap) / model.D
+    raise TooLargeError(
+        "the time to reach the steady state is unknown, as the spectrum is out of reach or has "
+        "almost no gap; set [initial] burn_in to many relaxation times"
+    )
+
+
+def is_boltzmann(classes: Classes, point: Point) -> bool:
+    """Whether the Boltzmann state of the uniform coupling alone is steady."""
+    others = classes.matrices.keys() - {classes.uniform}
+    imbalances = (classes.imbalance(classes.matrices[name]) for name in others)
+    return not any(pairs or triples * point[classes.uniform] for pairs, triples in imbalances)
+
+
+def _steady_gap(problem: Problem) -> float:
+    """A lower bound, in units of D, on the rate at which a symmetric state becomes steady, or 0."""
+    ground = Ground(problem)
+
+    def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+        (system,) = eigensystems(problem.block(ground.label, rung).hamiltonian, problem, points, 2)
+        gap = system.values[0, 1].real if system.values.size > 1 else COMPLEX_NAN
+        yield points, np.array([[gap]], complex), system.noise[:, :1]
+
+    found = Refinement(problem, [ground.label], evaluate, 1, ground.first_rung(0))
+    gap = found.converge(problem.tolerance).values[0, 0].real - found.error[0, 0]
+    return float(gap) if gap > 0.01 else 0.0
+
+
+@lru_cache(maxsize=8)
+def _eigenmode(start: Start) -> tuple[int, Series, Series]:
+    """The mode, φ^R, and ψ."""
+    ground = distinguishable(start.problem(tolerance=1e-9), _INSTEAD_OF_EIGENMODE)
+    perturbation = Perturbation(ground, start.initial)
+    with np.errstate(all="ignore"):
+        found = perturbation.refinement().converge(ground.problem.tolerance)
+    if not found.error.max() < 1e-6:
+        cause = "it is too close to an exceptional point; change the coupling"
+        if found.obstacle[0]:
+            cause = f"it is a function of all {start.model.N} angles, which is too large; lower N"
+        raise TooLargeError(
+            f"the eigenmode cannot be sampled, as {cause}, or {_INSTEAD_OF_EIGENMODE}"
+        )
+    rung = int(found.rung[0])
+    excited = Series.of(
+        ground.problem.block(perturbation.label, rung), perturbation.at(rung, 0).vector
+    )
+    return perturbation.mode, ground_series(ground, rung)[1], excited

@@ -1,0 +1,88 @@
+"""Sine, cosine, logarithm and random words, in a form that the compiler can vectorize.
+
+None of them branches or calls a library. Each integer is cast back to 32 bits, since Numba would
+widen it to 64, and halve the lanes of a vector.
+
+An angle is a *phase*, a 32-bit integer in units of 2π/2³². It wraps around exactly, and has the
+same resolution, 1.5e-9, however far it has diffused.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from numpy import float32 as f32
+from numpy import int32 as i32
+from numpy import uint32 as u32
+
+from tasks.support.arrays import Floats, Phases
+from tasks.support.compilation import inlined
+
+
+def to_phases(angles: Floats) -> Phases:
+    return np.rint(angles / (2 * np.pi) % 1 * 2**32).astype(np.int64).astype(i32, order="C")
+
+
+@inlined
+def turned(phase: i32, turns: f32) -> i32:
+    # Whole turns go first, since only less than half a turn fits in a phase.
+    fraction = turns - f32(np.rint(turns))
+    return i32(phase + i32(i32(np.rint(fraction * f32(2.0**31))) << 1))
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    """A compiled function that reads the bits of one type as another."""
+
+    def code(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return intrinsic(lambda _context, _value: (target(source), code))
+
+
+_bits_of = _reinterpret(numba.float32, numba.int32)
+_float_of = _reinterpret(numba.int32, numba.float32)
+
+
+@inlined
+def cos_sin(phase: i32) -> tuple[f32, f32]:
+    """Cosine and sine of a phase, within 2e-7."""
+    # Doubling drops the half turns, and leaves x in [−1, 1) quarter turns.
+    x = f32(i32(phase << 1)) * f32(2.0**-31)
+    half_turn = i32(i32(phase + 2**30) & -(2**31))
+    xx = x * x
+    cos = f32(0.000859690067) * xx + f32(-0.0208139667)
+    cos = (cos * xx + f32(0.253653209)) * xx + f32(-1.23369888)
+    cos = cos * xx + f32(1)
+    sin = f32(0.000150820568) * xx + f32(-0.00467222793)
+    sin = (sin * xx + f32(0.0796884805)) * xx + f32(-0.64596336)
+    sin = sin * xx + f32(1.57079629)
+    sin *= x
+    return _float_of(i32(_bits_of(cos) ^ half_turn)), _float_of(i32(_bits_of(sin) ^ half_turn))
+
+
+@inlined
+def gaussian_radius(word: u32) -> f32:
+    """√(−2 ln u) for the uniform u in (0, 1] that a random word stands for; at most 6.7."""
+    bits = _bits_of(f32(i32(word >> 1)) + f32(0.5))
+    # 2³¹ u = 2^exponent (1 + y), with 1 + y between √½ and √2.
+    exponent = i32(i32(bits - 0x3F3504F3) >> 23)
+    y = _float_of(i32(bits - i32(exponent << 23))) - f32(1)
+    slope = f32(0.206959681) * y + f32(-0.325579702)
+    slope = (slope * y + f32(0.344031197)) * y + f32(-0.397879929)
+    slope = (slope * y + f32(0.49946771)) * y + f32(-0.666701821)
+    slope = (slope * y + f32(1.00000576)) * y + f32(-2)  # −2 ln(1 + y)/y
+    return f32(np.sqrt(f32(i32(31 - exponent)) * f32(1.3862943611198906) + slope * y))
+
+
+@inlined
+def _rotate(word: u32, places: int) -> u32:
+    return u32(u32(word << places) | u32(word >> (32 - places)))
+
+
+@inlined
+def xoshiro(a: u32, b: u32, c: u32, d: u32) -> tuple[u32, u32, u32, u32, u32]:
+    """One step of xoshiro128++ (Blackman and Vigna): a random word, and the next state."""
+    word = u32(_rotate(u32(a + d), 7) + a)
+    c, d = u32(c ^ a), u32(d ^ b)
+    return word, u32(a ^ d), u32(b ^ c), u32(c ^ u32(b << 9)), _rotate(d, 11)

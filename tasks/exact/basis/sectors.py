@@ -1,0 +1,124 @@
+"""The symmetry sectors of H.
+
+H conserves every k_i mod m, and commutes with the permutations within a class. The particles
+of one class with one residue form a *species*, which carries one irreducible representation
+of its permutations, named by the shape of a Young diagram. A *sector* gives each species its
+shape. A sector and a total momentum K = Σ k_i make one block of H.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from math import comb, factorial, prod
+from typing import NamedTuple
+
+from tasks.model.particle_classes import Classes, Permutation
+
+Shape = tuple[int, ...]
+
+
+class Species(NamedTuple):
+    class_: int
+    residue: int
+    shape: Shape
+
+
+Sector = tuple[Species, ...]
+
+
+def ground_sector(classes: Classes) -> Sector:
+    """The sector of the steady state: all residues zero, and fully symmetric."""
+    return tuple(Species(class_, 0, (size,)) for class_, size in enumerate(classes.sizes))
+
+
+def total_residue(sector: Sector, m: int) -> int:
+    """K mod m, which all states of the sector share."""
+    return sum(species.residue * sum(species.shape) for species in sector) % m
+
+
+def relabelled(sector: Sector, permutation: Permutation) -> Sector:
+    return tuple(sorted(s._replace(class_=permutation[s.class_]) for s in sector))
+
+
+def orbit(sector: Sector, classes: Classes) -> set[Sector]:
+    """The sectors that have the same levels because they differ by a relabelling."""
+    return {relabelled(sector, permutation) for permutation in classes.relabellings}
+
+
+@lru_cache(maxsize=256)
+def sectors_at_depth(
+    classes: Classes, m: int, depth: int, *, symmetric: bool
+) -> tuple[tuple[Sector, int], ...]:
+    """One sector of each orbit, with the number of times that each of its levels counts.
+
+    The depth is the number of particles outside the symmetric row of residue zero; each of them
+    costs kinetic energy. With `symmetric`, only states that no relabelling changes count.
+    """
+    found = []
+    for sector in _sectors(classes.sizes, 0, m, depth):
+        if symmetric and any(len(species.shape) > 1 for species in sector):
+            continue
+        images = orbit(sector, classes)
+        if sector == min(images):
+            found.append((sector, 1 if symmetric else len(images) * _multiplicity(sector)))
+    return tuple(found)
+
+
+def moment_sectors(classes: Classes, m: int, mode: int) -> list[Sector]:
+    """The sectors that Σ_j exp(i mode θ_j) reaches from the steady state, one of each orbit."""
+    if mode % m == 0:
+        return [ground_sector(classes)]
+    sectors = sectors_at_depth(classes, m, 1, symmetric=True)
+    return [sector for sector, _ in sectors if total_residue(sector, m) == mode % m]
+
+
+def _sectors(sizes: tuple[int, ...], class_: int, m: int, depth: int) -> Iterator[Sector]:
+    """Every way to place `depth` particles of this and the later classes."""
+    if class_ == len(sizes):
+        if depth == 0:
+            yield ()
+        return
+    for own_depth in range(min(depth, sizes[class_]) + 1):
+        first_row = sizes[class_] - own_depth
+        for below in range(own_depth + 1):
+            for lower_rows in _shapes(below, widest=first_row):
+                head = (Species(class_, 0, (first_row, *lower_rows)),) if first_row else ()
+                for twisted in _twisted_species(class_, range(1, m), own_depth - below):
+                    for rest in _sectors(sizes, class_ + 1, m, depth - own_depth):
+                        yield head + twisted + rest
+
+
+def _twisted_species(class_: int, residues: range, particles: int) -> Iterator[Sector]:
+    """Every way to spread particles of one class over the given residues."""
+    if particles == 0:
+        yield ()
+        return
+    for position, residue in enumerate(residues):
+        for count in range(1, particles + 1):
+            for shape in _shapes(count, widest=count):
+                for rest in _twisted_species(class_, residues[position + 1 :], particles - count):
+                    yield (Species(class_, residue, shape), *rest)
+
+
+def _shapes(boxes: int, widest: int) -> Iterator[Shape]:
+    if boxes == 0:
+        yield ()
+    for first in range(min(boxes, widest), 0, -1):
+        for rest in _shapes(boxes - first, widest=first):
+            yield (first, *rest)
+
+
+def _multiplicity(sector: Sector) -> int:
+    """The ways to deal the particles into species, times the representations' dimensions."""
+    dealt: dict[int, int] = {}
+    ways = 1
+    for class_, _, shape in sector:
+        dealt[class_] = dealt.get(class_, 0) + sum(shape)
+        ways *= comb(dealt[class_], sum(shape)) * _dimension(shape)
+    return ways
+
+
+def _dimension(shape: Shape) -> int:
+    """The number of standard Young tableaux, by the Frobenius formula."""
+    hooks = [length + len(shape) - 1 - row for row, length in enumerate(shape)]
+    differences = prod(upper - lower for i, upper in enumerate(hooks) for lower in hooks[i + 1 :])
+    return factorial(sum(shape)) * differences // prod(map(factorial, hooks))

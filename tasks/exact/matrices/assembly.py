@@ -1,0 +1,148 @@
+"""The matrices of operators in a block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from tasks.errors import SMALLER, TooLargeError
+from tasks.exact.basis.orbits import Orbits
+from tasks.exact.basis.tableaux import Basis, Rows, fingerprint
+from tasks.exact.basis.truncation import Truncation, finite_cost
+from tasks.exact.matrices.connected_states import Paths, Weights
+from tasks.exact.matrices.csr_kernel import GROUP, KERNELS, Matrices, States, fill_rows, fill_table
+from tasks.exact.matrices.gelfand_tsetlin import MARGIN, Cells
+from tasks.exact.operators.force_sums import Operator
+from tasks.support.arrays import Floats, Indices
+
+_FIRST_ENTRIES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Real matrices that share the places of their entries (CSR). `entries` is (entry, term)."""
+
+    starts: Indices
+    columns: Indices
+    entries: Floats
+
+    @staticmethod
+    def direct_sum(parts: Sequence["Terms"]) -> "Terms":
+        rows = np.cumsum([0, *(part.size for part in parts)], dtype=np.int32)
+        lengths = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+        return Terms(
+            lengths.cumsum(dtype=np.int32),
+            np.concatenate([part.columns + row for part, row in zip(parts, rows, strict=False)]),
+            np.concatenate([part.entries for part in parts]),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def rows(self) -> Indices:
+        return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.starts))
+
+    def sum(self, coefficients: ArrayLike) -> csr_array:
+        entries = self.entries @ np.asarray(coefficients, float)
+        # SciPy sorts the columns in place whenever it sees fit, so it gets its own.
+        return csr_array(
+            (entries, self.columns.copy(), self.starts.copy()), shape=(self.size, self.size)
+        )
+
+    @cached_property
+    def dense(self) -> Floats:
+        """(term, row, column)."""
+        matrices = np.zeros((self.entries.shape[1], self.size, self.size))
+        matrices[:, self.rows, self.columns] = self.entries.T
+        return matrices
+
+
+def assemble(
+    operators: Sequence[Operator], basis: Basis, orbits: Orbits, truncation: Truncation
+) -> Terms:
+    """Between the sums over `orbits`, whose symmetries the operators must have."""
+    KERNELS.load()
+    size, cells = orbits.count, _cells(basis.rows, truncation)
+    states = _states(basis, orbits, truncation)
+    weights = _weights(operators, classes=int(basis.rows.class_.max()) + 1)
+    scratch = _scratch(basis.rows, cells, weights.width)
+    starts, latest = np.zeros(size + 1, np.int32), np.full(size, -1, np.int32)
+    columns, entries = np.empty(0, np.int32), np.empty((0, len(operators)))
+    done = room = 0
+    while done < size:
+        # States come in a random order, so the first rows are a fair sample.
+        expected = 1.1 * size / done * starts[done] if done else min(size**2, _FIRST_ENTRIES)
+        if (room := size + int(expected)) >= 2**31:
+            raise TooLargeError(f"a block of {size:,} states has more than 2³¹ entries; {SMALLER}")
+        columns, entries = (_extended(each[: starts[done]], room) for each in (columns, entries))
+        out = Matrices(starts, columns, entries, latest)
+        done = fill_rows(cells, states, weights, scratch, out, done)
+    columns, entries = columns[: starts[-1]], entries[: starts[-1]]
+    if starts[-1] < room / 2:  # or a small block would keep all that room in the cache
+        columns, entries = columns.copy(), entries.copy()
+    energy = basis.total(basis.rows.momenta**2)[orbits.representative, None]
+    constant, kinetic = np.transpose([(each.constant, each.kinetic) for each in operators])
+    entries[starts[:-1]] += constant + kinetic * energy
+    return Terms(starts, columns, entries)
+
+
+def _extended(array: NDArray[Any], length: int) -> NDArray[Any]:
+    longer = np.empty((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+def _cells(rows: Rows, truncation: Truncation) -> Cells:
+    width = rows.momenta.shape[1] + 2 * MARGIN
+    slots = np.arange(width + 1)  # and the end of the last bond
+    momenta = rows.momenta[:, :1] + rows.m * (slots - MARGIN)
+    keys = fingerprint(rows.class_[:, None], rows.level[:, None], momenta).view(np.int64)
+    costs = finite_cost(truncation, momenta)
+    top_row = np.arange(len(momenta)) - rows.level
+    return Cells(
+        width,
+        class_=rows.class_.repeat(width),
+        level=rows.level.repeat(width),
+        height=rows.height.repeat(width),
+        place=(top_row[:, None] * width + slots[:-1]).ravel(),
+        momentum=momenta[:, :-1].ravel(),
+        key_change=np.diff(keys).ravel(),
+        cost_change=np.diff(costs).ravel(),
+    )
+
+
+def _states(basis: Basis, orbits: Orbits, truncation: Truncation) -> States:
+    keys, table = basis.keys.view(np.int64), np.zeros(4 << len(basis).bit_length(), np.int64)
+    fill_table(table, keys, orbits.orbit_of_state)
+    room = basis.room_in(truncation) + 1e-6  # too much only costs a look-up in vain
+    return States(basis.boxes, keys, room, orbits.representative, orbits.norms, table)
+
+
+def _weights(operators: Sequence[Operator], classes: int) -> Weights:
+    width = GROUP * -(-len(operators) // GROUP)
+    rows = np.zeros((classes**2 * (3 + classes), width))
+    pairs = rows[: 3 * classes**2].reshape(classes, classes, 3, -1)
+    triples = rows[3 * classes**2 :].reshape(classes, classes, classes, -1)
+    for t, operator in enumerate(operators):
+        pairs[..., 0, t], pairs[..., 1, t], pairs[..., 2, t] = operator.ZZ, operator.WZ, operator.ZW
+        triples.transpose(2, 0, 1, 3)[..., t] = operator.ZZZ  # a path has Z2 last
+    return Weights(rows.ravel(), width, classes, bool(pairs[:, :, 1:].any()), bool(triples.any()))
+
+
+def _scratch(rows: Rows, cells: Cells, width: int) -> Paths:
+    occupied = np.minimum(rows.length, rows.momenta.shape[1]).sum() + 2
+    most = int(occupied**2 * (3 + 2 * occupied * rows.height.max()))
+    return Paths(
+        filled=np.empty_like(cells.level),
+        occupied=np.empty_like(cells.level),
+        end=np.empty(most, np.int64),
+        weight=np.empty(most, np.int64),
+        amplitude=np.empty(most),
+        sums=np.zeros(most * width),
+    )

@@ -1,0 +1,83 @@
+"""One block of H: its name, and its basis and matrices at a truncation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from tasks.exact.basis.orbits import Orbits
+from tasks.exact.basis.sectors import Sector, ground_sector, relabelled
+from tasks.exact.basis.tableaux import Basis
+from tasks.exact.basis.truncation import Truncation
+from tasks.exact.matrices.assembly import assemble
+from tasks.exact.matrices.polynomial import Polynomial
+from tasks.exact.operators.hamiltonian import Term, hamiltonian_terms
+from tasks.model.particle_classes import Classes
+
+_terms_of_H = lru_cache(maxsize=64)(hamiltonian_terms)
+
+
+@dataclass(frozen=True)
+class Label:
+    """The quantum numbers of a block. `symmetric` keeps what no relabelling changes."""
+
+    classes: Classes
+    m: int
+    sector: Sector
+    K: int
+    symmetric: bool
+    mirror: bool = False
+
+    @staticmethod
+    def ground(classes: Classes, m: int) -> "Label":
+        """The smallest block that holds the steady state."""
+        return Label(classes, m, ground_sector(classes), 0, symmetric=True, mirror=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    label: Label
+    basis: Basis
+    orbits: Orbits
+    truncation: Truncation
+
+    @staticmethod
+    def of(label: Label, basis: Basis, truncation: Truncation) -> "Block":
+        relabellings = label.classes.relabellings if label.symmetric else ()
+        group = [p for p in relabellings if relabelled(label.sector, p) == label.sector]
+        return Block(label, basis, Orbits.of(basis, group, mirror=label.mirror), truncation)
+
+    @property
+    def size(self) -> int:
+        return self.orbits.count
+
+    @cached_property
+    def constant(self) -> int:
+        """In the ground block, the index of the state that does not depend on the angles."""
+        energies = self.basis.total(self.basis.rows.momenta**2)
+        return int(self.orbits.orbit_of_state[energies.argmin()])
+
+    @cached_property
+    def hamiltonian(self) -> Polynomial:
+        return self.polynomial(_terms_of_H(self.label.classes, self.label.m))
+
+    def polynomial(self, terms: Sequence[Term]) -> Polynomial:
+        operators = [term.operator for term in terms]
+        matrices = assemble(operators, self.basis, self.orbits, self.truncation)
+        return Polynomial(self.orbits.keys, terms, matrices)
+
+    def cut(self, truncation: Truncation) -> "Block":
+        """The part that a smaller truncation keeps."""
+        kept = self.basis.room_in(truncation) >= 0
+        return Block(self.label, self.basis.among(kept), self.orbits.among(kept), truncation)
+
+    def bytes_needed(self, bodies: int = 3) -> float:
+        """The peak memory of building and solving a matrix whose terms join so many particles.
+
+        Fitted to be some 1.5 times the measured peak.
+        """
+        piles = len(self.basis.occupied[0])
+        lists = 3 * self.basis.boxes.nbytes + 100 * piles
+        terms = len(_terms_of_H(self.label.classes, self.label.m))
+        per_entry = 45 if bodies == 2 else 12 + 3 * terms
+        matrices = per_entry * (piles / max(len(self.basis), 1) + 1) ** bodies
+        return float(lists + self.size * (matrices + 2500))

@@ -1,0 +1,125 @@
+"""The compiled loop that fills a block's matrices, row by row, with the sums over paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import boolean, float64, int16, int32, int64, types
+from numpy.typing import NDArray
+
+from tasks.exact.matrices import connected_states as paths
+from tasks.exact.matrices import gelfand_tsetlin as amplitudes
+from tasks.exact.matrices.connected_states import Paths, Weights, find_pairs, find_triples
+from tasks.exact.matrices.gelfand_tsetlin import MARGIN, Cells
+from tasks.support.arrays import Floats, Indices, Ints
+from tasks.support.compilation import Kernels, inlined
+
+GROUP = 3  # operators are summed so many at a time, as a loop of a fixed length is unrolled
+
+
+class States(NamedTuple):
+    boxes: NDArray[np.int16]  # (state, row, slot)
+    keys: Ints
+    room: Floats  # what each leaves of the truncation's budget
+    representative: Ints  # a state of each orbit
+    norm: Floats  # the root of each orbit's size
+    table: Ints  # see `fill_table`
+
+
+class Matrices(NamedTuple):
+    """In CSR form, with `entries` (entry, operator). Each row starts with its diagonal."""
+
+    starts: Indices
+    columns: Indices
+    entries: Floats
+    latest: Indices  # the last entry in each column
+
+
+KERNELS = Kernels(amplitudes, paths)
+_INTS, _FLOATS, _INDICES = int64[::1], float64[::1], int32[::1]
+_CELLS = types.NamedTuple((int64, *[_INTS] * 6, _FLOATS), Cells)
+_STATES = types.NamedTuple((int16[:, :, ::1], _INTS, _FLOATS, _INTS, _FLOATS, _INTS), States)
+_WEIGHTS = types.NamedTuple((_FLOATS, int64, int64, boolean, boolean), Weights)
+_PATHS = types.NamedTuple((*[_INTS] * 4, _FLOATS, _FLOATS), Paths)
+_MATRICES = types.NamedTuple((_INDICES, _INDICES, float64[:, ::1], _INDICES), Matrices)
+
+
+@inlined
+def _slot(table: Ints, key: int) -> int:
+    """That of a key, or else a free one. Keys are random, so their low bits serve as a hash."""
+    mask = len(table) - 2
+    slot = key & mask
+    while table[slot] != key and table[slot + 1]:
+        slot = (slot + 2) & mask
+    return slot
+
+
+@KERNELS.compiled(_INTS, _INTS, _INTS)
+def fill_table(table: Ints, keys: Ints, orbit: Ints) -> None:
+    """A hash table of pairs (key, 1 + orbit). It starts as zeros, a power of two of them."""
+    for state in range(len(keys)):
+        slot = _slot(table, keys[state])
+        table[slot], table[slot + 1] = keys[state], 1 + orbit[state]
+
+
+@inlined
+def _begin(cells: Cells, states: States, state: int, found: Paths) -> int:
+    """Start `found` at a state. Returns how many cells are occupied."""
+    occupied, (_, rows, slots) = 0, states.boxes.shape
+    for row in range(rows):
+        total = -cells.level[row * cells.width]
+        for slot in range(-MARGIN, slots + MARGIN):
+            boxes = states.boxes[state, row, slot] if 0 <= slot < slots else 0
+            cell, total = row * cells.width + MARGIN + slot, total + boxes
+            found.filled[cell], found.occupied[occupied] = total, cell
+            occupied += boxes > 0
+    return occupied
+
+
+@inlined
+def _add_up(
+    states: States, weights: Weights, found: Paths, count: int, out: Matrices, row: int
+) -> None:
+    # In a loop of their own, many look-ups wait for memory at the same time.
+    for path in range(count):
+        found.end[path] = states.table[_slot(states.table, found.end[path]) + 1] - 1
+    start = stop = np.int64(out.starts[row])
+    rows, width = weights.rows, weights.width
+    for path in range(count):
+        column = found.end[path]
+        if column >= 0:
+            new = out.latest[column] < start
+            at = out.latest[column] = stop if new else out.latest[column]
+            out.columns[at], stop = column, stop + new
+            amplitude = found.amplitude[path]
+            for first in range(0, width, GROUP):
+                own = np.uint64(width * (at - start) + first)
+                weight = np.uint64(width * found.weight[path] + first)
+                for t in range(np.uint64(GROUP)):
+                    found.sums[own + t] += amplitude * rows[weight + t]
+    out.starts[row + 1], operators = stop, out.entries.shape[1]
+    for entry in range(stop - start):
+        ratio = states.norm[row] / states.norm[out.columns[start + entry]]
+        for u in range(width):
+            if u < operators:
+                out.entries[start + entry, u] = ratio * found.sums[width * entry + u]
+            found.sums[width * entry + u] = 0
+
+
+@KERNELS.compiled(_CELLS, _STATES, _WEIGHTS, _PATHS, _MATRICES, int64)
+def fill_rows(
+    cells: Cells, states: States, weights: Weights, found: Paths, out: Matrices, first: int
+) -> int:
+    """Fill the rows from `first` on, while there is room for a full one. Returns the next row."""
+    size = len(states.representative)
+    for row in range(first, size):
+        if out.starts[row] + size > len(out.columns):
+            return row
+        state = states.representative[row]
+        key, room = states.keys[state], states.room[state]
+        occupied = _begin(cells, states, state, found)
+        found.end[0], found.weight[0], found.amplitude[0] = key, 0, 0  # makes the diagonal entry
+        count = find_pairs(cells, weights, found, occupied, key, room, 1)
+        for sign in range(-1, 2 if weights.with_ZZZ else -1, 2):
+            count = find_triples(cells, weights.classes, found, occupied, sign, key, room, count)
+        _add_up(states, weights, found, count, out, row)
+    return size

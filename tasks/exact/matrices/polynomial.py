@@ -1,0 +1,53 @@
+"""The matrix of an operator in one block, as a polynomial in the couplings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tasks.exact.matrices.assembly import Terms
+from tasks.exact.operators.hamiltonian import Term
+from tasks.model.couplings import Couplings, Point
+from tasks.support.arrays import Floats, Keys
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """The matrix of some terms in one block, at any values of the couplings."""
+
+    keys: Keys  # of the states, which keep them at every truncation
+    terms: Sequence[Term]
+    matrices: Terms  # one for each term
+
+    @staticmethod
+    def direct_sum(parts: Sequence["Polynomial"]) -> "Polynomial":
+        if len(parts) == 1:
+            return parts[0]
+        keys = np.concatenate([part.keys for part in parts])
+        return Polynomial(keys, parts[0].terms, Terms.direct_sum([part.matrices for part in parts]))
+
+    @property
+    def size(self) -> int:
+        return len(self.keys)
+
+    @property
+    def hermitian(self) -> bool:
+        return all(term.hermitian for term in self.terms)
+
+    def dense(self, couplings: Couplings) -> Floats:
+        """One matrix for each point: (point, size, size)."""
+        flat = self.coefficients(couplings).T @ self.matrices.dense.reshape(len(self.terms), -1)
+        return np.asarray(flat).reshape(-1, self.size, self.size)
+
+    def sparse(self, point: Point) -> csr_array:
+        return self.matrices.sum(self.coefficients_at(point))
+
+    def coefficients(self, couplings: Couplings) -> Floats:
+        """(term, point)."""
+        return np.array(self.coefficients_at(couplings.by_name, one=np.ones(len(couplings))))
+
+    def coefficients_at(self, point: Mapping[str, Any], one: Any = 1) -> list[Any]:
+        return [prod((point[name] for name in term.factors), start=one) for term in self.terms]

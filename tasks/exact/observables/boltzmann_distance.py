@@ -1,0 +1,65 @@
+"""χ² = ∫ P²/P_B − 1 between the steady state P and the Boltzmann state P_B ∝ exp(V_B).
+
+The ground states of H give P = φ^L φ^R with φ^L·φ^R = 1, where (φ^L)² = exp(V)/Z is the Boltzmann
+state of the force that H has absorbed. If that is P_B, then χ² = |φ^R − φ^L|². In general,
+
+    χ² + 1 = (Z_B/Z) |exp((V − V_B)/2) φ^R|²,     Z = |exp(V/2) 1|²,     Z_B = |exp(V_B/2) 1|².
+"""
+
+from math import ceil
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import expm_multiply
+
+from tasks.exact.operators.force_sums import Forces
+from tasks.exact.operators.hamiltonian import Term, nonzero
+from tasks.exact.solver.ground_state import Ground
+from tasks.support.arrays import Floats, Ints
+
+# Of the exponent in one step, which cannot overflow; and of all steps, beyond which χ² would.
+_STEP_NORM, _LARGEST_NORM = 100, 3000
+
+
+def boltzmann_distance(ground: Ground, rung: int, points: Ints) -> tuple[Floats, Floats]:
+    """χ², and the factor by which it magnifies an error in φ^R, relative to 1 + χ²."""
+    problem, state = ground.problem, ground.at(rung, points)
+    right, ones = state.right / state.overlap[:, None], np.ones(len(points))
+    if problem.form.keeps_energy:
+        balanced = not nonzero(problem.classes.rests)
+        return 0 * ones if balanced else ((right - state.left) ** 2).sum(axis=1), ones
+    # V = Σ_{i<j} (Γ_ij/m) cos m(θ_i − θ_j) is −1/2m² times the divergence of its force.
+    block, finer = problem.block(ground.label, rung), problem.classes
+    forces = Forces(finer, problem.m)
+    half_V, half_V_B = (
+        block.polynomial(
+            [
+                Term(forces.divergence(matrix) * (-0.25 / problem.m**2), (name,))
+                for name, matrix in classes.gradients.items()
+            ]
+        )
+        for classes in (finer, problem.written.split(finer.label, finer.colour))
+    )
+    constant, found = np.arange(block.size) == block.constant, []
+    for point, vector in zip(points, right, strict=True):
+        own = half_V.sparse(problem.couplings.at(point))
+        theirs = half_V_B.sparse(problem.given.at(point))
+        half_log_ratio = _grown(theirs, constant)[0] - _grown(own, constant)[0]
+        once, image = _grown(own - theirs, vector)
+        twice, _ = _grown(own - theirs, image)
+        found.append((np.expm1(2 * (half_log_ratio + once)), np.exp(twice - once)))
+    distance, sensitivity = np.transpose(found)
+    return np.maximum(distance, 0), np.where(np.isnan(distance), np.inf, sensitivity)
+
+
+def _grown(exponent: csr_array, vector: Floats) -> tuple[float, Floats]:
+    """exp(exponent) @ vector, as the logarithm of its length and its direction."""
+    norm, logarithm = abs(exponent).sum(axis=0).max(), 0.0
+    if not (norm < _LARGEST_NORM and np.isfinite(vector).all()):
+        return np.nan, vector
+    steps = max(ceil(norm / _STEP_NORM), 1)
+    for _ in range(steps):
+        vector = expm_multiply(exponent / steps, vector.astype(float))
+        logarithm += np.log(length := np.linalg.norm(vector))
+        vector /= length
+    return float(logarithm), vector

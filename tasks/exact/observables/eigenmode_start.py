@@ -1,0 +1,102 @@
+"""The eigenmode that `[initial] state = "eigenmode"` adds to the steady state.
+
+The initial density is P = φ^L (φ^R/(φ^L·φ^R) + 2 Re ψ), and ψ then decays as exp(−Et).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tasks.errors import InputError
+from tasks.exact.basis.sectors import Species, ground_sector
+from tasks.exact.matrices.block import Label
+from tasks.exact.observables.moment_operator import LEAST_AMPLITUDE, SAME_LEVEL, observable
+from tasks.exact.observables.spectrum import level_order
+from tasks.exact.solver.convergence import Piece, Refinement
+from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
+from tasks.exact.solver.ground_state import Ground
+from tasks.model.time_series import Initial
+from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
+
+_LEVELS_PER_RANK = 10
+
+
+@dataclass(frozen=True)
+class Excitation:
+    level: complex
+    vector: Complexes  # ψ
+    moments: Complexes  # at t = 0, of one particle of each class
+    noise: float
+
+
+class Perturbation:
+    """For a problem in whose classes particle 0 is on its own."""
+
+    def __init__(self, ground: Ground, initial: Initial) -> None:
+        self._ground, self._initial, problem = ground, initial, ground.problem
+        self.mode, self._own = initial.mode or problem.m, int(problem.classes.label[0])
+        sector = list(ground_sector(problem.classes))
+        sector[self._own] = Species(self._own, self.mode % problem.m, (1,))
+        self.label = Label(problem.classes, problem.m, tuple(sector), self.mode, symmetric=True)
+
+    def refinement(self) -> Refinement:
+        """Follows the level, and then the moments of the classes."""
+        problem = self._ground.problem
+
+        def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+            for point in points:
+                found = self.at(rung, point)
+                values = np.append(found.level, found.moments)[None]
+                yield np.array([point]), values, np.full(values.shape, found.noise)
+
+        first_rung = self._ground.first_rung(problem.cost(self.mode))
+        width = 1 + len(problem.classes.sizes)
+        return Refinement(problem, [self.label], evaluate, width, first_rung)
+
+    def at(self, rung: int, point: int) -> Excitation:
+        problem, points = self._ground.problem, np.array([point])
+        H, sizes = problem.block(self.label, rung).hamiltonian, problem.classes.sizes
+        (left,) = self._ground.at(rung, points).left
+        probes = np.array(
+            [
+                observable(self._ground, self.label, rung, weights) @ left
+                for weights in np.diag(1 / np.array(sizes))
+            ]
+        )
+        rank = self._initial.rank
+        count, most = 2 * rank + 3, _LEVELS_PER_RANK * (rank + 3)
+        while True:
+            (system,) = eigensystems(H, problem, points, count)
+            if excitation := self._choose(system, probes):
+                return excitation
+            if system.values.size >= most or (system.complete and problem.ell):
+                raise InputError(
+                    f"[initial] rank = {rank}, but of the lowest levels no more than {rank} appear "
+                    f"in particle 0's moment of mode {self.mode}; lower rank"
+                )
+            if system.complete:  # a later rung may have it
+                vector = np.full(H.size, COMPLEX_NAN)
+                return Excitation(COMPLEX_NAN, vector, probes @ vector, 0)
+            count = min(2 * count, most)
+
+    def _choose(self, system: Eigensystem, probes: Floats) -> Excitation | None:
+        levels, vectors = system.values[0], system.right[0]
+        overlap = probes[self._own] @ vectors
+        least = LEAST_AMPLITUDE * np.linalg.norm(probes[self._own])
+        unseen, rank = np.abs(overlap) > least, 0
+        for index in level_order(system.values)[0]:
+            if not unseen[index]:
+                continue
+            same = np.abs(levels - levels[index]) < SAME_LEVEL
+            unseen &= ~same
+            if rank == self._initial.rank:
+                if not system.complete and levels[index].real > levels[-1].real - SAME_LEVEL:
+                    return None
+                # Of a degenerate level, take the combination that particle 0 sees.
+                weights = overlap[same].conj() / (np.abs(overlap[same]) ** 2).sum()
+                vector = self._initial.amplitude * (vectors[:, same] @ weights).astype(complex)
+                noise = float(system.noise[0, same].max())
+                return Excitation(complex(levels[index]), vector, probes @ vector, noise)
+            rank += 1
+        return None

@@ -1,0 +1,120 @@
+"""The `evolution` kind: exact moments in time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tasks.exact.observables.eigenmode_start import Perturbation
+from tasks.exact.observables.moment_equations import Hierarchy, classes_at_start
+from tasks.exact.observables.moment_operator import moment_labels
+from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
+from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.problem import Problem, check_tolerance
+from tasks.linalg.expm_action import ARNOLDI
+from tasks.model.couplings import Couplings
+from tasks.model.parameters import Ell
+from tasks.model.rotors import Model
+from tasks.model.time_series import Initial, Record
+from tasks.outcome import Outcome
+from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
+from tasks.support.validation import Checked, setting
+
+
+@dataclass(frozen=True)
+class EvolutionSettings(Checked):
+    tolerance: float = setting(1e-8, check_tolerance)
+
+
+def evolve(
+    model: Model,
+    ell: Ell,
+    couplings: Couplings,
+    settings: EvolutionSettings,
+    memory: float,
+    initial: Initial,
+    record: Record,
+) -> Outcome:
+    """`moment` (point, mode, time), and `particle_moment` (point, particle, mode, time)."""
+    times = model.D * np.array(record.times)
+
+    def method(ground: Ground) -> Estimate:
+        problem = ground.problem
+        if initial.state == "angles":
+            classes = classes_at_start(problem.classes, initial)
+            problem = replace(problem.with_classes(classes), bodies=2)
+        elif initial.state == "eigenmode":
+            problem = problem.with_classes(problem.classes.tagged([0]))
+        parts = [_moments(problem, initial, mode, times) for mode in record.modes]
+        return _by_particle(Estimate.stacked(parts), problem, record.particles)
+
+    # An eigenmode is added linearly, so that start need not be a probability density.
+    moment = Quantity(most=np.inf if initial.state == "eigenmode" else 1.0)
+    variables = {"moment": moment, "particle_moment": moment}
+    return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
+
+
+def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
+    """`by_class`, (point, class, time)."""
+    if initial.state == "angles":
+        return _from_angles(problem, initial, mode, times)
+    if initial.state == "eigenmode" and mode == (initial.mode or problem.m):
+        return _from_eigenmode(problem, initial, times)
+    # What no rotation of all angles changes has no moments, now or later.
+    zeros = np.zeros((len(problem), len(problem.classes.sizes), len(times)), complex)
+    return Estimate({"by_class": zeros}, np.zeros(len(problem)), np.full(len(problem), "", object))
+
+
+def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
+    labels, classes = moment_labels(problem, mode), range(len(problem.classes.sizes))
+    images = np.array(problem.classes.relabellings)
+    times, wanted = with_checkpoints(times)
+
+    def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+        values = np.full((len(points), len(classes), len(times)), COMPLEX_NAN)
+        noise = np.zeros(values.shape)
+        for block in filter(lambda b: b.size, (problem.block(label, rung) for label in labels)):
+            hierarchy = Hierarchy(block, initial)
+            problem.effort.note(block.size, ARNOLDI)
+            moments, momenta = hierarchy.momenta_of(classes)
+            single = np.count_nonzero(momenta, axis=1) == 1
+            moments, owners = moments[single], momenta[single].argmax(axis=1)
+            for row, point in enumerate(points):
+                curves, error = hierarchy.evolve(
+                    problem.couplings.at(point), moments, times, problem.tolerance[point] / 1e4
+                )
+                values[row, images[:, owners]] = curves.conj()
+                noise[row] += error
+        yield points, values.reshape(len(points), -1), noise.reshape(len(points), -1)
+
+    first_rung = np.full(len(problem), problem.rung_for(problem.cost(mode)))
+    width = len(classes) * len(times)
+    found = Refinement(problem, labels, evaluate, width, first_rung, jointly=True)
+    values = found.converge(problem.tolerance).values.reshape(len(problem), len(classes), -1)
+    return found.estimate({"by_class": values[..., wanted]})
+
+
+def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estimate:
+    found = Perturbation(Ground(problem), initial).refinement()
+    # An error in the level grows with time, until the mode has decayed.
+    found.converge(problem.tolerance / 10)
+    level, moments = found.values[:, :1, None], found.values[:, 1:, None]
+    curves: Complexes = moments * np.exp(-level * times)
+    error = found.error[:, 1:].max(axis=1)
+    error += found.error[:, 0] * np.fmax.reduce(np.abs(curves) * times, axis=(1, 2), initial=1e-9)
+    return Estimate({"by_class": curves}, error, found.obstacle)
+
+
+def _by_particle(estimate: Estimate, problem: Problem, particles: tuple[int, ...]) -> Estimate:
+    by_class, classes = estimate.values["by_class"], problem.classes  # (point, mode, class, time)
+    values = {"moment": np.einsum("pnct,c->pnt", by_class, np.array(classes.sizes) / problem.N)}
+    if particles:
+        present = [particle for particle in particles if particle < problem.N]
+        shape = (len(problem), len(particles), *values["moment"].shape[1:])
+        values["particle_moment"] = np.full(shape, COMPLEX_NAN)
+        values["particle_moment"][:, : len(present)] = by_class.swapaxes(1, 2)[
+            :, classes.label[present]
+        ]
+    return replace(estimate, values=values)

@@ -1,0 +1,215 @@
+"""The `exceptional` kind: the least γ at which the slowest level of mode m turns complex.
+
+With E₁ and E₂ the two slowest levels, the discriminant (E₁ − E₂)² is smooth in γ, and changes its
+sign where they merge. A coarse scan finds the first such change, and the ladder then refines it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.optimize import brentq, minimize_scalar
+
+from tasks.exact.observables.moment_operator import moment_labels
+from tasks.exact.solver.convergence import Piece, Refinement
+from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.eigensystem import eigensystems
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.problem import Problem, check_tolerance
+from tasks.model.couplings import Couplings
+from tasks.model.parameters import Ell
+from tasks.model.rotors import Model
+from tasks.outcome import Outcome
+from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
+from tasks.support.validation import Checked, positive, setting
+
+_SCAN_STEP = 0.1  # relative to γ, or to the γ at which the force matches the noise
+_SCAN_TOLERANCE = 1e-3
+_SCAN_WINDOW = 8
+# The root is interpolated from this far off, relative to γ, where eigenvectors are still distinct.
+_STENCIL = 3e-4 * np.array([-2.0, -1.0, 1.0, 2.0])
+
+
+@dataclass(frozen=True)
+class ExceptionalSettings(Checked):
+    gamma_max: float = setting(10.0, positive())
+    tolerance: float = setting(1e-8, check_tolerance)
+
+
+@dataclass(frozen=True)
+class _Root:
+    gamma: float = np.nan
+    error: float = 0.0
+    obstacle: str = ""
+
+
+def find_exceptional(
+    model: Model, ell: Ell, couplings: Couplings, settings: ExceptionalSettings, memory: float
+) -> Outcome:
+    """`gamma_c` at each point, whatever its γ; NaN where there is none up to `gamma_max`."""
+
+    def method(ground: Ground) -> Estimate:
+        roots = [
+            _Search(ground.problem, point).first_root() for point in range(len(ground.problem))
+        ]
+        gammas, errors = np.array([(root.gamma, root.error) for root in roots]).T
+        return Estimate(
+            {"gamma_c": gammas}, errors, np.array([root.obstacle for root in roots], object)
+        )
+
+    coupling = Quantity(unit=model.D / model.coupling_scale, least=0)
+    variables = dict.fromkeys(("gamma_c", "truncation_error"), coupling)
+    ends = couplings.replacing("gamma", settings.gamma_max)
+    tolerance = settings.tolerance * model.coupling_scale
+    return solve_exactly(method, model, ell, ends, tolerance, memory, variables)
+
+
+class _Search:
+    """At one Γ̄. The problem's γ is the end of the range."""
+
+    def __init__(self, problem: Problem, point: int) -> None:
+        self._problem, self._given = problem, problem.given.take([point])
+        self._end, self._tolerance = problem.given["gamma"][point], problem.tolerance[point]
+        (self._label,) = moment_labels(problem, problem.m)
+
+    def first_root(self) -> _Root:
+        seen: list[tuple[float, float, int]] = []
+        for gamma, value, rung, obstacle in self._scan():
+            if obstacle is not None:
+                return _Root(error=np.inf, obstacle=obstacle)
+            seen.append((gamma, value, rung))
+            bracket = self._bracket(seen[-3:])
+            if bracket and (root := self._refine(*bracket, rung)):
+                return root
+        return _Root()
+
+    def _scan(self) -> Iterator[tuple[float, float, int, str | None]]:
+        """γ, the discriminant, a rung that resolves it, and why none does, if so."""
+        gammas = self._samples()
+        for start in range(0, len(gammas), _SCAN_WINDOW):
+            window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
+            first_rung = Ground(window).first_rung(window.cost(window.m))
+            found = Refinement(window, [self._label], partial(self._pairs, window), 2, first_rung)
+            found.converge(window.tolerance)
+            resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
+            for i, value in enumerate(_discriminant(found.values)):
+                obstacle = None if resolved[i] else found.obstacle[i]
+                yield window.given["gamma"][i], value, found.rung[i], obstacle
+
+    def _samples(self) -> list[float]:
+        """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""
+        if not any(rest.any() for rest in self._problem.classes.rests.values()):
+            return []  # H is Hermitian at every γ
+        classes, gammas = self._problem.written, [0.0]
+        pattern = np.abs(classes.matrices["gamma"])
+        strength = (pattern @ classes.sizes).max() / self._problem.m
+        match = max(abs(self._given["gamma_bar"][0]), 1e-6) / pattern.max()
+        while (gamma := gammas[-1]) < self._end:
+            step = min(_SCAN_STEP * max(gamma, 1 / strength), max(gamma / 2, match / 3))
+            gammas.append(min(self._end, gamma + step))
+        return gammas
+
+    def _bracket(self, last: list[tuple[float, float, int]]) -> tuple[float, float] | None:
+        """The ends of a fall below zero among the last three samples."""
+        gammas, values, rungs = zip(*last, strict=True)
+        if len(last) > 1 and values[-2] >= -1e-16 and values[-1] < -1e-16:
+            return gammas[-2], gammas[-1]
+        if len(last) == 3 and -1e-16 <= values[1] < min(values[0], values[2]) < np.inf:
+            # A complex window can be narrower than a step, but leaves a dip.
+            function, ends = self._function(max(rungs)), (gammas[0], gammas[2])
+            dip = minimize_scalar(function, bounds=ends, options={"xatol": 1e-5 * gammas[1]})
+            if dip.fun < -1e-12:
+                return gammas[0], dip.x
+        return None
+
+    def _refine(self, low: float, high: float, rung: int) -> _Root | None:
+        """None if a complex pair has only overtaken the slowest level, without merging with it."""
+        guesses: list[float] = []
+
+        def absent() -> bool:
+            return len(guesses) > (not self._problem.ell) and bool(np.isnan(guesses[-2:]).all())
+
+        def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+            root, noise = self._root_at(rung, low, high, guesses[-1] if guesses else np.nan)
+            guesses.append(root)
+            yield points, np.array([[root]], complex), np.array([[np.inf if absent() else noise]])
+
+        single = self._at(np.array([high]), self._tolerance)
+        found = Refinement(single, [self._label], evaluate, 1, np.array([rung]))
+        root = found.converge(single.tolerance).values[0, 0].real
+        if absent() or root > self._end:
+            return None
+        return _Root(root, found.error[0, 0], found.obstacle[0])
+
+    def _root_at(self, rung: int, low: float, high: float, guess: float) -> tuple[float, float]:
+        if guess > 0 and (found := self._interpolate(rung, guess)):
+            return found
+        function = self._function(rung)
+        if low == 0:
+            (gap,), (noise,) = self._evaluate(rung, np.zeros(1))
+            if gap <= 100 * noise + 1e-26:  # degenerate from the start
+                return 0.0, 0.0
+        # A finer truncation may have moved the root just outside the scan's bracket.
+        width = (high - low) / 2
+        for left, right in pairwise([max(low - width, 0), low, high, high + width]):
+            if function(left) > 0 > function(right):
+                guess = brentq(function, left, right, rtol=_STENCIL[2] / 10, xtol=1e-15)
+                return self._interpolate(rung, guess) or self._bisect(rung, left, right)
+        return np.nan, 0.0
+
+    def _interpolate(self, rung: int, guess: float) -> tuple[float, float] | None:
+        """The root of a cubic through the stencil, if the discriminant is smooth across it."""
+        values, noise = self._evaluate(rung, guess * (1 + _STENCIL))
+        if not (
+            np.isfinite(values).all() and (np.diff(values) < 0).all() and values[1] > 0 > values[2]
+        ):
+            return None
+        cubic, parabola = (Polynomial.fit(values, _STENCIL, degree)(0.0) for degree in (3, 2))
+        if abs(Polynomial.fit(values, _STENCIL, 1)(values) - _STENCIL).max() > _STENCIL[2] / 50:
+            return None
+        slope = (values[1] - values[2]) / (_STENCIL[2] - _STENCIL[1])
+        return guess * (1 + cubic), guess * (abs(cubic - parabola) + noise.max() / slope)
+
+    def _bisect(self, rung: int, left: float, right: float) -> tuple[float, float]:
+        """Where the stencil is too wide: a root, or NaN if the discriminant jumps across zero."""
+        root = brentq(self._function(rung), left, right, rtol=1e-13, xtol=1e-15)
+        values, noise = self._evaluate(rung, root * (1 + 1e-7 * np.array([-1, 1])))
+        if np.abs(values).max() > 1e-4:
+            return np.nan, 0.0
+        slope = max(values[0] - values[1], 1e-300) / (2e-7 * root)
+        return root, min(noise.max() / slope, right - left) + 1e-13 * root
+
+    def _function(self, rung: int) -> Callable[[float], float]:
+        return lambda gamma: float(self._evaluate(rung, np.array([gamma]))[0][0])
+
+    def _evaluate(self, rung: int, gammas: Floats) -> tuple[Floats, Floats]:
+        """The discriminant at one truncation, and its noise."""
+        pieces = list(
+            self._pairs(self._at(gammas, self._tolerance / 100), rung, np.arange(len(gammas)))
+        )
+        values = _discriminant(np.vstack([levels for _, levels, _ in pieces]))
+        noise = np.vstack([noise for _, _, noise in pieces]).max(axis=1)
+        return values, noise * (noise + 4 * np.sqrt(np.abs(np.nan_to_num(values, posinf=0))))
+
+    def _pairs(self, problem: Problem, rung: int, points: Ints) -> Iterator[Piece]:
+        H = problem.block(self._label, rung).hamiltonian
+        if H.size < 2:
+            yield points, np.full((len(points), 2), COMPLEX_NAN), np.zeros((len(points), 2))
+            return
+        for system in eigensystems(H, problem, points, 2, np.full(len(problem), np.inf)):
+            yield system.points, system.values[:, :2].astype(complex), system.noise[:, :2]
+
+    def _at(self, gammas: Floats, tolerance: float) -> Problem:
+        given, tolerances = self._given.replacing("gamma", gammas), np.full(len(gammas), tolerance)
+        return replace(self._problem, given=given, tolerance=tolerances)
+
+
+def _discriminant(pairs: Complexes) -> Floats:
+    """Negative exactly where the slowest level is complex; inf where it has no partner."""
+    slowest, second = pairs.T
+    value = np.where(slowest.imag == 0, np.abs(second - slowest) ** 2, -4 * slowest.imag**2)
+    return np.where(np.isnan(value), np.inf, value)

@@ -1,0 +1,175 @@
+"""The levels that govern the moment of one mode.
+
+With O = Σ_j exp(inθ_j), the ground states φ and the eigenvectors ψ_a (left: L, right: R),
+the autocorrelation in the steady state is Σ_a share_a exp(−E_a t), where
+
+    share_a = (Oφ^L · ψ_a^R)(ψ_a^L · Oφ^R) / (Oφ^L · Oφ^R).
+
+From any other initial state only the second factor changes. So a level *appears* in the moment
+if the first factor, its amplitude, is not zero.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tasks.errors import TooLargeError
+from tasks.exact.observables.moment_operator import (
+    LEAST_AMPLITUDE,
+    SAME_LEVEL,
+    moment_labels,
+    moment_space,
+)
+from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES
+from tasks.exact.solver.convergence import Piece, Refinement
+from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.ground_state import Ground
+from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+
+# The columns that are followed up the ladder. An amplitude that is zero in truth, but not in a
+# truncation, betrays itself by shrinking from rung to rung.
+_SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
+
+_INSEPARABLE = 1e-3
+# The principal level can lie deep in a dense spectrum. Past this limit it is left out.
+_MOST_LEVELS = 48
+_ROOMY_BYTES = 1e8
+
+
+def masses(ground: Ground, modes: Sequence[int]) -> Estimate:
+    """`mass`, `frequency`, `principal_mass` and `principal_weight`, each (point, mode)."""
+    return Estimate.stacked([_Mode(ground, mode).estimate() for mode in modes])
+
+
+class _Mode:
+    def __init__(self, ground: Ground, mode: int) -> None:
+        self._ground, self._problem, self._mode = ground, ground.problem, mode
+        self._labels = moment_labels(self._problem, mode)
+        self._levels_needed = np.ones(len(self._problem), np.int64)
+        self._seeking_principal = np.ones(len(self._problem), bool)
+
+    def estimate(self) -> Estimate:
+        problem = self._problem
+        # A later start must leave room to climb, and only the blocks of mode m are surely small.
+        roomy = self._mode == problem.m and problem.memory > _ROOMY_BYTES
+        start = self._ground.first_close_rung if roomy else self._ground.first_rung
+        first_rung = start(problem.cost(self._mode))
+        found = Refinement(problem, self._labels, self._solve, 4, first_rung)
+        tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
+        tolerance[:, _LOG_AMPLITUDE] = 1.0
+        found.converge(tolerance, optional=2)
+
+        error = np.where(found.error[:, _LOG_AMPLITUDE] > 1, 1.0, 0) + found.error[:, _SLOWEST]
+        principal_error = np.maximum(found.error[:, _PRINCIPAL], found.error[:, _SHARE] / 100)
+        kept = (principal_error <= np.maximum(problem.tolerance, error)) | bool(problem.ell)
+        values = {
+            "mass": found.values[:, _SLOWEST].real,
+            "frequency": found.values[:, _SLOWEST].imag,
+            "principal_mass": np.where(kept, found.values[:, _PRINCIPAL].real, np.nan),
+            "principal_weight": np.where(kept, found.values[:, _SHARE].real, np.nan),
+        }
+        return Estimate(
+            values, np.maximum(error, np.where(kept, principal_error, 0)), found.obstacle
+        )
+
+    def _solve(self, rung: int, points: Ints) -> Iterator[Piece]:
+        H, operator = moment_space(self._ground, self._mode, rung)
+        while len(points):
+            count = int(self._levels_needed[points].min())
+            now = points[self._levels_needed[points] == count]
+            try:
+                for system in eigensystems(H, self._problem, now, count, climbing=(*self._labels,)):
+                    piece = self._piece(system, rung, operator, count)
+                    yield piece
+                    points = np.setdiff1d(points, piece[0], assume_unique=True)
+            except TooLargeError:
+                if count == 1 or not self._seeking_principal[now].any():
+                    raise
+                # The search for the principal level must not take the mass with it.
+                self._seeking_principal[now], self._levels_needed[now] = False, 1
+
+    def _piece(self, system: Eigensystem, rung: int, operator: csr_array, count: int) -> Piece:
+        """Of the points for which `count` levels were enough."""
+        state = self._ground.at(rung, system.points)
+        all_appear = self._problem.mixes_all_states[system.points]
+        left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
+        values, noise, certain = _governing_levels(system, left, right, all_appear)
+        done = self._suffices(system, values, certain, count)
+        noise[~certain & ~self._seeking_principal[system.points], _PRINCIPAL:] = np.inf
+        return system.points[done], values[done], noise[done]
+
+    def _suffices(
+        self, system: Eigensystem, values: Complexes, certain: Bools, count: int
+    ) -> Bools:
+        """Whether enough levels were solved for. Where not, note that more are needed."""
+        points = system.points
+        if system.complete:
+            return np.ones(len(points), bool)
+        if count >= _MOST_LEVELS and not certain.all():
+            self._seeking_principal[points] = False
+            self._levels_needed[points] = 1 if values[0, _SLOWEST].real < np.inf else count
+        appeared = ~np.isnan(values[:, _SLOWEST])
+        done = appeared & (certain | ~self._seeking_principal[points])
+        self._levels_needed[points[~done]] = 2 * count + 2
+        return np.asarray(done)
+
+
+def _unsolved(
+    system: Eigensystem, left: Floats, right: Floats, overlap: Complexes, content: Complexes
+) -> Floats:
+    """How large the unnormalized share of a level that was not solved for can be.
+
+    At γ ≠ 0 shares can cancel, so their sum does not tell. What is left of the two vectors does.
+    """
+    rest_left = left - np.einsum("pl,pls->ps", overlap, system.left).real
+    rest_right = right - np.einsum("psl,pl->ps", system.right, content).real
+    squares = [np.einsum("ps,ps->p", rest, rest) for rest in (rest_left, rest_right)]
+    # Oblique eigenvectors could exceed this. A small block is cheap to solve whole, so be surer.
+    margin = 3 if left.shape[1] <= SIDE_BY_SIDE_STATES else 1
+    return np.asarray(margin * np.sqrt(squares[0] * squares[1]))
+
+
+def _governing_levels(
+    system: Eigensystem, left: Floats, right: Floats, all_appear: Bools
+) -> tuple[Complexes, Floats, Bools]:
+    """The four columns, their noise, and whether no level unsolved can have a larger share."""
+    overlap = np.einsum("ps,psl->pl", left, system.right)
+    norm, total = np.linalg.norm(left, axis=1), np.einsum("ps,ps->p", left, right)
+    scale = np.where(total == 0, np.inf, total)[:, None]
+    content = np.einsum("pls,ps->pl", system.left, right)
+    share = (overlap * content).real / scale
+    unsolved = (
+        0
+        if system.complete
+        else _unsolved(system, left, right, overlap, content) / abs(scale[:, 0])
+    )
+
+    # A degenerate level is one level, even if rounding has split it, and so is a conjugate pair.
+    levels = system.values.real + 1j * np.abs(system.values.imag)
+    blur = SAME_LEVEL + 4 * np.minimum(system.noise[:, :, None], system.noise[:, None, :])
+    distance = np.abs(levels[:, :, None] - levels[:, None, :])
+    same = distance < blur
+    # Next to an exceptional point two shares grow without bound and cancel; only their sum is seen.
+    cancelling = share[:, :, None] * share[:, None, :] < -0.1
+    inseparable = cancelling & (distance < _INSEPARABLE * levels.real[:, :, None])
+    share = np.einsum("pab,pb->pa", same | inseparable, share)
+    amplitude = np.sqrt(np.einsum("pab,pb->pa", same, np.abs(overlap) ** 2))
+    amplitude /= np.maximum(norm, 1e-300)[:, None]
+
+    point = np.arange(len(levels))
+    # Rounding mixes close levels, and so lends one some of the other's amplitude.
+    mixing = system.noise[:, :, None] / np.where(same, np.inf, distance)
+    least = np.maximum(LEAST_AMPLITUDE, np.einsum("pab,pb->pa", mixing, amplitude))
+    appears = (amplitude > least) | (all_appear & (norm > 0))[:, None]
+    slowest, principal = appears.argmax(axis=1), share.argmax(axis=1)
+    weight = share[point, principal]
+    log_amplitude = np.log(np.maximum(amplitude[point, slowest], LEAST_AMPLITUDE))
+    values = np.stack([levels[point, slowest], log_amplitude, levels[point, principal], weight], 1)
+    certain = (weight > unsolved) | system.complete
+    values[~certain, _PRINCIPAL:] = COMPLEX_NAN
+    values[~appears.any(axis=1)] = COMPLEX_NAN
+    noise = system.noise[point[:, None], np.stack([slowest, slowest, principal, principal], 1)]
+    noise[:, _SHARE] *= np.maximum(1, weight**2)
+    return values, noise, np.asarray(certain)

@@ -1,0 +1,78 @@
+"""The equations of motion of the moments M_k = ⟨exp(i Σ_j k_j θ_j)⟩, from independent angles.
+
+They follow from the backward operator L† = Σ_i (∂_i² + F_i ∂_i), and not from H: every moment is
+at most 1, also for sharp angles, whereas H would divide by the Boltzmann weight of the start.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import gammaln, ive
+
+from tasks.exact.matrices.assembly import Terms
+from tasks.exact.matrices.block import Block
+from tasks.exact.operators.hamiltonian import forward_terms
+from tasks.linalg.expm_action import propagate
+from tasks.model.couplings import Point
+from tasks.model.particle_classes import Classes
+from tasks.model.time_series import Initial
+from tasks.support.arrays import Floats, Ints, Vectors
+
+
+def classes_at_start(classes: Classes, initial: Initial) -> Classes:
+    """Particles stay interchangeable only if they start alike."""
+    _, colours = np.unique(initial.centres(len(classes.label)), return_inverse=True)
+    return classes.coloured(colours)
+
+
+class Hierarchy:
+    """The moments of one block with single rows, one for each of its states."""
+
+    def __init__(self, block: Block, initial: Initial) -> None:
+        self._rows, classes = block.basis.rows, block.label.classes
+        self._boxes = block.basis.boxes[block.orbits.representative]
+        minus_L = block.polynomial(forward_terms(classes, block.label.m))
+        self._minus_L = replace(minus_L, matrices=self._rescaled(minus_L.matrices, block))
+        self._start = self._initial_moments(classes, initial)
+
+    def momenta_of(self, classes: Sequence[int]) -> tuple[Ints, Ints]:
+        """The moments that involve no more than one particle of each given class, and no other.
+
+        Returns their indices, and the momenta of those particles as (moment, class).
+        """
+        membership = self._rows.class_[:, None] == np.array(classes)
+        excited = np.einsum("srk,rk->sr", self._boxes, (self._rows.momenta != 0).astype(int))
+        per_class = excited @ membership
+        chosen = (per_class.sum(axis=1) == excited.sum(axis=1)) & (per_class <= 1).all(axis=1)
+        momenta = np.einsum("srk,rk->sr", self._boxes[chosen], self._rows.momenta) @ membership
+        return np.flatnonzero(chosen), momenta
+
+    def evolve(
+        self, point: Point, moments: Ints, times: Floats, accuracy: float
+    ) -> tuple[Vectors, float]:
+        """Some moments as (moment, time), and the error of the time stepping."""
+        ones, size = np.ones(len(moments)), len(self._start)
+        probes = csr_array((ones, (np.arange(len(moments)), moments)), shape=(len(moments), size))
+        return propagate(-self._minus_L.sparse(point), self._start, probes, times, accuracy)
+
+    def _rescaled(self, terms: Terms, block: Block) -> Terms:
+        """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""
+        log_waves = np.log(np.bincount(block.orbits.orbit_of_state))
+        log_waves -= gammaln(np.arange(self._rows.length.max() + 1) + 1)[self._boxes].sum(
+            axis=(1, 2)
+        )
+        factors = np.exp((log_waves[terms.columns] - log_waves[terms.rows]) / 2)
+        return replace(terms, entries=terms.entries * factors[:, None])
+
+    def _initial_moments(self, classes: Classes, initial: Initial) -> Vectors:
+        centres = np.empty(len(classes.sizes))
+        centres[classes.label] = initial.centres(len(classes.label))
+        momenta, kappa = self._rows.momenta, initial.concentration
+        phases = np.einsum("srk,rk->s", self._boxes, centres[self._rows.class_, None] * momenta)
+        moments = np.exp(1j * phases) if phases.any() else np.ones(len(phases))
+        if kappa is not None:
+            damping = np.log(np.maximum(ive(np.abs(momenta), kappa) / ive(0, kappa), 1e-300))
+            moments *= np.exp(np.einsum("srk,rk->s", self._boxes, damping))
+        return np.asarray(moments)

@@ -1,0 +1,68 @@
+"""The blocks in which the moment of one mode lives, and the observable O = Σ_j exp(inθ_j)."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from tasks.exact.basis.sectors import moment_sectors, orbit
+from tasks.exact.basis.tableaux import Basis, fingerprint
+from tasks.exact.matrices.block import Label
+from tasks.exact.matrices.polynomial import Polynomial
+from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.problem import Problem
+from tasks.support.arrays import Floats, Ints
+
+# A level appears in a moment if its normalized overlap with the observable exceeds this.
+LEAST_AMPLITUDE = 1e-8
+SAME_LEVEL = 1e-7
+
+
+def moment_labels(problem: Problem, mode: int) -> list[Label]:
+    sectors = moment_sectors(problem.classes, problem.m, mode)
+    return [Label(problem.classes, problem.m, sector, mode, symmetric=True) for sector in sectors]
+
+
+def observable(ground: Ground, label: Label, rung: int, weights: Floats) -> csr_array:
+    """Σ_j w_j exp(iKθ_j), with a weight for each class, from the ground block to another."""
+    source, target = (ground.problem.block(each, rung) for each in (ground.label, label))
+    entries, to, start = _harmonic_sum(source.basis, target.basis, label.K, weights)
+    rows, columns = target.orbits.orbit_of_state[to], source.orbits.orbit_of_state[start]
+    entries /= target.orbits.norms[rows] * source.orbits.norms[columns]
+    return csr_array((entries, (rows, columns)), shape=(target.size, source.size))
+
+
+def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Polynomial, csr_array]:
+    """H in the direct sum of the `moment_labels`, and O from the ground block into it."""
+    problem, labels = ground.problem, moment_labels(ground.problem, mode)
+    everyone = np.ones(len(problem.classes.sizes))
+    # One sector stands for the normalized sum over all that are relabellings of it.
+    parts = [
+        observable(ground, label, rung, len(orbit(label.sector, label.classes)) ** 0.5 * everyone)
+        for label in labels
+    ]
+    blocks = [problem.block(label, rung) for label in labels]
+    H = Polynomial.direct_sum([block.hamiltonian for block in blocks if block.size])
+    return H, parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
+
+
+def _harmonic_sum(
+    source: Basis, target: Basis, mode: int, weights: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """Σ_j w_j exp(i mode θ_j), with a weight for each class: entries, their targets and sources.
+
+    `source` must be in the ground sector, and `target` in one with single rows.
+    """
+    rows, m = source.rows, source.rows.m
+    state, cell, count = source.occupied
+    row, slot = np.divmod(cell, rows.momenta.shape[1])
+    moved = fingerprint(rows.class_[:, None], rows.level[:, None], rows.momenta + mode)
+    keys = source.keys[state] + (moved - rows.fingerprints).ravel()[cell]
+    already_there = np.zeros(len(state))
+    if mode % m == 0:
+        inside = slot + mode // m < source.boxes.shape[2]
+        already_there[inside] = source.boxes[state[inside], row[inside], slot[inside] + mode // m]
+    amplitude = weights[rows.class_[row]] * np.sqrt(count * (already_there + 1))
+    place = np.searchsorted(target.keys, keys)
+    kept = np.flatnonzero(place < len(target))
+    kept = kept[target.keys[place[kept]] == keys[kept]]
+    return amplitude[kept], place[kept], state[kept]

@@ -1,0 +1,154 @@
+"""The joint density P(θ_a, θ_b, t) of two particles at one point, on a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tasks.errors import InputError
+from tasks.exact.basis.sectors import ground_sector
+from tasks.exact.basis.tableaux import keys_of
+from tasks.exact.matrices.block import Block, Label
+from tasks.exact.observables.eigenmode_start import Perturbation
+from tasks.exact.observables.moment_equations import Hierarchy, classes_at_start
+from tasks.exact.solver.convergence import Piece, Refinement
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.problem import ONLY_POINT, Problem, check_tolerance
+from tasks.linalg.expm_action import ARNOLDI
+from tasks.model.time_series import Initial, Record
+from tasks.support.arrays import Complexes, Floats, Ints, Vectors
+from tasks.support.validation import Checked, setting, several, whole
+
+
+@dataclass(frozen=True)
+class PairSettings(Checked):
+    times: tuple[float, ...] = setting((1.0,), Record.checks()["times"])
+    pair: tuple[int, ...] = setting((0, 1), several(whole(0, 8191), most=2, as_set=False))
+    resolution: int = setting(64, whole(2, 1024))
+    tolerance: float = setting(1e-6, check_tolerance)
+
+    @property
+    def angles(self) -> Floats:
+        return 2 * np.pi * np.arange(self.resolution) / self.resolution
+
+    def require_density(self, N: int, initial: Initial) -> None:
+        if len(set(self.pair)) != 2 or max(self.pair) >= N:
+            raise InputError(f"pair must name two of the particles from 0 to {N - 1}")
+        if initial.state == "angles" and initial.concentration is None and self.times[0] == 0:
+            raise InputError(
+                "sharp angles have no density at time 0; start later, or give a concentration"
+            )
+
+
+class PairDensity:
+    """A method for `solve_exactly`, at one point. It gives `density` (time, θ_a, θ_b)."""
+
+    def __init__(self, settings: PairSettings, initial: Initial, D: float) -> None:
+        self._settings, self._times = settings, D * np.array(settings.times)
+        self._initial = Initial(concentration=0) if initial.state == "uniform" else initial
+
+    def __call__(self, ground: Ground) -> Estimate:
+        classes, pair = ground.problem.classes, self._settings.pair
+        if self._initial.state == "angles":
+            classes, compute = classes_at_start(classes, self._initial), self._from_angles
+        else:
+            classes = classes.tagged([0] * (self._initial.state == "eigenmode"))
+            compute = self._from_steady
+        ground = Ground(ground.problem.with_classes(classes.tagged(pair)))
+
+        def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+            density, noise = compute(ground, rung)
+            values = density.reshape(1, -1) / (2 * np.pi) ** 2
+            yield points, values.astype(complex), np.full(values.shape, noise)
+
+        problem, shape = ground.problem, (1, len(self._times), *[self._settings.resolution] * 2)
+        first_rung = ground.first_rung(problem.cost(max(self._initial.mode or 1, problem.m)))
+        found = Refinement(
+            problem, [ground.label], evaluate, int(np.prod(shape)), first_rung, jointly=True
+        )
+        return found.converge(problem.tolerance).estimate(
+            {"density": found.values.real.reshape(shape)}
+        )
+
+    def _from_angles(self, ground: Ground, rung: int) -> tuple[Floats, float]:
+        """Σ_k M_k exp(−ik·θ) over the moments of the pair. Those with K < 0 are conjugates."""
+        problem, total, noise = ground.problem, np.zeros(()), 0.0
+        pair = problem.classes.label[list(self._settings.pair)].tolist()
+        for block in _pair_blocks(problem, pair, rung):
+            hierarchy = Hierarchy(block, self._initial)
+            moments, momenta = hierarchy.momenta_of(pair)
+            problem.effort.note(block.size, ARNOLDI)
+            accuracy = problem.tolerance[0] / 1e4
+            curves, error = hierarchy.evolve(
+                problem.couplings.at(0), moments, self._times, accuracy
+            )
+            total = total + (2 if block.label.K else 1) * self._on_grid(curves, -momenta).real
+            noise += error
+        return np.asarray(total), noise
+
+    def _from_steady(self, ground: Ground, rung: int) -> tuple[Floats, float]:
+        block, state = ground.problem.block(ground.label, rung), ground.at(rung, ONLY_POINT)
+        steady = self._marginal(block, state.left[0], block, state.right[0] / state.overlap).real
+        if self._initial.state == "steady":
+            return np.repeat(steady[None], len(self._times), axis=0), state.noise[0]
+        perturbation = Perturbation(ground, self._initial)
+        excited, other = perturbation.at(rung, 0), ground.problem.block(perturbation.label, rung)
+        shape = self._marginal(block, state.left[0], other, excited.vector)
+        decay = np.exp(-excited.level * self._times)[:, None, None]
+        return steady + 2 * (decay * shape).real, state.noise[0] + excited.noise
+
+    def _marginal(self, ground: Block, left: Vectors, other: Block, right: Vectors) -> Complexes:
+        """∫ left × right over all other particles: their states must agree on both sides."""
+        (left_rest, left_momenta), (right_rest, right_momenta) = map(self._split, (ground, other))
+        rests, which = np.unique(np.append(left_rest, right_rest), return_inverse=True)
+        sides = [
+            csr_array(
+                (block.orbits.on_states(vector), (np.arange(len(rest)), rest)),
+                shape=(len(rest), len(rests)),
+            )
+            for block, vector, rest in (
+                (ground, left, which[: len(left_rest)]),
+                (other, right, which[len(left_rest) :]),
+            )
+        ]
+        products = (sides[0] @ sides[1].T).tocoo()
+        momenta = right_momenta[products.col] - left_momenta[products.row]
+        distinct, index = np.unique(momenta, axis=0, return_inverse=True)
+        coefficients = np.zeros((len(distinct), 1), complex)
+        np.add.at(coefficients[:, 0], index, products.data)
+        return np.asarray(self._on_grid(coefficients, distinct)[0])
+
+    def _split(self, block: Block) -> tuple[Vectors, Ints]:
+        """For each state, a key of the other particles' part, and the momenta of the pair."""
+        rows, boxes = block.basis.rows, block.basis.boxes
+        pair = [
+            np.flatnonzero(rows.class_ == block.label.classes.label[i])[0]
+            for i in self._settings.pair
+        ]
+        momenta = np.einsum("srk,rk->sr", boxes[:, pair], rows.momenta[pair])
+        return block.basis.keys - keys_of(boxes[:, pair], rows.fingerprints[pair]), momenta
+
+    def _on_grid(self, coefficients: Vectors, momenta: Ints) -> Complexes:
+        """Σ_k c_kt exp(ik·θ), as (t, θ_a, θ_b)."""
+        first, second = np.exp(1j * momenta.T[:, :, None] * self._settings.angles)
+        return np.asarray((coefficients.T[:, None, :] * first.T) @ second)
+
+
+def _pair_blocks(problem: Problem, pair: list[int], rung: int) -> Iterator[Block]:
+    """The blocks with K ≥ 0 that hold moments of the two classes alone."""
+    truncation = problem.ladder[rung]
+    for K in count():
+        if truncation.cost(np.array([K // 2, K - K // 2])).sum() > truncation.budget:
+            return
+        for residue in range(problem.m):
+            sector = list(ground_sector(problem.classes))
+            for class_, share in zip(pair, (residue, K - residue), strict=True):
+                sector[class_] = sector[class_]._replace(residue=share % problem.m)
+            block = problem.block(
+                Label(problem.classes, problem.m, tuple(sector), K, symmetric=True), rung
+            )
+            if block.size:
+                yield block

@@ -1,0 +1,221 @@
+"""The lowest levels of all blocks together, with multiplicity.
+
+Blocks are admitted while they can have a level below the *cutoff*, the highest level wanted, and
+each is refined only until its levels are either precise or clearly above the cutoff.
+
+Since the mean angle diffuses freely, Re E ≥ K²/N, which ends the search in K. No such bound
+is sharp in the depth of a sector, nor in K among many particles. There the search ends after two
+steps in a row that brought no level below the cutoff.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tasks.errors import TooLargeError
+from tasks.exact.basis.sectors import Sector, sectors_at_depth, total_residue
+from tasks.exact.matrices.block import Label
+from tasks.exact.solver.convergence import Piece, Refinement
+from tasks.exact.solver.eigensystem import eigensystems
+from tasks.exact.solver.estimate import Estimate, first_obstacle
+from tasks.exact.solver.ground_state import Ground
+from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+
+# Real parts this close count as equal, and the imaginary parts then decide the order.
+_TIE = 1e-8
+_PATIENCE = 2
+_FEW_PARTICLES = 8
+# A level is out of the race if it lies this many of its errors above the cutoff.
+_SAFETY = 3.0
+
+
+def lowest_levels(ground: Ground, count: int, *, symmetric: bool) -> Estimate:
+    """The `count` lowest eigenvalues, (point, level); NaN beyond the size of the matrix."""
+    return Search(ground, count, symmetric).result()
+
+
+def level_order(levels: Complexes) -> Ints:
+    """The indices that sort each row by real part, then by imaginary part; NaN comes last."""
+    by_real = np.argsort(levels.real, axis=1, kind="stable")
+    levels = np.take_along_axis(levels, by_real, 1)
+    cluster = np.cumsum(~(np.diff(levels.real, axis=1, prepend=np.nan) <= _TIE), axis=1)
+    return np.take_along_axis(by_real, np.lexsort((levels.imag, cluster)), 1)
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """An admitted block, and how often each of its levels counts."""
+
+    levels: Refinement
+    copies: int
+    admitted: Bools
+
+    def in_race(self, cutoff: Floats) -> Bools:
+        """(point, level): what may lie below the cutoff. Levels not yet in the basis may too."""
+        above = self.levels.values.real - _SAFETY * self.levels.error > cutoff[:, None] + _TIE
+        absent = np.isnan(self.levels.values) & (self.levels.error == 0)
+        return self.admitted[:, None] & ~np.logical_or.accumulate(above | absent, axis=1)
+
+    def repeated(self, per_level: Complexes, count: int) -> Complexes:
+        return np.repeat(per_level, min(self.copies, count), axis=1)[:, :count]
+
+
+class Search:
+    """Runs as it is created."""
+
+    def __init__(self, ground: Ground, count: int, symmetric: bool) -> None:
+        self._ground, self._problem = ground, ground.problem
+        self._count, self._symmetric = count, symmetric
+        self._candidates: dict[Label, _Candidate] = {}
+        self._lowest = np.full((len(self._problem), count), np.inf)
+        self._slack = self._slack_in_bound()
+        while self._admit() | self._refine():
+            pass
+
+    @property
+    def _cutoff(self) -> Floats:
+        return self._lowest[:, -1]
+
+    def _admit(self) -> bool:
+        """Solve every block that may matter and has not been tried. Was there one?"""
+        problem = self._problem
+        before = sum(candidate.admitted.sum() for candidate in self._candidates.values())
+        # A tight box can favour any sector, so few particles get all of them searched.
+        exhaustive = (_FEW_PARTICLES if problem.ell else 4) >= problem.N
+        in_vain = np.zeros(len(problem), int)
+        for depth in range(problem.N + 1):
+            searching = (in_vain < _PATIENCE) | exhaustive
+            if not searching.any():
+                break
+            found = np.isinf(self._cutoff) & bool(problem.ell)
+            for sector, copies in sectors_at_depth(
+                problem.classes, problem.m, depth, symmetric=self._symmetric
+            ):
+                found |= self._admit_sector(sector, copies, searching)
+            in_vain = np.where(found & searching, 0, in_vain + 1)
+        return bool(sum(c.admitted.sum() for c in self._candidates.values()) > before)
+
+    def _refine(self) -> bool:
+        """Climb one rung wherever a level in the race is not yet precise. Was there one?"""
+        climbed = False
+        for candidate in self._candidates.values():
+            improvable = candidate.levels.improvable(self._problem.tolerance[:, None])
+            chosen = np.asarray((improvable & candidate.in_race(self._cutoff)).any(axis=1))
+            if chosen.any():
+                candidate.levels.climb(chosen)
+                wanted = candidate.levels.values.real <= self._cutoff[:, None] + _TIE
+                candidate.levels.look_ahead(chosen, self._problem.tolerance[:, None], wanted)
+                climbed = True
+        self._lowest[:] = np.inf
+        for candidate in self._candidates.values():
+            self._include(candidate, candidate.admitted)
+        return climbed
+
+    def result(self) -> Estimate:
+        candidates = self._candidates.values()
+        levels = np.hstack(
+            [np.full(self._lowest.shape, COMPLEX_NAN)]
+            + [candidate.repeated(candidate.levels.values, self._count) for candidate in candidates]
+        )
+        levels = np.take_along_axis(levels, level_order(levels)[:, : self._count], 1)
+        errors = [np.where(c.in_race(self._cutoff), c.levels.error, 0) for c in candidates]
+        obstacle = first_obstacle([candidate.levels.obstacle for candidate in candidates])
+        return Estimate({"eigenvalues": levels}, np.hstack(errors).max(axis=1), obstacle)
+
+    def sources(self, point: int) -> Iterator[tuple[Label, int, int]]:
+        """The blocks with levels in the race, the rung that each has reached, and how many."""
+        for label, candidate in self._candidates.items():
+            if count := int(candidate.in_race(self._cutoff)[point].sum()):
+                yield label, int(candidate.levels.rung[point]), count
+
+    def _admit_sector(self, sector: Sector, copies: int, searching: Bools) -> Bools:
+        """Go through the momenta K ≥ 0. Returns where a level of the sector is in the race."""
+        problem = self._problem
+        found, in_vain = np.zeros(len(problem), bool), np.zeros(len(problem), int)
+        highest = problem.N * problem.ladder[-1].reach
+        for K in range(total_residue(sector, problem.m), highest + 1, problem.m):
+            possible = K**2 / problem.N - self._slack <= self._cutoff + _TIE
+            searching = searching & possible & (in_vain < _PATIENCE)
+            if not searching.any():
+                break
+            label = Label(problem.classes, problem.m, sector, K, self._symmetric)
+            candidate = self._try(label, copies * (2 if K else 1), searching)
+            in_race = searching & candidate.in_race(self._cutoff)[:, 0]
+            found |= in_race & (candidate.levels.states > 0)
+            if problem.N > _FEW_PARTICLES and K >= problem.m:
+                in_vain = np.where(in_race, 0, in_vain + 1)
+            # Once a block is out of reach the error is infinite, whatever the next one holds.
+            searching = searching & ((candidate.levels.states > 0) | bool(problem.ell))
+        return found
+
+    def _try(self, label: Label, copies: int, chosen: Bools) -> _Candidate:
+        if label not in self._candidates:
+            width = -(-self._count // copies)
+            first_rung = self._ground.first_rung(self._least_cost(label))
+            evaluate = partial(self._solve, label, width)
+            levels = Refinement(self._problem, [label], evaluate, width, first_rung)
+            self._candidates[label] = _Candidate(levels, copies, np.zeros_like(chosen))
+        candidate = self._candidates[label]
+        if (new := chosen & ~candidate.admitted).any():
+            candidate.admitted[new] = True
+            candidate.levels.climb(new)
+            # A second rung gives the levels an error, by which they can leave the race.
+            candidate.levels.climb(new & (candidate.levels.obstacle == ""))
+            self._include(candidate, new)
+        return candidate
+
+    def _include(self, candidate: _Candidate, chosen: Bools) -> None:
+        levels = candidate.repeated(candidate.levels.values[chosen], self._count).real
+        self._lowest[chosen] = np.sort(np.hstack([self._lowest[chosen], levels]))[:, : self._count]
+
+    def _solve(self, label: Label, width: int, rung: int, points: Ints) -> Iterator[Piece]:
+        H = self._problem.block(label, rung).hamiltonian
+        ceiling = self._cutoff + 0.25
+        count = width if H.hermitian else width + 1
+        while len(points):
+            unclear = []
+            for system in eigensystems(H, self._problem, points, count, ceiling):
+                real = system.values[0].real
+                # Levels that tie with the last one wanted must all be there to be ordered.
+                tied = not (H.hermitian or system.complete) and real[-1] < real[width - 1] + _TIE
+                if tied and real[-1] < ceiling[system.points[0]]:
+                    unclear.append(system.points[0])
+                    continue
+                order = level_order(system.values)[:, :width]
+                padding = ((0, 0), (0, width - order.shape[1]))
+                values = np.take_along_axis(system.values, order, 1).astype(complex)
+                noise = np.pad(np.take_along_axis(system.noise, order, 1), padding)
+                yield system.points, np.pad(values, padding, constant_values=COMPLEX_NAN), noise
+            points, count = np.array(unclear, np.int64), count + 2
+
+    def _least_cost(self, label: Label) -> float:
+        """The budget of the last rung at which the block is still empty."""
+        empty = 0.0
+        for rung, truncation in enumerate(self._problem.ladder[:-1]):
+            try:
+                if self._problem.block(label, rung).size:
+                    break
+            except TooLargeError:
+                break
+            empty = truncation.budget
+        return empty
+
+    def _slack_in_bound(self) -> Floats:
+        """By how much a box can break Re E ≥ K²/N.
+
+        The real parts of a matrix's eigenvalues are bounded by its symmetric part. That is the
+        reciprocal H, which keeps the bound, plus Σ (a_i e_i + e_i′)/2, which is bounded here.
+        """
+        problem = self._problem
+        if not problem.ell:
+            return np.zeros(len(problem))
+        classes, slack = problem.classes, np.zeros(len(problem))
+        uniform = np.abs(problem.couplings[classes.uniform])
+        for name, rest in classes.rests.items():
+            pairs, triples = classes.imbalance(rest)
+            slack += abs(problem.couplings[name]) * (
+                uniform * (pairs + triples) + problem.m * pairs
+            )
+        return slack / 2

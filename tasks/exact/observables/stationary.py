@@ -1,0 +1,128 @@
+"""The `stationary` kind: the steady state, solved for and never assumed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from tasks.exact.observables.boltzmann_distance import boltzmann_distance
+from tasks.exact.observables.moment_operator import moment_labels, moment_space
+from tasks.exact.operators.force_sums import Forces
+from tasks.exact.operators.hamiltonian import Term, collected, nonzero
+from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
+from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.problem import check_tolerance
+from tasks.linalg.expm_action import ARNOLDI, propagate
+from tasks.model.couplings import Couplings
+from tasks.model.parameters import Ell, check_mode
+from tasks.model.rotors import Model
+from tasks.model.time_series import MOST_TIMES
+from tasks.outcome import Outcome
+from tasks.support.arrays import Floats, Ints
+from tasks.support.validation import Checked, real, setting, several
+
+
+@dataclass(frozen=True)
+class StationarySettings(Checked):
+    times: tuple[float, ...] = setting((), several(real(least=0), most=MOST_TIMES, empty=True))
+    modes: tuple[int, ...] = setting((1, 2), several(check_mode, most=100))
+    tolerance: float = setting(1e-8, check_tolerance)
+
+
+def solve_stationary(
+    model: Model,
+    ell: Ell,
+    couplings: Couplings,
+    settings: StationarySettings,
+    memory: float,
+) -> Outcome:
+    """Averages in the steady state and, if there are `times`, its time correlations."""
+    times = model.D * np.array(settings.times)
+
+    def method(ground: Ground) -> Estimate:
+        parts = [_with_distance(steady_averages(ground), ground.problem.tolerance)]
+        if settings.times:
+            parts.append(Estimate.stacked([_correlation(ground, n, times) for n in settings.modes]))
+        return replace(Estimate.joined(parts), optional=frozenset({"boltzmann_distance"}))
+
+    variables = {
+        "entropy_production": Quantity(unit=model.D, least=0),
+        "pair_correlation": Quantity(least=-1 / (model.N - 1), most=1),
+        "correlation": Quantity(most=1),
+        # The error is that of a rate and of pure numbers at once, and must not shrink for either.
+        "truncation_error": Quantity(unit=max(model.D, 1)),
+    }
+    return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
+
+
+def steady_averages(ground: Ground) -> Refinement:
+    """The entropy production, the pair correlation, and χ² or, above 1, 1 + ln χ²."""
+    problem, first_rung = ground.problem, ground.first_rung(0)
+    found = Refinement(problem, [ground.label], partial(_averages, ground), 3, first_rung)
+    return found.converge(problem.tolerance, optional=1)
+
+
+def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
+    """χ² depends on how Γ is split into Γ̄ and γP, and can be huge. It must not decide a status."""
+    entropy, pairs, distance = found.values.real.T
+    error = found.error[:, :2].max(axis=1)
+    kept = found.error[:, 2] <= np.maximum(tolerance, error)
+    distance = np.where(distance > 1, np.exp(distance - 1), distance)
+    values = {
+        "entropy_production": entropy,
+        "pair_correlation": pairs,
+        "boltzmann_distance": np.where(kept & np.isfinite(distance), distance, np.nan),
+    }
+    return Estimate(values, np.where(kept, found.error.max(axis=1), error), found.obstacle)
+
+
+def _averages(ground: Ground, rung: int, points: Ints) -> Iterator[Piece]:
+    """With the force F = a + e, of which a is a gradient and does no net work,
+
+        σ = ⟨|F|²⟩ + ⟨∇·F⟩ = ⟨e·F⟩ + ⟨∇·e⟩,
+
+    which is exactly zero with detailed balance.
+    """
+    problem, state = ground.problem, ground.at(rung, points)
+    f = Forces(problem.classes, problem.m)
+    F, e = problem.classes.matrices, nonzero(problem.classes.rests)
+    work = collected(
+        (Term(f.product(e[k], F[n]), (k, n)) for k, n in product(e, F)),
+        (Term(f.divergence(e[k]), (k,)) for k in e),
+    )
+    both = problem.block(ground.label, rung).polynomial([Term(f.order()), *work])
+    means = np.array([state.average(both.matrices.sum(unit)) for unit in np.eye(len(both.terms))])
+    entropy = (both.coefficients(problem.couplings.take(points)) * means)[1:].sum(axis=0)
+    pairs = means[0] / (problem.N * (problem.N - 1))
+    distance, sensitivity = boltzmann_distance(ground, rung, points)
+    values = np.stack([entropy, pairs, np.where(distance > 1, 1 + np.log(distance), distance)], 1)
+    factors = np.column_stack([np.maximum(np.abs(values[:, :2]), 1), sensitivity])
+    yield points, values.astype(complex), state.noise[:, None] * factors
+
+
+def _correlation(ground: Ground, mode: int, times: Floats) -> Estimate:
+    """C(t) = ⟨ρ(t) ρ*(0)⟩ = Oφ^L · exp(−Ht) Oφ^R / N², for ρ = Σ_j exp(−i mode θ_j)/N."""
+    problem, (times, wanted) = ground.problem, with_checkpoints(times)
+
+    def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+        H, operator = moment_space(ground, mode, rung)
+        problem.effort.note(H.size, ARNOLDI)
+        for point in points:
+            state = ground.at(rung, np.array([point]))
+            left, right = (operator @ side[0] / problem.N for side in (state.left, state.right))
+            matrix = H.sparse(problem.couplings.at(point))
+            accuracy = problem.tolerance[point] / 1000
+            curve, noise = propagate(-matrix, right / state.overlap, left[None], times, accuracy)
+            yield (
+                np.array([point]),
+                curve.astype(complex),
+                np.full(curve.shape, noise + state.noise),
+            )
+
+    labels, first_rung = moment_labels(problem, mode), ground.first_rung(problem.cost(mode))
+    found = Refinement(problem, labels, evaluate, len(times), first_rung, jointly=True)
+    return found.converge(problem.tolerance).estimate({"correlation": found.values.real[:, wanted]})

@@ -1,0 +1,152 @@
+"""Follow some numbers up the ladder of truncations, and estimate their errors on the way."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tasks.errors import TooLargeError
+from tasks.exact.matrices.block import Label
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.forecast import WATCHED_BYTES, Forecast, missing_digits
+from tasks.exact.solver.problem import Problem
+from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+
+# Some points, their values (point, quantity), and the error that the solver alone has made. That
+# is infinite for a quantity which no larger truncation would give either.
+Piece = tuple[Ints, Complexes, Floats]
+Evaluate = Callable[[int, Ints], Iterable[Piece]]
+
+# A change can vanish by accident where convergence is not monotonic, so no step is believed to
+# have gained more than this factor.
+_BEST_GAIN = 1000.0
+_CHANGE_BEFORE_THE_FIRST = 10.0
+_LONGEST_TAIL = 20.0
+# An optional quantity may take so many times the states, and so many more rungs, than the others.
+_MOST_EXTRA_STATES, _MOST_EXTRA_RUNGS = 20, 8
+
+
+def with_checkpoints(times: Floats) -> tuple[Floats, Ints]:
+    """More times, and where the given ones are among them.
+
+    At one time a curve can stand still from rung to rung by accident, but not at several.
+    """
+    more = np.union1d(times, times[-1] * np.array([0.25, 0.5, 0.75]))
+    return more, np.searchsorted(more, times)
+
+
+class Refinement:
+    """The best values so far of `width` quantities at each point, and their errors.
+
+    `evaluate(rung, points)` computes them from the blocks `labels`. Each point climbs on its
+    own from `first_rung`, so only its rounding depends on the others. The ladder of an integer
+    `ell` has one rung, and the error there is the solver's alone. Quantities that are followed
+    `jointly`, such as the samples of one curve, all get the error of the worst.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        labels: Sequence[Label],
+        evaluate: Evaluate,
+        width: int,
+        first_rung: Ints,
+        *,
+        jointly: bool = False,
+    ) -> None:
+        self._jointly = jointly
+        self._problem, self._labels, self._evaluate = problem, labels, evaluate
+        shape = (len(problem), width)
+        self.values = np.full(shape, COMPLEX_NAN)
+        self.error = np.full(shape, 0.0 if problem.ell else np.inf)
+        self.next_rung = first_rung.copy()
+        self.rung = np.zeros(len(problem), np.int64)  # of the present values
+        self.states = np.zeros(len(problem), np.int64)
+        self.obstacle = np.full(len(problem), "", object)
+        self._bytes, self._forecast = np.zeros(len(problem)), Forecast(problem)
+        self._change = np.full(shape, _CHANGE_BEFORE_THE_FIRST)
+        self._steps_in_noise = np.zeros(shape, np.int64)
+
+    def improvable(self, tolerance: Floats) -> Bools:
+        """The values that miss the tolerance, and that a larger truncation would help."""
+        can_climb = (self.next_rung < len(self._problem.ladder)) & (self.obstacle == "")
+        return np.asarray(
+            can_climb[:, None] & (self.error > tolerance) & (self._steps_in_noise < 2)
+        )
+
+    def converge(self, tolerance: Floats, *, optional: int = 0) -> Self:
+        """Climb until every value meets its tolerance, or cannot get better.
+
+        `tolerance` is (point) or (point, quantity). The last `optional` quantities get only a
+        limited share of the work, beyond what the others need.
+        """
+        points, width = self.values.shape
+        tolerance, required = tolerance.reshape(points, -1), np.arange(width) < width - optional
+        needed: Bools = np.ones(points, bool)
+        climbing, (most_states, last_rung) = needed, np.zeros((2, points), int)
+        while climbing.any():
+            self.climb(climbing)
+            self.look_ahead(needed, tolerance, required)
+            most_states[needed] = _MOST_EXTRA_STATES * (self.states[needed] + 100)
+            last_rung[needed] = _MOST_EXTRA_RUNGS + self.next_rung[needed]
+            improvable = self.improvable(tolerance)
+            needed = np.asarray(improvable[:, required].any(axis=1))
+            affordable = (self.states < most_states) & (self.next_rung < last_rung)
+            climbing = needed | (improvable.any(axis=1) & affordable)
+        return self
+
+    def look_ahead(self, chosen: Bools, tolerance: Floats, required: Bools) -> None:
+        """After a climb, give up the points whose `required` values cannot converge in memory."""
+        if len(points := np.flatnonzero(chosen & (self._bytes > WATCHED_BYTES))):
+            missing = missing_digits(np.where(required, self.error, 0), tolerance).max(axis=1)
+            self._forecast.update(points, self.rung[points], self._bytes[points], missing[points])
+
+    def estimate(self, values: dict[str, NDArray[Any]]) -> Estimate:
+        """Values that derive from these, with the largest of their errors."""
+        return Estimate(values, self.error.max(axis=1), self.obstacle)
+
+    def climb(self, chosen: Bools) -> None:
+        """Take the chosen points to their next larger truncation, if it fits in memory."""
+        problem, waiting = self._problem, chosen.copy()
+        while (waiting := waiting & (self.next_rung < len(problem.ladder))).any():
+            if (barred := waiting & (self.next_rung > problem.limits.last_rung)).any():
+                self.obstacle[barred], waiting = problem.limits.reason[barred], waiting & ~barred
+                continue
+            rung = int(self.next_rung[waiting].min())
+            here = waiting & (self.next_rung == rung)
+            self.next_rung[here] += 1
+            try:
+                # While these are held, `evaluate` finds them built.
+                blocks = [problem.block(label, rung) for label in self._labels]
+                states = sum(block.size for block in blocks)
+                here &= states > self.states
+                if here.any():
+                    for piece in self._evaluate(rung, np.flatnonzero(here)):
+                        self._record(*piece)
+                self.states[here], self.rung[here] = states, rung
+                self._bytes[here] = max(block.bytes_needed(problem.bodies) for block in blocks)
+            except TooLargeError as error:
+                if problem.ell:
+                    raise
+                self.obstacle[here] = str(error)
+            waiting &= ~here
+
+    def _record(self, points: Ints, values: Complexes, noise: Floats) -> None:
+        before, last_change = self.values[points], self._change[points]
+        self.values[points] = values
+        if self._problem.ell:
+            self.error[points] = noise
+            return
+        change = np.abs(values - before)
+        if self._jointly:
+            change[:], noise = change.max(axis=1, keepdims=True), noise.max(axis=1, keepdims=True)
+        # What is left of a geometric series with this ratio, doubled, and at least this change.
+        ratio = np.minimum(change / np.maximum(last_change, 1e-300), 0.99)
+        tail = np.where(change > noise, np.clip(2 * ratio / (1 - ratio), 1, _LONGEST_TAIL), 1)
+        truncation = np.maximum(change * tail, last_change / _BEST_GAIN)
+        truncation[np.isnan(change)] = np.inf
+        self.error[points] = np.maximum(truncation, noise)
+        self._change[points] = np.where(np.isnan(change), _CHANGE_BEFORE_THE_FIRST, change)
+        steps = np.where(change <= noise, self._steps_in_noise[points] + 1, 0)
+        self._steps_in_noise[points] = np.where(np.isinf(noise), 2, steps)

@@ -1,0 +1,131 @@
+"""Turn an exact method into outcomes, each with an honest error and a status."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tasks.errors import SMALLER, TooLargeError
+from tasks.exact.solver.eigensystem import WORST_ROUNDING
+from tasks.exact.solver.fixed_cutoff_error import Method, box_and_error
+from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.problem import Problem
+from tasks.model.couplings import Couplings
+from tasks.model.parameters import Ell
+from tasks.model.rotors import Model
+from tasks.outcome import Outcome, Status, blank
+from tasks.support.arrays import Floats, Ints
+
+# Enough to make the overhead per point small, and few enough to keep work arrays small.
+_MOST_POINTS = 4096
+# With an error above this, no digit is known and no tolerance would be of use.
+_USELESS_ERROR = 0.1
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The unit of a variable, and its possible range: of the real part, and of the modulus."""
+
+    unit: float = 1.0
+    least: float = -np.inf
+    most: float = np.inf
+
+
+def solve_exactly(
+    method: Method,
+    model: Model,
+    ell: Ell,
+    couplings: Couplings,
+    tolerance: float,
+    memory: float,
+    variables: Mapping[str, Quantity],
+    *,
+    next_box_tells: bool = False,
+) -> Outcome:
+    """Apply a method to every point, and add `truncation_error` and a status.
+
+    The method works at D = 1, and the units of its `variables` restore D.
+    `next_box_tells` is for `box_and_error`.
+    """
+    outcome = Outcome.uniform(len(couplings), Status.PENDING)
+    for points in _alike(model, couplings):
+        try:
+            problem = Problem.of(model, ell, couplings.take(points), tolerance, memory)
+            # A truncation that is far too small can overflow. Its error says so.
+            with np.errstate(all="ignore"):
+                part = (
+                    _solve_box(method, problem, next_box_tells)
+                    if problem.ell
+                    else _solve_auto(method, problem, variables)
+                )
+            outcome.details = asdict(problem.effort)
+        except TooLargeError as error:
+            part = Outcome.uniform(len(points), Status.SKIPPED, str(error))
+        outcome.insert(points, part)
+    for name in outcome.values.keys() & variables.keys():
+        outcome.values[name] *= variables[name].unit
+    return outcome
+
+
+def _alike(model: Model, couplings: Couplings) -> Iterator[Ints]:
+    """Split points into sets that can each be one `Problem`."""
+    for points in model.by_symmetry(couplings):
+        for start in range(0, len(points), _MOST_POINTS):
+            yield points[start : start + _MOST_POINTS]
+
+
+def _solve_auto(method: Method, problem: Problem, variables: Mapping[str, Quantity]) -> Outcome:
+    estimate = method(Ground(problem))
+    outcome = _done(estimate.values, estimate.error)
+    for point in np.flatnonzero(~(estimate.error <= problem.tolerance)):
+        own = {name: values[point : point + 1] for name, values in estimate.values.items()}
+        error, obstacle = estimate.error[point], estimate.obstacle[point]
+        if obstacle and all(np.isnan(values).all() for values in own.values()):
+            status, reason, error = Status.SKIPPED, obstacle, np.nan
+        else:
+            error = _blank_impossible(own, variables, error)
+            status, reason = Status.UNCONVERGED, _reason(obstacle, error)
+        outcome.status[point], outcome.reason[point], estimate.error[point] = status, reason, error
+    return outcome
+
+
+def _blank_impossible(
+    values: Mapping[str, NDArray[Any]], variables: Mapping[str, Quantity], error: float
+) -> float:
+    """Set what lies outside its range to NaN. Returns the error, which is then infinite."""
+    slack = np.fmin(error, _USELESS_ERROR / 10)
+    for name in values.keys() & variables.keys():
+        own, quantity = values[name], variables[name]
+        impossible = (own.real < quantity.least - slack) | (abs(own) > quantity.most + slack)
+        if (impossible := impossible | np.isinf(own)).any():
+            own[impossible], error = blank((), own.dtype), np.inf
+    return np.inf if np.isnan(error) else error
+
+
+def _reason(obstacle: str, error: float) -> str:
+    """It names a tolerance only if the result at hand would meet it."""
+    reached = f"the error is below {10 ** np.ceil(np.log10(error)):g}, so that `tolerance` works"
+    if obstacle:
+        return f"to meet the tolerance, {obstacle}" + f"; {reached}" * bool(error < _USELESS_ERROR)
+    if error < _USELESS_ERROR:
+        return (
+            "rounding errors exceed the tolerance, as they do next to an exceptional point and at "
+            f"extreme coupling; {reached}"
+        )
+    return f"no digit converges, as happens at extreme coupling; {SMALLER}"
+
+
+def _solve_box(method: Method, problem: Problem, next_box_tells: bool) -> Outcome:
+    box, error = box_and_error(method, problem, next_box_tells)
+    outcome = _done(box.values, error)
+    unsolved = ~(box.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
+    outcome.flag(unsolved, Status.UNCONVERGED, 'the solver did not converge; use ell = "auto"')
+    return outcome
+
+
+def _done(values: dict[str, NDArray[Any]], error: Floats) -> Outcome:
+    outcome = Outcome.uniform(len(error), Status.DONE)
+    outcome.values = values | {"truncation_error": error}
+    return outcome

@@ -1,0 +1,173 @@
+"""The lowest eigenpairs of one block at many couplings, by whichever method is faster."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse import sparray
+
+from tasks.errors import require_memory
+from tasks.exact.matrices.polynomial import Polynomial
+from tasks.exact.solver.choice import Solver, choose_solver
+from tasks.exact.solver.defective_pair import PAIR_NOISE, PAIR_WIDTH, exact_pair
+from tasks.exact.solver.problem import Problem
+from tasks.linalg.davidson import SPARE_VECTORS, davidson
+from tasks.linalg.dense import dual_vectors, eigenpairs
+from tasks.linalg.wave_operator import lowest_pairs
+from tasks.support.arrays import Floats, Ints, Vectors
+
+_EPSILON = float(np.finfo(float).eps)
+_STACK_ENTRIES = 250_000
+# Rounding moves even a defective level by no more than a root of the precision.
+WORST_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class Eigensystem:
+    """Levels by rising real part, at some of a problem's points."""
+
+    points: Ints
+    values: Vectors  # (point, level)
+    noise: Floats  # (point, level): the solver's own error
+    right: Vectors  # (point, state, level), of unit length
+    left: Vectors  # (point, level, state), with left @ right = 1
+
+    @property
+    def complete(self) -> bool:
+        """Whether these are all the levels that the block has."""
+        return bool(self.right.shape[1] == self.right.shape[2])
+
+
+def eigensystems(
+    H: Polynomial,
+    problem: Problem,
+    points: Ints,
+    count: int,
+    ceiling: Floats | None = None,
+    *,
+    climbing: Hashable = None,
+) -> Iterator[Eigensystem]:
+    """At least the `count` lowest levels, or all that there are, a few points at a time.
+
+    A caller that needs neither `left` nor precision above some energy passes that energy, for
+    every point of the problem, as `ceiling`. One that follows the lowest level up the ladder
+    names its block as `climbing`, and each rung then starts from the one before.
+    """
+    solver = choose_solver(
+        H.size,
+        count,
+        hermitian=H.hermitian,
+        points=len(points) if count == 1 and climbing else 0,
+        strength=problem.strength[points].max(),
+    )
+    problem.effort.note(H.size, solver)
+    if solver is Solver.WAVE_OPERATOR:
+        if system := _side_by_side(H, problem, points):
+            yield system
+            points = np.setdiff1d(points, system.points, assume_unique=True)
+        solver = Solver.DENSE
+    if solver is Solver.DENSE_SUBSET:
+        yield _lowest_few(H, problem, points, climbing)
+    elif solver is Solver.DENSE:
+        require_memory(100 * H.size**2, problem.memory, f"a dense matrix of {H.size:,} states")
+        stack = max(1, _STACK_ENTRIES // H.size**2)
+        for start in range(0, len(points), stack):
+            yield _dense(H, problem, points[start : start + stack], count)
+    else:
+        require_memory(300 * count * H.size, problem.memory, f"{count} levels of {H.size:,} states")
+        for point in points:
+            limit = None if ceiling is None else ceiling[point]
+            yield _iterative(H, problem, point, count, limit, climbing if count == 1 else None)
+
+
+def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem | None:
+    """At those of the points where Bloch's iteration succeeds, if there are any."""
+    coefficients = H.coefficients(problem.couplings.take(points))
+    if (found := lowest_pairs(H.matrices.dense, coefficients)) is None:
+        return None
+    values, right, left, residual = found
+    rounding = _rounding(H.matrices.dense) @ np.abs(coefficients)
+    with np.errstate(all="ignore"):  # where the iteration has run away
+        parts = left.view(float)
+        noise = (rounding + residual)[:, None] * np.sqrt(np.einsum("pls,pls->pl", parts, parts))
+    sound = (noise < np.minimum(problem.tolerance[points, None] / 4, 1e-10)).all(axis=1)
+    if sound.all():
+        return Eigensystem(points, values, noise, right, left)
+    kept = (each[sound] for each in (points, values, noise, right, left))
+    return Eigensystem(*kept) if sound.any() else None
+
+
+def _lowest_few(H: Polynomial, problem: Problem, point: Ints, climbing: Hashable) -> Eigensystem:
+    """Of one symmetric matrix. They take a third of the time of all, and start the next rung."""
+    (matrix,) = H.dense(problem.couplings.take(point))
+    values, vectors = eigh(matrix, subset_by_index=(0, SPARE_VECTORS), check_finite=False)
+    problem.guesses.keep(_guess_name(climbing, problem, point[0], 0), H.keys, vectors)
+    noise = np.full((1, 1), _rounding(matrix))
+    return Eigensystem(point, values[None, :1], noise, vectors[None, :, :1], vectors.T[None, :1])
+
+
+def _dense(H: Polynomial, problem: Problem, points: Ints, count: int) -> Eigensystem:
+    matrices = H.dense(problem.couplings.take(points))
+    values, right = eigenpairs(matrices, hermitian=H.hermitian)
+    left = right.mT if H.hermitian else dual_vectors(right)
+    rounding = _rounding(matrices)[:, None]
+    noise = np.minimum(rounding * np.linalg.norm(left, axis=2), rounding + WORST_ROUNDING / 2)
+    if not H.hermitian:
+        values = values.astype(complex)
+        # The level that a moment shows can lie a little above those that were asked for.
+        low = values[:, : count + 4]
+        close = np.abs(low[:, 1:] - low[:, :-1].real) < PAIR_WIDTH
+        blurred = noise[:, : close.shape[1]] > np.maximum(
+            problem.tolerance[points, None] / 4, PAIR_NOISE
+        )
+        for row, level in np.argwhere(close & blurred):
+            point = problem.couplings.at(points[row])
+            if (pair := exact_pair(H, point, values[row, level].real)) is not None:
+                values[row, level : level + 2], noise[row, level : level + 2] = pair, PAIR_NOISE
+    return Eigensystem(points, values, noise, right, left)
+
+
+def _iterative(
+    H: Polynomial,
+    problem: Problem,
+    point: int,
+    count: int,
+    ceiling: float | None,
+    climbing: Hashable,
+) -> Eigensystem:
+    names = [_guess_name(climbing, problem, point, side) for side in (0, 1)]
+    guesses = [problem.guesses.take(name, H.keys) if climbing else None for name in names]
+    matrix = H.sparse(problem.couplings.at(point))
+    # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
+    wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
+    if climbing and problem.mixes_all_states[point]:  # then all appear, and none is magnified
+        wanted = min(problem.tolerance[point] / 5, 2e-9)
+    residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
+
+    def solve(side: int, matrix: sparray, limit: float) -> tuple[Vectors, Vectors, Floats]:
+        values, vectors, noise, guess = davidson(
+            matrix, count, residual, limit, hermitian=H.hermitian, guess=guesses[side]
+        )
+        if climbing:
+            problem.guesses.keep(names[side], H.keys, guess)
+        return values, vectors, noise
+
+    values, right, noise = solve(0, matrix, np.inf if ceiling is None else ceiling)
+    left = right.T
+    if ceiling is None and not H.hermitian:
+        _, duals, left_noise = solve(1, matrix.T, np.inf)
+        # The two sets can differ in their last level, which then gets no weight.
+        left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
+        noise = np.maximum(noise, left_noise.max())
+    return Eigensystem(np.array([point]), values[None], noise[None], right[None], left[None])
+
+
+def _rounding(matrices: Floats) -> Floats:
+    """How far rounding moves a well-conditioned level of each."""
+    return np.asarray(4 * _EPSILON * np.abs(matrices).sum(axis=-1).max(axis=-1))
+
+
+def _guess_name(climbing: Hashable, problem: Problem, point: int, side: int) -> Hashable:
+    """Side 0 is the right vectors, and 1 the left."""
+    return climbing, side, *problem.couplings.at(point).values()

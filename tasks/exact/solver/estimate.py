@@ -1,0 +1,45 @@
+"""Values with one error for each point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tasks.support.arrays import Floats
+
+Texts = NDArray[np.object_]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Named values (point, ...), their largest error, and what kept a point from climbing on."""
+
+    values: dict[str, NDArray[Any]]
+    error: Floats
+    obstacle: Texts
+    optional: frozenset[str] = frozenset()  # variables in which a NaN is no error
+
+    @staticmethod
+    def joined(parts: Sequence["Estimate"]) -> "Estimate":
+        return Estimate(
+            {name: values for part in parts for name, values in part.values.items()},
+            np.max([part.error for part in parts], axis=0),
+            first_obstacle([part.obstacle for part in parts]),
+        )
+
+    @staticmethod
+    def stacked(parts: Sequence["Estimate"]) -> "Estimate":
+        """Estimates of the same variables, along a new axis after that of the points."""
+        values = {
+            name: np.stack([part.values[name] for part in parts], 1) for name in parts[0].values
+        }
+        return replace(Estimate.joined(parts), values=values)
+
+
+def first_obstacle(obstacles: Sequence[Texts]) -> Texts:
+    first = obstacles[0]
+    for later in obstacles[1:]:
+        first = np.where(first == "", later, first)
+    return first

@@ -1,0 +1,136 @@
+"""A batch of points that share their matrices, in units in which D = 1."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from tasks.errors import TooLargeError
+from tasks.exact.basis.truncation import RUNGS, Truncation, ladder
+from tasks.exact.matrices.block import Block, Label
+from tasks.exact.matrices.block_cache import build
+from tasks.exact.operators.standard_form import Form, standard_form
+from tasks.exact.solver.warm_start import Guesses
+from tasks.model.couplings import Couplings
+from tasks.model.parameters import Ell
+from tasks.model.particle_classes import Classes
+from tasks.model.rotors import Model
+from tasks.support.arrays import Bools, Floats, Ints
+from tasks.support.validation import positive
+
+# The index array for a problem of one point.
+ONLY_POINT = np.zeros(1, np.int64)
+MOST_CLASSES = 20
+
+check_tolerance = positive(least=1e-14, most=1.0)
+
+
+class Limits:
+    """For each point, the last rung that is worth trying, and why no later one is."""
+
+    def __init__(self, points: int) -> None:
+        self.last_rung, self.reason = np.full(points, RUNGS), np.full(points, "", object)
+
+    def lower(self, points: Ints, rungs: Ints, reason: str) -> None:
+        self.last_rung[points], self.reason[points] = rungs, reason
+
+
+@dataclass
+class Effort:
+    """The largest block that was solved so far, and the method that solved it."""
+
+    basis_size: int = 0
+    solver: str = "none"
+
+    def note(self, basis_size: int, solver: str) -> None:
+        if basis_size > self.basis_size:
+            self.basis_size, self.solver = basis_size, solver
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    written: Classes  # with the matrices as the user wrote them
+    given: Couplings  # the user's couplings, divided by D
+    form: Form  # how Γ is written for the solver
+    classes: Classes  # those of the form, or finer ones
+    m: int
+    ell: int | None  # None for "auto"
+    tolerance: Floats
+    memory: float
+    bodies: int = 3  # the most particles in one term: 3 in H, and 2 in L
+    guesses: Guesses = field(default_factory=Guesses)
+    effort: Effort = field(default_factory=Effort)
+
+    @staticmethod
+    def of(
+        model: Model, ell: Ell, couplings: Couplings, tolerance: float, memory: float
+    ) -> "Problem":
+        """The points must have the same symmetry; see `Model.by_symmetry`."""
+        written = model.classes(couplings)
+        _require_few(written, "cannot be interchanged", "lower N, choose a pattern of a few groups")
+        form = standard_form(written) if ell == "auto" else Form.as_written(written)
+        given, cutoff = couplings * (model.coupling_scale / model.D), None if ell == "auto" else ell
+        tolerances = np.full(len(couplings), tolerance)
+        return Problem(written, given, form, form.classes, model.m, cutoff, tolerances, memory)
+
+    def in_form(self, form: Form) -> "Problem":
+        return replace(self, form=form, classes=form.classes)
+
+    def with_classes(self, classes: Classes) -> "Problem":
+        """With finer classes, for a start or an observable that tells some particles apart."""
+        _require_few(classes, "differ in their couplings or their start", "give fewer `angles`")
+        return replace(self, classes=classes)
+
+    def among(self, points: Ints) -> "Problem":
+        return replace(self, given=self.given.take(points), tolerance=self.tolerance[points])
+
+    def __len__(self) -> int:
+        return len(self.tolerance)
+
+    @cached_property
+    def couplings(self) -> Couplings:
+        """The factors on the matrices of `classes`."""
+        return self.form.convert(self.given)
+
+    @cached_property
+    def strength(self) -> Floats:
+        return self.classes.strength(self.couplings)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(len(self))
+
+    @cached_property
+    def mixes_all_states(self) -> Bools:
+        """One coupling between all pairs mixes all symmetric states of a block, however faintly."""
+        if list(self.classes.matrices) != [self.classes.uniform]:
+            return np.zeros(len(self), bool)
+        return np.asarray(self.couplings[self.classes.uniform] != 0)
+
+    @property
+    def N(self) -> int:
+        return len(self.classes.label)
+
+    @property
+    def ladder(self) -> tuple[Truncation, ...]:
+        return ladder(self.N, self.m, self.ell)
+
+    def rung_for(self, budget: Floats | float) -> Ints:
+        """The first rung that has at least this budget, or else the last."""
+        budgets = [truncation.budget for truncation in self.ladder[:-1]]
+        return np.asarray(np.searchsorted(budgets, budget))
+
+    def cost(self, mode: int) -> float:
+        """How much of a rung's budget one particle with the momentum `mode` takes."""
+        return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
+
+    def block(self, label: Label, rung: int) -> Block:
+        return build(label, self.ladder[rung], self.memory, self.bodies)
+
+
+def _require_few(classes: Classes, why: str, remedy: str) -> None:
+    if (count := len(classes.sizes)) > MOST_CLASSES:
+        raise TooLargeError(
+            f"{count} particles that {why} need over 3^{count} plane waves; "
+            f"{remedy}, or simulate with `langevin`"
+        )

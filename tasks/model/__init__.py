@@ -1,0 +1,5 @@
+"""The equation of motion and its parameters, apart from any method of solving it.
+
+Start with `rotors`, which has the force, the energy and the coupling matrix in plain NumPy.
+`particle_classes` finds the particles that can be interchanged, which both methods make use of.
+"""

@@ -1,0 +1,30 @@
+"""Short names for array types, and arrays that suit SIMD loops."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Singles = NDArray[np.float32]
+Phases = NDArray[np.int32]
+Keys = NDArray[np.uint64]
+
+COMPLEX_NAN = complex(np.nan, np.nan)
+
+_CACHE_LINE = 64
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """As `np.empty`, but no vector of it straddles two cache lines, which would slow its loads."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
+Vectors = NDArray[Any]  # real for a symmetric matrix, otherwise complex

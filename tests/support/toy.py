@@ -1,0 +1,88 @@
+"""A kind with no physics, whose points misbehave on request."""
+
+import os
+import signal
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from distributed import WorkerPlugin
+
+from sweep.kinds import KINDS
+from sweep.kinds.base import Cost, Kind, Sampling
+from sweep.schema.variables import Layout, Variable
+from tasks.outcome import Outcome, Status
+from tasks.support.validation import Checked, setting, whole
+
+RAISES, EXHAUSTS_MEMORY, KILLS = 3, 5, 8
+
+
+@dataclass(frozen=True)
+class ToySettings(Checked):
+    curse: str = setting("", str)  # the points misbehave while this file exists
+    samples: int = setting(10, whole(1, 1000))
+
+
+def _misbehave(batch):
+    if Path(batch.settings["toy"].curse).is_file():
+        if RAISES in batch.gamma_bar:
+            raise ArithmeticError("three is cursed")
+        if EXHAUSTS_MEMORY in batch.gamma_bar:
+            np.empty(2**60, np.uint8)
+        if KILLS in batch.gamma_bar:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+
+def _square(batch, _=None):
+    outcome = Outcome.uniform(len(batch), Status.DONE)
+    outcome.values["square"] = batch.gamma_bar**2
+    return outcome
+
+
+def _compute(batch, _allowance):
+    _misbehave(batch)
+    return _square(batch)
+
+
+def _count(batch, allowance):
+    _misbehave(batch)
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    outcome.values["tally"] = np.full((len(batch), 1), len(allowance.samples))
+    return outcome
+
+
+def toy_kind(*, sampling):
+    layout = Layout.of({"square": Variable("gamma_bar squared")})
+    return Kind(
+        "toy",
+        1,
+        ("N", "m", "gamma_bar"),
+        {"toy": ToySettings},
+        lambda _: layout.with_tally(1) if sampling else layout,
+        lambda batch: Cost(*np.full((3, len(batch)), 1e-3)),
+        _count if sampling else _compute,
+        Sampling("samples", 1, _square) if sampling else None,
+    )
+
+
+class _Registration(WorkerPlugin):
+    name = "toy"
+
+    def __init__(self, kind):
+        self.kind = kind
+
+    def setup(self, worker):
+        KINDS[self.kind.name] = self.kind
+
+
+@contextmanager
+def registered(kind, client):
+    """Here and on the workers, as if it were listed in `sweep.kinds`."""
+    KINDS[kind.name] = kind
+    client.register_plugin(_Registration(kind))
+    try:
+        yield
+    finally:
+        del KINDS[kind.name]
+        client.unregister_worker_plugin(_Registration.name)

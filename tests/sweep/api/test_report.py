@@ -1,0 +1,85 @@
+import shutil
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.api.run import work_of_spec
+from sweep.store.store import unchanged, writing
+from tests.support.commands import command
+from tests.support.specs import FIRST_STORE, SMALL, changed, run
+
+MARKUP = '<script>alert("x")</script><img src=//x>'
+
+
+class Page(HTMLParser):
+    def __init__(self, store, folder):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        sweep.report(store, folder / "report.html")
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_a_finished_store_gets_plots_and_fits_in_one_file(client, store, tmp_path):
+    grid = {"N": 2, "m": 2, "gamma_bar": np.arange(9) / 8, "gamma": np.arange(9) / 8}
+    run({"grid": grid, "ed": {"levels": 4}}, store, client)
+    series = {"evolution": {}, "langevin": {"realizations": 10_000}, "record": {"modes": 2}}
+    run({"grid": grid | {"gamma_bar": 0.5, "gamma": 0}, **series}, store, client)
+    page = Page(store, tmp_path)
+    assert page.tags.count("img") >= 6
+    assert all(link.startswith(("#", "data:image/png")) for link in page.links)
+    expected = (
+        "Mean-field line",
+        "Spera's form",
+        "Projection form",
+        "3.54537",
+        "z-scores",
+        "numpy",
+    )
+    assert all(text in page.text for text in expected)
+
+
+def test_text_stays_text(client, tmp_path):
+    store = tmp_path / "<b>scan"
+    run(changed(grid={"N": [2, 30], "gamma": 1}, langevin=None), store, client)
+    with writing(store, unchanged) as (opened, _):
+        specs = [{MARKUP: {MARKUP: MARKUP}}]
+        opened.commit(replace(opened.manifest, specs=specs, reasons=["", MARKUP]))
+    page = Page(store, tmp_path)
+    assert not {"script", "b"} & set(page.tags) and "//x" not in page.links
+    assert page.text.count(MARKUP) >= 3 and "3 skipped" in page.text
+
+
+def test_a_store_with_nothing_done(store, tmp_path):
+    with writing(store, work_of_spec(changed(SMALL, exceptional={}), ()).amend):
+        pass
+    assert Page(store, tmp_path).text.count("No point is done") == 3
+    assert command("report", store, "--out", tmp_path / "r.html").returncode == 0
+
+
+def test_a_store_of_the_first_release(store, tmp_path):
+    assert "0.515874" in Page(shutil.copytree(FIRST_STORE, store), tmp_path).text
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"grid": {"N": 2, "m": 1, "gamma_bar": 0}, "ed": {"modes": []}, "stationary": {"times": 1}},
+        {"grid": {"N": range(2, 7), "m": 1, "gamma_bar": 0.2, "ell": [1, 2]}, "ed": {"levels": 0}},
+        {"grid": {"N": 2, "m": 3, "gamma_bar": -1, "gamma": range(6)}, "ed": {}, "evolution": {}},
+        changed(ed=None, record={"times": 0}, langevin={"energy_bins": 3, "batches": False}),
+    ],
+    ids=["one point", "along N", "along gamma", "one time"],
+)
+def test_grids_of_any_shape(client, store, tmp_path, spec):
+    run(spec, store, client)
+    assert "img" in Page(store, tmp_path).tags

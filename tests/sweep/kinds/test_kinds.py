@@ -1,0 +1,25 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from sweep.kinds import KINDS
+from sweep.kinds.base import Allowance, Batch
+from sweep.spec.parser import load_spec
+from tasks.model.rotors import Model
+from tasks.support.compilation import Kernels
+
+
+@pytest.mark.parametrize(
+    ("name", "N", "points"), [(name, 4, 1) for name in KINDS] + [("ed", 2, 99)]
+)
+def test_no_kernel_is_first_loaded_while_a_task_is_timed(name, N, points):
+    kind, couplings = KINDS[name], np.linspace(0.2, 0.3, points)
+    spec = {"grid": {"N": N, "m": 1, "gamma_bar": 0}, name: {}, "record": {"times": [0.1]}}
+    model = Model(N, pattern="two-groups")
+    batch = Batch(model, "auto", couplings, couplings, load_spec(spec).sections)
+    with mock.patch.object(Kernels, "load", autospec=True, side_effect=Kernels.load) as load:
+        kind.prepare(batch)
+        prepared = {call.args for call in load.call_args_list}
+        kind.compute(batch, Allowance(1e9, range(2)))
+    assert {call.args for call in load.call_args_list} == prepared != set()
