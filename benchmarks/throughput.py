@@ -10,7 +10,7 @@ from distributed import as_completed
 import sweep
 from benchmarks.harness import table
 from sweep.clusters.local import local_cluster
-from sweep.coordinator.schedule import Pace
+from sweep.coordinator.schedule import TimeEstimates
 from sweep.kinds.base import Cost, Kind
 from sweep.schema.variables import Layout, Variable
 from tasks.outcome import Outcome, Status
@@ -43,7 +43,7 @@ def swept(client, tasks, numbers):
     with (
         registered(idle_kind(numbers), client),
         # Or the coordinator would see that the points are cheap, and batch them.
-        mock.patch.object(Pace, "correction", return_value=1.0),
+        mock.patch.object(TimeEstimates, "correction", return_value=1.0),
         tempfile.TemporaryDirectory() as store,
     ):
         start = time.perf_counter()

@@ -94,9 +94,9 @@ def _slowest_first(blocks: list[Block]) -> list[Block]:
 
 
 def _measured(window: Window, blocks: list[Block], sampled: bool) -> dict[str, Any]:
-    pace, further = np.abs(rates(blocks[0])).max() + 1 / window.span, []
+    estimates, further = np.abs(rates(blocks[0])).max() + 1 / window.span, []
     if len(blocks) == 1:
-        faster = window.candidates([(rate,) for rate in pace * np.geomspace(2, 20, 12)])
+        faster = window.candidates([(rate,) for rate in estimates * np.geomspace(2, 20, 12)])
         further = [window.best_addition(blocks, faster)]
     delay = min(_DELAY / (abs(rates(blocks[0])[0]) + 1e-300), window.span / 4)
     skipped = int(np.searchsorted(window.time, window.time[0] + delay))

@@ -13,11 +13,11 @@ from sweep.coordinator.admission import first_manifest
 from sweep.coordinator.calibration import (
     LONGEST_TRIAL_SECONDS,
     TRIAL_SECONDS,
-    Share,
+    CostBin,
     Trials,
     correction_of,
 )
-from sweep.coordinator.pending import Job, Line
+from sweep.coordinator.pending import CostClass, KindWork
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.compatibility import stored_bytes
 
@@ -40,8 +40,8 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     with local_cluster(workers=None) as client:
         overhead, trials = 2 * (time.monotonic() - start), Trials(client)
         for kind in checked.kinds:
-            job = Job(kind, entries[kind.name])
-            groups[kind.name] = _plan_job(job, trials, _ALL_TRIALS_SECONDS / len(entries))
+            work = KindWork(kind, entries[kind.name])
+            groups[kind.name] = _plan_kind(work, trials, _ALL_TRIALS_SECONDS / len(entries))
     shared = 3600 * sum(group["core_hours"] for group in groups.values()) / CPU_COUNT
     seconds = overhead + max(shared, *(group.pop("longest") for group in groups.values()))
     warnings = [f"{name}: {text}" for name in groups for text in groups[name].pop("warnings")]
@@ -49,46 +49,46 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     return {"groups": groups, "cores": CPU_COUNT, "seconds": float(seconds), "warnings": warnings}
 
 
-def _plan_job(job: Job, trials: Trials, trial_seconds: float) -> dict[str, Any]:
-    shares, states, memory = _survey(job)
-    trials.calibrate(job, shares, trial_seconds)
-    corrections = np.array([correction_of(share, shares) for share in shares])
-    seconds = corrections * [share.seconds for share in shares]
+def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str, Any]:
+    bins, states, memory = _survey(work)
+    trials.calibrate(work, bins, trial_seconds)
+    corrections = np.array([correction_of(cost_bin, bins) for cost_bin in bins])
+    seconds = corrections * [cost_bin.seconds for cost_bin in bins]
     # The points of a kind that draws samples are split into short tasks.
-    longest = corrections * [0 if job.kind.sampling else share.longest for share in shares]
+    longest = corrections * [0 if work.kind.sampling else cost_bin.longest for cost_bin in bins]
     warnings = []
     if seconds[longest > LONGEST_TRIAL_SECONDS].sum() > seconds.sum() / 2:
         warnings.append("most of the time is extrapolated, and may be off severalfold.")
     if memory > psutil.virtual_memory().total / CPU_COUNT:
         warnings.append("some points may be too large for a worker here.")
     return {
-        "points": prod(job.entry.grid.shape),
+        "points": prod(work.entry.grid.shape),
         "largest_matrix": states,
         "core_hours": float(seconds.sum() / 3600),
         "memory_bytes": _WORKER_BYTES + memory,
-        "store_bytes": stored_bytes(job.entry),
+        "store_bytes": stored_bytes(work.entry),
         "longest": longest.max(),
         "warnings": warnings,
     }
 
 
-def _survey(job: Job) -> tuple[list[Share], float, float]:
+def _survey(work: KindWork) -> tuple[list[CostBin], float, float]:
     """The shares' estimated times, the largest matrix and the most memory, from some tiles."""
-    grid, rng = job.entry.grid, np.random.default_rng(0)
+    grid, rng = work.entry.grid, np.random.default_rng(0)
     count = prod(grid.tile_counts)
     numbers = rng.choice(count, min(count, _SURVEYED_TILES), replace=False)
-    shares: dict[tuple[Line, float], Share] = {}
+    bins: dict[tuple[CostClass, float], CostBin] = {}
     states = memory = 0.0
     for tile in map(tuple, np.transpose(np.unravel_index(numbers, grid.tile_counts)).tolist()):
-        whole = job.batch(tile, np.flatnonzero(grid.requested(tile)))
+        whole = work.batch(tile, np.flatnonzero(grid.requested(tile)))
         for batch in map(whole.take, whole.model.by_symmetry(whole.couplings)):
-            cost, line = job.kind.cost(batch), job.line(batch)
+            cost, cost_class = work.kind.cost(batch), work.cost_class(batch)
             states, memory = max(states, cost.states.max()), max(memory, cost.memory.max())
             octaves = np.floor(np.log2(np.maximum(cost.seconds, TRIAL_SECONDS / 8)))
             for octave in np.unique(octaves):
                 points = np.flatnonzero(octaves == octave)
-                share = shares.setdefault((line, octave), Share(line))
-                share.seconds += cost.seconds[points].sum() * count / len(numbers)
-                share.longest = max(share.longest, cost.seconds[points].max())
-                share.examples.append(batch.take(rng.permutation(points)[:256]))
-    return list(shares.values()), float(round(states)), float(memory)
+                cost_bin = bins.setdefault((cost_class, octave), CostBin(cost_class))
+                cost_bin.seconds += cost.seconds[points].sum() * count / len(numbers)
+                cost_bin.longest = max(cost_bin.longest, cost.seconds[points].max())
+                cost_bin.examples.append(batch.take(rng.permutation(points)[:256]))
+    return list(bins.values()), float(round(states)), float(memory)

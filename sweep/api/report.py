@@ -24,7 +24,7 @@ def report(store: Location, out: PathText) -> None:
     The store may be unfinished, or still running. Of a large one, the page shows a sample.
     """
     opened = Store.open(store)
-    path, census = output_path(out, opened, ".html", ".htm"), status(store)
+    path, summary = output_path(out, opened, ".html", ".htm"), status(store)
     # Every value is escaped, so no text from a spec or an error can become markup.
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["compact"] = _compact
@@ -36,10 +36,10 @@ def report(store: Location, out: PathText) -> None:
             name=PurePath(opened.storage.address).name,
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             version=versions()["rotor-sweep"],
-            census=census,
-            complete=is_complete(census),
-            outdated=outdated_notes(census["outdated"]),
-            sections=list(sections_of(tree_of(opened), census["groups"])),
+            summary=summary,
+            complete=is_complete(summary),
+            outdated=outdated_notes(summary["outdated"]),
+            sections=list(sections_of(tree_of(opened), summary["groups"])),
             manifest=opened.manifest,
         )
         staged.write_text(page, encoding="utf-8", errors="backslashreplace")

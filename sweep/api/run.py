@@ -8,7 +8,7 @@ from distributed import Client
 from sweep.clusters.options import choose
 from sweep.coordinator.admission import with_spec
 from sweep.coordinator.pending import runnable_kind
-from sweep.coordinator.session import Options, Work, compute_missing
+from sweep.coordinator.session import Options, RunWork, compute_missing
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.storage import Location
 from sweep.store.store import Store, unchanged
@@ -64,16 +64,16 @@ def resume(
     return _opened(store)
 
 
-def work_of_spec(spec: SpecLike, recompute: str | Collection[str]) -> Work:
+def work_of_spec(spec: SpecLike, recompute: str | Collection[str]) -> RunWork:
     checked = load_spec(spec)
     afresh = [recompute] if isinstance(recompute, str) else recompute
     kinds = [kind.name for kind in checked.kinds]
-    return Work(lambda opened: with_spec(opened, checked, afresh), kinds, checked.notes)
+    return RunWork(lambda opened: with_spec(opened, checked, afresh), kinds, checked.notes)
 
 
-def work_of_store(store: Location) -> Work:
+def work_of_store(store: Location) -> RunWork:
     entries = Store.open(store).manifest.kinds
-    return Work(unchanged, [runnable_kind(name, entry).name for name, entry in entries.items()])
+    return RunWork(unchanged, [runnable_kind(name, entry).name for name, entry in entries.items()])
 
 
 def _opened(store: Location) -> "DataTree":

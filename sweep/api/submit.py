@@ -15,12 +15,12 @@ import psutil
 
 from sweep.api.run import work_of_spec, work_of_store
 from sweep.clusters.batch import require_usable
-from sweep.clusters.job_scripts import Scripts
-from sweep.clusters.options import Choice, choose
+from sweep.clusters.job_scripts import JobScripts
+from sweep.clusters.options import ClusterChoice, choose
 from sweep.coordinator.session import Options, checked_cluster
 from sweep.errors import RunError
 from sweep.spec.parser import SpecLike
-from sweep.store.cleanup import order_file
+from sweep.store.cleanup import request_file
 from sweep.store.lease import Lease
 from sweep.store.storage import Location, log_folder
 from sweep.store.store import writing
@@ -64,37 +64,37 @@ def submit(
         log = logs / f"{label}.log"
         lease.progress = {"log": str(log), "private": str(folder)}
         options = Options(choice, token=lease.token)
-        order = write_order(folder, opened.storage.address, work.kinds, options)
+        request = write_request(folder, opened.storage.address, work.kinds, options)
         try:
             if as_job:
                 return {
                     "log": str(log),
-                    "job": _start_job(Scripts(as_job, logs), label, order, lease),
+                    "job": _start_job(JobScripts(as_job, logs), label, request, lease),
                 }
-            return {"log": str(log), "pid": _start_process(log, order, lease)}
+            return {"log": str(log), "pid": _start_process(log, request, lease)}
         except Exception:
-            order.unlink()
+            request.unlink()
             raise
 
 
-def _require_usable(choice: Choice, kinds: Collection[str]) -> None:
+def _require_usable(choice: ClusterChoice, kinds: Collection[str]) -> None:
     if choice.batch and choice.batch.coordinator is not None:
         # The coordinator's host, and so its interfaces, are not known yet.
         require_usable(choice.batch)
-        scripts = Scripts(choice.batch, Path("/"))
+        scripts = JobScripts(choice.batch, Path("/"))
         scripts.require_accepted(scripts.coordinator_job("trial", _PROGRAM, "order"))
         choice = replace(choice, batch=None)
     with checked_cluster(choice, kinds, Display(quiet=True)):
         pass
 
 
-def _start_job(scripts: Scripts, label: str, order: Path, lease: Lease) -> str:
-    job = scripts.submit(scripts.coordinator_job(label, _PROGRAM, str(order)))
+def _start_job(scripts: JobScripts, label: str, request: Path, lease: Lease) -> str:
+    job = scripts.submit(scripts.coordinator_job(label, _PROGRAM, str(request)))
     lease.hand_to_job(scripts.jobs(job))
     return job
 
 
-def _start_process(log: Path, order: Path, lease: Lease) -> int:
+def _start_process(log: Path, request: Path, lease: Lease) -> int:
     # With -P the working folder is not searched, so a checkout that is not installed must be named.
     home, known = str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")
     installed = Path(home).name in ("site-packages", "dist-packages")
@@ -103,7 +103,7 @@ def _start_process(log: Path, order: Path, lease: Lease) -> int:
         log.parent.mkdir(parents=True, exist_ok=True)
         with log.open("ab") as output:
             process = psutil.Popen(
-                [sys.executable, "-P", "-m", _PROGRAM, order],
+                [sys.executable, "-P", "-m", _PROGRAM, request],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -117,10 +117,10 @@ def _start_process(log: Path, order: Path, lease: Lease) -> int:
     return process.pid
 
 
-def write_order(folder: Path, store: str, kinds: Collection[str], options: Options) -> Path:
+def write_request(folder: Path, store: str, kinds: Collection[str], options: Options) -> Path:
     """The cluster file is copied in, since it may change while the run waits in a queue."""
-    path = order_file(folder, options.token)
+    path = request_file(folder, options.token)
     path.touch(mode=0o600)
-    order = {"store": store, "kinds": list(kinds), "token": options.token}
-    path.write_text(json.dumps(order | asdict(options.cluster)))
+    request = {"store": store, "kinds": list(kinds), "token": options.token}
+    path.write_text(json.dumps(request | asdict(options.cluster)))
     return path

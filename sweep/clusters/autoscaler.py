@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-from sweep.clusters.job_scripts import Scripts
+from sweep.clusters.job_scripts import JobScripts
 from sweep.errors import RunError
 from sweep.support.batch_queue import Jobs
 from sweep.support.progress import Display
@@ -21,7 +21,7 @@ _WORTHWHILE_SECONDS = 60
 # Time for a worker that has died to be restarted within its job.
 _RESTART_SECONDS = 60
 _SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 2.0, 60.0
-_MOST_MISHAPS = 3
+_MOST_FAILURES = 3
 _SUBMISSIONS_PER_STEP = 20
 
 
@@ -37,23 +37,25 @@ class _Job:
     last_connected: float | None = None
 
 
-class Fleet:
+class Autoscaler:
     def __init__(
-        self, scripts: Scripts, worker_job: Callable[[str], Any], display: Display
+        self, scripts: JobScripts, worker_job: Callable[[str], Any], display: Display
     ) -> None:
         self._scripts, self._worker_job = scripts, worker_job
         self._say, self._warn = display.say, display.warn
         self._jobs: dict[str, _Job] = {}  # by label
         self._submitted = 0
         self._connected: set[str] = set()
-        self._stillborn: list[str] = []  # jobs that never connected, since one last did
+        self._never_connected: list[str] = []  # jobs that never connected, since one last did
         self._refusals: list[str] = []  # since a job was last accepted, or ended
-        self._lingering: set[str] = set()  # the ids of jobs that could not be cancelled
+        self._not_cancelled: set[str] = set()  # the ids of jobs that could not be cancelled
         self._pause, self._next_listing, self._next_submission = _SHORTEST_PAUSE_SECONDS, 0.0, 0.0
 
     @property
     def jobs(self) -> Jobs:
-        return self._scripts.jobs(*self._lingering, *(job.id for job in list(self._jobs.values())))
+        return self._scripts.jobs(
+            *self._not_cancelled, *(job.id for job in list(self._jobs.values()))
+        )
 
     def step(self, demand: Demand, workers: Collection[str], busy: Collection[str]) -> None:
         """`workers` are the names of those that are connected, and `busy` of those with a task."""
@@ -67,14 +69,14 @@ class Fleet:
         for _ in range(min(-spare, _SUBMISSIONS_PER_STEP)):
             if time.monotonic() >= self._next_submission:
                 self._submit()
-        self._require_hope()
+        self._raise_if_no_job_can_start()
 
     def close(self) -> None:
         self._dismiss(list(self._jobs))
         self._cancel()
-        if self._lingering:
+        if self._not_cancelled:
             self._warn(
-                f"could not cancel the jobs {' '.join(sorted(self._lingering))}; "
+                f"could not cancel the jobs {' '.join(sorted(self._not_cancelled))}; "
                 "`sweep cancel` tries again"
             )
 
@@ -91,16 +93,16 @@ class Fleet:
             self._look_soon()
         for label in connected:
             if self._jobs[label].last_connected is None:
-                self._stillborn.clear()
+                self._never_connected.clear()
             self._jobs[label].last_connected = time.monotonic()
         self._connected = connected
 
-    def _require_hope(self) -> None:
+    def _raise_if_no_job_can_start(self) -> None:
         # While some jobs wait, a refusal is most likely a limit on their number.
-        if len(self._refusals) >= _MOST_MISHAPS and not self._jobs:
+        if len(self._refusals) >= _MOST_FAILURES and not self._jobs:
             raise RunError(self._refusals[-1])
-        if len(self._stillborn) >= _MOST_MISHAPS and not self._connected:
-            raise RunError(f"no worker job comes up; last, {self._stillborn[-1]}")
+        if len(self._never_connected) >= _MOST_FAILURES and not self._connected:
+            raise RunError(f"no worker job comes up; last, {self._never_connected[-1]}")
 
     def _forget_ended(self) -> None:
         now, absent = time.monotonic(), self._jobs.keys() - self._connected
@@ -112,11 +114,11 @@ class Fleet:
             silent = job.last_connected is not None and now - job.last_connected > _RESTART_SECONDS
             if silent or (queued is not None and job.id not in queued):
                 if job.last_connected is None:
-                    self._stillborn.append(self._obituary(label))
+                    self._never_connected.append(self._failure_message(label))
                 self._say(f"job {job.id} has ended; its log is {self._scripts.log(label)}")
                 self._dismiss([label])
 
-    def _obituary(self, label: str) -> str:
+    def _failure_message(self, label: str) -> str:
         log, lines = self._scripts.log(label), ["(nothing; is that folder shared with the nodes?)"]
         with suppress(OSError):
             lines = log.read_text(errors="replace").strip().splitlines()[-5:] or lines
@@ -151,7 +153,7 @@ class Fleet:
             self._connected.discard(label)
 
     def _cancel(self, *ids: str) -> None:
-        self._lingering = self._scripts.jobs(*self._lingering, *ids).cancel()
+        self._not_cancelled = self._scripts.jobs(*self._not_cancelled, *ids).cancel()
 
     def _look_soon(self) -> None:
         """The queue is asked often after a change, and ever more rarely while nothing happens."""

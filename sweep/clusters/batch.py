@@ -12,9 +12,9 @@ from pathlib import Path
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
-from sweep.clusters.autoscaler import Demand, Fleet
+from sweep.clusters.autoscaler import Autoscaler, Demand
 from sweep.clusters.cluster_file import ClusterFile
-from sweep.clusters.job_scripts import Scripts
+from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.local import LOOPBACK, SCHEDULER_SETTINGS
 from sweep.clusters.processes import interrupts_kept_from_children
 from sweep.errors import missing_extra
@@ -26,13 +26,13 @@ from sweep.support.progress import Display
 class BatchCluster:
     """The batch system's commands can take minutes, so they run beside the coordinator."""
 
-    def __init__(self, client: Client, fleet: Fleet, steps: ThreadPoolExecutor) -> None:
-        self.client, self._fleet, self._steps = client, fleet, steps
+    def __init__(self, client: Client, autoscaler: Autoscaler, steps: ThreadPoolExecutor) -> None:
+        self.client, self._autoscaler, self._steps = client, autoscaler, steps
         self._last_step: Future[None] | None = None
 
     @property
     def jobs(self) -> Jobs:
-        return self._fleet.jobs
+        return self._autoscaler.jobs
 
     def adjust(self, demand: Demand, workers: dict[str, str]) -> None:
         """Move towards the right number of jobs. `workers` gives the names by address."""
@@ -44,13 +44,13 @@ class BatchCluster:
         busy = [name for address, name in workers.items() if tasks.get(address)]
         with interrupts_kept_from_children():
             self._last_step = self._steps.submit(
-                self._fleet.step, demand, [*workers.values()], busy
+                self._autoscaler.step, demand, [*workers.values()], busy
             )
 
 
 def require_usable(file: ClusterFile) -> None:
     """Raise for what can be known to be wrong before a job is submitted."""
-    scripts = Scripts(file, Path("/"))
+    scripts = JobScripts(file, Path("/"))
     scripts.require_accepted(scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {}))
     private_folder(file.shared_directory)
     if not find_spec("cryptography"):
@@ -61,7 +61,7 @@ def require_usable(file: ClusterFile) -> None:
 def batch_cluster(
     file: ClusterFile, logs: Path, keys: Path, display: Display
 ) -> Iterator[BatchCluster]:
-    security, scripts = Security.temporary(), Scripts(file, logs)
+    security, scripts = Security.temporary(), JobScripts(file, logs)
     options = {
         "host": file.host(),
         "port": 0,
@@ -81,11 +81,11 @@ def batch_cluster(
         client = stack.enter_context(Client(cluster, set_as_default=False))
         address = cluster.scheduler_address
         display.say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
-        fleet = Fleet(
+        autoscaler = Autoscaler(
             scripts, partial(scripts.worker_job, scheduler=address, tls_files=tls_files), display
         )
-        stack.callback(fleet.close)
-        yield BatchCluster(client, fleet, stack.enter_context(ThreadPoolExecutor(1)))
+        stack.callback(autoscaler.close)
+        yield BatchCluster(client, autoscaler, stack.enter_context(ThreadPoolExecutor(1)))
 
 
 @contextmanager

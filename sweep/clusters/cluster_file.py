@@ -17,7 +17,7 @@ from sweep.clusters.cluster_keys import (
     job_checks,
     job_class,
 )
-from sweep.support.error_list import Problems
+from sweep.support.error_list import ErrorList
 from sweep.support.paths import user_path
 from sweep.support.toml import read_toml
 from tasks.errors import InputError
@@ -65,7 +65,7 @@ class ClusterFile:
 def load_cluster_file(location: str | PathLike[str]) -> ClusterFile:
     if not isinstance(location, str | PathLike):
         raise InputError(f"cluster is the path of a TOML file, not {type(location).__name__}")
-    path, problems = user_path(location), Problems()
+    path, problems = user_path(location), ErrorList()
     values = _checked(problems, "", read_toml(path, problems), TOP_CHECKS, REQUIRED)
     if "system" in values:
         checks = job_checks(values["system"])
@@ -82,7 +82,7 @@ def load_cluster_file(location: str | PathLike[str]) -> ClusterFile:
 
 
 def _checked(
-    problems: Problems,
+    problems: ErrorList,
     place: str,
     table: Mapping[str, Any],
     checks: Mapping[str, Check[Any]],
@@ -102,7 +102,7 @@ def _checked(
     return values
 
 
-def _check_together(values: Mapping[str, Any], problems: Problems) -> None:
+def _check_together(values: Mapping[str, Any], problems: ErrorList) -> None:
     if values.get("min_jobs", 1) > values["max_jobs"]:
         problems.append("min_jobs is above max_jobs; lower it")
     worker = values["worker"]

@@ -36,7 +36,7 @@ _SIZE_KEYS = ("job_cpu", "job_mem", "resource_spec", "ncpus", "mem", "worker_ext
 
 
 @dataclass(frozen=True)
-class Scripts:
+class JobScripts:
     """The jobs of one run."""
 
     file: ClusterFile

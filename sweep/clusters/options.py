@@ -13,7 +13,7 @@ from tasks.support.validation import named, optional, whole
 
 
 @dataclass(frozen=True)
-class Choice:
+class ClusterChoice:
     """At most one is set. With none, each core of this machine gets a worker."""
 
     client: Client | None = None
@@ -28,7 +28,7 @@ def choose(
     scheduler: PathText | None = None,
     cluster: PathText | None = None,
     tls: tuple[PathText | None, PathText | None, PathText | None] = (None, None, None),
-) -> Choice:
+) -> ClusterChoice:
     """`tls` is the authority's certificate, the client's, and its key."""
     ways = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
     if len(given := [name for name, value in ways.items() if value is not None]) > 1:
@@ -39,7 +39,7 @@ def choose(
         raise InputError("client is asynchronous; pass an ordinary one, also in Jupyter")
     if any(tls) and scheduler is None:
         raise InputError("TLS files are for a scheduler that is running; give its address too")
-    return Choice(
+    return ClusterChoice(
         client,
         named("workers", optional(whole(1, 4096)), workers),
         None if scheduler is None else Remote.of(scheduler, *tls),

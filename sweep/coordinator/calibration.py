@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from distributed import Client, Future, KilledWorker
 
-from sweep.coordinator.pending import Job, Line
+from sweep.coordinator.pending import CostClass, KindWork
 from sweep.coordinator.schedule import TASK_SECONDS
 from sweep.coordinator.task import perform
-from sweep.kinds.base import Batch
+from sweep.kinds.base import PointBatch
 
 TRIAL_SECONDS = 0.5
 LONGEST_TRIAL_SECONDS = 8.0
@@ -19,29 +19,33 @@ _FEW_POINTS = 20
 
 
 @dataclass(eq=False)
-class Share:
+class CostBin:
     """The points of one line that have much the same cost. `examples` stand for them all."""
 
-    line: Line
+    cost_class: CostClass
     seconds: float = 0.0
     longest: float = 0.0
-    examples: list[Batch] = field(default_factory=list)
+    examples: list[PointBatch] = field(default_factory=list)
     correction: float | None = None  # measured over estimated time, if it was tried
 
 
-def correction_of(share: Share, shares: list[Share]) -> float:
+def correction_of(cost_bin: CostBin, bins: list[CostBin]) -> float:
     """That of the tried share most like this one: of its line if possible, and close in cost."""
     likeness = [
-        (other.line != share.line, abs(np.log(other.longest / share.longest)), other.correction)
-        for other in shares
+        (
+            other.cost_class != cost_bin.cost_class,
+            abs(np.log(other.longest / cost_bin.longest)),
+            other.correction,
+        )
+        for other in bins
         if other.correction
     ]
     return min(likeness)[2] if likeness else 1.0
 
 
-def _typical(job: Job, batch: Batch, total_seconds: float) -> Batch:
+def _typical(work: KindWork, batch: PointBatch, total_seconds: float) -> PointBatch:
     """Points at even steps through the batch's cost, not through its count."""
-    seconds = job.kind.cost(batch).seconds
+    seconds = work.kind.cost(batch).seconds
     size = int(np.clip(total_seconds * seconds.sum() / (seconds**2).sum(), 1, len(batch)))
     order, marks = np.argsort(seconds), (np.arange(size) + 0.5) / size * seconds.sum()
     return batch.take(order[np.searchsorted(seconds[order].cumsum(), marks)])
@@ -51,34 +55,34 @@ class Trials:
     def __init__(self, client: Client) -> None:
         self._client, self._workers = client, list(client.nthreads())
 
-    def calibrate(self, job: Job, shares: list[Share], seconds: float) -> None:
+    def calibrate(self, work: KindWork, bins: list[CostBin], seconds: float) -> None:
         """Try the weightiest shares, from cheap to dear, for about so many seconds."""
         deadline = time.monotonic() + seconds
-        weightiest = sorted(shares, key=lambda share: -share.seconds)[:_TRIALS_PER_KIND]
-        cheapest = min(shares, key=lambda share: share.longest)
-        for share in sorted({cheapest, *weightiest}, key=lambda share: share.longest):
-            expected = share.longest * correction_of(share, shares)
+        weightiest = sorted(bins, key=lambda cost_bin: -cost_bin.seconds)[:_TRIALS_PER_KIND]
+        cheapest = min(bins, key=lambda cost_bin: cost_bin.longest)
+        for cost_bin in sorted({cheapest, *weightiest}, key=lambda cost_bin: cost_bin.longest):
+            expected = cost_bin.longest * correction_of(cost_bin, bins)
             affordable = time.monotonic() < deadline and expected < LONGEST_TRIAL_SECONDS
-            if affordable or job.entry.samples:
-                share.correction = self._try(job, Batch.joined(share.examples))
+            if affordable or work.entry.samples:
+                cost_bin.correction = self._try(work, PointBatch.joined(cost_bin.examples))
 
-    def _try(self, job: Job, batch: Batch) -> float:
-        samples, trial = job.entry.samples, _typical(job, batch, TRIAL_SECONDS)
+    def _try(self, work: KindWork, batch: PointBatch) -> float:
+        samples, trial = work.entry.samples, _typical(work, batch, TRIAL_SECONDS)
         # Compiling may take longer than a trial is given.
-        self._client.gather(self._everywhere(job.kind.prepare, trial))
-        estimated = float(job.kind.cost(trial).seconds.sum())
+        self._client.gather(self._everywhere(work.kind.prepare, trial))
+        estimated = float(work.kind.cost(trial).seconds.sum())
         if samples:
             fewer = int(np.clip(samples * TRIAL_SECONDS / estimated, min(samples, 128), samples))
             estimated, samples = estimated * fewer / samples, fewer
-        correction = self._time(job, trial, samples) / estimated
+        correction = self._time(work, trial, samples) / estimated
         if samples or len(trial) <= _FEW_POINTS or correction * estimated > TASK_SECONDS:
             return correction
         # A long line builds its matrices only once, and shares a task's overhead among more points.
-        trial = _typical(job, batch, TASK_SECONDS / correction)
-        return self._time(job, trial, 0) / float(job.kind.cost(trial).seconds.sum())
+        trial = _typical(work, batch, TASK_SECONDS / correction)
+        return self._time(work, trial, 0) / float(work.kind.cost(trial).seconds.sum())
 
-    def _time(self, job: Job, batch: Batch, samples: int) -> float:
-        futures = self._everywhere(perform, job.kind.name, batch, range(samples))
+    def _time(self, work: KindWork, batch: PointBatch, samples: int) -> float:
+        futures = self._everywhere(perform, work.kind.name, batch, range(samples))
         patience = 1.5 * LONGEST_TRIAL_SECONDS
         try:
             return float(np.mean([future.result(timeout=patience)[1] for future in futures]))

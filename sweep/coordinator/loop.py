@@ -18,7 +18,7 @@ from distributed.comm.core import CommClosedError
 
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.task import Task, failure, perform
-from sweep.coordinator.worker_pool import Roster, lost_scheduler
+from sweep.coordinator.worker_pool import WorkerPool, lost_scheduler
 from sweep.store.writer import Writer
 from sweep.support.progress import Progress
 from tasks.outcome import Outcome, Status
@@ -33,17 +33,17 @@ _MOST_SHORT_TASKS = 64
 class Coordinator:
     def __init__(
         self,
-        roster: Roster,
+        pool: WorkerPool,
         schedule: Schedule,
         writer: Writer,
         report: Callable[[Progress], None],
         stop: Event,
     ) -> None:
         self._stop = stop
-        self._roster, self._schedule, self._writer, self._report = roster, schedule, writer, report
+        self._pool, self._schedule, self._writer, self._report = pool, schedule, writer, report
         self._fresh = schedule.tasks()
         self._retries: deque[Task] = deque()
-        self._suspects: deque[Task] = deque()
+        self._may_kill_workers: deque[Task] = deque()
         self._running: dict[Fetch[Any], Task] = {}
         self._alone = False
         self._any_finished = True  # since tasks were last stranded
@@ -53,19 +53,19 @@ class Coordinator:
         """Until all is computed or `stop` is set. However it ends, finished work is saved."""
         next_save = time.monotonic() + _SAVE_SECONDS
         try:
-            self._look_around()
+            self._refresh_workers()
             self._publish()
             while not self._stop.is_set():
-                if self._roster.threads and not self._submit():
+                if self._pool.threads and not self._submit():
                     break
-                self._collect(_ARRIVAL_SECONDS if self._roster.is_checking else _PATIENCE_SECONDS)
+                self._collect(_ARRIVAL_SECONDS if self._pool.is_checking else _PATIENCE_SECONDS)
                 if time.monotonic() > next_save:
                     self._writer.flush()
-                    self._look_around()
+                    self._refresh_workers()
                     self._publish()
                     next_save = time.monotonic() + _SAVE_SECONDS
-                elif self._roster.has_verdicts or not self._roster.threads:
-                    self._look_around()
+                elif self._pool.has_verdicts or not self._pool.threads:
+                    self._refresh_workers()
             self._collect(0)
         finally:
             for fetch in self._running:
@@ -73,30 +73,30 @@ class Coordinator:
             self._writer.flush()
         self._publish()
 
-    def _look_around(self) -> None:
-        before = set(self._roster.threads)
-        self._roster.refresh(self._stop)
-        self._schedule.threads = max(1, sum(self._roster.threads.values()))
-        if not before & self._roster.threads.keys():
-            self._withdraw_stranded()
+    def _refresh_workers(self) -> None:
+        before = set(self._pool.threads)
+        self._pool.refresh(self._stop)
+        self._schedule.threads = max(1, sum(self._pool.threads.values()))
+        if not before & self._pool.threads.keys():
+            self._withdraw_unassigned()
 
-    def _withdraw_stranded(self) -> None:
+    def _withdraw_unassigned(self) -> None:
         """Dask never hands out a task that has once found no worker with its resource."""
-        stranded = [self._running.pop(fetch) for fetch in list(self._running) if fetch.cancel()]
-        for task in stranded:
+        unassigned = [self._running.pop(fetch) for fetch in list(self._running) if fetch.cancel()]
+        for task in unassigned:
             # Workers may leave at will. Only if none lasts to finish a task is a task to blame.
             if self._any_finished:
                 self._retries.append(task)
             else:
-                self._investigate(task)
-        if stranded:
+                self._retry_after_death(task)
+        if unassigned:
             self._alone = self._any_finished = False
 
     def _publish(self) -> None:
         self._progress.update(
-            self._roster.hopeful,
-            len(self._roster.refused),
-            self._schedule.pace.core_seconds_left() / self._schedule.threads,
+            self._pool.active_or_checking,
+            len(self._pool.refused),
+            self._schedule.estimates.core_seconds_left() / self._schedule.threads,
         )
         self._report(self._progress)
 
@@ -104,11 +104,11 @@ class Coordinator:
         """Fill the cluster's queue. Is anything running now?"""
         while not self._alone and self._has_room():
             # Suspects wait for the end, unless later samples cannot be saved without theirs.
-            urgent = any(suspect.ledger for suspect in self._suspects)
+            urgent = any(suspect.partial_sums for suspect in self._may_kill_workers)
             task = self._retries.popleft() if self._retries else None
             task = task or (None if urgent else next(self._fresh, None))
-            if task is None and self._suspects and not self._running:
-                task, self._alone = self._suspects.popleft(), True
+            if task is None and self._may_kill_workers and not self._running:
+                task, self._alone = self._may_kill_workers.popleft(), True
             if task is None:
                 break
             self._start(task)
@@ -116,29 +116,27 @@ class Coordinator:
 
     def _has_room(self) -> bool:
         """Short tasks must be many, or the workers run dry while this thread writes."""
-        threads, correction = self._schedule.threads, self._schedule.pace.correction
+        threads, correction = self._schedule.threads, self._schedule.estimates.correction
         if len(self._running) < _TASKS_PER_THREAD * threads:
             return True
         if len(self._running) >= _MOST_SHORT_TASKS:
             return False
-        queued = sum(task.seconds * correction(task.line) for task in self._running.values())
+        queued = sum(task.seconds * correction(task.cost_class) for task in self._running.values())
         return queued < _SAVE_SECONDS / 2 * threads
 
     def _start(self, task: Task) -> None:
-        kind, model = task.job.kind, task.batch.model
-        if task.ledger and not task.samples:  # all drawn before, and only not yet evaluated
+        kind, model = task.work.kind, task.batch.model
+        if task.partial_sums and not task.samples:  # all drawn before, and only not yet evaluated
             self._accept(task, Outcome.uniform(len(task.slots), Status.PENDING), task.seconds)
             return
-        self._roster.require_scheduler()
+        self._pool.require_scheduler()
         # The dashboard groups tasks by the first item of their key.
         key = (f"{kind.name}_N{model.N}_m{model.m}", uuid.uuid4().hex)
         # As bytes, so that the scheduler need not have this package.
         call = pickle.dumps(partial(perform, kind.name, task.batch, task.samples))
         graph = {key: (operator.call, (pickle.loads, call))}
-        future = self._roster.client.get(
-            graph, key, sync=False, resources={self._roster.resource: 1}
-        )
-        self._running[self._roster.in_background(self._fetch(future))] = task
+        future = self._pool.client.get(graph, key, sync=False, resources={self._pool.resource: 1})
+        self._running[self._pool.in_background(self._fetch(future))] = task
 
     async def _fetch(self, future: Future[Any]) -> Any:
         """The result, or the error. Dask's `as_completed` drops a future that fails mid-fetch."""
@@ -161,7 +159,7 @@ class Coordinator:
                 cancelled = True
             elif isinstance(result, KilledWorker):
                 died = True
-                self._investigate(task)
+                self._retry_after_death(task)
             elif isinstance(result, Exception):
                 self._accept(task, failure(len(task.slots), result), task.seconds)
             else:
@@ -172,9 +170,9 @@ class Coordinator:
         if cancelled:
             raise lost_scheduler()
         if died:  # nothing may be sent to a cluster that has just lost its last worker
-            self._look_around()
+            self._refresh_workers()
 
-    def _investigate(self, task: Task) -> None:
+    def _retry_after_death(self, task: Task) -> None:
         """Dask blames every task of a dead worker. Only a point that kills one alone is guilty."""
         again = replace(task, deaths=task.deaths + 1)
         if self._alone:
@@ -186,13 +184,13 @@ class Coordinator:
         elif len(task.slots) > 1:
             self._retries.extend(again.halves())
         else:
-            (self._suspects if task.deaths else self._retries).append(again)
+            (self._may_kill_workers if task.deaths else self._retries).append(again)
 
     def _accept(self, task: Task, outcome: Outcome, seconds: float) -> None:
-        self._schedule.pace.record(task, seconds)
-        if task.ledger and task.ledger.failed:
+        self._schedule.estimates.record(task, seconds)
+        if task.partial_sums and task.partial_sums.failed:
             return
         outcome = task.settle(outcome)
-        self._writer.add(task.job.kind.name, task.tile, task.slots, outcome)
+        self._writer.add(task.work.kind.name, task.tile, task.slots, outcome)
         self._progress.finished += int((outcome.status != Status.PENDING).sum())
         self._progress.troubled += int((outcome.status > Status.DONE).sum())

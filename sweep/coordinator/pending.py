@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sweep.kinds import KINDS
-from sweep.kinds.base import Batch, Kind, Settings
+from sweep.kinds.base import Kind, PointBatch, Settings
 from sweep.schema.grid import Tile
 from sweep.spec.parser import load_spec
 from sweep.store.group import Group
@@ -18,7 +18,7 @@ from tasks.outcome import Status
 from tasks.support.arrays import Floats, Ints
 
 # Points with one kind, N, m and ell, whose costs the estimates miss by much the same factor.
-Line = tuple[str, tuple[float, ...]]
+CostClass = tuple[str, tuple[float, ...]]
 
 
 def runnable_kind(name: str, entry: Entry) -> Kind:
@@ -34,7 +34,7 @@ def runnable_kind(name: str, entry: Entry) -> Kind:
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class KindWork:
     kind: Kind
     entry: Entry
 
@@ -43,11 +43,11 @@ class Job:
         grid = {"gamma_bar": 0.0, **self.entry.grids[0]}
         return load_spec({"grid": grid, **self.entry.settings}).sections
 
-    def batch(self, tile: Tile, slots: Ints) -> Batch:
+    def batch(self, tile: Tile, slots: Ints) -> PointBatch:
         values = self.entry.grid.values(tile, slots)
         N, m, ell = (values.get(name, [np.inf])[0] for name in ("N", "m", "ell"))
         model: Model = self.settings["model"]
-        return Batch(
+        return PointBatch(
             model if (N, m) == (model.N, model.m) else replace(model, N=int(N), m=int(m)),
             "auto" if np.isinf(ell) else int(ell),
             values["gamma_bar"],
@@ -55,40 +55,40 @@ class Job:
             {name: self.settings[name] for name in self.kind.sections},
         )
 
-    def line(self, batch: Batch) -> Line:
+    def cost_class(self, batch: PointBatch) -> CostClass:
         ell = np.inf if batch.ell == "auto" else batch.ell
         return self.kind.name, (batch.model.N, batch.model.m, ell, bool(batch.gamma.any()))
 
 
 @dataclass(frozen=True, eq=False)
-class Missing:
+class PendingPoints:
     """The points of one tile that are still to be computed."""
 
-    job: Job
+    work: KindWork
     tile: Tile
     slots: Ints
-    batch: Batch
+    batch: PointBatch
     tallies: Ints | None  # what is saved of each point, if the kind draws samples
 
     @cached_property
     def seconds(self) -> Floats:
         """The estimated time that each point still needs."""
-        seconds = self.job.kind.cost(self.batch).seconds
+        seconds = self.work.kind.cost(self.batch).seconds
         if self.tallies is None:
             return seconds
-        return seconds * np.maximum(1 - self.tallies[:, 0] / self.job.entry.samples, 1e-9)
+        return seconds * np.maximum(1 - self.tallies[:, 0] / self.work.entry.samples, 1e-9)
 
 
-def missing_points(
-    job: Job, group: Group, tile: Tile, redo: Collection[Status]
-) -> Iterator[Missing]:
+def pending_points(
+    work: KindWork, group: Group, tile: Tile, redo: Collection[Status]
+) -> Iterator[PendingPoints]:
     """The points with a status in `redo`: those with γ = 0, and the others, if there are any."""
     wanted = group.grid.requested(tile) & np.isin(group.read("status", tile), list(redo))
     if not wanted.any():
         return
     slots = np.flatnonzero(wanted)
-    batch = job.batch(tile, slots)
-    tallies = group.read("tally", tile)[slots] if job.kind.sampling else None
+    batch = work.batch(tile, slots)
+    tallies = group.read("tally", tile)[slots] if work.kind.sampling else None
     for part in batch.model.by_symmetry(batch.couplings):
         saved = None if tallies is None else tallies[part]
-        yield Missing(job, tile, slots[part], batch.take(part), saved)
+        yield PendingPoints(work, tile, slots[part], batch.take(part), saved)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from sweep.clusters.autoscaler import Demand
 from sweep.clusters.batch import BatchCluster
 from sweep.coordinator.schedule import Schedule
-from sweep.coordinator.worker_pool import Roster
+from sweep.coordinator.worker_pool import WorkerPool
 from sweep.errors import RunError
 from sweep.store.lease import Lease
 from sweep.store.store import Store
@@ -21,12 +21,12 @@ class Reporter:
         store: Store,
         lease: Lease,
         schedule: Schedule,
-        roster: Roster,
-        batch: BatchCluster | None,
+        pool: WorkerPool,
+        cluster: BatchCluster | None,
         display: Display,
     ) -> None:
         self._store, self._lease, self._schedule = store, lease, schedule
-        self._roster, self._batch, self._display = roster, batch, display
+        self._pool, self._cluster, self._display = pool, cluster, display
         self._earlier_runs = store.manifest.runs
         self._run = {
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -39,21 +39,23 @@ class Reporter:
         self._record_versions()
         self._lease.progress = self._lease.progress | asdict(progress)
         self._display.show(progress)
-        if self._batch and progress.finished < progress.points:
-            self._scale(self._batch, progress)
+        if self._cluster and progress.finished < progress.points:
+            self._scale(self._cluster, progress)
 
     def _record_versions(self) -> None:
-        others = [each for each in self._roster.versions if each != self._run["versions"]]
+        others = [each for each in self._pool.versions if each != self._run["versions"]]
         runs = [*self._earlier_runs, self._run | ({"worker_versions": others} if others else {})]
         if runs != self._store.manifest.runs:
             self._lease.confirm()
             self._store.commit(replace(self._store.manifest, runs=runs))
 
-    def _scale(self, batch: BatchCluster, progress: Progress) -> None:
-        if self._roster.refused:  # all jobs are alike, so waiting for a better one is in vain
-            raise RunError(self._roster.refusal())
+    def _scale(self, cluster: BatchCluster, progress: Progress) -> None:
+        if self._pool.refused:  # all jobs are alike, so waiting for a better one is in vain
+            raise RunError(self._pool.refusal())
         tasks = (
             float("inf") if self._schedule.splits_points else progress.points - progress.finished
         )
-        batch.adjust(Demand(self._schedule.pace.core_seconds_left(), tasks), self._roster.names)
-        self._lease.progress = self._lease.progress | {"jobs": asdict(batch.jobs)}
+        cluster.adjust(
+            Demand(self._schedule.estimates.core_seconds_left(), tasks), self._pool.names
+        )
+        self._lease.progress = self._lease.progress | {"jobs": asdict(cluster.jobs)}

@@ -11,11 +11,11 @@ from sweep.clusters.batch import BatchCluster, batch_cluster, require_usable
 from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.local import local_cluster
 from sweep.clusters.nesting import replace_thread_lost_in_fork
-from sweep.clusters.options import Choice
+from sweep.clusters.options import ClusterChoice
 from sweep.coordinator.loop import Coordinator
 from sweep.coordinator.reporter import Reporter
 from sweep.coordinator.schedule import Schedule
-from sweep.coordinator.worker_pool import Roster
+from sweep.coordinator.worker_pool import WorkerPool
 from sweep.errors import RunError
 from sweep.store.cleanup import keys_folder
 from sweep.store.lease import Lease
@@ -28,7 +28,7 @@ from tasks.outcome import Status
 
 
 @dataclass(frozen=True)
-class Work:
+class RunWork:
     """How to amend a store's manifest, and the kinds whose missing points are then computed."""
 
     amend: Amendment
@@ -38,18 +38,18 @@ class Work:
 
 @dataclass(frozen=True)
 class Options:
-    cluster: Choice = field(default_factory=Choice)
+    cluster: ClusterChoice = field(default_factory=ClusterChoice)
     progress: bool = True
     retry_unconverged: bool = False
     token: str = ""  # of a lease that was handed over
 
 
-def compute_missing(location: Location, work: Work, options: Options) -> None:
+def compute_missing(location: Location, work: RunWork, options: Options) -> None:
     redo = {Status.PENDING, Status.FAILED, Status.SKIPPED}
     redo |= {Status.UNCONVERGED} if options.retry_unconverged else set()
     with (
         Display(quiet=not options.progress) as display,
-        checked_cluster(options.cluster, work.kinds, display) as roster,
+        checked_cluster(options.cluster, work.kinds, display) as pool,
         _stopping_on_signals() as stop,
         writing(location, work.amend, stop, options.token) as (store, lease),
         _errors_published(lease),
@@ -64,12 +64,12 @@ def compute_missing(location: Location, work: Work, options: Options) -> None:
             batch = None
             if file := options.cluster.batch:
                 batch = stack.enter_context(_recorded_batch_cluster(file, store, lease, display))
-                roster = Roster(batch.client, work.kinds, display.warn)
-            elif roster is None:
+                pool = WorkerPool(batch.client, work.kinds, display.warn)
+            elif pool is None:
                 client = stack.enter_context(local_cluster(options.cluster.workers))
-                roster = Roster(client, work.kinds, display.warn)
-            report = Reporter(store, lease, schedule, roster, batch, display)
-            Coordinator(roster, schedule, Writer(store, lease, display.warn), report, stop).run()
+                pool = WorkerPool(client, work.kinds, display.warn)
+            report = Reporter(store, lease, schedule, pool, batch, display)
+            Coordinator(pool, schedule, Writer(store, lease, display.warn), report, stop).run()
         if stop.is_set():
             display.say("stopped; finished work is saved")
             raise KeyboardInterrupt
@@ -77,8 +77,8 @@ def compute_missing(location: Location, work: Work, options: Options) -> None:
 
 @contextmanager
 def checked_cluster(
-    choice: Choice, kinds: Collection[str], display: Display
-) -> Iterator[Roster | None]:
+    choice: ClusterChoice, kinds: Collection[str], display: Display
+) -> Iterator[WorkerPool | None]:
     """Refuse a cluster that cannot serve, before anything is written. Join it if it exists."""
     replace_thread_lost_in_fork()
     if choice.batch:
@@ -86,10 +86,10 @@ def checked_cluster(
         require_usable(choice.batch)
     with ExitStack() as stack:
         client = stack.enter_context(choice.remote.connected()) if choice.remote else choice.client
-        roster = Roster(client, kinds, display.warn) if client else None
-        if roster:
-            roster.require_usable()
-        yield roster
+        pool = WorkerPool(client, kinds, display.warn) if client else None
+        if pool:
+            pool.require_usable()
+        yield pool
 
 
 @contextmanager

@@ -9,22 +9,22 @@ import numpy as np
 import psutil
 from distributed import get_worker
 
-from sweep.coordinator.pending import Job, Line
+from sweep.coordinator.pending import CostClass, KindWork
 from sweep.kinds import KINDS
-from sweep.kinds.base import Allowance, Batch
+from sweep.kinds.base import Allowance, PointBatch
 from sweep.schema.grid import Tile
 from tasks.errors import InputError, TooLargeError
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Ints
 
-Compute = Callable[[Batch, Allowance], Outcome]
+Compute = Callable[[PointBatch, Allowance], Outcome]
 
 # Dask starts to spill and pause above this share of a worker's memory.
 _USABLE_MEMORY = 0.6
 
 
 @dataclass
-class Ledger:
+class PartialSums:
     """The samples of some points so far: their tallies, and parts that arrived ahead of turn."""
 
     tallies: Ints
@@ -42,18 +42,18 @@ class Ledger:
 class Task:
     """Some points of one tile. Only a task with one point can have a mere part of its samples."""
 
-    job: Job
+    work: KindWork
     tile: Tile
     slots: Ints
-    batch: Batch
+    batch: PointBatch
     seconds: float  # estimated
     samples: range = range(0)
-    ledger: Ledger | None = None
+    partial_sums: PartialSums | None = None
     deaths: int = 0  # of workers that had this task, or one that it was split from
 
     @cached_property
-    def line(self) -> Line:
-        return self.job.line(self.batch)
+    def cost_class(self) -> CostClass:
+        return self.work.cost_class(self.batch)
 
     def part(self, points: Ints) -> "Task":
         return replace(
@@ -61,7 +61,7 @@ class Task:
             slots=self.slots[points],
             batch=self.batch.take(points),
             seconds=self.seconds * len(points) / len(self.slots),
-            ledger=self.ledger and Ledger(self.ledger.tallies[points]),
+            partial_sums=self.partial_sums and PartialSums(self.partial_sums.tallies[points]),
         )
 
     def halves(self) -> list["Task"]:
@@ -69,27 +69,29 @@ class Task:
 
     def settle(self, outcome: Outcome) -> Outcome:
         """What to store for a worker's outcome: a sum of samples so far, or final results."""
-        ledger, sampling = self.ledger, self.job.kind.sampling
-        if ledger is None or sampling is None:
+        partial_sums, sampling = self.partial_sums, self.work.kind.sampling
+        if partial_sums is None or sampling is None:
             return outcome
         # A point that was given up keeps the tally that it had.
-        settled = Outcome(outcome.status, outcome.reason, {"tally": ledger.tallies.copy()})
+        settled = Outcome(outcome.status, outcome.reason, {"tally": partial_sums.tallies.copy()})
         alive = np.flatnonzero(outcome.status == Status.PENDING)
         if not len(alive):
-            ledger.failed = True
+            partial_sums.failed = True
             return settled
         if len(alive) < len(self.slots):
             settled.insert(alive, self.part(alive).settle(outcome.take(alive)))
             return settled
         if self.samples:
-            ledger.enter(self.samples.start, self.job.entry.layout.fitted(outcome.values["tally"]))
-        if ledger.tallies[0, 0] == self.job.entry.samples:
-            settled = sampling.finish(self.batch, ledger.tallies)
-        settled.values["tally"] = ledger.tallies
+            partial_sums.enter(
+                self.samples.start, self.work.entry.layout.fitted(outcome.values["tally"])
+            )
+        if partial_sums.tallies[0, 0] == self.work.entry.samples:
+            settled = sampling.finish(self.batch, partial_sums.tallies)
+        settled.values["tally"] = partial_sums.tallies
         return settled
 
 
-def perform(kind: str, batch: Batch, samples: range) -> tuple[Outcome, float]:
+def perform(kind: str, batch: PointBatch, samples: range) -> tuple[Outcome, float]:
     """Runs on a worker. Returns the outcome, and the seconds that it took."""
     KINDS[kind].prepare(batch)
     worker, start = get_worker(), time.perf_counter()
@@ -105,7 +107,7 @@ def failure(size: int, error: BaseException) -> Outcome:
     return Outcome.uniform(size, Status.FAILED, " ".join(text.split())[:300])
 
 
-def _isolating(compute: Compute, batch: Batch, allowance: Allowance) -> Outcome:
+def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Outcome:
     """If a batch raises, halve it until the error is pinned on single points."""
     try:
         return compute(batch, allowance)

@@ -26,7 +26,7 @@ _SECOND_CHANCE_SECONDS = 30
 _REMEDY = "install the coordinator's release of rotor-sweep there, and restart the worker"
 
 
-class Roster:
+class WorkerPool:
     def __init__(self, client: Client, kinds: Collection[str], warn: Callable[[str], None]) -> None:
         self.client, self._warn = client, warn
         self._signatures = {name: signature(KINDS[name]) for name in kinds}
@@ -48,7 +48,7 @@ class Roster:
         return any(check.done() for check in self._checks.values())
 
     @property
-    def hopeful(self) -> int:
+    def active_or_checking(self) -> int:
         """How many workers take tasks, or are at their first check."""
         return len(self._passed | self._checks.keys() - self._failures.keys())
 

@@ -19,7 +19,7 @@ Settings = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class PointBatch:
     """Points that differ only in their couplings, with all that a worker needs to know."""
 
     model: Model
@@ -29,7 +29,7 @@ class Batch:
     settings: Settings
 
     @staticmethod
-    def joined(parts: Sequence["Batch"]) -> "Batch":
+    def joined(parts: Sequence["PointBatch"]) -> "PointBatch":
         gamma_bar = np.concatenate([part.gamma_bar for part in parts])
         gamma = np.concatenate([part.gamma for part in parts])
         return replace(parts[0], gamma_bar=gamma_bar, gamma=gamma)
@@ -46,7 +46,7 @@ class Batch:
     def couplings(self) -> Couplings:
         return Couplings({"gamma_bar": self.gamma_bar, "gamma": self.gamma})
 
-    def take(self, points: Ints | Sequence[int]) -> "Batch":
+    def take(self, points: Ints | Sequence[int]) -> "PointBatch":
         chosen = np.asarray(points)
         return replace(self, gamma_bar=self.gamma_bar[chosen], gamma=self.gamma[chosen])
 
@@ -62,7 +62,7 @@ class Sampling:
 
     count_key: str  # the key of the kind's section that gives the number of samples
     grain: int  # parts are cut at multiples of this
-    finish: Callable[[Batch, Ints], Outcome]  # from the whole tallies, (point, word)
+    finish: Callable[[PointBatch, Ints], Outcome]  # from the whole tallies, (point, word)
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,12 @@ class Kind:
     axes: tuple[str, ...]
     sections: Mapping[str, type[Checked]]  # its own, and any that it shares with other kinds
     layout: Callable[[Settings], Layout]
-    cost: Callable[[Batch], Cost]
-    compute: Callable[[Batch, Allowance], Outcome]
+    cost: Callable[[PointBatch], Cost]
+    compute: Callable[[PointBatch, Allowance], Outcome]
     sampling: Sampling | None = None
     # Raises an InputError if the sections do not fit each other or the largest N.
     check: Callable[[Settings, int], None] = lambda _settings, _N: None
     # What a worker does once before such a batch, and what must not count as the time of a task.
-    prepare: Callable[[Batch], None] = lambda _batch: None
+    prepare: Callable[[PointBatch], None] = lambda _batch: None
     # One sentence for each revision after the first, which tells users what it corrected.
     corrections: tuple[str, ...] = ()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.schema.grid import AXES
 from sweep.schema.variables import Layout, Variable
@@ -28,7 +28,7 @@ def _layout(settings: Settings) -> Layout:
     return Layout.of(variables | TRUNCATION_ERROR, level=range(ed.levels), mode=ed.modes)
 
 
-def _cost(batch: Batch) -> Cost:
+def _cost(batch: PointBatch) -> Cost:
     ed: EdSettings = batch.settings["ed"]
     cost = exact_cost(batch, ed.tolerance, effort=len(ed.modes) + ed.levels / 4)
     if not ed.levels and ed.modes == (batch.model.m,) and batch.gamma.any() and len(batch) >= LANES:
@@ -37,7 +37,7 @@ def _cost(batch: Batch) -> Cost:
     return cost
 
 
-def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     return diagonalize(*batch.points, batch.settings["ed"], allowance.memory)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.kinds.time_series import MOMENTS, SECTIONS, check_particles
 from sweep.schema.grid import AXES
@@ -15,14 +15,14 @@ def _layout(settings: Settings) -> Layout:
     return Layout.of(MOMENTS | TRUNCATION_ERROR, **settings["record"].coordinates)
 
 
-def _cost(batch: Batch) -> Cost:
+def _cost(batch: PointBatch) -> Cost:
     modes = len(batch.settings["record"].modes)
     cost = exact_cost(batch, batch.settings["evolution"].tolerance, effort=0.3 * modes)
     # Even the smallest points are evolved one by one.
     return replace(cost, seconds=cost.seconds + 0.005 * modes)
 
 
-def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     own, initial, record = (batch.settings[name] for name in ("evolution", *SECTIONS))
     return evolve(*batch.points, own, allowance.memory, initial, record)
 

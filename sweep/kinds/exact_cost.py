@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sweep.kinds.base import Batch, Cost
+from sweep.kinds.base import Cost, PointBatch
 from sweep.schema.variables import Variable
-from tasks.exact.basis.size_estimates import auto_states, box_states
+from tasks.exact.basis.size_estimates import auto_states, cutoff_states
 from tasks.exact.matrices import csr_kernel as entries
 from tasks.exact.operators.standard_form import standard_form
 from tasks.exact.solver.problem import MOST_CLASSES
@@ -17,14 +17,14 @@ _MOST_STATES = 3e5
 TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error at this point")}
 
 
-def load_kernels(batch: Batch) -> None:
+def load_kernels(batch: PointBatch) -> None:
     entries.KERNELS.load()
     products.KERNELS.load()
     if batch.gamma.any() and len(batch) >= bloch.LANES:  # the slowest to compile by far
         bloch.KERNELS.load()
 
 
-def exact_cost(batch: Batch, tolerance: float, effort: float) -> Cost:
+def exact_cost(batch: PointBatch, tolerance: float, effort: float) -> Cost:
     """Within a factor of about 2. `effort` is the work in units of that for one mass.
 
     The points must be all reciprocal or all not.
@@ -38,8 +38,8 @@ def exact_cost(batch: Batch, tolerance: float, effort: float) -> Cost:
     states = auto_states(sizes, model.N * coupling / (model.m * model.D), tolerance)
     solved = states
     if batch.ell != "auto":
-        box = box_states(sizes, model.m, batch.ell)
-        states, solved = np.full(len(batch), box), box + np.minimum(states, _REFERENCE_STATES)
+        exact = cutoff_states(sizes, model.m, batch.ell)
+        states, solved = np.full(len(batch), exact), exact + np.minimum(states, _REFERENCE_STATES)
     # Small blocks are solved many at a time, and no block grows beyond a worker's memory.
     work = np.minimum(solved, _MOST_STATES) * np.minimum(1, solved / 500) ** 0.7
     work *= np.sqrt(1 + work / 2000)  # larger blocks have more entries to a row

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.schema.variables import Layout, Variable
 from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional
@@ -16,14 +16,14 @@ def _layout(_settings: Settings) -> Layout:
     return Layout.of({"gamma_c": gamma_c} | TRUNCATION_ERROR)
 
 
-def _cost(batch: Batch) -> Cost:
+def _cost(batch: PointBatch) -> Cost:
     # The exceptional point, if there is one, lies near γ = |Γ̄|.
     near = replace(batch, gamma=np.abs(batch.gamma_bar) + 1e-3)
     cost = exact_cost(near, batch.settings["exceptional"].tolerance, effort=1)
     return replace(cost, seconds=cost.seconds + 0.02)
 
 
-def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     own = batch.settings["exceptional"]
     return find_exceptional(*batch.points, own, allowance.memory)
 

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Batch, Cost, Kind, Sampling, Settings
+from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Sampling, Settings
 from sweep.kinds.time_series import MOMENTS, SECTIONS, check_particles
 from sweep.schema.variables import Layout, Variable
 from tasks.ensemble.coupling import FEW_CLASSES
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import BATCHES, KERNELS
-from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings, require_few_steps, tally_of
+from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, require_few_steps, tally_of
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import named
@@ -43,7 +43,7 @@ def _layout(settings: Settings) -> Layout:
     ).with_tally(tally.words)
 
 
-def _cost(batch: Batch) -> Cost:
+def _cost(batch: PointBatch) -> Cost:
     settings, record, N = batch.settings["langevin"], batch.settings["record"], batch.model.N
     classes = len(batch.model.classes(batch.couplings).sizes)
     terms = classes * (min(classes, FEW_CLASSES) if batch.model.pattern == "circulant" else classes)
@@ -58,7 +58,7 @@ def _cost(batch: Batch) -> Cost:
     return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, 3e3 * N + 30 * classes**2)))
 
 
-def _start_cost(batch: Batch) -> tuple[Floats | float, float]:
+def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:
     """The nanoseconds that one realization's angles take to draw, and the time of its burn-in."""
     model, initial = batch.model, batch.settings["initial"]
     if initial.state == "uniform":
@@ -75,19 +75,19 @@ def _start_cost(batch: Batch) -> tuple[Floats | float, float]:
     return 800 + 80 * model.N * trials + series, burn_in
 
 
-def _ensembles(batch: Batch) -> list[Ensemble]:
+def _ensembles(batch: PointBatch) -> list[Ensemble]:
     sections = [batch.settings[name] for name in ("langevin", "initial", "record")]
     return [Ensemble(batch.model, batch.couplings.at(i), *sections) for i in range(len(batch))]
 
 
-def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     start, stop = allowance.samples.start, allowance.samples.stop
     outcome = Outcome.uniform(len(batch), Status.PENDING)
     outcome.values["tally"] = np.array([each.simulate(start, stop) for each in _ensembles(batch)])
     return outcome
 
 
-def _finish(batch: Batch, tallies: Ints) -> Outcome:
+def _finish(batch: PointBatch, tallies: Ints) -> Outcome:
     outcome = Outcome.uniform(len(batch), Status.PENDING)
     for point, ensemble in enumerate(_ensembles(batch)):
         outcome.insert(np.array([point]), ensemble.outcome(tallies[point]))
@@ -108,7 +108,7 @@ LANGEVIN = Kind(
     _layout,
     _cost,
     _compute,
-    Sampling("realizations", BLOCK, _finish),
+    Sampling("realizations", STREAM, _finish),
     _check,
     lambda _batch: KERNELS.load(),
 )

@@ -1,6 +1,6 @@
 """The steady state: its averages and time correlations."""
 
-from sweep.kinds.base import Allowance, Batch, Cost, Kind, Settings
+from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
 from sweep.schema.grid import AXES
 from sweep.schema.variables import Layout, Variable
@@ -20,12 +20,12 @@ def _layout(settings: Settings) -> Layout:
     return Layout.of(variables | TRUNCATION_ERROR, mode=modes, time=own.times)
 
 
-def _cost(batch: Batch) -> Cost:
+def _cost(batch: PointBatch) -> Cost:
     own: StationarySettings = batch.settings["stationary"]
     return exact_cost(batch, own.tolerance, effort=0.3 + (len(own.modes) if own.times else 0))
 
 
-def _compute(batch: Batch, allowance: Allowance) -> Outcome:
+def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     return solve_stationary(*batch.points, batch.settings["stationary"], allowance.memory)
 
 

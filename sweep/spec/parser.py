@@ -15,8 +15,8 @@ from sweep.kinds.base import Kind, Settings
 from sweep.schema.grid import MOST_POINTS, GridTable, axis_values
 from sweep.schema.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
 from sweep.spec.matrix_files.reading import read_matrix
-from sweep.spec.warnings import doubts
-from sweep.support.error_list import Problems
+from sweep.spec.warnings import unlikely_choices
+from sweep.support.error_list import ErrorList
 from sweep.support.paths import user_path
 from sweep.support.toml import read_toml
 from tasks.errors import InputError
@@ -52,7 +52,7 @@ class Spec:
 
 
 def load_spec(spec: SpecLike) -> Spec:
-    problems = Problems()
+    problems = ErrorList()
     if isinstance(spec, Mapping):
         return _Parser("the spec", Path(), problems).parse(spec)
     if not isinstance(spec, str | PathLike):
@@ -62,7 +62,7 @@ def load_spec(spec: SpecLike) -> Spec:
 
 
 class _Parser:
-    def __init__(self, source: str, folder: Path, problems: Problems) -> None:
+    def __init__(self, source: str, folder: Path, problems: ErrorList) -> None:
         self._source, self._folder, self._problems = source, folder, problems
         self._types: dict[str, type[Checked]] = {"model": Model}
         for kind in KINDS.values():
@@ -87,7 +87,9 @@ class _Parser:
         if not self._problems:
             self._check_together(grid, sections, kinds)
         self._problems.require_none(self._source)
-        notes = tuple(f"note: {doubt}" for doubt in (*self._notes, *doubts(grid, sections, kinds)))
+        notes = tuple(
+            f"note: {note}" for note in (*self._notes, *unlikely_choices(grid, sections, kinds))
+        )
         return Spec(grid, {name: sections[name] for name in used}, kinds, notes)
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

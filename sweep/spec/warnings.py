@@ -9,7 +9,7 @@ from sweep.kinds.base import Kind, Settings
 from sweep.schema.grid import GridTable, axis_values
 
 
-def doubts(grid: GridTable, sections: Settings, kinds: Collection[Kind]) -> Iterator[str]:
+def unlikely_choices(grid: GridTable, sections: Settings, kinds: Collection[Kind]) -> Iterator[str]:
     """`sections` has those that were written, and those that the kinds read."""
     read = {"model", *(name for kind in kinds for name in kind.sections)}
     for name in (name for name in sections if name not in read):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NoReturn
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from sweep.errors import RunError
-from sweep.store.desktop_files import is_litter
+from sweep.store.desktop_files import is_desktop_file
 from sweep.store.storage import WORKSPACE
 from tasks.errors import InputError
 
@@ -83,7 +83,9 @@ class _Contents:
             for member in self.file.infolist()
             if not member.is_dir()
         }
-        paths = {parts: member for parts, member in paths.items() if not any(map(is_litter, parts))}
+        paths = {
+            parts: member for parts, member in paths.items() if not any(map(is_desktop_file, parts))
+        }
         self.top = _top_folder(address, list(paths))
         self.members: dict[str, ZipInfo] = {}
         self.folders: dict[str, set[str]] = defaultdict(set)

@@ -11,7 +11,7 @@ from typing import Any
 from sweep.support.batch_queue import Jobs
 
 
-def order_file(private: Path, token: str) -> Path:
+def request_file(private: Path, token: str) -> Path:
     return private / f"order-{token}.json"
 
 
@@ -24,7 +24,7 @@ def clear_away(token: str, progress: Mapping[str, Any]) -> set[str]:
     if "private" in progress and re.fullmatch("[0-9a-f]{32}", token):
         shutil.rmtree(keys_folder(Path(progress["private"]), token), ignore_errors=True)
         with suppress(OSError):
-            order_file(Path(progress["private"]), token).unlink()
+            request_file(Path(progress["private"]), token).unlink()
     left: set[str] = set()
     for jobs in map(Jobs.recorded, (progress.get("queued"), progress.get("jobs"))):
         # By name as well as by id, which on another cluster is someone else's.

@@ -3,5 +3,5 @@
 _NAMES = {".ds_store", "__macosx", "thumbs.db", "desktop.ini", ".directory", "lost+found"}
 
 
-def is_litter(name: str) -> bool:
+def is_desktop_file(name: str) -> bool:
     return name.lower() in _NAMES or name.startswith("._")

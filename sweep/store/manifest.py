@@ -12,7 +12,7 @@ from typing import Any
 from sweep.schema.grid import Grid, GridTable
 from sweep.schema.variables import Layout
 from sweep.store.array import checksum
-from sweep.store.desktop_files import is_litter
+from sweep.store.desktop_files import is_desktop_file
 from sweep.store.storage import WORKSPACE, Storage
 from tasks.errors import InputError
 
@@ -91,8 +91,8 @@ def read_manifest(storage: Storage) -> Manifest | None:
             return manifest
     # A run that was killed as it began has left nothing but its lease.
     leftovers = ("lease.", "staged.", "cancel.")
-    scratch = all(is_litter(n) or n.startswith(leftovers) for n in storage.names(WORKSPACE))
-    names = [name for name in storage.names("") if not is_litter(name)]
+    scratch = all(is_desktop_file(n) or n.startswith(leftovers) for n in storage.names(WORKSPACE))
+    names = [name for name in storage.names("") if not is_desktop_file(name)]
     if not names or (names == [WORKSPACE] and scratch and storage.read(WORKSPACE) is None):
         return None
     if storage.read(COPY_KEY) is None:

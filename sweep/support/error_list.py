@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from tasks.errors import InputError
 
 
-class Problems(list[str]):
+class ErrorList(list[str]):
     # Whether lines were left out as unreadable. What seems to be missing may then be on those.
     has_gaps = False
 

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from sweep.support.error_list import Problems
+from sweep.support.error_list import ErrorList
 from sweep.support.text_files import decode, read_bytes
 
 _MOST_SLIPS = 10
@@ -37,7 +37,7 @@ _AMBIGUITIES = {
 }
 
 
-def read_toml(path: Path, problems: Problems) -> dict[str, Any]:
+def read_toml(path: Path, problems: ErrorList) -> dict[str, Any]:
     """What can be read. Each statement that cannot is noted in `problems`, and left out."""
     lines = decode(read_bytes(path)).split("\n")
     for number, line in enumerate(lines, 1):
@@ -56,7 +56,7 @@ def read_toml(path: Path, problems: Problems) -> dict[str, Any]:
         problems.has_gaps = True
 
 
-def _leave_out(lines: list[str], error: str, problems: Problems) -> range:
+def _leave_out(lines: list[str], error: str, problems: ErrorList) -> range:
     """Note an error of tomllib. Returns the lines without which reading can go on, if any."""
     place = re.search(r"at line (\d+)", error)
     span, closed = _statement(lines, int(place[1]) - 1 if place else len(lines) - 1)

@@ -14,11 +14,11 @@ from tasks.ensemble.kernel import LANES
 from tasks.ensemble.simd_math import to_phases
 from tasks.errors import InputError, TooLargeError
 from tasks.exact.observables.eigenfunctions import Series, distinguishable, ground_series
-from tasks.exact.observables.eigenmode_start import Perturbation
+from tasks.exact.observables.eigenmode_start import EigenmodeStart
 from tasks.exact.operators.standard_form import Form
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import eigensystems
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem
 from tasks.model.couplings import Couplings, Point
 from tasks.model.particle_classes import Classes
@@ -160,12 +160,12 @@ def is_boltzmann(classes: Classes, point: Point) -> bool:
 
 def _steady_gap(problem: Problem) -> float:
     """A lower bound, in units of D, on the rate at which a symmetric state becomes steady, or 0."""
-    ground = Ground(problem)
+    ground = GroundStates(problem)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         (system,) = eigensystems(problem.block(ground.label, rung).hamiltonian, problem, points, 2)
         gap = system.values[0, 1].real if system.values.size > 1 else COMPLEX_NAN
-        yield points, np.array([[gap]], complex), system.noise[:, :1]
+        yield points, np.array([[gap]], complex), system.solver_error[:, :1]
 
     found = Refinement(problem, [ground.label], evaluate, 1, ground.first_rung(0))
     gap = found.converge(problem.tolerance).values[0, 0].real - found.error[0, 0]
@@ -176,18 +176,18 @@ def _steady_gap(problem: Problem) -> float:
 def _eigenmode(start: Start) -> tuple[int, Series, Series]:
     """The mode, φ^R, and ψ."""
     ground = distinguishable(start.problem(tolerance=1e-9), _INSTEAD_OF_EIGENMODE)
-    perturbation = Perturbation(ground, start.initial)
+    eigenmode_start = EigenmodeStart(ground, start.initial)
     with np.errstate(all="ignore"):
-        found = perturbation.refinement().converge(ground.problem.tolerance)
+        found = eigenmode_start.refinement().converge(ground.problem.tolerance)
     if not found.error.max() < 1e-6:
         cause = "it is too close to an exceptional point; change the coupling"
-        if found.obstacle[0]:
+        if found.stop_reason[0]:
             cause = f"it is a function of all {start.model.N} angles, which is too large; lower N"
         raise TooLargeError(
             f"the eigenmode cannot be sampled, as {cause}, or {_INSTEAD_OF_EIGENMODE}"
         )
     rung = int(found.rung[0])
     excited = Series.of(
-        ground.problem.block(perturbation.label, rung), perturbation.at(rung, 0).vector
+        ground.problem.block(eigenmode_start.label, rung), eigenmode_start.at(rung, 0).vector
     )
-    return perturbation.mode, ground_series(ground, rung)[1], excited
+    return eigenmode_start.mode, ground_series(ground, rung)[1], excited

@@ -239,7 +239,7 @@ def _record(phase: Phases, lanes: tuple[int, int], plan: Plan, mean: Floats, sum
     *(int32[:, :, ::1], uint32[:, ::1], types.UniTuple(int64, 2)),
     *(_DYNAMICS, _PLAN, _WORK, int64[:, :, :, ::1], int64[:, ::1]),
 )
-def simulate_tiles(
+def simulate_lane_groups(
     phases: Phases,
     states: Words,
     wanted: tuple[int, int],
@@ -252,9 +252,9 @@ def simulate_tiles(
     """Add a `wanted` range of some tiles' realizations to `sums` (time, series, mode, SUMS) and to
     `counts` (time, bin).
     """
-    for tile in range(max(wanted[0], 0) // LANES, len(phases)):
-        phase, state = phases[tile], states[tile]
-        lanes = max(wanted[0] - tile * LANES, 0), min(wanted[1] - tile * LANES, LANES)
+    for group in range(max(wanted[0], 0) // LANES, len(phases)):
+        phase, state = phases[group], states[group]
+        lanes = max(wanted[0] - group * LANES, 0), min(wanted[1] - group * LANES, LANES)
         begin(phase, dynamics, work)
         for time in range(len(sums)):
             advance(phase, state, plan.whole_steps[time], dynamics.dt, dynamics, work)

@@ -24,7 +24,7 @@ from tasks.ensemble.kernel import (
     Work,
     advance,
     begin,
-    simulate_tiles,
+    simulate_lane_groups,
 )
 from tasks.errors import InputError
 from tasks.model.couplings import Point
@@ -35,7 +35,7 @@ from tasks.support.arrays import Floats, Ints, Phases, aligned
 from tasks.support.validation import Checked, boolean, one_of, positive, setting, whole
 
 # Random streams are laid out by blocks, so a change here changes every result.
-BLOCK = 4096
+STREAM = 4096
 _MOST_STEPS = 1e10
 _MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
 # Past this product of step and fastest rate, the bias is no longer a small correction.
@@ -43,7 +43,9 @@ _STIFFEST = 0.5
 # Of phases. A call from Python costs as much as a hundred steps of one row.
 _ROWS_PER_CALL = 256
 
-_Tiles = tuple[int, Phases, Words]  # the number of the first realization, phases, and generators
+_LaneGroups = tuple[
+    int, Phases, Words
+]  # the number of the first realization, phases, and generators
 
 
 @dataclass(frozen=True)
@@ -93,10 +95,12 @@ class Ensemble:
         work = Work.of(self._dynamics)
         N = self.model.N
         room = aligned((-(-_ROWS_PER_CALL // N), N, LANES), np.int32)
-        for block in range(start // BLOCK, -(-stop // BLOCK)):
-            for first, phases, states in self._tiles(block, stop - block * BLOCK, room, work):
+        for stream in range(start // STREAM, -(-stop // STREAM)):
+            for first, phases, states in self._lane_groups(
+                stream, stop - stream * STREAM, room, work
+            ):
                 wanted = start - first, stop - first
-                simulate_tiles(phases, states, wanted, dynamics, plan, work, sums, counts)
+                simulate_lane_groups(phases, states, wanted, dynamics, plan, work, sums, counts)
         return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
@@ -130,16 +134,18 @@ class Ensemble:
         own = {f"particle_moment{suffix}": values[None, 1:]} if self.record.particles else {}
         return {f"moment{suffix}": values[None, 0]} | own
 
-    def _tiles(self, block: int, stop: int, room: Phases, work: Work) -> Iterator[_Tiles]:
+    def _lane_groups(
+        self, stream: int, stop: int, room: Phases, work: Work
+    ) -> Iterator[_LaneGroups]:
         """The first `stop` realizations of a block at time 0, as many at once as there is room."""
-        rng = self._generator(block)
-        states = rng.bit_generator.random_raw((BLOCK // LANES, 2 * GENERATORS)).view(np.uint32)
+        rng = self._generator(stream)
+        states = rng.bit_generator.random_raw((STREAM // LANES, 2 * GENERATORS)).view(np.uint32)
         states = states[: -(-stop // LANES)]
         for first in range(0, len(states), len(room)):
             some = states[first : first + len(room)]
             for phase, state in zip(room, some, strict=False):
                 phase[:] = self._start.draw(rng, partial(self._relax, state, work))
-            yield block * BLOCK + first * LANES, room[: len(some)], some
+            yield stream * STREAM + first * LANES, room[: len(some)], some
 
     def _relax(self, state: Words, work: Work, phase: Phases, time: float) -> None:
         require_few_steps(self.settings, time)
@@ -160,11 +166,11 @@ class Ensemble:
             "energy_histogram": fractions.reshape(1, -1, bins),
         }
 
-    def _generator(self, block: int) -> np.random.Generator:
+    def _generator(self, stream: int) -> np.random.Generator:
         """A stream that depends on the seed, the point's values and the block, and nothing else."""
         values = " ".join(f"{value:.12g}" for value in self.point.values())
         point = f"{self.model.N} {self.model.m} {values}"
-        digest = sha256(f"{self.settings.seed} {point} {block}".encode()).digest()
+        digest = sha256(f"{self.settings.seed} {point} {stream}".encode()).digest()
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
 
     @cached_property

@@ -59,6 +59,6 @@ def _lowest_image(basis: Basis, group: Sequence[Permutation], sign: int) -> Keys
         if sign == 1 and permutation == tuple(sorted(permutation)):
             continue
         class_ = np.array(permutation)[rows.class_]
-        moved = fingerprint(class_[:, None], rows.level[:, None], sign * rows.momenta)
+        moved = fingerprint(class_[:, None], rows.row_index[:, None], sign * rows.momenta)
         lowest = np.minimum(lowest, basis.total(moved))
     return lowest

@@ -16,23 +16,23 @@ from tasks.model.particle_classes import Classes, Permutation
 Shape = tuple[int, ...]
 
 
-class Species(NamedTuple):
+class Diagram(NamedTuple):
     class_: int
     residue: int
     shape: Shape
 
 
-Sector = tuple[Species, ...]
+Sector = tuple[Diagram, ...]
 
 
 def ground_sector(classes: Classes) -> Sector:
     """The sector of the steady state: all residues zero, and fully symmetric."""
-    return tuple(Species(class_, 0, (size,)) for class_, size in enumerate(classes.sizes))
+    return tuple(Diagram(class_, 0, (size,)) for class_, size in enumerate(classes.sizes))
 
 
 def total_residue(sector: Sector, m: int) -> int:
     """K mod m, which all states of the sector share."""
-    return sum(species.residue * sum(species.shape) for species in sector) % m
+    return sum(diagram.residue * sum(diagram.shape) for diagram in sector) % m
 
 
 def relabelled(sector: Sector, permutation: Permutation) -> Sector:
@@ -55,7 +55,7 @@ def sectors_at_depth(
     """
     found = []
     for sector in _sectors(classes.sizes, 0, m, depth):
-        if symmetric and any(len(species.shape) > 1 for species in sector):
+        if symmetric and any(len(diagram.shape) > 1 for diagram in sector):
             continue
         images = orbit(sector, classes)
         if sector == min(images):
@@ -81,13 +81,13 @@ def _sectors(sizes: tuple[int, ...], class_: int, m: int, depth: int) -> Iterato
         first_row = sizes[class_] - own_depth
         for below in range(own_depth + 1):
             for lower_rows in _shapes(below, widest=first_row):
-                head = (Species(class_, 0, (first_row, *lower_rows)),) if first_row else ()
-                for twisted in _twisted_species(class_, range(1, m), own_depth - below):
+                head = (Diagram(class_, 0, (first_row, *lower_rows)),) if first_row else ()
+                for twisted in _twisted_diagrams(class_, range(1, m), own_depth - below):
                     for rest in _sectors(sizes, class_ + 1, m, depth - own_depth):
                         yield head + twisted + rest
 
 
-def _twisted_species(class_: int, residues: range, particles: int) -> Iterator[Sector]:
+def _twisted_diagrams(class_: int, residues: range, particles: int) -> Iterator[Sector]:
     """Every way to spread particles of one class over the given residues."""
     if particles == 0:
         yield ()
@@ -95,8 +95,8 @@ def _twisted_species(class_: int, residues: range, particles: int) -> Iterator[S
     for position, residue in enumerate(residues):
         for count in range(1, particles + 1):
             for shape in _shapes(count, widest=count):
-                for rest in _twisted_species(class_, residues[position + 1 :], particles - count):
-                    yield (Species(class_, residue, shape), *rest)
+                for rest in _twisted_diagrams(class_, residues[position + 1 :], particles - count):
+                    yield (Diagram(class_, residue, shape), *rest)
 
 
 def _shapes(boxes: int, widest: int) -> Iterator[Shape]:

@@ -11,7 +11,7 @@ from tasks.support.arrays import Floats
 _COST_BINS = 120
 
 
-def box_states(sizes: tuple[int, ...], m: int, ell: int) -> float:
+def cutoff_states(sizes: tuple[int, ...], m: int, ell: int) -> float:
     """All fillings of the box, over the number of momenta K that they spread across."""
     harmonics, N = 2 * (ell // m) + 1, sum(sizes)
     logs = np.log(comb(np.array(sizes) + harmonics - 1, sizes).clip(max=1e300))

@@ -30,26 +30,26 @@ class Rows:
 
     m: int
     class_: Ints
-    level: Ints  # position in its own diagram, 0 at the top
+    row_index: Ints  # position in its own diagram, 0 at the top
     height: Ints  # number of rows of its own diagram
     length: Ints
     momenta: Ints  # (row, slot): the momenta that it can hold, rising in steps of m
 
     @staticmethod
     def of(sector: Sector, m: int, reach: int) -> "Rows":
-        class_, level, height, length, residue = np.array(
+        class_, row_index, height, length, residue = np.array(
             [
-                (species.class_, level, len(species.shape), length, species.residue)
-                for species in sector
-                for level, length in enumerate(species.shape)
+                (diagram.class_, row_index, len(diagram.shape), length, diagram.residue)
+                for diagram in sector
+                for row_index, length in enumerate(diagram.shape)
             ]
         ).T
         harmonics = np.arange(-(reach // m) - 1, reach // m + 1)
-        return Rows(m, class_, level, height, length, residue[:, None] + m * harmonics)
+        return Rows(m, class_, row_index, height, length, residue[:, None] + m * harmonics)
 
     @cached_property
     def fingerprints(self) -> Keys:
-        return fingerprint(self.class_[:, None], self.level[:, None], self.momenta)
+        return fingerprint(self.class_[:, None], self.row_index[:, None], self.momenta)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +90,13 @@ class Basis:
         return Basis(self.rows, self.boxes[kept], self.keys[kept])
 
 
-def fingerprint(class_: Ints, level: Ints, momentum: Ints) -> Keys:
+def fingerprint(class_: Ints, row_index: Ints, momentum: Ints) -> Keys:
     """A pseudo-random 64-bit number for one box (the SplitMix64 mixer).
 
     A state's key is the sum over its boxes, so moving a box changes it by a known amount. Two of
     a million states share a key with a probability of 3e-8.
     """
-    bits = ((class_ << 48) + (level << 32) + momentum + 2**31).astype(np.uint64)
+    bits = ((class_ << 48) + (row_index << 32) + momentum + 2**31).astype(np.uint64)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return bits ^ (bits >> np.uint64(31))
@@ -126,7 +126,7 @@ def enumerate_basis(sector: Sector, K: int, m: int, truncation: Truncation, memo
             viable = spent + unplaced * truncation.cost(missing / unplaced) <= budget
             state, filling, spent, missing = (x[viable] for x in (state, filling, spent, missing))
         boxes = np.concatenate([fillings.boxes[filling, None], boxes[state]], axis=1)
-        if rows.level[row] + 1 < rows.height[row]:
+        if rows.row_index[row] + 1 < rows.height[row]:
             upper, lower = boxes[:, 0], boxes[:, 1]
             columns_rise = (lower.cumsum(axis=1) <= upper.cumsum(axis=1) - upper).all(axis=1)
             boxes, spent, missing = (x[columns_rise] for x in (boxes, spent, missing))

@@ -26,7 +26,7 @@ def finite_cost(truncation: Truncation, k: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
-class Box:
+class Cutoff:
     """The paper's truncation: every |k_i| ≤ ell."""
 
     reach: int
@@ -99,4 +99,4 @@ def _budgets(N: int) -> Floats:
 @lru_cache(maxsize=64)
 def ladder(N: int, m: int, ell: int | None) -> tuple[Truncation, ...]:
     """The truncations to try in turn: the one box of an integer `ell`, or else all rungs."""
-    return (Box(ell),) if ell else tuple(Rung(index, N, m) for index in range(RUNGS))
+    return (Cutoff(ell),) if ell else tuple(Rung(index, N, m) for index in range(RUNGS))

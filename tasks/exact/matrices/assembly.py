@@ -23,7 +23,7 @@ _FIRST_ENTRIES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class TermMatrices:
     """Real matrices that share the places of their entries (CSR). `entries` is (entry, term)."""
 
     starts: Indices
@@ -31,10 +31,10 @@ class Terms:
     entries: Floats
 
     @staticmethod
-    def direct_sum(parts: Sequence["Terms"]) -> "Terms":
+    def direct_sum(parts: Sequence["TermMatrices"]) -> "TermMatrices":
         rows = np.cumsum([0, *(part.size for part in parts)], dtype=np.int32)
         lengths = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
-        return Terms(
+        return TermMatrices(
             lengths.cumsum(dtype=np.int32),
             np.concatenate([part.columns + row for part, row in zip(parts, rows, strict=False)]),
             np.concatenate([part.entries for part in parts]),
@@ -65,7 +65,7 @@ class Terms:
 
 def assemble(
     operators: Sequence[Operator], basis: Basis, orbits: Orbits, truncation: Truncation
-) -> Terms:
+) -> TermMatrices:
     """Between the sums over `orbits`, whose symmetries the operators must have."""
     KERNELS.load()
     size, cells = orbits.count, _cells(basis.rows, truncation)
@@ -89,7 +89,7 @@ def assemble(
     energy = basis.total(basis.rows.momenta**2)[orbits.representative, None]
     constant, kinetic = np.transpose([(each.constant, each.kinetic) for each in operators])
     entries[starts[:-1]] += constant + kinetic * energy
-    return Terms(starts, columns, entries)
+    return TermMatrices(starts, columns, entries)
 
 
 def _extended(array: NDArray[Any], length: int) -> NDArray[Any]:
@@ -102,13 +102,13 @@ def _cells(rows: Rows, truncation: Truncation) -> Cells:
     width = rows.momenta.shape[1] + 2 * MARGIN
     slots = np.arange(width + 1)  # and the end of the last bond
     momenta = rows.momenta[:, :1] + rows.m * (slots - MARGIN)
-    keys = fingerprint(rows.class_[:, None], rows.level[:, None], momenta).view(np.int64)
+    keys = fingerprint(rows.class_[:, None], rows.row_index[:, None], momenta).view(np.int64)
     costs = finite_cost(truncation, momenta)
-    top_row = np.arange(len(momenta)) - rows.level
+    top_row = np.arange(len(momenta)) - rows.row_index
     return Cells(
         width,
         class_=rows.class_.repeat(width),
-        level=rows.level.repeat(width),
+        row_index=rows.row_index.repeat(width),
         height=rows.height.repeat(width),
         place=(top_row[:, None] * width + slots[:-1]).ravel(),
         momentum=momenta[:, :-1].ravel(),
@@ -139,8 +139,8 @@ def _scratch(rows: Rows, cells: Cells, width: int) -> Paths:
     occupied = np.minimum(rows.length, rows.momenta.shape[1]).sum() + 2
     most = int(occupied**2 * (3 + 2 * occupied * rows.height.max()))
     return Paths(
-        filled=np.empty_like(cells.level),
-        occupied=np.empty_like(cells.level),
+        filled=np.empty_like(cells.row_index),
+        occupied=np.empty_like(cells.row_index),
         end=np.empty(most, np.int64),
         weight=np.empty(most, np.int64),
         amplitude=np.empty(most),

@@ -17,7 +17,7 @@ _terms_of_H = lru_cache(maxsize=64)(hamiltonian_terms)
 
 
 @dataclass(frozen=True)
-class Label:
+class BlockLabel:
     """The quantum numbers of a block. `symmetric` keeps what no relabelling changes."""
 
     classes: Classes
@@ -28,20 +28,20 @@ class Label:
     mirror: bool = False
 
     @staticmethod
-    def ground(classes: Classes, m: int) -> "Label":
+    def ground(classes: Classes, m: int) -> "BlockLabel":
         """The smallest block that holds the steady state."""
-        return Label(classes, m, ground_sector(classes), 0, symmetric=True, mirror=True)
+        return BlockLabel(classes, m, ground_sector(classes), 0, symmetric=True, mirror=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    label: Label
+    label: BlockLabel
     basis: Basis
     orbits: Orbits
     truncation: Truncation
 
     @staticmethod
-    def of(label: Label, basis: Basis, truncation: Truncation) -> "Block":
+    def of(label: BlockLabel, basis: Basis, truncation: Truncation) -> "Block":
         relabellings = label.classes.relabellings if label.symmetric else ()
         group = [p for p in relabellings if relabelled(label.sector, p) == label.sector]
         return Block(label, basis, Orbits.of(basis, group, mirror=label.mirror), truncation)

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 from tasks.errors import TooLargeError, require_memory
 from tasks.exact.basis.tableaux import enumerate_basis
 from tasks.exact.basis.truncation import Rung, Truncation
-from tasks.exact.matrices.block import Block, Label
+from tasks.exact.matrices.block import Block, BlockLabel
 
 _CACHED_STATES = 30_000
 _SMALL_STATES, _SMALL_BYTES = 450, 2e6
@@ -20,7 +20,9 @@ class _Cache:
     """Finds every block that is still in use, and keeps the small ones that were used last."""
 
     def __init__(self) -> None:
-        self.alive: WeakValueDictionary[tuple[Label, Truncation], Block] = WeakValueDictionary()
+        self.alive: WeakValueDictionary[tuple[BlockLabel, Truncation], Block] = (
+            WeakValueDictionary()
+        )
         self._kept: OrderedDict[Block, int] = OrderedDict()
         self._weight, self._lock = 0, Lock()
 
@@ -38,7 +40,7 @@ class _Cache:
 _cache = _Cache()
 
 
-def build(label: Label, truncation: Truncation, memory: float, bodies: int = 3) -> Block:
+def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int = 3) -> Block:
     """The block, if it can be solved within `memory` bytes."""
     block = _cache.alive.get((label, truncation))
     if block is None:
@@ -58,7 +60,7 @@ def build(label: Label, truncation: Truncation, memory: float, bodies: int = 3) 
 
 
 @lru_cache(maxsize=48)
-def _small_block(label: Label, N: int) -> Block | None:
+def _small_block(label: BlockLabel, N: int) -> Block | None:
     """The last of the first rungs that is still small.
 
     Any small block takes much the same time to build, so the rungs below are cut from this one.

@@ -104,7 +104,7 @@ def _leaps(
             count = _note(paths, count, end, own, so_far * np.sqrt(square), fits)
         elif fits and boxes_in(filled, start):
             for row in range(cells.height[start]):  # the second step can be in any of them
-                middle = start + sign + (row - cells.level[start]) * cells.width
+                middle = start + sign + (row - cells.row_index[start]) * cells.width
                 if middle != start + sign and not boxes_in(filled, middle):
                     continue
                 second = bond_from(middle, sign)

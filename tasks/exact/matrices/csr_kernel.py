@@ -66,7 +66,7 @@ def _begin(cells: Cells, states: States, state: int, found: Paths) -> int:
     """Start `found` at a state. Returns how many cells are occupied."""
     occupied, (_, rows, slots) = 0, states.boxes.shape
     for row in range(rows):
-        total = -cells.level[row * cells.width]
+        total = -cells.row_index[row * cells.width]
         for slot in range(-MARGIN, slots + MARGIN):
             boxes = states.boxes[state, row, slot] if 0 <= slot < slots else 0
             cell, total = row * cells.width + MARGIN + slot, total + boxes

@@ -20,7 +20,7 @@ class Cells(NamedTuple):
 
     width: int
     class_: Ints
-    level: Ints
+    row_index: Ints
     height: Ints
     place: Ints  # two moves commute unless their places differ by 1 at most
     momentum: Ints
@@ -61,7 +61,7 @@ def squared_step(cells: Cells, filled: Ints, bond: int, sign: int) -> float:
     square = float((rho - x + 1) * (x - mu))
     if cells.height[bond] == 1 or not square:
         return square
-    j, divisor = bond - cells.level[bond] * cells.width, 1.0
+    j, divisor = bond - cells.row_index[bond] * cells.width, 1.0
     for _ in range(cells.height[bond]):
         (mu, nu, rho), own = _counts(filled, j), j == bond
         square *= 1 if own else (rho - x + 1) * (mu - x)

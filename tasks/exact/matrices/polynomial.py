@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from tasks.exact.matrices.assembly import Terms
+from tasks.exact.matrices.assembly import TermMatrices
 from tasks.exact.operators.hamiltonian import Term
 from tasks.model.couplings import Couplings, Point
 from tasks.support.arrays import Floats, Keys
@@ -20,14 +20,16 @@ class Polynomial:
 
     keys: Keys  # of the states, which keep them at every truncation
     terms: Sequence[Term]
-    matrices: Terms  # one for each term
+    matrices: TermMatrices  # one for each term
 
     @staticmethod
     def direct_sum(parts: Sequence["Polynomial"]) -> "Polynomial":
         if len(parts) == 1:
             return parts[0]
         keys = np.concatenate([part.keys for part in parts])
-        return Polynomial(keys, parts[0].terms, Terms.direct_sum([part.matrices for part in parts]))
+        return Polynomial(
+            keys, parts[0].terms, TermMatrices.direct_sum([part.matrices for part in parts])
+        )
 
     @property
     def size(self) -> int:

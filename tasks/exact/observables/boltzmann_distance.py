@@ -14,14 +14,14 @@ from scipy.sparse.linalg import expm_multiply
 
 from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term, nonzero
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.support.arrays import Floats, Ints
 
 # Of the exponent in one step, which cannot overflow; and of all steps, beyond which χ² would.
 _STEP_NORM, _LARGEST_NORM = 100, 3000
 
 
-def boltzmann_distance(ground: Ground, rung: int, points: Ints) -> tuple[Floats, Floats]:
+def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[Floats, Floats]:
     """χ², and the factor by which it magnifies an error in φ^R, relative to 1 + χ²."""
     problem, state = ground.problem, ground.at(rung, points)
     right, ones = state.right / state.overlap[:, None], np.ones(len(points))

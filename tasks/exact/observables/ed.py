@@ -8,7 +8,7 @@ from tasks.exact.observables.masses import masses
 from tasks.exact.observables.spectrum import lowest_levels
 from tasks.exact.solver.driver import Quantity, solve_exactly
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import check_tolerance
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell, check_mode
@@ -35,7 +35,7 @@ def diagonalize(
 ) -> Outcome:
     """Solve each point, allocating at most `memory` bytes."""
 
-    def method(ground: Ground) -> Estimate:
+    def method(ground: GroundStates) -> Estimate:
         parts = [masses(ground, settings.modes)] if settings.modes else []
         if settings.levels:
             symmetric = settings.sector == "symmetric"
@@ -49,5 +49,12 @@ def diagonalize(
     rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
     variables = dict.fromkeys(rates, Quantity(unit=model.D, least=0))
     return solve_exactly(
-        method, model, ell, couplings, settings.tolerance, memory, variables, next_box_tells=True
+        method,
+        model,
+        ell,
+        couplings,
+        settings.tolerance,
+        memory,
+        variables,
+        error_from_next_cutoff=True,
     )

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from tasks.errors import InputError, TooLargeError
 from tasks.exact.matrices.block import Block
-from tasks.exact.observables.spectrum import Search, level_order
+from tasks.exact.observables.spectrum import LevelSearch, level_order
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import MOST_CLASSES, ONLY_POINT, Problem
 from tasks.model.rotors import Model, pair_force
 from tasks.support.arrays import Complexes, Floats, Ints, Vectors
@@ -98,23 +98,23 @@ class SteadyState:
         return np.asarray(force * left * right + model.D * slopes)
 
 
-def distinguishable(problem: Problem, remedy: str) -> Ground:
+def distinguishable(problem: Problem, remedy: str) -> GroundStates:
     """With every particle a class of its own, as it takes to write down a function of angles."""
     if problem.N > MOST_CLASSES:
         raise TooLargeError(
             f"a function of all {problem.N} angles is expanded in plain plane waves, and needs "
             f"over 3^{problem.N} of them; lower N, or {remedy}"
         )
-    return Ground(problem.with_classes(problem.classes.tagged(range(problem.N))))
+    return GroundStates(problem.with_classes(problem.classes.tagged(range(problem.N))))
 
 
-def ground_series(ground: Ground, rung: int) -> tuple[Series, Series]:
+def ground_series(ground: GroundStates, rung: int) -> tuple[Series, Series]:
     """φ^L, positive and of unit length, and φ^R with φ^L·φ^R = 1."""
     block, state = ground.problem.block(ground.label, rung), ground.at(rung, ONLY_POINT)
     return Series.of(block, state.left[0]), Series.of(block, state.right[0] / state.overlap)
 
 
-def find_steady_state(model: Model, ground: Ground, rung: int) -> SteadyState:
+def find_steady_state(model: Model, ground: GroundStates, rung: int) -> SteadyState:
     left, right = ground_series(ground, rung)
     classes, point = ground.problem.classes, ground.problem.couplings.at(0)
     rest = np.sum([model.D * point[name] * each for name, each in classes.rests.items()], axis=0)
@@ -126,8 +126,10 @@ def find_steady_state(model: Model, ground: Ground, rung: int) -> SteadyState:
     )
 
 
-def find_eigenmodes(model: Model, ground: Ground, count: int) -> tuple[list[Eigenmode], Estimate]:
-    problem, search = ground.problem, Search(ground, count, symmetric=False)
+def find_eigenmodes(
+    model: Model, ground: GroundStates, count: int
+) -> tuple[list[Eigenmode], Estimate]:
+    problem, search = ground.problem, LevelSearch(ground, count, symmetric=False)
     sources = list(search.sources(0))
     root, steady = ground_series(ground, max(rung for _, rung, _ in sources))
     modes = []

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tasks.errors import InputError
-from tasks.exact.basis.sectors import Species, ground_sector
-from tasks.exact.matrices.block import Label
+from tasks.exact.basis.sectors import Diagram, ground_sector
+from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.observables.moment_operator import LEAST_AMPLITUDE, SAME_LEVEL, observable
 from tasks.exact.observables.spectrum import level_order
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.model.time_series import Initial
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 
@@ -27,18 +27,20 @@ class Excitation:
     level: complex
     vector: Complexes  # ψ
     moments: Complexes  # at t = 0, of one particle of each class
-    noise: float
+    solver_error: float
 
 
-class Perturbation:
+class EigenmodeStart:
     """For a problem in whose classes particle 0 is on its own."""
 
-    def __init__(self, ground: Ground, initial: Initial) -> None:
+    def __init__(self, ground: GroundStates, initial: Initial) -> None:
         self._ground, self._initial, problem = ground, initial, ground.problem
         self.mode, self._own = initial.mode or problem.m, int(problem.classes.label[0])
         sector = list(ground_sector(problem.classes))
-        sector[self._own] = Species(self._own, self.mode % problem.m, (1,))
-        self.label = Label(problem.classes, problem.m, tuple(sector), self.mode, symmetric=True)
+        sector[self._own] = Diagram(self._own, self.mode % problem.m, (1,))
+        self.label = BlockLabel(
+            problem.classes, problem.m, tuple(sector), self.mode, symmetric=True
+        )
 
     def refinement(self) -> Refinement:
         """Follows the level, and then the moments of the classes."""
@@ -48,7 +50,7 @@ class Perturbation:
             for point in points:
                 found = self.at(rung, point)
                 values = np.append(found.level, found.moments)[None]
-                yield np.array([point]), values, np.full(values.shape, found.noise)
+                yield np.array([point]), values, np.full(values.shape, found.solver_error)
 
         first_rung = self._ground.first_rung(problem.cost(self.mode))
         width = 1 + len(problem.classes.sizes)
@@ -96,7 +98,7 @@ class Perturbation:
                 # Of a degenerate level, take the combination that particle 0 sees.
                 weights = overlap[same].conj() / (np.abs(overlap[same]) ** 2).sum()
                 vector = self._initial.amplitude * (vectors[:, same] @ weights).astype(complex)
-                noise = float(system.noise[0, same].max())
-                return Excitation(complex(levels[index]), vector, probes @ vector, noise)
+                solver_error = float(system.solver_error[0, same].max())
+                return Excitation(complex(levels[index]), vector, probes @ vector, solver_error)
             rank += 1
         return None

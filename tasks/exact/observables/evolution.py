@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tasks.exact.observables.eigenmode_start import Perturbation
-from tasks.exact.observables.moment_equations import Hierarchy, classes_at_start
+from tasks.exact.observables.eigenmode_start import EigenmodeStart
+from tasks.exact.observables.moment_equations import MomentEquations, classes_at_start
 from tasks.exact.observables.moment_operator import moment_labels
 from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
 from tasks.exact.solver.driver import Quantity, solve_exactly
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI
 from tasks.model.couplings import Couplings
@@ -40,7 +40,7 @@ def evolve(
     """`moment` (point, mode, time), and `particle_moment` (point, particle, mode, time)."""
     times = model.D * np.array(record.times)
 
-    def method(ground: Ground) -> Estimate:
+    def method(ground: GroundStates) -> Estimate:
         problem = ground.problem
         if initial.state == "angles":
             classes = classes_at_start(problem.classes, initial)
@@ -74,20 +74,20 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         values = np.full((len(points), len(classes), len(times)), COMPLEX_NAN)
-        noise = np.zeros(values.shape)
+        solver_error = np.zeros(values.shape)
         for block in filter(lambda b: b.size, (problem.block(label, rung) for label in labels)):
-            hierarchy = Hierarchy(block, initial)
+            equations = MomentEquations(block, initial)
             problem.effort.note(block.size, ARNOLDI)
-            moments, momenta = hierarchy.momenta_of(classes)
+            moments, momenta = equations.momenta_of(classes)
             single = np.count_nonzero(momenta, axis=1) == 1
             moments, owners = moments[single], momenta[single].argmax(axis=1)
             for row, point in enumerate(points):
-                curves, error = hierarchy.evolve(
+                curves, error = equations.evolve(
                     problem.couplings.at(point), moments, times, problem.tolerance[point] / 1e4
                 )
                 values[row, images[:, owners]] = curves.conj()
-                noise[row] += error
-        yield points, values.reshape(len(points), -1), noise.reshape(len(points), -1)
+                solver_error[row] += error
+        yield points, values.reshape(len(points), -1), solver_error.reshape(len(points), -1)
 
     first_rung = np.full(len(problem), problem.rung_for(problem.cost(mode)))
     width = len(classes) * len(times)
@@ -97,14 +97,14 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
 
 
 def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estimate:
-    found = Perturbation(Ground(problem), initial).refinement()
+    found = EigenmodeStart(GroundStates(problem), initial).refinement()
     # An error in the level grows with time, until the mode has decayed.
     found.converge(problem.tolerance / 10)
     level, moments = found.values[:, :1, None], found.values[:, 1:, None]
     curves: Complexes = moments * np.exp(-level * times)
     error = found.error[:, 1:].max(axis=1)
     error += found.error[:, 0] * np.fmax.reduce(np.abs(curves) * times, axis=(1, 2), initial=1e-9)
-    return Estimate({"by_class": curves}, error, found.obstacle)
+    return Estimate({"by_class": curves}, error, found.stop_reason)
 
 
 def _by_particle(estimate: Estimate, problem: Problem, particles: tuple[int, ...]) -> Estimate:

@@ -18,7 +18,7 @@ from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.driver import Quantity, solve_exactly
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem, check_tolerance
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
@@ -44,7 +44,7 @@ class ExceptionalSettings(Checked):
 class _Root:
     gamma: float = np.nan
     error: float = 0.0
-    obstacle: str = ""
+    stop_reason: str = ""
 
 
 def find_exceptional(
@@ -52,13 +52,13 @@ def find_exceptional(
 ) -> Outcome:
     """`gamma_c` at each point, whatever its γ; NaN where there is none up to `gamma_max`."""
 
-    def method(ground: Ground) -> Estimate:
+    def method(ground: GroundStates) -> Estimate:
         roots = [
-            _Search(ground.problem, point).first_root() for point in range(len(ground.problem))
+            _RootSearch(ground.problem, point).first_root() for point in range(len(ground.problem))
         ]
         gammas, errors = np.array([(root.gamma, root.error) for root in roots]).T
         return Estimate(
-            {"gamma_c": gammas}, errors, np.array([root.obstacle for root in roots], object)
+            {"gamma_c": gammas}, errors, np.array([root.stop_reason for root in roots], object)
         )
 
     coupling = Quantity(unit=model.D / model.coupling_scale, least=0)
@@ -68,7 +68,7 @@ def find_exceptional(
     return solve_exactly(method, model, ell, ends, tolerance, memory, variables)
 
 
-class _Search:
+class _RootSearch:
     """At one Γ̄. The problem's γ is the end of the range."""
 
     def __init__(self, problem: Problem, point: int) -> None:
@@ -78,9 +78,9 @@ class _Search:
 
     def first_root(self) -> _Root:
         seen: list[tuple[float, float, int]] = []
-        for gamma, value, rung, obstacle in self._scan():
-            if obstacle is not None:
-                return _Root(error=np.inf, obstacle=obstacle)
+        for gamma, value, rung, stop_reason in self._scan():
+            if stop_reason is not None:
+                return _Root(error=np.inf, stop_reason=stop_reason)
             seen.append((gamma, value, rung))
             bracket = self._bracket(seen[-3:])
             if bracket and (root := self._refine(*bracket, rung)):
@@ -92,13 +92,13 @@ class _Search:
         gammas = self._samples()
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
-            first_rung = Ground(window).first_rung(window.cost(window.m))
+            first_rung = GroundStates(window).first_rung(window.cost(window.m))
             found = Refinement(window, [self._label], partial(self._pairs, window), 2, first_rung)
             found.converge(window.tolerance)
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
-                obstacle = None if resolved[i] else found.obstacle[i]
-                yield window.given["gamma"][i], value, found.rung[i], obstacle
+                stop_reason = None if resolved[i] else found.stop_reason[i]
+                yield window.given["gamma"][i], value, found.rung[i], stop_reason
 
     def _samples(self) -> list[float]:
         """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""
@@ -134,24 +134,28 @@ class _Search:
             return len(guesses) > (not self._problem.ell) and bool(np.isnan(guesses[-2:]).all())
 
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
-            root, noise = self._root_at(rung, low, high, guesses[-1] if guesses else np.nan)
+            root, solver_error = self._root_at(rung, low, high, guesses[-1] if guesses else np.nan)
             guesses.append(root)
-            yield points, np.array([[root]], complex), np.array([[np.inf if absent() else noise]])
+            yield (
+                points,
+                np.array([[root]], complex),
+                np.array([[np.inf if absent() else solver_error]]),
+            )
 
         single = self._at(np.array([high]), self._tolerance)
         found = Refinement(single, [self._label], evaluate, 1, np.array([rung]))
         root = found.converge(single.tolerance).values[0, 0].real
         if absent() or root > self._end:
             return None
-        return _Root(root, found.error[0, 0], found.obstacle[0])
+        return _Root(root, found.error[0, 0], found.stop_reason[0])
 
     def _root_at(self, rung: int, low: float, high: float, guess: float) -> tuple[float, float]:
         if guess > 0 and (found := self._interpolate(rung, guess)):
             return found
         function = self._function(rung)
         if low == 0:
-            (gap,), (noise,) = self._evaluate(rung, np.zeros(1))
-            if gap <= 100 * noise + 1e-26:  # degenerate from the start
+            (gap,), (solver_error,) = self._evaluate(rung, np.zeros(1))
+            if gap <= 100 * solver_error + 1e-26:  # degenerate from the start
                 return 0.0, 0.0
         # A finer truncation may have moved the root just outside the scan's bracket.
         width = (high - low) / 2
@@ -163,7 +167,7 @@ class _Search:
 
     def _interpolate(self, rung: int, guess: float) -> tuple[float, float] | None:
         """The root of a cubic through the stencil, if the discriminant is smooth across it."""
-        values, noise = self._evaluate(rung, guess * (1 + _STENCIL))
+        values, solver_error = self._evaluate(rung, guess * (1 + _STENCIL))
         if not (
             np.isfinite(values).all() and (np.diff(values) < 0).all() and values[1] > 0 > values[2]
         ):
@@ -172,16 +176,16 @@ class _Search:
         if abs(Polynomial.fit(values, _STENCIL, 1)(values) - _STENCIL).max() > _STENCIL[2] / 50:
             return None
         slope = (values[1] - values[2]) / (_STENCIL[2] - _STENCIL[1])
-        return guess * (1 + cubic), guess * (abs(cubic - parabola) + noise.max() / slope)
+        return guess * (1 + cubic), guess * (abs(cubic - parabola) + solver_error.max() / slope)
 
     def _bisect(self, rung: int, left: float, right: float) -> tuple[float, float]:
         """Where the stencil is too wide: a root, or NaN if the discriminant jumps across zero."""
         root = brentq(self._function(rung), left, right, rtol=1e-13, xtol=1e-15)
-        values, noise = self._evaluate(rung, root * (1 + 1e-7 * np.array([-1, 1])))
+        values, solver_error = self._evaluate(rung, root * (1 + 1e-7 * np.array([-1, 1])))
         if np.abs(values).max() > 1e-4:
             return np.nan, 0.0
         slope = max(values[0] - values[1], 1e-300) / (2e-7 * root)
-        return root, min(noise.max() / slope, right - left) + 1e-13 * root
+        return root, min(solver_error.max() / slope, right - left) + 1e-13 * root
 
     def _function(self, rung: int) -> Callable[[float], float]:
         return lambda gamma: float(self._evaluate(rung, np.array([gamma]))[0][0])
@@ -192,8 +196,10 @@ class _Search:
             self._pairs(self._at(gammas, self._tolerance / 100), rung, np.arange(len(gammas)))
         )
         values = _discriminant(np.vstack([levels for _, levels, _ in pieces]))
-        noise = np.vstack([noise for _, _, noise in pieces]).max(axis=1)
-        return values, noise * (noise + 4 * np.sqrt(np.abs(np.nan_to_num(values, posinf=0))))
+        solver_error = np.vstack([solver_error for _, _, solver_error in pieces]).max(axis=1)
+        return values, solver_error * (
+            solver_error + 4 * np.sqrt(np.abs(np.nan_to_num(values, posinf=0)))
+        )
 
     def _pairs(self, problem: Problem, rung: int, points: Ints) -> Iterator[Piece]:
         H = problem.block(self._label, rung).hamiltonian
@@ -201,7 +207,7 @@ class _Search:
             yield points, np.full((len(points), 2), COMPLEX_NAN), np.zeros((len(points), 2))
             return
         for system in eigensystems(H, problem, points, 2, np.full(len(problem), np.inf)):
-            yield system.points, system.values[:, :2].astype(complex), system.noise[:, :2]
+            yield system.points, system.values[:, :2].astype(complex), system.solver_error[:, :2]
 
     def _at(self, gammas: Floats, tolerance: float) -> Problem:
         given, tolerances = self._given.replacing("gamma", gammas), np.full(len(gammas), tolerance)

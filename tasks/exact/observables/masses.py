@@ -25,7 +25,7 @@ from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # The columns that are followed up the ladder. An amplitude that is zero in truth, but not in a
@@ -38,13 +38,13 @@ _MOST_LEVELS = 48
 _ROOMY_BYTES = 1e8
 
 
-def masses(ground: Ground, modes: Sequence[int]) -> Estimate:
+def masses(ground: GroundStates, modes: Sequence[int]) -> Estimate:
     """`mass`, `frequency`, `principal_mass` and `principal_weight`, each (point, mode)."""
     return Estimate.stacked([_Mode(ground, mode).estimate() for mode in modes])
 
 
 class _Mode:
-    def __init__(self, ground: Ground, mode: int) -> None:
+    def __init__(self, ground: GroundStates, mode: int) -> None:
         self._ground, self._problem, self._mode = ground, ground.problem, mode
         self._labels = moment_labels(self._problem, mode)
         self._levels_needed = np.ones(len(self._problem), np.int64)
@@ -71,7 +71,7 @@ class _Mode:
             "principal_weight": np.where(kept, found.values[:, _SHARE].real, np.nan),
         }
         return Estimate(
-            values, np.maximum(error, np.where(kept, principal_error, 0)), found.obstacle
+            values, np.maximum(error, np.where(kept, principal_error, 0)), found.stop_reason
         )
 
     def _solve(self, rung: int, points: Ints) -> Iterator[Piece]:
@@ -95,10 +95,10 @@ class _Mode:
         state = self._ground.at(rung, system.points)
         all_appear = self._problem.mixes_all_states[system.points]
         left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
-        values, noise, certain = _governing_levels(system, left, right, all_appear)
+        values, solver_error, certain = _governing_levels(system, left, right, all_appear)
         done = self._suffices(system, values, certain, count)
-        noise[~certain & ~self._seeking_principal[system.points], _PRINCIPAL:] = np.inf
-        return system.points[done], values[done], noise[done]
+        solver_error[~certain & ~self._seeking_principal[system.points], _PRINCIPAL:] = np.inf
+        return system.points[done], values[done], solver_error[done]
 
     def _suffices(
         self, system: Eigensystem, values: Complexes, certain: Bools, count: int
@@ -148,7 +148,9 @@ def _governing_levels(
 
     # A degenerate level is one level, even if rounding has split it, and so is a conjugate pair.
     levels = system.values.real + 1j * np.abs(system.values.imag)
-    blur = SAME_LEVEL + 4 * np.minimum(system.noise[:, :, None], system.noise[:, None, :])
+    blur = SAME_LEVEL + 4 * np.minimum(
+        system.solver_error[:, :, None], system.solver_error[:, None, :]
+    )
     distance = np.abs(levels[:, :, None] - levels[:, None, :])
     same = distance < blur
     # Next to an exceptional point two shares grow without bound and cancel; only their sum is seen.
@@ -160,7 +162,7 @@ def _governing_levels(
 
     point = np.arange(len(levels))
     # Rounding mixes close levels, and so lends one some of the other's amplitude.
-    mixing = system.noise[:, :, None] / np.where(same, np.inf, distance)
+    mixing = system.solver_error[:, :, None] / np.where(same, np.inf, distance)
     least = np.maximum(LEAST_AMPLITUDE, np.einsum("pab,pb->pa", mixing, amplitude))
     appears = (amplitude > least) | (all_appear & (norm > 0))[:, None]
     slowest, principal = appears.argmax(axis=1), share.argmax(axis=1)
@@ -170,6 +172,8 @@ def _governing_levels(
     certain = (weight > unsolved) | system.complete
     values[~certain, _PRINCIPAL:] = COMPLEX_NAN
     values[~appears.any(axis=1)] = COMPLEX_NAN
-    noise = system.noise[point[:, None], np.stack([slowest, slowest, principal, principal], 1)]
-    noise[:, _SHARE] *= np.maximum(1, weight**2)
-    return values, noise, np.asarray(certain)
+    solver_error = system.solver_error[
+        point[:, None], np.stack([slowest, slowest, principal, principal], 1)
+    ]
+    solver_error[:, _SHARE] *= np.maximum(1, weight**2)
+    return values, solver_error, np.asarray(certain)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import gammaln, ive
 
-from tasks.exact.matrices.assembly import Terms
+from tasks.exact.matrices.assembly import TermMatrices
 from tasks.exact.matrices.block import Block
 from tasks.exact.operators.hamiltonian import forward_terms
 from tasks.linalg.expm_action import propagate
@@ -27,7 +27,7 @@ def classes_at_start(classes: Classes, initial: Initial) -> Classes:
     return classes.coloured(colours)
 
 
-class Hierarchy:
+class MomentEquations:
     """The moments of one block with single rows, one for each of its states."""
 
     def __init__(self, block: Block, initial: Initial) -> None:
@@ -57,7 +57,7 @@ class Hierarchy:
         probes = csr_array((ones, (np.arange(len(moments)), moments)), shape=(len(moments), size))
         return propagate(-self._minus_L.sparse(point), self._start, probes, times, accuracy)
 
-    def _rescaled(self, terms: Terms, block: Block) -> Terms:
+    def _rescaled(self, terms: TermMatrices, block: Block) -> TermMatrices:
         """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""
         log_waves = np.log(np.bincount(block.orbits.orbit_of_state))
         log_waves -= gammaln(np.arange(self._rows.length.max() + 1) + 1)[self._boxes].sum(

@@ -6,9 +6,9 @@ from scipy.sparse import csr_array
 
 from tasks.exact.basis.sectors import moment_sectors, orbit
 from tasks.exact.basis.tableaux import Basis, fingerprint
-from tasks.exact.matrices.block import Label
+from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.matrices.polynomial import Polynomial
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import Floats, Ints
 
@@ -17,12 +17,14 @@ LEAST_AMPLITUDE = 1e-8
 SAME_LEVEL = 1e-7
 
 
-def moment_labels(problem: Problem, mode: int) -> list[Label]:
+def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:
     sectors = moment_sectors(problem.classes, problem.m, mode)
-    return [Label(problem.classes, problem.m, sector, mode, symmetric=True) for sector in sectors]
+    return [
+        BlockLabel(problem.classes, problem.m, sector, mode, symmetric=True) for sector in sectors
+    ]
 
 
-def observable(ground: Ground, label: Label, rung: int, weights: Floats) -> csr_array:
+def observable(ground: GroundStates, label: BlockLabel, rung: int, weights: Floats) -> csr_array:
     """Σ_j w_j exp(iKθ_j), with a weight for each class, from the ground block to another."""
     source, target = (ground.problem.block(each, rung) for each in (ground.label, label))
     entries, to, start = _harmonic_sum(source.basis, target.basis, label.K, weights)
@@ -31,7 +33,7 @@ def observable(ground: Ground, label: Label, rung: int, weights: Floats) -> csr_
     return csr_array((entries, (rows, columns)), shape=(target.size, source.size))
 
 
-def moment_space(ground: Ground, mode: int, rung: int) -> tuple[Polynomial, csr_array]:
+def moment_space(ground: GroundStates, mode: int, rung: int) -> tuple[Polynomial, csr_array]:
     """H in the direct sum of the `moment_labels`, and O from the ground block into it."""
     problem, labels = ground.problem, moment_labels(ground.problem, mode)
     everyone = np.ones(len(problem.classes.sizes))
@@ -55,7 +57,7 @@ def _harmonic_sum(
     rows, m = source.rows, source.rows.m
     state, cell, count = source.occupied
     row, slot = np.divmod(cell, rows.momenta.shape[1])
-    moved = fingerprint(rows.class_[:, None], rows.level[:, None], rows.momenta + mode)
+    moved = fingerprint(rows.class_[:, None], rows.row_index[:, None], rows.momenta + mode)
     keys = source.keys[state] + (moved - rows.fingerprints).ravel()[cell]
     already_there = np.zeros(len(state))
     if mode % m == 0:

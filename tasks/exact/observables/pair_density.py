@@ -10,12 +10,12 @@ from scipy.sparse import csr_array
 from tasks.errors import InputError
 from tasks.exact.basis.sectors import ground_sector
 from tasks.exact.basis.tableaux import keys_of
-from tasks.exact.matrices.block import Block, Label
-from tasks.exact.observables.eigenmode_start import Perturbation
-from tasks.exact.observables.moment_equations import Hierarchy, classes_at_start
+from tasks.exact.matrices.block import Block, BlockLabel
+from tasks.exact.observables.eigenmode_start import EigenmodeStart
+from tasks.exact.observables.moment_equations import MomentEquations, classes_at_start
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import ONLY_POINT, Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI
 from tasks.model.time_series import Initial, Record
@@ -50,19 +50,19 @@ class PairDensity:
         self._settings, self._times = settings, D * np.array(settings.times)
         self._initial = Initial(concentration=0) if initial.state == "uniform" else initial
 
-    def __call__(self, ground: Ground) -> Estimate:
+    def __call__(self, ground: GroundStates) -> Estimate:
         classes, pair = ground.problem.classes, self._settings.pair
         if self._initial.state == "angles":
             classes, compute = classes_at_start(classes, self._initial), self._from_angles
         else:
             classes = classes.tagged([0] * (self._initial.state == "eigenmode"))
             compute = self._from_steady
-        ground = Ground(ground.problem.with_classes(classes.tagged(pair)))
+        ground = GroundStates(ground.problem.with_classes(classes.tagged(pair)))
 
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
-            density, noise = compute(ground, rung)
+            density, solver_error = compute(ground, rung)
             values = density.reshape(1, -1) / (2 * np.pi) ** 2
-            yield points, values.astype(complex), np.full(values.shape, noise)
+            yield points, values.astype(complex), np.full(values.shape, solver_error)
 
         problem, shape = ground.problem, (1, len(self._times), *[self._settings.resolution] * 2)
         first_rung = ground.first_rung(problem.cost(max(self._initial.mode or 1, problem.m)))
@@ -73,32 +73,35 @@ class PairDensity:
             {"density": found.values.real.reshape(shape)}
         )
 
-    def _from_angles(self, ground: Ground, rung: int) -> tuple[Floats, float]:
+    def _from_angles(self, ground: GroundStates, rung: int) -> tuple[Floats, float]:
         """Σ_k M_k exp(−ik·θ) over the moments of the pair. Those with K < 0 are conjugates."""
-        problem, total, noise = ground.problem, np.zeros(()), 0.0
+        problem, total, solver_error = ground.problem, np.zeros(()), 0.0
         pair = problem.classes.label[list(self._settings.pair)].tolist()
         for block in _pair_blocks(problem, pair, rung):
-            hierarchy = Hierarchy(block, self._initial)
-            moments, momenta = hierarchy.momenta_of(pair)
+            equations = MomentEquations(block, self._initial)
+            moments, momenta = equations.momenta_of(pair)
             problem.effort.note(block.size, ARNOLDI)
             accuracy = problem.tolerance[0] / 1e4
-            curves, error = hierarchy.evolve(
+            curves, error = equations.evolve(
                 problem.couplings.at(0), moments, self._times, accuracy
             )
             total = total + (2 if block.label.K else 1) * self._on_grid(curves, -momenta).real
-            noise += error
-        return np.asarray(total), noise
+            solver_error += error
+        return np.asarray(total), solver_error
 
-    def _from_steady(self, ground: Ground, rung: int) -> tuple[Floats, float]:
+    def _from_steady(self, ground: GroundStates, rung: int) -> tuple[Floats, float]:
         block, state = ground.problem.block(ground.label, rung), ground.at(rung, ONLY_POINT)
         steady = self._marginal(block, state.left[0], block, state.right[0] / state.overlap).real
         if self._initial.state == "steady":
-            return np.repeat(steady[None], len(self._times), axis=0), state.noise[0]
-        perturbation = Perturbation(ground, self._initial)
-        excited, other = perturbation.at(rung, 0), ground.problem.block(perturbation.label, rung)
+            return np.repeat(steady[None], len(self._times), axis=0), state.solver_error[0]
+        eigenmode_start = EigenmodeStart(ground, self._initial)
+        excited, other = (
+            eigenmode_start.at(rung, 0),
+            ground.problem.block(eigenmode_start.label, rung),
+        )
         shape = self._marginal(block, state.left[0], other, excited.vector)
         decay = np.exp(-excited.level * self._times)[:, None, None]
-        return steady + 2 * (decay * shape).real, state.noise[0] + excited.noise
+        return steady + 2 * (decay * shape).real, state.solver_error[0] + excited.solver_error
 
     def _marginal(self, ground: Block, left: Vectors, other: Block, right: Vectors) -> Complexes:
         """∫ left × right over all other particles: their states must agree on both sides."""
@@ -148,7 +151,7 @@ def _pair_blocks(problem: Problem, pair: list[int], rung: int) -> Iterator[Block
             for class_, share in zip(pair, (residue, K - residue), strict=True):
                 sector[class_] = sector[class_]._replace(residue=share % problem.m)
             block = problem.block(
-                Label(problem.classes, problem.m, tuple(sector), K, symmetric=True), rung
+                BlockLabel(problem.classes, problem.m, tuple(sector), K, symmetric=True), rung
             )
             if block.size:
                 yield block

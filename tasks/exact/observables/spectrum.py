@@ -16,11 +16,11 @@ import numpy as np
 
 from tasks.errors import TooLargeError
 from tasks.exact.basis.sectors import Sector, sectors_at_depth, total_residue
-from tasks.exact.matrices.block import Label
+from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import eigensystems
-from tasks.exact.solver.estimate import Estimate, first_obstacle
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.estimate import Estimate, first_stop_reason
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # Real parts this close count as equal, and the imaginary parts then decide the order.
@@ -31,9 +31,9 @@ _FEW_PARTICLES = 8
 _SAFETY = 3.0
 
 
-def lowest_levels(ground: Ground, count: int, *, symmetric: bool) -> Estimate:
+def lowest_levels(ground: GroundStates, count: int, *, symmetric: bool) -> Estimate:
     """The `count` lowest eigenvalues, (point, level); NaN beyond the size of the matrix."""
-    return Search(ground, count, symmetric).result()
+    return LevelSearch(ground, count, symmetric).result()
 
 
 def level_order(levels: Complexes) -> Ints:
@@ -52,7 +52,7 @@ class _Candidate:
     copies: int
     admitted: Bools
 
-    def in_race(self, cutoff: Floats) -> Bools:
+    def may_be_wanted(self, cutoff: Floats) -> Bools:
         """(point, level): what may lie below the cutoff. Levels not yet in the basis may too."""
         above = self.levels.values.real - _SAFETY * self.levels.error > cutoff[:, None] + _TIE
         absent = np.isnan(self.levels.values) & (self.levels.error == 0)
@@ -62,13 +62,13 @@ class _Candidate:
         return np.repeat(per_level, min(self.copies, count), axis=1)[:, :count]
 
 
-class Search:
+class LevelSearch:
     """Runs as it is created."""
 
-    def __init__(self, ground: Ground, count: int, symmetric: bool) -> None:
+    def __init__(self, ground: GroundStates, count: int, symmetric: bool) -> None:
         self._ground, self._problem = ground, ground.problem
         self._count, self._symmetric = count, symmetric
-        self._candidates: dict[Label, _Candidate] = {}
+        self._candidates: dict[BlockLabel, _Candidate] = {}
         self._lowest = np.full((len(self._problem), count), np.inf)
         self._slack = self._slack_in_bound()
         while self._admit() | self._refine():
@@ -84,9 +84,9 @@ class Search:
         before = sum(candidate.admitted.sum() for candidate in self._candidates.values())
         # A tight box can favour any sector, so few particles get all of them searched.
         exhaustive = (_FEW_PARTICLES if problem.ell else 4) >= problem.N
-        in_vain = np.zeros(len(problem), int)
+        fruitless = np.zeros(len(problem), int)
         for depth in range(problem.N + 1):
-            searching = (in_vain < _PATIENCE) | exhaustive
+            searching = (fruitless < _PATIENCE) | exhaustive
             if not searching.any():
                 break
             found = np.isinf(self._cutoff) & bool(problem.ell)
@@ -94,7 +94,7 @@ class Search:
                 problem.classes, problem.m, depth, symmetric=self._symmetric
             ):
                 found |= self._admit_sector(sector, copies, searching)
-            in_vain = np.where(found & searching, 0, in_vain + 1)
+            fruitless = np.where(found & searching, 0, fruitless + 1)
         return bool(sum(c.admitted.sum() for c in self._candidates.values()) > before)
 
     def _refine(self) -> bool:
@@ -102,7 +102,7 @@ class Search:
         climbed = False
         for candidate in self._candidates.values():
             improvable = candidate.levels.improvable(self._problem.tolerance[:, None])
-            chosen = np.asarray((improvable & candidate.in_race(self._cutoff)).any(axis=1))
+            chosen = np.asarray((improvable & candidate.may_be_wanted(self._cutoff)).any(axis=1))
             if chosen.any():
                 candidate.levels.climb(chosen)
                 wanted = candidate.levels.values.real <= self._cutoff[:, None] + _TIE
@@ -120,37 +120,37 @@ class Search:
             + [candidate.repeated(candidate.levels.values, self._count) for candidate in candidates]
         )
         levels = np.take_along_axis(levels, level_order(levels)[:, : self._count], 1)
-        errors = [np.where(c.in_race(self._cutoff), c.levels.error, 0) for c in candidates]
-        obstacle = first_obstacle([candidate.levels.obstacle for candidate in candidates])
-        return Estimate({"eigenvalues": levels}, np.hstack(errors).max(axis=1), obstacle)
+        errors = [np.where(c.may_be_wanted(self._cutoff), c.levels.error, 0) for c in candidates]
+        stop_reason = first_stop_reason([candidate.levels.stop_reason for candidate in candidates])
+        return Estimate({"eigenvalues": levels}, np.hstack(errors).max(axis=1), stop_reason)
 
-    def sources(self, point: int) -> Iterator[tuple[Label, int, int]]:
+    def sources(self, point: int) -> Iterator[tuple[BlockLabel, int, int]]:
         """The blocks with levels in the race, the rung that each has reached, and how many."""
         for label, candidate in self._candidates.items():
-            if count := int(candidate.in_race(self._cutoff)[point].sum()):
+            if count := int(candidate.may_be_wanted(self._cutoff)[point].sum()):
                 yield label, int(candidate.levels.rung[point]), count
 
     def _admit_sector(self, sector: Sector, copies: int, searching: Bools) -> Bools:
         """Go through the momenta K ≥ 0. Returns where a level of the sector is in the race."""
         problem = self._problem
-        found, in_vain = np.zeros(len(problem), bool), np.zeros(len(problem), int)
+        found, fruitless = np.zeros(len(problem), bool), np.zeros(len(problem), int)
         highest = problem.N * problem.ladder[-1].reach
         for K in range(total_residue(sector, problem.m), highest + 1, problem.m):
             possible = K**2 / problem.N - self._slack <= self._cutoff + _TIE
-            searching = searching & possible & (in_vain < _PATIENCE)
+            searching = searching & possible & (fruitless < _PATIENCE)
             if not searching.any():
                 break
-            label = Label(problem.classes, problem.m, sector, K, self._symmetric)
+            label = BlockLabel(problem.classes, problem.m, sector, K, self._symmetric)
             candidate = self._try(label, copies * (2 if K else 1), searching)
-            in_race = searching & candidate.in_race(self._cutoff)[:, 0]
-            found |= in_race & (candidate.levels.states > 0)
+            may_be_wanted = searching & candidate.may_be_wanted(self._cutoff)[:, 0]
+            found |= may_be_wanted & (candidate.levels.states > 0)
             if problem.N > _FEW_PARTICLES and K >= problem.m:
-                in_vain = np.where(in_race, 0, in_vain + 1)
+                fruitless = np.where(may_be_wanted, 0, fruitless + 1)
             # Once a block is out of reach the error is infinite, whatever the next one holds.
             searching = searching & ((candidate.levels.states > 0) | bool(problem.ell))
         return found
 
-    def _try(self, label: Label, copies: int, chosen: Bools) -> _Candidate:
+    def _try(self, label: BlockLabel, copies: int, chosen: Bools) -> _Candidate:
         if label not in self._candidates:
             width = -(-self._count // copies)
             first_rung = self._ground.first_rung(self._least_cost(label))
@@ -162,7 +162,7 @@ class Search:
             candidate.admitted[new] = True
             candidate.levels.climb(new)
             # A second rung gives the levels an error, by which they can leave the race.
-            candidate.levels.climb(new & (candidate.levels.obstacle == ""))
+            candidate.levels.climb(new & (candidate.levels.stop_reason == ""))
             self._include(candidate, new)
         return candidate
 
@@ -170,7 +170,7 @@ class Search:
         levels = candidate.repeated(candidate.levels.values[chosen], self._count).real
         self._lowest[chosen] = np.sort(np.hstack([self._lowest[chosen], levels]))[:, : self._count]
 
-    def _solve(self, label: Label, width: int, rung: int, points: Ints) -> Iterator[Piece]:
+    def _solve(self, label: BlockLabel, width: int, rung: int, points: Ints) -> Iterator[Piece]:
         H = self._problem.block(label, rung).hamiltonian
         ceiling = self._cutoff + 0.25
         count = width if H.hermitian else width + 1
@@ -186,11 +186,15 @@ class Search:
                 order = level_order(system.values)[:, :width]
                 padding = ((0, 0), (0, width - order.shape[1]))
                 values = np.take_along_axis(system.values, order, 1).astype(complex)
-                noise = np.pad(np.take_along_axis(system.noise, order, 1), padding)
-                yield system.points, np.pad(values, padding, constant_values=COMPLEX_NAN), noise
+                solver_error = np.pad(np.take_along_axis(system.solver_error, order, 1), padding)
+                yield (
+                    system.points,
+                    np.pad(values, padding, constant_values=COMPLEX_NAN),
+                    solver_error,
+                )
             points, count = np.array(unclear, np.int64), count + 2
 
-    def _least_cost(self, label: Label) -> float:
+    def _least_cost(self, label: BlockLabel) -> float:
         """The budget of the last rung at which the block is still empty."""
         empty = 0.0
         for rung, truncation in enumerate(self._problem.ladder[:-1]):

@@ -14,7 +14,7 @@ from tasks.exact.operators.hamiltonian import Term, collected, nonzero
 from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
 from tasks.exact.solver.driver import Quantity, solve_exactly
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import check_tolerance
 from tasks.linalg.expm_action import ARNOLDI, propagate
 from tasks.model.couplings import Couplings
@@ -43,7 +43,7 @@ def solve_stationary(
     """Averages in the steady state and, if there are `times`, its time correlations."""
     times = model.D * np.array(settings.times)
 
-    def method(ground: Ground) -> Estimate:
+    def method(ground: GroundStates) -> Estimate:
         parts = [_with_distance(steady_averages(ground), ground.problem.tolerance)]
         if settings.times:
             parts.append(Estimate.stacked([_correlation(ground, n, times) for n in settings.modes]))
@@ -59,7 +59,7 @@ def solve_stationary(
     return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
 
 
-def steady_averages(ground: Ground) -> Refinement:
+def steady_averages(ground: GroundStates) -> Refinement:
     """The entropy production, the pair correlation, and χ² or, above 1, 1 + ln χ²."""
     problem, first_rung = ground.problem, ground.first_rung(0)
     found = Refinement(problem, [ground.label], partial(_averages, ground), 3, first_rung)
@@ -77,10 +77,10 @@ def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
         "pair_correlation": pairs,
         "boltzmann_distance": np.where(kept & np.isfinite(distance), distance, np.nan),
     }
-    return Estimate(values, np.where(kept, found.error.max(axis=1), error), found.obstacle)
+    return Estimate(values, np.where(kept, found.error.max(axis=1), error), found.stop_reason)
 
 
-def _averages(ground: Ground, rung: int, points: Ints) -> Iterator[Piece]:
+def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
     """With the force F = a + e, of which a is a gradient and does no net work,
 
         σ = ⟨|F|²⟩ + ⟨∇·F⟩ = ⟨e·F⟩ + ⟨∇·e⟩,
@@ -101,10 +101,10 @@ def _averages(ground: Ground, rung: int, points: Ints) -> Iterator[Piece]:
     distance, sensitivity = boltzmann_distance(ground, rung, points)
     values = np.stack([entropy, pairs, np.where(distance > 1, 1 + np.log(distance), distance)], 1)
     factors = np.column_stack([np.maximum(np.abs(values[:, :2]), 1), sensitivity])
-    yield points, values.astype(complex), state.noise[:, None] * factors
+    yield points, values.astype(complex), state.solver_error[:, None] * factors
 
 
-def _correlation(ground: Ground, mode: int, times: Floats) -> Estimate:
+def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
     """C(t) = ⟨ρ(t) ρ*(0)⟩ = Oφ^L · exp(−Ht) Oφ^R / N², for ρ = Σ_j exp(−i mode θ_j)/N."""
     problem, (times, wanted) = ground.problem, with_checkpoints(times)
 
@@ -116,11 +116,13 @@ def _correlation(ground: Ground, mode: int, times: Floats) -> Estimate:
             left, right = (operator @ side[0] / problem.N for side in (state.left, state.right))
             matrix = H.sparse(problem.couplings.at(point))
             accuracy = problem.tolerance[point] / 1000
-            curve, noise = propagate(-matrix, right / state.overlap, left[None], times, accuracy)
+            curve, solver_error = propagate(
+                -matrix, right / state.overlap, left[None], times, accuracy
+            )
             yield (
                 np.array([point]),
                 curve.astype(complex),
-                np.full(curve.shape, noise + state.noise),
+                np.full(curve.shape, solver_error + state.solver_error),
             )
 
     labels, first_rung = moment_labels(problem, mode), ground.first_rung(problem.cost(mode))

@@ -45,37 +45,37 @@ def standard_form(classes: Classes) -> Form:
         if name == uniform:
             matrices[name], weights[name] = matrix, {name: 1.0}
             continue
-        noise, symmetric = _noise(matrix), ((matrix + matrix.T) / 2)[pairs]
+        rounding, symmetric = _rounding(matrix), ((matrix + matrix.T) / 2)[pairs]
         # The middle of the range, unlike the mean, keeps simple fractions simple.
         common = (symmetric.min() + symmetric.max()) / 2 if uniform else 0.0
-        if uniform and abs(common) > noise:
+        if uniform and abs(common) > rounding:
             weights[uniform][name] = common
             matrix = np.where(pairs, matrix - common, 0)
-        if (size := np.abs(matrix).max()) > noise:
-            matrices[name] = _tidy(matrix / size, noise / size)
+        if (size := np.abs(matrix).max()) > rounding:
+            matrices[name] = _tidy(matrix / size, rounding / size)
             weights[name] = {name: size / np.abs(matrices[name]).max()}
     gradients = {name: (matrix + matrix.T) / 2 for name, matrix in matrices.items()}
     gained = any(
-        np.abs((matrix + matrix.T) / 2 - classes.gradients[name]).max() > _noise(matrix)
+        np.abs((matrix + matrix.T) / 2 - classes.gradients[name]).max() > _rounding(matrix)
         for name, matrix in classes.matrices.items()
     )
     return Form(replace(classes, matrices=matrices, gradients=gradients), weights, not gained)
 
 
-def _noise(matrix: Floats) -> float:
+def _rounding(matrix: Floats) -> float:
     return float(_ROUNDING * np.abs(matrix).max())
 
 
-def _tidy(matrix: Floats, noise: float) -> Floats:
+def _tidy(matrix: Floats, rounding: float) -> Floats:
     """The least multiple with whole entries, if there is a small one; only then is H exact.
 
     Otherwise the matrix itself, without a symmetric or antisymmetric part that is mere rounding.
     """
     for multiple in (factor * matrix for factor in range(1, _LARGEST_DENOMINATOR + 1)):
-        if np.abs(multiple - multiple.round()).max() <= noise * np.abs(multiple).max():
+        if np.abs(multiple - multiple.round()).max() <= rounding * np.abs(multiple).max():
             return np.asarray(multiple.round() + 0.0)
     for part in ((matrix + matrix.T) / 2, (matrix - matrix.T) / 2):
-        if np.abs(matrix - part).max() <= noise:
+        if np.abs(matrix - part).max() <= rounding:
             return np.asarray(part)
     return matrix
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tasks.errors import TooLargeError
-from tasks.exact.matrices.block import Label
+from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.forecast import WATCHED_BYTES, Forecast, missing_digits
 from tasks.exact.solver.problem import Problem
@@ -48,7 +48,7 @@ class Refinement:
     def __init__(
         self,
         problem: Problem,
-        labels: Sequence[Label],
+        labels: Sequence[BlockLabel],
         evaluate: Evaluate,
         width: int,
         first_rung: Ints,
@@ -63,16 +63,16 @@ class Refinement:
         self.next_rung = first_rung.copy()
         self.rung = np.zeros(len(problem), np.int64)  # of the present values
         self.states = np.zeros(len(problem), np.int64)
-        self.obstacle = np.full(len(problem), "", object)
+        self.stop_reason = np.full(len(problem), "", object)
         self._bytes, self._forecast = np.zeros(len(problem)), Forecast(problem)
         self._change = np.full(shape, _CHANGE_BEFORE_THE_FIRST)
-        self._steps_in_noise = np.zeros(shape, np.int64)
+        self._steps_within_error = np.zeros(shape, np.int64)
 
     def improvable(self, tolerance: Floats) -> Bools:
         """The values that miss the tolerance, and that a larger truncation would help."""
-        can_climb = (self.next_rung < len(self._problem.ladder)) & (self.obstacle == "")
+        can_climb = (self.next_rung < len(self._problem.ladder)) & (self.stop_reason == "")
         return np.asarray(
-            can_climb[:, None] & (self.error > tolerance) & (self._steps_in_noise < 2)
+            can_climb[:, None] & (self.error > tolerance) & (self._steps_within_error < 2)
         )
 
     def converge(self, tolerance: Floats, *, optional: int = 0) -> Self:
@@ -104,14 +104,14 @@ class Refinement:
 
     def estimate(self, values: dict[str, NDArray[Any]]) -> Estimate:
         """Values that derive from these, with the largest of their errors."""
-        return Estimate(values, self.error.max(axis=1), self.obstacle)
+        return Estimate(values, self.error.max(axis=1), self.stop_reason)
 
     def climb(self, chosen: Bools) -> None:
         """Take the chosen points to their next larger truncation, if it fits in memory."""
         problem, waiting = self._problem, chosen.copy()
         while (waiting := waiting & (self.next_rung < len(problem.ladder))).any():
             if (barred := waiting & (self.next_rung > problem.limits.last_rung)).any():
-                self.obstacle[barred], waiting = problem.limits.reason[barred], waiting & ~barred
+                self.stop_reason[barred], waiting = problem.limits.reason[barred], waiting & ~barred
                 continue
             rung = int(self.next_rung[waiting].min())
             here = waiting & (self.next_rung == rung)
@@ -129,24 +129,29 @@ class Refinement:
             except TooLargeError as error:
                 if problem.ell:
                     raise
-                self.obstacle[here] = str(error)
+                self.stop_reason[here] = str(error)
             waiting &= ~here
 
-    def _record(self, points: Ints, values: Complexes, noise: Floats) -> None:
+    def _record(self, points: Ints, values: Complexes, solver_error: Floats) -> None:
         before, last_change = self.values[points], self._change[points]
         self.values[points] = values
         if self._problem.ell:
-            self.error[points] = noise
+            self.error[points] = solver_error
             return
         change = np.abs(values - before)
         if self._jointly:
-            change[:], noise = change.max(axis=1, keepdims=True), noise.max(axis=1, keepdims=True)
+            change[:], solver_error = (
+                change.max(axis=1, keepdims=True),
+                solver_error.max(axis=1, keepdims=True),
+            )
         # What is left of a geometric series with this ratio, doubled, and at least this change.
         ratio = np.minimum(change / np.maximum(last_change, 1e-300), 0.99)
-        tail = np.where(change > noise, np.clip(2 * ratio / (1 - ratio), 1, _LONGEST_TAIL), 1)
+        tail = np.where(
+            change > solver_error, np.clip(2 * ratio / (1 - ratio), 1, _LONGEST_TAIL), 1
+        )
         truncation = np.maximum(change * tail, last_change / _BEST_GAIN)
         truncation[np.isnan(change)] = np.inf
-        self.error[points] = np.maximum(truncation, noise)
+        self.error[points] = np.maximum(truncation, solver_error)
         self._change[points] = np.where(np.isnan(change), _CHANGE_BEFORE_THE_FIRST, change)
-        steps = np.where(change <= noise, self._steps_in_noise[points] + 1, 0)
-        self._steps_in_noise[points] = np.where(np.isinf(noise), 2, steps)
+        steps = np.where(change <= solver_error, self._steps_within_error[points] + 1, 0)
+        self._steps_within_error[points] = np.where(np.isinf(solver_error), 2, steps)

@@ -17,7 +17,7 @@ from tasks.model.couplings import Point
 from tasks.support.arrays import Complexes, Floats
 
 PAIR_WIDTH = 1e-3
-PAIR_NOISE = 1e-11
+PAIR_ERROR = 1e-11
 # The entries of H must be multiples of this, and the planes are rounded to multiples of that.
 _ENTRY_BITS, _PLANE_BITS = 6, 60
 

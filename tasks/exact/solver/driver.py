@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from tasks.errors import SMALLER, TooLargeError
 from tasks.exact.solver.eigensystem import WORST_ROUNDING
-from tasks.exact.solver.fixed_cutoff_error import Method, box_and_error
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.fixed_cutoff_error import Method, solve_with_error
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
@@ -42,12 +42,12 @@ def solve_exactly(
     memory: float,
     variables: Mapping[str, Quantity],
     *,
-    next_box_tells: bool = False,
+    error_from_next_cutoff: bool = False,
 ) -> Outcome:
     """Apply a method to every point, and add `truncation_error` and a status.
 
     The method works at D = 1, and the units of its `variables` restore D.
-    `next_box_tells` is for `box_and_error`.
+    `error_from_next_cutoff` is for `solve_with_error`.
     """
     outcome = Outcome.uniform(len(couplings), Status.PENDING)
     for points in _alike(model, couplings):
@@ -56,7 +56,7 @@ def solve_exactly(
             # A truncation that is far too small can overflow. Its error says so.
             with np.errstate(all="ignore"):
                 part = (
-                    _solve_box(method, problem, next_box_tells)
+                    _solve_at_cutoff(method, problem, error_from_next_cutoff)
                     if problem.ell
                     else _solve_auto(method, problem, variables)
                 )
@@ -77,16 +77,16 @@ def _alike(model: Model, couplings: Couplings) -> Iterator[Ints]:
 
 
 def _solve_auto(method: Method, problem: Problem, variables: Mapping[str, Quantity]) -> Outcome:
-    estimate = method(Ground(problem))
+    estimate = method(GroundStates(problem))
     outcome = _done(estimate.values, estimate.error)
     for point in np.flatnonzero(~(estimate.error <= problem.tolerance)):
         own = {name: values[point : point + 1] for name, values in estimate.values.items()}
-        error, obstacle = estimate.error[point], estimate.obstacle[point]
-        if obstacle and all(np.isnan(values).all() for values in own.values()):
-            status, reason, error = Status.SKIPPED, obstacle, np.nan
+        error, stop_reason = estimate.error[point], estimate.stop_reason[point]
+        if stop_reason and all(np.isnan(values).all() for values in own.values()):
+            status, reason, error = Status.SKIPPED, stop_reason, np.nan
         else:
             error = _blank_impossible(own, variables, error)
-            status, reason = Status.UNCONVERGED, _reason(obstacle, error)
+            status, reason = Status.UNCONVERGED, _reason(stop_reason, error)
         outcome.status[point], outcome.reason[point], estimate.error[point] = status, reason, error
     return outcome
 
@@ -104,11 +104,13 @@ def _blank_impossible(
     return np.inf if np.isnan(error) else error
 
 
-def _reason(obstacle: str, error: float) -> str:
+def _reason(stop_reason: str, error: float) -> str:
     """It names a tolerance only if the result at hand would meet it."""
     reached = f"the error is below {10 ** np.ceil(np.log10(error)):g}, so that `tolerance` works"
-    if obstacle:
-        return f"to meet the tolerance, {obstacle}" + f"; {reached}" * bool(error < _USELESS_ERROR)
+    if stop_reason:
+        return f"to meet the tolerance, {stop_reason}" + f"; {reached}" * bool(
+            error < _USELESS_ERROR
+        )
     if error < _USELESS_ERROR:
         return (
             "rounding errors exceed the tolerance, as they do next to an exceptional point and at "
@@ -117,10 +119,10 @@ def _reason(obstacle: str, error: float) -> str:
     return f"no digit converges, as happens at extreme coupling; {SMALLER}"
 
 
-def _solve_box(method: Method, problem: Problem, next_box_tells: bool) -> Outcome:
-    box, error = box_and_error(method, problem, next_box_tells)
-    outcome = _done(box.values, error)
-    unsolved = ~(box.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
+def _solve_at_cutoff(method: Method, problem: Problem, error_from_next_cutoff: bool) -> Outcome:
+    result, error = solve_with_error(method, problem, error_from_next_cutoff)
+    outcome = _done(result.values, error)
+    unsolved = ~(result.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
     outcome.flag(unsolved, Status.UNCONVERGED, 'the solver did not converge; use ell = "auto"')
     return outcome
 

@@ -10,7 +10,7 @@ from scipy.sparse import sparray
 from tasks.errors import require_memory
 from tasks.exact.matrices.polynomial import Polynomial
 from tasks.exact.solver.choice import Solver, choose_solver
-from tasks.exact.solver.defective_pair import PAIR_NOISE, PAIR_WIDTH, exact_pair
+from tasks.exact.solver.defective_pair import PAIR_ERROR, PAIR_WIDTH, exact_pair
 from tasks.exact.solver.problem import Problem
 from tasks.linalg.davidson import SPARE_VECTORS, davidson
 from tasks.linalg.dense import dual_vectors, eigenpairs
@@ -29,7 +29,7 @@ class Eigensystem:
 
     points: Ints
     values: Vectors  # (point, level)
-    noise: Floats  # (point, level): the solver's own error
+    solver_error: Floats  # (point, level): the solver's own error
     right: Vectors  # (point, state, level), of unit length
     left: Vectors  # (point, level, state), with left @ right = 1
 
@@ -90,11 +90,13 @@ def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem 
     rounding = _rounding(H.matrices.dense) @ np.abs(coefficients)
     with np.errstate(all="ignore"):  # where the iteration has run away
         parts = left.view(float)
-        noise = (rounding + residual)[:, None] * np.sqrt(np.einsum("pls,pls->pl", parts, parts))
-    sound = (noise < np.minimum(problem.tolerance[points, None] / 4, 1e-10)).all(axis=1)
+        solver_error = (rounding + residual)[:, None] * np.sqrt(
+            np.einsum("pls,pls->pl", parts, parts)
+        )
+    sound = (solver_error < np.minimum(problem.tolerance[points, None] / 4, 1e-10)).all(axis=1)
     if sound.all():
-        return Eigensystem(points, values, noise, right, left)
-    kept = (each[sound] for each in (points, values, noise, right, left))
+        return Eigensystem(points, values, solver_error, right, left)
+    kept = (each[sound] for each in (points, values, solver_error, right, left))
     return Eigensystem(*kept) if sound.any() else None
 
 
@@ -103,8 +105,10 @@ def _lowest_few(H: Polynomial, problem: Problem, point: Ints, climbing: Hashable
     (matrix,) = H.dense(problem.couplings.take(point))
     values, vectors = eigh(matrix, subset_by_index=(0, SPARE_VECTORS), check_finite=False)
     problem.guesses.keep(_guess_name(climbing, problem, point[0], 0), H.keys, vectors)
-    noise = np.full((1, 1), _rounding(matrix))
-    return Eigensystem(point, values[None, :1], noise, vectors[None, :, :1], vectors.T[None, :1])
+    solver_error = np.full((1, 1), _rounding(matrix))
+    return Eigensystem(
+        point, values[None, :1], solver_error, vectors[None, :, :1], vectors.T[None, :1]
+    )
 
 
 def _dense(H: Polynomial, problem: Problem, points: Ints, count: int) -> Eigensystem:
@@ -112,20 +116,25 @@ def _dense(H: Polynomial, problem: Problem, points: Ints, count: int) -> Eigensy
     values, right = eigenpairs(matrices, hermitian=H.hermitian)
     left = right.mT if H.hermitian else dual_vectors(right)
     rounding = _rounding(matrices)[:, None]
-    noise = np.minimum(rounding * np.linalg.norm(left, axis=2), rounding + WORST_ROUNDING / 2)
+    solver_error = np.minimum(
+        rounding * np.linalg.norm(left, axis=2), rounding + WORST_ROUNDING / 2
+    )
     if not H.hermitian:
         values = values.astype(complex)
         # The level that a moment shows can lie a little above those that were asked for.
         low = values[:, : count + 4]
         close = np.abs(low[:, 1:] - low[:, :-1].real) < PAIR_WIDTH
-        blurred = noise[:, : close.shape[1]] > np.maximum(
-            problem.tolerance[points, None] / 4, PAIR_NOISE
+        blurred = solver_error[:, : close.shape[1]] > np.maximum(
+            problem.tolerance[points, None] / 4, PAIR_ERROR
         )
         for row, level in np.argwhere(close & blurred):
             point = problem.couplings.at(points[row])
             if (pair := exact_pair(H, point, values[row, level].real)) is not None:
-                values[row, level : level + 2], noise[row, level : level + 2] = pair, PAIR_NOISE
-    return Eigensystem(points, values, noise, right, left)
+                values[row, level : level + 2], solver_error[row, level : level + 2] = (
+                    pair,
+                    PAIR_ERROR,
+                )
+    return Eigensystem(points, values, solver_error, right, left)
 
 
 def _iterative(
@@ -146,21 +155,21 @@ def _iterative(
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
 
     def solve(side: int, matrix: sparray, limit: float) -> tuple[Vectors, Vectors, Floats]:
-        values, vectors, noise, guess = davidson(
+        values, vectors, solver_error, guess = davidson(
             matrix, count, residual, limit, hermitian=H.hermitian, guess=guesses[side]
         )
         if climbing:
             problem.guesses.keep(names[side], H.keys, guess)
-        return values, vectors, noise
+        return values, vectors, solver_error
 
-    values, right, noise = solve(0, matrix, np.inf if ceiling is None else ceiling)
+    values, right, solver_error = solve(0, matrix, np.inf if ceiling is None else ceiling)
     left = right.T
     if ceiling is None and not H.hermitian:
-        _, duals, left_noise = solve(1, matrix.T, np.inf)
+        _, duals, left_error = solve(1, matrix.T, np.inf)
         # The two sets can differ in their last level, which then gets no weight.
         left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
-        noise = np.maximum(noise, left_noise.max())
-    return Eigensystem(np.array([point]), values[None], noise[None], right[None], left[None])
+        solver_error = np.maximum(solver_error, left_error.max())
+    return Eigensystem(np.array([point]), values[None], solver_error[None], right[None], left[None])
 
 
 def _rounding(matrices: Floats) -> Floats:

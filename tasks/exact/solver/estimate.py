@@ -18,7 +18,7 @@ class Estimate:
 
     values: dict[str, NDArray[Any]]
     error: Floats
-    obstacle: Texts
+    stop_reason: Texts
     optional: frozenset[str] = frozenset()  # variables in which a NaN is no error
 
     @staticmethod
@@ -26,7 +26,7 @@ class Estimate:
         return Estimate(
             {name: values for part in parts for name, values in part.values.items()},
             np.max([part.error for part in parts], axis=0),
-            first_obstacle([part.obstacle for part in parts]),
+            first_stop_reason([part.stop_reason for part in parts]),
         )
 
     @staticmethod
@@ -38,8 +38,8 @@ class Estimate:
         return replace(Estimate.joined(parts), values=values)
 
 
-def first_obstacle(obstacles: Sequence[Texts]) -> Texts:
-    first = obstacles[0]
-    for later in obstacles[1:]:
+def first_stop_reason(stop_reasons: Sequence[Texts]) -> Texts:
+    first = stop_reasons[0]
+    for later in stop_reasons[1:]:
         first = np.where(first == "", later, first)
     return first

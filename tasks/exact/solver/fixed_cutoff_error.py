@@ -10,29 +10,35 @@ from numpy.typing import NDArray
 from tasks.errors import TooLargeError
 from tasks.exact.operators.standard_form import standard_form
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.ground_state import Ground
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Effort, Problem
 from tasks.support.arrays import Floats, Ints
 
-Method = Callable[[Ground], Estimate]
+Method = Callable[[GroundStates], Estimate]
 
 _CONVERGED = 1e-6
 # The reference for an integer `ell` gets this much memory, and a few times that of the box.
 _REFERENCE_BYTES = 4e7
 
 
-def box_and_error(
-    method: Method, problem: Problem, next_box_tells: bool
+def solve_with_error(
+    method: Method, problem: Problem, error_from_next_cutoff: bool
 ) -> tuple[Estimate, Floats]:
     """The error is the distance from an "auto" result or, if the method converges as fast as
-    eigenvalues do and so `next_box_tells`, from that of the next larger box.
+    eigenvalues do and so `error_from_next_cutoff`, from that of the next larger box.
     """
-    ground = Ground(problem)
-    box, energy = method(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
+    ground = GroundStates(problem)
+    result, energy = method(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
     error = np.full(len(problem), np.inf)
     # Only for two particles is the next box about as cheap as this one.
-    if next_box_tells and problem.N == 2 and len(close := np.flatnonzero(energy < _CONVERGED)):
-        error[close] = _error_by_next_box(method, problem.among(close), box, close) + energy[close]
+    if (
+        error_from_next_cutoff
+        and problem.N == 2
+        and len(close := np.flatnonzero(energy < _CONVERGED))
+    ):
+        error[close] = (
+            _error_by_next_cutoff(method, problem.among(close), result, close) + energy[close]
+        )
     if len(rest := np.flatnonzero(~(error < _CONVERGED))):
         # The reference need only be good to a fraction of the distance, which E_0 hints at.
         memory = _REFERENCE_BYTES + 4 * problem.block(ground.label, 0).bytes_needed()
@@ -42,29 +48,33 @@ def box_and_error(
             tolerance=np.maximum(problem.tolerance, energy / 4)[rest],
             memory=min(problem.memory, memory),
         )
-        error[rest] = _distance_to_reference(method, loose, box, rest)
-    return box, error + box.error
+        error[rest] = _distance_to_reference(method, loose, result, rest)
+    return result, error + result.error
 
 
-def _error_by_next_box(method: Method, problem: Problem, box: Estimate, points: Ints) -> Floats:
+def _error_by_next_cutoff(
+    method: Method, problem: Problem, result: Estimate, points: Ints
+) -> Floats:
     """Once a box is that close, one more harmonic removes all but a few percent of its error."""
     larger = replace(problem, ell=problem.ladder[0].reach + problem.m)
     lacking = [
-        np.isnan(x[points]).reshape(len(points), -1).any(axis=1) for x in box.values.values()
+        np.isnan(x[points]).reshape(len(points), -1).any(axis=1) for x in result.values.values()
     ]
-    distance = _distance_to_reference(method, larger, box, points)
+    distance = _distance_to_reference(method, larger, result, points)
     return np.where(np.any(lacking, axis=0), np.inf, 1.5 * distance)
 
 
-def _distance_to_reference(method: Method, problem: Problem, box: Estimate, points: Ints) -> Floats:
+def _distance_to_reference(
+    method: Method, problem: Problem, result: Estimate, points: Ints
+) -> Floats:
     """With the reference's own error added."""
     try:
-        reference = method(Ground(replace(problem, effort=Effort())))
+        reference = method(GroundStates(replace(problem, effort=Effort())))
     except TooLargeError:
         return np.full(len(problem), np.inf)
     distances = [
-        _distance(values[points], reference.values[name], name in box.optional)
-        for name, values in box.values.items()
+        _distance(values[points], reference.values[name], name in result.optional)
+        for name, values in result.values.items()
     ]
     return np.asarray(np.max(distances, axis=0) + reference.error)
 

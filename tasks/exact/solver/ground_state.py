@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tasks.errors import TooLargeError
-from tasks.exact.matrices.block import Label
+from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.forecast import WATCHED_BYTES, Forecast, missing_digits
 from tasks.exact.solver.problem import Problem
@@ -31,7 +31,7 @@ class GroundState:
     energy: Floats
     left: Floats
     right: Floats
-    noise: Floats
+    solver_error: Floats
 
     def average(self, operator: csr_array) -> Floats:
         """The mean in the steady state of a function of the angles, given as its matrix."""
@@ -42,22 +42,22 @@ class GroundState:
         return np.asarray(np.einsum("ps,ps->p", self.left, self.right))
 
 
-class Ground:
+class GroundStates:
     """The ground states of a problem, each solved for once, when it is first needed."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.label = Label.ground(problem.classes, problem.m)
+        self.label = BlockLabel.ground(problem.classes, problem.m)
         self._known: dict[int, tuple[Bools, GroundState]] = {}
 
     def at(self, rung: int, points: Ints) -> GroundState:
         if rung not in self._known:
             size = self.problem.block(self.label, rung).size
             left, right = np.empty((2, len(self.problem), size))
-            energy, noise = np.empty((2, len(self.problem)))
+            energy, solver_error = np.empty((2, len(self.problem)))
             self._known[rung] = (
                 np.zeros(len(energy), bool),
-                GroundState(energy, left, right, noise),
+                GroundState(energy, left, right, solver_error),
             )
         solved, state = self._known[rung]
         if not solved[points].all():
@@ -92,7 +92,7 @@ class Ground:
             into.left[system.points] = left * np.copysign(1, left[:, [uniform]])
             into.right[system.points] = _real_unit(system.right[:, :, 0])
             into.energy[system.points] = system.values[:, 0].real
-            into.noise[system.points] = system.noise[:, 0]
+            into.solver_error[system.points] = system.solver_error[:, 0]
 
     @cached_property
     def _resolving_budget(self) -> Floats:
@@ -110,7 +110,7 @@ class Ground:
                     raise
                 problem.limits.lower(points, np.array(rung - 1), str(too_large))
                 break
-            error = np.maximum(np.abs(state.energy), state.noise)
+            error = np.maximum(np.abs(state.energy), state.solver_error)
             points, error = points[error > _RESOLVED], error[error > _RESOLVED]
             if (size := problem.block(self.label, rung).bytes_needed()) > WATCHED_BYTES:
                 missing = missing_digits(error, problem.tolerance[points])

@@ -7,10 +7,10 @@ import numpy as np
 
 from tasks.errors import TooLargeError
 from tasks.exact.basis.truncation import RUNGS, Truncation, ladder
-from tasks.exact.matrices.block import Block, Label
+from tasks.exact.matrices.block import Block, BlockLabel
 from tasks.exact.matrices.block_cache import build
 from tasks.exact.operators.standard_form import Form, standard_form
-from tasks.exact.solver.warm_start import Guesses
+from tasks.exact.solver.warm_start import WarmStarts
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
 from tasks.model.particle_classes import Classes
@@ -58,7 +58,7 @@ class Problem:
     tolerance: Floats
     memory: float
     bodies: int = 3  # the most particles in one term: 3 in H, and 2 in L
-    guesses: Guesses = field(default_factory=Guesses)
+    guesses: WarmStarts = field(default_factory=WarmStarts)
     effort: Effort = field(default_factory=Effort)
 
     @staticmethod
@@ -124,7 +124,7 @@ class Problem:
         """How much of a rung's budget one particle with the momentum `mode` takes."""
         return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
 
-    def block(self, label: Label, rung: int) -> Block:
+    def block(self, label: BlockLabel, rung: int) -> Block:
         return build(label, self.ladder[rung], self.memory, self.bodies)
 
 

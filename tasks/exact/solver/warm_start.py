@@ -9,7 +9,7 @@ from tasks.support.arrays import Floats, Keys, Singles
 _MOST_NUMBERS = 5_000_000
 
 
-class Guesses:
+class WarmStarts:
     def __init__(self) -> None:
         self._known: dict[Hashable, tuple[Keys, Singles]] = {}  # the oldest first
         self._numbers = 0

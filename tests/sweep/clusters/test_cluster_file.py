@@ -10,7 +10,7 @@ import pytest
 
 from sweep import InputError
 from sweep.clusters.cluster_file import load_cluster_file
-from sweep.clusters.job_scripts import Scripts
+from sweep.clusters.job_scripts import JobScripts
 from sweep.support.batch_queue import SYSTEMS, Jobs
 from tests.support.commands import assert_refused, command
 from tests.support.specs import SMALL, changed, write_toml
@@ -38,7 +38,7 @@ def test_the_shipped_files_give_scripts_with_every_comment_switched_on(name, dir
     switched_on = [x[2:] if x.startswith("# ") and (" = " in x or "[co" in x) else x for x in lines]
     (tmp_path / "all.toml").write_text("\n".join(switched_on))
     for path in (DEPLOY / f"{name}.toml", tmp_path / "all.toml"):
-        scripts = Scripts(load_cluster_file(path), tmp_path)
+        scripts = JobScripts(load_cluster_file(path), tmp_path)
         worker = scripts.worker_job("w", "tls://127.0.0.1:1", {}).job_script()
         assert directive in worker
         assert "--nthreads 1" in worker and "--nworkers 16" in worker
@@ -54,7 +54,7 @@ def test_awkward_paths_reach_the_worker_unchanged(system, load, tmp_path):
     own = {"python": str(python), "local_directory": f"$SCRATCH/{AWKWARD}"}
     if system == "oar":
         own["memory_per_core_property_name"] = "not_applicable"
-    scripts = Scripts(load({"system": system}, worker=own), folder)
+    scripts = JobScripts(load({"system": system}, worker=own), folder)
     job = scripts.worker_job("w", "tls://127.0.0.1:1", {"--tls-key": folder / "key"})
     subprocess.run(["bash", "-c", job.job_script()], cwd=tmp_path, env={"SCRATCH": "/x y"})
     words = scripts.log("w").read_text().splitlines()
@@ -65,10 +65,10 @@ def test_awkward_paths_reach_the_worker_unchanged(system, load, tmp_path):
 
 def test_htcondor_gets_a_submit_description(load, tmp_path):
     file = load({"system": "htcondor"}, worker={"disk": "1GB", "job_extra_directives": {"a": "b"}})
-    script = Scripts(file, tmp_path).worker_job("w", "tls://127.0.0.1:1", {}).job_script()
+    script = JobScripts(file, tmp_path).worker_job("w", "tls://127.0.0.1:1", {}).job_script()
     assert "a = b" in script and f"{shlex.quote(sys.executable)} -P" in script
     with pytest.raises(InputError, match="how much disk"):
-        Scripts(load({"system": "htcondor"}), tmp_path).worker_job("w", "tls://127.0.0.1:1", {})
+        JobScripts(load({"system": "htcondor"}), tmp_path).worker_job("w", "tls://127.0.0.1:1", {})
 
 
 @pytest.mark.parametrize(

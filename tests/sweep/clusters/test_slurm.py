@@ -7,9 +7,9 @@ import stat
 import pytest
 
 import sweep
-from sweep.clusters.autoscaler import Demand, Fleet
+from sweep.clusters.autoscaler import Autoscaler, Demand
 from sweep.clusters.cluster_file import load_cluster_file
-from sweep.clusters.job_scripts import Scripts
+from sweep.clusters.job_scripts import JobScripts
 from sweep.support.progress import Display
 from tests.support.commands import (
     assert_refused,
@@ -124,20 +124,20 @@ def test_a_job_that_reaches_its_walltime_is_replaced(arguments, servers, store):
 
 def test_the_number_of_jobs_follows_the_work_left(arguments, tmp_path):
     file = load_cluster_file(arguments(SMALL, {"max_jobs": 4}, worker={"queue": "closed"})[-1])
-    scripts = Scripts(file, tmp_path)
-    fleet = Fleet(
+    scripts = JobScripts(file, tmp_path)
+    autoscaler = Autoscaler(
         scripts,
         lambda label: scripts.worker_job(label, "tls://127.0.0.1:1", {}),
         Display(quiet=True),
     )
     for demand, expected in ((Demand(1e6, 1e6), 4), (Demand(170, 1e6), 3), (Demand(1e6, 2), 2)):
-        fleet.step(demand, [], [])
+        autoscaler.step(demand, [], [])
         assert len(jobs()) == expected
     first, second = jobs()
     workers = [f"{scripts.name}-job1", f"{scripts.name}-job2"]
-    fleet.step(Demand(0, 1), workers, busy=workers)
+    autoscaler.step(Demand(0, 1), workers, busy=workers)
     assert jobs() == [first, second]
-    fleet.step(Demand(0, 1), workers, busy=workers[1:])
+    autoscaler.step(Demand(0, 1), workers, busy=workers[1:])
     assert jobs() == [second]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sweep.kinds import KINDS
-from sweep.kinds.base import Allowance, Batch
+from sweep.kinds.base import Allowance, PointBatch
 from sweep.spec.parser import load_spec
 from tasks.model.rotors import Model
 from tasks.support.compilation import Kernels
@@ -17,7 +17,7 @@ def test_no_kernel_is_first_loaded_while_a_task_is_timed(name, N, points):
     kind, couplings = KINDS[name], np.linspace(0.2, 0.3, points)
     spec = {"grid": {"N": N, "m": 1, "gamma_bar": 0}, name: {}, "record": {"times": [0.1]}}
     model = Model(N, pattern="two-groups")
-    batch = Batch(model, "auto", couplings, couplings, load_spec(spec).sections)
+    batch = PointBatch(model, "auto", couplings, couplings, load_spec(spec).sections)
     with mock.patch.object(Kernels, "load", autospec=True, side_effect=Kernels.load) as load:
         kind.prepare(batch)
         prepared = {call.args for call in load.call_args_list}

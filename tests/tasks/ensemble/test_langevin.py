@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 import tasks
 from tasks.ensemble.integer_sums import Tally
-from tasks.ensemble.langevin import BLOCK, Ensemble, LangevinSettings
+from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings
 from tasks.model.patterns import pattern_matrix
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
@@ -157,7 +157,9 @@ def test_blocks_are_independent():
     ensemble = Ensemble(
         Model(D=9), {"gamma_bar": 0, "gamma": 0}, LangevinSettings(dt=1), Initial(), record
     )
-    tallies = [ensemble.simulate(block * BLOCK, block * BLOCK + 100) for block in (0, 1, 2, 10**7)]
+    tallies = [
+        ensemble.simulate(block * STREAM, block * STREAM + 100) for block in (0, 1, 2, 10**7)
+    ]
     series = [ensemble.outcome(tally).values["moment"].real.ravel() for tally in tallies]
     assert abs(np.corrcoef(series)[np.triu_indices(4, 1)]).max() < 4 / np.sqrt(400)
 

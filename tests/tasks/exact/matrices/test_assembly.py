@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from tasks.exact.basis.sectors import Species, ground_sector
-from tasks.exact.matrices.block import Label
+from tasks.exact.basis.sectors import Diagram, ground_sector
+from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term
 from tasks.exact.solver.eigensystem import eigensystems
@@ -20,8 +20,8 @@ from tasks.model.rotors import Model
 def block_of(N, rung, shape=None, gamma=0.0, pattern="circulant"):
     model = Model(N, pattern=pattern, kac=True)
     problem = Problem.of(model, "auto", Couplings.of(gamma_bar=1, gamma=gamma), 1e-4, 1e10)
-    sector = (Species(0, 0, shape),) if shape else ground_sector(problem.classes)
-    return problem, problem.block(Label(problem.classes, 1, sector, 1, not shape), rung)
+    sector = (Diagram(0, 0, shape),) if shape else ground_sector(problem.classes)
+    return problem, problem.block(BlockLabel(problem.classes, 1, sector, 1, not shape), rung)
 
 
 @pytest.mark.parametrize("shape", [(9,), (8, 1), (4, 3, 2), (3, 2, 2, 1, 1), (998, 2)])
