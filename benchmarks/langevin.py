@@ -7,8 +7,8 @@ from math import ceil
 import numpy as np
 
 import tasks
-from benchmarks.harness import Comparison, single_threaded, timed
 from benchmarks import langevin_peers as peers
+from benchmarks.harness import Comparison, single_threaded, timed
 
 PEERS = {
     "NumPy in blocks": (peers.with_numpy, 30),

@@ -1,6 +1,9 @@
-"""Sweeps of coupled noisy rotors: `run` a spec into a store, and `open` the store with xarray."""
+"""Sweeps of coupled noisy rotors: `run` a spec into a store, and `open` the store with xarray.
 
-from importlib import import_module
+The public functions are in `api`. docs/architecture.md follows one point through the other folders.
+"""
+
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from sweep.support.import_guard import require_our_tasks
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     from sweep.api.run import resume, run
     from sweep.api.status import status
     from sweep.api.submit import submit
+    from sweep.api.to_dataset import to_dataset
     from sweep.errors import RunError
     from sweep.store.merge import merge
     from sweep.store.verify import verify
@@ -36,38 +40,27 @@ __all__ = [
     "run",
     "status",
     "submit",
+    "to_dataset",
     "verify",
 ]
 
 # Imported on first use: `sweep --help` and every worker would otherwise wait for all of it.
-_MODULES = ("analysis", "formulas", "plots")
-_HOMES = {
-    "export": "sweep.api.export:export",
-    "report": "sweep.api.report:report",
+_HOMES = {name: f"sweep.api.{name}:{name}" for name in __all__} | {
+    **{name: f"sweep.{name}" for name in ("analysis", "formulas", "plots")},
+    **{name: f"sweep.store.{name}:{name}" for name in ("merge", "verify")},
     "InputError": "tasks.errors:InputError",
     "RunError": "sweep.errors:RunError",
-    "cancel": "sweep.api.cancel:cancel",
-    "merge": "sweep.store.merge:merge",
     "open": "sweep.api.open:open_tree",
-    "plan": "sweep.api.plan:plan",
     "resume": "sweep.api.run:resume",
-    "run": "sweep.api.run:run",
-    "status": "sweep.api.status:status",
-    "submit": "sweep.api.submit:submit",
-    "verify": "sweep.store.verify:verify",
 }
-
 
 require_our_tasks()
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"sweep.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'sweep' has no attribute {name!r}")
-    module, _, attribute = _HOMES[name].partition(":")
-    return getattr(import_module(module), attribute)
+    return resolve_name(_HOMES[name])
 
 
 def __dir__() -> list[str]:

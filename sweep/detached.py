@@ -1,4 +1,4 @@
-"""The program of a submitted run. It is told what to do in an *order*, a private file."""
+"""The program of a submitted run. It reads what to do from a private file, its request."""
 
 import json
 import sys

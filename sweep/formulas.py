@@ -1,22 +1,17 @@
 """Closed forms, broadcast over the coordinates of some data, with that data's D and `kac`.
 
-Each takes a group of a store, or a variable or selection of it, and gives a `DataArray` that is
-as lazy. Keywords (`N`, `m`, `gamma_bar`, `gamma`, `mode`, `D`, `kac`, `pattern`) replace what the
-data says, or stand in for it. Without a `mode`, a mass is that of mode m. Outside its domain a
-formula is NaN. Below, Γ̄ and γ are the couplings after any division by N.
-
->>> float(mean_field(N=2, m=2, gamma_bar=0.5))
-3.5
+Each gives a `DataArray` that is lazy if the data is, and NaN outside the formula's domain. Below,
+Γ̄ and γ are the couplings after any division by N.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 from scipy.special import ive
 
-from sweep.datasets.parameters import Parameters
+from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import Data, broadcasting
 from tasks.support.arrays import COMPLEX_NAN
 
@@ -38,23 +33,57 @@ _ORDER = ("N", "m", "gamma_bar", "gamma", "mode")
 _POLE_WIDTH = 1e-9
 
 
-def mean_field(data: Data | None = None, **given: Any) -> xr.DataArray:
+@with_keywords
+def mean_field(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """α_m = Dm² − mΓ̄(N − 1)/2, and Dn² for any other mode n. For γ = 0.
 
     Past the flocking threshold it is negative: the growth rate of the linearized theory.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> mean_field(N=2, m=2, gamma_bar=0.5).values.round(6).tolist()
+    3.5
     """
     return _mass("mean_field", lambda N, *rest: _mean_field(N - 1, *rest), data, given)
 
 
-def thermodynamic_limit(data: Data | None = None, **given: Any) -> xr.DataArray:
-    """`mean_field` with N for N − 1."""
+@with_keywords
+def thermodynamic_limit(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """`mean_field` with N for N − 1.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> thermodynamic_limit(N=2, m=2, gamma_bar=0.5).values.round(6).tolist()
+    3.0
+    """
     return _mass("thermodynamic_limit", _mean_field, data, given)
 
 
-def spera(data: Data | None = None, **given: Any) -> xr.DataArray:
+@with_keywords
+def spera(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """The field theory of Spera et al., as Steinhöfel, Boltz and Ihle quote it. For m = 2, γ = 0.
 
     α_1 = D − 4Γ̄D(NΓ̄ − D)/((5D − NΓ̄)(13D − NΓ̄))  and  α_2 = 4D − NΓ̄ + 16DΓ̄/(20D − NΓ̄).
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> spera(N=2, m=2, gamma_bar=0.5).values.round(6).tolist()
+    3.421053
     """
 
     def formula(N: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
@@ -68,10 +97,21 @@ def spera(data: Data | None = None, **given: Any) -> xr.DataArray:
     return _mass("spera", formula, data, given)
 
 
-def second_order(data: Data | None = None, **given: Any) -> xr.DataArray:
+@with_keywords
+def second_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """The exact series. For γ = 0.
 
     α_m = Dm² − m(N − 1)Γ̄/2 + 3(N − 1)Γ̄²/16D, and at m = 2 also α_1 = D − (N − 1)Γ̄²/12D.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> second_order(N=2, m=2, gamma_bar=0.5).values.round(6).tolist()
+    3.546875
     """
 
     def formula(N: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
@@ -82,34 +122,81 @@ def second_order(data: Data | None = None, **given: Any) -> xr.DataArray:
     return _mass("second_order", formula, data, given)
 
 
-def strong_coupling(data: Data | None = None, **given: Any) -> xr.DataArray:
-    """Dn²/N, the rate of mode n when the rotors diffuse as one. For Γ̄ > 0 and γ = 0."""
+@with_keywords
+def strong_coupling(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """Dn²/N, the rate of mode n when the rotors diffuse as one. For Γ̄ > 0 and γ = 0.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> strong_coupling(N=4, m=1, gamma_bar=50).values.round(6).tolist()
+    0.25
+    """
     return _mass(
         "strong_coupling", lambda N, m, Γ, n, D: np.where(Γ > 0, D * n**2 / N, np.nan), data, given
     )
 
 
+@with_keywords
 @broadcasting()
-def delta(data: Data | None = None, **given: Any) -> xr.DataArray:
-    """δ₊ = −m(N − 1)/2 and δ₋ = m/2 along `branch`: the slopes of the level Dm² in Γ̄."""
+def delta(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """δ₊ = −m(N − 1)/2 and δ₋ = m/2 along `branch`: the slopes of the level Dm² in Γ̄.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The slopes, which have no unit.
+
+    >>> delta(N=3, m=2).values.round(6).tolist()
+    [-2.0, 1.0]
+    """
     at = Parameters(data, given)
     slopes = [-at.axis("m") * (at.axis("N") - 1) / 2, at.axis("m") / 2]
     return _branches(at, "delta", *slopes)
 
 
+@with_keywords
 @broadcasting()
-def first_order(data: Data | None = None, **given: Any) -> xr.DataArray:
-    """The levels Dm² + δ±Γ̄ along `branch`. For γ = 0. "+" is symmetric in the particles."""
+def first_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """The levels Dm² + δ±Γ̄ along `branch`. For γ = 0. "+" is symmetric in the particles.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The levels, in the same unit as D.
+
+    >>> first_order(N=3, m=2, gamma_bar=0.25).values.round(6).tolist()
+    [3.5, 4.25]
+    """
     at = Parameters(data, given)
     levels = at.D * at.axis("m") ** 2 + delta(data, **given) * at.coupling("gamma_bar")
     return _labelled(at, "first_order", levels.where(at.axis("gamma") == 0))
 
 
+@with_keywords
 @broadcasting()
-def projection_levels(data: Data | None = None, **given: Any) -> xr.DataArray:
+def projection_levels(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """E± = Dm² + Γ̄²/4D ± (m/2)√(Γ̄² − γ²) along `branch`, complex. For N = 2.
 
     It is right to first order only; `second_order` has 3/16 for its 1/4.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The levels, in the same unit as D.
+
+    >>> projection_levels(N=2, m=2, gamma_bar=0, gamma=1).values.round(6).tolist()
+    [(4+1j), (4-1j)]
     """
     at = Parameters(data, given)
     m, Γ = at.axis("m"), at.coupling("gamma_bar")
@@ -119,9 +206,21 @@ def projection_levels(data: Data | None = None, **given: Any) -> xr.DataArray:
     return levels.where(levels.notnull(), COMPLEX_NAN).assign_attrs(levels.attrs)
 
 
+@with_keywords
 @broadcasting()
-def projection(data: Data | None = None, **given: Any) -> xr.DataArray:
-    """The mass of mode m by `projection_levels`: Re E₋, or at γ = 0 the symmetric level."""
+def projection(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """The mass of mode m by `projection_levels`: Re E₋, or at γ = 0 the symmetric level.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> projection(N=2, m=2, gamma_bar=0.5).values.round(6).tolist()
+    3.5625
+    """
     at, levels = Parameters(data, given), projection_levels(data, **given).real
     # Without γ, the antisymmetric level is not in the moment even where it is the lower one.
     lower = (_pair_gamma(at) != 0) | (at.axis("gamma_bar") >= 0)
@@ -129,17 +228,41 @@ def projection(data: Data | None = None, **given: Any) -> xr.DataArray:
     return _labelled(at, "projection", mass.where(at.axis("mode") == at.axis("m")))
 
 
+@with_keywords
 @broadcasting()
-def projection_gamma_c(data: Data | None = None, **given: Any) -> xr.DataArray:
-    """γ_c = |Γ̄|, where `projection_levels` merge. For N = 2."""
+def projection_gamma_c(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """γ_c = |Γ̄|, where `projection_levels` merge. For N = 2.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        γ_c, in the same unit as D.
+
+    >>> projection_gamma_c(N=2, gamma_bar=0.5).values.round(6).tolist()
+    0.5
+    """
     at = Parameters(data, given)
     gamma_c = abs(at.axis("gamma_bar")) / (abs(at.pair_pattern()) or np.nan)
     return _labelled(at, "projection_gamma_c", gamma_c.where(at.axis("N") == 2))
 
 
+@with_keywords
 @broadcasting()
-def entropy_production(data: Data | None = None, **given: Any) -> xr.DataArray:
-    """(γ²/D)(1 − I₂(κ)/I₀(κ)) with κ = Γ̄/mD, which is exact. For N = 2."""
+def entropy_production(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """(γ²/D)(1 − I₂(κ)/I₀(κ)) with κ = Γ̄/mD, which is exact. For N = 2.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The rate, in the same unit as D.
+
+    >>> entropy_production(N=2, m=1, gamma_bar=1, gamma=0.7).values.round(6).tolist()
+    0.437462
+    """
 
     def share(kappa: Any) -> Any:
         # 2I₁/κI₀ is the same, without the cancellation at large κ.
@@ -159,7 +282,7 @@ def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
 
 @broadcasting()
 def _mass(
-    name: str, formula: Callable[..., Any], data: Data | None, given: dict[str, Any]
+    name: str, formula: Callable[..., Any], data: Data | None, given: Keywords
 ) -> xr.DataArray:
     """A formula of (N, m, Γ̄, mode, D) for reciprocal coupling."""
     at = Parameters(data, given)

@@ -1,15 +1,11 @@
-"""The numerics of coupled noisy rotors, for one point at a time. It needs no cluster or store."""
+"""The numerics of coupled noisy rotors, for one point at a time. It needs no cluster or store.
 
-from tasks.api.calls import (
-    ed,
-    eigenmodes,
-    evolution,
-    exceptional,
-    langevin,
-    pair_density,
-    stationary,
-    steady_state,
-)
+The public functions are in `api`. To read the physics, start with `model`, and go on to `exact` or
+`ensemble`.
+"""
+
+from tasks.api.fields import eigenmodes, pair_density, steady_state
+from tasks.api.kinds import ed, evolution, exceptional, langevin, stationary
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.outcome import Status
 

@@ -1,17 +1,23 @@
 """The examples in the docs and the docstrings run."""
 
 import doctest
+import inspect
 import re
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
+from matplotlib import pyplot
 
-import tasks.api.calls
+import sweep
+import tasks
 from sweep.spec.parser import load_spec
 from tests.support.commands import command
+from tests.support.specs import run
 
 ROOT = Path(__file__).parent.parent
 
@@ -46,8 +52,38 @@ def test_the_example_spec_is_valid():
     assert [kind.name for kind in load_spec(tomllib.loads(text)).kinds] == ["ed", "langevin"]
 
 
-def test_docstrings():
-    failed, attempted = doctest.testmod(tasks.api.calls)
+@pytest.fixture(scope="module")
+def example_stores(tmp_path_factory, client):
+    """The folder with the two stores that the docstrings open."""
+    folder, point = tmp_path_factory.mktemp("examples"), {"N": 2, "m": 2, "gamma_bar": 0.5}
+    grid = point | {"gamma_bar": [0, 0.1, 0.2, 0.3, 0.5, 1], "gamma": [0, 1]}
+    kinds = {"ed": {}, "exceptional": {}, "evolution": {}, "langevin": {"realizations": 2000}}
+    run({"grid": grid, "record": {"times": [0.5, 1]}} | kinds, folder / "scan.zarr", client)
+    run({"grid": point | {"ell": [4, 8, "auto"]}, "ed": {}}, folder / "cutoffs.zarr", client)
+    return folder
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": function
+    for module in (tasks, sweep, sweep.formulas, sweep.analysis, sweep.plots)
+    for name in module.__all__
+    if inspect.isfunction(function := getattr(module, name))
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_names_every_argument_and_has_an_example_that_runs(name, example_stores, monkeypatch):
+    function = PUBLIC[name]
+    described = " ".join(re.findall(r"^    ([\w, ]+): ", inspect.getdoc(function), re.MULTILINE))
+    for key, parameter in inspect.signature(function).parameters.items():
+        assert key in described.replace(",", "").split()
+        assert parameter.annotation is not parameter.empty
+        assert parameter.kind is not parameter.VAR_KEYWORD or key == "style"
+    monkeypatch.chdir(example_stores)
+    names = {"sweep": sweep, "tasks": tasks, "np": np, "xr": xr, function.__name__: function}
+    example = doctest.DocTestParser().get_doctest(function.__doc__, names, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    pyplot.close("all")
     assert (failed, attempted > 0) == (0, True)
 
 

@@ -17,7 +17,7 @@ from tests.support.specs import SMALL, changed, run, write_toml
 
 NAMES = {
     sweep: "InputError RunError analysis cancel export formulas merge open plan plots report "
-    "resume run status submit verify",
+    "resume run status submit to_dataset verify",
     sweep.analysis: "compare convergence fit_mean_field fit_power_law fit_projection "
     "fit_relaxation fit_spera marginal_density validity z_scores",
     sweep.formulas: "delta entropy_production first_order mean_field projection "

@@ -1,7 +1,7 @@
 """Exact masses beside the formulas, and beside themselves at other cutoffs."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Unpack
 from uuid import uuid4
 
 import dask.array
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import sweep.formulas
-from sweep.datasets.parameters import Parameters
+from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import (
     Data,
     converged,
@@ -36,17 +36,30 @@ MASS_FORMULAS = (
 )
 
 
+@with_keywords
 def compare(
     data: Data,
     formulas: Formulas = MASS_FORMULAS,
     *,
     variable: str = "mass",
-    **given: Any,
+    **given: Unpack[Keywords],
 ) -> xr.Dataset:
-    """`exact`, and along `formula` each `prediction` and its `residual`, prediction − exact.
+    """Put the exact masses beside the formulas.
 
-    `exact` is NaN where an integer `ell` has a truncation error above 1e-3 D.
-    `variable` may also be "principal_mass". Other keywords go to the formulas.
+    Args:
+        data: A store's tree, its group `ed`, or a selection of that.
+        formulas: Functions of `sweep.formulas`, or their names.
+        variable: "mass" or "principal_mass".
+        {keywords}
+
+    Returns:
+        `exact`, and along `formula` each `prediction` and its `residual`, prediction − exact,
+        all in the unit of D. `exact` is NaN where an integer `ell` has a truncation error above
+        1e-3 D.
+
+    >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
+    >>> compare(ed, "mean_field").residual.sel(gamma_bar=0.5).values.round(6)
+    array([-0.045367])
     """
     chosen = [formulas] if isinstance(formulas, str) or callable(formulas) else formulas
     names = [str(getattr(formula, "__name__", formula)) for formula in chosen]
@@ -61,6 +74,7 @@ def compare(
     return with_settings(xr.Dataset(variables), settings_of(exact))
 
 
+@with_keywords
 def validity(
     data: Data,
     tolerance: float = 0.01,
@@ -69,15 +83,31 @@ def validity(
     along: str = "gamma_bar",
     relative: bool = False,
     variable: str = "mass",
-    **given: Any,
+    **given: Unpack[Keywords],
 ) -> xr.Dataset:
-    """The unbroken range of grid values, `lower` to `upper`, in which each formula holds.
+    """Find the unbroken range of grid values in which each formula holds.
 
-    It holds where |residual| ≤ `tolerance` × D, or × the exact mass if `relative`. The range is
-    the one around the formula's own limit: the value nearest 0, or for "strong_coupling" the
-    largest Γ̄. It is NaN if the formula fails even there. `fails_below` and `fails_above` are the
-    next values if it was seen to fail at them, and NaN where the data or the domain ends.
-    Values without an exact mass, such as the holes of an extended store, are passed over.
+    The range is the one around the formula's own limit: the value nearest 0, or for
+    "strong_coupling" the largest Γ̄. Values without an exact mass, such as the holes of an extended
+    store, are passed over.
+
+    Args:
+        data: A store's tree, its group `ed`, or a selection of that.
+        tolerance: The largest |residual| that counts as right, in units of D.
+        formulas: Functions of `sweep.formulas`, or their names.
+        along: The axis of the range.
+        relative: Whether `tolerance` is in units of the exact mass instead.
+        variable: "mass" or "principal_mass".
+        {keywords}
+
+    Returns:
+        `lower` and `upper`, the ends of the range, or NaN if the formula fails even at its
+        limit. `fails_below` and `fails_above` are the next values if it was seen to fail at
+        them, and NaN where the data or the domain ends.
+
+    >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
+    >>> validity(ed, 0.05, "mean_field").upper.values
+    array([0.5])
     """
     tolerance = named("tolerance", positive(least=0), tolerance)
     compared = compare(data, formulas, variable=variable, **given)
@@ -104,8 +134,19 @@ def validity(
 
 
 def convergence(data: Data, variable: str = "mass") -> xr.DataArray:
-    """|value − reference| at each `ell`. The reference is that of the largest `ell` ("auto"
-    counts as largest) which the point has, and is itself left NaN.
+    """Show how a result approaches its limit as the cutoff `ell` grows.
+
+    Args:
+        data: A store's tree, its group `ed`, or a selection of that.
+        variable: Any variable of `ed`.
+
+    Returns:
+        |value − reference| at each `ell`, in the variable's unit. The reference is that of the
+        largest `ell` ("auto" counts as largest) which the point has, and is itself left NaN.
+
+    >>> cutoffs = sweep.open("cutoffs.zarr")
+    >>> bool(convergence(cutoffs).sel(ell=8).max() < 1e-6)
+    True
     """
     values = done(data, "ed", variable)
     require_dimension(values, "ell")
@@ -121,7 +162,7 @@ def convergence(data: Data, variable: str = "mass") -> xr.DataArray:
     return with_settings(distance.rename(f"{values.name}_deviation"), settings_of(values))
 
 
-def _predictions(exact: xr.DataArray, names: list[str], given: dict[str, Any]) -> xr.DataArray:
+def _predictions(exact: xr.DataArray, names: list[str], given: Keywords) -> xr.DataArray:
     """Along `formula`, with one independent task for each chunk of `exact`.
 
     Formulas on lazy coordinates share their first steps between chunks. Dask then reads the store

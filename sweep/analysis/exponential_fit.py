@@ -61,7 +61,7 @@ class Window:
         if not fewer[-1]:
             return one_more
         paired = self._polished([*fewer[-2], self.best_addition(fewer[-2], self._pairs)])
-        # A pair can also oscillate, and so has the more honest errors if both fit alike.
+        # A pair can also oscillate, and so has the more realistic errors if both fit alike.
         return one_more if self.chi_square(one_more) < self.chi_square(paired) - 1 else paired
 
     def candidates(self, blocks: list[Block]) -> Candidates:

@@ -8,14 +8,14 @@ come from the scatter, which for exact data measures the form's misfit.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from sweep.analysis.map_curves import NoFit, map_curves
 from sweep.analysis.regression import Curve, linear, separable
-from sweep.datasets.parameters import Parameters
+from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import (
     Data,
     broadcasting,
@@ -31,6 +31,19 @@ def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mas
     """mass = `intercept` + `slope` × x, and the `threshold` x at which that line reaches 0.
 
     Along Γ̄, mean-field theory has Dm², −m(N − 1)/2 and 2Dm/(N − 1), without `kac`.
+
+    Args:
+        data: A dataset with a `mass`, or any DataArray.
+        along: The axis to fit along. All its values are used, so select the range first.
+        variable: The variable of a dataset to fit.
+
+    Returns:
+        `intercept`, `slope` and `threshold`, each with its `_error`, in the units of the data;
+        the residuals' `rms`; and a `reason` where the fit is NaN.
+
+    >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
+    >>> round(float(fit_mean_field(ed.sel(gamma_bar=slice(0, 0.3))).slope), 1)
+    -0.9
     """
 
     def fit(curve: Curve, x: Floats) -> dict[str, Any]:
@@ -49,7 +62,21 @@ def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mas
 
 
 def fit_power_law(data: Data, along: str = "N", *, variable: str = "mass") -> xr.Dataset:
-    """mass = `amplitude` × x^`exponent`, as a line in the logarithms, as are the residuals."""
+    """mass = `amplitude` × x^`exponent`, as a line in the logarithms, as are the residuals.
+
+    Args:
+        data: A dataset with a `mass`, or any DataArray.
+        along: The axis to fit along. All its values are used, so select the range first.
+        variable: The variable of a dataset to fit.
+
+    Returns:
+        `amplitude` and `exponent`, each with its `_error`; the residuals' `rms`; and a `reason`
+        where the fit is NaN.
+
+    >>> N = xr.DataArray([4, 16, 64], {"N": [4, 16, 64]})
+    >>> round(float(fit_power_law(N**-0.5).exponent), 6)
+    -0.5
+    """
 
     def fit(curve: Curve, x: Floats) -> dict[str, Any]:
         if (curve.y <= 0).any() or (x <= 0).any():
@@ -65,15 +92,30 @@ def fit_power_law(data: Data, along: str = "N", *, variable: str = "mass") -> xr
     return _along(fit, values, errors, along, [values[along]], ("amplitude", "exponent"))
 
 
+@with_keywords
 @broadcasting()
 def fit_spera(
-    data: Data, along: str = "gamma_bar", *, variable: str = "mass", **given: Any
+    data: Data, along: str = "gamma_bar", *, variable: str = "mass", **given: Unpack[Keywords]
 ) -> xr.Dataset:
     """Spera's forms with a free `slope`, `amplitude` and `pole`. For m = 2 and γ = 0.
 
     α_2 = 4D − slope NΓ̄ + amplitude DΓ̄/(pole D − NΓ̄), quoted with 1, 16 and 20.
     α_1 = D − slope NΓ̄ − amplitude DΓ̄(NΓ̄ − D)/((pole D − NΓ̄)(13D − NΓ̄)), with 0, 4 and 5.
     The pole is sought outside the data's range of NΓ̄/D, on either side.
+
+    Args:
+        data: A dataset with a `mass`, or any DataArray.
+        along: The axis to fit along. All its values are used, so select the range first.
+        variable: The variable of a dataset to fit.
+        {keywords}
+
+    Returns:
+        The pure numbers `slope`, `amplitude` and `pole`, each with its `_error`; the residuals'
+        `rms`; and a `reason` where the fit is NaN.
+
+    >>> quoted = sweep.formulas.spera(N=4, m=2, gamma_bar=np.linspace(0, 1, 9))
+    >>> round(float(fit_spera(quoted, gamma=0).pole))
+    20
     """
     values, errors = _with_errors(data, variable, along)
     at = Parameters(values, given)
@@ -98,13 +140,28 @@ def fit_spera(
     return _along(fit, values, errors, along, axes, ("slope", "amplitude", "pole"), domain)
 
 
+@with_keywords
 @broadcasting()
-def fit_projection(data: Data, along: str = "gamma", **given: Any) -> xr.Dataset:
+def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) -> xr.Dataset:
     """The projection's square root, fitted to the `mass` of mode m, and its `frequency` if given.
 
     Along γ: E = `centre` + `curvature` γ² − `amplitude` √(`gamma_c`² − γ²), which estimates γ_c.
     Along Γ̄: E = `centre` + `curvature` Γ̄² − `amplitude` √(Γ̄² − `gamma_bar_c`²).
     The form is that of any exceptional point, so it does best on a narrow range around one.
+
+    Args:
+        data: A dataset with a `mass`, or any DataArray.
+        along: "gamma" or "gamma_bar". All its values are used, so select the range first.
+        {keywords}
+
+    Returns:
+        `centre`, `curvature`, `amplitude`, and `gamma_c` or `gamma_bar_c`, each with its
+        `_error`, in the units of the data; the residuals' `rms`; and a `reason` where the fit
+        is NaN.
+
+    >>> mass = sweep.formulas.projection(N=2, m=1, gamma_bar=0.5, gamma=np.linspace(0, 0.7, 15))
+    >>> round(float(fit_projection(mass).gamma_c), 3)
+    0.5
     """
     if isinstance(along, str) and along not in ("gamma", "gamma_bar"):
         raise InputError(f"the projection form has no {along}; fit along gamma or gamma_bar")

@@ -107,7 +107,7 @@ def _measured(window: Window, blocks: list[Block], sampled: bool) -> dict[str, A
         return flat @ weights.response(blocks, further)[:, : len(blocks[0])]
 
     (best,) = blocks[0] + shifts(window, window.residuals([*blocks, *further], window.data))
-    if sampled:  # weights that have seen a draw would flatter it
+    if sampled:  # weights that have seen a draw would understate its error
         fold = np.arange(len(window.draws)) % _FOLDS
         others = (replace(window, draws=window.draws[fold != k]) for k in range(_FOLDS))
         noise = [shifts(w, w.whitened(window.draws[fold == k])) for k, w in enumerate(others)]

@@ -29,12 +29,23 @@ _MOST_ASSUMED_TIMES = 500
 
 
 def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
-    """The `mass` and `frequency` of each time series, with their `_error`s.
+    """Fit the slowest decay rate of each time series.
 
-    `data` is a `langevin` or `evolution` group, or `stationary` with "correlation". The fit
-    begins at `start` and has so many exponential `terms`. The result is the slowest term that
-    stands out of the noise: a slower one that is too weak to see is missed. A series that gives
-    no rate has NaN and a `reason`. The errors leave out the bias of the Langevin time step.
+    The result is the slowest term that stands out of the noise: a slower one that is too weak to
+    see is missed. The errors leave out the bias of the Langevin time step.
+
+    Args:
+        data: A store's tree, a `langevin` or `evolution` group, or `stationary`.
+        variable: The series, such as "moment", or "correlation" for `stationary`.
+
+    Returns:
+        `mass` and `frequency` in the unit of D, each with its `_error`. The fit begins at the
+        time `start` and has so many exponential `terms`. A series that gives no rate has NaN
+        and a `reason`.
+
+    >>> free = sweep.to_dataset(tasks.evolution(N=2, m=1, gamma_bar=0.0))
+    >>> fit_relaxation(free).mass.values.round(4)
+    array([1., 4.])
     """
     dataset = group(data, series_kind(data))
     values = done(data if isinstance(data, xr.DataArray) else dataset, "", variable)
@@ -54,10 +65,20 @@ def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
 
 
 def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment") -> xr.DataArray:
-    """|Langevin − exact| over its error, at the points and times that both have.
+    """Compare a Langevin ensemble with exact evolution, at the points and times that both have.
 
-    Give the two groups, or a tree that has both. If they agree, the mean square is 1. The error
-    includes the exact side's `truncation_error`.
+    Args:
+        simulated: A `langevin` group, or a tree that has both kinds.
+        exact: An `evolution` group, unless `simulated` is such a tree.
+        variable: "moment" or "particle_moment".
+
+    Returns:
+        |Langevin − exact| over its error, which includes the exact side's `truncation_error`.
+        If the two agree, the mean square is 1.
+
+    >>> tree = sweep.open("scan.zarr")
+    >>> bool(z_scores(tree).max() < 5)
+    True
     """
     ours = group(simulated, "langevin")
     theirs = group(simulated if exact is None else exact, "evolution")
@@ -73,10 +94,20 @@ def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment
 
 
 def marginal_density(data: Data, variable: str = "moment", resolution: int = 128) -> xr.Dataset:
-    """P(θ, t) = (1 + 2 Re Σ_n moment_n exp(inθ))/2π on `resolution` values of `theta`.
+    """The density of one angle, P(θ, t) = (1 + 2 Re Σ_n moment_n exp(inθ))/2π.
 
-    The modes must be 1, 2, …, n. `cutoff_term` is the larger amplitude of the last two terms: the
-    `density` is only good where that is small, and it never is at a sharp start.
+    Args:
+        data: A store's tree, or a `langevin` or `evolution` group, with the modes 1, 2, …, n.
+        variable: "moment" or "particle_moment".
+        resolution: The number of values of `theta`.
+
+    Returns:
+        `density`, per radian, and `cutoff_term`, the larger amplitude of the last two terms.
+        The density is only good where that is small, and it never is at a sharp start.
+
+    >>> tree = sweep.open("scan.zarr")
+    >>> round(float(marginal_density(tree).density.mean()) * 2 * np.pi, 6)
+    1.0
     """
     moments = done(data, series_kind(data), variable)
     require_dimension(moments, "mode")

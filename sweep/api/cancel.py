@@ -14,7 +14,16 @@ _PATIENCE_SECONDS = 2 * SILENCE_SECONDS
 def cancel(store: Location) -> bool:
     """Stop the run that writes a store, and wait until it has saved its work and removed its jobs.
 
-    Returns whether there was one. The batch jobs of a run that was killed are removed too.
+    The batch jobs of a run that was killed are removed too.
+
+    Args:
+        store: A folder, or an s3:// URL.
+
+    Returns:
+        Whether a run was under way.
+
+    >>> sweep.cancel("scan.zarr")
+    False
     """
     storage = Store.open(store).storage
     holder = current_holder(storage)

@@ -32,11 +32,17 @@ def export(
     variables: str | Collection[str] = (),
     split_complex: bool = False,
 ) -> None:
-    """Write a .csv or .nc file, of all kinds and variables or of the chosen ones.
+    """Write a store's values, in the units of its spec, as CSV or netCDF.
 
-    The CSV has one row for each value. The netCDF has the store's groups, with sorted axes.
-    Its complex variables have a compound type, which R's ncdf4 cannot open. With `split_complex`,
-    each becomes two real ones, NAME_real and NAME_imag. A CSV always has the two parts apart.
+    Args:
+        store: A folder, or an s3:// URL.
+        out: A .csv file, which gets one row for each value, or a .nc file, which gets the
+            store's groups with sorted axes.
+        kinds, variables: Those to write; by default all.
+        split_complex: Whether a complex variable becomes two real ones in netCDF, NAME_real and
+            NAME_imag. Otherwise it has a compound type, which R's ncdf4 cannot open.
+
+    >>> sweep.export("scan.zarr", "masses.csv", variables="mass")
     """
     opened = Store.open(store)
     path = output_path(out, opened, ".csv", ".nc")

@@ -12,10 +12,19 @@ from sweep.store.store import Store
 
 
 def open_tree(store: Location) -> xr.DataTree:
-    """Open a store: one child for each kind, with sorted axes. No data is read until needed.
+    """Open a store lazily. It works during a run too, and after one that was killed.
 
-    Works during a run too, and after one that was killed. The store may be zipped, or be a copy
-    that xarray has written. Warns if a kind has been corrected since its values were computed.
+    It warns if a kind has been corrected since its values were computed.
+
+    Args:
+        store: A folder, an s3:// URL, a zip file, or a copy that xarray has written.
+
+    Returns:
+        A tree with one child for each kind, with sorted axes and in the units of the spec. No
+        data is read until it is needed.
+
+    >>> sweep.open("scan.zarr")["ed"].mass.dims
+    ('N', 'm', 'gamma_bar', 'gamma', 'ell', 'mode')
     """
     try:
         tree = tree_of(Store.open(store))

@@ -27,11 +27,19 @@ _WORKER_BYTES = 2e8
 
 
 def plan(spec: SpecLike) -> dict[str, Any]:
-    """Estimates for a spec, as `sweep plan --json` prints them. Nothing is stored.
+    """Estimate what a spec will cost. This takes up to half a minute, and stores nothing.
 
-    `groups` has each kind's `points`, `largest_matrix`, `core_hours`, `memory_bytes` (of one task)
-    and `store_bytes` (before compression). `seconds` is the whole run on this machine's `cores`.
-    Calibrating takes from seconds to about half a minute.
+    Args:
+        spec: The path of a TOML file, or a dict of the same sections.
+
+    Returns:
+        What `sweep plan --json` prints. `groups` has each kind's `points`, `largest_matrix`,
+        `core_hours`, `memory_bytes` (of one task) and `store_bytes` (before compression).
+        `seconds` is the whole run on this machine's `cores`.
+
+    >>> spec = {"grid": {"N": [2, 3], "m": 1, "gamma_bar": 0.5}, "ed": {}}
+    >>> sweep.plan(spec)["groups"]["ed"]["points"]
+    2
     """
     checked = load_spec(spec)
     entries = first_manifest(checked).kinds
@@ -73,15 +81,14 @@ def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str
 
 
 def _survey(work: KindWork) -> tuple[list[CostBin], float, float]:
-    """The shares' estimated times, the largest matrix and the most memory, from some tiles."""
+    """The bins of estimated times, the largest matrix and the most memory, from some tiles."""
     grid, rng = work.entry.grid, np.random.default_rng(0)
     count = prod(grid.tile_counts)
     numbers = rng.choice(count, min(count, _SURVEYED_TILES), replace=False)
     bins: dict[tuple[CostClass, float], CostBin] = {}
     states = memory = 0.0
     for tile in map(tuple, np.transpose(np.unravel_index(numbers, grid.tile_counts)).tolist()):
-        whole = work.batch(tile, np.flatnonzero(grid.requested(tile)))
-        for batch in map(whole.take, whole.model.by_symmetry(whole.couplings)):
+        for _, batch in work.batches(tile, np.flatnonzero(grid.requested(tile))):
             cost, cost_class = work.kind.cost(batch), work.cost_class(batch)
             states, memory = max(states, cost.states.max()), max(memory, cost.memory.max())
             octaves = np.floor(np.log2(np.maximum(cost.seconds, TRIAL_SECONDS / 8)))

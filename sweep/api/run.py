@@ -28,7 +28,7 @@ def run(
     recompute: str | Collection[str] = (),
     progress: bool = True,
 ) -> "DataTree":
-    """Create, resume or extend a store, and return it as `sweep.open` does.
+    """Create, resume or extend a store. A point that cannot be computed is flagged in `status`.
 
     Args:
         spec: The path of a TOML file, or a dict of the same sections.
@@ -39,7 +39,12 @@ def run(
         recompute: Kinds whose stored results are discarded first.
         progress: Whether to show progress on standard error.
 
-    A point that cannot be computed is flagged in `status`, and raises nothing.
+    Returns:
+        The store, as `sweep.open` gives it.
+
+    >>> spec = {"grid": {"N": 2, "m": 2, "gamma_bar": [0, 0.5]}, "ed": {"modes": 2}}
+    >>> sweep.run(spec, "two.zarr", workers=1, progress=False)["ed"].mass.values.round(6).ravel()
+    array([4.      , 3.545367])
     """
     work = work_of_spec(spec, recompute)
     compute_missing(store, work, Options(choose(client, workers, cluster=cluster), progress))
@@ -55,9 +60,21 @@ def resume(
     retry_unconverged: bool = False,
     progress: bool = True,
 ) -> "DataTree":
-    """Compute a store's pending, failed and skipped points. The arguments are those of `run`.
+    """Compute a store's pending, failed and skipped points.
 
-    `retry_unconverged` includes the unconverged ones, for workers that have more memory.
+    Args:
+        store: A folder, or an s3:// URL.
+        client: A Dask client, which stays open. By default a local cluster is started.
+        workers: The size of that local cluster; by default, one worker for each core.
+        cluster: A cluster file, to run the workers as batch jobs instead.
+        retry_unconverged: Whether to include the unconverged ones, for workers with more
+            memory.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The store, as `sweep.open` gives it.
+
+    >>> tree = sweep.resume("scan.zarr", progress=False)
     """
     options = Options(choose(client, workers, cluster=cluster), progress, retry_unconverged)
     compute_missing(store, work_of_store(store), options)

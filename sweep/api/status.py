@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from sweep.kinds.revisions import outdated
-from sweep.schema.grid import COUPLINGS, Tile
+from sweep.schema.axes import axis_named
+from sweep.schema.grid import Tile
 from sweep.store.group import Group
 from sweep.store.lease_holder import last_holder
 from sweep.store.storage import Location
@@ -15,16 +16,21 @@ from tasks.outcome import Status
 
 
 def status(store: Location) -> dict[str, Any]:
-    """How far a store has got, as `sweep status --json` prints it.
+    """Tell how far a store has got. It raises a `RunError` if a chunk that was written is missing.
 
-    `groups` counts each kind's points by status. `reasons` lists, for each kind, why points are
-    not done, with a count and an example. `running` tells whether a `writer` is at work or
-    queued; if not, `last_run` has its last progress, and any `error`.
-    `cutoff_errors` has the largest truncation error of each kind that has an integer `ell`.
-    `outdated` has the kinds that were corrected after their values were computed, each with its
-    `revision`, the `current_revision` and the `corrections`.
+    Args:
+        store: A folder, or an s3:// URL.
 
-    Raises a `RunError` if a chunk that was written is missing.
+    Returns:
+        What `sweep status --json` prints. `groups` counts each kind's points by status.
+        `reasons` lists, for each kind, why points are not done, with a count and an example.
+        `running` tells whether a `writer` is at work or queued; if not, `last_run` has its last
+        progress, and any `error`. `cutoff_errors` has the largest truncation error of each kind
+        with a fixed cutoff. `outdated` has the kinds that were corrected after their values
+        were computed, each with its `revision`, the `current_revision` and the `corrections`.
+
+    >>> sweep.status("scan.zarr")["groups"]["ed"]["pending"]
+    0
     """
     opened = Store.open(store)
     last = last_holder(opened.storage)
@@ -40,7 +46,9 @@ def status(store: Location) -> dict[str, Any]:
         "cutoff_errors": {
             name: _cutoff_error(group)
             for name, group in opened.groups.items()
-            if np.isfinite(group.grid.axes.get("ell", np.inf)).any()
+            if any(
+                axis_named(x).cutoff and np.isfinite(v).any() for x, v in group.grid.axes.items()
+            )
         },
         "reasons": {
             name: [trouble | {"reason": texts[trouble["reason"]]} for trouble in troubles]
@@ -85,7 +93,7 @@ def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
 
 
 def _cutoff_error(group: Group) -> float:
-    """An integer `ell` is done however far it is from converged, so that must be said."""
+    """A point with a fixed cutoff is done however large its error is, so that must be said."""
     errors = (group.read("truncation_error", tile) for tile in group.written_tiles())
     largest = max((np.fmax.reduce(tile, initial=0.0) for tile in errors), default=0.0)
     return float(min(largest, np.finfo(float).max))  # JSON has no infinity
@@ -93,7 +101,4 @@ def _cutoff_error(group: Group) -> float:
 
 def _point(group: Group, tile: Tile, slot: int) -> dict[str, Any]:
     values = group.grid.values(tile, np.array([slot]))
-    return {
-        name: float(value) if name in COUPLINGS else "auto" if np.isinf(value) else int(value)
-        for name, (value,) in values.items()
-    }
+    return {name: axis_named(name).as_written(value) for name, (value,) in values.items()}

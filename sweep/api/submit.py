@@ -43,12 +43,26 @@ def submit(
     tls_cert: PathText | None = None,
     tls_key: PathText | None = None,
 ) -> dict[str, Any]:
-    """Start `run`, or without a spec `resume`, and return at once. See `status` and `cancel`.
+    """Start a run that outlives this process, and return at once. See `status` and `cancel`.
 
-    `scheduler` is the address of a Dask scheduler, or its scheduler file. The run is a process on
-    this machine, or a batch job if the `cluster` file has a [coordinator] section.
+    Args:
+        spec: The path of a TOML file, a dict of the same sections, or None to resume.
+        store: A folder, or an s3:// URL.
+        workers: The size of a local cluster; by default, one worker for each core.
+        scheduler: The address of a running Dask scheduler to use instead, or its scheduler
+            file.
+        cluster: A cluster file, to run the workers as batch jobs. If it has a [coordinator]
+            section, the run itself is a batch job too.
+        recompute: Kinds whose stored results are discarded first.
+        tls_ca_file, tls_cert, tls_key: For a tls:// scheduler: the certificate of its
+            authority, your own, and your key.
 
-    Returns the path of its `log`, and its `pid` or its `job`.
+    Returns:
+        The path of the run's `log`, and its `pid` or its `job`.
+
+    >>> sorted(sweep.submit(None, "scan.zarr"))
+    ['log', 'pid']
+    >>> was_running = sweep.cancel("scan.zarr")
     """
     if spec is None and recompute:
         raise InputError("recompute needs a spec; give one")

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -105,13 +105,9 @@ def run(
     """Create, resume or extend a store. Only missing points are computed."""
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_spec
-    from sweep.clusters.options import choose
-    from sweep.coordinator.session import Options, compute_missing
 
-    work = work_of_spec(spec, recompute or ())
-    choice = choose(None, workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
-    compute_missing(store, work, Options(choice))
-    status(store)
+    where = (workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
+    _compute(store, work_of_spec(spec, recompute or ()), where)
 
 
 @app.command()
@@ -159,13 +155,9 @@ def resume(
     """Go on from the store alone, and retry failed and skipped points."""
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_store
-    from sweep.clusters.options import choose
-    from sweep.coordinator.session import Options, compute_missing
 
-    work = work_of_store(store)
-    choice = choose(None, workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
-    compute_missing(store, work, Options(choice, retry_unconverged=retry_unconverged))
-    status(store)
+    where = (workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
+    _compute(store, work_of_store(store), where, retry_unconverged=retry_unconverged)
 
 
 @app.command()
@@ -259,6 +251,14 @@ def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:
 
     if scheduler is None and cluster is None:
         import_for_workers_meanwhile()
+
+
+def _compute(store: str, work: Any, where: tuple[Any, ...], **options: Any) -> None:
+    from sweep.clusters.options import choose
+    from sweep.coordinator.session import Options, compute_missing
+
+    compute_missing(store, work, Options(choose(None, *where), **options))
+    status(store)
 
 
 def _announce(store: str, out: Path) -> None:

@@ -21,7 +21,7 @@ from sweep.support.error_list import ErrorList
 from sweep.support.paths import user_path
 from sweep.support.toml import read_toml
 from tasks.errors import InputError
-from tasks.support.validation import Check, suggestion
+from tasks.support.validation import Check, known_entries
 
 _LEAST_BYTES_PER_CORE = 4e8
 
@@ -88,16 +88,14 @@ def _checked(
     checks: Mapping[str, Check[Any]],
     required: Mapping[str, str],
 ) -> dict[str, Any]:
-    given = {key.lower().replace("-", "_"): value for key, value in table.items()}
-    if len(given) < len(table):
-        problems.append(f"{place}a key is given twice, in two spellings; remove one")
+    given = known_entries(
+        table, checks, remedy=home_of, complain=lambda key, x: problems.append(f"{place}{key} {x}")
+    )
     for key in (key for key in required if key not in given):
         problems.note_missing(f"{place}{key} is missing; {required[key]}")
     values = {}
     for key, value in given.items():
         with problems.noting(place + key):
-            if key not in checks:
-                raise InputError(f"is unknown here; {home_of(key) or suggestion(key, checks)}")
             values[key] = checks[key](value)
     return values
 

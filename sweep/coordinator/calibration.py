@@ -20,7 +20,7 @@ _FEW_POINTS = 20
 
 @dataclass(eq=False)
 class CostBin:
-    """The points of one line that have much the same cost. `examples` stand for them all."""
+    """The points of one cost class that take much the same time. `examples` stand for them all."""
 
     cost_class: CostClass
     seconds: float = 0.0
@@ -30,7 +30,7 @@ class CostBin:
 
 
 def correction_of(cost_bin: CostBin, bins: list[CostBin]) -> float:
-    """That of the tried share most like this one: of its line if possible, and close in cost."""
+    """That of the most similar bin that was tried: of the same class if possible, and as slow."""
     likeness = [
         (
             other.cost_class != cost_bin.cost_class,
@@ -56,11 +56,11 @@ class Trials:
         self._client, self._workers = client, list(client.nthreads())
 
     def calibrate(self, work: KindWork, bins: list[CostBin], seconds: float) -> None:
-        """Try the weightiest shares, from cheap to dear, for about so many seconds."""
+        """Try the bins that take most of the time, cheapest first, for about so many seconds."""
         deadline = time.monotonic() + seconds
-        weightiest = sorted(bins, key=lambda cost_bin: -cost_bin.seconds)[:_TRIALS_PER_KIND]
+        largest = sorted(bins, key=lambda cost_bin: -cost_bin.seconds)[:_TRIALS_PER_KIND]
         cheapest = min(bins, key=lambda cost_bin: cost_bin.longest)
-        for cost_bin in sorted({cheapest, *weightiest}, key=lambda cost_bin: cost_bin.longest):
+        for cost_bin in sorted({cheapest, *largest}, key=lambda cost_bin: cost_bin.longest):
             expected = cost_bin.longest * correction_of(cost_bin, bins)
             affordable = time.monotonic() < deadline and expected < LONGEST_TRIAL_SECONDS
             if affordable or work.entry.samples:
@@ -77,7 +77,7 @@ class Trials:
         correction = self._time(work, trial, samples) / estimated
         if samples or len(trial) <= _FEW_POINTS or correction * estimated > TASK_SECONDS:
             return correction
-        # A long line builds its matrices only once, and shares a task's overhead among more points.
+        # Many cheap points share their matrices and a task's overhead, so try more of them.
         trial = _typical(work, batch, TASK_SECONDS / correction)
         return self._time(work, trial, 0) / float(work.kind.cost(trial).seconds.sum())
 

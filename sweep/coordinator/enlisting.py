@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sweep.kinds.base import Kind
 
 # Rises when tasks or their outcomes travel in another form.
-_PROTOCOL = 1
+_PROTOCOL = 2
 
 Signatures = dict[str, dict[str, Any]]
 

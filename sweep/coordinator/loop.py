@@ -1,4 +1,4 @@
-"""Keep a cluster busy, and the store a few seconds behind it."""
+"""The main loop: keep the workers supplied with tasks, and save their results every few seconds."""
 
 import operator
 import pickle
@@ -84,7 +84,7 @@ class Coordinator:
         """Dask never hands out a task that has once found no worker with its resource."""
         unassigned = [self._running.pop(fetch) for fetch in list(self._running) if fetch.cancel()]
         for task in unassigned:
-            # Workers may leave at will. Only if none lasts to finish a task is a task to blame.
+            # Workers may leave at any time. A task is suspected only if none has finished one.
             if self._any_finished:
                 self._retries.append(task)
             else:
@@ -103,7 +103,7 @@ class Coordinator:
     def _submit(self) -> bool:
         """Fill the cluster's queue. Is anything running now?"""
         while not self._alone and self._has_room():
-            # Suspects wait for the end, unless later samples cannot be saved without theirs.
+            # A task that may kill its worker waits for the end, unless later samples need it.
             urgent = any(suspect.partial_sums for suspect in self._may_kill_workers)
             task = self._retries.popleft() if self._retries else None
             task = task or (None if urgent else next(self._fresh, None))
@@ -115,7 +115,7 @@ class Coordinator:
         return bool(self._running)
 
     def _has_room(self) -> bool:
-        """Short tasks must be many, or the workers run dry while this thread writes."""
+        """Short tasks must be many, or the workers run out of them while this thread writes."""
         threads, correction = self._schedule.threads, self._schedule.estimates.correction
         if len(self._running) < _TASKS_PER_THREAD * threads:
             return True
@@ -125,13 +125,13 @@ class Coordinator:
         return queued < _SAVE_SECONDS / 2 * threads
 
     def _start(self, task: Task) -> None:
-        kind, model = task.work.kind, task.batch.model
+        kind, fixed = task.work.kind, task.batch.fixed
         if task.partial_sums and not task.samples:  # all drawn before, and only not yet evaluated
             self._accept(task, Outcome.uniform(len(task.slots), Status.PENDING), task.seconds)
             return
         self._pool.require_scheduler()
         # The dashboard groups tasks by the first item of their key.
-        key = (f"{kind.name}_N{model.N}_m{model.m}", uuid.uuid4().hex)
+        key = (kind.name + "".join(f"_{name}{x}" for name, x in fixed.items()), uuid.uuid4().hex)
         # As bytes, so that the scheduler need not have this package.
         call = pickle.dumps(partial(perform, kind.name, task.batch, task.samples))
         graph = {key: (operator.call, (pickle.loads, call))}
@@ -173,7 +173,10 @@ class Coordinator:
             self._refresh_workers()
 
     def _retry_after_death(self, task: Task) -> None:
-        """Dask blames every task of a dead worker. Only a point that kills one alone is guilty."""
+        """When a worker dies, its tasks are halved and run again.
+
+        A point is marked as failed only if a worker dies while nothing else runs.
+        """
         again = replace(task, deaths=task.deaths + 1)
         if self._alone:
             reason = (

@@ -1,24 +1,26 @@
-"""One kind's work in a store: which points are missing, and what they will cost."""
+"""One kind's work in a store: which points are pending, and what they will cost."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind, PointBatch, Settings
+from sweep.schema.axes import axis_named, continuous_among
 from sweep.schema.grid import Tile
 from sweep.spec.parser import load_spec
 from sweep.store.group import Group
 from sweep.store.manifest import Entry
 from tasks.errors import InputError
-from tasks.model.rotors import Model
+from tasks.model.couplings import Couplings
 from tasks.outcome import Status
-from tasks.support.arrays import Floats, Ints
+from tasks.support.arrays import Floats, Ints, indices_by_value
 
-# Points with one kind, N, m and ell, whose costs the estimates miss by much the same factor.
-CostClass = tuple[str, tuple[float, ...]]
+# Points of one kind and variant that differ only along the continuous axes. The estimates miss
+# their costs by much the same factor.
+CostClass = tuple[str, tuple[object, ...]]
 
 
 def runnable_kind(name: str, entry: Entry) -> Kind:
@@ -40,24 +42,18 @@ class KindWork:
 
     @cached_property
     def settings(self) -> Settings:
-        grid = {"gamma_bar": 0.0, **self.entry.grids[0]}
-        return load_spec({"grid": grid, **self.entry.settings}).sections
+        return load_spec({"grid": self.entry.grids[0], **self.entry.settings}).sections
 
-    def batch(self, tile: Tile, slots: Ints) -> PointBatch:
+    def batches(self, tile: Tile, slots: Ints) -> Iterator[tuple[Ints, PointBatch]]:
+        """Some points of a tile, by their variants: which of the `slots`, and those points."""
         values = self.entry.grid.values(tile, slots)
-        N, m, ell = (values.get(name, [np.inf])[0] for name in ("N", "m", "ell"))
-        model: Model = self.settings["model"]
-        return PointBatch(
-            model if (N, m) == (model.N, model.m) else replace(model, N=int(N), m=int(m)),
-            "auto" if np.isinf(ell) else int(ell),
-            values["gamma_bar"],
-            values.get("gamma", np.zeros(len(slots))),
-            {name: self.settings[name] for name in self.kind.sections},
-        )
+        varied = Couplings({name: values.pop(name) for name in continuous_among(values)})
+        fixed = {name: axis_named(name).as_written(each[0]) for name, each in values.items()}
+        whole = PointBatch(fixed, varied, self.settings)
+        return ((part, whole.take(part)) for part in indices_by_value(self.kind.variants(whole)))
 
     def cost_class(self, batch: PointBatch) -> CostClass:
-        ell = np.inf if batch.ell == "auto" else batch.ell
-        return self.kind.name, (batch.model.N, batch.model.m, ell, bool(batch.gamma.any()))
+        return self.kind.name, (*batch.fixed.values(), int(self.kind.variants(batch)[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +78,12 @@ class PendingPoints:
 def pending_points(
     work: KindWork, group: Group, tile: Tile, redo: Collection[Status]
 ) -> Iterator[PendingPoints]:
-    """The points with a status in `redo`: those with γ = 0, and the others, if there are any."""
+    """The points with a status in `redo`, sorted by the kind's variants."""
     wanted = group.grid.requested(tile) & np.isin(group.read("status", tile), list(redo))
     if not wanted.any():
         return
     slots = np.flatnonzero(wanted)
-    batch = work.batch(tile, slots)
     tallies = group.read("tally", tile)[slots] if work.kind.sampling else None
-    for part in batch.model.by_symmetry(batch.couplings):
+    for part, batch in work.batches(tile, slots):
         saved = None if tallies is None else tallies[part]
-        yield PendingPoints(work, tile, slots[part], batch.take(part), saved)
+        yield PendingPoints(work, tile, slots[part], batch, saved)

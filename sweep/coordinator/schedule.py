@@ -1,4 +1,4 @@
-"""Cut the missing points into tasks of about a second, the dearest first."""
+"""Cut the pending points into tasks of about a second, the most expensive first."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -19,7 +19,7 @@ from sweep.store.store import Store
 from tasks.outcome import Status
 from tasks.support.arrays import Ints
 
-# Long enough to dwarf Dask's few milliseconds, short enough to lose little in a kill.
+# Long beside Dask's overhead of a few milliseconds, and short enough to lose little in a kill.
 TASK_SECONDS = 1.0
 _SHORTEST_TASK_SECONDS = 0.1
 # On a large cluster tasks grow longer, so that the coordinator gets no more than so many.
@@ -40,7 +40,7 @@ class TimeEstimates:
     def record(self, task: Task, measured: float) -> None:
         self._left[task.cost_class] -= task.seconds
         for key in (task.cost_class, task.work.kind.name):
-            # Old tasks fade, above all the first, which also compiled and assembled.
+            # Older tasks count less, since the first ones also had to build their matrices.
             self._estimated[key] = 0.9 * self._estimated[key] + task.seconds
             self._measured[key] = 0.9 * self._measured[key] + measured
 
@@ -58,7 +58,7 @@ class TimeEstimates:
 
 
 class Schedule:
-    """Surveys the store once, keeping only a number for each tile."""
+    """The tasks of a run. It reads the store's status once, and keeps one cost for each tile."""
 
     def __init__(
         self, store: Store, kinds: Collection[str], redo: Collection[Status], stop: Event
@@ -69,6 +69,7 @@ class Schedule:
         for name in kinds:
             group = self._groups[name]
             work = KindWork(runnable_kind(name, group.entry), group.entry)
+            group.mark_lost_tiles_pending()
             for tile in group.grid.tiles():
                 if stop.is_set():
                     raise KeyboardInterrupt
@@ -94,7 +95,7 @@ class Schedule:
             queue = queue[np.argsort(-pending.seconds[queue], kind="stable")]
             while len(queue):
                 elapsed = pending.seconds[queue].cumsum()
-                # Even shares leave no crumb of a task at the end.
+                # Equal portions avoid a tiny task at the end.
                 portion = elapsed[-1] / ceil(elapsed[-1] / self._budget(pending))
                 size = max(1, int(np.searchsorted(elapsed, portion * 1.001)))
                 yield from self._tasks_of(pending, queue[:size])

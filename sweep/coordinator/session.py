@@ -1,4 +1,4 @@
-"""One run from start to end: cluster, lease, survey, loop."""
+"""One run from start to end: join the cluster, lock the store, and compute what is pending."""
 
 import signal
 import threading

@@ -25,7 +25,7 @@ _USABLE_MEMORY = 0.6
 
 @dataclass
 class PartialSums:
-    """The samples of some points so far: their tallies, and parts that arrived ahead of turn."""
+    """The samples of some points so far: their tallies, and parts that arrived early."""
 
     tallies: Ints
     early: dict[int, Ints] = field(default_factory=dict)
@@ -40,7 +40,7 @@ class PartialSums:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Some points of one tile. Only a task with one point can have a mere part of its samples."""
+    """Some points of one tile. A task with one point may draw only a part of its samples."""
 
     work: KindWork
     tile: Tile
@@ -108,7 +108,7 @@ def failure(size: int, error: BaseException) -> Outcome:
 
 
 def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Outcome:
-    """If a batch raises, halve it until the error is pinned on single points."""
+    """If a batch raises, halve it until the single points that raise are found."""
     try:
         return compute(batch, allowance)
     except Exception as error:

@@ -1,19 +1,49 @@
 """The values at which a formula is evaluated."""
 
+import inspect
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from sweep.datasets.selection import AXIS_CHECKS, Data, group
 from sweep.datasets.settings import MODEL_KEYS, model_of, with_settings
 from tasks.errors import InputError
 from tasks.model.patterns import Pattern, pattern_matrix
 from tasks.model.rotors import Model
-from tasks.support.validation import named, suggestion
+from tasks.support.validation import Function, known_entries, named
 
+_KEYWORDS_TEXT = """N, m, gamma_bar, gamma, mode: Numbers, lists or DataArrays, to use instead
+            of the data's coordinates. Without a `mode` in either, a mass is that of mode m.
+        D, kac, pattern: To use instead of the data's settings."""
 _BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
+
+
+class Keywords(TypedDict, total=False):
+    """What a formula takes from the data, unless it is given."""
+
+    N: ArrayLike
+    m: ArrayLike
+    gamma_bar: ArrayLike
+    gamma: ArrayLike
+    mode: ArrayLike
+    D: float
+    kac: bool
+    pattern: Any
+
+
+def with_keywords(function: Function) -> Function:
+    """Show the `Keywords` one by one in `help()`, as an editor does, and describe them there."""
+    signature, describe = inspect.signature(function), inspect.Parameter
+    *parameters, _ = signature.parameters.values()
+    for name, hint in Keywords.__annotations__.items():
+        hint = "ArrayLike" if hint == ArrayLike else hint
+        parameters.append(describe(name, describe.KEYWORD_ONLY, default=None, annotation=hint))
+    vars(function)["__signature__"] = signature.replace(parameters=parameters)
+    function.__doc__ = (function.__doc__ or "").replace("{keywords}", _KEYWORDS_TEXT)
+    return function
 
 
 class Parameters:
@@ -23,9 +53,9 @@ class Parameters:
     """
 
     def __init__(self, data: Data | None, given: Mapping[str, Any]) -> None:
-        for key in given.keys() - {*AXIS_CHECKS, *MODEL_KEYS}:
-            remedy = suggestion("mode" if key == "n" else key, [*AXIS_CHECKS, *MODEL_KEYS])
-            raise InputError(f"{key} is unknown here; {remedy}")
+        known = [*AXIS_CHECKS, *MODEL_KEYS]
+        known_entries(given, known, exact_spelling=True, remedy={"n": "did you mean mode?"}.get)
+        given = {key: value for key, value in given.items() if value is not None}
         self._data, self._given = None if data is None else _any_group(data), given
         self.model = _model(self._data, given)
         self.D = self._setting("D")

@@ -10,16 +10,18 @@ import xarray as xr
 from dask.array.core import PerformanceWarning
 
 from sweep.datasets.settings import MODEL_KEYS, model_of, require_same_system
+from sweep.schema.axes import AXES
 from tasks.errors import InputError
 from tasks.model.parameters import check_mode
-from tasks.model.rotors import POINT_CHECKS
 from tasks.outcome import Status
 from tasks.support.validation import Check, suggestion
 
 # A store's tree, one of its groups, or a variable of that, whole or selected from.
 Data = xr.DataTree | xr.Dataset | xr.DataArray
 
-AXIS_CHECKS: dict[str, Check[Any]] = POINT_CHECKS | {"mode": check_mode}
+AXIS_CHECKS: dict[str, Check[Any]] = {
+    name: axis.check for name, axis in AXES.items() if not axis.cutoff
+} | {"mode": check_mode}
 FAR_FROM_EXACT = 1e-3  # in units of D
 
 

@@ -1,4 +1,8 @@
-"""The kinds of task. To add one, write its record in a new file and list it here."""
+"""The kinds of task, which are all that the coordinator knows of physics.
+
+Start with `base`, which defines the record of a kind, and `stationary`, the shortest one. To add a
+kind, write its record in a new file and list it here.
+"""
 
 from sweep.kinds.base import Kind
 from sweep.kinds.ed import ED

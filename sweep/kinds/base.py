@@ -8,8 +8,6 @@ import numpy as np
 
 from sweep.schema.variables import Layout
 from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell
-from tasks.model.rotors import Model
 from tasks.outcome import Outcome
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import Checked
@@ -20,35 +18,21 @@ Settings = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class PointBatch:
-    """Points that differ only in their couplings, with all that a worker needs to know."""
+    """Points that differ only along the continuous axes, with all that a worker needs to know."""
 
-    model: Model
-    ell: Ell
-    gamma_bar: Floats
-    gamma: Floats
+    fixed: Mapping[str, Any]  # the value of each other axis, as a spec would give it
+    varied: Couplings  # each point's values on the continuous axes
     settings: Settings
 
     @staticmethod
     def joined(parts: Sequence["PointBatch"]) -> "PointBatch":
-        gamma_bar = np.concatenate([part.gamma_bar for part in parts])
-        gamma = np.concatenate([part.gamma for part in parts])
-        return replace(parts[0], gamma_bar=gamma_bar, gamma=gamma)
+        return replace(parts[0], varied=Couplings.joined([part.varied for part in parts]))
 
     def __len__(self) -> int:
-        return len(self.gamma_bar)
-
-    @property
-    def points(self) -> tuple[Model, Ell, Couplings]:
-        """The first arguments of the exact solvers."""
-        return self.model, self.ell, self.couplings
-
-    @property
-    def couplings(self) -> Couplings:
-        return Couplings({"gamma_bar": self.gamma_bar, "gamma": self.gamma})
+        return len(self.varied)
 
     def take(self, points: Ints | Sequence[int]) -> "PointBatch":
-        chosen = np.asarray(points)
-        return replace(self, gamma_bar=self.gamma_bar[chosen], gamma=self.gamma[chosen])
+        return replace(self, varied=self.varied.take(points))
 
 
 @dataclass(frozen=True)
@@ -75,7 +59,7 @@ class Allowance:
 
 @dataclass(frozen=True)
 class Cost:
-    """Estimates for each point of a batch, whose γ are either all zero or all not."""
+    """Estimates for each point of a batch, all of one `Kind.variants`."""
 
     seconds: Floats
     states: Floats  # the size of the largest matrix; 0 if there is none
@@ -86,15 +70,21 @@ class Cost:
 class Kind:
     name: str
     revision: int  # rises whenever the same spec would give other numbers
-    axes: tuple[str, ...]
+    axes: tuple[str, ...]  # at least one of them continuous; see `sweep.schema.axes`
     sections: Mapping[str, type[Checked]]  # its own, and any that it shares with other kinds
     layout: Callable[[Settings], Layout]
     cost: Callable[[PointBatch], Cost]
     compute: Callable[[PointBatch, Allowance], Outcome]
     sampling: Sampling | None = None
-    # Raises an InputError if the sections do not fit each other or the largest N.
-    check: Callable[[Settings, int], None] = lambda _settings, _N: None
+    # Raises an InputError if the sections do not fit each other, or the values of the axes.
+    check: Callable[[Settings, Mapping[str, Floats]], None] = lambda _settings, _axes: None
+    # A number for each point. Points with different ones never share a task or an estimate of cost.
+    variants: Callable[[PointBatch], Ints] = lambda batch: np.zeros(len(batch), np.int64)
     # What a worker does once before such a batch, and what must not count as the time of a task.
     prepare: Callable[[PointBatch], None] = lambda _batch: None
     # One sentence for each revision after the first, which tells users what it corrected.
     corrections: tuple[str, ...] = ()
+    title: str = ""  # in the report
+    # The function that fills its section of the report. It is named, so that workers and the
+    # command line need not import matplotlib.
+    report: str = "sweep.reporting.sections:any_kind"

@@ -1,19 +1,12 @@
 """Exact diagonalization: eigenvalues and masses."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.schema.grid import AXES
+from sweep.kinds.rotors import EXACT_AXES, by_symmetry, check_model, system_of
 from sweep.schema.variables import Layout, Variable
 from tasks.exact.observables.ed import EdSettings, diagonalize
-from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES
-from tasks.linalg.wave_operator import LANES
+from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
-
-_SIDE_BY_SIDE_GAIN = 25
 
 
 def _layout(settings: Settings) -> Layout:
@@ -30,15 +23,25 @@ def _layout(settings: Settings) -> Layout:
 
 def _cost(batch: PointBatch) -> Cost:
     ed: EdSettings = batch.settings["ed"]
-    cost = exact_cost(batch, ed.tolerance, effort=len(ed.modes) + ed.levels / 4)
-    if not ed.levels and ed.modes == (batch.model.m,) and batch.gamma.any() and len(batch) >= LANES:
-        gain = np.where(cost.states <= SIDE_BY_SIDE_STATES, _SIDE_BY_SIDE_GAIN, 1)
-        return replace(cost, seconds=cost.seconds / gain)
-    return cost
+    one_mass = not ed.levels and ed.modes == (batch.fixed["m"],)
+    return exact_cost(batch, ed.tolerance, len(ed.modes) + ed.levels / 4, one_mass=one_mass)
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
-    return diagonalize(*batch.points, batch.settings["ed"], allowance.memory)
+    return diagonalize(*system_of(batch), batch.settings["ed"], allowance.memory)
 
 
-ED = Kind("ed", 1, AXES, {"ed": EdSettings}, _layout, _cost, _compute, prepare=load_kernels)
+ED = Kind(
+    "ed",
+    revision=1,
+    axes=EXACT_AXES,
+    sections={"model": ModelSettings, "ed": EdSettings},
+    layout=_layout,
+    cost=_cost,
+    compute=_compute,
+    check=check_model,
+    variants=by_symmetry,
+    prepare=load_kernels,
+    title="Spectra and masses",
+    report="sweep.reporting.spectra:ed",
+)

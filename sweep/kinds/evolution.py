@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.time_series import MOMENTS, SECTIONS, check_particles
-from sweep.schema.grid import AXES
+from sweep.kinds.rotors import EXACT_AXES, by_symmetry, system_of
+from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series
 from sweep.schema.variables import Layout
 from tasks.exact.observables.evolution import EvolutionSettings, evolve
+from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
 
 
@@ -24,17 +25,20 @@ def _cost(batch: PointBatch) -> Cost:
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     own, initial, record = (batch.settings[name] for name in ("evolution", *SECTIONS))
-    return evolve(*batch.points, own, allowance.memory, initial, record)
+    return evolve(*system_of(batch), own, allowance.memory, initial, record)
 
 
 EVOLUTION = Kind(
     "evolution",
-    1,
-    AXES,
-    {"evolution": EvolutionSettings, **SECTIONS},
-    _layout,
-    _cost,
-    _compute,
-    check=check_particles,
+    revision=1,
+    axes=EXACT_AXES,
+    sections={"model": ModelSettings, "evolution": EvolutionSettings, **SECTIONS},
+    layout=_layout,
+    cost=_cost,
+    compute=_compute,
+    check=check_series,
+    variants=by_symmetry,
     prepare=load_kernels,
+    title="Exact evolution",
+    report="sweep.reporting.sections:time_series",
 )

@@ -3,16 +3,19 @@
 import numpy as np
 
 from sweep.kinds.base import Cost, PointBatch
+from sweep.kinds.rotors import model_of
 from sweep.schema.variables import Variable
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
 from tasks.exact.matrices import csr_kernel as entries
 from tasks.exact.operators.standard_form import standard_form
+from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver
 from tasks.exact.solver.problem import MOST_CLASSES
 from tasks.linalg import sparse_product as products
 from tasks.linalg import wave_operator as bloch
 
 _REFERENCE_STATES = 2000
 _MOST_STATES = 3e5
+_WAVE_OPERATOR_GAIN = 25  # over LAPACK
 
 TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error at this point")}
 
@@ -20,28 +23,36 @@ TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error 
 def load_kernels(batch: PointBatch) -> None:
     entries.KERNELS.load()
     products.KERNELS.load()
-    if batch.gamma.any() and len(batch) >= bloch.LANES:  # the slowest to compile by far
+    # This one is the slowest to compile by far, and serves only many non-Hermitian points.
+    if len(batch) >= bloch.LANES and np.any(batch.varied.by_name.get("gamma", 0)):
         bloch.KERNELS.load()
 
 
-def exact_cost(batch: PointBatch, tolerance: float, effort: float) -> Cost:
+def exact_cost(
+    batch: PointBatch, tolerance: float, effort: float, *, one_mass: bool = False
+) -> Cost:
     """Within a factor of about 2. `effort` is the work in units of that for one mass.
 
-    The points must be all reciprocal or all not.
+    The points must have the same symmetry. With `one_mass`, only the lowest level is followed.
     """
-    model, written = batch.model, batch.model.classes(batch.couplings)
+    model, written = model_of(batch), model_of(batch).classes(batch.varied)
     if len(sizes := written.sizes) > MOST_CLASSES:  # refused at once
         return Cost(*(np.full(len(batch), x) for x in (1e-3, 3.0**MOST_CLASSES, 1e13)))
     form = standard_form(written)
-    reciprocal = not any(rest.any() for rest in form.classes.rests.values())
-    coupling = model.coupling_scale * form.classes.strength(form.convert(batch.couplings))
+    reciprocal = form.classes.detailed_balance
+    coupling = model.coupling_scale * form.classes.strength(form.convert(batch.varied))
     states = auto_states(sizes, model.N * coupling / (model.m * model.D), tolerance)
     solved = states
-    if batch.ell != "auto":
-        exact = cutoff_states(sizes, model.m, batch.ell)
+    if batch.fixed["ell"] != "auto":
+        exact = cutoff_states(sizes, model.m, batch.fixed["ell"])
         states, solved = np.full(len(batch), exact), exact + np.minimum(states, _REFERENCE_STATES)
     # Small blocks are solved many at a time, and no block grows beyond a worker's memory.
     work = np.minimum(solved, _MOST_STATES) * np.minimum(1, solved / 500) ** 0.7
     work *= np.sqrt(1 + work / 2000)  # larger blocks have more entries to a row
     seconds = effort * (1 if reciprocal else 1.4) * (5e-5 + 1.2e-4 * work)
+    if (
+        one_mass
+        and choose_solver(0, 1, hermitian=reciprocal, points=len(batch)) is Solver.WAVE_OPERATOR
+    ):
+        seconds[states <= SIDE_BY_SIDE_STATES] /= _WAVE_OPERATOR_GAIN
     return Cost(seconds, states, states * (1e4 if reciprocal else 3e4))

@@ -1,16 +1,19 @@
 """Langevin ensembles: moments in time, with their standard errors."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Sampling, Settings
-from sweep.kinds.time_series import MOMENTS, SECTIONS, check_particles
+from sweep.kinds.rotors import by_symmetry, model_of
+from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series
 from sweep.schema.variables import Layout, Variable
 from tasks.ensemble.coupling import FEW_CLASSES
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import BATCHES, KERNELS
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, require_few_steps, tally_of
+from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import named
@@ -44,9 +47,11 @@ def _layout(settings: Settings) -> Layout:
 
 
 def _cost(batch: PointBatch) -> Cost:
-    settings, record, N = batch.settings["langevin"], batch.settings["record"], batch.model.N
-    classes = len(batch.model.classes(batch.couplings).sizes)
-    terms = classes * (min(classes, FEW_CLASSES) if batch.model.pattern == "circulant" else classes)
+    settings, record, N = batch.settings["langevin"], batch.settings["record"], model_of(batch).N
+    classes = len(model_of(batch).classes(batch.varied).sizes)
+    terms = classes * (
+        min(classes, FEW_CLASSES) if model_of(batch).pattern == "circulant" else classes
+    )
     force = 0.35 * N + 0.1 * classes + 0.04 * terms
     step = 0.25 * N + force * (2 if settings.scheme == "heun" else 1)
     recording = (
@@ -60,24 +65,24 @@ def _cost(batch: PointBatch) -> Cost:
 
 def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:
     """The nanoseconds that one realization's angles take to draw, and the time of its burn-in."""
-    model, initial = batch.model, batch.settings["initial"]
+    model, initial = model_of(batch), batch.settings["initial"]
     if initial.state == "uniform":
         return 100 + 25 * model.N, 0.0
     if initial.state == "angles":
         return (0 if initial.concentration is None else 200 + 90 * model.N), 0.0
     # A repulsive Boltzmann state is drawn by rejection, and a mode is a sum over plane waves.
-    trials = 1 + np.maximum(-model.N * model.kappa(batch.couplings.by_name), 0) / 2
+    trials = 1 + np.maximum(-model.N * model.kappa(batch.varied.by_name), 0) / 2
     series = 150 * 5.5 ** min(model.N, 8) if initial.state == "eigenmode" else 0
     burn_in = initial.burn_in
     if burn_in is None:
-        steady = is_boltzmann(model.classes(batch.couplings), batch.couplings.at(0))
+        steady = is_boltzmann(model.classes(batch.varied), batch.varied.at(0))
         burn_in = 0.0 if steady else _TYPICAL_BURN_IN / model.D
     return 800 + 80 * model.N * trials + series, burn_in
 
 
 def _ensembles(batch: PointBatch) -> list[Ensemble]:
     sections = [batch.settings[name] for name in ("langevin", "initial", "record")]
-    return [Ensemble(batch.model, batch.couplings.at(i), *sections) for i in range(len(batch))]
+    return [Ensemble(model_of(batch), batch.varied.at(i), *sections) for i in range(len(batch))]
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
@@ -94,21 +99,24 @@ def _finish(batch: PointBatch, tallies: Ints) -> Outcome:
     return outcome
 
 
-def _check(settings: Settings, largest_N: int) -> None:
-    check_particles(settings, largest_N)
+def _check(settings: Settings, axes: Mapping[str, Floats]) -> None:
+    check_series(settings, axes)
     time = settings["record"].times[-1] + (settings["initial"].burn_in or 0)
     named("[langevin]", partial(require_few_steps, settings["langevin"]), time)
 
 
 LANGEVIN = Kind(
     "langevin",
-    1,
-    ("N", "m", "gamma_bar", "gamma"),
-    {"langevin": LangevinSettings, **SECTIONS},
-    _layout,
-    _cost,
-    _compute,
-    Sampling("realizations", STREAM, _finish),
-    _check,
-    lambda _batch: KERNELS.load(),
+    revision=1,
+    axes=("N", "m", "gamma_bar", "gamma"),
+    sections={"model": ModelSettings, "langevin": LangevinSettings, **SECTIONS},
+    layout=_layout,
+    cost=_cost,
+    compute=_compute,
+    sampling=Sampling("realizations", STREAM, _finish),
+    check=_check,
+    variants=by_symmetry,
+    prepare=lambda _batch: KERNELS.load(),
+    title="Langevin ensembles",
+    report="sweep.reporting.sections:time_series",
 )

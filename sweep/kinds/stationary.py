@@ -2,9 +2,10 @@
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.schema.grid import AXES
+from sweep.kinds.rotors import EXACT_AXES, by_symmetry, check_model, system_of
 from sweep.schema.variables import Layout, Variable
 from tasks.exact.observables.stationary import StationarySettings, solve_stationary
+from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
 
 
@@ -26,16 +27,20 @@ def _cost(batch: PointBatch) -> Cost:
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
-    return solve_stationary(*batch.points, batch.settings["stationary"], allowance.memory)
+    return solve_stationary(*system_of(batch), batch.settings["stationary"], allowance.memory)
 
 
 STATIONARY = Kind(
     "stationary",
-    1,
-    AXES,
-    {"stationary": StationarySettings},
-    _layout,
-    _cost,
-    _compute,
+    revision=1,
+    axes=EXACT_AXES,
+    sections={"model": ModelSettings, "stationary": StationarySettings},
+    layout=_layout,
+    cost=_cost,
+    compute=_compute,
+    check=check_model,
+    variants=by_symmetry,
     prepare=load_kernels,
+    title="Steady state",
+    report="sweep.reporting.sections:stationary",
 )

@@ -19,9 +19,20 @@ MOST_CURVES = 12
 
 
 def curves(values: xr.DataArray, along: str, ax: Axes | None = None, **style: Any) -> Axes:
-    """A variable along one axis; the modulus, if it is complex. `style` goes to matplotlib.
+    """Draw a variable along one axis; its modulus, if it is complex.
 
-    The values are not divided by D, since 1/mass, say, still has the name of a rate.
+    Args:
+        values: The variable. It is not divided by D, since 1/mass, say, still has the name of a
+            rate.
+        along: The axis of the data to put on the x axis.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        style: Goes to matplotlib's `plot`.
+
+    Returns:
+        The axes.
+
+    >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
+    >>> ax = curves(1 / ed.mass, "gamma_bar", linestyle=":")
     """
     require_dimension(values, along)
     return curves_in(Notation.of(values, unscaled=values.name), values, along, ax, **style)
@@ -43,7 +54,20 @@ def heatmap(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """A variable over two axes, as it stands, with a colour bar. `style` goes to `pcolormesh`."""
+    """Draw a variable over two axes, with a colour bar.
+
+    Args:
+        values: The variable, which is drawn in its own unit.
+        x, y: The two axes of the data.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        style: Goes to matplotlib's `pcolormesh`.
+
+    Returns:
+        The axes.
+
+    >>> tree = sweep.open("scan.zarr")
+    >>> ax = heatmap(tree["ed"].frequency.sel(N=2, m=2, mode=2))
+    """
     for name in (x, y):
         require_dimension(values, name)
     require_few(values, x, y, most=1)

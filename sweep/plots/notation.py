@@ -9,16 +9,13 @@ import xarray as xr
 
 from sweep.analysis.comparison import MASS_FORMULAS
 from sweep.datasets.settings import model_of
+from sweep.schema.axes import AXES, axis_named
 from tasks.errors import InputError
 
 # The symbol, and the power of D in the unit.
 _QUANTITIES = {
-    "N": ("N", 0),
-    "m": ("m", 0),
-    "gamma_bar": (r"\bar\Gamma", 1),
-    "gamma": (r"\gamma", 1),
+    **{name: (axis.symbol, axis.power_of_D) for name, axis in AXES.items()},
     "gamma_c": (r"\gamma_c", 1),
-    "ell": (r"\ell", 0),
     "mode": ("n", 0),
     "particle": ("i", 0),
     "time": ("t", -1),
@@ -80,7 +77,7 @@ class Notation:
             if np.isreal(x) and not isinstance(x, str)
             else str(x)
             for name, x in point.items()
-            if not (name == "ell" and np.isinf(x) and len(point) > 1)
+            if not (axis_named(name).cutoff and np.isinf(x) and len(point) > 1)
         ).replace("= inf", "= auto")
 
     def _power(self, name: Hashable) -> int:

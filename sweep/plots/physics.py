@@ -31,7 +31,19 @@ _STYLES = {
 
 
 def spectrum(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
-    """The real parts of the lowest levels."""
+    """Draw the real parts of the lowest levels.
+
+    Args:
+        data: A store's tree, its group `ed`, or a selection of that.
+        along: The axis of the data to put on the x axis.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes. Rates and times are drawn in units of D.
+
+    >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
+    >>> ax = spectrum(ed)
+    """
     levels = done(data, "ed", "eigenvalues")
     levels = levels.real.rename("real_part").assign_attrs(levels.attrs)
     require_dimension(levels, along)
@@ -50,7 +62,21 @@ def masses(
     formulas: comparison.Formulas = _THEORIES,
     variable: str = "mass",
 ) -> Axes:
-    """Exact masses, and those of the `formulas` that apply. The exact ones set the scale."""
+    """Draw the exact masses, and those of the formulas that apply. The exact ones set the scale.
+
+    Args:
+        data: A store's tree, its group `ed`, or a selection of that.
+        along: The axis of the data to put on the x axis.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        formulas: Functions of `sweep.formulas`, or their names.
+        variable: "mass" or "principal_mass".
+
+    Returns:
+        The axes. Rates and times are drawn in units of D.
+
+    >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
+    >>> ax = masses(ed, formulas=["mean_field", "second_order"])
+    """
     if not formulas:
         return _in_units(done(data, "ed", variable), along, ax)
     compared = comparison.compare(data, formulas, variable=variable)
@@ -83,7 +109,21 @@ def residuals(
     formulas: comparison.Formulas = (*_THEORIES, "second_order"),
     variable: str = "mass",
 ) -> Axes:
-    """How far each formula is from the exact mass, on a logarithmic scale."""
+    """Draw how far each formula is from the exact mass, on a logarithmic scale.
+
+    Args:
+        data: A store's tree, its group `ed`, or a selection of that.
+        along: The axis of the data to put on the x axis.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        formulas: Functions of `sweep.formulas`, or their names.
+        variable: "mass" or "principal_mass".
+
+    Returns:
+        The axes. Rates and times are drawn in units of D.
+
+    >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
+    >>> ax = residuals(ed)
+    """
     compared = comparison.compare(data, formulas, variable=variable)
     notation, size = Notation.of(compared), abs(compared.residual).rename("misfit")
     size = size.where(notation.scaled("misfit", size) > 1e-9)
@@ -97,14 +137,37 @@ def residuals(
 
 
 def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -> Axes:
-    """The error of each integer cutoff `ell`, by `sweep.analysis.convergence`."""
+    """Draw the error of each integer cutoff `ell`, by `sweep.analysis.convergence`.
+
+    Args:
+        data: A store's tree, its group `ed`, or a selection of that.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        variable: Any variable of `ed`.
+
+    Returns:
+        The axes. Rates and times are drawn in units of D.
+
+    >>> ax = convergence(sweep.open("cutoffs.zarr"))
+    """
     deviation = comparison.convergence(data, variable)
     deviation = deviation.where(deviation > 0).isel(ell=np.isfinite(deviation.ell.values))
     return _logarithmic(_in_units(deviation.assign_attrs(group(data, "ed").attrs), "ell", ax))
 
 
 def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
-    """The exceptional points, and for N = 2 the projection's γ_c = |Γ̄|."""
+    """Draw the exceptional points, and for N = 2 the projection's γ_c = |Γ̄|.
+
+    Args:
+        data: A store's tree, its group `exceptional`, or a selection of that.
+        along: The axis of the data to put on the x axis.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes. Rates and times are drawn in units of D.
+
+    >>> tree = sweep.open("scan.zarr")
+    >>> ax = gamma_c(tree)
+    """
     exact = done(data, "exceptional", "gamma_c")
     ax, notation = _in_units(exact, along, ax), Notation.of(exact)
     predicted = projection_gamma_c(exact).rename("gamma_c")
@@ -118,9 +181,19 @@ def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axe
 def relaxation(
     data: Data, exact: Data | None = None, ax: Axes | None = None, *, variable: str = "moment"
 ) -> Axes:
-    """|moment| in time: Langevin as points with errors, and exact evolution as lines.
+    """Draw |moment| in time: Langevin as points with errors, and exact evolution as lines.
 
-    `data` is either group, or a tree, which gives both if it has them.
+    Args:
+        data: Either group, or a tree, which gives both if it has them.
+        exact: An `evolution` group to draw beside a `langevin` group.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        variable: "moment" or "particle_moment".
+
+    Returns:
+        The axes. Rates and times are drawn in units of D.
+
+    >>> tree = sweep.open("scan.zarr")
+    >>> ax = relaxation(tree.sel(gamma_bar=0.5, gamma=0))
     """
     dataset = group(data, series_kind(data))
     if exact is None and isinstance(data, xr.DataTree) and {"langevin", "evolution"} <= {*data}:

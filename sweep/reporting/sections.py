@@ -1,50 +1,24 @@
-"""Choose the plots and fits that suit a store's grid."""
-
-from collections.abc import Callable, Iterator, Mapping
+"""The sections of the report. Each function gets a sample of its kind's points, and the store."""
 
 import xarray as xr
 
 from sweep import analysis, plots
 from sweep.datasets.selection import converged, done
-from sweep.plots.notation import Notation
 from sweep.reporting.elements import Section
-from sweep.reporting.spectra import describe_spectra
 from sweep.reporting.subsample import (
     at_most,
+    axes_of,
     few_curves,
     finished,
     longest_axis,
-    sample_of,
     some_values,
     systems,
     thinned,
 )
-from sweep.schema.grid import AXES
 from tasks.outcome import Status
 
 
-def sections_of(tree: xr.DataTree, counts: Mapping[str, Mapping[str, int]]) -> Iterator[Section]:
-    for kind, (title, fill) in _SECTIONS.items():
-        if kind in tree.children:
-            section, whole = Section(title), tree[kind].to_dataset()
-            sample = sample_of(whole)
-            if sample.status.size < whole.status.size:
-                section.notes.append(
-                    f"This shows a sample: {sample.status.size:,} of the grid's "
-                    f"{whole.status.size:,} points, evenly spread."
-                )
-            if Notation.of(whole) != Notation(1.0):
-                section.notes.append(
-                    "Tables have the spec's own values; the labels of plots give their units."
-                )
-            if (sample.status == Status.DONE).any():
-                fill(section, sample, tree)
-            else:
-                section.notes.append(f"No point {'of it ' * bool(counts[kind]['done'])}is done.")
-            yield section
-
-
-def _exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
+def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     data = finished(whole, along := longest_axis(whole))
     section.draw(
         "Where relaxation starts to oscillate.", plots.gamma_c, few_curves(data, 8, along), along
@@ -52,7 +26,7 @@ def _exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> Non
     section.tabulate("γ_c", "A sample of the points that have one.", some_values(data, "gamma_c"))
 
 
-def _stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
+def stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     data = finished(whole, along := longest_axis(whole))
     captions = {
         "pair_correlation": "Alignment of pairs.",
@@ -68,7 +42,7 @@ def _stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
     section.tabulate("Averages", "A sample.", some_values(data, *captions))
 
 
-def _series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
+def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     data, simulated = finished(whole), "moment_error" in whole
     exact = tree["evolution"].to_dataset() if simulated and "evolution" in tree.children else None
     caption = "Simulated moments" + ", and exact ones as lines" * (exact is not None)
@@ -79,7 +53,7 @@ def _series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         section.draw(
             f"{caption}." if simulated else "Exact moments.", plots.relaxation, shown, exact
         )
-    few = at_most(data, 24, *AXES, "mode")
+    few = at_most(data, 24, *axes_of(data), "mode")
     fitted = analysis.fit_relaxation(few).drop_vars("terms")
     fitted["reason"] = fitted.reason.where(few.status == Status.DONE, "not computed")
     if "ed" in tree.children and "mass" in tree["ed"]:
@@ -103,10 +77,14 @@ def _note_agreement(section: Section, simulated: xr.Dataset, exact: xr.Dataset) 
         )
 
 
-_SECTIONS: dict[str, tuple[str, Callable[[Section, xr.Dataset, xr.DataTree], None]]] = {
-    "ed": ("Spectra and masses", describe_spectra),
-    "exceptional": ("Exceptional points", _exceptional),
-    "stationary": ("Steady state", _stationary),
-    "evolution": ("Exact evolution", _series),
-    "langevin": ("Langevin ensembles", _series),
-}
+def any_kind(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
+    """For a kind that has no section of its own: all that it has one number of at each point."""
+    data = finished(whole, along := longest_axis(whole))
+    names = [
+        str(x) for x in data if data[x].dims == data.status.dims and x not in ("status", "reason")
+    ]
+    for name in names:
+        section.draw(
+            data[name].long_name, plots.curves, done(few_curves(data, 8, along), "", name), along
+        )
+    section.tabulate("Values", "A sample.", some_values(data, *names))

@@ -18,7 +18,7 @@ from sweep.reporting.subsample import (
 )
 
 
-def describe_spectra(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
+def ed(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     along = longest_axis(whole)
     data = finished(whole, along)
     for system in systems(data, *(dim for dim in ("N", "m") if dim != along)):

@@ -7,11 +7,15 @@ from math import prod
 import numpy as np
 import xarray as xr
 
-from sweep.schema.grid import AXES
+from sweep.schema.axes import axis_named, continuous_among
 from tasks.outcome import Status
 
 _MOST_SYSTEMS = 4
 _MOST_VALUES = 400_000  # that are loaded of any one variable
+
+
+def axes_of(data: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in data.status.dims]
 
 
 def thinned(data: xr.Dataset, **most: int) -> xr.Dataset:
@@ -20,10 +24,10 @@ def thinned(data: xr.Dataset, **most: int) -> xr.Dataset:
     for dim, count in most.items():
         if data.sizes.get(dim, 0) > count:
             pick = np.linspace(0, data.sizes[dim] - 1, count).round().astype(int)
-            if dim == "gamma" or count > 8:  # the formulas live at and around 0
+            if axis_named(dim).default == 0 or count > 8:  # the formulas live at and around 0
                 zero = np.abs(data[dim].values).argmin()
                 pick[np.abs(pick - zero).argmin()] = zero
-            elif dim == "gamma_bar":  # and there is little to see at 0
+            elif dim in continuous_among(data.status.dims):  # and there is little to see at 0
                 pick = np.linspace(0, data.sizes[dim] - 1, count + 2).round().astype(int)[1:-1]
                 pick = np.unique(pick)
             picks[dim] = pick
@@ -39,18 +43,21 @@ def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
 
 
 def sample_of(data: xr.Dataset) -> xr.Dataset:
-    data = thinned(data, N=12, m=3, gamma_bar=120, gamma=120, ell=12, mode=3, level=40)
+    most = {dim: axis_named(dim).most_in_report for dim in axes_of(data)}
+    data = thinned(data, **most, mode=3, level=40)
     data = data.drop_dims({"particle", "energy_bin"} & set(data.dims))
     per_point = max(each.size // data.status.size for each in data.data_vars.values())
-    return at_most(data, max(_MOST_VALUES // per_point, 1), *AXES).load()
+    return at_most(data, max(_MOST_VALUES // per_point, 1), *axes_of(data)).load()
 
 
 def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
-    """Without the values of other axes at which nothing is done, and at the best `ell`."""
+    """Without the values of other axes at which nothing is done, and at the best cutoff."""
     for dim in (dim for dim in data.status.dims if dim != along):
         others = [other for other in data.status.dims if other != dim]
         data = data.isel({dim: (data.status == Status.DONE).any(others).values})
-    return data.isel(ell=[-1]) if "ell" in data.dims and along != "ell" else data
+    return data.isel(
+        {dim: [-1] for dim in axes_of(data) if axis_named(dim).cutoff and dim != along}
+    )
 
 
 def systems(data: xr.Dataset, *dims: str) -> Iterator[xr.Dataset]:
@@ -62,15 +69,15 @@ def systems(data: xr.Dataset, *dims: str) -> Iterator[xr.Dataset]:
 
 
 def longest_axis(data: xr.Dataset) -> str:
-    return max(
-        (dim for dim in ("gamma_bar", "gamma", "N") if dim in data.dims), key=data.sizes.__getitem__
-    )
+    """Of equally long ones, the first that is continuous."""
+    axes = [dim for dim in axes_of(data) if not axis_named(dim).cutoff]
+    return max([*continuous_among(axes), *axes], key=data.sizes.__getitem__)
 
 
 def few_curves(data: xr.Dataset, count: int, along: str) -> xr.Dataset:
-    return at_most(data, count, *(dim for dim in (*AXES, "mode") if dim != along))
+    return at_most(data, count, *(dim for dim in (*axes_of(data), "mode") if dim != along))
 
 
 def some_values(data: xr.Dataset, *names: str) -> xr.Dataset:
-    few = at_most(data, 16, *AXES, "mode")
+    few = at_most(data, 16, *axes_of(data), "mode")
     return few[list(names)].where(few.status == Status.DONE)

@@ -1,7 +1,7 @@
 """The grid of a kind: the union of the axes of all its specs, cut into tiles.
 
-A *tile* is the set of points in one chunk of the store. Its points share N, m and ell, and so
-their matrices. All work goes tile by tile, and nothing is ever built for the whole grid.
+A *tile* is the set of points in one chunk of the store. They differ only along the continuous
+axes. All work goes tile by tile, and nothing is ever built for the whole grid.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,13 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep.schema.axes import continuous_among
 from sweep.schema.ranges import SAME_VALUE, distinct, expand
 from tasks.support.arrays import Bools, Floats, Ints
 
-AXES = ("N", "m", "gamma_bar", "gamma", "ell")
-COUPLINGS = ("gamma_bar", "gamma")
-
-# Axes as a checked spec holds them: a list, in which ell may be "auto", or a range.
+# Axes as a checked spec holds them: a list, in which a cutoff may be "auto", or a range.
 GridTable = Mapping[str, Any]
 Tile = tuple[int, ...]
 
@@ -108,15 +106,15 @@ class Grid:
 
 
 def choose_chunks(lengths: Mapping[str, int], bytes_per_point: int) -> tuple[int, ...]:
-    """Tiles of at most 4096 points and about 1 MB, as square as the couplings' axes allow."""
+    """Tiles of at most 4096 points and about 1 MB, as square as the continuous axes allow."""
     room = max(1, min(4096, 2**20 // max(bytes_per_point, 1)))
-    couplings = sorted((name for name in lengths if name in COUPLINGS), key=lengths.__getitem__)
+    continuous = sorted(continuous_among(lengths), key=lengths.__getitem__)
     chunks = dict.fromkeys(lengths, 1)
-    for place, name in enumerate(couplings):
-        chunks[name] = min(lengths[name], int(room ** (1 / (len(couplings) - place))))
+    for place, name in enumerate(continuous):
+        chunks[name] = min(lengths[name], int(room ** (1 / (len(continuous) - place))))
         room //= chunks[name]
     # Chunks never change, so a short axis gets room to be extended.
-    for name in couplings:
+    for name in continuous:
         factor = max(1, min(room, 32 // chunks[name]))
         chunks[name] *= factor
         room //= factor

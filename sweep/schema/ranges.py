@@ -8,7 +8,7 @@ import numpy as np
 
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
-from tasks.support.validation import named, one_of, real, suggestion, whole
+from tasks.support.validation import known_entries, named, one_of, real, whole
 
 LONGEST_AXIS = 2_000_000
 # Two values that agree to 12 digits are one point.
@@ -26,11 +26,7 @@ _SHORT_DIGITS = 10
 
 def checked_range(table: Mapping[Any, Any]) -> dict[str, Any]:
     """A range's keys with plain values."""
-    given = {}
-    for written, value in table.items():
-        if (key := str(written).lower()) not in _KEYS:
-            raise InputError(f"has the unknown key {written}; {suggestion(key, _KEYS)}")
-        given[key] = named(key, _KEYS[key], value)
+    given = {key: named(key, _KEYS[key], x) for key, x in known_entries(table, _KEYS).items()}
     if not {"start", "stop"} <= given.keys() or ("num" in given) == ("step" in given):
         raise InputError("needs start, stop, and either num or step")
     return given

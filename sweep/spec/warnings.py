@@ -11,14 +11,14 @@ from sweep.schema.grid import GridTable, axis_values
 
 def unlikely_choices(grid: GridTable, sections: Settings, kinds: Collection[Kind]) -> Iterator[str]:
     """`sections` has those that were written, and those that the kinds read."""
-    read = {"model", *(name for kind in kinds for name in kind.sections)}
+    read = {name for kind in kinds for name in kind.sections}
     for name in (name for name in sections if name not in read):
         readers = " and ".join(f"[{each.name}]" for each in KINDS.values() if name in each.sections)
         yield f"[{name}] has no effect, as only {readers} read it"
     reciprocal = (
         all("gamma" in kind.axes for kind in kinds) and not axis_values(grid["gamma"]).any()
     )
-    if reciprocal and sections["model"].pattern != "circulant":
+    if reciprocal and "model" in read and sections["model"].pattern != "circulant":
         yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
     if "initial" in read:
         angles, N = sections["initial"].angles, int(axis_values(grid["N"]).max())

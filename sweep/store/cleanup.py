@@ -1,4 +1,4 @@
-"""Clear away what a run that is over has left outside its store: batch jobs, keys, its order."""
+"""Remove what a finished run has left outside its store: batch jobs, TLS keys and its request."""
 
 import re
 import shutil

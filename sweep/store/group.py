@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import DamageError, RunError
-from sweep.schema.grid import COUPLINGS, Tile
+from sweep.schema.axes import axis_named
+from sweep.schema.grid import Tile
 from sweep.schema.ranges import SAME_VALUE
 from sweep.schema.variables import Variable
 from sweep.store.array import Array
@@ -55,8 +56,7 @@ class Group:
     @property
     def coordinates(self) -> dict[str, NDArray[Any]]:
         axes = {
-            name: values if name in (*COUPLINGS, "ell") else values.astype(np.int64)
-            for name, values in self.grid.axes.items()
+            name: values.astype(axis_named(name).dtype) for name, values in self.grid.axes.items()
         }
         return axes | {dim: np.array(v) for dim, v in self.entry.layout.coordinates.items()}
 
@@ -81,6 +81,12 @@ class Group:
         # A running writer can change the store between two listings, so a loss must show twice.
         if not self._has_every_status and self._lost_status() and (lost := self._lost_status()):
             self._raise_missing(lost)
+        self._has_every_status = True
+
+    def mark_lost_tiles_pending(self) -> None:
+        """For a run, which computes again what has lost its status, and so need not refuse it."""
+        for tile in self.surviving_tiles()[0] - self.written_tiles():
+            self.repair(tile)
         self._has_every_status = True
 
     def require_every_chunk(self) -> None:

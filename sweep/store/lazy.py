@@ -7,14 +7,14 @@ and order depend on how the store has grown.
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
-from math import isqrt, prod
+from math import prod
 from typing import Any
 
 import dask.array
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.schema.grid import COUPLINGS
+from sweep.schema.axes import continuous_among
 from sweep.store.group import Group
 from tasks.support.arrays import Ints
 
@@ -27,17 +27,17 @@ _Part = tuple[int, Ints, Ints]
 
 
 def dask_chunks(lengths: Mapping[str, int], largest_bytes: int) -> dict[str, int]:
-    """Whole along both couplings if that fits, else along the shorter one, else about square.
+    """Whole along the continuous axes if that fits, else along the shorter ones, else about square.
 
     xarray's fits need their axis in one chunk. `lengths` are those of the grid's axes, and
     `largest_bytes` is the size of the largest variable.
     """
     room = max(1, CHUNK_BYTES * prod(lengths.values()) // max(1, largest_bytes))
     chunks = dict.fromkeys(lengths, 1)
-    couplings = sorted((name for name in COUPLINGS if name in lengths), key=lengths.__getitem__)
-    for name in couplings:
-        takes_all = name == couplings[-1] or lengths[name] * _NARROWEST_STRIP <= room
-        chunks[name] = _piece(lengths[name], room if takes_all else isqrt(room))
+    continuous = sorted(continuous_among(lengths), key=lengths.__getitem__)
+    for later, name in zip(reversed(range(len(continuous))), continuous, strict=True):
+        takes_all = lengths[name] * _NARROWEST_STRIP**later <= room
+        chunks[name] = _piece(lengths[name], room if takes_all else int(room ** (1 / (later + 1))))
         room //= chunks[name]
     return chunks
 

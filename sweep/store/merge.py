@@ -25,7 +25,14 @@ _PROGRESS = np.argsort(
 
 
 def merge(sources: Sequence[Location], store: Location) -> None:
-    """Copy the points of some stores into a new or old one. Their settings must agree."""
+    """Copy the points of some stores into one. Of two equal points, the more complete one is kept.
+
+    Args:
+        sources: The stores to copy from. Their settings must agree.
+        store: A new or old store: a folder, or an s3:// URL.
+
+    >>> sweep.merge(["cutoffs.zarr"], "merged.zarr")
+    """
     if isinstance(sources, str) or not isinstance(sources, Sequence) or not sources:
         raise InputError("merge needs a list of stores to copy from")
     home = storage_at(store).address

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.schema.grid import AXES
 from sweep.store.group import Group
 from sweep.store.lazy import dask_chunks, lazy_variable
 from sweep.store.storage import WORKSPACE, Storage
@@ -53,7 +52,9 @@ def tree_of_copy(storage: Storage) -> xr.DataTree:
 
 def _as_if_stored(copy: xr.Dataset) -> xr.Dataset:
     copy = copy.drop_vars("tally", errors="ignore").drop_encoding()
-    lengths = {dim: copy.sizes[dim] for dim in AXES if dim in copy.dims}
+    # The grid's axes are those that every variable has.
+    shared = [dim for dim in copy.dims if all(dim in each.dims for each in copy.values())]
+    lengths = {str(dim): copy.sizes[dim] for dim in shared if dim in copy.coords}
     for variable in copy.variables.values():
         variable.attrs.pop("_FillValue", None)
     unsorted = [dim for dim in lengths if not copy.get_index(dim).is_monotonic_increasing]

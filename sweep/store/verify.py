@@ -19,8 +19,16 @@ class Findings:
 def verify(store: Location, *, repair: bool = False) -> Findings:
     """Read a whole store against its checksums and its status.
 
-    With `repair`, metadata is written afresh and the points of damaged chunks become pending,
-    for `resume` to compute.
+    Args:
+        store: A folder, or an s3:// URL.
+        repair: Whether to write the metadata afresh, and to mark the points of damaged chunks
+            as pending, for `resume` to compute.
+
+    Returns:
+        The `keys` of the damaged or missing files, and the number of `points` that they affect.
+
+    >>> sweep.verify("scan.zarr")
+    Findings(keys=[], points=0)
     """
     opened = Store.open(store)
     # A running writer has put the metadata in order, and may be changing it at this moment.

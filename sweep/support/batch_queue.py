@@ -18,7 +18,7 @@ class System:
     cancel: str
     listing: str  # one line for each job of the user, with its id and name
     name_flag: str
-    # Jobs write their own logs, so the system's copies would only litter the working folder.
+    # Jobs write their own logs, so the system's copies would only clutter the working folder.
     no_output: tuple[str, ...] = ("-o /dev/null", "-e /dev/null")
 
 

@@ -1,4 +1,4 @@
-"""Paths as users write them."""
+"""Paths as users write them, and the private folder of a run."""
 
 import os
 from pathlib import Path
@@ -14,7 +14,7 @@ def user_path(text: PathText) -> Path:
 
 
 def private_folder(chosen: str | None = None) -> Path:
-    """A folder for keys and orders, by default in the home, which a cluster's nodes share."""
+    """A folder for TLS keys and requests, by default in the home, which a cluster's nodes share."""
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
     folder = Path(chosen) if chosen else state.absolute() / "rotor-sweep"
     try:

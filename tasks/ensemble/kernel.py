@@ -1,7 +1,7 @@
 """The compiled loops of a Langevin ensemble.
 
-Every inner loop runs over the `LANES` independent realizations of a *tile*, and becomes SIMD
-instructions. A step passes over the particles once, so it keeps its pace when they outgrow the
+Every inner loop runs over the `LANES` independent realizations of a *lane group*, and becomes SIMD
+instructions. A step passes over the particles once, so it stays fast when they outgrow the
 processor's cache.
 """
 
@@ -145,7 +145,7 @@ def _force(rotors: Singles, i: int, sums: Singles, h: int, lane: int) -> f32:
 
 @KERNELS.compiled(int32[:, ::1], _DYNAMICS, _WORK)
 def begin(phase: Phases, dynamics: Dynamics, work: Work) -> None:
-    """Bring `work` in line with a tile's phases (particle, LANES). `advance` keeps it so."""
+    """Fill `work` from a lane group's phases (particle, LANES). `advance` keeps it up to date."""
     for row in range(len(work.sums)):
         _clear(work.sums, row)
     for i in range(len(phase)):
@@ -249,8 +249,8 @@ def simulate_lane_groups(
     sums: Ints,
     counts: Ints,
 ) -> None:
-    """Add a `wanted` range of some tiles' realizations to `sums` (time, series, mode, SUMS) and to
-    `counts` (time, bin).
+    """Add a `wanted` range of some lane groups' realizations to `sums` (time, series, mode, SUMS)
+    and to `counts` (time, bin).
     """
     for group in range(max(wanted[0], 0) // LANES, len(phases)):
         phase, state = phases[group], states[group]

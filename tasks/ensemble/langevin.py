@@ -1,4 +1,4 @@
-"""The `langevin` kind: moments of an ensemble at one point, simulated block by block."""
+"""The `langevin` kind: moments of an ensemble at one point, with their standard errors."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ from tasks.outcome import Outcome, Status, blank
 from tasks.support.arrays import Floats, Ints, Phases, aligned
 from tasks.support.validation import Checked, boolean, one_of, positive, setting, whole
 
-# Random streams are laid out by blocks, so a change here changes every result.
+# So many realizations share one stream of random numbers. A change here changes every result.
 STREAM = 4096
 _MOST_STEPS = 1e10
 _MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
@@ -137,7 +137,7 @@ class Ensemble:
     def _lane_groups(
         self, stream: int, stop: int, room: Phases, work: Work
     ) -> Iterator[_LaneGroups]:
-        """The first `stop` realizations of a block at time 0, as many at once as there is room."""
+        """The first `stop` realizations of a stream at time 0, as many at once as there is room."""
         rng = self._generator(stream)
         states = rng.bit_generator.random_raw((STREAM // LANES, 2 * GENERATORS)).view(np.uint32)
         states = states[: -(-stop // LANES)]
@@ -167,7 +167,7 @@ class Ensemble:
         }
 
     def _generator(self, stream: int) -> np.random.Generator:
-        """A stream that depends on the seed, the point's values and the block, and nothing else."""
+        """It depends on the seed, the point's values and the stream's number, and nothing else."""
         values = " ".join(f"{value:.12g}" for value in self.point.values())
         point = f"{self.model.N} {self.model.m} {values}"
         digest = sha256(f"{self.settings.seed} {point} {stream}".encode()).digest()

@@ -22,4 +22,6 @@ def check_ell(value: Any) -> Ell:
 check_coupling = real()
 
 
+check_N = whole(2, 8192)
+check_m = whole(1, 100)
 check_mode = whole(1, 1000)

@@ -1,7 +1,7 @@
 """Classes of interchangeable particles, found from the coupling pattern."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -25,6 +25,9 @@ class Classes:
     gradients: Mapping[str, Floats]  # the symmetric part of each that counts towards the energy
     uniform: str  # the coupling whose matrix is 1 for every pair, or "" if there is none
     colour: tuple[int, ...]  # relabellings must keep each class's colour
+    # Forces that depend on differences of angles alone conserve the total momentum K, which the
+    # exact method requires. Odd ones also keep their form under θ → −θ; a phase lag would not.
+    mirror: bool = True
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
@@ -37,8 +40,13 @@ class Classes:
 
     @property
     def rests(self) -> dict[str, Floats]:
-        """What `gradients` leave of `matrices`. Without any, there is detailed balance."""
+        """What `gradients` leave of `matrices`."""
         return {name: matrix - self.gradients[name] for name, matrix in self.matrices.items()}
+
+    @property
+    def detailed_balance(self) -> bool:
+        """Whether all forces derive from the energy, so that H is Hermitian."""
+        return not any(rest.any() for rest in self.rests.values())
 
     def total(self, point: Point) -> Floats:
         """Σ_k c_k M_k, between classes."""
@@ -68,7 +76,7 @@ class Classes:
             {name: matrix[np.ix_(parents, parents)] for name, matrix in each.items()}
             for each in (self.matrices, self.gradients)
         )
-        return Classes(label, matrices, gradients, self.uniform, colour)
+        return replace(self, label=label, matrices=matrices, gradients=gradients, colour=colour)
 
     def tagged(self, particles: Iterable[int]) -> "Classes":
         """The finer classes in which each of some particles is on its own."""

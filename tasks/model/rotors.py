@@ -3,39 +3,47 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from tasks.errors import InputError
 from tasks.model.couplings import Couplings, Point
-from tasks.model.parameters import check_coupling
+from tasks.model.parameters import check_m, check_N
 from tasks.model.particle_classes import Classes, find_classes
 from tasks.model.patterns import Pattern, check_pattern, pattern_matrix
 from tasks.support.arrays import Floats, Ints
-from tasks.support.validation import Check, Checked, boolean, positive, setting, whole
+from tasks.support.validation import Checked, boolean, positive, setting
 
 Value = TypeVar("Value", float, Floats)
 
 
-@dataclass(frozen=True)
-class Model(Checked):
-    """All that defines the system, apart from the two couplings."""
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings(Checked):
+    """The section [model] of a spec: what all points of a sweep have in common."""
 
-    N: int = setting(2, whole(2, 8192))
-    m: int = setting(1, whole(1, 100))
     D: float = setting(1.0, positive())
     pattern: Pattern = setting("circulant", check_pattern)
     kac: bool = setting(False, boolean)
 
+    def require_size(self, N: int) -> None:
+        if not isinstance(self.pattern, str) and (size := len(self.pattern)) != N:
+            raise InputError(
+                f"pattern is a {size}×{size} matrix, but N is {N}; "
+                f"set N = {size}, or give a {N}×{N} matrix"
+            )
+
+
+@dataclass(frozen=True)
+class Model(ModelSettings):
+    """All that defines the system, apart from the values of the couplings, which are a `Point`."""
+
+    N: int = setting(2, check_N)
+    m: int = setting(1, check_m)
+
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.pattern, str) and len(self.pattern) != self.N:
-            size = len(self.pattern)
-            raise InputError(
-                f"pattern is a {size}×{size} matrix, but N is {self.N}; "
-                f"set N = {size}, or give a {self.N}×{self.N} matrix"
-            )
+        self.require_size(self.N)
 
     @property
     def coupling_scale(self) -> float:
@@ -63,10 +71,9 @@ class Model(Checked):
         """κ = Γ̄/mD. The energy leaves γ out, as the paper does."""
         return point["gamma_bar"] * self.coupling_scale / (self.m * self.D)
 
-    def by_symmetry(self, couplings: Couplings) -> list[Ints]:
-        """Sort points into sets that have the same `classes`: those with γ = 0, and the others."""
-        parts = (np.flatnonzero(couplings["gamma"] == 0), np.flatnonzero(couplings["gamma"]))
-        return [part for part in parts if len(part)]
+    def symmetry_codes(self, couplings: Couplings) -> Ints:
+        """A number for each point, which is equal where the points have the same `classes`."""
+        return np.asarray(couplings["gamma"] != 0, np.int64)
 
     def classes(self, couplings: Couplings) -> Classes:
         """The particles that are interchangeable at all of these points."""
@@ -77,15 +84,6 @@ def pair_force(matrix: Floats, m: int, theta: Floats) -> Floats:
     """Σ_j matrix_ij sin m(θ_j − θ_i), for angles of shape (..., N)."""
     differences = theta[..., None, :] - theta[..., :, None]
     return np.asarray((matrix * np.sin(m * differences)).sum(axis=-1))
-
-
-# The parameters that single out one system of a sweep.
-POINT_CHECKS: dict[str, Check[Any]] = {
-    "N": Model.checks()["N"],
-    "m": Model.checks()["m"],
-    "gamma_bar": check_coupling,
-    "gamma": check_coupling,
-}
 
 
 @lru_cache(maxsize=16)

@@ -28,3 +28,9 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 
 Vectors = NDArray[Any]  # real for a symmetric matrix, otherwise complex
+
+
+def indices_by_value(values: NDArray[Any]) -> list[Ints]:
+    """For each distinct value, in rising order, the places that have it."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(values[order])))

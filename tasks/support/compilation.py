@@ -16,12 +16,12 @@ from hashlib import sha256
 from pathlib import Path
 from threading import Lock
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.core.caching import NullCache
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from tasks.support.validation import Function
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _lock = Lock()  # the folder is a setting of the whole process

@@ -4,11 +4,13 @@ A *check* turns whatever a user wrote into the canonical value, or raises an `In
 continues a sentence begun with the key's name.
 """
 
+import inspect
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from difflib import get_close_matches
+from functools import wraps
 from numbers import Real
 from typing import Any, TypeVar, cast
 
@@ -17,6 +19,7 @@ import numpy as np
 from tasks.errors import InputError
 
 Value = TypeVar("Value")
+Function = TypeVar("Function", bound=Callable[..., Any])
 Check = Callable[[Any], Value]
 
 
@@ -55,6 +58,52 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     if close := get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.7):
         return f"did you mean {by_lower_case[close[0]]}?"
     return f"choose from {', '.join(by_lower_case.values())}" if by_lower_case else "remove it"
+
+
+def known_entries(
+    table: Mapping[Any, Any],
+    keys: Iterable[str],
+    *,
+    exact_spelling: bool = False,
+    remedy: Callable[[str], str | None] = lambda _key: None,
+    complain: Callable[[str, str], None] | None = None,
+) -> dict[str, Any]:
+    """A table's entries under their proper keys, whatever their letter case, and with - for _.
+
+    A key that is unknown or given twice raises an `InputError`, or goes to `complain` with the rest
+    of that sentence. `remedy` may know better advice for an unknown key than the nearest spelling.
+    """
+
+    def plain(key: object) -> str:
+        return str(key) if exact_spelling else str(key).strip().lower().replace("-", "_")
+
+    proper, found = {plain(key): key for key in keys}, {}
+    for written, value in table.items():
+        if (key := proper.get(plain(written))) is not None and key not in found:
+            found[key] = value
+            continue
+        advice = remedy(str(written)) or suggestion(written, proper.values())
+        problem = "is given twice; remove one" if key else f"is unknown here; {advice}"
+        if complain is None:
+            raise InputError(f"{written} {problem}")
+        complain(written, problem)
+    return found
+
+
+def checking_keywords(**remedies: str) -> Callable[[Function], Function]:
+    """Make a function answer an unknown keyword with an `InputError` that has a remedy."""
+
+    def decorate(function: Function) -> Function:
+        known = inspect.signature(function).parameters
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            known_entries(keywords, known, exact_spelling=True, remedy=remedies.get)
+            return function(*arguments, **keywords)
+
+        return cast(Function, checked)
+
+    return decorate
 
 
 def real(least: float = -1e12, most: float = 1e12) -> Check[float]:

@@ -26,17 +26,17 @@ class ToySettings(Checked):
 
 def _misbehave(batch):
     if Path(batch.settings["toy"].curse).is_file():
-        if RAISES in batch.gamma_bar:
+        if RAISES in batch.varied["gamma_bar"]:
             raise ArithmeticError("three is cursed")
-        if EXHAUSTS_MEMORY in batch.gamma_bar:
+        if EXHAUSTS_MEMORY in batch.varied["gamma_bar"]:
             np.empty(2**60, np.uint8)
-        if KILLS in batch.gamma_bar:
+        if KILLS in batch.varied["gamma_bar"]:
             os.kill(os.getpid(), signal.SIGKILL)
 
 
 def _square(batch, _=None):
     outcome = Outcome.uniform(len(batch), Status.DONE)
-    outcome.values["square"] = batch.gamma_bar**2
+    outcome.values["square"] = batch.varied["gamma_bar"] ** 2
     return outcome
 
 

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Mapping
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from sweep.support.text_files import LARGEST_FILE, decode, read_bytes
 from tasks.errors import InputError
 from tasks.support.labels import Note, are_numbers
 from tasks.support.square_matrix import SquareMatrix, aligned, square_matrix
-from tasks.support.validation import named
+from tasks.support.validation import known_entries, named
 
 _EDGE_ENDING = re.compile(r"\.(edges|edgelist)(\.(txt|csv|tsv))?(\.gz)?$", re.IGNORECASE)
 _SMALLER = "save the matrix as a compressed .npz"
@@ -38,9 +39,10 @@ def read_matrix(
 
     `N` is the number of particles, if there is only one, which an edge list cannot tell.
     """
-    given = {str(key).lower(): value for key, value in table.items()}
-    keys = FileKeys.beside_file(given)
-    path = folder / user_path(given["file"])
+    given = known_entries(table, ["file", *FileKeys.checks()])
+    if not isinstance(file := given.pop("file", None), str | PathLike):
+        raise InputError('needs a path, as in { file = "pattern.csv" }')
+    keys, path = FileKeys(**given), folder / user_path(file)
     content, place = read_bytes(path, _SMALLER), f"file {path}:"
     request = Request(keys, largest, N, lambda text: note(f"{place} {text}"))
     return named(place, lambda _: _read(content, path.name, request), None)
@@ -95,7 +97,9 @@ def _table_or_edges(lines: list[Line], comment: Line, request: Request) -> Squar
         request.note(f'{cause}, and is read as an edge list; format = "edges" confirms that')
         read = partial(read_edges, lines, comment)
         return named(f"{cause}, and as an edge list it", read, request)
-    if len(table.columns) > 2 and is_edge_header(table.columns) and are_numbers(table.rows):
+    # Below `source,target,weight`, the sources would pass for the labels of a 2 × 2 matrix.
+    header = re.findall(r"\w+", lines[0][1])
+    if len(header) > 2 and is_edge_header(header) and are_numbers(table.rows):
         return read_edges(lines, comment, request)
     if _reads_both_ways(table, lines, comment):
         choice = 'say which it is with format = "matrix" or format = "edges"'

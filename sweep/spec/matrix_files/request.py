@@ -1,9 +1,7 @@
 """The keys beside `file`, which settle what a file leaves open."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
-from typing import Any, Self
+from typing import Any
 
 from tasks.errors import InputError
 from tasks.support.labels import Labels, Note, as_labels
@@ -15,7 +13,6 @@ from tasks.support.validation import (
     optional,
     refuse,
     setting,
-    suggestion,
     whole,
 )
 
@@ -53,17 +50,6 @@ class FileKeys(Checked):
     header: bool | None = setting(None, optional(boolean))
     weight: str | bool | None = setting(None, optional(_check_weight))
     repeated: str | None = setting(None, optional(one_of("sum")))
-
-    @classmethod
-    def beside_file(cls, table: Mapping[str, Any]) -> Self:
-        known = ["file", *cls.checks()]
-        if unknown := table.keys() - known:
-            raise InputError(
-                f"has the unknown key {min(unknown)}; {suggestion(min(unknown), known)}"
-            )
-        if not isinstance(table.get("file"), str | PathLike):
-            raise InputError('needs a path, as in { file = "pattern.csv" }')
-        return cls(**{key: value for key, value in table.items() if key != "file"})
 
     @property
     def given(self) -> set[str]:

@@ -1,9 +1,9 @@
 """The symmetry sectors of H.
 
 H conserves every k_i mod m, and commutes with the permutations within a class. The particles
-of one class with one residue form a *species*, which carries one irreducible representation
-of its permutations, named by the shape of a Young diagram. A *sector* gives each species its
-shape. A sector and a total momentum K = Σ k_i make one block of H.
+of one class with one residue carry one irreducible representation of their permutations, which
+is named by a Young *diagram*. A *sector* gives each such set of particles its diagram.
+A sector and a total momentum K = Σ k_i make one block of H.
 """
 
 from collections.abc import Iterator
@@ -108,7 +108,7 @@ def _shapes(boxes: int, widest: int) -> Iterator[Shape]:
 
 
 def _multiplicity(sector: Sector) -> int:
-    """The ways to deal the particles into species, times the representations' dimensions."""
+    """The ways to deal the particles into diagrams, times the representations' dimensions."""
     dealt: dict[int, int] = {}
     ways = 1
     for class_, _, shape in sector:

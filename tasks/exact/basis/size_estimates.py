@@ -12,7 +12,7 @@ _COST_BINS = 120
 
 
 def cutoff_states(sizes: tuple[int, ...], m: int, ell: int) -> float:
-    """All fillings of the box, over the number of momenta K that they spread across."""
+    """All states within the cutoff, over the number of momenta K that they spread across."""
     harmonics, N = 2 * (ell // m) + 1, sum(sizes)
     logs = np.log(comb(np.array(sizes) + harmonics - 1, sizes).clip(max=1e300))
     return float(

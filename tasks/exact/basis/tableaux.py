@@ -1,7 +1,7 @@
 """The basis of one block: semistandard Young tableaux filled with momenta.
 
-A state says how many boxes of each row of each species' diagram hold each momentum k. For a
-symmetric species, which has one row, these are the occupation numbers of bosons; for a class
+A state says how many boxes of each row of each Young diagram hold each momentum k. For a
+symmetric diagram, which has one row, these are the occupation numbers of bosons; for a class
 of one particle, they say which plane wave it is in. The states are orthonormal: they are the
 Gelfand-Tsetlin basis of the unitary group of the momenta.
 """
@@ -26,7 +26,7 @@ _SLACK = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The rows of a sector's diagrams, one species after the other."""
+    """The rows of a sector's diagrams, one diagram after the other."""
 
     m: int
     class_: Ints
@@ -137,7 +137,7 @@ def enumerate_basis(sector: Sector, K: int, m: int, truncation: Truncation, memo
 
 @dataclass(frozen=True, eq=False)
 class _Fillings:
-    """The ways to fill one row, from cheap to dear."""
+    """The ways to fill one row, by rising cost."""
 
     boxes: Counts
     cost: Floats

@@ -98,5 +98,5 @@ def _budgets(N: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def ladder(N: int, m: int, ell: int | None) -> tuple[Truncation, ...]:
-    """The truncations to try in turn: the one box of an integer `ell`, or else all rungs."""
+    """The truncations to try in turn: the one cutoff of an integer `ell`, or else all rungs."""
     return (Cutoff(ell),) if ell else tuple(Rung(index, N, m) for index in range(RUNGS))

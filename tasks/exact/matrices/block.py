@@ -30,7 +30,9 @@ class BlockLabel:
     @staticmethod
     def ground(classes: Classes, m: int) -> "BlockLabel":
         """The smallest block that holds the steady state."""
-        return BlockLabel(classes, m, ground_sector(classes), 0, symmetric=True, mirror=True)
+        return BlockLabel(
+            classes, m, ground_sector(classes), 0, symmetric=True, mirror=classes.mirror
+        )
 
 
 @dataclass(frozen=True, eq=False)

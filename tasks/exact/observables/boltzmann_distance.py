@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import expm_multiply
 
 from tasks.exact.operators.force_sums import Forces
-from tasks.exact.operators.hamiltonian import Term, nonzero
+from tasks.exact.operators.hamiltonian import Term
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.support.arrays import Floats, Ints
 
@@ -26,7 +26,7 @@ def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[F
     problem, state = ground.problem, ground.at(rung, points)
     right, ones = state.right / state.overlap[:, None], np.ones(len(points))
     if problem.form.keeps_energy:
-        balanced = not nonzero(problem.classes.rests)
+        balanced = problem.classes.detailed_balance
         return 0 * ones if balanced else ((right - state.left) ** 2).sum(axis=1), ones
     # V = Σ_{i<j} (Γ_ij/m) cos m(θ_i − θ_j) is −1/2m² times the divergence of its force.
     block, finer = problem.block(ground.label, rung), problem.classes

@@ -41,7 +41,7 @@ def diagonalize(
             symmetric = settings.sector == "symmetric"
             parts.append(lowest_levels(ground, settings.levels, symmetric=symmetric))
         joined = Estimate.joined(parts)
-        # A small box may lack a level, and the principal level may be out of reach.
+        # A small cutoff may lack a level, and the principal level may be out of reach.
         return replace(
             joined, optional=frozenset({"eigenvalues", "principal_mass", "principal_weight"})
         )

@@ -102,7 +102,7 @@ class _RootSearch:
 
     def _samples(self) -> list[float]:
         """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""
-        if not any(rest.any() for rest in self._problem.classes.rests.values()):
+        if self._problem.classes.detailed_balance:
             return []  # H is Hermitian at every γ
         classes, gammas = self._problem.written, [0.0]
         pattern = np.abs(classes.matrices["gamma"])
@@ -191,7 +191,7 @@ class _RootSearch:
         return lambda gamma: float(self._evaluate(rung, np.array([gamma]))[0][0])
 
     def _evaluate(self, rung: int, gammas: Floats) -> tuple[Floats, Floats]:
-        """The discriminant at one truncation, and its noise."""
+        """The discriminant at one truncation, and its solver error."""
         pieces = list(
             self._pairs(self._at(gammas, self._tolerance / 100), rung, np.arange(len(gammas)))
         )

@@ -134,7 +134,7 @@ def _unsolved(
 def _governing_levels(
     system: Eigensystem, left: Floats, right: Floats, all_appear: Bools
 ) -> tuple[Complexes, Floats, Bools]:
-    """The four columns, their noise, and whether no level unsolved can have a larger share."""
+    """The four columns, their solver errors, and whether the principal level is surely found."""
     overlap = np.einsum("ps,psl->pl", left, system.right)
     norm, total = np.linalg.norm(left, axis=1), np.einsum("ps,ps->p", left, right)
     scale = np.where(total == 0, np.inf, total)[:, None]

@@ -1,11 +1,11 @@
 """The lowest levels of all blocks together, with multiplicity.
 
-Blocks are admitted while they can have a level below the *cutoff*, the highest level wanted, and
-each is refined only until its levels are either precise or clearly above the cutoff.
+A block is solved if it can have a level below the highest one that is wanted. It is refined only
+until its levels are either precise or clearly above that one.
 
 Since the mean angle diffuses freely, Re E ≥ K²/N, which ends the search in K. No such bound
 is sharp in the depth of a sector, nor in K among many particles. There the search ends after two
-steps in a row that brought no level below the cutoff.
+steps in a row that brought no level low enough.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 _TIE = 1e-8
 _PATIENCE = 2
 _FEW_PARTICLES = 8
-# A level is out of the race if it lies this many of its errors above the cutoff.
+# A level is not wanted if it lies this many of its errors above the highest that is.
 _SAFETY = 3.0
 
 
@@ -52,9 +52,9 @@ class _Candidate:
     copies: int
     admitted: Bools
 
-    def may_be_wanted(self, cutoff: Floats) -> Bools:
-        """(point, level): what may lie below the cutoff. Levels not yet in the basis may too."""
-        above = self.levels.values.real - _SAFETY * self.levels.error > cutoff[:, None] + _TIE
+    def may_be_wanted(self, highest: Floats) -> Bools:
+        """(point, level): what may lie below `highest`. Levels not yet in the basis may too."""
+        above = self.levels.values.real - _SAFETY * self.levels.error > highest[:, None] + _TIE
         absent = np.isnan(self.levels.values) & (self.levels.error == 0)
         return self.admitted[:, None] & ~np.logical_or.accumulate(above | absent, axis=1)
 
@@ -63,7 +63,10 @@ class _Candidate:
 
 
 class LevelSearch:
-    """Runs as it is created."""
+    """Searches all blocks for the `count` lowest levels at each point, as it is created.
+
+    Afterwards it holds every block that was tried, with its levels and their errors.
+    """
 
     def __init__(self, ground: GroundStates, count: int, symmetric: bool) -> None:
         self._ground, self._problem = ground, ground.problem
@@ -75,21 +78,21 @@ class LevelSearch:
             pass
 
     @property
-    def _cutoff(self) -> Floats:
+    def _highest_wanted(self) -> Floats:
         return self._lowest[:, -1]
 
     def _admit(self) -> bool:
-        """Solve every block that may matter and has not been tried. Was there one?"""
+        """Solve every block that may matter and has not been tried. Returns whether any was."""
         problem = self._problem
         before = sum(candidate.admitted.sum() for candidate in self._candidates.values())
-        # A tight box can favour any sector, so few particles get all of them searched.
+        # A small cutoff can favour any sector, so few particles get all of them searched.
         exhaustive = (_FEW_PARTICLES if problem.ell else 4) >= problem.N
         fruitless = np.zeros(len(problem), int)
         for depth in range(problem.N + 1):
             searching = (fruitless < _PATIENCE) | exhaustive
             if not searching.any():
                 break
-            found = np.isinf(self._cutoff) & bool(problem.ell)
+            found = np.isinf(self._highest_wanted) & bool(problem.ell)
             for sector, copies in sectors_at_depth(
                 problem.classes, problem.m, depth, symmetric=self._symmetric
             ):
@@ -98,14 +101,16 @@ class LevelSearch:
         return bool(sum(c.admitted.sum() for c in self._candidates.values()) > before)
 
     def _refine(self) -> bool:
-        """Climb one rung wherever a level in the race is not yet precise. Was there one?"""
+        """Climb one rung wherever a wanted level is not yet precise. Returns whether any was."""
         climbed = False
         for candidate in self._candidates.values():
             improvable = candidate.levels.improvable(self._problem.tolerance[:, None])
-            chosen = np.asarray((improvable & candidate.may_be_wanted(self._cutoff)).any(axis=1))
+            chosen = np.asarray(
+                (improvable & candidate.may_be_wanted(self._highest_wanted)).any(axis=1)
+            )
             if chosen.any():
                 candidate.levels.climb(chosen)
-                wanted = candidate.levels.values.real <= self._cutoff[:, None] + _TIE
+                wanted = candidate.levels.values.real <= self._highest_wanted[:, None] + _TIE
                 candidate.levels.look_ahead(chosen, self._problem.tolerance[:, None], wanted)
                 climbed = True
         self._lowest[:] = np.inf
@@ -120,29 +125,31 @@ class LevelSearch:
             + [candidate.repeated(candidate.levels.values, self._count) for candidate in candidates]
         )
         levels = np.take_along_axis(levels, level_order(levels)[:, : self._count], 1)
-        errors = [np.where(c.may_be_wanted(self._cutoff), c.levels.error, 0) for c in candidates]
+        errors = [
+            np.where(c.may_be_wanted(self._highest_wanted), c.levels.error, 0) for c in candidates
+        ]
         stop_reason = first_stop_reason([candidate.levels.stop_reason for candidate in candidates])
         return Estimate({"eigenvalues": levels}, np.hstack(errors).max(axis=1), stop_reason)
 
     def sources(self, point: int) -> Iterator[tuple[BlockLabel, int, int]]:
-        """The blocks with levels in the race, the rung that each has reached, and how many."""
+        """The blocks with wanted levels, the rung that each has reached, and how many."""
         for label, candidate in self._candidates.items():
-            if count := int(candidate.may_be_wanted(self._cutoff)[point].sum()):
+            if count := int(candidate.may_be_wanted(self._highest_wanted)[point].sum()):
                 yield label, int(candidate.levels.rung[point]), count
 
     def _admit_sector(self, sector: Sector, copies: int, searching: Bools) -> Bools:
-        """Go through the momenta K ≥ 0. Returns where a level of the sector is in the race."""
+        """Go through the momenta K ≥ 0. Returns where a level of the sector may be wanted."""
         problem = self._problem
         found, fruitless = np.zeros(len(problem), bool), np.zeros(len(problem), int)
         highest = problem.N * problem.ladder[-1].reach
         for K in range(total_residue(sector, problem.m), highest + 1, problem.m):
-            possible = K**2 / problem.N - self._slack <= self._cutoff + _TIE
+            possible = K**2 / problem.N - self._slack <= self._highest_wanted + _TIE
             searching = searching & possible & (fruitless < _PATIENCE)
             if not searching.any():
                 break
             label = BlockLabel(problem.classes, problem.m, sector, K, self._symmetric)
             candidate = self._try(label, copies * (2 if K else 1), searching)
-            may_be_wanted = searching & candidate.may_be_wanted(self._cutoff)[:, 0]
+            may_be_wanted = searching & candidate.may_be_wanted(self._highest_wanted)[:, 0]
             found |= may_be_wanted & (candidate.levels.states > 0)
             if problem.N > _FEW_PARTICLES and K >= problem.m:
                 fruitless = np.where(may_be_wanted, 0, fruitless + 1)
@@ -161,7 +168,7 @@ class LevelSearch:
         if (new := chosen & ~candidate.admitted).any():
             candidate.admitted[new] = True
             candidate.levels.climb(new)
-            # A second rung gives the levels an error, by which they can leave the race.
+            # A second rung gives the levels an error, by which they can be ruled out.
             candidate.levels.climb(new & (candidate.levels.stop_reason == ""))
             self._include(candidate, new)
         return candidate
@@ -172,7 +179,7 @@ class LevelSearch:
 
     def _solve(self, label: BlockLabel, width: int, rung: int, points: Ints) -> Iterator[Piece]:
         H = self._problem.block(label, rung).hamiltonian
-        ceiling = self._cutoff + 0.25
+        ceiling = self._highest_wanted + 0.25
         count = width if H.hermitian else width + 1
         while len(points):
             unclear = []
@@ -207,7 +214,7 @@ class LevelSearch:
         return empty
 
     def _slack_in_bound(self) -> Floats:
-        """By how much a box can break Re E ≥ K²/N.
+        """By how much a fixed cutoff can break Re E ≥ K²/N.
 
         The real parts of a matrix's eigenvalues are bounded by its symmetric part. That is the
         reciprocal H, which keeps the bound, plus Σ (a_i e_i + e_i′)/2, which is bounded here.

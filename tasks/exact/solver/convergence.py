@@ -1,4 +1,8 @@
-"""Follow some numbers up the ladder of truncations, and estimate their errors on the way."""
+"""The one loop that enlarges a truncation until some numbers converge, and estimates their errors.
+
+The truncations of `ell = "auto"` form a *ladder*. Each is a *rung*, numbered from 0, and to *climb*
+is to compute the same numbers at the next one.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self

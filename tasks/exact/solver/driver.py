@@ -1,4 +1,4 @@
-"""Turn an exact method into outcomes, each with an honest error and a status."""
+"""Turn an exact method into outcomes, each with an estimate of its error and a status."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -16,7 +16,7 @@ from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
 from tasks.model.rotors import Model
 from tasks.outcome import Outcome, Status, blank
-from tasks.support.arrays import Floats, Ints
+from tasks.support.arrays import Floats, Ints, indices_by_value
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
 _MOST_POINTS = 4096
@@ -71,7 +71,7 @@ def solve_exactly(
 
 def _alike(model: Model, couplings: Couplings) -> Iterator[Ints]:
     """Split points into sets that can each be one `Problem`."""
-    for points in model.by_symmetry(couplings):
+    for points in indices_by_value(model.symmetry_codes(couplings)):
         for start in range(0, len(points), _MOST_POINTS):
             yield points[start : start + _MOST_POINTS]
 

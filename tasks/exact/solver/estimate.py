@@ -14,7 +14,7 @@ Texts = NDArray[np.object_]
 
 @dataclass(frozen=True)
 class Estimate:
-    """Named values (point, ...), their largest error, and what kept a point from climbing on."""
+    """Named values (point, ...), their largest error, and why a point has stopped early."""
 
     values: dict[str, NDArray[Any]]
     error: Floats

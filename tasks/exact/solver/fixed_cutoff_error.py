@@ -17,20 +17,22 @@ from tasks.support.arrays import Floats, Ints
 Method = Callable[[GroundStates], Estimate]
 
 _CONVERGED = 1e-6
-# The reference for an integer `ell` gets this much memory, and a few times that of the box.
+# The reference for an integer `ell` gets this much memory, and a few times the cutoff's own.
 _REFERENCE_BYTES = 4e7
 
 
 def solve_with_error(
     method: Method, problem: Problem, error_from_next_cutoff: bool
 ) -> tuple[Estimate, Floats]:
-    """The error is the distance from an "auto" result or, if the method converges as fast as
-    eigenvalues do and so `error_from_next_cutoff`, from that of the next larger box.
+    """The result at the problem's cutoff, and its distance from an "auto" result.
+
+    A method that converges as fast as eigenvalues do sets `error_from_next_cutoff`. For two
+    particles, it is then compared with the next larger cutoff, which is much cheaper.
     """
     ground = GroundStates(problem)
     result, energy = method(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
     error = np.full(len(problem), np.inf)
-    # Only for two particles is the next box about as cheap as this one.
+    # Only for two particles is the next cutoff about as cheap as this one.
     if (
         error_from_next_cutoff
         and problem.N == 2
@@ -55,7 +57,7 @@ def solve_with_error(
 def _error_by_next_cutoff(
     method: Method, problem: Problem, result: Estimate, points: Ints
 ) -> Floats:
-    """Once a box is that close, one more harmonic removes all but a few percent of its error."""
+    """Close to convergence, one more harmonic removes all but a few percent of its error."""
     larger = replace(problem, ell=problem.ladder[0].reach + problem.m)
     lacking = [
         np.isnan(x[points]).reshape(len(points), -1).any(axis=1) for x in result.values.values()

@@ -44,7 +44,7 @@ class Effort:
 
     def note(self, basis_size: int, solver: str) -> None:
         if basis_size > self.basis_size:
-            self.basis_size, self.solver = basis_size, solver
+            self.basis_size, self.solver = basis_size, str(solver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Problem:
     def of(
         model: Model, ell: Ell, couplings: Couplings, tolerance: float, memory: float
     ) -> "Problem":
-        """The points must have the same symmetry; see `Model.by_symmetry`."""
+        """The points must have the same symmetry; see `Model.symmetry_codes`."""
         written = model.classes(couplings)
         _require_few(written, "cannot be interchanged", "lower N, choose a pattern of a few groups")
         form = standard_form(written) if ell == "auto" else Form.as_written(written)

@@ -17,16 +17,16 @@ def tasks_of(spec, store):
         return list(Schedule(opened, opened.groups, {Status.PENDING}, Event()).tasks())
 
 
-def test_dear_points_go_first_and_alone_and_cheap_ones_together(store):
+def test_expensive_points_go_first_and_alone_and_cheap_ones_together(store):
     grid = {"N": [2, 7], "gamma_bar": {"start": 1, "stop": 2, "num": 1000}, "gamma": 0}
     tasks = tasks_of(changed(grid=grid, langevin=None), store)
-    assert [(task.batch.model.N, len(task.slots)) for task in tasks[:1000]] == [(7, 1)] * 1000
-    assert tasks[0].batch.gamma_bar == [2]
+    assert [(task.batch.fixed["N"], len(task.slots)) for task in tasks[:1000]] == [(7, 1)] * 1000
+    assert tasks[0].batch.varied["gamma_bar"] == [2]
     assert sum(len(task.slots) for task in tasks[1000:]) == 1000
     assert len(tasks[1000:]) < 10
 
 
-def test_a_large_ensemble_is_split_into_blocks(store):
+def test_a_large_ensemble_is_split_into_streams(store):
     spec = changed(grid={"gamma_bar": 1, "gamma": 0}, ed=None, langevin={"realizations": 10**8 + 1})
     parts = [task.samples for task in tasks_of(spec, store)]
     assert len(parts) > 4

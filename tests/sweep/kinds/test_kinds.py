@@ -5,8 +5,9 @@ import pytest
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Allowance, PointBatch
+from sweep.schema.axes import continuous_among
 from sweep.spec.parser import load_spec
-from tasks.model.rotors import Model
+from tasks.model.couplings import Couplings
 from tasks.support.compilation import Kernels
 
 
@@ -16,8 +17,9 @@ from tasks.support.compilation import Kernels
 def test_no_kernel_is_first_loaded_while_a_task_is_timed(name, N, points):
     kind, couplings = KINDS[name], np.linspace(0.2, 0.3, points)
     spec = {"grid": {"N": N, "m": 1, "gamma_bar": 0}, name: {}, "record": {"times": [0.1]}}
-    model = Model(N, pattern="two-groups")
-    batch = PointBatch(model, "auto", couplings, couplings, load_spec(spec).sections)
+    settings = load_spec(spec | {"model": {"pattern": "two-groups"}}).sections
+    varied = Couplings(dict.fromkeys(continuous_among(kind.axes), couplings))
+    batch = PointBatch({"N": N, "m": 1, "ell": "auto"}, varied, settings)
     with mock.patch.object(Kernels, "load", autospec=True, side_effect=Kernels.load) as load:
         kind.prepare(batch)
         prepared = {call.args for call in load.call_args_list}

@@ -1,0 +1,35 @@
+"""The result of a one-point call, in the form of a selection from a store."""
+
+from typing import Any
+
+import xarray as xr
+
+from sweep.datasets.settings import MODEL_KEYS, with_settings
+from tasks.api.results import Result
+from tasks.errors import InputError
+
+
+def to_dataset(result: Result) -> xr.Dataset:
+    """Label the result of a function of `tasks`, so that formulas, fits and plots can take it.
+
+    Args:
+        result: What `tasks.ed`, `tasks.langevin` or one of their like has returned.
+
+    Returns:
+        Its variables, in its own units, with the point as scalar coordinates.
+
+    >>> dataset = sweep.to_dataset(tasks.ed(N=2, m=2, gamma_bar=0.5))
+    >>> round(float(dataset.mass.sel(mode=2) - sweep.formulas.mean_field(dataset).sel(mode=2)), 6)
+    0.045367
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"this takes a result of `tasks`, not a {type(result).__name__}")
+    values: dict[str, Any] = vars(result) | {"status": int(result.status)}
+    point = dict(values.pop("parameters"))
+    model, dims = {key: point.pop(key) for key in MODEL_KEYS}, result.dimensions()
+    dataset = xr.Dataset({name: (dims[name], value) for name, value in values.items()}, point)
+    if "angle" in dataset.dims:  # one grid serves both angles of a pair
+        dataset = dataset.drop_vars("angle").assign_coords(
+            angle_a=values["angle"], angle_b=values["angle"]
+        )
+    return with_settings(dataset, {"model": model})

@@ -1,0 +1,65 @@
+"""From the arguments of a one-point call to the solvers' input, and from an outcome to a result."""
+
+import os
+import warnings
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tasks.api.results import Result
+from tasks.errors import TooLargeError, UnconvergedWarning
+from tasks.model.couplings import Couplings
+from tasks.model.parameters import Ell, check_coupling, check_ell
+from tasks.model.rotors import Model
+from tasks.model.time_series import Initial, Record
+from tasks.outcome import Outcome, Status
+from tasks.support.validation import Checked, named, positive
+
+Section = TypeVar("Section", bound=Checked)
+SomeResult = TypeVar("SomeResult", bound=Result)
+
+# Between a warning and the user's line are the public function and its check of keywords.
+USERS_LINE = 4
+
+
+class Arguments:
+    """Made from a public function's `locals()`. They are checked by the same rules as a spec."""
+
+    def __init__(self, given: dict[str, Any]) -> None:
+        self._given = dict(given)
+        self.model = self.section(Model)
+        names = (name for name in ("gamma_bar", "gamma") if name in given)
+        self.point: dict[str, float] = {
+            name: named(name, check_coupling, given[name]) for name in names
+        }
+
+    def section(self, kind: type[Section]) -> Section:
+        return kind(**{key: self._given[key] for key in kind.checks() if key in self._given})
+
+    def series(self) -> tuple[Initial, Record]:
+        record = self.section(Record)
+        record.require_particles(self.model.N)
+        return self.section(Initial), record
+
+    @property
+    def system(self) -> tuple[Model, Ell, Couplings]:
+        return self.model, named("ell", check_ell, self._given["ell"]), Couplings.of(**self.point)
+
+    @property
+    def memory(self) -> float:
+        if self._given["memory"] is None:
+            return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+        return named("memory", positive(most=1e18), self._given["memory"])
+
+    def result(self, kind: type[SomeResult], outcome: Outcome, **coordinates: Any) -> SomeResult:
+        status, reason = Status(outcome.status[0]), outcome.reason[0]
+        if status == Status.SKIPPED:
+            raise TooLargeError(reason)
+        if status == Status.UNCONVERGED:
+            warnings.warn(reason, UnconvergedWarning, stacklevel=USERS_LINE)
+        values = {name: v[0] if v.ndim > 1 else v.item() for name, v in outcome.values.items()}
+        values |= {name: np.array(axis) for name, axis in coordinates.items() if len(axis)}
+        parameters = vars(self.model) | self.point
+        return kind(
+            **values, **outcome.details, status=status, reason=reason, parameters=parameters
+        )

@@ -1,0 +1,50 @@
+"""The model's plain force and energy are the reference for both the operator and the kernel."""
+
+import numpy as np
+import pytest
+
+import tasks
+from tasks.model.rotors import Model
+
+POINT = {"gamma_bar": 0.7, "gamma": -0.4}
+RANDOM = np.random.default_rng(0).uniform(-1, 1, (3, 3)) * (1 - np.eye(3))
+MODELS = [
+    {"N": 2, "m": 2, "D": 0.5},
+    {"N": 3, "m": 1, "pattern": RANDOM},
+    {"N": 3, "m": 2, "pattern": "two-groups", "kac": True},
+]
+
+
+def slopes(function, theta, step=1e-4):
+    """The first and second derivatives along each angle, as (angle, ...)."""
+    up, down = (function(theta + sign * step * np.eye(len(theta))) for sign in (1, -1))
+    return (up - down) / (2 * step), (up + down - 2 * function(theta)) / step**2
+
+
+def angles(N):
+    return np.random.default_rng(N).uniform(0, 2 * np.pi, N)
+
+
+@pytest.mark.parametrize("keys", MODELS)
+def test_the_force_without_gamma_is_minus_D_times_the_gradient_of_the_energy(keys):
+    model, theta = Model(**keys), angles(keys["N"])
+    gradient, _ = slopes(lambda x: model.energy(x, POINT), theta)
+    assert model.force(theta, POINT | {"gamma": 0}) == pytest.approx(-model.D * gradient, abs=1e-7)
+
+
+@pytest.mark.parametrize("keys", MODELS)
+def test_the_eigenmodes_of_H_solve_the_backward_equation_of_that_force(keys):
+    model, theta = Model(**keys), angles(keys["N"])
+    for mode in tasks.eigenmodes(**keys, **POINT, levels=4, tolerance=1e-12):
+        first, second = slopes(mode.left, theta)
+        generated = model.force(theta, POINT) @ first + model.D * second.sum()
+        assert generated == pytest.approx(-mode.eigenvalue * mode.left(theta), abs=1e-4)
+
+
+@pytest.mark.parametrize("keys", [*MODELS, {"N": 21, "m": 3}])
+def test_a_step_of_the_kernel_without_noise_follows_that_force(keys):
+    keys, theta, dt = keys | {"D": 1e-12}, angles(keys["N"]), 0.01
+    record = {"times": [dt], "modes": [1], "particles": range(keys["N"]), "angles": theta}
+    result = tasks.langevin(**keys, **POINT, **record, dt=dt, scheme="euler", realizations=2)
+    expected = np.exp(-1j * (theta + dt * Model(**keys).force(theta, POINT)))
+    assert result.particle_moment.ravel() == pytest.approx(expected, abs=1e-6)
