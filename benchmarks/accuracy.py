@@ -1,7 +1,7 @@
 """Is a point that is marked done within its tolerance? Prints the table of docs/accuracy.md.
 
 Each point is solved twice. The reference has a thousandth of the tolerance, and so climbs some
-rungs higher; up to N = 3 it is instead a large box, which shares neither the ladder nor the
+rungs higher; up to N = 3 it is instead a large cutoff, which shares neither the ladder nor the
 search through sectors.
 """
 
@@ -13,30 +13,33 @@ import numpy as np
 
 import tasks
 from benchmarks.harness import single_threaded, table
-from tests.support.random_points import COMPARED, error_of, random_point
+from tests.support.random_points import error_of, random_network_point, random_point
+
+PLAIN, ON_NETWORKS = 300, 80
 
 
 def _trial(seed):
-    kind, keys = random_point(seed)
+    kind, keys = (random_point if seed < PLAIN else random_network_point)(seed)
     status, claimed, true = error_of(kind, keys)
     if status != tasks.Status.DONE or true > 1:
         print(
             f"seed {seed}, {kind}: {status.name}, {claimed=:.2g}, {true=:.2g}, {keys}", flush=True
         )
-    return kind, status == tasks.Status.DONE, claimed, true
+    row = f"`{kind}`" if seed < PLAIN else "on graphs and with species"
+    return row, status == tasks.Status.DONE, claimed, true
 
 
-def main(points=300):
+def main(points=PLAIN + ON_NETWORKS):
     by_kind = defaultdict(list)
     with ProcessPoolExecutor() as pool:
         for kind, *figures in pool.map(_trial, range(points)):
             by_kind[kind].append(figures)
     rows, failures = [], 0
-    for kind in COMPARED:
+    for kind in sorted(by_kind):
         done, _, true = np.array(by_kind[kind]).T
         true = true[done > 0]
         failures += (true > 1).sum()
-        rows.append([f"`{kind}`", len(done), len(true), (true > 1).sum(), f"{true.max():.2f}"])
+        rows.append([kind, len(done), len(true), (true > 1).sum(), f"{true.max():.2f}"])
     table(
         ["kind", "points", "done", "done, but over the tolerance", "worst error / tolerance"], rows
     )

@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 import numba
 import numpy as np
 
+from benchmarks import langevin_peers as peers
 from benchmarks.harness import duration, in_new_process, single_threaded, table, timed
 from benchmarks.langevin import per_particle_step
 from tasks.ensemble import kernel
-from benchmarks import langevin_peers as peers
 
 TARGETS = {
     "this processor": {},

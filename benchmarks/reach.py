@@ -42,9 +42,34 @@ POINTS = [
 ]
 
 
-def attempt(point):
+SPECIES = {"species": [3, 1], "couplings": {"J": [[0.8, 3.2], [-2 / 3, 0.8]]}, "J": 1, "kac": True}
+# What, the system, N and its keys, at m = 1 and a tolerance of 1e-6.
+NETWORKS = [
+    *(
+        ("mass of mode 1", "ring, Γ̄ = 0.5", N, {"graph": "ring", "gamma_bar": 0.5})
+        for N in (8, 10, 12)
+    ),
+    ("mass of mode 1", "chain, Γ̄ = 0.5", 8, {"graph": "chain", "gamma_bar": 0.5}),
+    ("mass of mode 1", "square, Γ̄ = 0.3", 9, {"graph": "square", "gamma_bar": 0.3}),
+    ("mass of mode 1", "star, Γ̄ = 0.1", 32, {"graph": "star", "gamma_bar": 0.1}),
+    ("steady state", "ring, Γ̄ = 0.5", 8, {"graph": "ring", "gamma_bar": 0.5}),
+    *(("mass of mode 1", "two species, disordered", N, SPECIES) for N in (16, 1024)),
+]
+
+
+def on_complete_graph(point):
     what, pattern, N, gamma_bar, gamma = point
-    solve = partial(WORK[what], N, 1, gamma_bar, gamma, pattern=pattern, kac=True, memory=7e9)
+    found = attempt(what, N, gamma_bar=gamma_bar, gamma=gamma, pattern=pattern, kac=True)
+    return [what, N, gamma_bar, f"{gamma}, {pattern}" if gamma else 0, *found]
+
+
+def on_network(point):
+    what, system, N, keys = point
+    return [what, system, N, *attempt(what, N, **keys, tolerance=1e-6)]
+
+
+def attempt(what, N, **keys):
+    solve = partial(WORK[what], N, 1, **keys, memory=7e9)
     start = time.perf_counter()
     try:
         with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
@@ -53,11 +78,12 @@ def attempt(point):
     except tasks.TooLargeError:
         verdict = "skipped"
     seconds = float(f"{time.perf_counter() - start:.2g}")
-    return [what, N, gamma_bar, f"{gamma}, {pattern}" if gamma else 0, f"{seconds:g} s", verdict]
+    return f"{seconds:g} s", verdict
 
 
 if __name__ == "__main__":
     single_threaded()
     tasks.ed(6, 1, 0.5)  # compiles
     with ProcessPoolExecutor(2) as pool:
-        table(["what", "N", "NΓ̄/D", "Nγ/D", "time", "status"], pool.map(attempt, POINTS))
+        table(["what", "N", "NΓ̄/D", "Nγ/D", "time", "status"], pool.map(on_complete_graph, POINTS))
+        table(["what", "system", "N", "time", "status"], pool.map(on_network, NETWORKS))

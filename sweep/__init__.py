@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sweep.api.run import resume, run
     from sweep.api.status import status
     from sweep.api.submit import submit
-    from sweep.api.to_dataset import to_dataset
+    from sweep.datasets.results import to_dataset
     from sweep.errors import RunError
     from sweep.store.merge import merge
     from sweep.store.verify import verify
@@ -50,6 +50,7 @@ _HOMES = {name: f"sweep.api.{name}:{name}" for name in __all__} | {
     **{name: f"sweep.store.{name}:{name}" for name in ("merge", "verify")},
     "InputError": "tasks.errors:InputError",
     "RunError": "sweep.errors:RunError",
+    "to_dataset": "sweep.datasets.results:to_dataset",
     "open": "sweep.api.open:open_tree",
     "resume": "sweep.api.run:resume",
 }

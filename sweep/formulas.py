@@ -1,24 +1,31 @@
 """Closed forms, broadcast over the coordinates of some data, with that data's D and `kac`.
 
 Each gives a `DataArray` that is lazy if the data is, and NaN outside the formula's domain. Below,
-Γ̄ and γ are the couplings after any division by N.
+Γ̄ and γ are the couplings after any division by N. Only `linear_levels` and `linear_mass` hold on
+any graph and with named couplings; the others are NaN there.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 from scipy.special import ive
 
+from sweep.datasets.every_point import at_every_point
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import Data, broadcasting
+from tasks.model.mean_field import lowest_levels, slowest_seen
 from tasks.support.arrays import COMPLEX_NAN
+from tasks.support.validation import named, whole
 
 __all__ = [
     "delta",
     "entropy_production",
     "first_order",
+    "linear_levels",
+    "linear_mass",
     "mean_field",
     "projection",
     "projection_gamma_c",
@@ -276,6 +283,55 @@ def entropy_production(data: Data | None = None, **given: Unpack[Keywords]) -> x
     return _labelled(at, "entropy_production", rate.where(at.axis("N") == 2))
 
 
+@with_keywords
+@broadcasting()
+def linear_levels(
+    data: Data | None = None, levels: int = 8, **given: Unpack[Keywords]
+) -> xr.DataArray:
+    """Dm² − (m/2) eig(Γ): the rates of mode m in mean-field theory, for any matrix Γ.
+
+    They describe small deviations from the disordered state, and hold where each particle has
+    many neighbours. A negative real part means that this state is unstable.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        levels: How many of the lowest to give, with multiplicity. There are N, and NaN follows.
+        {keywords}
+
+    Returns:
+        The complex levels along `level`, in the same unit as D.
+
+    >>> linear_levels(N=4, m=1, gamma_bar=0.5, graph="ring", levels=4).values.real.round(6)
+    array([0.5, 1. , 1. , 1.5])
+    """
+    at, count = Parameters(data, given), named("levels", whole(1, 10_000), levels)
+    found = at_every_point(at, partial(lowest_levels, count=count), count)
+    return _labelled(at, "linear_levels", found, every_network=True)
+
+
+@with_keywords
+@broadcasting()
+def linear_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """The real part of the slowest of the `linear_levels` that appears in the moment of mode m.
+
+    Any other mode n has Dn². On the complete graph at γ = 0, this is `mean_field`.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> linear_mass(N=5, m=1, gamma_bar=0.5, graph="star").values.round(6).tolist()
+    0.5
+    """
+    at = Parameters(data, given)
+    own, mode = at_every_point(at, slowest_seen, 1).isel(level=0, drop=True).real, at.axis("mode")
+    mass = xr.where(mode == at.axis("m"), own, at.D * mode**2)
+    return _labelled(at, "linear_mass", mass, every_network=True)
+
+
 def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
     return D * n**2 - (n == m) * m * Γ * partners / 2
 
@@ -309,6 +365,10 @@ def _branches(at: Parameters, name: str, plus: xr.DataArray, minus: xr.DataArray
     return _labelled(at, name, xr.where(is_plus, plus, minus))
 
 
-def _labelled(at: Parameters, name: str, array: xr.DataArray) -> xr.DataArray:
+def _labelled(
+    at: Parameters, name: str, array: xr.DataArray, *, every_network: bool = False
+) -> xr.DataArray:
+    if not every_network:
+        array = array.where(at.is_plain())
     ordered = array.transpose(*_ORDER, ..., missing_dims="ignore")
     return at.label(ordered.rename(name))

@@ -4,8 +4,9 @@ The public functions are in `api`. To read the physics, start with `model`, and 
 `ensemble`.
 """
 
+from tasks.api.ensembles import langevin, trajectories
 from tasks.api.fields import eigenmodes, pair_density, steady_state
-from tasks.api.kinds import ed, evolution, exceptional, langevin, stationary
+from tasks.api.kinds import ed, evolution, exceptional, stationary
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.outcome import Status
 
@@ -22,4 +23,5 @@ __all__ = [
     "pair_density",
     "stationary",
     "steady_state",
+    "trajectories",
 ]

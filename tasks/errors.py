@@ -16,10 +16,10 @@ class UnconvergedWarning(UserWarning):
     """A one-point call has missed its accuracy. In a store, `status` says so instead."""
 
 
-def require_memory(needed: float, memory: float, what: str) -> None:
+def require_memory(needed: float, memory: float, what: str, smaller: str = SMALLER) -> None:
     """Refuse `what` if it takes more than `memory` bytes."""
     if needed > memory:
-        remedy = f"allow more memory, {SMALLER}" if needed < _LARGEST_MACHINE else SMALLER
+        remedy = f"allow more memory, {smaller}" if needed < _LARGEST_MACHINE else smaller
         raise TooLargeError(
             f"{what} needs at least {needed / 1e9:.2g} GB, and {memory / 1e9:.2g} GB are allowed; "
             f"{remedy}"

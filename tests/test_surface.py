@@ -20,11 +20,13 @@ NAMES = {
     "resume run status submit to_dataset verify",
     sweep.analysis: "compare convergence fit_mean_field fit_power_law fit_projection "
     "fit_relaxation fit_spera marginal_density validity z_scores",
-    sweep.formulas: "delta entropy_production first_order mean_field projection "
+    sweep.formulas: "delta entropy_production first_order linear_levels linear_mass "
+    "mean_field projection "
     "projection_gamma_c projection_levels second_order spera strong_coupling thermodynamic_limit",
-    sweep.plots: "convergence curves gamma_c heatmap masses relaxation residuals spectrum",
+    sweep.plots: "convergence curves gamma_c heatmap masses order_parameter relaxation residuals "
+    "spectrum trajectories",
     tasks: "InputError Status TooLargeError UnconvergedWarning ed eigenmodes evolution "
-    "exceptional langevin pair_density stationary steady_state",
+    "exceptional langevin pair_density stationary steady_state trajectories",
 }
 _CLUSTER = "--workers --scheduler --cluster --tls-ca-file --tls-cert --tls-key"
 FLAGS = {
@@ -37,7 +39,7 @@ FLAGS = {
     "cancel": "",
     "status": "--json --watch",
     "verify": "--repair",
-    "merge": "--store",
+    "merge": "--store --along",
     "report": "--out",
     "export": "--out --kind --variable --split-complex",
 }

@@ -34,6 +34,7 @@ MASS_FORMULAS = (
     "second_order",
     "strong_coupling",
 )
+ALL_MASS_FORMULAS = (*MASS_FORMULAS, "linear_mass")
 
 
 @with_keywords
@@ -64,9 +65,9 @@ def compare(
     chosen = [formulas] if isinstance(formulas, str) or callable(formulas) else formulas
     names = [str(getattr(formula, "__name__", formula)) for formula in chosen]
     for name in names or [""]:
-        if name not in MASS_FORMULAS:
+        if name not in ALL_MASS_FORMULAS:
             raise InputError(
-                f"{name!r} is no formula for a mass; {suggestion(name, MASS_FORMULAS)}"
+                f"{name!r} is no formula for a mass; {suggestion(name, ALL_MASS_FORMULAS)}"
             )
     exact = converged(data, variable)
     prediction = _predictions(exact, names, given)

@@ -23,6 +23,7 @@ from sweep.datasets.selection import (
     group,
     require_dimension,
 )
+from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 
@@ -134,9 +135,9 @@ def fit_spera(
         error = found["pole_error"] * radius / found["pole"] ** 2
         return found | {"pole": centre + radius / found["pole"], "pole_error": error}
 
-    inside = (at.axis("m") == 2) & (at.axis("gamma") == 0) & (at.axis("mode") <= 2)
+    inside = at.is_plain() & (at.axis("m") == 2) & (at.axis("gamma") == 0) & (at.axis("mode") <= 2)
     axes = [at.axis("N"), at.coupling("gamma_bar"), at.axis("mode"), at.D]
-    domain = (inside, "Spera's forms are for m = 2, γ = 0 and modes 1 and 2")
+    domain = (inside, "Spera's forms are for m = 2, γ = 0 and modes 1 and 2, on the complete graph")
     return _along(fit, values, errors, along, axes, ("slope", "amplitude", "pole"), domain)
 
 
@@ -151,11 +152,12 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
 
     Args:
         data: A dataset with a `mass`, or any DataArray.
-        along: "gamma" or "gamma_bar". All its values are used, so select the range first.
+        along: "gamma", "gamma_bar", or a named coupling, which is treated like γ. All its values
+            are used, so select the range first.
         {keywords}
 
     Returns:
-        `centre`, `curvature`, `amplitude`, and `gamma_c` or `gamma_bar_c`, each with its
+        `centre`, `curvature`, `amplitude`, and the axis's name with `_c`, each with its
         `_error`, in the units of the data; the residuals' `rms`; and a `reason` where the fit
         is NaN.
 
@@ -163,8 +165,9 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
     >>> round(float(fit_projection(mass).gamma_c), 3)
     0.5
     """
-    if isinstance(along, str) and along not in ("gamma", "gamma_bar"):
-        raise InputError(f"the projection form has no {along}; fit along gamma or gamma_bar")
+    couplings = ["gamma", "gamma_bar", *coupling_names(group(data, "ed"))]
+    if isinstance(along, str) and along not in couplings:
+        raise InputError(f"the projection form has no {along}; fit along {' or '.join(couplings)}")
     mass, mass_errors = _with_errors(data, "mass", along)
     at, names = Parameters(mass, given), ("centre", "curvature", "amplitude", f"{along}_c")
     parts, errors = [mass], [mass_errors]
@@ -174,7 +177,7 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
 
     def fit(curve: Curve, x: Floats, is_mass: Floats) -> dict[str, Any]:
         def columns(x_c: float) -> Floats:
-            square = (x_c**2 - x**2) * (1 if along == "gamma" else -1)
+            square = (x_c**2 - x**2) * (-1 if along == "gamma_bar" else 1)
             root = np.sqrt(np.maximum(np.where(is_mass, square, -square), 0))
             return np.column_stack([is_mass, is_mass * x**2, np.where(is_mass, -root, root)])
 

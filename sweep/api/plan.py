@@ -20,6 +20,7 @@ from sweep.coordinator.calibration import (
 from sweep.coordinator.pending import CostClass, KindWork
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.compatibility import stored_bytes
+from sweep.store.manifest import STORED
 
 _SURVEYED_TILES = 1000
 _ALL_TRIALS_SECONDS = 20.0
@@ -48,7 +49,7 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     with local_cluster(workers=None) as client:
         overhead, trials = 2 * (time.monotonic() - start), Trials(client)
         for kind in checked.kinds:
-            work = KindWork(kind, entries[kind.name])
+            work = KindWork(kind, entries[kind.name], lambda x: checked.matrices[x[STORED]])
             groups[kind.name] = _plan_kind(work, trials, _ALL_TRIALS_SECONDS / len(entries))
     shared = 3600 * sum(group["core_hours"] for group in groups.values()) / CPU_COUNT
     seconds = overhead + max(shared, *(group.pop("longest") for group in groups.values()))

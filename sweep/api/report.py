@@ -75,7 +75,7 @@ def _section(name: str, tree: xr.DataTree, any_done: bool) -> Section:
             f"This shows a sample: {sample.status.size:,} of the grid's "
             f"{whole.status.size:,} points, evenly spread."
         )
-    if Notation.of(whole) not in (Notation(1.0), Notation()):
+    if (notation := Notation.of(whole)).kac or notation.D not in (1, None):
         section.notes.append(
             "Tables have the spec's own values; the labels of plots give their units."
         )

@@ -65,7 +65,10 @@ def _common_options(
 def init(
     preset: Annotated[
         str,
-        Argument(help="starter, nematic, spectra, exceptional, relaxation, flocking or steady."),
+        Argument(
+            help="starter, nematic, spectra, exceptional, relaxation, flocking, steady, "
+            "graph, species or noise."
+        ),
     ] = "starter",
     out: Annotated[Path, Option(help="The file to create; - prints it.")] = Path("spec.toml"),
 ) -> None:
@@ -204,10 +207,14 @@ def verify(
 
 @app.command()
 def merge(
-    sources: Annotated[list[str], Argument(help="The stores to copy from.")], store: StoreOption
+    sources: Annotated[list[str], Argument(help="The stores to copy from.")],
+    store: StoreOption,
+    along: Annotated[
+        str | None, Option(metavar="D", help="Make D an axis, even of one value.")
+    ] = None,
 ) -> None:
-    """Join stores that have the same settings."""
-    sweep.merge(sources, store)
+    """Join stores that have the same settings, or that differ only in D."""
+    sweep.merge(sources, store, along=along)
     status(store)
 
 

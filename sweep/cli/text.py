@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sweep.kinds.revisions import outdated_notes
+from sweep.store.manifest import MATRICES
 from sweep.store.storage import repair_command
 from sweep.store.verify import Findings
 from sweep.support.progress import Progress
@@ -68,6 +69,8 @@ def findings_text(findings: Findings, store: str, *, repaired: bool) -> str:
         remedy = f"Repaired. {findings.points:,} points are pending; run `sweep resume {store}`."
     else:
         remedy = "Repaired. No result was lost."
+    if any(key.startswith(f"{MATRICES}/") for key in findings.keys):
+        remedy += " To restore a matrix, run its spec into this store again."
     return "\n".join([*lines, remedy])
 
 

@@ -8,25 +8,25 @@ from typing import Any
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
 from sweep.schema.grid import axis_values, choose_chunks
-from sweep.spec.parser import Spec
+from sweep.spec.checked import Spec
 from sweep.store.array import checksum
-from sweep.store.compatibility import conflicts, joined
+from sweep.store.compatibility import conflicts, fixed_values, joined, settings_that_vary, with_axis
 from sweep.store.manifest import Entry, Manifest
 from sweep.store.store import Store
 from tasks.errors import InputError
 
 
 def _new_entry(spec: Spec, kind: Kind) -> Entry:
-    layout = kind.layout(spec.sections)
-    lengths = {name: len(axis_values(spec.grid[name])) for name in kind.axes}
+    layout, axes = kind.layout(spec.sections), spec.axes(kind)
+    lengths = {name: len(axis_values(spec.grid[name])) for name in axes}
     settings = _as_stored(spec.settings(kind))
     return Entry(
         kind.revision,
         settings,
-        list(kind.axes),
+        axes,
         list(choose_chunks(lengths, max(layout.bytes_per_point()))),
         layout,
-        [{name: spec.grid[name] for name in kind.axes}],
+        [{name: spec.grid[name] for name in axes}],
         settings[kind.name][kind.sampling.count_key] if kind.sampling else 0,
         _digest([kind.revision, settings, spec.grid]),
     )
@@ -35,12 +35,24 @@ def _new_entry(spec: Spec, kind: Kind) -> Entry:
 def first_manifest(spec: Spec) -> Manifest:
     """That of a store which has only this spec."""
     entries = {kind.name: _new_entry(spec, kind) for kind in spec.kinds}
-    return joined(Manifest(), Manifest(entries, [_as_stored(spec.as_dict())]))
+    return joined(
+        Manifest(), Manifest(entries, [_as_stored(spec.as_dict())], matrices=spec.matrices)
+    )
 
 
 def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Manifest:
     """A store's manifest, extended by a spec. The kinds in `recompute` start afresh."""
     manifest, new = store.manifest, first_manifest(spec)
+    staying = Manifest({name: x for name, x in manifest.kinds.items() if name not in recompute})
+    for axis in settings_that_vary([staying, new]):
+        if not fixed_values([staying], axis):
+            new = with_axis(new, axis)
+        elif not fixed_values([new], axis):
+            raise InputError(
+                f"the spec has an axis {axis}, and the store only one value of it; copy its "
+                f"results with `sweep merge {store.storage} --along {axis} --store NEW`, "
+                "and run into NEW"
+            )
     entries = dict(new.kinds)
     if unknown := set(recompute) - entries.keys():
         raise InputError(
@@ -66,7 +78,7 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
             entries[name],
             generation=_digest([manifest.kinds[name].generation, entries[name].generation]),
         )
-    return joined(replace(manifest, kinds=kept), Manifest(entries, new.specs))
+    return joined(replace(manifest, kinds=kept), replace(new, kinds=entries))
 
 
 def _fewer_samples(store: Store, name: str, entry: Entry, ran_before: bool) -> int:

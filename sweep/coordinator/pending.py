@@ -1,6 +1,6 @@
 """One kind's work in a store: which points are pending, and what they will cost."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +13,10 @@ from sweep.schema.grid import Tile
 from sweep.spec.parser import load_spec
 from sweep.store.group import Group
 from sweep.store.manifest import Entry
+from sweep.store.matrices import Reference, resolved
 from tasks.errors import InputError
 from tasks.model.couplings import Couplings
+from tasks.model.matrix import Matrix
 from tasks.outcome import Status
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
@@ -39,10 +41,13 @@ def runnable_kind(name: str, entry: Entry) -> Kind:
 class KindWork:
     kind: Kind
     entry: Entry
+    find_matrix: Callable[[Reference], Matrix]
 
     @cached_property
     def settings(self) -> Settings:
-        return load_spec({"grid": self.entry.grids[0], **self.entry.settings}).sections
+        return load_spec(
+            {"grid": self.entry.grids[0], **resolved(self.entry.settings, self.find_matrix)}
+        ).sections
 
     def batches(self, tile: Tile, slots: Ints) -> Iterator[tuple[Ints, PointBatch]]:
         """Some points of a tile, by their variants: which of the `slots`, and those points."""

@@ -68,7 +68,7 @@ class Schedule:
         self._tiles = []
         for name in kinds:
             group = self._groups[name]
-            work = KindWork(runnable_kind(name, group.entry), group.entry)
+            work = KindWork(runnable_kind(name, group.entry), group.entry, store.matrix)
             group.mark_lost_tiles_pending()
             for tile in group.grid.tiles():
                 if stop.is_set():

@@ -1,23 +1,28 @@
 """The values at which a formula is evaluated."""
 
 import inspect
+import operator
 from collections.abc import Mapping
-from typing import Any, TypedDict, cast
+from functools import reduce
+from typing import Any, TypedDict
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from sweep.datasets.selection import AXIS_CHECKS, Data, group
-from sweep.datasets.settings import MODEL_KEYS, model_of, with_settings
+from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, model_of, with_settings
 from tasks.errors import InputError
-from tasks.model.patterns import Pattern, pattern_matrix
+from tasks.model.matrix import Matrix
+from tasks.model.parameters import check_coupling
+from tasks.model.patterns import pattern_matrix
 from tasks.model.rotors import Model
 from tasks.support.validation import Function, known_entries, named
 
 _KEYWORDS_TEXT = """N, m, gamma_bar, gamma, mode: Numbers, lists or DataArrays, to use instead
             of the data's coordinates. Without a `mode` in either, a mass is that of mode m.
-        D, kac, pattern: To use instead of the data's settings."""
+        D, kac, pattern, graph, species, couplings: To use instead of the data's settings. The
+            values of a named coupling can be given under its name."""
 _BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
 
 
@@ -32,6 +37,9 @@ class Keywords(TypedDict, total=False):
     D: float
     kac: bool
     pattern: Any
+    graph: Any
+    species: ArrayLike
+    couplings: Mapping[str, Any]
 
 
 def with_keywords(function: Function) -> Function:
@@ -53,11 +61,12 @@ class Parameters:
     """
 
     def __init__(self, data: Data | None, given: Mapping[str, Any]) -> None:
-        known = [*AXIS_CHECKS, *MODEL_KEYS]
-        known_entries(given, known, exact_spelling=True, remedy={"n": "did you mean mode?"}.get)
         given = {key: value for key, value in given.items() if value is not None}
         self._data, self._given = None if data is None else _any_group(data), given
         self.model = _model(self._data, given)
+        self.names: list[str] = list(self.model.get("couplings", ()))  # of the user's couplings
+        known = [*AXIS_CHECKS, *MODEL_KEYS, *NETWORK_KEYS, *self.names]
+        known_entries(given, known, exact_spelling=True, remedy={"n": "did you mean mode?"}.get)
         self.D = self._setting("D")
 
     def axis(self, name: str) -> xr.DataArray:
@@ -67,15 +76,28 @@ class Parameters:
             return _lazy_coordinate(self._data, name)
         if name == "mode" and (self._data is None or not _BY_MODE & {*self._data.data_vars}):
             return self.axis("m")
-        if name == "gamma" and self._data is None:
+        if self._data is None and (name == "gamma" or (name == "gamma_bar" and self.names)):
             return xr.DataArray(0.0)
         raise InputError(f"the data has no coordinate {name}; give it as {name}=…")
 
     def coupling(self, name: str) -> xr.DataArray:
-        """`gamma_bar` or `gamma` as it enters the equation of motion."""
+        """A coupling as it enters the equation of motion."""
         if self.model["kac"] is False:
             return self.axis(name)
         return self.axis(name) / self.axis("N") ** self._setting("kac")
+
+    def is_plain(self) -> xr.DataArray:
+        """Where Γ is Γ̄ + γP between all pairs, as the paper's formulas assume."""
+        graph = self.model.get("graph", "complete")
+        if isinstance(graph, list):
+            graph = Matrix(graph)
+        if isinstance(graph, Matrix | dict):  # a store names a large matrix, and says this of it
+            plain = graph.is_complete_graph if isinstance(graph, Matrix) else graph["complete"]
+        else:
+            plain = graph == "complete"
+        present = {*self._given, *(() if self._data is None else self._data.coords)}
+        zero = (self.axis(name) == 0 if name in present else False for name in self.names)
+        return reduce(operator.and_, zero, xr.DataArray(plain))
 
     def pair_pattern(self, needed: xr.DataArray | bool = True) -> float:
         """P₀₁ of two particles, or NaN unless P is antisymmetric.
@@ -83,7 +105,9 @@ class Parameters:
         An unknown P is refused only if there are points with N = 2 at which it is `needed`.
         """
         pattern = self.model["pattern"]
-        if not isinstance(pattern, list | tuple):
+        if isinstance(pattern, dict):  # a large matrix
+            return np.nan
+        if not isinstance(pattern, list | Matrix):
             if np.isin(pattern, ["circulant", "two-groups"]).all():
                 pattern = "circulant"  # for two particles, they are the same
             elif ((self.axis("N") == 2) & needed).any():
@@ -93,7 +117,11 @@ class Parameters:
                 )
             else:
                 return np.nan
-        P = pattern_matrix(cast(Pattern, pattern), 2)
+        P = (
+            np.asarray(pattern)
+            if isinstance(pattern, list | Matrix)
+            else pattern_matrix("circulant", 2)
+        )
         return float(P[0, 1]) if P[0, 1] == -P[1, 0] else np.nan
 
     def label(self, result: xr.DataArray) -> xr.DataArray:
@@ -116,8 +144,9 @@ def _model(data: xr.Dataset | None, given: Mapping[str, Any]) -> dict[str, Any]:
     has_defaults = data is None or "D" in given
     model = {key: getattr(Model, key) if has_defaults else None for key in MODEL_KEYS}
     model |= {} if data is None else model_of(data)
-    for key in given.keys() & MODEL_KEYS:
-        model[key] = named(key, Model.checks()[key], given[key])
+    for key in given.keys() & {*MODEL_KEYS, *NETWORK_KEYS}:
+        checked = named(key, Model.checks()[key], given[key])
+        model[key] = dict(checked) if key == "couplings" else checked
     if model["D"] is None or model["kac"] is None:
         raise InputError(
             "the data has lost its `settings` attribute or a coordinate, so D and kac are unknown; "
@@ -129,7 +158,7 @@ def _model(data: xr.Dataset | None, given: Mapping[str, Any]) -> dict[str, Any]:
 def _as_axis(name: str, value: Any) -> xr.DataArray:
     if isinstance(value, xr.DataArray):
         return value
-    values = [named(name, AXIS_CHECKS[name], x) for x in np.ravel(value)]
+    values = [named(name, AXIS_CHECKS.get(name, check_coupling), x) for x in np.ravel(value)]
     if np.ndim(value) > 1:
         raise InputError(f"{name} has several dimensions; give it as a DataArray")
     if np.ndim(value) == 0:

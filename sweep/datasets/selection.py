@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from dask.array.core import PerformanceWarning
 
-from sweep.datasets.settings import MODEL_KEYS, model_of, require_same_system
+from sweep.datasets.settings import MODEL_KEYS, coupling_names, model_of, require_same_system
 from sweep.schema.axes import AXES
 from tasks.errors import InputError
 from tasks.model.parameters import check_mode
@@ -20,7 +20,7 @@ from tasks.support.validation import Check, suggestion
 Data = xr.DataTree | xr.Dataset | xr.DataArray
 
 AXIS_CHECKS: dict[str, Check[Any]] = {
-    name: axis.check for name, axis in AXES.items() if not axis.cutoff
+    name: axis.check for name, axis in AXES.items() if not axis.cutoff and name not in MODEL_KEYS
 } | {"mode": check_mode}
 FAR_FROM_EXACT = 1e-3  # in units of D
 
@@ -83,7 +83,7 @@ def converged(data: Data, variable: str) -> xr.DataArray:
 def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
     """Two groups with moments in time must be of one system and start."""
     require_same_system(first, second)
-    for name in AXIS_CHECKS:
+    for name in (*AXIS_CHECKS, *coupling_names(first)):
         if (name in first.coords) != (name in second.coords):
             raise InputError(f"only one of the two still has {name}; select without drop=True")
         if name in first.coords and not np.isin(first[name], second[name]).any():

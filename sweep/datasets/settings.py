@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from tasks.errors import InputError
+from tasks.model.matrix import Matrix
 from tasks.model.rotors import Model
 from tasks.support.validation import named
 
@@ -18,6 +19,8 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Settings = dict[str, dict[str, Any]]
 
 MODEL_KEYS = ("D", "kac", "pattern")
+# The settings have these only where they are not the default.
+NETWORK_KEYS = ("graph", "species", "couplings")
 
 
 def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:
@@ -38,12 +41,17 @@ def model_of(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
     return settings_of(data).get("model", {})
 
 
+def coupling_names(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """Those that the user has named."""
+    return list(model_of(data).get("couplings", ()))
+
+
 def with_settings(result: Labelled, settings: Settings) -> Labelled:
     """Plots and formulas find D and `kac` there, also in a variable that is taken out alone.
 
     A key that varies is written as unknown, so that it can come from its coordinate only.
     """
-    kept = {"settings": json.dumps(settings, default=lambda _: None)} if settings else {}
+    kept = {"settings": json.dumps(settings, default=_as_json)} if settings else {}
     result = result.drop_attrs().assign_attrs(kept)
     if isinstance(result, xr.Dataset):
         for variable in result.data_vars.values():
@@ -55,12 +63,18 @@ def require_same_system(first: xr.Dataset, second: xr.Dataset) -> None:
     """The two must agree in [model] and [initial], wherever both know them."""
     ours, theirs = settings_of(first), settings_of(second)
     for section in {"model", "initial"} & ours.keys() & theirs.keys():
-        for key in sorted(ours[section].keys() & theirs[section].keys()):
-            if not _agree(ours[section][key], theirs[section][key]):
+        for key in sorted(ours[section].keys() & theirs[section].keys() | {*NETWORK_KEYS}):
+            if key in first.dims and key in second.dims and np.isin(first[key], second[key]).any():
+                continue  # an axis, along which xarray aligns them
+            if not _agree(ours[section].get(key), theirs[section].get(key)):
                 raise InputError(
                     f"the two differ in [{section}] {key}, so they cannot agree; "
                     "make it equal, or select the same value in both"
                 )
+
+
+def _as_json(value: object) -> Any:
+    return np.asarray(value).tolist() if isinstance(value, Matrix) and len(value) <= 1024 else None
 
 
 def _checked(key: str, value: Any) -> Any:

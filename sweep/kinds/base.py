@@ -1,6 +1,6 @@
 """What the coordinator and the store know about a kind of task."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,6 +78,8 @@ class Kind:
     sampling: Sampling | None = None
     # Raises an InputError if the sections do not fit each other, or the values of the axes.
     check: Callable[[Settings, Mapping[str, Floats]], None] = lambda _settings, _axes: None
+    # Its axes for some settings and the names in [grid], if they are not always `axes`.
+    find_axes: Callable[[Settings, Collection[str]], list[str]] | None = None
     # A number for each point. Points with different ones never share a task or an estimate of cost.
     variants: Callable[[PointBatch], Ints] = lambda batch: np.zeros(len(batch), np.int64)
     # What a worker does once before such a batch, and what must not count as the time of a task.
@@ -88,3 +90,6 @@ class Kind:
     # The function that fills its section of the report. It is named, so that workers and the
     # command line need not import matplotlib.
     report: str = "sweep.reporting.sections:any_kind"
+
+    def axes_in(self, settings: Settings, grid: Collection[str]) -> list[str]:
+        return self.find_axes(settings, grid) if self.find_axes else list(self.axes)

@@ -2,10 +2,9 @@
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.rotors import EXACT_AXES, by_symmetry, check_model, system_of
+from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
 from sweep.schema.variables import Layout, Variable
 from tasks.exact.observables.ed import EdSettings, diagonalize
-from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
 
 
@@ -31,17 +30,17 @@ def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     return diagonalize(*system_of(batch), batch.settings["ed"], allowance.memory)
 
 
-ED = Kind(
-    "ed",
-    revision=1,
-    axes=EXACT_AXES,
-    sections={"model": ModelSettings, "ed": EdSettings},
-    layout=_layout,
-    cost=_cost,
-    compute=_compute,
-    check=check_model,
-    variants=by_symmetry,
-    prepare=load_kernels,
-    title="Spectra and masses",
-    report="sweep.reporting.spectra:ed",
+ED = rotor_kind(
+    Kind(
+        "ed",
+        revision=1,
+        axes=EXACT_AXES,
+        sections={"ed": EdSettings},
+        layout=_layout,
+        cost=_cost,
+        compute=_compute,
+        prepare=load_kernels,
+        title="Spectra and masses",
+        report="sweep.reporting.spectra:ed",
+    )
 )

@@ -4,16 +4,15 @@ from dataclasses import replace
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.rotors import EXACT_AXES, by_symmetry, system_of
-from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series
+from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
+from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series, series_coordinates
 from sweep.schema.variables import Layout
 from tasks.exact.observables.evolution import EvolutionSettings, evolve
-from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
 
 
 def _layout(settings: Settings) -> Layout:
-    return Layout.of(MOMENTS | TRUNCATION_ERROR, **settings["record"].coordinates)
+    return Layout.of(MOMENTS | TRUNCATION_ERROR, **series_coordinates(settings))
 
 
 def _cost(batch: PointBatch) -> Cost:
@@ -28,17 +27,18 @@ def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     return evolve(*system_of(batch), own, allowance.memory, initial, record)
 
 
-EVOLUTION = Kind(
-    "evolution",
-    revision=1,
-    axes=EXACT_AXES,
-    sections={"model": ModelSettings, "evolution": EvolutionSettings, **SECTIONS},
-    layout=_layout,
-    cost=_cost,
-    compute=_compute,
-    check=check_series,
-    variants=by_symmetry,
-    prepare=load_kernels,
-    title="Exact evolution",
-    report="sweep.reporting.sections:time_series",
+EVOLUTION = rotor_kind(
+    Kind(
+        "evolution",
+        revision=1,
+        axes=EXACT_AXES,
+        sections={"evolution": EvolutionSettings, **SECTIONS},
+        layout=_layout,
+        cost=_cost,
+        compute=_compute,
+        check=check_series,
+        prepare=load_kernels,
+        title="Exact evolution",
+        report="sweep.reporting.sections:time_series",
+    )
 )

@@ -5,11 +5,12 @@ import numpy as np
 from sweep.kinds.base import Cost, PointBatch
 from sweep.kinds.rotors import model_of
 from sweep.schema.variables import Variable
+from tasks.errors import TooLargeError
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
 from tasks.exact.matrices import csr_kernel as entries
 from tasks.exact.operators.standard_form import standard_form
 from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver
-from tasks.exact.solver.problem import MOST_CLASSES
+from tasks.exact.solver.problem import MOST_CLASSES, solvable_classes
 from tasks.linalg import sparse_product as products
 from tasks.linalg import wave_operator as bloch
 
@@ -24,7 +25,7 @@ def load_kernels(batch: PointBatch) -> None:
     entries.KERNELS.load()
     products.KERNELS.load()
     # This one is the slowest to compile by far, and serves only many non-Hermitian points.
-    if len(batch) >= bloch.LANES and np.any(batch.varied.by_name.get("gamma", 0)):
+    if len(batch) >= bloch.LANES and model_of(batch).symmetry_codes(batch.varied).any():
         bloch.KERNELS.load()
 
 
@@ -35,13 +36,16 @@ def exact_cost(
 
     The points must have the same symmetry. With `one_mass`, only the lowest level is followed.
     """
-    model, written = model_of(batch), model_of(batch).classes(batch.varied)
-    if len(sizes := written.sizes) > MOST_CLASSES:  # refused at once
+    model = model_of(batch)
+    try:
+        written = solvable_classes(model, batch.varied)
+    except TooLargeError:  # refused at once
         return Cost(*(np.full(len(batch), x) for x in (1e-3, 3.0**MOST_CLASSES, 1e13)))
+    sizes = written.sizes
     form = standard_form(written)
     reciprocal = form.classes.detailed_balance
     coupling = model.coupling_scale * form.classes.strength(form.convert(batch.varied))
-    states = auto_states(sizes, model.N * coupling / (model.m * model.D), tolerance)
+    states = auto_states(sizes, (written.degree + 1) * coupling / (model.m * model.D), tolerance)
     solved = states
     if batch.fixed["ell"] != "auto":
         exact = cutoff_states(sizes, model.m, batch.fixed["ell"])

@@ -6,18 +6,22 @@ from functools import partial
 import numpy as np
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Sampling, Settings
-from sweep.kinds.rotors import by_symmetry, model_of
-from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series
+from sweep.kinds.rotors import model_of, rotor_kind
+from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series, series_coordinates
 from sweep.schema.variables import Layout, Variable
 from tasks.ensemble.coupling import FEW_CLASSES
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import BATCHES, KERNELS
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, require_few_steps, tally_of
-from tasks.model.rotors import ModelSettings
+from tasks.errors import TooLargeError, require_memory
+from tasks.model.couplings import Couplings
+from tasks.model.patterns import adjacency
+from tasks.model.rotors import Model
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import named
 
+_BYTES_PER_PARTICLE = 4e3
 _TYPICAL_BURN_IN = 10.0  # in units of 1/D; the true one takes a diagonalization to find
 
 
@@ -37,21 +41,22 @@ def _layout(settings: Settings) -> Layout:
         f"{name}_batches": Variable(f"{name} of each batch", (*moment.dims, "batch"), "complex64")
         for name, moment in MOMENTS.items()
     }
-    tally = tally_of(settings["langevin"], record)
+    tally = tally_of(settings["langevin"], record, settings["model"])
     return Layout.of(
         MOMENTS | errors | batches | histogram,
-        **record.coordinates,
+        **series_coordinates(settings),
         energy_bin=range(bins),
         batch=range(BATCHES * tally.batched),
     ).with_tally(tally.words)
 
 
 def _cost(batch: PointBatch) -> Cost:
-    settings, record, N = batch.settings["langevin"], batch.settings["record"], model_of(batch).N
-    classes = len(model_of(batch).classes(batch.varied).sizes)
-    terms = classes * (
-        min(classes, FEW_CLASSES) if model_of(batch).pattern == "circulant" else classes
-    )
+    settings, record, model = batch.settings["langevin"], batch.settings["record"], model_of(batch)
+    N = model.N
+    try:
+        classes, terms = _classes_and_terms(model, batch.varied)
+    except TooLargeError:  # refused at once
+        return Cost(*(np.full(len(batch), x) for x in (1e-3, 0.0, 1e13)))
     force = 0.35 * N + 0.1 * classes + 0.04 * terms
     step = 0.25 * N + force * (2 if settings.scheme == "heun" else 1)
     recording = (
@@ -60,7 +65,17 @@ def _cost(batch: PointBatch) -> Cost:
     drawing, burn_in = _start_cost(batch)
     nanoseconds = drawing + (burn_in + record.times[-1]) / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, 3e3 * N + 30 * classes**2)))
+    return Cost(
+        *(np.full(len(batch), x) for x in (seconds, 0.0, _BYTES_PER_PARTICLE * N + 50 * terms))
+    )
+
+
+def _classes_and_terms(model: Model, couplings: Couplings) -> tuple[int, int]:
+    """The kernel's work for a force: the number of fields, and of terms in them."""
+    if model.network.is_sparse:
+        return model.N, adjacency(model.graph, model.N).sparse.nnz
+    count = len(model.classes(couplings).sizes)
+    return count, count * (min(count, FEW_CLASSES) if model.pattern == "circulant" else count)
 
 
 def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:
@@ -75,18 +90,24 @@ def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:
     series = 150 * 5.5 ** min(model.N, 8) if initial.state == "eigenmode" else 0
     burn_in = initial.burn_in
     if burn_in is None:
-        steady = is_boltzmann(model.classes(batch.varied), batch.varied.at(0))
+        steady = model.network.is_complete and is_boltzmann(
+            model.classes(batch.varied), batch.varied.at(0)
+        )
         burn_in = 0.0 if steady else _TYPICAL_BURN_IN / model.D
     return 800 + 80 * model.N * trials + series, burn_in
 
 
 def _ensembles(batch: PointBatch) -> list[Ensemble]:
-    sections = [batch.settings[name] for name in ("langevin", "initial", "record")]
-    return [Ensemble(model_of(batch), batch.varied.at(i), *sections) for i in range(len(batch))]
+    own, initial, record = (batch.settings[name] for name in ("langevin", *SECTIONS))
+    points = map(batch.varied.at, range(len(batch)))
+    return [Ensemble(model_of(batch), x, own, initial, record, "D" in batch.fixed) for x in points]
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     start, stop = allowance.samples.start, allowance.samples.stop
+    require_memory(
+        _BYTES_PER_PARTICLE * model_of(batch).N, allowance.memory, "the ensemble", "or lower N"
+    )
     outcome = Outcome.uniform(len(batch), Status.PENDING)
     outcome.values["tally"] = np.array([each.simulate(start, stop) for each in _ensembles(batch)])
     return outcome
@@ -105,18 +126,19 @@ def _check(settings: Settings, axes: Mapping[str, Floats]) -> None:
     named("[langevin]", partial(require_few_steps, settings["langevin"]), time)
 
 
-LANGEVIN = Kind(
-    "langevin",
-    revision=1,
-    axes=("N", "m", "gamma_bar", "gamma"),
-    sections={"model": ModelSettings, "langevin": LangevinSettings, **SECTIONS},
-    layout=_layout,
-    cost=_cost,
-    compute=_compute,
-    sampling=Sampling("realizations", STREAM, _finish),
-    check=_check,
-    variants=by_symmetry,
-    prepare=lambda _batch: KERNELS.load(),
-    title="Langevin ensembles",
-    report="sweep.reporting.sections:time_series",
+LANGEVIN = rotor_kind(
+    Kind(
+        "langevin",
+        revision=1,
+        axes=("N", "m", "gamma_bar", "gamma"),
+        sections={"langevin": LangevinSettings, **SECTIONS},
+        layout=_layout,
+        cost=_cost,
+        compute=_compute,
+        sampling=Sampling("realizations", STREAM, _finish),
+        check=_check,
+        prepare=lambda _batch: KERNELS.load(),
+        title="Langevin ensembles",
+        report="sweep.reporting.sections:time_series",
+    )
 )

@@ -1,20 +1,62 @@
-"""What all kinds of the rotor model share: the way from a batch of points to the solvers' input."""
+"""What all kinds of the rotor model share: their axes, and the way from points to a `Model`."""
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
 
-from sweep.kinds.base import PointBatch, Settings
+import numpy as np
+
+from sweep.kinds.base import Cost, Kind, PointBatch, Settings
+from sweep.schema.axes import in_store_order
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
 from tasks.model.rotors import Model, ModelSettings
-from tasks.support.arrays import Floats, Ints
+from tasks.outcome import Outcome, Status
+from tasks.support.arrays import Floats, Ints, indices_by_value
 from tasks.support.validation import named
 
 EXACT_AXES = ("N", "m", "gamma_bar", "gamma", "ell")
 
+_model = lru_cache(maxsize=16)(ModelSettings.model)
+
+
+def rotor_kind(kind: Kind, sought: Callable[[Settings], str] = lambda _settings: "") -> Kind:
+    """Complete the record of a kind whose own functions take points of one D at a time.
+
+    It gets the section [model], and an axis for each coupling, except one that is `sought`.
+    """
+
+    def find_axes(settings: Settings, grid: Collection[str]) -> list[str]:
+        names = {*kind.axes, *settings["model"].coupling_names, *{"D"}.intersection(grid)}
+        return in_store_order(names - {sought(settings)})
+
+    def check(settings: Settings, axes: Mapping[str, Floats]) -> None:
+        for N in axes["N"]:
+            named("[model]", settings["model"].network_of, int(N))
+        kind.check(settings, axes)
+
+    def finish(batch: PointBatch, tallies: Ints) -> Outcome:
+        assert kind.sampling
+        own = kind.sampling.finish
+        return _joined(batch, lambda part, points: own(part, tallies[points]))
+
+    return replace(
+        kind,
+        sections={"model": ModelSettings, **kind.sections},
+        find_axes=find_axes,
+        check=check,
+        variants=lambda batch: model_of(batch).symmetry_codes(batch.varied),
+        cost=partial(_cost, kind.cost),
+        compute=lambda batch, allowance: _joined(
+            batch, lambda part, _: kind.compute(part, allowance)
+        ),
+        sampling=kind.sampling and replace(kind.sampling, finish=finish),
+    )
+
 
 def model_of(batch: PointBatch) -> Model:
-    return _model(batch.settings["model"], batch.fixed["N"], batch.fixed["m"])
+    settings: ModelSettings = batch.settings["model"]
+    return _model(settings, batch.fixed["N"], batch.fixed["m"], batch.fixed.get("D", settings.D))
 
 
 def system_of(batch: PointBatch) -> tuple[Model, Ell, Couplings]:
@@ -22,15 +64,26 @@ def system_of(batch: PointBatch) -> tuple[Model, Ell, Couplings]:
     return model_of(batch), batch.fixed["ell"], batch.varied
 
 
-def by_symmetry(batch: PointBatch) -> Ints:
-    return model_of(batch).symmetry_codes(batch.varied)
+def _by_noise(batch: PointBatch) -> Iterator[tuple[PointBatch, Ints]]:
+    """The points that have one D, which is then fixed, and their places in the batch."""
+    couplings = dict(batch.varied.by_name)
+    if (D := couplings.pop("D", None)) is None:
+        yield batch, np.arange(len(batch))
+        return
+    for points in indices_by_value(D):
+        fixed = {**batch.fixed, "D": float(D[points[0]])}
+        yield PointBatch(fixed, Couplings(couplings).take(points), batch.settings), points
 
 
-def check_model(settings: Settings, axes: Mapping[str, Floats]) -> None:
-    for N in axes["N"]:
-        named("[model]", settings["model"].require_size, int(N))
+def _joined(batch: PointBatch, compute: Callable[[PointBatch, Ints], Outcome]) -> Outcome:
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    for part, points in _by_noise(batch):
+        outcome.insert(points, compute(part, points))
+    return outcome
 
 
-@lru_cache(maxsize=16)
-def _model(settings: ModelSettings, N: int, m: int) -> Model:
-    return Model(N, m, **vars(settings))
+def _cost(cost: Callable[[PointBatch], Cost], batch: PointBatch) -> Cost:
+    figures = np.empty((3, len(batch)))
+    for part, points in _by_noise(batch):
+        figures[:, points] = list(vars(cost(part)).values())
+    return Cost(*figures)

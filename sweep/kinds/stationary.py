@@ -2,10 +2,9 @@
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
-from sweep.kinds.rotors import EXACT_AXES, by_symmetry, check_model, system_of
+from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
 from sweep.schema.variables import Layout, Variable
 from tasks.exact.observables.stationary import StationarySettings, solve_stationary
-from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
 
 
@@ -30,17 +29,17 @@ def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     return solve_stationary(*system_of(batch), batch.settings["stationary"], allowance.memory)
 
 
-STATIONARY = Kind(
-    "stationary",
-    revision=1,
-    axes=EXACT_AXES,
-    sections={"model": ModelSettings, "stationary": StationarySettings},
-    layout=_layout,
-    cost=_cost,
-    compute=_compute,
-    check=check_model,
-    variants=by_symmetry,
-    prepare=load_kernels,
-    title="Steady state",
-    report="sweep.reporting.sections:stationary",
+STATIONARY = rotor_kind(
+    Kind(
+        "stationary",
+        revision=1,
+        axes=EXACT_AXES,
+        sections={"stationary": StationarySettings},
+        layout=_layout,
+        cost=_cost,
+        compute=_compute,
+        prepare=load_kernels,
+        title="Steady state",
+        report="sweep.reporting.sections:stationary",
+    )
 )

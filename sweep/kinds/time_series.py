@@ -1,9 +1,8 @@
 """What the kinds that record moments in time share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sweep.kinds.base import Settings
-from sweep.kinds.rotors import check_model
 from sweep.schema.variables import Variable
 from tasks.model.time_series import Initial, Record
 from tasks.support.arrays import Floats
@@ -16,9 +15,15 @@ MOMENTS = {
     "particle_moment": Variable(
         "⟨exp(−i mode θ)⟩ of one particle", ("particle", "mode", "time"), "complex128"
     ),
+    "species_moment": Variable(
+        "⟨exp(−i mode θ)⟩, averaged over one species", ("species", "mode", "time"), "complex128"
+    ),
 }
 
 
+def series_coordinates(settings: Settings) -> dict[str, Sequence[float]]:
+    return {"species": range(len(settings["model"].species)), **settings["record"].coordinates}
+
+
 def check_series(settings: Settings, axes: Mapping[str, Floats]) -> None:
-    check_model(settings, axes)
     named("[record]", settings["record"].require_particles, int(axes["N"].max()))

@@ -6,6 +6,7 @@ selected gives one curve for each of its values. Points that are not done are le
 
 from sweep.plots.general import curves, heatmap
 from sweep.plots.physics import convergence, gamma_c, masses, relaxation, residuals, spectrum
+from sweep.plots.realizations import order_parameter, trajectories
 
 __all__ = [
     "convergence",
@@ -13,7 +14,9 @@ __all__ = [
     "gamma_c",
     "heatmap",
     "masses",
+    "order_parameter",
     "relaxation",
     "residuals",
     "spectrum",
+    "trajectories",
 ]

@@ -99,6 +99,8 @@ def frame(ax: Axes | None, notation: Notation, values: xr.DataArray, along: str)
         for name, axis in values.coords.items()
         if axis.size == 1 and name != along and axis.dtype.kind in "if"
     }
+    if notation.couplings:  # beside those of the user, the built-in ones are often unused
+        shared = {name: x for name, x in shared.items() if x or name not in ("gamma_bar", "gamma")}
     ax.set(
         xlabel=notation.label(along),
         ylabel=notation.label(values.name, modulus=values.dtype.kind == "c"),

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.comparison import MASS_FORMULAS
-from sweep.datasets.settings import model_of
+from sweep.analysis.comparison import ALL_MASS_FORMULAS
+from sweep.datasets.settings import coupling_names, model_of
 from sweep.schema.axes import AXES, axis_named
 from tasks.errors import InputError
 
@@ -20,8 +20,8 @@ _QUANTITIES = {
     "particle": ("i", 0),
     "time": ("t", -1),
     "theta": (r"\theta", 0),
-    **dict.fromkeys(("eigenvalues", "first_order", "projection_levels"), ("E", 1)),
-    **dict.fromkeys((*MASS_FORMULAS, "exact", "prediction"), (r"\alpha_n", 1)),
+    **dict.fromkeys(("eigenvalues", "first_order", "projection_levels", "linear_levels"), ("E", 1)),
+    **dict.fromkeys((*ALL_MASS_FORMULAS, "exact", "prediction"), (r"\alpha_n", 1)),
     "projection_gamma_c": (r"\gamma_c", 1),
     "mass": (r"\alpha_n", 1),
     "principal_mass": (r"\alpha_n^\mathrm{principal}", 1),
@@ -32,6 +32,10 @@ _QUANTITIES = {
     "mass_deviation": (r"|\alpha(\ell) - \alpha|", 1),
     "moment": (r"2\pi\hat p_n", 0),
     "particle_moment": (r"2\pi\hat p_n^{(i)}", 0),
+    "species_moment": (r"2\pi\hat p_n^{(a)}", 0),
+    "species": ("a", 0),
+    "angles": (r"\theta_i", 0),
+    "order": ("r", 0),
     "correlation": ("C_n", 0),
     "density": (r"P_1(\theta)", 0),
     "entropy_production": (r"\dot\sigma", 1),
@@ -46,6 +50,7 @@ class Notation:
     D: float | None = None  # if the data has several, or has lost it, then nothing is scaled
     kac: bool = False
     unscaled: Hashable = None  # a variable that is drawn as it stands
+    couplings: tuple[str, ...] = ()  # those that the user has named
 
     @staticmethod
     def of(data: xr.DataArray | xr.Dataset, unscaled: Hashable = None) -> "Notation":
@@ -56,18 +61,23 @@ class Notation:
                 "the data has both values of kac, so its couplings have no common unit; "
                 "select one at a time"
             )
-        return Notation(None if isinstance(D, xr.DataArray) else D, bool(kac), unscaled)
+        return Notation(
+            None if isinstance(D, xr.DataArray) else D,
+            bool(kac),
+            unscaled,
+            tuple(coupling_names(data)),
+        )
 
     def scaled(self, name: Hashable, values: Any) -> Any:
         return values / self.D**power if self.D and (power := self._power(name)) else values
 
     def label(self, name: Hashable, *, modulus: bool = False) -> str:
-        if name not in _QUANTITIES:
+        if name not in self._quantities:
             return str(name or "").replace("_", " ")
-        symbol, _ = _QUANTITIES[str(name)]
+        symbol, _ = self._quantities[str(name)]
         symbol = f"|{symbol}|" if modulus else symbol
         # With `kac`, a spec's couplings are N times those of the equation of motion.
-        symbol = "N" * (self.kac and name in _COUPLINGS) + symbol
+        symbol = "N" * (self.kac and name in (*_COUPLINGS, *self.couplings)) + symbol
         return {0: f"${symbol}$", 1: f"${symbol}/D$", -1: f"$D{symbol}$"}[self._power(name)]
 
     def describe(self, point: Mapping[Hashable, Any]) -> str:
@@ -80,7 +90,12 @@ class Notation:
             if not (axis_named(name).cutoff and np.isinf(x) and len(point) > 1)
         ).replace("= inf", "= auto")
 
+    @property
+    def _quantities(self) -> dict[str, tuple[str, int]]:
+        written = {name: name.replace("_", r"\_") for name in self.couplings}
+        return _QUANTITIES | {name: (rf"\,\mathrm{{{x}}}", 1) for name, x in written.items()}
+
     def _power(self, name: Hashable) -> int:
         """Of D, in the unit in which something is drawn."""
         scaled = self.D and name != self.unscaled
-        return _QUANTITIES.get(str(name), ("", 0))[1] if scaled else 0
+        return self._quantities.get(str(name), ("", 0))[1] if scaled else 0

@@ -23,6 +23,7 @@ _THEORIES = ("mean_field", "spera", "projection")
 _STYLES = {
     "mean_field": ("mean field", "0.3", "--"),
     "thermodynamic_limit": (r"mean field, $N \to \infty$", "0.7", "--"),
+    "linear_mass": ("linear mean field", "0.3", "--"),
     "spera": ("Spera et al.", "C2", "-."),
     "projection": ("projection", "C1", (0, (10, 2))),
     "second_order": ("second order", "C3", ":"),

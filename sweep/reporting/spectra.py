@@ -1,14 +1,18 @@
 """The report on `ed`: spectra and masses, and the theories beside them."""
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep import analysis, formulas, plots
+from sweep.datasets.parameters import Parameters
 from sweep.datasets.selection import converged, done
-from sweep.plots.notation import Notation
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import (
+    at_most,
+    axes_of,
     few_curves,
     finished,
     longest_axis,
@@ -16,6 +20,8 @@ from sweep.reporting.subsample import (
     systems,
     thinned,
 )
+from sweep.schema.axes import continuous_among
+from tasks.errors import InputError
 
 
 def ed(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
@@ -40,19 +46,33 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
         section.draw("The lowest levels.", plots.spectrum, few_curves(system, 1, along), along)
     if "mass" not in system:
         return
-    some = thinned(system, **{"gamma" if along == "gamma_bar" else "gamma_bar": 1})
+    others = [dim for dim in continuous_among(axes_of(system)) if dim != along]
+    some = thinned(system, **dict.fromkeys(others, 1))
     # The slowest level of a mode above m is a tail that no formula describes.
     some = some.sel(mode=some.mode <= max(system.m.item(), some.mode.min().item()))
-    section.draw(
-        "Masses, and the formulas that apply.", plots.masses, few_curves(some, 3, along), along
-    )
-    section.draw("The formulas' errors.", plots.residuals, few_curves(some, 3, along), along)
+    is_plain = bool(Parameters(some, {}).is_plain().all())
+    keys = {} if is_plain else {"formulas": ["linear_mass"] * _has_linear_mass(some)}
+    few = few_curves(some, 3, along)
+    section.draw("Masses, and the formulas that apply.", plots.masses, few, along, **keys)
+    if is_plain:
+        section.draw("The formulas' errors.", plots.residuals, few, along)
     mode = system.sel(mode=[system.m.item()], method="nearest")
-    if min(system.sizes["gamma_bar"], system.sizes["gamma"]) > 3 and along != "N":
-        section.draw("Where relaxation oscillates.", plots.heatmap, done(mode, "ed", "frequency"))
+    plane = [dim for dim in continuous_among(axes_of(system)) if system.sizes[dim] > 3][:2]
+    if len(plane) == 2 and along != "N":
+        frequency = done(
+            thinned(mode, **{x: 1 for x in axes_of(mode) if x not in plane}), "ed", "frequency"
+        )
+        section.draw("Where relaxation oscillates.", plots.heatmap, frequency, *plane)
     elif some.status.size < system.status.size:
         several = few_curves(mode, 6, along)
         section.draw("Masses at other couplings.", _exact_masses, several, along)
+
+
+def _has_linear_mass(data: xr.Dataset) -> bool:
+    """It has not if a matrix is too large to be among the settings."""
+    with suppress(InputError):
+        return bool(formulas.linear_mass(few_curves(data, 1, "")).notnull().any())
+    return False
 
 
 def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:
@@ -63,9 +83,10 @@ def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:
 
 
 def _fit_masses(section: Section, data: xr.Dataset) -> None:
-    D = Notation.of(data).D or 1.0
+    at = Parameters(data, {})
+    D = at.D
     reciprocal = data.isel(gamma=(data.gamma == 0).values)
-    if reciprocal.sizes["gamma"] and data.sizes["gamma_bar"] > 3:
+    if reciprocal.sizes["gamma"] and data.sizes["gamma_bar"] > 3 and at.is_plain().any():
         section.tabulate(
             "Where each formula holds",
             "The range of gamma_bar in which it is within 0.01 D of the exact mass.",
@@ -88,19 +109,24 @@ def _fit_masses(section: Section, data: xr.Dataset) -> None:
             f"Over the same range; quoted as 0, 4, 5 (mode 1) and 1, 16, 20 (mode 2). {misfit}",
             spera,
         )
-    if data.sizes["gamma"] > 4:
-        few = thinned(data, gamma_bar=8, N=4)
-        oscillates = (few.frequency > 0).any("gamma") & (few.frequency == 0).any("gamma")
-        near = abs(few.gamma) <= 1.5 * abs(few.gamma).where(few.frequency > 0).min("gamma")
+    for name in (name for name in ("gamma", *at.names) if data.sizes[name] > 4):
+        others = {dim: 8 for dim in continuous_among(axes_of(data)) if dim != name}
+        few = at_most(thinned(data, **others, N=4), 64, *others)
+        oscillates = (few.frequency > 0).any(name) & (few.frequency == 0).any(name)
+        near = abs(few[name]) <= 1.5 * abs(few[name]).where(few.frequency > 0).min(name)
+        symbol = "γ" if name == "gamma" else name
         section.tabulate(
             "Projection form",
-            "Along γ, up to 1.5 times the onset of oscillation; a second estimate of γ_c.",
+            f"Along {symbol}, up to 1.5 times the onset of oscillation; a second estimate of γ_c.",
             analysis.fit_projection(
-                few[["mass", "frequency", "status", "truncation_error"]].where(oscillates & near)
+                few[["mass", "frequency", "status", "truncation_error"]].where(oscillates & near),
+                name,
             ),
         )
     if data.sizes["N"] > 3:
-        law = analysis.fit_power_law(thinned(data, gamma_bar=6, gamma=2))
+        law = analysis.fit_power_law(
+            at_most(thinned(data, gamma_bar=6, gamma=2), 12, *continuous_among(axes_of(data)))
+        )
         section.tabulate("Power law in N", "Over all N shown.", law)
 
 

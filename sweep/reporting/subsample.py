@@ -45,7 +45,7 @@ def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
 def sample_of(data: xr.Dataset) -> xr.Dataset:
     most = {dim: axis_named(dim).most_in_report for dim in axes_of(data)}
     data = thinned(data, **most, mode=3, level=40)
-    data = data.drop_dims({"particle", "energy_bin"} & set(data.dims))
+    data = data.drop_dims({"particle", "species", "energy_bin"} & set(data.dims))
     per_point = max(each.size // data.status.size for each in data.data_vars.values())
     return at_most(data, max(_MOST_VALUES // per_point, 1), *axes_of(data)).load()
 

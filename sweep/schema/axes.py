@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from tasks.model.parameters import check_coupling, check_ell, check_m, check_N
-from tasks.support.validation import Check
+from tasks.support.validation import Check, positive
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -36,6 +36,7 @@ AXES = {
     "m": Axis(check_m, continuous=False, symbol="m", most_in_report=3),
     "gamma_bar": Axis(symbol=r"\bar\Gamma", power_of_D=1),
     "gamma": Axis(default=0.0, symbol=r"\gamma", power_of_D=1),
+    "D": Axis(positive(), symbol="D"),
     "ell": Axis(
         check_ell, "auto", continuous=False, cutoff=True, symbol=r"\ell", most_in_report=12
     ),
@@ -48,3 +49,9 @@ def axis_named(name: Hashable) -> Axis:
 
 def continuous_among(names: Iterable[Name]) -> list[Name]:
     return [name for name in names if axis_named(name).continuous]
+
+
+def in_store_order(names: Iterable[str]) -> list[str]:
+    """The table's order, with other axes by name before the cutoff."""
+    place = {name: index for index, name in enumerate(AXES)}
+    return sorted(names, key=lambda x: (axis_named(x).cutoff, place.get(x, len(place)), x))

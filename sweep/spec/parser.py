@@ -1,7 +1,7 @@
 """Check a whole spec, and report everything that is wrong with it at once."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 from math import prod
 from os import PathLike
@@ -12,41 +12,31 @@ import numpy as np
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind, Settings
-from sweep.schema.axes import Axis, axis_named
+from sweep.schema.axes import AXES, Axis, axis_named
 from sweep.schema.grid import MOST_POINTS, GridTable, axis_values
 from sweep.schema.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
+from sweep.spec.checked import Spec
 from sweep.spec.matrix_files.reading import read_matrix
 from sweep.spec.warnings import unlikely_choices
 from sweep.support.error_list import ErrorList
 from sweep.support.paths import user_path
 from sweep.support.toml import read_toml
 from tasks.errors import InputError
-from tasks.model.parameters import check_coupling
-from tasks.model.patterns import LARGEST_MATRIX
+from tasks.model.network import LARGEST_MATRIX
+from tasks.model.parameters import LARGEST_N, check_coupling
 from tasks.support.labels import Labels, Note, in_particle_order
 from tasks.support.square_matrix import is_matrix, square_matrix
-from tasks.support.validation import is_list, known_entries, named, several
+from tasks.support.validation import is_list, known_entries, named, several, suggestion
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]
 
 
+# What is in some results, exports or analyses, but not in the layout of a kind's default settings.
+_RESERVED = """status reason word particle species energy_bin energy energy_histogram correlation
+particle_moment particle_moment_error particle_moment_batches species_moment species_moment_error
+species_moment_batches kind variable value imaginary formula branch theta kac pattern graph
+couplings stored"""
 _AMBIGUOUS = {"Gamma", "GAMMA", "Γ"}
-
-
-@dataclass(frozen=True)
-class Spec:
-    grid: GridTable
-    sections: Settings  # all that the kinds read, with their defaults
-    kinds: tuple[Kind, ...]
-    notes: tuple[str, ...] = field(compare=False)  # for the user
-
-    def settings(self, kind: Kind) -> dict[str, dict[str, Any]]:
-        """All that decides the numbers of one kind, as plain data."""
-        return {name: dict(vars(self.sections[name])) for name in kind.sections}
-
-    def as_dict(self) -> dict[str, Any]:
-        """A spec that gives this one again, with no default and no file left to look up."""
-        return {"grid": self.grid} | {name: vars(each) for name, each in self.sections.items()}
 
 
 def load_spec(spec: SpecLike) -> Spec:
@@ -63,8 +53,12 @@ class _Parser:
     def __init__(self, source: str, folder: Path, problems: ErrorList) -> None:
         self._source, self._folder, self._problems = source, folder, problems
         self._types = {name: x for kind in KINDS.values() for name, x in kind.sections.items()}
-        self._axes = {name: axis_named(name) for kind in KINDS.values() for name in kind.axes}
+        self._axes = AXES | {
+            name: axis_named(name) for kind in KINDS.values() for name in kind.axes
+        }
         self._notes: list[str] = []
+        self._couplings: list[str] = []
+        self._has_species = False
         self._particle_names: Labels = ()  # from [model], which is the first section to be read
 
     def parse(self, written: Mapping[str, Any]) -> Spec:
@@ -73,7 +67,8 @@ class _Parser:
         if not kinds and len(self._problems) == earlier:
             choices = ", ".join(f"[{name}]" for name in KINDS)
             self._problems.append(f"it asks for nothing; add at least one of {choices}")
-        grid = self._grid(tables.get("grid", {}), kinds)
+        self._add_couplings(tables)
+        given, grid = self._grid(tables.get("grid", {}))
         used = [name for kind in kinds for name in kind.sections]
         # A section that no kind reads is checked too, so that a mistake in it does not lie in wait.
         sections = {
@@ -81,6 +76,7 @@ class _Parser:
             for name in self._types
             if name in used or name in tables
         }
+        self._require_axes(given, sections, kinds)
         if not self._problems:
             self._check_together(grid, sections, kinds)
         self._problems.require_none(self._source)
@@ -91,7 +87,7 @@ class _Parser:
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         tables = {}
-        for name, table in self._known("", written, ["grid", *self._types]).items():
+        for name, table in self._known("", written, ["grid", "couplings", *self._types]).items():
             if isinstance(table, Mapping):
                 tables[name] = table
             else:
@@ -104,14 +100,35 @@ class _Parser:
             place = f"[{section}] {key}" if section else f"[{key}]" if is_section else key
             self._problems.append(f"{place} {problem}")
 
-        return known_entries(table, keys, remedy=self._home, complain=complain)
+        return known_entries(
+            table, keys, remedy=partial(self._remedy, section, keys), complain=complain
+        )
 
-    def _home(self, key: str) -> str:
+    def _remedy(self, section: str, keys: Iterable[str], key: str) -> str:
         homes = [f"[{name}]" for name, section in self._types.items() if key in section.checks()]
         homes += ["[grid]"] * (key in self._axes)
+        if not homes and section == "grid":
+            return f"{suggestion(key, keys)} (a coupling of your own needs a matrix in [couplings])"
         return f"move it to {' or '.join(homes)}" if homes else ""
 
-    def _grid(self, table: Mapping[str, Any], kinds: Iterable[Kind]) -> GridTable:
+    def _add_couplings(self, tables: dict[str, Mapping[str, Any]]) -> None:
+        """[couplings] is a key of [model] with a section of its own. Its names become axes."""
+        model = dict(tables.get("model", {}))
+        if "couplings" in tables:
+            if "couplings" in model:
+                self._problems.append("[couplings] is also given in [model]; remove one")
+            tables["model"] = model = model | {"couplings": tables.pop("couplings")}
+        self._has_species = "species" in map(str.lower, map(str, model))
+        if isinstance(names := model.get("couplings"), Mapping) and names:
+            self._couplings = [str(name) for name in names]
+            taken = {name.lower() for name in self._axes}
+            self._axes |= {
+                name: Axis() for name in sorted(self._couplings) if name.lower() not in taken
+            }
+            self._axes["gamma_bar"] = replace(self._axes["gamma_bar"], default=0.0)
+
+    def _grid(self, table: Mapping[str, Any]) -> tuple[set[str], GridTable]:
+        """The names of the axes that are there, and those of them that are valid."""
         for key in table.keys() & _AMBIGUOUS:
             self._problems.append(
                 f"[grid] {key} is ambiguous; write gamma_bar for the mean coupling Γ̄, "
@@ -123,40 +140,54 @@ class _Parser:
             if name in given or axis.default is not None:
                 with self._problems.noting("[grid]"):
                     grid[name] = named(name, partial(_axis, axis), given.get(name, axis.default))
-            elif any(name in kind.axes for kind in kinds or KINDS.values()):
-                self._problems.note_missing(
-                    f"[grid] {name} is missing; give a number, a list or a range"
-                )
-        return grid
+        return given.keys() | grid.keys(), grid
+
+    def _require_axes(self, given: set[str], sections: Settings, kinds: Iterable[Kind]) -> None:
+        for kind in kinds or KINDS.values():
+            has_settings = all(sections.get(name) for name in kind.sections)
+            for name in kind.axes_in(sections, given) if has_settings else kind.axes:
+                if name not in given:
+                    self._problems.note_missing(
+                        f"[grid] {name} is missing; give a number, a list or a range"
+                    )
 
     def _section(self, name: str, table: Mapping[str, Any], grid: GridTable) -> Any:
         checks, values = self._types[name].checks(), {}
         for key, value in self._known(name, table, checks).items():
-            note = partial(self._note, f"[{name}] {key}")
-            with self._problems.noting(f"[{name}] {key}"):
-                values[key] = checks[key](self._resolved(key, value, grid, note))
+            place = "[couplings]" if key == "couplings" else f"[{name}] {key}"
+            with self._problems.noting(place):
+                if key in grid and key in AXES:
+                    raise InputError("is also an axis of [grid]; remove one")
+                values[key] = checks[key](
+                    self._resolved(key, value, grid, partial(self._note, place))
+                )
         with self._problems.noting(f"[{name}]"):
             return None if self._problems.has_gaps else self._types[name](**values)
 
     def _note(self, place: str, text: str) -> None:
         self._notes.append(f"{place} {text}")
 
-    def _pattern(self, value: Any, grid: GridTable, note: Note) -> Any:
+    def _matrix(self, grid: GridTable, note: Note, value: Any, *, has_N_rows: bool = True) -> Any:
+        sizes = axis_values(grid.get("N", []))
+        largest = int(sizes.max(initial=LARGEST_MATRIX)) if "N" in grid else LARGEST_N
         if isinstance(value, Mapping):
-            sizes = axis_values(grid.get("N", []))
-            N = int(sizes[0]) if len(sizes) == 1 else None
-            matrix = read_matrix(value, self._folder, largest=LARGEST_MATRIX, N=N, note=note)
+            N = int(sizes[0]) if len(sizes) == 1 and has_N_rows else None
+            matrix = read_matrix(value, self._folder, largest=largest, N=N, note=note)
         elif is_matrix(value):
-            matrix = square_matrix(value, LARGEST_MATRIX, note)
+            matrix = square_matrix(value, largest, note)
         else:
             return value
-        self._particle_names = matrix.names
-        return matrix.entries
+        self._particle_names = self._particle_names or matrix.names
+        return matrix
 
     def _resolved(self, key: str, value: Any, grid: GridTable, note: Note) -> Any:
         """What a file, a range or labelled values stand for."""
-        if key == "pattern":
-            return self._pattern(value, grid, note)
+        if key in ("pattern", "graph"):
+            return self._matrix(grid, note, value)
+        if key == "couplings" and isinstance(value, Mapping):
+            # A matrix between species has another size than N.
+            read = partial(self._matrix, grid, note, has_N_rows=not self._has_species)
+            return {name: named(str(name), read, each) for name, each in value.items()}
         if key == "angles":
             value = in_particle_order(value, self._particle_names, note)
         if isinstance(value, Mapping):
@@ -169,13 +200,30 @@ class _Parser:
     def _check_together(self, grid: GridTable, sections: Settings, kinds: Iterable[Kind]) -> None:
         values = {name: axis_values(axis) for name, axis in grid.items()}
         for kind in kinds:
-            if (points := prod(len(values[name]) for name in kind.axes)) > MOST_POINTS:
+            if (
+                points := prod(len(values[name]) for name in kind.axes_in(sections, grid.keys()))
+            ) > MOST_POINTS:
                 self._problems.append(
                     f"[grid] has {points:.2g} points for [{kind.name}], and the limit is "
                     f"{MOST_POINTS:.0e}; shorten an axis"
                 )
             with self._problems.noting():
                 kind.check(sections, values)
+        for name in self._couplings:
+            if name in _names_in_results(sections):
+                self._problems.append(
+                    f"[couplings] {name} is already the name of a variable or a dimension in the "
+                    "results; choose another"
+                )
+
+
+def _names_in_results(sections: Settings) -> set[str]:
+    """Of every kind, since any may be added to the store later."""
+    names = set(_RESERVED.split())
+    for kind in KINDS.values():
+        layout = kind.layout({name: sections.get(name) or x() for name, x in kind.sections.items()})
+        names |= {*layout.variables, *layout.coordinates}
+    return names
 
 
 def _axis(axis: Axis, written: Any) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind, Settings
+from sweep.schema.axes import axis_named
 from sweep.schema.grid import GridTable, axis_values
 
 
@@ -16,10 +17,23 @@ def unlikely_choices(grid: GridTable, sections: Settings, kinds: Collection[Kind
         readers = " and ".join(f"[{each.name}]" for each in KINDS.values() if name in each.sections)
         yield f"[{name}] has no effect, as only {readers} read it"
     reciprocal = (
-        all("gamma" in kind.axes for kind in kinds) and not axis_values(grid["gamma"]).any()
+        all("gamma" in kind.axes_in(sections, grid.keys()) for kind in kinds)
+        and not axis_values(grid["gamma"]).any()
     )
     if reciprocal and "model" in read and sections["model"].pattern != "circulant":
         yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
+    if (
+        "model" in read
+        and len(shares := sections["model"].species) > 1
+        and not sections["model"].couplings
+    ):
+        yield f"the {len(shares)} species all interact alike, as [couplings] gives no matrix"
+    if "model" in read and len(sections["model"].species) == 1:
+        yield "[model] species lists the share of each, so this is one species; [1, 1] gives two"
+    used = {name for kind in kinds for name in kind.axes_in(sections, grid.keys())}
+    for name in (name for name in grid if name not in used):
+        if grid[name] != [axis_named(name).default]:
+            yield f"[grid] {name} has no effect, as none of these kinds has that axis"
     if "initial" in read:
         angles, N = sections["initial"].angles, int(axis_values(grid["N"]).max())
         if np.abs(angles).max() > 4 * np.pi:

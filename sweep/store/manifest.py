@@ -5,9 +5,11 @@ the next writer completes.
 """
 
 import json
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 from sweep.schema.grid import Grid, GridTable
 from sweep.schema.variables import Layout
@@ -16,9 +18,19 @@ from sweep.store.desktop_files import is_desktop_file
 from sweep.store.storage import WORKSPACE, Storage
 from tasks.errors import InputError
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from tasks.model.matrix import Matrix
+
+FORMAT_VERSION = 2
 ROOT_KEY = "zarr.json"
 COPY_KEY = f"{WORKSPACE}/manifest.json"
+
+MATRICES, STORED = "matrices", "stored"  # the group of large matrices, and the key that names one
+
+# Format 1 has only these axes, and none of these keys. Such a key is left out while it has its
+# default, and a store that needs nothing new is still written as format 1.
+KEYS_SINCE_FORMAT_2 = ("graph", "species", "couplings", "along")
+_AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 
 _FORMAT = "rotor-sweep"
 _PARTS = ("kinds", "specs", "runs", "reasons")
@@ -52,6 +64,15 @@ class Entry:
     def grid(self) -> Grid:
         return Grid.union(self.axes, self.grids, self.chunks)
 
+    @property
+    def format_version(self) -> int:
+        has_key = any(key in each for each in self.settings.values() for key in KEYS_SINCE_FORMAT_2)
+        return (
+            2
+            if has_key or {*self.axes} - _AXES_OF_FORMAT_1 or any(references(self.settings))
+            else 1
+        )
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -59,17 +80,30 @@ class Manifest:
     specs: list[dict[str, Any]] = field(default_factory=list)
     runs: list[dict[str, Any]] = field(default_factory=list)
     reasons: list[str] = field(default_factory=lambda: [""])
+    # Large matrices that the store may not have yet, by their digests. They are saved apart.
+    matrices: dict[str, "Matrix"] = field(default_factory=dict, compare=False)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: entry.settings for name, entry in self.kinds.items()}
 
     def attributes(self) -> dict[str, Any]:
         """Nested data go as JSON text, which netCDF can hold too."""
         texts = {part: json.dumps(getattr(self, part), default=asdict) for part in _PARTS}
-        identity = {"format": _FORMAT, "format_version": FORMAT_VERSION}
+        version = max((entry.format_version for entry in self.kinds.values()), default=1)
+        identity = {"format": _FORMAT, "format_version": version}
         return identity | texts | {"checksum": _checksum(texts)}
 
     def write(self, storage: Storage) -> None:
         content = json.dumps(group_metadata(self.attributes()), indent=1).encode()
         storage.write(COPY_KEY, content)
         storage.write(ROOT_KEY, content)
+
+
+def references(settings: Any) -> Iterator[dict[str, Any]]:
+    """To the large matrices, anywhere in some settings."""
+    if isinstance(settings, dict):
+        yield from [settings] if STORED in settings else chain(*map(references, settings.values()))
 
 
 def group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -89,11 +123,13 @@ def read_manifest(storage: Storage) -> Manifest | None:
     for key in (ROOT_KEY, COPY_KEY):
         if manifest := read_manifest_at(storage, key):
             return manifest
-    # A run that was killed as it began has left nothing but its lease.
+    # A run that was killed as it began has left nothing but its lease, and perhaps its matrices.
     leftovers = ("lease.", "staged.", "cancel.")
     scratch = all(is_desktop_file(n) or n.startswith(leftovers) for n in storage.names(WORKSPACE))
     names = [name for name in storage.names("") if not is_desktop_file(name)]
-    if not names or (names == [WORKSPACE] and scratch and storage.read(WORKSPACE) is None):
+    if not names or (
+        {*names} - {MATRICES} == {WORKSPACE} and scratch and storage.read(WORKSPACE) is None
+    ):
         return None
     if storage.read(COPY_KEY) is None:
         raise _foreign(storage, names)
@@ -128,7 +164,7 @@ def read_manifest_at(storage: Storage, key: str) -> Manifest | None:
             f"{storage} has format version {version}, and this rotor-sweep knows only up to "
             f"{FORMAT_VERSION}; upgrade rotor-sweep"
         )
-    if not ours or version != FORMAT_VERSION or attributes.get("checksum") != _checksum(texts):
+    if not ours or version < 1 or attributes.get("checksum") != _checksum(texts):
         return None
     parts = {part: json.loads(text) for part, text in texts.items()}
     kinds = {

@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from sweep.errors import RunError
+from sweep.schema.axes import AXES
 from sweep.schema.grid import Tile, positions
-from sweep.store.compatibility import conflicts, joined
+from sweep.store.compatibility import conflicts, fixed_values, joined, settings_that_vary, with_axis
 from sweep.store.group import Group
 from sweep.store.lease_holder import current_holder
-from sweep.store.manifest import Manifest
+from sweep.store.manifest import STORED, Manifest, references
 from sweep.store.storage import Location, repair_command, storage_at
 from sweep.store.store import Store, writing
 from sweep.store.verify import verify
@@ -24,12 +27,14 @@ _PROGRESS = np.argsort(
 )
 
 
-def merge(sources: Sequence[Location], store: Location) -> None:
+def merge(sources: Sequence[Location], store: Location, *, along: str | None = None) -> None:
     """Copy the points of some stores into one. Of two equal points, the more complete one is kept.
 
     Args:
-        sources: The stores to copy from. Their settings must agree.
+        sources: The stores to copy from. Their settings must agree, except that stores with
+            different values of D give one with a D axis.
         store: A new or old store: a folder, or an s3:// URL.
+        along: "D" makes D an axis even if it has only one value, so that specs can add others.
 
     >>> sweep.merge(["cutoffs.zarr"], "merged.zarr")
     """
@@ -42,7 +47,7 @@ def merge(sources: Sequence[Location], store: Location) -> None:
             raise InputError(f"{source.storage} is being written by {holder}; wait for that run")
         if (findings := verify(source.storage.address)).tiles or findings.points:
             raise InputError(f"{source.storage} is damaged; {repair_command(str(source.storage))}")
-    with writing(store, lambda old: _amended(old.manifest, opened)) as (target, lease):
+    with writing(store, lambda old: _amended(old, opened, along)) as (target, lease):
         writer, groups = Writer(target, lease, warnings.warn), target.groups
         for source in opened:
             for name, group in source.groups.items():
@@ -54,15 +59,30 @@ def merge(sources: Sequence[Location], store: Location) -> None:
             writer.flush()
 
 
-def _amended(manifest: Manifest, sources: Sequence[Store]) -> Manifest:
+def _amended(target: Store, sources: Sequence[Store], along: str | None) -> Manifest:
+    manifest, every = target.manifest, [each.manifest for each in (target, *sources)]
+    axes = {name for each in every for entry in each.kinds.values() for name in entry.axes}
+    if along is not None and along not in [x for x in AXES if x in axes or fixed_values(every, x)]:
+        raise InputError(
+            f"along = {along!r} is no setting of these stores that can be an axis; "
+            'give "D", or remove it'
+        )
+    new_axes = {*settings_that_vary(every), *filter(None, [along])}
+    for axis in (axis for axis in new_axes if fixed_values([manifest], axis)):
+        raise InputError(
+            f"{target.storage} has one value of {axis}, and cannot gain an axis in place; "
+            "name it among the sources, and give a new store"
+        )
     for source in sources:
-        if found := list(conflicts(manifest.kinds, source.manifest.kinds)):
+        found_in = {x[STORED]: source.matrix(x) for x in references(source.manifest.settings)}
+        theirs = replace(reduce(with_axis, new_axes, source.manifest), matrices=found_in)
+        if found := list(conflicts(manifest.kinds, theirs.kinds)):
             raise InputError(
                 f"{source.storage} has other settings than the stores before it:\n"
                 + "".join(f"  {line}\n" for line in dict.fromkeys(line for _, line in found))
                 + "Keep them apart, or run one again with the settings of the other"
             )
-        manifest = joined(manifest, source.manifest)
+        manifest = joined(manifest, theirs)
     return manifest
 
 
@@ -80,6 +100,9 @@ def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: 
         data[name] = blank((len(slots), *array.shape[len(tile) :]), array.dtype)
     outcome = Outcome(status[slots], np.array(reasons, object)[data.pop("reason")], data)
     values = source.grid.values(tile, slots)
+    for name in target.grid.axes.keys() - values.keys():  # a setting of the source
+        (value,) = fixed_values([Manifest({source.name: source.entry})], name)
+        values[name] = np.full(len(slots), value)
     indices = [positions(values[name], axis) for name, axis in target.grid.axes.items()]
     for target_tile, target_slots, which in target.grid.locate(indices):
         part = outcome.take(which)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from sweep.store.group import Group
 from sweep.store.lazy import dask_chunks, lazy_variable
+from sweep.store.manifest import MATRICES
 from sweep.store.storage import WORKSPACE, Storage
 from sweep.store.store import Store
 
@@ -46,7 +47,11 @@ def tree_of_copy(storage: Storage) -> xr.DataTree:
         nodes = xr.open_groups(place, engine="zarr", consolidated=False, mask_and_scale=False)
     root = nodes.pop("/").drop_vars(WORKSPACE, errors="ignore")
     reasons = json.loads(root.attrs["reasons"])
-    children = {name: _annotated(_as_if_stored(node), reasons) for name, node in nodes.items()}
+    children = {
+        name: _annotated(_as_if_stored(node), reasons)
+        for name, node in nodes.items()
+        if not name.startswith(f"/{MATRICES}")
+    }
     return xr.DataTree.from_dict({"/": root, **children})
 
 

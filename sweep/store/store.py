@@ -6,14 +6,23 @@ from dataclasses import dataclass
 from threading import Event
 
 from sweep.errors import DamageError, RunError
+from sweep.store import matrices
 from sweep.store.array import Array
 from sweep.store.copies import require_original
 from sweep.store.group import Fault, Group, node_faults
 from sweep.store.lease import Lease
-from sweep.store.manifest import COPY_KEY, ROOT_KEY, Manifest, read_manifest, read_manifest_at
+from sweep.store.manifest import (
+    COPY_KEY,
+    ROOT_KEY,
+    STORED,
+    Manifest,
+    read_manifest,
+    read_manifest_at,
+)
 from sweep.store.storage import WORKSPACE, Location, Storage, storage_at
 from sweep.store.tile_counts import forget_tiles
 from tasks.errors import InputError
+from tasks.model.matrix import Matrix
 
 
 @dataclass
@@ -35,6 +44,9 @@ class Store:
         return {
             name: Group(self.storage, name, entry) for name, entry in self.manifest.kinds.items()
         }
+
+    def matrix(self, reference: matrices.Reference) -> Matrix:
+        return matrices.load(self.storage, reference)
 
     def commit(self, manifest: Manifest) -> None:
         manifest.write(self.storage)
@@ -74,6 +86,9 @@ def writing(
     try:
         store = Store(storage, read_manifest(storage) or Manifest())
         wanted = amend(store)
+        for reference in matrices.damaged(storage, wanted.settings):
+            if reference[STORED] in wanted.matrices:
+                matrices.save(storage, wanted.matrices[reference[STORED]])
         _withdraw_outdated(store, wanted)
         store.manifest = wanted
         for _, mend in store.metadata_faults():

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 
 from sweep.schema.grid import Tile
+from sweep.store import matrices
 from sweep.store.lease_holder import current_holder
+from sweep.store.manifest import MATRICES, STORED
 from sweep.store.storage import Location
 from sweep.store.store import Store, unchanged, writing
 from sweep.store.tile_counts import record_tiles
@@ -34,6 +36,8 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
     # A running writer has put the metadata in order, and may be changing it at this moment.
     faults = () if current_holder(opened.storage) else opened.metadata_faults()
     findings = Findings([key for key, _ in faults])
+    for reference in matrices.damaged(opened.storage, opened.manifest.settings):
+        findings.keys.append(f"{MATRICES}/{reference[STORED]}")
     for name, group in opened.groups.items():
         present, lost = group.surviving_tiles()
         if lost:

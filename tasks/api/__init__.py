@@ -1,5 +1,5 @@
 """The public functions of `tasks`, each of which computes one point.
 
-`kinds` has one for each kind of task in a sweep, and `fields` those that give functions of the
+`kinds` has the exact kinds of task, `ensembles` the simulations, and `fields` the functions of the
 angles. `results` has what they return, and `arguments` checks their input.
 """

@@ -7,31 +7,47 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tasks.api.results import Result
-from tasks.errors import TooLargeError, UnconvergedWarning
+from tasks.errors import InputError, TooLargeError, UnconvergedWarning
+from tasks.exact.observables.exceptional import ExceptionalSettings
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell, check_coupling, check_ell
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status
-from tasks.support.validation import Checked, named, positive
+from tasks.support.validation import Checked, known_entries, named, positive
 
 Section = TypeVar("Section", bound=Checked)
 SomeResult = TypeVar("SomeResult", bound=Result)
 
-# Between a warning and the user's line are the public function and its check of keywords.
-USERS_LINE = 4
+# Between a warning and the user's line is the public function.
+USERS_LINE = 3
 
 
 class Arguments:
     """Made from a public function's `locals()`. They are checked by the same rules as a spec."""
 
-    def __init__(self, given: dict[str, Any]) -> None:
-        self._given = dict(given)
-        self.model = self.section(Model)
-        names = (name for name in ("gamma_bar", "gamma") if name in given)
-        self.point: dict[str, float] = {
-            name: named(name, check_coupling, given[name]) for name in names
-        }
+    def __init__(self, given: dict[str, Any], search: ExceptionalSettings | None = None) -> None:
+        """A `search` finds the value of one coupling, which so must not be given."""
+        self._given = given = given | ({"couplings": {}} if given["couplings"] is None else {})
+        self.model, strengths = self.section(Model), given.pop("strengths")
+        for name in dict(self.model.couplings).keys() & given.keys():
+            raise InputError(
+                f"couplings has {name}, which is already a keyword; choose another name"
+            )
+        known_entries(strengths, [*given, *self.model.coupling_names], exact_spelling=True)
+        values = {name: strengths.get(name, given.get(name)) for name in self.model.coupling_names}
+        if search:
+            search.require_coupling(self.model)
+        if search and values.pop(search.along) is not None:
+            raise InputError(
+                f"{search.along} is what this finds; remove it, or end the search with gamma_max"
+            )
+        self.point = {}
+        for name, value in values.items():
+            has_default = name == "gamma" or (name == "gamma_bar" and self.model.couplings)
+            if value is None and not has_default:
+                raise InputError(f"{name} is missing; give its value as {name}=…")
+            self.point[name] = named(name, check_coupling, 0.0 if value is None else value)
 
     def section(self, kind: type[Section]) -> Section:
         return kind(**{key: self._given[key] for key in kind.checks() if key in self._given})
@@ -59,7 +75,7 @@ class Arguments:
             warnings.warn(reason, UnconvergedWarning, stacklevel=USERS_LINE)
         values = {name: v[0] if v.ndim > 1 else v.item() for name, v in outcome.values.items()}
         values |= {name: np.array(axis) for name, axis in coordinates.items() if len(axis)}
-        parameters = vars(self.model) | self.point
+        parameters = self.model.values() | self.point
         return kind(
             **values, **outcome.details, status=status, reason=reason, parameters=parameters
         )

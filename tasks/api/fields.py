@@ -1,6 +1,7 @@
 """Functions of the angles at one point: densities, eigenmodes and the probability current."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,11 @@ from tasks.exact.solver.problem import Problem, check_tolerance
 from tasks.model.parameters import Ell
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial
-from tasks.support.validation import checking_keywords, named, whole
+from tasks.support.validation import named, whole
 
 
-@checking_keywords()
 def pair_density(
-    N: int, m: int, gamma_bar: float, gamma: float = 0.0, *,
+    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
     times: ArrayLike = PairSettings.times, pair: ArrayLike = PairSettings.pair,
     resolution: int = PairSettings.resolution,
     state: str = Initial.state, angles: ArrayLike = Initial.angles,
@@ -40,7 +40,9 @@ def pair_density(
     amplitude: float = Initial.amplitude, burn_in: float | None = None,
     tolerance: float = PairSettings.tolerance,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
+    **strengths: float,
 ) -> PairDensityResult:  # fmt: skip
     """The exact joint density of two particles' angles in time.
 
@@ -60,6 +62,10 @@ def pair_density(
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's.
 
@@ -80,12 +86,13 @@ def pair_density(
     return given.result(PairDensityResult, outcome, time=settings.times, angle=settings.angles)
 
 
-@checking_keywords()
 def eigenmodes(
-    N: int, m: int, gamma_bar: float, gamma: float = 0.0, *,
+    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
     levels: int = EdSettings.levels, tolerance: float = 1e-10,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
+    **strengths: float,
 ) -> list[Eigenmode]:  # fmt: skip
     """The lowest eigenmodes of the Fokker-Planck operator, for N up to about 5.
 
@@ -97,6 +104,10 @@ def eigenmodes(
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's.
 
@@ -117,12 +128,13 @@ def eigenmodes(
     return modes
 
 
-@checking_keywords()
 def steady_state(
-    N: int, m: int, gamma_bar: float, gamma: float = 0.0, *,
+    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
     tolerance: float = 1e-10,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
+    **strengths: float,
 ) -> SteadyState:  # fmt: skip
     """The steady state as a function of all angles, for N up to about 5.
 
@@ -133,6 +145,10 @@ def steady_state(
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's.
 

@@ -1,9 +1,10 @@
-"""One point of each kind of task, with no cluster and no store.
+"""One point of each exact kind of task, with no cluster and no store.
 
 The keywords are the keys of a spec. Where a store would flag a point as unconverged, these warn
 with an `UnconvergedWarning`, and where it would be skipped, they raise a `TooLargeError`.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,10 +14,8 @@ from tasks.api.results import (
     EdResult,
     EvolutionResult,
     ExceptionalResult,
-    LangevinResult,
     StationaryResult,
 )
-from tasks.ensemble.langevin import Ensemble, LangevinSettings, require_few_steps
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.exact.observables.evolution import EvolutionSettings, evolve
 from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional
@@ -24,16 +23,16 @@ from tasks.exact.observables.stationary import StationarySettings, solve_station
 from tasks.model.parameters import Ell
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
-from tasks.support.validation import checking_keywords
 
 
-@checking_keywords()
 def ed(
-    N: int, m: int, gamma_bar: float, gamma: float = 0.0, *,
+    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
     levels: int = EdSettings.levels, modes: ArrayLike = EdSettings.modes,
     sector: str = EdSettings.sector, tolerance: float = EdSettings.tolerance,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
+    **strengths: float,
 ) -> EdResult:  # fmt: skip
     """The lowest relaxation rates, and the mass of each mode, by exact diagonalization.
 
@@ -47,6 +46,10 @@ def ed(
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's.
 
@@ -63,24 +66,30 @@ def ed(
     return given.result(EdResult, outcome, mode=settings.modes)
 
 
-@checking_keywords(gamma="it is what this finds, so remove it, or end the search with gamma_max")
 def exceptional(
-    N: int, m: int, gamma_bar: float, *,
-    gamma_max: float = ExceptionalSettings.gamma_max,
+    N: int, m: int, gamma_bar: float | None = None, *,
+    along: str = ExceptionalSettings.along, gamma_max: float = ExceptionalSettings.gamma_max,
     tolerance: float = ExceptionalSettings.tolerance,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
+    **strengths: float,
 ) -> ExceptionalResult:  # fmt: skip
     """The least γ at which the slowest level of mode m merges with another and starts to oscillate.
 
     Args:
         N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
         gamma_bar: The mean coupling in Γ_ij = Γ̄ + γ P_ij. It is a rate, like D.
+        along: The coupling to search along, in place of γ, whose value is then a keyword too.
         gamma_max: The end of the search.
         tolerance: The absolute error allowed, in units of D for a rate.
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's.
 
@@ -90,18 +99,20 @@ def exceptional(
     >>> round(exceptional(N=2, m=1, gamma_bar=1.0).gamma_c, 6)
     1.13358
     """
-    given = Arguments(locals())
-    outcome = find_exceptional(*given.system, given.section(ExceptionalSettings), given.memory)
+    given = Arguments(locals(), search=ExceptionalSettings(along=along))
+    settings = given.section(ExceptionalSettings)
+    outcome = find_exceptional(*given.system, settings, given.memory)
     return given.result(ExceptionalResult, outcome)
 
 
-@checking_keywords()
 def stationary(
-    N: int, m: int, gamma_bar: float, gamma: float = 0.0, *,
+    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
     times: ArrayLike = StationarySettings.times, modes: ArrayLike = StationarySettings.modes,
     tolerance: float = StationarySettings.tolerance,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
+    **strengths: float,
 ) -> StationaryResult:  # fmt: skip
     """Exact averages in the steady state, and its correlations in time.
 
@@ -113,6 +124,10 @@ def stationary(
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's.
 
@@ -129,9 +144,8 @@ def stationary(
     return given.result(StationaryResult, outcome, mode=settings.modes, time=settings.times)
 
 
-@checking_keywords()
 def evolution(
-    N: int, m: int, gamma_bar: float, gamma: float = 0.0, *,
+    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
     times: ArrayLike = Record.times, modes: ArrayLike = Record.modes,
     particles: ArrayLike = Record.particles,
     state: str = Initial.state, angles: ArrayLike = Initial.angles,
@@ -139,7 +153,9 @@ def evolution(
     amplitude: float = Initial.amplitude, burn_in: float | None = None,
     tolerance: float = EvolutionSettings.tolerance,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
+    **strengths: float,
 ) -> EvolutionResult:  # fmt: skip
     """The exact moments ⟨exp(−inθ)⟩ in time.
 
@@ -158,12 +174,17 @@ def evolution(
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's.
 
     Returns:
         `moment` (mode, time), the mean over particles, and for the chosen `particles` their
-        `particle_moment` (particle, mode, time). Both are complex, and have no unit.
+        `particle_moment` (particle, mode, time). With `species`, also `species_moment` (species,
+        mode, time). All are complex, and have no unit.
 
     >>> evolution(N=2, m=1, gamma_bar=0.0, times=[1], modes=[1]).moment.real.round(6)  # exp(−1)
     array([[0.367879]])
@@ -171,54 +192,6 @@ def evolution(
     given = Arguments(locals())
     settings, (initial, record) = given.section(EvolutionSettings), given.series()
     outcome = evolve(*given.system, settings, given.memory, initial, record)
-    return given.result(EvolutionResult, outcome, **record.coordinates)
-
-
-@checking_keywords()
-def langevin(
-    N: int, m: int, gamma_bar: float, gamma: float = 0.0, *,
-    realizations: int = LangevinSettings.realizations, dt: float = LangevinSettings.dt,
-    seed: int = LangevinSettings.seed, scheme: str = LangevinSettings.scheme,
-    energy_bins: int = LangevinSettings.energy_bins, batches: bool = LangevinSettings.batches,
-    times: ArrayLike = Record.times, modes: ArrayLike = Record.modes,
-    particles: ArrayLike = Record.particles,
-    state: str = Initial.state, angles: ArrayLike = Initial.angles,
-    concentration: float | None = None, mode: int | None = None, rank: int = Initial.rank,
-    amplitude: float = Initial.amplitude, burn_in: float | None = None,
-    D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
-) -> LangevinResult:  # fmt: skip
-    """The moments ⟨exp(−inθ)⟩ in time from an ensemble of simulations, with standard errors.
-
-    Args:
-        N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
-        gamma_bar, gamma: The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D.
-        realizations: The size of the ensemble.
-        dt, scheme: The time step, and "heun" (weak order 2) or "euler".
-        seed: With the point's values, it decides the random numbers.
-        energy_bins: The number of bins in a histogram of βE at each time; 0 for none.
-        batches: Whether to keep the moments of 32 parts of the ensemble, which fits need.
-        times, modes: Where to record ⟨exp(−i mode θ)⟩. Times are in the inverse unit of D.
-        particles: The particles, counted from 0, that also get moments of their own.
-        state: The start: "angles", "uniform", "steady", or "eigenmode" (added to the steady state).
-        angles, concentration: For "angles": the angles in radians, repeated over the particles, and
-            the concentration of a von Mises distribution around them. Without it they are sharp.
-        mode, rank, amplitude: For "eigenmode": the level at `rank` (0 is the slowest) in particle
-            0's moment of `mode` (by default m), scaled so that this moment starts at `amplitude`.
-        burn_in: The time that `langevin` takes to reach the steady state; by default it is found.
-        D: The strength of the noise, a rate.
-        pattern: P, as "circulant", "two-groups" or an N × N matrix.
-        kac: Whether to divide the couplings by N.
-
-    Returns:
-        The variables of `evolution`, each with its `_error` and `_batches`. With `energy_bins`,
-        also `energy_histogram` (time, bin), and the `energy` βE at the centre of each bin.
-
-    >>> langevin(N=2, m=1, gamma_bar=0.0, times=[1], modes=[1]).moment.real.round(2)
-    array([[0.37]])
-    """
-    given = Arguments(locals())
-    settings, (initial, record) = given.section(LangevinSettings), given.series()
-    require_few_steps(settings, record.times[-1])
-    ensemble = Ensemble(given.model, given.point, settings, initial, record)
-    outcome = ensemble.outcome(ensemble.simulate(0, settings.realizations))
-    return given.result(LangevinResult, outcome, **record.coordinates)
+    return given.result(
+        EvolutionResult, outcome, **record.coordinates, species=range(len(given.model.species))
+    )

@@ -28,7 +28,9 @@ class Result(SimpleNamespace):
                 label = f"  {name} ({', '.join(dims)}): " if dims else f"  {name}: "
                 value = getattr(self, name)
                 if isinstance(value, np.ndarray):
-                    value = np.array2string(value, threshold=12, edgeitems=2, prefix=label)
+                    shown = np.array2string(value, threshold=12, edgeitems=2, prefix=label)
+                    is_short = value.ndim == 1 or value.size <= 4
+                    value = shown if is_short else f"array of shape {value.shape}"
                 lines.append(f"{label}{value}")
         return "\n".join(lines)
 
@@ -64,9 +66,11 @@ class StationaryResult(ExactResult):
 class SeriesResult(Result):
     particle: Annotated[Ints, "particle"]
     mode: Annotated[Ints, "mode"]
+    species: Annotated[Ints, "species"]
     time: Annotated[Floats, "time"]
     moment: Annotated[Complexes, "mode", "time"]
     particle_moment: Annotated[Complexes, "particle", "mode", "time"]
+    species_moment: Annotated[Complexes, "species", "mode", "time"]
 
 
 class EvolutionResult(SeriesResult, ExactResult):
@@ -78,8 +82,16 @@ class LangevinResult(SeriesResult):
     moment_batches: Annotated[Complexes, "mode", "time", "batch"]
     particle_moment_error: Annotated[Floats, "particle", "mode", "time"]
     particle_moment_batches: Annotated[Complexes, "particle", "mode", "time", "batch"]
+    species_moment_error: Annotated[Floats, "species", "mode", "time"]
+    species_moment_batches: Annotated[Complexes, "species", "mode", "time", "batch"]
     energy: Annotated[Floats, "energy_bin"]
     energy_histogram: Annotated[Floats, "time", "energy_bin"]
+
+
+class TrajectoriesResult(Result):
+    time: Annotated[Floats, "time"]
+    angles: Annotated[Floats, "realization", "time", "particle"]
+    order: Annotated[Floats, "realization", "time"]
 
 
 class PairDensityResult(ExactResult):

@@ -1,10 +1,11 @@
-"""The couplings between classes of particles, in the form in which the kernel applies them."""
+"""The couplings between classes of particles, in the forms in which the kernel applies them."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from tasks.model.couplings import Couplings, Point
+from tasks.model.couplings import Couplings, Strengths
 from tasks.model.rotors import Model
 from tasks.support.arrays import Floats, Ints, Singles
 
@@ -13,22 +14,30 @@ FEW_CLASSES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Coupling:
+class CouplingMatrix:
+    """On a sparse graph each particle is a class, and the matrices are sparse too."""
+
     label: Ints  # each particle's class
-    between: Floats  # Γ (class, class)
+    between: Floats | sparse.csr_array  # Γ (class, class)
 
     @staticmethod
-    def of(model: Model, point: Point) -> "Coupling":
-        classes = model.classes(Couplings.of(**point))
-        between = model.coupling_scale * classes.total(point)
-        alone = np.flatnonzero(np.array(classes.sizes) == 1)
-        between[alone, alone] = 0
-        return Coupling(classes.label, between)
+    def of(model: Model, point: Strengths, *, for_energy: bool = False) -> "CouplingMatrix":
+        """With `for_energy`, only the part of Γ that counts in βE, between the same classes."""
+        kept = {**point, "gamma": 0.0} if for_energy else point
+        if model.network.is_sparse:
+            label, between = np.arange(model.N), model.network.on_edges(kept)
+        else:
+            classes = model.classes(Couplings.of(**point))
+            label, between = classes.label, classes.total(kept)
+            alone = np.flatnonzero(np.array(classes.sizes) == 1)
+            between[alone, alone] = 0
+        between = model.coupling_scale * between
+        return CouplingMatrix(label, (between + between.T) / 2 if for_energy else between)
 
-    def strongest(self) -> float:
-        """The largest Σ_j |Γ_ij|."""
-        sizes = np.abs(self.between)
-        return float((sizes @ np.bincount(self.label) - sizes.diagonal()).max())
+    def total_on_each(self) -> Floats:
+        """Σ_j |Γ_ij|, for a particle i of each class."""
+        moduli = abs(self.between)
+        return np.asarray(moduli @ np.bincount(self.label) - moduli.diagonal())
 
     def field_terms(self) -> tuple[Ints, Ints, Singles]:
         """`first_term`, `source` and `strength` of the kernel's `Dynamics`.
@@ -36,6 +45,10 @@ class Coupling:
         Where a row of Γ is much like the one above, its field is that one's plus the difference.
         So a step of `circulant` takes a time in proportion to N, and not to N².
         """
+        if isinstance(self.between, sparse.csr_array):
+            rows = self.between
+            strength = (rows.data / (2 * np.pi)).astype(np.float32)
+            return rows.indptr.astype(np.int64), rows.indices.astype(np.int64), strength
         classes, sources, strengths = len(self.between), [], []
         for c, row in enumerate(self.between):
             terms = row / (2 * np.pi)

@@ -8,8 +8,10 @@ from math import ceil
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import i0e
+from scipy.sparse import csr_array
 
+from tasks.ensemble.boltzmann import MOST_REJECTIONS, AllPairs, AlongTree
+from tasks.ensemble.energy_scale import has_uniform_energy
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.simd_math import to_phases
 from tasks.errors import InputError, TooLargeError
@@ -20,7 +22,7 @@ from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem
-from tasks.model.couplings import Couplings, Point
+from tasks.model.couplings import Couplings, Strengths
 from tasks.model.particle_classes import Classes
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial
@@ -31,7 +33,7 @@ _MEMORY, _MEMORY_AS_WRITTEN = 1e9, 1e8
 # The burn-in leaves exp(−14) ≈ 1e-6 of the Boltzmann state's distance from the steady one.
 _RELAXATION_TIMES = 14
 _NEGATIVE_WEIGHT = 1e-5
-_MOST_REJECTIONS = 2000
+_MOST_DENSE = 64  # particles, for which the bonds of a graph that is not sparse are listed
 _INSTEAD_OF_EIGENMODE = "use `evolution`, which has this start at large N too"
 
 
@@ -52,8 +54,9 @@ class Start:
             return to_phases(rng.uniform(0, 2 * np.pi, shape))
         if initial.state == "eigenmode":
             _eigenmode(self)  # any refusal comes before the burn-in
-        kappa, burn_in = _route_to_steady(self)
-        phase = to_phases(self._boltzmann(rng, kappa))
+        sampler, burn_in = _route_to_steady(self)
+        m, angles = self.model.m, sampler.draw(rng)
+        phase = to_phases((angles + 2 * np.pi * rng.integers(m, size=shape)) / m)
         relax(phase, burn_in)
         if initial.state == "eigenmode":
             phase += to_phases(self._biased_turn(rng, phase.T.astype(float) * (2 * np.pi / 2**32)))
@@ -62,26 +65,6 @@ class Start:
     @cached_property
     def _centres(self) -> Phases:
         return np.repeat(to_phases(self.initial.centres(self.model.N))[:, None], LANES, axis=1)
-
-    def _boltzmann(self, rng: Generator, kappa: float) -> Floats:
-        """Exact samples of exp(κ|Z|²/2), where Z = Σ_j exp(imθ_j)."""
-        N, m = self.model.N, self.model.m
-        if kappa > 0:
-            # Given a Gaussian field that couples to Z, the particles are independent.
-            strength = np.interp(rng.random(LANES), *_field_distribution(N, kappa))
-            angles = rng.vonmises(rng.uniform(-np.pi, np.pi, LANES), strength, (N, LANES))
-        elif -kappa * N > _MOST_REJECTIONS:
-            raise InputError(
-                f"the steady state cannot be sampled at N Γ̄/mD below −{_MOST_REJECTIONS}; "
-                'start from state = "uniform", and record from a later time'
-            )
-        else:
-            angles = np.empty((N, 0))
-            while angles.shape[1] < LANES:
-                trial = rng.uniform(0, 2 * np.pi, (N, LANES))
-                weight = np.exp(kappa / 2 * np.abs(np.exp(1j * trial).sum(axis=0)) ** 2)
-                angles = np.hstack([angles, trial[:, rng.random(LANES) < weight]])
-        return (angles[:, :LANES] + 2 * np.pi * rng.integers(m, size=(N, LANES))) / m
 
     def _biased_turn(self, rng: Generator, angles: Floats) -> Floats:
         """An angle for each realization to turn by, which adds the eigenmode to the steady state.
@@ -110,36 +93,44 @@ class Start:
         return Problem.of(self.model, "auto", self.couplings, tolerance, memory)
 
 
-@lru_cache(maxsize=8)
-def _field_distribution(N: int, kappa: float) -> tuple[Floats, Floats]:
-    """The cumulative distribution of h, whose density is ∝ h exp(−h²/2κ) I₀(h)^N, and h."""
-    low, high = 0.0, N * kappa + 10 * kappa**0.5
-    for _ in range(2):  # the second pass resolves the peak that the first has found
-        h = np.linspace(low, high, 50_001)
-        exponent = N * (np.log(i0e(h)) + h) - h**2 / (2 * kappa)
-        low, high = h[exponent > exponent.max() - 40][[0, -1]]
-    density = h * np.exp(exponent - exponent.max())
-    cumulative = np.append(0, (density[1:] + density[:-1]).cumsum())
-    return cumulative / cumulative[-1], h
+@lru_cache(maxsize=16)
+def _route_to_steady(start: Start) -> tuple[AllPairs | AlongTree, float]:
+    """The Boltzmann state to draw, and the time that it then takes to become steady."""
+    model, point = start.model, dict(start.point)
+    if not has_uniform_energy(model, point) and (sampler := _own_boltzmann_state(model, point)):
+        return sampler, start.initial.burn_in or 0.0
+    kappa, burn_in = _route_from_all_pairs(start)
+    return AllPairs(model.N, kappa), burn_in
 
 
-@lru_cache(maxsize=64)
-def _route_to_steady(start: Start) -> tuple[float, float]:
-    """The κ of the Boltzmann state to draw, and the time that it then takes to become steady."""
+def _own_boltzmann_state(model: Model, point: Strengths) -> AlongTree | None:
+    """That of a symmetric Γ, if it can be sampled."""
+    if not model.network.is_complete:
+        Gamma = model.coupling_scale * model.network.on_edges(point)
+    elif model.N <= _MOST_DENSE:
+        Gamma = csr_array(model.coupling_matrix(point))
+    else:
+        return None
+    is_symmetric = abs(Gamma - Gamma.T).max() <= 1e-14 * abs(Gamma).max()
+    return AlongTree.of(Gamma / (model.m * model.D)) if is_symmetric else None
+
+
+def _route_from_all_pairs(start: Start) -> tuple[float, float]:
+    """The κ of a coupling between all pairs to start from, and the burn-in."""
     model, point = start.model, dict(start.point)
     if start.initial.burn_in is not None:
         return model.kappa(point), start.initial.burn_in
-    if is_boltzmann(model.classes(start.couplings), point):
+    if model.network.is_complete and is_boltzmann(model.classes(start.couplings), point):
         return model.kappa(point), 0.0
     with suppress(TooLargeError), np.errstate(all="ignore"):
         problem = start.problem(tolerance=0.03)
         # The couplings as written come first, since they decide the samples of a stored ensemble.
-        if not problem.form.keeps_energy and model.kappa(point) * model.N >= -_MOST_REJECTIONS:
+        if not problem.form.keeps_energy and model.kappa(point) * model.N >= -MOST_REJECTIONS:
             written = replace(problem, memory=_MEMORY_AS_WRITTEN)
             if gap := _steady_gap(written.in_form(Form.as_written(problem.written))):
                 return model.kappa(point), ceil(_RELAXATION_TIMES / gap) / model.D
         standard = problem.couplings.at(0)
-        kappa = standard[problem.classes.uniform] / model.m
+        kappa = standard.get(problem.classes.uniform, 0.0) / model.m
         if is_boltzmann(problem.classes, standard):
             return kappa, 0.0
         if gap := _steady_gap(problem):
@@ -147,15 +138,17 @@ def _route_to_steady(start: Start) -> tuple[float, float]:
             return kappa, ceil(_RELAXATION_TIMES / gap) / model.D
     raise TooLargeError(
         "the time to reach the steady state is unknown, as the spectrum is out of reach or has "
-        "almost no gap; set [initial] burn_in to many relaxation times"
+        "almost no gap; set [initial] burn_in to many relaxation times, and for a sweep choose a "
+        "new store"
     )
 
 
-def is_boltzmann(classes: Classes, point: Point) -> bool:
+def is_boltzmann(classes: Classes, point: Strengths) -> bool:
     """Whether the Boltzmann state of the uniform coupling alone is steady."""
     others = classes.matrices.keys() - {classes.uniform}
     imbalances = (classes.imbalance(classes.matrices[name]) for name in others)
-    return not any(pairs or triples * point[classes.uniform] for pairs, triples in imbalances)
+    uniform = point.get(classes.uniform, 0.0)
+    return not any(pairs or triples * uniform for pairs, triples in imbalances)
 
 
 def _steady_gap(problem: Problem) -> float:

@@ -39,16 +39,29 @@ class Dynamics(NamedTuple):
 
     The field on class c is h_c = Σ_d Γ_cd Z_d, where Z_d sums z_j = exp(imθ_j) over class d. Γ is
     a sparse matrix (CSR) that acts on (Z_0, Z_1, …, h_0, h_1, …), so a field can build on another.
+
+    With `by_edges`, Γ acts on the particles' own z_j instead, and all are in one class whose h is
+    formed anew for each. A pass then reads every z from one half of `rotors` and writes the other.
     """
 
     dt: f32
     m: i32
     noise: f32  # √(2D)
     heun: bool
+    by_edges: bool
     label: Ints  # each particle's class
     first_term: Ints
     source: Ints
     strength: Singles
+
+
+class Bonds(NamedTuple):
+    """x = offset + Σ weight Re(Z_first Z̄_second). If the offset is NaN, x is |Z|²/N² of all."""
+
+    first: Ints
+    second: Ints
+    weight: Floats
+    offset: float
 
 
 class Plan(NamedTuple):
@@ -57,7 +70,9 @@ class Plan(NamedTuple):
     whole_steps: Ints
     last_step: Singles
     modes: Ints
-    particles: Ints
+    first: Ints  # each series is the mean over the particles from `first` up to `stop`
+    stop: Ints
+    energy: Bonds
 
 
 class Work(NamedTuple):
@@ -68,9 +83,9 @@ class Work(NamedTuple):
 
     @staticmethod
     def of(dynamics: Dynamics) -> "Work":
-        N, classes = len(dynamics.label), len(dynamics.first_term) - 1
+        N, classes = len(dynamics.label), dynamics.label.max() + 1
         return Work(
-            aligned((N, 3 * LANES), f32),
+            aligned((2 * N if dynamics.by_edges else N, 3 * LANES), f32),
             aligned((2 * classes, 2 * LANES), f32),
             aligned((LANES,), f32),
             aligned((2 * LANES,), float),
@@ -79,8 +94,11 @@ class Work(NamedTuple):
 
 KERNELS = Kernels(elementary)
 _INTS, _SINGLES, _ROWS = int64[::1], float32[::1], float32[:, ::1]
-_DYNAMICS = types.NamedTuple((float32, int32, float32, boolean, *[_INTS] * 3, _SINGLES), Dynamics)
-_PLAN = types.NamedTuple((_INTS, _SINGLES, _INTS, _INTS), Plan)
+_DYNAMICS = types.NamedTuple(
+    (float32, int32, float32, boolean, boolean, *[_INTS] * 3, _SINGLES), Dynamics
+)
+_BONDS = types.NamedTuple((_INTS, _INTS, float64[::1], float64), Bonds)
+_PLAN = types.NamedTuple((_INTS, _SINGLES, *[_INTS] * 3, _BONDS), Plan)
 _WORK = types.NamedTuple((_ROWS, _ROWS, _SINGLES, float64[::1]), Work)
 
 
@@ -104,34 +122,42 @@ def _clear(rows: Singles, row: int) -> None:
 
 
 @inlined
-def _orient(phase: Phases, i: int, dynamics: Dynamics, work: Work) -> None:
-    """Set z_i from its phase, and add it to the Z of its class."""
+def _orient(phase: Phases, i: int, row: int, dynamics: Dynamics, work: Work) -> None:
+    """Put z_i in a row of `rotors`, and add it to the Z of its class."""
     rotors, sums, c = work.rotors, work.sums, dynamics.label[i]
     for lane in range(LANES):
         cos, sin = cos_sin(i32(dynamics.m * phase[i, lane]))
-        rotors[i, lane], rotors[i, _IMAGINARY + lane] = cos, sin
+        rotors[row, lane], rotors[row, _IMAGINARY + lane] = cos, sin
         sums[c, lane] += cos
         sums[c, _IMAGINARY + lane] += sin
 
 
 @inlined
+def _field(dynamics: Dynamics, c: int, rows: Singles, first: int, sums: Singles, h: int) -> None:
+    """Put row c of Γ, applied to the `rows` from `first` on, in row h of `sums`."""
+    source, strength = dynamics.source, dynamics.strength
+    term, stop = dynamics.first_term[c], dynamics.first_term[c + 1]
+    _clear(sums, h)
+    while term + 4 <= stop:  # one at a time, storing h would take longer than the arithmetic
+        p, q = first + source[term], first + source[term + 1]
+        r, s = first + source[term + 2], first + source[term + 3]
+        P, Q, R, S = strength[term], strength[term + 1], strength[term + 2], strength[term + 3]
+        for lane in range(2 * LANES):
+            half = sums[h, lane] + P * rows[p, lane] + Q * rows[q, lane]
+            sums[h, lane] = half + R * rows[r, lane] + S * rows[s, lane]
+        term += 4
+    for rest in range(term, stop):
+        p, P = first + source[rest], strength[rest]
+        for lane in range(2 * LANES):
+            sums[h, lane] += P * rows[p, lane]
+
+
+@inlined
 def _fields(dynamics: Dynamics, sums: Singles) -> None:
-    """Compute every h, and clear every Z for the next pass."""
-    classes, source, strength = len(sums) // 2, dynamics.source, dynamics.strength
-    for c in range(classes):
-        h, term, stop = classes + c, dynamics.first_term[c], dynamics.first_term[c + 1]
-        _clear(sums, h)
-        while term + 4 <= stop:  # one at a time, storing h would take longer than the arithmetic
-            p, q, r, s = source[term], source[term + 1], source[term + 2], source[term + 3]
-            P, Q, R, S = strength[term], strength[term + 1], strength[term + 2], strength[term + 3]
-            for lane in range(2 * LANES):
-                half = sums[h, lane] + P * sums[p, lane] + Q * sums[q, lane]
-                sums[h, lane] = half + R * sums[r, lane] + S * sums[s, lane]
-            term += 4
-        for rest in range(term, stop):
-            p, P = source[rest], strength[rest]
-            for lane in range(2 * LANES):
-                sums[h, lane] += P * sums[p, lane]
+    """Compute the h of every class, and clear every Z for the next pass."""
+    classes = len(sums) // 2
+    for c in range(0 if dynamics.by_edges else classes):
+        _field(dynamics, c, sums, 0, sums, classes + c)
     for c in range(classes):
         _clear(sums, c)
 
@@ -149,7 +175,7 @@ def begin(phase: Phases, dynamics: Dynamics, work: Work) -> None:
     for row in range(len(work.sums)):
         _clear(work.sums, row)
     for i in range(len(phase)):
-        _orient(phase, i, dynamics, work)
+        _orient(phase, i, i, dynamics, work)
 
 
 @KERNELS.compiled(int32[:, ::1], uint32[::1], int64, float32, _DYNAMICS, _WORK)
@@ -163,23 +189,30 @@ def advance(
     """
     rotors, sums, normal, _ = work
     kick, half_dt, classes = dynamics.noise * f32(np.sqrt(dt)), dt * f32(0.5), len(sums) // 2
+    old, new = 0, len(rotors) - len(phase)  # the rows of `rotors` where the z start
     for _step in range(steps):
-        _fields(dynamics, sums)
-        for i in range(len(phase)):
-            h = classes + dynamics.label[i]
-            fill_normal(state, normal)
-            for lane in range(LANES):
-                force = rotors[i, _FORCE + lane] = _force(rotors, i, sums, h, lane)
-                phase[i, lane] = turned(phase[i, lane], dt * force + kick * normal[lane])
-            _orient(phase, i, dynamics, work)
-        if dynamics.heun:
+        for is_correction in range(1 + dynamics.heun):
             _fields(dynamics, sums)
             for i in range(len(phase)):
                 h = classes + dynamics.label[i]
-                for lane in range(LANES):
-                    change = _force(rotors, i, sums, h, lane) - rotors[i, _FORCE + lane]
-                    phase[i, lane] = turned(phase[i, lane], half_dt * change)
-                _orient(phase, i, dynamics, work)
+                if dynamics.by_edges:
+                    _field(dynamics, i, rotors, old, sums, h)
+                if is_correction:
+                    for lane in range(LANES):
+                        force = _force(rotors, old + i, sums, h, lane)
+                        change = force - rotors[new + i, _FORCE + lane]
+                        phase[i, lane] = turned(phase[i, lane], half_dt * change)
+                else:
+                    fill_normal(state, normal)
+                    for lane in range(LANES):
+                        force = _force(rotors, old + i, sums, h, lane)
+                        rotors[old + i, _FORCE + lane] = force
+                        phase[i, lane] = turned(phase[i, lane], dt * force + kick * normal[lane])
+                _orient(phase, i, new + i, dynamics, work)
+            old, new = new, old
+    for i in range(old):  # bring the z back to the first half
+        for lane in range(2 * LANES):
+            rotors[i, lane] = rotors[old + i, lane]
 
 
 @inlined
@@ -218,18 +251,36 @@ def _tally(mean: Floats, lanes: tuple[int, int], sums: Ints) -> None:
 
 
 @inlined
-def _count_order(mean: Floats, lanes: tuple[int, int], counts: Ints) -> None:
-    """Add a range of `lanes` to a histogram of |mean|², from 0 to 1."""
+def _count_energy(
+    phase: Phases,
+    lanes: tuple[int, int],
+    dynamics: Dynamics,
+    bonds: Bonds,
+    work: Work,
+    counts: Ints,
+) -> None:
+    """Add a range of `lanes` to a histogram of the x of `bonds`, from 0 to 1."""
+    x, Z = work.mean, work.rotors if dynamics.by_edges else work.sums
+    if np.isnan(bonds.offset):
+        _mean_harmonic(phase, dynamics.m, x)
+        for lane in range(LANES):
+            x[lane] = x[lane] ** 2 + x[_IMAGINARY + lane] ** 2
+    else:
+        for lane in range(LANES):
+            x[lane] = bonds.offset
+        for bond in range(len(bonds.weight)):
+            c, d, weight = bonds.first[bond], bonds.second[bond], bonds.weight[bond]
+            for lane in range(LANES):
+                imaginary = Z[c, _IMAGINARY + lane] * Z[d, _IMAGINARY + lane]
+                x[lane] += weight * (Z[c, lane] * Z[d, lane] + imaginary)
     for lane in range(*lanes):
-        order = mean[lane] ** 2 + mean[_IMAGINARY + lane] ** 2
-        counts[min(int(order * len(counts)), len(counts) - 1)] += 1
+        counts[max(min(int(x[lane] * len(counts)), len(counts) - 1), 0)] += 1
 
 
 @inlined
 def _record(phase: Phases, lanes: tuple[int, int], plan: Plan, mean: Floats, sums: Ints) -> None:
-    """Series 0 is the mean over all particles. The chosen ones follow, if there are so many."""
-    for series in range(1 + len(plan.particles)):
-        rows = phase[plan.particles[series - 1] :][:1] if series else phase
+    for series in range(len(plan.first)):
+        rows = phase[plan.first[series] : plan.stop[series]]
         for n in range(len(plan.modes) if len(rows) else 0):
             _mean_harmonic(rows, i32(plan.modes[n]), mean)
             _tally(mean, lanes, sums[series, n])
@@ -263,5 +314,4 @@ def simulate_lane_groups(
                 advance(phase, state, np.int64(1), plan.last_step[time], dynamics, work)
             _record(phase, lanes, plan, work.mean, sums[time])
             if counts.shape[1]:
-                _mean_harmonic(phase, dynamics.m, work.mean)
-                _count_order(work.mean, lanes, counts[time])
+                _count_energy(phase, lanes, dynamics, plan.energy, work, counts[time])

@@ -10,7 +10,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tasks.ensemble.coupling import Coupling
+from tasks.ensemble.coupling import CouplingMatrix
+from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import (
@@ -27,8 +28,8 @@ from tasks.ensemble.kernel import (
     simulate_lane_groups,
 )
 from tasks.errors import InputError
-from tasks.model.couplings import Point
-from tasks.model.rotors import Model
+from tasks.model.couplings import Strengths
+from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status, blank
 from tasks.support.arrays import Floats, Ints, Phases, aligned
@@ -58,13 +59,13 @@ class LangevinSettings(Checked):
     batches: bool = setting(True, boolean)
 
 
-def series_shape(record: Record) -> tuple[int, int, int]:
-    """(time, series, mode). Series 0 is the mean over particles; the chosen ones follow."""
-    return len(record.times), 1 + len(record.particles), len(record.modes)
+def series_shape(record: Record, model: ModelSettings) -> tuple[int, int, int]:
+    """(time, series, mode). The series are all particles, each chosen one, and each species."""
+    return len(record.times), 1 + len(record.particles) + len(model.species), len(record.modes)
 
 
-def tally_of(settings: LangevinSettings, record: Record) -> Tally:
-    quantities = prod(series_shape(record))
+def tally_of(settings: LangevinSettings, record: Record, model: ModelSettings) -> Tally:
+    quantities = prod(series_shape(record, model))
     batched = settings.batches and quantities <= _MOST_BATCHED
     return Tally(quantities, len(record.times) * settings.energy_bins, batched)
 
@@ -80,23 +81,24 @@ def require_few_steps(settings: LangevinSettings, time: float) -> None:
 @dataclass(frozen=True)
 class Ensemble:
     model: Model
-    point: Point
+    point: Strengths
     settings: LangevinSettings
     initial: Initial
     record: Record
+    D_is_axis: bool = False  # then D is part of the point, and so of the seed
 
     def simulate(self, start: int, stop: int) -> Ints:
         """The tally of the realizations numbered from `start` up to `stop`."""
         KERNELS.load()
-        sums = np.zeros((*series_shape(self.record), SUMS), np.int64)
+        sums = np.zeros((*series_shape(self.record, self.model), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
-        dynamics = self._dynamics
-        plan = self._plan()
-        work = Work.of(self._dynamics)
+        dynamics = self.dynamics
+        plan = self.plan()
+        work = Work.of(self.dynamics)
         N = self.model.N
         room = aligned((-(-_ROWS_PER_CALL // N), N, LANES), np.int32)
         for stream in range(start // STREAM, -(-stop // STREAM)):
-            for first, phases, states in self._lane_groups(
+            for first, phases, states in self.lane_groups(
                 stream, stop - stream * STREAM, room, work
             ):
                 wanted = start - first, stop - first
@@ -113,6 +115,9 @@ class Ensemble:
             outcome.values |= self._by_series("_batches", batches)
         if self.settings.energy_bins:
             outcome.values |= self._histogram(self._tally.histogram(tally))
+        return self.flagging_long_steps(outcome)
+
+    def flagging_long_steps(self, outcome: Outcome) -> Outcome:
         outcome.flag(
             np.array([self.settings.dt * self._fastest_rate() > _STIFFEST]),
             Status.UNCONVERGED,
@@ -123,18 +128,19 @@ class Ensemble:
 
     @cached_property
     def _tally(self) -> Tally:
-        return tally_of(self.settings, self.record)
+        return tally_of(self.settings, self.record, self.model)
 
     def _by_series(self, suffix: str, quantities: NDArray[Any]) -> dict[str, NDArray[Any]]:
         """From (quantity, ...) to the variables, which end in (mode, time, ...)."""
-        shape = (*series_shape(self.record), *quantities.shape[1:])
+        shape = (*series_shape(self.record, self.model), *quantities.shape[1:])
         values = np.moveaxis(quantities.reshape(shape), 0, 2)
         absent = 1 + np.flatnonzero(np.array(self.record.particles) >= self.model.N)
         values[absent] = blank((), values.dtype)
-        own = {f"particle_moment{suffix}": values[None, 1:]} if self.record.particles else {}
-        return {f"moment{suffix}": values[None, 0]} | own
+        particles, species = np.split(values[1:], [len(self.record.particles)])
+        found = {"moment": values[0], "particle_moment": particles, "species_moment": species}
+        return {name + suffix: each[None] for name, each in found.items() if len(each)}
 
-    def _lane_groups(
+    def lane_groups(
         self, stream: int, stop: int, room: Phases, work: Work
     ) -> Iterator[_LaneGroups]:
         """The first `stop` realizations of a stream at time 0, as many at once as there is room."""
@@ -149,7 +155,7 @@ class Ensemble:
 
     def _relax(self, state: Words, work: Work, phase: Phases, time: float) -> None:
         require_few_steps(self.settings, time)
-        steps, dynamics = ceil(time / self.settings.dt), self._dynamics
+        steps, dynamics = ceil(time / self.settings.dt), self.dynamics
         begin(phase, dynamics, work)
         advance(phase, state, steps, dynamics.dt, dynamics, work)
 
@@ -157,46 +163,58 @@ class Ensemble:
     def _start(self) -> Start:
         return Start(self.model, tuple(self.point.items()), self.initial)
 
+    @cached_property
+    def _energy_scale(self) -> EnergyScale:
+        return EnergyScale.of(self.model, self.point)
+
     def _histogram(self, fractions: Floats) -> dict[str, Floats]:
-        """The bins are equal in |Z|²/N², so they span the whole range of βE = −κ(|Z|² − N)/2."""
         bins = self.settings.energy_bins
-        order = (np.arange(bins) + 0.5) / bins
-        return {
-            "energy": self.model.energy_at_order(order[None], self.point),
-            "energy_histogram": fractions.reshape(1, -1, bins),
-        }
+        energy = self._energy_scale.centres(bins)[None]
+        return {"energy": energy, "energy_histogram": fractions.reshape(1, -1, bins)}
 
     def _generator(self, stream: int) -> np.random.Generator:
         """It depends on the seed, the point's values and the stream's number, and nothing else."""
-        values = " ".join(f"{value:.12g}" for value in self.point.values())
-        point = f"{self.model.N} {self.model.m} {values}"
+        model, values = self.model, dict(self.point)
+        point = f"{model.N} {model.m} {values.pop('gamma_bar'):.12g} {values.pop('gamma'):.12g}"
+        # A coupling of 0 and a D of 1 are left out, so that such a point keeps its numbers.
+        values["D"] = model.D if self.D_is_axis and model.D != 1 else 0
+        point += "".join(f" {name}={x:.12g}" for name, x in sorted(values.items()) if x)
         digest = sha256(f"{self.settings.seed} {point} {stream}".encode()).digest()
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
 
     @cached_property
-    def _dynamics(self) -> Dynamics:
-        coupling = Coupling.of(self.model, self.point)
+    def _coupling(self) -> CouplingMatrix:
+        return CouplingMatrix.of(self.model, self.point)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        coupling, by_edges = self._coupling, self.model.network.is_sparse
         return Dynamics(
             np.float32(self.settings.dt),
             np.int32(self.model.m),
             np.float32(np.sqrt(2 * self.model.D) / (2 * np.pi)),
             self.settings.scheme == "heun",
-            coupling.label,
+            by_edges,
+            0 * coupling.label if by_edges else coupling.label,
             *coupling.field_terms(),
         )
 
-    def _plan(self) -> Plan:
+    def plan(self) -> Plan:
         steps = np.diff(self.record.times, prepend=0.0) / self.settings.dt
         whole = np.floor(steps + 1e-7)
         rest = np.where(steps - whole > 1e-7 * np.minimum(whole, 1), steps - whole, 0)
+        particles = np.array(self.record.particles, np.int64)
+        ends = np.cumsum([0, *self.model.network.species_sizes][: 1 + len(self.model.species)])
         return Plan(
             whole.astype(np.int64),
             (rest * self.settings.dt).astype(np.float32),
             np.array(self.record.modes, np.int64),
-            np.array(self.record.particles, np.int64),
+            np.array([0, *particles, *ends[:-1]], np.int64),
+            np.array([self.model.N, *(particles + 1), *ends[1:]], np.int64),
+            self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
         )
 
     def _fastest_rate(self) -> float:
-        strongest = Coupling.of(self.model, self.point).strongest()
+        strongest = self._coupling.total_on_each().max()
         # Free diffusion is exact at any step.
         return self.model.m * max(strongest, self.model.D * self.model.m) if strongest else 0.0

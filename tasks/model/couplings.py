@@ -1,4 +1,7 @@
-"""The values of the couplings, such as Γ̄ and γ, at one point or at many."""
+"""The strengths of the couplings, such as Γ̄ and γ, at one point or at many.
+
+A sweep carries any other real-valued axis, such as D, in the same form.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +12,7 @@ from numpy.typing import ArrayLike
 from tasks.support.arrays import Floats, Ints
 
 # The value of each coupling at one point, by its name.
-Point = Mapping[str, float]
+Strengths = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,5 +48,5 @@ class Couplings:
         chosen = np.asarray(points)
         return Couplings({name: values[chosen] for name, values in self.by_name.items()})
 
-    def at(self, point: int) -> Point:
+    def at(self, point: int) -> Strengths:
         return {name: float(values[point]) for name, values in self.by_name.items()}

@@ -22,6 +22,9 @@ def check_ell(value: Any) -> Ell:
 check_coupling = real()
 
 
-check_N = whole(2, 8192)
+LARGEST_N = 2**20
+
+check_N = whole(2, LARGEST_N)
+check_particle = whole(0, LARGEST_N - 1)
 check_m = whole(1, 100)
 check_mode = whole(1, 1000)

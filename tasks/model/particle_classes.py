@@ -1,15 +1,19 @@
-"""Classes of interchangeable particles, found from the coupling pattern."""
+"""Classes of interchangeable particles, found from the matrices of the couplings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import islice
 
 import numpy as np
 
-from tasks.model.couplings import Couplings, Point
+from tasks.errors import TooLargeError
+from tasks.model.couplings import Couplings, Strengths
 from tasks.support.arrays import Floats, Ints
 
 Permutation = tuple[int, ...]
+
+_MOST_RELABELLINGS = 6000
 
 
 # Compared by identity, which makes an instance a cheap key for the caches of matrices.
@@ -38,6 +42,12 @@ class Classes:
         """(c, d): how many particles of class d one particle of class c has beside itself."""
         return np.asarray(np.array(self.sizes) - np.eye(len(self.sizes)))
 
+    @cached_property
+    def degree(self) -> float:
+        """The most particles that act on any one."""
+        linked = np.any([matrix != 0 for matrix in self.matrices.values()], axis=0)
+        return float((linked * self.partners).sum(axis=1).max())
+
     @property
     def rests(self) -> dict[str, Floats]:
         """What `gradients` leave of `matrices`."""
@@ -48,7 +58,7 @@ class Classes:
         """Whether all forces derive from the energy, so that H is Hermitian."""
         return not any(rest.any() for rest in self.rests.values())
 
-    def total(self, point: Point) -> Floats:
+    def total(self, point: Strengths) -> Floats:
         """Σ_k c_k M_k, between classes."""
         return np.asarray(sum(point[name] * matrix for name, matrix in self.matrices.items()))
 
@@ -63,7 +73,13 @@ class Classes:
     @cached_property
     def relabellings(self) -> tuple[Permutation, ...]:
         """The permutations of whole classes that keep Γ, such as the turns of a ring."""
-        return tuple(self._completions(()))
+        found = tuple(islice(self._completions(()), _MOST_RELABELLINGS + 1))
+        if len(found) > _MOST_RELABELLINGS:
+            raise TooLargeError(
+                f"{len(self.sizes)} sets of particles have over {_MOST_RELABELLINGS} symmetries; "
+                "compute one of the network's equal parts, or simulate with `langevin`"
+            )
+        return found
 
     def coloured(self, colours: Ints) -> "Classes":
         """The finer classes in which only particles of one colour are interchangeable."""
@@ -127,25 +143,31 @@ def _coloured(classes: Classes, colours: tuple[int, ...]) -> Classes:
     return classes.split(label, tuple(colour[first].tolist()))
 
 
-def find_classes(matrix: Floats) -> tuple[Ints, Floats]:
-    """Each particle's class, and the matrix between classes."""
-    label = np.full(len(matrix), -1)
+def find_classes(matrices: Sequence[Floats], N: int) -> tuple[Ints, list[int], list[int]]:
+    """Each particle's class, and the first and the last member of each class."""
+    # Particles that can be swapped act alike on any weights, apart from their own two. That rules
+    # out nearly all others at once.
+    weights = np.random.default_rng(0).uniform(1, 2, N)
+    sides = [side for matrix in matrices for side in (matrix, matrix.T)]
+    sums = [(side @ weights, 1e-9 * N * max(side.max(), -side.min())) for side in sides]
+    label = np.full(N, -1)
     first: list[int] = []
     last: list[int] = []
-    for i in range(len(matrix)):
+    for i in range(N):
         if label[i] < 0:
-            candidates = np.flatnonzero((label < 0) & (matrix[i] == matrix[:, i]))
-            members = [j for j in candidates if _interchangeable(matrix, i, int(j))]
+            alike = label < 0
+            for side, (total, slack) in zip(sides, sums, strict=True):
+                alike &= (
+                    abs(total[i] - side[i] * weights - total + side[:, i] * weights[i]) <= slack
+                )
+            members = [j for j in np.flatnonzero(alike).tolist() if _interchangeable(sides, i, j)]
             label[members] = len(first)
             first.append(i)
-            last.append(int(members[-1]))
-    # Pairing first with last members puts the coupling within a class on the diagonal.
-    return label, matrix[first][:, last]
+            last.append(members[-1])
+    return label, first, last
 
 
-def _interchangeable(matrix: Floats, i: int, j: int) -> bool:
-    swap = np.arange(len(matrix))
+def _interchangeable(sides: Sequence[Floats], i: int, j: int) -> bool:
+    swap = np.arange(len(sides[0]) if sides else j + 1)
     swap[[i, j]] = j, i
-    return np.array_equal(matrix[i], matrix[j, swap]) and np.array_equal(
-        matrix[:, i], matrix[swap, j]
-    )
+    return i == j or all(np.array_equal(side[i], side[j, swap]) for side in sides)

@@ -1,55 +1,64 @@
-"""The pattern P in Γ_ij = Γ̄ + γ P_ij: the built-in ones, and the check of a user's matrix."""
+"""The built-in patterns P and graphs A, in Γ_ij = A_ij (Γ̄ + γ P_ij + …)."""
 
-from os import PathLike
-from typing import Any, Literal, cast
+from functools import lru_cache
+from math import isqrt
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from tasks.errors import InputError
-from tasks.model.parameters import check_coupling
-from tasks.support.arrays import Floats
-from tasks.support.labels import warn_about
-from tasks.support.square_matrix import as_number, is_matrix, square_matrix
-from tasks.support.validation import named, one_of, refuse, several
+from tasks.model.matrix import Matrix, name_or_matrix
+from tasks.support.arrays import Floats, Ints
 
-Matrix = tuple[tuple[float, ...], ...]
 Pattern = Literal["circulant", "two-groups"] | Matrix
+Graph = Literal["complete", "ring", "chain", "star", "square"] | Matrix
 
-LARGEST_MATRIX = 1024
+check_pattern = name_or_matrix("pattern", "P", "circulant", "two-groups")
+check_graph = name_or_matrix("graph", "A", "complete", "ring", "chain", "star", "square")
 
 
-def check_pattern(value: Any) -> Pattern:
-    if isinstance(value, PathLike) or (isinstance(value, str) and "." in value):
-        raise InputError(
-            f'is no name of a pattern; in a spec, a file is {{ file = "{str(value)[:60]}" }}, '
-            "and `tasks` takes the matrix itself"
-        )
-    if isinstance(value, str):
-        return cast(Pattern, one_of("circulant", "two-groups")(value))
-    if not is_matrix(value):
-        raise refuse(value, '"circulant", "two-groups" or a matrix')
-    rows = square_matrix(value, LARGEST_MATRIX, warn_about("pattern")).entries
-    if sparse.issparse(rows):
-        rows = rows.toarray()
-    entries = several(lambda entry: check_coupling(as_number(entry)), most=len(rows), as_set=False)
-    matrix = tuple(named(f"row {i}:", entries, row) for i, row in enumerate(rows))
-    for i, row in enumerate(matrix):
-        if row[i]:
-            raise InputError(
-                f"must have a zero diagonal, but P[{i}][{i}] is {row[i]:g}; "
-                "set it to 0, or remove the edge from that node to itself"
-            )
-    return matrix
+def pattern_at(pattern: Pattern, N: int, i: Ints, j: Ints) -> Floats:
+    """P_ij at arrays of particles, which are broadcast."""
+    if isinstance(pattern, Matrix):
+        return pattern.at(i, j)
+    if pattern == "two-groups" or N == 2:
+        return np.asarray(in_first_group(N, i) - in_first_group(N, j))
+    steps = np.arange(N)
+    return np.asarray(np.where(steps == 0, 0.0, np.sign(2 * steps - N))[j - i])
+
+
+def in_first_group(N: int, particle: Ints) -> Floats:
+    return (particle < (N + 1) // 2).astype(float)
 
 
 def pattern_matrix(pattern: Pattern, N: int) -> Floats:
     """P_ij, of shape (N, N)."""
-    if not isinstance(pattern, str):
-        return np.array(pattern, float)
-    particle = np.arange(N)
-    if pattern == "two-groups" or N == 2:
-        in_first_group = (particle < (N + 1) // 2).astype(float)
-        return np.asarray(in_first_group[:, None] - in_first_group)
-    first_row = np.where(particle == 0, 0.0, np.sign(2 * particle - N))
-    return np.array([np.roll(first_row, i) for i in particle])
+    return pattern_at(pattern, N, np.arange(N)[:, None], np.arange(N))
+
+
+def require_graph_size(graph: Graph, N: int) -> None:
+    if graph == "ring" and N < 3:
+        raise InputError('graph = "ring" needs at least 3 particles; raise N, or use "chain"')
+    if graph == "square" and ((L := max(isqrt(N), 3)) ** 2) != N:
+        raise InputError(
+            f'graph = "square" needs N = L² with L ≥ 3, but N is {N}; try {L**2} or {(L + 1) ** 2}'
+        )
+
+
+@lru_cache(maxsize=4)
+def adjacency(graph: Graph, N: int) -> Matrix:
+    """A_ij of any graph but the complete one, whose edges are never listed."""
+    if isinstance(graph, Matrix):
+        return graph
+    site = np.arange(N)
+    if graph == "square":
+        row, column = np.divmod(site, L := isqrt(N))
+        right, below = row * L + (column + 1) % L, (site + L) % N
+        edges = np.tile(site, 2), np.append(right, below)
+    elif graph == "ring":
+        edges = site, (site + 1) % N
+    else:
+        edges = site[1:], site[:-1] if graph == "chain" else 0 * site[1:]
+    one_way = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(N, N))
+    return Matrix(one_way + one_way.T)

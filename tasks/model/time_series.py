@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tasks.errors import InputError
-from tasks.model.parameters import check_mode
+from tasks.model.parameters import LARGEST_N, check_mode, check_particle
 from tasks.support.arrays import Floats
 from tasks.support.validation import Checked, one_of, optional, real, setting, several, whole
 
@@ -31,7 +31,7 @@ class Initial(Checked):
     state: Literal["angles", "uniform", "steady", "eigenmode"] = setting(
         "angles", one_of("angles", "uniform", "steady", "eigenmode")
     )
-    angles: tuple[float, ...] = setting((0.0,), several(real(), most=8192, as_set=False))
+    angles: tuple[float, ...] = setting((0.0,), several(real(), most=LARGEST_N, as_set=False))
     concentration: float | None = setting(None, optional(real(least=0, most=1e9)))
     mode: int | None = setting(None, optional(check_mode))
     rank: int = setting(0, whole(0, 100))
@@ -60,7 +60,7 @@ class Record(Checked):
         tuple(tenths / 10 for tenths in range(51)), several(real(least=0), most=MOST_TIMES)
     )
     modes: tuple[int, ...] = setting((1, 2), several(check_mode, most=100))
-    particles: tuple[int, ...] = setting((), several(whole(0, 8191), most=1024, empty=True))
+    particles: tuple[int, ...] = setting((), several(check_particle, most=1024, empty=True))
 
     @property
     def coordinates(self) -> dict[str, tuple[float, ...]]:

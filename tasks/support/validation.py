@@ -4,13 +4,11 @@ A *check* turns whatever a user wrote into the canonical value, or raises an `In
 continues a sentence begun with the key's name.
 """
 
-import inspect
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from difflib import get_close_matches
-from functools import wraps
 from numbers import Real
 from typing import Any, TypeVar, cast
 
@@ -33,6 +31,9 @@ class Checked:
     def __post_init__(self) -> None:
         for name, check in self.checks().items():
             object.__setattr__(self, name, named(name, check, getattr(self, name)))
+
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.checks()}
 
     @classmethod
     def checks(cls) -> dict[str, Check[Any]]:
@@ -88,22 +89,6 @@ def known_entries(
             raise InputError(f"{written} {problem}")
         complain(written, problem)
     return found
-
-
-def checking_keywords(**remedies: str) -> Callable[[Function], Function]:
-    """Make a function answer an unknown keyword with an `InputError` that has a remedy."""
-
-    def decorate(function: Function) -> Function:
-        known = inspect.signature(function).parameters
-
-        @wraps(function)
-        def checked(*arguments: Any, **keywords: Any) -> Any:
-            known_entries(keywords, known, exact_spelling=True, remedy=remedies.get)
-            return function(*arguments, **keywords)
-
-        return cast(Function, checked)
-
-    return decorate
 
 
 def real(least: float = -1e12, most: float = 1e12) -> Check[float]:

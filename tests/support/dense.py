@@ -55,12 +55,15 @@ def _multiplication(series, ell):
 
 
 def hamiltonian(N, m, gamma_bar, gamma, ell, D=1.0, pattern=None):
-    """H = Σ_i [−D ∂_i² + a_i²/4D + a_i e_i/2D + a_i′/2 + e_i′ + e_i ∂_i], sparse."""
+    """H = Σ_i [−D ∂_i² + a_i²/4D + a_i e_i/2D + a_i′/2 + e_i′ + e_i ∂_i], sparse.
+
+    `gamma_bar` may be a symmetric matrix.
+    """
     P = paper_pattern(N) if pattern is None else np.asarray(pattern)
     k = plane_waves(N, ell)
     H = sparse.diags_array(D * (k**2).sum(axis=1).astype(complex))
     for i in range(N):
-        a, e = _force(i, np.full(N, gamma_bar), m), _force(i, gamma * P[i], m)
+        a, e = _force(i, np.broadcast_to(gamma_bar, (N, N))[i], m), _force(i, gamma * P[i], m)
         slope = {q: 1j * q[i] * (a[q] / 2 + e[q]) for q in a}
         squares = _times(a, {q: a[q] / (4 * D) + e[q] / (2 * D) for q in a})
         drift = _multiplication(e, ell) @ sparse.diags_array(1j * k[:, i])

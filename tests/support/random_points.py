@@ -42,6 +42,22 @@ def random_point(seed):
     return kind, keys
 
 
+def random_network_point(seed):
+    """On a graph of up to five particles, or with two species of up to twelve."""
+    rng = np.random.default_rng(seed)
+    kind = str(rng.choice(["ed", "stationary", "evolution"]))
+    keys = {"m": int(rng.choice([1, 1, 2])), "tolerance": float(rng.choice([1e-4, 1e-6]))}
+    if rng.random() < 0.6:
+        N = int(rng.integers(3, 6))
+        edges = rng.choice([0, 0.5, 1], (N, N)) * (1 - np.eye(N))
+        graph = ["ring", "chain", "star", np.triu(edges) + np.triu(edges).T, edges][rng.integers(5)]
+        keys |= {"N": N, "graph": graph, "gamma_bar": rng.uniform(-1.2, 1.2) * (3 / N) ** 2}
+    else:
+        keys |= {"N": int(rng.choice([3, 4, 6, 12])), "species": [2, 1], "kac": True}
+        keys |= {"couplings": {"J": rng.uniform(-1, 1, (2, 2))}, "J": rng.uniform(0.3, 2)}
+    return kind, keys | ({"modes": [keys["m"]]} if kind == "ed" else {"times": [0.3, 2.0]})
+
+
 def error_of(kind, keys):
     """The status, the claimed error and the true error, both in units of the tolerance."""
     solve, tolerance = getattr(tasks, kind), keys["tolerance"]

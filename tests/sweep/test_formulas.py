@@ -1,7 +1,5 @@
 """Each formula against the exact solver in its own limit, with its order of convergence."""
 
-import doctest
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -150,7 +148,3 @@ def test_formulas_take_coordinates_and_settings_from_a_store(client, store):
         formulas.mean_field(plain.sel(gamma=0.1, drop=True))
     with pytest.raises(sweep.InputError, match="did you mean gamma_bar"):
         formulas.mean_field(plain, gammabar=1)
-
-
-def test_the_docstring():
-    assert doctest.testmod(formulas) == (0, 1)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sweep.spec.matrix_files.lines import Line
-from sweep.spec.matrix_files.request import Request
+from sweep.spec.matrix_files.request import LARGEST_DENSE, Request
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 from tasks.support.square_matrix import require_size
@@ -38,11 +38,13 @@ def read_graph_code(lines: list[Line], request: Request) -> Any:
         raise InputError(f"has no {noun} on line {line}; the last is on line {max(codes)}")
     if not (found := _CODE.fullmatch(codes[line].strip())):
         raise InputError(f"line {line} is not graph6, sparse6 or digraph6; copy it again")
-    code = found[1]
+    code, largest = found[1], min(request.largest, LARGEST_DENSE)
     if code[0] in "01":
-        arcs = _upper_triangle(code, request.largest)
+        arcs = _upper_triangle(code, largest)
     else:
-        size, bits = _size_and_bits(code.lstrip(":&"), request.largest)
+        size, bits = _size_and_bits(
+            code.lstrip(":&"), request.largest if code[0] == ":" else largest
+        )
         if code[0] != "&":
             return _sparse6(size, bits) if code[0] == ":" else _graph6(size, bits)
         arcs = _exactly(size**2, bits, f"digraph6 with {size} vertices").reshape(size, size)
@@ -88,9 +90,9 @@ def _exactly(count: int, bits: Bits, what: str) -> Floats:
 
 def _graph6(size: int, bits: Bits) -> Floats:
     """One bit for each pair, through the lower triangle in row order."""
+    pairs = _exactly(size * (size - 1) // 2, bits, f"graph6 with {size} vertices")
     lower = np.zeros((size, size))
-    pairs = size * (size - 1) // 2
-    lower[np.tril_indices(size, -1)] = _exactly(pairs, bits, f"graph6 with {size} vertices")
+    lower[np.tril_indices(size, -1)] = pairs
     return lower + lower.T
 
 

@@ -15,7 +15,7 @@ from sweep.spec.matrix_files.binary import (
     refusing_damage,
     require_small_unpacked,
 )
-from sweep.spec.matrix_files.request import Request
+from sweep.spec.matrix_files.request import LARGEST_DENSE, Request
 from tasks.errors import InputError
 from tasks.support.square_matrix import require_square
 
@@ -66,6 +66,6 @@ def _array(file: IO[bytes], largest: int) -> Any:
     shape, dtype = _header(file)
     if len(shape) != 2 or dtype.kind not in "biuf":
         raise InputError(f"holds {dtype} of shape {shape}; save a real N×N matrix")
-    require_square(shape, largest)
+    require_square(shape, min(largest, LARGEST_DENSE))
     file.seek(0)
     return npy.read_array(file, allow_pickle=False).astype(float)

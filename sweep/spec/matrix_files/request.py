@@ -37,6 +37,9 @@ def _check_nodes(value: Any) -> Labels:
     return names
 
 
+LARGEST_DENSE = 4096  # rows of a matrix that is given with all its zeros
+
+
 @dataclass(frozen=True)
 class FileKeys(Checked):
     """None stands for a key that was not given."""

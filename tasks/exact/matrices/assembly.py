@@ -132,7 +132,10 @@ def _weights(operators: Sequence[Operator], classes: int) -> Weights:
     for t, operator in enumerate(operators):
         pairs[..., 0, t], pairs[..., 1, t], pairs[..., 2, t] = operator.ZZ, operator.WZ, operator.ZW
         triples.transpose(2, 0, 1, 3)[..., t] = operator.ZZZ  # a path has Z2 last
-    return Weights(rows.ravel(), width, classes, bool(pairs[:, :, 1:].any()), bool(triples.any()))
+    used, joined = np.asarray(rows.any(axis=1)), triples.any(axis=(2, 3)).ravel()
+    return Weights(
+        rows.ravel(), used, joined, width, classes, bool(pairs[:, :, 1:].any()), bool(triples.any())
+    )
 
 
 def _scratch(rows: Rows, cells: Cells, width: int) -> Paths:

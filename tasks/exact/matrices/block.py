@@ -81,5 +81,7 @@ class Block:
         lists = 3 * self.basis.boxes.nbytes + 100 * piles
         terms = len(_terms_of_H(self.label.classes, self.label.m))
         per_entry = 45 if bodies == 2 else 12 + 3 * terms
-        matrices = per_entry * (piles / max(len(self.basis), 1) + 1) ** bodies
+        # A term joins one particle to others, which on a sparse graph can only be its neighbours.
+        starts = piles / max(len(self.basis), 1) + 1
+        matrices = per_entry * starts * min(starts, self.label.classes.degree + 2) ** (bodies - 1)
         return float(lists + self.size * (matrices + 2500))

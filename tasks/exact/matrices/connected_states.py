@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tasks.exact.matrices.gelfand_tsetlin import Cells, bond_from, boxes_in, leap, squared_step
-from tasks.support.arrays import Floats, Ints
+from tasks.support.arrays import Bools, Floats, Ints
 from tasks.support.compilation import inlined
 
 
@@ -20,6 +20,8 @@ class Weights(NamedTuple):
     """
 
     rows: Floats
+    used: Bools  # for each row, whether it has any coefficient; on a sparse graph few have
+    joined: Bools  # for each pair of classes, whether any triple that starts with them is used
     width: int  # of a row: the number of operators, padded with zeros
     classes: int
     with_W: bool
@@ -71,6 +73,7 @@ def find_pairs(
             end = key + cells.key_change[up] - cells.key_change[down]
             fits = cells.cost_change[up] - cells.cost_change[down] <= room
             weight = 3 * (cells.class_[up] * weights.classes + cells.class_[down])
+            fits &= weights.used[weight] | weights.used[weight + 1] | weights.used[weight + 2]
             count = _note(paths, count, end, weight, amplitude, fits)
             if weights.with_W:
                 count = _note(paths, count, end, weight + 1, amplitude * cells.momentum[up], fits)
@@ -82,6 +85,7 @@ def find_pairs(
 @inlined
 def _leaps(
     cells: Cells,
+    used: Bools,
     paths: Paths,
     occupied: int,
     sign: int,
@@ -97,6 +101,7 @@ def _leaps(
         start = paths.occupied[c]
         first, own = bond_from(start, sign), weight + cells.class_[start]
         fits = sign * (cells.cost_change[first] + cells.cost_change[first + sign]) <= room
+        fits &= used[own]
         halfway = key + sign * cells.key_change[first]
         if cells.height[start] == 1:
             end = halfway + sign * cells.key_change[first + sign]
@@ -117,7 +122,7 @@ def _leaps(
 @inlined
 def find_triples(
     cells: Cells,
-    classes: int,
+    weights: Weights,
     paths: Paths,
     occupied: int,
     sign: int,
@@ -126,6 +131,7 @@ def find_triples(
     count: int,
 ) -> int:
     """Two boxes one step in the direction `sign`, and one box two steps back."""
+    classes = weights.classes
     for a in range(occupied):
         one = bond_from(paths.occupied[a], sign)
         first_square = squared_step(cells, paths.filled, one, sign)
@@ -135,17 +141,20 @@ def find_triples(
         for b in range(after_one):
             two = bond_from(paths.occupied[b], sign)
             commute = abs(cells.place[one] - cells.place[two]) > 1
-            square = 0.0 if commute and b < a else squared_step(cells, paths.filled, two, sign)
+            pair = classes * cells.class_[one] + cells.class_[two]
+            skipped = (commute and b < a) or not weights.joined[pair]
+            square = 0.0 if skipped else squared_step(cells, paths.filled, two, sign)
             if not square:
                 continue
             count = _leaps(
                 cells,
+                weights.used,
                 paths,
                 _move(paths, after_one, paths.occupied[b], sign),
                 -sign,
                 key + sign * (cells.key_change[one] + cells.key_change[two]),
                 room - sign * (cells.cost_change[one] + cells.cost_change[two]),
-                classes * (3 * classes + classes * cells.class_[one] + cells.class_[two]),
+                classes * (3 * classes + pair),
                 np.sqrt(first_square * square) * (2 if commute else 1),
                 count,
             )

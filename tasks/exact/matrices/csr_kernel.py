@@ -38,7 +38,7 @@ KERNELS = Kernels(amplitudes, paths)
 _INTS, _FLOATS, _INDICES = int64[::1], float64[::1], int32[::1]
 _CELLS = types.NamedTuple((int64, *[_INTS] * 6, _FLOATS), Cells)
 _STATES = types.NamedTuple((int16[:, :, ::1], _INTS, _FLOATS, _INTS, _FLOATS, _INTS), States)
-_WEIGHTS = types.NamedTuple((_FLOATS, int64, int64, boolean, boolean), Weights)
+_WEIGHTS = types.NamedTuple((_FLOATS, *[boolean[::1]] * 2, int64, int64, boolean, boolean), Weights)
 _PATHS = types.NamedTuple((*[_INTS] * 4, _FLOATS, _FLOATS), Paths)
 _MATRICES = types.NamedTuple((_INDICES, _INDICES, float64[:, ::1], _INDICES), Matrices)
 
@@ -120,6 +120,6 @@ def fill_rows(
         found.end[0], found.weight[0], found.amplitude[0] = key, 0, 0  # makes the diagonal entry
         count = find_pairs(cells, weights, found, occupied, key, room, 1)
         for sign in range(-1, 2 if weights.with_ZZZ else -1, 2):
-            count = find_triples(cells, weights.classes, found, occupied, sign, key, room, count)
+            count = find_triples(cells, weights, found, occupied, sign, key, room, count)
         _add_up(states, weights, found, count, out, row)
     return size

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from tasks.exact.matrices.assembly import TermMatrices
 from tasks.exact.operators.hamiltonian import Term
-from tasks.model.couplings import Couplings, Point
+from tasks.model.couplings import Couplings, Strengths
 from tasks.support.arrays import Floats, Keys
 
 
@@ -44,7 +44,7 @@ class Polynomial:
         flat = self.coefficients(couplings).T @ self.matrices.dense.reshape(len(self.terms), -1)
         return np.asarray(flat).reshape(-1, self.size, self.size)
 
-    def sparse(self, point: Point) -> csr_array:
+    def sparse(self, point: Strengths) -> csr_array:
         return self.matrices.sum(self.coefficients_at(point))
 
     def coefficients(self, couplings: Couplings) -> Floats:

@@ -37,7 +37,7 @@ def evolve(
     initial: Initial,
     record: Record,
 ) -> Outcome:
-    """`moment` (point, mode, time), and `particle_moment` (point, particle, mode, time)."""
+    """`moment` (point, mode, time), and likewise for each chosen particle and each species."""
     times = model.D * np.array(record.times)
 
     def method(ground: GroundStates) -> Estimate:
@@ -48,11 +48,11 @@ def evolve(
         elif initial.state == "eigenmode":
             problem = problem.with_classes(problem.classes.tagged([0]))
         parts = [_moments(problem, initial, mode, times) for mode in record.modes]
-        return _by_particle(Estimate.stacked(parts), problem, record.particles)
+        return _by_particle(Estimate.stacked(parts), problem, model, record.particles)
 
     # An eigenmode is added linearly, so that start need not be a probability density.
     moment = Quantity(most=np.inf if initial.state == "eigenmode" else 1.0)
-    variables = {"moment": moment, "particle_moment": moment}
+    variables = dict.fromkeys(("moment", "particle_moment", "species_moment"), moment)
     return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
 
 
@@ -107,9 +107,16 @@ def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estima
     return Estimate({"by_class": curves}, error, found.stop_reason)
 
 
-def _by_particle(estimate: Estimate, problem: Problem, particles: tuple[int, ...]) -> Estimate:
+def _by_particle(
+    estimate: Estimate, problem: Problem, model: Model, particles: tuple[int, ...]
+) -> Estimate:
     by_class, classes = estimate.values["by_class"], problem.classes  # (point, mode, class, time)
     values = {"moment": np.einsum("pnct,c->pnt", by_class, np.array(classes.sizes) / problem.N)}
+    if model.species:
+        counts = np.zeros((len(model.species), len(classes.sizes)))
+        np.add.at(counts, (model.network.species_of(np.arange(model.N)), classes.label), 1)
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        values["species_moment"] = np.einsum("pnct,ac->pant", by_class, shares)
     if particles:
         present = [particle for particle in particles if particle < problem.N]
         shape = (len(problem), len(particles), *values["moment"].shape[1:])

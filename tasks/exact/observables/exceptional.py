@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.optimize import brentq, minimize_scalar
 
+from tasks.errors import InputError
 from tasks.exact.observables.moment_operator import moment_labels
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.driver import Quantity, solve_exactly
@@ -22,22 +24,35 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem, check_tolerance
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, ModelSettings
 from tasks.outcome import Outcome
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
-from tasks.support.validation import Checked, positive, setting
+from tasks.support.validation import Checked, positive, refuse, setting, suggestion
 
 _SCAN_STEP = 0.1  # relative to γ, or to the γ at which the force matches the noise
 _SCAN_TOLERANCE = 1e-3
 _SCAN_WINDOW = 8
+_ROUNDING = 1e-12  # of the discriminant
 # The root is interpolated from this far off, relative to γ, where eigenvectors are still distinct.
 _STENCIL = 3e-4 * np.array([-2.0, -1.0, 1.0, 2.0])
+
+
+def _check_name(value: Any) -> str:
+    if not isinstance(value, str):
+        raise refuse(value, "the name of a coupling in quotes")
+    return value
 
 
 @dataclass(frozen=True)
 class ExceptionalSettings(Checked):
     gamma_max: float = setting(10.0, positive())
     tolerance: float = setting(1e-8, check_tolerance)
+    along: str = setting("gamma", _check_name)  # the coupling that plays the part of γ below
+
+    def require_coupling(self, model: ModelSettings) -> None:
+        if self.along not in model.coupling_names:
+            remedy = suggestion(self.along, model.coupling_names)
+            raise InputError(f'along = "{self.along}" is no coupling; {remedy}')
 
 
 @dataclass(frozen=True)
@@ -54,7 +69,8 @@ def find_exceptional(
 
     def method(ground: GroundStates) -> Estimate:
         roots = [
-            _RootSearch(ground.problem, point).first_root() for point in range(len(ground.problem))
+            _RootSearch(ground.problem, point, settings.along).first_root()
+            for point in range(len(ground.problem))
         ]
         gammas, errors = np.array([(root.gamma, root.error) for root in roots]).T
         return Estimate(
@@ -63,17 +79,18 @@ def find_exceptional(
 
     coupling = Quantity(unit=model.D / model.coupling_scale, least=0)
     variables = dict.fromkeys(("gamma_c", "truncation_error"), coupling)
-    ends = couplings.replacing("gamma", settings.gamma_max)
+    ends = couplings.replacing(settings.along, settings.gamma_max)
     tolerance = settings.tolerance * model.coupling_scale
     return solve_exactly(method, model, ell, ends, tolerance, memory, variables)
 
 
 class _RootSearch:
-    """At one Γ̄. The problem's γ is the end of the range."""
+    """At one point. The problem's value of the coupling `along` is the end of the range."""
 
-    def __init__(self, problem: Problem, point: int) -> None:
+    def __init__(self, problem: Problem, point: int, along: str) -> None:
+        self._along = along
         self._problem, self._given = problem, problem.given.take([point])
-        self._end, self._tolerance = problem.given["gamma"][point], problem.tolerance[point]
+        self._end, self._tolerance = problem.given[along][point], problem.tolerance[point]
         (self._label,) = moment_labels(problem, problem.m)
 
     def first_root(self) -> _Root:
@@ -81,6 +98,8 @@ class _RootSearch:
         for gamma, value, rung, stop_reason in self._scan():
             if stop_reason is not None:
                 return _Root(error=np.inf, stop_reason=stop_reason)
+            if gamma == 0 and value < -_ROUNDING:  # the other couplings make it oscillate already
+                return _Root(0.0)
             seen.append((gamma, value, rung))
             bracket = self._bracket(seen[-3:])
             if bracket and (root := self._refine(*bracket, rung)):
@@ -98,16 +117,19 @@ class _RootSearch:
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
                 stop_reason = None if resolved[i] else found.stop_reason[i]
-                yield window.given["gamma"][i], value, found.rung[i], stop_reason
+                yield window.given[self._along][i], value, found.rung[i], stop_reason
 
     def _samples(self) -> list[float]:
         """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""
         if self._problem.classes.detailed_balance:
             return []  # H is Hermitian at every γ
         classes, gammas = self._problem.written, [0.0]
-        pattern = np.abs(classes.matrices["gamma"])
+        pattern = np.abs(classes.matrices.get(self._along, 0))
+        if not pattern.any():
+            return gammas
+        others = np.abs(classes.total({**self._given.at(0), self._along: 0.0})).max()
         strength = (pattern @ classes.sizes).max() / self._problem.m
-        match = max(abs(self._given["gamma_bar"][0]), 1e-6) / pattern.max()
+        match = max(others, 1e-6) / pattern.max()
         while (gamma := gammas[-1]) < self._end:
             step = min(_SCAN_STEP * max(gamma, 1 / strength), max(gamma / 2, match / 3))
             gammas.append(min(self._end, gamma + step))
@@ -122,7 +144,7 @@ class _RootSearch:
             # A complex window can be narrower than a step, but leaves a dip.
             function, ends = self._function(max(rungs)), (gammas[0], gammas[2])
             dip = minimize_scalar(function, bounds=ends, options={"xatol": 1e-5 * gammas[1]})
-            if dip.fun < -1e-12:
+            if dip.fun < -_ROUNDING:
                 return gammas[0], dip.x
         return None
 
@@ -210,7 +232,10 @@ class _RootSearch:
             yield system.points, system.values[:, :2].astype(complex), system.solver_error[:, :2]
 
     def _at(self, gammas: Floats, tolerance: float) -> Problem:
-        given, tolerances = self._given.replacing("gamma", gammas), np.full(len(gammas), tolerance)
+        given, tolerances = (
+            self._given.replacing(self._along, gammas),
+            np.full(len(gammas), tolerance),
+        )
         return replace(self._problem, given=given, tolerance=tolerances)
 
 

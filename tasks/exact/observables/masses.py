@@ -21,7 +21,6 @@ from tasks.exact.observables.moment_operator import (
     moment_labels,
     moment_space,
 )
-from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.estimate import Estimate
@@ -35,7 +34,8 @@ _SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
 _INSEPARABLE = 1e-3
 # The principal level can lie deep in a dense spectrum. Past this limit it is left out.
 _MOST_LEVELS = 48
-_ROOMY_BYTES = 1e8
+# Eigenvectors that are not orthogonal can give a share more than its bound for orthogonal ones.
+_OBLIQUE_MARGIN = 3
 
 
 def masses(ground: GroundStates, modes: Sequence[int]) -> Estimate:
@@ -52,10 +52,7 @@ class _Mode:
 
     def estimate(self) -> Estimate:
         problem = self._problem
-        # A later start must leave room to climb, and only the blocks of mode m are surely small.
-        roomy = self._mode == problem.m and problem.memory > _ROOMY_BYTES
-        start = self._ground.first_close_rung if roomy else self._ground.first_rung
-        first_rung = start(problem.cost(self._mode))
+        first_rung = self._ground.first_rung(problem.cost(self._mode))
         found = Refinement(problem, self._labels, self._solve, 4, first_rung)
         tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
         tolerance[:, _LOG_AMPLITUDE] = 1.0
@@ -93,9 +90,10 @@ class _Mode:
     def _piece(self, system: Eigensystem, rung: int, operator: csr_array, count: int) -> Piece:
         """Of the points for which `count` levels were enough."""
         state = self._ground.at(rung, system.points)
+        margin = 1 if self._problem.classes.detailed_balance else _OBLIQUE_MARGIN
         all_appear = self._problem.mixes_all_states[system.points]
         left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
-        values, solver_error, certain = _governing_levels(system, left, right, all_appear)
+        values, solver_error, certain = _governing_levels(system, left, right, all_appear, margin)
         done = self._suffices(system, values, certain, count)
         solver_error[~certain & ~self._seeking_principal[system.points], _PRINCIPAL:] = np.inf
         return system.points[done], values[done], solver_error[done]
@@ -126,13 +124,11 @@ def _unsolved(
     rest_left = left - np.einsum("pl,pls->ps", overlap, system.left).real
     rest_right = right - np.einsum("psl,pl->ps", system.right, content).real
     squares = [np.einsum("ps,ps->p", rest, rest) for rest in (rest_left, rest_right)]
-    # Oblique eigenvectors could exceed this. A small block is cheap to solve whole, so be surer.
-    margin = 3 if left.shape[1] <= SIDE_BY_SIDE_STATES else 1
-    return np.asarray(margin * np.sqrt(squares[0] * squares[1]))
+    return np.asarray(np.sqrt(squares[0] * squares[1]))
 
 
 def _governing_levels(
-    system: Eigensystem, left: Floats, right: Floats, all_appear: Bools
+    system: Eigensystem, left: Floats, right: Floats, all_appear: Bools, margin: float
 ) -> tuple[Complexes, Floats, Bools]:
     """The four columns, their solver errors, and whether the principal level is surely found."""
     overlap = np.einsum("ps,psl->pl", left, system.right)
@@ -143,7 +139,7 @@ def _governing_levels(
     unsolved = (
         0
         if system.complete
-        else _unsolved(system, left, right, overlap, content) / abs(scale[:, 0])
+        else margin * _unsolved(system, left, right, overlap, content) / abs(scale[:, 0])
     )
 
     # A degenerate level is one level, even if rounding has split it, and so is a conjugate pair.

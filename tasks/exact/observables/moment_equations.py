@@ -15,7 +15,7 @@ from tasks.exact.matrices.assembly import TermMatrices
 from tasks.exact.matrices.block import Block
 from tasks.exact.operators.hamiltonian import forward_terms
 from tasks.linalg.expm_action import propagate
-from tasks.model.couplings import Point
+from tasks.model.couplings import Strengths
 from tasks.model.particle_classes import Classes
 from tasks.model.time_series import Initial
 from tasks.support.arrays import Floats, Ints, Vectors
@@ -50,7 +50,7 @@ class MomentEquations:
         return np.flatnonzero(chosen), momenta
 
     def evolve(
-        self, point: Point, moments: Ints, times: Floats, accuracy: float
+        self, point: Strengths, moments: Ints, times: Floats, accuracy: float
     ) -> tuple[Vectors, float]:
         """Some moments as (moment, time), and the error of the time stepping."""
         ones, size = np.ones(len(moments)), len(self._start)

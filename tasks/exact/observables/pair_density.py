@@ -18,6 +18,7 @@ from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import ONLY_POINT, Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI
+from tasks.model.parameters import check_particle
 from tasks.model.time_series import Initial, Record
 from tasks.support.arrays import Complexes, Floats, Ints, Vectors
 from tasks.support.validation import Checked, setting, several, whole
@@ -26,7 +27,7 @@ from tasks.support.validation import Checked, setting, several, whole
 @dataclass(frozen=True)
 class PairSettings(Checked):
     times: tuple[float, ...] = setting((1.0,), Record.checks()["times"])
-    pair: tuple[int, ...] = setting((0, 1), several(whole(0, 8191), most=2, as_set=False))
+    pair: tuple[int, ...] = setting((0, 1), several(check_particle, most=2, as_set=False))
     resolution: int = setting(64, whole(2, 1024))
     tolerance: float = setting(1e-6, check_tolerance)
 

@@ -223,10 +223,12 @@ class LevelSearch:
         if not problem.ell:
             return np.zeros(len(problem))
         classes, slack = problem.classes, np.zeros(len(problem))
-        uniform = np.abs(problem.couplings[classes.uniform])
         for name, rest in classes.rests.items():
             pairs, triples = classes.imbalance(rest)
-            slack += abs(problem.couplings[name]) * (
-                uniform * (pairs + triples) + problem.m * pairs
-            )
+            bound = np.full(len(problem), problem.m * pairs)
+            for other, gradient in classes.gradients.items():
+                a, e = ((np.abs(M) * classes.partners).sum(axis=1) for M in (gradient, rest))
+                products = pairs + triples if other == classes.uniform else (a * e) @ classes.sizes
+                bound += abs(problem.couplings[other]) * products
+            slack += abs(problem.couplings[name]) * bound
         return slack / 2

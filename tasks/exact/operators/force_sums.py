@@ -1,10 +1,10 @@
-"""Sums over particles of the forces f_i = Σ_j A_ij sin m(θ_j − θ_i), in one-body operators.
+"""Sums over particles of the forces f_i = Σ_j M_ij sin m(θ_j − θ_i), in one-body operators.
 
-A is given between classes. Sums over the particles j of a class c give
+M is given between classes. Sums over the particles j of a class c give
 
     Z_c = Σ_j exp(imθ_j)     W_c = Σ_j exp(imθ_j) k_j     Z2_c = Σ_j exp(2imθ_j)
 
-with k_j = −i∂_j. With Y_c = Σ_d A_cd Z_d, a particle of class c feels f_i = Im(Y_c exp(−imθ_i)).
+with k_j = −i∂_j. With Y_c = Σ_d M_cd Z_d, a particle of class c feels f_i = Im(Y_c exp(−imθ_i)).
 """
 
 from dataclasses import dataclass
@@ -44,19 +44,19 @@ class Forces:
         """Σ_{i≠j} cos m(θ_i − θ_j) = Z†Z − N."""
         return Operator(constant=-self._sizes.sum(), ZZ=1.0)
 
-    def product(self, A: Floats, B: Floats) -> Operator:
-        """Σ_i f_i^A f_i^B = ½ Σ_c Re(N_c Y_c^A† Y_c^B − Z2_c† Y_c^A Y_c^B)."""
-        direct, crossed = (self._sizes * A.T) @ B, A[:, :, None] * B[:, None, :]
+    def product(self, M: Floats, Q: Floats) -> Operator:
+        """Σ_i f_i^M f_i^Q = ½ Σ_c Re(N_c Y_c^M† Y_c^Q − Z2_c† Y_c^M Y_c^Q)."""
+        direct, crossed = (self._sizes * M.T) @ Q, M[:, :, None] * Q[:, None, :]
         return Operator(ZZ=(direct + direct.T) / 4, ZZZ=-(crossed + crossed.mT) / 8)
 
-    def transport(self, A: Floats) -> Operator:
-        """Σ_i ∂_i f_i = ½ Σ_c (W_c†Y_c − Y_c†W_c − m Y_c†Z_c + m N_c A_cc).
+    def transport(self, M: Floats) -> Operator:
+        """Σ_i ∂_i f_i = ½ Σ_c (W_c†Y_c − Y_c†W_c − m Y_c†Z_c + m N_c M_cc).
 
         Here ∂_i acts on all that stands to its right.
         """
-        constant = self._m * self._sizes @ A.diagonal()
-        return Operator(constant, ZZ=-self._m * A.T, WZ=A, ZW=-A.T) * 0.5
+        constant = self._m * self._sizes @ M.diagonal()
+        return Operator(constant, ZZ=-self._m * M.T, WZ=M, ZW=-M.T) * 0.5
 
-    def divergence(self, A: Floats) -> Operator:
+    def divergence(self, M: Floats) -> Operator:
         """Σ_i f_i′, which is `transport` plus its adjoint."""
-        return Operator(self._m * self._sizes @ A.diagonal(), ZZ=-self._m * (A + A.T) / 2)
+        return Operator(self._m * self._sizes @ M.diagonal(), ZZ=-self._m * (M + M.T) / 2)

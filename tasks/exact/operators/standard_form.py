@@ -54,6 +54,8 @@ def standard_form(classes: Classes) -> Form:
         if (size := np.abs(matrix).max()) > rounding:
             matrices[name] = _tidy(matrix / size, rounding / size)
             weights[name] = {name: size / np.abs(matrices[name]).max()}
+    if not matrices:  # a graph without edges
+        return Form.as_written(classes)
     gradients = {name: (matrix + matrix.T) / 2 for name, matrix in matrices.items()}
     gained = any(
         np.abs((matrix + matrix.T) / 2 - classes.gradients[name]).max() > _rounding(matrix)

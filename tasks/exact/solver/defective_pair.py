@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import schur
 
 from tasks.exact.matrices.polynomial import Polynomial
-from tasks.model.couplings import Point
+from tasks.model.couplings import Strengths
 from tasks.support.arrays import Complexes, Floats
 
 PAIR_WIDTH = 1e-3
@@ -22,7 +22,7 @@ PAIR_ERROR = 1e-11
 _ENTRY_BITS, _PLANE_BITS = 6, 60
 
 
-def exact_pair(H: Polynomial, point: Point, centre: float) -> Complexes | None:
+def exact_pair(H: Polynomial, point: Strengths, centre: float) -> Complexes | None:
     """The two levels next to a real `centre`, in order; None if this method does not apply."""
     if (2**_ENTRY_BITS * H.matrices.entries % 1).any():
         return None

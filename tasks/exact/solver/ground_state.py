@@ -1,6 +1,5 @@
 """The lowest level of H: its vectors give the steady state, and its value gauges a truncation."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,9 +15,6 @@ from tasks.support.arrays import Bools, Floats, Ints, Vectors
 
 # The exact E_0 is zero. Until a truncation gets it this close, all levels may still be sinking.
 _RESOLVED = 0.05
-# From so many tolerances, it takes more than the three rungs that an error estimate needs anyway.
-_CLOSE = 1e5
-_CHEAP_STATES = 100
 
 
 @dataclass(frozen=True)
@@ -68,21 +64,6 @@ class GroundStates:
     def first_rung(self, offset: float) -> Ints:
         """Where to start for states that cost `offset` more than those of the steady state."""
         return self.problem.rung_for(self._resolving_budget + offset)
-
-    def first_close_rung(self, offset: float) -> Ints:
-        """Like `first_rung`, but past small rungs at which E_0 is still far from the tolerance."""
-        problem, budget = self.problem, self._resolving_budget.copy()
-        rungs = problem.rung_for(budget)
-        for rung, truncation in enumerate(problem.ladder[1:], start=1):
-            if not len(points := np.flatnonzero(rungs == rung - 1)):
-                if rung > rungs.max():
-                    break
-                continue
-            with suppress(TooLargeError):
-                if problem.block(self.label, rung).size <= _CHEAP_STATES:
-                    far = abs(self.at(rung - 1, points).energy) > _CLOSE * problem.tolerance[points]
-                    rungs[points[far]], budget[points[far]] = rung, truncation.budget
-        return problem.rung_for(budget + offset)
 
     def _solve(self, rung: int, points: Ints, into: GroundState) -> None:
         block = self.problem.block(self.label, rung)

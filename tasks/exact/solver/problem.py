@@ -21,6 +21,7 @@ from tasks.support.validation import positive
 # The index array for a problem of one point.
 ONLY_POINT = np.zeros(1, np.int64)
 MOST_CLASSES = 20
+_LARGEST_N = 8192  # the basis counts particles in 16 bits
 
 check_tolerance = positive(least=1e-14, most=1.0)
 
@@ -66,8 +67,7 @@ class Problem:
         model: Model, ell: Ell, couplings: Couplings, tolerance: float, memory: float
     ) -> "Problem":
         """The points must have the same symmetry; see `Model.symmetry_codes`."""
-        written = model.classes(couplings)
-        _require_few(written, "cannot be interchanged", "lower N, choose a pattern of a few groups")
+        written = solvable_classes(model, couplings)
         form = standard_form(written) if ell == "auto" else Form.as_written(written)
         given, cutoff = couplings * (model.coupling_scale / model.D), None if ell == "auto" else ell
         tolerances = np.full(len(couplings), tolerance)
@@ -126,6 +126,14 @@ class Problem:
 
     def block(self, label: BlockLabel, rung: int) -> Block:
         return build(label, self.ladder[rung], self.memory, self.bodies)
+
+
+def solvable_classes(model: Model, couplings: Couplings) -> Classes:
+    if model.N > _LARGEST_N:
+        raise TooLargeError(f"exact results end at N = {_LARGEST_N}; simulate with `langevin`")
+    classes = model.classes(couplings)
+    _require_few(classes, "cannot be interchanged", "lower N, choose a pattern of a few groups")
+    return classes
 
 
 def _require_few(classes: Classes, why: str, remedy: str) -> None:

@@ -1,8 +1,10 @@
+import asyncio
 from unittest import mock
 
 import numpy as np
 import pytest
 
+from sweep.coordinator.enlisting import enlist, signature
 from sweep.kinds import KINDS
 from sweep.kinds.base import Allowance, PointBatch
 from sweep.schema.axes import continuous_among
@@ -25,3 +27,9 @@ def test_no_kernel_is_first_loaded_while_a_task_is_timed(name, N, points):
         prepared = {call.args for call in load.call_args_list}
         kind.compute(batch, Allowance(1e9, range(2)))
     assert {call.args for call in load.call_args_list} == prepared != set()
+
+
+def test_a_release_whose_tasks_have_another_form_is_refused_by_name():
+    as_released = signature(KINDS["ed"]) | {"protocol": 1}
+    verdict = asyncio.run(enlist({"ed": as_released}, dask_worker=None))
+    assert "another release of rotor-sweep" in verdict

@@ -97,7 +97,7 @@ def test_a_range_of_whole_numbers():
             "one sign",
         ),
         ({"grid": GRID | {"Gamma": 1}}, "Gamma is ambiguous; write gamma_bar"),
-        ({"grid": GRID | {"D": 1}}, r"D is unknown here; move it to \[model\]"),
+        ({"grid": GRID | {"kac": 1}}, r"kac is unknown here; move it to \[model\]"),
         ({"grid": {"N": 2, "m": 1}}, "gamma_bar is missing"),
         ({"model": {"D": 0}}, r"\[model\] D must be greater than 0"),
         ({"model": {"pattern": np.zeros((3, 3))}}, "3×3 matrix, but N is 2"),
@@ -230,7 +230,7 @@ def test_what_is_unlikely_to_be_meant_gets_a_note(change, note):
 def test_a_pattern_in_any_container(container):
     rows = ((0, 1), (-2, 0))
     spec = load_spec({"grid": GRID, "ed": {}, "model": {"pattern": container(np.array(rows))}})
-    assert spec.sections["model"].pattern == rows
+    assert np.array_equal(spec.sections["model"].pattern, rows)
 
 
 @pytest.mark.parametrize("container", [np.array, pd.Series, pd.Index, xr.DataArray])

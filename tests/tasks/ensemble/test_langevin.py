@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 import tasks
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings
-from tasks.model.patterns import pattern_matrix
+from tasks.model.patterns import check_pattern, pattern_matrix
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 
@@ -190,7 +190,7 @@ def test_a_million_steps_of_pure_drift_follow_the_closed_form(scheme):
 def test_without_noise_every_particle_follows_the_equation_of_motion(N, pattern):
     rng = np.random.default_rng(N)
     P = rng.normal(size=(N, N)) * (1 - np.eye(N)) if pattern == "random" else pattern
-    coupling, start = (0.7 + 1.3 * pattern_matrix(P, N)) / N, rng.uniform(0, 2, N)
+    coupling, start = (0.7 + 1.3 * pattern_matrix(check_pattern(P), N)) / N, rng.uniform(0, 2, N)
 
     def drift(_time, theta):
         return (coupling * np.sin(2 * (theta - theta[:, None]))).sum(axis=1)

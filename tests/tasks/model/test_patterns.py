@@ -9,10 +9,15 @@ from scipy import sparse
 
 import tasks
 from tasks import InputError
-from tasks.model.patterns import check_pattern
+from tasks.model import patterns
+from tasks.model.rotors import Model
 
 P = ((0, 1.5, -2), (0.25, 0, 1), (-1, 3, 0))
 FRAME = pd.DataFrame(P, [*"abc"], [*"abc"])
+
+
+def check_pattern(value):
+    return tuple(map(tuple, np.array(patterns.check_pattern(value))))
 
 
 def test_columns_in_another_order_give_the_right_moment():
@@ -88,7 +93,6 @@ def test_what_is_left_unused_gets_a_warning(value, expected, warning):
         (nx.Graph([(0, 1), (1, 1)]), "from that node to itself"),
         (nx.MultiGraph([(0, 1), (1, 0)]), "more than one edge from 0 to 1"),
         (nx.Graph([(0, 1, {"weight": "2"})]), "edge from 0 to 1: weight must be a number"),
-        (nx.empty_graph(1025), "has 1025 rows"),
         (pd.Series([0, 1]), "row 0 is no list"),
         (xr.DataArray(np.zeros((2, 2, 2))), "must be a number"),
     ],
@@ -96,3 +100,9 @@ def test_what_is_left_unused_gets_a_warning(value, expected, warning):
 def test_refusals(value, message):
     with pytest.raises(InputError, match=message):
         check_pattern(value)
+
+
+def test_a_large_pattern_needs_a_sparse_graph():
+    with pytest.raises(InputError, match="has 1025 rows"):
+        Model(1025, pattern=nx.empty_graph(1025))
+    assert len(Model(1025, pattern=nx.empty_graph(1025), graph="ring").pattern) == 1025

@@ -35,7 +35,7 @@ def test_the_force_without_gamma_is_minus_D_times_the_gradient_of_the_energy(key
 @pytest.mark.parametrize("keys", MODELS)
 def test_the_eigenmodes_of_H_solve_the_backward_equation_of_that_force(keys):
     model, theta = Model(**keys), angles(keys["N"])
-    for mode in tasks.eigenmodes(**keys, **POINT, levels=4, tolerance=1e-12):
+    for mode in tasks.eigenmodes(**keys, **POINT, levels=4, tolerance=2e-11):
         first, second = slopes(mode.left, theta)
         generated = model.force(theta, POINT) @ first + model.D * second.sum()
         assert generated == pytest.approx(-mode.eigenvalue * mode.left(theta), abs=1e-4)

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import tasks
-from tasks.model.patterns import pattern_matrix
+from tasks.model.patterns import check_pattern, pattern_matrix
 from tests.support import dense
 
 ELL = {2: 5, 3: 3, 4: 2, 5: 1}
@@ -48,7 +48,7 @@ def test_true_multiplicities_of_many_particles(N, ell):
     ],
 )
 def test_the_symmetric_sector_is_what_no_relabelling_changes(N, m, pattern, gamma):
-    P, ell = pattern_matrix(pattern, N), 2
+    P, ell = pattern_matrix(check_pattern(pattern), N), 2
     group = [p for p in permutations(range(N)) if not gamma or np.array_equal(P[np.ix_(p, p)], P)]
     waves = dense.plane_waves(N, ell) + ell
     images = [np.ravel_multi_index(waves[:, p].T, [2 * ell + 1] * N) for p in group]

@@ -5,7 +5,7 @@ import tasks
 from tasks.exact.observables import spectrum
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.model.couplings import Couplings
-from tasks.model.patterns import pattern_matrix
+from tasks.model.patterns import check_pattern, pattern_matrix
 from tasks.model.rotors import Model
 from tests.support import dense
 from tests.support.random_points import error_of, random_point
@@ -93,7 +93,9 @@ def test_masses_and_shares_are_those_of_the_backward_operator(
 ):
     ell = 7 * m
     waves = dense.plane_waves(N, ell)
-    L = dense.backward_operator(N, m, gamma_bar, gamma, ell, pattern=pattern_matrix(pattern, N))
+    L = dense.backward_operator(
+        N, m, gamma_bar, gamma, ell, pattern=pattern_matrix(check_pattern(pattern), N)
+    )
     zero, block = (np.flatnonzero(waves.sum(axis=1) == K) for K in (0, mode))
     rates, vectors = np.linalg.eig(L[zero][:, zero].toarray().T)
     steady = dict(zip(map(tuple, waves[zero]), vectors[:, rates.real.argmax()], strict=True))

@@ -4,9 +4,10 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.settings import MODEL_KEYS, with_settings
+from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, with_settings
 from tasks.api.results import Result
 from tasks.errors import InputError
+from tasks.model.rotors import Model
 
 
 def to_dataset(result: Result) -> xr.Dataset:
@@ -26,10 +27,14 @@ def to_dataset(result: Result) -> xr.Dataset:
         raise InputError(f"this takes a result of `tasks`, not a {type(result).__name__}")
     values: dict[str, Any] = vars(result) | {"status": int(result.status)}
     point = dict(values.pop("parameters"))
-    model, dims = {key: point.pop(key) for key in MODEL_KEYS}, result.dimensions()
+    model, dims = {key: point.pop(key) for key in (*MODEL_KEYS, *NETWORK_KEYS)}, result.dimensions()
+    model = {key: x for key, x in model.items() if key in MODEL_KEYS or x != getattr(Model, key)}
+    if "couplings" in model:
+        model["couplings"] = dict(model["couplings"])
     dataset = xr.Dataset({name: (dims[name], value) for name, value in values.items()}, point)
     if "angle" in dataset.dims:  # one grid serves both angles of a pair
         dataset = dataset.drop_vars("angle").assign_coords(
             angle_a=values["angle"], angle_b=values["angle"]
         )
-    return with_settings(dataset, {"model": model})
+    counted = {dim: range(size) for dim, size in dataset.sizes.items() if dim not in dataset.coords}
+    return with_settings(dataset.assign_coords(counted), {"model": model})

@@ -1,0 +1,41 @@
+"""Apply a function of a `Model` and its couplings at every point of some data, lazily."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from sweep.datasets.parameters import Parameters
+from sweep.datasets.settings import NETWORK_KEYS
+from tasks.errors import InputError
+from tasks.model.couplings import Strengths
+from tasks.model.rotors import Model, ModelSettings
+from tasks.support.arrays import Complexes
+
+
+def at_every_point(
+    at: Parameters, function: Callable[[Model, Strengths], Complexes], count: int
+) -> xr.DataArray:
+    """The function gives `count` values, which go along `level`."""
+    keys = {key: at.model[key] for key in ("pattern", *NETWORK_KEYS) if key in at.model}
+    for key, value in keys.items():
+        matrices = value.values() if key == "couplings" else [value]
+        if any(isinstance(each, dict | xr.DataArray | None) for each in matrices):
+            raise InputError(
+                f"the data's settings do not have the matrix of {key}, as a large one is kept "
+                f"apart; give it as {key}=…"
+            )
+    network = ModelSettings(**keys)
+
+    def one(N: int, m: int, D: float, *couplings: float) -> Complexes:
+        return function(network.model(N, m, D), dict(zip(names, couplings, strict=True)))
+
+    names = ["gamma_bar", "gamma", *at.names]
+    result: xr.DataArray = xr.apply_ufunc(
+        np.vectorize(one, [complex], signature=f"{','.join(['()'] * (3 + len(names)))}->(level)"),
+        *(at.axis("N"), at.axis("m"), at.D, *map(at.coupling, names)),
+        output_core_dims=[["level"]],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": {"level": count}, "meta": np.empty((), complex)},
+    )
+    return result.assign_coords(level=np.arange(count))

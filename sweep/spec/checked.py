@@ -1,0 +1,53 @@
+"""A spec that has been checked, and the plain data that a store keeps of it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sweep.kinds.base import Kind, Settings
+from sweep.schema.axes import AXES
+from sweep.schema.grid import GridTable
+from sweep.store.manifest import KEYS_SINCE_FORMAT_2
+from sweep.store.matrices import as_setting
+from tasks.model.matrix import Matrix
+
+
+@dataclass(frozen=True)
+class Spec:
+    grid: GridTable
+    sections: Settings  # all that the kinds read, with their defaults
+    kinds: tuple[Kind, ...]
+    notes: tuple[str, ...] = field(compare=False)  # for the user
+
+    def axes(self, kind: Kind) -> list[str]:
+        return kind.axes_in(self.sections, self.grid.keys())
+
+    def settings(self, kind: Kind) -> dict[str, dict[str, Any]]:
+        """All that decides the numbers of one kind, as plain data."""
+        return {name: self._plain(name) for name in kind.sections}
+
+    def as_dict(self) -> dict[str, Any]:
+        """As plain data, with no file left to look up. Large `matrices` are only named."""
+        return {"grid": self.grid} | {name: self._plain(name) for name in self.sections}
+
+    @property
+    def matrices(self) -> dict[str, Matrix]:
+        values = [x for name in self.sections for x in self._values(name).values()]
+        values += [x for table in values if isinstance(table, dict) for x in table.values()]
+        return {each.digest: each for each in values if isinstance(each, Matrix)}
+
+    def _values(self, name: str) -> dict[str, Any]:
+        section = self.sections[name]
+        return {
+            key: dict(value) if key == "couplings" else value
+            for key, value in section.values().items()
+            if not (key in self.grid and key in AXES)
+            and (key not in KEYS_SINCE_FORMAT_2 or value != getattr(type(section), key))
+        }
+
+    def _plain(self, name: str) -> dict[str, Any]:
+        def plain(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: plain(each) for key, each in value.items()}
+            return as_setting(value) if isinstance(value, Matrix) else value
+
+        return dict(plain(self._values(name)))

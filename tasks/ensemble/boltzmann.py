@@ -1,0 +1,110 @@
+"""Exact samples of a Boltzmann state, as the angles φ = mθ of shape (particle, LANES)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.special import i0e
+
+from tasks.ensemble.kernel import LANES
+from tasks.errors import InputError
+from tasks.support.arrays import Floats, Ints
+
+MOST_REJECTIONS = 2000
+_MOST_LOOPS = 2000
+_LEAST_ACCEPTANCE = 0.01
+
+
+@dataclass(frozen=True)
+class AllPairs:
+    """exp(κ|Z|²/2), where Z = Σ_j exp(iφ_j)."""
+
+    N: int
+    kappa: float
+
+    def draw(self, rng: Generator) -> Floats:
+        N, kappa = self.N, self.kappa
+        if kappa > 0:
+            # Given a Gaussian field that couples to Z, the particles are independent.
+            strength = np.interp(rng.random(LANES), *_field_distribution(N, kappa))
+            return rng.vonmises(rng.uniform(-np.pi, np.pi, LANES), strength, (N, LANES))
+        if -kappa * N > MOST_REJECTIONS:
+            raise InputError(
+                f"the steady state cannot be sampled at N Γ̄/mD below −{MOST_REJECTIONS}; "
+                'start from state = "uniform", and record from a later time'
+            )
+        angles = np.empty((N, 0))
+        while angles.shape[1] < LANES:
+            trial = rng.uniform(0, 2 * np.pi, (N, LANES))
+            weight = np.exp(kappa / 2 * np.abs(np.exp(1j * trial).sum(axis=0)) ** 2)
+            angles = np.hstack([angles, trial[:, rng.random(LANES) < weight]])
+        return angles[:, :LANES]
+
+
+@dataclass(frozen=True, eq=False)
+class AlongTree:
+    """exp(Σ_{i<j} κ_ij cos(φ_i − φ_j)), for a graph with few loops.
+
+    On a spanning tree the angles between neighbours are independent. The edges that close loops
+    are then accounted for by rejection.
+    """
+
+    parent: Ints  # of each particle; the roots have the extra node N, whose angle is 0
+    kappa: Floats  # of the edge to the parent
+    loops: sparse.coo_array
+
+    @staticmethod
+    def of(kappa: sparse.csr_array) -> "AlongTree | None":
+        """None if too few samples would be accepted."""
+        N, edges = kappa.shape[0], sparse.triu(kappa, format="coo")
+        if edges.nnz > N + _MOST_LOOPS:
+            return None
+        # The tree takes the strongest edges. Weak edges from node N join its parts into one.
+        rows, columns = np.append(edges.row, np.full(N, N)), np.append(edges.col, np.arange(N))
+        lengths = np.append(1 + 1 / (1 + np.abs(edges.data)), np.full(N, 3.0))
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        tree = csgraph.minimum_spanning_tree(sparse.csr_array((lengths, places), (N + 1, N + 1)))
+        parent = np.append(csgraph.breadth_first_order(tree, N, directed=False)[1][:N], N)
+        down, up = parent[edges.row] == edges.col, parent[edges.col] == edges.row
+        own, closes = np.zeros(N), ~(down | up)
+        own[edges.row[down]], own[edges.col[up]] = edges.data[down], edges.data[up]
+        loops = sparse.coo_array(
+            (edges.data[closes], (edges.row[closes], edges.col[closes])), (N, N)
+        )
+        sampler = AlongTree(parent, own, loops)
+        _, chance = sampler._trial(np.random.default_rng(0)) if loops.nnz else (None, np.ones(1))
+        return sampler if chance.mean() >= _LEAST_ACCEPTANCE else None
+
+    def draw(self, rng: Generator) -> Floats:
+        accepted: list[Floats] = []
+        while sum(each.shape[1] for each in accepted) < LANES:
+            trial, chance = self._trial(rng)
+            accepted.append(trial[:, rng.random(LANES) < chance])
+        return np.hstack(accepted)[:, :LANES]
+
+    def _trial(self, rng: Generator) -> tuple[Floats, Floats]:
+        """Angles on the tree alone, and the probability with which to accept each sample."""
+        kappa, loops, parent = np.append(self.kappa, 0)[:, None], self.loops, self.parent
+        angles = rng.vonmises(np.pi * (kappa < 0), np.abs(kappa), (len(kappa), LANES))
+        angles[-1] = 0
+        while (parent != parent[-1]).any():  # each pass doubles the path that is added up
+            angles += angles[parent]
+            parent = parent[parent]
+        exponent = loops.data @ np.cos(angles[loops.row] - angles[loops.col])
+        return np.mod(angles[:-1], 2 * np.pi), np.exp(exponent - np.abs(loops.data).sum())
+
+
+@lru_cache(maxsize=8)
+def _field_distribution(N: int, kappa: float) -> tuple[Floats, Floats]:
+    """The cumulative distribution of h, whose density is ∝ h exp(−h²/2κ) I₀(h)^N, and h."""
+    low, high = 0.0, N * kappa + 10 * kappa**0.5
+    for _ in range(2):  # the second pass resolves the peak that the first has found
+        h = np.linspace(low, high, 50_001)
+        exponent = N * (np.log(i0e(h)) + h) - h**2 / (2 * kappa)
+        low, high = h[exponent > exponent.max() - 40][[0, -1]]
+    density = h * np.exp(exponent - exponent.max())
+    cumulative = np.append(0, (density[1:] + density[:-1]).cumsum())
+    return cumulative / cumulative[-1], h

@@ -1,0 +1,50 @@
+"""The angles of an ensemble's first realizations over time."""
+
+from itertools import chain, repeat
+
+import numpy as np
+
+from tasks.ensemble.kernel import KERNELS, LANES, Work, advance, begin
+from tasks.ensemble.langevin import Ensemble
+from tasks.errors import InputError
+from tasks.outcome import Outcome, Status
+from tasks.support.arrays import aligned
+
+_RADIANS = 2 * np.pi / 2**32  # of a phase
+_MOST_BYTES = 4e9
+# Normal numbers end at 6.7, so with at most this noise no step makes half a turn.
+_LARGEST_NOISE = 0.39
+
+
+def trace(ensemble: Ensemble, count: int) -> Outcome:
+    """`angles` (realization, time, particle), with whole turns counted, and `order`, which is r."""
+    model, times, dt = ensemble.model, ensemble.record.times, ensemble.settings.dt
+    if np.sqrt(2 * model.D * dt) > _LARGEST_NOISE:
+        longest = _LARGEST_NOISE**2 / (2 * model.D)
+        raise InputError(
+            f"dt = {dt:g} is too long to count whole turns; keep it below {longest:.2g}"
+        )
+    if (size := 8 * count * len(times) * model.N) > _MOST_BYTES:
+        raise InputError(
+            f"the angles would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
+        )
+    KERNELS.load()
+    plan, dynamics = ensemble.plan(), ensemble.dynamics
+    work, room = Work.of(dynamics), aligned((1, model.N, LANES), np.int32)
+    centres = ensemble.initial.centres(model.N)
+    angles = np.empty((count, len(times), model.N))
+    for first, (phase,), (state,) in ensemble.lane_groups(0, count, room, work):
+        wanted = phase[:, : count - first]
+        # Each starts on the turn that is nearest to the angle that was asked for.
+        turned = wanted + 2.0**32 * np.rint((centres[:, None] / _RADIANS - wanted) / 2**32)
+        begin(phase, dynamics, work)
+        for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
+            for step in chain(repeat(dynamics.dt, whole), [last] if last else []):
+                before = wanted.copy()
+                advance(phase, state, 1, step, dynamics, work)
+                turned += wanted - before  # 32-bit integers wrap around to the shortest way
+            angles[first : first + LANES, time] = _RADIANS * turned.T
+    outcome = Outcome.uniform(1, Status.DONE)
+    order = np.array([abs(np.exp(1j * model.m * each).mean(axis=-1)) for each in angles])
+    outcome.values = {"angles": angles[None], "order": order[None]}
+    return ensemble.flagging_long_steps(outcome)

@@ -1,0 +1,108 @@
+"""A user's matrix: a graph, a pattern or a coupling. It is kept sparse, and never changes."""
+
+from functools import cached_property
+from hashlib import sha256
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tasks.errors import InputError
+from tasks.model.parameters import LARGEST_N, check_coupling
+from tasks.support.arrays import Floats, Ints
+from tasks.support.labels import Labels, warn_about
+from tasks.support.square_matrix import SquareMatrix, as_number, is_matrix, square_matrix
+from tasks.support.validation import Check, named, one_of, refuse, several
+
+
+class Matrix:
+    """Two are equal if their entries are. `names` are those of its rows, if it had labels."""
+
+    def __init__(self, entries: Any, names: Labels = ()) -> None:
+        self.sparse, self.names = sparse.csr_array(entries, dtype=float, copy=True), names
+        self.sparse.sum_duplicates()
+        self.sparse.eliminate_zeros()
+        parts = [[len(self)], self.sparse.indptr, self.sparse.indices]
+        content = (
+            np.concatenate(parts, dtype="<i8").tobytes() + self.sparse.data.astype("<f8").tobytes()
+        )
+        self.digest = sha256(content).hexdigest()[:20]
+
+    def __len__(self) -> int:
+        return int(self.sparse.shape[0])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Matrix) and other.digest == self.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.asarray(self.sparse.toarray(), dtype)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)}×{len(self)} matrix with {self.sparse.nnz} entries>"
+
+    @cached_property
+    def is_complete_graph(self) -> bool:
+        full = self.sparse.nnz == len(self) * (len(self) - 1) and not self.sparse.diagonal().any()
+        return bool(full and (self.sparse.data == 1).all())
+
+    def at(self, i: Ints, j: Ints) -> Floats:
+        """The entries at arrays of rows and columns, which are broadcast."""
+        i, j = np.broadcast_arrays(i, j)
+        if len(self) ** 2 <= 4 * i.size + 1000:
+            return np.asarray(self)[i, j]
+        return np.asarray(self.sparse[i.ravel(), j.ravel()] if i.size else []).reshape(i.shape)
+
+    def require_zero_diagonal(self, symbol: str) -> None:
+        diagonal = self.sparse.diagonal()
+        for i in np.flatnonzero(diagonal):
+            raise InputError(
+                f"must have a zero diagonal, but {symbol}[{i}][{i}] is {diagonal[i]:g}; "
+                "set it to 0, or remove the edge from that node to itself"
+            )
+
+
+def check_matrix(value: Any, key: str, expected: str = "a matrix") -> Matrix:
+    if isinstance(value, Matrix):
+        return value
+    if isinstance(value, PathLike) or (isinstance(value, str) and "." in value):
+        raise InputError(
+            f'is no name of a {key}; in a spec, a file is {{ file = "{str(value)[:60]}" }}, '
+            "and `tasks` takes the matrix itself"
+        )
+    if not isinstance(value, SquareMatrix):
+        if not is_matrix(value):
+            raise refuse(value, expected)
+        value = square_matrix(value, LARGEST_N, warn_about(key))
+    return Matrix(_numbers(value.entries), value.names)
+
+
+def name_or_matrix(key: str, symbol: str, *names: str) -> Check[Any]:
+    """The check of a matrix between particles that also has built-in choices."""
+
+    def check(value: Any) -> str | Matrix:
+        if isinstance(value, str) and "." not in value:
+            return str(one_of(*names)(value))
+        matrix = check_matrix(value, key, ", ".join(f'"{name}"' for name in names) + " or a matrix")
+        matrix.require_zero_diagonal(symbol)
+        return matrix
+
+    return check
+
+
+def _numbers(rows: Any) -> Any:
+    """An array of real numbers is checked whole, and anything else entry by entry."""
+    entries = several(lambda entry: check_coupling(as_number(entry)), most=LARGEST_N, as_set=False)
+    if not sparse.issparse(rows) and not (
+        isinstance(rows, np.ndarray) and rows.dtype == float and rows.ndim == 2
+    ):
+        return [named(f"row {i}:", entries, row) for i, row in enumerate(rows)]
+    rows = sparse.coo_array(rows)
+    if rows.dtype == np.float32:  # a 0.1 stands for the decimal that it prints as
+        rows = sparse.coo_array((rows.data.astype(str).astype(float), rows.coords), rows.shape)
+    for k in np.flatnonzero(~(np.abs(rows.data) <= 1e12) | (rows.dtype.kind == "c")):
+        named(f"row {rows.row[k]}:", entries, rows.data[k])
+    return rows

@@ -1,0 +1,168 @@
+"""Who acts on whom: the matrix M^k of each coupling c_k in Γ_ij = A_ij Σ_k c_k M^k_ij.
+
+Γ̄ has the matrix 1, γ the pattern P, and a named coupling its own. No N × N array is made where a
+few classes of particles, or the edges of a sparse graph, can stand for it.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tasks.errors import InputError, TooLargeError
+from tasks.model.couplings import Strengths
+from tasks.model.matrix import Matrix
+from tasks.model.particle_classes import Classes, find_classes
+from tasks.model.patterns import (
+    Graph,
+    Pattern,
+    adjacency,
+    in_first_group,
+    pattern_at,
+    require_graph_size,
+)
+from tasks.model.species import NamedCouplings, species_sizes
+from tasks.support.arrays import Floats, Ints
+from tasks.support.validation import named
+
+# The most particles among which classes are sought by comparing all pairs: for any matrix, and
+# for the circulant pattern on the complete graph.
+LARGEST_MATRIX, _LARGEST_CIRCULANT = 1024, 8192
+
+
+@dataclass(frozen=True)
+class Network:
+    N: int
+    graph: Graph
+    pattern: Pattern
+    species: tuple[float, ...]
+    couplings: NamedCouplings
+
+    def __post_init__(self) -> None:
+        N, given = self.N, {"graph": self.graph, "pattern": self.pattern, **dict(self.couplings)}
+        require_graph_size(self.graph, N)
+        species_sizes(self.species, N)
+        matrices = {
+            name: x
+            for name, x in given.items()
+            if isinstance(x, Matrix) and self._is_by_particle(name, x)
+        }
+        for name, matrix in matrices.items():
+            if (size := len(matrix)) != N:
+                by_species = f", or `species` {size} shares" * (name not in ("graph", "pattern"))
+                raise InputError(
+                    f"{name} is a {size}×{size} matrix, but N is {N}; "
+                    f"set N = {size}, or give a {N}×{N} matrix{by_species}"
+                )
+            named(name, matrix.require_zero_diagonal, "M")
+            if N > LARGEST_MATRIX and name != "graph" and not self.is_sparse:
+                raise InputError(
+                    f"{name} has {N} rows, and needs from 2 to {LARGEST_MATRIX} where all "
+                    "particles interact; give its edges as the `graph`, or use `species`"
+                )
+        for (one, first), (other, second) in combinations(matrices.items(), 2):
+            if first.names != second.names and sorted(first.names) == sorted(second.names):
+                raise InputError(
+                    f"{one} and {other} name the same particles in different orders; give both in "
+                    "one order, which for an edge list `nodes` does"
+                )
+
+    @property
+    def is_complete(self) -> bool:
+        return (
+            self.graph.is_complete_graph
+            if isinstance(self.graph, Matrix)
+            else self.graph == "complete"
+        )
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the graph is best described by its edges, and not by classes of particles."""
+        return not self.is_complete and self.graph != "star"
+
+    @property
+    def species_sizes(self) -> tuple[int, ...]:
+        return species_sizes(self.species, self.N)
+
+    def species_of(self, particle: Ints) -> Ints:
+        return np.searchsorted(np.cumsum(self.species_sizes), particle, side="right")
+
+    def entries(self, name: str, i: Ints, j: Ints) -> Floats:
+        """A_ij M_ij of one coupling, at arrays of particles that are broadcast."""
+        if self.is_sparse:
+            A = adjacency(self.graph, self.N).at(i, j)
+        else:
+            A = (i != j) if self.is_complete else (i == 0) != (j == 0)
+        return np.asarray(A * self._without_graph(name, i, j), float)
+
+    def on_edges(self, point: Strengths) -> sparse.csr_array:
+        """Γ of a graph that is not complete."""
+        A = adjacency(self.graph, self.N).sparse.tocoo()
+        parts = (c * self._without_graph(name, A.row, A.col) for name, c in point.items() if c)
+        matrix = sparse.csr_array((A.data * sum(parts), A.coords), A.shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def classes(self, names: tuple[str, ...]) -> Classes:
+        """The particles that are interchangeable if only Γ̄ and these couplings act."""
+        return _classes(self, names)
+
+    def _without_graph(self, name: str, i: Ints, j: Ints) -> Floats | float:
+        if name in ("gamma_bar", "gamma"):
+            return 1.0 if name == "gamma_bar" else pattern_at(self.pattern, self.N, i, j)
+        if self._is_by_particle(name, matrix := dict(self.couplings)[name]):
+            return matrix.at(i, j)
+        return np.asarray(matrix)[self.species_of(i), self.species_of(j)]
+
+    def _is_by_particle(self, name: str, matrix: Matrix) -> bool:
+        return name in ("graph", "pattern") or len(matrix) != len(self.species)
+
+    def evident_groups(self, names: tuple[str, ...]) -> Ints:
+        """A label for each particle. Those with one label are interchangeable by construction."""
+        particle, own = np.arange(self.N), dict(self.couplings)
+        has_matrix = any(self._is_by_particle(x, own[x]) for x in own.keys() & set(names))
+        has_matrix |= "gamma" in names and isinstance(self.pattern, Matrix)
+        is_circulant = "gamma" in names and self.pattern == "circulant"
+        if self.is_sparse or has_matrix or is_circulant:
+            if self.N > (LARGEST_MATRIX if self.is_sparse else _LARGEST_CIRCULANT):
+                remedy = "simulate with `langevin`" if self.is_sparse else 'use "two-groups"'
+                raise TooLargeError(
+                    f"{self.N} particles that all differ are too many; lower N, or {remedy}"
+                )
+            return particle
+        # Each of these changes between neighbouring particles only where a group ends.
+        marks: list[Any] = [particle > 0] * (self.graph == "star")
+        marks += [in_first_group(self.N, particle)] * ("gamma" in names)
+        marks += [self.species_of(particle)] * bool(own.keys() & set(names))
+        return np.append(0, np.diff(np.reshape(marks, (-1, self.N))).any(axis=0).cumsum())
+
+
+@lru_cache(maxsize=16)
+def _classes(network: Network, names: tuple[str, ...]) -> Classes:
+    """The first and the last particle of each evident group stand for all of it."""
+    group = network.evident_groups(names)
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+    chosen = np.union1d(starts, np.append(starts[1:], network.N) - 1)
+    uniform = "gamma_bar" if network.is_complete else ""
+    varying = [name for name in ("gamma_bar", *names) if name != uniform]
+    among = [network.entries(name, chosen[:, None], chosen) for name in varying]
+    label, first, last = find_classes(among, len(chosen))
+    # Pairing first with last members puts the coupling within a class on the diagonal.
+    matrices = {uniform: np.broadcast_to(1.0, (len(first),) * 2)} if uniform else {}
+    for name, matrix in zip(varying, among, strict=True):
+        if name == "gamma_bar" or matrix.any():
+            matrices[name] = matrix[first][:, last]
+    # The energy leaves γP out, as the paper does.
+    gradients = {
+        name: np.broadcast_to(0.0, M.shape)
+        if name == "gamma"
+        else M
+        if name == uniform
+        else (M + M.T) / 2
+        for name, M in matrices.items()
+    }
+    of_group = label[np.searchsorted(chosen, starts)]
+    return Classes(of_group[group], matrices, gradients, uniform, (0,) * len(first))

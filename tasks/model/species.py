@@ -1,0 +1,51 @@
+"""Species of particles, and the couplings that a user names."""
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import lru_cache, partial
+from typing import Any
+
+from tasks.errors import InputError
+from tasks.model.matrix import Matrix, check_matrix
+from tasks.support.validation import named, positive, refuse, several
+
+# Each name with its matrix, sorted by name.
+NamedCouplings = tuple[tuple[str, Matrix], ...]
+
+_MOST_COUPLINGS = 8
+_BUILT_IN = ("n", "m", "d", "gamma_bar", "gamma", "ell")
+
+check_species = several(positive(), most=64, empty=True, as_set=False)
+
+
+def check_couplings(value: Any) -> NamedCouplings:
+    if isinstance(value, tuple) and all(isinstance(x, tuple) and len(x) == 2 for x in value):
+        value = dict(value)
+    if not isinstance(value, Mapping):
+        raise refuse(value, "a table that gives each name its matrix")
+    if len(value) > _MOST_COUPLINGS:
+        raise InputError(f"has more than {_MOST_COUPLINGS} entries; add up some of the matrices")
+    for name in value:
+        if not isinstance(name, str) or not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,39}", name):
+            raise InputError(f"{name!r} is no valid name; use a letter, then letters, digits or _")
+        if name.lower() in _BUILT_IN or sum(str(x).lower() == name.lower() for x in value) > 1:
+            raise InputError(f"{name} is already the name of an axis, in any case; choose another")
+    check = partial(check_matrix, key="coupling")
+    return tuple((name, named(name, check, value[name])) for name in sorted(value))
+
+
+@lru_cache(maxsize=64)
+def species_sizes(shares: tuple[float, ...], N: int) -> tuple[int, ...]:
+    """N × share, rounded by the largest remainder. A tie goes to the earlier species."""
+    exact = [Fraction(share).limit_denominator(10**12) for share in shares or (1.0,)]
+    parts = [divmod(N * share / sum(exact), 1) for share in exact]
+    by_remainder = sorted(range(len(parts)), key=lambda a: -parts[a][1])
+    rounded_up = by_remainder[: N - sum(whole for whole, _ in parts)]
+    sizes = tuple(whole + (a in rounded_up) for a, (whole, _) in enumerate(parts))
+    if 0 in sizes:
+        raise InputError(
+            f"the shares in `species` give species {sizes.index(0)} no particle at N = {N}; "
+            "raise N, or its share, so that no species is empty"
+        )
+    return sizes
