@@ -19,6 +19,7 @@ from distributed.comm.core import CommClosedError
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.task import Task, failure, perform
 from sweep.coordinator.worker_pool import WorkerPool, lost_scheduler
+from sweep.schema.axes import axis_named
 from sweep.store.writer import Writer
 from sweep.support.progress import Progress
 from tasks.outcome import Outcome, Status
@@ -131,7 +132,8 @@ class Coordinator:
             return
         self._pool.require_scheduler()
         # The dashboard groups tasks by the first item of their key.
-        key = (kind.name + "".join(f"_{name}{x}" for name, x in fixed.items()), uuid.uuid4().hex)
+        labels = [f"{name}{value}" for name, value in fixed.items() if not axis_named(name).cutoff]
+        key = ("_".join([kind.name, *labels]), uuid.uuid4().hex)
         # As bytes, so that the scheduler need not have this package.
         call = pickle.dumps(partial(perform, kind.name, task.batch, task.samples))
         graph = {key: (operator.call, (pickle.loads, call))}

@@ -87,7 +87,14 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _agree(ours: Any, theirs: Any) -> bool:
-    if isinstance(ours, list) or isinstance(theirs, list):
-        return type(ours) is type(theirs) and ours == theirs
+    if any(nested := [isinstance(each, list | dict) for each in (ours, theirs)]):
+        return all(nested) and bool(_by_digest(ours) == _by_digest(theirs))
     same = ours == theirs  # of coordinates, at the points that both have
     return bool(np.size(same) and np.all(same))
+
+
+def _by_digest(setting: Any) -> Any:
+    """One matrix can be written out in some settings, and named by its digest in others."""
+    if isinstance(setting, dict):
+        return setting.get("stored") or {key: _by_digest(x) for key, x in setting.items()}
+    return Matrix(setting).digest if np.ndim(setting) == 2 else setting

@@ -14,8 +14,9 @@ from sweep.kinds import KINDS
 from sweep.kinds.base import Kind, Settings
 from sweep.schema.axes import AXES, Axis, axis_named
 from sweep.schema.grid import MOST_POINTS, GridTable, axis_values
-from sweep.schema.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
+from sweep.schema.ranges import LONGEST_AXIS, distinct, expand, snapped
 from sweep.spec.checked import Spec
+from sweep.spec.grid_axes import checked_axis, names_in_results
 from sweep.spec.matrix_files.reading import read_matrix
 from sweep.spec.warnings import unlikely_choices
 from sweep.support.error_list import ErrorList
@@ -31,11 +32,6 @@ from tasks.support.validation import is_list, known_entries, named, several, sug
 SpecLike = str | PathLike[str] | Mapping[str, Any]
 
 
-# What is in some results, exports or analyses, but not in the layout of a kind's default settings.
-_RESERVED = """status reason word particle species energy_bin energy energy_histogram correlation
-particle_moment particle_moment_error particle_moment_batches species_moment species_moment_error
-species_moment_batches kind variable value imaginary formula branch theta kac pattern graph
-couplings stored"""
 _AMBIGUOUS = {"Gamma", "GAMMA", "Γ"}
 
 
@@ -139,7 +135,9 @@ class _Parser:
         for name, axis in self._axes.items():
             if name in given or axis.default is not None:
                 with self._problems.noting("[grid]"):
-                    grid[name] = named(name, partial(_axis, axis), given.get(name, axis.default))
+                    grid[name] = named(
+                        name, partial(checked_axis, axis), given.get(name, axis.default)
+                    )
         return given.keys() | grid.keys(), grid
 
     def _require_axes(self, given: set[str], sections: Settings, kinds: Iterable[Kind]) -> None:
@@ -158,9 +156,8 @@ class _Parser:
             with self._problems.noting(place):
                 if key in grid and key in AXES:
                     raise InputError("is also an axis of [grid]; remove one")
-                values[key] = checks[key](
-                    self._resolved(key, value, grid, partial(self._note, place))
-                )
+                note = partial(self._note, place)
+                values[key] = checks[key](self._resolved(key, value, grid, note))
         with self._problems.noting(f"[{name}]"):
             return None if self._problems.has_gaps else self._types[name](**values)
 
@@ -200,9 +197,8 @@ class _Parser:
     def _check_together(self, grid: GridTable, sections: Settings, kinds: Iterable[Kind]) -> None:
         values = {name: axis_values(axis) for name, axis in grid.items()}
         for kind in kinds:
-            if (
-                points := prod(len(values[name]) for name in kind.axes_in(sections, grid.keys()))
-            ) > MOST_POINTS:
+            points = prod(len(values[name]) for name in kind.axes_in(sections, grid.keys()))
+            if points > MOST_POINTS:
                 self._problems.append(
                     f"[grid] has {points:.2g} points for [{kind.name}], and the limit is "
                     f"{MOST_POINTS:.0e}; shorten an axis"
@@ -210,33 +206,8 @@ class _Parser:
             with self._problems.noting():
                 kind.check(sections, values)
         for name in self._couplings:
-            if name in _names_in_results(sections):
+            if name in names_in_results(sections):
                 self._problems.append(
                     f"[couplings] {name} is already the name of a variable or a dimension in the "
                     "results; choose another"
                 )
-
-
-def _names_in_results(sections: Settings) -> set[str]:
-    """Of every kind, since any may be added to the store later."""
-    names = set(_RESERVED.split())
-    for kind in KINDS.values():
-        layout = kind.layout({name: sections.get(name) or x() for name, x in kind.sections.items()})
-        names |= {*layout.variables, *layout.coordinates}
-    return names
-
-
-def _axis(axis: Axis, written: Any) -> Any:
-    """A range stays a range, so that a long one takes no room in the store."""
-    if isinstance(written, Mapping):
-        values = expand(written)
-        try:
-            # A continuous axis has no gaps in what it allows, so its ends tell.
-            several(axis.check, most=LONGEST_AXIS)(values[[0, -1]] if axis.continuous else values)
-        except InputError as error:
-            raise InputError(f"{error}; change the range, or list the values") from None
-        return checked_range(written)
-    listed = several(axis.check, most=LONGEST_AXIS, as_set=False)(written)
-    if axis.continuous:
-        return distinct(snapped(np.unique(listed))).tolist()
-    return sorted(set(listed), key=lambda value: np.inf if value == "auto" else value)

@@ -72,11 +72,8 @@ class Network:
 
     @property
     def is_complete(self) -> bool:
-        return (
-            self.graph.is_complete_graph
-            if isinstance(self.graph, Matrix)
-            else self.graph == "complete"
-        )
+        is_matrix = isinstance(self.graph, Matrix) and self.graph.is_complete_graph
+        return is_matrix or self.graph == "complete"
 
     @property
     def is_sparse(self) -> bool:
@@ -155,14 +152,12 @@ def _classes(network: Network, names: tuple[str, ...]) -> Classes:
     for name, matrix in zip(varying, among, strict=True):
         if name == "gamma_bar" or matrix.any():
             matrices[name] = matrix[first][:, last]
-    # The energy leaves γP out, as the paper does.
     gradients = {
-        name: np.broadcast_to(0.0, M.shape)
-        if name == "gamma"
-        else M
-        if name == uniform
-        else (M + M.T) / 2
+        name: M if name == uniform else (M + M.T) / 2
         for name, M in matrices.items()
+        if name != "gamma"
     }
+    if "gamma" in matrices:  # the energy leaves γP out, as the paper does
+        gradients["gamma"] = np.broadcast_to(0.0, matrices["gamma"].shape)
     of_group = label[np.searchsorted(chosen, starts)]
     return Classes(of_group[group], matrices, gradients, uniform, (0,) * len(first))

@@ -13,6 +13,7 @@ import xarray as xr
 import sweep
 import tasks
 from sweep import analysis, formulas, plots
+from sweep.datasets.settings import require_same_system
 from sweep.spec.parser import load_spec
 from tests.support.commands import assert_same_results, command, counts
 from tests.support.specs import changed, computed_points, resume, run
@@ -154,6 +155,9 @@ def test_a_large_matrix_is_kept_as_arrays(client, store, tmp_path):
     assert (store / "zarr.json").stat().st_size < 10_000
     name = json.loads(tree["langevin"].attrs["settings"])["model"]["graph"]["stored"]
     assert xr.open_zarr(store, group=f"matrices/{name}", consolidated=False).value.sum() == 200
+
+    one_point = tasks.langevin(100, 1, 1, graph=nx.cycle_graph(100), realizations=2)
+    require_same_system(tree["langevin"].to_dataset(), sweep.to_dataset(one_point))
 
     sweep.merge([store], copy := tmp_path / "copy")
     next(copy.glob("langevin/status/c.*")).unlink()

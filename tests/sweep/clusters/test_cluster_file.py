@@ -87,7 +87,7 @@ def test_htcondor_gets_a_submit_description(load, tmp_path):
         ({"worker": {"walltime": "2h"}}, "a time such as"),
         ({"worker": {"queue": "a\n#SBATCH --exclusive"}}, "one word"),
         ({"worker": None}, "worker is missing"),
-        ({"coordinator": {"cores": 0, "acount": "x"}}, "(?s)cores must be.*did you mean account"),
+        ({"coordinator": {"cores": 0, "acount": "x"}}, "(?s)did you mean account.*cores must be"),
     ],
 )
 def test_a_bad_file_is_refused_by_key(load, changes, cause):

@@ -1,0 +1,44 @@
+"""The values of one axis in [grid], and the names that a new axis cannot have."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.kinds import KINDS
+from sweep.kinds.base import Settings
+from sweep.schema.axes import Axis
+from sweep.schema.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
+from tasks.errors import InputError
+from tasks.support.validation import several
+
+# What is in some results, exports or analyses, but not in the layout of a kind's default settings.
+_RESERVED = """status reason word particle species energy_bin energy energy_histogram correlation
+particle_moment particle_moment_error particle_moment_batches species_moment species_moment_error
+species_moment_batches kind variable value imaginary formula branch theta kac pattern graph
+couplings stored"""
+
+
+def names_in_results(sections: Settings) -> set[str]:
+    """Of every kind, since any may be added to the store later."""
+    names = set(_RESERVED.split())
+    for kind in KINDS.values():
+        layout = kind.layout({name: sections.get(name) or x() for name, x in kind.sections.items()})
+        names |= {*layout.variables, *layout.coordinates}
+    return names
+
+
+def checked_axis(axis: Axis, written: Any) -> Any:
+    """A range stays a range, so that a long one takes no room in the store."""
+    if isinstance(written, Mapping):
+        values = expand(written)
+        try:
+            # A continuous axis has no gaps in what it allows, so its ends tell.
+            several(axis.check, most=LONGEST_AXIS)(values[[0, -1]] if axis.continuous else values)
+        except InputError as error:
+            raise InputError(f"{error}; change the range, or list the values") from None
+        return checked_range(written)
+    listed = several(axis.check, most=LONGEST_AXIS, as_set=False)(written)
+    if axis.continuous:
+        return distinct(snapped(np.unique(listed))).tolist()
+    return sorted(set(listed), key=lambda value: np.inf if value == "auto" else value)
