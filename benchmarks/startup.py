@@ -13,7 +13,7 @@ from tests.support.specs import write_toml
 
 ONE_POINT = {"grid": {"N": 2, "m": 1, "gamma_bar": 0.5}, "ed": {}}
 KERNELS = {
-    "Langevin": "tasks.ensemble.kernel",
+    "Langevin": "tasks.ensemble.moment_kernel",
     "building matrices": "tasks.exact.matrices.csr_kernel",
     "many small matrices": "tasks.linalg.wave_operator",
 }

@@ -4,7 +4,7 @@ The public functions are in `api`. To read the physics, start with `model`, and 
 `ensemble`.
 """
 
-from tasks.api.ensembles import langevin, trajectories
+from tasks.api.ensembles import averages, langevin, trajectories
 from tasks.api.fields import eigenmodes, pair_density, steady_state
 from tasks.api.kinds import ed, evolution, exceptional, stationary
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
@@ -15,6 +15,7 @@ __all__ = [
     "Status",
     "TooLargeError",
     "UnconvergedWarning",
+    "averages",
     "ed",
     "eigenmodes",
     "evolution",

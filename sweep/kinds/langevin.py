@@ -1,7 +1,6 @@
 """Langevin ensembles: moments in time, with their standard errors."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series, series_coor
 from sweep.schema.variables import Layout, Variable
 from tasks.ensemble.coupling import FEW_CLASSES
 from tasks.ensemble.initial_states import is_boltzmann
-from tasks.ensemble.kernel import BATCHES, KERNELS
-from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, require_few_steps, tally_of
+from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, tally_of
+from tasks.ensemble.moment_kernel import BATCHES, KERNELS
 from tasks.errors import TooLargeError, require_memory
 from tasks.model.couplings import Couplings
 from tasks.model.patterns import adjacency
@@ -123,7 +122,7 @@ def _finish(batch: PointBatch, tallies: Ints) -> Outcome:
 def _check(settings: Settings, axes: Mapping[str, Floats]) -> None:
     check_series(settings, axes)
     time = settings["record"].times[-1] + (settings["initial"].burn_in or 0)
-    named("[langevin]", partial(require_few_steps, settings["langevin"]), time)
+    named("[langevin]", settings["langevin"].require_few_steps, time)
 
 
 LANGEVIN = rotor_kind(

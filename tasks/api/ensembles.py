@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 
 from tasks.api.arguments import Arguments
 from tasks.api.results import (
+    AveragesResult,
     LangevinResult,
     TrajectoriesResult,
 )
-from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, require_few_steps
+from tasks.ensemble.averages import AveragesSettings, Run
+from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings
 from tasks.ensemble.trajectories import trace
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
@@ -66,11 +68,62 @@ def langevin(
     """
     given = Arguments(locals())
     settings, (initial, record) = given.section(LangevinSettings), given.series()
-    require_few_steps(settings, record.times[-1])
+    settings.require_few_steps(record.times[-1])
     ensemble = Ensemble(given.model, given.point, settings, initial, record)
     outcome = ensemble.outcome(ensemble.simulate(0, settings.realizations))
     return given.result(
         LangevinResult, outcome, **record.coordinates, species=range(len(given.model.species))
+    )
+
+
+def averages(
+    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
+    duration: float = AveragesSettings.duration, replicas: int = AveragesSettings.replicas,
+    burn_in: float | str = AveragesSettings.burn_in,
+    max_distance: int = AveragesSettings.max_distance,
+    dt: float = AveragesSettings.dt, seed: int = AveragesSettings.seed,
+    scheme: str = AveragesSettings.scheme,
+    D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
+    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
+    **strengths: float,
+) -> AveragesResult:  # fmt: skip
+    """Time averages in the steady state, from long simulations of independent replicas.
+
+    Args:
+        N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
+        gamma_bar, gamma: The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D.
+        duration: For how long each replica is measured, in the inverse unit of D.
+        replicas: How many; half start aligned, and half uniform. Their scatter gives the errors.
+        burn_in: The time before that. "auto" finds it, up to four times `duration`.
+        max_distance: The largest distance on the graph at which pairs are measured.
+        dt, scheme: The time step, and "heun" (weak order 2) or "euler".
+        seed: With the point's values, it decides the random numbers.
+        D: The strength of the noise, a rate.
+        pattern: P, as "circulant", "two-groups" or an N × N matrix.
+        kac: Whether to divide the couplings by N.
+        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
+        species: Their shares of N. The particles are numbered species by species.
+        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
+            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+
+    Returns:
+        With r = |Σ_j exp(imθ_j)|/N, and each with its `_error`: the `order` ⟨r⟩, its
+        `susceptibility`, `binder` cumulant and `autocorrelation_time`; `pair_correlation`; the
+        rates `entropy_production` and `chirality`; `step_bias`, the relative error that dt causes
+        in the fluctuations; `species_order`; and off the complete graph `distance_correlation`.
+        `burn_in` is the time that was discarded.
+
+    >>> round(averages(N=1024, m=1, gamma_bar=4.0, kac=True, duration=20).order, 2)
+    0.83
+    """
+    given = Arguments(locals())
+    settings, model = given.section(AveragesSettings), given.model
+    settings.require_size(model.N)
+    run = Run(model, given.point, settings)
+    run.advance()
+    distances = range(1, settings.reach(model) + 1)
+    return given.result(
+        AveragesResult, run.outcome(), species=range(len(model.species)), distance=distances
     )
 
 
@@ -119,6 +172,6 @@ def trajectories(
     count = named("realizations", whole(1, STREAM), realizations)
     settings = LangevinSettings(dt=dt, seed=seed, scheme=cast(Any, scheme))
     initial, record = given.series()
-    require_few_steps(settings, record.times[-1])
+    settings.require_few_steps(record.times[-1])
     outcome = trace(Ensemble(given.model, given.point, settings, initial, record), count)
     return given.result(TrajectoriesResult, outcome, time=record.times)

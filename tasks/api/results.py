@@ -88,6 +88,32 @@ class LangevinResult(SeriesResult):
     energy_histogram: Annotated[Floats, "time", "energy_bin"]
 
 
+class AveragesResult(Result):
+    order: float
+    order_error: float
+    susceptibility: float
+    susceptibility_error: float
+    binder: float
+    binder_error: float
+    pair_correlation: float
+    pair_correlation_error: float
+    entropy_production: float
+    entropy_production_error: float
+    chirality: float
+    chirality_error: float
+    autocorrelation_time: float
+    autocorrelation_time_error: float
+    step_bias: float
+    step_bias_error: float
+    burn_in: float
+    species: Annotated[Ints, "species"]
+    species_order: Annotated[Floats, "species"]
+    species_order_error: Annotated[Floats, "species"]
+    distance: Annotated[Ints, "distance"]
+    distance_correlation: Annotated[Floats, "distance"]
+    distance_correlation_error: Annotated[Floats, "distance"]
+
+
 class TrajectoriesResult(Result):
     time: Annotated[Floats, "time"]
     angles: Annotated[Floats, "realization", "time", "particle"]

@@ -1,5 +1,6 @@
-"""Langevin ensembles: many independent realizations of the equation of motion.
+"""Langevin simulations: many independent realizations of the equation of motion.
 
 Start with `langevin`. It draws `initial_states`, advances them with the compiled `kernel`, and
-adds up the moments as `integer_sums`.
+adds up the moments as `integer_sums`. `averages` runs a few `replicas` for long on the same kernel,
+and takes its errors from `replica_statistics`.
 """

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tasks.model.couplings import Couplings, Strengths
 from tasks.model.rotors import Model
-from tasks.support.arrays import Floats, Ints, Singles
+from tasks.support.arrays import Floats, Ints
 
 # Up to here, the plain sum is as fast as any.
 FEW_CLASSES = 8
@@ -34,21 +34,28 @@ class CouplingMatrix:
         between = model.coupling_scale * between
         return CouplingMatrix(label, (between + between.T) / 2 if for_energy else between)
 
-    def total_on_each(self) -> Floats:
-        """Σ_j |Γ_ij|, for a particle i of each class."""
+    def fastest_rate(self, model: Model) -> float:
+        """What a time step must resolve: the larger of m Σ_j |Γ_ij| and Dm²."""
         moduli = abs(self.between)
-        return np.asarray(moduli @ np.bincount(self.label) - moduli.diagonal())
+        strongest = float((moduli @ np.bincount(self.label) - moduli.diagonal()).max())
+        # Free diffusion is exact at any step.
+        return model.m * max(strongest, model.D * model.m) if strongest else 0.0
 
-    def field_terms(self) -> tuple[Ints, Ints, Singles]:
-        """`first_term`, `source` and `strength` of the kernel's `Dynamics`.
+    def antisymmetric_part(self) -> "CouplingMatrix":
+        return CouplingMatrix(self.label, (self.between - self.between.T) / 2)
+
+    def in_few_terms(self) -> sparse.csr_array:
+        """Γ, as a matrix that acts on the classes' Z and then on their fields h.
 
         Where a row of Γ is much like the one above, its field is that one's plus the difference.
-        So a step of `circulant` takes a time in proportion to N, and not to N².
+        So a step of `circulant` takes a time in proportion to N, and not to N². The terms are per
+        turn, and no longer per radian.
         """
-        if isinstance(self.between, sparse.csr_array):
-            rows = self.between
-            strength = (rows.data / (2 * np.pi)).astype(np.float32)
-            return rows.indptr.astype(np.int64), rows.indices.astype(np.int64), strength
+        if sparse.issparse(self.between):
+            rows = sparse.csr_array(self.between)
+            return sparse.csr_array(
+                (rows.data / (2 * np.pi), rows.indices, rows.indptr), rows.shape
+            )
         classes, sources, strengths = len(self.between), [], []
         for c, row in enumerate(self.between):
             terms = row / (2 * np.pi)
@@ -57,5 +64,7 @@ class CouplingMatrix:
                 if np.count_nonzero(change) + 1 < np.count_nonzero(row) / 2:
                     terms = np.append(change, np.arange(classes) == c - 1)
             sources.append(np.flatnonzero(terms))
-            strengths.append(terms[sources[-1]].astype(np.float32))
-        return np.cumsum([0, *map(len, sources)]), np.concatenate(sources), np.hstack(strengths)
+            strengths.append(terms[sources[-1]])
+        first = np.cumsum([0, *map(len, sources)])
+        entries = np.hstack(strengths), np.concatenate(sources), first
+        return sparse.csr_array(entries, (classes, 2 * classes))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tasks.ensemble.coupling import CouplingMatrix
-from tasks.ensemble.kernel import Bonds
+from tasks.ensemble.moment_kernel import Bonds
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model
 from tasks.support.arrays import Floats

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tasks.ensemble.kernel import BATCHES, SAMPLE_BITS, SAMPLE_UNIT, SUMS
+from tasks.ensemble.moment_kernel import BATCHES, SAMPLE_BITS, SAMPLE_UNIT, SUMS
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 
 

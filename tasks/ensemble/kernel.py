@@ -1,8 +1,9 @@
-"""The compiled loops of a Langevin ensemble.
+"""The compiled step of the Langevin equation.
 
-Every inner loop runs over the `LANES` independent realizations of a *lane group*, and becomes SIMD
-instructions. A step passes over the particles once, so it stays fast when they outgrow the
-processor's cache.
+Every inner loop runs over the `LANES` lanes of a row, and becomes SIMD instructions. A *lane group*
+is `width` independent realizations. If they fill the lanes, each row is one particle. If they are
+fewer, a row holds several particles side by side, as `arrangement` places them. A step passes over
+the rows once, so it stays fast when they outgrow the processor's cache.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from numba import boolean, float32, float64, int32, int64, types, uint32
 from numpy import float32 as f32
 from numpy import int32 as i32
+from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from tasks.ensemble import simd_math as elementary
@@ -20,27 +22,34 @@ from tasks.support.compilation import Kernels, inlined
 
 LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time
-# Realization r belongs to batch r mod BATCHES. How batches differ shows how times correlate.
-BATCHES = 32
-SUMS = 2 * BATCHES + 2
-# Samples are summed as integers, in this unit. Such sums are exact, in whatever order.
-SAMPLE_BITS = 23
-SAMPLE_UNIT = 2.0**-SAMPLE_BITS
-
 # A row of a work array has the lanes of a real part, then those of an imaginary part, and for a
 # rotor then those of its force. The compiler can see that such parts do not overlap.
-_IMAGINARY, _FORCE = LANES, 2 * LANES
+IMAGINARY, _FORCE = LANES, 2 * LANES
 
 Words = NDArray[np.uint32]
+
+
+class Terms(NamedTuple):
+    """A sparse matrix (CSR) that acts on rows of complex numbers.
+
+    Its terms take a whole row, and its *parts* take some lanes of one and may shift them.
+    """
+
+    first_term: Ints
+    source: Ints
+    strength: Singles
+    first_part: Ints
+    part: Ints  # the source, the first lane and the stop of the target's lanes, and the shift
+    part_strength: Singles
 
 
 class Dynamics(NamedTuple):
     """The equation of motion, with angles in turns.
 
-    The field on class c is h_c = Σ_d Γ_cd Z_d, where Z_d sums z_j = exp(imθ_j) over class d. Γ is
-    a sparse matrix (CSR) that acts on (Z_0, Z_1, …, h_0, h_1, …), so a field can build on another.
+    The field on class c is h_c = Σ_d Γ_cd Z_d, where Z_d sums z_j = exp(imθ_j) over class d. Γ
+    acts on (Z_0, Z_1, …, h_0, h_1, …), so a field can build on another.
 
-    With `by_edges`, Γ acts on the particles' own z_j instead, and all are in one class whose h is
+    With `by_edges`, Γ acts on the rows' own z instead, and all are in one class whose h is
     formed anew for each. A pass then reads every z from one half of `rotors` and writes the other.
     """
 
@@ -49,57 +58,38 @@ class Dynamics(NamedTuple):
     noise: f32  # √(2D)
     heun: bool
     by_edges: bool
-    label: Ints  # each particle's class
-    first_term: Ints
-    source: Ints
-    strength: Singles
-
-
-class Bonds(NamedTuple):
-    """x = offset + Σ weight Re(Z_first Z̄_second). If the offset is NaN, x is |Z|²/N² of all."""
-
-    first: Ints
-    second: Ints
-    weight: Floats
-    offset: float
-
-
-class Plan(NamedTuple):
-    """What to record. Each time is reached by some whole steps, and then one shorter step."""
-
-    whole_steps: Ints
-    last_step: Singles
-    modes: Ints
-    first: Ints  # each series is the mean over the particles from `first` up to `stop`
-    stop: Ints
-    energy: Bonds
+    width: int
+    label: Ints  # each row's class
+    used: Ints  # the number of lanes in each row that hold a particle; in the others z is 0
+    Gamma: Terms
 
 
 class Work(NamedTuple):
-    rotors: Singles  # each particle's z and force
+    rotors: Singles  # each row's z and force
     sums: Singles  # each class's Z, and then each class's h
     normal: Singles
+    spare: Singles
     mean: Floats
 
     @staticmethod
     def of(dynamics: Dynamics) -> "Work":
-        N, classes = len(dynamics.label), dynamics.label.max() + 1
+        rows, classes = len(dynamics.label), dynamics.label.max() + 1
         return Work(
-            aligned((2 * N if dynamics.by_edges else N, 3 * LANES), f32),
+            aligned((2 * rows if dynamics.by_edges else rows, 3 * LANES), f32),
             aligned((2 * classes, 2 * LANES), f32),
             aligned((LANES,), f32),
+            aligned((4 * LANES,), f32),
             aligned((2 * LANES,), float),
         )
 
 
 KERNELS = Kernels(elementary)
 _INTS, _SINGLES, _ROWS = int64[::1], float32[::1], float32[:, ::1]
-_DYNAMICS = types.NamedTuple(
-    (float32, int32, float32, boolean, boolean, *[_INTS] * 3, _SINGLES), Dynamics
+TERMS = types.NamedTuple((_INTS, _INTS, _SINGLES, _INTS, int64[:, ::1], _SINGLES), Terms)
+DYNAMICS = types.NamedTuple(
+    (float32, int32, float32, boolean, boolean, int64, _INTS, _INTS, TERMS), Dynamics
 )
-_BONDS = types.NamedTuple((_INTS, _INTS, float64[::1], float64), Bonds)
-_PLAN = types.NamedTuple((_INTS, _SINGLES, *[_INTS] * 3, _BONDS), Plan)
-_WORK = types.NamedTuple((_ROWS, _ROWS, _SINGLES, float64[::1]), Work)
+WORK = types.NamedTuple((_ROWS, _ROWS, _SINGLES, _SINGLES, float64[::1]), Work)
 
 
 @inlined
@@ -116,7 +106,7 @@ def fill_normal(state: Words, normal: Singles) -> None:
 
 
 @inlined
-def _clear(rows: Singles, row: int) -> None:
+def clear(rows: Singles, row: int) -> None:
     for lane in range(2 * LANES):
         rows[row, lane] = 0
 
@@ -127,17 +117,21 @@ def _orient(phase: Phases, i: int, row: int, dynamics: Dynamics, work: Work) -> 
     rotors, sums, c = work.rotors, work.sums, dynamics.label[i]
     for lane in range(LANES):
         cos, sin = cos_sin(i32(dynamics.m * phase[i, lane]))
-        rotors[row, lane], rotors[row, _IMAGINARY + lane] = cos, sin
+        rotors[row, lane], rotors[row, IMAGINARY + lane] = cos, sin
         sums[c, lane] += cos
-        sums[c, _IMAGINARY + lane] += sin
+        sums[c, IMAGINARY + lane] += sin
+    for lane in range(max(dynamics.used[i], 0), LANES):
+        sums[c, lane] -= rotors[row, lane]
+        sums[c, IMAGINARY + lane] -= rotors[row, IMAGINARY + lane]
+        rotors[row, lane] = rotors[row, IMAGINARY + lane] = 0
 
 
 @inlined
-def _field(dynamics: Dynamics, c: int, rows: Singles, first: int, sums: Singles, h: int) -> None:
-    """Put row c of Γ, applied to the `rows` from `first` on, in row h of `sums`."""
-    source, strength = dynamics.source, dynamics.strength
-    term, stop = dynamics.first_term[c], dynamics.first_term[c + 1]
-    _clear(sums, h)
+def apply(matrix: Terms, c: int, rows: Singles, first: int, sums: Singles, h: int) -> None:
+    """Put row c of a matrix, applied to the `rows` from `first` on, in row h of `sums`."""
+    source, strength = matrix.source, matrix.strength
+    term, stop = matrix.first_term[c], matrix.first_term[c + 1]
+    clear(sums, h)
     while term + 4 <= stop:  # one at a time, storing h would take longer than the arithmetic
         p, q = first + source[term], first + source[term + 1]
         r, s = first + source[term + 2], first + source[term + 3]
@@ -150,35 +144,58 @@ def _field(dynamics: Dynamics, c: int, rows: Singles, first: int, sums: Singles,
         p, P = first + source[rest], strength[rest]
         for lane in range(2 * LANES):
             sums[h, lane] += P * rows[p, lane]
+    for k in range(matrix.first_part[c], matrix.first_part[c + 1]):
+        p, P, shift = first + matrix.part[k, 0], matrix.part_strength[k], matrix.part[k, 3]
+        for half in (0, IMAGINARY):
+            # An unsigned index needs no check for a negative one, which would keep the loop scalar.
+            for lane in range(half + matrix.part[k, 1], half + matrix.part[k, 2]):
+                sums[h, u64(lane)] += P * rows[p, u64(lane + shift)]
 
 
 @inlined
-def _fields(dynamics: Dynamics, sums: Singles) -> None:
+def fold(sums: Singles, row: int, width: int, spare: Singles) -> None:
+    """Give each lane the sum over all lanes of its realization."""
+    shift = LANES // 2
+    while shift >= width:
+        for lane in range(LANES):
+            spare[lane] = spare[LANES + lane] = sums[row, lane]
+            spare[2 * LANES + lane] = spare[3 * LANES + lane] = sums[row, IMAGINARY + lane]
+        for lane in range(LANES):
+            sums[row, lane] += spare[u64(shift + lane)]
+            sums[row, IMAGINARY + lane] += spare[u64(2 * LANES + shift + lane)]
+        shift //= 2
+
+
+@inlined
+def fields(dynamics: Dynamics, Gamma: Terms, sums: Singles, spare: Singles) -> None:
     """Compute the h of every class, and clear every Z for the next pass."""
     classes = len(sums) // 2
-    for c in range(0 if dynamics.by_edges else classes):
-        _field(dynamics, c, sums, 0, sums, classes + c)
+    if not dynamics.by_edges:
+        for c in range(classes):
+            fold(sums, c, dynamics.width, spare)
+        for c in range(classes):
+            apply(Gamma, c, sums, 0, sums, classes + c)
     for c in range(classes):
-        _clear(sums, c)
+        clear(sums, c)
 
 
 @inlined
-def _force(rotors: Singles, i: int, sums: Singles, h: int, lane: int) -> f32:
+def force_on(rotors: Singles, i: int, sums: Singles, h: int, lane: int) -> f32:
     """F_i = Im(h z̄_i)."""
-    cos, sin = rotors[i, lane], rotors[i, _IMAGINARY + lane]
-    return f32(sums[h, _IMAGINARY + lane] * cos - sums[h, lane] * sin)
+    cos, sin = rotors[i, lane], rotors[i, IMAGINARY + lane]
+    return f32(sums[h, IMAGINARY + lane] * cos - sums[h, lane] * sin)
 
 
-@KERNELS.compiled(int32[:, ::1], _DYNAMICS, _WORK)
+@KERNELS.compiled(int32[:, ::1], DYNAMICS, WORK)
 def begin(phase: Phases, dynamics: Dynamics, work: Work) -> None:
-    """Fill `work` from a lane group's phases (particle, LANES). `advance` keeps it up to date."""
+    """Fill `work` from a lane group's phases (row, LANES). `advance` keeps it up to date."""
     for row in range(len(work.sums)):
-        _clear(work.sums, row)
+        clear(work.sums, row)
     for i in range(len(phase)):
         _orient(phase, i, i, dynamics, work)
 
 
-@KERNELS.compiled(int32[:, ::1], uint32[::1], int64, float32, _DYNAMICS, _WORK)
+@KERNELS.compiled(int32[:, ::1], uint32[::1], int64, float32, DYNAMICS, WORK)
 def advance(
     phase: Phases, state: Words, steps: int | np.int64, dt: f32, dynamics: Dynamics, work: Work
 ) -> None:
@@ -187,25 +204,25 @@ def advance(
     Euler-Maruyama is θ* = θ + F(θ) dt + √(2D) dW. Heun's method adds (F(θ*) − F(θ)) dt/2,
     which makes it of weak order 2, the noise being additive.
     """
-    rotors, sums, normal, _ = work
+    rotors, sums, normal, spare, _ = work
     kick, half_dt, classes = dynamics.noise * f32(np.sqrt(dt)), dt * f32(0.5), len(sums) // 2
     old, new = 0, len(rotors) - len(phase)  # the rows of `rotors` where the z start
     for _step in range(steps):
         for is_correction in range(1 + dynamics.heun):
-            _fields(dynamics, sums)
+            fields(dynamics, dynamics.Gamma, sums, spare)
             for i in range(len(phase)):
                 h = classes + dynamics.label[i]
                 if dynamics.by_edges:
-                    _field(dynamics, i, rotors, old, sums, h)
+                    apply(dynamics.Gamma, i, rotors, old, sums, h)
                 if is_correction:
                     for lane in range(LANES):
-                        force = _force(rotors, old + i, sums, h, lane)
+                        force = force_on(rotors, old + i, sums, h, lane)
                         change = force - rotors[new + i, _FORCE + lane]
                         phase[i, lane] = turned(phase[i, lane], half_dt * change)
                 else:
                     fill_normal(state, normal)
                     for lane in range(LANES):
-                        force = _force(rotors, old + i, sums, h, lane)
+                        force = force_on(rotors, old + i, sums, h, lane)
                         rotors[old + i, _FORCE + lane] = force
                         phase[i, lane] = turned(phase[i, lane], dt * force + kick * normal[lane])
                 _orient(phase, i, new + i, dynamics, work)
@@ -213,105 +230,3 @@ def advance(
     for i in range(old):  # bring the z back to the first half
         for lane in range(2 * LANES):
             rotors[i, lane] = rotors[old + i, lane]
-
-
-@inlined
-def _mean_harmonic(phase: Phases, mode: i32, mean: Floats) -> None:
-    """The rows' mean of exp(−i mode θ)."""
-    share = 1 / len(phase)
-    for lane in range(2 * LANES):
-        mean[lane] = 0
-    for i in range(len(phase)):
-        for lane in range(LANES):
-            cos, sin = cos_sin(i32(mode * phase[i, lane]))
-            mean[lane] += share * cos
-            mean[_IMAGINARY + lane] -= share * sin
-
-
-@inlined
-def _tally(mean: Floats, lanes: tuple[int, int], sums: Ints) -> None:
-    """Add a range of `lanes` to `SUMS` words.
-
-    They are Σ Re of each batch, Σ Im of each batch, and the high and the low bits of Σ |·|².
-    """
-    high_sum = low_sum = np.int64(0)
-    for first in range(0, LANES, BATCHES):
-        for batch in range(BATCHES):
-            lane = first + batch
-            scale = ((lane >= lanes[0]) & (lane < lanes[1])) / SAMPLE_UNIT
-            real = np.int64(i32(np.rint(mean[lane] * scale)))
-            imaginary = np.int64(i32(np.rint(mean[_IMAGINARY + lane] * scale)))
-            square = real * real + imaginary * imaginary
-            sums[batch] += real
-            sums[BATCHES + batch] += imaginary
-            high_sum += square >> SAMPLE_BITS
-            low_sum += square & (2**SAMPLE_BITS - 1)
-    sums[2 * BATCHES] += high_sum
-    sums[2 * BATCHES + 1] += low_sum
-
-
-@inlined
-def _count_energy(
-    phase: Phases,
-    lanes: tuple[int, int],
-    dynamics: Dynamics,
-    bonds: Bonds,
-    work: Work,
-    counts: Ints,
-) -> None:
-    """Add a range of `lanes` to a histogram of the x of `bonds`, from 0 to 1."""
-    x, Z = work.mean, work.rotors if dynamics.by_edges else work.sums
-    if np.isnan(bonds.offset):
-        _mean_harmonic(phase, dynamics.m, x)
-        for lane in range(LANES):
-            x[lane] = x[lane] ** 2 + x[_IMAGINARY + lane] ** 2
-    else:
-        for lane in range(LANES):
-            x[lane] = bonds.offset
-        for bond in range(len(bonds.weight)):
-            c, d, weight = bonds.first[bond], bonds.second[bond], bonds.weight[bond]
-            for lane in range(LANES):
-                imaginary = Z[c, _IMAGINARY + lane] * Z[d, _IMAGINARY + lane]
-                x[lane] += weight * (Z[c, lane] * Z[d, lane] + imaginary)
-    for lane in range(*lanes):
-        counts[max(min(int(x[lane] * len(counts)), len(counts) - 1), 0)] += 1
-
-
-@inlined
-def _record(phase: Phases, lanes: tuple[int, int], plan: Plan, mean: Floats, sums: Ints) -> None:
-    for series in range(len(plan.first)):
-        rows = phase[plan.first[series] : plan.stop[series]]
-        for n in range(len(plan.modes) if len(rows) else 0):
-            _mean_harmonic(rows, i32(plan.modes[n]), mean)
-            _tally(mean, lanes, sums[series, n])
-
-
-@KERNELS.compiled(
-    *(int32[:, :, ::1], uint32[:, ::1], types.UniTuple(int64, 2)),
-    *(_DYNAMICS, _PLAN, _WORK, int64[:, :, :, ::1], int64[:, ::1]),
-)
-def simulate_lane_groups(
-    phases: Phases,
-    states: Words,
-    wanted: tuple[int, int],
-    dynamics: Dynamics,
-    plan: Plan,
-    work: Work,
-    sums: Ints,
-    counts: Ints,
-) -> None:
-    """Add a `wanted` range of some lane groups' realizations to `sums` (time, series, mode, SUMS)
-    and to `counts` (time, bin).
-    """
-    for group in range(max(wanted[0], 0) // LANES, len(phases)):
-        phase, state = phases[group], states[group]
-        lanes = max(wanted[0] - group * LANES, 0), min(wanted[1] - group * LANES, LANES)
-        begin(phase, dynamics, work)
-        for time in range(len(sums)):
-            advance(phase, state, plan.whole_steps[time], dynamics.dt, dynamics, work)
-            if plan.last_step[time] > 0:
-                # Not a plain 1, for which Numba would compile `advance` a second time.
-                advance(phase, state, np.int64(1), plan.last_step[time], dynamics, work)
-            _record(phase, lanes, plan, work.mean, sums[time])
-            if counts.shape[1]:
-                _count_energy(phase, lanes, dynamics, plan.energy, work, counts[time])

@@ -3,58 +3,40 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from hashlib import sha256
 from math import ceil, prod
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
-from tasks.ensemble.kernel import (
-    GENERATORS,
-    KERNELS,
-    LANES,
-    SUMS,
-    Dynamics,
-    Plan,
-    Words,
-    Work,
-    advance,
-    begin,
-    simulate_lane_groups,
-)
-from tasks.errors import InputError
+from tasks.ensemble.kernel import LANES, Dynamics, Words, Work, advance, begin
+from tasks.ensemble.moment_kernel import KERNELS, SUMS, Plan, simulate_lane_groups
+from tasks.ensemble.stepping import Stepping, generator_states
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status, blank
 from tasks.support.arrays import Floats, Ints, Phases, aligned
-from tasks.support.validation import Checked, boolean, one_of, positive, setting, whole
+from tasks.support.validation import boolean, setting, whole
 
 # So many realizations share one stream of random numbers. A change here changes every result.
 STREAM = 4096
-_MOST_STEPS = 1e10
 _MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
-# Past this product of step and fastest rate, the bias is no longer a small correction.
-_STIFFEST = 0.5
 # Of phases. A call from Python costs as much as a hundred steps of one row.
 _ROWS_PER_CALL = 256
 
-_LaneGroups = tuple[
-    int, Phases, Words
-]  # the number of the first realization, phases, and generators
+# The number of the first realization, the phases, and the generators.
+_LaneGroups = tuple[int, Phases, Words]
 
 
 @dataclass(frozen=True)
-class LangevinSettings(Checked):
+class LangevinSettings(Stepping):
     realizations: int = setting(1_000_000, whole(2, 10**12))
-    dt: float = setting(0.01, positive())
-    seed: int = setting(0, whole(0, 2**63 - 1))
-    scheme: Literal["heun", "euler"] = setting("heun", one_of("heun", "euler"))
     energy_bins: int = setting(0, whole(0, 10_000))
     batches: bool = setting(True, boolean)
 
@@ -68,14 +50,6 @@ def tally_of(settings: LangevinSettings, record: Record, model: ModelSettings) -
     quantities = prod(series_shape(record, model))
     batched = settings.batches and quantities <= _MOST_BATCHED
     return Tally(quantities, len(record.times) * settings.energy_bins, batched)
-
-
-def require_few_steps(settings: LangevinSettings, time: float) -> None:
-    if (steps := time / settings.dt) > _MOST_STEPS:
-        raise InputError(
-            f"dt = {settings.dt:g} takes {steps:.2g} steps for a time of {time:g}, and the limit "
-            f"is {_MOST_STEPS:g}; raise dt, or shorten the times and any burn_in"
-        )
 
 
 @dataclass(frozen=True)
@@ -118,12 +92,8 @@ class Ensemble:
         return self.flagging_long_steps(outcome)
 
     def flagging_long_steps(self, outcome: Outcome) -> Outcome:
-        outcome.flag(
-            np.array([self.settings.dt * self._fastest_rate() > _STIFFEST]),
-            Status.UNCONVERGED,
-            f"dt = {self.settings.dt:g} is too long to resolve the dynamics; keep it below "
-            f"{_STIFFEST}/(m Σ_j |Γ_ij|) and {_STIFFEST}/(D m²)",
-        )
+        if reason := self.settings.unresolved(self.model, self._coupling):
+            outcome.flag(np.array([True]), Status.UNCONVERGED, reason)
         return outcome
 
     @cached_property
@@ -144,9 +114,10 @@ class Ensemble:
         self, stream: int, stop: int, room: Phases, work: Work
     ) -> Iterator[_LaneGroups]:
         """The first `stop` realizations of a stream at time 0, as many at once as there is room."""
-        rng = self._generator(stream)
-        states = rng.bit_generator.random_raw((STREAM // LANES, 2 * GENERATORS)).view(np.uint32)
-        states = states[: -(-stop // LANES)]
+        # A D of 1 is left out, like a coupling of 0.
+        D = self.model.D if self.D_is_axis and self.model.D != 1 else 0
+        rng = self.settings.generator(self.model, {**self.point, "D": D}, stream)
+        states = generator_states(rng, STREAM // LANES)[: -(-stop // LANES)]
         for first in range(0, len(states), len(room)):
             some = states[first : first + len(room)]
             for phase, state in zip(room, some, strict=False):
@@ -154,7 +125,7 @@ class Ensemble:
             yield stream * STREAM + first * LANES, room[: len(some)], some
 
     def _relax(self, state: Words, work: Work, phase: Phases, time: float) -> None:
-        require_few_steps(self.settings, time)
+        self.settings.require_few_steps(time)
         steps, dynamics = ceil(time / self.settings.dt), self.dynamics
         begin(phase, dynamics, work)
         advance(phase, state, steps, dynamics.dt, dynamics, work)
@@ -172,32 +143,13 @@ class Ensemble:
         energy = self._energy_scale.centres(bins)[None]
         return {"energy": energy, "energy_histogram": fractions.reshape(1, -1, bins)}
 
-    def _generator(self, stream: int) -> np.random.Generator:
-        """It depends on the seed, the point's values and the stream's number, and nothing else."""
-        model, values = self.model, dict(self.point)
-        point = f"{model.N} {model.m} {values.pop('gamma_bar'):.12g} {values.pop('gamma'):.12g}"
-        # A coupling of 0 and a D of 1 are left out, so that such a point keeps its numbers.
-        values["D"] = model.D if self.D_is_axis and model.D != 1 else 0
-        point += "".join(f" {name}={x:.12g}" for name, x in sorted(values.items()) if x)
-        digest = sha256(f"{self.settings.seed} {point} {stream}".encode()).digest()
-        return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
-
     @cached_property
     def _coupling(self) -> CouplingMatrix:
         return CouplingMatrix.of(self.model, self.point)
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        coupling, by_edges = self._coupling, self.model.network.is_sparse
-        return Dynamics(
-            np.float32(self.settings.dt),
-            np.int32(self.model.m),
-            np.float32(np.sqrt(2 * self.model.D) / (2 * np.pi)),
-            self.settings.scheme == "heun",
-            by_edges,
-            0 * coupling.label if by_edges else coupling.label,
-            *coupling.field_terms(),
-        )
+        return self.settings.dynamics(self.model, self._coupling, Arrangement.of(self._coupling))
 
     def plan(self) -> Plan:
         steps = np.diff(self.record.times, prepend=0.0) / self.settings.dt
@@ -213,8 +165,3 @@ class Ensemble:
             np.array([self.model.N, *(particles + 1), *ends[1:]], np.int64),
             self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
         )
-
-    def _fastest_rate(self) -> float:
-        strongest = self._coupling.total_on_each().max()
-        # Free diffusion is exact at any step.
-        return self.model.m * max(strongest, self.model.D * self.model.m) if strongest else 0.0

@@ -21,6 +21,7 @@ from tasks.model.patterns import (
     Pattern,
     adjacency,
     in_first_group,
+    is_complete,
     pattern_at,
     require_graph_size,
 )
@@ -72,8 +73,7 @@ class Network:
 
     @property
     def is_complete(self) -> bool:
-        is_matrix = isinstance(self.graph, Matrix) and self.graph.is_complete_graph
-        return is_matrix or self.graph == "complete"
+        return is_complete(self.graph)
 
     @property
     def is_sparse(self) -> bool:

@@ -37,6 +37,10 @@ def pattern_matrix(pattern: Pattern, N: int) -> Floats:
     return pattern_at(pattern, N, np.arange(N)[:, None], np.arange(N))
 
 
+def is_complete(graph: Graph) -> bool:
+    return graph.is_complete_graph if isinstance(graph, Matrix) else graph == "complete"
+
+
 def require_graph_size(graph: Graph, N: int) -> None:
     if graph == "ring" and N < 3:
         raise InputError('graph = "ring" needs at least 3 particles; raise N, or use "chain"')

@@ -16,7 +16,7 @@ from tasks.model.couplings import Couplings, Strengths
 from tasks.model.network import Network
 from tasks.model.parameters import check_m, check_N
 from tasks.model.particle_classes import Classes
-from tasks.model.patterns import Graph, Pattern, check_graph, check_pattern
+from tasks.model.patterns import Graph, Pattern, check_graph, check_pattern, is_complete
 from tasks.model.species import NamedCouplings, check_couplings, check_species
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import Checked, boolean, positive, setting
@@ -38,6 +38,10 @@ class ModelSettings(Checked):
     @property
     def coupling_names(self) -> tuple[str, ...]:
         return "gamma_bar", "gamma", *dict(self.couplings)
+
+    @property
+    def has_complete_graph(self) -> bool:
+        return is_complete(self.graph)
 
     def model(self, N: int, m: int, D: float) -> "Model":
         values: dict[str, Any] = self.values() | {"N": N, "m": m, "D": D}

@@ -34,11 +34,13 @@ def inlined(function: Function) -> Function:
 
 class Kernels:
     """The compiled functions of one source file. Any other module whose functions they call must
-    be among the `helpers`, or the cache would not notice a change there.
+    be among the `helpers`, or the cache would not notice a change there. If they call other
+    `Kernels`, they are loaded `after` those.
     """
 
-    def __init__(self, *helpers: ModuleType) -> None:
+    def __init__(self, *helpers: ModuleType, after: "Kernels | None" = None) -> None:
         self._other_sources = [Path(__file__), *(Path(inspect.getfile(each)) for each in helpers)]
+        self._after = after
         self._signatures: dict[Any, tuple[Any, ...]] = {}
         self._ready = False
 
@@ -56,6 +58,8 @@ class Kernels:
         """Call this before any of them. Otherwise they work too, but compile in each process."""
         if self._ready or numba.config.DISABLE_JIT:
             return
+        if self._after:
+            self._after.load()
         with _lock:
             if not self._ready:
                 self._load_or_compile()

@@ -1,0 +1,107 @@
+"""Where each particle of a lane group lies among the kernel's rows and lanes.
+
+A row has room for LANES/width particles, in as many *slots* of `width` lanes. The particles of a
+class fill its rows in the first slot, then in the second, and so on. Most neighbours on a lattice
+are then in the same slot, and one term of the kernel serves a whole row of them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from tasks.ensemble.coupling import CouplingMatrix
+from tasks.ensemble.kernel import LANES, Terms
+from tasks.support.arrays import Floats, Ints, indices_by_value
+
+# Rough costs, with the step of one row as 1. They decide the width, and so the random numbers.
+_TERM, _PART, _FOLD = 0.06, 0.25, 0.2
+_ROWS_IN_CACHE, _OUT_OF_CACHE = 512, 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    width: int
+    by_edges: bool
+    row: Ints  # of each particle
+    slot: Ints
+    label: Ints  # each row's class
+    used: Ints  # lanes in each row
+
+    @staticmethod
+    def of(coupling: CouplingMatrix, width: int = LANES) -> "Arrangement":
+        by_edges, N = sparse.issparse(coupling.between), len(coupling.label)
+        label = 0 * coupling.label if by_edges else coupling.label
+        if width == LANES:
+            return Arrangement(width, by_edges, np.arange(N), 0 * label, label, np.full(N, width))
+        row, slot, labels = np.empty(N, np.int64), np.empty(N, np.int64), []
+        for c, members in enumerate(indices_by_value(label)):
+            rows = -(-len(members) * width // LANES)
+            slot[members], place = np.divmod(np.arange(len(members)), rows)
+            row[members] = len(labels) + place
+            labels += [c] * rows
+        return Arrangement(width, by_edges, row, slot, np.array(labels), width * np.bincount(row))
+
+    @staticmethod
+    def fastest(coupling: CouplingMatrix, realizations: int) -> "Arrangement":
+        """Each width is tried, from the least that holds all realizations down."""
+        best, least, width = None, np.inf, min(LANES, 1 << (realizations - 1).bit_length())
+        widths = [LANES] * (width < LANES) + [width >> k for k in range(width.bit_length())]
+        for width in widths:
+            trial = Arrangement.of(coupling, width)
+            cost = -(-realizations // width) * trial._cost(coupling)
+            if cost < least:
+                best, least = trial, cost
+        assert best
+        return best
+
+    def coupling_terms(self, coupling: CouplingMatrix) -> Terms:
+        matrix = coupling.in_few_terms()
+        if not self.by_edges or self.width == LANES:
+            return _terms(matrix, *_no_parts(matrix.shape[0]))
+        edges = matrix.tocoo()
+        target = self.row[edges.row], self.slot[edges.row]
+        return self._gathering(edges.col, *target, edges.data, self.used)
+
+    def sums_over(self, group: Ints) -> Terms:
+        """Row a adds up the z of the particles in group a, once it is folded."""
+        particles, full = np.arange(len(group)), np.full(group.max() + 1, LANES)
+        return self._gathering(particles, group, self.slot, np.ones(len(group)), full)
+
+    def _gathering(self, source: Ints, row: Ints, slot: Ints, weight: Floats, used: Ints) -> Terms:
+        """Add each `source` particle to a row and slot. Slots side by side make one part."""
+        shift = self.slot[source] - slot
+        keys = np.stack([row, self.row[source], shift])
+        order = np.argsort(((row * len(self.used) + keys[1]) * 2 * LANES + shift) * LANES + slot)
+        keys, slot, weight = keys[:, order], slot[order], weight[order]
+        goes_on = ~np.diff(keys).any(axis=0) & (np.diff(slot) == 1) & (np.diff(weight) == 0)
+        starts = np.flatnonzero(np.append(True, ~goes_on)[: len(slot)])
+        (row, source, shift), weight = keys[:, starts], weight[starts]
+        first = self.width * slot[starts]
+        stop = first + self.width * np.diff(starts, append=len(slot))
+        # Lanes that are not used hold 0, and what is added to them has no effect.
+        whole = (shift == 0) & (first == 0) & (stop == np.minimum(used[row], self.used[source]))
+        shape, rest = (len(used), len(self.used)), ~whole
+        return _terms(
+            sparse.csr_array((weight[whole], (row[whole], source[whole])), shape),
+            np.searchsorted(row[rest], np.arange(len(used) + 1)),
+            np.column_stack([source, first, stop, self.width * shift])[rest],
+            weight[rest],
+        )
+
+    def _cost(self, coupling: CouplingMatrix) -> float:
+        rows, folds = len(self.label), (LANES // self.width).bit_length() - 1
+        terms = self.coupling_terms(coupling)
+        cost = rows + _FOLD * folds * (self.label.max() + 1)
+        cost += _TERM * len(terms.source) + _PART * len(terms.part)
+        return float(cost * (_OUT_OF_CACHE if rows > _ROWS_IN_CACHE else 1))
+
+
+def _no_parts(rows: int) -> tuple[Ints, Ints, Floats]:
+    return np.zeros(rows + 1, np.int64), np.zeros((0, 4), np.int64), np.zeros(0)
+
+
+def _terms(whole: sparse.csr_array, first_part: Ints, part: Ints, strength: Floats) -> Terms:
+    indices = whole.indptr.astype(np.int64), whole.indices.astype(np.int64)
+    parts = first_part, np.ascontiguousarray(part, np.int64), strength.astype(np.float32)
+    return Terms(*indices, whole.data.astype(np.float32), *parts)

@@ -1,0 +1,265 @@
+"""The compiled loops that measure replicas while they run.
+
+Every replica adds its samples, in order, to sums of its own. So the result does not depend on how a
+run is cut into calls.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import boolean, float32, float64, int32, int64, types, uint32
+from numpy import uint64 as u64
+
+from tasks.ensemble import kernel, simd_math
+from tasks.ensemble.kernel import (
+    DYNAMICS,
+    IMAGINARY,
+    LANES,
+    TERMS,
+    WORK,
+    Dynamics,
+    Terms,
+    Words,
+    Work,
+    advance,
+    apply,
+    clear,
+    fields,
+    fold,
+    force_on,
+)
+from tasks.support.arrays import Floats, Indices, Ints, Phases, Singles
+from tasks.support.compilation import Kernels, inlined
+
+# Steps from one sample to the next. For its autocorrelation, r² is also taken at every second step.
+STRIDE = 10
+
+# The rows of `Sums.totals`. F is the force, and e its part from the antisymmetric part of Γ. FF,
+# EF, EE and DIVERGENCE are Σ_i of F_i², e_i F_i, e_i² and ∂_i F_i, and TURNING is |Σ_i e_i|/N.
+# The r of each species follows.
+R, R2, R4, DENSE_R2, FF, EF, EE, DIVERGENCE, TURNING, SPECIES = range(10)
+# At level l, a block is the mean of r² over 2^l samples. These are the first and the last block,
+# and the sums of the blocks, of their squares, and of the products of neighbours.
+FIRST, LAST, SUM, SQUARES, PRODUCTS = range(5)
+LEVELS = 34
+
+# How many particles and edges a replica's searches may visit for each sample, as a share of N.
+_SEARCH_SHARE = 0.3
+_TURN = 2 * np.pi
+
+
+class Sums(NamedTuple):
+    """All that the replicas have measured. The last axis of each array runs over them."""
+
+    totals: Floats  # (quantity)
+    earlier: Floats  # (l mod 2, quantity): the totals after 2^l samples, for the last two l
+    blocks: Floats  # (level, FIRST … PRODUCTS)
+    pairs: Floats  # (0 or 1, distance): Σ cos m(θ_i − θ_j), and the number of its terms
+    searches: Floats  # (0 or 1): how many there have been, and their visits
+
+
+class Probes(NamedTuple):
+    """What it takes to measure, beyond the equation of motion."""
+
+    N: int
+    is_symmetric: bool
+    antisymmetric: Terms
+    own_field: float  # Σ_i Γ_ii, which the field of a class includes
+    species: Terms
+    species_sizes: Ints
+    fields: Singles  # room like `Work.sums`, for Γ
+    antisymmetric_fields: Singles
+    lanes: Singles  # room for three rows
+
+
+class Search(NamedTuple):
+    """Breadth-first searches of the graph, from one particle after another."""
+
+    leap: int  # from one start to the next; it has no factor in common with N
+    first_neighbour: Indices  # empty if there are to be no searches
+    neighbour: Indices
+    row: Indices  # of each particle
+    lane: Indices
+    queue: Indices
+    is_queued: Indices
+
+
+KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS)
+_INDICES, _ROWS, _TABLE, _TABLES = int32[::1], float32[:, ::1], float64[:, ::1], float64[:, :, ::1]
+_SUMS = types.NamedTuple((_TABLE, _TABLES, _TABLES, _TABLES, _TABLE), Sums)
+_PROBES = types.NamedTuple(
+    (int64, boolean, TERMS, float64, TERMS, int64[::1], _ROWS, _ROWS, _ROWS), Probes
+)
+_SEARCH = types.NamedTuple((int64, *[_INDICES] * 6), Search)
+
+
+@inlined
+def _squared_mean(lanes: Singles, lane: int, size: int) -> float:
+    return (np.float64(lanes[0, lane]) ** 2 + np.float64(lanes[0, IMAGINARY + lane]) ** 2) * (
+        1 / size**2
+    )
+
+
+@inlined
+def _add_up_classes(width: int, work: Work, lanes: Singles) -> None:
+    clear(lanes, 0)
+    for c in range(len(work.sums) // 2):
+        for lane in range(2 * LANES):
+            lanes[0, lane] += work.sums[c, lane]
+    fold(lanes, 0, width, work.spare)
+
+
+@inlined
+def _measure_order(width: int, probes: Probes, work: Work, totals: Floats) -> None:
+    """`probes.lanes` has the Z of all particles."""
+    for lane in range(width):
+        square = _squared_mean(probes.lanes, lane, probes.N)
+        totals[R, lane] += np.sqrt(square)
+        totals[R2, lane] += square
+        totals[R4, lane] += square * square
+    for a, size in enumerate(probes.species_sizes):
+        apply(probes.species, a, work.rotors, 0, probes.lanes, 0)
+        fold(probes.lanes, 0, width, work.spare)
+        for lane in range(width):
+            totals[SPECIES + a, lane] += np.sqrt(_squared_mean(probes.lanes, lane, size))
+
+
+@inlined
+def _class_fields(dynamics: Dynamics, Gamma: Terms, work: Work, room: Singles) -> None:
+    for c in range(len(room) // 2):
+        for lane in range(2 * LANES):
+            room[c, lane] = work.sums[c, lane]
+    fields(dynamics, Gamma, room, work.spare)
+
+
+@inlined
+def _measure_forces(dynamics: Dynamics, probes: Probes, work: Work, totals: Floats) -> None:
+    """If Γ is symmetric, the antisymmetric fields stay 0."""
+    z, h, g, lanes = work.rotors, probes.fields, probes.antisymmetric_fields, probes.lanes
+    _class_fields(dynamics, dynamics.Gamma, work, h)
+    if not probes.is_symmetric:
+        _class_fields(dynamics, probes.antisymmetric, work, g)
+    for row in range(3):
+        clear(lanes, row)
+    for i in range(len(dynamics.label)):
+        c = len(h) // 2 + dynamics.label[i]
+        if dynamics.by_edges:
+            apply(dynamics.Gamma, i, z, 0, h, c)
+            if not probes.is_symmetric:
+                apply(probes.antisymmetric, i, z, 0, g, c)
+        for lane in range(LANES):
+            F, e = force_on(z, i, h, c, lane), force_on(z, i, g, c, lane)
+            aligned = h[c, lane] * z[i, lane] + h[c, IMAGINARY + lane] * z[i, IMAGINARY + lane]
+            lanes[0, lane] += F * F
+            lanes[0, LANES + lane] += e * F
+            lanes[1, lane] += e * e
+            lanes[1, LANES + lane] += e
+            lanes[2, lane] += aligned
+    for row in range(3):
+        fold(lanes, row, dynamics.width, work.spare)
+    for lane in range(dynamics.width):
+        totals[FF, lane] += _TURN**2 * lanes[0, lane]
+        totals[EF, lane] += _TURN**2 * lanes[0, LANES + lane]
+        totals[EE, lane] += _TURN**2 * lanes[1, lane]
+        totals[TURNING, lane] += _TURN / probes.N * abs(lanes[1, LANES + lane])
+        totals[DIVERGENCE, lane] -= dynamics.m * (_TURN * lanes[2, lane] - probes.own_field)
+
+
+@inlined
+def _add_to_blocks(value: Floats, count: int, blocks: Floats) -> None:
+    """`value` is sample number `count`, from 1. Every second block completes one a level up."""
+    for level in range(LEVELS):
+        for lane in range(blocks.shape[2]):
+            new, last = value[lane], blocks[level, LAST, lane]
+            blocks[level, LAST, lane] = new
+            blocks[level, SUM, lane] += new
+            blocks[level, SQUARES, lane] += new * new
+            blocks[level, PRODUCTS, lane] += new * last
+            value[lane] = (new + last) / 2
+        for lane in range(blocks.shape[2] if count == 1 else 0):
+            blocks[level, FIRST, lane] = blocks[level, LAST, lane]
+        if count % 2:
+            return
+        count //= 2
+
+
+@inlined
+def _search_from(start: int, replica: int, search: Search, z: Singles, pairs: Floats) -> int:
+    """Add the pairs of one particle with all others within reach. Returns the visits it took."""
+    queue, is_queued, first = search.queue, search.is_queued, search.first_neighbour
+    row, lane = search.row[start], search.lane[start] + replica
+    cos, sin = z[row, lane], z[row, IMAGINARY + lane]
+    queue[0], is_queued[start] = start, 1
+    shell, stop, visits = 0, 1, 0
+    for distance in range(pairs.shape[1]):
+        end, total = stop, 0.0
+        for k in range(shell, stop):
+            i = u64(queue[u64(k)])
+            edges = range(first[i], first[i + u64(1)])
+            visits += 1 + len(edges)
+            for edge in edges:
+                j = u64(search.neighbour[u64(edge)])
+                if not is_queued[j]:
+                    queue[u64(end)], is_queued[j] = j, 1
+                    end += 1
+                    row, lane = search.row[j], search.lane[j] + replica
+                    total += cos * z[u64(row), u64(lane)]
+                    total += sin * z[u64(row), u64(IMAGINARY + lane)]
+        if end == stop:
+            break
+        pairs[0, distance, replica] += total
+        pairs[1, distance, replica] += end - stop
+        shell, stop = stop, end
+    for k in range(stop):
+        is_queued[u64(queue[k])] = 0
+    return visits + stop
+
+
+@inlined
+def _measure_pairs(count: int, origins: Ints, search: Search, z: Singles, sums: Sums) -> None:
+    """Each replica starts elsewhere, so their scatter includes the luck in the choice of pairs."""
+    N, searches = len(search.row), sums.searches
+    for replica in range(len(origins) if len(search.first_neighbour) else 0):
+        while searches[1, replica] < _SEARCH_SHARE * N * count:
+            start = (origins[replica] + int(searches[0, replica]) % N * search.leap) % N
+            searches[1, replica] += _search_from(start, replica, search, z, sums.pairs)
+            searches[0, replica] += 1
+
+
+@KERNELS.compiled(
+    *(int32[:, ::1], uint32[::1], int64[::1], int64, int64),
+    *(DYNAMICS, _PROBES, _SEARCH, WORK, _SUMS),
+)
+def take_samples(
+    phase: Phases,
+    state: Words,
+    origins: Ints,
+    taken: int,
+    wanted: int,
+    dynamics: Dynamics,
+    probes: Probes,
+    search: Search,
+    work: Work,
+    sums: Sums,
+) -> None:
+    """Run a lane group, whose `sums` have `taken` samples, until they have `wanted`."""
+    width, dense, totals = dynamics.width, work.mean, sums.totals
+    for count in range(taken + 1, wanted + 1):
+        for lane in range(width):
+            dense[lane] = 0
+        for _ in range(STRIDE // 2):
+            advance(phase, state, np.int64(2), dynamics.dt, dynamics, work)
+            _add_up_classes(width, work, probes.lanes)
+            for lane in range(width):
+                dense[lane] += 2 / STRIDE * _squared_mean(probes.lanes, lane, probes.N)
+        for lane in range(width):
+            totals[DENSE_R2, lane] += dense[lane]
+        _add_to_blocks(dense, count, sums.blocks)
+        _measure_order(width, probes, work, totals)
+        _measure_forces(dynamics, probes, work, totals)
+        _measure_pairs(count, origins, search, work.rotors, sums)
+        if count & (count - 1) == 0:
+            parity = int(count & 0x2AAAAAAAAAAAAAAA != 0)
+            for quantity in range(len(totals)):
+                for lane in range(width):
+                    sums.earlier[parity, quantity, lane] = totals[quantity, lane]

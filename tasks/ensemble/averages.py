@@ -1,0 +1,268 @@
+"""The `averages` kind: time averages in the steady state at one point, with their errors."""
+
+import time
+from dataclasses import dataclass
+from math import ceil, inf
+from typing import Any, Literal
+
+import numpy as np
+
+from tasks.ensemble import average_kernel as rows
+from tasks.ensemble.average_kernel import STRIDE, Sums
+from tasks.ensemble.replica_statistics import (
+    autocorrelation_time,
+    differs_from_zero,
+    is_significant,
+    jackknife,
+    starts_differ,
+)
+from tasks.ensemble.replicas import Replicas
+from tasks.ensemble.stepping import Stepping
+from tasks.errors import InputError
+from tasks.model.couplings import Strengths
+from tasks.model.rotors import Model, ModelSettings
+from tasks.outcome import Outcome, Status
+from tasks.support.arrays import Floats
+from tasks.support.validation import positive, real, refuse, setting, whole
+
+# An automatic burn-in doubles, from so many samples up to so many durations.
+_FIRST_WINDOW, _LONGEST_BURN_IN = 16, 4
+# It ends only if the replicas' means of r² over the last window scatter by at most this share of
+# the variance of r² itself. The window is then about seven autocorrelation times long, or more.
+_MOST_SCATTER = 0.25
+# How often a test takes chance for a lack of equilibrium. In the burn-in, that only costs time.
+_CHANCE, _CHANCE_IN_BURN_IN = 0.001, 0.01
+_FEWEST_TIMES = 20  # autocorrelation times in the duration
+_MOST_STEP_BIAS = 0.01
+_MOST_ANGLES = 2**26  # of all replicas, which then take 270 MB to save
+_CALL_SECONDS = 0.5
+
+_AFRESH = "which in a sweep needs a new store or `--recompute averages`"
+
+
+def check_burn_in(value: Any) -> float | Literal["auto"]:
+    if not isinstance(value, str):
+        return real(least=0)(value)
+    if value.strip().lower() != "auto":
+        raise refuse(value, 'a time or "auto"')
+    return "auto"
+
+
+@dataclass(frozen=True)
+class AveragesSettings(Stepping):
+    duration: float = setting(200.0, positive())
+    replicas: int = setting(32, whole(4, 4096))
+    burn_in: float | Literal["auto"] = setting("auto", check_burn_in)
+    max_distance: int = setting(32, whole(0, 4096))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        burn_in = 0 if self.burn_in == "auto" else self.burn_in
+        self.require_few_steps(self.duration + burn_in, "duration and any burn_in")
+
+    def samples_in(self, time: float) -> int:
+        return ceil(time / (STRIDE * self.dt) * (1 - 1e-12))
+
+    @property
+    def samples(self) -> int:
+        return self.samples_in(self.duration)
+
+    def reach(self, model: ModelSettings) -> int:
+        """The largest distance that is measured. The complete graph has none but 1."""
+        return 0 if model.has_complete_graph else self.max_distance
+
+    def require_size(self, N: int) -> None:
+        if N * self.replicas > _MOST_ANGLES:
+            raise InputError(
+                f"replicas = {self.replicas} is too many at N = {N}, as the limit for their "
+                f"product is {_MOST_ANGLES:,}; lower replicas, and raise duration instead"
+            )
+
+
+class Run:
+    """The burn-in and the measurement of one point. It can be stopped and `saved` at any sample.
+
+    The replicas' path never depends on `duration`, which only decides where they stop.
+    """
+
+    def __init__(
+        self, model: Model, point: Strengths, settings: AveragesSettings, saved: bytes = b""
+    ) -> None:
+        self._model, self._settings = model, settings
+        self._replicas = Replicas(model, point, settings, settings.replicas, settings.reach(model))
+        self._is_measuring, self._samples_per_call = settings.burn_in == 0, 1
+        if saved:
+            fresh = self.saved()
+            self._restore(saved)
+            if self._least_goal > settings.samples:  # it has run on past a duration since lowered
+                self._restore(fresh)
+
+    def saved(self) -> bytes:
+        return bytes([self._is_measuring]) + self._replicas.saved()
+
+    @property
+    def samples_run(self) -> int:
+        """With those of the burn-in."""
+        return self._replicas.skipped + self._replicas.taken
+
+    @property
+    def samples_committed(self) -> int:
+        """The least duration, in samples, that the run can still be given."""
+        return self._settings.samples if self.is_finished else self._least_goal
+
+    @property
+    def is_finished(self) -> bool:
+        if self._replicas.taken < self._window:
+            return False
+        return self._is_measuring or not (self._has_settled() or self._may_double())
+
+    def advance(self, seconds: float = inf) -> None:
+        """Until it is finished, or for about so long. It always gets on by a sample at least."""
+        deadline, replicas = time.monotonic() + seconds, self._replicas
+        while not self.is_finished:
+            if replicas.taken == self._window:
+                self._is_measuring = self._has_settled()
+                replicas.begin_window()
+            samples, start = (
+                min(self._samples_per_call, self._window - replicas.taken),
+                time.monotonic(),
+            )
+            replicas.run(samples)
+            now = time.monotonic()
+            fitting = int(samples * min(_CALL_SECONDS, seconds / 2) / max(now - start, 1e-6))
+            self._samples_per_call = max(1, fitting)
+            if now > deadline:
+                return
+
+    def outcome(self) -> Outcome:
+        """Of a finished run, as the outcome of one point."""
+        sums, taken = self._replicas.sums, self._replicas.taken
+        interval = STRIDE * self._settings.dt
+        found = _averages(self._model, sums, taken)
+        samples, error = autocorrelation_time(sums, taken)
+        found["autocorrelation_time"] = np.array(interval * samples), np.array(interval * error)
+        reason = self._doubt(sums, samples)
+        outcome = Outcome.uniform(1, Status.UNCONVERGED if reason else Status.DONE, reason)
+        for name, (value, its_error) in found.items():
+            if value.size:
+                outcome.values |= {name: value[None], f"{name}_error": its_error[None]}
+        outcome.values["burn_in"] = np.array([interval * self._replicas.skipped])
+        return outcome
+
+    def _restore(self, saved: bytes) -> None:
+        self._is_measuring = bool(saved[0])
+        self._replicas.restore(saved[1:])
+
+    @property
+    def _window(self) -> int:
+        """The number of samples at which the present window ends."""
+        if self._is_measuring:
+            return self._settings.samples
+        if self._settings.burn_in == "auto":
+            return max(self._replicas.skipped, _FIRST_WINDOW)
+        return self._settings.samples_in(self._settings.burn_in)
+
+    @property
+    def _least_goal(self) -> int:
+        replicas = self._replicas
+        burn_in = replicas.skipped + (0 if self._is_measuring else self._window)
+        has_doubled = self._settings.burn_in == "auto" and burn_in > _FIRST_WINDOW
+        return max(
+            replicas.taken * self._is_measuring, ceil(burn_in / _LONGEST_BURN_IN) * has_doubled
+        )
+
+    def _may_double(self) -> bool:
+        return 2 * self.samples_run <= _LONGEST_BURN_IN * self._settings.samples
+
+    def _has_settled(self) -> bool:
+        """At the end of a window of the burn-in."""
+        if self._settings.burn_in != "auto":
+            return True
+        sums, taken = self._replicas.sums, self._replicas.taken
+        r2, r4 = sums.totals[[rows.R2, rows.R4]] / taken
+        if r2.var(ddof=1) > _MOST_SCATTER * (r4.mean() - r2.mean() ** 2):
+            return False
+        return not _unsteadiness(sums, taken, _CHANCE_IN_BURN_IN)
+
+    def _doubt(self, sums: Sums, correlated_samples: float) -> str:
+        """Why the averages may be wrong beyond their errors, with the remedy; or nothing."""
+        settings, taken = self._settings, self._replicas.taken
+        if reason := settings.unresolved(self._model, self._replicas.coupling):
+            return f"{reason}, {_AFRESH}"
+        if not self._is_measuring:
+            return (
+                f"the replicas had not reached a steady state when the burn-in came to its bound, "
+                f"which is up to {_LONGEST_BURN_IN} times duration; raise duration"
+            )
+        if sign := _unsteadiness(sums, taken, _CHANCE):
+            longer = "" if settings.burn_in == "auto" else f', or set burn_in = "auto", {_AFRESH}'
+            return f"{sign}; raise duration{longer}"
+        bias, error = jackknife(
+            lambda *x: _step_bias(self._model.D, *x), *_force_means(sums, taken)
+        )
+        if is_significant(
+            np.maximum(abs(bias) - _MOST_STEP_BIAS, 0), error, settings.replicas - 1, _CHANCE
+        ):
+            return (
+                f"dt = {settings.dt:g} is too long, as step_bias is over {_MOST_STEP_BIAS:.0%}; "
+                f"""lower dt{', or use scheme = "heun"' * (settings.scheme != "heun")}, {_AFRESH}"""
+            )
+        if not taken >= _FEWEST_TIMES * correlated_samples > 0:
+            return (
+                f"duration is less than {_FEWEST_TIMES} autocorrelation times; raise it to "
+                f"{2 * _FEWEST_TIMES} times autocorrelation_time, or more"
+            )
+        return ""
+
+
+def _averages(model: Model, sums: Sums, taken: int) -> dict[str, tuple[Floats, Floats]]:
+    """Each variable and its error."""
+    N, D, means = model.N, model.D, sums.totals / taken
+    r, r2, r4 = means[[rows.R, rows.R2, rows.R4]]
+    return {
+        "order": jackknife(np.asarray, r),
+        "species_order": jackknife(np.asarray, means[rows.SPECIES :]),
+        "susceptibility": jackknife(lambda r, r2: N * (r2 - r**2), r, r2),
+        "binder": jackknife(lambda r2, r4: 1 - r4 / (3 * r2**2), r2, r4),
+        "pair_correlation": jackknife(lambda r2: (N * r2 - 1) / (N - 1), r2),
+        # ⟨F²⟩/D + ⟨∇·F⟩ is ⟨e·F⟩/D, since the gradient F − e does no net work, and ∇·e = 0.
+        "entropy_production": jackknife(lambda work: work / D, means[rows.EF]),
+        "chirality": jackknife(np.asarray, means[rows.TURNING]),
+        "distance_correlation": jackknife(np.divide, *sums.pairs),
+        "step_bias": jackknife(lambda *x: _step_bias(D, *x), *_force_means(sums, taken)),
+    }
+
+
+def _force_means(sums: Sums, taken: int) -> Floats:
+    return sums.totals[[rows.FF, rows.EF, rows.EE, rows.DIVERGENCE]] / taken
+
+
+def _step_bias(D: float, FF: Floats, eF: Floats, ee: Floats, divergence: Floats) -> Floats:
+    """(⟨a·F⟩ + D⟨∇·a⟩)/⟨a²⟩ for the gradient a = F − e. It is 0 if the energy is steady.
+
+    With finite steps it is not, and is the relative error in the strength of the fluctuations.
+    """
+    aa = FF - 2 * eF + ee
+    return np.where(aa > 1e-5 * FF, (FF - eF + D * divergence) / aa, np.nan)
+
+
+def _unsteadiness(sums: Sums, taken: int, chance: float) -> str:
+    """What shows that the window is not of a steady state, if anything does."""
+    watched = [
+        rows.R,
+        rows.EF,
+        rows.DIVERGENCE,
+        rows.TURNING,
+        *range(rows.SPECIES, len(sums.totals)),
+    ]
+    totals = sums.totals[watched]
+    if starts_differ(totals / taken, chance):
+        return "the replicas that started aligned disagree with those that started uniform"
+    level = taken.bit_length() - 2  # the early part is between a quarter and a half
+    if level >= 0:
+        early = sums.earlier[level % 2, watched]
+        change = (totals - early) / (taken - 2**level) - early / 2**level
+        # The two halves tend to drift in opposite directions.
+        if differs_from_zero(change, chance / 2) or starts_differ(change, chance / 2):
+            return "the averages still drift"
+    return ""

@@ -1,0 +1,75 @@
+"""⟨cos m(θ_i − θ_j)⟩ over the pairs at each distance on a graph.
+
+On a large chain, ring or square lattice, a Fourier transform sums over all pairs at once. On any
+other graph the kernel samples pairs, by searches from one particle at a time.
+"""
+
+from dataclasses import dataclass
+from itertools import count
+from math import gcd, isqrt
+
+import numpy as np
+from scipy import fft
+
+from tasks.ensemble.arrangement import Arrangement
+from tasks.ensemble.average_kernel import Search
+from tasks.ensemble.kernel import LANES
+from tasks.model.patterns import adjacency
+from tasks.model.rotors import Model
+from tasks.support.arrays import Floats, Ints, Singles
+
+# A transform costs as much as some ten steps, so only one in so many samples gets one.
+SAMPLES_PER_TRANSFORM = 16
+_SMALLEST_LATTICE = 200  # below this N, calls from Python would cost more than they give
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    places: Arrangement
+    shape: tuple[int, ...]
+    period: tuple[int, ...]  # a chain is padded with zeros, so that its ends do not meet
+    shifts: Ints  # those entries of the transform's result that are within reach
+    distance: Ints  # of each of them
+    pairs: Floats  # at each distance
+
+    @staticmethod
+    def of(model: Model, places: Arrangement, reach: int) -> "Lattice | None":
+        N = model.N
+        if model.graph not in ("chain", "ring", "square") or N < _SMALLEST_LATTICE or not reach:
+            return None
+        shape = (isqrt(N),) * 2 if model.graph == "square" else (N,)
+        period = (fft.next_fast_len(N + reach),) if model.graph == "chain" else shape
+        around = [np.minimum(np.arange(L), L - np.arange(L)) for L in period]
+        distance = np.add.reduce(np.meshgrid(*around)).ravel()
+        shifts = np.flatnonzero((distance > 0) & (distance <= reach))
+        distance = distance[shifts]
+        pairs = np.maximum(N - distance * (model.graph == "chain"), 0)
+        return Lattice(
+            places, shape, period, shifts, distance, np.bincount(distance - 1, pairs, reach)
+        )
+
+    def measure(self, rotors: Singles, pairs: Floats) -> None:
+        """Add to the kernel's `Sums.pairs`."""
+        rows, width, N = len(self.places.label), self.places.width, len(self.places.row)
+        # (part, replica, slot, row), in which the last two run over the particles in order
+        parts = rotors[:rows, : 2 * LANES].reshape(rows, 2, -1, width).transpose(1, 3, 2, 0)
+        z = np.empty(parts.shape[2:], np.complex64)
+        for replica in range(width):
+            z.real, z.imag = parts[:, replica]
+            waves = fft.fftn(z.ravel()[:N].reshape(self.shape), self.period)
+            products = fft.ifftn(waves * waves.conj(), overwrite_x=True).ravel()[self.shifts].real
+            pairs[0, :, replica] += np.bincount(self.distance - 1, products, len(self.pairs))
+        pairs[1] += self.pairs[:, None]
+
+
+def search_of(model: Model, places: Arrangement, *, is_needed: bool) -> Search:
+    """A distance counts the edges on the shortest way, whatever their weights and directions."""
+    N, first, neighbour = model.N, np.zeros(0), np.zeros(0)
+    if is_needed:
+        edges = abs(adjacency(model.graph, N).sparse)
+        both_ways = (edges + edges.T).tocsr()
+        first, neighbour = both_ways.indptr, both_ways.indices
+    leap = next(x for x in count(round(_GOLDEN * N)) if gcd(x, N) == 1)
+    tables = first, neighbour, places.row, places.width * places.slot, np.zeros(N), np.zeros(N)
+    return Search(leap, *(each.astype(np.int32) for each in tables))

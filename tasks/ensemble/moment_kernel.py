@@ -1,0 +1,158 @@
+"""The compiled loops that record an ensemble's moments and energies between its steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import float32, float64, int32, int64, types, uint32
+from numpy import int32 as i32
+
+from tasks.ensemble import kernel, simd_math
+from tasks.ensemble.kernel import (
+    DYNAMICS,
+    IMAGINARY,
+    LANES,
+    WORK,
+    Dynamics,
+    Words,
+    Work,
+    advance,
+    begin,
+)
+from tasks.ensemble.simd_math import cos_sin
+from tasks.support.arrays import Floats, Ints, Phases, Singles
+from tasks.support.compilation import Kernels, inlined
+
+# Realization r belongs to batch r mod BATCHES. How batches differ shows how times correlate.
+BATCHES = 32
+SUMS = 2 * BATCHES + 2
+# Samples are summed as integers, in this unit. Such sums are exact, in whatever order.
+SAMPLE_BITS = 23
+SAMPLE_UNIT = 2.0**-SAMPLE_BITS
+
+
+class Bonds(NamedTuple):
+    """x = offset + Σ weight Re(Z_first Z̄_second). If the offset is NaN, x is |Z|²/N² of all."""
+
+    first: Ints
+    second: Ints
+    weight: Floats
+    offset: float
+
+
+class Plan(NamedTuple):
+    """What to record. Each time is reached by some whole steps, and then one shorter step."""
+
+    whole_steps: Ints
+    last_step: Singles
+    modes: Ints
+    first: Ints  # each series is the mean over the particles from `first` up to `stop`
+    stop: Ints
+    energy: Bonds
+
+
+KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS)
+_INTS = int64[::1]
+_BONDS = types.NamedTuple((_INTS, _INTS, float64[::1], float64), Bonds)
+_PLAN = types.NamedTuple((_INTS, float32[::1], *[_INTS] * 3, _BONDS), Plan)
+
+
+@inlined
+def _mean_harmonic(phase: Phases, mode: i32, mean: Floats) -> None:
+    """The rows' mean of exp(−i mode θ)."""
+    share = 1 / len(phase)
+    for lane in range(2 * LANES):
+        mean[lane] = 0
+    for i in range(len(phase)):
+        for lane in range(LANES):
+            cos, sin = cos_sin(i32(mode * phase[i, lane]))
+            mean[lane] += share * cos
+            mean[IMAGINARY + lane] -= share * sin
+
+
+@inlined
+def _tally(mean: Floats, lanes: tuple[int, int], sums: Ints) -> None:
+    """Add a range of `lanes` to `SUMS` words.
+
+    They are Σ Re of each batch, Σ Im of each batch, and the high and the low bits of Σ |·|².
+    """
+    high_sum = low_sum = np.int64(0)
+    for first in range(0, LANES, BATCHES):
+        for batch in range(BATCHES):
+            lane = first + batch
+            scale = ((lane >= lanes[0]) & (lane < lanes[1])) / SAMPLE_UNIT
+            real = np.int64(i32(np.rint(mean[lane] * scale)))
+            imaginary = np.int64(i32(np.rint(mean[IMAGINARY + lane] * scale)))
+            square = real * real + imaginary * imaginary
+            sums[batch] += real
+            sums[BATCHES + batch] += imaginary
+            high_sum += square >> SAMPLE_BITS
+            low_sum += square & (2**SAMPLE_BITS - 1)
+    sums[2 * BATCHES] += high_sum
+    sums[2 * BATCHES + 1] += low_sum
+
+
+@inlined
+def _count_energy(
+    phase: Phases,
+    lanes: tuple[int, int],
+    dynamics: Dynamics,
+    bonds: Bonds,
+    work: Work,
+    counts: Ints,
+) -> None:
+    """Add a range of `lanes` to a histogram of the x of `bonds`, from 0 to 1."""
+    x, Z = work.mean, work.rotors if dynamics.by_edges else work.sums
+    if np.isnan(bonds.offset):
+        _mean_harmonic(phase, dynamics.m, x)
+        for lane in range(LANES):
+            x[lane] = x[lane] ** 2 + x[IMAGINARY + lane] ** 2
+    else:
+        for lane in range(LANES):
+            x[lane] = bonds.offset
+        for bond in range(len(bonds.weight)):
+            c, d, weight = bonds.first[bond], bonds.second[bond], bonds.weight[bond]
+            for lane in range(LANES):
+                imaginary = Z[c, IMAGINARY + lane] * Z[d, IMAGINARY + lane]
+                x[lane] += weight * (Z[c, lane] * Z[d, lane] + imaginary)
+    for lane in range(*lanes):
+        counts[max(min(int(x[lane] * len(counts)), len(counts) - 1), 0)] += 1
+
+
+@inlined
+def _record(phase: Phases, lanes: tuple[int, int], plan: Plan, mean: Floats, sums: Ints) -> None:
+    for series in range(len(plan.first)):
+        rows = phase[plan.first[series] : plan.stop[series]]
+        for n in range(len(plan.modes) if len(rows) else 0):
+            _mean_harmonic(rows, i32(plan.modes[n]), mean)
+            _tally(mean, lanes, sums[series, n])
+
+
+@KERNELS.compiled(
+    *(int32[:, :, ::1], uint32[:, ::1], types.UniTuple(int64, 2)),
+    *(DYNAMICS, _PLAN, WORK, int64[:, :, :, ::1], int64[:, ::1]),
+)
+def simulate_lane_groups(
+    phases: Phases,
+    states: Words,
+    wanted: tuple[int, int],
+    dynamics: Dynamics,
+    plan: Plan,
+    work: Work,
+    sums: Ints,
+    counts: Ints,
+) -> None:
+    """Add a `wanted` range of some lane groups' realizations to `sums` (time, series, mode, SUMS)
+    and to `counts` (time, bin).
+    """
+    for group in range(max(wanted[0], 0) // LANES, len(phases)):
+        phase, state = phases[group], states[group]
+        lanes = max(wanted[0] - group * LANES, 0), min(wanted[1] - group * LANES, LANES)
+        begin(phase, dynamics, work)
+        for time in range(len(sums)):
+            advance(phase, state, plan.whole_steps[time], dynamics.dt, dynamics, work)
+            if plan.last_step[time] > 0:
+                # Not a plain 1, for which Numba would compile `advance` a second time.
+                advance(phase, state, np.int64(1), plan.last_step[time], dynamics, work)
+            _record(phase, lanes, plan, work.mean, sums[time])
+            if counts.shape[1]:
+                _count_energy(phase, lanes, dynamics, plan.energy, work, counts[time])

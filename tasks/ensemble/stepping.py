@@ -1,0 +1,70 @@
+"""What all Langevin simulations share: the time step, the seed, and the kernel's equation."""
+
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Literal
+
+import numpy as np
+
+from tasks.ensemble.arrangement import Arrangement
+from tasks.ensemble.coupling import CouplingMatrix
+from tasks.ensemble.kernel import GENERATORS, Dynamics, Words
+from tasks.errors import InputError
+from tasks.model.rotors import Model
+from tasks.support.validation import Checked, one_of, positive, setting, whole
+
+_MOST_STEPS = 1e10
+# Past this product of step and fastest rate, the bias is no longer a small correction.
+_STIFFEST = 0.5
+
+
+@dataclass(frozen=True)
+class Stepping(Checked):
+    dt: float = setting(0.01, positive())
+    seed: int = setting(0, whole(0, 2**63 - 1))
+    scheme: Literal["heun", "euler"] = setting("heun", one_of("heun", "euler"))
+
+    def require_few_steps(self, time: float, what: str = "the times and any burn_in") -> None:
+        if (steps := time / self.dt) > _MOST_STEPS:
+            raise InputError(
+                f"dt = {self.dt:g} takes {steps:.2g} steps for a time of {time:g}, and the limit "
+                f"is {_MOST_STEPS:g}; raise dt, or shorten {what}"
+            )
+
+    def unresolved(self, model: Model, coupling: CouplingMatrix) -> str:
+        """The reason to flag a point whose step is useless, or else nothing."""
+        if self.dt * coupling.fastest_rate(model) <= _STIFFEST:
+            return ""
+        return (
+            f"dt = {self.dt:g} is too long to resolve the dynamics; keep it below "
+            f"{_STIFFEST}/(m Σ_j |Γ_ij|) and {_STIFFEST}/(D m²)"
+        )
+
+    def dynamics(self, model: Model, coupling: CouplingMatrix, places: Arrangement) -> Dynamics:
+        return Dynamics(
+            np.float32(self.dt),
+            np.int32(model.m),
+            np.float32(np.sqrt(2 * model.D) / (2 * np.pi)),
+            self.scheme == "heun",
+            places.by_edges,
+            places.width,
+            places.label,
+            places.used,
+            places.coupling_terms(coupling),
+        )
+
+    def generator(
+        self, model: Model, values: dict[str, float], stream: object
+    ) -> np.random.Generator:
+        """It depends on the seed, the point's values and the stream's name, and nothing else."""
+        values = dict(values)
+        point = f"{model.N} {model.m} {values.pop('gamma_bar'):.12g} {values.pop('gamma'):.12g}"
+        # A coupling of 0 is left out, so that such a point keeps its numbers.
+        point += "".join(f" {name}={x:.12g}" for name, x in sorted(values.items()) if x)
+        digest = sha256(f"{self.seed} {point} {stream}".encode()).digest()
+        return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
+
+
+def generator_states(rng: np.random.Generator, groups: int) -> Words:
+    """The start of the kernel's own generators, (lane group, word)."""
+    return rng.bit_generator.random_raw((groups, 2 * GENERATORS)).view(np.uint32)
