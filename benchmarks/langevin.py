@@ -47,24 +47,11 @@ def compare_steps(comparison, N):
 
 
 def compare_lattice(comparison, L=64):
-    """Vectorized NumPy finds each site's field by rolling the lattice."""
     keys = {"gamma_bar": 1.0, "graph": "square"}
     (ours, moment, error), few = per_particle_step(L**2, **keys), 16
 
-    def with_numpy():
-        rng, theta = np.random.default_rng(0), np.zeros((few, L, L))
-        for one in theta.reshape(-1, 4, L, L):  # blocks that fit in the cache
-            for _ in range(peers.STEPS):
-                cos, sin = np.cos(one), np.sin(one)
-                C, S = (
-                    sum(np.roll(x, by, axis) for by in (1, -1) for axis in (1, 2))
-                    for x in (cos, sin)
-                )
-                one += peers.DT * (S * cos - C * sin)
-                one += np.sqrt(2 * peers.DT) * rng.standard_normal(one.shape)
-        return np.exp(-1j * theta).mean(axis=(1, 2))
-
-    seconds, samples = timed(with_numpy, repeats=3)
+    seconds, theta = timed(partial(peers.on_lattice, L, few, block=4), repeats=3)
+    samples = np.exp(-1j * theta).mean(axis=(1, 2))
     assert abs(moment - samples.mean()) < 4 * np.hypot(samples.std() / few**0.5, error)
     work = f"Euler on a {L} × {L} lattice, one particle-step"
     comparison.add(work, "NumPy in blocks", seconds / (few * L**2 * peers.STEPS), ours, must=15)

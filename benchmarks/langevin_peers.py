@@ -83,3 +83,20 @@ def _diffrax_block(N, lanes):
         ]
 
     return jax.jit(solve)
+
+
+def on_lattice(L, realizations, block):
+    """Vectorized NumPy finds each site's field by rolling the lattice, at Γ̄ = 1.
+
+    It takes a `block` of realizations at a time, which should fit in the cache.
+    """
+    rng, theta = np.random.default_rng(0), np.zeros((realizations, L, L))
+    for one in theta.reshape(-1, block, L, L):
+        for _ in range(STEPS):
+            cos, sin = np.cos(one), np.sin(one)
+            C, S = (
+                sum(np.roll(x, by, axis) for by in (1, -1) for axis in (1, 2)) for x in (cos, sin)
+            )
+            one += DT * (S * cos - C * sin)
+            one += np.sqrt(2 * DT) * rng.standard_normal(one.shape)
+    return theta

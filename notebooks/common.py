@@ -1,12 +1,14 @@
 """What the notebooks share: the switch for their size, and pictures on the torus."""
 
 import os
+import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import sweep
+from sweep.presets import preset_text
 
 # The one switch: True gives the paper's ensembles and finer grids.
 PAPER_SIZE = os.environ.get("SWEEP_SIZE", "small") == "paper"
@@ -27,11 +29,18 @@ def span(start, stop, num):
     return {"start": start, "stop": stop, "num": size(num, 4 * num - 3)}
 
 
-def run(name, spec):
-    """A sweep into its own store. Running a cell again computes only what is missing."""
+def preset(name):
+    return tomllib.loads(preset_text(name))
+
+
+def run(name, spec, flagged=0):
+    """A sweep into its own store. Running a cell again computes only what is missing.
+
+    So many of its points may be `flagged`, as a statistical test does now and then by chance.
+    """
     tree = sweep.run(spec, OUTPUT / f"{name}.zarr", progress=False)
     for kind, counts in sweep.status(OUTPUT / f"{name}.zarr")["groups"].items():
-        assert counts["done"] == sum(counts.values()), f"{name}: {kind} has {counts}"
+        assert counts["done"] >= sum(counts.values()) - flagged, f"{name}: {kind} has {counts}"
     return tree.load()
 
 

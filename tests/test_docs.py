@@ -54,12 +54,14 @@ def test_the_example_spec_is_valid():
 
 @pytest.fixture(scope="module")
 def example_stores(tmp_path_factory, client):
-    """The folder with the two stores that the docstrings open."""
+    """The folder with the stores that the docstrings open."""
     folder, point = tmp_path_factory.mktemp("examples"), {"N": 2, "m": 2, "gamma_bar": 0.5}
     grid = point | {"gamma_bar": [0, 0.1, 0.2, 0.3, 0.5, 1], "gamma": [0, 1]}
     kinds = {"ed": {}, "exceptional": {}, "evolution": {}, "langevin": {"realizations": 2000}}
     run({"grid": grid, "record": {"times": [0.5, 1]}} | kinds, folder / "scan.zarr", client)
     run({"grid": point | {"ell": [4, 8, "auto"]}, "ed": {}}, folder / "cutoffs.zarr", client)
+    grid = {"N": [8, 32], "m": 1, "gamma_bar": np.linspace(1, 3, 9), "gamma": [0, 1]}
+    run({"grid": grid, "model": {"kac": True}, "averages": {}}, folder / "averages.zarr", client)
     return folder
 
 

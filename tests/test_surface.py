@@ -18,14 +18,14 @@ from tests.support.specs import SMALL, changed, run, write_toml
 NAMES = {
     sweep: "InputError RunError analysis cancel export formulas merge open plan plots report "
     "resume run status submit to_dataset verify",
-    sweep.analysis: "compare convergence fit_mean_field fit_power_law fit_projection "
-    "fit_relaxation fit_spera marginal_density validity z_scores",
-    sweep.formulas: "delta entropy_production first_order linear_levels linear_mass "
-    "mean_field projection "
+    sweep.analysis: "collapse compare convergence crossings fit_mean_field fit_power_law "
+    "fit_projection fit_relaxation fit_spera fit_threshold marginal_density peak validity z_scores",
+    sweep.formulas: "binder delta entropy_production first_order linear_levels linear_mass "
+    "mean_field mean_field_order pair_correlation projection "
     "projection_gamma_c projection_levels second_order spera strong_coupling thermodynamic_limit",
-    sweep.plots: "convergence curves gamma_c heatmap masses order_parameter relaxation residuals "
-    "spectrum trajectories",
-    tasks: "InputError Status TooLargeError UnconvergedWarning ed eigenmodes evolution "
+    sweep.plots: "collapse convergence curves error_bars gamma_c heatmap masses order_parameter "
+    "phase_diagram relaxation residuals spectrum trajectories",
+    tasks: "InputError Status TooLargeError UnconvergedWarning averages ed eigenmodes evolution "
     "exceptional langevin pair_density stationary steady_state trajectories",
 }
 _CLUSTER = "--workers --scheduler --cluster --tls-ca-file --tls-cert --tls-key"

@@ -48,7 +48,14 @@ def linear(curve: Curve, columns: Floats) -> Solution:
     """y = columns @ parameters."""
     curve.require_points(columns.shape[1])
     parameters, residuals = _solved(curve, columns)
-    return Solution(parameters, _covariance(curve, columns, residuals), residuals)
+    return Solution(parameters, covariance_of(curve, columns, residuals), residuals)
+
+
+def linear_with_known_errors(y: Floats, columns: Floats) -> Solution:
+    """For values whose errors are 1. Then there may be as many parameters as values."""
+    curve = Curve(y, np.ones_like(y))
+    parameters, residuals = _solved(curve, columns)
+    return Solution(parameters, covariance_of(curve, columns, residuals), residuals)
 
 
 def separable(
@@ -81,8 +88,8 @@ def separable(
     parameters, residuals = _solved(curve, columns_at(p))
     step = 1e-3 * (high - low)
     slope = (columns_at(p + step) - columns_at(p - step)) @ parameters / (2 * step)
-    covariance = _covariance(curve, np.column_stack([columns_at(p), slope]), residuals)
-    return Solution(np.append(parameters, p), covariance, residuals)
+    jacobian = np.column_stack([columns_at(p), slope])
+    return Solution(np.append(parameters, p), covariance_of(curve, jacobian, residuals), residuals)
 
 
 def _solved(curve: Curve, columns: Floats) -> tuple[Floats, Floats]:
@@ -92,7 +99,7 @@ def _solved(curve: Curve, columns: Floats) -> tuple[Floats, Floats]:
     return parameters, curve.y - columns @ parameters
 
 
-def _covariance(curve: Curve, jacobian: Floats, residuals: Floats) -> Floats:
+def covariance_of(curve: Curve, jacobian: Floats, residuals: Floats) -> Floats:
     """Unknown errors are taken from the scatter. Known ones grow if it clearly exceeds them."""
     weighted = jacobian * curve.weights[:, None]
     norms = np.linalg.norm(weighted, axis=0)
@@ -101,6 +108,6 @@ def _covariance(curve: Curve, jacobian: Floats, residuals: Floats) -> Floats:
     ):
         raise NoFit("these values do not determine the parameters")
     chi_square, freedom = np.sum((residuals * curve.weights) ** 2), len(residuals) - len(norms)
-    trusted = curve.sigma is not None and chi_square < chdtri(freedom, 0.01)
+    trusted = curve.sigma is not None and (not freedom or chi_square < chdtri(freedom, 0.01))
     inverse = np.linalg.pinv(weighted / norms) / norms[:, None]
     return np.asarray(inverse @ inverse.T * (1 if trusted else chi_square / freedom))

@@ -59,14 +59,15 @@ def plan(spec: SpecLike) -> dict[str, Any]:
 
 
 def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str, Any]:
-    bins, states, memory = _survey(work)
+    bins, states, memory, checkpoint_bytes = _survey(work)
     trials.calibrate(work, bins, trial_seconds)
     corrections = np.array([correction_of(cost_bin, bins) for cost_bin in bins])
     seconds = corrections * [cost_bin.seconds for cost_bin in bins]
     # The points of a kind that draws samples are split into short tasks.
     longest = corrections * [0 if work.kind.sampling else cost_bin.longest for cost_bin in bins]
     warnings = []
-    if seconds[longest > LONGEST_TRIAL_SECONDS].sum() > seconds.sum() / 2:
+    # A kind with a goal is tried with a part of its samples, however long it takes in all.
+    if not work.kind.goal and seconds[longest > LONGEST_TRIAL_SECONDS].sum() > seconds.sum() / 2:
         warnings.append("most of the time is extrapolated, and may be off severalfold.")
     if memory > psutil.virtual_memory().total / CPU_COUNT:
         warnings.append("some points may be too large for a worker here.")
@@ -75,23 +76,27 @@ def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str
         "largest_matrix": states,
         "core_hours": float(seconds.sum() / 3600),
         "memory_bytes": _WORKER_BYTES + memory,
-        "store_bytes": stored_bytes(work.entry),
+        "store_bytes": stored_bytes(work.entry) + checkpoint_bytes,
         "longest": longest.max(),
         "warnings": warnings,
     }
 
 
-def _survey(work: KindWork) -> tuple[list[CostBin], float, float]:
-    """The bins of estimated times, the largest matrix and the most memory, from some tiles."""
+def _survey(work: KindWork) -> tuple[list[CostBin], float, float, float]:
+    """The bins of estimated times, the largest matrix, the most memory, and the size of all
+    checkpoints, from some tiles.
+    """
     grid, rng = work.entry.grid, np.random.default_rng(0)
     count = prod(grid.tile_counts)
     numbers = rng.choice(count, min(count, _SURVEYED_TILES), replace=False)
     bins: dict[tuple[CostClass, float], CostBin] = {}
-    states = memory = 0.0
+    states = memory = saved = 0.0
     for tile in map(tuple, np.transpose(np.unravel_index(numbers, grid.tile_counts)).tolist()):
         for _, batch in work.batches(tile, np.flatnonzero(grid.requested(tile))):
             cost, cost_class = work.kind.cost(batch), work.cost_class(batch)
             states, memory = max(states, cost.states.max()), max(memory, cost.memory.max())
+            if work.kind.continuation:
+                saved += len(batch) * work.kind.continuation.checkpoint_bytes(batch)
             octaves = np.floor(np.log2(np.maximum(cost.seconds, TRIAL_SECONDS / 8)))
             for octave in np.unique(octaves):
                 points = np.flatnonzero(octaves == octave)
@@ -99,4 +104,4 @@ def _survey(work: KindWork) -> tuple[list[CostBin], float, float]:
                 cost_bin.seconds += cost.seconds[points].sum() * count / len(numbers)
                 cost_bin.longest = max(cost_bin.longest, cost.seconds[points].max())
                 cost_bin.examples.append(batch.take(rng.permutation(points)[:256]))
-    return list(bins.values()), float(round(states)), float(memory)
+    return list(bins.values()), float(round(states)), float(memory), saved * count / len(numbers)

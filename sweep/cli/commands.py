@@ -67,7 +67,7 @@ def init(
         str,
         Argument(
             help="starter, nematic, spectra, exceptional, relaxation, flocking, steady, "
-            "graph, species or noise."
+            "graph, species, noise, binder, phases or lattice."
         ),
     ] = "starter",
     out: Annotated[Path, Option(help="The file to create; - prints it.")] = Path("spec.toml"),

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sweep.kinds import KINDS
-from sweep.kinds.base import Kind
+from sweep.kinds.base import Goal, Kind
 from sweep.schema.grid import axis_values, choose_chunks
 from sweep.spec.checked import Spec
 from sweep.store.array import checksum
@@ -27,7 +27,7 @@ def _new_entry(spec: Spec, kind: Kind) -> Entry:
         list(choose_chunks(lengths, max(layout.bytes_per_point()))),
         layout,
         [{name: spec.grid[name] for name in axes}],
-        settings[kind.name][kind.sampling.count_key] if kind.sampling else 0,
+        kind.goal.samples(spec.sections) if kind.goal else 0,
         _digest([kind.revision, settings, spec.grid]),
     )
 
@@ -61,11 +61,12 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
         )
     kept = {name: entry for name, entry in manifest.kinds.items() if name not in recompute}
     for name in kept.keys() & entries.keys():
-        if entries[name].samples < kept[name].samples:
-            samples = _fewer_samples(store, name, entries[name], _ran_before(new, manifest))
-            entries[name] = _with_samples(name, entries[name], samples)
-        if entries[name].samples:
-            kept[name] = _with_samples(name, kept[name], entries[name].samples)
+        if goal := KINDS[name].goal:
+            winner = _new_goal(store, name, goal, entries[name], _ran_before(new, manifest))
+            for table in (kept, entries):
+                own = table[name].settings[name] | {goal.key: winner.settings[name][goal.key]}
+                settings = table[name].settings | {name: own}
+                table[name] = replace(table[name], settings=settings, samples=winner.samples)
     if found := list(conflicts(kept, entries)):
         flags = " ".join(dict.fromkeys(f"--recompute {name}" for name, _ in found))
         raise InputError(
@@ -81,16 +82,24 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
     return joined(replace(manifest, kinds=kept), replace(new, kinds=entries))
 
 
-def _fewer_samples(store: Store, name: str, entry: Entry, ran_before: bool) -> int:
-    """No sample can be taken out of a tally, but a goal that none has passed can be lowered."""
-    drawn, goal = store.groups[name].most_samples(), store.manifest.kinds[name].samples
-    if drawn <= entry.samples:
-        return entry.samples
-    if ran_before and drawn == goal:  # a later spec has topped this one up
-        return goal
+def _new_goal(store: Store, name: str, goal: Goal, asked: Entry, ran_before: bool) -> Entry:
+    """The entry whose goal is to hold.
+
+    No sample can be taken out of a tally, but a goal that none has passed can be lowered.
+    """
+    stored = store.manifest.kinds[name]
+    if (
+        asked.samples >= stored.samples
+        or (drawn := store.groups[name].most_samples()) <= asked.samples
+    ):
+        return asked
+    if ran_before and drawn == stored.samples:  # a later spec has topped this one up
+        return stored
+    reached = drawn * stored.settings[name][goal.key] / stored.samples
     raise InputError(
-        f"[{name}] {_count_key(name)} is {entry.samples}, and the store already has {drawn} at "
-        f"some points; ask for at least that many, or discard them with --recompute {name}"
+        f"[{name}] {goal.key} is {asked.settings[name][goal.key]:.13g}, and the store already has "
+        f"{reached:.13g} at some points; ask for at least that, or discard them with "
+        f"--recompute {name}"
     )
 
 
@@ -104,18 +113,8 @@ def _ran_before(new: Manifest, old: Manifest) -> bool:
     )
 
 
-def _count_key(name: str) -> str:
-    sampling = KINDS[name].sampling
-    return sampling.count_key if sampling else ""
-
-
 def _digest(data: Any) -> str:
     return checksum(json.dumps(data).encode()).hex()
-
-
-def _with_samples(name: str, entry: Entry, samples: int) -> Entry:
-    own = entry.settings[name] | {_count_key(name): samples}
-    return replace(entry, settings=entry.settings | {name: own}, samples=samples)
 
 
 def _as_stored(data: Any) -> Any:

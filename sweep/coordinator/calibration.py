@@ -9,8 +9,9 @@ from distributed import Client, Future, KilledWorker
 
 from sweep.coordinator.pending import CostClass, KindWork
 from sweep.coordinator.schedule import TASK_SECONDS
-from sweep.coordinator.task import perform
-from sweep.kinds.base import PointBatch
+from sweep.coordinator.task import perform, work_done
+from sweep.kinds.base import Allowance, PointBatch
+from tasks.outcome import Outcome
 
 TRIAL_SECONDS = 0.5
 LONGEST_TRIAL_SECONDS = 8.0
@@ -70,26 +71,36 @@ class Trials:
         samples, trial = work.entry.samples, _typical(work, batch, TRIAL_SECONDS)
         # Compiling may take longer than a trial is given.
         self._client.gather(self._everywhere(work.kind.prepare, trial))
+        if work.kind.continuation:
+            seconds, outcome = self._time(work, trial, Allowance(seconds=TRIAL_SECONDS))
+            estimated = work_done(work.kind, trial, outcome) if outcome else 0
+            return seconds / estimated if estimated else 1.0
         estimated = float(work.kind.cost(trial).seconds.sum())
         if samples:
             fewer = int(np.clip(samples * TRIAL_SECONDS / estimated, min(samples, 128), samples))
             estimated, samples = estimated * fewer / samples, fewer
-        correction = self._time(work, trial, samples) / estimated
+        correction = self._time(work, trial, Allowance(samples=range(samples)))[0] / estimated
         if samples or len(trial) <= _FEW_POINTS or correction * estimated > TASK_SECONDS:
             return correction
         # Many cheap points share their matrices and a task's overhead, so try more of them.
         trial = _typical(work, batch, TASK_SECONDS / correction)
-        return self._time(work, trial, 0) / float(work.kind.cost(trial).seconds.sum())
+        return self._time(work, trial, Allowance())[0] / float(work.kind.cost(trial).seconds.sum())
 
-    def _time(self, work: KindWork, batch: PointBatch, samples: int) -> float:
-        futures = self._everywhere(perform, work.kind.name, batch, range(samples))
+    def _time(
+        self, work: KindWork, batch: PointBatch, allowance: Allowance
+    ) -> tuple[float, Outcome | None]:
+        """The mean seconds on all workers, and the outcome of one, unless they took too long."""
+        futures = self._everywhere(perform, work.kind.name, batch, allowance)
         patience = 1.5 * LONGEST_TRIAL_SECONDS
         try:
-            return float(np.mean([future.result(timeout=patience)[1] for future in futures]))
+            outcomes, seconds = zip(
+                *(each.result(timeout=patience) for each in futures), strict=True
+            )
+            return float(np.mean(seconds)), outcomes[0]
         except (TimeoutError, KilledWorker):
             self._client.restart()
             self._workers = list(self._client.nthreads())
-            return 2 * patience
+            return 2 * patience, None
 
     def _everywhere(self, *call: Any) -> list[Future[Any]]:
         return [self._client.submit(*call, pure=False, workers=[w]) for w in self._workers]

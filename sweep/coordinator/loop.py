@@ -13,6 +13,7 @@ from functools import partial
 from threading import Event
 from typing import Any
 
+import dask
 from distributed import Future, KilledWorker
 from distributed.comm.core import CommClosedError
 
@@ -135,9 +136,13 @@ class Coordinator:
         labels = [f"{name}{value}" for name, value in fixed.items() if not axis_named(name).cutoff]
         key = ("_".join([kind.name, *labels]), uuid.uuid4().hex)
         # As bytes, so that the scheduler need not have this package.
-        call = pickle.dumps(partial(perform, kind.name, task.batch, task.samples))
+        call = pickle.dumps(partial(perform, kind.name, task.batch, task.allowance))
         graph = {key: (operator.call, (pickle.loads, call))}
-        future = self._pool.client.get(graph, key, sync=False, resources={self._pool.resource: 1})
+        # A checkpoint makes a task large on purpose, and Dask would warn of that.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            future = self._pool.client.get(
+                graph, key, sync=False, resources={self._pool.resource: 1}
+            )
         self._running[self._pool.in_background(self._fetch(future))] = task
 
     async def _fetch(self, future: Future[Any]) -> Any:
@@ -192,10 +197,13 @@ class Coordinator:
             (self._may_kill_workers if task.deaths else self._retries).append(again)
 
     def _accept(self, task: Task, outcome: Outcome, seconds: float) -> None:
-        self._schedule.estimates.record(task, seconds)
+        rest = task.remainder(outcome)
+        self._schedule.estimates.record(task, outcome, seconds, rest)
+        if rest:  # points that have turned out slow need not wait for each other
+            self._retries.extend(rest.halves() if len(rest.slots) > 1 else [rest])
         if task.partial_sums and task.partial_sums.failed:
             return
-        outcome = task.settle(outcome)
-        self._writer.add(task.work.kind.name, task.tile, task.slots, outcome)
-        self._progress.finished += int((outcome.status != Status.PENDING).sum())
-        self._progress.troubled += int((outcome.status > Status.DONE).sum())
+        for slots, part in task.to_store(outcome):
+            self._writer.add(task.work.kind.name, task.tile, slots, part)
+            self._progress.finished += int((part.status != Status.PENDING).sum())
+            self._progress.troubled += int((part.status > Status.DONE).sum())

@@ -69,7 +69,7 @@ class PendingPoints:
     tile: Tile
     slots: Ints
     batch: PointBatch
-    tallies: Ints | None  # what is saved of each point, if the kind draws samples
+    tallies: Ints | None  # what is saved of each point, if the kind has a goal
 
     @cached_property
     def seconds(self) -> Floats:
@@ -88,7 +88,7 @@ def pending_points(
     if not wanted.any():
         return
     slots = np.flatnonzero(wanted)
-    tallies = group.read("tally", tile)[slots] if work.kind.sampling else None
+    tallies = group.read("tally", tile)[slots] if work.kind.goal else None
     for part, batch in work.batches(tile, slots):
         saved = None if tallies is None else tallies[part]
         yield PendingPoints(work, tile, slots[part], batch, saved)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from math import ceil
 from threading import Event
 
@@ -14,9 +15,10 @@ from sweep.coordinator.pending import (
     pending_points,
     runnable_kind,
 )
-from sweep.coordinator.task import PartialSums, Task
+from sweep.coordinator.task import PartialSums, Task, work_done
+from sweep.kinds.base import Allowance, Continuation
 from sweep.store.store import Store
-from tasks.outcome import Status
+from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Ints
 
 # Long beside Dask's overhead of a few milliseconds, and short enough to lose little in a kill.
@@ -24,6 +26,9 @@ TASK_SECONDS = 1.0
 _SHORTEST_TASK_SECONDS = 0.1
 # On a large cluster tasks grow longer, so that the coordinator gets no more than so many.
 _TASKS_PER_SECOND = 100
+# The shortest and the longest time between two checkpoints of a point, which is what a kill costs.
+STINT_SECONDS = (4.0, 40.0)
+_SAVED_BYTES_PER_SECOND, _MOST_TASK_BYTES = 5e6, 8e6
 
 
 class TimeEstimates:
@@ -37,11 +42,13 @@ class TimeEstimates:
     def expect(self, cost_class: CostClass, seconds: float) -> None:
         self._left[cost_class] += seconds
 
-    def record(self, task: Task, measured: float) -> None:
-        self._left[task.cost_class] -= task.seconds
+    def record(self, task: Task, outcome: Outcome, measured: float, rest: Task | None) -> None:
+        self._left[task.cost_class] -= task.seconds - (rest.seconds if rest else 0)
+        is_stint = bool(outcome.checkpoints)
+        estimated = work_done(task.work.kind, task.batch, outcome) if is_stint else task.seconds
         for key in (task.cost_class, task.work.kind.name):
             # Older tasks count less, since the first ones also had to build their matrices.
-            self._estimated[key] = 0.9 * self._estimated[key] + task.seconds
+            self._estimated[key] = 0.9 * self._estimated[key] + estimated
             self._measured[key] = 0.9 * self._measured[key] + measured
 
     def has_measured(self, cost_class: CostClass) -> bool:
@@ -104,6 +111,9 @@ class Schedule:
     def _tasks_of(self, pending: PendingPoints, points: Ints) -> Iterator[Task]:
         work, seconds = pending.work, float(pending.seconds[points].sum())
         place = (work, pending.tile, pending.slots[points], pending.batch.take(points))
+        if work.kind.continuation:
+            yield from self._first_stints(Task(*place, seconds), work.kind.continuation)
+            return
         if pending.tallies is None or work.kind.sampling is None:
             yield Task(*place, seconds)
             return
@@ -113,9 +123,23 @@ class Schedule:
         while not partial_sums.failed:
             grains = max(1, round(self._budget(pending) / per_sample / grain))
             end = stop if len(points) > 1 else min(stop, (start // grain + grains) * grain)
-            yield Task(*place, per_sample * max(end - start, 1), range(start, end), partial_sums)
+            yield Task(
+                *place,
+                per_sample * max(end - start, 1),
+                Allowance(samples=range(start, end)),
+                partial_sums,
+            )
             if (start := end) == stop:
                 return
+
+    def _first_stints(self, task: Task, continuation: Continuation) -> Iterator[Task]:
+        """Stints are as short as they can be if the coordinator is to keep up with their saving."""
+        size, saved = continuation.checkpoint_bytes(task.batch), self._groups[task.work.kind.name]
+        seconds = float(np.clip(self.threads * size / _SAVED_BYTES_PER_SECOND, *STINT_SECONDS))
+        count = min(len(task.slots), ceil(len(task.slots) * size / _MOST_TASK_BYTES))
+        for part in map(task.part, np.array_split(np.arange(len(task.slots)), count)):
+            checkpoints = [saved.checkpoints.read(task.tile, slot) for slot in part.slots]
+            yield replace(part, allowance=Allowance(checkpoints=checkpoints, seconds=seconds))
 
     def _budget(self, pending: PendingPoints) -> float:
         """The estimated seconds to put in a task. A small sweep still feeds every thread."""

@@ -1,7 +1,7 @@
 """A unit of work for the cluster, and what a worker does with it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from distributed import get_worker
 
 from sweep.coordinator.pending import CostClass, KindWork
 from sweep.kinds import KINDS
-from sweep.kinds.base import Allowance, PointBatch
+from sweep.kinds.base import Allowance, Kind, PointBatch
 from sweep.schema.grid import Tile
 from tasks.errors import InputError, TooLargeError
 from tasks.outcome import Outcome, Status
@@ -40,14 +40,16 @@ class PartialSums:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Some points of one tile. A task with one point may draw only a part of its samples."""
+    """Some points of one tile. A task with one point may draw only a part of its samples, and a
+    task with `checkpoints` is one stint, which may leave points for the next.
+    """
 
     work: KindWork
     tile: Tile
     slots: Ints
     batch: PointBatch
     seconds: float  # estimated
-    samples: range = range(0)
+    allowance: Allowance = field(default_factory=Allowance)  # the worker fills in its memory
     partial_sums: PartialSums | None = None
     deaths: int = 0  # of workers that had this task, or one that it was split from
 
@@ -55,20 +57,54 @@ class Task:
     def cost_class(self) -> CostClass:
         return self.work.cost_class(self.batch)
 
+    @property
+    def samples(self) -> range:
+        return self.allowance.samples
+
     def part(self, points: Ints) -> "Task":
         return replace(
             self,
             slots=self.slots[points],
             batch=self.batch.take(points),
             seconds=self.seconds * len(points) / len(self.slots),
+            allowance=self.allowance.take(points),
             partial_sums=self.partial_sums and PartialSums(self.partial_sums.tallies[points]),
         )
 
     def halves(self) -> list["Task"]:
         return [self.part(half) for half in np.array_split(np.arange(len(self.slots)), 2)]
 
-    def settle(self, outcome: Outcome) -> Outcome:
-        """What to store for a worker's outcome: a sum of samples so far, or final results."""
+    def remainder(self, outcome: Outcome) -> "Task | None":
+        """The next stint, if this one has left points unfinished."""
+        left = np.flatnonzero(outcome.status == Status.PENDING)
+        if not self.allowance.checkpoints or not len(left):
+            return None
+        new = {point: each.content for point, each in outcome.checkpoints.items()}
+        checkpoints = [new.get(point, self.allowance.checkpoints[point]) for point in left.tolist()]
+        allowance = replace(self.allowance, checkpoints=checkpoints)
+        spent = work_done(self.work.kind, self.batch, outcome)
+        # However wrong the estimate was, some of it stays for the work that is left.
+        seconds = max(self.seconds - spent, self.seconds * len(left) / len(self.slots) / 2)
+        return replace(self.part(left), allowance=allowance, seconds=seconds, deaths=0)
+
+    def to_store(self, outcome: Outcome) -> Iterator[tuple[Ints, Outcome]]:
+        """Slots, with what is new for them. A point that is not finished keeps its older values."""
+        if not self.allowance.checkpoints:
+            yield self.slots, self._settle(outcome)
+            return
+        pending, worked = outcome.status == Status.PENDING, np.zeros(len(self.slots), bool)
+        worked[list(outcome.checkpoints)] = True
+        for points, names in (
+            (worked & ~pending, outcome.values),
+            (worked & pending, ("tally", "checkpoint")),
+            (~worked & ~pending, ()),
+        ):
+            if points.any():
+                part = outcome.take(points)
+                yield self.slots[points], replace(part, values={x: part.values[x] for x in names})
+
+    def _settle(self, outcome: Outcome) -> Outcome:
+        """For a kind that draws samples, their sum so far or its final results."""
         partial_sums, sampling = self.partial_sums, self.work.kind.sampling
         if partial_sums is None or sampling is None:
             return outcome
@@ -79,7 +115,7 @@ class Task:
             partial_sums.failed = True
             return settled
         if len(alive) < len(self.slots):
-            settled.insert(alive, self.part(alive).settle(outcome.take(alive)))
+            settled.insert(alive, self.part(alive)._settle(outcome.take(alive)))
             return settled
         if self.samples:
             partial_sums.enter(
@@ -91,12 +127,18 @@ class Task:
         return settled
 
 
-def perform(kind: str, batch: PointBatch, samples: range) -> tuple[Outcome, float]:
+def work_done(kind: Kind, batch: PointBatch, outcome: Outcome) -> float:
+    """The estimated seconds of what a stint has got done."""
+    whole = kind.cost(batch).seconds
+    return float(sum(whole[point] * each.share for point, each in outcome.checkpoints.items()))
+
+
+def perform(kind: str, batch: PointBatch, allowance: Allowance) -> tuple[Outcome, float]:
     """Runs on a worker. Returns the outcome, and the seconds that it took."""
     KINDS[kind].prepare(batch)
     worker, start = get_worker(), time.perf_counter()
     limit = worker.memory_manager.memory_limit or psutil.virtual_memory().total
-    allowance = Allowance(_USABLE_MEMORY * limit / worker.state.nthreads, samples)
+    allowance = replace(allowance, memory=_USABLE_MEMORY * limit / worker.state.nthreads)
     return _isolating(KINDS[kind].compute, batch, allowance), time.perf_counter() - start
 
 
@@ -116,5 +158,6 @@ def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Out
             return failure(1, error)
     outcome = Outcome.uniform(len(batch), Status.PENDING)
     for half in np.array_split(np.arange(len(batch)), 2):
-        outcome.insert(half, _isolating(compute, batch.take(half), allowance))
+        part = replace(allowance.take(half), seconds=allowance.seconds / 2)
+        outcome.insert(half, _isolating(compute, batch.take(half), part))
     return outcome

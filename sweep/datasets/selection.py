@@ -80,6 +80,21 @@ def converged(data: Data, variable: str) -> xr.DataArray:
     return values.where(close).assign_attrs(values.attrs)
 
 
+def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """As `done`, sorted `along` an axis, and with the standard errors, which are 0 if unknown."""
+    values = done(data, "averages", variable)
+    require_dimension(values, along)
+    if values.dtype.kind == "c":
+        raise InputError(f"{values.name} is complex; give its .real or its abs()")
+    errors = group(data, "averages").get(f"{variable}_error", xr.zeros_like(values, float))
+    both = values, errors.broadcast_like(values).fillna(0)
+    return (
+        both
+        if values.get_index(along).is_monotonic_increasing
+        else (both[0].sortby(along), both[1].sortby(along))
+    )
+
+
 def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
     """Two groups with moments in time must be of one system and start."""
     require_same_system(first, second)

@@ -4,6 +4,7 @@ Start with `base`, which defines the record of a kind, and `stationary`, the sho
 kind, write its record in a new file and list it here.
 """
 
+from sweep.kinds.averages import AVERAGES
 from sweep.kinds.base import Kind
 from sweep.kinds.ed import ED
 from sweep.kinds.evolution import EVOLUTION
@@ -12,5 +13,5 @@ from sweep.kinds.langevin import LANGEVIN
 from sweep.kinds.stationary import STATIONARY
 
 KINDS: dict[str, Kind] = {
-    kind.name: kind for kind in (ED, EXCEPTIONAL, STATIONARY, EVOLUTION, LANGEVIN)
+    kind.name: kind for kind in (ED, EXCEPTIONAL, STATIONARY, EVOLUTION, LANGEVIN, AVERAGES)
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -36,25 +37,52 @@ class PointBatch:
 
 
 @dataclass(frozen=True)
+class Goal:
+    """How many samples a kind takes at each point. A store is topped up by raising that.
+
+    Such a kind has the variable `tally`, whose first word says how many a point has.
+    """
+
+    key: str  # of the kind's section
+    samples: Callable[[Settings], int]  # in proportion to that key's value
+
+
+@dataclass(frozen=True)
 class Sampling:
-    """How a kind that sums over samples is split into parts, saved half-way, and topped up.
+    """How a kind that sums over independent samples is split into parts, which run side by side.
 
     Its `compute` gives the variable `tally`: for each point a vector of integers that starts with
     the number of samples, and that adds up over parts. A store of an earlier release may keep
     only its beginning, and one merged from there has zeros for the rest.
     """
 
-    count_key: str  # the key of the kind's section that gives the number of samples
     grain: int  # parts are cut at multiples of this
     finish: Callable[[PointBatch, Ints], Outcome]  # from the whole tallies, (point, word)
 
 
 @dataclass(frozen=True)
-class Allowance:
-    """What one call of `compute` may use, and which samples it is to draw, if any."""
+class Continuation:
+    """How a kind whose samples follow one another runs in stints, one after the other.
 
-    memory: float
-    samples: range = range(0)
+    Its `compute` starts each point from its `Allowance.checkpoints`, and returns after about
+    `Allowance.seconds`. Every point that it has worked on gets a `tally`, and the variable
+    `checkpoint`, which holds `Checkpoint`s. Those that are not finished stay pending.
+    """
+
+    checkpoint_bytes: Callable[[PointBatch], float]  # an estimate for one point
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What one call of `compute` may use, and which part of its points' samples it is to take."""
+
+    memory: float = inf
+    samples: range = range(0)  # for `Sampling`
+    checkpoints: Sequence[bytes] = ()  # for `Continuation`; empty where a point is to start afresh
+    seconds: float = inf  # for `Continuation`
+
+    def take(self, points: Ints) -> "Allowance":
+        return replace(self, checkpoints=[self.checkpoints[i] for i in points if self.checkpoints])
 
 
 @dataclass(frozen=True)
@@ -75,7 +103,10 @@ class Kind:
     layout: Callable[[Settings], Layout]
     cost: Callable[[PointBatch], Cost]
     compute: Callable[[PointBatch, Allowance], Outcome]
+    # A kind with a goal has one of the two ways to reach it.
+    goal: Goal | None = None
     sampling: Sampling | None = None
+    continuation: Continuation | None = None
     # Raises an InputError if the sections do not fit each other, or the values of the axes.
     check: Callable[[Settings, Mapping[str, Floats]], None] = lambda _settings, _axes: None
     # Its axes for some settings and the names in [grid], if they are not always `axes`.

@@ -4,18 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Sampling, Settings
+from sweep.kinds.base import Allowance, Cost, Goal, Kind, PointBatch, Sampling, Settings
 from sweep.kinds.rotors import model_of, rotor_kind
+from sweep.kinds.step_cost import step_cost
 from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series, series_coordinates
 from sweep.schema.variables import Layout, Variable
-from tasks.ensemble.coupling import FEW_CLASSES
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, tally_of
 from tasks.ensemble.moment_kernel import BATCHES, KERNELS
 from tasks.errors import TooLargeError, require_memory
-from tasks.model.couplings import Couplings
-from tasks.model.patterns import adjacency
-from tasks.model.rotors import Model
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import named
@@ -53,11 +50,9 @@ def _cost(batch: PointBatch) -> Cost:
     settings, record, model = batch.settings["langevin"], batch.settings["record"], model_of(batch)
     N = model.N
     try:
-        classes, terms = _classes_and_terms(model, batch.varied)
+        step, terms = step_cost(model, batch.varied, settings)
     except TooLargeError:  # refused at once
         return Cost(*(np.full(len(batch), x) for x in (1e-3, 0.0, 1e13)))
-    force = 0.35 * N + 0.1 * classes + 0.04 * terms
-    step = 0.25 * N + force * (2 if settings.scheme == "heun" else 1)
     recording = (
         len(record.times) * len(record.modes) * (0.4 * N + 1.2 * (1 + len(record.particles)))
     )
@@ -67,14 +62,6 @@ def _cost(batch: PointBatch) -> Cost:
     return Cost(
         *(np.full(len(batch), x) for x in (seconds, 0.0, _BYTES_PER_PARTICLE * N + 50 * terms))
     )
-
-
-def _classes_and_terms(model: Model, couplings: Couplings) -> tuple[int, int]:
-    """The kernel's work for a force: the number of fields, and of terms in them."""
-    if model.network.is_sparse:
-        return model.N, adjacency(model.graph, model.N).sparse.nnz
-    count = len(model.classes(couplings).sizes)
-    return count, count * (min(count, FEW_CLASSES) if model.pattern == "circulant" else count)
 
 
 def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:
@@ -134,7 +121,8 @@ LANGEVIN = rotor_kind(
         layout=_layout,
         cost=_cost,
         compute=_compute,
-        sampling=Sampling("realizations", STREAM, _finish),
+        goal=Goal("realizations", lambda settings: settings["langevin"].realizations),
+        sampling=Sampling(STREAM, _finish),
         check=_check,
         prepare=lambda _batch: KERNELS.load(),
         title="Langevin ensembles",

@@ -1,12 +1,13 @@
 """What all kinds of the rotor model share: their axes, and the way from points to a `Model`."""
 
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
-from sweep.kinds.base import Cost, Kind, PointBatch, Settings
+from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.schema.axes import in_store_order
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
@@ -35,6 +36,17 @@ def rotor_kind(kind: Kind, sought: Callable[[Settings], str] = lambda _settings:
             named("[model]", settings["model"].network_of, int(N))
         kind.check(settings, axes)
 
+    def compute(batch: PointBatch, allowance: Allowance) -> Outcome:
+        start = time.monotonic()
+
+        def of_part(part: PointBatch, points: Ints) -> Outcome:
+            left = allowance.seconds - (time.monotonic() - start)
+            if left < 0 and points[0]:
+                return Outcome.uniform(len(part), Status.PENDING)
+            return kind.compute(part, replace(allowance.take(points), seconds=left))
+
+        return _joined(batch, of_part)
+
     def finish(batch: PointBatch, tallies: Ints) -> Outcome:
         assert kind.sampling
         own = kind.sampling.finish
@@ -47,9 +59,7 @@ def rotor_kind(kind: Kind, sought: Callable[[Settings], str] = lambda _settings:
         check=check,
         variants=lambda batch: model_of(batch).symmetry_codes(batch.varied),
         cost=partial(_cost, kind.cost),
-        compute=lambda batch, allowance: _joined(
-            batch, lambda part, _: kind.compute(part, allowance)
-        ),
+        compute=compute,
         sampling=kind.sampling and replace(kind.sampling, finish=finish),
     )
 

@@ -4,17 +4,21 @@ Each takes a store's tree, a group, or a selection of one. An axis that is neith
 selected gives one curve for each of its values. Points that are not done are left out.
 """
 
+from sweep.plots.averages import collapse, error_bars, phase_diagram
 from sweep.plots.general import curves, heatmap
 from sweep.plots.physics import convergence, gamma_c, masses, relaxation, residuals, spectrum
 from sweep.plots.realizations import order_parameter, trajectories
 
 __all__ = [
+    "collapse",
     "convergence",
     "curves",
+    "error_bars",
     "gamma_c",
     "heatmap",
     "masses",
     "order_parameter",
+    "phase_diagram",
     "relaxation",
     "residuals",
     "spectrum",

@@ -16,6 +16,7 @@ from sweep.schema.grid import Tile
 from sweep.schema.ranges import SAME_VALUE
 from sweep.schema.variables import Variable
 from sweep.store.array import Array
+from sweep.store.checkpoints import Checkpoints
 from sweep.store.manifest import Entry, group_metadata, read_json
 from sweep.store.storage import Storage, repair_command
 from sweep.store.tile_counts import recorded_tiles
@@ -42,6 +43,7 @@ class Group:
         variables = entry.layout.variables | _BOOKKEEPING
         self.arrays = {name: self._array(name, variable) for name, variable in variables.items()}
         self.label = f"{name} {entry.generation}"
+        self.checkpoints = Checkpoints(storage, name, entry.generation)
         self._has_every_status = False  # until `require_every_status` has looked
 
     @property
@@ -133,6 +135,9 @@ class Group:
         self, tile: Tile, pieces: Sequence[tuple[Ints, Outcome]], codes: dict[str, int]
     ) -> None:
         """Write the data of some slots, and only then their status."""
+        latest = {slots[i]: each for slots, part in pieces for i, each in part.checkpoints.items()}
+        for slot, checkpoint in latest.items():
+            self.checkpoints.write(tile, slot, checkpoint.content)
         if self.arrays["status"].read(tile) is None:
             # From now on, data without a status chunk can only mean damage.
             self.mark_pending(tile)

@@ -114,6 +114,7 @@ def _withdraw_outdated(store: Store, wanted: Manifest) -> None:
                 group.mark_pending(tile)
         if recomputed:
             forget_tiles(store.storage, group.label)
+            store.storage.delete(group.checkpoints.folder)
             # Data goes before status, so that a kill in between does not look like damage.
             for node in ("zarr.json", *group.arrays):
                 store.storage.delete(f"{name}/{node}")

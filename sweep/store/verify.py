@@ -38,6 +38,8 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
     findings = Findings([key for key, _ in faults])
     for reference in matrices.damaged(opened.storage, opened.manifest.settings):
         findings.keys.append(f"{MATRICES}/{reference[STORED]}")
+    unusable = [key for group in opened.groups.values() for key in group.checkpoints.damaged_keys()]
+    findings.keys += unusable
     for name, group in opened.groups.items():
         present, lost = group.surviving_tiles()
         if lost:
@@ -52,6 +54,8 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
     if repair and findings.keys:
         with writing(store, unchanged) as (locked, _):
             groups = locked.groups
+            for key in unusable:
+                locked.storage.delete(key)
             for name, tile in findings.tiles:
                 if groups[name].damaged_arrays(tile):
                     groups[name].repair(tile)

@@ -29,7 +29,7 @@ class Writer:
 
     def add(self, kind: str, tile: Tile, slots: Ints, outcome: Outcome) -> None:
         self._waiting[kind, tile].append((slots, outcome))
-        self._waiting_bytes += sum(values.nbytes for values in outcome.values.values())
+        self._waiting_bytes += outcome.nbytes
         if self._waiting_bytes > _FULL_BYTES:
             self.flush()
 

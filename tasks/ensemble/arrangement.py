@@ -34,7 +34,8 @@ class Arrangement:
         label = 0 * coupling.label if by_edges else coupling.label
         if width == LANES:
             return Arrangement(width, by_edges, np.arange(N), 0 * label, label, np.full(N, width))
-        row, slot, labels = np.empty(N, np.int64), np.empty(N, np.int64), []
+        row, slot = np.empty((2, N), np.int64)
+        labels: list[int] = []
         for c, members in enumerate(indices_by_value(label)):
             rows = -(-len(members) * width // LANES)
             slot[members], place = np.divmod(np.arange(len(members)), rows)
@@ -44,16 +45,11 @@ class Arrangement:
 
     @staticmethod
     def fastest(coupling: CouplingMatrix, realizations: int) -> "Arrangement":
-        """Each width is tried, from the least that holds all realizations down."""
-        best, least, width = None, np.inf, min(LANES, 1 << (realizations - 1).bit_length())
-        widths = [LANES] * (width < LANES) + [width >> k for k in range(width.bit_length())]
-        for width in widths:
-            trial = Arrangement.of(coupling, width)
-            cost = -(-realizations // width) * trial._cost(coupling)
-            if cost < least:
-                best, least = trial, cost
-        assert best
-        return best
+        """The one whose lane groups take the least time for so many realizations."""
+        widest = min(LANES, 1 << (realizations - 1).bit_length())
+        widths = dict.fromkeys([LANES, *(widest >> k for k in range(widest.bit_length()))])
+        trials = (Arrangement.of(coupling, width) for width in widths)
+        return min(trials, key=lambda each: -(-realizations // each.width) * each._cost(coupling))
 
     def coupling_terms(self, coupling: CouplingMatrix) -> Terms:
         matrix = coupling.in_few_terms()
@@ -102,6 +98,11 @@ def _no_parts(rows: int) -> tuple[Ints, Ints, Floats]:
 
 
 def _terms(whole: sparse.csr_array, first_part: Ints, part: Ints, strength: Floats) -> Terms:
-    indices = whole.indptr.astype(np.int64), whole.indices.astype(np.int64)
-    parts = first_part, np.ascontiguousarray(part, np.int64), strength.astype(np.float32)
-    return Terms(*indices, whole.data.astype(np.float32), *parts)
+    return Terms(
+        whole.indptr.astype(np.int64),
+        whole.indices.astype(np.int64),
+        whole.data.astype(np.float32),
+        first_part,
+        np.ascontiguousarray(part, np.int64),
+        strength.astype(np.float32),
+    )

@@ -37,7 +37,7 @@ STRIDE = 10
 # The rows of `Sums.totals`. F is the force, and e its part from the antisymmetric part of Γ. FF,
 # EF, EE and DIVERGENCE are Σ_i of F_i², e_i F_i, e_i² and ∂_i F_i, and TURNING is |Σ_i e_i|/N.
 # The r of each species follows.
-R, R2, R4, DENSE_R2, FF, EF, EE, DIVERGENCE, TURNING, SPECIES = range(10)
+R, R2, DENSE_R2, FF, EF, EE, DIVERGENCE, TURNING, SPECIES = range(9)
 # At level l, a block is the mean of r² over 2^l samples. These are the first and the last block,
 # and the sums of the blocks, of their squares, and of the products of neighbours.
 FIRST, LAST, SUM, SQUARES, PRODUCTS = range(5)
@@ -46,12 +46,14 @@ LEVELS = 34
 # How many particles and edges a replica's searches may visit for each sample, as a share of N.
 _SEARCH_SHARE = 0.3
 _TURN = 2 * np.pi
+_ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # of two
 
 
 class Sums(NamedTuple):
     """All that the replicas have measured. The last axis of each array runs over them."""
 
     totals: Floats  # (quantity)
+    squares: Floats  # (quantity)
     earlier: Floats  # (l mod 2, quantity): the totals after 2^l samples, for the last two l
     blocks: Floats  # (level, FIRST … PRODUCTS)
     pairs: Floats  # (0 or 1, distance): Σ cos m(θ_i − θ_j), and the number of its terms
@@ -70,6 +72,7 @@ class Probes(NamedTuple):
     fields: Singles  # room like `Work.sums`, for Γ
     antisymmetric_fields: Singles
     lanes: Singles  # room for three rows
+    sample: Floats  # room like `Sums.totals`
 
 
 class Search(NamedTuple):
@@ -86,9 +89,9 @@ class Search(NamedTuple):
 
 KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS)
 _INDICES, _ROWS, _TABLE, _TABLES = int32[::1], float32[:, ::1], float64[:, ::1], float64[:, :, ::1]
-_SUMS = types.NamedTuple((_TABLE, _TABLES, _TABLES, _TABLES, _TABLE), Sums)
+_SUMS = types.NamedTuple((_TABLE, _TABLE, _TABLES, _TABLES, _TABLES, _TABLE), Sums)
 _PROBES = types.NamedTuple(
-    (int64, boolean, TERMS, float64, TERMS, int64[::1], _ROWS, _ROWS, _ROWS), Probes
+    (int64, boolean, TERMS, float64, TERMS, int64[::1], _ROWS, _ROWS, _ROWS, _TABLE), Probes
 )
 _SEARCH = types.NamedTuple((int64, *[_INDICES] * 6), Search)
 
@@ -110,18 +113,17 @@ def _add_up_classes(width: int, work: Work, lanes: Singles) -> None:
 
 
 @inlined
-def _measure_order(width: int, probes: Probes, work: Work, totals: Floats) -> None:
+def _measure_order(width: int, probes: Probes, work: Work) -> None:
     """`probes.lanes` has the Z of all particles."""
     for lane in range(width):
         square = _squared_mean(probes.lanes, lane, probes.N)
-        totals[R, lane] += np.sqrt(square)
-        totals[R2, lane] += square
-        totals[R4, lane] += square * square
+        probes.sample[R, lane] = np.sqrt(square)
+        probes.sample[R2, lane] = square
     for a, size in enumerate(probes.species_sizes):
         apply(probes.species, a, work.rotors, 0, probes.lanes, 0)
         fold(probes.lanes, 0, width, work.spare)
         for lane in range(width):
-            totals[SPECIES + a, lane] += np.sqrt(_squared_mean(probes.lanes, lane, size))
+            probes.sample[SPECIES + a, lane] = np.sqrt(_squared_mean(probes.lanes, lane, size))
 
 
 @inlined
@@ -133,7 +135,7 @@ def _class_fields(dynamics: Dynamics, Gamma: Terms, work: Work, room: Singles) -
 
 
 @inlined
-def _measure_forces(dynamics: Dynamics, probes: Probes, work: Work, totals: Floats) -> None:
+def _measure_forces(dynamics: Dynamics, probes: Probes, work: Work) -> None:
     """If Γ is symmetric, the antisymmetric fields stay 0."""
     z, h, g, lanes = work.rotors, probes.fields, probes.antisymmetric_fields, probes.lanes
     _class_fields(dynamics, dynamics.Gamma, work, h)
@@ -158,11 +160,11 @@ def _measure_forces(dynamics: Dynamics, probes: Probes, work: Work, totals: Floa
     for row in range(3):
         fold(lanes, row, dynamics.width, work.spare)
     for lane in range(dynamics.width):
-        totals[FF, lane] += _TURN**2 * lanes[0, lane]
-        totals[EF, lane] += _TURN**2 * lanes[0, LANES + lane]
-        totals[EE, lane] += _TURN**2 * lanes[1, lane]
-        totals[TURNING, lane] += _TURN / probes.N * abs(lanes[1, LANES + lane])
-        totals[DIVERGENCE, lane] -= dynamics.m * (_TURN * lanes[2, lane] - probes.own_field)
+        probes.sample[FF, lane] = _TURN**2 * lanes[0, lane]
+        probes.sample[EF, lane] = _TURN**2 * lanes[0, LANES + lane]
+        probes.sample[EE, lane] = _TURN**2 * lanes[1, lane]
+        probes.sample[TURNING, lane] = _TURN / probes.N * abs(lanes[1, LANES + lane])
+        probes.sample[DIVERGENCE, lane] = dynamics.m * (probes.own_field - _TURN * lanes[2, lane])
 
 
 @inlined
@@ -243,7 +245,7 @@ def take_samples(
     sums: Sums,
 ) -> None:
     """Run a lane group, whose `sums` have `taken` samples, until they have `wanted`."""
-    width, dense, totals = dynamics.width, work.mean, sums.totals
+    width, dense, sample, totals = dynamics.width, work.mean, probes.sample, sums.totals
     for count in range(taken + 1, wanted + 1):
         for lane in range(width):
             dense[lane] = 0
@@ -253,13 +255,17 @@ def take_samples(
             for lane in range(width):
                 dense[lane] += 2 / STRIDE * _squared_mean(probes.lanes, lane, probes.N)
         for lane in range(width):
-            totals[DENSE_R2, lane] += dense[lane]
+            sample[DENSE_R2, lane] = dense[lane]
         _add_to_blocks(dense, count, sums.blocks)
-        _measure_order(width, probes, work, totals)
-        _measure_forces(dynamics, probes, work, totals)
+        _measure_order(width, probes, work)
+        _measure_forces(dynamics, probes, work)
         _measure_pairs(count, origins, search, work.rotors, sums)
+        for quantity in range(len(totals)):
+            for lane in range(width):
+                totals[quantity, lane] += sample[quantity, lane]
+                sums.squares[quantity, lane] += sample[quantity, lane] ** 2
         if count & (count - 1) == 0:
-            parity = int(count & 0x2AAAAAAAAAAAAAAA != 0)
+            parity = int(count & _ODD_POWERS != 0)
             for quantity in range(len(totals)):
                 for lane in range(width):
                     sums.earlier[parity, quantity, lane] = totals[quantity, lane]

@@ -10,11 +10,10 @@ import numpy as np
 from tasks.ensemble import average_kernel as rows
 from tasks.ensemble.average_kernel import STRIDE, Sums
 from tasks.ensemble.replica_statistics import (
+    Window,
     autocorrelation_time,
-    differs_from_zero,
     is_significant,
     jackknife,
-    starts_differ,
 )
 from tasks.ensemble.replicas import Replicas
 from tasks.ensemble.stepping import Stepping
@@ -27,9 +26,7 @@ from tasks.support.validation import positive, real, refuse, setting, whole
 
 # An automatic burn-in doubles, from so many samples up to so many durations.
 _FIRST_WINDOW, _LONGEST_BURN_IN = 16, 4
-# It ends only if the replicas' means of r² over the last window scatter by at most this share of
-# the variance of r² itself. The window is then about seven autocorrelation times long, or more.
-_MOST_SCATTER = 0.25
+_TIMES_IN_LAST_WINDOW = 8  # autocorrelation times; the whole burn-in is twice as long
 # How often a test takes chance for a lack of equilibrium. In the burn-in, that only costs time.
 _CHANCE, _CHANCE_IN_BURN_IN = 0.001, 0.01
 _FEWEST_TIMES = 20  # autocorrelation times in the duration
@@ -178,11 +175,12 @@ class Run:
         """At the end of a window of the burn-in."""
         if self._settings.burn_in != "auto":
             return True
-        sums, taken = self._replicas.sums, self._replicas.taken
-        r2, r4 = sums.totals[[rows.R2, rows.R4]] / taken
-        if r2.var(ddof=1) > _MOST_SCATTER * (r4.mean() - r2.mean() ** 2):
-            return False
-        return not _unsteadiness(sums, taken, _CHANCE_IN_BURN_IN)
+        window = Window(self._replicas.sums, self._replicas.taken)
+        return not (
+            window.is_shorter_than(_TIMES_IN_LAST_WINDOW)
+            or window.starts_disagree(_CHANCE_IN_BURN_IN)
+            or window.drifts(_CHANCE_IN_BURN_IN)
+        )
 
     def _doubt(self, sums: Sums, correlated_samples: float) -> str:
         """Why the averages may be wrong beyond their errors, with the remedy; or nothing."""
@@ -194,9 +192,14 @@ class Run:
                 f"the replicas had not reached a steady state when the burn-in came to its bound, "
                 f"which is up to {_LONGEST_BURN_IN} times duration; raise duration"
             )
-        if sign := _unsteadiness(sums, taken, _CHANCE):
-            longer = "" if settings.burn_in == "auto" else f', or set burn_in = "auto", {_AFRESH}'
-            return f"{sign}; raise duration{longer}"
+        window = Window(sums, taken)
+        remedy = "raise duration" + f', or set burn_in = "auto", {_AFRESH}' * (
+            settings.burn_in != "auto"
+        )
+        if window.starts_disagree(_CHANCE):
+            return f"the replicas that started aligned disagree with the uniform ones; {remedy}"
+        if window.drifts(_CHANCE):
+            return f"the averages still drift; {remedy}"
         bias, error = jackknife(
             lambda *x: _step_bias(self._model.D, *x), *_force_means(sums, taken)
         )
@@ -212,13 +215,18 @@ class Run:
                 f"duration is less than {_FEWEST_TIMES} autocorrelation times; raise it to "
                 f"{2 * _FEWEST_TIMES} times autocorrelation_time, or more"
             )
+        if window.is_shorter_than(_FEWEST_TIMES, _CHANCE):
+            return (
+                f"duration is less than {_FEWEST_TIMES} autocorrelation times of a quantity "
+                "slower than r, such as the energy or the order of a species; raise it severalfold"
+            )
         return ""
 
 
 def _averages(model: Model, sums: Sums, taken: int) -> dict[str, tuple[Floats, Floats]]:
     """Each variable and its error."""
     N, D, means = model.N, model.D, sums.totals / taken
-    r, r2, r4 = means[[rows.R, rows.R2, rows.R4]]
+    r, r2, r4 = means[rows.R], means[rows.R2], sums.squares[rows.R2] / taken
     return {
         "order": jackknife(np.asarray, r),
         "species_order": jackknife(np.asarray, means[rows.SPECIES :]),
@@ -244,25 +252,3 @@ def _step_bias(D: float, FF: Floats, eF: Floats, ee: Floats, divergence: Floats)
     """
     aa = FF - 2 * eF + ee
     return np.where(aa > 1e-5 * FF, (FF - eF + D * divergence) / aa, np.nan)
-
-
-def _unsteadiness(sums: Sums, taken: int, chance: float) -> str:
-    """What shows that the window is not of a steady state, if anything does."""
-    watched = [
-        rows.R,
-        rows.EF,
-        rows.DIVERGENCE,
-        rows.TURNING,
-        *range(rows.SPECIES, len(sums.totals)),
-    ]
-    totals = sums.totals[watched]
-    if starts_differ(totals / taken, chance):
-        return "the replicas that started aligned disagree with those that started uniform"
-    level = taken.bit_length() - 2  # the early part is between a quarter and a half
-    if level >= 0:
-        early = sums.earlier[level % 2, watched]
-        change = (totals - early) / (taken - 2**level) - early / 2**level
-        # The two halves tend to drift in opposite directions.
-        if differs_from_zero(change, chance / 2) or starts_differ(change, chance / 2):
-            return "the averages still drift"
-    return ""

@@ -34,12 +34,10 @@ class CouplingMatrix:
         between = model.coupling_scale * between
         return CouplingMatrix(label, (between + between.T) / 2 if for_energy else between)
 
-    def fastest_rate(self, model: Model) -> float:
-        """What a time step must resolve: the larger of m Σ_j |Γ_ij| and Dm²."""
+    def total_on_each(self) -> Floats:
+        """Σ_j |Γ_ij|, for a particle i of each class."""
         moduli = abs(self.between)
-        strongest = float((moduli @ np.bincount(self.label) - moduli.diagonal()).max())
-        # Free diffusion is exact at any step.
-        return model.m * max(strongest, model.D * model.m) if strongest else 0.0
+        return np.asarray(moduli @ np.bincount(self.label) - moduli.diagonal())
 
     def antisymmetric_part(self) -> "CouplingMatrix":
         return CouplingMatrix(self.label, (self.between - self.between.T) / 2)

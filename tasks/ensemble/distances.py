@@ -44,10 +44,9 @@ class Lattice:
         distance = np.add.reduce(np.meshgrid(*around)).ravel()
         shifts = np.flatnonzero((distance > 0) & (distance <= reach))
         distance = distance[shifts]
-        pairs = np.maximum(N - distance * (model.graph == "chain"), 0)
-        return Lattice(
-            places, shape, period, shifts, distance, np.bincount(distance - 1, pairs, reach)
-        )
+        each = np.maximum(N - distance * (model.graph == "chain"), 0)
+        pairs = np.bincount(distance - 1, each, reach).astype(float)
+        return Lattice(places, shape, period, shifts, distance, pairs)
 
     def measure(self, rotors: Singles, pairs: Floats) -> None:
         """Add to the kernel's `Sums.pairs`."""

@@ -6,13 +6,14 @@ The last axis of every array here runs over the replicas.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import chdtri, stdtrit
 
-from tasks.ensemble.average_kernel import DENSE_R2, R2, R4, Sums
+from tasks.ensemble.average_kernel import DENSE_R2, DIVERGENCE, EF, R2, SPECIES, TURNING, R, Sums
 from tasks.support.arrays import Floats
 
 _SHORTEST_WINDOW = 3.0  # in autocorrelation times
 _PLATEAU_ERRORS = 4.0
+_ROUNDING = 1e-6  # the relative error of a sample, which depends on the direction of the flock
 
 
 def jackknife(function: Callable[..., Floats], *means: Floats) -> tuple[Floats, Floats]:
@@ -60,28 +61,54 @@ def _from_blocks(sums: Sums, taken: int, level: int) -> tuple[Floats, Floats]:
         covariance = (products - mean * (2 * total - first - last)) / (blocks - 1) + mean**2
         return np.asarray(2**level * (variance + 2 * covariance) / (2 * (r4 - r2**2)))
 
-    return jackknife(time, *sums.totals[[DENSE_R2, R2, R4]] / taken, *sums.blocks[level])
-
-
-def starts_differ(means: Floats, chance: float) -> bool:
-    """Student's test of the even against the odd replicas, for each row of `means`.
-
-    `chance` is how often it says so by mistake.
-    """
-    halves, count = (means[:, ::2], means[:, 1::2]), means.shape[1]
-    variance = sum(half.var(axis=1) * half.shape[1] for half in halves) / (count - 2)
-    error = np.sqrt(variance * sum(1 / half.shape[1] for half in halves))
-    return is_significant(halves[0].mean(axis=1) - halves[1].mean(axis=1), error, count - 2, chance)
-
-
-def differs_from_zero(values: Floats, chance: float) -> bool:
-    """Student's test of the mean over the replicas, for each row."""
-    count = values.shape[1]
-    error = values.std(axis=1, ddof=1) / np.sqrt(count)
-    return is_significant(values.mean(axis=1), error, count - 1, chance)
+    return jackknife(
+        time, *sums.totals[[DENSE_R2, R2]] / taken, sums.squares[R2] / taken, *sums.blocks[level]
+    )
 
 
 def is_significant(difference: Floats, error: Floats, freedom: int, chance: float) -> bool:
-    """Whether any difference is too large for its error, which has these degrees of `freedom`."""
-    tests = max(np.count_nonzero(error), 1)
+    """Student's test of whether any difference is too large for its error.
+
+    `chance` is how often it says so by mistake.
+    """
+    tests = max(int(np.count_nonzero(error)), 1)
     return bool(np.any(abs(difference) > -stdtrit(freedom, chance / (2 * tests)) * error))
+
+
+class Window:
+    """The replicas' means over one stretch of time, of all that can show a slow relaxation."""
+
+    def __init__(self, sums: Sums, taken: int) -> None:
+        watched = [R, EF, DIVERGENCE, TURNING, *range(SPECIES, len(sums.totals))]
+        self._means, self._count = sums.totals[watched] / taken, sums.totals.shape[-1]
+        squares = sums.squares[watched].mean(axis=1) / taken
+        self._variance = squares - self._means.mean(axis=1) ** 2  # of single samples
+        self._rounding = _ROUNDING * np.sqrt(squares)
+        self._change = 0 * self._means
+        if (level := taken.bit_length() - 2) >= 0:  # the early part is a quarter to a half
+            early = sums.earlier[level % 2, watched]
+            self._change = (sums.totals[watched] - early) / (taken - 2**level) - early / 2**level
+
+    def starts_disagree(self, chance: float) -> bool:
+        return self._halves_differ(self._means, chance)
+
+    def drifts(self, chance: float) -> bool:
+        """All replicas in one direction, or those of the two starts in opposite ones."""
+        error = self._change.std(axis=1, ddof=1) / np.sqrt(self._count) + self._rounding
+        together = is_significant(self._change.mean(axis=1), error, self._count - 1, chance / 2)
+        return together or self._halves_differ(self._change, chance / 2)
+
+    def is_shorter_than(self, times: float, chance: float = 0.5) -> bool:
+        """So many autocorrelation times τ of any quantity, whose means then scatter too much.
+
+        Over a long time T, their variance is 2τ/T of that of single samples.
+        """
+        luck = chdtri(self._count - 1, chance) / (self._count - 1)
+        allowed = luck * 2 / times * self._variance + self._rounding**2
+        return bool((self._means.var(axis=1, ddof=1) > allowed).any())
+
+    def _halves_differ(self, values: Floats, chance: float) -> bool:
+        even, odd = halves = values[:, ::2], values[:, 1::2]
+        variance = sum(half.var(axis=1) * half.shape[1] for half in halves) / (self._count - 2)
+        error = np.sqrt(variance * sum(1 / half.shape[1] for half in halves)) + self._rounding
+        return is_significant(even.mean(axis=1) - odd.mean(axis=1), error, self._count - 2, chance)

@@ -46,7 +46,7 @@ class Replicas:
             is_odd = (group * width + np.arange(LANES) % width) % 2 == 1
             phase[:] = rng.integers(-(2**31), 2**31, phase.shape, np.int32) * is_odd
         quantities = SPECIES + len(model.species)
-        shapes = (quantities,), (2, quantities), (LEVELS, 5), (2, reach), (2,)
+        shapes = (quantities,), (quantities,), (2, quantities), (LEVELS, 5), (2, reach), (2,)
         self._sums = [np.zeros((groups, *shape, width)) for shape in shapes]
 
     @property
@@ -101,9 +101,8 @@ class Replicas:
 def _probes(model: Model, coupling: CouplingMatrix, places: Arrangement, work: Work) -> Probes:
     antisymmetric = places.coupling_terms(coupling.antisymmetric_part())
     own_field: Floats = coupling.between.diagonal()[coupling.label]
-    rooms = [aligned(shape, np.float32) for shape in (work.sums.shape,) * 2 + ((3, 2 * LANES),)]
-    for room in rooms:
-        room[...] = 0
+    fields, antisymmetric_fields = (aligned(work.sums.shape, np.float32) for _ in range(2))
+    antisymmetric_fields[...] = 0
     return Probes(
         model.N,
         not len(antisymmetric.source) + len(antisymmetric.part),
@@ -111,5 +110,8 @@ def _probes(model: Model, coupling: CouplingMatrix, places: Arrangement, work: W
         float(own_field.sum()),
         places.sums_over(model.network.species_of(np.arange(model.N))),
         np.array(model.network.species_sizes[: len(model.species)], np.int64),
-        *rooms,
+        fields,
+        antisymmetric_fields,
+        aligned((3, 2 * LANES), np.float32),
+        np.zeros((SPECIES + len(model.species), places.width)),
     )

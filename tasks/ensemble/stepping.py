@@ -33,7 +33,9 @@ class Stepping(Checked):
 
     def unresolved(self, model: Model, coupling: CouplingMatrix) -> str:
         """The reason to flag a point whose step is useless, or else nothing."""
-        if self.dt * coupling.fastest_rate(model) <= _STIFFEST:
+        strongest = coupling.total_on_each().max()
+        # Free diffusion is exact at any step.
+        if not strongest or self.dt * model.m * max(strongest, model.D * model.m) <= _STIFFEST:
             return ""
         return (
             f"dt = {self.dt:g} is too long to resolve the dynamics; keep it below "

@@ -10,7 +10,7 @@ import numpy as np
 from distributed import WorkerPlugin
 
 from sweep.kinds import KINDS
-from sweep.kinds.base import Cost, Kind, Sampling
+from sweep.kinds.base import Cost, Goal, Kind, Sampling
 from sweep.schema.variables import Layout, Variable
 from tasks.outcome import Outcome, Status
 from tasks.support.validation import Checked, setting, whole
@@ -62,7 +62,8 @@ def toy_kind(*, sampling):
         lambda _: layout.with_tally(1) if sampling else layout,
         lambda batch: Cost(*np.full((3, len(batch)), 1e-3)),
         _count if sampling else _compute,
-        Sampling("samples", 1, _square) if sampling else None,
+        Goal("samples", lambda settings: settings["toy"].samples) if sampling else None,
+        Sampling(1, _square) if sampling else None,
     )
 
 

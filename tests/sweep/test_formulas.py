@@ -148,3 +148,24 @@ def test_formulas_take_coordinates_and_settings_from_a_store(client, store):
         formulas.mean_field(plain.sel(gamma=0.1, drop=True))
     with pytest.raises(sweep.InputError, match="did you mean gamma_bar"):
         formulas.mean_field(plain, gammabar=1)
+
+
+@pytest.mark.parametrize(("N", "kappa"), [(2, 0), (2, 3), (3, 1e-9), (3, 0.7), (4, 2)])
+def test_the_steady_state_of_the_complete_graph_against_a_sum_over_all_angles(N, kappa):
+    angles = np.meshgrid(*[np.arange(40) * 2 * np.pi / 40] * (N - 1))
+    S = abs(1 + sum(np.exp(1j * each) for each in angles)).ravel() ** 2
+    S2, S4 = (np.average(S**power, weights=np.exp(kappa * S / 2)) for power in (1, 2))
+    point = {"N": N, "m": 2, "D": 0.25, "gamma_bar": kappa / 2}
+    assert formulas.pair_correlation(**point) == pytest.approx((S2 - N) / (N**2 - N), abs=1e-12)
+    assert formulas.binder(**point) == pytest.approx(1 - S4 / (3 * S2**2), abs=1e-12)
+
+
+def test_the_steady_state_of_the_complete_graph_in_its_limits():
+    point = {"N": 2**20, "m": 1, "gamma_bar": [1, 2, 4, 1e9], "kac": True}
+    limits = [1 / 3, 1 - np.pi / 6, 2 / 3, 2 / 3]
+    assert formulas.binder(**point).values == pytest.approx(limits, abs=3e-4)
+    order = formulas.mean_field_order(**point).values
+    assert order[:2].tolist() == [0, 0]
+    assert formulas.pair_correlation(**point).values[2:] == pytest.approx(order[2:] ** 2, abs=1e-6)
+    for outside in ({"gamma_bar": -1}, {"gamma": 1}, {"graph": "ring"}):
+        assert formulas.binder(**point | outside).isnull().all()

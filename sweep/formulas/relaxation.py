@@ -1,9 +1,4 @@
-"""Closed forms, broadcast over the coordinates of some data, with that data's D and `kac`.
-
-Each gives a `DataArray` that is lazy if the data is, and NaN outside the formula's domain. Below,
-Γ̄ and γ are the couplings after any division by N. Only `linear_levels` and `linear_mass` hold on
-any graph and with named couplings; the others are NaN there.
-"""
+"""Masses and levels: mean-field theory, Spera's forms, the projection, and the exact series."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,32 +6,15 @@ from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
-from scipy.special import ive
 
 from sweep.datasets.every_point import at_every_point
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import Data, broadcasting
+from sweep.formulas.evaluation import applied, labelled, pair_gamma
 from tasks.model.mean_field import lowest_levels, slowest_seen
 from tasks.support.arrays import COMPLEX_NAN
 from tasks.support.validation import named, whole
 
-__all__ = [
-    "delta",
-    "entropy_production",
-    "first_order",
-    "linear_levels",
-    "linear_mass",
-    "mean_field",
-    "projection",
-    "projection_gamma_c",
-    "projection_levels",
-    "second_order",
-    "spera",
-    "strong_coupling",
-    "thermodynamic_limit",
-]
-
-_ORDER = ("N", "m", "gamma_bar", "gamma", "mode")
 _POLE_WIDTH = 1e-9
 
 
@@ -185,7 +163,7 @@ def first_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataA
     """
     at = Parameters(data, given)
     levels = at.D * at.axis("m") ** 2 + delta(data, **given) * at.coupling("gamma_bar")
-    return _labelled(at, "first_order", levels.where(at.axis("gamma") == 0))
+    return labelled(at, "first_order", levels.where(at.axis("gamma") == 0))
 
 
 @with_keywords
@@ -208,7 +186,7 @@ def projection_levels(data: Data | None = None, **given: Unpack[Keywords]) -> xr
     at = Parameters(data, given)
     m, Γ = at.axis("m"), at.coupling("gamma_bar")
     centre = (at.D * m**2 + Γ**2 / (4 * at.D)).where(at.axis("N") == 2)
-    split = m / 2 * ((Γ**2 - _pair_gamma(at) ** 2).astype(complex)) ** 0.5
+    split = m / 2 * ((Γ**2 - pair_gamma(at) ** 2).astype(complex)) ** 0.5
     levels = _branches(at, "projection_levels", centre + split, centre - split)
     return levels.where(levels.notnull(), COMPLEX_NAN).assign_attrs(levels.attrs)
 
@@ -230,9 +208,9 @@ def projection(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataAr
     """
     at, levels = Parameters(data, given), projection_levels(data, **given).real
     # Without γ, the antisymmetric level is not in the moment even where it is the lower one.
-    lower = (_pair_gamma(at) != 0) | (at.axis("gamma_bar") >= 0)
+    lower = (pair_gamma(at) != 0) | (at.axis("gamma_bar") >= 0)
     mass = levels.sel(branch="-", drop=True).where(lower, levels.sel(branch="+", drop=True))
-    return _labelled(at, "projection", mass.where(at.axis("mode") == at.axis("m")))
+    return labelled(at, "projection", mass.where(at.axis("mode") == at.axis("m")))
 
 
 @with_keywords
@@ -252,35 +230,7 @@ def projection_gamma_c(data: Data | None = None, **given: Unpack[Keywords]) -> x
     """
     at = Parameters(data, given)
     gamma_c = abs(at.axis("gamma_bar")) / (abs(at.pair_pattern()) or np.nan)
-    return _labelled(at, "projection_gamma_c", gamma_c.where(at.axis("N") == 2))
-
-
-@with_keywords
-@broadcasting()
-def entropy_production(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
-    """(γ²/D)(1 − I₂(κ)/I₀(κ)) with κ = Γ̄/mD, which is exact. For N = 2.
-
-    Args:
-        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
-        {keywords}
-
-    Returns:
-        The rate, in the same unit as D.
-
-    >>> entropy_production(N=2, m=1, gamma_bar=1, gamma=0.7).values.round(6).tolist()
-    0.437462
-    """
-
-    def share(kappa: Any) -> Any:
-        # 2I₁/κI₀ is the same, without the cancellation at large κ.
-        kappa = np.maximum(np.abs(kappa), 1e-100)
-        ratio = np.where(kappa < 1e8, ive(1, kappa) / ive(0, kappa), 1 - 0.5 / kappa)
-        return 2 * ratio / kappa
-
-    at = Parameters(data, given)
-    kappa = at.coupling("gamma_bar") / (at.axis("m") * at.D)
-    rate = _pair_gamma(at) ** 2 / at.D * _applied(share, kappa)
-    return _labelled(at, "entropy_production", rate.where(at.axis("N") == 2))
+    return labelled(at, "projection_gamma_c", gamma_c.where(at.axis("N") == 2))
 
 
 @with_keywords
@@ -306,7 +256,7 @@ def linear_levels(
     """
     at, count = Parameters(data, given), named("levels", whole(1, 10_000), levels)
     found = at_every_point(at, partial(lowest_levels, count=count), count)
-    return _labelled(at, "linear_levels", found, every_network=True)
+    return labelled(at, "linear_levels", found, every_network=True)
 
 
 @with_keywords
@@ -329,7 +279,7 @@ def linear_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataA
     at = Parameters(data, given)
     own, mode = at_every_point(at, slowest_seen, 1).isel(level=0, drop=True).real, at.axis("mode")
     mass = xr.where(mode == at.axis("m"), own, at.D * mode**2)
-    return _labelled(at, "linear_mass", mass, every_network=True)
+    return labelled(at, "linear_mass", mass, every_network=True)
 
 
 def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
@@ -343,32 +293,10 @@ def _mass(
     """A formula of (N, m, Γ̄, mode, D) for reciprocal coupling."""
     at = Parameters(data, given)
     arguments = (at.axis("N"), at.axis("m"), at.coupling("gamma_bar"), at.axis("mode"), at.D)
-    mass = _applied(lambda *values: formula(*np.broadcast_arrays(*values)), *arguments)
-    return _labelled(at, name, mass.where(at.axis("gamma") == 0))
-
-
-def _pair_gamma(at: Parameters) -> xr.DataArray:
-    """Γ₀₁ − Γ̄ of two particles, if that is also Γ̄ − Γ₁₀."""
-    gamma = at.coupling("gamma")
-    return (gamma * at.pair_pattern(needed=gamma != 0)).where(gamma != 0, 0.0)
-
-
-def _applied(function: Callable[..., Any], *arrays: xr.DataArray) -> xr.DataArray:
-    result: xr.DataArray = xr.apply_ufunc(
-        function, *arrays, dask="parallelized", output_dtypes=[float]
-    )
-    return result
+    mass = applied(lambda *values: formula(*np.broadcast_arrays(*values)), *arguments)
+    return labelled(at, name, mass.where(at.axis("gamma") == 0))
 
 
 def _branches(at: Parameters, name: str, plus: xr.DataArray, minus: xr.DataArray) -> xr.DataArray:
     is_plus = xr.DataArray([True, False], {"branch": ["+", "-"]})
-    return _labelled(at, name, xr.where(is_plus, plus, minus))
-
-
-def _labelled(
-    at: Parameters, name: str, array: xr.DataArray, *, every_network: bool = False
-) -> xr.DataArray:
-    if not every_network:
-        array = array.where(at.is_plain())
-    ordered = array.transpose(*_ORDER, ..., missing_dims="ignore")
-    return at.label(ordered.rename(name))
+    return labelled(at, name, xr.where(is_plus, plus, minus))

@@ -1,0 +1,208 @@
+"""Where a transition is: the crossings of curves for different N, and the peak of a curve."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.local_fit import local_fits
+from sweep.analysis.map_curves import NoFit, map_curves
+from sweep.analysis.regression import linear_with_known_errors
+from sweep.datasets.selection import Data, measured, require_dimension
+from tasks.errors import InputError
+from tasks.support.arrays import Floats
+from tasks.support.validation import named, positive
+
+_CLEAR = 3.0  # errors, by which two values must differ to tell which is the larger
+_FEWEST_FOR_PEAK = 4
+
+
+def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder") -> xr.Dataset:
+    """Where the curve of each N crosses that of the next larger one.
+
+    Args:
+        data: A store with `averages`, a selection of that group, or any DataArray over N.
+        along: The axis on which the curves cross.
+        variable: The variable of a dataset. Its `_error` gives the errors of the result.
+
+    Returns:
+        The `position` on that axis and the `height` of the crossing, each with its `_error`, in
+        the units of the data; and a `reason` where they are NaN. `N` is the smaller of the two
+        sizes, and `larger_N` the other. The errors include those of interpolating.
+
+    >>> U = sweep.formulas.binder(N=[256, 1024], m=1, gamma_bar=np.linspace(1.5, 2.5, 21), kac=True)
+    >>> crossings(U).position.values.round(2).tolist()
+    [1.99]
+    """
+    values, errors = curves_by_size(data, variable, along)
+    pairs = [
+        xr.concat(
+            [each.isel(N=part).drop_vars("N") for part in (slice(-1), slice(1, None))], "pair"
+        )
+        .assign_coords(N=values.N[:-1].values, larger_N=("N", values.N[1:].values))
+        .assign_attrs(values.attrs)
+        for each in (values, errors)
+    ]
+
+    def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
+        position, gradient, interpolation = _crossing(x, y, sigma)
+        known = np.isfinite(y).all(axis=0)
+        x, mean, spread = x[known], y[:, known].mean(axis=0), np.hypot(*sigma[:, known]) / 2
+        best, other = local_fits(x, mean, spread, position)
+        height, slope = best.polynomial(position), best.polynomial.deriv()(position)
+        change = best.gradient(position) / 2 + slope * gradient[:, known]
+        misses = slope * interpolation, other.polynomial(position) - height
+        return {
+            "position": position,
+            "position_error": _combined(gradient * sigma, interpolation),
+            "height": height,
+            "height_error": _combined(change * sigma[:, known], *misses),
+        }
+
+    inputs = [*((each, ["pair", along]) for each in pairs), (values[along], [along])]
+    return map_curves(fit, inputs, _with_errors("position", "height"))
+
+
+def fit_threshold(
+    data: Data, along: str = "gamma_bar", *, variable: str = "binder", exponent: float = 1.0
+) -> xr.Dataset:
+    """The `crossings` extrapolated in N: position = `threshold` + `amplitude` N^(−`exponent`).
+
+    N is the geometric mean of the two sizes. The errors allow for the curve that two neighbouring
+    crossings share, and grow if the form does not fit. It takes three sizes at least.
+
+    Args:
+        data: A store with `averages`, a selection of that group, or any DataArray over N.
+        along: The axis on which the curves cross.
+        variable: The variable of a dataset. Its `_error` gives the errors of the result.
+        exponent: How fast the crossings approach the threshold. On the complete graph it is 1.
+
+    Returns:
+        `threshold` and `amplitude`, each with its `_error`, in the unit of that axis; and a
+        `reason` where they are NaN.
+
+    >>> point = {"m": 1, "gamma_bar": np.linspace(1.5, 2.5, 41), "kac": True}
+    >>> round(float(fit_threshold(sweep.formulas.binder(N=[64, 256, 1024], **point)).threshold), 2)
+    2.0
+    """
+    values, errors = curves_by_size(data, variable, along)
+    exponent = named("exponent", positive(most=10), exponent)
+
+    def fit(y: Floats, sigma: Floats, x: Floats, N: Floats) -> dict[str, Any]:
+        has_values = np.isfinite(y).any(axis=1)
+        y, sigma, N, found = y[has_values], sigma[has_values], N[has_values], []
+        for k in range(len(N) - 1):
+            with suppress(NoFit):
+                position, gradient, interpolation = _crossing(x, y[k : k + 2], sigma[k : k + 2])
+                noise = np.pad(gradient, [(k, len(N) - k - 2), (0, 0)]) * sigma
+                found.append((np.sqrt(N[k] * N[k + 1]), position, interpolation, noise.ravel()))
+        if len(found) < 2:
+            raise NoFit(f"it takes two crossings, and these curves have {len(found)}")
+        sizes, positions, interpolations, noises = map(np.array, zip(*found, strict=True))
+        covariance = noises @ noises.T + np.diag(interpolations**2 + (1e-12 * np.ptp(x)) ** 2)
+        whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+        columns = whitening @ np.column_stack([np.ones(len(sizes)), sizes**-exponent])
+        line = linear_with_known_errors(whitening @ positions, columns)
+        return line.named("threshold", "amplitude")
+
+    inputs = [(values, ["N", along]), (errors, ["N", along])]
+    inputs += [(values[along], [along]), (values.N.astype(float), ["N"])]
+    return map_curves(fit, inputs, _with_errors("threshold", "amplitude"))
+
+
+def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibility") -> xr.Dataset:
+    """Where a variable is largest, between the values of the grid.
+
+    Args:
+        data: A store with `averages`, a selection of that group, or any DataArray.
+        along: The axis to search along.
+        variable: The variable of a dataset. Its `_error` gives the errors of the result.
+
+    Returns:
+        The `position` on that axis and the `height` of the peak, each with its `_error`, in the
+        units of the data; and a `reason` where they are NaN, as for a curve that only rises. The
+        errors include those of interpolating.
+
+    >>> x = xr.DataArray(np.linspace(0, 3, 13), {"gamma": np.linspace(0, 3, 13)})
+    >>> round(float(peak(np.sin(x), "gamma").position), 2)
+    1.57
+    """
+    values, errors = measured(data, variable, along)
+
+    def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
+        known = np.isfinite(y)
+        x, y, sigma = x[known], y[known], sigma[known]
+        if len(x) < _FEWEST_FOR_PEAK:
+            raise NoFit(f"it has {len(x)} usable values, and needs {_FEWEST_FOR_PEAK}")
+        top = int(y.argmax())
+        is_lower = y[top] - y > _CLEAR * np.hypot(sigma, sigma[top])
+        if not (is_lower[:top].any() and is_lower[top:].any()):
+            raise NoFit("the curve does not clearly fall on both sides; widen the range")
+        near = (x[top] + x[top + 1 if y[top + 1] > y[top - 1] else top - 1]) / 2
+        best, other = local_fits(x, y, sigma, near)
+        position, gradient = best.zero(near, derivative=1)
+        if best.polynomial.deriv(2)(position) >= 0:
+            raise NoFit("the values near it are too noisy, or too far apart, to place it")
+        height, elsewhere = best.polynomial(position), other.zero(near, derivative=1)[0]
+        return {
+            "position": position,
+            "position_error": _combined(gradient * sigma, elsewhere - position),
+            "height": height,
+            "height_error": _combined(
+                best.gradient(position) * sigma, other.polynomial(elsewhere) - height
+            ),
+        }
+
+    inputs = [(each, [along]) for each in (values, errors, values[along])]
+    return map_curves(fit, inputs, _with_errors("position", "height"))
+
+
+def curves_by_size(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """Values and errors that have several N."""
+    values, errors = measured(data, variable, along)
+    require_dimension(values, "N")
+    if values.sizes["N"] < 2 or along == "N":
+        raise InputError(
+            "this compares curves of different N; give at least two, along another axis"
+        )
+    return values.sortby("N"), errors.sortby("N")
+
+
+def _crossing(x: Floats, y: Floats, sigma: Floats) -> tuple[float, Floats, float]:
+    """Of two curves: the position, its gradient in y, and its error from interpolating."""
+    known = np.isfinite(y).all(axis=0)
+    x, gap, error = x[known], (y[1] - y[0])[known], np.hypot(*sigma)[known]
+    if len(x) < 3:
+        raise NoFit(f"the two curves share {len(x)} usable values, and need 3")
+    # Far from a transition the curves run together, and noise makes them cross many times.
+    sides = np.sign(gap) * (abs(gap) > _CLEAR * error + 1e-12 * abs(y[0, known]))
+    clear = np.flatnonzero(sides)
+    changes = np.flatnonzero(np.diff(sides[clear]))
+    if len(changes) != 1:
+        raise NoFit(
+            f"the curves cross {len(changes)} times; select a range around one crossing"
+            if len(changes)
+            else "the curves do not clearly cross; widen the range, or lower the errors"
+        )
+    before, after = clear[changes[0] : changes[0] + 2]
+    # Between those two, the best place for a change of sign.
+    between = (
+        sides[before] * gap[before:after] / np.maximum(error[before:after], 1e-12 * abs(gap).max())
+    )
+    last = before + int(between.cumsum().argmax())
+    near = (x[last] + x[last + 1]) / 2
+    best, other = local_fits(x, gap, error, near)
+    position, own = best.zero(near)
+    gradient = np.zeros(y.shape)
+    gradient[:, known] = -own, own
+    return position, gradient, other.zero(near)[0] - position
+
+
+def _combined(*parts: Floats | float) -> float:
+    """Independent errors."""
+    return float(np.sqrt(sum(np.sum(np.square(each)) for each in parts)))
+
+
+def _with_errors(*names: str) -> list[str]:
+    return [name + suffix for name in names for suffix in ("", "_error")]

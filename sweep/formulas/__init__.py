@@ -1,0 +1,46 @@
+"""Closed forms, broadcast over the coordinates of some data, with that data's D and `kac`.
+
+Each gives a `DataArray` that is lazy if the data is, and NaN outside the formula's domain. Below,
+Γ̄ and γ are the couplings after any division by N. Only `linear_levels` and `linear_mass` hold on
+any graph and with named couplings; the others are NaN there.
+"""
+
+from sweep.formulas.relaxation import (
+    delta,
+    first_order,
+    linear_levels,
+    linear_mass,
+    mean_field,
+    projection,
+    projection_gamma_c,
+    projection_levels,
+    second_order,
+    spera,
+    strong_coupling,
+    thermodynamic_limit,
+)
+from sweep.formulas.steady_state import (
+    binder,
+    entropy_production,
+    mean_field_order,
+    pair_correlation,
+)
+
+__all__ = [
+    "binder",
+    "delta",
+    "entropy_production",
+    "first_order",
+    "linear_levels",
+    "linear_mass",
+    "mean_field",
+    "mean_field_order",
+    "pair_correlation",
+    "projection",
+    "projection_gamma_c",
+    "projection_levels",
+    "second_order",
+    "spera",
+    "strong_coupling",
+    "thermodynamic_limit",
+]

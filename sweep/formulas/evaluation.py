@@ -1,0 +1,32 @@
+"""What the formulas share on the way from `Parameters` to a labelled result."""
+
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+
+from sweep.datasets.parameters import Parameters
+
+_ORDER = ("N", "m", "gamma_bar", "gamma", "mode")
+
+
+def pair_gamma(at: Parameters) -> xr.DataArray:
+    """Γ₀₁ − Γ̄ of two particles, if that is also Γ̄ − Γ₁₀."""
+    gamma = at.coupling("gamma")
+    return (gamma * at.pair_pattern(needed=gamma != 0)).where(gamma != 0, 0.0)
+
+
+def applied(function: Callable[..., Any], *arrays: xr.DataArray) -> xr.DataArray:
+    result: xr.DataArray = xr.apply_ufunc(
+        function, *arrays, dask="parallelized", output_dtypes=[float]
+    )
+    return result
+
+
+def labelled(
+    at: Parameters, name: str, array: xr.DataArray, *, every_network: bool = False
+) -> xr.DataArray:
+    if not every_network:
+        array = array.where(at.is_plain())
+    ordered = array.transpose(*_ORDER, ..., missing_dims="ignore")
+    return at.label(ordered.rename(name))

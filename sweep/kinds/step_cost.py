@@ -1,0 +1,22 @@
+"""What a Langevin step costs."""
+
+from tasks.ensemble.coupling import FEW_CLASSES
+from tasks.ensemble.stepping import Stepping
+from tasks.model.couplings import Couplings
+from tasks.model.patterns import adjacency
+from tasks.model.rotors import Model
+
+
+def step_cost(model: Model, couplings: Couplings, stepping: Stepping) -> tuple[float, int]:
+    """The nanoseconds for one realization, and the number of terms in its force."""
+    classes, terms = _classes_and_terms(model, couplings)
+    force = 0.35 * model.N + 0.1 * classes + 0.04 * terms
+    return 0.25 * model.N + force * (2 if stepping.scheme == "heun" else 1), terms
+
+
+def _classes_and_terms(model: Model, couplings: Couplings) -> tuple[int, int]:
+    """The kernel's work for a force: the number of fields, and of terms in them."""
+    if model.network.is_sparse:
+        return model.N, adjacency(model.graph, model.N).sparse.nnz
+    count = len(model.classes(couplings).sizes)
+    return count, count * (min(count, FEW_CLASSES) if model.pattern == "circulant" else count)

@@ -1,0 +1,179 @@
+"""Averages with their errors: curves, phase diagrams, and the collapse of curves for several N."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sweep.datasets.selection import Data, done, group, measured, require_dimension
+from sweep.plots.general import draw, each_curve, frame, heatmap, require_few, with_legend
+from sweep.plots.notation import Notation
+from tasks.errors import InputError
+from tasks.outcome import Status
+
+_DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 1, "linewidth": 0.7}
+
+
+def error_bars(
+    data: Data,
+    variable: str = "order",
+    along: str = "gamma_bar",
+    exact: xr.DataArray | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw a variable with its standard errors along one axis.
+
+    Args:
+        data: A store with `averages`, or a selection of that group.
+        variable: One that has an `_error`.
+        along: The axis of the data to put on the x axis, such as a coupling, "N" or "distance".
+        exact: Values to draw as lines of the same colours, such as those of a formula. They may
+            be on a finer grid along that axis.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        style: Goes to matplotlib's `errorbar`.
+
+    Returns:
+        The axes.
+
+    >>> tree = sweep.open("averages.zarr")
+    >>> ax = error_bars(tree, "binder", exact=sweep.formulas.binder(tree))
+    """
+    values, errors = measured(data, variable, along)
+    notation = Notation.of(values)
+    ax = frame(ax, notation, values, along)
+    for label, colour, curve in each_curve(
+        xr.Dataset({"y": values, "error": errors}), notation, along
+    ):
+        line = _beside(exact, curve, along)
+        if line is not None:
+            draw(
+                ax,
+                notation,
+                line.rename(values.name),
+                along,
+                color=colour,
+                marker="",
+                linewidth=1.2,
+            )
+        own = {"label": label, "color": colour, "linestyle": "-" if line is None else ""}
+        y, error = (notation.scaled(values.name, each.values) for each in (curve.y, curve.error))
+        if np.isfinite(y).any():
+            ax.errorbar(
+                notation.scaled(along, curve[along].values), y, error, **_DOTS | own | style
+            )
+    return with_legend(ax)
+
+
+def phase_diagram(
+    data: Data,
+    x: str = "gamma_bar",
+    y: str = "gamma",
+    variable: str = "order",
+    contours: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw a variable as colours over two axes. A cross marks each point that was flagged.
+
+    Args:
+        data: A store with `averages`, or a selection of that group.
+        x, y: The two axes of the data.
+        variable: The variable to show in colour, in its own unit.
+        contours: Another variable, such as "chirality", to show as labelled lines on top.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        style: Goes to matplotlib's `pcolormesh`.
+
+    Returns:
+        The axes.
+
+    >>> averages = sweep.open("averages.zarr")["averages"].to_dataset().sel(N=8)
+    >>> ax = phase_diagram(averages, contours="entropy_production")
+    """
+    values = done(data, "averages", variable)
+    ax, notation = heatmap(values, x, y, ax, **style), Notation.of(values)
+
+    def plane(array: xr.DataArray) -> tuple[Any, Any, Any]:
+        require_few(array, x, y, most=1)
+        array = array.squeeze([dim for dim in array.dims if dim not in (x, y)]).sortby([x, y])
+        grid = np.meshgrid(*(notation.scaled(name, array[name].values) for name in (x, y)))
+        return grid[0], grid[1], array.transpose(y, x).values
+
+    if contours is not None:
+        lines = plane(done(group(data, "averages"), "averages", contours))
+        if min(lines[2].shape) > 1 and np.fmax.reduce(lines[2], None) > np.fmin.reduce(
+            lines[2], None
+        ):
+            drawn = ax.contour(*lines, levels=4, colors="w", linewidths=0.8)
+            ax.clabel(drawn, fontsize="x-small")
+            name = Notation.of(values, unscaled=contours).label(contours)
+            ax.set_title(f"{ax.get_title()}; lines: {name}".lstrip("; "), fontsize="medium")
+    if (status := group(data, "averages").get("status")) is not None:
+        across, up, flagged = plane(status > Status.DONE)
+        ax.plot(across[flagged], up[flagged], "x", color="0.4", markersize=4)
+    return ax
+
+
+def collapse(
+    data: Data,
+    fitted: xr.Dataset,
+    variable: str = "binder",
+    along: str = "gamma_bar",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the curves for all N in scaled variables, in the units of the data.
+
+    Args:
+        data: A store with `averages`, or a selection of that group.
+        fitted: What `analysis.collapse` has given for it.
+        variable, along: The same as in that call.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    >>> averages = sweep.open("averages.zarr")["averages"].to_dataset().sel(gamma=0)
+    >>> ax = collapse(averages, sweep.analysis.collapse(averages, threshold=2, height_exponent=0))
+    """
+    values, errors = measured(data, variable, along)
+    require_dimension(values, "N")
+    require_few(values, along, "N", most=1)
+    if (
+        not isinstance(fitted, xr.Dataset)
+        or "width_exponent" not in fitted
+        or fitted.reason.size > 1
+    ):
+        raise InputError("fitted must be the result of `analysis.collapse` for these curves alone")
+    fitted = fitted.compute()
+    if reason := fitted.reason.item():
+        raise InputError(f"there is no collapse to draw, as {reason}")
+    threshold, width, height = (
+        fitted[x].item() for x in ("threshold", "width_exponent", "height_exponent")
+    )
+    notation = replace(Notation.of(values), D=None)
+    ax = frame(ax, notation, values, along)
+    for label, colour, curve in each_curve(
+        xr.Dataset({"y": values, "error": errors}), notation, along
+    ):
+        N = float(curve.N)
+        scaled = (curve[along] - threshold) * N**width, curve.y / N**height, curve.error / N**height
+        ax.errorbar(*(x.values for x in scaled), label=label, color=colour, linestyle="", **_DOTS)
+    ax.set_xlabel(f"({ax.get_xlabel()} − {threshold:.4g}) $N^{{{width:.3g}}}$")
+    ax.set_ylabel(ax.get_ylabel() + f" $N^{{{-height:.3g}}}$" * bool(height))
+    return with_legend(ax)
+
+
+def _beside(exact: xr.DataArray | None, curve: xr.Dataset, along: str) -> xr.DataArray | None:
+    """The exact values that belong to one curve, if there are any."""
+    if exact is None:
+        return None
+    require_dimension(exact, along)
+    shared = {
+        dim: [curve[dim].item()] for dim in exact.dims if dim != along and dim in curve.coords
+    }
+    line = exact.reindex(shared)
+    require_few(line, along, most=1)
+    line = line.squeeze([dim for dim in line.dims if dim != along]).compute()
+    return line if line.notnull().any() else None

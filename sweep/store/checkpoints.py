@@ -1,0 +1,46 @@
+"""The files from which the long calculations of a group go on, one for each point.
+
+They only save time. A point whose file is missing or damaged starts afresh, with the same result.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from numcodecs import Zstd
+
+from sweep.schema.grid import Tile
+from sweep.store.array import checksum
+from sweep.store.desktop_files import is_desktop_file
+from sweep.store.storage import WORKSPACE, Storage
+
+
+class Checkpoints:
+    def __init__(self, storage: Storage, name: str, generation: str) -> None:
+        self._storage, self.folder = storage, f"{WORKSPACE}/checkpoints/{name}.{generation}"
+
+    def read(self, tile: Tile, slot: int) -> bytes:
+        """Empty if there is none that is sound."""
+        return self._read(self._key(tile, slot))
+
+    def write(self, tile: Tile, slot: int, content: bytes) -> None:
+        key, packed = self._key(tile, slot), Zstd(1).encode(content)
+        self._storage.write(key, packed + _seal(key, packed))
+
+    def damaged_keys(self) -> Iterator[str]:
+        names = (name for name in self._storage.names(self.folder) if not is_desktop_file(name))
+        return (key for name in sorted(names) if not self._read(key := f"{self.folder}/{name}"))
+
+    def _key(self, tile: Tile, slot: int) -> str:
+        return f"{self.folder}/{'.'.join(map(str, (*tile, slot)))}"
+
+    def _read(self, key: str) -> bytes:
+        content = self._storage.read(key) or b""
+        if len(content) > 4 and content[-4:] == _seal(key, content[:-4]):
+            with suppress(RuntimeError):
+                return bytes(Zstd().decode(content[:-4]))
+        return b""
+
+
+def _seal(key: str, packed: bytes) -> bytes:
+    """It includes the key, so that the file of another point never passes for this one's."""
+    return checksum(key.encode() + checksum(packed))
