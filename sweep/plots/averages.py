@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from sweep.datasets.selection import Data, done, group, measured, require_dimension
 from sweep.plots.general import draw, each_curve, frame, heatmap, require_few, with_legend
@@ -103,10 +104,10 @@ def phase_diagram(
 
     if contours is not None:
         lines = plane(done(group(data, "averages"), "averages", contours))
-        if min(lines[2].shape) > 1 and np.fmax.reduce(lines[2], None) > np.fmin.reduce(
-            lines[2], None
-        ):
-            drawn = ax.contour(*lines, levels=4, colors="w", linewidths=0.8)
+        low, high = np.fmin.reduce(lines[2], None), np.fmax.reduce(lines[2], None)
+        if min(lines[2].shape) > 1 and high > low:
+            levels = [x for x in MaxNLocator(5).tick_values(low, high) if low < x < high]
+            drawn = ax.contour(*lines, levels=levels, colors="w", linewidths=0.8)
             ax.clabel(drawn, fontsize="x-small")
             name = Notation.of(values, unscaled=contours).label(contours)
             ax.set_title(f"{ax.get_title()}; lines: {name}".lstrip("; "), fontsize="medium")

@@ -83,3 +83,14 @@ def test_a_store_of_the_first_release(store, tmp_path):
 def test_grids_of_any_shape(client, store, tmp_path, spec):
     run(spec, store, client)
     assert "img" in Page(store, tmp_path).tags
+
+
+def test_averages_stand_beside_their_exact_values(client, store, tmp_path):
+    grid = {"N": [3, 5], "m": 1, "gamma_bar": [0.2, 0.5, 0.8], "gamma": [0, 0.5]}
+    run({"grid": grid, "averages": {}, "stationary": {"tolerance": 1e-4}}, store, client)
+    sweep.report(store, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    for text in ("Entropy production, with exact values", "Crosses mark", "exact_binder"):
+        assert text in page
+    # A pair correlation at all 12 points, and the other two at half of them.
+    assert float(re.search(r"24 z-scores have an RMS of (\S+)", page)[1]) < 1.6
