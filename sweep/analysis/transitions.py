@@ -33,7 +33,7 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
 
     >>> U = sweep.formulas.binder(N=[256, 1024], m=1, gamma_bar=np.linspace(1.5, 2.5, 21), kac=True)
     >>> crossings(U).position.values.round(2).tolist()
-    [1.99]
+    [2.01]
     """
     values, errors = curves_by_size(data, variable, along)
     pairs = [

@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 from html.parser import HTMLParser
