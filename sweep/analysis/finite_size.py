@@ -1,6 +1,6 @@
 """Finite-size scaling: the threshold and the exponents at which curves for all N fall onto one."""
 
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ def collapse(
     corrections to it. So select the range first, and see whether the smallest N matters.
 
     Args:
-        data: A store with `averages`, a selection of that group, or any DataArray over N.
+        data: A store with `averages`, a selection of that group, or exact values over N.
         along: The axis x.
         variable: The variable y of a dataset. Its `_error` weights the fit.
         threshold, width_exponent, height_exponent: A number holds that parameter fixed. On the
@@ -64,7 +64,9 @@ def collapse(
     inputs = [(values, ["N", along]), (errors, ["N", along])]
     inputs += [(values[along], [along]), (values.N.astype(float), ["N"])]
     outputs = [name + suffix for name in _PARAMETERS for suffix in ("", "_error")]
-    return map_curves(fit, inputs, [*outputs, "chi_square"])
+    return map_curves(fit, inputs, [*outputs, "chi_square"]).assign_attrs(
+        variable=variable, along=along
+    )
 
 
 def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, Any]:
@@ -72,6 +74,8 @@ def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, An
     curve.require_points(free.sum() + pieces + 4)
     if len(set(N)) < 2 or len(set(x)) < 3:
         raise NoFit("it takes two sizes, and three values along the axis")
+    if not np.ptp(curve.y):
+        raise NoFit("the values are all the same")
     sizes = N / np.exp(np.log(N).mean())
 
     def columns(some: Floats) -> Floats:
@@ -87,10 +91,9 @@ def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, An
         return np.asarray(y - weighted @ np.linalg.lstsq(weighted, y)[0])
 
     low, high = np.array([x.min(), 0.02, -3])[free], np.array([x.max(), 3, 3])[free]
-    trials = np.linspace(x.min(), x.max(), 11)[1:-1], (0.25, 0.5, 1.0), (-0.25, 0.0, 0.5, 1.0)
-    starts = map(
-        np.array, product(*(each for each, is_free in zip(trials, free, strict=True) if is_free))
-    )
+    thresholds = np.linspace(x.min(), x.max(), 11)[1:-1].tolist()
+    trials: list[list[float]] = [thresholds, [0.25, 0.5, 1.0], [-0.25, 0.0, 0.5, 1.0]]
+    starts = [np.array(start) for start in product(*compress(trials, free))]
     best, jacobian = np.zeros(0), np.zeros((len(x), 0))
     if free.any():
         promising = sorted(starts, key=lambda start: np.sum(misses(start) ** 2))[:_STARTS]

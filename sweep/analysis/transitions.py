@@ -22,7 +22,7 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
     """Where the curve of each N crosses that of the next larger one.
 
     Args:
-        data: A store with `averages`, a selection of that group, or any DataArray over N.
+        data: A store with `averages`, a selection of that group, or exact values over N.
         along: The axis on which the curves cross.
         variable: The variable of a dataset. Its `_error` gives the errors of the result.
 
@@ -73,7 +73,7 @@ def fit_threshold(
     crossings share, and grow if the form does not fit. It takes three sizes at least.
 
     Args:
-        data: A store with `averages`, a selection of that group, or any DataArray over N.
+        data: A store with `averages`, a selection of that group, or exact values over N.
         along: The axis on which the curves cross.
         variable: The variable of a dataset. Its `_error` gives the errors of the result.
         exponent: How fast the crossings approach the threshold. On the complete graph it is 1.
@@ -115,7 +115,7 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
     """Where a variable is largest, between the values of the grid.
 
     Args:
-        data: A store with `averages`, a selection of that group, or any DataArray.
+        data: A store with `averages`, a selection of that group, or exact values.
         along: The axis to search along.
         variable: The variable of a dataset. Its `_error` gives the errors of the result.
 
@@ -131,7 +131,7 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
     values, errors = measured(data, variable, along)
 
     def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
-        known = np.isfinite(y)
+        known, grid = np.isfinite(y), x
         x, y, sigma = x[known], y[known], sigma[known]
         if len(x) < _FEWEST_FOR_PEAK:
             raise NoFit(f"it has {len(x)} usable values, and needs {_FEWEST_FOR_PEAK}")
@@ -139,6 +139,11 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
         is_lower = y[top] - y > _CLEAR * np.hypot(sigma, sigma[top])
         if not (is_lower[:top].any() and is_lower[top:].any()):
             raise NoFit("the curve does not clearly fall on both sides; widen the range")
+        _require_no_hole(grid, x, top - 1, top + 1, widest=1.5)
+        if np.count_nonzero(y > (y[top] + y.min()) / 2) < 3:
+            raise NoFit(
+                "fewer than three values are in the upper half of the peak; refine the grid"
+            )
         near = (x[top] + x[top + 1 if y[top + 1] > y[top - 1] else top - 1]) / 2
         best, other = local_fits(x, y, sigma, near)
         position, gradient = best.zero(near, derivative=1)
@@ -171,7 +176,7 @@ def curves_by_size(data: Data, variable: str, along: str) -> tuple[xr.DataArray,
 
 def _crossing(x: Floats, y: Floats, sigma: Floats) -> tuple[float, Floats, float]:
     """Of two curves: the position, its gradient in y, and its error from interpolating."""
-    known = np.isfinite(y).all(axis=0)
+    known, grid = np.isfinite(y).all(axis=0), x
     x, gap, error = x[known], (y[1] - y[0])[known], np.hypot(*sigma)[known]
     if len(x) < 3:
         raise NoFit(f"the two curves share {len(x)} usable values, and need 3")
@@ -191,12 +196,28 @@ def _crossing(x: Floats, y: Floats, sigma: Floats) -> tuple[float, Floats, float
         sides[before] * gap[before:after] / np.maximum(error[before:after], 1e-12 * abs(gap).max())
     )
     last = before + int(between.cumsum().argmax())
+    _require_no_hole(grid, x, last, last + 1, widest=2.5)
     near = (x[last] + x[last + 1]) / 2
     best, other = local_fits(x, gap, error, near)
     position, own = best.zero(near)
     gradient = np.zeros(y.shape)
     gradient[:, known] = -own, own
-    return position, gradient, other.zero(near)[0] - position
+    if other is best:
+        return position, gradient, 0.0
+    # Where the curves are symmetric about the crossing, a parabola agrees however coarse the grid.
+    straight = x[last] + gap[last] / (gap[last] - gap[last + 1]) * (x[last + 1] - x[last])
+    return position, gradient, max(abs(other.zero(near)[0] - position), abs(straight - position))
+
+
+def _require_no_hole(grid: Floats, x: Floats, first: int, last: int, widest: float) -> None:
+    """The points next to a transition are the slowest, and so the first to be flagged.
+
+    `x` are the usable values of the `grid`. Between two of them, values may be missing only where
+    the step is at most `widest` times the usual one.
+    """
+    steps, skips = np.diff(x), np.diff(np.searchsorted(grid, x)) > 1
+    if (skips & (steps > widest * np.median(steps)))[first:last].any():
+        raise NoFit("the points next to it are flagged or missing; raise their duration")
 
 
 def _combined(*parts: Floats | float) -> float:

@@ -85,21 +85,19 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
 def _new_goal(store: Store, name: str, goal: Goal, asked: Entry, ran_before: bool) -> Entry:
     """The entry whose goal is to hold.
 
-    No sample can be taken out of a tally, but a goal that none has passed can be lowered.
+    No sample can be taken out of a tally, but a goal that none has passed can be lowered. A kind
+    with a `Continuation` takes any goal, since a point that has passed it simply keeps more.
     """
     stored = store.manifest.kinds[name]
-    if (
-        asked.samples >= stored.samples
-        or (drawn := store.groups[name].most_samples()) <= asked.samples
-    ):
+    if asked.samples >= stored.samples or KINDS[name].continuation:
+        return asked
+    if (drawn := store.groups[name].most_samples()) <= asked.samples:
         return asked
     if ran_before and drawn == stored.samples:  # a later spec has topped this one up
         return stored
-    reached = drawn * stored.settings[name][goal.key] / stored.samples
     raise InputError(
-        f"[{name}] {goal.key} is {asked.settings[name][goal.key]:.13g}, and the store already has "
-        f"{reached:.13g} at some points; ask for at least that, or discard them with "
-        f"--recompute {name}"
+        f"[{name}] {goal.key} is {asked.samples}, and the store already has {drawn} at "
+        f"some points; ask for at least that many, or discard them with --recompute {name}"
     )
 
 

@@ -9,7 +9,13 @@ import numpy as np
 import xarray as xr
 from dask.array.core import PerformanceWarning
 
-from sweep.datasets.settings import MODEL_KEYS, coupling_names, model_of, require_same_system
+from sweep.datasets.settings import (
+    MODEL_KEYS,
+    coupling_names,
+    model_of,
+    require_same_system,
+    settings_of,
+)
 from sweep.schema.axes import AXES
 from tasks.errors import InputError
 from tasks.model.parameters import check_mode
@@ -83,6 +89,11 @@ def converged(data: Data, variable: str) -> xr.DataArray:
 def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
     """As `done`, sorted `along` an axis, and with the standard errors, which are 0 if unknown."""
     values = done(data, "averages", variable)
+    if isinstance(data, xr.DataArray) and "averages" in settings_of(data):
+        raise InputError(
+            f"{data.name} alone has neither its errors nor its status; pass the whole dataset, "
+            f"with variable={data.name!r}"
+        )
     require_dimension(values, along)
     if values.dtype.kind == "c":
         raise InputError(f"{values.name} is complex; give its .real or its abs()")

@@ -28,6 +28,10 @@ _MEASURED = {
     "autocorrelation_time": Variable("integrated autocorrelation time of r²"),
     "step_bias": Variable("relative error of the fluctuations from the time step"),
 }
+_TIMES = {
+    "burn_in": Variable("the time before the measurement"),
+    "duration": Variable("the time for which each replica was measured"),
+}
 _TYPICAL_BURN_IN = 0.4  # of the duration
 _SET_UP_SAMPLES = 30  # as long as these take
 
@@ -38,7 +42,7 @@ def _layout(settings: Settings) -> Layout:
         for name, variable in _MEASURED.items()
     }
     return Layout.of(
-        _MEASURED | errors | {"burn_in": Variable("the time before the measurement")},
+        _MEASURED | errors | _TIMES,
         species=range(len(settings["model"].species)),
         distance=range(1, settings["averages"].reach(settings["model"]) + 1),
     ).with_tally(1)
@@ -63,10 +67,10 @@ def _cost(batch: PointBatch) -> Cost:
     try:
         step, _ = step_cost(model_of(batch), batch.varied, own)
     except TooLargeError:  # refused at once
-        return Cost(*(np.full(len(batch), x) for x in (1e-3, 0.0, 1e13)))
+        return Cost.uniform(len(batch), 1e-3, 1e13)
     sample = STRIDE * (200 + 1.3 * own.replicas * step)
     seconds = 5e-3 + 1e-9 * sample * (_expected_samples(own) + _SET_UP_SAMPLES)
-    return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, _memory(batch))))
+    return Cost.uniform(len(batch), seconds, _memory(batch))
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:

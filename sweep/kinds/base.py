@@ -44,7 +44,7 @@ class Goal:
     """
 
     key: str  # of the kind's section
-    samples: Callable[[Settings], int]  # in proportion to that key's value
+    samples: Callable[[Settings], int]
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ class Continuation:
 
     Its `compute` starts each point from its `Allowance.checkpoints`, and returns after about
     `Allowance.seconds`. Every point that it has worked on gets a `tally`, and the variable
-    `checkpoint`, which holds `Checkpoint`s. Those that are not finished stay pending.
+    `checkpoint`, which holds `Checkpoint`s. Those that are not finished stay pending, and one
+    that is past a goal since lowered is finished with what it has.
     """
 
     checkpoint_bytes: Callable[[PointBatch], float]  # an estimate for one point
@@ -92,6 +93,11 @@ class Cost:
     seconds: Floats
     states: Floats  # the size of the largest matrix; 0 if there is none
     memory: Floats
+
+    @staticmethod
+    def uniform(size: int, seconds: Floats | float, memory: float) -> "Cost":
+        """Of points that have no matrix."""
+        return Cost(np.full(size, seconds), np.zeros(size), np.full(size, memory))
 
 
 @dataclass(frozen=True)

@@ -52,16 +52,14 @@ def _cost(batch: PointBatch) -> Cost:
     try:
         step, terms = step_cost(model, batch.varied, settings)
     except TooLargeError:  # refused at once
-        return Cost(*(np.full(len(batch), x) for x in (1e-3, 0.0, 1e13)))
+        return Cost.uniform(len(batch), 1e-3, 1e13)
     recording = (
         len(record.times) * len(record.modes) * (0.4 * N + 1.2 * (1 + len(record.particles)))
     )
     drawing, burn_in = _start_cost(batch)
     nanoseconds = drawing + (burn_in + record.times[-1]) / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost(
-        *(np.full(len(batch), x) for x in (seconds, 0.0, _BYTES_PER_PARTICLE * N + 50 * terms))
-    )
+    return Cost.uniform(len(batch), seconds, _BYTES_PER_PARTICLE * N + 50 * terms)
 
 
 def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sweep.datasets.selection import Data, done, group, measured, require_dimension
@@ -44,7 +46,7 @@ def error_bars(
     """
     values, errors = measured(data, variable, along)
     notation = Notation.of(values)
-    ax = frame(ax, notation, values, along)
+    ax, style = frame(ax, notation, values, along), normalize_kwargs(style, Line2D)
     for label, colour, curve in each_curve(
         xr.Dataset({"y": values, "error": errors}), notation, along
     ):
@@ -65,6 +67,8 @@ def error_bars(
             ax.errorbar(
                 notation.scaled(along, curve[along].values), y, error, **_DOTS | own | style
             )
+    if not ax.containers:
+        ax.text(0.5, 0.5, "No point is done.", ha="center", transform=ax.transAxes)
     return with_legend(ax)
 
 
@@ -117,19 +121,12 @@ def phase_diagram(
     return ax
 
 
-def collapse(
-    data: Data,
-    fitted: xr.Dataset,
-    variable: str = "binder",
-    along: str = "gamma_bar",
-    ax: Axes | None = None,
-) -> Axes:
+def collapse(data: Data, fitted: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw the curves for all N in scaled variables, in the units of the data.
 
     Args:
         data: A store with `averages`, or a selection of that group.
         fitted: What `analysis.collapse` has given for it.
-        variable, along: The same as in that call.
         ax: The matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
@@ -138,15 +135,12 @@ def collapse(
     >>> averages = sweep.open("averages.zarr")["averages"].to_dataset().sel(gamma=0)
     >>> ax = collapse(averages, sweep.analysis.collapse(averages, threshold=2, height_exponent=0))
     """
-    values, errors = measured(data, variable, along)
+    if not isinstance(fitted, xr.Dataset) or "along" not in fitted.attrs or fitted.reason.size > 1:
+        raise InputError("fitted must be the result of `analysis.collapse` for these curves alone")
+    along = fitted.attrs["along"]
+    values, errors = measured(data, fitted.attrs["variable"], along)
     require_dimension(values, "N")
     require_few(values, along, "N", most=1)
-    if (
-        not isinstance(fitted, xr.Dataset)
-        or "width_exponent" not in fitted
-        or fitted.reason.size > 1
-    ):
-        raise InputError("fitted must be the result of `analysis.collapse` for these curves alone")
     fitted = fitted.compute()
     if reason := fitted.reason.item():
         raise InputError(f"there is no collapse to draw, as {reason}")

@@ -80,27 +80,23 @@ def _transitions(section: Section, data: xr.Dataset, along: str) -> None:
     if data.sizes["N"] < 2:
         return
     note = f"Along {along}, between each N and the next larger one."
-    section.tabulate("Crossings of the Binder cumulant", note, analysis.crossings(data, along))
+    section.tabulate(
+        "Crossings of the Binder cumulant", note, found := analysis.crossings(data, along)
+    )
     note = "The crossings, extrapolated in 1/N. That suits the complete graph."
-    threshold = analysis.fit_threshold(data, along)
-    section.tabulate("Threshold", note, threshold)
+    section.tabulate("Threshold", note, analysis.fit_threshold(data, along))
     # Without a crossing, a collapse of the Binder cumulant would fit only noise.
-    has_crossing = analysis.crossings(data, along).position.notnull().any("N")
-    if has_crossing.any():
-        fitted = analysis.collapse(data, along, height_exponent=0)
-        fitted = fitted.drop_vars(["height_exponent", "height_exponent_error"])
-        note = "The Binder cumulant as one function of (x − threshold) N^(width exponent)."
-        numbers = fitted.drop_vars("reason").where(has_crossing)
-        section.tabulate("Collapse", note, numbers)
-        if has_crossing.size == 1 and not fitted.reason.item():
-            section.draw(
-                "The collapse.",
-                plots.collapse,
-                data,
-                fitted.assign(height_exponent=0),
-                "binder",
-                along,
-            )
+    if not (has_crossing := found.position.notnull().any("N")).any():
+        return
+    fitted = analysis.collapse(data, along, height_exponent=0)
+    note = (
+        "The Binder cumulant as one function of (x − threshold) N^(width exponent), over the whole "
+        "grid. The errors leave out corrections to scaling, so chi_square should be near 1."
+    )
+    numbers = fitted.drop_vars(["reason", "height_exponent", "height_exponent_error"])
+    section.tabulate("Collapse", note, numbers.where(has_crossing))
+    if has_crossing.size == 1 and not fitted.reason.item():
+        section.draw("The collapse.", plots.collapse, data, fitted)
 
 
 def _beside_exact(

@@ -111,7 +111,7 @@ def averages(
         `susceptibility`, `binder` cumulant and `autocorrelation_time`; `pair_correlation`; the
         rates `entropy_production` and `chirality`; `step_bias`, the relative error that dt causes
         in the fluctuations; `species_order`; and off the complete graph `distance_correlation`.
-        `burn_in` is the time that was discarded.
+        `burn_in` is the time that was discarded, and `duration` the time that was measured.
 
     >>> round(averages(N=1024, m=1, gamma_bar=4.0, kac=True, duration=20).order, 2)
     0.83

@@ -106,6 +106,7 @@ class AveragesResult(Result):
     step_bias: float
     step_bias_error: float
     burn_in: float
+    duration: float
     species: Annotated[Ints, "species"]
     species_order: Annotated[Floats, "species"]
     species_order_error: Annotated[Floats, "species"]

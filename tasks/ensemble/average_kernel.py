@@ -36,8 +36,8 @@ STRIDE = 10
 
 # The rows of `Sums.totals`. F is the force, and e its part from the antisymmetric part of Γ. FF,
 # EF, EE and DIVERGENCE are Σ_i of F_i², e_i F_i, e_i² and ∂_i F_i, and TURNING is |Σ_i e_i|/N.
-# The r of each species follows.
-R, R2, DENSE_R2, FF, EF, EE, DIVERGENCE, TURNING, SPECIES = range(9)
+# PULL is Σ_i F_i ∂_i r². The r of each species follows.
+R, R2, DENSE_R2, FF, EF, EE, DIVERGENCE, TURNING, PULL, SPECIES = range(10)
 # At level l, a block is the mean of r² over 2^l samples. These are the first and the last block,
 # and the sums of the blocks, of their squares, and of the products of neighbours.
 FIRST, LAST, SUM, SQUARES, PRODUCTS = range(5)
@@ -71,7 +71,7 @@ class Probes(NamedTuple):
     species_sizes: Ints
     fields: Singles  # room like `Work.sums`, for Γ
     antisymmetric_fields: Singles
-    lanes: Singles  # room for three rows
+    lanes: Singles  # room for five rows
     sample: Floats  # room like `Sums.totals`
 
 
@@ -136,12 +136,12 @@ def _class_fields(dynamics: Dynamics, Gamma: Terms, work: Work, room: Singles) -
 
 @inlined
 def _measure_forces(dynamics: Dynamics, probes: Probes, work: Work) -> None:
-    """If Γ is symmetric, the antisymmetric fields stay 0."""
+    """`probes.lanes` has the Z of all particles. For a symmetric Γ, the fields g stay 0."""
     z, h, g, lanes = work.rotors, probes.fields, probes.antisymmetric_fields, probes.lanes
     _class_fields(dynamics, dynamics.Gamma, work, h)
     if not probes.is_symmetric:
         _class_fields(dynamics, probes.antisymmetric, work, g)
-    for row in range(3):
+    for row in range(1, 5):
         clear(lanes, row)
     for i in range(len(dynamics.label)):
         c = len(h) // 2 + dynamics.label[i]
@@ -152,19 +152,23 @@ def _measure_forces(dynamics: Dynamics, probes: Probes, work: Work) -> None:
         for lane in range(LANES):
             F, e = force_on(z, i, h, c, lane), force_on(z, i, g, c, lane)
             aligned = h[c, lane] * z[i, lane] + h[c, IMAGINARY + lane] * z[i, IMAGINARY + lane]
-            lanes[0, lane] += F * F
-            lanes[0, LANES + lane] += e * F
-            lanes[1, lane] += e * e
-            lanes[1, LANES + lane] += e
-            lanes[2, lane] += aligned
-    for row in range(3):
+            lanes[1, lane] += F * F
+            lanes[1, LANES + lane] += e * F
+            lanes[2, lane] += e * e
+            lanes[2, LANES + lane] += e
+            lanes[3, lane] += aligned
+            lanes[4, lane] += F * z[i, lane]
+            lanes[4, LANES + lane] += F * z[i, IMAGINARY + lane]
+    for row in range(1, 5):
         fold(lanes, row, dynamics.width, work.spare)
     for lane in range(dynamics.width):
-        probes.sample[FF, lane] = _TURN**2 * lanes[0, lane]
-        probes.sample[EF, lane] = _TURN**2 * lanes[0, LANES + lane]
-        probes.sample[EE, lane] = _TURN**2 * lanes[1, lane]
-        probes.sample[TURNING, lane] = _TURN / probes.N * abs(lanes[1, LANES + lane])
-        probes.sample[DIVERGENCE, lane] = dynamics.m * (probes.own_field - _TURN * lanes[2, lane])
+        probes.sample[FF, lane] = _TURN**2 * lanes[1, lane]
+        probes.sample[EF, lane] = _TURN**2 * lanes[1, LANES + lane]
+        probes.sample[EE, lane] = _TURN**2 * lanes[2, lane]
+        probes.sample[TURNING, lane] = _TURN / probes.N * abs(lanes[2, LANES + lane])
+        probes.sample[DIVERGENCE, lane] = dynamics.m * (probes.own_field - _TURN * lanes[3, lane])
+        pull = lanes[0, IMAGINARY + lane] * lanes[4, lane] - lanes[0, lane] * lanes[4, LANES + lane]
+        probes.sample[PULL, lane] = 2 * dynamics.m * _TURN / probes.N**2 * pull
 
 
 @inlined
@@ -257,8 +261,8 @@ def take_samples(
         for lane in range(width):
             sample[DENSE_R2, lane] = dense[lane]
         _add_to_blocks(dense, count, sums.blocks)
-        _measure_order(width, probes, work)
         _measure_forces(dynamics, probes, work)
+        _measure_order(width, probes, work)
         _measure_pairs(count, origins, search, work.rotors, sums)
         for quantity in range(len(totals)):
             for lane in range(width):

@@ -31,6 +31,7 @@ _TIMES_IN_LAST_WINDOW = 8  # autocorrelation times; the whole burn-in is twice a
 _CHANCE, _CHANCE_IN_BURN_IN = 0.001, 0.01
 _FEWEST_TIMES = 20  # autocorrelation times in the duration
 _MOST_STEP_BIAS = 0.01
+_LEAST_GRADIENT = 0.01  # as a share of F²
 _MOST_ANGLES = 2**26  # of all replicas, which then take 270 MB to save
 _CALL_SECONDS = 0.5
 
@@ -79,7 +80,8 @@ class AveragesSettings(Stepping):
 class Run:
     """The burn-in and the measurement of one point. It can be stopped and `saved` at any sample.
 
-    The replicas' path never depends on `duration`, which only decides where they stop.
+    The replicas' path never depends on `duration`, which only decides where they stop. If they
+    have already passed that place, they stop as soon as they can.
     """
 
     def __init__(
@@ -89,10 +91,9 @@ class Run:
         self._replicas = Replicas(model, point, settings, settings.replicas, settings.reach(model))
         self._is_measuring, self._samples_per_call = settings.burn_in == 0, 1
         if saved:
-            fresh = self.saved()
-            self._restore(saved)
-            if self._least_goal > settings.samples:  # it has run on past a duration since lowered
-                self._restore(fresh)
+            self._is_measuring = bool(saved[0])
+            self._replicas.restore(saved[1:])
+        self._goal = max(settings.samples, self._least_goal)
 
     def saved(self) -> bytes:
         return bytes([self._is_measuring]) + self._replicas.saved()
@@ -104,8 +105,8 @@ class Run:
 
     @property
     def samples_committed(self) -> int:
-        """The least duration, in samples, that the run can still be given."""
-        return self._settings.samples if self.is_finished else self._least_goal
+        """The least duration, in samples, that would have brought it so far."""
+        return self._goal if self.is_finished else self._least_goal
 
     @property
     def is_finished(self) -> bool:
@@ -137,24 +138,23 @@ class Run:
         interval = STRIDE * self._settings.dt
         found = _averages(self._model, sums, taken)
         samples, error = autocorrelation_time(sums, taken)
-        found["autocorrelation_time"] = np.array(interval * samples), np.array(interval * error)
+        found["autocorrelation_time"] = _resolved(
+            interval * samples, interval * error, 2 * self._settings.dt
+        )
         reason = self._doubt(sums, samples)
         outcome = Outcome.uniform(1, Status.UNCONVERGED if reason else Status.DONE, reason)
         for name, (value, its_error) in found.items():
             if value.size:
                 outcome.values |= {name: value[None], f"{name}_error": its_error[None]}
         outcome.values["burn_in"] = np.array([interval * self._replicas.skipped])
+        outcome.values["duration"] = np.array([interval * taken])
         return outcome
-
-    def _restore(self, saved: bytes) -> None:
-        self._is_measuring = bool(saved[0])
-        self._replicas.restore(saved[1:])
 
     @property
     def _window(self) -> int:
         """The number of samples at which the present window ends."""
         if self._is_measuring:
-            return self._settings.samples
+            return self._goal
         if self._settings.burn_in == "auto":
             return max(self._replicas.skipped, _FIRST_WINDOW)
         return self._settings.samples_in(self._settings.burn_in)
@@ -169,7 +169,7 @@ class Run:
         )
 
     def _may_double(self) -> bool:
-        return 2 * self.samples_run <= _LONGEST_BURN_IN * self._settings.samples
+        return 2 * self.samples_run <= _LONGEST_BURN_IN * self._goal
 
     def _has_settled(self) -> bool:
         """At the end of a window of the burn-in."""
@@ -200,14 +200,12 @@ class Run:
             return f"the replicas that started aligned disagree with the uniform ones; {remedy}"
         if window.drifts(_CHANCE):
             return f"the averages still drift; {remedy}"
-        bias, error = jackknife(
-            lambda *x: _step_bias(self._model.D, *x), *_force_means(sums, taken)
-        )
+        bias, error = np.transpose(_step_biases(self._model, sums, taken))
         if is_significant(
             np.maximum(abs(bias) - _MOST_STEP_BIAS, 0), error, settings.replicas - 1, _CHANCE
         ):
             return (
-                f"dt = {settings.dt:g} is too long, as step_bias is over {_MOST_STEP_BIAS:.0%}; "
+                f"dt = {settings.dt:g} changes the fluctuations by over {_MOST_STEP_BIAS:.0%}; "
                 f"""lower dt{', or use scheme = "heun"' * (settings.scheme != "heun")}, {_AFRESH}"""
             )
         if not taken >= _FEWEST_TIMES * correlated_samples > 0:
@@ -237,18 +235,30 @@ def _averages(model: Model, sums: Sums, taken: int) -> dict[str, tuple[Floats, F
         "entropy_production": jackknife(lambda work: work / D, means[rows.EF]),
         "chirality": jackknife(np.asarray, means[rows.TURNING]),
         "distance_correlation": jackknife(np.divide, *sums.pairs),
-        "step_bias": jackknife(lambda *x: _step_bias(D, *x), *_force_means(sums, taken)),
+        "step_bias": _step_biases(model, sums, taken)[0],
     }
 
 
-def _force_means(sums: Sums, taken: int) -> Floats:
-    return sums.totals[[rows.FF, rows.EF, rows.EE, rows.DIVERGENCE]] / taken
+def _step_biases(model: Model, sums: Sums, taken: int) -> list[tuple[Floats, Floats]]:
+    """Measures of the relative error in the fluctuations, with their errors; the best one first.
 
-
-def _step_bias(D: float, FF: Floats, eF: Floats, ee: Floats, divergence: Floats) -> Floats:
-    """(⟨a·F⟩ + D⟨∇·a⟩)/⟨a²⟩ for the gradient a = F − e. It is 0 if the energy is steady.
-
-    With finite steps it is not, and is the relative error in the strength of the fluctuations.
+    In the steady state of the true equation, ⟨F·∇g⟩ + D⟨∇²g⟩ is 0 for any g, but with finite steps
+    it is not. Here g is the energy, whose force is a = F − e, unless that is negligible; and r².
     """
-    aa = FF - 2 * eF + ee
-    return np.where(aa > 1e-5 * FF, (FF - eF + D * divergence) / aa, np.nan)
+    FF, eF, ee, divergence, pull, r2 = (
+        sums.totals[[rows.FF, rows.EF, rows.EE, rows.DIVERGENCE, rows.PULL, rows.R2]] / taken
+    )
+    aa, decay = FF - 2 * eF + ee, 2 * model.D * model.m**2
+    by_order = jackknife(np.divide, pull - decay * (r2 - 1 / model.N), decay * r2)
+    if not aa.mean() > _LEAST_GRADIENT * FF.mean():
+        return [by_order]
+    return [jackknife(np.divide, FF - eF + model.D * divergence, aa), by_order]
+
+
+def _resolved(time: float, error: float, interval: float) -> tuple[Floats, Floats]:
+    """An autocorrelation time, without the excess that sampling at this interval adds to it."""
+    if not (time - 3 * error) > interval / 2:
+        return np.array(np.nan), np.array(np.nan)
+    ratio = interval / (2 * time)  # exp(−t/τ) gives tanh(interval/2τ)
+    exact = interval / (2 * np.arctanh(ratio))
+    return np.array(exact), np.array(error * (exact / time) ** 2 / (1 - ratio**2))

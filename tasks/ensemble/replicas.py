@@ -112,6 +112,6 @@ def _probes(model: Model, coupling: CouplingMatrix, places: Arrangement, work: W
         np.array(model.network.species_sizes[: len(model.species)], np.int64),
         fields,
         antisymmetric_fields,
-        aligned((3, 2 * LANES), np.float32),
+        aligned((5, 2 * LANES), np.float32),
         np.zeros((SPECIES + len(model.species), places.width)),
     )

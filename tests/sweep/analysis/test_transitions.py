@@ -78,6 +78,19 @@ def test_what_has_no_answer_gets_a_reason():
         analysis.crossings(below.isel(N=[0]))
 
 
+def test_a_peak_or_a_crossing_is_not_guessed_from_its_flanks():
+    x = xr.DataArray(np.linspace(1, 3, 41), {"gamma_bar": np.linspace(1, 3, 41)})
+    curve, hole = 1 / (0.01 + (x - 2.02) ** 2), abs(x - 2) < 0.3
+    assert analysis.peak(curve).position == pytest.approx(2.02, abs=0.005)
+    assert "flagged or missing" in analysis.peak(curve.where(~hole)).reason.item()
+    assert "refine the grid" in analysis.peak(curve[2::6]).reason.item()
+    curves = binder([64, 256], x.values)
+    assert "flagged or missing" in analysis.crossings(curves.where(~hole)).reason.item()
+    # Every other value is missing where another N has had a finer grid.
+    assert not analysis.crossings(curves.where(np.arange(41) % 2 == 0 * x)).reason.item()
+    assert "all the same" in analysis.collapse(0 * curves).reason.item()
+
+
 @pytest.fixture(scope="module")
 def simulated(client, tmp_path_factory):
     grid = {"N": [16, 64, 256, 1024], "m": 1, "gamma_bar": {"start": 1.5, "stop": 2.5, "num": 11}}
@@ -90,6 +103,11 @@ def test_simulated_binder_curves_cross_at_the_flocking_threshold(simulated):
     assert abs(found.threshold - 2) < 2 * found.threshold_error < 2 * 0.02 * 2
     peaks = analysis.peak(simulated).position.squeeze().values
     assert (abs(peaks[2:] - 2) < 0.15).all()
+
+
+def test_a_variable_is_not_taken_without_its_errors(simulated):
+    with pytest.raises(sweep.InputError, match="whole dataset, with variable='binder'"):
+        analysis.crossings(simulated["averages"].binder)
 
 
 def test_nothing_is_read_until_it_is_needed(simulated):

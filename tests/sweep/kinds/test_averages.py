@@ -102,12 +102,19 @@ def test_the_saved_state_is_really_used(client, store, whole):
     xr.testing.assert_equal(*(tree["averages"].order for tree in trees))
 
 
-def test_a_lower_duration_is_refused_unless_it_has_run_before(client, store):
-    run(lasting(30), store, client)
+def test_a_duration_can_be_taken_back_and_nothing_is_lost(client, store, whole):
+    before = run(SPEC, store, client)["averages"].to_dataset().load()
+    xr.testing.assert_equal(run(lasting(30), store, client)["averages"].order, before.order)
     run(SPEC, store, client)
-    assert '"duration": 60' in run(lasting(30), store, client)["averages"].settings
-    with pytest.raises(sweep.InputError, match=r"duration is 45, and the store already has 60 "):
-        run(lasting(45), store, client)
+    assert_same_bytes(store, whole)
+
+    words = ["run", write_toml(store.with_name("s.toml"), lasting(6e6)), "--store", store]
+    with subprocess.Popen([sys.executable, "-c", HASTY, *words], stderr=subprocess.DEVNULL) as typo:
+        wait_until(lambda: checkpoints(store) != checkpoints(whole))
+        typo.terminate()
+    after = run(SPEC, store, client)["averages"].to_dataset().load()
+    assert "pending" not in counts(store, "averages")
+    assert after.duration.min() >= 60 and 60 < after.duration.max() < 6e6
     with pytest.raises(sweep.InputError, match="replicas is 12, and was 8"):
         run(changed(SPEC, averages={"replicas": 12}), store, client)
 

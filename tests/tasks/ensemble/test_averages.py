@@ -170,11 +170,23 @@ def test_a_long_step_is_flagged_by_the_bias_that_it_causes():
     point = {"N": 256, "m": 1, "gamma_bar": 10, "kac": True, "duration": 30}
     assert "too long to resolve" in flagged(**point, dt=0.06).reason
     euler, heun = flagged(**point, scheme="euler"), tasks.averages(**point)
-    assert "step_bias" in euler.reason and "heun" in euler.reason
+    assert "changes the fluctuations" in euler.reason and "heun" in euler.reason
     # The stored bias is that of the fluctuations, 1 − ⟨cos(θ_i − θ_j)⟩.
     exact = 1 - formulas.pair_correlation(N=256, m=1, gamma_bar=10, kac=True).item()
     assert euler.step_bias == pytest.approx((1 - euler.pair_correlation) / exact - 1, rel=0.25)
     assert abs(heun.step_bias) < 0.01
+
+
+@pytest.mark.parametrize("gamma_bar", [0, 0.01])
+def test_a_long_step_is_flagged_where_there_is_no_energy(gamma_bar):
+    point = {"N": 3, "m": 1, "gamma_bar": gamma_bar, "gamma": 5, "duration": 1000}
+    assert "changes the fluctuations" in flagged(**point, scheme="euler").reason
+    assert_within_errors(tasks.averages(**point), "step_bias", 0, 0.01)
+
+
+def test_an_autocorrelation_time_that_the_steps_cannot_resolve_is_nan():
+    assert np.isnan(tasks.averages(16, 1, 0, D=1000).autocorrelation_time)
+    assert_within_errors(tasks.averages(16, 1, 0, D=50), "autocorrelation_time", 0.01, 5e-4)
 
 
 def test_an_automatic_burn_in_grows_with_the_relaxation_time():
@@ -202,8 +214,8 @@ def test_stopping_anywhere_and_raising_the_duration_change_no_bit(model, burn_in
                 part.advance(0)
             saved = part.saved()
     assert saved == whole.saved()
-    shorter, afresh = run(11.11, saved), run(11.11)
-    assert shorter.saved() == afresh.saved()
+    shorter = run(11.11, saved)
+    assert shorter.is_finished and shorter.outcome().values["duration"] == pytest.approx(30)
 
 
 def test_the_state_does_not_grow_with_the_duration():

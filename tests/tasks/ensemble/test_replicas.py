@@ -74,6 +74,7 @@ def test_one_sample_without_noise(seed):
         rows.EE: (e * e).sum(axis=1),
         rows.TURNING: abs(F.mean(axis=1)),
         rows.DIVERGENCE: -m * (Gamma * cosines).sum(axis=(1, 2)),
+        rows.PULL: 2 * m * (F * (z.sum(axis=1)[:, None] * z.conj()).imag).sum(axis=1) / model.N**2,
         rows.SPECIES: abs(z[:, :first].mean(axis=1)),
         rows.SPECIES + 1: abs(z[:, first:].mean(axis=1)),
     }
