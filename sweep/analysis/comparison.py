@@ -10,13 +10,7 @@ import xarray as xr
 
 import sweep.formulas
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import (
-    Data,
-    converged,
-    done,
-    require_dimension,
-    whole_along,
-)
+from sweep.datasets.selection import Data, converged, done, require_dimension, whole_along
 from sweep.datasets.settings import settings_of, with_settings
 from tasks.errors import InputError
 from tasks.support.arrays import Floats

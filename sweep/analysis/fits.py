@@ -16,13 +16,7 @@ import xarray as xr
 from sweep.analysis.map_curves import NoFit, map_curves
 from sweep.analysis.regression import Curve, linear, separable
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import (
-    Data,
-    broadcasting,
-    converged,
-    group,
-    require_dimension,
-)
+from sweep.datasets.selection import Data, broadcasting, converged, group, require_dimension
 from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
 from tasks.support.arrays import Floats

@@ -15,9 +15,7 @@ from sweep.kinds.base import Kind
 from sweep.kinds.revisions import outdated_notes
 from sweep.plots.notation import Notation
 from sweep.reporting.elements import Section
-from sweep.reporting.subsample import (
-    sample_of,
-)
+from sweep.reporting.subsample import sample_of
 from sweep.store.output_files import output_path, replacing
 from sweep.store.reader import tree_of
 from sweep.store.storage import Location

@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tasks.api.arguments import USERS_LINE, Arguments
-from tasks.api.results import (
-    PairDensityResult,
-)
+from tasks.api.results import PairDensityResult
 from tasks.errors import UnconvergedWarning
 from tasks.exact.observables.ed import EdSettings
 from tasks.exact.observables.eigenfunctions import (

@@ -10,12 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from tasks.api.arguments import Arguments
-from tasks.api.results import (
-    EdResult,
-    EvolutionResult,
-    ExceptionalResult,
-    StationaryResult,
-)
+from tasks.api.results import EdResult, EvolutionResult, ExceptionalResult, StationaryResult
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.exact.observables.evolution import EvolutionSettings, evolve
 from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional

@@ -19,11 +19,7 @@ _TRIAL_RESTARTS, _MOST_RESTARTS = 200, 1e5
 
 
 def propagate(
-    A: csr_array,
-    start: Vectors,
-    probes: Vectors | csr_array,
-    times: Floats,
-    accuracy: float,
+    A: csr_array, start: Vectors, probes: Vectors | csr_array, times: Floats, accuracy: float
 ) -> tuple[Vectors, float]:
     """`probes @ exp(tA) @ start` as (probe, time), and an estimate of the error in the vector.
 

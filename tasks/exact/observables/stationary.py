@@ -34,11 +34,7 @@ class StationarySettings(Checked):
 
 
 def solve_stationary(
-    model: Model,
-    ell: Ell,
-    couplings: Couplings,
-    settings: StationarySettings,
-    memory: float,
+    model: Model, ell: Ell, couplings: Couplings, settings: StationarySettings, memory: float
 ) -> Outcome:
     """Averages in the steady state and, if there are `times`, its time correlations."""
     times = model.D * np.array(settings.times)
