@@ -78,14 +78,11 @@ class _Contents:
 
     def __init__(self, address: str) -> None:
         self.file = ZipFile(address)
-        paths = {
-            PurePosixPath(member.filename.replace("\\", "/")).parts: member
-            for member in self.file.infolist()
-            if not member.is_dir()
-        }
-        paths = {
-            parts: member for parts, member in paths.items() if not any(map(is_desktop_file, parts))
-        }
+        paths = {}
+        for member in self.file.infolist():
+            parts = PurePosixPath(member.filename.replace("\\", "/")).parts
+            if not member.is_dir() and not any(map(is_desktop_file, parts)):
+                paths[parts] = member
         self.top = _top_folder(address, list(paths))
         self.members: dict[str, ZipInfo] = {}
         self.folders: dict[str, set[str]] = defaultdict(set)

@@ -93,13 +93,9 @@ def stored_bytes(entry: Entry) -> float:
 
 
 def _require_moderate_size(name: str, entry: Entry) -> None:
+    per_point = sum(entry.layout.bytes_per_point())
     for size, limit, what, remedy in (
-        (
-            sum(entry.layout.bytes_per_point()),
-            MOST_BYTES_PER_POINT,
-            "bytes at each point",
-            "record less",
-        ),
+        (per_point, MOST_BYTES_PER_POINT, "bytes at each point", "record less"),
         (prod(entry.grid.shape), MOST_POINTS, "points on its joint axes", "choose a new store"),
         (prod(entry.grid.tile_counts), MOST_TILES, "chunks to an array", "split the grid"),
         (stored_bytes(entry), MOST_BYTES, "bytes", "split the grid, or record less"),

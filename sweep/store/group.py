@@ -119,10 +119,8 @@ class Group:
 
     def most_samples(self) -> int:
         """The largest count in any tally."""
-        return max(
-            (int(self.read("tally", tile)[:, 0].max()) for tile in self.written_tiles("tally")),
-            default=0,
-        )
+        tallies = (self.read("tally", tile) for tile in self.written_tiles("tally"))
+        return max((int(tally[:, 0].max()) for tally in tallies), default=0)
 
     def written_tiles(self, name: str = "status") -> set[Tile]:
         array, counts = self.arrays[name], self.grid.tile_counts

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sweep.schema.grid import Grid, GridTable
 from sweep.schema.variables import Layout
@@ -17,9 +17,7 @@ from sweep.store.array import checksum
 from sweep.store.desktop_files import is_desktop_file
 from sweep.store.storage import WORKSPACE, Storage
 from tasks.errors import InputError
-
-if TYPE_CHECKING:
-    from tasks.model.matrix import Matrix
+from tasks.model.matrix import Matrix
 
 FORMAT_VERSION = 2
 ROOT_KEY = "zarr.json"
@@ -67,11 +65,8 @@ class Entry:
     @property
     def format_version(self) -> int:
         has_key = any(key in each for each in self.settings.values() for key in KEYS_SINCE_FORMAT_2)
-        return (
-            2
-            if has_key or {*self.axes} - _AXES_OF_FORMAT_1 or any(references(self.settings))
-            else 1
-        )
+        has_axis = bool({*self.axes} - _AXES_OF_FORMAT_1)
+        return 2 if has_key or has_axis or any(references(self.settings)) else 1
 
 
 @dataclass(frozen=True)
@@ -81,7 +76,7 @@ class Manifest:
     runs: list[dict[str, Any]] = field(default_factory=list)
     reasons: list[str] = field(default_factory=lambda: [""])
     # Large matrices that the store may not have yet, by their digests. They are saved apart.
-    matrices: dict[str, "Matrix"] = field(default_factory=dict, compare=False)
+    matrices: dict[str, Matrix] = field(default_factory=dict, compare=False)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -40,11 +40,9 @@ def resolved(settings: Any, find: Callable[[Reference], Matrix]) -> Any:
     """With the matrices in place of their references."""
     if not isinstance(settings, dict):
         return settings
-    return (
-        find(settings)
-        if STORED in settings
-        else {k: resolved(x, find) for k, x in settings.items()}
-    )
+    if STORED in settings:
+        return find(settings)
+    return {key: resolved(each, find) for key, each in settings.items()}
 
 
 def load(storage: Storage, reference: Reference) -> Matrix:

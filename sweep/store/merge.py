@@ -113,7 +113,6 @@ def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: 
             # Samples that were drawn count for more than any status.
             more = part.values["tally"][:, 0] - samples
             better = np.where(more == 0, better, more > 0)
-        if better.any() and "tally" in data:
             for old, new in zip(slots[which][better], target_slots[better], strict=True):
                 if content := source.checkpoints.read(tile, old):
                     target.checkpoints.write(target_tile, new, content)

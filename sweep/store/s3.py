@@ -27,16 +27,9 @@ class Bucket:
             )
         self.address = url.rstrip("/")
         endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
-        backoff = {
-            "base": 2,
-            "init_backoff": timedelta(seconds=0.1),
-            "max_backoff": timedelta(seconds=2),
-        }
-        retries: Any = {
-            "backoff": backoff,
-            "max_retries": 8,
-            "retry_timeout": timedelta(seconds=60),
-        }
+        second = timedelta(seconds=1)
+        backoff = {"base": 2, "init_backoff": 0.1 * second, "max_backoff": 2 * second}
+        retries: Any = {"backoff": backoff, "max_retries": 8, "retry_timeout": 60 * second}
         with self._reporting():
             self._store = S3Store(
                 bucket,

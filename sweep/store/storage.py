@@ -91,10 +91,8 @@ class Folder:
         return self._name
 
     def read(self, key: str) -> bytes | None:
-        with (
-            self._reporting("read"),
-            suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError),
-        ):
+        absent = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+        with self._reporting("read"), suppress(*absent):
             return (self._root / key).read_bytes()
         return None
 
