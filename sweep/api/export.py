@@ -165,16 +165,7 @@ def _rows(store: Store, group: Group, tile: Tile, names: list[str]) -> Iterator[
         values = group.read(name, tile, required=True)[slots[has_values]]
         point, *inner = np.indices(values.shape).reshape(values.ndim, -1)
         dims, flat = group.entry.layout.variables[name].dims, values.ravel()
-        yield (
-            points[has_values]
-            .iloc[point]
-            .assign(
-                **{
-                    dim: group.coordinates[dim][index]
-                    for dim, index in zip(dims, inner, strict=True)
-                },
-                variable=name,
-                value=flat.real,
-                imaginary=flat.imag if flat.dtype.kind == "c" else np.nan,
-            )
-        )
+        labels = {dim: group.coordinates[dim][i] for dim, i in zip(dims, inner, strict=True)}
+        imaginary = flat.imag if flat.dtype.kind == "c" else np.nan
+        rows = points[has_values].iloc[point]
+        yield rows.assign(**labels, variable=name, value=flat.real, imaginary=imaginary)

@@ -81,10 +81,8 @@ def submit(
         request = write_request(folder, opened.storage.address, work.kinds, options)
         try:
             if as_job:
-                return {
-                    "log": str(log),
-                    "job": _start_job(JobScripts(as_job, logs), label, request, lease),
-                }
+                job = _start_job(JobScripts(as_job, logs), label, request, lease)
+                return {"log": str(log), "job": job}
             return {"log": str(log), "pid": _start_process(log, request, lease)}
         except Exception:
             request.unlink()

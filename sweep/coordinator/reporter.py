@@ -3,6 +3,7 @@
 import platform
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from math import inf
 
 from sweep.clusters.autoscaler import Demand
 from sweep.clusters.batch import BatchCluster
@@ -52,10 +53,7 @@ class Reporter:
     def _scale(self, cluster: BatchCluster, progress: Progress) -> None:
         if self._pool.refused:  # all jobs are alike, so waiting for a better one is in vain
             raise RunError(self._pool.refusal())
-        tasks = (
-            float("inf") if self._schedule.splits_points else progress.points - progress.finished
-        )
-        cluster.adjust(
-            Demand(self._schedule.estimates.core_seconds_left(), tasks), self._pool.names
-        )
+        tasks = inf if self._schedule.splits_points else progress.points - progress.finished
+        demand = Demand(self._schedule.estimates.core_seconds_left(), tasks)
+        cluster.adjust(demand, self._pool.names)
         self._lease.progress = self._lease.progress | {"jobs": asdict(cluster.jobs)}

@@ -109,7 +109,7 @@ class Parameters:
             return np.nan
         if not isinstance(pattern, list | Matrix):
             if np.isin(pattern, ["circulant", "two-groups"]).all():
-                pattern = "circulant"  # for two particles, they are the same
+                pattern = pattern_matrix("circulant", 2)  # for two particles, they are the same
             elif ((self.axis("N") == 2) & needed).any():
                 raise InputError(
                     "the data does not say which matrix its pattern is; "
@@ -117,11 +117,7 @@ class Parameters:
                 )
             else:
                 return np.nan
-        P = (
-            np.asarray(pattern)
-            if isinstance(pattern, list | Matrix)
-            else pattern_matrix("circulant", 2)
-        )
+        P = np.asarray(pattern)
         return float(P[0, 1]) if P[0, 1] == -P[1, 0] else np.nan
 
     def label(self, result: xr.DataArray) -> xr.DataArray:

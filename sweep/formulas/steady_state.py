@@ -96,11 +96,8 @@ def mean_field_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.
     >>> mean_field_order(N=100, m=1, gamma_bar=[1, 4], kac=True).values.round(6).tolist()
     [0.0, 0.831462]
     """
-    return _of_kappa(
-        "mean_field_order",
-        lambda N, kappa: complete_graph.mean_field_order(N * kappa),
-        Parameters(data, given),
-    )
+    at = Parameters(data, given)
+    return _of_kappa("mean_field_order", lambda N, κ: complete_graph.mean_field_order(N * κ), at)
 
 
 def _of_kappa(name: str, formula: Callable[[int, float], float], at: Parameters) -> xr.DataArray:

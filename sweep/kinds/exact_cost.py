@@ -54,9 +54,7 @@ def exact_cost(
     work = np.minimum(solved, _MOST_STATES) * np.minimum(1, solved / 500) ** 0.7
     work *= np.sqrt(1 + work / 2000)  # larger blocks have more entries to a row
     seconds = effort * (1 if reciprocal else 1.4) * (5e-5 + 1.2e-4 * work)
-    if (
-        one_mass
-        and choose_solver(0, 1, hermitian=reciprocal, points=len(batch)) is Solver.WAVE_OPERATOR
-    ):
+    solver = choose_solver(0, 1, hermitian=reciprocal, points=len(batch))
+    if one_mass and solver is Solver.WAVE_OPERATOR:
         seconds[states <= SIDE_BY_SIDE_STATES] /= _WAVE_OPERATOR_GAIN
     return Cost(seconds, states, states * (1e4 if reciprocal else 3e4))

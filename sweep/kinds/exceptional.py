@@ -20,12 +20,11 @@ def _layout(settings: Settings) -> Layout:
 
 
 def _cost(batch: PointBatch) -> Cost:
+    own = batch.settings["exceptional"]
     # The exceptional point, if there is one, lies about where its coupling matches the others.
     others = np.abs([*batch.varied.by_name.values()]).max(axis=0) + 1e-3
-    near = replace(
-        batch, varied=batch.varied.replacing(batch.settings["exceptional"].along, others)
-    )
-    cost = exact_cost(near, batch.settings["exceptional"].tolerance, effort=1)
+    near = replace(batch, varied=batch.varied.replacing(own.along, others))
+    cost = exact_cost(near, own.tolerance, effort=1)
     return replace(cost, seconds=cost.seconds + 0.02)
 
 

@@ -59,9 +59,8 @@ def _cost(batch: PointBatch) -> Cost:
     drawing, burn_in = _start_cost(batch)
     nanoseconds = drawing + (burn_in + record.times[-1]) / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost(
-        *(np.full(len(batch), x) for x in (seconds, 0.0, _BYTES_PER_PARTICLE * N + 50 * terms))
-    )
+    memory = _BYTES_PER_PARTICLE * N + 50 * terms
+    return Cost(*(np.full(len(batch), x) for x in (seconds, 0.0, memory)))
 
 
 def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:

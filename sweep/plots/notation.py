@@ -69,12 +69,8 @@ class Notation:
                 "the data has both values of kac, so its couplings have no common unit; "
                 "select one at a time"
             )
-        return Notation(
-            None if isinstance(D, xr.DataArray) else D,
-            bool(kac),
-            unscaled,
-            tuple(coupling_names(data)),
-        )
+        D = None if isinstance(D, xr.DataArray) else D
+        return Notation(D, bool(kac), unscaled, tuple(coupling_names(data)))
 
     def scaled(self, name: Hashable, values: Any) -> Any:
         return values / self.D**power if self.D and (power := self._power(name)) else values

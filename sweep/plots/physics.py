@@ -1,7 +1,5 @@
 """The plots that the paper draws."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -244,12 +242,7 @@ def _draw_formulas(
     """Each in its own colour, or in that of the exact curve if there are several."""
     for name in values.formula.values:
         label, own, dashes = _STYLES[name]
-        style: dict[str, Any] = {
-            "color": colour or own,
-            "linestyle": dashes,
-            "linewidth": 1.2,
-            "marker": "",
-        }
+        style = {"color": colour or own, "linestyle": dashes, "linewidth": 1.2, "marker": ""}
         curve = values.sel(formula=name)
         if curve.count() > 1:
             draw(ax, notation, curve, along, **style)

@@ -84,7 +84,6 @@ def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:
 
 def _fit_masses(section: Section, data: xr.Dataset) -> None:
     at = Parameters(data, {})
-    D = at.D
     reciprocal = data.isel(gamma=(data.gamma == 0).values)
     if reciprocal.sizes["gamma"] and data.sizes["gamma_bar"] > 3 and at.is_plain().any():
         section.tabulate(
@@ -94,10 +93,8 @@ def _fit_masses(section: Section, data: xr.Dataset) -> None:
         )
         # Well below the mean-field threshold, where the expansions in Γ̄ have a chance.
         own_mode = reciprocal.mode == reciprocal.m
-        weak = (
-            abs(formulas.mean_field(reciprocal, mode=reciprocal.m) / (D * reciprocal.m**2) - 1)
-            <= 0.5
-        )
+        predicted = formulas.mean_field(reciprocal, mode=reciprocal.m)
+        weak = abs(predicted / (at.D * reciprocal.m**2) - 1) <= 0.5
         misfit = "The errors measure the form's misfit."
         line = analysis.fit_mean_field(converged(reciprocal, "mass").where(weak & own_mode))
         section.tabulate(
@@ -115,13 +112,11 @@ def _fit_masses(section: Section, data: xr.Dataset) -> None:
         oscillates = (few.frequency > 0).any(name) & (few.frequency == 0).any(name)
         near = abs(few[name]) <= 1.5 * abs(few[name]).where(few.frequency > 0).min(name)
         symbol = "γ" if name == "gamma" else name
+        usable = few[["mass", "frequency", "status", "truncation_error"]].where(oscillates & near)
         section.tabulate(
             "Projection form",
             f"Along {symbol}, up to 1.5 times the onset of oscillation; a second estimate of γ_c.",
-            analysis.fit_projection(
-                few[["mass", "frequency", "status", "truncation_error"]].where(oscillates & near),
-                name,
-            ),
+            analysis.fit_projection(usable, name),
         )
     if data.sizes["N"] > 3:
         law = analysis.fit_power_law(

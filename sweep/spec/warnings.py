@@ -22,13 +22,10 @@ def unlikely_choices(grid: GridTable, sections: Settings, kinds: Collection[Kind
     )
     if reciprocal and "model" in read and sections["model"].pattern != "circulant":
         yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
-    if (
-        "model" in read
-        and len(shares := sections["model"].species) > 1
-        and not sections["model"].couplings
-    ):
+    shares = sections["model"].species if "model" in read else ()
+    if len(shares) > 1 and not sections["model"].couplings:
         yield f"the {len(shares)} species all interact alike, as [couplings] gives no matrix"
-    if "model" in read and len(sections["model"].species) == 1:
+    if len(shares) == 1:
         yield "[model] species lists the share of each, so this is one species; [1, 1] gives two"
     used = {name for kind in kinds for name in kind.axes_in(sections, grid.keys())}
     for name in (name for name in grid if name not in used):

@@ -46,7 +46,7 @@ def parse_edges(lines: list[Line], comment: Line, keys: FileKeys) -> list[Edge]:
     if not rows:
         raise InputError("has no edges; write two nodes, and perhaps a weight, on each line")
     width = len(header or rows[0][1])
-    source, target = _ends(header, _SOURCE_AND_TARGET + _OTHER_ENDS) or _first_two(header)
+    source, target = _ends(header) or _first_two(header)
     if not header and width > 3:
         raise InputError(
             f"line {rows[0][0]} has {width} entries; write two nodes and perhaps a weight, "
@@ -109,7 +109,7 @@ def _header(comment: list[str], rows: list[Row], has: bool | None) -> tuple[list
     if has is False or not rows:
         return [], rows
     for count, (_, cells) in enumerate(rows[:_MOST_TITLES], 1):
-        ends = _ends(header := _lower(cells), _SOURCE_AND_TARGET + _OTHER_ENDS)
+        ends = _ends(header := _lower(cells))
         others = (row[1] for row in rows if row[1] is not cells)
         if ends and not any(cells[k] in other for other, k in product(others, ends)):
             return _over_all_columns(header, rows[count:]), rows[count:]
@@ -121,9 +121,7 @@ def _header(comment: list[str], rows: list[Row], has: bool | None) -> tuple[list
     ]
     if has or top in _PANDAS_HEADERS or (words_over_numbers and all(words_over_numbers)):
         return _over_all_columns(_lower(top), below), below
-    is_header = _ends(_lower(comment), _SOURCE_AND_TARGET + _OTHER_ENDS) and len(comment) == len(
-        top
-    )
+    is_header = _ends(_lower(comment)) and len(comment) == len(top)
     return _lower(comment) if is_header else [], rows
 
 
@@ -142,7 +140,9 @@ def _over_all_columns(header: list[str], rows: list[Row]) -> list[str]:
     return [*header[:-1], "weight"] if header[-3:] == ["0", "1", "2"] else header
 
 
-def _ends(header: list[str], pairs: tuple[str, ...]) -> tuple[int, int] | None:
+def _ends(
+    header: list[str], pairs: tuple[str, ...] = _SOURCE_AND_TARGET + _OTHER_ENDS
+) -> tuple[int, int] | None:
     for source, target in map(str.split, pairs):
         if source in header and target in header:
             return header.index(source), header.index(target)

@@ -85,11 +85,12 @@ def _read_text(text: str, file_name: str, request: Request) -> SquareMatrix:
 
 def _table_or_edges(lines: list[Line], comment: Line, request: Request) -> SquareMatrix:
     """A square table is a matrix, and is taken for an edge list only if its header says so."""
+    header = re.findall(r"\w+", lines[0][1])
     try:
         table = read_table(lines, comment)
         square_matrix(table.entries, request.largest, request.note)
     except InputError as no_matrix:
-        if is_edge_header(re.findall(r"\w+", lines[0][1])):
+        if is_edge_header(header):
             return read_edges(lines, comment, request)
         if not could_be_edges(lines, comment):
             raise InputError(f'{no_matrix} (for an edge list, add format = "edges")') from None
@@ -98,7 +99,6 @@ def _table_or_edges(lines: list[Line], comment: Line, request: Request) -> Squar
         read = partial(read_edges, lines, comment)
         return named(f"{cause}, and as an edge list it", read, request)
     # Below `source,target,weight`, the sources would pass for the labels of a 2 × 2 matrix.
-    header = re.findall(r"\w+", lines[0][1])
     if len(header) > 2 and is_edge_header(header) and are_numbers(table.rows):
         return read_edges(lines, comment, request)
     if _reads_both_ways(table, lines, comment):

@@ -105,11 +105,9 @@ def _cells(lines: Sequence[Line], separator: str) -> list[Row]:
 def _bare(line: str) -> str:
     """Without a comment, and without what NumPy and MATLAB print around a row."""
     line = re.sub(r"^ *(array\()?\[+|\]+\)?", " ", re.split(r"\s#", line)[0])
-    return (
-        line.rstrip("; ")
-        if line.count(";") == 1 and " " in line.strip() and line.rstrip().endswith(";")
-        else line
-    )
+    if line.count(";") == 1 and " " in line.strip() and line.rstrip().endswith(";"):
+        return line.rstrip("; ")
+    return line
 
 
 def _with_diagonal(rows: list[Row]) -> list[Row]:
