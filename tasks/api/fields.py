@@ -76,10 +76,8 @@ def pair_density(
     given = Arguments(locals())
     settings, initial = given.section(PairSettings), given.section(Initial)
     settings.require_density(given.model.N, initial)
-    method, variables = (
-        PairDensity(settings, initial, given.model.D),
-        {"density": Quantity(least=0)},
-    )
+    method = PairDensity(settings, initial, given.model.D)
+    variables = {"density": Quantity(least=0)}
     outcome = solve_exactly(method, *given.system, settings.tolerance, given.memory, variables)
     return given.result(PairDensityResult, outcome, time=settings.times, angle=settings.angles)
 

@@ -48,11 +48,8 @@ def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int 
         if small and truncation.budget <= small.truncation.budget:
             block = small.cut(truncation)
         else:
-            block = Block.of(
-                label,
-                enumerate_basis(label.sector, label.K, label.m, truncation, memory),
-                truncation,
-            )
+            basis = enumerate_basis(label.sector, label.K, label.m, truncation, memory)
+            block = Block.of(label, basis, truncation)
         _cache.alive[label, truncation] = block
     _cache.touch(block)
     require_memory(block.bytes_needed(bodies), memory, f"a block of {block.size:,} states")

@@ -118,12 +118,8 @@ def find_steady_state(model: Model, ground: GroundStates, rung: int) -> SteadySt
     left, right = ground_series(ground, rung)
     classes, point = ground.problem.classes, ground.problem.couplings.at(0)
     rest = np.sum([model.D * point[name] * each for name, each in classes.rests.items()], axis=0)
-    return SteadyState(
-        model,
-        rest[np.ix_(classes.label, classes.label)],
-        left,
-        Series(right.waves, right.coefficients / (2 * np.pi) ** model.N),
-    )
+    scaled = Series(right.waves, right.coefficients / (2 * np.pi) ** model.N)
+    return SteadyState(model, rest[np.ix_(classes.label, classes.label)], left, scaled)
 
 
 def find_eigenmodes(

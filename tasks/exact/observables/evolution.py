@@ -121,7 +121,6 @@ def _by_particle(
         present = [particle for particle in particles if particle < problem.N]
         shape = (len(problem), len(particles), *values["moment"].shape[1:])
         values["particle_moment"] = np.full(shape, COMPLEX_NAN)
-        values["particle_moment"][:, : len(present)] = by_class.swapaxes(1, 2)[
-            :, classes.label[present]
-        ]
+        chosen = by_class.swapaxes(1, 2)[:, classes.label[present]]
+        values["particle_moment"][:, : len(present)] = chosen
     return replace(estimate, values=values)

@@ -158,11 +158,8 @@ class _RootSearch:
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
             root, solver_error = self._root_at(rung, low, high, guesses[-1] if guesses else np.nan)
             guesses.append(root)
-            yield (
-                points,
-                np.array([[root]], complex),
-                np.array([[np.inf if absent() else solver_error]]),
-            )
+            error = np.inf if absent() else solver_error
+            yield points, np.array([[root]], complex), np.array([[error]])
 
         single = self._at(np.array([high]), self._tolerance)
         found = Refinement(single, [self._label], evaluate, 1, np.array([rung]))
@@ -214,14 +211,11 @@ class _RootSearch:
 
     def _evaluate(self, rung: int, gammas: Floats) -> tuple[Floats, Floats]:
         """The discriminant at one truncation, and its solver error."""
-        pieces = list(
-            self._pairs(self._at(gammas, self._tolerance / 100), rung, np.arange(len(gammas)))
-        )
-        values = _discriminant(np.vstack([levels for _, levels, _ in pieces]))
-        solver_error = np.vstack([solver_error for _, _, solver_error in pieces]).max(axis=1)
-        return values, solver_error * (
-            solver_error + 4 * np.sqrt(np.abs(np.nan_to_num(values, posinf=0)))
-        )
+        problem = self._at(gammas, self._tolerance / 100)
+        _, levels, errors = zip(*self._pairs(problem, rung, np.arange(len(gammas))), strict=True)
+        values, solver_error = _discriminant(np.vstack(levels)), np.vstack(errors).max(axis=1)
+        gap = np.sqrt(np.abs(np.nan_to_num(values, posinf=0)))
+        return values, solver_error * (solver_error + 4 * gap)
 
     def _pairs(self, problem: Problem, rung: int, points: Ints) -> Iterator[Piece]:
         H = problem.block(self._label, rung).hamiltonian
@@ -232,11 +226,8 @@ class _RootSearch:
             yield system.points, system.values[:, :2].astype(complex), system.solver_error[:, :2]
 
     def _at(self, gammas: Floats, tolerance: float) -> Problem:
-        given, tolerances = (
-            self._given.replacing(self._along, gammas),
-            np.full(len(gammas), tolerance),
-        )
-        return replace(self._problem, given=given, tolerance=tolerances)
+        given = self._given.replacing(self._along, gammas)
+        return replace(self._problem, given=given, tolerance=np.full(len(gammas), tolerance))
 
 
 def _discriminant(pairs: Complexes) -> Floats:

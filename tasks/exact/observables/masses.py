@@ -136,11 +136,9 @@ def _governing_levels(
     scale = np.where(total == 0, np.inf, total)[:, None]
     content = np.einsum("pls,ps->pl", system.left, right)
     share = (overlap * content).real / scale
-    unsolved = (
-        0
-        if system.complete
-        else margin * _unsolved(system, left, right, overlap, content) / abs(scale[:, 0])
-    )
+    unsolved: Floats | float = 0.0
+    if not system.complete:
+        unsolved = margin * _unsolved(system, left, right, overlap, content) / abs(scale[:, 0])
 
     # A degenerate level is one level, even if rounding has split it, and so is a conjugate pair.
     levels = system.values.real + 1j * np.abs(system.values.imag)

@@ -60,9 +60,8 @@ class MomentEquations:
     def _rescaled(self, terms: TermMatrices, block: Block) -> TermMatrices:
         """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""
         log_waves = np.log(np.bincount(block.orbits.orbit_of_state))
-        log_waves -= gammaln(np.arange(self._rows.length.max() + 1) + 1)[self._boxes].sum(
-            axis=(1, 2)
-        )
+        log_factorials = gammaln(np.arange(self._rows.length.max() + 1) + 1)
+        log_waves -= log_factorials[self._boxes].sum(axis=(1, 2))
         factors = np.exp((log_waves[terms.columns] - log_waves[terms.rows]) / 2)
         return replace(terms, entries=terms.entries * factors[:, None])
 

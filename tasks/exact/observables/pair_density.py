@@ -95,11 +95,8 @@ class PairDensity:
         steady = self._marginal(block, state.left[0], block, state.right[0] / state.overlap).real
         if self._initial.state == "steady":
             return np.repeat(steady[None], len(self._times), axis=0), state.solver_error[0]
-        eigenmode_start = EigenmodeStart(ground, self._initial)
-        excited, other = (
-            eigenmode_start.at(rung, 0),
-            ground.problem.block(eigenmode_start.label, rung),
-        )
+        start = EigenmodeStart(ground, self._initial)
+        excited, other = start.at(rung, 0), ground.problem.block(start.label, rung)
         shape = self._marginal(block, state.left[0], other, excited.vector)
         decay = np.exp(-excited.level * self._times)[:, None, None]
         return steady + 2 * (decay * shape).real, state.solver_error[0] + excited.solver_error
@@ -151,8 +148,6 @@ def _pair_blocks(problem: Problem, pair: list[int], rung: int) -> Iterator[Block
             sector = list(ground_sector(problem.classes))
             for class_, share in zip(pair, (residue, K - residue), strict=True):
                 sector[class_] = sector[class_]._replace(residue=share % problem.m)
-            block = problem.block(
-                BlockLabel(problem.classes, problem.m, tuple(sector), K, symmetric=True), rung
-            )
-            if block.size:
+            label = BlockLabel(problem.classes, problem.m, tuple(sector), K, symmetric=True)
+            if (block := problem.block(label, rung)).size:
                 yield block

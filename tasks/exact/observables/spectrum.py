@@ -194,11 +194,8 @@ class LevelSearch:
                 padding = ((0, 0), (0, width - order.shape[1]))
                 values = np.take_along_axis(system.values, order, 1).astype(complex)
                 solver_error = np.pad(np.take_along_axis(system.solver_error, order, 1), padding)
-                yield (
-                    system.points,
-                    np.pad(values, padding, constant_values=COMPLEX_NAN),
-                    solver_error,
-                )
+                values = np.pad(values, padding, constant_values=COMPLEX_NAN)
+                yield system.points, values, solver_error
             points, count = np.array(unclear, np.int64), count + 2
 
     def _least_cost(self, label: BlockLabel) -> float:

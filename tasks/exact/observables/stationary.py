@@ -115,11 +115,8 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
             curve, solver_error = propagate(
                 -matrix, right / state.overlap, left[None], times, accuracy
             )
-            yield (
-                np.array([point]),
-                curve.astype(complex),
-                np.full(curve.shape, solver_error + state.solver_error),
-            )
+            error = np.full(curve.shape, solver_error + state.solver_error)
+            yield np.array([point]), curve.astype(complex), error
 
     labels, first_rung = moment_labels(problem, mode), ground.first_rung(problem.cost(mode))
     found = Refinement(problem, labels, evaluate, len(times), first_rung, jointly=True)

@@ -144,10 +144,8 @@ class Refinement:
             return
         change = np.abs(values - before)
         if self._jointly:
-            change[:], solver_error = (
-                change.max(axis=1, keepdims=True),
-                solver_error.max(axis=1, keepdims=True),
-            )
+            change[:] = change.max(axis=1, keepdims=True)
+            solver_error = solver_error.max(axis=1, keepdims=True)
         # What is left of a geometric series with this ratio, doubled, and at least this change.
         ratio = np.minimum(change / np.maximum(last_change, 1e-300), 0.99)
         tail = np.where(

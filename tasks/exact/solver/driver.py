@@ -55,11 +55,10 @@ def solve_exactly(
             problem = Problem.of(model, ell, couplings.take(points), tolerance, memory)
             # A truncation that is far too small can overflow. Its error says so.
             with np.errstate(all="ignore"):
-                part = (
-                    _solve_at_cutoff(method, problem, error_from_next_cutoff)
-                    if problem.ell
-                    else _solve_auto(method, problem, variables)
-                )
+                if problem.ell:
+                    part = _solve_at_cutoff(method, problem, error_from_next_cutoff)
+                else:
+                    part = _solve_auto(method, problem, variables)
             outcome.details = asdict(problem.effort)
         except TooLargeError as error:
             part = Outcome.uniform(len(points), Status.SKIPPED, str(error))
@@ -108,9 +107,8 @@ def _reason(stop_reason: str, error: float) -> str:
     """It names a tolerance only if the result at hand would meet it."""
     reached = f"the error is below {10 ** np.ceil(np.log10(error)):g}, so that `tolerance` works"
     if stop_reason:
-        return f"to meet the tolerance, {stop_reason}" + f"; {reached}" * bool(
-            error < _USELESS_ERROR
-        )
+        unmet = f"to meet the tolerance, {stop_reason}"
+        return f"{unmet}; {reached}" if error < _USELESS_ERROR else unmet
     if error < _USELESS_ERROR:
         return (
             "rounding errors exceed the tolerance, as they do next to an exceptional point and at "

@@ -90,9 +90,8 @@ def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem 
     rounding = _rounding(H.matrices.dense) @ np.abs(coefficients)
     with np.errstate(all="ignore"):  # where the iteration has run away
         parts = left.view(float)
-        solver_error = (rounding + residual)[:, None] * np.sqrt(
-            np.einsum("pls,pls->pl", parts, parts)
-        )
+        condition = np.sqrt(np.einsum("pls,pls->pl", parts, parts))
+        solver_error = (rounding + residual)[:, None] * condition
     sound = (solver_error < np.minimum(problem.tolerance[points, None] / 4, 1e-10)).all(axis=1)
     if sound.all():
         return Eigensystem(points, values, solver_error, right, left)
@@ -130,10 +129,8 @@ def _dense(H: Polynomial, problem: Problem, points: Ints, count: int) -> Eigensy
         for row, level in np.argwhere(close & blurred):
             point = problem.couplings.at(points[row])
             if (pair := exact_pair(H, point, values[row, level].real)) is not None:
-                values[row, level : level + 2], solver_error[row, level : level + 2] = (
-                    pair,
-                    PAIR_ERROR,
-                )
+                values[row, level : level + 2] = pair
+                solver_error[row, level : level + 2] = PAIR_ERROR
     return Eigensystem(points, values, solver_error, right, left)
 
 

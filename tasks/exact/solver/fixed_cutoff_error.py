@@ -33,14 +33,10 @@ def solve_with_error(
     result, energy = method(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
     error = np.full(len(problem), np.inf)
     # Only for two particles is the next cutoff about as cheap as this one.
-    if (
-        error_from_next_cutoff
-        and problem.N == 2
-        and len(close := np.flatnonzero(energy < _CONVERGED))
-    ):
-        error[close] = (
-            _error_by_next_cutoff(method, problem.among(close), result, close) + energy[close]
-        )
+    has_cheap_reference = error_from_next_cutoff and problem.N == 2
+    if has_cheap_reference and len(close := np.flatnonzero(energy < _CONVERGED)):
+        distance = _error_by_next_cutoff(method, problem.among(close), result, close)
+        error[close] = distance + energy[close]
     if len(rest := np.flatnonzero(~(error < _CONVERGED))):
         # The reference need only be good to a fraction of the distance, which E_0 hints at.
         memory = _REFERENCE_BYTES + 4 * problem.block(ground.label, 0).bytes_needed()

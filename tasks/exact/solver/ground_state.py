@@ -51,10 +51,8 @@ class GroundStates:
             size = self.problem.block(self.label, rung).size
             left, right = np.empty((2, len(self.problem), size))
             energy, solver_error = np.empty((2, len(self.problem)))
-            self._known[rung] = (
-                np.zeros(len(energy), bool),
-                GroundState(energy, left, right, solver_error),
-            )
+            empty = GroundState(energy, left, right, solver_error)
+            self._known[rung] = np.zeros(len(energy), bool), empty
         solved, state = self._known[rung]
         if not solved[points].all():
             self._solve(rung, points[~solved[points]], state)
