@@ -38,7 +38,7 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
     values, errors = curves_by_size(data, variable, along)
     pairs = [
         xr.concat(
-            [each.isel(N=part).drop_vars("N") for part in (slice(-1), slice(1, None))], "pair"
+            [each.isel(N=part).drop_vars("N") for part in (slice(-1), slice(1, None))], "which_N"
         )
         .assign_coords(N=values.N[:-1].values, larger_N=("N", values.N[1:].values))
         .assign_attrs(values.attrs)
@@ -60,7 +60,7 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
             "height_error": _combined(change * sigma[:, known], *misses),
         }
 
-    inputs = [*((each, ["pair", along]) for each in pairs), (values[along], [along])]
+    inputs = [*((each, ["which_N", along]) for each in pairs), (values[along], [along])]
     return map_curves(fit, inputs, _with_errors("position", "height"))
 
 

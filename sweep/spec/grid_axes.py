@@ -16,7 +16,8 @@ from tasks.support.validation import several
 _RESERVED = """status reason word particle species energy_bin energy energy_histogram correlation
 particle_moment particle_moment_error particle_moment_batches species_moment species_moment_error
 species_moment_batches kind variable value imaginary formula branch theta kac pattern graph
-couplings stored"""
+couplings stored species_order species_order_error distance distance_correlation
+distance_correlation_error larger_N"""
 
 
 def names_in_results(sections: Settings) -> set[str]:

@@ -34,11 +34,7 @@ class StationarySettings(Checked):
 
 
 def solve_stationary(
-    model: Model,
-    ell: Ell,
-    couplings: Couplings,
-    settings: StationarySettings,
-    memory: float,
+    model: Model, ell: Ell, couplings: Couplings, settings: StationarySettings, memory: float
 ) -> Outcome:
     """Averages in the steady state and, if there are `times`, its time correlations."""
     times = model.D * np.array(settings.times)
@@ -119,11 +115,8 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
             curve, solver_error = propagate(
                 -matrix, right / state.overlap, left[None], times, accuracy
             )
-            yield (
-                np.array([point]),
-                curve.astype(complex),
-                np.full(curve.shape, solver_error + state.solver_error),
-            )
+            error = np.full(curve.shape, solver_error + state.solver_error)
+            yield np.array([point]), curve.astype(complex), error
 
     labels, first_rung = moment_labels(problem, mode), ground.first_rung(problem.cost(mode))
     found = Refinement(problem, labels, evaluate, len(times), first_rung, jointly=True)
