@@ -9,11 +9,14 @@ from benchmarks import langevin_peers as peers
 from benchmarks.harness import Comparison, duration, single_threaded, table, timed
 from tasks.ensemble.average_kernel import STRIDE
 from tasks.ensemble.averages import AveragesSettings
+from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM
 from tasks.ensemble.kernel import advance, begin
 from tasks.ensemble.replicas import Replicas
 from tasks.model.rotors import Model
 
 MOST_OVERHEAD = 0.3
+# All its replicas are one row, so the fixed cost of a sample shows. It has no target.
+TINY = "complete graph, N = 4"
 CHASE = {"species": [1, 1], "couplings": {"chase": [[0, 1], [-1, 0]]}, "kac": True}
 
 
@@ -25,7 +28,8 @@ def random_graph(N, edges):
 
 # The model, the couplings and the number of replicas.
 SYSTEMS = {
-    "complete graph, N = 16": (Model(N=16, kac=True), {"gamma_bar": 2}, 32),
+    TINY: (Model(N=4, kac=True), {"gamma_bar": 2}, 32),
+    "complete graph, N = 64": (Model(N=64, kac=True), {"gamma_bar": 2}, 32),
     "complete graph, N = 1024": (Model(N=1024, kac=True), {"gamma_bar": 2}, 32),
     "two species that chase, N = 1024": (Model(N=1024, **CHASE), {"gamma_bar": 6, "chase": 8}, 32),
     "ring, N = 64": (Model(N=64, graph="ring"), {"gamma_bar": 1}, 32),
@@ -40,10 +44,10 @@ SYSTEMS = {
 
 
 def bare_and_measured(model, point, count, scheme):
-    """Seconds for a particle-step of one replica."""
+    """Seconds for a bare particle-step of one replica, and the share that measuring adds."""
     settings = AveragesSettings(scheme=scheme)
     replicas = Replicas(model, point | {"gamma": 0}, settings, count, settings.reach(model))
-    samples = 16 * max(1, 500_000 // (model.N * count))
+    samples = SAMPLES_PER_TRANSFORM * max(1, 100_000 // (model.N * count))
 
     def bare():
         dynamics, work = replicas._dynamics, replicas._work
@@ -52,8 +56,9 @@ def bare_and_measured(model, point, count, scheme):
             advance(phase, state, STRIDE * samples, dynamics.dt, dynamics, work)
 
     # In turns, so that a busy spell of the machine falls on both.
-    times = [(timed(bare)[0], timed(lambda: replicas.run(samples))[0]) for _ in range(5)]
-    return np.min(times, axis=0) / (samples * STRIDE * model.N * count)
+    times = [(timed(bare)[0], timed(lambda: replicas.run(samples))[0]) for _ in range(15)]
+    steps, both = np.transpose(times)
+    return steps.min() / (samples * STRIDE * model.N * count), np.median(both / steps) - 1
 
 
 def compare_lattice(comparison, L=256, count=8):
@@ -80,9 +85,9 @@ def main():
     for name, system in SYSTEMS.items():
         rows.append([name])
         for scheme in ("heun", "euler"):
-            bare, measured = bare_and_measured(*system, scheme)
-            rows[-1] += [duration(bare), f"{measured / bare - 1:.0%}"]
-            worst = max(worst, measured / bare - 1)
+            bare, added = bare_and_measured(*system, scheme)
+            rows[-1] += [duration(bare), f"{added:.0%}"]
+            worst = max(worst, added * (name != TINY))
     table(["system", "Heun step", "measuring adds", "Euler step", "measuring adds"], rows)
     comparison = Comparison()
     compare_lattice(comparison)

@@ -6,6 +6,7 @@ are then in the same slot, and one term of the kernel serves a whole row of them
 """
 
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 from scipy import sparse
@@ -15,8 +16,11 @@ from tasks.ensemble.kernel import LANES, Terms
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
 # Rough costs, with the step of one row as 1. They decide the width, and so the random numbers.
-_TERM, _PART, _FOLD = 0.06, 0.25, 0.2
-_ROWS_IN_CACHE, _OUT_OF_CACHE = 512, 1.3
+_TERM, _PART, _FOLD = 0.06, 0.1, 0.2
+# Up to so many rows, which count twice if coupled by edges, a step is slower by this factor: in the
+# processor's cache, in memory, and where it would take much of that.
+_SLOWDOWN = {2048: 1.0, 2**17: 2.5, inf: 4.0}
+_WORTH_TRYING = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +51,21 @@ class Arrangement:
     def fastest(coupling: CouplingMatrix, realizations: int) -> "Arrangement":
         """The one whose lane groups take the least time for so many realizations."""
         widest = min(LANES, 1 << (realizations - 1).bit_length())
-        widths = dict.fromkeys([LANES, *(widest >> k for k in range(widest.bit_length()))])
-        trials = (Arrangement.of(coupling, width) for width in widths)
-        return min(trials, key=lambda each: -(-realizations // each.width) * each._cost(coupling))
+        best, least = Arrangement.of(coupling), inf
+        for width in dict.fromkeys([LANES, *(widest >> k for k in range(widest.bit_length()))]):
+            trial, groups = Arrangement.of(coupling, width), -(-realizations // width)
+            # The terms of a large graph take a while to sort, so first suppose that all are whole.
+            fewest = coupling.between.size * width // LANES if trial.by_edges else 0
+            if groups * trial._cost(fewest, 0) < _WORTH_TRYING * least:
+                terms = trial.coupling_terms(coupling)
+                if (cost := groups * trial._cost(len(terms.source), len(terms.part))) < least:
+                    best, least = trial, cost
+        return best
+
+    @property
+    def place(self) -> Ints:
+        """Each particle's first lane, counted through all rows."""
+        return LANES * self.row + self.width * self.slot
 
     def coupling_terms(self, coupling: CouplingMatrix) -> Terms:
         matrix = coupling.in_few_terms()
@@ -85,12 +101,11 @@ class Arrangement:
             weight[rest],
         )
 
-    def _cost(self, coupling: CouplingMatrix) -> float:
+    def _cost(self, terms: int, parts: int) -> float:
         rows, folds = len(self.label), (LANES // self.width).bit_length() - 1
-        terms = self.coupling_terms(coupling)
-        cost = rows + _FOLD * folds * (self.label.max() + 1)
-        cost += _TERM * len(terms.source) + _PART * len(terms.part)
-        return float(cost * (_OUT_OF_CACHE if rows > _ROWS_IN_CACHE else 1))
+        cost = rows + _TERM * terms + _PART * parts + _FOLD * folds * (self.label.max() + 1)
+        size = rows * (1 + self.by_edges)
+        return float(cost * next(factor for most, factor in _SLOWDOWN.items() if size <= most))
 
 
 def _no_parts(rows: int) -> tuple[Ints, Ints, Floats]:

@@ -9,17 +9,18 @@ from itertools import count
 from math import gcd, isqrt
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.average_kernel import Search
 from tasks.ensemble.kernel import LANES
 from tasks.model.patterns import adjacency
 from tasks.model.rotors import Model
-from tasks.support.arrays import Floats, Ints, Singles
+from tasks.support.arrays import Floats, Singles
 
 # A transform costs as much as some ten steps, so only one in so many samples gets one.
-SAMPLES_PER_TRANSFORM = 16
+SAMPLES_PER_TRANSFORM = 20
+_AT_ONCE = 2**15  # sites of all replicas in one transform, which then stays in the cache
 _SMALLEST_LATTICE = 200  # below this N, calls from Python would cost more than they give
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -29,8 +30,7 @@ class Lattice:
     places: Arrangement
     shape: tuple[int, ...]
     period: tuple[int, ...]  # a chain is padded with zeros, so that its ends do not meet
-    shifts: Ints  # those entries of the transform's result that are within reach
-    distance: Ints  # of each of them
+    by_distance: sparse.csr_array  # adds up the shifts of the lattice that have each distance
     pairs: Floats  # at each distance
 
     @staticmethod
@@ -43,22 +43,26 @@ class Lattice:
         around = [np.minimum(np.arange(L), L - np.arange(L)) for L in period]
         distance = np.add.reduce(np.meshgrid(*around)).ravel()
         shifts = np.flatnonzero((distance > 0) & (distance <= reach))
-        distance = distance[shifts]
-        each = np.maximum(N - distance * (model.graph == "chain"), 0)
-        pairs = np.bincount(distance - 1, each, reach).astype(float)
-        return Lattice(places, shape, period, shifts, distance, pairs)
+        entries = np.ones(len(shifts)), (distance[shifts] - 1, shifts)
+        by_distance = sparse.csr_array(entries, (reach, len(distance)))
+        pairs = np.maximum(N - distance * (model.graph == "chain"), 0)
+        return Lattice(places, shape, period, by_distance, by_distance @ pairs)
 
     def measure(self, rotors: Singles, pairs: Floats) -> None:
         """Add to the kernel's `Sums.pairs`."""
         rows, width, N = len(self.places.label), self.places.width, len(self.places.row)
         # (part, replica, slot, row), in which the last two run over the particles in order
         parts = rotors[:rows, : 2 * LANES].reshape(rows, 2, -1, width).transpose(1, 3, 2, 0)
-        z = np.empty(parts.shape[2:], np.complex64)
-        for replica in range(width):
-            z.real, z.imag = parts[:, replica]
-            waves = fft.fftn(z.ravel()[:N].reshape(self.shape), self.period)
-            products = fft.ifftn(waves * waves.conj(), overwrite_x=True).ravel()[self.shifts].real
-            pairs[0, :, replica] += np.bincount(self.distance - 1, products, len(self.pairs))
+        axes, at_once = range(1, 1 + len(self.shape)), max(1, _AT_ONCE // N)
+        for first in range(0, width, at_once):
+            some = slice(first, first + at_once)
+            z = np.empty(parts[0, some].shape, np.complex64)
+            z.real, z.imag = parts[:, some]
+            waves = fft.fftn(
+                z.reshape(len(z), -1)[:, :N].reshape(-1, *self.shape), self.period, axes
+            )
+            products = fft.ifftn(waves * waves.conj(), axes=axes, overwrite_x=True)
+            pairs[0, :, some] += self.by_distance @ products.reshape(len(z), -1).real.T
         pairs[1] += self.pairs[:, None]
 
 

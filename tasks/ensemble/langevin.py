@@ -14,8 +14,16 @@ from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
-from tasks.ensemble.kernel import LANES, Dynamics, Words, Work, advance, begin
-from tasks.ensemble.moment_kernel import KERNELS, SUMS, Plan, simulate_lane_groups
+from tasks.ensemble.kernel import LANES, Words, Work
+from tasks.ensemble.moment_kernel import (
+    KERNELS,
+    SUMS,
+    Motion,
+    Plan,
+    move,
+    prepare,
+    simulate_lane_groups,
+)
 from tasks.ensemble.stepping import Stepping, generator_states
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
@@ -66,17 +74,12 @@ class Ensemble:
         KERNELS.load()
         sums = np.zeros((*series_shape(self.record, self.model), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
-        dynamics = self.dynamics
-        plan = self.plan()
-        work = Work.of(self.dynamics)
-        N = self.model.N
+        motion, plan, N = self.motion, self.plan(), self.model.N
         room = aligned((-(-_ROWS_PER_CALL // N), N, LANES), np.int32)
         for stream in range(start // STREAM, -(-stop // STREAM)):
-            for first, phases, states in self.lane_groups(
-                stream, stop - stream * STREAM, room, work
-            ):
+            for first, phases, states in self.lane_groups(stream, stop - stream * STREAM, room):
                 wanted = start - first, stop - first
-                simulate_lane_groups(phases, states, wanted, dynamics, plan, work, sums, counts)
+                simulate_lane_groups(phases, states, wanted, motion, plan, sums, counts)
         return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
@@ -110,25 +113,25 @@ class Ensemble:
         found = {"moment": values[0], "particle_moment": particles, "species_moment": species}
         return {name + suffix: each[None] for name, each in found.items() if len(each)}
 
-    def lane_groups(
-        self, stream: int, stop: int, room: Phases, work: Work
-    ) -> Iterator[_LaneGroups]:
+    def lane_groups(self, stream: int, stop: int, room: Phases) -> Iterator[_LaneGroups]:
         """The first `stop` realizations of a stream at time 0, as many at once as there is room."""
         # A D of 1 is left out, like a coupling of 0.
         D = self.model.D if self.D_is_axis and self.model.D != 1 else 0
         rng = self.settings.generator(self.model, {**self.point, "D": D}, stream)
-        states = generator_states(rng, STREAM // LANES)[: -(-stop // LANES)]
+        parts = LANES // self.motion.dynamics.width
+        states = generator_states(rng, STREAM // LANES * parts).reshape(STREAM // LANES, -1)
+        states = states[: -(-stop // LANES)]
         for first in range(0, len(states), len(room)):
             some = states[first : first + len(room)]
             for phase, state in zip(room, some, strict=False):
-                phase[:] = self._start.draw(rng, partial(self._relax, state, work))
+                phase[:] = self._start.draw(rng, partial(self._relax, state))
             yield stream * STREAM + first * LANES, room[: len(some)], some
 
-    def _relax(self, state: Words, work: Work, phase: Phases, time: float) -> None:
+    def _relax(self, state: Words, phase: Phases, time: float) -> None:
         self.settings.require_few_steps(time)
-        steps, dynamics = ceil(time / self.settings.dt), self.dynamics
-        begin(phase, dynamics, work)
-        advance(phase, state, steps, dynamics.dt, dynamics, work)
+        steps, motion = ceil(time / self.settings.dt), self.motion
+        prepare(phase, motion)
+        move(phase, state, (0, LANES), steps, motion.dynamics.dt, motion)
 
     @cached_property
     def _start(self) -> Start:
@@ -148,8 +151,13 @@ class Ensemble:
         return CouplingMatrix.of(self.model, self.point)
 
     @cached_property
-    def dynamics(self) -> Dynamics:
-        return self.settings.dynamics(self.model, self._coupling, Arrangement.of(self._coupling))
+    def motion(self) -> Motion:
+        """Classes of particles always take whole rows, which their random numbers depend on."""
+        coupling, is_sparse = self._coupling, self.model.network.is_sparse
+        places = Arrangement.fastest(coupling, LANES) if is_sparse else Arrangement.of(coupling)
+        dynamics = self.settings.dynamics(self.model, coupling, places)
+        packed = aligned((len(places.label) * (places.width < LANES), LANES), np.int32)
+        return Motion(dynamics, Work.of(dynamics), places.place, packed)
 
     def plan(self) -> Plan:
         steps = np.diff(self.record.times, prepend=0.0) / self.settings.dt
@@ -157,6 +165,7 @@ class Ensemble:
         rest = np.where(steps - whole > 1e-7 * np.minimum(whole, 1), steps - whole, 0)
         particles = np.array(self.record.particles, np.int64)
         ends = np.cumsum([0, *self.model.network.species_sizes][: 1 + len(self.model.species)])
+        by_particles = self.settings.energy_bins and self.model.network.is_sparse
         return Plan(
             whole.astype(np.int64),
             (rest * self.settings.dt).astype(np.float32),
@@ -164,4 +173,5 @@ class Ensemble:
             np.array([0, *particles, *ends[:-1]], np.int64),
             np.array([self.model.N, *(particles + 1), *ends[1:]], np.int64),
             self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
+            aligned((self.model.N if by_particles else 0, 2 * LANES), np.float32),
         )

@@ -1,10 +1,12 @@
-"""The compiled loops that record an ensemble's moments and energies between its steps."""
+"""The compiled loops that advance an ensemble, and record its moments and energies."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import float32, float64, int32, int64, types, uint32
+from numpy import float32 as f32
 from numpy import int32 as i32
+from numpy import uint64 as u64
 
 from tasks.ensemble import kernel, simd_math
 from tasks.ensemble.kernel import (
@@ -39,6 +41,19 @@ class Bonds(NamedTuple):
     offset: float
 
 
+class Motion(NamedTuple):
+    """What it takes to advance LANES realizations, whose phases are (particle, LANES).
+
+    On a large graph they would outgrow the processor's cache, so `dynamics.width` of them at a time
+    are copied to `packed` and advanced there, with generators of their own.
+    """
+
+    dynamics: Dynamics
+    work: Work
+    place: Ints  # each particle's first lane in `packed`, counted through all rows
+    packed: Phases
+
+
 class Plan(NamedTuple):
     """What to record. Each time is reached by some whole steps, and then one shorter step."""
 
@@ -48,12 +63,51 @@ class Plan(NamedTuple):
     first: Ints  # each series is the mean over the particles from `first` up to `stop`
     stop: Ints
     energy: Bonds
+    rotors: Singles  # room for every particle's z, if the bonds are between particles
 
 
 KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS)
 _INTS = int64[::1]
 _BONDS = types.NamedTuple((_INTS, _INTS, float64[::1], float64), Bonds)
-_PLAN = types.NamedTuple((_INTS, float32[::1], *[_INTS] * 3, _BONDS), Plan)
+_PLAN = types.NamedTuple((_INTS, float32[::1], *[_INTS] * 3, _BONDS, float32[:, ::1]), Plan)
+_MOTION = types.NamedTuple((DYNAMICS, WORK, _INTS, int32[:, ::1]), Motion)
+_RANGE = types.UniTuple(int64, 2)
+
+
+@KERNELS.compiled(int32[:, ::1], _MOTION)
+def prepare(phase: Phases, motion: Motion) -> None:
+    """Call this before `move`, whenever something else has changed the phases."""
+    if motion.dynamics.width == LANES:
+        begin(phase, motion.dynamics, motion.work)
+
+
+@KERNELS.compiled(int32[:, ::1], uint32[::1], _RANGE, int64, float32, _MOTION)
+def move(
+    phase: Phases,
+    state: Words,
+    lanes: tuple[int, int],
+    steps: int | np.int64,
+    dt: f32,
+    motion: Motion,
+) -> None:
+    """Take steps in a range of `lanes`, and perhaps in others."""
+    dynamics, work, place, packed = motion
+    width = dynamics.width
+    if width == LANES:
+        advance(phase, state, steps, dt, dynamics, work)
+        return
+    words = len(state) * width // LANES
+    for part in range(lanes[0] // width, -(-lanes[1] // width) if steps else 0):
+        for i in range(len(phase)):
+            row, first = u64(place[i] // LANES), place[i] % LANES
+            for k in range(width):
+                packed[row, u64(first + k)] = phase[i, u64(part * width + k)]
+        begin(packed, dynamics, work)
+        advance(packed, state[part * words : (part + 1) * words], steps, dt, dynamics, work)
+        for i in range(len(phase)):
+            row, first = u64(place[i] // LANES), place[i] % LANES
+            for k in range(width):
+                phase[i, u64(part * width + k)] = packed[row, u64(first + k)]
 
 
 @inlined
@@ -93,15 +147,14 @@ def _tally(mean: Floats, lanes: tuple[int, int], sums: Ints) -> None:
 
 @inlined
 def _count_energy(
-    phase: Phases,
-    lanes: tuple[int, int],
-    dynamics: Dynamics,
-    bonds: Bonds,
-    work: Work,
-    counts: Ints,
+    phase: Phases, lanes: tuple[int, int], motion: Motion, plan: Plan, counts: Ints
 ) -> None:
-    """Add a range of `lanes` to a histogram of the x of `bonds`, from 0 to 1."""
-    x, Z = work.mean, work.rotors if dynamics.by_edges else work.sums
+    """Add a range of `lanes` to a histogram of the x of the plan's bonds, from 0 to 1."""
+    dynamics, work, bonds = motion.dynamics, motion.work, plan.energy
+    x, Z = work.mean, plan.rotors if dynamics.by_edges else work.sums
+    for i in range(len(plan.rotors)):
+        for lane in range(LANES):
+            Z[i, lane], Z[i, IMAGINARY + lane] = cos_sin(i32(dynamics.m * phase[i, lane]))
     if np.isnan(bonds.offset):
         _mean_harmonic(phase, dynamics.m, x)
         for lane in range(LANES):
@@ -128,16 +181,15 @@ def _record(phase: Phases, lanes: tuple[int, int], plan: Plan, mean: Floats, sum
 
 
 @KERNELS.compiled(
-    *(int32[:, :, ::1], uint32[:, ::1], types.UniTuple(int64, 2)),
-    *(DYNAMICS, _PLAN, WORK, int64[:, :, :, ::1], int64[:, ::1]),
+    *(int32[:, :, ::1], uint32[:, ::1], _RANGE),
+    *(_MOTION, _PLAN, int64[:, :, :, ::1], int64[:, ::1]),
 )
 def simulate_lane_groups(
     phases: Phases,
     states: Words,
     wanted: tuple[int, int],
-    dynamics: Dynamics,
+    motion: Motion,
     plan: Plan,
-    work: Work,
     sums: Ints,
     counts: Ints,
 ) -> None:
@@ -147,12 +199,12 @@ def simulate_lane_groups(
     for group in range(max(wanted[0], 0) // LANES, len(phases)):
         phase, state = phases[group], states[group]
         lanes = max(wanted[0] - group * LANES, 0), min(wanted[1] - group * LANES, LANES)
-        begin(phase, dynamics, work)
+        prepare(phase, motion)
         for time in range(len(sums)):
-            advance(phase, state, plan.whole_steps[time], dynamics.dt, dynamics, work)
+            move(phase, state, lanes, plan.whole_steps[time], motion.dynamics.dt, motion)
             if plan.last_step[time] > 0:
-                # Not a plain 1, for which Numba would compile `advance` a second time.
-                advance(phase, state, np.int64(1), plan.last_step[time], dynamics, work)
-            _record(phase, lanes, plan, work.mean, sums[time])
+                # Not a plain 1, for which Numba would compile `move` a second time.
+                move(phase, state, lanes, np.int64(1), plan.last_step[time], motion)
+            _record(phase, lanes, plan, motion.work.mean, sums[time])
             if counts.shape[1]:
-                _count_energy(phase, lanes, dynamics, plan.energy, work, counts[time])
+                _count_energy(phase, lanes, motion, plan, counts[time])

@@ -4,8 +4,9 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from tasks.ensemble.kernel import KERNELS, LANES, Work, advance, begin
+from tasks.ensemble.kernel import LANES
 from tasks.ensemble.langevin import Ensemble
+from tasks.ensemble.moment_kernel import KERNELS, move, prepare
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import aligned
@@ -29,19 +30,19 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
             f"the angles would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
         )
     KERNELS.load()
-    plan, dynamics = ensemble.plan(), ensemble.dynamics
-    work, room = Work.of(dynamics), aligned((1, model.N, LANES), np.int32)
+    plan, motion = ensemble.plan(), ensemble.motion
+    room = aligned((1, model.N, LANES), np.int32)
     centres = ensemble.initial.centres(model.N)
     angles = np.empty((count, len(times), model.N))
-    for first, (phase,), (state,) in ensemble.lane_groups(0, count, room, work):
+    for first, (phase,), (state,) in ensemble.lane_groups(0, count, room):
         wanted = phase[:, : count - first]
         # Each starts on the turn that is nearest to the angle that was asked for.
         turned = wanted + 2.0**32 * np.rint((centres[:, None] / _RADIANS - wanted) / 2**32)
-        begin(phase, dynamics, work)
+        prepare(phase, motion)
         for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
-            for step in chain(repeat(dynamics.dt, whole), [last] if last else []):
+            for step in chain(repeat(motion.dynamics.dt, whole), [last] if last else []):
                 before = wanted.copy()
-                advance(phase, state, 1, step, dynamics, work)
+                move(phase, state, (0, wanted.shape[1]), 1, step, motion)
                 turned += wanted - before  # 32-bit integers wrap around to the shortest way
             angles[first : first + LANES, time] = _RADIANS * turned.T
     outcome = Outcome.uniform(1, Status.DONE)
