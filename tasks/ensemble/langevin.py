@@ -20,8 +20,6 @@ from tasks.ensemble.moment_kernel import (
     SUMS,
     Motion,
     Plan,
-    move,
-    prepare,
     simulate_lane_groups,
 )
 from tasks.ensemble.stepping import Stepping, generator_states
@@ -127,11 +125,18 @@ class Ensemble:
                 phase[:] = self._start.draw(rng, partial(self._relax, state))
             yield stream * STREAM + first * LANES, room[: len(some)], some
 
+    def step(self, phase: Phases, state: Words, lanes: int, whole: int, last: float = 0.0) -> None:
+        """Advance the first `lanes` of a lane group by whole steps and a last one, unrecorded."""
+        none, sums = np.zeros(0, np.int64), np.zeros((1, 0, 0, SUMS), np.int64)
+        steps = np.array([whole], np.int64), np.array([last], np.float32)
+        plan = Plan(*steps, none, none, none, NO_BONDS, np.zeros((0, 0), np.float32))
+        simulate_lane_groups(
+            phase[None], state[None], (0, lanes), self.motion, plan, sums, none[None]
+        )
+
     def _relax(self, state: Words, phase: Phases, time: float) -> None:
         self.settings.require_few_steps(time)
-        steps, motion = ceil(time / self.settings.dt), self.motion
-        prepare(phase, motion)
-        move(phase, state, (0, LANES), steps, motion.dynamics.dt, motion)
+        self.step(phase, state, LANES, ceil(time / self.settings.dt))
 
     @cached_property
     def _start(self) -> Start:
@@ -156,8 +161,10 @@ class Ensemble:
         coupling, is_sparse = self._coupling, self.model.network.is_sparse
         places = Arrangement.fastest(coupling, LANES) if is_sparse else Arrangement.of(coupling)
         dynamics = self.settings.dynamics(self.model, coupling, places)
-        packed = aligned((len(places.label) * (places.width < LANES), LANES), np.int32)
-        return Motion(dynamics, Work.of(dynamics), places.place, packed)
+        is_packed = places.width < LANES
+        packed = aligned((len(places.label) * is_packed, LANES), np.int32)
+        place = places.place if is_packed else np.zeros(0, np.int64)
+        return Motion(dynamics, Work.of(dynamics), place, packed)
 
     def plan(self) -> Plan:
         steps = np.diff(self.record.times, prepend=0.0) / self.settings.dt

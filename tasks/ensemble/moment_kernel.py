@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import float32, float64, int32, int64, types, uint32
-from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
@@ -50,7 +49,7 @@ class Motion(NamedTuple):
 
     dynamics: Dynamics
     work: Work
-    place: Ints  # each particle's first lane in `packed`, counted through all rows
+    place: Ints  # each particle's first lane in `packed`, counted through all rows, if that is used
     packed: Phases
 
 
@@ -71,43 +70,24 @@ _INTS = int64[::1]
 _BONDS = types.NamedTuple((_INTS, _INTS, float64[::1], float64), Bonds)
 _PLAN = types.NamedTuple((_INTS, float32[::1], *[_INTS] * 3, _BONDS, float32[:, ::1]), Plan)
 _MOTION = types.NamedTuple((DYNAMICS, WORK, _INTS, int32[:, ::1]), Motion)
-_RANGE = types.UniTuple(int64, 2)
 
 
-@KERNELS.compiled(int32[:, ::1], _MOTION)
-def prepare(phase: Phases, motion: Motion) -> None:
-    """Call this before `move`, whenever something else has changed the phases."""
-    if motion.dynamics.width == LANES:
-        begin(phase, motion.dynamics, motion.work)
+@inlined
+def _pack(phase: Phases, part: int, motion: Motion) -> None:
+    width, place = motion.dynamics.width, motion.place
+    for i in range(len(place)):
+        row, first = u64(place[i] // LANES), place[i] % LANES
+        for k in range(width):
+            motion.packed[row, u64(first + k)] = phase[i, u64(part * width + k)]
 
 
-@KERNELS.compiled(int32[:, ::1], uint32[::1], _RANGE, int64, float32, _MOTION)
-def move(
-    phase: Phases,
-    state: Words,
-    lanes: tuple[int, int],
-    steps: int | np.int64,
-    dt: f32,
-    motion: Motion,
-) -> None:
-    """Take steps in a range of `lanes`, and perhaps in others."""
-    dynamics, work, place, packed = motion
-    width = dynamics.width
-    if width == LANES:
-        advance(phase, state, steps, dt, dynamics, work)
-        return
-    words = len(state) * width // LANES
-    for part in range(lanes[0] // width, -(-lanes[1] // width) if steps else 0):
-        for i in range(len(phase)):
-            row, first = u64(place[i] // LANES), place[i] % LANES
-            for k in range(width):
-                packed[row, u64(first + k)] = phase[i, u64(part * width + k)]
-        begin(packed, dynamics, work)
-        advance(packed, state[part * words : (part + 1) * words], steps, dt, dynamics, work)
-        for i in range(len(phase)):
-            row, first = u64(place[i] // LANES), place[i] % LANES
-            for k in range(width):
-                phase[i, u64(part * width + k)] = packed[row, u64(first + k)]
+@inlined
+def _unpack(phase: Phases, part: int, motion: Motion) -> None:
+    width, place = motion.dynamics.width, motion.place
+    for i in range(len(place)):
+        row, first = u64(place[i] // LANES), place[i] % LANES
+        for k in range(width):
+            phase[i, u64(part * width + k)] = motion.packed[row, u64(first + k)]
 
 
 @inlined
@@ -181,7 +161,7 @@ def _record(phase: Phases, lanes: tuple[int, int], plan: Plan, mean: Floats, sum
 
 
 @KERNELS.compiled(
-    *(int32[:, :, ::1], uint32[:, ::1], _RANGE),
+    *(int32[:, :, ::1], uint32[:, ::1], types.UniTuple(int64, 2)),
     *(_MOTION, _PLAN, int64[:, :, :, ::1], int64[:, ::1]),
 )
 def simulate_lane_groups(
@@ -196,15 +176,21 @@ def simulate_lane_groups(
     """Add a `wanted` range of some lane groups' realizations to `sums` (time, series, mode, SUMS)
     and to `counts` (time, bin).
     """
+    dynamics, work, width = motion.dynamics, motion.work, motion.dynamics.width
+    words = states.shape[1] * width // LANES
     for group in range(max(wanted[0], 0) // LANES, len(phases)):
         phase, state = phases[group], states[group]
         lanes = max(wanted[0] - group * LANES, 0), min(wanted[1] - group * LANES, LANES)
-        prepare(phase, motion)
+        moving = phase if width == LANES else motion.packed
         for time in range(len(sums)):
-            move(phase, state, lanes, plan.whole_steps[time], motion.dynamics.dt, motion)
-            if plan.last_step[time] > 0:
-                # Not a plain 1, for which Numba would compile `move` a second time.
-                move(phase, state, lanes, np.int64(1), plan.last_step[time], motion)
-            _record(phase, lanes, plan, motion.work.mean, sums[time])
+            for part in range(lanes[0] // width, -(-lanes[1] // width)):
+                _pack(phase, part, motion)
+                if width < LANES or time == 0:
+                    begin(moving, dynamics, work)
+                own, last = state[part * words : (part + 1) * words], plan.last_step[time]
+                for steps, dt in ((plan.whole_steps[time], dynamics.dt), (int64(last > 0), last)):
+                    advance(moving, own, steps, dt, dynamics, work)
+                _unpack(phase, part, motion)
+            _record(phase, lanes, plan, work.mean, sums[time])
             if counts.shape[1]:
                 _count_energy(phase, lanes, motion, plan, counts[time])

@@ -6,7 +6,7 @@ import numpy as np
 
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.langevin import Ensemble
-from tasks.ensemble.moment_kernel import KERNELS, move, prepare
+from tasks.ensemble.moment_kernel import KERNELS
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import aligned
@@ -30,7 +30,7 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
             f"the angles would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
         )
     KERNELS.load()
-    plan, motion = ensemble.plan(), ensemble.motion
+    plan = ensemble.plan()
     room = aligned((1, model.N, LANES), np.int32)
     centres = ensemble.initial.centres(model.N)
     angles = np.empty((count, len(times), model.N))
@@ -38,11 +38,10 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
         wanted = phase[:, : count - first]
         # Each starts on the turn that is nearest to the angle that was asked for.
         turned = wanted + 2.0**32 * np.rint((centres[:, None] / _RADIANS - wanted) / 2**32)
-        prepare(phase, motion)
         for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
-            for step in chain(repeat(motion.dynamics.dt, whole), [last] if last else []):
+            for step in chain(repeat((1, 0.0), whole), [(0, last)]):
                 before = wanted.copy()
-                move(phase, state, (0, wanted.shape[1]), 1, step, motion)
+                ensemble.step(phase, state, wanted.shape[1], *step)
                 turned += wanted - before  # 32-bit integers wrap around to the shortest way
             angles[first : first + LANES, time] = _RADIANS * turned.T
     outcome = Outcome.uniform(1, Status.DONE)
