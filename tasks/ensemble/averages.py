@@ -121,10 +121,8 @@ class Run:
             if replicas.taken == self._window:
                 self._is_measuring = self._has_settled()
                 replicas.begin_window()
-            samples, start = (
-                min(self._samples_per_call, self._window - replicas.taken),
-                time.monotonic(),
-            )
+            samples = min(self._samples_per_call, self._window - replicas.taken)
+            start = time.monotonic()
             replicas.run(samples)
             now = time.monotonic()
             fitting = int(samples * min(_CALL_SECONDS, seconds / 2) / max(now - start, 1e-6))
@@ -192,21 +190,20 @@ class Run:
                 f"the replicas had not reached a steady state when the burn-in came to its bound, "
                 f"which is up to {_LONGEST_BURN_IN} times duration; raise duration"
             )
-        window = Window(sums, taken)
-        remedy = "raise duration" + f', or set burn_in = "auto", {_AFRESH}' * (
-            settings.burn_in != "auto"
-        )
+        window, remedy = Window(sums, taken), "raise duration"
+        if settings.burn_in != "auto":
+            remedy += f', or set burn_in = "auto", {_AFRESH}'
         if window.starts_disagree(_CHANCE):
             return f"the replicas that started aligned disagree with the uniform ones; {remedy}"
         if window.drifts(_CHANCE):
             return f"the averages still drift; {remedy}"
         bias, error = np.transpose(_step_biases(self._model, sums, taken))
-        if is_significant(
-            np.maximum(abs(bias) - _MOST_STEP_BIAS, 0), error, settings.replicas - 1, _CHANCE
-        ):
+        excess = np.maximum(abs(bias) - _MOST_STEP_BIAS, 0)
+        if is_significant(excess, error, settings.replicas - 1, _CHANCE):
+            remedy = "lower dt" if settings.scheme == "heun" else 'lower dt, or use scheme = "heun"'
             return (
                 f"dt = {settings.dt:g} changes the fluctuations by over {_MOST_STEP_BIAS:.0%}; "
-                f"""lower dt{', or use scheme = "heun"' * (settings.scheme != "heun")}, {_AFRESH}"""
+                f"{remedy}, {_AFRESH}"
             )
         if not taken >= _FEWEST_TIMES * correlated_samples > 0:
             return (

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -100,6 +101,23 @@ def test_the_saved_state_is_really_used(client, store, whole):
             ours.checkpoints.write(tile, slot, theirs.checkpoints.read(tile, slot))
     trees = run(SPEC, store, client), run(changed(SPEC, averages={"seed": 1}), other, client)
     xr.testing.assert_equal(*(tree["averages"].order for tree in trees))
+
+
+def test_the_first_saved_states_still_go_on(client, store):
+    """Never write this store anew. Its states are from the seed 1, which shows their use."""
+    shutil.unpack_archive(Path(__file__).with_name("first-checkpoints.zip"), store)
+    spec = {
+        "grid": {"N": [9, 400], "m": 1, "gamma_bar": 0.4, "gamma": 0.1},
+        "model": {"graph": "square", "species": [2, 1]},
+        "averages": {"duration": 12, "replicas": 6, "burn_in": 1, "max_distance": 3},
+    }
+    continued = run(spec, store, client)["averages"]
+    afresh = run(changed(spec, averages={"seed": 1}), store.with_name("b.zarr"), client)["averages"]
+    for name in ("order", "species_order", "entropy_production"):
+        xr.testing.assert_allclose(continued[name], afresh[name], rtol=1e-3, atol=1e-4)
+    # On the small lattice, the spec's own seed goes on choosing the pairs.
+    pairs = (each.distance_correlation.sel(N=400) for each in (continued, afresh))
+    xr.testing.assert_allclose(*pairs, rtol=1e-3, atol=1e-4)
 
 
 def test_a_duration_can_be_taken_back_and_nothing_is_lost(client, store, whole):
