@@ -95,6 +95,8 @@ def test_convergence_is_against_the_best_cutoff_of_each_point(ed):
 
 def test_opening_and_analysing_compute_nothing(path):
     computes = []
+    # Those that need [averages] have the same test beside their others.
+    names = sorted({*analysis.__all__} - {"collapse", "crossings", "fit_threshold", "peak"})
 
     def counting(graph, keys, **_):
         computes.append(keys)
@@ -103,13 +105,13 @@ def test_opening_and_analysing_compute_nothing(path):
     with dask.config.set(scheduler=counting):
         tree = sweep.open(path)
         results = [getattr(formulas, name)(tree) for name in formulas.__all__]
-        results += [getattr(analysis, name)(tree) for name in analysis.__all__]
+        results += [getattr(analysis, name)(tree) for name in names]
         assert not computes
         assert all(dask.is_dask_collection(result) for result in results)
-        for result, name in zip(results[-len(analysis.__all__) :], analysis.__all__, strict=True):
+        for result, name in zip(results[-len(names) :], names, strict=True):
             eager = getattr(analysis, name)(sweep.open(path).compute(scheduler="synchronous"))
             xr.testing.assert_identical(result.compute(), eager)
-        assert len(computes) == len(analysis.__all__)
+        assert len(computes) == len(names)
 
 
 def test_a_reduction_over_a_large_store_stays_under_a_memory_cap(store):
