@@ -30,6 +30,7 @@ def tested_versions() -> dict[str, str]:
 
 if __name__ == "__main__":
     versions = tested_versions() | lower_bounds()
-    del versions["llvmlite"]  # each Numba asks for its own
+    for name in ("llvmlite", "boto3", "s3transfer"):  # these must match Numba and botocore
+        del versions[name]
     for name, version in versions.items():
         print(f"{name}=={version}")

@@ -11,10 +11,35 @@ class DamageError(RunError):
     """A chunk of the store fails its checksum, or is missing."""
 
 
+class OutageError(RunError):
+    """Something does not answer, and may do so later. `subject` names it, as in "wait for …"."""
+
+    def __init__(self, subject: str, cause: str) -> None:
+        super().__init__(subject, cause)
+        self.subject, self.cause = subject, cause
+
+    def __str__(self) -> str:
+        return f"{self.subject} ({self.cause})"
+
+
+class GaveUpError(RunError):
+    """An outage has lasted for longer than it was to be waited for."""
+
+
+class ReplacedError(RunError):
+    """Another run has taken over the store."""
+
+    @classmethod
+    def at(cls, store: object) -> "ReplacedError":
+        return cls(
+            f"another run has taken over {store}, so this one stops; see `sweep status {store}`"
+        )
+
+
 _EXTRAS = {
     "cluster": ("a batch cluster", "dask-jobqueue cryptography"),
     "netcdf": ("a netCDF file", "h5netcdf h5py"),
-    "s3": ("a store on S3", "obstore"),
+    "s3": ("a store on S3", "obstore botocore"),
 }
 
 

@@ -3,8 +3,9 @@
 import time
 
 from sweep.errors import RunError
-from sweep.store.cleanup import clear_away
-from sweep.store.lease_holder import SILENCE_SECONDS, ask_to_stop, current_holder, last_holder
+from sweep.store.cleanup import jobs_left_by, not_cancelled, remove_files
+from sweep.store.lease_holder import Holder, ask_to_stop, last_holder
+from sweep.store.liveness import SILENCE_SECONDS, Activity, observe
 from sweep.store.storage import Location
 from sweep.store.store import Store
 
@@ -26,23 +27,32 @@ def cancel(store: Location) -> bool:
     False
     """
     storage = Store.open(store).storage
-    holder = current_holder(storage)
-    if holder:
+    first, activity = observe(storage, last_holder(storage))
+    holder, was_running = first, activity is not Activity.ENDED
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while first and holder and activity is not Activity.ENDED:
+        if holder.token != first.token:  # a new run has begun, and cleans up itself
+            return True
         ask_to_stop(storage, holder)
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while (now := current_holder(storage)) and now.token == holder.token:
-            if now.queued_as:  # it was only just being submitted
-                ask_to_stop(storage, now)
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"{now} was asked to stop, and has not yet; wait, or kill it, which loses "
-                    "only its last seconds"
-                )
-            time.sleep(0.2)
-    last = last_holder(storage)
-    if last and not last.is_alive() and (left := clear_away(last.token, last.progress)):
+        if activity is Activity.SILENT:  # it cannot hear, or its successor has not started yet
+            _clear_away(holder)
+        if time.monotonic() > deadline:
+            raise RunError(
+                f"{holder} was asked to stop, and has not yet; wait, or kill it, which loses "
+                "only its last seconds"
+            )
+        time.sleep(0.2)
+        holder, activity = observe(storage, last_holder(storage))
+    if holder:
+        _clear_away(holder)
+    return was_running
+
+
+def _clear_away(holder: Holder) -> None:
+    remove_files(holder)
+    if left := not_cancelled(jobs_left_by(holder)):
+        ids = " ".join(sorted(each for jobs in left for each in jobs.ids))
         raise RunError(
-            f"the run has stopped, but its jobs {' '.join(sorted(left))} could not be cancelled; "
+            f"the run has stopped, but its jobs {ids} could not be cancelled; "
             "try again when the batch system answers"
         )
-    return holder is not None

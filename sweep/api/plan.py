@@ -5,10 +5,8 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import psutil
-from dask.system import CPU_COUNT
 
-from sweep.clusters.local import local_cluster
+from sweep.clusters.local import local_cluster, usable_cores
 from sweep.coordinator.admission import first_manifest
 from sweep.coordinator.calibration import (
     LONGEST_TRIAL_SECONDS,
@@ -21,6 +19,7 @@ from sweep.coordinator.pending import CostClass, KindWork
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.compatibility import stored_bytes
 from sweep.store.manifest import STORED
+from tasks.support.allocation import memory_limit
 
 _SURVEYED_TILES = 1000
 _ALL_TRIALS_SECONDS = 20.0
@@ -51,11 +50,16 @@ def plan(spec: SpecLike) -> dict[str, Any]:
         for kind in checked.kinds:
             work = KindWork(kind, entries[kind.name], lambda x: checked.matrices[x[STORED]])
             groups[kind.name] = _plan_kind(work, trials, _ALL_TRIALS_SECONDS / len(entries))
-    shared = 3600 * sum(group["core_hours"] for group in groups.values()) / CPU_COUNT
+    shared = 3600 * sum(group["core_hours"] for group in groups.values()) / usable_cores()
     seconds = overhead + max(shared, *(group.pop("longest") for group in groups.values()))
     warnings = [f"{name}: {text}" for name in groups for text in groups[name].pop("warnings")]
     warnings += checked.notes
-    return {"groups": groups, "cores": CPU_COUNT, "seconds": float(seconds), "warnings": warnings}
+    return {
+        "groups": groups,
+        "cores": usable_cores(),
+        "seconds": float(seconds),
+        "warnings": warnings,
+    }
 
 
 def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str, Any]:
@@ -69,7 +73,7 @@ def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str
     # A kind with a goal is tried with a part of its samples, however long it takes in all.
     if not work.kind.goal and seconds[longest > LONGEST_TRIAL_SECONDS].sum() > seconds.sum() / 2:
         warnings.append("most of the time is extrapolated, and may be off severalfold.")
-    if memory > psutil.virtual_memory().total / CPU_COUNT:
+    if memory > memory_limit() / usable_cores():
         warnings.append("some points may be too large for a worker here.")
     return {
         "points": prod(work.entry.grid.shape),

@@ -7,8 +7,9 @@ from distributed import Client
 
 from sweep.clusters.options import choose
 from sweep.coordinator.admission import with_spec
+from sweep.coordinator.options import Options, RunWork, checked_times
 from sweep.coordinator.pending import runnable_kind
-from sweep.coordinator.session import Options, RunWork, compute_missing
+from sweep.coordinator.session import compute_missing
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.storage import Location
 from sweep.store.store import Store, unchanged
@@ -27,6 +28,8 @@ def run(
     cluster: PathText | None = None,
     recompute: str | Collection[str] = (),
     progress: bool = True,
+    patience: float | str = "30m",
+    point_timeout: float | str | None = None,
 ) -> "DataTree":
     """Create, resume or extend a store. A point that cannot be computed is flagged in `status`.
 
@@ -38,6 +41,9 @@ def run(
         cluster: A cluster file, to run the workers as batch jobs instead.
         recompute: Kinds whose stored results are discarded first.
         progress: Whether to show progress on standard error.
+        patience: How long to wait for one outage of the store or the cluster: seconds, or text
+            such as "2h".
+        point_timeout: The time after which one point is marked as failed; by default none.
 
     Returns:
         The store, as `sweep.open` gives it.
@@ -46,8 +52,10 @@ def run(
     >>> sweep.run(spec, "two.zarr", workers=1, progress=False)["ed"].mass.values.round(6).ravel()
     array([4.      , 3.545367])
     """
-    work = work_of_spec(spec, recompute)
-    compute_missing(store, work, Options(choose(client, workers, cluster=cluster), progress))
+    work, choice = work_of_spec(spec, recompute), choose(client, workers, cluster=cluster)
+    compute_missing(
+        store, work, Options(choice, progress, **checked_times(patience, point_timeout))
+    )
     return _opened(store)
 
 
@@ -59,6 +67,8 @@ def resume(
     cluster: PathText | None = None,
     retry_unconverged: bool = False,
     progress: bool = True,
+    patience: float | str = "30m",
+    point_timeout: float | str | None = None,
 ) -> "DataTree":
     """Compute a store's pending, failed and skipped points.
 
@@ -70,13 +80,17 @@ def resume(
         retry_unconverged: Whether to include the unconverged ones, for workers with more
             memory.
         progress: Whether to show progress on standard error.
+        patience: How long to wait for one outage of the store or the cluster: seconds, or text
+            such as "2h".
+        point_timeout: The time after which one point is marked as failed; by default none.
 
     Returns:
         The store, as `sweep.open` gives it.
 
     >>> tree = sweep.resume("scan.zarr", progress=False)
     """
-    options = Options(choose(client, workers, cluster=cluster), progress, retry_unconverged)
+    choice, times = choose(client, workers, cluster=cluster), checked_times(patience, point_timeout)
+    options = Options(choice, progress, retry_unconverged, **times)
     compute_missing(store, work_of_store(store), options)
     return _opened(store)
 

@@ -1,6 +1,7 @@
 """Count a store's points by status."""
 
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from sweep.kinds.revisions import outdated
 from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
+from sweep.store.cleanup import waiting_note
 from sweep.store.group import Group
-from sweep.store.lease_holder import last_holder
+from sweep.store.lease_holder import Holder, last_holder
+from sweep.store.liveness import Activity, observe
 from sweep.store.storage import Location
 from sweep.store.store import Store
 from tasks.outcome import Status
@@ -24,7 +27,8 @@ def status(store: Location) -> dict[str, Any]:
     Returns:
         What `sweep status --json` prints. `groups` counts each kind's points by status.
         `reasons` lists, for each kind, why points are not done, with a count and an example.
-        `running` tells whether a `writer` is at work or queued; if not, `last_run` has its last
+        `running` tells whether a `writer` is at work or queued; it has `waiting_for`, a list of
+        outages, and `slow_tasks`. If there is none, `last_run` has the last
         progress, and any `error`. `cutoff_errors` has the largest truncation error of each kind
         with a fixed cutoff. `outdated` has the kinds that were corrected after their values
         were computed, each with its `revision`, the `current_revision` and the `corrections`.
@@ -33,14 +37,14 @@ def status(store: Location) -> dict[str, Any]:
     0
     """
     opened = Store.open(store)
-    last = last_holder(opened.storage)
-    holder = last if last and last.is_alive() else None
+    last, activity = observe(opened.storage, last_holder(opened.storage))
+    holder = None if activity is Activity.ENDED else last
     surveys = {name: _survey(group) for name, group in opened.groups.items()}
     # Read last, so that it has every reason that a running writer has just used.
     texts = Store.open(store).manifest.reasons if holder else opened.manifest.reasons
     return {
         "running": holder is not None,
-        "writer": holder and {"host": holder.host, "pid": holder.pid, **holder.progress},
+        "writer": holder and _writer(holder, activity),
         "last_run": None if holder or not last else {"killed": not last.released, **last.progress},
         "groups": {name: counts for name, (counts, _) in surveys.items()},
         "cutoff_errors": {
@@ -56,6 +60,15 @@ def status(store: Location) -> dict[str, Any]:
         },
         "outdated": outdated({name: e.revision for name, e in opened.manifest.kinds.items()}),
     }
+
+
+def _writer(holder: Holder, activity: Activity) -> dict[str, Any]:
+    waiting = holder.progress.get("waiting_for", [])
+    if note := waiting_note(holder):
+        with suppress(OSError):
+            waiting = note.read_text("utf-8", "replace").splitlines() or waiting
+    state = {"activity": activity.value, "waiting_for": waiting}
+    return {"host": holder.host, "pid": holder.pid, **holder.progress, **state}
 
 
 def is_complete(report: dict[str, Any]) -> bool:

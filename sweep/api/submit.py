@@ -17,7 +17,9 @@ from sweep.api.run import work_of_spec, work_of_store
 from sweep.clusters.batch import require_usable
 from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.options import ClusterChoice, choose
-from sweep.coordinator.session import Options, checked_cluster
+from sweep.clusters.succession import PROGRAM, Succession
+from sweep.coordinator.options import checked_times
+from sweep.coordinator.session import checked_cluster
 from sweep.errors import RunError
 from sweep.spec.parser import SpecLike
 from sweep.store.cleanup import request_file
@@ -25,10 +27,8 @@ from sweep.store.lease import Lease
 from sweep.store.storage import Location, log_folder
 from sweep.store.store import writing
 from sweep.support.paths import PathText, private_folder
-from sweep.support.progress import Display
+from sweep.support.patience import Patience
 from tasks.errors import InputError
-
-_PROGRAM = "sweep.detached"
 
 
 def submit(
@@ -42,6 +42,8 @@ def submit(
     tls_ca_file: PathText | None = None,
     tls_cert: PathText | None = None,
     tls_key: PathText | None = None,
+    patience: float | str = "30m",
+    point_timeout: float | str | None = None,
 ) -> dict[str, Any]:
     """Start a run that outlives this process, and return at once. See `status` and `cancel`.
 
@@ -52,10 +54,13 @@ def submit(
         scheduler: The address of a running Dask scheduler to use instead, or its scheduler
             file.
         cluster: A cluster file, to run the workers as batch jobs. If it has a [coordinator]
-            section, the run itself is a batch job too.
+            section, the run itself is a batch job too, which another follows at its walltime.
         recompute: Kinds whose stored results are discarded first.
         tls_ca_file, tls_cert, tls_key: For a tls:// scheduler: the certificate of its
             authority, your own, and your key.
+        patience: How long to wait for one outage of the store or the cluster: seconds, or text
+            such as "2h".
+        point_timeout: The time after which one point is marked as failed; by default none.
 
     Returns:
         The path of the run's `log`, and its `pid` or its `job`.
@@ -68,42 +73,49 @@ def submit(
         raise InputError("recompute needs a spec; give one")
     work = work_of_store(store) if spec is None else work_of_spec(spec, recompute)
     choice = choose(None, workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
+    times = checked_times(patience, point_timeout)
     as_job = choice.batch if choice.batch and choice.batch.coordinator is not None else None
-    _require_usable(choice, work.kinds)
+    waiting = Patience(times["patience"])
+    _require_usable(choice, work.kinds, waiting)
     folder = private_folder(choice.batch.shared_directory if choice.batch else None)
-    with writing(store, work.amend) as (opened, lease):
+    with writing(store, work.amend, waiting) as (opened, lease):
         for note in work.notes:
-            Display(quiet=True).warn(note)
+            waiting.warn(note)
         logs, label = log_folder(opened.storage), f"run-{time.strftime('%Y%m%d-%H%M%S')}"
-        log = logs / f"{label}.log"
-        lease.progress = {"log": str(log), "private": str(folder)}
-        options = Options(choice, token=lease.token)
-        request = write_request(folder, opened.storage.address, work.kinds, options)
+        log, request = logs / f"{label}.log", request_file(folder, lease.token)
+        lease.publish(log=str(log), private=str(folder), generation=-1)
+        scripts = as_job and JobScripts(as_job, logs)
+        # The cluster file is copied in, since it may change while the run waits in a queue.
+        content = {"store": opened.storage.address, "kinds": [*work.kinds], "token": lease.token}
+        jobs = {"jobs": scripts and {"name": scripts.name, "log": str(log)}}
+        request.touch(mode=0o600)
+        request.write_text(json.dumps(content | asdict(choice) | times | jobs))
         try:
-            if as_job:
-                job = _start_job(JobScripts(as_job, logs), label, request, lease)
+            if scripts:
+                job = _start_job(Succession(scripts, label, request), lease, waiting)
                 return {"log": str(log), "job": job}
             return {"log": str(log), "pid": _start_process(log, request, lease)}
-        except Exception:
+        except BaseException:
             request.unlink()
             raise
 
 
-def _require_usable(choice: ClusterChoice, kinds: Collection[str]) -> None:
+def _require_usable(choice: ClusterChoice, kinds: Collection[str], patience: Patience) -> None:
     if choice.batch and choice.batch.coordinator is not None:
         # The coordinator's host, and so its interfaces, are not known yet.
         require_usable(choice.batch)
         scripts = JobScripts(choice.batch, Path("/"))
-        scripts.require_accepted(scripts.coordinator_job("trial", _PROGRAM, "order"))
+        scripts.require_accepted(scripts.coordinator_job("trial", PROGRAM, "order"))
         choice = replace(choice, batch=None)
-    with checked_cluster(choice, kinds, Display(quiet=True)):
+    with checked_cluster(choice, kinds, patience):
         pass
 
 
-def _start_job(scripts: JobScripts, label: str, request: Path, lease: Lease) -> str:
-    job = scripts.submit(scripts.coordinator_job(label, _PROGRAM, str(request)))
-    lease.hand_to_job(scripts.jobs(job))
-    return job
+def _start_job(succession: Succession, lease: Lease, patience: Patience) -> str:
+    job = patience.wait_out(succession.line_up)
+    lease.publish(coordinators=asdict(succession.jobs))
+    lease.hand_to_job(succession.jobs)
+    return job.partition(";")[0]
 
 
 def _start_process(log: Path, request: Path, lease: Lease) -> int:
@@ -112,10 +124,9 @@ def _start_process(log: Path, request: Path, lease: Lease) -> int:
     installed = Path(home).name in ("site-packages", "dist-packages")
     search = {} if installed else {"PYTHONPATH": os.pathsep.join(filter(None, [known, home]))}
     try:
-        log.parent.mkdir(parents=True, exist_ok=True)
         with log.open("ab") as output:
             process = psutil.Popen(
-                [sys.executable, "-P", "-m", _PROGRAM, request],
+                [sys.executable, "-P", "-m", PROGRAM, request],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -127,12 +138,3 @@ def _start_process(log: Path, request: Path, lease: Lease) -> int:
     lease.hand_to_process(process)
     Thread(target=process.wait, daemon=True).start()  # or it stays a zombie of a long-lived caller
     return process.pid
-
-
-def write_request(folder: Path, store: str, kinds: Collection[str], options: Options) -> Path:
-    """The cluster file is copied in, since it may change while the run waits in a queue."""
-    path = request_file(folder, options.token)
-    path.touch(mode=0o600)
-    request = {"store": store, "kinds": list(kinds), "token": options.token}
-    path.write_text(json.dumps(request | asdict(options.cluster)))
-    return path

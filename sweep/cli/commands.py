@@ -41,6 +41,12 @@ TlsKey = Annotated[Path | None, Option(help="The key of that certificate.")]
 Recompute = Annotated[
     list[str] | None, Option(metavar="KIND", help="Discard this kind's stored results first.")
 ]
+Patience = Annotated[
+    str, Option(metavar="TIME", help="How long to wait for an outage, such as 90s or 2h.")
+]
+PointTimeout = Annotated[
+    str | None, Option(metavar="TIME", help="Mark a point as failed when it has taken so long.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
@@ -104,13 +110,15 @@ def run(
     tls_ca_file: TlsAuthority = None,
     tls_cert: TlsCertificate = None,
     tls_key: TlsKey = None,
+    patience: Patience = "30m",
+    point_timeout: PointTimeout = None,
 ) -> None:
     """Create, resume or extend a store. Only missing points are computed."""
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_spec
 
     where = (workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
-    _compute(store, work_of_spec(spec, recompute or ()), where)
+    _compute(store, work_of_spec(spec, recompute or ()), where, (patience, point_timeout))
 
 
 @app.command()
@@ -124,6 +132,8 @@ def submit(
     tls_ca_file: TlsAuthority = None,
     tls_cert: TlsCertificate = None,
     tls_key: TlsKey = None,
+    patience: Patience = "30m",
+    point_timeout: PointTimeout = None,
 ) -> None:
     """Start a run that goes on after you log out, and return at once."""
     started = sweep.submit(
@@ -136,6 +146,8 @@ def submit(
         tls_ca_file=tls_ca_file,
         tls_cert=tls_cert,
         tls_key=tls_key,
+        patience=patience,
+        point_timeout=point_timeout,
     )
     what = f"job {started['job']}" if "job" in started else f"process {started['pid']}"
     print(f"Submitted as {what}. Log: {started['log']}")
@@ -154,13 +166,15 @@ def resume(
     tls_ca_file: TlsAuthority = None,
     tls_cert: TlsCertificate = None,
     tls_key: TlsKey = None,
+    patience: Patience = "30m",
+    point_timeout: PointTimeout = None,
 ) -> None:
     """Go on from the store alone, and retry failed and skipped points."""
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_store
 
     where = (workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
-    _compute(store, work_of_store(store), where, retry_unconverged=retry_unconverged)
+    _compute(store, work_of_store(store), where, (patience, point_timeout), retry_unconverged)
 
 
 @app.command()
@@ -260,11 +274,19 @@ def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:
         import_for_workers_meanwhile()
 
 
-def _compute(store: str, work: Any, where: tuple[Any, ...], **options: Any) -> None:
+def _compute(
+    store: str,
+    work: Any,
+    where: tuple[Any, ...],
+    times: tuple[str, str | None],
+    retry_unconverged: bool = False,
+) -> None:
     from sweep.clusters.options import choose
-    from sweep.coordinator.session import Options, compute_missing
+    from sweep.coordinator.options import Options, checked_times
+    from sweep.coordinator.session import compute_missing
 
-    compute_missing(store, work, Options(choose(None, *where), **options))
+    options = Options(choose(None, *where), True, retry_unconverged, **checked_times(*times))
+    compute_missing(store, work, options)
     status(store)
 
 

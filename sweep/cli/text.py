@@ -7,7 +7,7 @@ from sweep.kinds.revisions import outdated_notes
 from sweep.store.manifest import MATRICES
 from sweep.store.storage import repair_command
 from sweep.store.verify import Findings
-from sweep.support.progress import Progress
+from sweep.support.progress import Progress, clock
 from tasks.outcome import Status
 
 _MOST_LINES = 20
@@ -20,7 +20,7 @@ def status_text(report: dict[str, Any]) -> str:
     lines = [_table(["kind", *(status.name.lower() for status in Status)], rows)]
     troubles = [
         f"{name}: {trouble['count']:,} {trouble['status']}, such as "
-        + ", ".join(f"{axis} = {value}" for axis, value in trouble["example"].items())
+        + _point_text(trouble["example"])
         + f"\n  {trouble['reason']}"
         for name, troubles in report["reasons"].items()
         for trouble in troubles
@@ -42,20 +42,41 @@ def status_text(report: dict[str, Any]) -> str:
 
 def _writer_lines(writer: dict[str, Any]) -> list[str]:
     if job := writer.get("queued"):
-        return [f"Queued: {job['system']} job {' '.join(job['ids'])}."]
+        sequel = ", which goes on from the last one" * (writer.get("generation", -1) >= 0)
+        return [f"Queued: {job['system']} job {' '.join(job['ids'])}{sequel}."]
     lines = [f"Running: process {writer['pid']} on {writer['host']}."]
+    if writer["activity"] == "silent":
+        lines.append("It has fallen silent, but its job or the next one is in the queue.")
+    lines += [f"Waiting for {each}." for each in writer["waiting_for"]]
     if progress := Progress.published(writer):
         lines.append(f"This run: {progress}.")
+        lines += map(_slow_line, progress.slow_tasks)
     if jobs := writer.get("jobs"):
         lines.append(f"Worker jobs: {len(jobs['ids'])}, named {jobs['name']}.")
+    if successor := writer.get("successor"):
+        lines.append(f"If this job ends early, job {successor} goes on.")
     return lines
+
+
+def _slow_line(task: dict[str, Any]) -> str:
+    ranges = {axis: f"{low:g} to {high:g}" for axis, (low, high) in task["ranges"].items()}
+    several = f"{task['points']:,} points with " * (task["points"] > 1)
+    return (
+        f"Slow: {task['kind']} at {several}{_point_text(task['point'] | ranges)} has run for "
+        f"{clock(task['seconds'])}, against an estimate of {task['expected_seconds']:.2g} s."
+    )
+
+
+def _point_text(point: dict[str, Any]) -> str:
+    return ", ".join(f"{axis} = {value}" for axis, value in point.items())
 
 
 def _last_run_lines(run: dict[str, Any]) -> list[str]:
     if run.get("error"):
         return [f"The last run ended with an error: {run['error']}"]
     if run.get("killed"):
-        return [f"The last run {'never began' if run.get('queued') else 'was killed'}."]
+        was_queued = run.get("queued") and run.get("generation", -1) < 0
+        return [f"The last run {'never began' if was_queued else 'was killed'}."]
     return []
 
 

@@ -9,7 +9,7 @@ from rich.live import Live
 
 from sweep.api.status import status
 from sweep.cli.text import status_text
-from sweep.store.lease import RENEWAL_SECONDS
+from sweep.store.lease_holder import RENEWAL_SECONDS
 
 
 def reports(store: str) -> Iterator[dict[str, Any]]:
@@ -21,8 +21,9 @@ def reports(store: str) -> Iterator[dict[str, Any]]:
         yield report
         if not report["running"]:
             return
+        is_writing = report["writer"]["activity"] == "writing"
         # A large store is read less often, and a batch queue is asked less often.
-        time.sleep(max(4 * took, 10 if report["writer"].get("queued") else RENEWAL_SECONDS))
+        time.sleep(max(4 * took, RENEWAL_SECONDS if is_writing else 10))
 
 
 def watch_until_done(store: str) -> dict[str, Any]:

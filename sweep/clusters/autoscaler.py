@@ -12,8 +12,9 @@ from math import ceil
 from typing import Any
 
 from sweep.clusters.job_scripts import JobScripts
-from sweep.errors import RunError
-from sweep.support.batch_queue import Jobs
+from sweep.errors import OutageError, RunError
+from sweep.support.batch_queue import Jobs, silent_queue
+from sweep.support.patience import Patience, Wait
 from sweep.support.progress import Display
 
 # A job is worth its start if each of its cores gets this much work.
@@ -38,47 +39,72 @@ class _Job:
 
 
 class Autoscaler:
+    """A fault is taken for a mistake in the cluster file only if that step has never yet worked."""
+
     def __init__(
-        self, scripts: JobScripts, worker_job: Callable[[str], Any], display: Display
+        self,
+        scripts: JobScripts,
+        worker_job: Callable[[str], Any],
+        display: Display,
+        patience: Patience,
+        *,
+        is_proven: bool = False,  # an earlier coordinator has run with this cluster file
     ) -> None:
-        self._scripts, self._worker_job = scripts, worker_job
+        self._scripts, self._worker_job, self._patience = scripts, worker_job, patience
         self._say, self._warn = display.say, display.warn
         self._jobs: dict[str, _Job] = {}  # by label
         self._submitted = 0
         self._connected: set[str] = set()
         self._never_connected: list[str] = []  # jobs that never connected, since one last did
         self._refusals: list[str] = []  # since a job was last accepted, or ended
-        self._not_cancelled: set[str] = set()  # the ids of jobs that could not be cancelled
+        self._was_accepted = self._has_connected = is_proven
+        self._dismissed: set[str] = set()  # the ids of jobs that are still to be cancelled
+        self._has_strays = False  # a submission that got no answer may have been accepted
+        self._for_queue, self._for_workers = Wait(patience), Wait(patience)
         self._pause, self._next_listing, self._next_submission = _SHORTEST_PAUSE_SECONDS, 0.0, 0.0
+        self._next_step, self._last_cause = 0.0, ""
 
     @property
     def jobs(self) -> Jobs:
-        return self._scripts.jobs(
-            *self._not_cancelled, *(job.id for job in list(self._jobs.values()))
-        )
+        return self._scripts.jobs(*self._dismissed, *(job.id for job in list(self._jobs.values())))
 
     def step(self, demand: Demand, workers: Collection[str], busy: Collection[str]) -> None:
         """`workers` are the names of those that are connected, and `busy` of those with a task."""
         self._notice(self._labels_of(workers))
-        if time.monotonic() >= self._next_listing:
-            self._forget_ended()
-        spare = len(self._jobs) - self._wanted(demand)
-        waiting = [label for label, job in self._jobs.items() if job.last_connected is None]
-        idle = sorted(self._connected - self._labels_of(busy))
-        self._dismiss([*reversed(waiting), *idle][: max(spare, 0)])
-        for _ in range(min(-spare, _SUBMISSIONS_PER_STEP)):
-            if time.monotonic() >= self._next_submission:
-                self._submit()
+        if time.monotonic() < self._next_step:
+            return
+        try:
+            self._approach(self._wanted(demand), self._labels_of(busy))
+        except OutageError as outage:
+            pause = self._for_queue.go_on(outage, is_vital=not self._connected)
+            self._next_step = time.monotonic() + pause
+        else:
+            self._for_queue.end()
         self._raise_if_no_job_can_start()
 
     def close(self) -> None:
+        self._for_queue.end(healed=False)
+        self._for_workers.end(healed=False)
         self._dismiss(list(self._jobs))
-        self._cancel()
-        if self._not_cancelled:
+        self._has_strays = self._submitted > 0
+        try:
+            self._patience.wait_out(self._cancel_unwanted)
+        except RunError:
             self._warn(
-                f"could not cancel the jobs {' '.join(sorted(self._not_cancelled))}; "
-                "`sweep cancel` tries again"
+                f"could not cancel the jobs {' '.join(sorted(self._dismissed))}; "
+                "`sweep cancel` and the next run try again"
             )
+
+    def _approach(self, wanted: int, busy: set[str]) -> None:
+        if time.monotonic() >= self._next_listing:
+            self._forget_ended()
+        spare = len(self._jobs) - wanted
+        waiting = [label for label, job in self._jobs.items() if job.last_connected is None]
+        self._dismiss([*reversed(waiting), *sorted(self._connected - busy)][: max(spare, 0)])
+        self._cancel_unwanted()
+        for _ in range(min(-spare, _SUBMISSIONS_PER_STEP)):
+            if time.monotonic() >= self._next_submission and not self._patience.stop.is_set():
+                self._submit()
 
     def _wanted(self, demand: Demand) -> int:
         file = self._scripts.file
@@ -94,25 +120,37 @@ class Autoscaler:
         for label in connected:
             if self._jobs[label].last_connected is None:
                 self._never_connected.clear()
+                self._has_connected = True
             self._jobs[label].last_connected = time.monotonic()
         self._connected = connected
 
     def _raise_if_no_job_can_start(self) -> None:
         # While some jobs wait, a refusal is most likely a limit on their number.
         if len(self._refusals) >= _MOST_FAILURES and not self._jobs:
-            raise RunError(self._refusals[-1])
-        if len(self._never_connected) >= _MOST_FAILURES and not self._connected:
-            raise RunError(f"no worker job comes up; last, {self._never_connected[-1]}")
+            cause, has_worked = self._refusals[-1], self._was_accepted
+        elif len(self._never_connected) >= _MOST_FAILURES and not self._connected:
+            cause = f"no worker job comes up; last, {self._never_connected[-1]}"
+            has_worked = self._has_connected
+        else:
+            self._for_workers.end()
+            return
+        if not has_worked:
+            raise RunError(cause)
+        if cause != self._last_cause or not self._jobs:  # a long wait in the queue is no fault
+            pause = self._for_workers.go_on(OutageError("worker jobs", " ".join(cause.split())))
+            self._next_step, self._last_cause = time.monotonic() + pause, cause
 
     def _forget_ended(self) -> None:
-        now, absent = time.monotonic(), self._jobs.keys() - self._connected
+        absent = self._jobs.keys() - self._connected
+        if (queued := self.jobs.queued() if absent else set()) is None:
+            raise silent_queue(self._scripts.file.system)
+        now = time.monotonic()
         self._next_listing = now + self._pause
         self._pause = min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
-        queued = self.jobs.queued() if absent else None
         for label in sorted(absent):
             job = self._jobs[label]
             silent = job.last_connected is not None and now - job.last_connected > _RESTART_SECONDS
-            if silent or (queued is not None and job.id not in queued):
+            if silent or job.id not in queued:
                 if job.last_connected is None:
                     self._never_connected.append(self._failure_message(label))
                 self._say(f"job {job.id} has ended; its log is {self._scripts.log(label)}")
@@ -133,6 +171,9 @@ class Autoscaler:
         label = f"{self._scripts.name}-job{self._submitted}"
         try:
             self._jobs[label] = _Job(self._scripts.submit(self._worker_job(label)))
+        except OutageError:
+            self._has_strays = True
+            raise
         except RunError as error:
             if str(error) not in self._refusals:
                 self._warn(f"{error}; trying again later")
@@ -140,20 +181,23 @@ class Autoscaler:
             pause = min(_SHORTEST_PAUSE_SECONDS ** min(len(self._refusals), 10), 300)
             self._next_submission = time.monotonic() + pause
         else:
-            self._refusals.clear()
+            self._refusals, self._was_accepted = [], True
             self._say(f"submitted job {self._jobs[label].id}")
             self._look_soon()
 
     def _dismiss(self, labels: Collection[str]) -> None:
-        if labels:
-            self._cancel(*(self._jobs[label].id for label in labels))
         for label in labels:
             self._refusals, self._next_submission = [], 0.0
+            self._dismissed = self._dismissed | {self._jobs[label].id}
             del self._jobs[label]
             self._connected.discard(label)
 
-    def _cancel(self, *ids: str) -> None:
-        self._not_cancelled = self._scripts.jobs(*self._not_cancelled, *ids).cancel()
+    def _cancel_unwanted(self) -> None:
+        if self._dismissed or self._has_strays:
+            wanted = {job.id for job in self._jobs.values()}
+            if not self.jobs.cancel(lambda job: job not in wanted):
+                raise silent_queue(self._scripts.file.system, "jobs cannot be listed or cancelled")
+            self._dismissed, self._has_strays = set(), False
 
     def _look_soon(self) -> None:
         """The queue is asked often after a change, and ever more rarely while nothing happens."""

@@ -2,12 +2,13 @@
 
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any, cast
 
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
@@ -20,6 +21,7 @@ from sweep.clusters.processes import interrupts_kept_from_children
 from sweep.errors import missing_extra
 from sweep.support.batch_queue import Jobs
 from sweep.support.paths import private_folder
+from sweep.support.patience import Patience
 from sweep.support.progress import Display
 
 
@@ -29,6 +31,7 @@ class BatchCluster:
     def __init__(self, client: Client, autoscaler: Autoscaler, steps: ThreadPoolExecutor) -> None:
         self.client, self._autoscaler, self._steps = client, autoscaler, steps
         self._last_step: Future[None] | None = None
+        self.after_step: Callable[[], None] = lambda: None
 
     @property
     def jobs(self) -> Jobs:
@@ -40,18 +43,22 @@ class BatchCluster:
             return
         if self._last_step:
             self._last_step.result()
-        tasks = self.client.processing()
-        busy = [name for address, name in workers.items() if tasks.get(address)]
         with interrupts_kept_from_children():
-            self._last_step = self._steps.submit(
-                self._autoscaler.step, demand, [*workers.values()], busy
-            )
+            self._last_step = self._steps.submit(self._step, demand, workers)
+
+    def _step(self, demand: Demand, workers: dict[str, str]) -> None:
+        states = cast(Any, self.client.cluster).scheduler.workers
+        busy = [name for at, name in workers.items() if getattr(states.get(at), "processing", ())]
+        self._autoscaler.step(demand, [*workers.values()], busy)
+        self.after_step()
 
 
-def require_usable(file: ClusterFile) -> None:
+def require_usable(file: ClusterFile, *, is_tried: bool = False) -> None:
     """Raise for what can be known to be wrong before a job is submitted."""
     scripts = JobScripts(file, Path("/"))
-    scripts.require_accepted(scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {}))
+    scripts.require_command()
+    if not is_tried:  # by `submit`; a refusal after that is one that passes
+        scripts.require_accepted(scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {}))
     private_folder(file.shared_directory)
     if not find_spec("cryptography"):
         raise missing_extra("cluster")
@@ -59,7 +66,13 @@ def require_usable(file: ClusterFile) -> None:
 
 @contextmanager
 def batch_cluster(
-    file: ClusterFile, logs: Path, keys: Path, display: Display
+    file: ClusterFile,
+    logs: Path,
+    keys: Path,
+    display: Display,
+    patience: Patience,
+    *,
+    is_proven: bool,
 ) -> Iterator[BatchCluster]:
     security, scripts = Security.temporary(), JobScripts(file, logs)
     options = {
@@ -81,9 +94,8 @@ def batch_cluster(
         client = stack.enter_context(Client(cluster, set_as_default=False))
         address = cluster.scheduler_address
         display.say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
-        autoscaler = Autoscaler(
-            scripts, partial(scripts.worker_job, scheduler=address, tls_files=tls_files), display
-        )
+        worker_job = partial(scripts.worker_job, scheduler=address, tls_files=tls_files)
+        autoscaler = Autoscaler(scripts, worker_job, display, patience, is_proven=is_proven)
         stack.callback(autoscaler.close)
         yield BatchCluster(client, autoscaler, stack.enter_context(ThreadPoolExecutor(1)))
 

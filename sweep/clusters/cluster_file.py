@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Mapping
 from dataclasses import dataclass
+from ipaddress import ip_address
 from os import PathLike
 from typing import Any
 
@@ -53,13 +54,33 @@ class ClusterFile:
         try:
             name = socket.gethostname() if self.listen == "hostname" else self.listen
             address = interfaces.get(name) or socket.gethostbyname(name)
-            socket.create_server((address, 0)).close()
+            with socket.socket() as trial:
+                trial.bind((address, 0))
         except (OSError, UnicodeError):
             raise InputError(
                 f'{self.path}: listen = "{self.listen}" is no interface or address of '
                 f"{socket.gethostname()}; choose from {', '.join(interfaces)}"
             ) from None
+        if self.listen == "hostname" and ip_address(address).is_loopback:
+            return self._only_outward_address(interfaces)
         return address
+
+    def _only_outward_address(self, interfaces: Mapping[str, str]) -> str:
+        """Debian gives a host's own name a loopback address, which no other node can reach."""
+        is_up = {name: found.isup for name, found in psutil.net_if_stats().items()}
+        outward = {
+            name: address
+            for name, address in interfaces.items()
+            if is_up.get(name) and not ip_address(address).is_loopback
+        }
+        if len(outward) == 1:
+            return outward.popitem()[1]
+        choices = f"name the interface that the nodes reach ({', '.join(outward)}), or "
+        raise InputError(
+            f'{self.path}: with listen = "hostname", {socket.gethostname()} would listen on '
+            f"loopback, where no other node can reach it; {choices * bool(outward)}"
+            'write "127.0.0.1" if all runs on this host'
+        )
 
 
 def load_cluster_file(location: str | PathLike[str]) -> ClusterFile:

@@ -9,7 +9,7 @@ from typing import Any
 from dask.utils import parse_bytes
 
 from sweep.errors import missing_extra
-from sweep.support.batch_queue import SYSTEMS
+from sweep.support.batch_systems import SYSTEMS
 from tasks.errors import InputError
 from tasks.support.validation import Check, is_list, one_of, refuse, whole
 
@@ -35,8 +35,7 @@ def job_checks(system: str) -> dict[str, Check[Any]]:
     ours = (each for each in classes if each.__module__.startswith("dask_jobqueue"))
     keys = {key for each in ours for key in inspect.signature(each.__init__).parameters}
     checks = {key: _JOB_CHECKS.get(key, _plain) for key in sorted(keys - _RESERVED)}
-    # HTCondor's directives are pairs of a key and a value.
-    return checks | ({"job_extra_directives": _table} if system == "htcondor" else {})
+    return checks | _OWN_CHECKS.get(system, {})
 
 
 def home_of(key: str) -> str:
@@ -120,6 +119,10 @@ _JOB_CHECKS: dict[str, Check[Any]] = {
     **dict.fromkeys(("python", "local_directory", "shebang"), _line),
     **dict.fromkeys(("job_script_prologue", "worker_extra_args"), _lines),
     **dict.fromkeys(("job_extra_directives", "job_directives_skip"), _lines),
+}
+_OWN_CHECKS: dict[str, dict[str, Check[Any]]] = {
+    "htcondor": {"job_extra_directives": _table},  # its directives are pairs of a key and a value
+    "sge": {"parallel_environment": _word},
 }
 REQUIRED = {
     "system": f"choose from {', '.join(SYSTEMS)}",

@@ -2,14 +2,12 @@
 
 import asyncio
 import re
-import secrets
 import shlex
 import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,10 +16,12 @@ from urllib.parse import urlsplit
 import dask
 
 from sweep.clusters.cluster_file import ClusterFile
+from sweep.clusters.directives import directives, sbatch_command, walltime_for
 from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS
 from sweep.clusters.processes import WORKER_ENVIRONMENT
-from sweep.errors import RunError
-from sweep.support.batch_queue import SYSTEMS, Jobs
+from sweep.errors import OutageError, RunError
+from sweep.support.batch_queue import Jobs, new_name, silent_queue
+from sweep.support.batch_systems import SYSTEMS
 from tasks.errors import InputError
 
 # Prints the address by which a node reaches a host. Connecting a datagram socket sends nothing.
@@ -33,16 +33,19 @@ _PATIENCE_SECONDS = 90
 _COORDINATOR_JOB = {"cores": 1, "memory": "4GB"}
 # What describes the size of a worker's job, and so does not suit the coordinator's.
 _SIZE_KEYS = ("job_cpu", "job_mem", "resource_spec", "ncpus", "mem", "worker_extra_args")
+# How the batch systems say that they cannot reach their server.
+_OUT_OF_REACH = re.compile(
+    r"timed out|unable to (contact|send)|(cannot|failed to) connect|commlib error|not responding"
+    r"|connection (refused|failure|reset)|temporar|standby|zero bytes|try again|^no answer$",
+    re.IGNORECASE,
+)
 
 
-@dataclass(frozen=True)
 class JobScripts:
-    """The jobs of one run."""
+    """Jobs of one run that share a name: its workers, or its coordinators."""
 
-    file: ClusterFile
-    logs: Path
-    # Ten letters, which is all that some systems list.
-    name: str = field(default_factory=lambda: f"sweep-{secrets.token_hex(2)}")
+    def __init__(self, file: ClusterFile, logs: Path, name: str | None = None) -> None:
+        self.file, self.logs, self.name = file, logs, name or new_name(file.system)
 
     def jobs(self, *ids: str) -> Jobs:
         return Jobs(self.file.system, self.name, list(ids))
@@ -70,14 +73,23 @@ class JobScripts:
         }
         return self._job(label, scheduler, keywords | own, settings)
 
-    def coordinator_job(self, label: str, module: str, argument: str) -> Any:
-        """Runs `python -m module argument`, followed by a worker's flags, which mean nothing."""
+    def coordinator_job(
+        self, label: str, module: str, argument: str, generation: int = 0, after: str | None = None
+    ) -> Any:
+        """Runs `python -m module argument --generation N`, when the job `after` has ended.
+
+        dask-jobqueue adds a worker's flags, which mean nothing.
+        """
         inherited = {key: x for key, x in self.file.worker.items() if key not in _SIZE_KEYS}
         keywords = inherited | _COORDINATOR_JOB | (self.file.coordinator or {})
-        return self._job(label, argument, keywords | {"processes": 1, "worker_command": module}, [])
+        own = {
+            "processes": 1,
+            "worker_command": module,
+            "worker_extra_args": ["--generation", str(generation)],
+        }
+        return self._job(label, argument, keywords | own, [], after=after, is_coordinator=True)
 
-    def require_accepted(self, job: Any) -> None:
-        """Raise if the batch system is missing or, where it can be asked, would refuse the job."""
+    def require_command(self) -> None:
         command = SYSTEMS[self.file.system].submit
         if shutil.which(command) is None:
             raise InputError(
@@ -85,10 +97,14 @@ class JobScripts:
                 f"run this on the cluster's login node, and check `system` in {self.file.path}; "
                 "remove its [coordinator] if the other nodes cannot submit jobs"
             )
+
+    def require_accepted(self, job: Any) -> None:
+        """Raise if the batch system is missing or, where it can be asked, would refuse the job."""
+        self.require_command()
         if self.file.system == "slurm":
             try:
                 subprocess.run(
-                    [command, "--test-only"],
+                    [*shlex.split(job.submit_command), "--test-only"],
                     input=job.job_script(),
                     capture_output=True,
                     check=True,
@@ -97,45 +113,63 @@ class JobScripts:
                 )
             except subprocess.SubprocessError as error:
                 answer = getattr(error, "stderr", None)
-                raise InputError(self._refusal(answer if isinstance(answer, str) else "")) from None
+                refusal = self._refusal(answer if isinstance(answer, str) else "")
+                if not isinstance(refusal, OutageError):  # the submission itself waits for that
+                    raise InputError(str(refusal)) from None
 
     def submit(self, job: Any) -> str:
-        """The id of the new job."""
+        """The id of the new job. After an `OutageError`, the job may exist all the same."""
         try:
-            self.logs.mkdir(parents=True, exist_ok=True)
             with ThreadPoolExecutor(1) as pool:  # in Jupyter, this thread has a loop already
                 pool.submit(asyncio.run, asyncio.wait_for(job.start(), _PATIENCE_SECONDS)).result()
         except (RuntimeError, ValueError, OSError) as error:
-            raise RunError(self._refusal(str(error).rpartition("stderr:")[2])) from None
-        return str(job.job_id)
+            raise self._refusal(str(error).rpartition("stderr:")[2]) from None
+        return str(job.job_id).replace(" on cluster ", ";")
 
-    def _refusal(self, answer: str) -> str:
+    def _refusal(self, answer: str) -> RunError:
         command, cause = SYSTEMS[self.file.system].submit, " ".join(answer.split()) or "no answer"
-        return f"{command} refuses the job: {cause}; check {self.file.path}"
+        if _OUT_OF_REACH.search(cause):
+            return silent_queue(self.file.system, cause)
+        return RunError(f"{command} refuses the job: {cause}; check {self.file.path}")
 
-    def _job(self, label: str, target: str, keywords: dict[str, Any], settings: list[str]) -> Any:
+    def _job(
+        self,
+        label: str,
+        target: str,
+        keywords: dict[str, Any],
+        settings: list[str],
+        *,
+        after: str | None = None,
+        is_coordinator: bool = False,
+    ) -> Any:
+        system, log = self.file.system, self.log(label)
         configured = partial(self._configured, keywords)
-        job_class, log = self.file.job_class, self.log(label)
         own = {
             "job_name": self.name,
-            "python": self._python(keywords),
+            # Python takes the place of the shell, so that it gets the signal at the walltime.
+            "python": f"exec {self._python(keywords)}",
             "job_script_prologue": [
                 f"exec >>{shlex.quote(str(log))} 2>&1",
                 *settings,
                 *configured("job_script_prologue", []),
             ],
+            "job_extra_directives": directives(
+                system, configured, self.name, log, after=after, is_coordinator=is_coordinator
+            ),
         }
-        if flag := SYSTEMS[self.file.system].name_flag:
-            theirs = configured("job_extra_directives", [])
-            # The name comes last and so wins, because jobs are recognized by it.
-            name = f"{flag} {self.name}"
-            own["job_extra_directives"] = [*self._output_directives(log), *theirs, name]
+        if walltime := configured("walltime", None):
+            own["walltime"] = walltime_for(system, str(walltime))
         if folder := configured("local_directory", None):
             own["local_directory"] = _quoted(folder)
+        theirs = {key: x for key, x in keywords.items() if key != "parallel_environment"}
         try:
-            return job_class(shlex.quote(target), name=label, **keywords | own)
+            job = self.file.job_class(shlex.quote(target), name=label, **theirs | own)
         except (TypeError, ValueError, KeyError) as error:
             raise InputError(f"{self.file.path}: {' '.join(str(error).split())}") from None
+        if system == "slurm":
+            job.submit_command = shlex.join(sbatch_command(keywords))
+            job.job_id_regexp = r"(?P<job_id>\d+(( on cluster |;)[\w.-]+)?)"
+        return job
 
     def _configured(self, keywords: Mapping[str, Any], key: str, default: Any) -> Any:
         """The file's value, or else that of the user's jobqueue.yaml."""
@@ -152,12 +186,6 @@ class JobScripts:
             return []
         words = shlex.join(["-c", _ADDRESS_FACING, str(urlsplit(scheduler).hostname)])
         return ["--host", f'"$({self._python(self.file.worker)} {words})"']
-
-    def _output_directives(self, log: Path) -> tuple[str, ...]:
-        if self.file.system == "slurm" and str(log).isprintable() and not {*'"\\'} & {*str(log)}:
-            # SLURM's own word on why it ended a job belongs in the log.
-            return f'--output="{str(log).replace("%", "%%")}"', "--open-mode=append"
-        return SYSTEMS[self.file.system].no_output
 
 
 def _quoted(path: str) -> str:

@@ -11,9 +11,11 @@ from threading import Lock
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
 from distributed.utils import silence_logging_cmgr
 
 from sweep.clusters import nesting, processes
+from tasks.support.allocation import allocated_cores, memory_limit
 
 LOOPBACK = "127.0.0.1"
 _ENVIRONMENT_KEY = "distributed.nanny.pre-spawn-environ"
@@ -60,15 +62,22 @@ class _SharedSettings:
 _shared_settings = _SharedSettings()
 
 
+def usable_cores() -> int:
+    return int(min(CPU_COUNT, allocated_cores() or CPU_COUNT))
+
+
 @contextmanager
 def local_cluster(workers: int | None) -> Iterator[Client]:
     """One single-threaded worker for each core, or as many as asked for."""
     nesting.allow_worker_processes()
     nesting.replace_thread_lost_in_fork()
+    workers = workers or usable_cores()
     with _shared_settings, ExitStack() as stack:
         with processes.interrupts_kept_from_children():
             cluster = LocalCluster(
-                n_workers=workers or CPU_COUNT,
+                n_workers=workers,
+                # Dask's own rule, which gives a worker the share of one core.
+                memory_limit=min(memory_limit(), MEMORY_LIMIT) // usable_cores(),
                 threads_per_worker=1,
                 host=LOOPBACK,
                 # Without these, the HTTP pages listen on every interface whatever `host` says.

@@ -8,8 +8,8 @@ import socket
 import ssl
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from os import PathLike
 from urllib.parse import urlsplit
 
@@ -17,6 +17,7 @@ from distributed import Client, Security
 from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
+from sweep.errors import OutageError
 from sweep.support.paths import user_path
 from sweep.support.text_files import decode, read_bytes
 from tasks.errors import InputError
@@ -29,6 +30,7 @@ _TLS_FLAGS = "--tls-ca-file, --tls-cert and --tls-key"
 class Remote:
     address: str
     tls_files: dict[str, str]  # by the names of Dask's `Security`, whose configuration fills in
+    file: str | None = None  # the scheduler file, in which a restarted scheduler has a new address
 
     @staticmethod
     def of(scheduler: str | PathLike[str], *tls: str | PathLike[str] | None) -> "Remote":
@@ -37,30 +39,40 @@ class Remote:
         paths = {name: user_path(x) for name, x in zip(names, tls, strict=True) if x}
         for path in paths.values():
             read_bytes(path)
-        address = _checked_address(_address_in(scheduler), "tls" if paths else "tcp")
+        written = _address_in(scheduler)
+        address = _checked_address(written, "tls" if paths else "tcp")
+        file = None if written == os.fspath(scheduler).strip() else user_path(scheduler).absolute()
         if paths and not address.startswith("tls://"):
             raise InputError(f"{address} is not encrypted; write tls://, or give no TLS files")
-        return Remote(address, {name: str(path.absolute()) for name, path in paths.items()})
+        tls_files = {name: str(path.absolute()) for name, path in paths.items()}
+        return Remote(address, tls_files, str(file) if file else None)
 
     @contextmanager
-    def connected(self) -> Iterator[Client]:
-        security = self._security()
-        self._knock()
+    def connected(self) -> Iterator["Link"]:
         # Dask would report a lost scheduler with pages of tracebacks, before we do.
-        with silence_logging_cmgr(logging.CRITICAL):
-            try:
-                with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
-                    client = Client(
-                        self.address,
-                        security=security,
-                        timeout=_PATIENCE_SECONDS,
-                        set_as_default=False,
-                        name="sweep",
-                    )
-            except OSError as error:
-                raise InputError(self._refusal(error)) from None
-            with client:
-                yield client
+        with silence_logging_cmgr(logging.CRITICAL), closing(Link(self)) as link:
+            yield link
+
+    def connect(self) -> Client:
+        current = self
+        if self.file:
+            scheme = self.address.partition("://")[0]
+            current = replace(self, address=_checked_address(_address_in(self.file), scheme))
+            if not current.address.startswith(f"{scheme}://"):
+                raise InputError(f"{self.file} now names {current.address}, not a {scheme} address")
+        security = current._security()
+        current._knock()
+        try:
+            with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+                return Client(
+                    current.address,
+                    security=security,
+                    timeout=_PATIENCE_SECONDS,
+                    set_as_default=False,
+                    name="sweep",
+                )
+        except OSError as error:
+            raise InputError(current._refusal(error)) from None
 
     def _security(self) -> Security | None:
         if not self.address.startswith("tls://"):
@@ -102,6 +114,25 @@ class Remote:
             "the scheduler must use TLS, and one authority must have signed its certificate and "
             f"yours; check {_TLS_FLAGS}"
         )
+
+
+class Link:
+    """The connection to a running scheduler, which can be made anew."""
+
+    def __init__(self, remote: Remote) -> None:
+        self._remote, self.client = remote, remote.connect()
+
+    def renew(self) -> Client:
+        self.close()
+        try:
+            self.client = self._remote.connect()
+        except InputError as error:
+            raise OutageError("the Dask scheduler", str(error).partition(";")[0]) from None
+        return self.client
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.client.close(timeout=2)
 
 
 def _address_in(scheduler: str | PathLike[str]) -> str:

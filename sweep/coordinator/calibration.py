@@ -8,8 +8,9 @@ import numpy as np
 from distributed import Client, Future, KilledWorker
 
 from sweep.coordinator.pending import CostClass, KindWork
+from sweep.coordinator.performing import perform
 from sweep.coordinator.schedule import TASK_SECONDS
-from sweep.coordinator.task import perform, work_done
+from sweep.coordinator.task import work_done
 from sweep.kinds.base import Allowance, PointBatch
 from tasks.outcome import Outcome
 

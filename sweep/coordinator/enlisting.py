@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # Rises when tasks or their outcomes travel in another form.
 _PROTOCOL = 2
+# The amount of its resource that a worker has.
+WHOLE_WORKER = 1e9
 
 Signatures = dict[str, dict[str, Any]]
 
@@ -36,7 +38,7 @@ async def enlist(signatures: Signatures, dask_worker: Worker) -> dict[str, str] 
     # The imports take seconds, in which the worker must go on answering its scheduler.
     verdict = await asyncio.to_thread(_examine, signatures)
     if isinstance(verdict, dict):
-        await dask_worker.set_resources(**{resource_for(signatures): 1e9})
+        await dask_worker.set_resources(**{resource_for(signatures): WHOLE_WORKER})
     return verdict
 
 

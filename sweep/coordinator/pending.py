@@ -72,6 +72,10 @@ class PendingPoints:
     tallies: Ints | None  # what is saved of each point, if the kind has a goal
 
     @cached_property
+    def cost_class(self) -> CostClass:
+        return self.work.cost_class(self.batch)
+
+    @cached_property
     def seconds(self) -> Floats:
         """The estimated time that each point still needs."""
         seconds = self.work.kind.cost(self.batch).seconds

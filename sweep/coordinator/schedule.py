@@ -23,9 +23,7 @@ from tasks.support.arrays import Ints
 
 # Long beside Dask's overhead of a few milliseconds, and short enough to lose little in a kill.
 TASK_SECONDS = 1.0
-_SHORTEST_TASK_SECONDS = 0.1
-# On a large cluster tasks grow longer, so that the coordinator gets no more than so many.
-_TASKS_PER_SECOND = 100
+SHORTEST_TASK_SECONDS = 0.1
 # The shortest and the longest time between two checkpoints of a point, which is what a kill costs.
 STINT_SECONDS = (4.0, 40.0)
 _SAVED_BYTES_PER_SECOND, _MOST_TASK_BYTES = 5e6, 8e6
@@ -58,6 +56,9 @@ class TimeEstimates:
         key = cost_class if cost_class in self._estimated else cost_class[0]
         return (self._measured[key] + 0.01) / (self._estimated[key] + 0.01)
 
+    def duration(self, task: Task) -> float:
+        return min(task.seconds * self.correction(task.cost_class), task.allowance.seconds)
+
     def core_seconds_left(self) -> float:
         return sum(
             max(left, 0) * self.correction(cost_class) for cost_class, left in self._left.items()
@@ -71,6 +72,7 @@ class Schedule:
         self, store: Store, kinds: Collection[str], redo: Collection[Status], stop: Event
     ) -> None:
         self.estimates, self.points, self.threads = TimeEstimates(), 0, 1
+        self.bundle_seconds = TASK_SECONDS  # no task should be longer
         self._redo, self._groups = redo, store.groups
         self._tiles = []
         for name in kinds:
@@ -84,10 +86,9 @@ class Schedule:
                     self._tiles.append((max(part.seconds.max() for part in parts), work, tile))
                 for part in parts:
                     self.points += len(part.slots)
-                    self.estimates.expect(work.cost_class(part.batch), part.seconds.sum())
+                    self.estimates.expect(part.cost_class, part.seconds.sum())
         self.splits_points = any(work.kind.sampling for _, work, _ in self._tiles)
         self._tiles.sort(key=lambda entry: -entry[0])
-        self._total_seconds = self.estimates.core_seconds_left()
 
     def tasks(self) -> Iterator[Task]:
         for _, work, tile in self._tiles:
@@ -110,7 +111,13 @@ class Schedule:
 
     def _tasks_of(self, pending: PendingPoints, points: Ints) -> Iterator[Task]:
         work, seconds = pending.work, float(pending.seconds[points].sum())
-        place = (work, pending.tile, pending.slots[points], pending.batch.take(points))
+        place = (
+            work,
+            pending.cost_class,
+            pending.tile,
+            pending.slots[points],
+            pending.batch.take(points),
+        )
         if work.kind.continuation:
             yield from self._first_stints(Task(*place, seconds), work.kind.continuation)
             return
@@ -142,14 +149,11 @@ class Schedule:
             yield replace(part, allowance=Allowance(checkpoints=checkpoints, seconds=seconds))
 
     def _budget(self, pending: PendingPoints) -> float:
-        """The estimated seconds to put in a task. A small sweep still feeds every thread."""
-        real = np.clip(
-            self._total_seconds / (4 * self.threads), _SHORTEST_TASK_SECONDS, TASK_SECONDS
-        )
-        cost_class = pending.work.cost_class(pending.batch)
+        """The estimated seconds to put in a task."""
+        kind, seconds = pending.work.kind, self.bundle_seconds
         # Samples are saved only as whole tasks, so an estimate that is far too low must show soon.
-        if pending.work.kind.sampling and not self.estimates.has_measured(cost_class):
-            real = _SHORTEST_TASK_SECONDS
-        return float(
-            max(real, self.threads / _TASKS_PER_SECOND) / self.estimates.correction(cost_class)
-        )
+        if kind.sampling and not self.estimates.has_measured(pending.cost_class):
+            seconds = SHORTEST_TASK_SECONDS
+        elif not kind.sampling:  # where every task brings a whole tally, long ones pay
+            seconds = min(seconds, TASK_SECONDS)
+        return seconds / self.estimates.correction(pending.cost_class)

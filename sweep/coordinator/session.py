@@ -4,7 +4,7 @@ import signal
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from typing import Any
 
 from sweep.clusters.batch import BatchCluster, batch_cluster, require_usable
@@ -12,7 +12,9 @@ from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.local import local_cluster
 from sweep.clusters.nesting import replace_thread_lost_in_fork
 from sweep.clusters.options import ClusterChoice
+from sweep.coordinator.handover import Handover
 from sweep.coordinator.loop import Coordinator
+from sweep.coordinator.options import Options, RunWork
 from sweep.coordinator.reporter import Reporter
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.worker_pool import WorkerPool
@@ -20,73 +22,71 @@ from sweep.errors import RunError
 from sweep.store.cleanup import keys_folder
 from sweep.store.lease import Lease
 from sweep.store.storage import Location, log_folder
-from sweep.store.store import Amendment, Store, writing
+from sweep.store.store import writing
 from sweep.store.writer import Writer
 from sweep.support.paths import private_folder
+from sweep.support.patience import Patience
 from sweep.support.progress import Display
 from tasks.outcome import Status
 
 
-@dataclass(frozen=True)
-class RunWork:
-    """How to amend a store's manifest, and the kinds whose missing points are then computed."""
-
-    amend: Amendment
-    kinds: Collection[str]
-    notes: Collection[str] = ()  # on the spec, for the user
-
-
-@dataclass(frozen=True)
-class Options:
-    cluster: ClusterChoice = field(default_factory=ClusterChoice)
-    progress: bool = True
-    retry_unconverged: bool = False
-    token: str = ""  # of a lease that was handed over
-
-
 def compute_missing(location: Location, work: RunWork, options: Options) -> None:
-    redo = {Status.PENDING, Status.FAILED, Status.SKIPPED}
-    redo |= {Status.UNCONVERGED} if options.retry_unconverged else set()
-    with (
-        Display(quiet=not options.progress) as display,
-        checked_cluster(options.cluster, work.kinds, display) as pool,
-        _stopping_on_signals() as stop,
-        writing(location, work.amend, stop, options.token) as (store, lease),
-        _errors_published(lease),
-    ):
+    with ExitStack() as stack:
+        display = stack.enter_context(Display(quiet=not options.progress))
+        patience = Patience(options.patience, display.warn, is_sure=bool(options.token))
+        pool = stack.enter_context(checked_cluster(options.cluster, work.kinds, patience))
+        stack.enter_context(_stopping_on_signals(patience.stop, is_job=bool(options.succession)))
+        generation = options.succession.generation if options.succession else 0
+        store, lease = stack.enter_context(
+            writing(location, work.amend, patience, options.token, generation)
+        )
+        stack.enter_context(_errors_published(lease))
+        handover = options.succession and Handover(options.succession, lease, patience)
+        if handover:
+            stack.enter_context(handover.arranged())
         for note in work.notes:
             display.say(note)
-        schedule = Schedule(store, work.kinds, redo, stop)
+
+        redo = {Status.PENDING, Status.FAILED, Status.SKIPPED}
+        redo |= {Status.UNCONVERGED} if options.retry_unconverged else set()
+        schedule = Schedule(store, work.kinds, redo, patience.stop)
         if not schedule.points:
             display.say("nothing to compute")
             return
-        with ExitStack() as stack:
-            batch = None
-            if file := options.cluster.batch:
-                batch = stack.enter_context(_recorded_batch_cluster(file, store, lease, display))
-                pool = WorkerPool(batch.client, work.kinds, display.warn)
-            elif pool is None:
-                client = stack.enter_context(local_cluster(options.cluster.workers))
-                pool = WorkerPool(client, work.kinds, display.warn)
-            report = Reporter(store, lease, schedule, pool, batch, display)
-            Coordinator(pool, schedule, Writer(store, lease, display.warn), report, stop).run()
-        if stop.is_set():
+
+        batch = None
+        if file := options.cluster.batch:
+            batch = stack.enter_context(_recorded_batch_cluster(file, lease, display, patience))
+            if handover:
+                batch.after_step = handover.line_up_early
+        if pool is None:
+            own = (
+                batch.client
+                if batch
+                else stack.enter_context(local_cluster(options.cluster.workers))
+            )
+            pool = WorkerPool(own, work.kinds, patience)
+        writer = Writer(store, lease, display.warn)
+        report = Reporter(writer, lease, schedule, pool, batch, display)
+        Coordinator(pool, schedule, writer, report, patience.stop, options.point_timeout).run()
+        if patience.stop.is_set():
             display.say("stopped; finished work is saved")
             raise KeyboardInterrupt
 
 
 @contextmanager
 def checked_cluster(
-    choice: ClusterChoice, kinds: Collection[str], display: Display
+    choice: ClusterChoice, kinds: Collection[str], patience: Patience
 ) -> Iterator[WorkerPool | None]:
     """Refuse a cluster that cannot serve, before anything is written. Join it if it exists."""
     replace_thread_lost_in_fork()
     if choice.batch:
         choice.batch.host()
-        require_usable(choice.batch)
+        require_usable(choice.batch, is_tried=patience.is_sure)
     with ExitStack() as stack:
-        client = stack.enter_context(choice.remote.connected()) if choice.remote else choice.client
-        pool = WorkerPool(client, kinds, display.warn) if client else None
+        link = stack.enter_context(choice.remote.connected()) if choice.remote else None
+        client = link.client if link else choice.client
+        pool = WorkerPool(client, kinds, patience, link) if client else None
         if pool:
             pool.require_usable()
         yield pool
@@ -94,18 +94,22 @@ def checked_cluster(
 
 @contextmanager
 def _recorded_batch_cluster(
-    file: ClusterFile, store: Store, lease: Lease, display: Display
+    file: ClusterFile, lease: Lease, display: Display, patience: Patience
 ) -> Iterator[BatchCluster]:
     """The lease says what there is to clear away, should this run fail to."""
     private, batch = private_folder(file.shared_directory), None
-    lease.progress = lease.progress | {"private": str(private)}
-    keys = keys_folder(private, lease.token)
+    lease.publish(private=str(private))
+    logs, keys = log_folder(lease.storage), keys_folder(private, lease.token, lease.number)
+    last = lease.predecessor
+    is_proven = bool(last and last.token == lease.token and last.progress.get("has_progressed"))
     try:
-        with batch_cluster(file, log_folder(store.storage), keys, display) as batch:
+        with batch_cluster(file, logs, keys, display, patience, is_proven=is_proven) as batch:
+            lease.publish(jobs=asdict(batch.jobs))
+            lease.renew()  # their name is on record before the first job is submitted
             yield batch
     finally:
         if batch:
-            lease.progress = lease.progress | {"jobs": asdict(batch.jobs)}
+            lease.publish(jobs=asdict(batch.jobs))
 
 
 @contextmanager
@@ -115,32 +119,33 @@ def _errors_published(lease: Lease) -> Iterator[None]:
         yield
     except Exception as error:
         text = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
-        lease.progress = lease.progress | {"error": text}
+        lease.publish(error=text)
         raise
 
 
 @contextmanager
-def _stopping_on_signals() -> Iterator[threading.Event]:
+def _stopping_on_signals(stop: threading.Event, *, is_job: bool) -> Iterator[None]:
     """Ctrl-C, SIGTERM and a closed terminal ask for a stop between two writes.
 
-    A second Ctrl-C does not wait.
+    A second Ctrl-C does not wait, unless it is the SIGINT that LSF sends to a job.
     """
-    stop = threading.Event()
     if threading.current_thread() is not threading.main_thread():
-        yield stop
+        yield
         return
 
     def ask_to_stop(number: int, _frame: Any) -> None:
-        if stop.is_set() and number == signal.SIGINT:
+        if stop.is_set() and number == signal.SIGINT and not is_job:
             raise KeyboardInterrupt
         stop.set()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
+    if is_job:  # SGE and LSF announce the walltime with these
+        numbers += [signal.SIGUSR1, signal.SIGUSR2]
     if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # and not under nohup
         numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, ask_to_stop) for number in numbers}
     try:
-        yield stop
+        yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -1,26 +1,15 @@
-"""A unit of work for the cluster, and what a worker does with it."""
+"""A unit of work for the cluster, and how its outcome joins what the store has."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
-import psutil
-from distributed import get_worker
 
 from sweep.coordinator.pending import CostClass, KindWork
-from sweep.kinds import KINDS
 from sweep.kinds.base import Allowance, Kind, PointBatch
 from sweep.schema.grid import Tile
-from tasks.errors import InputError, TooLargeError
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Ints
-
-Compute = Callable[[PointBatch, Allowance], Outcome]
-
-# Dask starts to spill and pause above this share of a worker's memory.
-_USABLE_MEMORY = 0.6
 
 
 @dataclass
@@ -45,6 +34,7 @@ class Task:
     """
 
     work: KindWork
+    cost_class: CostClass
     tile: Tile
     slots: Ints
     batch: PointBatch
@@ -52,10 +42,7 @@ class Task:
     allowance: Allowance = field(default_factory=Allowance)  # the worker fills in its memory
     partial_sums: PartialSums | None = None
     deaths: int = 0  # of workers that had this task, or one that it was split from
-
-    @cached_property
-    def cost_class(self) -> CostClass:
-        return self.work.cost_class(self.batch)
+    strikes: int = 0  # deaths of workers that were running nothing but this one point
 
     @property
     def samples(self) -> range:
@@ -71,8 +58,11 @@ class Task:
             partial_sums=self.partial_sums and PartialSums(self.partial_sums.tallies[points]),
         )
 
-    def halves(self) -> list["Task"]:
-        return [self.part(half) for half in np.array_split(np.arange(len(self.slots)), 2)]
+    def split(self, most: int = 2) -> list["Task"]:
+        if len(self.slots) == 1:
+            return [self]
+        points = np.arange(len(self.slots))
+        return [self.part(each) for each in np.array_split(points, min(most, len(points)))]
 
     def remainder(self, outcome: Outcome) -> "Task | None":
         """The next stint, if this one has left points unfinished."""
@@ -85,7 +75,7 @@ class Task:
         spent = work_done(self.work.kind, self.batch, outcome)
         # However wrong the estimate was, some of it stays for the work that is left.
         seconds = max(self.seconds - spent, self.seconds * len(left) / len(self.slots) / 2)
-        return replace(self.part(left), allowance=allowance, seconds=seconds, deaths=0)
+        return replace(self.part(left), allowance=allowance, seconds=seconds, deaths=0, strikes=0)
 
     def to_store(self, outcome: Outcome) -> Iterator[tuple[Ints, Outcome]]:
         """Slots, with what is new for them. A point that is not finished keeps its older values."""
@@ -131,33 +121,3 @@ def work_done(kind: Kind, batch: PointBatch, outcome: Outcome) -> float:
     """The estimated seconds of what a stint has got done."""
     whole = kind.cost(batch).seconds
     return float(sum(whole[point] * each.share for point, each in outcome.checkpoints.items()))
-
-
-def perform(kind: str, batch: PointBatch, allowance: Allowance) -> tuple[Outcome, float]:
-    """Runs on a worker. Returns the outcome, and the seconds that it took."""
-    KINDS[kind].prepare(batch)
-    worker, start = get_worker(), time.perf_counter()
-    limit = worker.memory_manager.memory_limit or psutil.virtual_memory().total
-    allowance = replace(allowance, memory=_USABLE_MEMORY * limit / worker.state.nthreads)
-    return _isolating(KINDS[kind].compute, batch, allowance), time.perf_counter() - start
-
-
-def failure(size: int, error: BaseException) -> Outcome:
-    if isinstance(error, TooLargeError):
-        return Outcome.uniform(size, Status.SKIPPED, str(error))
-    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return Outcome.uniform(size, Status.FAILED, " ".join(text.split())[:300])
-
-
-def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Outcome:
-    """If a batch raises, halve it until the single points that raise are found."""
-    try:
-        return compute(batch, allowance)
-    except Exception as error:
-        if len(batch) == 1:
-            return failure(1, error)
-    outcome = Outcome.uniform(len(batch), Status.PENDING)
-    for half in np.array_split(np.arange(len(batch)), 2):
-        part = replace(allowance.take(half), seconds=allowance.seconds / 2)
-        outcome.insert(half, _isolating(compute, batch.take(half), part))
-    return outcome

@@ -6,55 +6,134 @@ reach one that has not passed, whenever it joins.
 
 import asyncio
 import time
-from collections.abc import Callable, Collection, Coroutine
-from concurrent.futures import Future, wait
+from collections.abc import Collection, Coroutine, Iterator
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import contextmanager
 from threading import Event
 from typing import Any, TypeVar, cast
 
 from distributed import Client
 
+from sweep.clusters.remote import Link
 from sweep.coordinator.enlisting import enlist, resource_for, signature
-from sweep.errors import RunError
+from sweep.errors import OutageError, RunError
 from sweep.kinds import KINDS
+from sweep.support.patience import Patience, Wait
 from tasks.errors import InputError
 
 Value = TypeVar("Value")
 
-_PATIENCE_SECONDS = 120
+_PATIENCE_SECONDS, _SLOW_ANSWER_SECONDS = 120, 10
 # Someone may install the package meanwhile.
 _SECOND_CHANCE_SECONDS = 30
 _REMEDY = "install the coordinator's release of rotor-sweep there, and restart the worker"
 
 
+class LostSchedulerError(RunError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the Dask scheduler is gone; finished work is saved, "
+            "and `sweep resume` goes on from there, on any cluster"
+        )
+
+
 class WorkerPool:
-    def __init__(self, client: Client, kinds: Collection[str], warn: Callable[[str], None]) -> None:
-        self.client, self._warn = client, warn
+    """Only with a `link` can a lost scheduler be joined again."""
+
+    def __init__(
+        self, client: Client, kinds: Collection[str], patience: Patience, link: Link | None = None
+    ) -> None:
+        self.client, self._link = client, link
+        self._patience, self._warn = patience, patience.warn
         self._signatures = {name: signature(KINDS[name]) for name in kinds}
         self.resource = resource_for(self._signatures)
+        self.versions: list[dict[str, str]] = []  # each different set among those that passed
+        self._wait = Wait(patience)
+        self.forget_workers()
+
+    def forget_workers(self) -> None:
         self.names: dict[str, str] = {}  # of all workers, by address
         self.threads: dict[str, int] = {}  # of those that take our tasks
         self.refused: dict[str, str] = {}
-        self.versions: list[dict[str, str]] = []  # each different set among those that passed
         self._passed: set[str] = set()
         self._checks: dict[str, Future[Any]] = {}
         self._failures: dict[str, float] = {}  # when the last check failed
+        self._listing: Future[Any] | None = None
+        self._asked = 0.0
 
     @property
-    def is_checking(self) -> bool:
-        return bool(self._checks)
-
-    @property
-    def has_verdicts(self) -> bool:
-        return any(check.done() for check in self._checks.values())
+    def is_changing(self) -> bool:
+        return bool(self._checks or self._listing)
 
     @property
     def active_or_checking(self) -> int:
         """How many workers take tasks, or are at their first check."""
         return len(self._passed | self._checks.keys() - self._failures.keys())
 
+    def poll(self, *, ask_again: bool) -> bool:
+        """Take in the scheduler's list of workers, if that has come. This never waits."""
+        with self.watching_link():
+            if self._listing is None:
+                if ask_again or any(check.done() for check in self._checks.values()):
+                    # Verdicts come first, so that the list has the resource of all that passed.
+                    self._collect_verdicts()
+                    self._listing, self._asked = self.in_background(self._ask()), time.monotonic()
+                return False
+            if not self._listing.done():
+                self._bear_silence(time.monotonic() - self._asked)
+                return False
+            listing, self._listing = self._listing, None
+            self._take_in(listing.result()["workers"])
+        self._wait.end()
+        return True
+
     def refresh(self, stop: Event | None = None) -> None:
-        self._collect_verdicts()
-        workers = self._workers(stop or Event())
+        while not self.poll(ask_again=True):
+            if stop and stop.is_set():
+                raise KeyboardInterrupt
+            wait(filter(None, [self._listing]), timeout=0.2)
+
+    def reconnect(self) -> None:
+        """Raises a KeyboardInterrupt if the run is stopped meanwhile."""
+        if self._link is None:
+            # A client that has only just lost its scheduler tries again by itself.
+            while self.client.status == "connecting" and not self._patience.stop.wait(0.1):
+                pass
+            if self.client.status != "running":
+                self._wait.end(healed=False)
+                raise LostSchedulerError
+            return
+        while True:
+            try:
+                self.client = self._link.renew()
+                return
+            except OutageError as outage:
+                if self._patience.stop.wait(self._wait.go_on(outage)):
+                    self._wait.end(healed=False)
+                    raise KeyboardInterrupt from None
+
+    @contextmanager
+    def watching_link(self) -> Iterator[None]:
+        """Dask has errors of many classes for a connection that is lost."""
+        if self.client.status != "running":
+            raise LostSchedulerError
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self.client.status != "running":
+                raise LostSchedulerError from error
+            raise
+
+    def _bear_silence(self, seconds: float) -> None:
+        if seconds > _SLOW_ANSWER_SECONDS:
+            self._wait.go_on(OutageError("the Dask scheduler", "it does not answer"))
+        if seconds > _PATIENCE_SECONDS and self._link:
+            raise LostSchedulerError
+
+    async def _ask(self) -> Any:
+        return await cast(Any, self.client.scheduler).identity(n_workers=-1)
+
+    def _take_in(self, workers: dict[str, Any]) -> None:
         self.names = {address: str(worker["name"]) for address, worker in workers.items()}
         # A new process at an old address has no resource.
         self._passed &= {a for a, worker in workers.items() if self.resource in worker["resources"]}
@@ -79,6 +158,11 @@ class WorkerPool:
         for reason in self.refused.values():
             warn(f"{reason}; it gets no tasks")
 
+    @property
+    def refusal_is_final(self) -> bool:
+        """Once a worker has passed, one that fails most likely has a faulty node."""
+        return bool(self.refused) and not self.versions
+
     def refusal(self) -> str:
         reasons = sorted(self.refused.values())
         more = f", and {len(reasons) - 1} more are refused too" * (len(reasons) > 1)
@@ -86,26 +170,6 @@ class WorkerPool:
 
     def in_background(self, work: Coroutine[Any, Any, Value]) -> Future[Value]:
         return asyncio.run_coroutine_threadsafe(work, cast(Any, self.client.loop).asyncio_loop)
-
-    def require_scheduler(self) -> None:
-        if self.client.status != "running":
-            raise lost_scheduler()
-
-    def _workers(self, stop: Event) -> dict[str, Any]:
-        async def ask() -> Any:
-            return await cast(Any, self.client.scheduler).identity(n_workers=-1)
-
-        self.require_scheduler()
-        answer = self.in_background(ask())
-        for _ in range(_PATIENCE_SECONDS):
-            if wait([answer], timeout=1).done or self.client.status != "running":
-                break
-            if stop.is_set():
-                raise KeyboardInterrupt
-        if not answer.done() or answer.cancelled() or answer.exception():
-            answer.cancel()
-            raise lost_scheduler()
-        return dict(answer.result()["workers"])
 
     async def _check(self, address: str) -> Any:
         try:
@@ -135,13 +199,6 @@ class WorkerPool:
     def _title(self, address: str) -> str:
         name = self.names.get(address, address)
         return address if name == address else f"{name} at {address}"
-
-
-def lost_scheduler() -> RunError:
-    return RunError(
-        "the Dask scheduler is gone, or has cancelled the tasks; finished work is saved, "
-        "and `sweep resume` goes on from there, on any cluster"
-    )
 
 
 def _complaint(verdict: str | Exception) -> str:

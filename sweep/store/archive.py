@@ -3,7 +3,7 @@
 import os
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -52,6 +52,9 @@ class Archive:
         with self._opened() as contents:
             top = "/".join(contents.top)
             return open_group(ZipStore(self.address, mode="r"), path=top, mode="r").store_path
+
+    def fenced(self, scratch: str, require_lease: Callable[[], None]) -> NoReturn:
+        self._refuse(scratch)
 
     def _refuse(self, key: str, content: bytes = b"") -> NoReturn:
         raise InputError(

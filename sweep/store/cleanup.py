@@ -1,13 +1,12 @@
-"""Remove what a finished run has left outside its store: batch jobs, TLS keys and its request."""
+"""What a run keeps outside its store, and how to remove it: batch jobs, TLS keys, its request."""
 
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from sweep.store.lease_holder import Holder
 from sweep.support.batch_queue import Jobs
 
 
@@ -15,19 +14,45 @@ def request_file(private: Path, token: str) -> Path:
     return private / f"order-{token}.json"
 
 
-def keys_folder(private: Path, token: str) -> Path:
-    return private / f"keys-{token}"
+def keys_folder(private: Path, token: str, lease_number: int) -> Path:
+    return private / f"keys-{token}-{lease_number}"
 
 
-def clear_away(token: str, progress: Mapping[str, Any]) -> set[str]:
-    """By a lease's token and progress. Returns the ids of jobs that could not be cancelled."""
-    if "private" in progress and re.fullmatch("[0-9a-f]{32}", token):
-        shutil.rmtree(keys_folder(Path(progress["private"]), token), ignore_errors=True)
+def waiting_note(holder: Holder) -> Path | None:
+    """Where a run says what it is waiting for, since that may be the store itself."""
+    private = _private_folder(holder)
+    return private and private / f"waiting-{holder.token}.txt"
+
+
+def remove_files(holder: Holder, *, keeping_request: bool = False) -> None:
+    if private := _private_folder(holder):
         with suppress(OSError):
-            request_file(Path(progress["private"]), token).unlink()
-    left: set[str] = set()
-    for jobs in map(Jobs.recorded, (progress.get("queued"), progress.get("jobs"))):
-        # By name as well as by id, which on another cluster is someone else's.
-        if jobs and jobs.ids and (queued := jobs.queued()):
-            left |= replace(jobs, ids=queued).cancel()
-    return left
+            for keys in private.glob(f"keys-{holder.token}*"):
+                shutil.rmtree(keys, ignore_errors=True)
+        for path in (
+            waiting_note(holder),
+            not keeping_request and request_file(private, holder.token),
+        ):
+            if path:
+                with suppress(OSError):
+                    path.unlink()
+
+
+def jobs_left_by(holder: Holder, *, with_coordinators: bool = True) -> list[Jobs]:
+    """Coordinators come first, since they would replace their workers."""
+    progress = holder.progress
+    records = [progress.get("coordinators") or progress.get("queued")] * with_coordinators
+    records += [progress.get("jobs"), *progress.get("leftovers", ())]
+    found = (jobs for jobs in map(Jobs.recorded, records) if jobs and jobs.can_be_cancelled_here)
+    # A run that was killed may not have recorded its last jobs.
+    return [jobs for jobs in found if jobs.ids or not holder.released]
+
+
+def not_cancelled(leftovers: Iterable[Jobs]) -> list[Jobs]:
+    """Cancel them, and return those for which that has failed."""
+    return [jobs for jobs in leftovers if not jobs.cancel()]
+
+
+def _private_folder(holder: Holder) -> Path | None:
+    is_sound = "private" in holder.progress and re.fullmatch("[0-9a-f]{32}", holder.token)
+    return Path(holder.progress["private"]) if is_sound else None

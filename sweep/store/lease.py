@@ -6,23 +6,24 @@ so that the store is taken, and the run can be cancelled, from the moment of sub
 """
 
 import os
+import re
 import socket
 import time
 import uuid
 from contextlib import suppress
 from dataclasses import asdict, replace
-from threading import Event, Thread
+from threading import Event, Lock, Thread
 from typing import Any, Self
 
 import psutil
 
-from sweep.errors import RunError
-from sweep.store.cleanup import clear_away
+from sweep.errors import GaveUpError, ReplacedError, RunError
+from sweep.store.cleanup import jobs_left_by, not_cancelled, remove_files, waiting_note
 from sweep.store.lease_holder import (
+    RENEWAL_SECONDS,
     Holder,
     cancellation_name,
     encoded,
-    held_here,
     highest_among,
     highest_number,
     holder_of,
@@ -30,24 +31,37 @@ from sweep.store.lease_holder import (
     number_of,
     pid_namespace,
 )
+from sweep.store.liveness import Activity, held_here, observe
 from sweep.store.storage import WORKSPACE, Storage
 from sweep.support.batch_queue import Jobs
+from sweep.support.patience import Patience
 from tasks.errors import InputError
 
-RENEWAL_SECONDS = 2.0
+# For so long after it has seen its lease, a run writes without looking again. One that takes over
+# from a run that may be alive therefore waits as long before its first write.
+_TRUST_SECONDS = 1.5 * RENEWAL_SECONDS
+_INHERITED = ("log", "private", "coordinators")
 
 
 class Lease:
-    """Held inside a `with` block. `stop` is set when someone cancels the run.
+    """Held inside a `with` block, in which all writes go through `storage`.
 
-    With the `token` of a lease that was handed over, it succeeds that one, and no other.
+    With the `token` of a lease that was handed over, it succeeds that one, and no other. The
+    coordinator jobs of one submission share a token, and none succeeds one of a later `generation`.
     """
 
-    def __init__(self, storage: Storage, stop: Event | None = None, token: str = "") -> None:
-        self._storage, self._is_heir = storage, bool(token)
-        self.stop, self.token = stop or Event(), token or uuid.uuid4().hex
-        self.progress: dict[str, Any] = {}  # published with each renewal
-        self._number = 0
+    def __init__(
+        self,
+        storage: Storage,
+        patience: Patience | None = None,
+        token: str = "",
+        generation: int = 0,
+    ) -> None:
+        self.storage, self._patience = storage, patience or Patience()
+        self.token, self._is_heir = token or uuid.uuid4().hex, bool(token)
+        self.stop, self.is_cancelled = self._patience.stop, False
+        self.number, self._generation = 0, generation
+        self.predecessor: Holder | None = None
         self._holder = Holder(
             socket.gethostname(),
             os.getpid(),
@@ -57,8 +71,12 @@ class Lease:
             since=time.time(),
             renewed=time.time(),
         )
+        self._progress: dict[str, Any] = {}
+        self._leftovers: list[Jobs] = []  # of earlier runs
+        self._scratch, self._confirmed = "", (0.0, 0.0)
         self._handed_over = False
-        self._ended = Event()
+        self._failure: RunError | None = None  # of a renewal
+        self._ended, self._renewing = Event(), Lock()
         self._renewer = Thread(target=self._keep_renewing, name="lease", daemon=True)
 
     def __enter__(self) -> Self:
@@ -66,70 +84,147 @@ class Lease:
         try:
             while not self._try_to_take():
                 pass
-            for name in set(self._storage.names(WORKSPACE)) - {cancellation_name(self.token)}:
-                if name.startswith(("staged.", "cancel.")) or 0 <= number_of(name) < self._number:
-                    self._storage.delete(f"{WORKSPACE}/{name}")
+            self._clear_workspace()
         except BaseException:
             held_here.discard(self.token)
             raise
+        self._patience.on_change = self._write_waiting_note
         self._renewer.start()
+        try:
+            self._succeed(self.predecessor)
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
+        if not self._handed_over:
+            self._cancel_leftovers()
         self._ended.set()
         self._renewer.join()
-        held_here.discard(self.token)
         with suppress(RunError):  # on a full disk, the end of this process has to do
-            self._renew(released=not self._handed_over)
+            self.renew(released=not self._handed_over)
+            self.storage.delete(self._scratch)
+        held_here.discard(self.token)
+
+    def publish(self, **progress: Any) -> None:
+        """For `sweep status`, and for whoever must clean up. It goes out with the next renewal."""
+        self._progress.update(progress)
+
+    def renew(self, *, released: bool = False) -> None:
+        with self._renewing:
+            self.confirm()
+            self.storage.write(lease_key(self.number), encoded(self._record(released=released)))
+
+    def require_held(self) -> None:
+        """Raise if a renewal has found this run replaced, or has given up waiting for the store."""
+        if isinstance(self._failure, ReplacedError | GaveUpError):
+            raise self._failure
 
     def hand_to_process(self, process: psutil.Process) -> None:
         self._holder = replace(self._holder, pid=process.pid, process_start=process.create_time())
         self._handed_over = True
 
     def hand_to_job(self, job: Jobs) -> None:
-        self.progress = self.progress | {"queued": asdict(job)}
+        self.publish(queued=asdict(job))
         self._handed_over = True
 
     def confirm(self) -> None:
         """Raise if another run has taken over, as it may after a long sleep of this one."""
-        names = self._storage.names(WORKSPACE)
-        if highest_among(names) != self._number:
-            raise RunError(
-                f"another run has taken over {self._storage}, so this one stops; "
-                f"see `sweep status {self._storage}`"
-            )
+        asked, names = (time.monotonic(), time.time()), self.storage.names(WORKSPACE)
+        if highest_among(names) != self.number:
+            raise ReplacedError.at(self.storage)
+        self._confirmed = asked
         if cancellation_name(self.token) in names:
+            self.is_cancelled = True
             self.stop.set()
 
+    def _confirm_unless_recent(self) -> None:
+        # The monotonic clock stands still while the machine sleeps, and the other can be set back.
+        ages = time.monotonic() - self._confirmed[0], time.time() - self._confirmed[1]
+        if max(ages) > _TRUST_SECONDS:
+            self.confirm()
+
     def _try_to_take(self) -> bool:
-        last = highest_number(self._storage)
-        holder = holder_of(self._storage, last)
-        if self._is_heir:
-            cancelled = cancellation_name(self.token) in self._storage.names(WORKSPACE)
-            if cancelled or holder is None or holder.token != self.token:
-                raise InputError("this run was cancelled or replaced before it began")
-            self.progress = {key: x for key, x in holder.progress.items() if key != "queued"}
-        elif holder and holder.is_alive():
-            raise InputError(
-                f"{self._storage} is being written by {holder}; "
-                f"wait for that run, or stop it with `sweep cancel {self._storage}`"
-            )
-        elif holder:
-            clear_away(holder.token, holder.progress)  # its lease is the only record
-        self._number = last + 1
-        first = replace(self._holder, progress=self.progress)
-        created = self._storage.create(lease_key(self._number), encoded(first))
+        last = highest_number(self.storage)
+        holder = holder_of(self.storage, last)
+        if holder is None and highest_number(self.storage) != last:
+            return False
+        self._progress = self._inheritance(holder) if self._is_heir else {}
+        if not self._is_heir:
+            holder, activity = observe(self.storage, holder, self._patience)
+            if activity is not Activity.ENDED:
+                raise InputError(
+                    f"{self.storage} is being written by {holder}; "
+                    f"wait for that run, or stop it with `sweep cancel {self.storage}`"
+                )
+        if holder:  # its lease is the only record of them, and is about to go
+            self._keep_leftovers(jobs_left_by(holder, with_coordinators=not self._is_heir))
+        self.predecessor, self.number = holder, last + 1
+        key, record = lease_key(self.number), encoded(self._record())
+        # If the answer to a first attempt was lost, the lease that is in the way is our own.
+        if not self.storage.create(key, record) and self.storage.read(key) != record:
+            return False
+        self._scratch = f"{WORKSPACE}/staged.{self.number}.{uuid.uuid4().hex}"
+        fenced = self.storage.fenced(self._scratch, self._confirm_unless_recent)
         # The number may be one that later holders have already cleared away.
-        return created and highest_number(self._storage) == self._number
+        if highest_number(self.storage) != self.number:
+            return False
+        self.storage = fenced
+        return True
+
+    def _inheritance(self, holder: Holder | None) -> dict[str, Any]:
+        if (
+            holder is None
+            or holder.token != self.token
+            or holder.released
+            or holder.generation > self._generation
+            or cancellation_name(self.token) in self.storage.names(WORKSPACE)
+        ):
+            raise InputError("this run was cancelled or replaced before it began")
+        inherited = {key: x for key, x in holder.progress.items() if key in _INHERITED}
+        return inherited | {"generation": self._generation}
+
+    def _clear_workspace(self) -> None:
+        """Removing the scratch folders of earlier holders is what keeps them from writing."""
+        for name in set(self.storage.names(WORKSPACE)) - {cancellation_name(self.token)}:
+            scratch = re.match(r"staged\.(\d+)\.", name)
+            number = int(scratch[1]) if scratch else number_of(name)
+            is_loose = number < 0 and name.startswith(("staged.", "cancel."))
+            if is_loose or 0 <= number < self.number:
+                self.storage.delete(f"{WORKSPACE}/{name}")
+
+    def _succeed(self, holder: Holder | None) -> None:
+        if holder:
+            remove_files(holder, keeping_request=self._is_heir)
+            self._cancel_leftovers()
+            if not (holder.released or holder.queued_as or holder.is_on_this_host):
+                time.sleep(_TRUST_SECONDS)
+
+    def _keep_leftovers(self, leftovers: list[Jobs]) -> None:
+        self._leftovers = leftovers
+        if leftovers or "leftovers" in self._progress:
+            self.publish(leftovers=[*map(asdict, leftovers)])
+
+    def _cancel_leftovers(self) -> None:
+        self._keep_leftovers(not_cancelled(self._leftovers))
+
+    def _write_waiting_note(self) -> None:
+        if note := waiting_note(self._record()):
+            with suppress(OSError):
+                if waiting := self._patience.waiting_for:
+                    note.write_text("\n".join(waiting), "utf-8")
+                else:
+                    note.unlink()
 
     def _keep_renewing(self) -> None:
         while not self._ended.wait(RENEWAL_SECONDS):
-            with suppress(RunError):  # the next write of data meets the same trouble, and tells
-                self._renew()
+            try:
+                self.renew()
+            except RunError as error:
+                self._failure = error
 
-    def _renew(self, *, released: bool = False) -> None:
-        self.confirm()
-        holder = replace(
-            self._holder, renewed=time.time(), released=released, progress=self.progress
-        )
-        self._storage.write(lease_key(self._number), encoded(holder))
+    def _record(self, *, released: bool = False) -> Holder:
+        waiting = self._patience.waiting_for
+        progress = self._progress.copy() | ({"waiting_for": waiting} if waiting else {})
+        return replace(self._holder, renewed=time.time(), released=released, progress=progress)

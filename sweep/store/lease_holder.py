@@ -1,11 +1,6 @@
-"""Who holds a store's lease, and whether they are still at work.
-
-Leases are numbered, and the highest counts. One is void once released, once its process or queued
-job is seen to be gone, or, where its process cannot be seen, after a minute's silence.
-"""
+"""The record of who holds a store's lease. Leases are numbered, and the highest counts."""
 
 import json
-import os
 import socket
 import time
 from collections.abc import Iterable
@@ -14,15 +9,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from sweep.store.manifest import read_json
 from sweep.store.storage import WORKSPACE, Storage
 from sweep.support.batch_queue import Jobs
 
-SILENCE_SECONDS = 60.0
-
-held_here: set[str] = set()  # the tokens of this process
+RENEWAL_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +24,7 @@ class Holder:
     process_start: float
     token: str
     since: float
-    renewed: float
+    renewed: float  # it matters only that this changes
     released: bool = False
     progress: dict[str, Any] = field(default_factory=dict)
 
@@ -42,37 +33,24 @@ class Holder:
         """The batch job that is to take over, while that has not started."""
         return Jobs.recorded(self.progress.get("queued"))
 
+    @property
+    def is_on_this_host(self) -> bool:
+        return (self.host, self.pid_namespace) == (socket.gethostname(), pid_namespace())
+
+    @property
+    def generation(self) -> int:
+        """How many coordinator jobs of the same submission have come before."""
+        return int(self.progress.get("generation", 0))
+
     def __str__(self) -> str:
         since = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(self.since))
         if job := self.queued_as:
             return f"{job.system} job {' '.join(job.ids)}, in the queue since {since}"
         return f"process {self.pid} on {self.host}, since {since}"
 
-    def is_alive(self) -> bool:
-        if self.released:
-            return False
-        if job := self.queued_as:
-            return job.queued() != set()
-        if (self.host, self.pid_namespace) != (socket.gethostname(), pid_namespace()):
-            return time.time() - self.renewed < SILENCE_SECONDS
-        if self.pid == os.getpid():
-            return self.token in held_here
-        try:
-            process = psutil.Process(self.pid)
-            # A process's start time shifts when the clock is set, and a pid is slow to come round.
-            same = abs(process.create_time() - self.process_start) < SILENCE_SECONDS
-            return bool(same and process.status() != psutil.STATUS_ZOMBIE)
-        except psutil.NoSuchProcess:
-            return False
-
-
-def current_holder(storage: Storage) -> Holder | None:
-    holder = last_holder(storage)
-    return holder if holder and holder.is_alive() else None
-
 
 def last_holder(storage: Storage) -> Holder | None:
-    """Alive or not."""
+    """Whether it is still at work or not."""
     while True:
         number = highest_number(storage)
         # A successor may clear the lease away between the two reads.

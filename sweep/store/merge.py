@@ -12,7 +12,7 @@ from sweep.schema.axes import AXES
 from sweep.schema.grid import Tile, positions
 from sweep.store.compatibility import conflicts, fixed_values, joined, settings_that_vary, with_axis
 from sweep.store.group import Group
-from sweep.store.lease_holder import current_holder
+from sweep.store.liveness import current_holder
 from sweep.store.manifest import STORED, Manifest, references
 from sweep.store.storage import Location, repair_command, storage_at
 from sweep.store.store import Store, writing

@@ -1,17 +1,15 @@
 """Where a store's bytes live: a folder, a prefix on S3, or a zip file."""
 
-import errno
 import os
 import re
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 from zipfile import is_zipfile
 
 from sweep.errors import RunError, missing_extra
 from sweep.support.paths import PathText, private_folder, user_path
+from sweep.support.patience import Patience
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +23,10 @@ LOGS = f"{WORKSPACE}/logs"
 
 
 class Storage(Protocol):
-    """Keys and their bytes. A write is atomic, and durable when it returns."""
+    """Keys and their bytes. A write is atomic, and durable when it returns.
+
+    An outage is waited out inside each call.
+    """
 
     address: str  # the same however the place was spelt
 
@@ -42,26 +43,34 @@ class Storage(Protocol):
     def names(self, prefix: str) -> list[str]:
         """What lies directly under a prefix; "" is the top."""
 
+    def fenced(self, scratch: str, require_lease: Callable[[], None]) -> "Storage":
+        """The same bytes, for the holder of a lease. Once it is replaced, its writes fail.
+
+        Its successor deletes the key `scratch`, and from then on `require_lease` raises.
+        """
+
     def for_zarr(self) -> "StorePath":
         """The same bytes, read-only."""
 
 
-def storage_at(location: Location) -> Storage:
+def storage_at(location: Location, patience: Patience | None = None) -> Storage:
+    patience = patience or Patience()
     if not isinstance(location, str | os.PathLike) or not os.fspath(location):
         raise InputError(f"a store is a path or an s3:// URL, not {location!r}")
     scheme, is_url, _ = os.fspath(location).partition("://")
     if not is_url:
         from sweep.store.archive import Archive
+        from sweep.store.folder import Folder
 
         path = user_path(location)
-        return Archive(path) if _is_zipped(path) else Folder(path)
+        return Archive(path) if _is_zipped(path) else Folder(path, patience)
     if scheme != "s3":
         raise InputError(f"a store cannot be at {scheme}://; give a path or an s3:// URL")
     try:
         from sweep.store.s3 import Bucket
     except ImportError:
         raise missing_extra("s3") from None
-    return Bucket(os.fspath(location))
+    return Bucket(os.fspath(location), patience)
 
 
 def repair_command(store: Location) -> str:
@@ -76,119 +85,13 @@ def _is_zipped(path: Path) -> bool:
     return os.path.isfile(path) and (path.suffix.lower() == ".zip" or is_zipfile(path))  # noqa: PTH113
 
 
-class Folder:
-    def __init__(self, path: Path) -> None:
-        self._name, self._root = str(path), path.absolute()
-        try:
-            nearest = next(p for p in (self._root, *self._root.parents) if os.path.lexists(p))
-            self.address, is_folder = str(self._root.resolve()), nearest.is_dir()
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(f"{path} cannot be a store: {error}; choose another path") from None
-        if not is_folder:
-            raise InputError(f"{path} cannot be a store, as {nearest} is a file; choose a folder")
-
-    def __str__(self) -> str:
-        return self._name
-
-    def read(self, key: str) -> bytes | None:
-        absent = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
-        with self._reporting("read"), suppress(*absent):
-            return (self._root / key).read_bytes()
-        return None
-
-    def write(self, key: str, content: bytes) -> None:
-        with self._staged(key, content) as (staged, target):
-            staged.replace(target)
-
-    def create(self, key: str, content: bytes) -> bool:
-        with self._staged(key, content) as (staged, target):
-            try:
-                _link_or_claim(staged, target)
-            except (FileExistsError, FileNotFoundError):  # the winner clears staged files away
-                return False
-        return True
-
-    def delete(self, key: str) -> None:
-        path = self._root / key
-        with self._reporting("write to"), suppress(FileNotFoundError):
-            if path.is_dir():
-                for name in self.names(key):
-                    self.delete(f"{key}/{name}")
-                path.rmdir()
-            else:
-                path.unlink()
-            _sync_folder(path.parent)
-
-    def names(self, prefix: str) -> list[str]:
-        with self._reporting("read"), suppress(FileNotFoundError, NotADirectoryError):
-            return [path.name for path in (self._root / prefix).iterdir()]
-        return []
-
-    def for_zarr(self) -> "StorePath":
-        from zarr.storage import LocalStore, StorePath
-
-        return StorePath(LocalStore(self._root, read_only=True))
-
-    @contextmanager
-    def _staged(self, key: str, content: bytes) -> Iterator[tuple[Path, Path]]:
-        """Put the content on disk under a scratch name, for the caller to give it its own."""
-        staged, target = self._root / WORKSPACE / f"staged.{uuid.uuid4().hex}", self._root / key
-        with self._reporting("write to"):
-            _make_folder(staged.parent)
-            _make_folder(target.parent)
-            try:
-                with staged.open("wb") as file:
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-                yield staged, target
-                _sync_folder(target.parent)
-            finally:
-                staged.unlink(missing_ok=True)
-
-    @contextmanager
-    def _reporting(self, action: str) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            remedy = "free some space" if full else "check the disk and its permissions"
-            raise RunError(
-                f"cannot {action} {self}: {error.strerror}; {remedy}, and run the command again"
-            ) from error
-
-
-def _link_or_claim(staged: Path, target: Path) -> None:
-    try:
-        target.hardlink_to(staged)
-    except OSError as error:
-        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
-            raise
-        target.touch(exist_ok=False)  # a file system without links
-        staged.replace(target)
-
-
-def _make_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        _make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        _sync_folder(folder.parent)
-
-
-def _sync_folder(folder: Path) -> None:
-    """A new name survives a power cut only once its folder is on disk."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno != errno.EINVAL:  # some network file systems neither need nor allow it
-            raise
-    finally:
-        os.close(descriptor)
-
-
 def log_folder(storage: Storage) -> Path:
     """Inside the store, unless that is on S3, where no file can be appended to."""
-    if isinstance(storage, Folder):
-        return Path(storage.address, LOGS)
-    return private_folder() / "logs" / re.sub(r"[^\w.-]+", "-", storage.address)[-200:]
+    folder = Path(storage.address, LOGS)
+    if storage.address.startswith("s3://"):
+        folder = private_folder() / "logs" / re.sub(r"[^\w.-]+", "-", storage.address)[-200:]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RunError(f"cannot create {folder}: {error.strerror}; check the disk") from None
+    return folder

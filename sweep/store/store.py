@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from threading import Event
 
 from sweep.errors import DamageError, RunError
 from sweep.store import matrices
@@ -21,6 +20,7 @@ from sweep.store.manifest import (
 )
 from sweep.store.storage import WORKSPACE, Location, Storage, storage_at
 from sweep.store.tile_counts import forget_tiles
+from sweep.support.patience import Patience
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
 
@@ -73,17 +73,23 @@ def unchanged(store: Store) -> Manifest:
 
 @contextmanager
 def writing(
-    location: Location, amend: Amendment, stop: Event | None = None, token: str = ""
+    location: Location,
+    amend: Amendment,
+    patience: Patience | None = None,
+    token: str = "",
+    generation: int = 0,
 ) -> Iterator[tuple[Store, Lease]]:
     """Take the lease of a new or old store, and bring it in line with its amended manifest.
 
     If `amend` refuses, nothing has been written. The other arguments are those of `Lease`.
     """
     with _as_bad_input():
-        storage = storage_at(location)
+        patience = patience or Patience()
+        storage = storage_at(location, patience)
         amend(Store(storage, _own_manifest(storage) or Manifest()))
-        lease = Lease(storage, stop, token).__enter__()
+        lease = Lease(storage, patience, token, generation).__enter__()
     try:
+        storage = lease.storage
         store = Store(storage, read_manifest(storage) or Manifest())
         wanted = amend(store)
         for reference in matrices.damaged(storage, wanted.settings):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from sweep.schema.grid import Tile
 from sweep.store import matrices
-from sweep.store.lease_holder import current_holder
+from sweep.store.liveness import current_holder
 from sweep.store.manifest import MATRICES, STORED
 from sweep.store.storage import Location
 from sweep.store.store import Store, unchanged, writing

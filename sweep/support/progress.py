@@ -27,6 +27,7 @@ class Progress:
     seconds_left: float = 0.0
     points_per_second: float = 0.0
     core_seconds: float = 0.0  # that workers have spent on finished tasks
+    slow_tasks: list[dict[str, Any]] = field(default_factory=list)
     started: float = field(default_factory=time.time)
 
     def __post_init__(self) -> None:
@@ -60,11 +61,11 @@ class Progress:
         if self.troubled:
             parts.append(f"{self.troubled:,} flagged")
         if self.finished == self.points:
-            parts.append(f"took {_clock(time.time() - self.started)}")
+            parts.append(f"took {clock(time.time() - self.started)}")
         elif self.workers:
             parts += [_rate(self.points_per_second)] * (self.points_per_second > 0)
             parts.append(f"{self.workers} worker{'s' * (self.workers > 1)}")
-            parts.append(f"about {_clock(max(self.seconds_left, 1))} left")
+            parts.append(f"about {clock(max(self.seconds_left, 1))} left")
         else:
             parts.append("waiting for workers")
         if self.refused:
@@ -125,5 +126,5 @@ def _rate(per_second: float) -> str:
     return f"{per_second:,.0f} points/s"
 
 
-def _clock(seconds: float) -> str:
+def clock(seconds: float) -> str:
     return str(timedelta(seconds=round(min(seconds, 1e10))))

@@ -1,6 +1,5 @@
 """From the arguments of a one-point call to the solvers' input, and from an outcome to a result."""
 
-import os
 import warnings
 from typing import Any, TypeVar
 
@@ -14,6 +13,7 @@ from tasks.model.parameters import Ell, check_coupling, check_ell
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status
+from tasks.support.allocation import memory_limit
 from tasks.support.validation import Checked, known_entries, named, positive
 
 Section = TypeVar("Section", bound=Checked)
@@ -64,7 +64,7 @@ class Arguments:
     @property
     def memory(self) -> float:
         if self._given["memory"] is None:
-            return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+            return memory_limit() / 2
         return named("memory", positive(most=1e18), self._given["memory"])
 
     def result(self, kind: type[SomeResult], outcome: Outcome, **coordinates: Any) -> SomeResult:

@@ -65,7 +65,7 @@ def pair_density(
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's.
+        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `density` (time, θ_a, θ_b) per square radian, with each θ on the grid `angle`.
@@ -105,7 +105,7 @@ def eigenmodes(
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's.
+        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         The modes in the order of `ed`. Each has its `eigenvalue`, a rate, its `momentum`, and the
@@ -146,7 +146,7 @@ def steady_state(
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's.
+        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         An object with the functions `density(angles)`, per radian of each angle, and

@@ -46,7 +46,7 @@ def ed(
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's.
+        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `eigenvalues`, and for each `mode` the `mass` and `frequency` of its slowest level, and the
@@ -86,7 +86,7 @@ def exceptional(
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's.
+        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `gamma_c`, in the unit of γ, or NaN if there is none up to `gamma_max`.
@@ -124,7 +124,7 @@ def stationary(
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's.
+        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `entropy_production`, a rate, and the pure numbers `pair_correlation`, `boltzmann_distance`
@@ -174,7 +174,7 @@ def evolution(
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's.
+        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `moment` (mode, time), the mean over particles, and for the chosen `particles` their

@@ -11,7 +11,7 @@ import psutil
 import xarray as xr
 
 import sweep
-from sweep.store.storage import Folder
+from sweep.store.folder import Folder
 
 COMMAND = [sys.executable, "-m", "sweep"]
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from sweep.kinds import KINDS
 from sweep.kinds.base import Cost, Goal, Kind, Sampling
 from sweep.schema.variables import Layout, Variable
 from tasks.outcome import Outcome, Status
-from tasks.support.validation import Checked, setting, whole
+from tasks.support.validation import Checked, real, setting, whole
 
 RAISES, EXHAUSTS_MEMORY, KILLS = 3, 5, 8
 
@@ -64,6 +65,36 @@ def toy_kind(*, sampling):
         _count if sampling else _compute,
         Goal("samples", lambda settings: settings["toy"].samples) if sampling else None,
         Sampling(1, _square) if sampling else None,
+    )
+
+
+@dataclass(frozen=True)
+class SleepSettings(Checked):
+    seconds: float = setting(1.0, real(0))
+    estimate: float = setting(1.0, real(0))
+    hangs_at: float = setting(-1.0, real())  # a value of gamma_bar
+
+
+def _sleep(batch, _allowance):
+    settings, outcome = batch.settings["toy"], Outcome.uniform(len(batch), Status.DONE)
+    outcome.values["began"] = np.full(len(batch), time.time())
+    time.sleep(
+        settings.seconds * len(batch) + 3600 * (settings.hangs_at in batch.varied["gamma_bar"])
+    )
+    outcome.values["ended"] = np.full(len(batch), time.time())
+    return outcome
+
+
+def sleeping_kind():
+    layout = Layout.of({"began": Variable("start of the task"), "ended": Variable("its end")})
+    return Kind(
+        "toy",
+        1,
+        ("N", "m", "gamma_bar"),
+        {"toy": SleepSettings},
+        lambda _: layout,
+        lambda batch: Cost.uniform(len(batch), batch.settings["toy"].estimate, 1),
+        _sleep,
     )
 
 

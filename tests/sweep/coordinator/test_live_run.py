@@ -33,7 +33,6 @@ def add(self, kind, tile, slots, outcome, add=Writer.add):
 
 Writer.add = add
 loop._SAVE_SECONDS = float("inf")
-loop._MOST_SHORT_TASKS = 0  # or the queue grows with that interval, and the first block comes late
 cli.main()
 """
 

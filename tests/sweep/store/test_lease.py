@@ -8,7 +8,7 @@ import pytest
 
 from sweep import InputError, RunError
 from sweep.store.lease import Lease
-from sweep.store.lease_holder import SILENCE_SECONDS, current_holder
+from sweep.store.liveness import SILENCE_SECONDS, current_holder
 from sweep.store.storage import storage_at
 
 

@@ -1,0 +1,114 @@
+"""Hand bundles to Dask, and fetch what becomes of them."""
+
+import operator
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future as Fetch
+from contextlib import suppress
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Any, cast
+
+import dask
+from distributed import Future
+
+from sweep.coordinator.bundles import Bundle
+from sweep.coordinator.enlisting import WHOLE_WORKER
+from sweep.coordinator.performing import Call, Orders, Performed, perform_bundle
+from sweep.coordinator.task import Task
+from sweep.coordinator.worker_pool import WorkerPool
+from sweep.schema.axes import axis_named
+
+Result = list[Performed] | Exception
+
+
+class Dispatcher:
+    def __init__(self, pool: WorkerPool, timeout_of: Callable[[Task], float]) -> None:
+        self._pool, self._timeout_of = pool, timeout_of
+        self._topic = f"rotor-sweep-{uuid.uuid4().hex}"
+        self._bundles: dict[str, Bundle] = {}
+        self._fetches: dict[str, Fetch[None]] = {}
+        self._arrivals: SimpleQueue[tuple[str, Result]] = SimpleQueue()
+
+    @property
+    def sent(self) -> Collection[Bundle]:
+        """Those whose results have not been collected."""
+        return self._bundles.values()
+
+    def listen(self) -> None:
+        """For the workers' notices. A new connection needs this again."""
+        self._pool.client.subscribe_topic(self._topic, self._take_notice)
+
+    def add(self, bundle: Bundle) -> None:
+        self._bundles[bundle.key] = bundle
+
+    def send(self, bundles: Collection[Bundle]) -> None:
+        """Those that were added, in as few messages as can be."""
+        for is_watched in {bundle.is_watched for bundle in bundles}:
+            graph = dict(self._entry(each) for each in bundles if each.is_watched == is_watched)
+            resources = {self._pool.resource: WHOLE_WORKER if is_watched else 1}
+            # A checkpoint makes a task large on purpose, and Dask would warn of that.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+                futures = self._pool.client.get(graph, [*graph], sync=False, resources=resources)
+            for (_, key), future in zip(graph, futures, strict=True):
+                self._fetches[key] = self._pool.in_background(self._fetch(key, future))
+
+    def collect(self, seconds: float) -> Iterator[tuple[Bundle, Result]]:
+        """What has arrived, or else what arrives first within that time."""
+        with suppress(Empty):
+            for _ in range(max(1, self._arrivals.qsize())):
+                key, result = self._arrivals.get(timeout=seconds)
+                if bundle := self._bundles.pop(key, None):
+                    del self._fetches[key]
+                    yield bundle, result
+
+    def withdraw(self) -> list[Bundle]:
+        for fetch in self._fetches.values():
+            fetch.cancel()
+        withdrawn, self._bundles, self._fetches = [*self._bundles.values()], {}, {}
+        return withdrawn
+
+    def close(self) -> None:
+        self.withdraw()
+        if self._pool.client.status == "running":
+            with suppress(Exception):  # Dask has no narrower class for a client that is closing
+                self._pool.client.unsubscribe_topic(self._topic)
+
+    def restart(self, worker: str) -> None:
+        scheduler = cast(Any, self._pool.client.scheduler)
+        self._pool.in_background(
+            scheduler.restart_workers(workers=[worker], on_error="return", stimulus_id=self._topic)
+        )
+
+    def _entry(self, bundle: Bundle) -> tuple[tuple[str, str], Any]:
+        calls = [
+            Call(task.work.kind.name, task.batch, task.allowance, self._timeout_of(task))
+            for task in bundle.tasks
+        ]
+        orders = Orders(self._topic, bundle.key, bundle.seconds, bundle.is_watched)
+        # The dashboard groups tasks by the first item of their key.
+        fixed = calls[0].batch.fixed
+        labels = [f"{name}{value}" for name, value in fixed.items() if not axis_named(name).cutoff]
+        # As bytes, so that the scheduler need not have this package.
+        call = pickle.dumps(partial(perform_bundle, calls, orders))
+        return ("_".join([calls[0].kind, *labels]), bundle.key), (
+            operator.call,
+            (pickle.loads, call),
+        )
+
+    async def _fetch(self, key: str, future: Future[Any]) -> None:
+        """Dask's `as_completed` drops a future that fails mid-fetch."""
+        try:
+            self._arrivals.put((key, await future))
+        except Exception as error:
+            self._arrivals.put((key, error))
+        finally:
+            # A future that is kept would be computed again if its worker died.
+            future.release()
+
+    def _take_notice(self, event: tuple[float, tuple[str, int, float]]) -> None:
+        key, index, age = event[1]
+        if bundle := self._bundles.get(key):
+            bundle.since, bundle.current = time.monotonic() - age, bundle.tasks[index]

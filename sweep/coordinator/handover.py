@@ -1,0 +1,92 @@
+"""A coordinator job that is ended before its sweep is done hands the store to the next one."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+
+from sweep.clusters.succession import Succession
+from sweep.errors import ReplacedError, RunError
+from sweep.store.lease import Lease
+from sweep.support.batch_queue import Jobs
+from sweep.support.patience import Patience
+
+_RETRY_SECONDS = 30.0
+
+
+class Handover:
+    def __init__(self, succession: Succession, lease: Lease, patience: Patience) -> None:
+        self._succession, self._lease, self._patience = succession, lease, patience
+        self._next_attempt = 0.0
+
+    @contextmanager
+    def arranged(self) -> Iterator[None]:
+        """Only a signal leads to a successor, and not the end of the work, `cancel` or an error."""
+        is_final = True
+        try:
+            self._take_over()
+            yield
+        except ReplacedError:
+            is_final = False  # the jobs and the request are now another's to clear away
+            raise
+        except (KeyboardInterrupt, RunError):
+            # An outage is no longer waited for once the signal has come.
+            is_final = not (self._lease.stop.is_set() and self._hand_over())
+            raise
+        finally:
+            if is_final:
+                self._end()
+
+    def line_up_early(self) -> None:
+        """It comes after the first workers, which matter more if the number of jobs is limited."""
+        succession = self._succession
+        if succession.own_id and not succession.successor and time.monotonic() > self._next_attempt:
+            self._next_attempt = time.monotonic() + _RETRY_SECONDS
+            with suppress(RunError):
+                succession.line_up()
+                self._publish()
+
+    def _take_over(self) -> None:
+        succession, last = self._succession, self._lease.predecessor
+        assert last is not None  # or the lease would have been refused
+        recorded = Jobs.recorded(last.progress.get("coordinators"))
+        ids, successor = [*(recorded.ids if recorded else ())], last.progress.get("successor")
+        has_progressed = last.progress.get("has_progressed", False)
+        is_requeued = last.generation == succession.generation
+        if is_requeued and successor in ids:
+            succession.successor = successor
+            ids.remove(successor)
+        succession.earlier = ids[-2:]
+        self._lease.publish(has_progressed=has_progressed and is_requeued)
+        self._publish()
+        if last.generation > 0 and not is_requeued and not has_progressed:
+            raise RunError(
+                "the last coordinator job saved nothing before it ended, so no other follows; "
+                "its worker jobs may never have started, or one point may need longer than "
+                "the walltime; see the log, raise the walltime, and submit again"
+            )
+
+    def _hand_over(self) -> bool:
+        succession = self._succession
+        if self._lease.is_cancelled or succession.has_lost_successor():
+            return False
+        try:
+            successor = self._patience.wait_out(succession.line_up)
+        except RunError as error:
+            self._lease.publish(error=f"it was stopped, and could submit no successor: {error}")
+            return False
+        self._publish()
+        self._lease.hand_to_job(succession.scripts.jobs(successor))
+        self._patience.warn(f"job {successor} goes on from here; `sweep cancel` stops it")
+        return True
+
+    def _end(self) -> None:
+        with suppress(OSError):
+            self._succession.request.unlink()  # so that a successor that does start ends at once
+        with suppress(RunError):
+            self._patience.wait_out(self._succession.call_off)
+            self._lease.publish(coordinators=None, successor=None)
+
+    def _publish(self) -> None:
+        jobs, successor = asdict(self._succession.jobs), self._succession.successor
+        self._lease.publish(coordinators=jobs, successor=successor)

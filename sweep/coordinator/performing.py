@@ -1,0 +1,148 @@
+"""What a worker does with a bundle of tasks."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, replace
+from functools import cache
+from math import inf
+from typing import Any, cast
+
+import numpy as np
+from distributed import Worker, get_worker
+
+from sweep.kinds import KINDS
+from sweep.kinds.base import Allowance, PointBatch
+from tasks.errors import InputError, TooLargeError
+from tasks.outcome import Outcome, Status
+from tasks.support.allocation import memory_limit
+
+Compute = Callable[[PointBatch, Allowance], Outcome]
+
+# Dask starts to spill and pause above this share of a worker's memory.
+_USABLE_MEMORY = 0.6
+# The coordinator hears of a task that has been running for so long.
+_NOTICE_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a worker needs to know of a task."""
+
+    kind: str
+    batch: PointBatch
+    allowance: Allowance
+    timeout: float = inf
+
+
+@dataclass(frozen=True)
+class Orders:
+    """For a whole bundle. Notices of its tasks go to the Dask event `topic`, under its `key`."""
+
+    topic: str
+    key: str
+    seconds: float  # after which it starts no further task
+    is_watched: bool  # if so, the coordinator must know of its start before it can do harm
+
+
+@dataclass(frozen=True)
+class Performed:
+    outcome: Outcome | None  # None if the time ran out
+    seconds: float
+    stuck_worker: str | None = None  # the address of one that only a restart frees of the task
+
+
+@dataclass(frozen=True)
+class _Running:
+    worker: Worker
+    orders: Orders
+    index: int
+    since: float
+
+
+_unannounced: dict[int, _Running] = {}  # by thread
+
+
+def perform_bundle(calls: Sequence[Call], orders: Orders) -> list[Performed]:
+    """The results of the first tasks: of at least one, and of all unless they prove slow."""
+    worker, spent, results = get_worker(), 0.0, []
+    if orders.is_watched:
+        notice = cast(Any, worker.scheduler).log_event(topic=orders.topic, msg=[orders.key, 0, 0.0])
+        asyncio.run_coroutine_threadsafe(notice, cast(Any, worker.loop).asyncio_loop).result()
+    _start_announcing()
+    for index, call in enumerate(calls):
+        try:
+            KINDS[call.kind].prepare(call.batch)
+            _unannounced[threading.get_ident()] = _Running(worker, orders, index, time.monotonic())
+            results.append(_within_timeout(call, worker))
+        except Exception as error:
+            results.append(Performed(failure(len(call.batch), error), 0.0))
+        finally:
+            _unannounced.pop(threading.get_ident(), None)
+        spent += results[-1].seconds
+        if spent > orders.seconds or results[-1].outcome is None:
+            break
+    return results
+
+
+def perform(kind: str, batch: PointBatch, allowance: Allowance) -> tuple[Outcome, float]:
+    """The outcome of one task, and the seconds that it took."""
+    KINDS[kind].prepare(batch)
+    return _timed(Call(kind, batch, allowance), get_worker())
+
+
+def failure(size: int, error: BaseException) -> Outcome:
+    if isinstance(error, TooLargeError):
+        return Outcome.uniform(size, Status.SKIPPED, str(error))
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Outcome.uniform(size, Status.FAILED, " ".join(text.split())[:300])
+
+
+def _within_timeout(call: Call, worker: Worker) -> Performed:
+    """A thread cannot be stopped, so one that may have to be left behind is not one of Dask's."""
+    if call.timeout == inf:
+        return Performed(*_timed(call, worker))
+    result: Future[tuple[Outcome, float]] = Future()
+    threading.Thread(target=lambda: result.set_result(_timed(call, worker)), daemon=True).start()
+    if wait([result], call.timeout).done:
+        return Performed(*result.result())
+    return Performed(None, call.timeout, worker.address if worker.nanny else None)
+
+
+def _timed(call: Call, worker: Worker) -> tuple[Outcome, float]:
+    start, limit = time.perf_counter(), worker.memory_manager.memory_limit or _memory_limit()
+    allowance = replace(call.allowance, memory=_USABLE_MEMORY * limit / worker.state.nthreads)
+    return _isolating(KINDS[call.kind].compute, call.batch, allowance), time.perf_counter() - start
+
+
+_memory_limit = cache(memory_limit)
+
+
+def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Outcome:
+    """If a batch raises, halve it until the single points that raise are found."""
+    try:
+        return compute(batch, allowance)
+    except Exception as error:
+        if len(batch) == 1:
+            return failure(1, error)
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    for half in np.array_split(np.arange(len(batch)), 2):
+        part = replace(allowance.take(half), seconds=allowance.seconds / 2)
+        outcome.insert(half, _isolating(compute, batch.take(half), part))
+    return outcome
+
+
+@cache
+def _start_announcing() -> None:
+    threading.Thread(target=_keep_announcing, name="notices", daemon=True).start()
+
+
+def _keep_announcing() -> None:
+    while True:
+        time.sleep(_NOTICE_SECONDS / 5)
+        for thread, task in list(_unannounced.items()):
+            age = time.monotonic() - task.since
+            if age > _NOTICE_SECONDS and _unannounced.pop(thread, None) is task:
+                task.worker.log_event(task.orders.topic, [task.orders.key, task.index, age])

@@ -1,0 +1,100 @@
+"""What becomes of a task whose worker dies, or that takes too long."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from dask.utils import format_time
+
+from sweep.coordinator.bundles import Bundle
+from sweep.coordinator.schedule import TimeEstimates
+from sweep.coordinator.task import Task
+from sweep.schema.grid import Tile
+from tasks.outcome import Outcome, Status
+
+# A task to run again, with no outcome, or one to give up.
+Verdict = tuple[Task, Outcome | None]
+
+_MOST_STRIKES = 3
+# A task is slow if it has run for both so many seconds and so many times its estimate.
+_SLOW_SECONDS, _SLOW_FACTOR = 15.0, 5.0
+_MOST_SHOWN = 10
+
+
+def after_death(bundle: Bundle) -> list[Verdict]:
+    """Dask does not tell which of a dead worker's tasks it was running, so all are halved.
+
+    A point fails only if, several times over, a worker has died that was running nothing else.
+    """
+    (first, *_), was_running = bundle.tasks, bundle.is_watched and bundle.current is not None
+    if was_running and first.strikes + 1 >= _MOST_STRIKES:
+        reason = (
+            "its worker died, most likely out of memory or at its walltime; "
+            "give the workers more, and resume"
+        )
+        return [(first, Outcome.uniform(1, Status.FAILED, reason))]
+    return [
+        (replace(part, deaths=task.deaths + 1, strikes=task.strikes + was_running), None)
+        for task in bundle.tasks
+        for part in task.split()
+    ]
+
+
+class TimeLimit:
+    """The limit on the seconds of one point, summed over its tasks in this run."""
+
+    def __init__(self, seconds: float | None, estimates: TimeEstimates) -> None:
+        self.seconds, self._estimates = seconds or inf, estimates
+        self._spent: dict[tuple[str, Tile, int], float] = defaultdict(float)
+
+    def timeout_of(self, task: Task) -> float:
+        if task.allowance.seconds < inf:  # a stint is meant to take that long
+            return self.seconds + 2 * task.allowance.seconds
+        return self.seconds + 3 * self._estimates.duration(task) * (len(task.slots) > 1)
+
+    def after_timeout(self, task: Task) -> list[Verdict]:
+        """Each attempt takes the whole limit, so the points are parted in few steps."""
+        if len(task.slots) == 1:
+            return [(task, self.failure())]
+        return [(part, None) for part in task.split(16)]
+
+    def is_used_up(self, task: Task, seconds: float) -> bool:
+        """By a task that has left its one point unfinished."""
+        if self.seconds == inf or len(task.slots) > 1:
+            return False
+        point = task.work.kind.name, task.tile, int(task.slots[0])
+        self._spent[point] += seconds
+        return self._spent[point] > self.seconds
+
+    def failure(self) -> Outcome:
+        reason = (
+            f"it took longer than the limit of {format_time(self.seconds)} for one point; "
+            "resume with a longer --point-timeout, or with none"
+        )
+        return Outcome.uniform(1, Status.FAILED, reason)
+
+
+def slow_tasks(sent: Iterable[Bundle], estimates: TimeEstimates) -> list[dict[str, Any]]:
+    """The oldest of those that take far longer than their like, for `sweep status`."""
+    now, slow = time.monotonic(), []
+    for task, age in ((each.current, now - each.since) for each in sent if each.current):
+        if age > max(_SLOW_SECONDS, _SLOW_FACTOR * estimates.duration(task)):
+            slow.append((age, task))
+    return [
+        {
+            "kind": task.work.kind.name,
+            "point": {**task.batch.fixed, **task.batch.varied.at(0)},
+            "points": len(task.slots),
+            "ranges": {
+                name: [float(values.min()), float(values.max())]
+                for name, values in task.batch.varied.by_name.items()
+                if values.min() < values.max()
+            },
+            "seconds": round(age),
+            "expected_seconds": estimates.duration(task),
+        }
+        for age, task in sorted(slow, key=lambda each: -each[0])[:_MOST_SHOWN]
+    ]

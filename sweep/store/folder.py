@@ -1,0 +1,200 @@
+"""A store in a folder, on a local or a shared disk.
+
+Every change is a rename from or to a scratch folder. The holder of a lease has its own, which its
+successor removes. So a run that has been replaced can change nothing, wherever it was interrupted.
+"""
+
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from copy import copy
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from sweep.errors import OutageError, ReplacedError, RunError
+from sweep.store.storage import WORKSPACE
+from sweep.support.patience import Patience
+from tasks.errors import InputError
+
+if TYPE_CHECKING:
+    from zarr.storage import StorePath
+
+Value = TypeVar("Value")
+
+# How NFS, Lustre and their like report a server that is away.
+_PASSING = {
+    *(errno.ESTALE, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN, errno.ENOTCONN, errno.ESHUTDOWN),
+    *(errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENETDOWN, errno.ENETUNREACH),
+    *(errno.ECONNRESET, errno.ECONNREFUSED, errno.ECONNABORTED),
+}
+
+
+class Folder:
+    def __init__(self, path: Path, patience: Patience) -> None:
+        self._name, self._root, self._patience = str(path), path.absolute(), patience
+        self._scratch, self._is_fenced = self._root / WORKSPACE, False
+        try:
+            nearest = next(p for p in (self._root, *self._root.parents) if os.path.lexists(p))
+            self.address, is_folder = str(self._root.resolve()), nearest.is_dir()
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"{path} cannot be a store: {error}; choose another path") from None
+        if not is_folder:
+            raise InputError(f"{path} cannot be a store, as {nearest} is a file; choose a folder")
+
+    def __str__(self) -> str:
+        return self._name
+
+    def read(self, key: str) -> bytes | None:
+        def attempt() -> bytes | None:
+            with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+                return (self._root / key).read_bytes()
+            self._require_scratch()
+            return None
+
+        return self._patiently("read", attempt)
+
+    def names(self, prefix: str) -> list[str]:
+        def attempt() -> list[str]:
+            with suppress(FileNotFoundError, NotADirectoryError):
+                return [path.name for path in (self._root / prefix).iterdir()]
+            self._require_scratch()
+            return []
+
+        return self._patiently("read", attempt)
+
+    def write(self, key: str, content: bytes) -> None:
+        def attempt() -> None:
+            with self._staged(key, content) as (staged, target):
+                staged.replace(target)
+
+        self._patiently("write to", attempt)
+
+    def create(self, key: str, content: bytes) -> bool:
+        def attempt() -> bool:
+            # The winner of a lease clears the staged files of the others away.
+            with (
+                suppress(FileExistsError, FileNotFoundError),
+                self._staged(key, content) as (staged, target),
+            ):
+                _link_or_claim(staged, target)
+                return True
+            return False
+
+        return self._patiently("write to", attempt)
+
+    def delete(self, key: str) -> None:
+        def attempt() -> None:
+            path, doomed = self._root / key, self._staged_name()
+            if path == self._scratch:
+                doomed = path
+            elif os.path.lexists(path):
+                path.rename(doomed)
+                _sync_folder(path.parent)
+            else:
+                return self._require_scratch()
+            return _remove(doomed)
+
+        self._patiently("write to", attempt)
+
+    def fenced(self, scratch: str, require_lease: Callable[[], None]) -> "Folder":
+        own = copy(self)
+        own._scratch, own._is_fenced = self._root / scratch, True
+        self._patiently("write to", lambda: own._scratch.mkdir(exist_ok=True))
+        return own
+
+    def for_zarr(self) -> "StorePath":
+        from zarr.storage import LocalStore, StorePath
+
+        return StorePath(LocalStore(self._root, read_only=True))
+
+    def _staged_name(self) -> Path:
+        return self._scratch / f"staged.{uuid.uuid4().hex}"
+
+    @contextmanager
+    def _staged(self, key: str, content: bytes) -> Iterator[tuple[Path, Path]]:
+        """Put the content on disk under a scratch name, for the caller to give it its own."""
+        staged, target = self._staged_name(), self._root / key
+        if not self._is_fenced:
+            _make_folder(self._scratch)
+        try:
+            with staged.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            _make_folder(target.parent)
+            yield staged, target
+            _sync_folder(target.parent)
+        finally:
+            staged.unlink(missing_ok=True)
+
+    def _require_scratch(self) -> None:
+        """Before the holder of a lease believes that a file is not there."""
+        if self._is_fenced and not self._scratch.is_dir():
+            if self._scratch.parent.is_dir() and not self._scratch.is_dir():
+                raise ReplacedError.at(self)
+            raise OutageError(f"the store {self}", "its folder is gone, or not mounted")
+
+    def _patiently(self, action: str, attempt: Callable[[], Value]) -> Value:
+        def explained() -> Value:
+            try:
+                try:
+                    return attempt()
+                except (FileNotFoundError, NotADirectoryError):
+                    self._require_scratch()
+                    return attempt()  # it was away for a moment, or someone was tidying up
+            except OSError as error:
+                if error.errno in _PASSING:
+                    raise OutageError(f"the store {self}", str(error.strerror)) from error
+                full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+                remedy = "free some space" if full else "check the disk and its permissions"
+                raise RunError(
+                    f"cannot {action} {self}: {error.strerror}; {remedy}, and run the command again"
+                ) from error
+
+        return self._patience.wait_out(explained)
+
+
+def _remove(path: Path) -> None:
+    try:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        # NFS keeps a file that is still open. The next run clears it away.
+        if error.errno not in (errno.ENOTEMPTY, errno.EBUSY):
+            raise
+
+
+def _link_or_claim(staged: Path, target: Path) -> None:
+    try:
+        target.hardlink_to(staged)
+    except OSError as error:
+        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+            raise
+        target.touch(exist_ok=False)  # a file system without links
+        staged.replace(target)
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        _sync_folder(folder.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new name survives a power cut only once its folder is on disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # some network file systems neither need nor allow it
+            raise
+    finally:
+        os.close(descriptor)
