@@ -6,8 +6,11 @@ PARALLEL ?= --numprocesses 2 --dist loadfile
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 APT_INSTALL := $(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive $(SUDO) apt-get \
 	install --quiet --yes --no-install-recommends
+# Installs the packages of its second argument, unless the programs of its first are there.
+REQUIRE = PATH="$$PATH:/usr/sbin" which $(1) >/dev/null || { $(APT_INSTALL) $(2); }
+SLURM_PACKAGES := slurmctld slurmd slurm-client munge
 
-.PHONY: install demo test test-all test-slurm test-ncdf4 test-oldest test-deploy notebooks lint bench accuracy
+.PHONY: install demo test test-all test-slurm test-hosts soak test-ncdf4 test-oldest test-deploy notebooks lint bench accuracy
 
 install: .venv/installed
 
@@ -24,13 +27,22 @@ test: install
 	$(BIN)/python -m pytest $(PARALLEL)
 
 test-all: install
-	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm and not ncdf4'
+	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm and not ncdf4 and not hosts'
 
 # On Debian or Ubuntu. The tests start their own SLURM on loopback, and stop it again.
 test-slurm: install
-	PATH="$$PATH:/usr/sbin" which slurmctld slurmd sbatch munged >/dev/null || { \
-		$(APT_INSTALL) slurmctld slurmd slurm-client munge; }
+	$(call REQUIRE,slurmctld slurmd sbatch munged,$(SLURM_PACKAGES))
 	$(BIN)/python -m pytest -m slurm
+
+# On Debian or Ubuntu, as root. SLURM and SGE run in network namespaces that lead nowhere else.
+test-hosts: install
+	$(call REQUIRE,ip slurmctld slurmd sbatch munged,iproute2 $(SLURM_PACKAGES))
+	$(call REQUIRE,sge_qmaster sge_execd qconf,gridengine-master gridengine-exec gridengine-client)
+	$(SUDO) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and not slow'
+
+# After test-hosts, which installs what it needs. It takes a quarter of an hour.
+soak: install
+	$(SUDO) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and slow' -rP
 
 # On Debian or Ubuntu, or wherever R already has ncdf4.
 test-ncdf4: install
@@ -55,6 +67,7 @@ test-oldest: .venv-oldest/installed
 		tests/sweep/api/test_report.py::test_a_finished_store_gets_plots_and_fits_in_one_file \
 		tests/sweep/store/test_s3.py::test_run_extend_repair_and_merge \
 		tests/sweep/store/test_s3_neighbours.py \
+		tests/sweep/store/test_s3_faults.py \
 		tests/sweep/cli/test_commands.py::test_help_and_version_wait_for_no_numerical_library \
 		tests/sweep/cli/test_commands.py::test_a_terminal_gets_a_bar_with_the_time_left \
 		tests/sweep/clusters/test_cluster_file.py \
@@ -75,7 +88,7 @@ lint: install
 	$(BIN)/lint-imports --no-cache
 
 # Fails if a row misses its target, but runs the others first.
-BENCHMARKS ?= langevin averages processors diagonalization sweeps startup scale throughput planning
+BENCHMARKS ?= langevin averages processors diagonalization sweeps startup scale throughput thousand planning
 bench: install
 	$(INSTALL) --editable '.[bench]'
 	@status=0; for name in $(BENCHMARKS); do \

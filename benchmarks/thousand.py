@@ -4,12 +4,14 @@ This is a simulation. The tasks sleep, and all workers are on this machine.
 """
 
 import asyncio
-import multiprocessing
+import gc
+import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from unittest import mock
 
 import dask
@@ -21,9 +23,22 @@ from benchmarks.harness import table
 from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS, local_cluster
 from sweep.coordinator.dispatch import Dispatcher
 from sweep.kinds import KINDS
+from tasks.outcome import Outcome, Status
 from tests.support.toy import sleeping_kind
 
-KINDS["toy"] = sleeping_kind()
+CHEAPEST_SECONDS = 3e-5  # of a mass at N = 2
+
+
+def sleep_for_masses(batch, _allowance):
+    """Results of the true form, which cannot be compressed."""
+    outcome, layout = Outcome.uniform(len(batch), Status.DONE), KINDS["ed"].layout(batch.settings)
+    for name, variable in layout.variables.items():
+        outcome.values[name] = np.random.default_rng().random((len(batch), *layout.shape(variable)))
+    time.sleep(CHEAPEST_SECONDS * len(batch))
+    return outcome
+
+
+KINDS["toy"], KINDS["ed"] = sleeping_kind(), replace(KINDS["ed"], compute=sleep_for_masses)
 SWEEPS = [(60_000, 1.0, 1.0), (5_000, 1.0, 1.0), (20_000, 2.0, 0.1)]  # points, seconds, estimate
 MUST = 0.85
 
@@ -38,6 +53,7 @@ def serve(scheduler, workers, threads):
         addresses = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
         options = {"nthreads": threads, "memory_limit": 0, "silence_logs": 50, **addresses}
         started = await asyncio.gather(*(Worker(scheduler, **options) for _ in range(workers)))
+        gc.freeze()  # or all workers of this process would pause together, and for long
         await asyncio.gather(*(worker.finished() for worker in started))
 
     # Each worker would otherwise measure its process several times a second.
@@ -53,14 +69,12 @@ def serve(scheduler, workers, threads):
 
 @contextmanager
 def worker_process(scheduler, workers, threads):
-    arguments = (scheduler, workers, threads)
-    process = multiprocessing.get_context("spawn").Process(target=serve, args=arguments)
-    process.start()
-    try:
-        yield
-    finally:
-        process.kill()
-        process.join()
+    program = f"from benchmarks.thousand import serve; serve{scheduler, workers, threads}"
+    with subprocess.Popen([sys.executable, "-c", program]) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 @contextmanager
@@ -79,23 +93,36 @@ def swept(client: Client, *sweep_of):
     return result
 
 
-def busy_shares():
+@contextmanager
+def thousand_threads():
     with empty_cluster() as client, ExitStack() as stack:
         for _ in range(2):
             stack.enter_context(worker_process(client.scheduler.address, 10, 50))
-        client.wait_for_workers(20)
-        swept(client, 2000, 0.2, 0.2)  # the workers start their threads
-        for points, seconds, estimate in SWEEPS:
-            result = swept(client, points, seconds, estimate)
-            span = float(result.ended.max() - result.began.min())
-            share = points * seconds / 1000 / span
-            name = f"{points:,} points of {seconds:g} s, estimated at {estimate:g} s"
-            yield [
-                name,
-                f"{span:.1f} s",
-                f"{share:.0%}",
-                f"{MUST:.0%}" + " MISSED" * (share < MUST),
-            ]
+        client.wait_for_workers(20, timeout=120)
+        swept(client, 2000, 0.5, 0.5)  # the workers start their threads
+        yield client
+
+
+def busy_shares(client):
+    for points, seconds, estimate in SWEEPS:
+        result = swept(client, points, seconds, estimate)
+        span = float(result.ended.max() - result.began.min())
+        share = points * seconds / 1000 / span
+        name = f"{points:,} points of {seconds:g} s, estimated at {estimate:g} s"
+        yield [name, f"{span:.1f} s", f"{share:.0%}", f"{MUST:.0%}" + " MISSED" * (share < MUST)]
+
+
+def cores_fed_with_masses(client):
+    for side in (1000, 5000):
+        axis = {"start": 0.001, "stop": 1, "num": side}
+        grid = {"N": 2, "m": 1, "gamma_bar": axis, "gamma": axis}
+        masses = {"grid": grid, "ed": {"levels": 0, "modes": [1]}}
+        with tempfile.TemporaryDirectory() as store:
+            start = time.perf_counter()
+            sweep.run(masses, store, client, progress=False)
+            rate = side**2 / (time.perf_counter() - start)
+            assert sweep.status(store)["groups"]["ed"]["done"] == side**2
+        yield [f"{side**2:,}", f"{rate:,.0f}", f"{rate * CHEAPEST_SECONDS:.0f}"]
 
 
 def longest_pauses():
@@ -113,7 +140,7 @@ def longest_pauses():
         worker_process(address := client.scheduler.address, 10, 1),
         ThreadPoolExecutor(1) as pool,
     ):
-        client.wait_for_workers(10)
+        client.wait_for_workers(10, timeout=120)
         pool.submit(sweep.run, spec(10**5, 1, 1), store, client, progress=False)
         time.sleep(5)
         marks = [time.monotonic()]
@@ -135,8 +162,10 @@ def longest_pauses():
 
 
 def main():
-    rows = list(busy_shares())
+    with thousand_threads() as client:
+        rows, fed = list(busy_shares(client)), list(cores_fed_with_masses(client))
     table(["1,000 threads", "first task to last", "busy", "target"], rows)
+    table(["masses at N = 2", "stored each second", "cores kept busy"], fed)
     table(["", "the coordinator's longest pause"], list(longest_pauses()))
     sys.exit(any("MISSED" in row[-1] for row in rows))
 

@@ -16,9 +16,12 @@ from sweep.coordinator.schedule import SHORTEST_TASK_SECONDS, TASK_SECONDS, Sche
 from sweep.coordinator.task import Task
 
 # Bundles for each second: as many as are usual, and the most, for the end of a sweep.
-_USUAL_RATE, _HIGHEST_RATE = 100, 250
-_MOST_TASKS = 64
-_LARGEST_CHECKPOINTS = 1e5  # bytes; a task with more travels alone
+_USUAL_RATE, _HIGHEST_RATE = 100, 500
+_SMALL_CLUSTER_THREADS = 100
+_MOST_POINTS_SENT = 8e6  # the coordinator holds some 50 bytes for each
+_MOST_TASKS, _MOST_BYTES = 64, 4e6
+# A task cannot be interrupted, so one whose estimate is untested gets this much of a thread's work.
+_TRIAL_SHARE = 0.05
 
 
 @dataclass(eq=False)
@@ -29,6 +32,13 @@ class Bundle:
     # The task that its worker has last given notice of, and when that began.
     current: Task | None = None
     since: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.points = sum(len(task.slots) for task in self.tasks)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(task.nbytes for task in self.tasks)
 
     @property
     def is_watched(self) -> bool:
@@ -51,18 +61,25 @@ class Bundler:
         self._waiting: deque[Task] = deque()  # these go before the fresh ones
         self._seconds, self._credit, self._left_in_round = TASK_SECONDS, 0.0, 0
 
-    @property
-    def bundles_per_thread(self) -> int:
-        """A thread must have its next one at hand, and more of them if they are short."""
-        return 3 if self._seconds <= TASK_SECONDS else 2
-
     def put_back(self, tasks: Iterable[Task]) -> None:
         self._waiting.extend(tasks)
 
     def start_new_round(self) -> None:
         self._left_in_round = 0
 
-    def next_bundle(self, sent: Collection[Bundle]) -> Bundle | None:
+    def next_bundles(self, sent: Collection[Bundle]) -> Iterator[Bundle]:
+        """As many as the cluster has room for. The caller adds each to those that are `sent`."""
+        threads, points = self._schedule.threads, sum(bundle.points for bundle in sent)
+        # On a large cluster, every thread is to have its first bundle before any gets a second.
+        for _ in range(max(threads, _SMALL_CLUSTER_THREADS)):
+            # A thread must have its next one at hand, and more of them if they are short.
+            is_full = len(sent) >= (3 if self._seconds <= TASK_SECONDS else 2) * threads
+            if is_full or points > _MOST_POINTS_SENT or not (bundle := self._next_bundle(sent)):
+                return
+            points += bundle.points
+            yield bundle
+
+    def _next_bundle(self, sent: Collection[Bundle]) -> Bundle | None:
         if not self._left_in_round:
             self._plan_round(sent)
         if (first := self._next_task()) is None:
@@ -71,17 +88,27 @@ class Bundler:
         expected, tasks = self._schedule.estimates.duration, [first]
         # What one bundle has too much or too little is made up for by the next.
         self._credit += self._seconds - expected(first)
-        while _shares(first) and len(tasks) < _MOST_TASKS and (task := self._next_task()):
-            if not _shares(task) or expected(task) > 2 * self._credit:
+        room = _MOST_BYTES - first.nbytes
+        # A task that was on a worker when it died travels alone.
+        while not first.deaths and len(tasks) < _MOST_TASKS and (task := self._next_task()):
+            if task.deaths or task.nbytes > room or expected(task) > 2 * self._credit:
                 self._waiting.appendleft(task)
                 break
             tasks.append(task)
             self._credit -= expected(task)
+            room -= task.nbytes
         self._credit = float(np.clip(self._credit, -self._seconds / 2, self._seconds / 2))
         return Bundle(tasks, 2 * self._seconds)
 
     def _next_task(self) -> Task | None:
-        return self._waiting.popleft() if self._waiting else next(self._fresh, None)
+        """One that was cut by an estimate which has since proved too low is cut again."""
+        if not self._waiting:
+            return next(self._fresh, None)
+        task = self._waiting.popleft()
+        parts = round(self._schedule.estimates.duration(task) / self._schedule.bundle_seconds)
+        first, *rest = task.split(parts) if parts > 1 else [task]
+        self._waiting.extendleft(reversed(rest))
+        return first
 
     def _plan_round(self, sent: Collection[Bundle]) -> None:
         threads, estimates = self._schedule.threads, self._schedule.estimates
@@ -94,12 +121,11 @@ class Bundler:
         )
         share = max(estimates.core_seconds_left() - promised, 0) / threads
         shortest = threads / _HIGHEST_RATE
-        seconds = share if share < 2 * shortest else share / 2
+        # Threads that start together can be given all of a short sweep, and still end together.
+        is_one_round = not sent and share < 4 * shortest
+        seconds = share if is_one_round else max(share / 2, min(share, shortest))
         longest = max(TASK_SECONDS, threads / _USUAL_RATE)
         self._seconds = float(np.clip(seconds, SHORTEST_TASK_SECONDS, longest))
         self._schedule.bundle_seconds = min(self._seconds, self._longest_task)
+        self._schedule.trial_seconds = max(_TRIAL_SHARE * share, SHORTEST_TASK_SECONDS)
         self._credit, self._left_in_round = 0.0, threads
-
-
-def _shares(task: Task) -> bool:
-    return not task.deaths and sum(map(len, task.allowance.checkpoints)) < _LARGEST_CHECKPOINTS

@@ -1,11 +1,11 @@
 """Hand bundles to Dask, and fetch what becomes of them."""
 
+import asyncio
 import operator
 import pickle
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import Future as Fetch
 from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -23,13 +23,16 @@ from sweep.schema.axes import axis_named
 
 Result = list[Performed] | Exception
 
+# While the store is the slower side, all but so many large results wait on their workers.
+_LARGE_BYTES, _MOST_FETCHED = 1e5, 16
+
 
 class Dispatcher:
     def __init__(self, pool: WorkerPool, timeout_of: Callable[[Task], float]) -> None:
         self._pool, self._timeout_of = pool, timeout_of
         self._topic = f"rotor-sweep-{uuid.uuid4().hex}"
         self._bundles: dict[str, Bundle] = {}
-        self._fetches: dict[str, Fetch[None]] = {}
+        self._futures: dict[str, Future[Any]] = {}
         self._arrivals: SimpleQueue[tuple[str, Result]] = SimpleQueue()
 
     @property
@@ -39,6 +42,7 @@ class Dispatcher:
 
     def listen(self) -> None:
         """For the workers' notices. A new connection needs this again."""
+        self._fetching = asyncio.Semaphore(_MOST_FETCHED)
         self._pool.client.subscribe_topic(self._topic, self._take_notice)
 
     def add(self, bundle: Bundle) -> None:
@@ -51,23 +55,30 @@ class Dispatcher:
             resources = {self._pool.resource: WHOLE_WORKER if is_watched else 1}
             # A checkpoint makes a task large on purpose, and Dask would warn of that.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-                futures = self._pool.client.get(graph, [*graph], sync=False, resources=resources)
+                # By default, Dask would let bundles overtake those of up to a minute before.
+                futures = self._pool.client.get(
+                    graph, [*graph], sync=False, resources=resources, fifo_timeout="0s"
+                )
             for (_, key), future in zip(graph, futures, strict=True):
-                self._fetches[key] = self._pool.in_background(self._fetch(key, future))
+                self._futures[key] = future
+                self._pool.in_background(self._fetch(self._bundles[key], future))
 
     def collect(self, seconds: float) -> Iterator[tuple[Bundle, Result]]:
         """What has arrived, or else what arrives first within that time."""
+        if seconds and self._arrivals.qsize() < _MOST_FETCHED:
+            # On a large cluster results are left to gather, so that one message replaces many.
+            time.sleep(min(len(self._bundles) * 1e-4, seconds))
         with suppress(Empty):
             for _ in range(max(1, self._arrivals.qsize())):
                 key, result = self._arrivals.get(timeout=seconds)
                 if bundle := self._bundles.pop(key, None):
-                    del self._fetches[key]
+                    del self._futures[key]
                     yield bundle, result
 
     def withdraw(self) -> list[Bundle]:
-        for fetch in self._fetches.values():
-            fetch.cancel()
-        withdrawn, self._bundles, self._fetches = [*self._bundles.values()], {}, {}
+        for future in self._futures.values():
+            future.release()  # which also ends its fetch
+        withdrawn, self._bundles, self._futures = [*self._bundles.values()], {}, {}
         return withdrawn
 
     def close(self) -> None:
@@ -91,19 +102,27 @@ class Dispatcher:
         # The dashboard groups tasks by the first item of their key.
         fixed = calls[0].batch.fixed
         labels = [f"{name}{value}" for name, value in fixed.items() if not axis_named(name).cutoff]
-        # As bytes, so that the scheduler need not have this package.
-        call = pickle.dumps(partial(perform_bundle, calls, orders))
+        # Pickled, so that the scheduler need not have this package. Dask is slow to hash `bytes`.
+        call = bytearray(pickle.dumps(partial(perform_bundle, calls, orders)))
         return ("_".join([calls[0].kind, *labels]), bundle.key), (
             operator.call,
             (pickle.loads, call),
         )
 
-    async def _fetch(self, key: str, future: Future[Any]) -> None:
+    async def _fetch(self, bundle: Bundle, future: Future[Any]) -> None:
         """Dask's `as_completed` drops a future that fails mid-fetch."""
         try:
-            self._arrivals.put((key, await future))
+            if bundle.nbytes > _LARGE_BYTES:
+                await future.exception()  # which only waits for its end
+                async with self._fetching:
+                    while self._arrivals.qsize() > _MOST_FETCHED and bundle.key in self._bundles:
+                        await asyncio.sleep(0.02)
+                    result = await future
+            else:
+                result = await future
+            self._arrivals.put((bundle.key, result))
         except Exception as error:
-            self._arrivals.put((key, error))
+            self._arrivals.put((bundle.key, error))
         finally:
             # A future that is kept would be computed again if its worker died.
             future.release()

@@ -122,9 +122,7 @@ class Coordinator:
     def _submit(self) -> bool:
         """Fill the cluster's queue. Is anything running now?"""
         sent, new = self._dispatcher.sent, []
-        while len(sent) < self._bundler.bundles_per_thread * self._schedule.threads:
-            if (bundle := self._bundler.next_bundle(sent)) is None:
-                break
+        for bundle in self._bundler.next_bundles(sent):
             self._dispatcher.add(bundle)
             new.append(bundle)
         with self._pool.watching_link():

@@ -49,6 +49,10 @@ class KindWork:
             {"grid": self.entry.grids[0], **resolved(self.entry.settings, self.find_matrix)}
         ).sections
 
+    @cached_property
+    def bytes_per_point(self) -> int:
+        return sum(self.entry.layout.bytes_per_point())
+
     def batches(self, tile: Tile, slots: Ints) -> Iterator[tuple[Ints, PointBatch]]:
         """Some points of a tile, by their variants: which of the `slots`, and those points."""
         values = self.entry.grid.values(tile, slots)

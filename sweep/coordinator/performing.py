@@ -142,7 +142,7 @@ def _start_announcing() -> None:
 def _keep_announcing() -> None:
     while True:
         time.sleep(_NOTICE_SECONDS / 5)
-        for thread, task in list(_unannounced.items()):
+        for thread, task in _unannounced.copy().items():
             age = time.monotonic() - task.since
             if age > _NOTICE_SECONDS and _unannounced.pop(thread, None) is task:
                 task.worker.log_event(task.orders.topic, [task.orders.key, task.index, age])

@@ -72,7 +72,8 @@ class Schedule:
         self, store: Store, kinds: Collection[str], redo: Collection[Status], stop: Event
     ) -> None:
         self.estimates, self.points, self.threads = TimeEstimates(), 0, 1
-        self.bundle_seconds = TASK_SECONDS  # no task should be longer
+        # No task should be longer than the first, nor an unmeasured one than the second.
+        self.bundle_seconds = self.trial_seconds = TASK_SECONDS
         self._redo, self._groups = redo, store.groups
         self._tiles = []
         for name in kinds:
@@ -150,10 +151,10 @@ class Schedule:
 
     def _budget(self, pending: PendingPoints) -> float:
         """The estimated seconds to put in a task."""
-        kind, seconds = pending.work.kind, self.bundle_seconds
-        # Samples are saved only as whole tasks, so an estimate that is far too low must show soon.
-        if kind.sampling and not self.estimates.has_measured(pending.cost_class):
-            seconds = SHORTEST_TASK_SECONDS
-        elif not kind.sampling:  # where every task brings a whole tally, long ones pay
+        seconds, draws_samples = self.bundle_seconds, bool(pending.work.kind.sampling)
+        if not draws_samples:  # long tasks pay only where each brings a whole tally
             seconds = min(seconds, TASK_SECONDS)
+        if not self.estimates.has_measured(pending.cost_class):
+            # Samples are saved only as whole tasks, so an estimate that is too low must show soon.
+            seconds = min(seconds, SHORTEST_TASK_SECONDS if draws_samples else self.trial_seconds)
         return seconds / self.estimates.correction(pending.cost_class)

@@ -48,6 +48,12 @@ class Task:
     def samples(self) -> range:
         return self.allowance.samples
 
+    @property
+    def nbytes(self) -> int:
+        """About as many as its outcome will have."""
+        saved = sum(map(len, self.allowance.checkpoints))
+        return saved + len(self.slots) * self.work.bytes_per_point
+
     def part(self, points: Ints) -> "Task":
         return replace(
             self,

@@ -23,7 +23,7 @@ from tasks.errors import InputError
 
 Value = TypeVar("Value")
 
-_PATIENCE_SECONDS, _SLOW_ANSWER_SECONDS = 120, 10
+_PATIENCE_SECONDS, _SLOW_ANSWER_SECONDS, _STRAGGLER_SECONDS = 120, 10, 1
 # Someone may install the package meanwhile.
 _SECOND_CHANCE_SECONDS = 30
 _REMEDY = "install the coordinator's release of rotor-sweep there, and restart the worker"
@@ -149,7 +149,9 @@ class WorkerPool:
         deadline, warn = time.monotonic() + _PATIENCE_SECONDS, self._warn
         self._warn = lambda _: None
         self.refresh()
-        while self._checks and not self.threads and time.monotonic() < deadline:
+        while self._checks and time.monotonic() < deadline:
+            if self.threads:  # the others are waited for a little, or a short sweep would miss them
+                deadline = min(deadline, time.monotonic() + _STRAGGLER_SECONDS)
             time.sleep(0.05)
             self.refresh()
         self._warn = warn

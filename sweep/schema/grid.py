@@ -106,8 +106,12 @@ class Grid:
 
 
 def choose_chunks(lengths: Mapping[str, int], bytes_per_point: int) -> tuple[int, ...]:
-    """Tiles of at most 4096 points and about 1 MB, as square as the continuous axes allow."""
-    room = max(1, min(4096, 2**20 // max(bytes_per_point, 1)))
+    """Tiles of about 1 MB at most, as square as the continuous axes allow.
+
+    They have up to 4096 points, and more on a huge grid, whose run goes as fast as files are made.
+    """
+    most = min(max(prod(lengths.values()) // 256, 4096), 65536)
+    room = max(1, min(most, 2**20 // max(bytes_per_point, 1)))
     continuous = sorted(continuous_among(lengths), key=lengths.__getitem__)
     chunks = dict.fromkeys(lengths, 1)
     for place, name in enumerate(continuous):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sweep.store.lease_holder import Holder
 from sweep.support.batch_queue import Jobs
+from sweep.support.paths import usual_private_folder
 
 
 def request_file(private: Path, token: str) -> Path:
@@ -54,5 +55,7 @@ def not_cancelled(leftovers: Iterable[Jobs]) -> list[Jobs]:
 
 
 def _private_folder(holder: Holder) -> Path | None:
-    is_sound = "private" in holder.progress and re.fullmatch("[0-9a-f]{32}", holder.token)
-    return Path(holder.progress["private"]) if is_sound else None
+    with suppress(RuntimeError):  # a user without a home
+        if re.fullmatch("[0-9a-f]{32}", holder.token):
+            return Path(holder.progress.get("private") or usual_private_folder())
+    return None

@@ -139,14 +139,18 @@ class Group:
         if self.arrays["status"].read(tile) is None:
             # From now on, data without a status chunk can only mean damage.
             self.mark_pending(tile)
-        status = self.read("status", tile)
+        was_flagged = self.read("status", tile) == Status.UNCONVERGED
+        # An attempt that got nowhere does not replace the values of an earlier one.
+        kept = [(part.status < Status.FAILED) | ~was_flagged[slots] for slots, part in pieces]
+        pieces = [
+            (slots, part) if mask.all() else (slots[mask], part.take(mask))
+            for (slots, part), mask in zip(pieces, kept, strict=True)
+        ]
         for name, array in self.arrays.items():
             chunk = self.read(name, tile)
             for slots, outcome in pieces:
-                # An attempt that got nowhere does not replace the values of an earlier one.
-                kept = (outcome.status < Status.FAILED) | (status[slots] != Status.UNCONVERGED)
                 if (values := _column(outcome, name, codes)) is not None:
-                    chunk[slots[kept]] = values[kept]
+                    chunk[slots] = values
             array.write(tile, chunk)
 
     def mark_pending(self, tile: Tile) -> None:
@@ -228,5 +232,7 @@ def _coordinate_faults(array: Array, values: NDArray[Any]) -> Iterator[Fault]:
 
 def _column(outcome: Outcome, name: str, codes: dict[str, int]) -> NDArray[Any] | None:
     if name == "reason":
-        return np.fromiter(map(codes.__getitem__, outcome.reason), np.int32)
+        column, given = np.full(len(outcome.reason), codes[""]), np.flatnonzero(outcome.reason)
+        column[given] = [codes[reason] for reason in outcome.reason[given]]
+        return column
     return outcome.status if name == "status" else outcome.values.get(name)

@@ -213,6 +213,7 @@ class Lease:
         if note := waiting_note(self._record()):
             with suppress(OSError):
                 if waiting := self._patience.waiting_for:
+                    note.parent.mkdir(mode=0o700, exist_ok=True, parents=True)
                     note.write_text("\n".join(waiting), "utf-8")
                 else:
                     note.unlink()

@@ -88,7 +88,8 @@ class Writer:
         """Returns the code of each reason."""
         manifest, runs = self._store.manifest, self.runs
         outcomes = (outcome for pieces in results.values() for _, outcome in pieces)
-        new = sorted(set().union(*(outcome.reason for outcome in outcomes)) - set(manifest.reasons))
+        given = (outcome.reason[outcome.reason.nonzero()] for outcome in outcomes)
+        new = sorted({""}.union(*given) - set(manifest.reasons))
         if new or runs != manifest.runs:
             self._store.commit(replace(manifest, reasons=manifest.reasons + new, runs=runs))
         return {reason: code for code, reason in enumerate(self._store.manifest.reasons)}

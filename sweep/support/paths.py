@@ -13,10 +13,14 @@ def user_path(text: PathText) -> Path:
     return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
+def usual_private_folder() -> Path:
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    return state.absolute() / "rotor-sweep"
+
+
 def private_folder(chosen: str | None = None) -> Path:
     """A folder for TLS keys and requests, by default in the home, which a cluster's nodes share."""
-    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
-    folder = Path(chosen) if chosen else state.absolute() / "rotor-sweep"
+    folder = Path(chosen) if chosen else usual_private_folder()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK):

@@ -5,8 +5,9 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from distributed import Security
 
@@ -50,9 +51,10 @@ class Servers:
     def sweep(self, *arguments):
         return self.start(*COMMAND, *arguments)
 
-    def scheduler(self, *flags):
+    def scheduler(self, *flags, file=None):
         """One that cannot import this package, as a group's scheduler may not."""
-        file = self.folder / f"scheduler-{len(self._processes)}.json"
+        file = file or self.folder / f"scheduler-{len(self._processes)}.json"
+        file.unlink(missing_ok=True)
         flags = ["--port", 0, "--scheduler-file", file, *flags]
         process = self._dask("scheduler", flags, WITHOUT_PACKAGE)
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
@@ -71,6 +73,14 @@ class Servers:
         program = f"import sys; {preamble}; from dask.__main__ import main; main()"
         env = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
         return self.start(sys.executable, "-c", program, role, *_LOOPBACK, *flags, env=env)
+
+
+@contextmanager
+def open_folder():
+    """munged wants every folder above its socket open to all, which pytest's are not."""
+    with TemporaryDirectory(dir="/tmp") as name:
+        Path(name).chmod(0o755)
+        yield Path(name)
 
 
 def kill(process):

@@ -1,17 +1,20 @@
 """Cluster files, and the job scripts that come of them."""
 
 import shlex
+import socket
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from sweep import InputError
 from sweep.clusters.cluster_file import load_cluster_file
 from sweep.clusters.job_scripts import JobScripts
-from sweep.support.batch_queue import SYSTEMS, Jobs
+from sweep.support.batch_queue import Jobs
+from sweep.support.batch_systems import SYSTEMS
 from tests.support.commands import assert_refused, command
 from tests.support.specs import SMALL, changed, write_toml
 
@@ -72,6 +75,29 @@ def test_htcondor_gets_a_submit_description(load, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("system", "extra", "lines"),
+    [
+        ("slurm", {}, ["--cpus-per-task=2", "--mem=4G", "-t 1-02:30:10"]),
+        ("pbs", {}, ["-l select=1:ncpus=2:mem=3815MB", "-l walltime=26:30:10"]),
+        ("sge", {}, ["-pe smp 2", "-l mem_free=1908M", "-l h_rt=26:30:10"]),
+        ("sge", {"parallel_environment": "threads"}, ["-pe threads 2"]),
+        ("lsf", {"lsf_units": "mb"}, ["-n 2", "-M 4000", "-W 26:31"]),
+    ],
+)
+def test_a_script_asks_for_what_the_file_says(load, tmp_path, system, extra, lines):
+    file = load({"system": system}, worker={"walltime": "1-02:30:10", **extra})
+    script = JobScripts(file, tmp_path).worker_job("w", "tls://127.0.0.1:1", {}).job_script()
+    directives = [line.partition(" ")[2] for line in script.splitlines() if line.startswith("#")]
+    assert set(lines) <= set(directives)
+
+
+def test_a_queued_htcondor_coordinator_has_the_name_that_is_looked_for(load, tmp_path):
+    scripts = JobScripts(load({"system": "htcondor"}, worker={"disk": "1GB"}), tmp_path)
+    lines = scripts.coordinator_job("run-1", "module", "order").job_script().splitlines()
+    assert [x for x in lines if x.startswith("batch_name")] == [f"batch_name = {scripts.name}"]
+
+
+@pytest.mark.parametrize(
     ("changes", "cause"),
     [
         ({"top": {"system": "slrum"}}, 'must be "slurm" or'),
@@ -99,6 +125,20 @@ def test_listen_takes_an_interface_or_an_address_of_this_machine(load):
     assert load({"listen": "lo"}).host() == load().host() == "127.0.0.1"
     with pytest.raises(InputError, match=r"choose from.* lo"):
         replace(load(), listen="192.0.2.1").host()  # reserved for documentation
+
+
+@pytest.mark.parametrize("outward", [["eth0"], [], ["eth0", "ib0"]])
+def test_a_host_name_that_means_loopback_is_replaced_or_refused(load, monkeypatch, outward):
+    addresses = {"lo": "127.0.0.1"} | {name: f"10.0.{n}.1" for n, name in enumerate(outward)}
+    found = {name: [Mock(family=socket.AF_INET, address=x)] for name, x in addresses.items()}
+    monkeypatch.setattr("psutil.net_if_addrs", lambda: found)
+    monkeypatch.setattr("psutil.net_if_stats", lambda: dict.fromkeys(found, Mock(isup=True)))
+    monkeypatch.setattr("socket.gethostbyname", lambda _: "127.0.1.1")
+    if len(outward) == 1:
+        assert load({"listen": "hostname"}).host() == "10.0.0.1"
+    else:
+        with pytest.raises(InputError, match=f"no other node can reach it.*{', '.join(outward)}"):
+            load({"listen": "hostname"}).host()
 
 
 @pytest.mark.parametrize("name", ["run", "submit"])

@@ -29,7 +29,9 @@ def spec(tmp_path):
     return write_toml(tmp_path / "small.toml", SMALL)
 
 
-def test_workers_come_and_go_and_the_scheduler_dies(servers, store, tmp_path, long_spec, reference):
+def test_workers_come_and_go_and_so_does_the_scheduler(
+    servers, store, tmp_path, long_spec, reference
+):
     spec, scheduler = write_toml(tmp_path / "long.toml", long_spec), servers.scheduler()
     running = servers.sweep("run", spec, "--store", store, "--scheduler", scheduler.file)
     wait_until(lambda: "waiting for workers" in running.log.read_text())
@@ -48,16 +50,24 @@ def test_workers_come_and_go_and_the_scheduler_dies(servers, store, tmp_path, lo
     servers.worker(scheduler)
     wait_for_more_samples(store)
     kill(scheduler)
-    assert running.wait(timeout=120) == 1
-    assert "scheduler is gone" in running.log.read_text()
-    assert "Traceback" not in running.log.read_text()
-    assert "ended with an error: the Dask scheduler is gone" in command("status", store).stdout
+    wait_until(lambda: "Waiting for the Dask scheduler" in command("status", store).stdout)
     assert counts(store, "langevin")["pending"] > 0 < saved_samples(store)
 
-    another = servers.scheduler()
-    servers.worker(another, threads=2)
-    assert command("resume", store, "--scheduler", another.address).returncode == 0
+    servers.worker(servers.scheduler(file=scheduler.file), threads=2)
+    assert running.wait(timeout=300) == 0, running.log.read_text()
+    assert "Traceback" not in running.log.read_text()
     assert_same_results(store, reference)
+
+
+def test_a_scheduler_that_stays_away_ends_the_run(servers, store, tmp_path):
+    scheduler, spec = servers.scheduler(), write_toml(tmp_path / "s.toml", ENDLESS)
+    arguments = ["--store", store, "--scheduler", scheduler.address, "--patience", "2s"]
+    running = servers.sweep("run", spec, *arguments)
+    wait_until(lambda: "waiting for workers" in running.log.read_text())
+    kill(scheduler)
+    assert running.wait(timeout=120) == 1
+    assert "Traceback" not in running.log.read_text()
+    assert "an error: gave up waiting for the Dask scheduler" in command("status", store).stdout
 
 
 @pytest.mark.slow

@@ -2,7 +2,9 @@
 
 import os
 import shutil
+import signal
 import stat
+from unittest import mock
 
 import pytest
 
@@ -10,6 +12,9 @@ import sweep
 from sweep.clusters.autoscaler import Autoscaler, Demand
 from sweep.clusters.cluster_file import load_cluster_file
 from sweep.clusters.job_scripts import JobScripts
+from sweep.store.lease_holder import last_holder
+from sweep.store.storage import storage_at
+from sweep.support.patience import Patience
 from sweep.support.progress import Display
 from tests.support.commands import (
     assert_refused,
@@ -22,6 +27,7 @@ from tests.support.commands import (
 )
 from tests.support.specs import ENDLESS, SMALL, changed, write_toml
 from tests.sweep.clusters.servers import kill
+from tests.sweep.clusters.site import holder_once
 from tests.sweep.clusters.slurm import ask, empty_the_queue, jobs, local_slurm
 
 pytestmark = pytest.mark.slurm
@@ -90,12 +96,13 @@ def test_the_coordinator_as_a_job_scales_up_and_cancel_leaves_nothing(arguments,
     (tmp_path / "c.toml").unlink()
     assert sweep.status(store)["running"]
     wait_for_more_samples(store)
-    assert (len(jobs("RUNNING")), len(jobs("PENDING"))) == (4, 2)
+    # Two workers wait, and the coordinator's successor.
+    assert (len(jobs("RUNNING")), len(jobs("PENDING"))) == (4, 3)
     assert "Worker jobs: 5" in command("status", store).stdout
 
     waiting = jobs("PENDING")[0]
     ask("scancel", waiting)
-    wait_until(lambda: waiting not in jobs() and len(jobs("PENDING")) == 2)
+    wait_until(lambda: waiting not in jobs() and len(jobs("PENDING")) == 3)
 
     assert command("cancel", store).returncode == 0
     wait_until(lambda: not jobs())
@@ -114,12 +121,77 @@ def test_a_job_that_reaches_its_walltime_is_replaced(arguments, servers, store):
     wait_for_more_samples(store)
     (first,) = jobs("RUNNING")
     ask("scontrol", "update", f"JobId={first}", "EndTime=now+2")  # a walltime counts in minutes
-    wait_until(lambda: jobs("TIMEOUT") == [first] and jobs("RUNNING"))
+    wait_until(lambda: first in jobs("TIMEOUT") and jobs("RUNNING"))
     for _ in range(2):
         wait_for_more_samples(store)
     assert counts(store, "langevin") == {"pending": 6}
     assert sweep.cancel(store)
     assert_no_job_is_left()
+
+
+def coordinator_job(store):
+    """The id of the one that is at work, once it has lined up its successor and saved something."""
+    holder = holder_once(store, lambda holder: holder.progress.get("successor"))
+    return holder.progress["coordinators"]["ids"][-2]
+
+
+def test_a_coordinator_saves_at_its_walltime_and_resumes_after_a_requeue(
+    arguments, store, private_folder
+):
+    command("submit", *arguments(ENDLESS, {"max_jobs": 1}, coordinator={}))
+    first, (keys,) = coordinator_job(store), private_folder.glob("keys-*")
+    earlier = jobs("RUNNING")
+    ask("scontrol", "update", f"JobId={first}", "EndTime=now+2")
+    second = holder_once(store, lambda holder: holder.generation == 1)
+    assert first in jobs("TIMEOUT") and not keys.exists() and not {*earlier} & {*jobs("RUNNING")}
+    assert "stopped; finished work is saved" in next(store.glob("*/logs/run-*")).read_text()
+
+    ask("scontrol", "requeue", coordinator_job(store))
+    again = holder_once(store, lambda holder: holder.pid != second.pid)
+    assert again.generation == 1 and again.progress["successor"] == second.progress["successor"]
+    assert sweep.cancel(store)
+    wait_until(lambda: not jobs())
+    assert not [*private_folder.glob("keys-*"), *private_folder.glob("order-*")]
+
+
+def test_a_successor_follows_a_kill_but_not_one_that_made_no_progress(arguments, store):
+    closed = {"worker": {"queue": "closed"}, "coordinator": {"queue": "open"}}
+    command("submit", *arguments(ENDLESS, {"max_jobs": 1}, **closed))
+    for generation in (0, 1):
+        wait_until(lambda: (sweep.status(store)["writer"] or {}).get("successor"))
+        writer = sweep.status(store)["writer"]
+        assert writer["generation"] == generation
+        os.kill(writer["pid"], signal.SIGKILL)
+        wait_until(lambda pid=writer["pid"]: last_holder(storage_at(store)).pid != pid)
+    wait_until(lambda: not jobs())
+    assert "the last coordinator job saved nothing" in command("status", store).stdout
+
+
+def test_the_environment_does_not_change_what_is_seen_of_the_queue(arguments, store):
+    theirs = os.environ | {
+        "SQUEUE_PARTITION": "open",
+        "SQUEUE_STATES": "RUNNING",
+        "SBATCH_JOB_NAME": "mine",
+        "SCANCEL_PARTITION": "open",
+    }
+    closed = {"worker": {"queue": "closed"}, "coordinator": {}}
+    command("submit", *arguments(SMALL, **closed), env=theirs)
+    assert "Queued: slurm job" in command("status", store, env=theirs).stdout
+    assert command("cancel", store, env=theirs).returncode == 0
+    assert_no_job_is_left()
+
+    result = command("run", *arguments(SMALL), env=theirs | {"SQUEUE_PARTITION": "closed"})
+    assert (result.returncode, result.stderr.count("submitted job")) == (0, 1)
+    assert_no_job_is_left()
+
+
+def test_a_colleague_sees_a_queued_run_and_cannot_cancel_its_job(arguments, store):
+    command("submit", *arguments(SMALL, coordinator={"queue": "closed"}))
+    queued = jobs()
+    with mock.patch("sweep.support.batch_queue.own_user", return_value="nobody"):
+        assert sweep.status(store)["writer"]["activity"] == "queued"
+        sweep.cancel(store)
+    assert jobs() == queued != []
 
 
 def test_the_number_of_jobs_follows_the_work_left(arguments, tmp_path):
@@ -129,6 +201,7 @@ def test_the_number_of_jobs_follows_the_work_left(arguments, tmp_path):
         scripts,
         lambda label: scripts.worker_job(label, "tls://127.0.0.1:1", {}),
         Display(quiet=True),
+        Patience(),
     )
     for demand, expected in ((Demand(1e6, 1e6), 4), (Demand(170, 1e6), 3), (Demand(1e6, 2), 2)):
         autoscaler.step(demand, [], [])

@@ -1,56 +1,12 @@
 """Stores on a real moto server, on loopback."""
 
-import os
-import socket
-import subprocess
-import sys
-import uuid
-from contextlib import suppress
-
-import boto3
 import pytest
 
 import sweep
 from sweep.store.lease import Lease
 from sweep.store.storage import storage_at
-from tests.support.commands import assert_same_results, counts, snapshot, wait_until
+from tests.support.commands import assert_same_results, counts, snapshot
 from tests.support.specs import SMALL, changed, resume, run
-
-
-@pytest.fixture(scope="module")
-def bucket():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    arguments = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-    server = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-
-    def listening():
-        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-            return True
-
-    try:
-        with pytest.MonkeyPatch.context() as patch:
-            for name in [name for name in os.environ if name.startswith("AWS_")]:
-                patch.delenv(name)
-            patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
-            patch.setenv("AWS_ACCESS_KEY_ID", "dummy")
-            patch.setenv("AWS_SECRET_ACCESS_KEY", "dummy")
-            patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
-            patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-            patch.setenv("NO_PROXY", "127.0.0.1")
-            wait_until(listening)
-            boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}").create_bucket(
-                Bucket="scans"
-            )
-            yield "s3://scans"
-    finally:
-        server.kill()
-        server.wait()
-
-
-@pytest.fixture
-def url(bucket):
-    return f"{bucket}/{uuid.uuid4().hex}/scan.zarr"
 
 
 def test_run_extend_repair_and_merge(client, url, store, tmp_path):
@@ -82,12 +38,11 @@ def test_a_prefix_that_holds_something_else_is_left_alone(client, url):
     assert storage_at(url).names("") == ["notes.txt"]
 
 
-def test_a_consoles_folder_markers_are_harmless(client, url):
+def test_a_consoles_folder_markers_are_harmless(client, url, s3):
     prefix = url.removeprefix("s3://scans/")
-    s3 = boto3.client("s3", endpoint_url=os.environ["AWS_ENDPOINT_URL"])
     for names in (["", ".DS_Store", "coordinator/"], ["ed/", "ed/status/", "ed/mass/"]):
         for name in names:
-            s3.put_object(Bucket="scans", Key=f"{prefix}/{name}", Body=b"")
+            s3.client().put_object(Bucket="scans", Key=f"{prefix}/{name}", Body=b"")
         run(SMALL, url, client, recompute="ed")
         assert counts(url, "ed") == {"done": 6}
         assert not sweep.verify(url).keys
@@ -102,7 +57,7 @@ def test_a_copy_by_xarray_gives_its_values(client, url, store, tmp_path):
         run(SMALL, url, client)
 
 
-@pytest.mark.usefixtures("bucket")
+@pytest.mark.usefixtures("s3")
 def test_a_missing_bucket_is_named(client):
     with pytest.raises(sweep.InputError, match="cannot use s3://absent/scan"):
         run(SMALL, "s3://absent/scan", client)

@@ -1,0 +1,73 @@
+"""Several hosts on this machine: network namespaces on a bridge, from which nothing leads out."""
+
+import os
+import secrets
+import signal
+import subprocess
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+# `ip netns exec` gives each command mounts of its own, so the machine's /etc/hosts stays as it is.
+_BECOME_HOST = 'hostname "$1" && mount --bind "$2" /etc/hosts && shift 2 && exec "$@"'
+
+
+class Network:
+    def __init__(self, folder, hosts):
+        self._folder, self._prefix = Path(folder), f"sweep-{secrets.token_hex(4)}"
+        self.addresses = {host: f"10.77.0.{number}" for number, host in enumerate(hosts, 1)}
+
+    def on(self, host, *command):
+        """The words that run a command on a host."""
+        enter = ["ip", "netns", "exec", self._namespace(host), "unshare", "--uts"]
+        names = self._folder / f"hosts-{host}"
+        return [*enter, "sh", "-c", _BECOME_HOST, "sh", host, str(names), *map(str, command)]
+
+    def unplug(self, host):
+        """Its packets vanish without a word."""
+        self._ip("switch", "link", "set", host, "nomaster")
+
+    def plug(self, host):
+        self._ip("switch", "link", "set", host, "master", "bridge0", "up")
+
+    def processes(self, host):
+        listing = subprocess.check_output(["ip", "netns", "pids", self._namespace(host)])
+        return [int(pid) for pid in listing.split()]
+
+    def power_off(self, host):
+        while pids := self.processes(host):
+            for pid in pids:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+
+    def _build(self, stack, *, like_debian):
+        for host in ("switch", *self.addresses):
+            subprocess.run(["ip", "netns", "add", self._namespace(host)], check=True)
+            stack.callback(subprocess.run, ["ip", "netns", "delete", self._namespace(host)])
+            stack.callback(self.power_off, host)
+        self._ip("switch", "link", "add", "bridge0", "up", "type", "bridge")
+        for host, address in self.addresses.items():
+            peer = ["peer", "name", "eth0", "netns", self._namespace(host)]
+            self._ip("switch", "link", "add", host, "type", "veth", *peer)
+            self._ip(host, "address", "add", f"{address}/24", "dev", "eth0")
+            for device in ("lo", "eth0"):
+                self._ip(host, "link", "set", device, "up")
+            self.plug(host)
+            own = {host: "127.0.1.1"} if like_debian else {}
+            names = {"localhost": "127.0.0.1"} | self.addresses | own
+            lines = (f"{address} {name}\n" for name, address in names.items())
+            (self._folder / f"hosts-{host}").write_text("".join(lines))
+
+    def _namespace(self, host):
+        return f"{self._prefix}-{host}"
+
+    def _ip(self, host, *words):
+        subprocess.run(["ip", "-n", self._namespace(host), *words], check=True)
+
+
+@contextmanager
+def network_of(folder, *hosts, like_debian=True):
+    """Debian gives a host's own name a loopback address."""
+    with ExitStack() as stack:
+        network = Network(folder, hosts)
+        network._build(stack, like_debian=like_debian)
+        yield network
