@@ -90,7 +90,8 @@ class Jobs:
         return left is not None and not left & unwanted
 
     def _listed(self, listing: str, numbers: Collection[str]) -> set[str]:
-        name = re.compile(rf"(?<![\w-]){self.name}(?!\w)")
+        # On HTCondor, the names that an earlier release gave end with the job's label.
+        name = re.compile(rf"(?<![\w-]){self.name}(-job\d+)?(?![\w-])")
         lines = "\n".join(filter(name.search, listing.splitlines()))
         # A short name may be that of another run as well.
         if SYSTEMS[self.system].lists_whole_names and len(self.name) > 10:

@@ -7,7 +7,7 @@ import subprocess
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-# `ip netns exec` gives each command mounts of its own, so the machine's /etc/hosts stays as it is.
+# Each command gets a host name and mounts of its own, so the machine's stay as they are.
 _BECOME_HOST = 'hostname "$1" && mount --bind "$2" /etc/hosts && shift 2 && exec "$@"'
 
 
@@ -18,7 +18,9 @@ class Network:
 
     def on(self, host, *command):
         """The words that run a command on a host."""
-        enter = ["ip", "netns", "exec", self._namespace(host), "unshare", "--uts"]
+        # `ip netns exec` would hide /sys/fs/cgroup, without which slurmd does not start.
+        namespace = f"--net=/run/netns/{self._namespace(host)}"
+        enter = ["nsenter", namespace, "unshare", "--uts", "--mount"]
         names = self._folder / f"hosts-{host}"
         return [*enter, "sh", "-c", _BECOME_HOST, "sh", host, str(names), *map(str, command)]
 

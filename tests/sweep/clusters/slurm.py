@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
@@ -51,7 +52,8 @@ def configure(servers, hosts):
     files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
     servers.start("/usr/sbin/munged", "--foreground", f"--socket={folder}/munge.socket", *files)
     wait_until((folder / "munge.socket").exists)
-    (folder / "state").mkdir()
+    for name in ("state", *(f"spool-{node}" for node in re.findall(r"NodeName=(\S+)", hosts))):
+        (folder / name).mkdir()
     path = folder / "slurm.conf"
     path.write_text(_CONFIGURATION.format(user=getpass.getuser(), folder=folder, hosts=hosts))
     return path
