@@ -4,7 +4,11 @@ import inspect
 import os
 import re
 from collections.abc import Mapping
+from functools import cache
+from importlib import import_module
+from types import ModuleType
 from typing import Any
+from unittest import mock
 
 from dask.utils import parse_bytes
 
@@ -22,11 +26,17 @@ _RESERVED = {
 
 
 def job_class(system: str) -> Any:
+    return getattr(_jobqueue(), SYSTEMS[system].cluster_class).job_cls
+
+
+@cache
+def _jobqueue() -> ModuleType:
+    """Its import would take over Ctrl-C, and for that reason fail outside the main thread."""
     try:
-        import dask_jobqueue
+        with mock.patch("signal.signal"):
+            return import_module("dask_jobqueue")
     except ImportError:
         raise missing_extra("cluster") from None
-    return getattr(dask_jobqueue, SYSTEMS[system].cluster_class).job_cls
 
 
 def job_checks(system: str) -> dict[str, Check[Any]]:

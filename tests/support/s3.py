@@ -21,21 +21,21 @@ def error(status, code):
 class Server:
     """`fault(request, answer)` gives the response to each request. `answer()` asks moto."""
 
-    def __init__(self):
+    def __init__(self, host="127.0.0.1"):
         self._moto, self._lock = DomainDispatcherApplication(create_backend_app), threading.Lock()
-        self._server, self.port = None, 0
+        self._server, self.host, self.port = None, host, 0
         self.heal()
 
     @property
     def endpoint(self):
-        return f"http://127.0.0.1:{self.port}"
+        return f"http://{self.host}:{self.port}"
 
     def heal(self):
         self.fault = lambda _request, answer: answer()
 
     def start(self):
         """At the same port, and with the same objects, if it has run before."""
-        self._server = make_server("127.0.0.1", self.port, self._handle, threaded=True)
+        self._server = make_server(self.host, self.port, self._handle, threaded=True)
         self.port = self._server.port
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 

@@ -1,9 +1,11 @@
 """Several hosts on this machine: network namespaces on a bridge, from which nothing leads out."""
 
+import ctypes
 import os
 import secrets
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -23,6 +25,17 @@ class Network:
         enter = ["nsenter", namespace, "unshare", "--uts", "--mount"]
         names = self._folder / f"hosts-{host}"
         return [*enter, "sh", "-c", _BECOME_HOST, "sh", host, str(names), *map(str, command)]
+
+    def call_on(self, host, function):
+        """In a thread that has the network of a host, as have the sockets that it opens."""
+
+        def enter_and_call():
+            with Path("/run/netns", self._namespace(host)).open() as namespace:
+                assert ctypes.CDLL(None).setns(namespace.fileno(), 0) == 0
+            return function()
+
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(enter_and_call).result()
 
     def unplug(self, host):
         """Its packets vanish without a word."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sweep.store.lease_holder import last_holder
 from sweep.store.storage import storage_at
-from tests.support.commands import COMMAND, wait_until
+from tests.support.commands import COMMAND, assert_same_results, wait_until
 from tests.support.specs import write_toml
 from tests.sweep.clusters.network import network_of
 from tests.sweep.clusters.servers import Servers, open_folder
@@ -62,14 +62,25 @@ class Site:
 
 
 class SlurmSite(Site):
+    def __init__(self, servers, network):
+        super().__init__(servers, network)
+        self.daemons = {}
+
     def boot(self, host):
         """Start its daemon of SLURM."""
-        return self.start(host, "slurmctld" if host == "login" else "slurmd", "-D")
+        self.daemons[host] = self.start(host, "slurmctld" if host == "login" else "slurmd", "-D")
 
     def jobs(self, state="PENDING,RUNNING"):
         """The node of each, by id. It is None while slurmctld does not answer."""
         result = self.ask("squeue", "-h", "-t", state, "-o", "%i,%N")
         return None if result.returncode else dict(x.split(",") for x in result.stdout.split())
+
+    def assert_finishes_and_leaves_nothing(self, store, reference):
+        self.brake.unlink()
+        wait_until(lambda: last_holder(storage_at(store)).released, 600)
+        wait_until(lambda: self.jobs() == {})
+        assert_same_results(store, reference)
+        assert not self.private_files()
 
 
 def slurm_cluster(walltime):
@@ -93,23 +104,23 @@ def slurm_site():
     with site_of(*NODES, kind=SlurmSite) as site:
         hosts = _SLURM_HOSTS.format(**site.network.addresses)
         site.environment["SLURM_CONF"] = str(configure(site.servers, hosts))
-        site.controller = site.boot("login")
-        for node in NODES:
-            site.boot(node)
+        for host in ("login", *NODES):
+            site.boot(host)
         wait_until(
             lambda: site.ask("sinfo", "-h", "-p", "open", "-o", "%t %D").stdout == "idle 2\n"
         )
         yield site
 
 
-def holder_once(store, condition):
+def holder_once(store, condition, *, has_progressed=True):
     """The holder of the lease, when it has saved something and meets the condition."""
     found = []
 
     def is_met():
         found[:] = [last_holder(storage_at(store))]
-        assert not (found[0] and found[0].released), found[0]
-        return found[0] and found[0].progress.get("has_progressed") and condition(found[0])
+        assert not (found[0] and found[0].released), found[0].progress
+        is_ready = found[0] and (found[0].progress.get("has_progressed") or not has_progressed)
+        return is_ready and condition(found[0])
 
     wait_until(is_met, 300)
     return found[0]

@@ -157,3 +157,16 @@ def test_a_store_cannot_name_other_jobs_or_commands(change):
     record = {"system": "slurm", "name": "sweep-ab12", "ids": ["17"]}
     assert Jobs.recorded(record) == Jobs(**record)
     assert Jobs.recorded(record | change) is None
+
+
+def test_reading_a_cluster_file_leaves_ctrl_c_alone_and_works_in_any_thread():
+    program = """
+import signal, sys
+from concurrent.futures import ThreadPoolExecutor
+from sweep.clusters.cluster_keys import job_class
+before = signal.getsignal(signal.SIGINT)
+ThreadPoolExecutor().submit(job_class, "slurm").result() if sys.argv[1:] else job_class("slurm")
+assert signal.getsignal(signal.SIGINT) is before
+"""
+    for arguments in ([], ["in a thread"]):
+        assert subprocess.run([sys.executable, "-c", program, *arguments]).returncode == 0

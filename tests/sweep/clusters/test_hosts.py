@@ -5,22 +5,12 @@ import time
 
 import pytest
 
-from sweep.store.lease_holder import last_holder
-from sweep.store.storage import storage_at
 from tests.support.commands import COMMAND, assert_same_results, wait_until
 from tests.support.specs import write_toml
 from tests.sweep.clusters.servers import kill
 from tests.sweep.clusters.site import BRAKE, NODES, holder_once, site_of, slurm_cluster, slurm_site
 
 pytestmark = pytest.mark.hosts
-
-
-def assert_finishes_and_leaves_nothing(site, store, reference):
-    site.brake.unlink()
-    wait_until(lambda: last_holder(storage_at(store)).released, 400)
-    wait_until(lambda: site.jobs() == {})
-    assert_same_results(store, reference)
-    assert not site.private_files()
 
 
 def test_a_sweep_finishes_with_nobody_watching(store, long_spec, reference):
@@ -33,12 +23,12 @@ def test_a_sweep_finishes_with_nobody_watching(store, long_spec, reference):
         site.network.power_off(other)
 
         holder_once(store, lambda holder: holder.generation == 1)
-        kill(site.controller)
+        kill(site.daemons["login"])
         time.sleep(60)
         site.boot("login")
 
         holder_once(store, lambda holder: holder.generation >= 2)
-        assert_finishes_and_leaves_nothing(site, store, reference)
+        site.assert_finishes_and_leaves_nothing(store, reference)
         assert len(site.jobs("TIMEOUT")) >= 2
         log = next(store.glob("coordinator/logs/run-*")).read_text()
         assert log.count("stopped; finished work is saved") >= 2
@@ -56,7 +46,7 @@ def test_a_coordinator_that_was_cut_off_and_replaced_stops_writing(store, long_s
         wait_until(lambda: first.pid not in site.network.processes(first.host), 300)
         assert "another run has taken over" in next(store.glob("*/logs/run-*")).read_text()
         site.network.plug(first.host)
-        assert_finishes_and_leaves_nothing(site, store, reference)
+        site.assert_finishes_and_leaves_nothing(store, reference)
 
 
 def test_the_link_to_a_scheduler_drops_for_ninety_seconds(store, long_spec, reference):

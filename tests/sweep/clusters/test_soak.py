@@ -1,0 +1,76 @@
+"""Two sweeps on a real SLURM, through 310 faults in a seeded order. `make soak` runs this."""
+
+import time
+from random import Random
+
+import pytest
+
+import sweep
+from tests.support.s3 import Server, s3_server
+from tests.support.specs import run
+from tests.sweep.clusters.faults import DiskFaults, S3Faults
+from tests.sweep.clusters.site import holder_once, slurm_cluster, slurm_site
+
+pytestmark = [pytest.mark.hosts, pytest.mark.slow, pytest.mark.timeout(3600)]
+
+SPEC = {
+    "grid": {"N": [2, 3], "m": 1, "gamma_bar": [0.1, 0.3, 0.5, 0.7, 0.9], "gamma": [0, 0.1, 0.2]},
+    "ed": {"levels": 4},
+    "langevin": {"realizations": 400_000},
+    "record": {"times": [1, 3], "particles": [1]},
+    "averages": {"duration": 4000, "replicas": 16},
+}
+HOW_OFTEN = {
+    "worker_job_is_cancelled": 12,
+    "worker_is_killed": 20,
+    "worker_is_suspended": 15,
+    "link_drops": 25,
+    "slurmctld_is_down": 15,
+    "node_is_cut_off": 2,
+    "node_reboots": 3,
+    "coordinator_reaches_walltime": 3,
+    "coordinator_is_requeued": 3,
+    "coordinator_is_killed": 3,
+    "coordinator_is_suspended": 15,
+}
+
+
+@pytest.fixture
+def reference(client, tmp_path):
+    run(SPEC, tmp_path / "local.zarr", client)
+    return tmp_path / "local.zarr"
+
+
+def soak(faults, how_often, reference):
+    site, store = faults.site, faults.store
+    names = [name for name, count in how_often.items() for _ in range(count)]
+    faults.random.shuffle(names)
+    site.submit(SPEC, store, slurm_cluster(walltime="01:00:00"))
+    holder_once(store, lambda _: True)
+    for number, name in enumerate(names, 1):
+        print(time.strftime("%X"), number, name, flush=True)
+        getattr(faults, name)()
+        time.sleep(faults.random.uniform(0, 2))
+    print(sweep.status(store)["groups"])
+    site.assert_finishes_and_leaves_nothing(store, reference)
+    assert not any("Traceback" in log.read_text() for log in site.folder.rglob("run-*.log"))
+
+
+def test_a_store_on_a_shared_disk(reference):
+    with slurm_site() as site:
+        faults = DiskFaults(site, site.folder / "mount/scan.zarr", Random(1))
+        soak(faults, HOW_OFTEN | {"disk_is_away": 39}, reference)
+
+
+def test_a_store_on_s3(reference):
+    """The site has a door of its own to the objects that this process sees on loopback."""
+    with s3_server(), slurm_site() as site:
+        server = Server(site.network.addresses["login"])
+        site.network.call_on("login", server.start)
+        site.environment |= {"AWS_ENDPOINT_URL": server.endpoint, "NO_PROXY": server.host}
+        faults = S3Faults(site, "s3://scans/scan.zarr", Random(2), server)
+        on_s3 = {"s3_throttles": 13, "s3_writes_but_reports_an_error": 13, "s3_is_away": 13}
+        try:
+            soak(faults, HOW_OFTEN | on_s3, reference)
+        finally:
+            server.stop()
