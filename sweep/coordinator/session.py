@@ -18,7 +18,7 @@ from sweep.coordinator.options import Options, RunWork
 from sweep.coordinator.reporter import Reporter
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.worker_pool import WorkerPool
-from sweep.errors import RunError
+from sweep.errors import ReplacedError, RunError
 from sweep.store.cleanup import keys_folder
 from sweep.store.lease import Lease
 from sweep.store.storage import Location, log_folder
@@ -106,7 +106,11 @@ def _recorded_batch_cluster(
         with batch_cluster(file, logs, keys, display, patience, is_proven=is_proven) as batch:
             lease.publish(jobs=asdict(batch.jobs))
             lease.renew()  # their name is on record before the first job is submitted
-            yield batch
+            try:
+                yield batch
+            except ReplacedError:
+                patience.stop.set()  # the new run cancels these jobs, so no outage is waited for
+                raise
     finally:
         if batch:
             lease.publish(jobs=asdict(batch.jobs))

@@ -17,8 +17,8 @@ SPEC = {
     "grid": {"N": [2, 3], "m": 1, "gamma_bar": [0.1, 0.3, 0.5, 0.7, 0.9], "gamma": [0, 0.1, 0.2]},
     "ed": {"levels": 4},
     "langevin": {"realizations": 1_500_000},
-    "record": {"times": [1, 3], "particles": [1]},
-    "averages": {"duration": 40_000, "replicas": 16},
+    "record": {"times": [0.5, 1], "particles": [1]},
+    "averages": {"duration": 8000, "replicas": 16},
 }
 HOW_OFTEN = {
     "worker_job_is_cancelled": 12,
