@@ -11,13 +11,13 @@ from sweep.store.lease import Lease
 from sweep.support.batch_queue import Jobs
 from sweep.support.patience import Patience
 
-_RETRY_SECONDS = 30.0
+_LOOK_SECONDS = 30.0
 
 
 class Handover:
     def __init__(self, succession: Succession, lease: Lease, patience: Patience) -> None:
         self._succession, self._lease, self._patience = succession, lease, patience
-        self._next_attempt = 0.0
+        self._next_look, self._is_missing = 0.0, False
 
     @contextmanager
     def arranged(self) -> Iterator[None]:
@@ -37,11 +37,16 @@ class Handover:
             if is_final:
                 self._end()
 
-    def line_up_early(self) -> None:
+    def keep_lined_up(self) -> None:
         """It comes after the first workers, which matter more if the number of jobs is limited."""
         succession = self._succession
-        if succession.own_id and not succession.successor and time.monotonic() > self._next_attempt:
-            self._next_attempt = time.monotonic() + _RETRY_SECONDS
+        if succession.own_id and time.monotonic() > self._next_look:
+            self._next_look = time.monotonic() + _LOOK_SECONDS
+            # A server that crashes can forget its newest jobs. But a successor that has only just
+            # gone may be the first of all the jobs that the user is cancelling.
+            was_missing, self._is_missing = self._is_missing, succession.has_lost_successor()
+            if was_missing and self._is_missing:
+                succession.successor, self._is_missing = None, False
             with suppress(RunError):
                 succession.line_up()
                 self._publish()

@@ -58,7 +58,7 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
         if file := options.cluster.batch:
             batch = stack.enter_context(_recorded_batch_cluster(file, lease, display, patience))
             if handover:
-                batch.after_step = handover.line_up_early
+                batch.after_step = handover.keep_lined_up
         if pool is None:
             own = (
                 batch.client

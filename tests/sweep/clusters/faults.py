@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import psutil
 
+from tests.support.commands import wait_until
 from tests.support.s3 import error
 from tests.sweep.clusters.servers import kill
 from tests.sweep.clusters.site import NODES, holder_once
@@ -29,7 +30,9 @@ class Faults:
         self._suspend(self._some_worker().pid, 1, 4)
 
     def link_drops(self):
-        self._unplug(self.random.choice(["login", *NODES]), 0.5, 4)
+        self.site.network.unplug(host := self.random.choice(["login", *NODES]))
+        self._pause(0.5, 4)
+        self.site.network.plug(host)
 
     def slurmctld_is_down(self):
         kill(self.site.daemons["login"])
@@ -37,8 +40,11 @@ class Faults:
         self.site.boot("login")
 
     def node_is_cut_off(self):
-        """For so long that SLURM gives it up."""
-        self._unplug(self._doom_node(), 25, 35)
+        """Until SLURM gives it up. Its jobs go on running, and still reach the disk."""
+        self.site.network.unplug(node := self._doom_node())
+        wait_until(lambda: "down" in self.site.ask("sinfo", "-h", "-n", node, "-o", "%t").stdout)
+        self._pause(0, 10)
+        self.site.network.plug(node)
 
     def node_reboots(self):
         self.site.network.power_off(node := self._doom_node())
@@ -93,11 +99,6 @@ class Faults:
 
     def _insist(self, *command):
         assert any(self.site.ask(*command).returncode == 0 for _ in range(5))
-
-    def _unplug(self, host, *seconds):
-        self.site.network.unplug(host)
-        self._pause(*seconds)
-        self.site.network.plug(host)
 
     def _suspend(self, pid, *seconds):
         with suppress(ProcessLookupError):

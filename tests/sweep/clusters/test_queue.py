@@ -3,6 +3,7 @@
 import os
 import time
 from functools import partial
+from unittest.mock import Mock
 
 import pytest
 
@@ -10,6 +11,8 @@ from sweep import RunError
 from sweep.clusters.autoscaler import Autoscaler, Demand
 from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.job_scripts import JobScripts
+from sweep.clusters.succession import Succession
+from sweep.coordinator.handover import Handover
 from sweep.support.batch_queue import Jobs
 from sweep.support.patience import Patience
 from sweep.support.progress import Display
@@ -36,9 +39,13 @@ def fake(tmp_path, monkeypatch):
     return define
 
 
-def autoscaler_with(patience, logs):
+def scripts_in(logs):
     file = ClusterFile("c.toml", "slurm", "127.0.0.1", 1, {"cores": 1, "memory": "1GB"})
-    scripts = JobScripts(file, logs, NAME)
+    return JobScripts(file, logs, NAME)
+
+
+def autoscaler_with(patience, logs):
+    scripts = scripts_in(logs)
     job = partial(scripts.worker_job, scheduler="tls://127.0.0.1:1", tls_files={})
     return Autoscaler(scripts, job, Display(quiet=True), patience)
 
@@ -79,3 +86,16 @@ def test_a_batch_system_that_stays_away_is_blamed_and_not_the_cluster_file(fake,
         for _ in range(1000):
             autoscaler.step(WORK, [], [])
             time.sleep(0.05)
+
+
+def test_a_successor_that_the_server_has_forgotten_is_replaced(fake, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "100")
+    monkeypatch.setattr("sweep.coordinator.handover._LOOK_SECONDS", 0)
+    fake("sbatch", 'echo "10$(wc -l <sbatch)"')
+    fake("squeue", f"echo 100,{NAME}; echo 101,thesis; [ $(wc -l <sbatch) = 1 ] || echo 102,{NAME}")
+    succession = Succession(scripts_in(tmp_path), "run", tmp_path / "request", 0, ["100"])
+    handover, successors = Handover(succession, Mock(), Patience()), []
+    for _ in range(5):
+        handover.keep_lined_up()
+        successors.append(succession.successor)
+    assert successors == ["101", "101", "102", "102", "102"]

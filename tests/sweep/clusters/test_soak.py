@@ -1,5 +1,6 @@
 """Two sweeps on a real SLURM, through 310 faults in a seeded order. `make soak` runs this."""
 
+import shutil
 import time
 from random import Random
 
@@ -7,7 +8,7 @@ import pytest
 
 import sweep
 from tests.support.s3 import Server, s3_server
-from tests.support.specs import run
+from tests.support.specs import changed, run
 from tests.sweep.clusters.faults import DiskFaults, S3Faults
 from tests.sweep.clusters.site import holder_once, slurm_cluster, slurm_site
 
@@ -36,33 +37,38 @@ HOW_OFTEN = {
 
 
 @pytest.fixture
-def reference(client, tmp_path):
-    run(SPEC, tmp_path / "local.zarr", client)
-    return tmp_path / "local.zarr"
+def soak(client, tmp_path):
+    def soak(spec, faults, how_often):
+        site, store = faults.site, faults.store
+        run(spec, tmp_path / "local.zarr", client)
+        names = [name for name, count in how_often.items() for _ in range(count)]
+        faults.random.shuffle(names)
+        site.submit(spec, store, slurm_cluster(walltime="01:00:00"))
+        try:
+            holder_once(store, lambda _: True)
+            for number, name in enumerate(names, 1):
+                print(time.strftime("%X"), number, name, flush=True)
+                getattr(faults, name)()
+                time.sleep(faults.random.uniform(0, 2))
+            print("After the last fault:", sweep.status(store)["groups"])
+            site.assert_finishes_and_leaves_nothing(store, tmp_path / "local.zarr")
+        finally:
+            for log in site.folder.rglob("*.log"):
+                shutil.copy(log, tmp_path)
+        assert "Traceback" not in next(tmp_path.glob("run-*.log")).read_text()
+
+    return soak
 
 
-def soak(faults, how_often, reference):
-    site, store = faults.site, faults.store
-    names = [name for name, count in how_often.items() for _ in range(count)]
-    faults.random.shuffle(names)
-    site.submit(SPEC, store, slurm_cluster(walltime="01:00:00"))
-    holder_once(store, lambda _: True)
-    for number, name in enumerate(names, 1):
-        print(time.strftime("%X"), number, name, flush=True)
-        getattr(faults, name)()
-        time.sleep(faults.random.uniform(0, 2))
-    print(sweep.status(store)["groups"])
-    site.assert_finishes_and_leaves_nothing(store, reference)
-    assert not any("Traceback" in log.read_text() for log in site.folder.rglob("run-*.log"))
-
-
-def test_a_store_on_a_shared_disk(reference):
+def test_a_store_on_a_shared_disk(soak):
+    """The most expensive kind runs first, so here the faults meet `averages`."""
+    spec = changed(SPEC, averages={"duration": 14_000}, langevin={"realizations": 700_000})
     with slurm_site() as site:
         faults = DiskFaults(site, site.folder / "mount/scan.zarr", Random(1))
-        soak(faults, HOW_OFTEN | {"disk_is_away": 39}, reference)
+        soak(spec, faults, HOW_OFTEN | {"disk_is_away": 39})
 
 
-def test_a_store_on_s3(reference):
+def test_a_store_on_s3(soak):
     """The site has a door of its own to the objects that this process sees on loopback."""
     with s3_server(), slurm_site() as site:
         server = Server(site.network.addresses["login"])
@@ -71,6 +77,6 @@ def test_a_store_on_s3(reference):
         faults = S3Faults(site, "s3://scans/scan.zarr", Random(2), server)
         on_s3 = {"s3_throttles": 13, "s3_writes_but_reports_an_error": 13, "s3_is_away": 13}
         try:
-            soak(faults, HOW_OFTEN | on_s3, reference)
+            soak(SPEC, faults, HOW_OFTEN | on_s3)
         finally:
             server.stop()
