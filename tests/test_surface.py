@@ -29,6 +29,7 @@ NAMES = {
     "exceptional langevin pair_density stationary steady_state trajectories",
 }
 _CLUSTER = "--workers --scheduler --cluster --tls-ca-file --tls-cert --tls-key"
+_CLUSTER += " --patience --point-timeout"
 FLAGS = {
     "": "--version",
     "init": "--out",

@@ -89,9 +89,10 @@ class Bundler:
         # What one bundle has too much or too little is made up for by the next.
         self._credit += self._seconds - expected(first)
         room = _MOST_BYTES - first.nbytes
-        # A task that was on a worker when it died travels alone.
+        # A bundle has one kind. A task that was on a worker when it died travels alone.
         while not first.deaths and len(tasks) < _MOST_TASKS and (task := self._next_task()):
-            if task.deaths or task.nbytes > room or expected(task) > 2 * self._credit:
+            fits = task.nbytes <= room and expected(task) <= 2 * self._credit
+            if task.deaths or task.work is not first.work or not fits:
                 self._waiting.appendleft(task)
                 break
             tasks.append(task)

@@ -99,7 +99,8 @@ def _recorded_batch_cluster(
     """The lease says what there is to clear away, should this run fail to."""
     private, batch = private_folder(file.shared_directory), None
     lease.publish(private=str(private))
-    logs, keys = log_folder(lease.storage), keys_folder(private, lease.token, lease.number)
+    logs = patience.wait_out(lambda: log_folder(lease.storage))
+    keys = keys_folder(private, lease.token, lease.number)
     last = lease.predecessor
     is_proven = bool(last and last.token == lease.token and last.progress.get("has_progressed"))
     try:

@@ -124,7 +124,8 @@ class Folder:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            _make_folder(target.parent)
+            # If the disk has just gone, a new store must not appear on its bare mount point.
+            _make_folder(target.parent, inside=self._root)
             yield staged, target
             _sync_folder(target.parent)
         finally:
@@ -181,9 +182,9 @@ def _link_or_claim(staged: Path, target: Path) -> None:
         staged.replace(target)
 
 
-def _make_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        _make_folder(folder.parent)
+def _make_folder(folder: Path, inside: Path | None = None) -> None:
+    if folder != inside and not folder.is_dir():
+        _make_folder(folder.parent, inside)
         folder.mkdir(exist_ok=True)
         _sync_folder(folder.parent)
 

@@ -31,7 +31,7 @@ from sweep.store.lease_holder import (
     number_of,
     pid_namespace,
 )
-from sweep.store.liveness import Activity, held_here, observe
+from sweep.store.liveness import Activity, forget_silence, held_here, observe
 from sweep.store.storage import WORKSPACE, Storage
 from sweep.support.batch_queue import Jobs
 from sweep.support.patience import Patience
@@ -199,6 +199,7 @@ class Lease:
             remove_files(holder, keeping_request=self._is_heir)
             self._cancel_leftovers()
             if not (holder.released or holder.queued_as or holder.is_on_this_host):
+                forget_silence(holder)
                 time.sleep(_TRUST_SECONDS)
 
     def _keep_leftovers(self, leftovers: list[Jobs]) -> None:

@@ -103,6 +103,11 @@ def _next_record(
     return last_holder(storage)
 
 
+def forget_silence(holder: Holder) -> None:
+    with suppress(InputError, OSError):
+        _silence_marker(holder).unlink()
+
+
 def _silence_marker(holder: Holder) -> Path:
     """So that a user waits only once for a run that is dead."""
     name = f"{holder.token}-{holder.renewed}".encode().hex()[:200]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 from zipfile import is_zipfile
 
-from sweep.errors import RunError, missing_extra
+from sweep.errors import OutageError, RunError, missing_extra
 from sweep.support.paths import PathText, private_folder, user_path
 from sweep.support.patience import Patience
 from tasks.errors import InputError
@@ -88,10 +88,12 @@ def _is_zipped(path: Path) -> bool:
 def log_folder(storage: Storage) -> Path:
     """Inside the store, unless that is on S3, where no file can be appended to."""
     folder = Path(storage.address, LOGS)
-    if storage.address.startswith("s3://"):
+    if is_on_s3 := storage.address.startswith("s3://"):
         folder = private_folder() / "logs" / re.sub(r"[^\w.-]+", "-", storage.address)[-200:]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=is_on_s3, exist_ok=True)
+    except FileNotFoundError:
+        raise OutageError(f"the store {storage}", "its folder is gone, or not mounted") from None
     except OSError as error:
         raise RunError(f"cannot create {folder}: {error.strerror}; check the disk") from None
     return folder

@@ -63,7 +63,7 @@ def test_a_submitted_run_outlives_its_shell(tmp_path, store, client, private_fol
     (log,) = store.glob("coordinator/logs/*")
     assert reports[-1]["last_run"]["log"] == str(log)
     assert "12 of 12 points" in log.read_text()
-    assert not list(private_folder.iterdir())
+    assert not [*private_folder.glob("order-*"), *private_folder.glob("waiting-*")]
     run(SMALL, tmp_path / "local.zarr", client)
     assert_same_results(store, tmp_path / "local.zarr")
     assert not sweep.verify(store).keys

@@ -75,3 +75,15 @@ def test_a_run_waits_for_a_folder_that_is_not_mounted(client, tmp_path, capsys):
         finally:
             sweep.cancel(store)
     assert not sweep.verify(store).keys
+
+
+def test_a_disk_that_goes_during_a_write_leaves_its_mount_point_bare(tmp_path):
+    store = (mount := tmp_path / "mount") / "scan.zarr"
+    (store / "coordinator").mkdir(parents=True)
+    storage = storage_at(store, Patience(0)).fenced("coordinator/staged.1.a", lambda: None)
+    with (
+        mock.patch("os.fsync", lambda _: mount.exists() and mount.rename(tmp_path / "away")),
+        pytest.raises(sweep.RunError, match="not mounted"),
+    ):
+        storage.write("ed/mass/c.0", b"")
+    assert not mount.exists()

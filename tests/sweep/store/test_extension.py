@@ -7,7 +7,7 @@ import pytest
 
 import sweep
 from sweep.coordinator.admission import with_spec
-from sweep.coordinator.loop import Coordinator
+from sweep.coordinator.dispatch import Dispatcher
 from sweep.kinds import KINDS
 from sweep.spec.parser import load_spec
 from sweep.store.store import writing
@@ -43,14 +43,14 @@ def test_only_points_that_a_spec_named_are_computed_or_counted(client, small):
 
 
 def test_a_top_up_draws_only_the_new_realizations(client, small, tmp_path, monkeypatch):
-    more, drawn, start = changed(langevin={"realizations": 12_345}), [], Coordinator._start
+    more, drawn, add = changed(langevin={"realizations": 12_345}), [], Dispatcher.add
 
-    def spy(coordinator, task):
-        drawn.extend([task.samples] * len(task.batch))
-        start(coordinator, task)
+    def spy(dispatcher, bundle):
+        drawn.extend(task.samples for task in bundle.tasks for _ in task.slots)
+        add(dispatcher, bundle)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Coordinator, "_start", spy)
+        patch.setattr(Dispatcher, "add", spy)
         run(more, small, client)
     assert min(samples.start for samples in drawn) == 5000
     assert sum(map(len, drawn)) == 6 * (12_345 - 5000)
