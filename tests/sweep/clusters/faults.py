@@ -12,11 +12,18 @@ from tests.support.s3 import error
 from tests.sweep.clusters.servers import kill
 from tests.sweep.clusters.site import NODES, holder_once
 
+# A slurmctld that was killed gives out some job numbers again, and then drains the nodes.
+_ADMINISTRATOR = """
+while sleep 5; do
+    for node in $(sinfo -h -t drain -o %n); do scontrol update NodeName=$node State=RESUME; done
+done"""
+
 
 class Faults:
     def __init__(self, site, store, random):
         self.site, self.store, self.random = site, store, random
         self._doomed = set()  # the processes of coordinators that are on their way out
+        site.start("login", "sh", "-c", _ADMINISTRATOR)
 
     def worker_job_is_cancelled(self):
         if ids := self._holder().progress.get("jobs", {}).get("ids"):
@@ -70,10 +77,12 @@ class Faults:
 
     def _settled(self):
         """A run rightly ends when a successor is lost before it has saved anything."""
-        return holder_once(
-            self.store,
-            lambda holder: holder.progress.get("successor") and holder.pid not in self._doomed,
-        )
+
+        def is_settled(holder):
+            waiting = self.site.jobs("PENDING") or ()
+            return holder.progress.get("successor") in waiting and holder.pid not in self._doomed
+
+        return holder_once(self.store, is_settled)
 
     def _doom_job(self):
         self._doomed.add((holder := self._settled()).pid)
