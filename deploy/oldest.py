@@ -30,7 +30,8 @@ def tested_versions() -> dict[str, str]:
 
 if __name__ == "__main__":
     versions = tested_versions() | lower_bounds()
-    for name in ("llvmlite", "boto3", "s3transfer"):  # these must match Numba and botocore
+    # These must match Numba and botocore.
+    for name in ("llvmlite", "boto3", "s3transfer", "python-dateutil"):
         del versions[name]
     for name, version in versions.items():
         print(f"{name}=={version}")
