@@ -112,16 +112,22 @@ def busy_shares(client):
         yield [name, f"{span:.1f} s", f"{share:.0%}", f"{MUST:.0%}" + " MISSED" * (share < MUST)]
 
 
+def masses_per_second(client, side):
+    axis = {"start": 0.001, "stop": 1, "num": side}
+    grid = {"N": 2, "m": 1, "gamma_bar": axis, "gamma": axis}
+    masses = {"grid": grid, "ed": {"levels": 0, "modes": [1]}}
+    with tempfile.TemporaryDirectory() as store:
+        start = time.perf_counter()
+        sweep.run(masses, store, client, progress=False)
+        rate = side**2 / (time.perf_counter() - start)
+        assert sweep.status(store)["groups"]["ed"]["done"] == side**2
+    return rate
+
+
 def cores_fed_with_masses(client):
+    masses_per_second(client, 100)  # the first run on a machine compiles kernels
     for side in (1000, 5000):
-        axis = {"start": 0.001, "stop": 1, "num": side}
-        grid = {"N": 2, "m": 1, "gamma_bar": axis, "gamma": axis}
-        masses = {"grid": grid, "ed": {"levels": 0, "modes": [1]}}
-        with tempfile.TemporaryDirectory() as store:
-            start = time.perf_counter()
-            sweep.run(masses, store, client, progress=False)
-            rate = side**2 / (time.perf_counter() - start)
-            assert sweep.status(store)["groups"]["ed"]["done"] == side**2
+        rate = masses_per_second(client, side)
         yield [f"{side**2:,}", f"{rate:,.0f}", f"{rate * CHEAPEST_SECONDS:.0f}"]
 
 
