@@ -34,6 +34,7 @@ def nothing_left_running(store):
 
 
 def test_a_submitted_run_outlives_its_shell(tmp_path, store, client, private_folder):
+    left_by_other_tests = set(private_folder.glob("*"))
     spec = write_toml(tmp_path / "s.toml", SMALL)
     (tmp_path / "tasks.py").write_text("raise SystemExit('a file of the user')")
     submit = [COMMAND[0], "-P", *COMMAND[1:], "submit", spec.name, "--store", store.name]
@@ -63,7 +64,7 @@ def test_a_submitted_run_outlives_its_shell(tmp_path, store, client, private_fol
     (log,) = store.glob("coordinator/logs/*")
     assert reports[-1]["last_run"]["log"] == str(log)
     assert "12 of 12 points" in log.read_text()
-    assert not [*private_folder.glob("order-*"), *private_folder.glob("waiting-*")]
+    assert set(private_folder.iterdir()) <= left_by_other_tests
     run(SMALL, tmp_path / "local.zarr", client)
     assert_same_results(store, tmp_path / "local.zarr")
     assert not sweep.verify(store).keys
