@@ -13,26 +13,32 @@ import numpy as np
 
 import tasks
 from benchmarks.harness import single_threaded, table
-from tests.support.random_points import error_of, random_network_point, random_point
+from tests.support.random_points import (
+    error_of,
+    random_flock_point,
+    random_network_point,
+    random_point,
+)
 
-PLAIN, ON_NETWORKS = 300, 80
+PLAIN, ON_NETWORKS, FLOCKS = 300, 80, 150
 
 
 def _trial(seed):
-    kind, keys = (random_point if seed < PLAIN else random_network_point)(seed)
+    family = (seed >= PLAIN) + (seed >= PLAIN + ON_NETWORKS)
+    kind, keys = (random_point, random_network_point, random_flock_point)[family](seed)
     status, claimed, true = error_of(kind, keys)
     if status != tasks.Status.DONE or true > 1:
         print(
             f"seed {seed}, {kind}: {status.name}, {claimed=:.2g}, {true=:.2g}, {keys}", flush=True
         )
-    row = f"`{kind}`" if seed < PLAIN else "on graphs and with species"
+    row = (f"`{kind}`", "on graphs and with species", "through the flocking transition")[family]
     return row, status == tasks.Status.DONE, claimed, true
 
 
-def main(points=PLAIN + ON_NETWORKS):
+def main(points=PLAIN + ON_NETWORKS + FLOCKS, first=0):
     by_kind = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for kind, *figures in pool.map(_trial, range(points)):
+        for kind, *figures in pool.map(_trial, range(first, points)):
             by_kind[kind].append(figures)
     rows, failures = [], 0
     for kind in sorted(by_kind):

@@ -13,6 +13,19 @@ from scipy.sparse.linalg import eigsh
 
 from benchmarks.harness import Comparison, in_new_process, timed
 
+MASS = {"levels": 0, "modes": [1]}
+# The work, N, NΓ̄, its keys, its last result, and the target. No full matrix reaches these. The
+# results come from the moment equations, from sampled collective variables, or from a limit.
+FLOCKS = [
+    ("mass to 1e-7", 1024, 2, MASS | {"tolerance": 1e-7}, 0.02607760, 10),
+    ("mass to 1e-8", 1024, 3, MASS, 0.001151211, 2),
+    ("mass to 1e-8", 256, 6, MASS, 0.00390887, 2),
+    ("mass to 1e-8", 10**6, 4, MASS, 1.025e-6, 2),
+    ("mass to 1e-8", 16, 4, MASS, 0.0651963, None),
+    ("8 symmetric levels", 1024, 2, {"modes": [], "sector": "symmetric"}, 0.11502709, 1),
+    ("8 levels", 4, 200, {"modes": []}, 4.0, 1),
+]
+
 
 def paper_matrix(N, gamma_bar, ell):
     """H for m = 1, γ = 0 and D = 1. Each Fourier component of the potential is one diagonal."""
@@ -55,7 +68,8 @@ def paper(N, gamma_bar, ell):
 def ours(N, gamma_bar, keys):
     import tasks
 
-    tasks.ed(5, 3, 3, levels=0, modes=[3])  # loads the kernels, and shares no matrix
+    for other in (3, 100):  # these load the kernels of both bases, and share no matrix
+        tasks.ed(5, 3, other, levels=0, modes=[3])
     seconds, result = timed(partial(tasks.ed, N, 1, gamma_bar, **keys))
     assert result.status == tasks.Status.DONE
     return seconds, (result.mass if keys["modes"] else result.eigenvalues.real).tolist()
@@ -66,9 +80,9 @@ def best_of_five(*arguments):
 
 
 def main():
-    comparison, mass_only = Comparison(), {"levels": 0, "modes": [1]}
+    comparison = Comparison()
     (baseline, expected), their_peak = in_new_process(paper, 6, 0.5, 4)
-    (seconds, (mass,)), _ = best_of_five(6, 0.5, mass_only)
+    (seconds, (mass,)), _ = best_of_five(6, 0.5, MASS)
     assert abs(mass - expected[1]) < 1e-4
     comparison.add(
         "mass to 1e-8, N = 6", "the paper's, ℓ = 4: four digits", baseline, seconds, 1000
@@ -88,12 +102,12 @@ def main():
     )
 
     (baseline, expected), _ = in_new_process(paper, 5, 0.5, 5)
-    assert abs(expected[1] - best_of_five(5, 0.5, mass_only)[0][1][0]) < 1e-5
-    (seconds, (mass,)), _ = best_of_five(1024, 2, mass_only | {"kac": True, "tolerance": 1e-7})
-    assert abs(mass - 0.02607760) < 1e-7  # from the moment equations; no full matrix reaches this
-    comparison.add(
-        "mass to 1e-7, N = 1024, NΓ̄ = 2", "the paper's at N = 5, ℓ = 5", baseline, seconds, 1
-    )
+    assert abs(expected[1] - best_of_five(5, 0.5, MASS)[0][1][0]) < 1e-5
+    for work, N, K, keys, highest, must in FLOCKS:
+        (seconds, found), peak = best_of_five(N, K, keys | {"kac": True})
+        assert abs(found[-1] - highest) < 1e-7
+        row = f"{work}, N = {N:,}, NΓ̄ = {K}, in {peak / 1e6:.0f} MB"
+        comparison.add(row, "the paper's at N = 5, ℓ = 5", baseline, seconds, must)
     comparison.finish(also_missed=our_peak > their_peak / 5)
 
 

@@ -1,18 +1,24 @@
 """What the exact kinds share: their error variable, their kernels, and their cost."""
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
 
 from sweep.kinds.base import Cost, PointBatch
-from sweep.kinds.rotors import model_of
+from sweep.kinds.rotors import model_of, system_of
 from sweep.schema.variables import Variable
 from tasks.errors import TooLargeError
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
+from tasks.exact.collective import kernels as collective_kernels
+from tasks.exact.collective.choice import expected_states
 from tasks.exact.matrices import csr_kernel as entries
 from tasks.exact.operators.standard_form import standard_form
 from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver
-from tasks.exact.solver.problem import MOST_CLASSES, solvable_classes
+from tasks.exact.solver.problem import MOST_CLASSES, Problem, solvable_classes
 from tasks.linalg import sparse_product as products
 from tasks.linalg import wave_operator as bloch
+from tasks.support.arrays import Bools, indices_by_value
 
 _REFERENCE_STATES = 2000
 _MOST_STATES = 3e5
@@ -21,7 +27,21 @@ _WAVE_OPERATOR_GAIN = 25  # over LAPACK
 TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error at this point")}
 
 
-def load_kernels(batch: PointBatch) -> None:
+def without_plane_waves(batch: PointBatch, suits: Callable[[Problem], Bools]) -> Bools:
+    """The points that a kind's `Alternative` will take."""
+    found = np.zeros(len(batch), bool)
+    for points in indices_by_value(model_of(batch).symmetry_codes(batch.varied)):
+        with suppress(TooLargeError):
+            problem = Problem.of(*system_of(batch.take(points)), 1.0, np.inf)
+            found[points] = not problem.ell and suits(problem)
+    return found
+
+
+def load_kernels(batch: PointBatch, collective: Bools | None = None) -> None:
+    if collective is not None and collective.any():
+        collective_kernels.KERNELS.load()
+        if collective.all():
+            return
     entries.KERNELS.load()
     products.KERNELS.load()
     # This one is the slowest to compile by far, and serves only many non-Hermitian points.
@@ -58,3 +78,17 @@ def exact_cost(
     if one_mass and solver is Solver.WAVE_OPERATOR:
         seconds[states <= SIDE_BY_SIDE_STATES] /= _WAVE_OPERATOR_GAIN
     return Cost(seconds, states, states * (1e4 if reciprocal else 3e4))
+
+
+def with_collective(
+    cost: Cost, batch: PointBatch, chosen: Bools, tolerance: float, effort: float
+) -> Cost:
+    """The same, but with the `chosen` points in the collective basis. No `effort` needs none."""
+    if chosen.any():
+        states = expected_states(
+            Problem.of(*system_of(batch.take(np.flatnonzero(chosen))), tolerance, np.inf)
+        )
+        states *= effort > 0
+        cost.seconds[chosen] = 1e-3 + effort * (0.02 + 4.5e-5 * states)
+        cost.states[chosen], cost.memory[chosen] = states, 3e4 * states
+    return cost

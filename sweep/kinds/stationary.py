@@ -1,11 +1,24 @@
 """The steady state: its averages and time correlations."""
 
+from functools import partial
+
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
-from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
+from sweep.kinds.exact_cost import (
+    TRUNCATION_ERROR,
+    exact_cost,
+    load_kernels,
+    with_collective,
+    without_plane_waves,
+)
 from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
 from sweep.schema.variables import Layout, Variable
-from tasks.exact.observables.stationary import StationarySettings, solve_stationary
+from tasks.exact.observables.stationary import (
+    StationarySettings,
+    needs_no_plane_waves,
+    solve_stationary,
+)
 from tasks.outcome import Outcome
+from tasks.support.arrays import Bools
 
 
 def _layout(settings: Settings) -> Layout:
@@ -22,7 +35,14 @@ def _layout(settings: Settings) -> Layout:
 
 def _cost(batch: PointBatch) -> Cost:
     own: StationarySettings = batch.settings["stationary"]
-    return exact_cost(batch, own.tolerance, effort=0.3 + (len(own.modes) if own.times else 0))
+    curves = len(own.modes) if own.times else 0
+    cost = exact_cost(batch, own.tolerance, effort=0.3 + curves)
+    return with_collective(cost, batch, _collective(batch), own.tolerance, effort=2 * curves)
+
+
+def _collective(batch: PointBatch) -> Bools:
+    suits = partial(needs_no_plane_waves, settings=batch.settings["stationary"])
+    return without_plane_waves(batch, suits)
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
@@ -38,7 +58,7 @@ STATIONARY = rotor_kind(
         layout=_layout,
         cost=_cost,
         compute=_compute,
-        prepare=load_kernels,
+        prepare=lambda batch: load_kernels(batch, _collective(batch)),
         title="Steady state",
         report="sweep.reporting.sections:stationary",
     )

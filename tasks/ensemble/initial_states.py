@@ -160,7 +160,7 @@ def _steady_gap(problem: Problem) -> float:
         gap = system.values[0, 1].real if system.values.size > 1 else COMPLEX_NAN
         yield points, np.array([[gap]], complex), system.solver_error[:, :1]
 
-    found = Refinement(problem, [ground.label], evaluate, 1, ground.first_rung(0))
+    found = Refinement(problem, problem.blocks(ground.label), evaluate, 1, ground.first_rung(0))
     gap = found.converge(problem.tolerance).values[0, 0].real - found.error[0, 0]
     return float(gap) if gap > 0.01 else 0.0
 

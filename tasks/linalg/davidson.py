@@ -27,6 +27,7 @@ def davidson(
     *,
     hermitian: bool,
     guess: Floats | None = None,
+    gap: float = 1.0,
 ) -> tuple[Vectors, Vectors, Floats, Floats]:
     """The `count` eigenvalues of least real part, their unit vectors (columns) and error bounds.
 
@@ -36,6 +37,7 @@ def davidson(
 
     Last comes a `guess` for a similar matrix: the span of these vectors and a few more. With one,
     it is taken as known which levels are the lowest, so the spare ones are only roughly placed.
+    `gap` is the usual distance between levels.
     """
     diagonal, width = matrix.diagonal(), count + SPARE_VECTORS
     space = _Space(matrix, width, hermitian)
@@ -61,7 +63,7 @@ def davidson(
             break
         # Kept positive, as in LOBPCG, so that the search runs downhill and cannot stall.
         shifts = values[unfinished, None]
-        shifted = np.maximum(diagonal - shifts.real, 0) + (1 + np.abs(shifts.imag))
+        shifted = np.maximum(diagonal - shifts.real, 0) + (gap + np.abs(shifts.imag))
         directions = _real_span((residuals.T[unfinished] / shifted).T)
         space.make_room(every)
     errors = norms if hermitian else norms * condition_numbers(every)[:width]

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import float64, uint32
 from numpy.typing import NDArray
-from scipy.sparse import sparray
+from scipy.sparse import csr_array, sparray
 
 from tasks.support.arrays import Floats
 from tasks.support.compilation import Kernels
@@ -14,7 +14,7 @@ KERNELS = Kernels()
 def times(matrix: sparray, vectors: Floats) -> Floats:
     """`matrix @ vectors`, for real columns."""
     count = vectors.shape[1]
-    if count < 2 or matrix.format != "csr" or matrix.indices.dtype != np.int32:
+    if count < 2 or not isinstance(matrix, csr_array) or matrix.indices.dtype != np.int32:
         return np.asarray(matrix @ vectors)
     KERNELS.load()
     starts, columns = matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)

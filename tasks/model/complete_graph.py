@@ -8,32 +8,35 @@ Given h, the angles are independent, with ⟨cos n mθ⟩ = I_n(h)/I₀(h), and 
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import i0e, i1e
+from scipy.special import i0e, i1e, j0, logsumexp
 
 from tasks.support.arrays import Floats
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
-_NEGLIGIBLE = 50  # so far below its peak in the logarithm, the weight is cut off
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_PANELS = 40
+# So far below its peak in the logarithm, the weight is cut off. Averages of polynomials of a high
+# degree come from that far out.
+_NEGLIGIBLE = 500
 
 
 def mean_field_order(K: float) -> float:
     """The largest r with r = I₁(Kr)/I₀(Kr), which is ⟨r⟩ as N → ∞ at a fixed K = Nκ."""
     if not K > 2 + 1e-12:
         return 0.0 if K <= 2 + 1e-12 else np.nan
-    return float(brentq(lambda r: _ratio(K * r) / r - 1, 1e-9, 1, xtol=1e-14))
+    return float(brentq(lambda r: order_in_field(K * r) / r - 1, 1e-9, 1, xtol=1e-14))
 
 
 def pair_correlation(N: int, kappa: float) -> float:
     """⟨cos m(θ_i − θ_j)⟩, for κ ≥ 0."""
-    h, weight = _field(N, kappa)
-    return float(weight @ _ratio(h) ** 2)
+    h, weight = field_distribution(N, kappa)
+    return float(weight @ order_in_field(h) ** 2)
 
 
 def binder(N: int, kappa: float) -> float:
     """1 − ⟨r⁴⟩/3⟨r²⟩², for κ ≥ 0."""
-    h, weight = _field(N, kappa)
-    first = _ratio(h) ** 2
-    second = 1 - 2 * _ratio(h) / h  # I₂/I₀
+    h, weight = field_distribution(N, kappa)
+    first = order_in_field(h) ** 2
+    second = 1 - 2 * order_in_field(h) / h  # I₂/I₀
     # The terms of |Z|⁴ = Σ z_i z_j z̄_k z̄_l, by how many of the four particles differ.
     pairs = N * (N - 1.0)
     triples = pairs * (N - 2)
@@ -42,14 +45,34 @@ def binder(N: int, kappa: float) -> float:
     return float(1 - weight @ fourth / (3 * (N + pairs * weight @ first) ** 2))
 
 
-def _ratio(h: Floats | float) -> Floats:
+def log_partition(N: int, kappa: float) -> float:
+    """ln of the mean of exp(κ|Z|²/2) over uniform angles, for either sign of κ."""
+    if abs(kappa) <= 1e-100:
+        return 0.0
+    if kappa > 0:
+        return float(logsumexp(_log_weights(N, kappa)[1]) + N**2 * kappa / 2 - np.log(kappa))
+    # The field is imaginary. Panels are narrower than the peak at 0, and than a wave of J₀.
+    end = np.sqrt(-80 * kappa)
+    h, widths = _panels(0, end, _PANELS + int(end * np.sqrt(N)))
+    return float(np.log(widths @ (h * np.exp(h**2 / (2 * kappa)) * j0(h) ** N) / -kappa))
+
+
+def order_in_field(h: Floats | float) -> Floats:
+    """⟨cos mθ⟩ of one angle."""
     return np.asarray(i1e(h) / i0e(h))
 
 
-def _field(N: int, kappa: float) -> tuple[Floats, Floats]:
+def field_distribution(N: int, kappa: float) -> tuple[Floats, Floats]:
     """Values of |h|, and their weights in an average."""
     if not kappa > 1e-100:
         return np.array([1e-100]), np.array([1.0 if kappa >= 0 else np.nan])
+    h, logarithms = _log_weights(N, kappa)
+    weight = np.exp(logarithms - logarithms.max())
+    return h, weight / weight.sum()
+
+
+def _log_weights(N: int, kappa: float) -> tuple[Floats, Floats]:
+    """Without the factor exp(N²κ/2)."""
 
     def exponent(h: Floats | float) -> Floats:
         return np.asarray(N * np.log(i0e(h)) - (h - N * kappa) ** 2 / (2 * kappa))
@@ -58,7 +81,12 @@ def _field(N: int, kappa: float) -> tuple[Floats, Floats]:
     floor = exponent(peak) - _NEGLIGIBLE
     while exponent(peak + width) > floor or (width < peak and exponent(peak - width) > floor):
         width *= 1.3
-    low, high = max(peak - width, 0), peak + width
-    h = low + (high - low) * (_NODES + 1) / 2
-    weight = _WEIGHTS * h * np.exp(exponent(h) - exponent(peak))
-    return h, weight / weight.sum()
+    h, widths = _panels(max(peak - width, 0), peak + width, _PANELS)
+    return h, np.log(widths * h) + exponent(h)
+
+
+def _panels(low: float, high: float, count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights for an integral."""
+    nodes = (np.arange(count)[:, None] + (_NODES + 1) / 2).ravel()
+    width = (high - low) / count
+    return low + width * nodes, width * np.tile(_WEIGHTS / 2, count)

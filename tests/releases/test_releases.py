@@ -87,3 +87,15 @@ def test_the_store_extends_and_tops_up(client, release, old, tmp_path):
     run(larger, old, client)
     run(larger, tmp_path / "whole", client)
     assert_same_numbers(old, tmp_path / "whole")
+
+
+def test_resume_computes_what_a_release_skipped_and_keeps_the_rest(client, store):
+    """Version 0.2.0 wrote N = 16 and 1024 by NΓ̄ = 1.75 and 3, and skipped the last of those."""
+    shutil.unpack_archive(RELEASES[0] / "skipped.zip", store)
+    before = sweep.open(store)["ed"].mass.values.ravel()
+    assert counts(store, "ed") == {"done": 3, "skipped": 1}
+    sweep.resume(store, client, progress=False)
+    after = sweep.open(store)["ed"].mass.values.ravel()
+    assert counts(store, "ed") == {"done": 4} and computed_points(store)[-1] == 1
+    np.testing.assert_array_equal(after[:3], before[:3])
+    assert after[3] == pytest.approx(0.001151211, abs=1e-8)

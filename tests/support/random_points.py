@@ -58,6 +58,22 @@ def random_network_point(seed):
     return kind, keys | ({"modes": [keys["m"]]} if kind == "ed" else {"times": [0.3, 2.0]})
 
 
+def random_flock_point(seed):
+    """With one aligning coupling, from just below the threshold deep into the ordered phase."""
+    rng = np.random.default_rng(seed)
+    N, m = int(10 ** rng.uniform(0.8, rng.choice([3, 6]))), int(rng.choice([1, 1, 2, 3]))
+    near_threshold = 2 + rng.uniform(-1, 8) / max(np.sqrt(N), 4)
+    K = [near_threshold, rng.uniform(1.5, 5), rng.uniform(5, 20)][rng.integers(3)]
+    keys = {"N": N, "m": m, "gamma_bar": m * K, "kac": True}
+    keys["tolerance"] = float(rng.choice([1e-4, 1e-6, 1e-8] if N > 200 else [1e-3, 1e-4, 1e-5]))
+    mode = int(rng.choice([m, m, 2 * m, 1]))
+    if (what := rng.random()) < 0.25:
+        return "stationary", keys | {"modes": [mode], "times": [0.1, 1.0, 10.0, 300.0]}
+    if what < 0.75:
+        return "ed", keys | {"modes": [mode], "levels": 0}
+    return "ed", keys | {"modes": [], "sector": "symmetric" if m == 1 else "all"}
+
+
 def error_of(kind, keys):
     """The status, the claimed error and the true error, both in units of the tolerance."""
     solve, tolerance = getattr(tasks, kind), keys["tolerance"]

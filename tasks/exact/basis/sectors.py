@@ -8,7 +8,7 @@ A sector and a total momentum K = Σ k_i make one block of H.
 
 from collections.abc import Iterator
 from functools import lru_cache
-from math import comb, factorial, prod
+from math import comb, factorial, perm, prod
 from typing import NamedTuple
 
 from tasks.model.particle_classes import Classes, Permutation
@@ -120,5 +120,7 @@ def _multiplicity(sector: Sector) -> int:
 def _dimension(shape: Shape) -> int:
     """The number of standard Young tableaux, by the Frobenius formula."""
     hooks = [length + len(shape) - 1 - row for row, length in enumerate(shape)]
+    # The first row may be too long for its factorial.
+    rest = perm(sum(shape), sum(shape) - hooks[0])
     differences = prod(upper - lower for i, upper in enumerate(hooks) for lower in hooks[i + 1 :])
-    return factorial(sum(shape)) * differences // prod(map(factorial, hooks))
+    return rest * differences // prod(map(factorial, hooks[1:]))

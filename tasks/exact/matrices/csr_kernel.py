@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, float64, int16, int32, int64, types
+from numba import boolean, float64, int32, int64, types
 from numpy.typing import NDArray
 
 from tasks.exact.matrices import connected_states as paths
@@ -17,7 +17,7 @@ GROUP = 3  # operators are summed so many at a time, as a loop of a fixed length
 
 
 class States(NamedTuple):
-    boxes: NDArray[np.int16]  # (state, row, slot)
+    boxes: NDArray[np.int32]  # (state, row, slot)
     keys: Ints
     room: Floats  # what each leaves of the truncation's budget
     representative: Ints  # a state of each orbit
@@ -37,7 +37,7 @@ class Matrices(NamedTuple):
 KERNELS = Kernels(amplitudes, paths)
 _INTS, _FLOATS, _INDICES = int64[::1], float64[::1], int32[::1]
 _CELLS = types.NamedTuple((int64, *[_INTS] * 6, _FLOATS), Cells)
-_STATES = types.NamedTuple((int16[:, :, ::1], _INTS, _FLOATS, _INTS, _FLOATS, _INTS), States)
+_STATES = types.NamedTuple((int32[:, :, ::1], _INTS, _FLOATS, _INTS, _FLOATS, _INTS), States)
 _WEIGHTS = types.NamedTuple((_FLOATS, *[boolean[::1]] * 2, int64, int64, boolean, boolean), Weights)
 _PATHS = types.NamedTuple((*[_INTS] * 4, _FLOATS, _FLOATS), Paths)
 _MATRICES = types.NamedTuple((_INDICES, _INDICES, float64[:, ::1], _INDICES), Matrices)

@@ -1,15 +1,19 @@
 """The `ed` kind: eigenvalues and masses of a batch of points."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from tasks.errors import InputError
+from tasks.exact.collective import levels as collective
+from tasks.exact.collective.choice import is_cheaper
+from tasks.exact.collective.moments import Moment
 from tasks.exact.observables.masses import masses
 from tasks.exact.observables.spectrum import lowest_levels
-from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.driver import Alternative, Quantity, solve_exactly
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import check_tolerance
+from tasks.exact.solver.problem import Problem, check_tolerance
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell, check_mode
 from tasks.model.rotors import Model
@@ -34,17 +38,24 @@ def diagonalize(
     model: Model, ell: Ell, couplings: Couplings, settings: EdSettings, memory: float
 ) -> Outcome:
     """Solve each point, allocating at most `memory` bytes."""
+    symmetric = settings.sector == "symmetric"
 
     def method(ground: GroundStates) -> Estimate:
         parts = [masses(ground, settings.modes)] if settings.modes else []
         if settings.levels:
-            symmetric = settings.sector == "symmetric"
             parts.append(lowest_levels(ground, settings.levels, symmetric=symmetric))
         joined = Estimate.joined(parts)
         # A small cutoff may lack a level, and the principal level may be out of reach.
         return replace(
             joined, optional=frozenset({"eigenvalues", "principal_mass", "principal_weight"})
         )
+
+    def collectively(problem: Problem) -> Estimate:
+        modes = [Moment(problem, mode).masses() for mode in settings.modes]
+        parts = [Estimate.stacked(modes)] if modes else []
+        if settings.levels:
+            parts.append(_levels_in_either_basis(problem, settings.levels, symmetric))
+        return Estimate.joined(parts)
 
     rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
     variables = dict.fromkeys(rates, Quantity(unit=model.D, least=0))
@@ -57,4 +68,15 @@ def diagonalize(
         memory,
         variables,
         error_from_next_cutoff=True,
+        alternative=Alternative(partial(is_cheaper, modes=settings.modes), collectively),
     )
+
+
+def _levels_in_either_basis(problem: Problem, count: int, symmetric: bool) -> Estimate:
+    if found := collective.lowest_levels(problem, count, symmetric=symmetric):
+        return found
+    found = lowest_levels(GroundStates(problem), count, symmetric=symmetric)
+    remedy = "ask for fewer `levels`" + ("" if symmetric else ', or for sector = "symmetric"')
+    cause = "the higher levels need more plane waves than fit in memory"
+    found.stop_reason[found.stop_reason != ""] = f"{cause}; {remedy}"
+    return found

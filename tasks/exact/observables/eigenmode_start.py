@@ -54,7 +54,7 @@ class EigenmodeStart:
 
         first_rung = self._ground.first_rung(problem.cost(self.mode))
         width = 1 + len(problem.classes.sizes)
-        return Refinement(problem, [self.label], evaluate, width, first_rung)
+        return Refinement(problem, problem.blocks(self.label), evaluate, width, first_rung)
 
     def at(self, rung: int, point: int) -> Excitation:
         problem, points = self._ground.problem, np.array([point])

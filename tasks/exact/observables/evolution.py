@@ -91,7 +91,7 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
 
     first_rung = np.full(len(problem), problem.rung_for(problem.cost(mode)))
     width = len(classes) * len(times)
-    found = Refinement(problem, labels, evaluate, width, first_rung, jointly=True)
+    found = Refinement(problem, problem.blocks(*labels), evaluate, width, first_rung, jointly=True)
     values = found.converge(problem.tolerance).values.reshape(len(problem), len(classes), -1)
     return found.estimate({"by_class": values[..., wanted]})
 

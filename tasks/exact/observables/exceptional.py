@@ -112,7 +112,9 @@ class _RootSearch:
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
             first_rung = GroundStates(window).first_rung(window.cost(window.m))
-            found = Refinement(window, [self._label], partial(self._pairs, window), 2, first_rung)
+            found = Refinement(
+                window, window.blocks(self._label), partial(self._pairs, window), 2, first_rung
+            )
             found.converge(window.tolerance)
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
@@ -162,7 +164,7 @@ class _RootSearch:
             yield points, np.array([[root]], complex), np.array([[error]])
 
         single = self._at(np.array([high]), self._tolerance)
-        found = Refinement(single, [self._label], evaluate, 1, np.array([rung]))
+        found = Refinement(single, single.blocks(self._label), evaluate, 1, np.array([rung]))
         root = found.converge(single.tolerance).values[0, 0].real
         if absent() or root > self._end:
             return None

@@ -68,7 +68,12 @@ class PairDensity:
         problem, shape = ground.problem, (1, len(self._times), *[self._settings.resolution] * 2)
         first_rung = ground.first_rung(problem.cost(max(self._initial.mode or 1, problem.m)))
         found = Refinement(
-            problem, [ground.label], evaluate, int(np.prod(shape)), first_rung, jointly=True
+            problem,
+            problem.blocks(ground.label),
+            evaluate,
+            int(np.prod(shape)),
+            first_rung,
+            jointly=True,
         )
         return found.converge(problem.tolerance).estimate(
             {"density": found.values.real.reshape(shape)}

@@ -162,7 +162,9 @@ class LevelSearch:
             width = -(-self._count // copies)
             first_rung = self._ground.first_rung(self._least_cost(label))
             evaluate = partial(self._solve, label, width)
-            levels = Refinement(self._problem, [label], evaluate, width, first_rung)
+            levels = Refinement(
+                self._problem, self._problem.blocks(label), evaluate, width, first_rung
+            )
             self._candidates[label] = _Candidate(levels, copies, np.zeros_like(chosen))
         candidate = self._candidates[label]
         if (new := chosen & ~candidate.admitted).any():

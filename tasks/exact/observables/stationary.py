@@ -7,22 +7,25 @@ from itertools import product
 
 import numpy as np
 
+from tasks.exact.collective.choice import is_cheaper
+from tasks.exact.collective.moments import Moment
 from tasks.exact.observables.boltzmann_distance import boltzmann_distance
+from tasks.exact.observables.boltzmann_state import closed_form, has_closed_form
 from tasks.exact.observables.moment_operator import moment_labels, moment_space
 from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term, collected, nonzero
 from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
-from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.driver import Alternative, Quantity, solve_exactly
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import check_tolerance
+from tasks.exact.solver.problem import Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI, propagate
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell, check_mode
 from tasks.model.rotors import Model
 from tasks.model.time_series import MOST_TIMES
 from tasks.outcome import Outcome
-from tasks.support.arrays import Floats, Ints
+from tasks.support.arrays import Bools, Floats, Ints
 from tasks.support.validation import Checked, real, setting, several
 
 
@@ -45,6 +48,12 @@ def solve_stationary(
             parts.append(Estimate.stacked([_correlation(ground, n, times) for n in settings.modes]))
         return replace(Estimate.joined(parts), optional=frozenset({"boltzmann_distance"}))
 
+    def without_plane_waves(problem: Problem) -> Estimate:
+        if not settings.times:
+            return closed_form(problem)
+        curves = [Moment(problem, n).correlation(times) for n in settings.modes]
+        return Estimate.joined([closed_form(problem), Estimate.stacked(curves)])
+
     variables = {
         "entropy_production": Quantity(unit=model.D, least=0),
         "pair_correlation": Quantity(least=-1 / (model.N - 1), most=1),
@@ -52,13 +61,29 @@ def solve_stationary(
         # The error is that of a rate and of pure numbers at once, and must not shrink for either.
         "truncation_error": Quantity(unit=max(model.D, 1)),
     }
-    return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
+    alternative = Alternative(partial(needs_no_plane_waves, settings=settings), without_plane_waves)
+    return solve_exactly(
+        method,
+        model,
+        ell,
+        couplings,
+        settings.tolerance,
+        memory,
+        variables,
+        alternative=alternative,
+    )
+
+
+def needs_no_plane_waves(problem: Problem, settings: StationarySettings) -> Bools:
+    return is_cheaper(problem, settings.modes) if settings.times else has_closed_form(problem)
 
 
 def steady_averages(ground: GroundStates) -> Refinement:
     """The entropy production, the pair correlation, and χ² or, above 1, 1 + ln χ²."""
     problem, first_rung = ground.problem, ground.first_rung(0)
-    found = Refinement(problem, [ground.label], partial(_averages, ground), 3, first_rung)
+    found = Refinement(
+        problem, problem.blocks(ground.label), partial(_averages, ground), 3, first_rung
+    )
     return found.converge(problem.tolerance, optional=1)
 
 
@@ -119,5 +144,7 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
             yield np.array([point]), curve.astype(complex), error
 
     labels, first_rung = moment_labels(problem, mode), ground.first_rung(problem.cost(mode))
-    found = Refinement(problem, labels, evaluate, len(times), first_rung, jointly=True)
+    found = Refinement(
+        problem, problem.blocks(*labels), evaluate, len(times), first_rung, jointly=True
+    )
     return found.converge(problem.tolerance).estimate({"correlation": found.values.real[:, wanted]})

@@ -5,13 +5,12 @@ is to compute the same numbers at the next one.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tasks.errors import TooLargeError
-from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.forecast import WATCHED_BYTES, Forecast, missing_digits
 from tasks.exact.solver.problem import Problem
@@ -31,6 +30,15 @@ _LONGEST_TAIL = 20.0
 _MOST_EXTRA_STATES, _MOST_EXTRA_RUNGS = 20, 8
 
 
+class Truncated(Protocol):
+    """A block at one rung."""
+
+    @property
+    def size(self) -> int: ...
+
+    def bytes_needed(self, bodies: int) -> float: ...
+
+
 def with_checkpoints(times: Floats) -> tuple[Floats, Ints]:
     """More times, and where the given ones are among them.
 
@@ -43,7 +51,7 @@ def with_checkpoints(times: Floats) -> tuple[Floats, Ints]:
 class Refinement:
     """The best values so far of `width` quantities at each point, and their errors.
 
-    `evaluate(rung, points)` computes them from the blocks `labels`. Each point climbs on its
+    `evaluate(rung, points)` computes them from `blocks(rung)`. Each point climbs on its
     own from `first_rung`, so only its rounding depends on the others. The ladder of an integer
     `ell` has one rung, and the error there is the solver's alone. Quantities that are followed
     `jointly`, such as the samples of one curve, all get the error of the worst.
@@ -52,7 +60,7 @@ class Refinement:
     def __init__(
         self,
         problem: Problem,
-        labels: Sequence[BlockLabel],
+        blocks: Callable[[int], Sequence[Truncated]],
         evaluate: Evaluate,
         width: int,
         first_rung: Ints,
@@ -60,7 +68,7 @@ class Refinement:
         jointly: bool = False,
     ) -> None:
         self._jointly = jointly
-        self._problem, self._labels, self._evaluate = problem, labels, evaluate
+        self._problem, self._blocks, self._evaluate = problem, blocks, evaluate
         shape = (len(problem), width)
         self.values = np.full(shape, COMPLEX_NAN)
         self.error = np.full(shape, 0.0 if problem.ell else np.inf)
@@ -122,7 +130,7 @@ class Refinement:
             self.next_rung[here] += 1
             try:
                 # While these are held, `evaluate` finds them built.
-                blocks = [problem.block(label, rung) for label in self._labels]
+                blocks = self._blocks(rung)
                 states = sum(block.size for block in blocks)
                 here &= states > self.states
                 if here.any():

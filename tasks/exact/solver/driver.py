@@ -1,6 +1,7 @@
 """Turn an exact method into outcomes, each with an estimate of its error and a status."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from tasks.errors import SMALLER, TooLargeError
 from tasks.exact.solver.eigensystem import WORST_ROUNDING
+from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.fixed_cutoff_error import Method, solve_with_error
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem
@@ -16,7 +18,7 @@ from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
 from tasks.model.rotors import Model
 from tasks.outcome import Outcome, Status, blank
-from tasks.support.arrays import Floats, Ints, indices_by_value
+from tasks.support.arrays import Bools, Floats, Ints, indices_by_value
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
 _MOST_POINTS = 4096
@@ -33,6 +35,14 @@ class Quantity:
     most: float = np.inf
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """A method without plane waves, which gets the points that it `suits`, one at a time."""
+
+    suits: Callable[[Problem], Bools]
+    method: Callable[[Problem], Estimate]
+
+
 def solve_exactly(
     method: Method,
     model: Model,
@@ -43,6 +53,7 @@ def solve_exactly(
     variables: Mapping[str, Quantity],
     *,
     error_from_next_cutoff: bool = False,
+    alternative: Alternative | None = None,
 ) -> Outcome:
     """Apply a method to every point, and add `truncation_error` and a status.
 
@@ -51,18 +62,18 @@ def solve_exactly(
     """
     outcome = Outcome.uniform(len(couplings), Status.PENDING)
     for points in _alike(model, couplings):
-        try:
-            problem = Problem.of(model, ell, couplings.take(points), tolerance, memory)
-            # A truncation that is far too small can overflow. Its error says so.
-            with np.errstate(all="ignore"):
-                if problem.ell:
-                    part = _solve_at_cutoff(method, problem, error_from_next_cutoff)
-                else:
-                    part = _solve_auto(method, problem, variables)
-            outcome.details = asdict(problem.effort)
-        except TooLargeError as error:
-            part = Outcome.uniform(len(points), Status.SKIPPED, str(error))
-        outcome.insert(points, part)
+        with _skipping(outcome, points):
+            whole = Problem.of(model, ell, couplings.take(points), tolerance, memory)
+            for share, solve in _shares(whole, method, None if whole.ell else alternative):
+                # A truncation that is far too small can overflow. Its error says so.
+                with _skipping(outcome, points[share]), np.errstate(all="ignore"):
+                    problem = whole.among(share)
+                    if problem.ell:
+                        part = _solve_at_cutoff(method, problem, error_from_next_cutoff)
+                    else:
+                        part = _with_status(solve(problem), problem, variables)
+                    outcome.insert(points[share], part)
+            outcome.details = asdict(whole.effort)
     for name in outcome.values.keys() & variables.keys():
         outcome.values[name] *= variables[name].unit
     return outcome
@@ -75,8 +86,28 @@ def _alike(model: Model, couplings: Couplings) -> Iterator[Ints]:
             yield points[start : start + _MOST_POINTS]
 
 
-def _solve_auto(method: Method, problem: Problem, variables: Mapping[str, Quantity]) -> Outcome:
-    estimate = method(GroundStates(problem))
+def _shares(
+    problem: Problem, method: Method, alternative: Alternative | None
+) -> Iterator[tuple[Ints, Callable[[Problem], Estimate]]]:
+    """Sets of points, each with the method that is to solve it."""
+    suited = alternative.suits(problem) if alternative else np.zeros(len(problem), bool)
+    if not suited.all():
+        yield np.flatnonzero(~suited), lambda rest: method(GroundStates(rest))
+    if alternative:
+        yield from ((point, alternative.method) for point in np.argwhere(suited))
+
+
+@contextmanager
+def _skipping(outcome: Outcome, points: Ints) -> Iterator[None]:
+    try:
+        yield
+    except TooLargeError as error:
+        outcome.insert(points, Outcome.uniform(len(points), Status.SKIPPED, str(error)))
+
+
+def _with_status(
+    estimate: Estimate, problem: Problem, variables: Mapping[str, Quantity]
+) -> Outcome:
     outcome = _done(estimate.values, estimate.error)
     for point in np.flatnonzero(~(estimate.error <= problem.tolerance)):
         own = {name: values[point : point + 1] for name, values in estimate.values.items()}

@@ -1,5 +1,6 @@
 """A batch of points that share their matrices, in units in which D = 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -21,7 +22,6 @@ from tasks.support.validation import positive
 # The index array for a problem of one point.
 ONLY_POINT = np.zeros(1, np.int64)
 MOST_CLASSES = 20
-_LARGEST_N = 8192  # the basis counts particles in 16 bits
 
 check_tolerance = positive(least=1e-14, most=1.0)
 
@@ -127,10 +127,12 @@ class Problem:
     def block(self, label: BlockLabel, rung: int) -> Block:
         return build(label, self.ladder[rung], self.memory, self.bodies)
 
+    def blocks(self, *labels: BlockLabel) -> Callable[[int], list[Block]]:
+        """As a function of the rung."""
+        return lambda rung: [self.block(label, rung) for label in labels]
+
 
 def solvable_classes(model: Model, couplings: Couplings) -> Classes:
-    if model.N > _LARGEST_N:
-        raise TooLargeError(f"exact results end at N = {_LARGEST_N}; simulate with `langevin`")
     classes = model.classes(couplings)
     _require_few(classes, "cannot be interchanged", "lower N, choose a pattern of a few groups")
     return classes

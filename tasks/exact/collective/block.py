@@ -1,0 +1,161 @@
+"""One block in the collective basis, which grows where its vectors lack most.
+
+A state j that is left out lowers a level by about (residual_j)²/H_jj. Each rung computes that for
+all neighbours of the present states, and adds those that make up nearly the whole sum. So the basis
+needs no model of what matters at which N and K, and depends on nothing but its own point.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tasks.errors import require_memory
+from tasks.exact.basis.sectors import Sector
+from tasks.exact.collective.choice import scaled_coupling
+from tasks.exact.collective.occupations import Occupations
+from tasks.exact.collective.operator import Form, Operator, States
+from tasks.exact.solver.problem import Problem
+from tasks.linalg.davidson import SPARE_VECTORS, davidson
+from tasks.support.arrays import Bools, Floats
+
+SOLVER = "collective variables"
+
+_LEFT_OUT = 1 / 40  # the share of a vector's error that a rung does not try to remove
+_FURTHER_RADIAL = 3
+_BYTES_PER_NEIGHBOUR, _BYTES_PER_STATE = 3e4, 2e4
+_ROUNDING = 20 * float(np.finfo(float).eps)
+
+
+def form_of(problem: Problem, sector: Sector, momentum: int, penalty: float) -> Form:
+    """For a problem of one point, and a sector whose diagrams have one row each."""
+    m, sizes = problem.m, tuple(diagram.shape[0] for diagram in sector)
+    residues = np.array([each.residue - m * (2 * each.residue > m) for each in sector])
+    winding = (momentum - int(residues @ sizes)) // m
+    return Form(float(scaled_coupling(problem)[0]), sizes, tuple(residues / m), winding, penalty)
+
+
+def aim(problem: Problem) -> float:
+    """For a rate, in units of Dm². The slowest fall as 1/N, while digits get ever cheaper."""
+    tolerance = float(problem.tolerance[0]) / problem.m**2
+    return min(tolerance, max(tolerance * 1000 / problem.N, 1e-10))
+
+
+@dataclass(frozen=True)
+class Target:
+    """Vectors that the next rung is to improve."""
+
+    vectors: Floats  # (state, vector)
+    levels: Floats
+    negligible: Floats  # the error in each that needs no further states
+    moment: tuple[int, int] | None = None  # also the vector of `Operator.moment` with these
+
+
+class Block:
+    """It starts with the `_first_products`, each times some `radial` functions."""
+
+    def __init__(self, problem: Problem, form: Form, degree: int, reach: int, radial: int) -> None:
+        self._problem, self._form = problem, form
+        # The spacing of levels is least at the threshold.
+        self.gap = 1 / np.sqrt(form.N)
+        products = _first_products(form, degree, reach)
+        self._choose(products, np.ones((len(products), radial), bool))
+        self._guess = np.zeros((self.size, 0))
+        self.target: Target | None = None
+        self.expected_change = 1e-2  # in the next solution
+        self.needy = np.ones(0, bool)  # the vectors of the last target that gained states
+
+    @property
+    def size(self) -> int:
+        return len(self.operator.states)
+
+    @property
+    def rounding(self) -> float:
+        """How far that moves a level."""
+        return float(_ROUNDING * self.operator.diagonal().max())
+
+    def bytes_needed(self, _bodies: int = 0) -> float:
+        return _BYTES_PER_STATE * self.size
+
+    def rung(self, _number: int) -> list[Self]:
+        """For a `Refinement`, whose `evaluate` must set the `target`."""
+        if self.target:
+            self._grow(self.target)
+        self._problem.effort.note(self.size, SOLVER)
+        return [self]
+
+    def lowest(self, count: int, ceiling: float = np.inf) -> tuple[Floats, Floats, Floats]:
+        """Levels, their vectors as columns, and the solver's errors."""
+        guess, rounding = self._guess[:, : count + SPARE_VECTORS], self.rounding
+        if guess.shape[1] < count:
+            guess = np.linalg.eigh(self.operator @ np.eye(self.size))[1][:, : count + SPARE_VECTORS]
+        residual = np.sqrt(max(1e-3 * self.expected_change, rounding / 10) * self.gap)
+        levels, vectors, residuals, self._guess = davidson(
+            self.operator, count, residual, ceiling, hermitian=True, guess=guess, gap=self.gap
+        )
+        return levels, vectors, np.minimum(residuals, residuals**2 / self.gap) + rounding
+
+    def _grow(self, target: Target) -> None:
+        old = self.operator.states
+        near = old.occupations.take(np.unique(old.product)).neighbours(1)
+        what = f"a basis of {len(near):,} collective states"
+        require_memory(_BYTES_PER_NEIGHBOUR * len(near), self._problem.memory, what)
+        shape = len(near), int(old.radial.max()) + 1 + _FURTHER_RADIAL
+        present = near.find(old.occupations.keys[old.product]) * shape[1] + old.radial
+        wide = Operator(self._form, _states(near, np.ones(shape, bool)))
+
+        vectors = np.zeros((wide.shape[0], len(target.levels)))
+        vectors[present] = target.vectors
+        distance = np.maximum(wide.diagonal()[:, None] - target.levels, 0) + self.gap
+        gains, negligible = (wide @ vectors) ** 2 / distance, target.negligible
+        if target.moment:
+            vector, square = wide.moment(*target.moment)
+            gains = np.column_stack([gains, vector**2 / square])
+            negligible = np.append(negligible, negligible.min())
+        gains[present] = 0
+        totals = gains.sum(axis=0)
+        self.needy = totals / negligible >= min(1, (totals / negligible).max())
+        chosen = _most_of(gains[:, self.needy])
+        chosen[present] = True
+
+        self._choose(near, chosen.reshape(shape))
+        guess = np.zeros((self.size, self._guess.shape[1]))
+        guess[(chosen.cumsum() - 1)[present]] = self._guess
+        self._guess, self.expected_change = guess, max(totals.min(), aim(self._problem) / 10)
+
+    def _choose(self, products: Occupations, chosen: Bools) -> None:
+        self.operator = Operator(self._form, _states(products, chosen))
+
+
+def _states(products: Occupations, chosen: Bools) -> States:
+    """`chosen` is (product, radial function)."""
+    product, radial = np.nonzero(chosen)
+    reached = products.take(np.flatnonzero(chosen.any(axis=1))).neighbours(0)
+    return States(reached, reached.find(products.keys)[product], radial)
+
+
+def _most_of(gains: Floats) -> Bools:
+    """The fewest rows that hold nearly all of each column."""
+    rising = np.sort(gains, axis=0)
+    dropped = (rising.cumsum(axis=0) <= _LEFT_OUT * rising.sum(axis=0)).sum(axis=0)
+    least = rising[np.minimum(dropped, len(gains) - 1), np.arange(gains.shape[1])]
+    return np.asarray((gains >= np.maximum(least, 1e-300)).any(axis=1))
+
+
+def _first_products(form: Form, degree: int, reach: int) -> Occupations:
+    """All up to a `degree`, and up to `reach` those that give free particles the block's momentum.
+
+    One particle can have all of that, or many can have one unit each.
+    """
+    products = Occupations.unexcited(form.sizes)
+    for _ in range(degree):
+        products = products.neighbours(1)
+    sign = np.sign(form.winding)
+    for _ in range(min(abs(form.winding), reach) - degree):
+        products = products.neighbours(1)
+        is_aligned = products.momentum == sign * products.degree
+        is_first = ~products.counts[:, :, 3:].any(axis=(1, 2))
+        is_alone = products.counts[:, :, 1:].sum(axis=(1, 2)) == 1
+        kept = (products.degree <= degree) | is_aligned & is_first | is_alone
+        products = products.take(np.flatnonzero(kept))
+    return products

@@ -1,0 +1,37 @@
+"""Which points take the collective basis, and what they cost there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tasks.exact.solver.problem import Problem
+from tasks.support.arrays import Bools, Floats
+
+# The K above which it is faster than plane waves, by N, as measured at the default tolerance. Few
+# particles need few plane waves at any K, and many need few up to near the threshold.
+_N = 2, 3, 4, 5, 6, 8, 12, 16, 32, 64, 256, 8192
+_CROSSING = 200, 40, 22, 14, 10, 6.6, 3.8, 3, 1.9, 1.6, 1.5, 1.4
+_LARGEST_K = 1e6
+_HIGHEST_HARMONIC = 16  # mode/m
+
+
+def scaled_coupling(problem: Problem) -> Floats:
+    """K = NΓ̄/mD. It is NaN unless all pairs have the same coupling."""
+    classes = problem.classes
+    if list(classes.matrices) != [classes.uniform] or len(classes.sizes) > 1:
+        return np.full(len(problem), np.nan)
+    return problem.N * problem.couplings[classes.uniform] / problem.m
+
+
+def is_cheaper(problem: Problem, modes: Sequence[int]) -> Bools:
+    """It depends on a point alone, and never on its batch."""
+    crossing = np.exp(np.interp(np.log(problem.N), np.log(_N), np.log(_CROSSING)))
+    K, in_reach = scaled_coupling(problem), max(modes, default=0) <= _HIGHEST_HARMONIC * problem.m
+    return np.asarray((crossing < K) & (K <= _LARGEST_K) & in_reach)
+
+
+def expected_states(problem: Problem) -> Floats:
+    """For one mass, within a factor of about 3. Few particles just past the threshold need most."""
+    digits = np.maximum(-np.log10(problem.tolerance), 2)
+    hump = np.minimum(4 / scaled_coupling(problem), 1) ** 4
+    return np.asarray(40 + 1.5e5 / problem.N * hump * (digits / 8) ** 6)

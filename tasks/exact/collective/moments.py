@@ -1,0 +1,145 @@
+"""The mass, the principal level and the autocorrelation of one mode, for a problem of one point.
+
+The autocorrelation of ρ = Σ_j exp(inθ_j)/N in the steady state is Σ_a |⟨ψ_a|ρ⟩|² exp(−E_a t).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tasks.exact.basis.sectors import moment_sectors
+from tasks.exact.collective.block import Block, Target, aim, form_of
+from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.problem import ONLY_POINT, Problem
+from tasks.linalg.lanczos import Measure, measures
+from tasks.support.arrays import Floats, Ints
+
+_MOST_STEPS = 1500
+_SHARE_SLACK = 100  # times the tolerance
+_SAME_LEVEL = 1e-7
+# A principal level that is not the slowest is left out if it would need more states than this.
+_MOST_STATES = 20_000
+
+
+class Moment:
+    def __init__(self, problem: Problem, mode: int) -> None:
+        self._problem, self._unit, self._tolerance = problem, problem.m**2, problem.tolerance[0]
+        (sector,) = moment_sectors(problem.classes, problem.m, mode)
+        # Well above the mass, and irrational, so that the levels of ξ meet none of free particles.
+        harmonic = -(-mode // problem.m)
+        penalty = np.e * max(1, harmonic / 2, harmonic**2 / problem.N)
+        self._form = form_of(problem, sector, mode, penalty)
+        # Unless m divides the mode, one particle differs from the rest, and any of N can be that.
+        self._moment = len(sector) - 1, self._form.winding
+        self._norm = problem.N if len(sector) > 1 else problem.N**2
+
+    def masses(self) -> Estimate:
+        """`mass`, `frequency`, `principal_mass` and `principal_weight`."""
+        tolerance = self._tolerance * np.array([[1, _SHARE_SLACK]])
+        finer = np.array([[self._unit * aim(self._problem), tolerance[0, 1]]])
+        slowest = principal = self._slowest().converge(finer)
+        (mass, share), error = slowest.values[0].real, slowest.error[0, 0]
+        if share - slowest.error[0, 1] <= 0.5:
+            principal = _converged_if_cheap(self._principal(), tolerance)
+        principal_error = (principal.error * self._tolerance / tolerance).max()
+        kept = principal_error <= max(self._tolerance, error)
+        level, share = principal.values[0].real if kept else (np.nan, np.nan)
+        found = {"mass": mass, "frequency": 0 * mass, "principal_mass": level}
+        values = {name: np.array([x]) for name, x in (found | {"principal_weight": share}).items()}
+        return Estimate(
+            values, np.array([max(error, kept and principal_error)]), slowest.stop_reason
+        )
+
+    def correlation(self, times: Floats) -> Estimate:
+        block, (times, wanted) = self._block(), with_checkpoints(self._unit * times)
+        # A curve lacks what its vector has lacked at each earlier time, for about that long.
+        longest = max(times[-1], 1.0)
+        samples = longest / 4.0 ** np.arange(4 + np.log(longest) / np.log(4))
+        negligible = np.full(len(samples), self._tolerance / 100)
+
+        def evaluate(_rung: int, point: Ints) -> Iterator[Piece]:
+            measure, curve, error = self._curve(block, times)
+            weights = np.exp(-np.outer(measure.levels, samples).clip(0)) * np.sqrt(samples)
+            vectors = measure.vectors(measure.amplitudes[:, None] * weights)
+            block.target = Target(vectors, 0 * samples, negligible, self._moment)
+            yield point, curve[None].astype(complex), error[None]
+
+        problem = self._problem
+        found = Refinement(problem, block.rung, evaluate, len(times), ONLY_POINT, jointly=True)
+        found.converge(problem.tolerance)
+        return found.estimate({"correlation": found.values.real[:, wanted]})
+
+    def _curve(self, block: Block, times: Floats) -> tuple[Measure, Floats, Floats]:
+        """In the block's present states, with the solver's error."""
+        curve = np.full(len(times), np.inf)
+        for measure in self._measures(block, 1 / self._norm):
+            rates, rounding = measure.levels, np.full(len(measure.levels), block.rounding)
+            # The slowest rate can be 1e-6. From its own vector it has less of a rounding error.
+            state = measure.vectors(np.eye(len(rates), 1))[:, 0]
+            rates = np.append(state @ (block.operator @ state), rates[1:])
+            diagonal = block.operator.diagonal()
+            rounding[0] *= state**2 @ diagonal / diagonal.max()
+            terms = measure.amplitudes[:, None] ** 2 * np.exp(-np.outer(rates, times).clip(0))
+            before, curve = curve, terms.sum(axis=0)
+            change = abs(curve - before).max() if measure.residuals.max() > 1e-12 else 0.0
+            # The curve can stand still while a slow level is not yet seen.
+            resolved = measure.residuals[0] * min(times[-1], 1 / block.gap) < 1
+            if resolved and change < max(self._tolerance, block.expected_change) / 100:
+                break
+        return measure, curve, change + rounding @ terms * times
+
+    def _block(self) -> Block:
+        return Block(self._problem, self._form, degree=1, reach=abs(self._form.winding), radial=2)
+
+    def _slowest(self) -> Refinement:
+        """Its level and its share."""
+        block, negligible = self._block(), np.array([aim(self._problem) / 100])
+
+        def evaluate(_rung: int, point: Ints) -> Iterator[Piece]:
+            level, state, error = block.lowest(1)
+            vector, square = block.operator.moment(*self._moment)
+            block.target = Target(state, level, negligible)
+            values = np.append(self._unit * np.maximum(level, 0), (vector @ state) ** 2 / square)
+            yield point, values[None].astype(complex), error * np.array([[self._unit, 1]])
+
+        return Refinement(self._problem, block.rung, evaluate, 2, ONLY_POINT)
+
+    def _principal(self) -> Refinement:
+        """Likewise. The level can lie deep in the spectrum."""
+        block, negligible = self._block(), np.array([self._tolerance / self._unit / 100])
+
+        def evaluate(_rung: int, point: Ints) -> Iterator[Piece]:
+            for measure in self._measures(block, None):
+                shares, best = measure.amplitudes**2, int(np.argmax(abs(measure.amplitudes)))
+                enough = max(_SAME_LEVEL, min(block.expected_change / 10, 1e-3))
+                resolved = measure.residuals < enough
+                # A level that is not yet resolved has at most the shares of the two beside it.
+                hidden = (shares[1:] + shares[:-1])[~(resolved[1:] | resolved[:-1])]
+                if certain := resolved[best] and shares[best] > hidden.max(
+                    initial=1 - shares.sum()
+                ):
+                    break
+            same = abs(measure.levels - measure.levels[best]) < _SAME_LEVEL / self._unit
+            state = measure.vectors(np.eye(len(shares))[:, [best]])
+            block.target = Target(state, measure.levels[[best]], negligible, self._moment)
+            values = np.array([[self._unit * measure.levels[best], shares[same].sum()]], complex)
+            error = measure.residuals[best] ** 2 / block.gap + block.rounding if certain else np.inf
+            yield point, values, error * np.array([[self._unit, 1]])
+
+        return Refinement(self._problem, block.rung, evaluate, 2, ONLY_POINT)
+
+    def _measures(self, block: Block, scale: float | None) -> Iterator[Measure]:
+        """Of the moment, with its square multiplied by `scale`, or else made 1."""
+        vector, square = block.operator.moment(*self._moment)
+        return measures(block.operator, vector * np.sqrt(scale or 1 / square), _MOST_STEPS)
+
+
+def _converged_if_cheap(found: Refinement, tolerance: Floats) -> Refinement:
+    """Beyond a thousand states, an error falls about as the third power of their number."""
+    while found.improvable(tolerance).any():
+        states, excess = found.states[0], (found.error / tolerance).max()
+        if states > 1000 and states * excess ** (1 / 3) > _MOST_STATES:
+            break
+        found.climb(np.ones(1, bool))
+    return found

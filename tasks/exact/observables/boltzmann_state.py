@@ -1,0 +1,44 @@
+"""The averages of `stationary` where one aligning coupling joins all pairs, in closed form."""
+
+import numpy as np
+
+from tasks.exact.collective.choice import scaled_coupling
+from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.problem import Problem
+from tasks.model.complete_graph import log_partition, pair_correlation
+from tasks.support.arrays import Bools
+
+# With fewer particles, a batch of small matrices is faster than an integral for each point.
+_LEAST_N = 4
+_LARGEST_K = 1e8
+
+
+def has_closed_form(problem: Problem) -> Bools:
+    K = scaled_coupling(problem)
+    return np.asarray((K >= 0) & (K <= _LARGEST_K) & (problem.N >= _LEAST_N))
+
+
+def closed_form(problem: Problem) -> Estimate:
+    """For a problem of one point."""
+    N, kappa = problem.N, float(scaled_coupling(problem)[0]) / problem.N
+    problem.effort.note(1, "closed form")
+    # The logarithm of the weight is of order N, and has its rounding error.
+    error = 1e-15 * (4 + np.sqrt(N))
+    values = {
+        "entropy_production": 0.0,
+        "pair_correlation": pair_correlation(N, kappa),
+        "boltzmann_distance": 0.0 if problem.form.keeps_energy else _distance(problem, kappa),
+    }
+    arrays = {name: np.array([value]) for name, value in values.items()}
+    return Estimate(arrays, np.array([error]), np.array([""], object))
+
+
+def _distance(problem: Problem, kappa: float) -> float:
+    """χ², if part of the coupling was given as γP, which the Boltzmann state leaves out."""
+    point, N = problem.given.at(0), problem.N
+    own = sum(point[name] * each[0, 0] for name, each in problem.written.gradients.items())
+    own /= problem.m
+    logs = [log_partition(N, each) for each in (2 * kappa - own, own, kappa)]
+    distance = np.expm1(max(logs[0] + logs[1] - 2 * logs[2], 0))
+    is_precise = 1e-15 * (N + np.abs(logs).max()) < problem.tolerance[0]
+    return float(distance) if is_precise and np.isfinite(distance) else np.nan
