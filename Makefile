@@ -10,7 +10,7 @@ APT_INSTALL := $(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive 
 REQUIRE = PATH="$$PATH:/usr/sbin" which $(1) >/dev/null || { $(APT_INSTALL) $(2); }
 SLURM_PACKAGES := slurmctld slurmd slurm-client munge
 
-.PHONY: install demo test test-all test-slurm test-hosts soak test-ncdf4 test-oldest test-deploy notebooks lint bench accuracy
+.PHONY: install demo test test-all test-slurm test-hosts soak test-ncdf4 test-browser test-oldest test-deploy notebooks lint bench accuracy
 
 install: .venv/installed
 
@@ -27,7 +27,7 @@ test: install
 	$(BIN)/python -m pytest $(PARALLEL)
 
 test-all: install
-	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm and not ncdf4 and not hosts'
+	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm and not ncdf4 and not hosts and not browser'
 
 # On Debian or Ubuntu. The tests start their own SLURM on loopback, and stop it again.
 test-slurm: install
@@ -48,6 +48,11 @@ soak: install
 test-ncdf4: install
 	Rscript -e 'library(ncdf4)' 2>/dev/null || { $(APT_INSTALL) r-cran-ncdf4; }
 	$(BIN)/python -m pytest -m ncdf4
+
+# On Debian, or wherever Chromium and its driver are installed.
+test-browser: install
+	$(call REQUIRE,chromium chromedriver,chromium chromium-driver fonts-dejavu-core)
+	$(BIN)/python -m pytest -m browser
 
 # The oldest versions have no wheels for the newest Pythons, so this wants PYTHON=python3.11.
 .venv-oldest/installed: pyproject.toml deploy/constraints.txt deploy/oldest.py

@@ -5,8 +5,10 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import numpy as np
+
 import tasks
-from benchmarks.harness import single_threaded, table
+from benchmarks.harness import duration, single_threaded, table, timed
 
 WORK = {
     "8 levels and masses": tasks.ed,
@@ -29,9 +31,12 @@ POINTS = [
     ("mass of mode 1", "two-groups", 16, 1.6, 0.8),
     ("mass of mode 1", "circulant", 16, 5, 0),
     ("mass of mode 1", "circulant", 64, 3, 0),
-    ("mass of mode 1", "circulant", 1024, 2, 0),
     ("mass of mode 1", "circulant", 1024, 3, 0),
-    ("mass of mode 1", "circulant", 8192, 1.8, 0),
+    ("mass of mode 1", "circulant", 10**6, 2, 0),
+    ("8 levels and masses", "circulant", 4, 200, 0),
+    ("8 levels and masses", "circulant", 16, 4, 0),
+    ("8 levels and masses", "circulant", 10**6, 20, 0),
+    ("steady state", "circulant", 10**6, 3, 0),
     ("steady state", "two-groups", 16, 1.6, 1.6),
     ("evolution, sharp start", "circulant", 7, 7, 0),
     ("evolution, sharp start", "two-groups", 16, 0.8, 0.8),
@@ -68,6 +73,16 @@ def on_network(point):
     return [what, system, N, *attempt(what, N, **keys, tolerance=1e-6)]
 
 
+def through_the_transition(N, m):
+    """The mass of mode m at NΓ̄ = 0, 0.25, … 8: how many are done, and the longest time."""
+    solve, found = partial(tasks.ed, N, m, kac=True, levels=0, modes=[m]), []
+    for gamma_bar in np.arange(33) / 4:
+        seconds, result = timed(partial(solve, gamma_bar))
+        found.append((result.status == tasks.Status.DONE, seconds))
+    done, seconds = np.transpose(found)
+    return [N, m, f"{done.sum():.0f} of {len(done)}", duration(seconds.max())]
+
+
 def attempt(what, N, **keys):
     solve = partial(WORK[what], N, 1, **keys, memory=7e9)
     start = time.perf_counter()
@@ -83,7 +98,10 @@ def attempt(what, N, **keys):
 
 if __name__ == "__main__":
     single_threaded()
-    tasks.ed(6, 1, 0.5)  # compiles
+    tasks.ed(6, 1, 0.5), tasks.ed(6, 1, 5)  # these compile
     with ProcessPoolExecutor(2) as pool:
         table(["what", "N", "NΓ̄/D", "Nγ/D", "time", "status"], pool.map(on_complete_graph, POINTS))
         table(["what", "system", "N", "time", "status"], pool.map(on_network, NETWORKS))
+        grid = [(N, m) for N in (16, 64, 256, 1024, 8192) for m in (1, 2)]
+        rows = pool.map(through_the_transition, *zip(*grid, strict=True))
+        table(["N", "m", "done at 1e-8", "slowest point"], rows)

@@ -20,8 +20,8 @@ NAMES = {
     "resume run status submit to_dataset verify",
     sweep.analysis: "collapse compare convergence crossings fit_mean_field fit_power_law "
     "fit_projection fit_relaxation fit_spera fit_threshold marginal_density peak validity z_scores",
-    sweep.formulas: "binder delta entropy_production first_order linear_levels linear_mass "
-    "mean_field mean_field_order pair_correlation projection "
+    sweep.formulas: "binder delta entropy_production first_order large_N_mass linear_levels "
+    "linear_mass mean_field mean_field_order pair_correlation projection "
     "projection_gamma_c projection_levels second_order spera strong_coupling thermodynamic_limit",
     sweep.plots: "collapse convergence curves error_bars gamma_c heatmap masses order_parameter "
     "phase_diagram relaxation residuals spectrum trajectories",

@@ -8,6 +8,7 @@ any graph and with named couplings; the others are NaN there.
 from sweep.formulas.relaxation import (
     delta,
     first_order,
+    large_N_mass,
     linear_levels,
     linear_mass,
     mean_field,
@@ -31,6 +32,7 @@ __all__ = [
     "delta",
     "entropy_production",
     "first_order",
+    "large_N_mass",
     "linear_levels",
     "linear_mass",
     "mean_field",

@@ -11,6 +11,7 @@ from sweep.datasets.every_point import at_every_point
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import Data, broadcasting
 from sweep.formulas.evaluation import applied, labelled, pair_gamma
+from tasks.model.complete_graph import large_system_mass
 from tasks.model.mean_field import lowest_levels, slowest_seen
 from tasks.support.arrays import COMPLEX_NAN
 from tasks.support.validation import named, whole
@@ -124,6 +125,31 @@ def strong_coupling(data: Data | None = None, **given: Unpack[Keywords]) -> xr.D
     return _mass(
         "strong_coupling", lambda N, m, Γ, n, D: np.where(Γ > 0, D * n**2 / N, np.nan), data, given
     )
+
+
+@with_keywords
+def large_N_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
+    """The leading term of α_m as N → ∞ at a fixed K = NΓ̄/mD. For mode m and γ = 0.
+
+    It is Dm²(1 − K/2) below the flocking threshold, and 0.83389 Dm²/√N at it. Above, the flock's
+    direction diffuses, and it is Dm²/N(1 − I₀(Kr)⁻²), with r from `mean_field_order`.
+
+    Args:
+        data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
+        {keywords}
+
+    Returns:
+        The mass, in the same unit as D.
+
+    >>> large_N_mass(N=100, m=1, gamma_bar=[1, 2, 4], kac=True).values.round(6).tolist()
+    [0.5, 0.083389, 0.010252]
+    """
+
+    def formula(N: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
+        limit = np.vectorize(large_system_mass, [float])(N, N * Γ / (m * D))
+        return np.where(n == m, D * m**2 * limit, np.nan)
+
+    return _mass("large_N_mass", formula, data, given)
 
 
 @with_keywords

@@ -26,6 +26,20 @@ def mean_field_order(K: float) -> float:
     return float(brentq(lambda r: order_in_field(K * r) / r - 1, 1e-9, 1, xtol=1e-14))
 
 
+def large_system_mass(N: int, K: float) -> float:
+    """The leading term of the mass of mode m as N → ∞, in units of Dm².
+
+    That of the ordered phase is from Bertini, Giacomin and Poquet (2014). At the threshold, it is
+    the lowest rate at unit momentum of dz = −|z|²z dt/2 + dW_x + i dW_y, found numerically.
+    """
+    if abs(K - 2) <= 1e-9:
+        return float(0.83389 / np.sqrt(N))
+    if not K > 2:
+        return 1 - K / 2
+    h = K * mean_field_order(K)
+    return float(-1 / (N * np.expm1(-2 * (h + np.log(i0e(h))))))
+
+
 def pair_correlation(N: int, kappa: float) -> float:
     """⟨cos m(θ_i − θ_j)⟩, for κ ≥ 0."""
     h, weight = field_distribution(N, kappa)

@@ -169,3 +169,11 @@ def test_the_steady_state_of_the_complete_graph_in_its_limits():
     assert formulas.pair_correlation(**point).values[2:] == pytest.approx(order[2:] ** 2, abs=1e-6)
     for outside in ({"gamma_bar": -1}, {"gamma": 1}, {"graph": "ring"}):
         assert formulas.binder(**point | outside).isnull().all()
+
+
+@pytest.mark.parametrize("K", [-1, 1, 2, 3, 10])
+def test_the_three_limits_of_a_large_system(K):
+    point = {"N": 10**6, "m": 2, "gamma_bar": 2 * 0.5 * K, "D": 0.5, "kac": True}
+    exact = tasks.ed(**point, levels=0, modes=[2]).mass[0]
+    assert formulas.large_N_mass(**point, mode=2).item() == pytest.approx(exact, rel=1e-4)
+    assert np.isnan(formulas.large_N_mass(**point, mode=1))

@@ -1,4 +1,4 @@
-"""Which points take the collective basis, and what they cost there."""
+"""Which points take the collective basis, and how many states they need there."""
 
 from collections.abc import Sequence
 
