@@ -1,6 +1,8 @@
 """Put the report together."""
 
+import html
 import json
+import re
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import PurePath
@@ -9,13 +11,15 @@ from pkgutil import resolve_name
 import jinja2
 import xarray as xr
 
-from sweep.api.status import is_complete, status
+from sweep.api.status import status
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
 from sweep.kinds.revisions import outdated_notes
 from sweep.plots.notation import Notation
 from sweep.reporting.elements import Section
+from sweep.reporting.overview import caveat, flagged, scope
 from sweep.reporting.subsample import sample_of
+from sweep.reporting.wording import Wording
 from sweep.store.output_files import output_path, replacing
 from sweep.store.reader import tree_of
 from sweep.store.storage import Location
@@ -26,7 +30,7 @@ from tasks.outcome import Status
 
 
 def report(store: Location, out: PathText) -> None:
-    """Write one self-contained page with plots, fits, failures and provenance.
+    """Write one self-contained page with findings, plots, fits, failures and provenance.
 
     Args:
         store: A folder, or an s3:// URL. It may be unfinished, or still running. Of a large
@@ -39,9 +43,10 @@ def report(store: Location, out: PathText) -> None:
     path, summary = output_path(out, opened, ".html", ".htm"), status(store)
     tree = tree_of(opened)
     names = [name for name in dict.fromkeys([*KINDS, *tree.children]) if name in tree.children]
+    sections = {name: _section(name, tree, summary["groups"][name]) for name in names}
     # Every value is escaped, so no text from a spec or an error can become markup.
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["compact"] = _compact
+    environment.filters.update(compact=_compact, typeset=_typeset)
     template = environment.from_string(
         files(__package__).joinpath("report.html").read_text("utf-8")
     )
@@ -51,9 +56,9 @@ def report(store: Location, out: PathText) -> None:
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             version=versions()["rotor-sweep"],
             summary=summary,
-            complete=is_complete(summary),
             outdated=outdated_notes(summary["outdated"]),
-            sections=[_section(name, tree, summary["groups"][name]["done"] > 0) for name in names],
+            sections=list(sections.values()),
+            flagged=flagged(summary, {name: each.words for name, each in sections.items()}),
             manifest=opened.manifest,
         )
         staged.write_text(page, encoding="utf-8", errors="backslashreplace")
@@ -64,21 +69,22 @@ def _compact(value: object) -> str:
     return text if len(text) <= 400 else f"{text[:300]} … {text[-60:]}"
 
 
-def _section(name: str, tree: xr.DataTree, any_done: bool) -> Section:
+def _typeset(text: str) -> str:
+    """As escaped HTML. In common fonts the bar of Γ̄ merges with the letter, so CSS draws it."""
+    page = html.escape(text).replace("Γ̄", '<span class="bar">Γ</span>')
+    page = re.sub(r" ([=±≠]) ", r"&nbsp;\1&nbsp;", page).replace(" %", "&nbsp;%")
+    return re.sub(r"_c\b", "<sub>c</sub>", page)
+
+
+def _section(name: str, tree: xr.DataTree, counts: dict[str, int]) -> Section:
     kind: Kind | type[Kind] = KINDS.get(name, Kind)  # one of a later release gets the defaults
-    section, whole = Section(kind.title or name), tree[name].to_dataset()
-    sample = sample_of(whole)
-    if sample.status.size < whole.status.size:
-        section.notes.append(
-            f"This shows a sample: {sample.status.size:,} of the grid's "
-            f"{whole.status.size:,} points, evenly spread."
-        )
+    whole = tree[name].to_dataset()
+    section, sample = Section(kind.title or name, Wording.of(whole)), sample_of(whole)
+    section.scope, section.caveat = scope(section.words, whole), caveat(whole, sample, counts)
     if (notation := Notation.of(whole)).kac or notation.D not in (1, None):
         section.notes.append(
-            "Tables have the spec's own values; the labels of plots give their units."
+            "Sentences and tables have the spec's own values; the labels of plots give their units."
         )
     if (sample.status == Status.DONE).any():
         resolve_name(kind.report)(section, sample, tree)
-    else:
-        section.notes.append(f"No point {'of it ' * any_done}is done.")
     return section

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from sweep.datasets.selection import require_dimension
 from sweep.datasets.settings import Labelled
@@ -106,8 +107,13 @@ def frame(ax: Axes | None, notation: Notation, values: xr.DataArray, along: str)
         ylabel=notation.label(values.name, modulus=values.dtype.kind == "c"),
     )
     if along == "N" and values.N.max() >= 16 * values.N.min():
-        ax.set_xscale("log", base=2)
-        ax.xaxis.set_major_formatter("{x:g}")
+        if values.N.max() > 10_000:
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("log", base=2)
+            ax.xaxis.set_major_formatter("{x:g}")
+    elif along in ("N", "m", "ell", "distance"):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     ax.set_title(notation.describe(shared), fontsize="medium")
     return ax
 

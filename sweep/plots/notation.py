@@ -25,6 +25,7 @@ _QUANTITIES = {
     "projection_gamma_c": (r"\gamma_c", 1),
     "mass": (r"\alpha_n", 1),
     "principal_mass": (r"\alpha_n^\mathrm{principal}", 1),
+    "principal_weight": (r"w_n^\mathrm{principal}", 0),
     "frequency": (r"|\mathrm{Im}\,E|", 1),
     "residual": (r"(\alpha^\mathrm{formula} - \alpha^\mathrm{exact})", 1),
     "misfit": (r"|\alpha^\mathrm{formula} - \alpha^\mathrm{exact}|", 1),
@@ -80,19 +81,23 @@ class Notation:
             return str(name or "").replace("_", " ")
         symbol, _ = self._quantities[str(name)]
         symbol = f"|{symbol}|" if modulus else symbol
-        # With `kac`, a spec's couplings are N times those of the equation of motion.
-        symbol = "N" * (self.kac and name in (*_COUPLINGS, *self.couplings)) + symbol
+        symbol = "N" * (name in self.times_N) + symbol
         return {0: f"${symbol}$", 1: f"${symbol}/D$", -1: f"$D{symbol}$"}[self._power(name)]
 
     def describe(self, point: Mapping[Hashable, Any]) -> str:
         """Such as "N = 2, Γ̄/D = 0.5"."""
         return ", ".join(
-            f"{self.label(name)} = {self.scaled(name, x):.4g}"
+            f"{self.label(name)} = {_short(self.scaled(name, x))}"
             if np.isreal(x) and not isinstance(x, str)
             else str(x)
             for name, x in point.items()
             if not (axis_named(name).cutoff and np.isinf(x) and len(point) > 1)
         ).replace("= inf", "= auto")
+
+    @property
+    def times_N(self) -> tuple[str, ...]:
+        """With `kac`, a spec's couplings are N times those of the equation of motion."""
+        return (*_COUPLINGS, *self.couplings) if self.kac else ()
 
     @property
     def _quantities(self) -> dict[str, tuple[str, int]]:
@@ -103,3 +108,8 @@ class Notation:
         """Of D, in the unit in which something is drawn."""
         scaled = self.D and name != self.unscaled
         return self._quantities.get(str(name), ("", 0))[1] if scaled else 0
+
+
+def _short(value: float) -> str:
+    """A whole number keeps all its digits, so that N = 16384 does not become 1.638e+04."""
+    return str(value) if isinstance(value, int | np.integer) else f"{value:.4g}"

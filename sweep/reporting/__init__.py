@@ -1,5 +1,6 @@
 """The sections of the HTML report, which each kind names in its record.
 
-Start with `elements`, the pictures and tables of a section. `subsample` cuts a large grid down to
-what they can show. `sections`, `spectra` and `averages` fill them for the built-in kinds.
+Start with `elements`: the findings, pictures and tables of a section. `wording` puts points and
+numbers into words, and `subsample` cuts a large grid down to what a page can show. `overview` has
+what is said of any kind. The other modules fill the sections of the built-in kinds.
 """

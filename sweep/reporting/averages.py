@@ -7,18 +7,21 @@ import xarray as xr
 
 from sweep import analysis, formulas, plots
 from sweep.datasets.selection import done
-from sweep.reporting.elements import Section
+from sweep.reporting.elements import SOME_POINTS, Section
+from sweep.reporting.mass_fits import flocking_threshold, threshold_theory
 from sweep.reporting.subsample import axes_of, few_curves, finished, some_values, systems
+from sweep.reporting.wording import agreement, examples, largest, least, number, with_error
 from sweep.schema.axes import continuous_among
 
 _CAPTIONS = {
     "order": "The order parameter",
-    "susceptibility": "Its susceptibility",
+    "susceptibility": "The susceptibility",
     "binder": "The Binder cumulant",
-    "pair_correlation": "Alignment of pairs",
-    "entropy_production": "Entropy production",
-    "chirality": "The speed of collective rotation",
+    "pair_correlation": "The alignment of pairs",
+    "entropy_production": "The entropy production",
+    "chirality": "The chirality, or speed of collective rotation",
 }
+_RUN = ("autocorrelation_time", "step_bias", "burn_in", "duration")
 _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correlation}
 
 
@@ -38,15 +41,44 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         if name == "order":
             line, what = formulas.mean_field_order(data), "mean-field theory"
         has_line = line is not None and bool(line.reindex_like(few.status).notnull().any())
-        caption = _CAPTIONS[name] + f", with {what} as lines" * has_line
+        caption = _CAPTIONS[name] + f", with {what} as lines where known" * has_line
         section.draw(f"{caption}.", plots.error_bars, few, name, along, line)
-    if "distance_correlation" in data:
-        some = few_curves(data, 6, "distance")
-        caption = "Alignment against the distance on the graph."
-        section.draw(caption, plots.error_bars, some, "distance_correlation", "distance")
+    if "species_order" in data:
+        some = few_curves(data, 8, along, "species")
+        caption = "The order parameter of each species."
+        section.draw(caption, plots.error_bars, some, "species_order", along)
+    caption = "The autocorrelation time of r²."
+    section.draw(caption, plots.error_bars, few, "autocorrelation_time", along)
     if along != "N":
         _transitions(section, few_curves(data, 6 * data.sizes["N"], along), along)
+    _find_extremes(section, data, "order", "The order parameter")
+    if "chirality" in names:
+        _find_extremes(section, data, "chirality", "The speed of collective rotation")
+    if "distance_correlation" in data:
+        _distances(section, data)
     _beside_exact(section, data, names, exact)
+
+
+def _find_extremes(section: Section, data: xr.Dataset, name: str, subject: str) -> None:
+    if not (values := done(data, "", name)).count():
+        return
+    low, high = (
+        with_error(end.item(), data[f"{name}_error"].sel({x: end[x] for x in values.dims}).item())
+        + section.words.at(end, "distance")
+        for end in (least(values), largest(values))
+    )
+    section.find(f"{subject} " + (f"is {low}." if low == high else f"ranges from {low} to {high}."))
+
+
+def _distances(section: Section, data: xr.Dataset) -> None:
+    name = "distance_correlation"
+    some = few_curves(data, 6, "distance")
+    caption = "Alignment against the distance on the graph."
+    section.draw(caption, plots.error_bars, some, name, "distance")
+    if (reached := done(data, "", name).dropna("distance", how="all").distance).size:
+        farthest = reached.values[-1]
+        subject = f"The alignment of two particles at the distance {number(farthest)}"
+        _find_extremes(section, data.sel(distance=farthest), name, subject)
 
 
 def _exact(data: xr.Dataset, name: str, tree: xr.DataTree) -> xr.DataArray | None:
@@ -76,45 +108,85 @@ def _phase_diagrams(section: Section, data: xr.Dataset, x: str, y: str, *, is_dr
 
 
 def _transitions(section: Section, data: xr.Dataset, along: str) -> None:
-    section.tabulate("Peak of the susceptibility", f"Along {along}.", analysis.peak(data, along))
-    if data.sizes["N"] < 2:
-        return
-    note = f"Along {along}, between each N and the next larger one."
+    symbol, has_curve = section.words.symbol(along), done(data, "", "order").notnull().any(along)
+    theory = flocking_threshold(data, along)
+    at_threshold = {"position": {"large-N theory": theory}}
+    peaks = analysis.peak(data, along)
+    note = f"Along {symbol}."
     section.tabulate(
-        "Crossings of the Binder cumulant", note, found := analysis.crossings(data, along)
+        "Peak of the susceptibility", note, peaks, where=has_curve, beside=at_threshold
     )
-    note = "The crossings, extrapolated in 1/N. That suits the complete graph."
-    section.tabulate("Threshold", note, analysis.fit_threshold(data, along))
+    if data.sizes["N"] < 2:
+        for place in examples(peaks.position.notnull(), 1):
+            one = peaks.isel(place)
+            section.find(
+                f"The susceptibility peaks at {symbol} = {_measured(one, 'position')}"
+                f"{section.words.at(one, word='for')}."
+            )
+        return
+    found, limit = analysis.crossings(data, along), analysis.fit_threshold(data, along)
+    note = f"Along {symbol}, between each N and the next larger one."
+    section.tabulate("Crossings of the Binder cumulant", note, found, beside=at_threshold)
+    if data.sizes["N"] > 2:
+        note = "The crossings, extrapolated in 1/N. That suits the complete graph."
+        section.tabulate("Threshold", note, limit, beside={"threshold": {"theory": theory}})
+    _find_crossings(section, found, limit, theory, along)
     # Without a crossing, a collapse of the Binder cumulant would fit only noise.
     if not (has_crossing := found.position.notnull().any("N")).any():
         return
     fitted = analysis.collapse(data, along, height_exponent=0)
-    note = (
+    section.tabulate(
+        "Collapse",
         "The Binder cumulant as one function of (x − threshold) N^(width exponent), over the whole "
-        "grid. The errors leave out corrections to scaling, so chi_square should be near 1."
+        "grid. The errors leave out corrections to scaling, so chi square should be near 1.",
+        fitted.drop_vars(["height_exponent", "height_exponent_error"]),
+        where=has_crossing,
+        beside={"threshold": {"theory": theory}, "width_exponent": {"theory": 0 * theory + 0.5}},
     )
-    numbers = fitted.drop_vars(["reason", "height_exponent", "height_exponent_error"])
-    section.tabulate("Collapse", note, numbers.where(has_crossing))
     if has_crossing.size == 1 and not fitted.reason.item():
-        section.draw("The collapse.", plots.collapse, data, fitted)
+        section.draw("The collapse of the Binder cumulant.", plots.collapse, data, fitted)
+
+
+def _find_crossings(
+    section: Section, found: xr.Dataset, limit: xr.Dataset, theory: xr.DataArray, along: str
+) -> None:
+    symbol, crosses = section.words.symbol(along), found.position.notnull()
+    if not crosses.any():
+        section.find(
+            f"No crossing of the Binder cumulants was found along {symbol}, so they give no "
+            "threshold. The table of crossings says why."
+        )
+    for place in examples(crosses.any("N"), 2):
+        pair = found.isel(place).dropna("N", subset=["position"]).isel(N=-1)
+        extrapolated = limit.isel(place)
+        predicted = theory.isel(place, missing_dims="ignore").item()
+        section.find(
+            f"The Binder cumulants of N = {number(pair.N.item())} and "
+            f"{number(pair.larger_N.item())} cross at {symbol} = {_measured(pair, 'position')}"
+            f"{section.words.at(pair, 'N', word='for')}.",
+            # The law 1/N is that of the complete graph, where the theory applies too.
+            f"Extrapolated in 1/N, the crossings put the flocking threshold at "
+            f"{_measured(extrapolated, 'threshold')}."
+            * bool(predicted > 0 and extrapolated.threshold.notnull()),
+            threshold_theory(along, predicted),
+        )
+
+
+def _measured(point: xr.Dataset, name: str) -> str:
+    return with_error(point[name].item(), point[f"{name}_error"].item())
 
 
 def _beside_exact(
     section: Section, data: xr.Dataset, names: list[str], exact: dict[str, xr.DataArray | None]
 ) -> None:
-    columns, scores = [], []
-    for name in names:
-        columns += [name, f"{name}_error"]
-        if (values := exact[name]) is not None:
-            data = data.assign({f"exact_{name}": values})
-            columns.append(f"exact_{name}")
-            error = data[f"{name}_error"]
-            scores += [*((done(data, "", name) - values) / error.where(error > 0)).values.ravel()]
-    columns += ["autocorrelation_time", "autocorrelation_time_error"]
-    section.tabulate("Averages", "A sample.", some_values(data, *columns))
-    if known := [abs(score) for score in scores if np.isfinite(score)]:
-        section.notes.append(
-            f"Against the exact values, {len(known):,} z-scores have an RMS of "
-            f"{np.sqrt(np.mean(np.square(known))):.2f} (1 if they agree), and the largest is "
-            f"{max(known):.1f}."
-        )
+    known = {name: values for name, values in exact.items() if values is not None}
+    scores = [
+        (done(data, "", name) - values) / data[f"{name}_error"].where(lambda error: error > 0)
+        for name, values in known.items()
+    ]
+    if scores:
+        section.find(agreement(xr.concat(scores, "variable"), "the exact values"))
+    beside = {name: {"exact": values} for name, values in known.items()}
+    for title, shown in (("Averages", names), ("The runs behind them", _RUN)):
+        columns = [x for name in shown for x in (name, f"{name}_error") if x in data]
+        section.tabulate(title, SOME_POINTS, some_values(data, *columns), beside=beside)

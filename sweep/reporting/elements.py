@@ -2,9 +2,9 @@
 
 import base64
 import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from math import floor, log10
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sweep.reporting.wording import Wording, number, with_error
+from sweep.schema.axes import axis_named
+
+SOME_POINTS = "A large grid is thinned out for this table; “sweep export” writes all of it."
 _MOST_ROWS = 40
+_LETTERS = {"narrow": 36, "rows": 78, "medium": 128}  # that fit on a phone, tablet and laptop
+_LONGEST_TITLE = 4  # values on one line above a plot
+
+# For a column, what to show beside it under which label, such as {"slope": {"theory": …}}.
+Beside = Mapping[str, Mapping[str, xr.DataArray]]
 
 
 @dataclass(frozen=True)
@@ -22,57 +31,130 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Cell:
+    text: str
+    beside: tuple[str, ...] = ()  # such as "theory 0.5"
+    is_prose: bool = False  # it may be broken into lines
+
+
+@dataclass(frozen=True)
 class Table:
     title: str
     note: str
     header: list[str]
-    rows: list[list[str]]
+    rows: list[list[Cell]]
+
+    @property
+    def layout(self) -> str:
+        """The style sheet's class for the narrowest screen that has room for its columns."""
+        letters = 0
+        for name, column in zip(self.header, zip(*self.rows, strict=True), strict=True):
+            lines = [x for cell in column if not cell.is_prose for x in (cell.text, *cell.beside)]
+            letters += 3 + max(map(len, [*name.split(), *(lines or [" " * 20])]))
+        return next((name for name, most in _LETTERS.items() if letters <= most), "wide")
 
 
 @dataclass
 class Section:
-    """A picture or table with nothing in it is left out."""
+    """A finding, picture or table with nothing in it is left out."""
 
     title: str
+    words: Wording = field(default_factory=Wording)
+    scope: str = ""  # the points that the findings are about
+    caveat: str = ""  # why those are not all that were asked for
+    findings: list[str] = field(default_factory=list)  # for the head of the page
     notes: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+
+    def find(self, *sentences: str) -> None:
+        """Add one finding. It must be true of the points that the section was given."""
+        if text := " ".join(filter(None, sentences)):
+            self.findings.append(text)
 
     def draw(self, caption: str, plot: Callable[..., Axes], *arguments: Any, **keys: Any) -> None:
         figure = Figure(figsize=(5.2, 3.9), layout="constrained")
         ax = plot(*arguments, ax=figure.subplots(), **keys)
         if ax.has_data():
+            _make_room(figure, ax)
             figure.savefig(png := io.BytesIO(), format="png", dpi=120)
             self.pictures.append(Picture(caption, base64.b64encode(png.getvalue()).decode()))
 
-    def tabulate(self, title: str, note: str, results: xr.Dataset, *, always: bool = False) -> None:
-        """A row for each point with a number, or `always`. Errors go beside their values."""
-        names = [str(name) for name in results.data_vars if not str(name).endswith("_error")]
+    def tabulate(
+        self,
+        title: str,
+        note: str,
+        results: xr.Dataset,
+        *,
+        where: xr.DataArray | None = None,
+        beside: Beside | None = None,
+    ) -> None:
+        """A row for each point `where` it applies that has a value, or a `reason` for having none.
+
+        Errors go with their values, and columns with nothing in them are left out.
+        """
+        names = [str(name) for name in results.data_vars if not _is_error(str(name), results)]
         if not names:
             return
-        frame = results.expand_dims("row").to_dataframe().reset_index()
-        if not always:
-            frame = frame.dropna(how="all", subset=[name for name in names if name != "reason"])
-        if "reason" in names and not frame["reason"].any():
-            names.remove("reason")
-        axes = [str(dim) for dim in results.dims if results.sizes[dim] > 1]
-        fixed = [f"{name} = {_cell(x.item())}" for name, x in results.coords.items() if x.size == 1]
-        rows = [
-            [_cell(row[name], row.get(f"{name}_error", np.nan)) for name in (*axes, *names)]
-            for row in frame.head(_MOST_ROWS).to_dict("records")
+        extra = {
+            f"{name}|{label}": values.reset_coords(drop=True).reindex_like(results)
+            for name, labelled in (beside or {}).items()
+            for label, values in labelled.items()
+        }
+        chosen = True if where is None else where.reset_coords(drop=True)
+        frame = results.assign({**extra, "_chosen": chosen}).expand_dims("row").to_dataframe()
+        frame = frame.reset_index()
+        is_filled = frame[names].notna() & (frame[names] != "")
+        frame = frame[is_filled.any(axis=1) & frame["_chosen"].eq(True)]
+        if frame.empty:
+            return
+        if (total := len(frame)) > _MOST_ROWS:
+            frame = frame.iloc[np.linspace(0, total - 1, _MOST_ROWS).astype(int)]
+            note += f" These are {_MOST_ROWS} of {total:,} rows."
+        coordinates = [
+            str(x) for x in dict.fromkeys([*results.dims, *results.coords]) if x in frame
         ]
-        note += f" At {', '.join(fixed)}." * bool(fixed)
-        note += f" The first {_MOST_ROWS} of {len(frame):,} rows." * (len(frame) > _MOST_ROWS)
-        if rows:
-            self.tables.append(Table(title, note, [*axes, *names], rows))
+        axes = [name for name in coordinates if frame[name].nunique() > 1]
+        fixed = {name: frame[name].iloc[0] for name in coordinates if name not in axes}
+        fixed = {x: v for x, v in fixed.items() if not (axis_named(x).cutoff and v == np.inf)}
+        note += f" All rows have {self.words.values(fixed)}." * bool(fixed)
+        # What a theory predicts is worth showing even if every fit has failed.
+        keys = [key for key in extra if frame[key].notna().any()]
+        shown = {key.partition("|")[0] for key in keys}
+        names = [x for x in names if x in shown or is_filled.loc[frame.index, x].any()]
+        rows = [
+            [_cell(row, name, keys) for name in (*axes, *names)] for row in frame.to_dict("records")
+        ]
+        header = [re.sub("_(?!c$)", " ", self.words.symbol(name)) for name in (*axes, *names)]
+        self.tables.append(Table(title, note.strip(), header, rows))
 
 
-def _cell(value: Any, error: float = np.nan) -> str:
-    if isinstance(value, str):
-        return value.replace("_", " ")
-    if not np.isfinite(value):
-        return "auto" if value == np.inf else "–"
-    if not 1e-12 < error < 1e6:
-        return f"{value:.6g}"
-    places = max(0, 1 - floor(log10(error)))
-    return f"{value:.{places}f} ± {error:.{places}f}"
+def _is_error(name: str, results: xr.Dataset) -> bool:
+    return name.endswith("_error") and name.removesuffix("_error") in results
+
+
+def _cell(row: Mapping[Any, Any], name: str, keys: list[str]) -> Cell:
+    beside = tuple(
+        f"{key.partition('|')[2]} {number(row[key])}"
+        for key in keys
+        if key.startswith(f"{name}|") and np.isfinite(row[key])
+    )
+    return Cell(with_error(row[name], row.get(f"{name}_error", np.nan)), beside, name == "reason")
+
+
+def _make_room(figure: Figure, ax: Axes) -> None:
+    """A long title would be cut off, and a long legend would hide the curves."""
+    if len(parts := ax.get_title().split(", ")) > _LONGEST_TITLE:
+        half = len(parts) // 2
+        ax.set_title(f"{', '.join(parts[:half])},\n{', '.join(parts[half:])}", fontsize="medium")
+    if (legend := ax.get_legend()) is None or len(legend.get_texts()) <= 3:
+        return
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    handles, labels = list(entries.values()), list(entries)
+    columns = {0: 3, 1: 3, 2: 2, 3: 2}.get(max(label.count("=") for label in labels), 1)
+    legend.remove()
+    figure.set_figheight(3.7 + 0.2 * -(-len(labels) // columns))
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, fontsize="small", frameon=False
+    )

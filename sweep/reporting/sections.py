@@ -1,90 +1,119 @@
-"""The sections of the report. Each function gets a sample of its kind's points, and the store."""
+"""The shorter sections. Each function gets a sample of its kind's points, and the whole store."""
+
+from collections.abc import Hashable
 
 import xarray as xr
 
-from sweep import analysis, plots
-from sweep.datasets.selection import converged, done
-from sweep.reporting.elements import Section
-from sweep.reporting.subsample import (
-    at_most,
-    axes_of,
-    few_curves,
-    finished,
-    longest_axis,
-    some_values,
-    systems,
-    thinned,
-)
+from sweep import formulas, plots
+from sweep.datasets.selection import done
+from sweep.datasets.settings import settings_of
+from sweep.reporting.cutoffs import every_cutoff
+from sweep.reporting.elements import SOME_POINTS, Section
+from sweep.reporting.relaxation import time_series
+from sweep.reporting.subsample import few_curves, finished, longest_axis, some_values
+from sweep.reporting.wording import examples, largest, listed, number
 from tasks.outcome import Status
+
+__all__ = ["any_kind", "exceptional", "stationary", "time_series"]
+
+_STEADY = {
+    "pair_correlation": "The alignment of pairs",
+    "entropy_production": "The entropy production",
+    "boltzmann_distance": "The distance χ² from the Boltzmann state",
+}
+_ROUNDING = 1e-12
 
 
 def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     data = finished(whole, along := longest_axis(whole))
-    section.draw(
-        "Where relaxation starts to oscillate.", plots.gamma_c, few_curves(data, 8, along), along
-    )
-    section.tabulate("γ_c", "A sample of the points that have one.", some_values(data, "gamma_c"))
+    own, words = settings_of(data).get("exceptional", {}), section.words
+    searched = own.get("along", "gamma")
+    found, symbol = done(data, "", "gamma_c"), words.symbol(searched)
+    name = f"{symbol}_c"
+    theory = formulas.projection_gamma_c(found) if searched == "gamma" else found * float("nan")
+    theory = theory.broadcast_like(found)
+
+    def value(place: dict[Hashable, int]) -> str:
+        predicted = theory[place].item()
+        beside = f" (the projection formula has {number(predicted)})" * (predicted >= 0)
+        where = words.at(found[place], word="for")
+        return f"{name} = {number(found[place].item())}{where}{beside}"
+
+    places = [*examples(found > 0, 1), *list(examples(found > 0, 2))[1:]]
+    if some := list(dict.fromkeys(map(value, places))):
+        section.find(f"The slowest relaxation starts to oscillate at {listed(some)}.")
+    is_done = data.status == Status.DONE
+    if (never := is_done & found.isnull()).any():
+        end = f" up to {symbol} = {number(own['gamma_max'])}" if "gamma_max" in own else ""
+        section.find(f"There is no exceptional point{end} at {words.which(never, is_done)}.")
+    if (found == 0).any():
+        section.find(f"At {words.which(found == 0, is_done)}, {name} is 0.")
+    if found.count() > 1:
+        caption = f"The {symbol} at which relaxation starts to oscillate."
+        section.draw(caption, plots.gamma_c, few_curves(data, 8, along), along)
+    every_cutoff(section, whole, "gamma_c", along)
+    table = xr.Dataset({name: found, "projection formula": theory.where(found.notnull())})
+    section.tabulate("The onset of oscillation", "The points that have one.", table)
 
 
 def stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     data = finished(whole, along := longest_axis(whole))
-    captions = {
-        "pair_correlation": "Alignment of pairs.",
-        "entropy_production": "Entropy production.",
-        "boltzmann_distance": "Distance from the Boltzmann state.",
+    scalars = data.drop_dims({"mode", "time"} & set(data.dims))
+    values = {name: done(scalars, "", name) for name in _STEADY}
+    exact = {
+        "pair_correlation": formulas.pair_correlation(scalars),
+        "entropy_production": formulas.entropy_production(scalars),
     }
-    few = few_curves(data.drop_dims({"mode", "time"} & set(data.dims)), 8, along)
-    for name, caption in captions.items():
-        section.draw(caption, plots.curves, done(few, "stationary", name), along)
+    _find_steady_state(section, values, exact)
+    few = few_curves(scalars, 8, along)
+    for name, subject in _STEADY.items():
+        if name == "pair_correlation" or (abs(values[name]) > _ROUNDING).any():
+            section.draw(f"{subject}.", plots.curves, done(few, "", name), along)
     if "correlation" in data:
-        series = done(few_curves(data, 8, "time"), "stationary", "correlation")
+        series = done(few_curves(data, 8, "time"), "", "correlation")
         section.draw("Correlations in time.", plots.curves, series, "time")
-    section.tabulate("Averages", "A sample.", some_values(data, *captions))
+    every_cutoff(section, whole, "pair_correlation", along)
+    beside = {name: {"closed form": each} for name, each in exact.items()}
+    table = some_values(scalars, *_STEADY)
+    table = table.where(~(abs(table) < _ROUNDING), 0)
+    section.tabulate("Averages", SOME_POINTS, table, beside=beside)
 
 
-def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
-    data, simulated = finished(whole), "moment_error" in whole
-    exact = tree["evolution"].to_dataset() if simulated and "evolution" in tree.children else None
-    caption = "Simulated moments" + ", and exact ones as lines" * (exact is not None)
-    if exact is not None:
-        exact = exact.isel(ell=[-1]).reindex_like(data.status, fill_value={"status": 0})
-    for system in systems(data, "N", "m"):
-        shown = thinned(few_curves(finished(system), 6, "time"), time=200)
-        section.draw(
-            f"{caption}." if simulated else "Exact moments.", plots.relaxation, shown, exact
+def _find_steady_state(
+    section: Section, values: dict[str, xr.DataArray], exact: dict[str, xr.DataArray]
+) -> None:
+    words, distance = section.words, values["boltzmann_distance"]
+    cleaned = {name: x.where(~(abs(x) < _ROUNDING), 0) for name, x in values.items()}
+    if (known := distance.notnull()).any():
+        is_close, farthest = distance < 1e-9, largest(distance)
+        section.find(
+            f"The steady state is the Boltzmann state (χ² below 1e−9) at "
+            f"{words.which(is_close, known)}." * bool(is_close.any()),
+            f"The largest distance from the Boltzmann state is χ² = {number(farthest.item(), 3)}"
+            f"{words.at(farthest)}." * (farthest.item() >= 1e-9),
         )
-    few = at_most(data, 24, *axes_of(data), "mode")
-    fitted = analysis.fit_relaxation(few).drop_vars("terms")
-    fitted["reason"] = fitted.reason.where(few.status == Status.DONE, "not computed")
-    if "ed" in tree.children and "mass" in tree["ed"]:
-        for name, column in (("mass", "exact_mass"), ("principal_mass", "principal_mass")):
-            exact_values = converged(tree, name).isel(ell=-1, drop=True)
-            fitted[column] = exact_values.reindex_like(fitted.mass).load()
-    note = "The slowest term that stands out of the noise, for a sample of the points. "
-    note += "Where the slowest level is faint, that is nearer the principal one."
-    section.tabulate("Fitted relaxation", note, fitted.drop_vars("start"), always=True)
-    if exact is not None:
-        _note_agreement(section, data, exact)
-
-
-def _note_agreement(section: Section, simulated: xr.Dataset, exact: xr.Dataset) -> None:
-    scores = analysis.z_scores(simulated, exact).where(simulated.moment_error > 0).load()
-    if count := int(scores.count()):
-        section.notes.append(
-            f"Against exact evolution, {count:,} z-scores have an RMS of "
-            f"{float((scores**2).mean()) ** 0.5:.2f} (1 if they agree), and the largest is "
-            f"{float(scores.max()):.1f}."
-        )
+    for name, closed_form in exact.items():
+        misses = abs(values[name] - closed_form)
+        check = ""
+        if misses.notnull().any():
+            check = (
+                f"A closed form exists at {words.which(misses.notnull(), values[name].notnull())}, "
+                f"and the largest difference from it is {number(misses.max().item(), 1)}."
+            )
+        section.find(words.span(cleaned[name], _STEADY[name]), check)
 
 
 def any_kind(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
-    """For a kind that has no section of its own: all that it has one number of at each point."""
+    """For a kind that has no section of its own: every variable, along its longest axis."""
     data = finished(whole, along := longest_axis(whole))
-    names = [
-        str(x) for x in data if data[x].dims == data.status.dims and x not in ("status", "reason")
-    ]
+    names = [str(name) for name in data if name not in ("status", "reason")]
+    scalars = [name for name in names if data[name].dims == data.status.dims]
     for name in names:
-        section.draw(
-            data[name].long_name, plots.curves, done(few_curves(data, 8, along), "", name), along
-        )
-    section.tabulate("Values", "A sample.", some_values(data, *names))
+        meaning = data[name].attrs.get("long_name", name)
+        further = [str(dim) for dim in data[name].dims if dim not in data.status.dims]
+        axis = next((dim for dim in reversed(further) if dim in data.coords), along)
+        few = few_curves(data, 8, axis, *(dim for dim in further if dim not in (axis, "mode")))
+        section.draw(meaning, plots.curves, done(few, "", name), axis)
+        if name in scalars and data[name].dtype.kind != "c" and not name.endswith("_error"):
+            section.find(section.words.span(done(data, "", name), f"The value of {name}"))
+    section.tabulate("Values", SOME_POINTS, some_values(data, *scalars))

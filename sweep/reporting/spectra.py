@@ -1,17 +1,16 @@
 """The report on `ed`: spectra and masses, and the theories beside them."""
 
-from contextlib import suppress
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sweep import analysis, formulas, plots
+from sweep import plots
 from sweep.datasets.parameters import Parameters
-from sweep.datasets.selection import converged, done
-from sweep.reporting.elements import Section
+from sweep.datasets.selection import done
+from sweep.reporting.cutoffs import every_cutoff
+from sweep.reporting.elements import SOME_POINTS, Section
+from sweep.reporting.mass_fits import fit_oscillation, fit_reciprocal, fit_sizes
 from sweep.reporting.subsample import (
-    at_most,
     axes_of,
     few_curves,
     finished,
@@ -20,25 +19,75 @@ from sweep.reporting.subsample import (
     systems,
     thinned,
 )
+from sweep.reporting.theories import has_linear_mass, where_theories_hold
 from sweep.schema.axes import continuous_among
-from tasks.errors import InputError
+
+_MASSES = ("mass", "frequency", "principal_mass", "principal_weight")
 
 
-def ed(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
+def ed(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     along = longest_axis(whole)
     data = finished(whole, along)
-    for system in systems(data, *(dim for dim in ("N", "m") if dim != along)):
+    if "mass" in data:
+        _draw_sizes(section, data, along)
+    # Many sizes are compared in one plot, so the smallest and the largest are enough here.
+    most = 2 if data.sizes["N"] > 4 and data.sizes["m"] == 1 else 4
+    for system in systems(data, *(dim for dim in ("N", "m") if dim != along), most=most):
         _draw_system(section, finished(system, along), along)
     if "mass" in data:
-        if whole.sizes["ell"] > 1:
-            cutoffs = few_curves(finished(whole, "ell"), 6, "ell")
-            section.draw("The error of each cutoff.", plots.convergence, cutoffs)
+        _draw_modes(section, data, along)
         if np.isfinite(data.ell).any():
             section.notes.append(
                 "Formulas and fits leave out points whose truncation error exceeds 0.001 D."
             )
-        _fit_masses(section, data)
-        section.tabulate("Masses", "A sample.", some_values(data, "mass", "frequency"))
+        where_theories_hold(section, data)
+        fit_reciprocal(section, finished(whole))
+        fit_oscillation(section, data, tree)
+        fit_sizes(section, finished(whole))
+        section.tabulate("Masses", SOME_POINTS, some_values(data, *_MASSES))
+    if not section.findings:
+        _find_range(section, data)
+    every_cutoff(section, whole, "mass" if "mass" in data else "eigenvalues", along)
+    if "mass" in data and whole.sizes["ell"] > 1:
+        cutoffs = few_curves(finished(whole, "ell"), 6, "ell")
+        section.draw("The error of each cutoff.", plots.convergence, cutoffs)
+
+
+def _find_range(section: Section, data: xr.Dataset) -> None:
+    if "mass" in data:
+        first = done(data, "", "mass").isel(mode=0, drop=True)
+        section.find(section.words.span(first, f"The mass of mode {data.mode.values[0]}"))
+    elif data.sizes.get("level", 0) > 1:
+        gap = done(data, "", "eigenvalues").isel(level=1, drop=True).real
+        section.find(section.words.span(gap, "The gap above the steady state"))
+
+
+def _draw_sizes(section: Section, data: xr.Dataset, along: str) -> None:
+    """All N in one plot, which is where a transition shows."""
+    if data.sizes["N"] < 3 or along == "N":
+        return
+    own = data.isel(m=[0]).sel(mode=[data.m.values[0]], method="nearest")
+    own = thinned(own, **{x: 1 for x in continuous_among(axes_of(own)) if x != along})
+    section.draw("The mass for each N.", _exact_masses, own, along)
+    if data.N.max() >= 16 * data.N.min():
+        caption = "The mass against N. A power law is a straight line."
+        section.draw(caption, _exact_masses, thinned(own, **{along: 9}), "N")
+
+
+def _draw_modes(section: Section, data: xr.Dataset, along: str) -> None:
+    """What the plots of each system leave out."""
+    first = data.isel(m=[0])
+    some = thinned(first, **{x: 1 for x in continuous_among(axes_of(data)) if x != along})
+    few = few_curves(some, 8, along)
+    if (few.mode > few.m).any():
+        caption = "The mass of every mode. Above mode m, the slowest level can be very faint."
+        section.draw(caption, _exact_masses, few, along)
+    principal = done(few, "", "principal_mass")
+    if (abs(principal - few.mass) > 1e-6 * few.mass).any():
+        caption = "The principal mass: the rate of the level with the largest weight in a mode."
+        section.draw(caption, plots.masses, few, along, formulas=(), variable="principal_mass")
+    caption = "The weight of the principal level. It is 1 if a mode decays as one exponential."
+    section.draw(caption, plots.curves, done(few, "", "principal_weight"), along)
 
 
 def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
@@ -51,86 +100,32 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
     # The slowest level of a mode above m is a tail that no formula describes.
     some = some.sel(mode=some.mode <= max(system.m.item(), some.mode.min().item()))
     is_plain = bool(Parameters(some, {}).is_plain().all())
-    keys = {} if is_plain else {"formulas": ["linear_mass"] * _has_linear_mass(some)}
+    keys = {} if is_plain else {"formulas": ["linear_mass"] * has_linear_mass(some)}
     few = few_curves(some, 3, along)
     section.draw("Masses, and the formulas that apply.", plots.masses, few, along, **keys)
     if is_plain:
-        section.draw("The formulas' errors.", plots.residuals, few, along)
+        section.draw("How far each formula is from the exact mass.", plots.residuals, few, along)
     mode = system.sel(mode=[system.m.item()], method="nearest")
     plane = [dim for dim in continuous_among(axes_of(system)) if system.sizes[dim] > 3][:2]
     if len(plane) == 2 and along != "N":
         frequency = done(
             thinned(mode, **{x: 1 for x in axes_of(mode) if x not in plane}), "ed", "frequency"
         )
-        section.draw("Where relaxation oscillates.", plots.heatmap, frequency, *plane)
-    elif some.status.size < system.status.size:
+        if (frequency > 0).any():
+            caption = "The frequency of the slowest level. It is 0 where that does not oscillate."
+            section.draw(caption, plots.heatmap, frequency, *plane)
+    if some.status.size < system.status.size:
         several = few_curves(mode, 6, along)
         section.draw("Masses at other couplings.", _exact_masses, several, along)
-
-
-def _has_linear_mass(data: xr.Dataset) -> bool:
-    """It has not if a matrix is too large to be among the settings."""
-    with suppress(InputError):
-        return bool(formulas.linear_mass(few_curves(data, 1, "")).notnull().any())
-    return False
+        if (len(plane) < 2 or along == "N") and (several.frequency > 0).any():
+            frequency = done(several, "", "frequency")
+            section.draw("The frequency of the slowest level.", plots.curves, frequency, along)
 
 
 def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:
     plots.masses(data, along, ax, formulas=())
-    if ax.get_xscale() == "log":  # so that a power law is a straight line
+    mass = done(data, "", "mass")
+    # So that a power law is a straight line, and a mass that closes can be followed.
+    if ax.get_xscale() == "log" or 0 < mass.min() < 1e-3 * mass.max():
         ax.set_yscale("log")
     return ax
-
-
-def _fit_masses(section: Section, data: xr.Dataset) -> None:
-    at = Parameters(data, {})
-    reciprocal = data.isel(gamma=(data.gamma == 0).values)
-    if reciprocal.sizes["gamma"] and data.sizes["gamma_bar"] > 3 and at.is_plain().any():
-        section.tabulate(
-            "Where each formula holds",
-            "The range of gamma_bar in which it is within 0.01 D of the exact mass.",
-            _as_ranges(analysis.validity(reciprocal)),
-        )
-        # Well below the mean-field threshold, where the expansions in Γ̄ have a chance.
-        own_mode = reciprocal.mode == reciprocal.m
-        predicted = formulas.mean_field(reciprocal, mode=reciprocal.m)
-        weak = abs(predicted / (at.D * reciprocal.m**2) - 1) <= 0.5
-        misfit = "The errors measure the form's misfit."
-        line = analysis.fit_mean_field(converged(reciprocal, "mass").where(weak & own_mode))
-        section.tabulate(
-            "Mean-field line", f"Mode m, up to half the mean-field threshold. {misfit}", line
-        )
-        spera = analysis.fit_spera(converged(reciprocal, "mass").where(weak))
-        section.tabulate(
-            "Spera's form",
-            f"Over the same range; quoted as 0, 4, 5 (mode 1) and 1, 16, 20 (mode 2). {misfit}",
-            spera,
-        )
-    for name in (name for name in ("gamma", *at.names) if data.sizes[name] > 4):
-        others = {dim: 8 for dim in continuous_among(axes_of(data)) if dim != name}
-        few = at_most(thinned(data, **others, N=4), 64, *others)
-        oscillates = (few.frequency > 0).any(name) & (few.frequency == 0).any(name)
-        near = abs(few[name]) <= 1.5 * abs(few[name]).where(few.frequency > 0).min(name)
-        symbol = "γ" if name == "gamma" else name
-        usable = few[["mass", "frequency", "status", "truncation_error"]].where(oscillates & near)
-        section.tabulate(
-            "Projection form",
-            f"Along {symbol}, up to 1.5 times the onset of oscillation; a second estimate of γ_c.",
-            analysis.fit_projection(usable, name),
-        )
-    if data.sizes["N"] > 3:
-        law = analysis.fit_power_law(
-            at_most(thinned(data, gamma_bar=6, gamma=2), 12, *continuous_among(axes_of(data)))
-        )
-        section.tabulate("Power law in N", "Over all N shown.", law)
-
-
-def _as_ranges(validity: xr.Dataset) -> xr.Dataset:
-    """One column of text for each formula that holds anywhere."""
-
-    def text(lower: float, upper: float) -> object:
-        return np.nan if np.isnan(lower) else f"{lower:.3g} … {upper:.3g}"
-
-    ranges = xr.apply_ufunc(np.vectorize(text, [object]), validity.lower, validity.upper)
-    held: xr.DataArray = ranges.dropna("formula", how="all")
-    return xr.Dataset({name: held.sel(formula=name, drop=True) for name in held.formula.values})

@@ -1,7 +1,6 @@
 """Cut a group of any size down to what fits in a plot or a table."""
 
 from collections.abc import Iterator
-from itertools import islice
 from math import prod
 
 import numpy as np
@@ -10,8 +9,9 @@ import xarray as xr
 from sweep.schema.axes import axis_named, continuous_among
 from tasks.outcome import Status
 
-_MOST_SYSTEMS = 4
-_MOST_VALUES = 400_000  # that are loaded of any one variable
+_MOST_POINTS = 50_000
+_MOST_VALUES = 2_000_000  # that are loaded of any one variable
+_FIRST = {"mode": 8, "level": 40, "particle": 4, "species": 8}  # so many of each are kept
 
 
 def axes_of(data: xr.Dataset) -> list[str]:
@@ -29,8 +29,7 @@ def thinned(data: xr.Dataset, **most: int) -> xr.Dataset:
                 pick[np.abs(pick - zero).argmin()] = zero
             elif dim in continuous_among(data.status.dims):  # and there is little to see at 0
                 pick = np.linspace(0, data.sizes[dim] - 1, count + 2).round().astype(int)[1:-1]
-                pick = np.unique(pick)
-            picks[dim] = pick
+            picks[dim] = np.unique(pick)
     return data.isel(picks)
 
 
@@ -43,11 +42,15 @@ def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
 
 
 def sample_of(data: xr.Dataset) -> xr.Dataset:
-    most = {dim: axis_named(dim).most_in_report for dim in axes_of(data)}
-    data = thinned(data, **most, mode=3, level=40)
-    data = data.drop_dims({"particle", "species", "energy_bin"} & set(data.dims))
-    per_point = max(each.size // data.status.size for each in data.data_vars.values())
-    return at_most(data, max(_MOST_VALUES // per_point, 1), *axes_of(data)).load()
+    """Loaded, with every cutoff. Only the mean moment is fitted, so no other needs its batches."""
+    axes = [dim for dim in axes_of(data) if not axis_named(dim).cutoff]
+    data = thinned(data, **{dim: axis_named(dim).most_in_report for dim in axes})
+    data = data.isel({dim: slice(most) for dim, most in _FIRST.items() if dim in data.dims})
+    data = data.drop_vars(["particle_moment_batches", "species_moment_batches"], errors="ignore")
+    points = prod(data.sizes[dim] for dim in axes)
+    per_point = max(each.size // points for each in data.data_vars.values())
+    most = min(_MOST_POINTS, max(_MOST_VALUES // per_point, 1))
+    return at_most(data, most, *axes).load()
 
 
 def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
@@ -60,11 +63,12 @@ def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
     )
 
 
-def systems(data: xr.Dataset, *dims: str) -> Iterator[xr.Dataset]:
+def systems(data: xr.Dataset, *dims: str, most: int = 4) -> Iterator[xr.Dataset]:
     """A few selections with one value of each of `dims`, at which something is done."""
     has_results = (data.status == Status.DONE).any([d for d in data.status.dims if d not in dims])
     places = np.argwhere(has_results.transpose(*dims).values)
-    for place in islice(places[:: -(-len(places) // _MOST_SYSTEMS) or 1], _MOST_SYSTEMS):
+    picks = np.linspace(0, len(places) - 1, min(len(places), most)).round().astype(int)
+    for place in places[picks]:
         yield data.isel({dim: [index] for dim, index in zip(dims, place, strict=True)})
 
 
@@ -74,10 +78,24 @@ def longest_axis(data: xr.Dataset) -> str:
     return max([*continuous_among(axes), *axes], key=data.sizes.__getitem__)
 
 
-def few_curves(data: xr.Dataset, count: int, along: str) -> xr.Dataset:
-    return at_most(data, count, *(dim for dim in (*axes_of(data), "mode") if dim != along))
+def few_curves(data: xr.Dataset, count: int, along: str, *series: str) -> xr.Dataset:
+    """`series` are further dimensions that give curves. They are thinned last."""
+    data = at_most(data, count, *series)
+    room = count // prod(data.sizes[dim] for dim in series)
+    return at_most(data, room, *(dim for dim in (*axes_of(data), "mode") if dim != along))
 
 
 def some_values(data: xr.Dataset, *names: str) -> xr.Dataset:
-    few = at_most(data, 16, *axes_of(data), "mode")
+    """For a table."""
+    if "mode" in data.dims and not any("mode" in data[name].dims for name in names):
+        data = data.drop_dims("mode")
+    rows = data.status.size * data.sizes.get("mode", 1)
+    few = data if rows <= 40 else at_most(data, 24, *axes_of(data), "mode")
     return few[list(names)].where(few.status == Status.DONE)
+
+
+def around(data: xr.Dataset, point: xr.DataArray, *whole: str) -> xr.Dataset:
+    """The data at the coordinates of one point, except along the dimensions `whole`."""
+    return data.sel(
+        {x: [point[x].item()] for x in point.coords if x in data.dims and x not in whole}
+    )

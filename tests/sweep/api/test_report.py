@@ -1,7 +1,6 @@
 import re
 import shutil
 from dataclasses import replace
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -11,25 +10,12 @@ from sweep.api.run import work_of_spec
 from sweep.store.store import unchanged, writing
 from tests.support.commands import command
 from tests.support.specs import FIRST_STORE, SMALL, changed, run
+from tests.sweep.reporting.pages import Page
 
 MARKUP = '<script>alert("x")</script><img src=//x>'
 
 
-class Page(HTMLParser):
-    def __init__(self, store, folder):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], ""
-        sweep.report(store, folder / "report.html")
-        self.feed((folder / "report.html").read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
+@pytest.mark.thorough
 def test_a_finished_store_gets_plots_and_fits_in_one_file(client, store, tmp_path):
     grid = {"N": 2, "m": 2, "gamma_bar": np.arange(9) / 8, "gamma": np.arange(9) / 8}
     run({"grid": grid, "ed": {"levels": 4}}, store, client)
@@ -60,6 +46,7 @@ def test_text_stays_text(client, tmp_path):
     assert page.text.count(MARKUP) >= 3 and "3 skipped" in page.text
 
 
+@pytest.mark.thorough
 def test_a_store_with_nothing_done(store, tmp_path):
     with writing(store, work_of_spec(changed(SMALL, exceptional={}), ()).amend):
         pass
@@ -67,10 +54,12 @@ def test_a_store_with_nothing_done(store, tmp_path):
     assert command("report", store, "--out", tmp_path / "r.html").returncode == 0
 
 
+@pytest.mark.thorough
 def test_a_store_of_the_first_release(store, tmp_path):
     assert "0.515874" in Page(shutil.copytree(FIRST_STORE, store), tmp_path).text
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "spec",
     [
@@ -86,12 +75,13 @@ def test_grids_of_any_shape(client, store, tmp_path, spec):
     assert "img" in Page(store, tmp_path).tags
 
 
+@pytest.mark.thorough
 def test_averages_stand_beside_their_exact_values(client, store, tmp_path):
     grid = {"N": [3, 5], "m": 1, "gamma_bar": [0.2, 0.5, 0.8], "gamma": [0, 0.5]}
     run({"grid": grid, "averages": {}, "stationary": {"tolerance": 1e-4}}, store, client)
     sweep.report(store, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    for text in ("Entropy production, with exact values", "Crosses mark", "exact_binder"):
+    for text in ("entropy production, with exact values", "Crosses mark", "exact 0."):
         assert text in page
     # A pair correlation at all 12 points, and the other two at half of them.
-    assert float(re.search(r"24 z-scores have an RMS of (\S+)", page)[1]) < 1.6
+    assert float(re.search(r"24 z-scores have an RMS of ([\d.]+)", page)[1]) < 1.6

@@ -1,0 +1,145 @@
+"""Axes, points and numbers as they are written in a sentence, in the spec's own units."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import floor, log10
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.plots.notation import Notation
+from sweep.schema.axes import axis_named
+
+_LETTERS = {r"\bar\Gamma": "Γ̄", r"\gamma": "γ", r"\ell": "ℓ"}
+
+
+@dataclass(frozen=True)
+class Wording:
+    varied: frozenset[Hashable] = frozenset()  # the axes with several values in the store
+    times_N: frozenset[Hashable] = frozenset()  # the couplings that `kac` divides by N
+
+    @staticmethod
+    def of(group: xr.Dataset) -> "Wording":
+        notation = Notation.of(group)
+        return Wording(
+            frozenset(dim for dim, size in group.sizes.items() if size > 1),
+            frozenset(notation.times_N),
+        )
+
+    def symbol(self, name: Hashable) -> str:
+        tex = axis_named(name).symbol
+        if not tex:  # the user's own name, with the value that the spec gives it
+            return str(name)
+        return "N" * (name in self.times_N) + _LETTERS.get(tex, tex)
+
+    def values(self, point: Mapping[Any, Any]) -> str:
+        """Such as "N = 2, Γ̄ = 0.5"."""
+        return ", ".join(f"{self.symbol(name)} = {number(x)}" for name, x in point.items())
+
+    def at(self, point: xr.DataArray | xr.Dataset, *without: str, word: str = "at") -> str:
+        """Such as " at N = 2", with only the axes that it takes to tell the point from others."""
+        named = {
+            name: x.item()
+            for name, x in point.coords.items()
+            if x.size == 1 and name not in without
+            # A fixed cutoff changes the values, so it is always named, and "auto" never.
+            if (np.isfinite(x.item()) if axis_named(name).cutoff else name in self.varied)
+        }
+        return f" {word} {self.values(named)}" if named else ""
+
+    def span(self, values: xr.DataArray, subject: str) -> str:
+        """A sentence on the least and the largest value, or "" if there is none."""
+        if not values.notnull().any():
+            return ""
+        low, high = least(values), largest(values)
+        ends = number(low.item(), 4), number(high.item(), 4)
+        if values.count() == 1:
+            return f"{subject} is {number(low.item())}{self.at(low)}."
+        if ends[0] == ends[1]:
+            return f"{subject} is {ends[0]} at all {counted(int(values.count()), 'point')}."
+        return f"{subject} ranges from {ends[0]}{self.at(low)} to {ends[1]}{self.at(high)}."
+
+    def which(self, chosen: xr.DataArray, among: xr.DataArray) -> str:
+        """Such as "3 of 8 points", with what they have in common if that singles them out."""
+        chosen, among = xr.broadcast(chosen & among, among)
+        count, total = int(chosen.sum()), int(among.sum())
+        if count == total:
+            return f"all {total:,} points" if total > 1 else "the one point"
+        text = f"{count:,} of {counted(total, 'point')}"
+        if count == 1:
+            return f"{text} (the one{self.at(largest(chosen), word='with')})"
+        for dim in chosen.dims if count else ():
+            present = chosen.any([other for other in chosen.dims if other != dim])
+            if present.sum() <= 3 and (among & present).sum() == count:
+                values = listed([number(x) for x in chosen[dim].values[present.values]])
+                return f"{text} (those with {self.symbol(dim)} = {values})"
+        return text
+
+
+def number(value: Any, digits: int = 6) -> str:
+    if isinstance(value, str):
+        return value
+    if not np.isfinite(value):
+        return "auto" if value == np.inf else "–"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)
+    text = f"{value + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+    return text.replace("-", "−")
+
+
+def with_error(value: Any, error: float) -> str:
+    if error <= 1e-9 and abs(value) < 1e-12:  # a perfect fit leaves only rounding
+        return "0"
+    if isinstance(value, str) or not np.isfinite(value) or not 1e-9 < error < 1e6:
+        return number(value)
+    is_tiny = error < 1e-4  # and then written with one digit, and without its zeros
+    places = max(0, (not is_tiny) - floor(log10(error)))
+    spread = number(error, 1) if is_tiny else f"{error:.{places}f}"
+    return f"{round(value, places) + 0.0:.{places}f} ± {spread}".replace("-", "−")
+
+
+def own_mode(data: xr.DataArray | xr.Dataset) -> str:
+    """The mode in which the rotors align."""
+    return f"mode {data.m.item()}" if data.m.size == 1 else "mode m"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    """The parts are set off by semicolons if they have commas of their own."""
+    if any(", " in part for part in parts) and len(parts) > 1:
+        return f"{'; '.join(parts[:-1])}{';' if len(parts) > 2 else ','} and {parts[-1]}"
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def least(values: xr.DataArray) -> xr.DataArray:
+    """The least value, with its coordinates."""
+    return values[np.unravel_index(np.nanargmin(values.values), values.shape)]
+
+
+def largest(values: xr.DataArray) -> xr.DataArray:
+    return values[np.unravel_index(np.nanargmax(values.values), values.shape)]
+
+
+def examples(chosen: xr.DataArray, most: int) -> Iterator[dict[Hashable, int]]:
+    """Indices of some of the chosen points: one in the middle, or several from first to last."""
+    places = np.argwhere(chosen.values)
+    for axis in range(chosen.ndim if most == 1 and len(places) else 0):
+        values = np.unique(places[:, axis])
+        places = places[places[:, axis] == values[(len(values) - 1) // 2]]
+    for pick in np.linspace(0, len(places) - 1, min(most, len(places))).astype(int):
+        yield dict(zip(chosen.dims, places[pick].tolist(), strict=True))
+
+
+def agreement(scores: xr.DataArray, reference: str) -> str:
+    """A sentence on z-scores, or "" if there are none."""
+    if not (count := int(scores.count())):
+        return ""
+    return (
+        f"Against {reference}, {count:,} z-scores have an RMS of "
+        f"{float((scores**2).mean()) ** 0.5:.2f}, and the largest is {float(abs(scores).max()):.1f}"
+        ". An RMS near 1 means agreement within the standard errors."
+    )
