@@ -13,6 +13,7 @@ from sweep.datasets.selection import (
     require_dimension,
     series_kind,
 )
+from sweep.datasets.settings import settings_of
 from sweep.formulas import projection_gamma_c
 from sweep.plots.general import curves_in, draw, each_curve, frame, with_legend
 from sweep.plots.notation import Notation
@@ -169,6 +170,9 @@ def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axe
     """
     exact = done(data, "exceptional", "gamma_c")
     ax, notation = _in_units(exact, along, ax), Notation.of(exact)
+    if (searched := settings_of(exact).get("exceptional", {}).get("along", "gamma")) != "gamma":
+        ax.set_ylabel(f"critical {notation.label(searched)}")
+        return ax
     predicted = projection_gamma_c(exact).rename("gamma_c")
     if along in predicted.dims:
         label, _, dashes = _STYLES["projection"]

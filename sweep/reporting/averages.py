@@ -21,6 +21,7 @@ _CAPTIONS = {
     "entropy_production": "The entropy production",
     "chirality": "The chirality, or speed of collective rotation",
 }
+_DRIVEN = ("entropy_production", "chirality")
 _RUN = ("autocorrelation_time", "step_bias", "burn_in", "duration")
 _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correlation}
 
@@ -187,6 +188,11 @@ def _beside_exact(
     if scores:
         section.find(agreement(xr.concat(scores, "variable"), "the exact values"))
     beside = {name: {"exact": values} for name, values in known.items()}
-    for title, shown in (("Averages", names), ("The runs behind them", _RUN)):
+    tables = {
+        "Averages": [name for name in names if name not in _DRIVEN],
+        "Averages out of equilibrium": [name for name in names if name in _DRIVEN],
+        "The runs behind them": list(_RUN),
+    }
+    for title, shown in tables.items():
         columns = [x for name in shown for x in (name, f"{name}_error") if x in data]
         section.tabulate(title, SOME_POINTS, some_values(data, *columns), beside=beside)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from sweep.reporting.wording import Wording, number, with_error
 from sweep.schema.axes import axis_named
 
-SOME_POINTS = "A large grid is thinned out for this table; “sweep export” writes all of it."
+SOME_POINTS = "If the grid is large, these are some of its points; “sweep export” writes all."
 _MOST_ROWS = 40
 _LETTERS = {"narrow": 36, "rows": 78, "medium": 128}  # that fit on a phone, tablet and laptop
 _LONGEST_TITLE = 4  # values on one line above a plot

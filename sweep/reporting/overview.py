@@ -75,6 +75,7 @@ def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[st
         + '. Such a point counts as done however large its error is; the cutoff "auto" meets the'
         " tolerance."
         for kind, error in summary["cutoff_errors"].items()
+        if error > 0
     ]
     return found
 

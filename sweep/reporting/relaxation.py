@@ -113,6 +113,8 @@ def _find_rates(
             else f"{fits}, the farthest from it differs by {number(misses.max().item(), 1)}."
         )
         mass = mass.where(compared)
+    if not mass.count():
+        section.find("No decay rate could be fitted to the slowest modes; the table says why.")
     precision = (fitted.mass_error / mass).fillna(np.inf).where(mass.notnull())
     for place in examples(precision == precision.min(), 1):
         one = fitted.isel(place)

@@ -119,10 +119,11 @@ def _count(section: Section, exact: xr.DataArray, predicted: xr.DataArray, subje
         return
     holds, subject = int((misses <= _TOLERANCE).sum()), subject[0].upper() + subject[1:]
     worst = both.sel({dim: largest(misses)[dim] for dim in misses.dims})
-    where = section.words.at(worst, "mode", *["N"] * ("N = " in subject))
+    named = [x for x in ("N", "gamma") if f"{section.words.symbol(x)} = " in subject]
+    where = section.words.at(worst, "mode", *named)
     values = f"{number(worst.predicted.item(), 4)} for the exact {number(worst.exact.item(), 4)}"
     if total == 1:
-        section.find(f"{subject} gives a mass of {values}.")
+        section.find(f"{subject} gives a mass of {values}{where}.")
         return
     share = {0: "none of the", total: "all"}.get(holds, f"{holds:,} of")
     section.find(

@@ -64,8 +64,10 @@ class Wording:
         """Such as "3 of 8 points", with what they have in common if that singles them out."""
         chosen, among = xr.broadcast(chosen & among, among)
         count, total = int(chosen.sum()), int(among.sum())
+        if count == total == 1:
+            return f"the one point{self.at(largest(chosen), word='with')}"
         if count == total:
-            return f"all {total:,} points" if total > 1 else "the one point"
+            return f"all {total:,} points"
         text = f"{count:,} of {counted(total, 'point')}"
         if count == 1:
             return f"{text} (the one{self.at(largest(chosen), word='with')})"
