@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt
 PARALLEL ?= --numprocesses 2 --dist loadfile
+# The tests that need no further program.
+PLAIN := not slurm and not ncdf4 and not hosts and not browser
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 APT_INSTALL := $(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive $(SUDO) apt-get \
 	install --quiet --yes --no-install-recommends
@@ -10,24 +12,33 @@ APT_INSTALL := $(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive 
 REQUIRE = PATH="$$PATH:/usr/sbin" which $(1) >/dev/null || { $(APT_INSTALL) $(2); }
 SLURM_PACKAGES := slurmctld slurmd slurm-client munge
 
-.PHONY: install demo test test-all test-slurm test-hosts soak test-ncdf4 test-browser test-oldest test-deploy notebooks lint bench accuracy
+.PHONY: install demo test test-thorough test-all test-slurm test-hosts soak test-ncdf4 test-browser test-oldest test-deploy notebooks gallery reference lint bench accuracy
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml deploy/constraints.txt
+# The package alone, which is all that a user needs.
+.venv/package: pyproject.toml deploy/constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+# With the tools for tests, checks and notebooks.
+.venv/installed: .venv/package
 	$(INSTALL) --editable '.[dev]'
 	touch $@
 
-demo: install
+demo: .venv/package
 	$(BIN)/python examples/demo.py demo
 
 test: install
-	$(BIN)/python -m pytest $(PARALLEL)
+	$(BIN)/python -m pytest $(PARALLEL) -m 'not thorough and not slow and $(PLAIN)'
+
+test-thorough: install
+	$(BIN)/python -m pytest $(PARALLEL) -m 'thorough and not slow and $(PLAIN)'
 
 test-all: install
-	$(BIN)/python -m pytest $(PARALLEL) -m 'not slurm and not ncdf4 and not hosts and not browser'
+	$(BIN)/python -m pytest $(PARALLEL) -m '$(PLAIN)'
 
 # On Debian or Ubuntu. The tests start their own SLURM on loopback, and stop it again.
 test-slurm: install
@@ -85,6 +96,15 @@ test-deploy: install
 # Figures go to notebooks/output/. SWEEP_SIZE=paper gives the paper's ensembles.
 notebooks: install
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --timeout=-1 notebooks/*.ipynb
+
+# Replaces the pictures in docs/.
+gallery: notebooks
+	$(BIN)/python notebooks/gallery.py
+
+# Pages made from the docstrings; open build/reference/index.html.
+reference: .venv/package
+	$(INSTALL) --editable '.[reference]'
+	$(BIN)/python docs/reference.py build/reference
 
 lint: install
 	$(BIN)/ruff check .

@@ -33,6 +33,7 @@ def run_python(code, folder):
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "page", [p for p in sorted(ROOT.glob("docs/*.md")) if blocks(p, "python")], ids=lambda p: p.name
 )
@@ -40,10 +41,12 @@ def test_python_examples(page, tmp_path):
     run_python("\n".join(blocks(page, "python")), tmp_path)
 
 
+@pytest.mark.thorough
 def test_the_readme_gets_a_new_user_to_a_result(tmp_path):
     lines = "".join(blocks(ROOT / "README.md", "sh")).splitlines()
+    (tmp_path / "flock.toml").write_text(*blocks(ROOT / "README.md", "toml"), encoding="utf-8")
     commands = [line.partition("#")[0].split()[1:] for line in lines if line.startswith("sweep ")]
-    assert [command(*words, cwd=tmp_path).returncode for words in commands] == [0, 0, 0]
+    assert [command(*words, cwd=tmp_path).returncode for words in commands] == [0, 0]
     run_python("\n".join(blocks(ROOT / "README.md", "python")), tmp_path)
 
 
@@ -73,6 +76,7 @@ PUBLIC = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", PUBLIC)
 def test_help_names_every_argument_and_has_an_example_that_runs(name, example_stores, monkeypatch):
     function = PUBLIC[name]
@@ -89,9 +93,30 @@ def test_help_names_every_argument_and_has_an_example_that_runs(name, example_st
     assert (failed, attempted > 0) == (0, True)
 
 
+@pytest.mark.thorough
 def test_the_demo_prints_the_masses_and_saves_its_plot(tmp_path):
     printed = subprocess.check_output(
         [sys.executable, ROOT / "examples/demo.py", tmp_path], text=True
     )
     assert re.search(r"0\.50 +3\.545367 +3\.50 +3\.421053 +3\.562500", printed)
     assert (tmp_path / "nematic.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_reference_has_every_public_function(tmp_path):
+    words = [sys.executable, ROOT / "docs/reference.py", tmp_path]
+    assert not subprocess.run(words, capture_output=True, check=True).stderr
+    for module, _, name in (each.rpartition(".") for each in PUBLIC):
+        page = tmp_path / f"{module.replace('.', '/')}.html"
+        assert f'<section id="{name}">' in page.read_text(encoding="utf-8")
+
+
+def test_every_link_and_picture_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        links = re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', page.read_text(encoding="utf-8"))
+        for path, _, anchor in (link.partition("#") for link in links):
+            target = page.parent / (path or page.name)
+            assert target.exists(), (page.name, path)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
+                assert anchor in slugs, (page.name, path, anchor)

@@ -1,6 +1,7 @@
 """Correct the kinds' estimates of time by trying a few points on a cluster."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from distributed import Client, Future, KilledWorker
 
 from sweep.coordinator.pending import CostClass, KindWork
-from sweep.coordinator.performing import perform
+from sweep.coordinator.performing import Call, Performed, perform
 from sweep.coordinator.schedule import TASK_SECONDS
 from sweep.coordinator.task import work_done
 from sweep.kinds.base import Allowance, PointBatch
@@ -70,8 +71,6 @@ class Trials:
 
     def _try(self, work: KindWork, batch: PointBatch) -> float:
         samples, trial = work.entry.samples, _typical(work, batch, TRIAL_SECONDS)
-        # Compiling may take longer than a trial is given.
-        self._client.gather(self._everywhere(work.kind.prepare, trial))
         if work.kind.continuation:
             seconds, outcome = self._time(work, trial, Allowance(seconds=TRIAL_SECONDS))
             estimated = work_done(work.kind, trial, outcome) if outcome else 0
@@ -91,17 +90,15 @@ class Trials:
         self, work: KindWork, batch: PointBatch, allowance: Allowance
     ) -> tuple[float, Outcome | None]:
         """The mean seconds on all workers, and the outcome of one, unless they took too long."""
-        futures = self._everywhere(perform, work.kind.name, batch, allowance)
         patience = 1.5 * LONGEST_TRIAL_SECONDS
-        try:
-            outcomes, seconds = zip(
-                *(each.result(timeout=patience) for each in futures), strict=True
-            )
-            return float(np.mean(seconds)), outcomes[0]
-        except (TimeoutError, KilledWorker):
-            self._client.restart()
-            self._workers = list(self._client.nthreads())
-            return 2 * patience, None
+        futures = self._everywhere(perform, Call(work.kind.name, batch, allowance, patience))
+        with suppress(KilledWorker):
+            results: list[Performed] = [each.result() for each in futures]
+            if all(each.outcome for each in results):
+                return float(np.mean([each.seconds for each in results])), results[0].outcome
+        self._client.restart()
+        self._workers = list(self._client.nthreads())
+        return 2 * patience, None
 
     def _everywhere(self, *call: Any) -> list[Future[Any]]:
         return [self._client.submit(*call, pure=False, workers=[w]) for w in self._workers]

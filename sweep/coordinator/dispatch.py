@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import partial
+from math import inf
 from queue import Empty, SimpleQueue
 from typing import Any, cast
 
@@ -16,7 +17,7 @@ from distributed import Future
 
 from sweep.coordinator.bundles import Bundle
 from sweep.coordinator.enlisting import WHOLE_WORKER
-from sweep.coordinator.performing import Call, Orders, Performed, perform_bundle
+from sweep.coordinator.performing import COMPILING, Call, Orders, Performed, perform_bundle
 from sweep.coordinator.task import Task
 from sweep.coordinator.worker_pool import WorkerPool
 from sweep.schema.axes import axis_named
@@ -34,6 +35,12 @@ class Dispatcher:
         self._bundles: dict[str, Bundle] = {}
         self._futures: dict[str, Future[Any]] = {}
         self._arrivals: SimpleQueue[tuple[str, Result]] = SimpleQueue()
+        self._last_compiling = -inf
+
+    @property
+    def is_compiling(self) -> bool:
+        """Whether any worker is. They say so every second."""
+        return time.monotonic() - self._last_compiling < 1.5
 
     @property
     def sent(self) -> Collection[Bundle]:
@@ -127,7 +134,10 @@ class Dispatcher:
             # A future that is kept would be computed again if its worker died.
             future.release()
 
-    def _take_notice(self, event: tuple[float, tuple[str, int, float]]) -> None:
+    def _take_notice(self, event: tuple[float, Any]) -> None:
+        if event[1] == COMPILING:
+            self._last_compiling = time.monotonic()
+            return
         key, index, age = event[1]
         if bundle := self._bundles.get(key):
             bundle.since, bundle.current = time.monotonic() - age, bundle.tasks[index]

@@ -14,6 +14,7 @@ from sweep.coordinator.performing import Performed, failure
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.setbacks import TimeLimit, Verdict, after_death, slow_tasks
 from sweep.coordinator.task import Task
+from sweep.coordinator.time_left import TimeLeft
 from sweep.coordinator.worker_pool import LostSchedulerError, WorkerPool
 from sweep.store.writer import Writer
 from sweep.support.progress import Progress
@@ -40,6 +41,7 @@ class Coordinator:
         self._bundler = Bundler(schedule, self._fresh_tasks(), self._limit.seconds / 4)
         self._dispatcher = Dispatcher(pool, self._limit.timeout_of)
         self._progress = Progress(schedule.points)
+        self._time_left = TimeLeft(schedule.estimates)
 
     def run(self) -> None:
         """Until all is computed or `stop` is set. However it ends, finished work is saved."""
@@ -110,13 +112,13 @@ class Coordinator:
                     self._bundler.put_back(bundle.tasks)
 
     def _publish(self) -> None:
-        estimates = self._schedule.estimates
-        self._progress.slow_tasks = slow_tasks(self._dispatcher.sent, estimates)
-        self._progress.update(
-            self._pool.active_or_checking,
-            len(self._pool.refused),
-            estimates.core_seconds_left() / self._schedule.threads,
+        progress, sent = self._progress, self._dispatcher.sent
+        progress.slow_tasks = slow_tasks(sent, self._schedule.estimates)
+        progress.is_compiling = self._dispatcher.is_compiling
+        progress.seconds_left, progress.is_time_known = self._time_left(
+            sent, self._schedule.threads, progress.core_seconds, is_compiling=progress.is_compiling
         )
+        progress.update(self._pool.active_or_checking, len(self._pool.refused))
         self._report(self._progress)
 
     def _submit(self) -> bool:

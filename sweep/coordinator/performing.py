@@ -18,6 +18,7 @@ from sweep.kinds.base import Allowance, PointBatch
 from tasks.errors import InputError, TooLargeError
 from tasks.outcome import Outcome, Status
 from tasks.support.allocation import memory_limit
+from tasks.support.compilation import LOADING, LOG
 
 Compute = Callable[[PointBatch, Allowance], Outcome]
 
@@ -25,6 +26,7 @@ Compute = Callable[[PointBatch, Allowance], Outcome]
 _USABLE_MEMORY = 0.6
 # The coordinator hears of a task that has been running for so long.
 _NOTICE_SECONDS = 5.0
+COMPILING = "compiling"  # the notice of a worker that waits for its kernels
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,7 @@ def perform_bundle(calls: Sequence[Call], orders: Orders) -> list[Performed]:
     _start_announcing()
     for index, call in enumerate(calls):
         try:
-            KINDS[call.kind].prepare(call.batch)
-            _unannounced[threading.get_ident()] = _Running(worker, orders, index, time.monotonic())
+            _unannounced[threading.get_ident()] = _Running(worker, orders, index, _clock())
             results.append(_within_timeout(call, worker))
         except Exception as error:
             results.append(Performed(failure(len(call.batch), error), 0.0))
@@ -87,10 +88,9 @@ def perform_bundle(calls: Sequence[Call], orders: Orders) -> list[Performed]:
     return results
 
 
-def perform(kind: str, batch: PointBatch, allowance: Allowance) -> tuple[Outcome, float]:
-    """The outcome of one task, and the seconds that it took."""
-    KINDS[kind].prepare(batch)
-    return _timed(Call(kind, batch, allowance), get_worker())
+def perform(call: Call) -> Performed:
+    """One task on its own."""
+    return _within_timeout(call, get_worker())
 
 
 def failure(size: int, error: BaseException) -> Outcome:
@@ -106,15 +106,22 @@ def _within_timeout(call: Call, worker: Worker) -> Performed:
         return Performed(*_timed(call, worker))
     result: Future[tuple[Outcome, float]] = Future()
     threading.Thread(target=lambda: result.set_result(_timed(call, worker)), daemon=True).start()
-    if wait([result], call.timeout).done:
-        return Performed(*result.result())
+    start = _clock()
+    while (left := call.timeout - (_clock() - start)) > 0:
+        if wait([result], max(left, 0.05)).done:
+            return Performed(*result.result())
     return Performed(None, call.timeout, worker.address if worker.nanny else None)
 
 
 def _timed(call: Call, worker: Worker) -> tuple[Outcome, float]:
-    start, limit = time.perf_counter(), worker.memory_manager.memory_limit or _memory_limit()
+    start, limit = _clock(), worker.memory_manager.memory_limit or _memory_limit()
     allowance = replace(call.allowance, memory=_USABLE_MEMORY * limit / worker.state.nthreads)
-    return _isolating(KINDS[call.kind].compute, call.batch, allowance), time.perf_counter() - start
+    return _isolating(KINDS[call.kind].compute, call.batch, allowance), _clock() - start
+
+
+def _clock() -> float:
+    """It stands still while kernels are compiled or loaded."""
+    return time.monotonic() - LOADING.seconds
 
 
 _memory_limit = cache(memory_limit)
@@ -136,6 +143,7 @@ def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Out
 
 @cache
 def _start_announcing() -> None:
+    LOG.disabled = True  # the coordinator tells the user
     threading.Thread(target=_keep_announcing, name="notices", daemon=True).start()
 
 
@@ -143,6 +151,8 @@ def _keep_announcing() -> None:
     while True:
         time.sleep(_NOTICE_SECONDS / 5)
         for thread, task in _unannounced.copy().items():
-            age = time.monotonic() - task.since
+            if LOADING.is_compiling:
+                task.worker.log_event(task.orders.topic, COMPILING)
+            age = _clock() - task.since
             if age > _NOTICE_SECONDS and _unannounced.pop(thread, None) is task:
                 task.worker.log_event(task.orders.topic, [task.orders.key, task.index, age])

@@ -1,8 +1,9 @@
 """Cut the pending points into tasks of about a second, the most expensive first."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import islice
 from math import ceil
 from threading import Event
 
@@ -17,6 +18,7 @@ from sweep.coordinator.pending import (
 )
 from sweep.coordinator.task import PartialSums, Task, work_done
 from sweep.kinds.base import Allowance, Continuation
+from sweep.schema.grid import Tile
 from sweep.store.store import Store
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Ints
@@ -27,6 +29,8 @@ SHORTEST_TASK_SECONDS = 0.1
 # The shortest and the longest time between two checkpoints of a point, which is what a kill costs.
 STINT_SECONDS = (4.0, 40.0)
 _SAVED_BYTES_PER_SECOND, _MOST_TASK_BYTES = 5e6, 8e6
+_DOUBT = 2.0  # the factor by which one task can mislead about the others of its cost class
+_MOST_PROBES = 32
 
 
 class TimeEstimates:
@@ -36,12 +40,14 @@ class TimeEstimates:
         self._left: dict[CostClass, float] = defaultdict(float)
         self._estimated: dict[CostClass | str, float] = defaultdict(float)
         self._measured: dict[CostClass | str, float] = defaultdict(float)
+        self._tasks: Counter[CostClass] = Counter()  # that were measured
 
     def expect(self, cost_class: CostClass, seconds: float) -> None:
         self._left[cost_class] += seconds
 
     def record(self, task: Task, outcome: Outcome, measured: float, rest: Task | None) -> None:
         self._left[task.cost_class] -= task.seconds - (rest.seconds if rest else 0)
+        self._tasks[task.cost_class] += 1
         is_stint = bool(outcome.checkpoints)
         estimated = work_done(task.work.kind, task.batch, outcome) if is_stint else task.seconds
         for key in (task.cost_class, task.work.kind.name):
@@ -64,6 +70,21 @@ class TimeEstimates:
             max(left, 0) * self.correction(cost_class) for cost_class, left in self._left.items()
         )
 
+    def core_seconds_between(self) -> tuple[float, float]:
+        """The least and the most that may be left. An untried class may be like any tried one."""
+        seen: dict[str, list[float]] = defaultdict(list)
+        for cost_class in self._tasks:
+            seen[cost_class[0]].append(self.correction(cost_class))
+        least = most = 0.0
+        for cost_class, left in self._left.items():
+            if tasks := self._tasks[cost_class]:
+                like, doubt = [self.correction(cost_class)], _DOUBT ** (1 / tasks**0.5)
+            else:
+                like, doubt = seen[cost_class[0]] or [1 / _DOUBT, _DOUBT], _DOUBT
+            least += max(left, 0) * min(like) / doubt
+            most += max(left, 0) * max(like) * doubt
+        return least, most
+
 
 class Schedule:
     """The tasks of a run. It reads the store's status once, and keeps one cost for each tile."""
@@ -84,18 +105,28 @@ class Schedule:
                 if stop.is_set():
                     raise KeyboardInterrupt
                 if parts := list(pending_points(work, group, tile, redo)):
-                    self._tiles.append((max(part.seconds.max() for part in parts), work, tile))
+                    costliest = max(parts, key=lambda part: part.seconds.max())
+                    self._tiles.append((costliest.seconds.max(), work, tile, costliest.cost_class))
                 for part in parts:
                     self.points += len(part.slots)
                     self.estimates.expect(part.cost_class, part.seconds.sum())
-        self.splits_points = any(work.kind.sampling for _, work, _ in self._tiles)
+        self.splits_points = any(work.kind.sampling for _, work, *_ in self._tiles)
         self._tiles.sort(key=lambda entry: -entry[0])
 
     def tasks(self) -> Iterator[Task]:
-        for _, work, tile in self._tiles:
-            parts = pending_points(work, self._groups[work.kind.name], tile, self._redo)
-            for pending in sorted(parts, key=lambda part: -part.seconds.max()):
-                yield from self._cut(pending)
+        """First comes one task of each cost class, so that the time of all is soon known."""
+        begun: dict[CostClass, Iterator[Task]] = {}
+        for _, work, tile, cost_class in self._tiles:
+            if cost_class not in begun and len(begun) < _MOST_PROBES:
+                begun[cost_class] = self._tasks_in(work, tile)
+                yield from islice(begun[cost_class], 1)
+        for _, work, tile, cost_class in self._tiles:
+            yield from begun.pop(cost_class, None) or self._tasks_in(work, tile)
+
+    def _tasks_in(self, work: KindWork, tile: Tile) -> Iterator[Task]:
+        parts = pending_points(work, self._groups[work.kind.name], tile, self._redo)
+        for pending in sorted(parts, key=lambda part: -part.seconds.max()):
+            yield from self._cut(pending)
 
     def _cut(self, pending: PendingPoints) -> Iterator[Task]:
         counts = np.zeros(len(pending.slots)) if pending.tallies is None else pending.tallies[:, 0]

@@ -9,7 +9,7 @@ from sweep.kinds.base import Allowance, Continuation, Cost, Goal, Kind, PointBat
 from sweep.kinds.rotors import model_of, rotor_kind
 from sweep.kinds.step_cost import step_cost
 from sweep.schema.variables import Layout, Variable
-from tasks.ensemble.average_kernel import KERNELS, STRIDE
+from tasks.ensemble.average_kernel import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.errors import TooLargeError, require_memory
 from tasks.outcome import Checkpoint, Outcome, Status
@@ -111,7 +111,6 @@ AVERAGES = rotor_kind(
         goal=Goal("duration", lambda settings: settings["averages"].samples),
         continuation=Continuation(_checkpoint_bytes),
         check=_check,
-        prepare=lambda _batch: KERNELS.load(),
         title="Steady-state averages",
         report="sweep.reporting.averages:averages",
     )

@@ -119,8 +119,6 @@ class Kind:
     find_axes: Callable[[Settings, Collection[str]], list[str]] | None = None
     # A number for each point. Points with different ones never share a task or an estimate of cost.
     variants: Callable[[PointBatch], Ints] = lambda batch: np.zeros(len(batch), np.int64)
-    # What a worker does once before such a batch, and what must not count as the time of a task.
-    prepare: Callable[[PointBatch], None] = lambda _batch: None
     # One sentence for each revision after the first, which tells users what it corrected.
     corrections: tuple[str, ...] = ()
     title: str = ""  # in the report

@@ -6,16 +6,13 @@ from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import (
     TRUNCATION_ERROR,
     exact_cost,
-    load_kernels,
     with_collective,
-    without_plane_waves,
 )
 from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
 from sweep.schema.variables import Layout, Variable
 from tasks.exact.collective.choice import is_cheaper
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.outcome import Outcome
-from tasks.support.arrays import Bools
 
 
 def _layout(settings: Settings) -> Layout:
@@ -35,11 +32,7 @@ def _cost(batch: PointBatch) -> Cost:
     one_mass = not ed.levels and ed.modes == (batch.fixed["m"],)
     cost = exact_cost(batch, ed.tolerance, len(ed.modes) + ed.levels / 4, one_mass=one_mass)
     effort = sum(1 if mode == batch.fixed["m"] else 3 for mode in ed.modes) + ed.levels
-    return with_collective(cost, batch, _collective(batch), ed.tolerance, effort)
-
-
-def _collective(batch: PointBatch) -> Bools:
-    return without_plane_waves(batch, partial(is_cheaper, modes=batch.settings["ed"].modes))
+    return with_collective(cost, batch, ed.tolerance, partial(is_cheaper, modes=ed.modes), effort)
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
@@ -55,7 +48,6 @@ ED = rotor_kind(
         layout=_layout,
         cost=_cost,
         compute=_compute,
-        prepare=lambda batch: load_kernels(batch, _collective(batch)),
         title="Spectra and masses",
         report="sweep.reporting.spectra:ed",
     )

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
-from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
+from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost
 from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
 from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series, series_coordinates
 from sweep.schema.variables import Layout
@@ -37,7 +37,6 @@ EVOLUTION = rotor_kind(
         cost=_cost,
         compute=_compute,
         check=check_series,
-        prepare=load_kernels,
         title="Exact evolution",
         report="sweep.reporting.sections:time_series",
     )

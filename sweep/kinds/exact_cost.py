@@ -1,4 +1,4 @@
-"""What the exact kinds share: their error variable, their kernels, and their cost."""
+"""What the exact kinds share: their error variable, and their cost."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,43 +10,17 @@ from sweep.kinds.rotors import model_of, system_of
 from sweep.schema.variables import Variable
 from tasks.errors import TooLargeError
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
-from tasks.exact.collective import kernels as collective_kernels
 from tasks.exact.collective.choice import expected_states
-from tasks.exact.matrices import csr_kernel as entries
 from tasks.exact.operators.standard_form import standard_form
 from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver
 from tasks.exact.solver.problem import MOST_CLASSES, Problem, solvable_classes
-from tasks.linalg import sparse_product as products
-from tasks.linalg import wave_operator as bloch
-from tasks.support.arrays import Bools, indices_by_value
+from tasks.support.arrays import Bools
 
 _REFERENCE_STATES = 2000
 _MOST_STATES = 3e5
 _WAVE_OPERATOR_GAIN = 25  # over LAPACK
 
 TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error at this point")}
-
-
-def without_plane_waves(batch: PointBatch, suits: Callable[[Problem], Bools]) -> Bools:
-    """The points that a kind's `Alternative` will take."""
-    found = np.zeros(len(batch), bool)
-    for points in indices_by_value(model_of(batch).symmetry_codes(batch.varied)):
-        with suppress(TooLargeError):
-            problem = Problem.of(*system_of(batch.take(points)), 1.0, np.inf)
-            found[points] = not problem.ell and suits(problem)
-    return found
-
-
-def load_kernels(batch: PointBatch, collective: Bools | None = None) -> None:
-    if collective is not None and collective.any():
-        collective_kernels.KERNELS.load()
-        if collective.all():
-            return
-    entries.KERNELS.load()
-    products.KERNELS.load()
-    # This one is the slowest to compile by far, and serves only many non-Hermitian points.
-    if len(batch) >= bloch.LANES and model_of(batch).symmetry_codes(batch.varied).any():
-        bloch.KERNELS.load()
 
 
 def exact_cost(
@@ -81,14 +55,17 @@ def exact_cost(
 
 
 def with_collective(
-    cost: Cost, batch: PointBatch, chosen: Bools, tolerance: float, effort: float
+    cost: Cost,
+    batch: PointBatch,
+    tolerance: float,
+    suits: Callable[[Problem], Bools],
+    effort: float,
 ) -> Cost:
-    """The same, but with the `chosen` points in the collective basis. No `effort` needs none."""
-    if chosen.any():
-        states = expected_states(
-            Problem.of(*system_of(batch.take(np.flatnonzero(chosen))), tolerance, np.inf)
-        )
-        states *= effort > 0
-        cost.seconds[chosen] = 1e-3 + effort * (0.02 + 4.5e-5 * states)
-        cost.states[chosen], cost.memory[chosen] = states, 3e4 * states
+    """Corrected at the points that a kind's `Alternative` takes. A closed form has no `effort`."""
+    with suppress(TooLargeError):
+        problem = Problem.of(*system_of(batch), tolerance, np.inf)
+        if not problem.ell and len(chosen := np.flatnonzero(suits(problem))):
+            states = expected_states(problem.among(chosen)) if effort else 0
+            cost.seconds[chosen] = 1e-3 + effort * (0.02 + 4.5e-5 * states)
+            cost.states[chosen], cost.memory[chosen] = states, 3e4 * states
     return cost

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
-from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost, load_kernels
+from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost
 from sweep.kinds.rotors import rotor_kind, system_of
 from sweep.schema.variables import Layout, Variable
 from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional
@@ -47,7 +47,6 @@ EXCEPTIONAL = rotor_kind(
         cost=_cost,
         compute=_compute,
         check=_check,
-        prepare=load_kernels,
         title="Exceptional points",
         report="sweep.reporting.sections:exceptional",
     ),

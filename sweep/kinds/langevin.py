@@ -11,7 +11,7 @@ from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series, series_coor
 from sweep.schema.variables import Layout, Variable
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, tally_of
-from tasks.ensemble.moment_kernel import BATCHES, KERNELS
+from tasks.ensemble.moment_kernel import BATCHES
 from tasks.errors import TooLargeError, require_memory
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints
@@ -122,7 +122,6 @@ LANGEVIN = rotor_kind(
         goal=Goal("realizations", lambda settings: settings["langevin"].realizations),
         sampling=Sampling(STREAM, _finish),
         check=_check,
-        prepare=lambda _batch: KERNELS.load(),
         title="Langevin ensembles",
         report="sweep.reporting.sections:time_series",
     )

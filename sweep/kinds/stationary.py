@@ -6,9 +6,7 @@ from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
 from sweep.kinds.exact_cost import (
     TRUNCATION_ERROR,
     exact_cost,
-    load_kernels,
     with_collective,
-    without_plane_waves,
 )
 from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
 from sweep.schema.variables import Layout, Variable
@@ -18,7 +16,6 @@ from tasks.exact.observables.stationary import (
     solve_stationary,
 )
 from tasks.outcome import Outcome
-from tasks.support.arrays import Bools
 
 
 def _layout(settings: Settings) -> Layout:
@@ -37,12 +34,8 @@ def _cost(batch: PointBatch) -> Cost:
     own: StationarySettings = batch.settings["stationary"]
     curves = len(own.modes) if own.times else 0
     cost = exact_cost(batch, own.tolerance, effort=0.3 + curves)
-    return with_collective(cost, batch, _collective(batch), own.tolerance, effort=2 * curves)
-
-
-def _collective(batch: PointBatch) -> Bools:
-    suits = partial(needs_no_plane_waves, settings=batch.settings["stationary"])
-    return without_plane_waves(batch, suits)
+    suits = partial(needs_no_plane_waves, settings=own)
+    return with_collective(cost, batch, own.tolerance, suits, effort=2 * curves)
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
@@ -58,7 +51,6 @@ STATIONARY = rotor_kind(
         layout=_layout,
         cost=_cost,
         compute=_compute,
-        prepare=lambda batch: load_kernels(batch, _collective(batch)),
         title="Steady state",
         report="sweep.reporting.sections:stationary",
     )

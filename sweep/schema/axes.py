@@ -37,9 +37,7 @@ AXES = {
     "gamma_bar": Axis(symbol=r"\bar\Gamma", power_of_D=1),
     "gamma": Axis(default=0.0, symbol=r"\gamma", power_of_D=1),
     "D": Axis(positive(), symbol="D"),
-    "ell": Axis(
-        check_ell, "auto", continuous=False, cutoff=True, symbol=r"\ell", most_in_report=12
-    ),
+    "ell": Axis(check_ell, "auto", continuous=False, cutoff=True, symbol=r"\ell"),
 }
 
 

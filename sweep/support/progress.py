@@ -25,6 +25,8 @@ class Progress:
     workers: int = 0
     refused: int = 0  # workers
     seconds_left: float = 0.0
+    is_time_known: bool = True  # within a factor of two; otherwise `seconds_left` is a guess
+    is_compiling: bool = False
     points_per_second: float = 0.0
     core_seconds: float = 0.0  # that workers have spent on finished tasks
     slow_tasks: list[dict[str, Any]] = field(default_factory=list)
@@ -39,8 +41,8 @@ class Progress:
         known = {each.name: record[each.name] for each in fields(Progress) if each.name in record}
         return Progress(**known) if "points" in known else None
 
-    def update(self, workers: int, refused: int, seconds_left: float) -> None:
-        self.workers, self.refused, self.seconds_left = workers, refused, seconds_left
+    def update(self, workers: int, refused: int) -> None:
+        self.workers, self.refused = workers, refused
         now = time.monotonic()
         self._history.append((now, self.finished))
         while now - self._history[0][0] > _RATE_SECONDS:
@@ -52,9 +54,7 @@ class Progress:
     def fraction(self) -> float:
         """Of the time, since points differ too much in cost for their count to mean much."""
         elapsed = time.time() - self.started
-        return (
-            1.0 if self.finished == self.points else elapsed / (elapsed + self.seconds_left + 1e-3)
-        )
+        return 1.0 if self.finished == self.points else elapsed / (elapsed + self.seconds_left + 1)
 
     def __str__(self) -> str:
         parts = [f"{self.finished:,} of {self.points:,} points"]
@@ -65,19 +65,25 @@ class Progress:
         elif self.workers:
             parts += [_rate(self.points_per_second)] * (self.points_per_second > 0)
             parts.append(f"{self.workers} worker{'s' * (self.workers > 1)}")
-            parts.append(f"about {clock(max(self.seconds_left, 1))} left")
+            parts.append(self._outlook())
         else:
             parts.append("waiting for workers")
         if self.refused:
             parts.append(f"{self.refused} refused")
         return ", ".join(parts)
 
+    def _outlook(self) -> str:
+        if self.is_compiling:
+            return "compiling, once for this machine"
+        left = f"about {clock(max(self.seconds_left, 1))} left"
+        return left if self.is_time_known else "time left not yet known"
+
 
 class Display:
     """Writes to standard error inside a `with` block, unless it is `quiet`."""
 
     def __init__(self, *, quiet: bool) -> None:
-        self._quiet, self._next_line = quiet, 0.0
+        self._quiet, self._next_line, self._was_compiling = quiet, 0.0, False
         columns = (BarColumn(30), TaskProgressColumn(), TextColumn("{task.description}"))
         console = Console(stderr=True, highlight=False, markup=False)
         live = not quiet and (console.is_jupyter or sys.stderr.isatty())
@@ -115,7 +121,10 @@ class Display:
                 description=str(progress),
                 refresh=True,
             )
-        elif time.monotonic() > self._next_line or progress.finished == progress.points:
+            return
+        is_news = progress.is_compiling != self._was_compiling
+        if time.monotonic() > self._next_line or progress.finished == progress.points or is_news:
+            self._was_compiling = progress.is_compiling
             self._next_line = time.monotonic() + _LOG_SECONDS
             self.say(str(progress))
 

@@ -87,7 +87,7 @@ class Search(NamedTuple):
     is_queued: Indices
 
 
-KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS)
+KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS, seconds=9)
 _INDICES, _ROWS, _TABLE, _TABLES = int32[::1], float32[:, ::1], float64[:, ::1], float64[:, :, ::1]
 _SUMS = types.NamedTuple((_TABLE, _TABLE, _TABLES, _TABLES, _TABLES, _TABLE), Sums)
 _PROBES = types.NamedTuple(

@@ -12,11 +12,12 @@ import numpy as np
 from numba import boolean, float32, float64, int32, int64, types, uint32
 from numpy import float32 as f32
 from numpy import int32 as i32
+from numpy import uint32 as u32
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from tasks.ensemble import simd_math as elementary
-from tasks.ensemble.simd_math import cos_sin, gaussian_radius, turned, xoshiro
+from tasks.ensemble.simd_math import bits_of, cos_sin, float_of, gaussian_radius, turned, xoshiro
 from tasks.support.arrays import Floats, Ints, Phases, Singles, aligned
 from tasks.support.compilation import Kernels, inlined
 
@@ -83,7 +84,7 @@ class Work(NamedTuple):
         )
 
 
-KERNELS = Kernels(elementary)
+KERNELS = Kernels(elementary, seconds=4)
 _INTS, _SINGLES, _ROWS = int64[::1], float32[::1], float32[:, ::1]
 TERMS = types.NamedTuple((_INTS, _INTS, _SINGLES, _INTS, int64[:, ::1], _SINGLES), Terms)
 DYNAMICS = types.NamedTuple(
@@ -94,14 +95,21 @@ WORK = types.NamedTuple((_ROWS, _ROWS, _SINGLES, _SINGLES, float64[::1]), Work)
 
 @inlined
 def fill_normal(state: Words, normal: Singles) -> None:
-    """Fill (LANES) by the Box-Muller method. `state` is flat, 4 × GENERATORS."""
+    """Fill (LANES) by the Box-Muller method. `state` is flat, 4 × GENERATORS.
+
+    As one loop it would be a long chain of operations that wait for each other, with more
+    constants than AVX2 has registers. So `normal` holds the random words between three loops.
+    """
     G = GENERATORS
     for g in range(G):
         first, a, b, c, d = xoshiro(state[g], state[G + g], state[2 * G + g], state[3 * G + g])
         second, a, b, c, d = xoshiro(a, b, c, d)
         state[g], state[G + g], state[2 * G + g], state[3 * G + g] = a, b, c, d
-        radius = gaussian_radius(first)
-        cos, sin = cos_sin(i32(second))
+        normal[g], normal[G + g] = float_of(i32(first)), float_of(i32(second))
+    for g in range(G):
+        normal[g] = gaussian_radius(u32(bits_of(normal[g])))
+    for g in range(G):
+        radius, (cos, sin) = normal[g], cos_sin(bits_of(normal[G + g]))
         normal[g], normal[G + g] = radius * cos, radius * sin
 
 

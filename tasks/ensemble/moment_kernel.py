@@ -65,7 +65,7 @@ class Plan(NamedTuple):
     rotors: Singles  # room for every particle's z, if the bonds are between particles
 
 
-KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS)
+KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS, seconds=4)
 _INTS = int64[::1]
 _BONDS = types.NamedTuple((_INTS, _INTS, float64[::1], float64), Bonds)
 _PLAN = types.NamedTuple((_INTS, float32[::1], *[_INTS] * 3, _BONDS, float32[:, ::1]), Plan)

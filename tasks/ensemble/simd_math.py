@@ -40,8 +40,8 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return intrinsic(lambda _context, _value: (target(source), code))
 
 
-_bits_of = _reinterpret(numba.float32, numba.int32)
-_float_of = _reinterpret(numba.int32, numba.float32)
+bits_of = _reinterpret(numba.float32, numba.int32)
+float_of = _reinterpret(numba.int32, numba.float32)
 
 
 @inlined
@@ -58,16 +58,16 @@ def cos_sin(phase: i32) -> tuple[f32, f32]:
     sin = (sin * xx + f32(0.0796884805)) * xx + f32(-0.64596336)
     sin = sin * xx + f32(1.57079629)
     sin *= x
-    return _float_of(i32(_bits_of(cos) ^ half_turn)), _float_of(i32(_bits_of(sin) ^ half_turn))
+    return float_of(i32(bits_of(cos) ^ half_turn)), float_of(i32(bits_of(sin) ^ half_turn))
 
 
 @inlined
 def gaussian_radius(word: u32) -> f32:
     """√(−2 ln u) for the uniform u in (0, 1] that a random word stands for; at most 6.7."""
-    bits = _bits_of(f32(i32(word >> 1)) + f32(0.5))
+    bits = bits_of(f32(i32(word >> 1)) + f32(0.5))
     # 2³¹ u = 2^exponent (1 + y), with 1 + y between √½ and √2.
     exponent = i32(i32(bits - 0x3F3504F3) >> 23)
-    y = _float_of(i32(bits - i32(exponent << 23))) - f32(1)
+    y = float_of(i32(bits - i32(exponent << 23))) - f32(1)
     slope = f32(0.206959681) * y + f32(-0.325579702)
     slope = (slope * y + f32(0.344031197)) * y + f32(-0.397879929)
     slope = (slope * y + f32(0.49946771)) * y + f32(-0.666701821)

@@ -14,9 +14,9 @@ KERNELS = Kernels()
 def times(matrix: sparray, vectors: Floats) -> Floats:
     """`matrix @ vectors`, for real columns."""
     count = vectors.shape[1]
-    if count < 2 or not isinstance(matrix, csr_array) or matrix.indices.dtype != np.int32:
+    is_suited = count > 1 and isinstance(matrix, csr_array) and matrix.indices.dtype == np.int32
+    if not (is_suited and KERNELS.pay_off(1e-9 * count * matrix.nnz)):
         return np.asarray(matrix @ vectors)
-    KERNELS.load()
     starts, columns = matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)
     four, image = np.zeros((len(vectors), 4)), np.empty((count + 3, matrix.shape[0]))
     for first in range(0, count, 4):

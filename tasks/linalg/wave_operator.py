@@ -22,9 +22,10 @@ _MOST_ITERATIONS = 60
 # The shift of the linear systems is moved to the levels once they are roughly known.
 _SECOND_FACTORIZATION = 3
 _RESIDUAL = 2e-13
+_LAPACK_SECONDS = 2e-7  # for each entry of such a matrix
 _SHIFT_ROW, _RESIDUAL_ROW = 4, 5  # after the entries of Λ
 
-KERNELS = Kernels()
+KERNELS = Kernels(seconds=10)
 
 
 def lowest_pairs(
@@ -33,20 +34,20 @@ def lowest_pairs(
     """Of Σ_t coefficients[t, point] × terms[t], where terms[0] is the kinetic energy.
 
     Returns values (point, k), unit right vectors (point, state, k), their duals (point, k, state)
-    and residuals (point); or None if more than two states have the least kinetic energy.
+    and residuals (point); or None if more than two states have the least kinetic energy, or if
+    there has been too little work so far to compile this for.
     """
     kinetic = terms[0].diagonal()
     order, k = np.argsort(kinetic, kind="stable"), int((kinetic == kinetic.min()).sum())
-    if k > 2:
-        return None
     n, points = len(order), coefficients.shape[1]
+    if k > 2 or not KERNELS.pay_off(points * n**2 * _LAPACK_SECONDS):
+        return None
     padded = np.pad(coefficients, [(0, 0), (0, -points % LANES)], mode="edge")
     size = padded.shape[1]
     values, residual = np.empty((size, k), complex), np.empty(size)
     right, left = np.empty((size, n, k), complex), np.empty((size, k, n), complex)
     ordered = np.ascontiguousarray(terms[:, order][:, :, order])
     pattern = (ordered != 0).any(axis=0)
-    KERNELS.load()
     _solve(ordered, padded, pattern | pattern.T, order, values, right, left, residual)
     return values[:points], right[:points], left[:points], residual[:points]
 

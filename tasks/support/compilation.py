@@ -2,20 +2,24 @@
 
 Numba's own cache can be corrupted when processes fill it at once, as a cluster's workers do on a
 shared disk. Here each fills a folder of its own and then renames it. The first one wins, and a
-folder under its final name never changes.
+folder under its final name never changes. A lock only saves the others the same work.
 """
 
+import fcntl
 import inspect
+import logging
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from threading import Lock
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, cast
 
 import numba
@@ -25,6 +29,37 @@ from tasks.support.validation import Function
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _lock = Lock()  # the folder is a setting of the whole process
+_all_kernels: list["Kernels"] = []
+# A process that holds a folder's lock for longer than this may have been suspended.
+_LONGEST_WAIT = 90.0
+# Code that can do without its kernels does so until that has cost this share of their compilation.
+_RENT = 0.3
+
+LOG = logging.getLogger("rotor-sweep.compilation")
+
+
+class _Stopwatch:
+    """The time that this process has spent on loading kernels, which is no part of any task."""
+
+    def __init__(self) -> None:
+        self._state: tuple[float, float | None] = 0.0, None  # so far, and since when it runs
+        self.is_compiling = False  # or waiting for another process to
+
+    @property
+    def seconds(self) -> float:
+        total, since = self._state
+        return total if since is None else total + time.monotonic() - since
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self._state = self.seconds, time.monotonic()
+        try:
+            yield
+        finally:
+            self._state, self.is_compiling = (self.seconds, None), False
+
+
+LOADING = _Stopwatch()
 
 
 def inlined(function: Function) -> Function:
@@ -32,13 +67,26 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_OPTIONS))
 
 
+@cache
+def interpreted(function: Function) -> Function:
+    """The same as plain Python, with all that it calls. Its integers warn where they wrap."""
+    plain = getattr(function, "py_func", function)
+    called = {name: plain.__globals__.get(name) for name in plain.__code__.co_names}
+    twins = {name: interpreted(each) for name, each in called.items() if hasattr(each, "py_func")}
+    return cast(Function, FunctionType(plain.__code__, plain.__globals__ | twins))
+
+
 class Kernels:
     """The compiled functions of one source file. Any other module whose functions they call must
     be among the `helpers`, or the cache would not notice a change there. If they call other
-    `Kernels`, they are loaded `after` those.
+    `Kernels`, they are loaded `after` those. Compiling them takes about so many `seconds`.
     """
 
-    def __init__(self, *helpers: ModuleType, after: "Kernels | None" = None) -> None:
+    def __init__(
+        self, *helpers: ModuleType, after: "Kernels | None" = None, seconds: float = 1.0
+    ) -> None:
+        _all_kernels.append(self)
+        self._seconds, self._lost_seconds = seconds, 0.0
         self._other_sources = [Path(__file__), *(Path(inspect.getfile(each)) for each in helpers)]
         self._after = after
         self._signatures: dict[Any, tuple[Any, ...]] = {}
@@ -54,20 +102,63 @@ class Kernels:
 
         return register
 
+    def pay_off(self, seconds_without: float) -> bool:
+        """Whether to use them for some work, and if so load them. A small problem need not wait."""
+        self._lost_seconds += seconds_without
+        if self._ready or self._lost_seconds > _RENT * self._seconds or self._is_cached():
+            self.load()
+        return self._ready
+
     def load(self) -> None:
         """Call this before any of them. Otherwise they work too, but compile in each process."""
         if self._ready or numba.config.DISABLE_JIT:
             return
-        if self._after:
-            self._after.load()
-        with _lock:
+        with _lock, LOADING.running():
+            chain = [self] if self._after is None else [self._after, self]
+            seconds = sum(each._seconds for each in chain if not (each._ready or each._is_cached()))
+            if seconds > 1:
+                LOADING.is_compiling = True
+                LOG.warning(f"Compiling, once for this machine; that takes about {seconds:.0f} s.")
+            for each in chain:
+                each._wait_for_turn_and_load(seconds)
+
+    def _wait_for_turn_and_load(self, seconds: float) -> None:
+        """While another process compiles these, compile others that take no more `seconds`."""
+        deadline = time.monotonic() + _LONGEST_WAIT
+        others = [x for x in _all_kernels if x._after is None and x._seconds <= seconds]
+        others.sort(key=lambda each: each._seconds)
+        while not self._try_to_load(must=time.monotonic() > deadline):
+            if not others:
+                time.sleep(0.05)
+            elif not (other := others.pop())._is_cached():
+                other._try_to_load(must=False)
+
+    def _try_to_load(self, *, must: bool) -> bool:
+        """False if another process is compiling them."""
+        with ExitStack() as stack:
+            if not (self._ready or must or self._is_cached()):
+                try:
+                    self._folder.parent.mkdir(parents=True, exist_ok=True)
+                    lock = self._folder.with_suffix(".lock")
+                    fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    stack.callback(_remove, lock)
+                except BlockingIOError:
+                    return False
+                except (OSError, RuntimeError):  # nothing can be written, or the disk has no locks
+                    pass
             if not self._ready:
                 self._load_or_compile()
-            self._ready = True
+        self._ready = True
+        return True
+
+    def _is_cached(self) -> bool:
+        with suppress(OSError, RuntimeError):
+            return self._folder.is_dir()
+        return False
 
     def _load_or_compile(self) -> None:
         try:
-            final = _cache_root() / self._digest()
+            final = self._folder
             if final.is_dir() and self._could_load(final):
                 return
             final.parent.mkdir(parents=True, exist_ok=True)
@@ -96,14 +187,21 @@ class Kernels:
             for dispatcher in self._signatures:
                 dispatcher._cache = NullCache()  # there is no public way to turn it off again
 
-    def _digest(self) -> str:
-        """Of all that Numba would take as a reason to write to a finished folder."""
+    @cached_property
+    def _folder(self) -> Path:
+        """It is named by all that Numba would take as a reason to write to a finished folder."""
         first = next(iter(self._signatures))
         source = Path(inspect.getfile(first.py_func))
         machine = first.targetctx.codegen().magic_tuple()
         facts = (source, source.stat().st_mtime, numba.__version__, sys.version, machine)
         content = b"".join(map(Path.read_bytes, [source, *self._other_sources]))
-        return f"{source.stem}-{sha256(repr(facts).encode() + content).hexdigest()[:16]}"
+        digest = sha256(repr(facts).encode() + content).hexdigest()[:16]
+        return _cache_root() / f"{source.stem}-{digest}"
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _cache_root() -> Path:

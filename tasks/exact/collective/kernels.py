@@ -21,7 +21,7 @@ class OneBody(NamedTuple):
     table: Floats
 
 
-KERNELS = Kernels()
+KERNELS = Kernels(seconds=2)
 _INTS, _FLOATS, _ROWS = int64[::1], float64[::1], float64[:, ::1]
 _ONE_BODY = types.NamedTuple((_ROWS, int64[:, ::1], _FLOATS, _ROWS), OneBody)
 

@@ -13,12 +13,15 @@ from tasks.errors import SMALLER, TooLargeError
 from tasks.exact.basis.orbits import Orbits
 from tasks.exact.basis.tableaux import Basis, Rows, fingerprint
 from tasks.exact.basis.truncation import Truncation, finite_cost
+from tasks.exact.matrices import csr_kernel
 from tasks.exact.matrices.connected_states import Paths, Weights
-from tasks.exact.matrices.csr_kernel import GROUP, KERNELS, Matrices, States, fill_rows, fill_table
+from tasks.exact.matrices.csr_kernel import GROUP, KERNELS, Matrices, States
 from tasks.exact.matrices.gelfand_tsetlin import MARGIN, Cells
 from tasks.exact.operators.force_sums import Operator
 from tasks.support.arrays import Floats, Indices
+from tasks.support.compilation import interpreted
 
+_INTERPRETED_SECONDS = 2.3e-5  # for one path
 _FIRST_ENTRIES = 100_000
 
 
@@ -67,9 +70,15 @@ def assemble(
     operators: Sequence[Operator], basis: Basis, orbits: Orbits, truncation: Truncation
 ) -> TermMatrices:
     """Between the sums over `orbits`, whose symmetries the operators must have."""
-    KERNELS.load()
     size, cells = orbits.count, _cells(basis.rows, truncation)
+    # A state has about one path for each choice of three of its piles of boxes.
+    piles = len(basis.occupied[0]) / max(len(basis), 1)
+    fill_table, fill_rows = csr_kernel.fill_table, csr_kernel.fill_rows
+    if not KERNELS.pay_off(size * (piles + 1) ** 3 * _INTERPRETED_SECONDS):
+        wrapping = np.errstate(over="ignore")
+        fill_table, fill_rows = wrapping(interpreted(fill_table)), wrapping(interpreted(fill_rows))
     states = _states(basis, orbits, truncation)
+    fill_table(states.table, states.keys, orbits.orbit_of_state)
     weights = _weights(operators, classes=int(basis.rows.class_.max()) + 1)
     scratch = _scratch(basis.rows, cells, weights.width)
     starts, latest = np.zeros(size + 1, np.int32), np.full(size, -1, np.int32)
@@ -118,8 +127,8 @@ def _cells(rows: Rows, truncation: Truncation) -> Cells:
 
 
 def _states(basis: Basis, orbits: Orbits, truncation: Truncation) -> States:
+    """With a `table` that is still to be filled."""
     keys, table = basis.keys.view(np.int64), np.zeros(4 << len(basis).bit_length(), np.int64)
-    fill_table(table, keys, orbits.orbit_of_state)
     room = basis.room_in(truncation) + 1e-6  # too much only costs a look-up in vain
     return States(basis.boxes, keys, room, orbits.representative, orbits.norms, table)
 

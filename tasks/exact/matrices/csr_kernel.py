@@ -34,7 +34,7 @@ class Matrices(NamedTuple):
     latest: Indices  # the last entry in each column
 
 
-KERNELS = Kernels(amplitudes, paths)
+KERNELS = Kernels(amplitudes, paths, seconds=5)
 _INTS, _FLOATS, _INDICES = int64[::1], float64[::1], int32[::1]
 _CELLS = types.NamedTuple((int64, *[_INTS] * 6, _FLOATS), Cells)
 _STATES = types.NamedTuple((int32[:, :, ::1], _INTS, _FLOATS, _INTS, _FLOATS, _INTS), States)

@@ -22,6 +22,7 @@ from tasks.support.validation import positive
 # The index array for a problem of one point.
 ONLY_POINT = np.zeros(1, np.int64)
 MOST_CLASSES = 20
+_LARGEST_MIXTURE = 8192  # the truncations of plane waves are not made for more
 
 check_tolerance = positive(least=1e-14, most=1.0)
 
@@ -134,6 +135,11 @@ class Problem:
 
 def solvable_classes(model: Model, couplings: Couplings) -> Classes:
     classes = model.classes(couplings)
+    if model.N > _LARGEST_MIXTURE and len(classes.sizes) > 1:
+        raise TooLargeError(
+            f"exact results for particles that differ end at N = {_LARGEST_MIXTURE}; "
+            "simulate with `langevin`"
+        )
     _require_few(classes, "cannot be interchanged", "lower N, choose a pattern of a few groups")
     return classes
 

@@ -61,6 +61,7 @@ def test_the_projection_form_finds_the_exact_gamma_c(client, store):
     assert abs(gamma_c - 1.133580214) < 3 * error < 1e-3
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("errors_known", [False, True])
 @pytest.mark.parametrize(
     ("fit", "truth", "expected"),

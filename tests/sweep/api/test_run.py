@@ -97,6 +97,7 @@ def test_running_again_computes_and_changes_nothing(client, everything):
     assert client.status == "running"
 
 
+@pytest.mark.thorough
 def test_one_worker_or_two_give_identical_bytes(client, store, tmp_path):
     spec = changed(ed=None, langevin={"realizations": 1_500_001}, record={"times": [0.5]})
     run(spec, store, client)

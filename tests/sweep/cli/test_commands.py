@@ -29,6 +29,7 @@ def test_help_and_version_wait_for_no_numerical_library(words):
     assert "typer" in result.stderr and "numpy" not in result.stderr
 
 
+@pytest.mark.thorough
 def test_run_status_and_resume(tmp_path, store):
     result = command("run", write_toml(tmp_path / "s.toml", SMALL), "--store", store)
     assert result.returncode == 0
@@ -47,6 +48,7 @@ def test_run_status_and_resume(tmp_path, store):
     assert "nothing to compute" in command("resume", store).stderr
 
 
+@pytest.mark.thorough
 def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path, store):
     ours, theirs = pty.openpty()
     arguments = [*COMMAND, "run", write_toml(tmp_path / "s.toml", SMALL), "--store", store]
@@ -78,6 +80,7 @@ def test_a_doubtful_spec_runs_with_a_note(client, store, capsys):
     assert "note: [record] has no effect" in capsys.readouterr().err
 
 
+@pytest.mark.thorough
 def test_a_bad_spec_writes_nothing(tmp_path, store):
     spec = write_toml(tmp_path / "s.toml", changed(grid={"N": 1}, ed={"levls": 1}))
     assert_refused(
@@ -89,6 +92,7 @@ def test_a_bad_spec_writes_nothing(tmp_path, store):
     assert not store.exists()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("occupant", ["", "notes.txt", "zarr.json", "coordinator/notes.txt"])
 def test_a_path_that_holds_something_else_is_left_alone(tmp_path, store, occupant):
     spec = write_toml(tmp_path / "s.toml", SMALL)
@@ -99,12 +103,14 @@ def test_a_path_that_holds_something_else_is_left_alone(tmp_path, store, occupan
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["status", "resume", "verify"])
 def test_a_missing_store_is_not_created(store, name):
     assert_refused(command(name, store), f"no store at {store}")
     assert not store.exists()
 
 
+@pytest.mark.thorough
 def test_init_never_overwrites(tmp_path):
     assert command("init", cwd=tmp_path).returncode == 0
     assert (tmp_path / "spec.toml").read_text() == command("init", "--out", "-").stdout
@@ -112,6 +118,7 @@ def test_init_never_overwrites(tmp_path):
     assert_refused(command("init", "startr"), "did you mean starter")
 
 
+@pytest.mark.thorough
 def test_verify_and_repair(client, store):
     run(SMALL, store, client)
     assert command("verify", store).returncode == 0
@@ -122,6 +129,7 @@ def test_verify_and_repair(client, store):
     assert counts(store, "ed") == {"pending": 6}
 
 
+@pytest.mark.thorough
 def test_a_script_needs_no_main_guard_and_keeps_its_environment(tmp_path, store):
     lines = [
         "import os, sweep",

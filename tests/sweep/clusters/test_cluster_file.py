@@ -141,6 +141,7 @@ def test_a_host_name_that_means_loopback_is_replaced_or_refused(load, monkeypatc
             load({"listen": "hostname"}).host()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["run", "submit"])
 def test_a_missing_sbatch_is_named_and_nothing_is_written(name, load, tmp_path, store, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
@@ -159,6 +160,7 @@ def test_a_store_cannot_name_other_jobs_or_commands(change):
     assert Jobs.recorded(record | change) is None
 
 
+@pytest.mark.thorough
 def test_reading_a_cluster_file_leaves_ctrl_c_alone_and_works_in_any_thread():
     program = """
 import signal, sys

@@ -23,6 +23,8 @@ from tests.support.commands import (
 from tests.support.specs import ENDLESS, SMALL, changed, run, write_toml
 from tests.sweep.clusters.servers import OTHER_REVISION, WITHOUT_PACKAGE, kill, tls_flags
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture
 def spec(tmp_path):

@@ -14,6 +14,8 @@ import sweep
 from tests.support.commands import COMMAND, assert_same_results, counts, wait_until
 from tests.support.specs import SMALL, changed, run, write_toml
 
+pytestmark = pytest.mark.thorough
+
 EXTENDED = changed(
     grid={"N": [2, 3], "gamma_bar": [0, 0.2, 0.5, 1]}, langevin={"realizations": 9000}
 )

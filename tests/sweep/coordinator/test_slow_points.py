@@ -26,6 +26,7 @@ def spec(estimate):
     return {"grid": {"N": 2, "m": 1, "gamma_bar": range(9)}, "toy": toy}
 
 
+@pytest.mark.thorough
 def test_status_shows_a_task_that_hangs_with_its_point_and_age(client, store, monkeypatch):
     monkeypatch.setattr(setbacks, "_SLOW_SECONDS", 5)
     with ThreadPoolExecutor(1) as pool:
@@ -41,6 +42,7 @@ def test_status_shows_a_task_that_hangs_with_its_point_and_age(client, store, mo
     assert "Slow: toy at N = 2, m = 1, gamma_bar = 3.0 has run for 0:00:" in status_text(report)
 
 
+@pytest.mark.thorough
 def test_a_time_limit_marks_the_one_point_and_lets_the_rest_finish(client, store):
     status = run(spec(estimate=0.01), store, client, point_timeout="2s")["toy"].status
     np.testing.assert_array_equal(status.squeeze(), [1, 1, 1, 3, 1, 1, 1, 1, 1])

@@ -67,6 +67,7 @@ def test_a_selected_store_is_drawn_as_it_is_alone(trees, key, kind, plot):
     np.testing.assert_equal(drawn(plot, selected), drawn(plot, trees[key][kind]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("key", ["D", "kac"])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_formulas_and_comparisons_take_several_values_at_once(trees, key, lazy):

@@ -120,6 +120,7 @@ def test_the_first_saved_states_still_go_on(client, store):
     xr.testing.assert_allclose(*pairs, rtol=1e-3, atol=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_duration_can_be_taken_back_and_nothing_is_lost(client, store, whole):
     before = run(SPEC, store, client)["averages"].to_dataset().load()
     xr.testing.assert_equal(run(lasting(30), store, client)["averages"].order, before.order)
@@ -172,6 +173,7 @@ def long_run(client, tmp_path_factory):
     return store
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
 def test_kills_and_a_raised_duration_end_in_the_same_bytes(client, store, long_run, tmp_path, seed):
     for kill, delay in enumerate(np.random.default_rng(seed).uniform(0, 0.5, 4)):

@@ -130,6 +130,7 @@ def test_a_spec_must_ask_for_something():
         load_spec({"grid": GRID})
 
 
+@pytest.mark.thorough
 def test_a_trillion_points_are_refused():
     long = {"start": 0, "stop": 1, "num": 10**6}
     with pytest.raises(InputError, match=r"1e\+12 points.*limit"):

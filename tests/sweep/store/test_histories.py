@@ -85,6 +85,7 @@ def test_a_slice_can_be_saved(stores, tmp_path, history, dim):
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "part.nc", engine="h5netcdf"), part)
 
 
+@pytest.mark.thorough
 @given(st.data())
 def test_selections_of_selections_give_the_sorted_values(stores, data):
     with pytest.MonkeyPatch.context() as patch:

@@ -17,6 +17,8 @@ from tests.support.commands import assert_same_results, wait_until
 from tests.support.s3 import error
 from tests.support.specs import SMALL, run
 
+pytestmark = pytest.mark.thorough
+
 
 def test_a_run_waits_out_five_seconds_of_throttling(client, s3, url, store, capsys):
     began = []

@@ -53,9 +53,9 @@ def test_too_large_a_point_is_refused_without_filling_memory(N, ell):
 
 def test_an_unconverged_point_keeps_its_best_values_and_an_honest_error():
     with pytest.warns(tasks.UnconvergedWarning, match="to meet the tolerance"):
-        result = tasks.ed(16, 1, 0.25, levels=0, modes=[1], memory=4e7)
+        result = tasks.ed(16, 1, 0.125, levels=0, modes=[1], memory=2e6)
     assert result.status == tasks.Status.UNCONVERGED
-    assert 1e-7 < abs(result.mass[0] - 0.0651963) < result.truncation_error < 0.05
+    assert 1e-7 < abs(result.mass[0] - 0.213211916) < result.truncation_error < 0.05
 
 
 def test_levels_at_an_exceptional_point_are_exact_or_flagged():

@@ -58,6 +58,7 @@ def test_the_levels_at_a_cutoff_are_those_of_the_dense_matrix(seed, N):
     assert abs(got[:, None] - expected).min(axis=1).max() < 1e-6
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(12))
 def test_evolution_follows_the_dense_matrix_and_langevin_follows_both(seed):
     keys, S, rest = random_system(seed, 3)
@@ -153,6 +154,7 @@ def test_a_steady_start_of_a_chase_has_the_exact_pair_correlation():
     )
 
 
+@pytest.mark.thorough
 def test_two_large_species_have_the_mean_field_levels():
     between = np.array([[0.6, 0.8], [-0.5, 0.2]]) / [768, 256]
     keys = {"species": [3, 1], "couplings": {"J": between}, "J": 1, "tolerance": 1e-5}
@@ -189,6 +191,7 @@ def test_the_complete_graph_as_a_matrix_is_the_default():
     np.testing.assert_array_equal(ours.moment, default.moment)
 
 
+@pytest.mark.thorough
 def test_the_mass_of_a_ring_of_eight_is_done():
     result = tasks.ed(8, 1, 0.5, graph="ring", levels=0, modes=[1], tolerance=1e-6)
     assert result.status == DONE

@@ -88,6 +88,7 @@ def test_levels_near_the_threshold_include_those_of_the_unstable_disordered_stat
     np.testing.assert_allclose(np.sqrt(N) * found.eigenvalues.real, expected, rtol=0.02, atol=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("N", "m", "K", "modes"),
     [(3, 1, 30, [1, 2, 5]), (5, 2, 3, [1, 2]), (6, 3, 9, [1, 2, 4]), (200, 1, 1.6, [1, 2])],
@@ -102,6 +103,7 @@ def test_masses_and_correlations_agree_with_plane_waves(in_both_bases, N, m, K, 
     assert ours.pair_correlation == pytest.approx(theirs.pair_correlation, abs=1e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("N", "m", "K", "sector"),
     [(5, 1, 1, "symmetric"), (4, 1, 20, "all"), (3, 2, 12, "all"), (300, 2, 1.2, "symmetric")],
@@ -132,6 +134,7 @@ def test_a_correlation_decays_with_the_mass_for_a_million_time_units():
     assert np.log(early / late) / 9e5 == pytest.approx(found, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_the_mass_fitted_from_a_simulation_of_a_flock():
     times, N = np.array([3.0, 23.0]), 32
     found = tasks.langevin(N, 1, 4, kac=True, times=times, modes=[1], realizations=40_000, seed=1)
@@ -163,6 +166,7 @@ def test_too_little_memory_is_flagged_with_an_error_that_does_not_flatter():
     assert 1e-8 < found.mass[0] - 0.06519628 < found.truncation_error
 
 
+@pytest.mark.thorough
 def test_levels_out_of_reach_leave_the_masses_and_name_a_remedy_that_works():
     with pytest.warns(tasks.UnconvergedWarning, match="fewer `levels`"):
         found = tasks.ed(1024, 1, 3, kac=True, levels=100, modes=[1], memory=1e8)

@@ -31,6 +31,7 @@ def test_the_blocks_add_up_to_the_full_matrix(N, m, gamma):
     assert np.isnan(beyond.imag).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("N", "ell"), [(5, 1), (6, 1), (7, 1), (5, 2)])
 def test_true_multiplicities_of_many_particles(N, ell):
     full = np.linalg.eigvalsh(dense.hamiltonian(N, 1, 0.3, 0, ell).toarray())[:150]
@@ -82,6 +83,7 @@ def test_random_boxes_have_the_dense_levels(seed):
     assert abs(ours[:, None] - full).min(axis=1).max() < 1e-7
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(10))
 def test_random_levels_decay_and_ignore_labels_and_units(seed):
     rng, N, m, gamma_bar, gamma, P = random_system(seed)

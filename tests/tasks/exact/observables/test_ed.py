@@ -158,9 +158,11 @@ def test_the_slowest_level_of_a_high_mode_is_the_diffusion_of_the_mean_angle(gam
 
 def test_extreme_coupling_gives_the_free_rotor_tower_and_a_flag():
     with pytest.warns(tasks.UnconvergedWarning, match="extreme coupling"):
-        result = tasks.ed(2, 1, 1e4, levels=5, modes=[1])
+        result = tasks.ed(2, 1, -1e4, levels=5, modes=[1])
     # Entries of the size Γ̄² = 1e8 are rounded to 1e-8, and the error claims a few times that.
     assert abs(result.eigenvalues - [0, 0.5, 0.5, 2, 2]).max() <= result.truncation_error < 1e-6
+    aligned = tasks.ed(2, 1, 1e4, levels=5, modes=[1])  # which needs no plane waves
+    assert abs(aligned.eigenvalues - [0, 0.5, 0.5, 2, 2]).max() <= aligned.truncation_error < 1e-8
 
 
 @pytest.mark.parametrize(("m", "ell"), [(1, 8), (1, 20), (2, 16)])

@@ -32,7 +32,7 @@ def bytes_of_blocks(monkeypatch):
 @pytest.mark.parametrize(
     ("call", "keys", "remedy"),
     [
-        (tasks.ed, {"N": 1024, "m": 1, "gamma_bar": 3 / 1024}, "allowed; lower N"),
+        (tasks.ed, CHIRAL | {"levels": 0}, "allowed; lower N"),
         (tasks.stationary, CHIRAL, "allowed; lower N"),
     ],
 )
@@ -67,7 +67,7 @@ def test_the_eigenmode_start_of_many_is_refused_for_its_true_reason():
     assert tasks.evolution(40, 1, 0.01, **keys).status == tasks.Status.DONE
 
 
-@pytest.mark.parametrize(("N", "gamma_bar", "gamma"), [(12, 0.3, 0), (5, 0.6, 0.6), (64, 0.03, 0)])
+@pytest.mark.parametrize(("N", "gamma_bar", "gamma"), [(12, 0.3, 0), (5, 0.6, 0.6), (64, 0.024, 0)])
 def test_a_point_that_just_fits_in_memory_is_not_given_up(
     N, gamma_bar, gamma, bytes_of_blocks, monkeypatch
 ):

@@ -46,6 +46,7 @@ def test_a_runaway_gives_nan():
     np.testing.assert_allclose(values[0], [np.e, np.nan])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "ell", "reach"),
     [
@@ -85,6 +86,7 @@ def test_a_lower_level_outside_the_wave_operators_space_is_not_missed():
     assert (values[0, 0], residual[0], residual[1]) == (0, 0, np.inf)  # the second has −1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("m", "ell"), [(1, 4), (1, 8), (2, 9), (3, 14)])
 def test_the_error_of_a_box_of_two_rotors_never_flatters(m, ell):
     rng, settings = np.random.default_rng(m), EdSettings(levels=6, modes=(1, 2, 3))

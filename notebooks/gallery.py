@@ -1,0 +1,34 @@
+"""Renew docs/figures, from the notebooks and the README's spec. `make gallery` runs this."""
+
+import base64
+import io
+import re
+import tomllib
+from pathlib import Path
+
+from common import OUTPUT, run
+from PIL import Image
+
+import sweep
+
+DOCS = Path(__file__).parent.parent / "docs"
+WIDTH, COLOURS = 900, 64
+
+
+def shrink(source, target):
+    picture = Image.open(source).convert("RGB")
+    picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
+    picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(target, optimize=True)
+
+
+def first_picture_of_the_report():
+    (spec,) = re.findall(r"```toml(.*?)```", (DOCS.parent / "README.md").read_text("utf-8"), re.S)
+    run("readme", tomllib.loads(spec))
+    sweep.report(OUTPUT / "readme.zarr", page := OUTPUT / "readme.html")
+    return io.BytesIO(base64.b64decode(re.search(r'base64,(.*?)"', page.read_text("utf-8"))[1]))
+
+
+if __name__ == "__main__":
+    shrink(first_picture_of_the_report(), DOCS / "figures/first-report.png")
+    for name in re.findall(r'src="figures/(.*?)"', (DOCS / "figures.md").read_text("utf-8")):
+        shrink(OUTPUT / name, DOCS / "figures" / name)
