@@ -8,8 +8,6 @@ import pytest
 
 import tasks
 
-slow = pytest.mark.slow
-
 
 def assert_digits(value, expected, digits=9):
     np.testing.assert_allclose(value, expected, rtol=0, atol=2 * 10.0**-digits)
@@ -58,7 +56,7 @@ def test_eigenvalues(point, ell, levels):
         ((16, 1, 4 / 16), [0.0651963], 7),
         ((64, 1, 2 / 64), [0.104951103], 9),
         ((1024, 1, 1 / 1024), [0.500913111], 9),
-        pytest.param((1024, 1, 2 / 1024), [0.02607760], 8, marks=slow),
+        ((1024, 1, 2 / 1024), [0.02607760], 8),
     ],
 )
 def test_masses(point, masses, digits):

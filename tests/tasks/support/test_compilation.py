@@ -42,9 +42,9 @@ def start(tmp_path):
 
 def test_a_cold_start_of_many_leaves_one_sound_cache_for_each_processor(start, tmp_path):
     assert start(6) == ["42 compiled", *["42 loaded"] * 5]
-    assert len(list(tmp_path.glob("cache/*/*"))) == 1
+    assert len(list(tmp_path.glob("cache/*/small*"))) == 1
     assert start(NUMBA_CPU_NAME="generic") == ["42 compiled"]
-    assert len(list(tmp_path.glob("cache/*/*"))) == 2
+    assert len(list(tmp_path.glob("cache/*/small*"))) == 2
     assert start() == ["42 loaded"]
 
     for path in tmp_path.glob("cache/**/*.nbc"):
