@@ -12,13 +12,13 @@ from PIL import Image
 import sweep
 
 DOCS = Path(__file__).parent.parent / "docs"
-WIDTH, COLOURS = 900, 64
+WIDTH, COLOURS = 1100, 96
 
 
 def shrink(source, target):
     picture = Image.open(source).convert("RGB")
     picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
-    picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(target, optimize=True)
+    picture.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
 
 
 def first_picture_of_the_report():

@@ -38,8 +38,12 @@ def exact_cost(
     sizes = written.sizes
     form = standard_form(written)
     reciprocal = form.classes.detailed_balance
-    coupling = model.coupling_scale * form.classes.strength(form.convert(batch.varied))
-    states = auto_states(sizes, (written.degree + 1) * coupling / (model.m * model.D), tolerance)
+    converted = form.convert(batch.varied)
+    coupling = model.coupling_scale * form.classes.strength(converted)
+    ends = [np.outer(converted[k], [M.min(), M.max()]) for k, M in form.classes.matrices.items()]
+    aligning = np.sum([each.max(axis=1) for each in ends], axis=0) > 0
+    strength = (written.degree + 1) * coupling / (model.m * model.D)
+    states = auto_states(sizes, strength, aligning, tolerance)
     solved = states
     if batch.fixed["ell"] != "auto":
         exact = cutoff_states(sizes, model.m, batch.fixed["ell"])

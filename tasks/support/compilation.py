@@ -5,7 +5,6 @@ shared disk. Here each fills a folder of its own and then renames it. The first 
 folder under its final name never changes. A lock only saves the others the same work.
 """
 
-import fcntl
 import inspect
 import logging
 import os
@@ -104,8 +103,10 @@ class Kernels:
 
     def pay_off(self, seconds_without: float) -> bool:
         """Whether to use them for some work, and if so load them. A small problem need not wait."""
+        if self._ready or numba.config.DISABLE_JIT:
+            return True
         self._lost_seconds += seconds_without
-        if self._ready or self._lost_seconds > _RENT * self._seconds or self._is_cached():
+        if self._lost_seconds > _RENT * self._seconds or self._is_cached():
             self.load()
         return self._ready
 
@@ -138,13 +139,15 @@ class Kernels:
         with ExitStack() as stack:
             if not (self._ready or must or self._is_cached()):
                 try:
+                    import fcntl
+
                     self._folder.parent.mkdir(parents=True, exist_ok=True)
                     lock = self._folder.with_suffix(".lock")
                     fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
                     stack.callback(_remove, lock)
                 except BlockingIOError:
                     return False
-                except (OSError, RuntimeError):  # nothing can be written, or the disk has no locks
+                except (OSError, RuntimeError, ImportError):  # there are no locks to be had
                     pass
             if not self._ready:
                 self._load_or_compile()

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import comb
 
-from tasks.exact.basis.truncation import RUNGS, Rung
-from tasks.support.arrays import Floats
+from tasks.exact.basis.truncation import LARGEST_CROWD, RUNGS, Rung
+from tasks.support.arrays import Bools, Floats
 
 _COST_BINS = 120
 
@@ -20,13 +20,19 @@ def cutoff_states(sizes: tuple[int, ...], m: int, ell: int) -> float:
     )
 
 
-def auto_states(sizes: tuple[int, ...], strength: Floats, tolerance: float) -> Floats:
-    """Good to a factor of about 2. `strength` is the force over the noise, N |Γ|/mD."""
+def auto_states(
+    sizes: tuple[int, ...], strength: Floats, aligning: Bools, tolerance: float
+) -> Floats:
+    """Good to a factor of about 2. `strength` is the force over the noise, N |Γ|/mD.
+
+    Where no coupling is `aligning`, there is no flocking threshold, and the forces largely cancel.
+    """
     # A fit to the rungs that 200 varied points reached.
-    N, digits = sum(sizes), max(-np.log10(tolerance), 2)
+    N, digits = min(sum(sizes), LARGEST_CROWD), max(-np.log10(tolerance), 2)
+    strength = np.where(aligning, strength, strength * (2 / N) ** 0.25)
     harmonic = (9.24 + 2.28 * np.sqrt(strength)) * (digits / 8) ** 0.15 * N**-0.03 - 6.5
     # Towards the flocking threshold and beyond it, many particles are excited together.
-    harmonic += 0.85 * max(np.log(N / 8), 0) * np.maximum(strength - 1.4, 0)
+    harmonic += 0.85 * max(np.log(N / 8), 0) * np.maximum(strength - 1.4, 0) * aligning
     return np.asarray(np.exp(np.interp(harmonic, *_ladder_sizes(sizes))))
 
 

@@ -44,7 +44,7 @@ _LEAST_GROWTH = 0.1
 # From here on the first harmonic is a collective mode, which holds some √N quanta.
 _CROWD = 4
 # That many are needed only at the threshold, which larger systems reach in the collective basis.
-_LARGEST_CROWD = 8192
+LARGEST_CROWD = 8192
 
 RUNGS = 60
 
@@ -80,7 +80,7 @@ class Rung:
 
 
 def _cost(harmonic: Floats, N: int) -> Floats:
-    first, plain = min(1.0, (_CROWD / min(N, _LARGEST_CROWD)) ** 0.5), harmonic**_POWER
+    first, plain = min(1.0, (_CROWD / min(N, LARGEST_CROWD)) ** 0.5), harmonic**_POWER
     return np.asarray(plain - (1 - first) * np.minimum(plain, 1))
 
 

@@ -26,6 +26,9 @@ def scaled_coupling(problem: Problem) -> Floats:
 def is_cheaper(problem: Problem, modes: Sequence[int]) -> Bools:
     """It depends on a point alone, and never on its batch."""
     crossing = np.exp(np.interp(np.log(problem.N), np.log(_N), np.log(_CROSSING)))
+    # One particle then differs from the others, which costs plane waves more, unless those are few.
+    if problem.N >= 12 and any(mode % problem.m for mode in modes):
+        crossing = 0.7 * crossing + 0.3 * min(_CROSSING)
     K, in_reach = scaled_coupling(problem), max(modes, default=0) <= _HIGHEST_HARMONIC * problem.m
     return np.asarray((crossing < K) & (K <= _LARGEST_K) & in_reach)
 

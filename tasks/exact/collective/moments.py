@@ -116,9 +116,8 @@ class Moment:
                 resolved = measure.residuals < enough
                 # A level that is not yet resolved has at most the shares of the two beside it.
                 hidden = (shares[1:] + shares[:-1])[~(resolved[1:] | resolved[:-1])]
-                if certain := resolved[best] and shares[best] > hidden.max(
-                    initial=1 - shares.sum()
-                ):
+                rival = hidden.max(initial=1 - shares.sum())
+                if certain := resolved[best] and shares[best] > rival:
                     break
             same = abs(measure.levels - measure.levels[best]) < _SAME_LEVEL / self._unit
             state = measure.vectors(np.eye(len(shares))[:, [best]])

@@ -1,10 +1,25 @@
 import asyncio
 
+import pytest
+
+import tasks
 from sweep.coordinator.enlisting import enlist, signature
 from sweep.kinds import KINDS
+from sweep.kinds.base import PointBatch
+from sweep.spec.parser import load_spec
+from tasks.model.couplings import Couplings
 
 
 def test_a_release_whose_tasks_have_another_form_is_refused_by_name():
     as_released = signature(KINDS["ed"]) | {"protocol": 1}
     verdict = asyncio.run(enlist({"ed": as_released}, dask_worker=None))
     assert "another release of rotor-sweep" in verdict
+
+
+@pytest.mark.parametrize(("N", "K"), [(256, -2), (10**6, -2), (16, 4), (1024, 3), (10**6, 2)])
+def test_the_estimated_size_is_near_the_true_one_on_both_sides_of_no_coupling(N, K):
+    keys, point = {"levels": 0, "modes": [1]}, {"N": N, "m": 1}
+    spec = {"grid": point | {"gamma_bar": K}, "model": {"kac": True}, "ed": keys}
+    varied = Couplings.of(gamma_bar=K, gamma=0)
+    cost = KINDS["ed"].cost(PointBatch(point | {"ell": "auto"}, varied, load_spec(spec).sections))
+    assert 0.1 < cost.states[0] / tasks.ed(N, 1, K, kac=True, **keys).basis_size < 10
