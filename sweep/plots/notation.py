@@ -81,7 +81,8 @@ class Notation:
             return str(name or "").replace("_", " ")
         symbol, _ = self._quantities[str(name)]
         symbol = f"|{symbol}|" if modulus else symbol
-        symbol = "N" * (name in self.times_N) + symbol
+        if name in self.times_N:
+            symbol = (r"N \cdot " if name in self.couplings else "N") + symbol
         return {0: f"${symbol}$", 1: f"${symbol}/D$", -1: f"$D{symbol}$"}[self._power(name)]
 
     def describe(self, point: Mapping[Hashable, Any]) -> str:
@@ -102,7 +103,7 @@ class Notation:
     @property
     def _quantities(self) -> dict[str, tuple[str, int]]:
         written = {name: name.replace("_", r"\_") for name in self.couplings}
-        return _QUANTITIES | {name: (rf"\,\mathrm{{{x}}}", 1) for name, x in written.items()}
+        return _QUANTITIES | {name: (rf"\mathrm{{{x}}}", 1) for name, x in written.items()}
 
     def _power(self, name: Hashable) -> int:
         """Of D, in the unit in which something is drawn."""

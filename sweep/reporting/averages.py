@@ -9,8 +9,9 @@ from sweep import analysis, formulas, plots
 from sweep.datasets.selection import done
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.mass_fits import flocking_threshold, threshold_theory
-from sweep.reporting.subsample import axes_of, few_curves, finished, some_values, systems
-from sweep.reporting.wording import agreement, examples, largest, least, number, with_error
+from sweep.reporting.phases import find_peaks, find_survival
+from sweep.reporting.subsample import at_most, axes_of, few_curves, finished, some_values, systems
+from sweep.reporting.wording import agreement, examples, largest, least, number, one_of, with_error
 from sweep.schema.axes import continuous_among
 
 _CAPTIONS = {
@@ -21,6 +22,12 @@ _CAPTIONS = {
     "entropy_production": "The entropy production",
     "chirality": "The chirality, or speed of collective rotation",
 }
+_PHASES = {
+    "order": ("order parameter", "an ordered phase"),
+    "chirality": ("speed of collective rotation", "a chiral phase"),
+}
+_WITHIN = {1: "its error", 2: "twice its error", 3: "three times its error"}
+_MOST_CURVES = 12  # for each N, in the search for a transition
 _DRIVEN = ("entropy_production", "chirality")
 _RUN = ("autocorrelation_time", "step_bias", "burn_in", "duration")
 _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correlation}
@@ -29,7 +36,7 @@ _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correl
 def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     lengths = {name: whole.sizes[name] for name in continuous_among(axes_of(whole))}
     along, across = sorted(lengths, key=lambda name: -lengths[name])[:2]
-    along = along if lengths[along] > 1 else "N"
+    coupling, along = along, along if lengths[along] > 1 else "N"
     data = finished(whole, along)
     # What is 0 by symmetry gets no picture.
     names = [name for name in _CAPTIONS if done(data, "", name).fillna(0).any()]
@@ -51,10 +58,11 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     caption = "The autocorrelation time of r²."
     section.draw(caption, plots.error_bars, few, "autocorrelation_time", along)
     if along != "N":
-        _transitions(section, few_curves(data, 6 * data.sizes["N"], along), along)
-    _find_extremes(section, data, "order", "The order parameter")
-    if "chirality" in names:
-        _find_extremes(section, data, "chirality", "The speed of collective rotation")
+        _transitions(section, data, along)
+    for name, (subject, phase) in _PHASES.items():
+        if name in names:
+            _find_extremes(section, data, name, f"The {subject}")
+            find_survival(section, data, name, coupling, subject, phase)
     if "distance_correlation" in data:
         _distances(section, data)
     _beside_exact(section, data, names, exact)
@@ -64,11 +72,20 @@ def _find_extremes(section: Section, data: xr.Dataset, name: str, subject: str) 
     if not (values := done(data, "", name)).count():
         return
     low, high = (
-        with_error(end.item(), data[f"{name}_error"].sel({x: end[x] for x in values.dims}).item())
+        _value_or_zero(
+            end.item(), data[f"{name}_error"].sel({x: end[x] for x in values.dims}).item()
+        )
         + section.words.at(end, "distance")
         for end in (least(values), largest(values))
     )
     section.find(f"{subject} " + (f"is {low}." if low == high else f"ranges from {low} to {high}."))
+
+
+def _value_or_zero(value: float, error: float) -> str:
+    for count, within in _WITHIN.items():
+        if error > 1e-9 and abs(value) <= count * error:
+            return f"zero within {within} of {number(error, 2)}"
+    return with_error(value, error)
 
 
 def _distances(section: Section, data: xr.Dataset) -> None:
@@ -108,7 +125,14 @@ def _phase_diagrams(section: Section, data: xr.Dataset, x: str, y: str, *, is_dr
             section.draw("The entropy production.", draw, "entropy_production")
 
 
-def _transitions(section: Section, data: xr.Dataset, along: str) -> None:
+def _transitions(section: Section, whole: xr.Dataset, along: str) -> None:
+    data = at_most(whole, _MOST_CURVES, *(x for x in axes_of(whole) if x not in (along, "N")))
+    if data.status.size < whole.status.size:
+        searched, total = (x.status.size // x.sizes[along] for x in (data, whole))
+        section.find(
+            f"The search for a transition along {section.words.symbol(along)} covers a sample of "
+            f"{searched:,} of the {total:,} curves."
+        )
     symbol, has_curve = section.words.symbol(along), done(data, "", "order").notnull().any(along)
     theory = flocking_threshold(data, along)
     at_threshold = {"position": {"large-N theory": theory}}
@@ -118,12 +142,7 @@ def _transitions(section: Section, data: xr.Dataset, along: str) -> None:
         "Peak of the susceptibility", note, peaks, where=has_curve, beside=at_threshold
     )
     if data.sizes["N"] < 2:
-        for place in examples(peaks.position.notnull(), 1):
-            one = peaks.isel(place)
-            section.find(
-                f"The susceptibility peaks at {symbol} = {_measured(one, 'position')}"
-                f"{section.words.at(one, word='for')}."
-            )
+        find_peaks(section, data, peaks, along)
         return
     found, limit = analysis.crossings(data, along), analysis.fit_threshold(data, along)
     note = f"Along {symbol}, between each N and the next larger one."
@@ -132,8 +151,10 @@ def _transitions(section: Section, data: xr.Dataset, along: str) -> None:
         note = "The crossings, extrapolated in 1/N. That suits the complete graph."
         section.tabulate("Threshold", note, limit, beside={"threshold": {"theory": theory}})
     _find_crossings(section, found, limit, theory, along)
+    if not (has_crossing := found.position.notnull().any("N")).all():
+        find_peaks(section, data, peaks, along)
     # Without a crossing, a collapse of the Binder cumulant would fit only noise.
-    if not (has_crossing := found.position.notnull().any("N")).any():
+    if not has_crossing.any():
         return
     fitted = analysis.collapse(data, along, height_exponent=0)
     section.tabulate(
@@ -155,7 +176,7 @@ def _find_crossings(
     if not crosses.any():
         section.find(
             f"No crossing of the Binder cumulants was found along {symbol}, so they give no "
-            "threshold. The table of crossings says why."
+            "threshold. The table of crossings says why. A finer or a wider grid may show one."
         )
     for place in examples(crosses.any("N"), 2):
         pair = found.isel(place).dropna("N", subset=["position"]).isel(N=-1)
@@ -170,6 +191,12 @@ def _find_crossings(
             f"{_measured(extrapolated, 'threshold')}."
             * bool(predicted > 0 and extrapolated.threshold.notnull()),
             threshold_theory(along, predicted),
+            one_of(crosses.any("N"), 2),
+        )
+    if crosses.any() and not (has_crossing := crosses.any("N")).all():
+        section.find(
+            f"No crossing was found in {int((~has_crossing).sum())} of the {has_crossing.size} "
+            "cases. The table of crossings says why."
         )
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sweep.reporting.wording import Wording, number, with_error
+from sweep.reporting.wording import TINY_ERROR, Wording, listed, number, with_error
 from sweep.schema.axes import axis_named
 
 SOME_POINTS = "If the grid is large, these are some of its points; “sweep export” writes all."
@@ -118,28 +118,44 @@ class Section:
         fixed = {name: frame[name].iloc[0] for name in coordinates if name not in axes}
         fixed = {x: v for x, v in fixed.items() if not (axis_named(x).cutoff and v == np.inf)}
         note += f" All rows have {self.words.values(fixed)}." * bool(fixed)
+        note += self._coverage({name: frame[name].nunique() for name in coordinates})
         # What a theory predicts is worth showing even if every fit has failed.
         keys = [key for key in extra if frame[key].notna().any()]
         shown = {key.partition("|")[0] for key in keys}
         names = [x for x in names if x in shown or is_filled.loc[frame.index, x].any()]
+        # All errors of a column are written in the same way.
+        decimal = {x for x in names if np.any(frame.get(f"{x}_error", 0) >= TINY_ERROR)}
         rows = [
-            [_cell(row, name, keys) for name in (*axes, *names)] for row in frame.to_dict("records")
+            [_cell(row, name, keys, in_decimals=name in decimal) for name in (*axes, *names)]
+            for row in frame.to_dict("records")
         ]
         header = [re.sub("_(?!c$)", " ", self.words.symbol(name)) for name in (*axes, *names)]
         self.tables.append(Table(title, note.strip(), header, rows))
+
+    def _coverage(self, counts: Mapping[str, int]) -> str:
+        """A sentence on the axes of which a table has only some values."""
+        parts = [
+            f"{count:,} of the {total:,} values of {self.words.symbol(name)}"
+            for name, count in counts.items()
+            # A row that compares a value with the next larger one covers both.
+            if count + (f"larger_{name}" in counts) < (total := self.words.sizes.get(name, 0))
+            and not axis_named(name).cutoff
+        ]
+        return f" The table has only {listed(parts)}." * bool(parts)
 
 
 def _is_error(name: str, results: xr.Dataset) -> bool:
     return name.endswith("_error") and name.removesuffix("_error") in results
 
 
-def _cell(row: Mapping[Any, Any], name: str, keys: list[str]) -> Cell:
+def _cell(row: Mapping[Any, Any], name: str, keys: list[str], *, in_decimals: bool) -> Cell:
     beside = tuple(
         f"{key.partition('|')[2]} {number(row[key])}"
         for key in keys
         if key.startswith(f"{name}|") and np.isfinite(row[key])
     )
-    return Cell(with_error(row[name], row.get(f"{name}_error", np.nan)), beside, name == "reason")
+    text = with_error(row[name], row.get(f"{name}_error", np.nan), in_decimals=in_decimals)
+    return Cell(text, beside, name == "reason")
 
 
 def _make_room(figure: Figure, ax: Axes) -> None:

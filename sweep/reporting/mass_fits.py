@@ -9,7 +9,7 @@ from sweep.datasets.selection import converged, done
 from sweep.datasets.settings import settings_of
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, axes_of, thinned
-from sweep.reporting.wording import examples, number, own_mode, with_error
+from sweep.reporting.wording import examples, number, one_of, own_mode, with_error
 from sweep.schema.axes import continuous_among
 
 _MISFIT = "The errors measure how badly the form fits, and are no confidence intervals."
@@ -66,6 +66,7 @@ def _find_threshold(section: Section, data: xr.Dataset, mass: xr.DataArray) -> N
                 f" there the mass falls as 1/√N from N = {number(sizes[0])} to {number(sizes[1])}, "
                 f"by interpolation between the grid's values {number(a, 4)} and {number(b, 4)}.",
                 threshold_theory(along, theory),
+                one_of(passes, 2),
             )
         if passes.any():
             return
@@ -100,7 +101,8 @@ def _fit_weak_coupling(section: Section, data: xr.Dataset, mass: xr.DataArray) -
                 f"{section.words.at(one, 'mode', word='for')} reaches 0 at "
                 f"{section.words.symbol('gamma_bar')} = "
                 f"{with_error(one.threshold.item(), one.threshold_error.item())}, where mean-field "
-                f"theory has its threshold at {number(predicted.item(), 4)}."
+                f"theory has its threshold at {number(predicted.item(), 4)}.",
+                one_of(line.threshold.notnull()),
             )
     if (data.m == 2).any():
         quoted = {"slope": (0, 1), "amplitude": (4, 16), "pole": (5, 20)}
@@ -132,6 +134,7 @@ def fit_oscillation(section: Section, data: xr.Dataset, tree: xr.DataTree) -> No
                 f"It sets in between {symbol} = {number(before[place].item(), 4)} and "
                 f"{number(onset[place].item(), 4)}{where}."
             )
+            sentences.append(one_of(before.notnull()))
         if data.sizes[name] > 4 and before.notnull().any():
             reach = (1.5 * onset).clip(min=np.sort(size.values)[2])  # the form has four constants
             usable = data[["mass", "frequency", "status", "truncation_error"]]

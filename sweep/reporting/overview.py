@@ -1,10 +1,12 @@
 """What the head of the report says of any kind: which points it is about, and which are flagged."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
+from sweep.datasets.settings import model_of
 from sweep.reporting.subsample import axes_of
 from sweep.reporting.wording import Wording, counted, listed, number
 from sweep.schema.axes import axis_named
@@ -12,17 +14,36 @@ from tasks.outcome import Status
 
 _REMEDIES = {
     "unconverged": (
-        "This page leaves such values out. Change what the reason names and run the spec again, "
-        "or try “sweep resume --retry-unconverged” on workers with more memory."
+        "This page leaves such values out. Change what the reason names and run the spec again."
     ),
     "failed": "“sweep resume” tries such points again.",
-    "skipped": "If memory was the limit, “sweep resume” on larger workers computes such points.",
+    "skipped": "",
 }
+_WITH_MORE_MEMORY = {
+    "unconverged": "sweep resume --retry-unconverged",
+    "skipped": "sweep resume",
+}
+_NAMES_MEMORY = re.compile(r"\bmemory\b|\bGB\b")
+_GRAPHS = {"square": "a square lattice"}
 
 
 def scope(words: Wording, whole: xr.Dataset) -> str:
     axes = [dim for dim in axes_of(whole) if not axis_named(dim).cutoff or _is_set(whole[dim])]
-    return f"The grid has {'; '.join(_axis_text(words, whole[dim]) for dim in axes)}."
+    grid = "; ".join(_axis_text(words, whole[dim]) for dim in axes)
+    return f"The grid has {grid}.{_network(model_of(whole))}"
+
+
+def _network(model: Mapping[str, Any]) -> str:
+    """A sentence on the graph and the species, unless they are the defaults."""
+    graph, shares = model.get("graph", "complete"), model.get("species") or ()
+    if graph == "complete" and len(shares) < 2:
+        return ""
+    name = _GRAPHS.get(graph, f"a {graph}") if isinstance(graph, str) else "a graph of your own"
+    text = f" The rotors are on {'the complete graph' if graph == 'complete' else name}"
+    if len(shares) > 1:
+        text += f", and form {len(shares)} species"
+        text += f" in the ratio {' : '.join(map(number, shares))}" * (len(shares) <= 8)
+    return f"{text}."
 
 
 def caveat(whole: xr.Dataset, sample: xr.Dataset, counts: Mapping[str, int]) -> str:
@@ -59,15 +80,18 @@ def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[st
             remedy = (
                 "A run is under way." if summary["running"] else "Run “sweep resume” on the store."
             )
-            found.append(f"{_points(counts['pending'], kind)} not yet computed. {remedy}")
+            found.append(
+                f"{_points(counts['pending'], kind, 'pending')} not yet computed. {remedy}"
+            )
         for status, remedy in _REMEDIES.items():
             if troubles := [x for x in summary["reasons"][kind] if x["status"] == status]:
                 first = troubles[0]
                 share = "It is at" if counts[status] == 1 else "One is at"
                 found.append(
-                    f"{_points(counts[status], kind)} {status}. {share} "
+                    f"{_points(counts[status], kind, status)} {status}. {share} "
                     f"{words[kind].values(first['example'])}, where the reason is: "
-                    f"{first['reason'].rstrip('.')}. {remedy}"
+                    f"{first['reason'].rstrip('.')}. {remedy}".rstrip()
+                    + _memory_advice(status, troubles)
                 )
     found += [
         f"[{kind}] has a fixed cutoff, whose truncation error is "
@@ -80,8 +104,19 @@ def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[st
     return found
 
 
-def _points(count: int, kind: str) -> str:
-    return f"{counted(count, 'point')} of [{kind}] {'is' if count == 1 else 'are'}"
+def _memory_advice(status: str, troubles: list[dict[str, Any]]) -> str:
+    count = sum(x["count"] for x in troubles if _NAMES_MEMORY.search(x["reason"]))
+    if not count or status not in _WITH_MORE_MEMORY:
+        return ""
+    return (
+        f" Memory was the limit at {counted(count, 'point')}, so you can try "
+        f"“{_WITH_MORE_MEMORY[status]}” on workers with more memory."
+    )
+
+
+def _points(count: int, kind: str, status: str) -> str:
+    one, several = ("has", "have") if status == "failed" else ("is", "are")
+    return f"{counted(count, 'point')} of [{kind}] {one if count == 1 else several}"
 
 
 def _is_set(cutoff: xr.DataArray) -> bool:

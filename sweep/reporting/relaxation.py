@@ -11,7 +11,16 @@ from sweep.plots.notation import Notation
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, axes_of, few_curves, finished, systems, thinned
-from sweep.reporting.wording import agreement, counted, examples, number, with_error
+from sweep.reporting.wording import (
+    agreement,
+    counted,
+    every,
+    examples,
+    number,
+    one_of,
+    some_of,
+    with_error,
+)
 from tasks.outcome import Status
 
 _CLEAR = 5  # standard errors, which noise alone all but never reaches
@@ -69,10 +78,14 @@ def _fit(section: Section, data: xr.Dataset, tree: xr.DataTree) -> None:
     signal, is_done = _has_signal(data, "moment"), data.status == Status.DONE
     if silent := int((is_done & ~signal).sum()):
         total = int(is_done.sum()) * data.sizes["mode"]
-        share = f"{silent:,} of {total:,}" if silent < total else f"all {total:,}"
+        share = (
+            f"{silent:,} of {total:,} series"
+            if silent < total
+            else every(total, "series", "series")
+        )
         within = f"within {_CLEAR} standard errors of 0" if "moment_error" in data else "at 0"
         section.find(
-            f"In {share} series the moment stays {within}, as it does when the "
+            f"In {share} the moment stays {within}, as it does when the "
             "start has no preferred direction. Those are neither drawn nor fitted."
         )
     if not signal.any():
@@ -124,6 +137,7 @@ def _find_rates(
         section.find(
             f"The moment of mode {one.mode.item()}{section.words.at(one, 'mode')} decays at the "
             f"fitted rate {with_error(one.mass.item(), one.mass_error.item())}{known}.",
+            some_of(1, int(mass.count()), "fitted rates, and the most precise"),
             comparison,
         )
 
@@ -139,7 +153,8 @@ def _energies(section: Section, data: xr.Dataset) -> None:
         first, last = (f"{number(x.item(), 3)} at t = {number(x.time.item())}" for x in means)
         values = first if data.sizes["time"] == 1 else f"{first} and {last}"
         section.find(
-            f"The histogram of the energy βE{section.words.at(one)} has the mean {values}."
+            f"The histogram of the energy βE{section.words.at(one)} has the mean {values}.",
+            one_of(has_range),
         )
     if not has_range.any():
         section.find("The energy does not depend on the angles, so it has no histogram to draw.")

@@ -11,7 +11,7 @@ from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.relaxation import time_series
 from sweep.reporting.subsample import few_curves, finished, longest_axis, some_values
-from sweep.reporting.wording import examples, largest, listed, number
+from sweep.reporting.wording import examples, largest, listed, number, some_of
 from tasks.outcome import Status
 
 __all__ = ["any_kind", "exceptional", "stationary", "time_series"]
@@ -41,7 +41,10 @@ def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
 
     places = [*examples(found > 0, 1), *list(examples(found > 0, 2))[1:]]
     if some := list(dict.fromkeys(map(value, places))):
-        section.find(f"The slowest relaxation starts to oscillate at {listed(some)}.")
+        section.find(
+            f"The slowest relaxation starts to oscillate at {listed(some)}.",
+            some_of(len(some), int((found > 0).sum())),
+        )
     is_done = data.status == Status.DONE
     if (never := is_done & found.isnull()).any():
         end = f" up to {symbol} = {number(own['gamma_max'])}" if "gamma_max" in own else ""

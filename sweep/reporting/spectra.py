@@ -31,7 +31,7 @@ def ed(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     if "mass" in data:
         _draw_sizes(section, data, along)
     # Many sizes are compared in one plot, so the smallest and the largest are enough here.
-    most = 2 if data.sizes["N"] > 4 and data.sizes["m"] == 1 else 4
+    most = 2 if data.sizes["N"] > (3 if "mass" in data else 4) and data.sizes["m"] == 1 else 4
     for system in systems(data, *(dim for dim in ("N", "m") if dim != along), most=most):
         _draw_system(section, finished(system, along), along)
     if "mass" in data:
@@ -66,12 +66,19 @@ def _draw_sizes(section: Section, data: xr.Dataset, along: str) -> None:
     """All N in one plot, which is where a transition shows."""
     if data.sizes["N"] < 3 or along == "N":
         return
-    own = data.isel(m=[0]).sel(mode=[data.m.values[0]], method="nearest")
-    own = thinned(own, **{x: 1 for x in continuous_among(axes_of(own)) if x != along})
-    section.draw("The mass for each N.", _exact_masses, own, along)
-    if data.N.max() >= 16 * data.N.min():
-        caption = "The mass against N. A power law is a straight line."
-        section.draw(caption, _exact_masses, thinned(own, **{along: 9}), "N")
+    first = data.isel(m=[0])
+    first = thinned(first, **{x: 1 for x in continuous_among(axes_of(first)) if x != along})
+    m, modes = first.m.item(), first.mode.values
+    own = first.mode.sel(mode=m, method="nearest").item()
+    for mode in [own, *modes[(modes > 0) & (modes < m) & (modes != own)][:3]]:
+        one, mass = (
+            first.sel(mode=[mode]),
+            "The mass" + f" of mode {mode}" * bool(mode != m or m > 1),
+        )
+        section.draw(f"{mass} for each N.", _exact_masses, one, along)
+        if data.N.max() >= 16 * data.N.min():
+            caption = f"{mass} against N. A power law is a straight line."
+            section.draw(caption, _exact_masses, thinned(one, **{along: 9}), "N")
 
 
 def _draw_modes(section: Section, data: xr.Dataset, along: str) -> None:

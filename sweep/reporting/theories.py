@@ -10,7 +10,7 @@ from sweep.datasets.parameters import Parameters
 from sweep.datasets.selection import converged
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, axes_of, few_curves
-from sweep.reporting.wording import examples, largest, listed, number, own_mode
+from sweep.reporting.wording import every, examples, largest, listed, number, own_mode, some_of
 from sweep.schema.axes import continuous_among
 from tasks.errors import InputError
 
@@ -64,18 +64,23 @@ def _ranges(section: Section, data: xr.Dataset, names: list[str]) -> None:
     found = analysis.validity(data, _TOLERANCE, names, relative=True).where(applies)
     lead = "At γ = 0, " * ("gamma" in section.words.varied)
     for name in names:
-        own = found.sel(formula=name, drop=True)
-        # Only Spera et al. say more of a mode below m than that it is free.
-        shown = own.lower.notnull() & ((own.mode == own.m) | (name == "spera"))
-        ranges: dict[str, list[str]] = {}
-        for place in examples(shown, 4 if name == "spera" else 3):
-            one, unnamed = own.isel(place), ["gamma", *["mode"] * (name != "spera")]
-            where = section.words.at(one, *unnamed, word="for")
-            ranges.setdefault(_range_text(one, symbol), []).append(where)
-        if parts := [text + " and".join(places) for text, places in ranges.items()]:
-            masses = "the masses" if name == "spera" else f"the mass of {own_mode(data)}"
-            text = f"{lead}{_NAMES[name]} gives {masses} within 1 % {listed(parts)}."
-            section.find(text[0].upper() + text[1:])
+        own = found.sel(formula=name, drop=True).assign(
+            applies=applies.sel(formula=name, drop=True)
+        )
+        subjects = {own_mode(data): own.mode == own.m}
+        if name == "spera":  # which alone says more of a mode below m than that it is free
+            subjects = {f"mode {mode}": own.mode == mode for mode in own.mode.values}
+        for mode, is_meant in subjects.items():
+            ranges: dict[str, list[str]] = {}
+            for place in (places := list(examples(own.lower.notnull() & is_meant, 4))):
+                one = own.isel(place)
+                where = section.words.at(one, "gamma", "mode", word="for")
+                ranges.setdefault(_range_text(one, symbol), []).append(where)
+            if parts := [text + " and".join(wheres) for text, wheres in ranges.items()]:
+                text = f"{lead}{_NAMES[name]} gives the mass of {mode} within 1 % {listed(parts)}."
+                total = int((own.applies & is_meant).sum())
+                cases = "cases to which it applies; see the table “Where each formula holds”"
+                section.find(text[0].upper() + text[1:], some_of(len(places), total, cases))
     cells = xr.apply_ufunc(np.vectorize(_cell, [object]), found.lower, found.upper).where(applies)
     columns = {_NAMES[x].removeprefix("the "): cells.sel(formula=x, drop=True) for x in names}
     columns = {name: x for name, x in columns.items() if (x.fillna("none") != "none").any()}
@@ -125,9 +130,10 @@ def _count(section: Section, exact: xr.DataArray, predicted: xr.DataArray, subje
     if total == 1:
         section.find(f"{subject} gives a mass of {values}{where}.")
         return
-    share = {0: "none of the", total: "all"}.get(holds, f"{holds:,} of")
+    share = f"{number(holds) if holds else 'none'} of {'the ' * (not holds)}{total:,} points"
+    share = every(total, "point") if holds == total else share
     section.find(
-        f"{subject} gives the mass of {own_mode(both)} within 1 % at {share} {total:,} points.",
+        f"{subject} gives the mass of {own_mode(both)} within 1 % at {share}.",
         f"It is worst{where}, where it gives {values}." * (holds < total),
     )
 

@@ -1,7 +1,7 @@
 """Axes, points and numbers as they are written in a sentence, in the spec's own units."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import floor, log10
 from typing import Any
 
@@ -12,12 +12,14 @@ from sweep.plots.notation import Notation
 from sweep.schema.axes import axis_named
 
 _LETTERS = {r"\bar\Gamma": "Γ̄", r"\gamma": "γ", r"\ell": "ℓ"}
+TINY_ERROR = 1e-6  # one below this is written as a power of ten
 
 
 @dataclass(frozen=True)
 class Wording:
     varied: frozenset[Hashable] = frozenset()  # the axes with several values in the store
     times_N: frozenset[Hashable] = frozenset()  # the couplings that `kac` divides by N
+    sizes: Mapping[Hashable, int] = field(default_factory=dict)  # of the store's dimensions
 
     @staticmethod
     def of(group: xr.Dataset) -> "Wording":
@@ -25,6 +27,7 @@ class Wording:
         return Wording(
             frozenset(dim for dim, size in group.sizes.items() if size > 1),
             frozenset(notation.times_N),
+            dict(group.sizes),
         )
 
     def symbol(self, name: Hashable) -> str:
@@ -57,7 +60,7 @@ class Wording:
         if values.count() == 1:
             return f"{subject} is {number(low.item())}{self.at(low)}."
         if ends[0] == ends[1]:
-            return f"{subject} is {ends[0]} at all {counted(int(values.count()), 'point')}."
+            return f"{subject} is {ends[0]} at {every(int(values.count()), 'point')}."
         return f"{subject} ranges from {ends[0]}{self.at(low)} to {ends[1]}{self.at(high)}."
 
     def which(self, chosen: xr.DataArray, among: xr.DataArray) -> str:
@@ -67,7 +70,7 @@ class Wording:
         if count == total == 1:
             return f"the one point{self.at(largest(chosen), word='with')}"
         if count == total:
-            return f"all {total:,} points"
+            return every(total, "point")
         text = f"{count:,} of {counted(total, 'point')}"
         if count == 1:
             return f"{text} (the one{self.at(largest(chosen), word='with')})"
@@ -90,12 +93,12 @@ def number(value: Any, digits: int = 6) -> str:
     return text.replace("-", "−")
 
 
-def with_error(value: Any, error: float) -> str:
+def with_error(value: Any, error: float, *, in_decimals: bool = False) -> str:
     if error <= 1e-9 and abs(value) < 1e-12:  # a perfect fit leaves only rounding
         return "0"
     if isinstance(value, str) or not np.isfinite(value) or not 1e-9 < error < 1e6:
         return number(value)
-    is_tiny = error < 1e-4  # and then written with one digit, and without its zeros
+    is_tiny = error < TINY_ERROR and not in_decimals
     places = max(0, (not is_tiny) - floor(log10(error)))
     spread = number(error, 1) if is_tiny else f"{error:.{places}f}"
     return f"{round(value, places) + 0.0:.{places}f} ± {spread}".replace("-", "−")
@@ -108,6 +111,23 @@ def own_mode(data: xr.DataArray | xr.Dataset) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def every(count: int, noun: str, plural: str = "") -> str:
+    plural = plural or f"{noun}s"
+    return {1: f"the one {noun}", 2: f"both {plural}"}.get(count, f"all {count:,} {plural}")
+
+
+def some_of(shown: int, total: int, cases: str = "such cases") -> str:
+    """A sentence to follow one that names only some cases, or "" if it names them all."""
+    if shown >= total:
+        return ""
+    return f"{'This is one' if shown == 1 else f'These are {shown}'} of {total:,} {cases}."
+
+
+def one_of(chosen: xr.DataArray, most: int = 1) -> str:
+    """`some_of`, for a finding on one of the `examples(chosen, most)`."""
+    return some_of(1, total) if (total := int(chosen.sum())) > most else ""
 
 
 def listed(parts: Sequence[str]) -> str:

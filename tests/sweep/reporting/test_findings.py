@@ -86,7 +86,7 @@ def test_the_steady_state_of_a_pair(page_of):
     page = page_of({"grid": {"N": 2, "m": 1, "gamma_bar": 0.5, "gamma": [0, 2]}, "stationary": {}})
     produced = page.found("entropy production ranges from 0 at γ = 0 to # at γ = 2.")
     assert produced == pytest.approx([4 * (1 - iv(2, 0.5) / iv(0, 0.5))], abs=5e-4)
-    assert "is the Boltzmann state (χ² below 1e−9) at all 2 points" in page.findings
+    assert "is the Boltzmann state (χ² below 1e−9) at both points" in page.findings
 
 
 @pytest.mark.thorough
@@ -116,7 +116,8 @@ def test_an_unfinished_store_claims_only_what_is_done(client, store, tmp_path):
 def test_flagged_points_come_with_their_reason_and_remedy(page_of):
     page = page_of({"grid": {"N": [2, 30], "m": 1, "gamma_bar": 0.5, "gamma": 1}, "ed": MASSES})
     assert "1 point of [ed] is skipped. It is at N = 30, m = 1, Γ̄ = 0.5, γ = 1" in page.findings
-    assert "“sweep resume”" in page.findings and "Every point is done" not in page.findings
+    assert "lower N" in page.findings and "Every point is done" not in page.findings
+    assert "memory" not in page.findings  # no machine has enough for this point
 
 
 def test_a_failed_fit_stays_with_its_reason_and_the_theory(page_of):
@@ -155,3 +156,13 @@ def test_every_series_and_every_cutoff_is_shown(page_of):
     assert [row.split(" | ")[1] for row in page.tables["Cutoffs"]] == ["ℓ", "2", "3", "auto"]
     rate, coupling = page.found("at Γ̄ = # decays at the fitted rate #")[::-1]
     assert rate == pytest.approx(pair_mass(coupling), abs=1e-4)
+
+
+@pytest.mark.thorough
+def test_a_sentence_on_some_sizes_says_so(page_of):
+    grid = {"N": [2, 3, 4, 5, 6], "m": 2, "gamma_bar": np.arange(5) / 100}
+    page = page_of({"grid": grid, "ed": MASSES | {"modes": [1, 2]}})
+    assert page.found("These are # of # cases to which it applies") == [4, 5]
+    for mode in (1, 2):
+        assert f"Spera et al. gives the mass of mode {mode} within" in page.findings
+    assert page.captions.count("Masses, and the formulas that apply.") == 2

@@ -1,0 +1,96 @@
+"""What the report says of data that is made up to have one feature."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from sweep import analysis
+from sweep.plots.notation import Notation
+from sweep.reporting import averages, spectra
+from sweep.reporting.elements import Section
+from sweep.reporting.overview import flagged, scope
+from sweep.reporting.phases import find_peaks, find_survival
+from sweep.reporting.wording import Wording
+from tasks.outcome import Status
+
+SIZES = xr.DataArray([100, 400], {"N": [100, 400]})
+X = xr.DataArray(np.arange(7.0), {"gamma_bar": np.arange(7.0)})
+
+
+def made_up(model=None, **variables):
+    data = xr.Dataset(dict(zip(variables, xr.broadcast(*variables.values()), strict=True)))
+    first = data[next(iter(variables))]
+    data = data.assign({f"{name}_error": 0 * first + 0.01 for name in variables})
+    data["status"] = xr.full_like(first, Status.DONE, int)
+    data.attrs["settings"] = json.dumps({"model": {"D": 1, "kac": True} | (model or {})})
+    return Section("", Wording.of(data)), data
+
+
+def flag(status, reason):
+    trouble = {"status": status, "count": 1, "reason": reason, "example": {"N": 2}}
+    summary = {"groups": {"ed": {"pending": 0, status: 1}}, "reasons": {"ed": [trouble]}}
+    return flagged(summary | {"last_run": None, "cutoff_errors": {}}, {"ed": Wording()})[0]
+
+
+def test_more_memory_is_advised_only_where_it_was_the_limit():
+    assert "memory" not in flag("unconverged", "the replicas disagree; raise duration")
+    assert "--retry-unconverged" in flag("unconverged", "more than fit in the 2 GB allowed")
+    assert "“sweep resume” on workers" in flag("skipped", "it needs at least 9 GB")
+    assert flag("failed", "it took too long").startswith("1 point of [ed] has failed.")
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        ({"graph": "ring"}, "on a ring."),
+        ({"graph": {"stored": "a", "complete": False}}, "on a graph of your own."),
+        ({"species": [1.0, 3.0]}, "2 species in the ratio 1 : 3."),
+    ],
+)
+def test_the_graph_and_the_species_are_named(model, text):
+    section, data = made_up(model, order=X)
+    assert scope(section.words, data).endswith(text)
+
+
+def test_a_table_says_that_it_is_a_sample_and_writes_its_errors_alike():
+    section, data = made_up(order=X)
+    some = data[["order"]].isel(gamma_bar=[1, 2]).assign(order_error=("gamma_bar", [4e-4, 8e-7]))
+    section.tabulate("", "", some)
+    (table,) = section.tables
+    assert table.note == "The table has only 2 of the 7 values of NΓ̄."
+    assert [row[1].text.split(" ± ")[1] for row in table.rows] == ["0.00040", "0.00000080"]
+
+
+def test_chirality_survives_only_where_it_does_not_fall():
+    section, data = made_up(chirality=xr.where(X >= 4, 1, 10 / SIZES**0.5))
+    find_survival(section, data, "chirality", "gamma_bar", "speed", "a chiral phase")
+    assert "as in a chiral phase, at 3 of 7 points: NΓ̄ = 4 to 6." in section.findings[0]
+
+
+def test_a_peak_is_reported_even_if_the_grid_is_too_coarse_for_it():
+    section, data = made_up(susceptibility=SIZES / (1 + 9 * (X - 3) ** 2))
+    find_peaks(section, data, analysis.peak(data), "gamma_bar")
+    (finding,) = section.findings
+    assert "near NΓ̄ = 3 for N = 400, but the grid is too coarse" in finding
+    assert "This is one of 2 curves" in finding
+
+
+def test_noise_is_called_zero():
+    section, data = made_up(order=X - 0.005)
+    averages._find_extremes(section, data, "order", "It")
+    assert "from zero within its error of 0.01 at NΓ̄ = 0 to 5.995 ± 0.010" in section.findings[0]
+
+
+def test_modes_below_m_are_drawn_for_each_size_after_mode_m(monkeypatch):
+    mass = X.expand_dims(N=[2, 8, 64], m=[2], mode=[1, 2, 3])
+    section, data = made_up(mass=mass)
+    data["status"], drawn = data.status.isel(mode=0, drop=True), []
+    monkeypatch.setattr(section, "draw", lambda _, __, one, x: drawn.append((one.mode.item(), x)))
+    spectra._draw_sizes(section, data, "gamma_bar")
+    assert drawn == [(2, "gamma_bar"), (2, "N"), (1, "gamma_bar"), (1, "N")]
+
+
+def test_a_named_coupling_is_set_off_from_its_factor():
+    assert Notation(kac=True, couplings=("chase",)).label("chase") == r"$N \cdot \mathrm{chase}$"
