@@ -12,7 +12,7 @@ from PIL import Image
 import sweep
 
 DOCS = Path(__file__).parent.parent / "docs"
-WIDTH, COLOURS = 1100, 96
+WIDTH, COLOURS = 1100, 256
 
 
 def shrink(source, target):

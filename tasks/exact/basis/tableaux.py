@@ -18,7 +18,7 @@ from tasks.exact.basis.sectors import Sector
 from tasks.exact.basis.truncation import Truncation, finite_cost
 from tasks.support.arrays import Bools, Floats, Ints, Keys
 
-Counts = NDArray[np.int32]
+Counts = NDArray[np.signedinteger[Any]]  # of 16 bits, where those are enough
 
 # Keeps a state that is exactly on budget, in whatever order its costs were added.
 _SLACK = 1e-9
@@ -110,14 +110,14 @@ def enumerate_basis(sector: Sector, K: int, m: int, truncation: Truncation, memo
     """All states of the sector with Σ k_i = K that the truncation keeps."""
     rows = Rows.of(sector, m, truncation.reach)
     budget = truncation.budget + _SLACK
-    boxes = np.zeros((1, 0, rows.momenta.shape[1]), np.int32)
+    boxes = np.zeros((1, 0, rows.momenta.shape[1]), np.int16)
     spent, missing = np.zeros(1), np.full(1, K)
     # The longest row comes last, where the total momentum leaves it few fillings.
     for row in reversed(range(len(rows.length))):
         window = (missing.min(initial=K), missing.max(initial=K)) if row == 0 else None
         fillings = _fillings(rows.length[row], rows.momenta[row], truncation, window, memory)
         state, filling = fillings.affordable(
-            budget - spent, missing if row == 0 else None, memory, boxes[:1].nbytes
+            budget - spent, missing if row == 0 else None, memory, 2 * boxes[:1].nbytes
         )
         spent = spent[state] + fillings.cost[filling]
         missing = missing[state] - fillings.momentum[filling]
@@ -172,9 +172,9 @@ def _fillings(
     costs, budget = truncation.cost(momenta), truncation.budget + _SLACK
     cheapest, *others = np.argsort(costs, kind="stable")
     if length * costs[cheapest] > budget:
-        return _Fillings(np.zeros((0, len(momenta)), np.int32), np.zeros(0), np.zeros(0, np.int64))
+        return _Fillings(np.zeros((0, len(momenta)), np.int16), np.zeros(0), np.zeros(0, np.int64))
     spent, total = length * costs[[cheapest]], length * momenta[[cheapest]]
-    boxes = np.zeros((1, len(momenta)), np.int32)
+    boxes = np.zeros((1, len(momenta)), np.int16 if length < 2**15 else np.int32)
     boxes[:, cheapest] = length
     others = [slot for slot in others if costs[slot] <= budget]
     while others:
@@ -192,7 +192,7 @@ def _fillings(
             ends = (np.array(window)[:, None] - total) / kick
             least = np.maximum(least, np.ceil(ends.min(axis=0)).astype(np.int64))
             most = np.minimum(most, np.floor(ends.max(axis=0)).astype(np.int64))
-        source, moved = _expand(np.maximum(most + 1 - least, 0), boxes[:1].nbytes, memory)
+        source, moved = _expand(np.maximum(most + 1 - least, 0), 2 * boxes[:1].nbytes, memory)
         moved += least[source]
         boxes = boxes[source]
         spent = spent[source] + moved * extra

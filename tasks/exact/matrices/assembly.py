@@ -130,7 +130,8 @@ def _states(basis: Basis, orbits: Orbits, truncation: Truncation) -> States:
     """With a `table` that is still to be filled."""
     keys, table = basis.keys.view(np.int64), np.zeros(4 << len(basis).bit_length(), np.int64)
     room = basis.room_in(truncation) + 1e-6  # too much only costs a look-up in vain
-    return States(basis.boxes, keys, room, orbits.representative, orbits.norms, table)
+    boxes = basis.boxes.astype(np.int32)
+    return States(boxes, keys, room, orbits.representative, orbits.norms, table)
 
 
 def _weights(operators: Sequence[Operator], classes: int) -> Weights:
