@@ -102,6 +102,7 @@ def test_the_demo_prints_the_masses_and_saves_its_plot(tmp_path):
     assert (tmp_path / "nematic.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.thorough
 def test_the_reference_has_every_public_function(tmp_path):
     words = [sys.executable, ROOT / "docs/reference.py", tmp_path]
     assert not subprocess.run(words, capture_output=True, check=True).stderr

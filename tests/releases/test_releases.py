@@ -62,6 +62,7 @@ def assert_same_numbers(store, reference):
             xr.testing.assert_allclose(got, expected, rtol=0, atol=2e-8)
 
 
+@pytest.mark.thorough
 def test_the_program_gives_its_results(release, today):
     expected, got = (json.loads((each / "results.json").read_text()) for each in (release, today))
     assert got.keys() == expected.keys()
@@ -70,6 +71,7 @@ def test_the_program_gives_its_results(release, today):
         np.testing.assert_allclose(got[name], values, rtol=0, atol=allowed, err_msg=name)
 
 
+@pytest.mark.thorough
 def test_the_store_opens_whole_with_the_numbers_of_this_version(old, today):
     assert not sweep.verify(old).keys
     assert all(counts(old, kind).keys() == {"done"} for kind in sweep.open(old).children)

@@ -89,7 +89,7 @@ def test_export_report_plan_and_plots(whole, tmp_path):
         sweep.plan(changed(SPEC, exceptional=None, stationary=None))["groups"]["ed"]["points"] == 8
     )
     ax = plots.masses(sweep.open(whole)["ed"].sel(D=0.5, chase=0), "within", formulas="linear_mass")
-    assert (ax.get_xlabel(), ax.lines[0].get_xdata()[-1]) == (r"$N\,\mathrm{within}/D$", 2)
+    assert (ax.get_xlabel(), ax.lines[0].get_xdata()[-1]) == (r"$N \cdot \mathrm{within}/D$", 2)
     ax.figure.clear()
 
 

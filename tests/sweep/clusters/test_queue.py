@@ -68,6 +68,7 @@ def test_a_number_alone_cancels_nothing(fake, listing):
     assert not cancelled()
 
 
+@pytest.mark.thorough
 def test_sbatch_is_waited_for_and_a_job_that_it_took_in_silence_is_removed(fake, tmp_path):
     submitted = fake("sbatch", f'[ "$(wc -l <sbatch)" -le 6 ] && {{ {TIMED_OUT}; }}; echo 107')
     fake("squeue", f"grep -q 101 scancel || echo 101,{NAME}")

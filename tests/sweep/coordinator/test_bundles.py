@@ -67,6 +67,7 @@ def simulate(schedule, seconds):
                 bundler.start_new_round()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("points", "seconds", "estimate"),
     [(60_000, 1, 1), (5000, 1, 1), (20_000, 2, 0.1), (20_000, 0.5, 10)],

@@ -16,6 +16,7 @@ def toy(request, client):
         yield
 
 
+@pytest.mark.thorough
 def test_a_bad_point_fails_alone_and_is_retried(client, store, tmp_path, toy):
     points = 9
     (curse := tmp_path / "curse").touch()

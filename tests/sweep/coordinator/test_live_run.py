@@ -57,6 +57,7 @@ def live(tmp_path, store):
         yield process
 
 
+@pytest.mark.thorough
 def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, store):
     family = [live, *live.children(recursive=True)]
     listeners = listening_addresses(live.pid)
@@ -78,6 +79,7 @@ def test_it_listens_on_loopback_keeps_writers_out_and_survives_a_worker(live, st
     assert counts(store, "langevin") == {"pending": 6}
 
 
+@pytest.mark.thorough
 def test_nothing_outlives_a_coordinator_that_is_killed(live):
     family = live.children(recursive=True)
     live.kill()
@@ -85,6 +87,7 @@ def test_nothing_outlives_a_coordinator_that_is_killed(live):
     wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in family))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_it_and_finished_blocks_are_kept(tmp_path, store, number):
     with endless_run([sys.executable, "-c", SAVING_ONLY_AT_THE_END], tmp_path, store) as live:

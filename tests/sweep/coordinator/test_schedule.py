@@ -18,7 +18,7 @@ def tasks_of(spec, store):
 
 
 def test_expensive_points_go_first_and_alone_and_cheap_ones_together(store):
-    grid = {"N": [2, 7], "gamma_bar": {"start": 1, "stop": 2, "num": 1000}, "gamma": 0}
+    grid = {"N": [2, 7], "gamma_bar": {"start": 1, "stop": 2, "num": 1000}, "gamma": 0.1}
     tasks = tasks_of(changed(grid=grid, langevin=None), store)
     assert tasks[1].batch.fixed["N"] == 2  # one is tried early, for the time left
     tasks.append(tasks.pop(1))

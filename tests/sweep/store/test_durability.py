@@ -2,6 +2,8 @@ import os
 import resource
 from pathlib import Path
 
+import pytest
+
 import sweep
 from tests.support.commands import assert_same_results, command
 from tests.support.specs import SMALL, changed, resume, run, write_toml
@@ -33,6 +35,7 @@ def test_data_is_on_disk_before_the_status_says_done(client, store, monkeypatch)
     assert checked
 
 
+@pytest.mark.thorough
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(client, store, tmp_path):
     """The kernel refuses to let any file of the run grow past 30 kB."""
     spec = changed(grid={"gamma_bar": {"start": 0, "stop": 1, "num": 1500}}, langevin=None)

@@ -47,6 +47,7 @@ def renew_elsewhere(storage, monkeypatch):
     return renew
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("offset", [-61, 61, -86400])
 def test_a_holder_on_another_host_counts_while_it_renews(storage, renew_elsewhere, offset):
     renew_elsewhere(offset)

@@ -40,6 +40,7 @@ def start(tmp_path):
     return start
 
 
+@pytest.mark.thorough
 def test_a_cold_start_of_many_leaves_one_sound_cache_for_each_processor(start, tmp_path):
     assert start(6) == ["42 compiled", *["42 loaded"] * 5]
     assert len(list(tmp_path.glob("cache/*/small*"))) == 1

@@ -72,6 +72,7 @@ def random_system(seed):
     return rng, N, m, rng.uniform(-1, 1), rng.uniform(-1, 1), entries * (1 - np.eye(N))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(24))
 def test_random_boxes_have_the_dense_levels(seed):
     rng, N, m, gamma_bar, gamma, P = random_system(seed)

@@ -156,6 +156,7 @@ def test_the_slowest_level_of_a_high_mode_is_the_diffusion_of_the_mean_angle(gam
     np.testing.assert_allclose(tasks.ed(2, 1, gamma_bar, levels=0, modes=modes).mass, modes**2 / 2)
 
 
+@pytest.mark.thorough
 def test_extreme_coupling_gives_the_free_rotor_tower_and_a_flag():
     with pytest.warns(tasks.UnconvergedWarning, match="extreme coupling"):
         result = tasks.ed(2, 1, -1e4, levels=5, modes=[1])
