@@ -18,12 +18,12 @@ def tasks_of(spec, store):
 
 
 def test_expensive_points_go_first_and_alone_and_cheap_ones_together(store):
-    grid = {"N": [2, 7], "gamma_bar": {"start": 1, "stop": 2, "num": 1000}, "gamma": 0.1}
+    grid = {"N": [2, 7], "gamma_bar": {"start": 0.1, "stop": 0.2, "num": 1000}, "gamma": 0.1}
     tasks = tasks_of(changed(grid=grid, langevin=None), store)
     assert tasks[1].batch.fixed["N"] == 2  # one is tried early, for the time left
     tasks.append(tasks.pop(1))
     assert [(task.batch.fixed["N"], len(task.slots)) for task in tasks[:1000]] == [(7, 1)] * 1000
-    assert tasks[0].batch.varied["gamma_bar"] == [2]
+    assert tasks[0].batch.varied["gamma_bar"] == [0.2]
     assert sum(len(task.slots) for task in tasks[1000:]) == 1000
     assert len(tasks[1000:]) < 10
 
