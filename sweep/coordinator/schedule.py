@@ -29,8 +29,8 @@ SHORTEST_TASK_SECONDS = 0.1
 # The shortest and the longest time between two checkpoints of a point, which is what a kill costs.
 STINT_SECONDS = (4.0, 40.0)
 _SAVED_BYTES_PER_SECOND, _MOST_TASK_BYTES = 5e6, 8e6
-# The factor by which one task can mislead about the others of its cost class, and about any other.
-_DOUBT, _WIDER_DOUBT = 1.7, 2.0
+# The factor by which one task can mislead about the others of its cost class.
+_DOUBT = 2.0
 _MOST_PROBES = 32
 
 
@@ -81,7 +81,7 @@ class TimeEstimates:
             if tasks := self._tasks[cost_class]:
                 like, doubt = [self.correction(cost_class)], _DOUBT ** (1 / tasks**0.5)
             else:
-                like, doubt = seen[cost_class[0]] or [1 / _DOUBT, _DOUBT], _WIDER_DOUBT
+                like, doubt = seen[cost_class[0]] or [1 / _DOUBT, _DOUBT], _DOUBT
             least += max(left, 0) * min(like) / doubt
             most += max(left, 0) * max(like) * doubt
         return least, most

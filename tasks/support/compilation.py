@@ -124,15 +124,15 @@ class Kernels:
                 each._wait_for_turn_and_load(seconds)
 
     def _wait_for_turn_and_load(self, seconds: float) -> None:
-        """While another process compiles these, compile others that take no more `seconds`."""
+        """While another process compiles these, compile one other set of no more `seconds`."""
         deadline = time.monotonic() + _LONGEST_WAIT
         others = [x for x in _all_kernels if x._after is None and x._seconds <= seconds]
         others.sort(key=lambda each: each._seconds)
         while not self._try_to_load(must=time.monotonic() > deadline):
             if not others:
                 time.sleep(0.05)
-            elif not (other := others.pop())._is_cached():
-                other._try_to_load(must=False)
+            elif not (other := others.pop())._is_cached() and other._try_to_load(must=False):
+                others.clear()
 
     def _try_to_load(self, *, must: bool) -> bool:
         """False if another process is compiling them."""
