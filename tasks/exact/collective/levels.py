@@ -5,6 +5,7 @@ among the particles of each residue. All other levels are shown to lie above the
 that fails, or where a wanted level may have been missed, there is no result.
 """
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import count as count_up
@@ -35,7 +36,7 @@ _WEAK_ORDER, _LOW_BARRIER = 4.0, 30.0
 
 def lowest_levels(problem: Problem, count: int, *, symmetric: bool) -> Estimate | None:
     """`eigenvalues`, or None if this basis cannot vouch for so many."""
-    penalty, hidden = np.e, _hidden_levels(problem)
+    penalty, hidden = math.e, _hidden_levels(problem)
     try:
         while (search := _Search(problem, count, symmetric, penalty)).ceiling > 0.8 * penalty:
             if 0.8 * penalty > hidden or search.has_full_block:
@@ -195,7 +196,7 @@ def _others_lie_above(problem: Problem, ceiling: float) -> bool:
         rates = np.linalg.eigvalsh(np.transpose(matrices, (0, 3, 1, 2)))
         return np.asarray(t / (1 - t) * rates[..., :2].sum(axis=-1).min(axis=0))
 
-    form = form_of(problem, ground_sector(problem.classes), 0, 4 * np.e * ceiling)
+    form = form_of(problem, ground_sector(problem.classes), 0, 4 * math.e * ceiling)
     ground, needed = (
         _Levels(problem, replace(form, potential=potential), 1),
         1.05 * ceiling / (1 - t),

@@ -3,6 +3,7 @@
 The autocorrelation of ρ = Σ_j exp(inθ_j)/N in the steady state is Σ_a |⟨ψ_a|ρ⟩|² exp(−E_a t).
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -28,7 +29,7 @@ class Moment:
         (sector,) = moment_sectors(problem.classes, problem.m, mode)
         # Well above the mass, and irrational, so that the levels of ξ meet none of free particles.
         harmonic = -(-mode // problem.m)
-        penalty = np.e * max(1, harmonic / 2, harmonic**2 / problem.N)
+        penalty = math.e * max(1, harmonic / 2, harmonic**2 / problem.N)
         self._form = form_of(problem, sector, mode, penalty)
         # Unless m divides the mode, one particle differs from the rest, and any of N can be that.
         self._moment = len(sector) - 1, self._form.winding
