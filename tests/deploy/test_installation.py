@@ -66,7 +66,8 @@ def test_the_last_commit_runs_a_preset_and_a_report_from_a_read_only_installatio
         run("chmod", "-R", "u+w", packages)
     assert state(packages) == before
     assert "data:image/png" in (home / "scan.html").read_text(encoding="utf-8")
-    assert list(home.glob(".cache/rotor-sweep/*/*/*.nbc"))
+    if preset == "starter":  # the other is small enough to need no compiled kernel
+        assert list(home.glob(".cache/rotor-sweep/*/*/*.nbc"))
 
 
 def test_the_citation_file_is_valid_and_current():
