@@ -8,9 +8,9 @@ import xarray as xr
 from scipy.interpolate import BSpline
 from scipy.optimize import least_squares
 
-from sweep.analysis.map_curves import NoFit, map_curves
+from sweep.analysis.map_curves import NoFit, with_errors
 from sweep.analysis.regression import Curve, covariance_of
-from sweep.analysis.transitions import curves_by_size
+from sweep.analysis.transitions import map_sizes
 from sweep.datasets.selection import Data
 from tasks.support.arrays import Floats
 from tasks.support.validation import named, real
@@ -52,7 +52,6 @@ def collapse(
     >>> round(float(found.threshold), 2), round(float(found.width_exponent), 1)
     (2.0, 0.5)
     """
-    values, errors = curves_by_size(data, variable, along)
     given = zip(_PARAMETERS, (threshold, width_exponent, height_exponent), strict=True)
     fixed = np.array([np.nan if x is None else named(name, real(), x) for name, x in given])
 
@@ -61,12 +60,8 @@ def collapse(
         x, N = (np.broadcast_to(each, y.shape)[known] for each in (x, N[:, None]))
         return _collapse(Curve(y[known], sigma[known] if sigma[known].all() else None), x, N, fixed)
 
-    inputs = [(values, ["N", along]), (errors, ["N", along])]
-    inputs += [(values[along], [along]), (values.N.astype(float), ["N"])]
-    outputs = [name + suffix for name in _PARAMETERS for suffix in ("", "_error")]
-    return map_curves(fit, inputs, [*outputs, "chi_square"]).assign_attrs(
-        variable=variable, along=along
-    )
+    found = map_sizes(fit, data, variable, along, [*with_errors(*_PARAMETERS), "chi_square"])
+    return found.assign_attrs(variable=variable, along=along)
 
 
 def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, Any]:
@@ -109,14 +104,9 @@ def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, An
             )
     residuals, whole = misses(best), np.column_stack([jacobian, columns(best)])
     variances = covariance_of(curve, whole, residuals / curve.weights).diagonal()[: len(best)]
-    errors = _filled(0 * fixed, np.sqrt(variances))
+    found = np.column_stack([_filled(fixed, best), _filled(0 * fixed, np.sqrt(variances))])
     chi_square = np.nan if curve.sigma is None else residuals @ residuals / -np.diff(whole.shape)[0]
-    named_errors = {f"{name}_error": error for name, error in zip(_PARAMETERS, errors, strict=True)}
-    return (
-        dict(zip(_PARAMETERS, _filled(fixed, best), strict=True))
-        | named_errors
-        | {"chi_square": chi_square}
-    )
+    return dict(zip(with_errors(*_PARAMETERS), found.flat, strict=True), chi_square=chi_square)
 
 
 def _filled(fixed: Floats, free: Floats) -> Floats:

@@ -13,10 +13,10 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.map_curves import NoFit, map_curves
+from sweep.analysis.map_curves import NoFit, map_curves, with_errors
 from sweep.analysis.regression import Curve, linear, separable
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import Data, broadcasting, converged, group, require_dimension
+from sweep.datasets.selection import Data, converged, group, require_dimension
 from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
@@ -52,7 +52,7 @@ def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mas
         error = np.sqrt(gradient @ line.covariance @ gradient)
         return found | {"threshold": -intercept / slope, "threshold_error": error}
 
-    values, errors = _with_errors(data, variable, along)
+    values, errors = _values_and_errors(data, variable, along)
     return _along(fit, values, errors, along, [values[along]], ("intercept", "slope", "threshold"))
 
 
@@ -83,12 +83,11 @@ def fit_power_law(data: Data, along: str = "N", *, variable: str = "mass") -> xr
         error = amplitude * found["amplitude_error"]
         return found | {"amplitude": amplitude, "amplitude_error": error}
 
-    values, errors = _with_errors(data, variable, along)
+    values, errors = _values_and_errors(data, variable, along)
     return _along(fit, values, errors, along, [values[along]], ("amplitude", "exponent"))
 
 
 @with_keywords
-@broadcasting()
 def fit_spera(
     data: Data, along: str = "gamma_bar", *, variable: str = "mass", **given: Unpack[Keywords]
 ) -> xr.Dataset:
@@ -112,7 +111,7 @@ def fit_spera(
     >>> round(float(fit_spera(quoted, gamma=0).pole))
     20
     """
-    values, errors = _with_errors(data, variable, along)
+    values, errors = _values_and_errors(data, variable, along)
     at = Parameters(values, given)
 
     def fit(curve: Curve, N: Floats, Γ: Floats, mode: Floats, D: Floats) -> dict[str, Any]:
@@ -136,7 +135,6 @@ def fit_spera(
 
 
 @with_keywords
-@broadcasting()
 def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) -> xr.Dataset:
     """The projection's square root, fitted to the `mass` of mode m, and its `frequency` if given.
 
@@ -162,11 +160,11 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
     couplings = ["gamma", "gamma_bar", *coupling_names(group(data, "ed"))]
     if isinstance(along, str) and along not in couplings:
         raise InputError(f"the projection form has no {along}; fit along {' or '.join(couplings)}")
-    mass, mass_errors = _with_errors(data, "mass", along)
+    mass, mass_errors = _values_and_errors(data, "mass", along)
     at, names = Parameters(mass, given), ("centre", "curvature", "amplitude", f"{along}_c")
     parts, errors = [mass], [mass_errors]
     if "frequency" in group(data, "ed") and not isinstance(data, xr.DataArray):
-        frequency, frequency_errors = _with_errors(data, "frequency", along)
+        frequency, frequency_errors = _values_and_errors(data, "frequency", along)
         parts, errors = [mass, frequency], [mass_errors, frequency_errors]
 
     def fit(curve: Curve, x: Floats, is_mass: Floats) -> dict[str, Any]:
@@ -189,7 +187,7 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
     return _along(fit, values.assign_attrs(mass.attrs), sigma, along, axes, names, domain)
 
 
-def _with_errors(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
+def _values_and_errors(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
     """The errors are NaN if the data has none."""
     values = converged(data, variable)
     require_dimension(values, along)
@@ -225,5 +223,4 @@ def _along(
     # Broadcasting to the fitted dimensions alone keeps the coordinates small.
     frame = xr.DataArray(np.zeros([values.sizes[dim] for dim in core], bool), dims=core)
     inputs = [values, errors, inside | frame, *(axis + frame for axis in axes)]
-    outputs = [*(name + suffix for name in parameters for suffix in ("", "_error")), "rms"]
-    return map_curves(one, [(array, core) for array in inputs], outputs)
+    return map_curves(one, [(array, core) for array in inputs], [*with_errors(*parameters), "rms"])

@@ -14,6 +14,11 @@ class NoFit(Exception):
     """This curve gives no numbers. The message is the reason, and the other curves go on."""
 
 
+def with_errors(*names: str) -> list[str]:
+    """The outputs for some fitted numbers."""
+    return [name + suffix for name in names for suffix in ("", "_error")]
+
+
 def map_curves(
     fit: Callable[..., Mapping[str, Any]],
     inputs: Sequence[tuple[xr.DataArray, Sequence[Hashable]]],

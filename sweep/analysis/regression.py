@@ -45,15 +45,7 @@ class Solution:
 
 
 def linear(curve: Curve, columns: Floats) -> Solution:
-    """y = columns @ parameters."""
-    curve.require_points(columns.shape[1])
-    parameters, residuals = _solved(curve, columns)
-    return Solution(parameters, covariance_of(curve, columns, residuals), residuals)
-
-
-def linear_with_known_errors(y: Floats, columns: Floats) -> Solution:
-    """For values whose errors are 1. Then there may be as many parameters as values."""
-    curve = Curve(y, np.ones_like(y))
+    """y = columns @ parameters. Without errors, it takes more values than parameters."""
     parameters, residuals = _solved(curve, columns)
     return Solution(parameters, covariance_of(curve, columns, residuals), residuals)
 

@@ -1,5 +1,6 @@
 """Where a transition is: the crossings of curves for different N, and the peak of a curve."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -7,15 +8,14 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.local_fit import local_fits
-from sweep.analysis.map_curves import NoFit, map_curves
-from sweep.analysis.regression import linear_with_known_errors
+from sweep.analysis.map_curves import NoFit, map_curves, with_errors
+from sweep.analysis.regression import Curve, linear
 from sweep.datasets.selection import Data, measured, require_dimension
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 from tasks.support.validation import named, positive
 
 _CLEAR = 3.0  # errors, by which two values must differ to tell which is the larger
-_FEWEST_FOR_PEAK = 4
 
 
 def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder") -> xr.Dataset:
@@ -35,7 +35,7 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
     >>> crossings(U).position.values.round(2).tolist()
     [2.01]
     """
-    values, errors = curves_by_size(data, variable, along)
+    values, errors = _curves_by_size(data, variable, along)
     pairs = [
         xr.concat(
             [each.isel(N=part).drop_vars("N") for part in (slice(-1), slice(1, None))], "which_N"
@@ -61,7 +61,7 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
         }
 
     inputs = [*((each, ["which_N", along]) for each in pairs), (values[along], [along])]
-    return map_curves(fit, inputs, _with_errors("position", "height"))
+    return map_curves(fit, inputs, with_errors("position", "height"))
 
 
 def fit_threshold(
@@ -86,7 +86,6 @@ def fit_threshold(
     >>> round(float(fit_threshold(sweep.formulas.binder(N=[64, 256, 1024], **point)).threshold), 2)
     2.0
     """
-    values, errors = curves_by_size(data, variable, along)
     exponent = named("exponent", positive(most=10), exponent)
 
     def fit(y: Floats, sigma: Floats, x: Floats, N: Floats) -> dict[str, Any]:
@@ -103,12 +102,10 @@ def fit_threshold(
         covariance = noises @ noises.T + np.diag(interpolations**2 + (1e-12 * np.ptp(x)) ** 2)
         whitening = np.linalg.inv(np.linalg.cholesky(covariance))
         columns = whitening @ np.column_stack([np.ones(len(sizes)), sizes**-exponent])
-        line = linear_with_known_errors(whitening @ positions, columns)
+        line = linear(Curve(whitening @ positions, np.ones(len(sizes))), columns)
         return line.named("threshold", "amplitude")
 
-    inputs = [(values, ["N", along]), (errors, ["N", along])]
-    inputs += [(values[along], [along]), (values.N.astype(float), ["N"])]
-    return map_curves(fit, inputs, _with_errors("threshold", "amplitude"))
+    return map_sizes(fit, data, variable, along, with_errors("threshold", "amplitude"))
 
 
 def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibility") -> xr.Dataset:
@@ -133,8 +130,7 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
     def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
         known, grid = np.isfinite(y), x
         x, y, sigma = x[known], y[known], sigma[known]
-        if len(x) < _FEWEST_FOR_PEAK:
-            raise NoFit(f"it has {len(x)} usable values, and needs {_FEWEST_FOR_PEAK}")
+        Curve(y, sigma).require_points(3)
         top = int(y.argmax())
         is_lower = y[top] - y > _CLEAR * np.hypot(sigma, sigma[top])
         if not (is_lower[:top].any() and is_lower[top:].any()):
@@ -160,10 +156,20 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
         }
 
     inputs = [(each, [along]) for each in (values, errors, values[along])]
-    return map_curves(fit, inputs, _with_errors("position", "height"))
+    return map_curves(fit, inputs, with_errors("position", "height"))
 
 
-def curves_by_size(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
+def map_sizes(
+    fit: Callable[..., dict[str, Any]], data: Data, variable: str, along: str, outputs: list[str]
+) -> xr.Dataset:
+    """`fit` gets the values and errors of all sizes as (N, x), and then x and N."""
+    values, errors = _curves_by_size(data, variable, along)
+    both = [(each, ["N", along]) for each in (values, errors)]
+    axes = [(values[along], [along]), (values.N.astype(float), ["N"])]
+    return map_curves(fit, both + axes, outputs)
+
+
+def _curves_by_size(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
     """Values and errors that have several N."""
     values, errors = measured(data, variable, along)
     require_dimension(values, "N")
@@ -223,7 +229,3 @@ def _require_no_hole(grid: Floats, x: Floats, first: int, last: int, widest: flo
 def _combined(*parts: Floats | float) -> float:
     """Independent errors."""
     return float(np.sqrt(sum(np.sum(np.square(each)) for each in parts)))
-
-
-def _with_errors(*names: str) -> list[str]:
-    return [name + suffix for name in names for suffix in ("", "_error")]

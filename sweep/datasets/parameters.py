@@ -2,12 +2,14 @@
 
 import inspect
 import operator
+import warnings
 from collections.abc import Mapping
-from functools import reduce
-from typing import Any, TypedDict
+from functools import reduce, wraps
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import xarray as xr
+from dask.array.core import PerformanceWarning
 from numpy.typing import ArrayLike
 
 from sweep.datasets.selection import AXIS_CHECKS, Data, group
@@ -43,15 +45,25 @@ class Keywords(TypedDict, total=False):
 
 
 def with_keywords(function: Function) -> Function:
-    """Show the `Keywords` one by one in `help()`, as an editor does, and describe them there."""
+    """For a function that takes the `Keywords`, and broadcasts over the axes of its data.
+
+    It shows them one by one in `help()`, as an editor does, and describes them there.
+    """
+
+    @wraps(function)
+    def broadcasting(*arguments: Any, **keywords: Any) -> Any:
+        # Dask warns when chunked axes multiply into a grid, which here is the purpose.
+        with warnings.catch_warnings(action="ignore", category=PerformanceWarning):
+            return function(*arguments, **keywords)
+
     signature, describe = inspect.signature(function), inspect.Parameter
     *parameters, _ = signature.parameters.values()
     for name, hint in Keywords.__annotations__.items():
         hint = "ArrayLike" if hint == ArrayLike else hint
         parameters.append(describe(name, describe.KEYWORD_ONLY, default=None, annotation=hint))
-    vars(function)["__signature__"] = signature.replace(parameters=parameters)
-    function.__doc__ = (function.__doc__ or "").replace("{keywords}", _KEYWORDS_TEXT)
-    return function
+    vars(broadcasting)["__signature__"] = signature.replace(parameters=parameters)
+    broadcasting.__doc__ = (function.__doc__ or "").replace("{keywords}", _KEYWORDS_TEXT)
+    return cast(Function, broadcasting)
 
 
 class Parameters:

@@ -1,13 +1,10 @@
 """What every analysis needs of its input: a dataset, its trusted values, and its parameters."""
 
-import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.array.core import PerformanceWarning
 
 from sweep.datasets.settings import (
     MODEL_KEYS,
@@ -133,13 +130,6 @@ def require_dimension(array: xr.DataArray, name: Hashable) -> None:
         raise InputError(
             f"{name} is no axis of the data; {remedy or suggestion(str(name), choices)}"
         )
-
-
-@contextmanager
-def broadcasting() -> Iterator[None]:
-    """Dask warns when chunked axes multiply into a grid, which here is the purpose."""
-    with warnings.catch_warnings(action="ignore", category=PerformanceWarning):
-        yield
 
 
 def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:

@@ -46,6 +46,11 @@ def coupling_names(data: xr.DataArray | xr.Dataset) -> list[str]:
     return list(model_of(data).get("couplings", ()))
 
 
+def searched_coupling(data: xr.DataArray | xr.Dataset) -> str:
+    """The one along which `exceptional` has sought γ_c."""
+    return str(settings_of(data).get("exceptional", {}).get("along", "gamma"))
+
+
 def with_settings(result: Labelled, settings: Settings) -> Labelled:
     """Plots and formulas find D and `kac` there, also in a variable that is taken out alone.
 

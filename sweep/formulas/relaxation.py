@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.datasets.every_point import at_every_point
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import Data, broadcasting
+from sweep.datasets.selection import Data
 from sweep.formulas.evaluation import applied, labelled, pair_gamma
 from tasks.model.complete_graph import large_system_mass
 from tasks.model.mean_field import lowest_levels, slowest_seen
@@ -153,7 +153,6 @@ def large_N_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.Data
 
 
 @with_keywords
-@broadcasting()
 def delta(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """δ₊ = −m(N − 1)/2 and δ₋ = m/2 along `branch`: the slopes of the level Dm² in Γ̄.
 
@@ -173,7 +172,6 @@ def delta(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
 
 
 @with_keywords
-@broadcasting()
 def first_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """The levels Dm² + δ±Γ̄ along `branch`. For γ = 0. "+" is symmetric in the particles.
 
@@ -193,7 +191,6 @@ def first_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataA
 
 
 @with_keywords
-@broadcasting()
 def projection_levels(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """E± = Dm² + Γ̄²/4D ± (m/2)√(Γ̄² − γ²) along `branch`, complex. For N = 2.
 
@@ -218,7 +215,6 @@ def projection_levels(data: Data | None = None, **given: Unpack[Keywords]) -> xr
 
 
 @with_keywords
-@broadcasting()
 def projection(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """The mass of mode m by `projection_levels`: Re E₋, or at γ = 0 the symmetric level.
 
@@ -240,7 +236,6 @@ def projection(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataAr
 
 
 @with_keywords
-@broadcasting()
 def projection_gamma_c(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """γ_c = |Γ̄|, where `projection_levels` merge. For N = 2.
 
@@ -260,7 +255,6 @@ def projection_gamma_c(data: Data | None = None, **given: Unpack[Keywords]) -> x
 
 
 @with_keywords
-@broadcasting()
 def linear_levels(
     data: Data | None = None, levels: int = 8, **given: Unpack[Keywords]
 ) -> xr.DataArray:
@@ -286,7 +280,6 @@ def linear_levels(
 
 
 @with_keywords
-@broadcasting()
 def linear_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """The real part of the slowest of the `linear_levels` that appears in the moment of mode m.
 
@@ -312,7 +305,6 @@ def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
     return D * n**2 - (n == m) * m * Γ * partners / 2
 
 
-@broadcasting()
 def _mass(
     name: str, formula: Callable[..., Any], data: Data | None, given: Keywords
 ) -> xr.DataArray:

@@ -8,13 +8,12 @@ import xarray as xr
 from scipy.special import ive
 
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import Data, broadcasting
+from sweep.datasets.selection import Data
 from sweep.formulas.evaluation import applied, labelled, pair_gamma
 from tasks.model import complete_graph
 
 
 @with_keywords
-@broadcasting()
 def entropy_production(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """(γ²/D)(1 − I₂(κ)/I₀(κ)) with κ = Γ̄/mD, which is exact. For N = 2.
 
@@ -42,7 +41,6 @@ def entropy_production(data: Data | None = None, **given: Unpack[Keywords]) -> x
 
 
 @with_keywords
-@broadcasting()
 def pair_correlation(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """⟨cos m(θ_i − θ_j)⟩ in the Boltzmann state, which is exact at any N. For Γ̄ ≥ 0 and γ = 0.
 
@@ -60,7 +58,6 @@ def pair_correlation(data: Data | None = None, **given: Unpack[Keywords]) -> xr.
 
 
 @with_keywords
-@broadcasting()
 def binder(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """1 − ⟨r⁴⟩/3⟨r²⟩² in the Boltzmann state, which is exact at any N. For Γ̄ ≥ 0 and γ = 0.
 
@@ -80,7 +77,6 @@ def binder(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
 
 
 @with_keywords
-@broadcasting()
 def mean_field_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """The largest r with r = I₁(Kr)/I₀(Kr) for K = NΓ̄/mD, which is ⟨r⟩ as N → ∞. For γ = 0.
 

@@ -38,6 +38,6 @@ EVOLUTION = rotor_kind(
         compute=_compute,
         check=check_series,
         title="Exact evolution",
-        report="sweep.reporting.sections:time_series",
+        report="sweep.reporting.relaxation:time_series",
     )
 )

@@ -123,6 +123,6 @@ LANGEVIN = rotor_kind(
         sampling=Sampling(STREAM, _finish),
         check=_check,
         title="Langevin ensembles",
-        report="sweep.reporting.sections:time_series",
+        report="sweep.reporting.relaxation:time_series",
     )
 )

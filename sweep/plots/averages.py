@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sweep.datasets.selection import Data, done, group, measured, require_dimension
-from sweep.plots.general import draw, each_curve, frame, heatmap, require_few, with_legend
+from sweep.plots.general import heatmap
 from sweep.plots.notation import Notation
+from sweep.plots.panel import Panel, only_along, require_few
 from tasks.errors import InputError
 from tasks.outcome import Status
 
@@ -45,31 +46,16 @@ def error_bars(
     >>> ax = error_bars(tree, "binder", exact=sweep.formulas.binder(tree))
     """
     values, errors = measured(data, variable, along)
-    notation = Notation.of(values)
-    ax, style = frame(ax, notation, values, along), normalize_kwargs(style, Line2D)
-    for label, colour, curve in each_curve(
-        xr.Dataset({"y": values, "error": errors}), notation, along
-    ):
-        line = _beside(exact, curve, along)
-        if line is not None:
-            draw(
-                ax,
-                notation,
-                line.rename(values.name),
-                along,
-                color=colour,
-                marker="",
-                linewidth=1.2,
-            )
+    panel, style = Panel(ax, values, along), normalize_kwargs(style, Line2D)
+    for label, colour, curve in panel.each_curve(xr.Dataset({"y": values, "error": errors})):
+        if (line := _beside(exact, curve, along)) is not None:
+            panel.draw(line, color=colour, marker="", linewidth=1.2)
         own = {"label": label, "color": colour, "linestyle": "-" if line is None else ""}
-        y, error = (notation.scaled(values.name, each.values) for each in (curve.y, curve.error))
-        if np.isfinite(y).any():
-            ax.errorbar(
-                notation.scaled(along, curve[along].values), y, error, **_DOTS | own | style
-            )
-    if not ax.containers:
-        ax.text(0.5, 0.5, "No point is done.", ha="center", transform=ax.transAxes)
-    return with_legend(ax)
+        if np.isfinite(y := panel.y(curve.y)).any():
+            panel.ax.errorbar(panel.x(curve), y, panel.y(curve.error), **_DOTS | own | style)
+    if not panel.ax.containers:
+        panel.ax.text(0.5, 0.5, "No point is done.", ha="center", transform=panel.ax.transAxes)
+    return panel.with_legend()
 
 
 def phase_diagram(
@@ -101,8 +87,7 @@ def phase_diagram(
     ax, notation = heatmap(values, x, y, ax, **style), Notation.of(values)
 
     def plane(array: xr.DataArray) -> tuple[Any, Any, Any]:
-        require_few(array, x, y, most=1)
-        array = array.squeeze([dim for dim in array.dims if dim not in (x, y)]).sortby([x, y])
+        array = only_along(array, x, y).sortby([x, y])
         grid = np.meshgrid(*(notation.scaled(name, array[name].values) for name in (x, y)))
         return grid[0], grid[1], array.transpose(y, x).values
 
@@ -144,20 +129,16 @@ def collapse(data: Data, fitted: xr.Dataset, ax: Axes | None = None) -> Axes:
     fitted = fitted.compute()
     if reason := fitted.reason.item():
         raise InputError(f"there is no collapse to draw, as {reason}")
-    threshold, width, height = (
-        fitted[x].item() for x in ("threshold", "width_exponent", "height_exponent")
-    )
-    notation = replace(Notation.of(values), D=None)
-    ax = frame(ax, notation, values, along)
-    for label, colour, curve in each_curve(
-        xr.Dataset({"y": values, "error": errors}), notation, along
-    ):
+    threshold, width = fitted.threshold.item(), fitted.width_exponent.item()
+    panel = Panel(ax, values, along, replace(Notation.of(values), D=None))
+    ax, height = panel.ax, fitted.height_exponent.item()
+    for label, colour, curve in panel.each_curve(xr.Dataset({"y": values, "error": errors})):
         N = float(curve.N)
         scaled = (curve[along] - threshold) * N**width, curve.y / N**height, curve.error / N**height
         ax.errorbar(*(x.values for x in scaled), label=label, color=colour, linestyle="", **_DOTS)
     ax.set_xlabel(f"({ax.get_xlabel()} − {threshold:.4g}) $N^{{{width:.3g}}}$")
     ax.set_ylabel(ax.get_ylabel() + f" $N^{{{-height:.3g}}}$" * bool(height))
-    return with_legend(ax)
+    return panel.with_legend()
 
 
 def _beside(exact: xr.DataArray | None, curve: xr.Dataset, along: str) -> xr.DataArray | None:
@@ -168,7 +149,5 @@ def _beside(exact: xr.DataArray | None, curve: xr.Dataset, along: str) -> xr.Dat
     shared = {
         dim: [curve[dim].item()] for dim in exact.dims if dim != along and dim in curve.coords
     }
-    line = exact.reindex(shared)
-    require_few(line, along, most=1)
-    line = line.squeeze([dim for dim in line.dims if dim != along]).compute()
+    line = only_along(exact.reindex(shared), along).compute()
     return line if line.notnull().any() else None

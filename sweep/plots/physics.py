@@ -5,18 +5,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.analysis import comparison
-from sweep.datasets.selection import (
-    Data,
-    done,
-    group,
-    require_comparable,
-    require_dimension,
-    series_kind,
-)
-from sweep.datasets.settings import settings_of
+from sweep.datasets.selection import Data, done, group, require_comparable, series_kind
+from sweep.datasets.settings import searched_coupling
 from sweep.formulas import projection_gamma_c
-from sweep.plots.general import curves_in, draw, each_curve, frame, with_legend
 from sweep.plots.notation import Notation
+from sweep.plots.panel import Panel
 
 _THEORIES = ("mean_field", "spera", "projection")
 _STYLES = {
@@ -46,12 +39,7 @@ def spectrum(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Ax
     """
     levels = done(data, "ed", "eigenvalues")
     levels = levels.real.rename("real_part").assign_attrs(levels.attrs)
-    require_dimension(levels, along)
-    notation = Notation.of(levels)
-    ax = frame(ax, notation, levels, along)
-    for label, colour, curve in each_curve(levels, notation, along, "level"):
-        draw(ax, notation, curve, along, color=colour, label=label, linewidth=1)
-    return with_legend(ax)
+    return Panel(ax, levels, along).draw_all("level", linewidth=1)
 
 
 def masses(
@@ -78,27 +66,21 @@ def masses(
     >>> ax = masses(ed, formulas=["mean_field", "second_order"])
     """
     if not formulas:
-        return _in_units(done(data, "ed", variable), along, ax)
+        return Panel(ax, done(data, "ed", variable), along).draw_all()
     compared = comparison.compare(data, formulas, variable=variable)
-    require_dimension(compared.exact, along)
-    notation = Notation.of(compared)
-    ax = frame(ax, notation, compared.exact.rename(variable), along)
-    every = list(each_curve(compared, notation, along, "formula"))
+    panel = Panel(ax, compared.exact.rename(variable), along)
+    ax, every = panel.ax, list(panel.each_curve(compared, "formula"))
     for label, colour, curve in every:
-        draw(
-            ax, notation, curve.exact.rename(variable), along, color=colour, label=label or "exact"
-        )
+        panel.draw(curve.exact, color=colour, label=label or "exact")
     low, high = ax.get_ylim()
     for label, colour, curve in every:
         # A line must not be drawn from one side of a pole to the other.
-        near = abs(notation.scaled(variable, curve.prediction) - low) < 10 * max(high - low, 1)
-        _draw_formulas(
-            ax, notation, curve.prediction.where(near).rename(variable), along, label and colour
-        )
+        near = abs(panel.y(curve.prediction) - low) < 10 * max(high - low, 1)
+        _draw_formulas(panel, curve.prediction.where(near), label and colour)
     if ax.lines and np.isfinite(np.concatenate([curve.exact for *_, curve in every])).any():
         room = (high - low) / 2
         ax.set_ylim(max(ax.get_ylim()[0], low - room), min(ax.get_ylim()[1], high + room))
-    return with_legend(ax)
+    return panel.with_legend()
 
 
 def residuals(
@@ -127,13 +109,12 @@ def residuals(
     compared = comparison.compare(data, formulas, variable=variable)
     notation, size = Notation.of(compared), abs(compared.residual).rename("misfit")
     size = size.where(notation.scaled("misfit", size) > 1e-9)
-    require_dimension(size, along)
-    ax = frame(ax, notation, size, along)
-    for label, colour, curve in each_curve(size, notation, along, "formula"):
-        _draw_formulas(ax, notation, curve, along, label and colour)
+    panel = Panel(ax, size, along, notation)
+    for label, colour, curve in panel.each_curve(size, "formula"):
+        _draw_formulas(panel, curve, label and colour)
         if label and (curve.count(along) > 1).any():
-            ax.plot([], [], color=colour, label=label)
-    return with_legend(_logarithmic(ax))
+            panel.ax.plot([], [], color=colour, label=label)
+    return _logarithmic(panel.with_legend())
 
 
 def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -> Axes:
@@ -151,7 +132,8 @@ def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -
     """
     deviation = comparison.convergence(data, variable)
     deviation = deviation.where(deviation > 0).isel(ell=np.isfinite(deviation.ell.values))
-    return _logarithmic(_in_units(deviation.assign_attrs(group(data, "ed").attrs), "ell", ax))
+    panel = Panel(ax, deviation.assign_attrs(group(data, "ed").attrs), "ell")
+    return _logarithmic(panel.draw_all())
 
 
 def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
@@ -169,16 +151,15 @@ def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axe
     >>> ax = gamma_c(tree)
     """
     exact = done(data, "exceptional", "gamma_c")
-    ax, notation = _in_units(exact, along, ax), Notation.of(exact)
-    if (searched := settings_of(exact).get("exceptional", {}).get("along", "gamma")) != "gamma":
-        ax.set_ylabel(f"critical {notation.label(searched)}")
-        return ax
-    predicted = projection_gamma_c(exact).rename("gamma_c")
-    if along in predicted.dims:
+    panel = Panel(ax, exact, along)
+    ax = panel.draw_all()
+    if (searched := searched_coupling(exact)) != "gamma":
+        ax.set_ylabel(f"critical {panel.notation.label(searched)}")
+    elif along in (predicted := projection_gamma_c(exact)).dims:
         label, _, dashes = _STYLES["projection"]
-        for *_, curve in each_curve(predicted, notation, along):
-            draw(ax, notation, curve, along, label=label, color="0.3", linestyle=dashes, marker="")
-    return with_legend(ax)
+        for *_, curve in panel.each_curve(predicted):
+            panel.draw(curve, label=label, color="0.3", linestyle=dashes, marker="")
+    return panel.with_legend()
 
 
 def relaxation(
@@ -202,31 +183,22 @@ def relaxation(
     if exact is None and isinstance(data, xr.DataTree) and {"langevin", "evolution"} <= {*data}:
         exact = data
     values = done(dataset, "", variable)
-    require_dimension(values, "time")
+    panel = Panel(ax, values, "time")
     if f"{variable}_error" not in dataset:
-        return _logarithmic(_in_units(values, "time", ax))
-    notation = Notation.of(values)
-    ax = frame(ax, notation, values, "time")
-    both = xr.Dataset({"size": abs(values), "error": dataset[f"{variable}_error"]})
+        return _logarithmic(panel.draw_all())
+    ax, both = panel.ax, xr.Dataset({"modulus": abs(values), "error": dataset[f"{variable}_error"]})
     lines = None if exact is None else done(exact, "evolution", variable)
     if exact is not None:
         require_comparable(dataset, group(exact, "evolution"))
-    for label, colour, curve in each_curve(both, notation, "time"):
-        if curve["size"].notnull().any():
-            time = notation.scaled("time", curve.time)
-            ax.errorbar(
-                time, curve["size"], curve.error, fmt="o", color=colour, label=label, ms=2.5, lw=0.6
-            )
+    for label, colour, curve in panel.each_curve(both):
+        if curve.modulus.notnull().any():
+            points = panel.x(curve), curve.modulus, curve.error
+            ax.errorbar(*points, fmt="o", color=colour, label=label, ms=2.5, lw=0.6)
         if lines is not None and (line := _matching(lines, curve)) is not None:
-            draw(ax, notation, line, "time", color=colour, linewidth=1, marker="")
+            panel.draw(line, color=colour, linewidth=1, marker="")
     if (noise := float(both.error.fillna(0).max())) > 0:
         _logarithmic(ax).set_ylim(max(noise / 5, ax.get_ylim()[0]), min(1.3, ax.get_ylim()[1]))
-    return with_legend(ax)
-
-
-def _in_units(values: xr.DataArray, along: str, ax: Axes | None) -> Axes:
-    require_dimension(values, along)
-    return curves_in(Notation.of(values), values, along, ax)
+    return panel.with_legend()
 
 
 def _matching(lines: xr.DataArray, curve: xr.Dataset) -> xr.DataArray | None:
@@ -240,17 +212,15 @@ def _matching(lines: xr.DataArray, curve: xr.Dataset) -> xr.DataArray | None:
     return line.sel(ell=line.ell.max()) if "ell" in line.dims else line
 
 
-def _draw_formulas(
-    ax: Axes, notation: Notation, values: xr.DataArray, along: str, colour: object
-) -> None:
+def _draw_formulas(panel: Panel, values: xr.DataArray, colour: object) -> None:
     """Each in its own colour, or in that of the exact curve if there are several."""
     for name in values.formula.values:
         label, own, dashes = _STYLES[name]
         style = {"color": colour or own, "linestyle": dashes, "linewidth": 1.2, "marker": ""}
         curve = values.sel(formula=name)
         if curve.count() > 1:
-            draw(ax, notation, curve, along, **style)
-            ax.plot([], [], label=label, color="0.3" if colour else own, ls=dashes, lw=1.2)
+            panel.draw(curve, **style)
+            panel.ax.plot([], [], label=label, color="0.3" if colour else own, ls=dashes, lw=1.2)
 
 
 def _logarithmic(ax: Axes) -> Axes:

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from sweep.datasets.results import to_dataset
 from sweep.datasets.selection import done
 from sweep.datasets.settings import model_of
-from sweep.plots.general import draw, frame
-from sweep.plots.notation import Notation
+from sweep.plots.panel import Panel
 from tasks.api.results import Result
 from tasks.model.species import species_sizes
 from tasks.support.validation import named, whole
@@ -33,15 +32,11 @@ def trajectories(
     if "realization" in angles.dims:
         check = whole(0, angles.sizes["realization"] - 1)
         angles = angles.isel(realization=named("realization", check, realization), drop=True)
-    notation, shares = Notation.of(angles), tuple(model_of(angles).get("species", ()))
-    ax = frame(ax, notation, angles, "time")
-    ends = np.cumsum(species_sizes(shares, int(angles.N)))
-    for species, members in angles.groupby(
-        angles.particle.copy(data=ends.searchsorted(angles.particle, "right"))
-    ):
-        style = {"color": f"C{species}"} if shares else {}
-        draw(ax, notation, members, "time", linewidth=0.8, marker="", **style)
-    return ax
+    panel, shares = Panel(ax, angles, "time"), tuple(model_of(angles).get("species", ()))
+    species = np.cumsum(species_sizes(shares, int(angles.N))).searchsorted(angles.particle, "right")
+    for number, members in angles.groupby(angles.particle.copy(data=species)):
+        panel.draw(members, linewidth=0.8, marker="", color=f"C{number}" if shares else None)
+    return panel.ax
 
 
 def order_parameter(data: Result | xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -56,11 +51,10 @@ def order_parameter(data: Result | xr.Dataset, ax: Axes | None = None) -> Axes:
 
     >>> ax = order_parameter(tasks.trajectories(N=16, m=1, gamma_bar=0.3, realizations=3))
     """
-    order = _variable(data, "order")
-    ax = frame(ax, notation := Notation.of(order), order, "time")
-    draw(ax, notation, order, "time", linewidth=1, marker="")
-    ax.set_ylim(0, 1.02)
-    return ax
+    panel = Panel(ax, order := _variable(data, "order"), "time")
+    panel.draw(order, linewidth=1, marker="")
+    panel.ax.set_ylim(0, 1.02)
+    return panel.ax
 
 
 def _variable(data: Result | xr.Dataset, name: str) -> xr.DataArray:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from sweep import plots
 from sweep.datasets.selection import done
-from sweep.plots.general import MOST_CURVES
+from sweep.plots.panel import MOST_CURVES
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import around, axes_of
 from sweep.reporting.wording import largest, listed, number

@@ -6,7 +6,7 @@ import xarray as xr
 from sweep import analysis, formulas
 from sweep.datasets.parameters import Parameters
 from sweep.datasets.selection import converged, done
-from sweep.datasets.settings import settings_of
+from sweep.datasets.settings import searched_coupling
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, axes_of, thinned
 from sweep.reporting.wording import examples, number, one_of, own_mode, with_error
@@ -153,7 +153,7 @@ def _fit_projection(section: Section, data: xr.Dataset, along: str, tree: xr.Dat
         )
     if "exceptional" in tree.children:
         found = done(tree, "exceptional", "gamma_c")
-        if settings_of(found).get("exceptional", {}).get("along", "gamma") == along:
+        if searched_coupling(found) == along:
             known["exact"] = found.isel(ell=-1, drop=True).reindex_like(fitted).load()
     symbol = section.words.symbol(along)
     onset = f"{symbol}_c"

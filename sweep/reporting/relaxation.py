@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 
 from sweep import analysis, plots
 from sweep.datasets.selection import converged, done
-from sweep.plots.general import frame, with_legend
-from sweep.plots.notation import Notation
+from sweep.plots.panel import Panel
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, axes_of, few_curves, finished, systems, thinned
@@ -161,10 +160,10 @@ def _energies(section: Section, data: xr.Dataset) -> None:
 
 
 def _histograms(point: xr.Dataset, ax: Axes) -> Axes:
-    notation, shares = Notation.of(point), done(thinned(point, time=5), "", "energy_histogram")
-    ax = frame(ax, notation, shares, "energy_bin")
+    shares = done(thinned(point, time=5), "", "energy_histogram")
+    panel = Panel(ax, shares, "energy_bin")
     for curve in shares.transpose("time", ...):
-        label = notation.describe({"time": curve.time.item()})
+        label = panel.notation.describe({"time": curve.time.item()})
         ax.plot(point.energy, curve, drawstyle="steps-mid", label=label)
     ax.set(xlabel=r"$\beta E$", ylabel="fraction of realizations")
-    return with_legend(ax)
+    return panel.with_legend()

@@ -6,15 +6,12 @@ import xarray as xr
 
 from sweep import formulas, plots
 from sweep.datasets.selection import done
-from sweep.datasets.settings import settings_of
+from sweep.datasets.settings import searched_coupling, settings_of
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
-from sweep.reporting.relaxation import time_series
 from sweep.reporting.subsample import few_curves, finished, longest_axis, some_values
 from sweep.reporting.wording import examples, largest, listed, number, some_of
 from tasks.outcome import Status
-
-__all__ = ["any_kind", "exceptional", "stationary", "time_series"]
 
 _STEADY = {
     "pair_correlation": "The alignment of pairs",
@@ -27,7 +24,7 @@ _ROUNDING = 1e-12
 def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     data = finished(whole, along := longest_axis(whole))
     own, words = settings_of(data).get("exceptional", {}), section.words
-    searched = own.get("along", "gamma")
+    searched = searched_coupling(data)
     found, symbol = done(data, "", "gamma_c"), words.symbol(searched)
     name = f"{symbol}_c"
     theory = formulas.projection_gamma_c(found) if searched == "gamma" else found * float("nan")
