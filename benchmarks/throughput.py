@@ -12,8 +12,8 @@ from benchmarks.harness import table
 from sweep.clusters.local import local_cluster
 from sweep.coordinator.schedule import TimeEstimates
 from sweep.kinds.base import Cost, Kind
-from sweep.schema.variables import Layout, Variable
-from tasks.outcome import Outcome, Status
+from sweep.schema.variables import Layout
+from tasks.outcome import Outcome, Status, Variable
 from tasks.support.validation import Checked
 from tests.support.toy import registered
 

@@ -21,6 +21,13 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True)
+class Variable:
+    long_name: str
+    dims: tuple[str, ...] = ()  # beyond that of the points
+    dtype: str = "float64"
+
+
+@dataclass(frozen=True)
 class Checkpoint:
     """What a long calculation hands back, so that it can be continued."""
 
@@ -42,11 +49,11 @@ class Outcome:
     details: dict[str, Any] = field(default_factory=dict)  # how it was computed; never stored
 
     @classmethod
-    def uniform(cls, size: int, status: Status, reason: str = "") -> Self:
-        """The same status at `size` points, with no values yet."""
-        return cls(np.full(size, status, np.int8), np.full(size, reason, object))
+    def uniform(cls, size: int, status: Status, reason: str = "", /, **values: Any) -> Self:
+        """The same status at `size` points."""
+        return cls(np.full(size, status, np.int8), np.full(size, reason, object), values)
 
-    def flag(self, points: Bools, status: Status, reason: str) -> None:
+    def flag(self, points: Bools | Ints | int, status: Status, reason: str) -> None:
         self.status[points] = status
         self.reason[points] = reason
 

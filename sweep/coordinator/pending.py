@@ -62,7 +62,7 @@ class KindWork:
         return ((part, whole.take(part)) for part in indices_by_value(self.kind.variants(whole)))
 
     def cost_class(self, batch: PointBatch) -> CostClass:
-        return self.kind.name, (*batch.fixed.values(), int(self.kind.variants(batch)[0]))
+        return self.kind.name, (*batch.fixed.values(), int(self.kind.variants(batch.take([0]))[0]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,41 +8,22 @@ import numpy as np
 from sweep.kinds.base import Allowance, Continuation, Cost, Goal, Kind, PointBatch, Settings
 from sweep.kinds.rotors import model_of, rotor_kind
 from sweep.kinds.step_cost import step_cost
-from sweep.schema.variables import Layout, Variable
+from sweep.schema.variables import Layout
+from tasks.api.results import AveragesResult
 from tasks.ensemble.average_kernel import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
-from tasks.errors import TooLargeError, require_memory
+from tasks.errors import require_memory
 from tasks.outcome import Checkpoint, Outcome, Status
 from tasks.support.arrays import Floats
 from tasks.support.validation import named
 
-_MEASURED = {
-    "order": Variable("⟨r⟩ for r = |Σ exp(imθ)|/N"),
-    "species_order": Variable("⟨r⟩ of one species", ("species",)),
-    "susceptibility": Variable("N(⟨r²⟩ − ⟨r⟩²)"),
-    "binder": Variable("the Binder cumulant 1 − ⟨r⁴⟩/3⟨r²⟩²"),
-    "pair_correlation": Variable("⟨cos m(θ_i − θ_j)⟩, averaged over pairs"),
-    "distance_correlation": Variable("⟨cos m(θ_i − θ_j)⟩ at one distance", ("distance",)),
-    "entropy_production": Variable("rate of entropy production"),
-    "chirality": Variable("⟨|Σ F_i|⟩/N, the speed of collective rotation"),
-    "autocorrelation_time": Variable("integrated autocorrelation time of r²"),
-    "step_bias": Variable("relative error of the fluctuations from the time step"),
-}
-_TIMES = {
-    "burn_in": Variable("the time before the measurement"),
-    "duration": Variable("the time for which each replica was measured"),
-}
 _TYPICAL_BURN_IN = 0.4  # of the duration
 _SET_UP_SAMPLES = 30  # as long as these take
 
 
 def _layout(settings: Settings) -> Layout:
-    errors = {
-        f"{name}_error": Variable(f"standard error of {name}", variable.dims)
-        for name, variable in _MEASURED.items()
-    }
     return Layout.of(
-        _MEASURED | errors | _TIMES,
+        AveragesResult.variables(),
         species=range(len(settings["model"].species)),
         distance=range(1, settings["averages"].reach(settings["model"]) + 1),
     ).with_tally(1)
@@ -64,10 +45,7 @@ def _memory(batch: PointBatch) -> float:
 
 def _cost(batch: PointBatch) -> Cost:
     own: AveragesSettings = batch.settings["averages"]
-    try:
-        step, _ = step_cost(model_of(batch), batch.varied, own)
-    except TooLargeError:  # refused at once
-        return Cost.uniform(len(batch), 1e-3, 1e13)
+    step, _ = step_cost(model_of(batch), batch.varied, own)
     sample = STRIDE * (200 + 1.3 * own.replicas * step)
     seconds = 5e-3 + 1e-9 * sample * (_expected_samples(own) + _SET_UP_SAMPLES)
     return Cost.uniform(len(batch), seconds, _memory(batch))

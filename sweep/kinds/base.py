@@ -3,14 +3,14 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.schema.variables import Layout
 from tasks.model.couplings import Couplings
 from tasks.outcome import Outcome
-from tasks.support.arrays import Floats, Ints
+from tasks.support.arrays import Bools, Floats, Ints
 from tasks.support.validation import Checked
 
 # The checked sections of a spec, by name.
@@ -86,8 +86,7 @@ class Allowance:
         return replace(self, checkpoints=[self.checkpoints[i] for i in points if self.checkpoints])
 
 
-@dataclass(frozen=True)
-class Cost:
+class Cost(NamedTuple):
     """Estimates for each point of a batch, all of one `Kind.variants`."""
 
     seconds: Floats
@@ -118,7 +117,7 @@ class Kind:
     # Its axes for some settings and the names in [grid], if they are not always `axes`.
     find_axes: Callable[[Settings, Collection[str]], list[str]] | None = None
     # A number for each point. Points with different ones never share a task or an estimate of cost.
-    variants: Callable[[PointBatch], Ints] = lambda batch: np.zeros(len(batch), np.int64)
+    variants: Callable[[PointBatch], Ints | Bools] = lambda batch: np.zeros(len(batch), bool)
     # One sentence for each revision after the first, which tells users what it corrected.
     corrections: tuple[str, ...] = ()
     title: str = ""  # in the report

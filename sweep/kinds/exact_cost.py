@@ -1,26 +1,19 @@
-"""What the exact kinds share: their error variable, and their cost."""
+"""What the exact kinds cost."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from sweep.kinds.base import Cost, PointBatch
-from sweep.kinds.rotors import model_of, system_of
-from sweep.schema.variables import Variable
-from tasks.errors import TooLargeError
+from sweep.kinds.rotors import calculation_of
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
 from tasks.exact.collective.choice import expected_states
-from tasks.exact.operators.standard_form import standard_form
 from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver
-from tasks.exact.solver.problem import MOST_CLASSES, Problem, solvable_classes
-from tasks.support.arrays import Bools
+from tasks.exact.solver.problem import Problem
 
 _REFERENCE_STATES = 2000
 _MOST_STATES = 3e5
 _WAVE_OPERATOR_GAIN = 25  # over LAPACK
-
-TRUNCATION_ERROR = {"truncation_error": Variable("estimate of the largest error at this point")}
 
 
 def exact_cost(
@@ -30,23 +23,14 @@ def exact_cost(
 
     The points must have the same symmetry. With `one_mass`, only the lowest level is followed.
     """
-    model = model_of(batch)
-    try:
-        written = solvable_classes(model, batch.varied)
-    except TooLargeError:  # refused at once
-        return Cost(*(np.full(len(batch), x) for x in (1e-3, 3.0**MOST_CLASSES, 1e13)))
-    sizes = written.sizes
-    form = standard_form(written)
-    reciprocal = form.classes.detailed_balance
-    converted = form.convert(batch.varied)
-    coupling = model.coupling_scale * form.classes.strength(converted)
-    ends = [np.outer(converted[k], [M.min(), M.max()]) for k, M in form.classes.matrices.items()]
-    aligning = np.sum([each.max(axis=1) for each in ends], axis=0) > 0
-    strength = (written.degree + 1) * coupling / (model.m * model.D)
-    states = auto_states(sizes, strength, aligning, tolerance)
-    solved = states
+    auto = Problem.of(replace(calculation_of(batch), ell="auto"), tolerance)
+    sizes, reciprocal = auto.written.sizes, auto.classes.detailed_balance
+    matrices = auto.classes.matrices.items()
+    strongest = [np.outer(auto.couplings[k], [M.min(), M.max()]).max(axis=1) for k, M in matrices]
+    strength = (auto.written.degree + 1) * auto.strength / auto.m
+    states = solved = auto_states(sizes, strength, np.sum(strongest, axis=0) > 0, tolerance)
     if batch.fixed["ell"] != "auto":
-        exact = cutoff_states(sizes, model.m, batch.fixed["ell"])
+        exact = cutoff_states(sizes, auto.m, batch.fixed["ell"])
         states, solved = np.full(len(batch), exact), exact + np.minimum(states, _REFERENCE_STATES)
     # Small blocks are solved many at a time, and no block grows beyond a worker's memory.
     work = np.minimum(solved, _MOST_STATES) * np.minimum(1, solved / 500) ** 0.7
@@ -58,18 +42,8 @@ def exact_cost(
     return Cost(seconds, states, states * (1e4 if reciprocal else 3e4))
 
 
-def with_collective(
-    cost: Cost,
-    batch: PointBatch,
-    tolerance: float,
-    suits: Callable[[Problem], Bools],
-    effort: float,
-) -> Cost:
-    """Corrected at the points that a kind's `Alternative` takes. A closed form has no `effort`."""
-    with suppress(TooLargeError):
-        problem = Problem.of(*system_of(batch), tolerance, np.inf)
-        if not problem.ell and len(chosen := np.flatnonzero(suits(problem))):
-            states = expected_states(problem.among(chosen)) if effort else 0
-            cost.seconds[chosen] = 1e-3 + effort * (0.02 + 4.5e-5 * states)
-            cost.states[chosen], cost.memory[chosen] = states, 3e4 * states
-    return cost
+def collective_cost(batch: PointBatch, tolerance: float, effort: float) -> Cost:
+    """Of points that a kind solves without plane waves. A closed form has no `effort`."""
+    problem = Problem.of(calculation_of(batch), tolerance)
+    states = expected_states(problem) if effort else np.zeros(len(batch))
+    return Cost(1e-3 + effort * (0.02 + 4.5e-5 * states), states, 3e4 * states)

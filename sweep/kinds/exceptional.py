@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
-from sweep.kinds.exact_cost import TRUNCATION_ERROR, exact_cost
-from sweep.kinds.rotors import rotor_kind, system_of
-from sweep.schema.variables import Layout, Variable
+from sweep.kinds.exact_cost import exact_cost
+from sweep.kinds.rotors import calculation_of, rotor_kind
+from sweep.schema.variables import Layout
+from tasks.api.results import ExceptionalResult
 from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional
-from tasks.outcome import Outcome
+from tasks.outcome import Outcome, Variable
 from tasks.support.validation import named
 
 
 def _layout(settings: Settings) -> Layout:
-    along = settings["exceptional"].along
-    gamma_c = Variable(f"least {along} at which the slowest level of mode m turns complex")
-    return Layout.of({"gamma_c": gamma_c} | TRUNCATION_ERROR)
+    variables = ExceptionalResult.variables()
+    meaning = variables["gamma_c"].long_name.replace("γ", settings["exceptional"].along)
+    return Layout.of(variables | {"gamma_c": Variable(meaning)})
 
 
 def _cost(batch: PointBatch) -> Cost:
@@ -25,7 +26,7 @@ def _cost(batch: PointBatch) -> Cost:
     others = np.abs([*batch.varied.by_name.values()]).max(axis=0) + 1e-3
     near = replace(batch, varied=batch.varied.replacing(own.along, others))
     cost = exact_cost(near, own.tolerance, effort=1)
-    return replace(cost, seconds=cost.seconds + 0.02)
+    return cost._replace(seconds=cost.seconds + 0.02)
 
 
 def _check(settings: Settings, _axes: object) -> None:
@@ -34,7 +35,7 @@ def _check(settings: Settings, _axes: object) -> None:
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     own = batch.settings["exceptional"]
-    return find_exceptional(*system_of(batch), own, allowance.memory)
+    return find_exceptional(calculation_of(batch, allowance.memory), own)
 
 
 EXCEPTIONAL = rotor_kind(

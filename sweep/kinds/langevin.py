@@ -7,12 +7,13 @@ import numpy as np
 from sweep.kinds.base import Allowance, Cost, Goal, Kind, PointBatch, Sampling, Settings
 from sweep.kinds.rotors import model_of, rotor_kind
 from sweep.kinds.step_cost import step_cost
-from sweep.kinds.time_series import MOMENTS, SECTIONS, check_series, series_coordinates
-from sweep.schema.variables import Layout, Variable
+from sweep.kinds.time_series import SECTIONS, check_series, series_coordinates
+from sweep.schema.variables import Layout
+from tasks.api.results import LangevinResult
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, tally_of
 from tasks.ensemble.moment_kernel import BATCHES
-from tasks.errors import TooLargeError, require_memory
+from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import named
@@ -22,44 +23,24 @@ _TYPICAL_BURN_IN = 10.0  # in units of 1/D; the true one takes a diagonalization
 
 
 def _layout(settings: Settings) -> Layout:
-    record, bins = settings["record"], settings["langevin"].energy_bins
-    histogram = {
-        "energy": Variable("βE at the centre of each bin", ("energy_bin",)),
-        "energy_histogram": Variable(
-            "fraction of realizations in each bin", ("time", "energy_bin")
-        ),
-    }
-    errors = {
-        f"{name}_error": Variable(f"standard error of {name}", moment.dims)
-        for name, moment in MOMENTS.items()
-    }
-    batches = {
-        f"{name}_batches": Variable(f"{name} of each batch", (*moment.dims, "batch"), "complex64")
-        for name, moment in MOMENTS.items()
-    }
-    tally = tally_of(settings["langevin"], record, settings["model"])
+    tally = tally_of(settings["langevin"], settings["record"], settings["model"])
     return Layout.of(
-        MOMENTS | errors | batches | histogram,
+        LangevinResult.variables(),
         **series_coordinates(settings),
-        energy_bin=range(bins),
+        energy_bin=range(settings["langevin"].energy_bins),
         batch=range(BATCHES * tally.batched),
     ).with_tally(tally.words)
 
 
 def _cost(batch: PointBatch) -> Cost:
     settings, record, model = batch.settings["langevin"], batch.settings["record"], model_of(batch)
-    N = model.N
-    try:
-        step, terms = step_cost(model, batch.varied, settings)
-    except TooLargeError:  # refused at once
-        return Cost.uniform(len(batch), 1e-3, 1e13)
-    recording = (
-        len(record.times) * len(record.modes) * (0.4 * N + 1.2 * (1 + len(record.particles)))
-    )
+    step, terms = step_cost(model, batch.varied, settings)
+    one_moment = 0.4 * model.N + 1.2 * (1 + len(record.particles))
+    recording = len(record.times) * len(record.modes) * one_moment
     drawing, burn_in = _start_cost(batch)
     nanoseconds = drawing + (burn_in + record.times[-1]) / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost.uniform(len(batch), seconds, _BYTES_PER_PARTICLE * N + 50 * terms)
+    return Cost.uniform(len(batch), seconds, _BYTES_PER_PARTICLE * model.N + 50 * terms)
 
 
 def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:
@@ -92,9 +73,8 @@ def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     require_memory(
         _BYTES_PER_PARTICLE * model_of(batch).N, allowance.memory, "the ensemble", "or lower N"
     )
-    outcome = Outcome.uniform(len(batch), Status.PENDING)
-    outcome.values["tally"] = np.array([each.simulate(start, stop) for each in _ensembles(batch)])
-    return outcome
+    tallies = np.array([each.simulate(start, stop) for each in _ensembles(batch)])
+    return Outcome.uniform(len(batch), Status.PENDING, tally=tallies)
 
 
 def _finish(batch: PointBatch, tallies: Ints) -> Outcome:

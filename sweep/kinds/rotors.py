@@ -2,18 +2,20 @@
 
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
+from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Sampling, Settings
 from sweep.schema.axes import in_store_order
+from tasks.errors import TooLargeError
+from tasks.exact.solver.problem import MOST_CLASSES, Calculation
 from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell
 from tasks.model.rotors import Model, ModelSettings
 from tasks.outcome import Outcome, Status
-from tasks.support.arrays import Floats, Ints, indices_by_value
+from tasks.support.arrays import Bools, Floats, Ints, indices_by_value
 from tasks.support.validation import named
 
 EXACT_AXES = ("N", "m", "gamma_bar", "gamma", "ell")
@@ -24,7 +26,8 @@ _model = lru_cache(maxsize=16)(ModelSettings.model)
 def rotor_kind(kind: Kind, sought: Callable[[Settings], str] = lambda _settings: "") -> Kind:
     """Complete the record of a kind whose own functions take points of one D at a time.
 
-    It gets the section [model], and an axis for each coupling, except one that is `sought`.
+    It gets the section [model], and an axis for each coupling, except one that is `sought`. Its
+    own `variants` are 0 or 1, and tell apart points that have the same symmetry.
     """
 
     def find_axes(settings: Settings, grid: Collection[str]) -> list[str]:
@@ -47,20 +50,18 @@ def rotor_kind(kind: Kind, sought: Callable[[Settings], str] = lambda _settings:
 
         return _joined(batch, of_part)
 
-    def finish(batch: PointBatch, tallies: Ints) -> Outcome:
-        assert kind.sampling
-        own = kind.sampling.finish
-        return _joined(batch, lambda part, points: own(part, tallies[points]))
+    def finish(own: Sampling, batch: PointBatch, tallies: Ints) -> Outcome:
+        return _joined(batch, lambda part, points: own.finish(part, tallies[points]))
 
     return replace(
         kind,
         sections={"model": ModelSettings, **kind.sections},
         find_axes=find_axes,
         check=check,
-        variants=lambda batch: model_of(batch).symmetry_codes(batch.varied),
+        variants=partial(_variants, kind.variants),
         cost=partial(_cost, kind.cost),
         compute=compute,
-        sampling=kind.sampling and replace(kind.sampling, finish=finish),
+        sampling=kind.sampling and replace(kind.sampling, finish=partial(finish, kind.sampling)),
     )
 
 
@@ -69,9 +70,8 @@ def model_of(batch: PointBatch) -> Model:
     return _model(settings, batch.fixed["N"], batch.fixed["m"], batch.fixed.get("D", settings.D))
 
 
-def system_of(batch: PointBatch) -> tuple[Model, Ell, Couplings]:
-    """The first arguments of the exact solvers."""
-    return model_of(batch), batch.fixed["ell"], batch.varied
+def calculation_of(batch: PointBatch, memory: float = np.inf) -> Calculation:
+    return Calculation(model_of(batch), batch.fixed["ell"], batch.varied, memory)
 
 
 def _by_noise(batch: PointBatch) -> Iterator[tuple[PointBatch, Ints]]:
@@ -92,8 +92,20 @@ def _joined(batch: PointBatch, compute: Callable[[PointBatch, Ints], Outcome]) -
     return outcome
 
 
+def _variants(own: Callable[[PointBatch], Ints | Bools], batch: PointBatch) -> Ints:
+    codes = 2 * model_of(batch).symmetry_codes(batch.varied)
+    for part, points in _by_noise(batch):
+        for alike in indices_by_value(codes[points]):
+            with suppress(TooLargeError):
+                codes[points[alike]] += own(part.take(alike))
+    return codes
+
+
 def _cost(cost: Callable[[PointBatch], Cost], batch: PointBatch) -> Cost:
     figures = np.empty((3, len(batch)))
     for part, points in _by_noise(batch):
-        figures[:, points] = list(vars(cost(part)).values())
+        try:
+            figures[:, points] = cost(part)
+        except TooLargeError:  # refused at once
+            figures[:, points] = [1e-3], [3.0**MOST_CLASSES if "ell" in part.fixed else 0], [1e13]
     return Cost(*figures)

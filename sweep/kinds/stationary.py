@@ -1,45 +1,37 @@
 """The steady state: its averages and time correlations."""
 
-from functools import partial
-
 from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Settings
-from sweep.kinds.exact_cost import (
-    TRUNCATION_ERROR,
-    exact_cost,
-    with_collective,
-)
-from sweep.kinds.rotors import EXACT_AXES, rotor_kind, system_of
-from sweep.schema.variables import Layout, Variable
-from tasks.exact.observables.stationary import (
-    StationarySettings,
-    needs_no_plane_waves,
-    solve_stationary,
-)
+from sweep.kinds.exact_cost import collective_cost, exact_cost
+from sweep.kinds.rotors import EXACT_AXES, calculation_of, rotor_kind
+from sweep.schema.variables import Layout
+from tasks.api.results import StationaryResult
+from tasks.exact.observables.stationary import StationarySettings, solve_stationary
+from tasks.exact.solver.problem import Problem
 from tasks.outcome import Outcome
+from tasks.support.arrays import Bools
 
 
 def _layout(settings: Settings) -> Layout:
     own: StationarySettings = settings["stationary"]
-    variables = {
-        "entropy_production": Variable("rate of entropy production"),
-        "pair_correlation": Variable("⟨cos m(θ_i − θ_j)⟩, averaged over pairs"),
-        "boltzmann_distance": Variable("χ² divergence from the Boltzmann state"),
-        "correlation": Variable("⟨ρ(t) ρ*(0)⟩ for ρ = Σ exp(−i mode θ)/N", ("mode", "time")),
-    }
     modes = own.modes if own.times else ()
-    return Layout.of(variables | TRUNCATION_ERROR, mode=modes, time=own.times)
+    return Layout.of(StationaryResult.variables(), mode=modes, time=own.times)
+
+
+def _needs_no_plane_waves(batch: PointBatch) -> Bools:
+    own: StationarySettings = batch.settings["stationary"]
+    return own.needs_no_plane_waves(Problem.of(calculation_of(batch), own.tolerance))
 
 
 def _cost(batch: PointBatch) -> Cost:
     own: StationarySettings = batch.settings["stationary"]
     curves = len(own.modes) if own.times else 0
-    cost = exact_cost(batch, own.tolerance, effort=0.3 + curves)
-    suits = partial(needs_no_plane_waves, settings=own)
-    return with_collective(cost, batch, own.tolerance, suits, effort=2 * curves)
+    if _needs_no_plane_waves(batch).all():
+        return collective_cost(batch, own.tolerance, effort=2 * curves)
+    return exact_cost(batch, own.tolerance, effort=0.3 + curves)
 
 
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
-    return solve_stationary(*system_of(batch), batch.settings["stationary"], allowance.memory)
+    return solve_stationary(calculation_of(batch, allowance.memory), batch.settings["stationary"])
 
 
 STATIONARY = rotor_kind(
@@ -51,6 +43,7 @@ STATIONARY = rotor_kind(
         layout=_layout,
         cost=_cost,
         compute=_compute,
+        variants=_needs_no_plane_waves,
         title="Steady state",
         report="sweep.reporting.sections:stationary",
     )

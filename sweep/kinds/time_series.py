@@ -3,22 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from sweep.kinds.base import Settings
-from sweep.schema.variables import Variable
 from tasks.model.time_series import Initial, Record
 from tasks.support.arrays import Floats
 from tasks.support.validation import Checked, named
 
 SECTIONS: dict[str, type[Checked]] = {"initial": Initial, "record": Record}
-
-MOMENTS = {
-    "moment": Variable("⟨exp(−i mode θ)⟩, averaged over particles", ("mode", "time"), "complex128"),
-    "particle_moment": Variable(
-        "⟨exp(−i mode θ)⟩ of one particle", ("particle", "mode", "time"), "complex128"
-    ),
-    "species_moment": Variable(
-        "⟨exp(−i mode θ)⟩, averaged over one species", ("species", "mode", "time"), "complex128"
-    ),
-}
 
 
 def series_coordinates(settings: Settings) -> dict[str, Sequence[float]]:

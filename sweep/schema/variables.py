@@ -7,14 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tasks.outcome import Variable
 from tasks.support.arrays import Ints
-
-
-@dataclass(frozen=True)
-class Variable:
-    long_name: str
-    dims: tuple[str, ...] = ()  # beyond those of the grid
-    dtype: str = "float64"
 
 
 @dataclass(frozen=True)

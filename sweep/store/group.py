@@ -14,13 +14,12 @@ from sweep.errors import DamageError, RunError
 from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
 from sweep.schema.ranges import SAME_VALUE
-from sweep.schema.variables import Variable
 from sweep.store.array import Array
 from sweep.store.checkpoints import Checkpoints
 from sweep.store.manifest import Entry, group_metadata, read_json
 from sweep.store.storage import Storage, repair_command
 from sweep.store.tile_counts import recorded_tiles
-from tasks.outcome import Outcome, Status, blank
+from tasks.outcome import Outcome, Status, Variable, blank
 from tasks.support.arrays import Ints
 
 # A key that is not as the manifest says, and the call that puts it right.

@@ -8,13 +8,14 @@ import numpy as np
 from tasks.api.results import Result
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.exact.observables.exceptional import ExceptionalSettings
+from tasks.exact.solver.problem import Calculation
 from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell, check_coupling, check_ell
+from tasks.model.parameters import check_coupling, check_ell
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status
 from tasks.support.allocation import memory_limit
-from tasks.support.validation import Checked, known_entries, named, positive
+from tasks.support.validation import Checked, known_entries, named, optional, positive
 
 Section = TypeVar("Section", bound=Checked)
 SomeResult = TypeVar("SomeResult", bound=Result)
@@ -58,14 +59,12 @@ class Arguments:
         return self.section(Initial), record
 
     @property
-    def system(self) -> tuple[Model, Ell, Couplings]:
-        return self.model, named("ell", check_ell, self._given["ell"]), Couplings.of(**self.point)
-
-    @property
-    def memory(self) -> float:
-        if self._given["memory"] is None:
-            return memory_limit() / 2
-        return named("memory", positive(most=1e18), self._given["memory"])
+    def calculation(self) -> Calculation:
+        ell = named("ell", check_ell, self._given["ell"])
+        memory = named("memory", optional(positive(most=1e18)), self._given["memory"])
+        return Calculation(
+            self.model, ell, Couplings.of(**self.point), memory or memory_limit() / 2
+        )
 
     def result(self, kind: type[SomeResult], outcome: Outcome, **coordinates: Any) -> SomeResult:
         status, reason = Status(outcome.status[0]), outcome.reason[0]
@@ -74,6 +73,8 @@ class Arguments:
         if status == Status.UNCONVERGED:
             warnings.warn(reason, UnconvergedWarning, stacklevel=USERS_LINE)
         values = {name: v[0] if v.ndim > 1 else v.item() for name, v in outcome.values.items()}
+        if "species" in kind.dimensions():
+            coordinates["species"] = range(len(self.model.species))
         values |= {name: np.array(axis) for name, axis in coordinates.items() if len(axis)}
         parameters = self.model.values() | self.point
         return kind(

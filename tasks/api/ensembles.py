@@ -6,11 +6,7 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from tasks.api.arguments import Arguments
-from tasks.api.results import (
-    AveragesResult,
-    LangevinResult,
-    TrajectoriesResult,
-)
+from tasks.api.results import AveragesResult, LangevinResult, TrajectoriesResult
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings
 from tasks.ensemble.trajectories import trace
@@ -71,9 +67,7 @@ def langevin(
     settings.require_few_steps(record.times[-1])
     ensemble = Ensemble(given.model, given.point, settings, initial, record)
     outcome = ensemble.outcome(ensemble.simulate(0, settings.realizations))
-    return given.result(
-        LangevinResult, outcome, **record.coordinates, species=range(len(given.model.species))
-    )
+    return given.result(LangevinResult, outcome, **record.coordinates)
 
 
 def averages(
@@ -122,9 +116,7 @@ def averages(
     run = Run(model, given.point, settings)
     run.advance()
     distances = range(1, settings.reach(model) + 1)
-    return given.result(
-        AveragesResult, run.outcome(), species=range(len(model.species)), distance=distances
-    )
+    return given.result(AveragesResult, run.outcome(), distance=distances)
 
 
 def trajectories(

@@ -20,7 +20,7 @@ from tasks.exact.observables.eigenfunctions import (
 )
 from tasks.exact.observables.pair_density import PairDensity, PairSettings
 from tasks.exact.observables.stationary import steady_averages
-from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.driver import Method, Quantity
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Problem, check_tolerance
 from tasks.model.parameters import Ell
@@ -76,9 +76,8 @@ def pair_density(
     given = Arguments(locals())
     settings, initial = given.section(PairSettings), given.section(Initial)
     settings.require_density(given.model.N, initial)
-    method = PairDensity(settings, initial, given.model.D)
-    variables = {"density": Quantity(least=0)}
-    outcome = solve_exactly(method, *given.system, settings.tolerance, given.memory, variables)
+    method = Method(PairDensity(settings, initial, given.model.D), {"density": Quantity(least=0)})
+    outcome = method.apply(given.calculation, settings.tolerance)
     return given.result(PairDensityResult, outcome, time=settings.times, angle=settings.angles)
 
 
@@ -165,7 +164,7 @@ def steady_state(
 
 def _ground(given: Arguments, tolerance: float, remedy: str) -> GroundStates:
     tolerance = named("tolerance", check_tolerance, tolerance)
-    return distinguishable(Problem.of(*given.system, tolerance, given.memory), remedy)
+    return distinguishable(Problem.of(given.calculation, tolerance), remedy)
 
 
 def _warn_if_missed(error: float, problem: Problem) -> None:

@@ -57,7 +57,7 @@ def ed(
     """
     given = Arguments(locals())
     settings = given.section(EdSettings)
-    outcome = diagonalize(*given.system, settings, given.memory)
+    outcome = diagonalize(given.calculation, settings)
     return given.result(EdResult, outcome, mode=settings.modes)
 
 
@@ -95,8 +95,7 @@ def exceptional(
     1.13358
     """
     given = Arguments(locals(), search=ExceptionalSettings(along=along))
-    settings = given.section(ExceptionalSettings)
-    outcome = find_exceptional(*given.system, settings, given.memory)
+    outcome = find_exceptional(given.calculation, given.section(ExceptionalSettings))
     return given.result(ExceptionalResult, outcome)
 
 
@@ -135,7 +134,7 @@ def stationary(
     """
     given = Arguments(locals())
     settings = given.section(StationarySettings)
-    outcome = solve_stationary(*given.system, settings, given.memory)
+    outcome = solve_stationary(given.calculation, settings)
     return given.result(StationaryResult, outcome, mode=settings.modes, time=settings.times)
 
 
@@ -186,7 +185,5 @@ def evolution(
     """
     given = Arguments(locals())
     settings, (initial, record) = given.section(EvolutionSettings), given.series()
-    outcome = evolve(*given.system, settings, given.memory, initial, record)
-    return given.result(
-        EvolutionResult, outcome, **record.coordinates, species=range(len(given.model.species))
-    )
+    outcome = evolve(given.calculation, settings.tolerance, initial, record)
+    return given.result(EvolutionResult, outcome, **record.coordinates)

@@ -1,25 +1,51 @@
-"""What the one-point calls return. The names are those of a store's variables and coordinates."""
+"""What the one-point calls return. These are also the variables and coordinates of a store."""
 
+from functools import cache
 from types import SimpleNamespace
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from tasks.outcome import Status
+from tasks.outcome import Status, Variable
 from tasks.support.arrays import Complexes, Floats, Ints
 
 
 class Result(SimpleNamespace):
-    """An array is annotated with its dimensions. One that was not asked for is absent."""
+    """A variable is annotated with its meaning and its dimensions.
+
+    Its standard `_error` and its `_batches` follow from that, and any other array is a coordinate.
+    An array that was not asked for is absent.
+    """
 
     status: Status
     reason: str  # why the status is not DONE
     parameters: dict[str, Any]  # the point and the model, as they were given
 
     @classmethod
+    @cache
+    def variables(cls) -> dict[str, Variable]:
+        found: dict[str, Variable] = {}
+        for name, hint in get_type_hints(cls, include_extras=True).items():
+            stem, _, suffix = name.rpartition("_")
+            if get_origin(hint) is Annotated:
+                kind, meaning, *dims = get_args(hint)
+                dtype = "complex128" if kind == Complexes else "float64"
+                found[name] = Variable(meaning, tuple(dims), dtype)
+            elif suffix == "error":
+                found[name] = Variable(f"standard error of {stem}", found[stem].dims)
+            elif suffix == "batches":
+                by_batch = (*found[stem].dims, "batch")
+                found[name] = Variable(f"{stem} of each batch", by_batch, "complex64")
+        return dict(sorted(found.items(), key=lambda item: item[0] == "truncation_error"))
+
+    @classmethod
+    @cache
     def dimensions(cls) -> dict[str, tuple[str, ...]]:
-        hints = get_type_hints(cls, include_extras=True)
-        return {name: getattr(hint, "__metadata__", ()) for name, hint in hints.items()}
+        """Of every attribute, with each error after its value."""
+        hints, variables = get_type_hints(cls), cls.variables()
+        names = [x for name in hints for x in (name, f"{name}_error") if x in hints]
+        coordinates = {name: (name,) if hints[name] in (Ints, Floats) else () for name in names}
+        return coordinates | {name: variable.dims for name, variable in variables.items()}
 
     def __repr__(self) -> str:
         lines = [f"{type(self).__name__}: {self.status.name.lower()}. {self.reason}".strip()]
@@ -36,41 +62,45 @@ class Result(SimpleNamespace):
 
 
 class ExactResult(Result):
-    truncation_error: float  # the estimated largest error of the values, in their own units
+    truncation_error: Annotated[float, "estimate of the largest error at this point"]
     solver: str  # the method that solved the largest block
     basis_size: int  # the number of states in that block
 
 
 class EdResult(ExactResult):
-    eigenvalues: Annotated[Complexes, "level"]
-    mode: Annotated[Ints, "mode"]
-    mass: Annotated[Floats, "mode"]
-    frequency: Annotated[Floats, "mode"]
-    principal_mass: Annotated[Floats, "mode"]
-    principal_weight: Annotated[Floats, "mode"]
+    eigenvalues: Annotated[Complexes, "lowest levels of H, with multiplicity", "level"]
+    mode: Ints
+    mass: Annotated[Floats, "decay rate of the slowest level in the moment", "mode"]
+    frequency: Annotated[Floats, "angular frequency of that level", "mode"]
+    principal_mass: Annotated[Floats, "decay rate of the level with the largest share", "mode"]
+    principal_weight: Annotated[Floats, "that level's share in the autocorrelation", "mode"]
 
 
 class ExceptionalResult(ExactResult):
-    gamma_c: float
+    gamma_c: Annotated[float, "least γ at which the slowest level of mode m turns complex"]
 
 
 class StationaryResult(ExactResult):
-    entropy_production: float
-    pair_correlation: float
-    boltzmann_distance: float
-    mode: Annotated[Ints, "mode"]
-    time: Annotated[Floats, "time"]
-    correlation: Annotated[Floats, "mode", "time"]
+    entropy_production: Annotated[float, "rate of entropy production"]
+    pair_correlation: Annotated[float, "⟨cos m(θ_i − θ_j)⟩, averaged over pairs"]
+    boltzmann_distance: Annotated[float, "χ² divergence from the Boltzmann state"]
+    mode: Ints
+    time: Floats
+    correlation: Annotated[Floats, "⟨ρ(t) ρ*(0)⟩ for ρ = Σ exp(−i mode θ)/N", "mode", "time"]
 
 
 class SeriesResult(Result):
-    particle: Annotated[Ints, "particle"]
-    mode: Annotated[Ints, "mode"]
-    species: Annotated[Ints, "species"]
-    time: Annotated[Floats, "time"]
-    moment: Annotated[Complexes, "mode", "time"]
-    particle_moment: Annotated[Complexes, "particle", "mode", "time"]
-    species_moment: Annotated[Complexes, "species", "mode", "time"]
+    particle: Ints
+    mode: Ints
+    species: Ints
+    time: Floats
+    moment: Annotated[Complexes, "⟨exp(−i mode θ)⟩, averaged over particles", "mode", "time"]
+    particle_moment: Annotated[
+        Complexes, "⟨exp(−i mode θ)⟩ of one particle", "particle", "mode", "time"
+    ]
+    species_moment: Annotated[
+        Complexes, "⟨exp(−i mode θ)⟩, averaged over one species", "species", "mode", "time"
+    ]
 
 
 class EvolutionResult(SeriesResult, ExactResult):
@@ -78,50 +108,52 @@ class EvolutionResult(SeriesResult, ExactResult):
 
 
 class LangevinResult(SeriesResult):
-    moment_error: Annotated[Floats, "mode", "time"]
-    moment_batches: Annotated[Complexes, "mode", "time", "batch"]
-    particle_moment_error: Annotated[Floats, "particle", "mode", "time"]
-    particle_moment_batches: Annotated[Complexes, "particle", "mode", "time", "batch"]
-    species_moment_error: Annotated[Floats, "species", "mode", "time"]
-    species_moment_batches: Annotated[Complexes, "species", "mode", "time", "batch"]
-    energy: Annotated[Floats, "energy_bin"]
-    energy_histogram: Annotated[Floats, "time", "energy_bin"]
+    moment_error: Floats
+    particle_moment_error: Floats
+    species_moment_error: Floats
+    moment_batches: Complexes
+    particle_moment_batches: Complexes
+    species_moment_batches: Complexes
+    energy: Annotated[Floats, "βE at the centre of each bin", "energy_bin"]
+    energy_histogram: Annotated[
+        Floats, "fraction of realizations in each bin", "time", "energy_bin"
+    ]
 
 
 class AveragesResult(Result):
-    order: float
+    species: Ints
+    distance: Ints
+    order: Annotated[float, "⟨r⟩ for r = |Σ exp(imθ)|/N"]
+    species_order: Annotated[Floats, "⟨r⟩ of one species", "species"]
+    susceptibility: Annotated[float, "N(⟨r²⟩ − ⟨r⟩²)"]
+    binder: Annotated[float, "the Binder cumulant 1 − ⟨r⁴⟩/3⟨r²⟩²"]
+    pair_correlation: Annotated[float, "⟨cos m(θ_i − θ_j)⟩, averaged over pairs"]
+    distance_correlation: Annotated[Floats, "⟨cos m(θ_i − θ_j)⟩ at one distance", "distance"]
+    entropy_production: Annotated[float, "rate of entropy production"]
+    chirality: Annotated[float, "⟨|Σ F_i|⟩/N, the speed of collective rotation"]
+    autocorrelation_time: Annotated[float, "integrated autocorrelation time of r²"]
+    step_bias: Annotated[float, "relative error of the fluctuations from the time step"]
     order_error: float
-    susceptibility: float
+    species_order_error: Floats
     susceptibility_error: float
-    binder: float
     binder_error: float
-    pair_correlation: float
     pair_correlation_error: float
-    entropy_production: float
+    distance_correlation_error: Floats
     entropy_production_error: float
-    chirality: float
     chirality_error: float
-    autocorrelation_time: float
     autocorrelation_time_error: float
-    step_bias: float
     step_bias_error: float
-    burn_in: float
-    duration: float
-    species: Annotated[Ints, "species"]
-    species_order: Annotated[Floats, "species"]
-    species_order_error: Annotated[Floats, "species"]
-    distance: Annotated[Ints, "distance"]
-    distance_correlation: Annotated[Floats, "distance"]
-    distance_correlation_error: Annotated[Floats, "distance"]
+    burn_in: Annotated[float, "the time before the measurement"]
+    duration: Annotated[float, "the time for which each replica was measured"]
 
 
 class TrajectoriesResult(Result):
-    time: Annotated[Floats, "time"]
-    angles: Annotated[Floats, "realization", "time", "particle"]
-    order: Annotated[Floats, "realization", "time"]
+    time: Floats
+    angles: Annotated[Floats, "θ, with whole turns counted", "realization", "time", "particle"]
+    order: Annotated[Floats, "r = |Σ exp(imθ)|/N", "realization", "time"]
 
 
 class PairDensityResult(ExactResult):
-    time: Annotated[Floats, "time"]
-    angle: Annotated[Floats, "angle"]
-    density: Annotated[Floats, "time", "angle_a", "angle_b"]
+    time: Floats
+    angle: Floats
+    density: Annotated[Floats, "joint density of the two angles", "time", "angle_a", "angle_b"]

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 from math import ceil, inf
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats
-from tasks.support.validation import positive, real, refuse, setting, whole
+from tasks.support.validation import or_auto, positive, real, setting, whole
 
 # An automatic burn-in doubles, from so many samples up to so many durations.
 _FIRST_WINDOW, _LONGEST_BURN_IN = 16, 4
@@ -38,19 +38,11 @@ _CALL_SECONDS = 0.5
 _AFRESH = "which in a sweep needs a new store or `--recompute averages`"
 
 
-def check_burn_in(value: Any) -> float | Literal["auto"]:
-    if not isinstance(value, str):
-        return real(least=0)(value)
-    if value.strip().lower() != "auto":
-        raise refuse(value, 'a time or "auto"')
-    return "auto"
-
-
 @dataclass(frozen=True)
 class AveragesSettings(Stepping):
     duration: float = setting(200.0, positive())
     replicas: int = setting(32, whole(4, 4096))
-    burn_in: float | Literal["auto"] = setting("auto", check_burn_in)
+    burn_in: float | Literal["auto"] = setting("auto", or_auto(real(least=0), "a time"))
     max_distance: int = setting(32, whole(0, 4096))
 
     def __post_init__(self) -> None:

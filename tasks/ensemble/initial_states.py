@@ -21,7 +21,7 @@ from tasks.exact.operators.standard_form import Form
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import Problem
+from tasks.exact.solver.problem import Calculation, Problem
 from tasks.model.couplings import Couplings, Strengths
 from tasks.model.particle_classes import Classes
 from tasks.model.rotors import Model
@@ -89,8 +89,8 @@ class Start:
     def couplings(self) -> Couplings:
         return Couplings.of(**dict(self.point))
 
-    def problem(self, tolerance: float, memory: float = _MEMORY) -> Problem:
-        return Problem.of(self.model, "auto", self.couplings, tolerance, memory)
+    def problem(self, tolerance: float) -> Problem:
+        return Problem.of(Calculation(self.model, "auto", self.couplings, _MEMORY), tolerance)
 
 
 @lru_cache(maxsize=16)

@@ -44,7 +44,6 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
                 ensemble.step(phase, state, wanted.shape[1], *step)
                 turned += wanted - before  # 32-bit integers wrap around to the shortest way
             angles[first : first + LANES, time] = _RADIANS * turned.T
-    outcome = Outcome.uniform(1, Status.DONE)
     order = np.array([abs(np.exp(1j * model.m * each).mean(axis=-1)) for each in angles])
-    outcome.values = {"angles": angles[None], "order": order[None]}
+    outcome = Outcome.uniform(1, Status.DONE, angles=angles[None], order=order[None])
     return ensemble.flagging_long_steps(outcome)

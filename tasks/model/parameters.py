@@ -4,19 +4,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tasks.support.validation import real, refuse, whole
+from tasks.support.validation import or_auto, real, whole
 
 Ell = int | Literal["auto"]
+_check_cutoff = or_auto(whole(1, 10_000), "a whole number")
 
 
 def check_ell(value: Any) -> Ell:
-    if isinstance(value, str):
-        if value.strip().lower() != "auto":
-            raise refuse(value, 'a whole number or "auto"')
-        return "auto"
     # A store's coordinate has inf for "auto", and may be handed back.
     is_number = isinstance(value, float) or getattr(value, "ndim", None) == 0
-    return "auto" if is_number and value == np.inf else whole(1, 10_000)(value)
+    return "auto" if is_number and value == np.inf else _check_cutoff(value)
 
 
 check_coupling = real()

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Real
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
@@ -126,6 +126,24 @@ def boolean(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise refuse(value, "true or false")
     return bool(value)
+
+
+def text(meaning: str) -> Check[str]:
+    def check(value: Any) -> str:
+        if not isinstance(value, str):
+            raise refuse(value, f"{meaning} in quotes")
+        return value
+
+    return check
+
+
+def or_auto(check: Check[Value], meaning: str) -> Check[Value | Literal["auto"]]:
+    def either(value: Any) -> Value | Literal["auto"]:
+        if isinstance(value, str) and value.strip().lower() != "auto":
+            raise refuse(value, f'{meaning} or "auto"')
+        return "auto" if isinstance(value, str) else check(value)
+
+    return either
 
 
 def one_of(*words: str) -> Check[Any]:

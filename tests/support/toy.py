@@ -12,8 +12,8 @@ from distributed import WorkerPlugin
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Cost, Goal, Kind, Sampling
-from sweep.schema.variables import Layout, Variable
-from tasks.outcome import Outcome, Status
+from sweep.schema.variables import Layout
+from tasks.outcome import Outcome, Status, Variable
 from tasks.support.validation import Checked, real, setting, whole
 
 RAISES, EXHAUSTS_MEMORY, KILLS = 3, 5, 8

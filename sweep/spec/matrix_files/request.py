@@ -13,16 +13,11 @@ from tasks.support.validation import (
     optional,
     refuse,
     setting,
+    text,
     whole,
 )
 
 EDGE_KEYS = ("directed", "first", "nodes", "header", "weight", "repeated")
-
-
-def _check_name(value: Any) -> str:
-    if not isinstance(value, str):
-        raise refuse(value, "a name in quotes")
-    return value
 
 
 def _check_weight(value: Any) -> str | bool:
@@ -46,7 +41,7 @@ class FileKeys(Checked):
 
     format: str | None = setting(None, optional(one_of("matrix", "edges", "graph6")))
     line: int | None = setting(None, optional(whole(1, 10**9)))
-    name: str | None = setting(None, optional(_check_name))
+    name: str | None = setting(None, optional(text("a name")))
     directed: bool | None = setting(None, optional(boolean))
     first: int | None = setting(None, optional(whole(0, 1)))
     nodes: Labels | None = setting(None, optional(_check_nodes))

@@ -16,9 +16,9 @@ _HIGHEST_HARMONIC = 16  # mode/m
 
 
 def scaled_coupling(problem: Problem) -> Floats:
-    """K = NΓ̄/mD. It is NaN unless all pairs have the same coupling."""
+    """K = NΓ̄/mD. It is NaN unless all pairs have the same coupling, and `ell` is "auto"."""
     classes = problem.classes
-    if list(classes.matrices) != [classes.uniform] or len(classes.sizes) > 1:
+    if problem.ell or list(classes.matrices) != [classes.uniform] or len(classes.sizes) > 1:
         return np.full(len(problem), np.nan)
     return problem.N * problem.couplings[classes.uniform] / problem.m
 

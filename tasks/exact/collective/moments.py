@@ -47,10 +47,8 @@ class Moment:
         kept = principal_error <= max(self._tolerance, error)
         level, share = principal.values[0].real if kept else (np.nan, np.nan)
         found = {"mass": mass, "frequency": 0 * mass, "principal_mass": level}
-        values = {name: np.array([x]) for name, x in (found | {"principal_weight": share}).items()}
-        return Estimate(
-            values, np.array([max(error, kept and principal_error)]), slowest.stop_reason
-        )
+        error = max(error, principal_error) if kept else error
+        return Estimate.of(error, slowest.stop_reason, **found, principal_weight=share)
 
     def correlation(self, times: Floats) -> Estimate:
         block, (times, wanted) = self._block(), with_checkpoints(self._unit * times)

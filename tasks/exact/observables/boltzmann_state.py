@@ -23,14 +23,12 @@ def closed_form(problem: Problem) -> Estimate:
     N, kappa = problem.N, float(scaled_coupling(problem)[0]) / problem.N
     problem.effort.note(1, "closed form")
     # The logarithm of the weight is of order N, and has its rounding error.
-    error = 1e-15 * (4 + np.sqrt(N))
-    values = {
-        "entropy_production": 0.0,
-        "pair_correlation": pair_correlation(N, kappa),
-        "boltzmann_distance": 0.0 if problem.form.keeps_energy else _distance(problem, kappa),
-    }
-    arrays = {name: np.array([value]) for name, value in values.items()}
-    return Estimate(arrays, np.array([error]), np.array([""], object))
+    return Estimate.of(
+        error=1e-15 * (4 + np.sqrt(N)),
+        entropy_production=0.0,
+        pair_correlation=pair_correlation(N, kappa),
+        boltzmann_distance=0.0 if problem.form.keeps_energy else _distance(problem, kappa),
+    )
 
 
 def _distance(problem: Problem, kappa: float) -> float:

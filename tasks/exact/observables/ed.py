@@ -10,13 +10,11 @@ from tasks.exact.collective.choice import is_cheaper
 from tasks.exact.collective.moments import Moment
 from tasks.exact.observables.masses import masses
 from tasks.exact.observables.spectrum import lowest_levels
-from tasks.exact.solver.driver import Alternative, Quantity, solve_exactly
+from tasks.exact.solver.driver import Alternative, Method, Quantity
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import Problem, check_tolerance
-from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell, check_mode
-from tasks.model.rotors import Model
+from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
+from tasks.model.parameters import check_mode
 from tasks.outcome import Outcome
 from tasks.support.validation import Checked, one_of, setting, several, whole
 
@@ -34,13 +32,10 @@ class EdSettings(Checked):
             raise InputError("levels is 0 and modes is empty; ask for at least one of them")
 
 
-def diagonalize(
-    model: Model, ell: Ell, couplings: Couplings, settings: EdSettings, memory: float
-) -> Outcome:
-    """Solve each point, allocating at most `memory` bytes."""
+def diagonalize(calculation: Calculation, settings: EdSettings) -> Outcome:
     symmetric = settings.sector == "symmetric"
 
-    def method(ground: GroundStates) -> Estimate:
+    def in_plane_waves(ground: GroundStates) -> Estimate:
         parts = [masses(ground, settings.modes)] if settings.modes else []
         if settings.levels:
             parts.append(lowest_levels(ground, settings.levels, symmetric=symmetric))
@@ -58,18 +53,10 @@ def diagonalize(
         return Estimate.joined(parts)
 
     rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
-    variables = dict.fromkeys(rates, Quantity(unit=model.D, least=0))
-    return solve_exactly(
-        method,
-        model,
-        ell,
-        couplings,
-        settings.tolerance,
-        memory,
-        variables,
-        error_from_next_cutoff=True,
-        alternative=Alternative(partial(is_cheaper, modes=settings.modes), collectively),
-    )
+    variables = dict.fromkeys(rates, Quantity(unit=calculation.model.D, least=0))
+    alternative = Alternative(partial(is_cheaper, modes=settings.modes), collectively)
+    method = Method(in_plane_waves, variables, alternative, error_from_next_cutoff=True)
+    return method.apply(calculation, settings.tolerance)
 
 
 def _levels_in_either_basis(problem: Problem, count: int, symmetric: bool) -> Estimate:

@@ -9,13 +9,11 @@ from tasks.exact.observables.eigenmode_start import EigenmodeStart
 from tasks.exact.observables.moment_equations import MomentEquations, classes_at_start
 from tasks.exact.observables.moment_operator import moment_labels
 from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
-from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.driver import Method, Quantity
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import Problem, check_tolerance
+from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI
-from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome
@@ -28,19 +26,11 @@ class EvolutionSettings(Checked):
     tolerance: float = setting(1e-8, check_tolerance)
 
 
-def evolve(
-    model: Model,
-    ell: Ell,
-    couplings: Couplings,
-    settings: EvolutionSettings,
-    memory: float,
-    initial: Initial,
-    record: Record,
-) -> Outcome:
+def evolve(calculation: Calculation, tolerance: float, initial: Initial, record: Record) -> Outcome:
     """`moment` (point, mode, time), and likewise for each chosen particle and each species."""
-    times = model.D * np.array(record.times)
+    model, times = calculation.model, calculation.model.D * np.array(record.times)
 
-    def method(ground: GroundStates) -> Estimate:
+    def solve(ground: GroundStates) -> Estimate:
         problem = ground.problem
         if initial.state == "angles":
             classes = classes_at_start(problem.classes, initial)
@@ -53,7 +43,7 @@ def evolve(
     # An eigenmode is added linearly, so that start need not be a probability density.
     moment = Quantity(most=np.inf if initial.state == "eigenmode" else 1.0)
     variables = dict.fromkeys(("moment", "particle_moment", "species_moment"), moment)
-    return solve_exactly(method, model, ell, couplings, settings.tolerance, memory, variables)
+    return Method(solve, variables).apply(calculation, tolerance)
 
 
 def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
@@ -64,7 +54,7 @@ def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Es
         return _from_eigenmode(problem, initial, times)
     # What no rotation of all angles changes has no moments, now or later.
     zeros = np.zeros((len(problem), len(problem.classes.sizes), len(times)), complex)
-    return Estimate({"by_class": zeros}, np.zeros(len(problem)), np.full(len(problem), "", object))
+    return Estimate.of(np.zeros(len(problem)), by_class=zeros)
 
 
 def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:

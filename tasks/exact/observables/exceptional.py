@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -17,17 +17,15 @@ from scipy.optimize import brentq, minimize_scalar
 from tasks.errors import InputError
 from tasks.exact.observables.moment_operator import moment_labels
 from tasks.exact.solver.convergence import Piece, Refinement
-from tasks.exact.solver.driver import Quantity, solve_exactly
+from tasks.exact.solver.driver import Method, Quantity
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import Problem, check_tolerance
-from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell
-from tasks.model.rotors import Model, ModelSettings
+from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
+from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
-from tasks.support.validation import Checked, positive, refuse, setting, suggestion
+from tasks.support.validation import Checked, positive, setting, suggestion, text
 
 _SCAN_STEP = 0.1  # relative to γ, or to the γ at which the force matches the noise
 _SCAN_TOLERANCE = 1e-3
@@ -37,17 +35,13 @@ _ROUNDING = 1e-12  # of the discriminant
 _STENCIL = 3e-4 * np.array([-2.0, -1.0, 1.0, 2.0])
 
 
-def _check_name(value: Any) -> str:
-    if not isinstance(value, str):
-        raise refuse(value, "the name of a coupling in quotes")
-    return value
-
-
 @dataclass(frozen=True)
 class ExceptionalSettings(Checked):
     gamma_max: float = setting(10.0, positive())
     tolerance: float = setting(1e-8, check_tolerance)
-    along: str = setting("gamma", _check_name)  # the coupling that plays the part of γ below
+    along: str = setting(
+        "gamma", text("the name of a coupling")
+    )  # the coupling that plays the part of γ below
 
     def require_coupling(self, model: ModelSettings) -> None:
         if self.along not in model.coupling_names:
@@ -55,33 +49,26 @@ class ExceptionalSettings(Checked):
             raise InputError(f'along = "{self.along}" is no coupling; {remedy}')
 
 
-@dataclass(frozen=True)
-class _Root:
+class _Root(NamedTuple):
     gamma: float = np.nan
     error: float = 0.0
     stop_reason: str = ""
 
 
-def find_exceptional(
-    model: Model, ell: Ell, couplings: Couplings, settings: ExceptionalSettings, memory: float
-) -> Outcome:
+def find_exceptional(calculation: Calculation, settings: ExceptionalSettings) -> Outcome:
     """`gamma_c` at each point, whatever its γ; NaN where there is none up to `gamma_max`."""
 
-    def method(ground: GroundStates) -> Estimate:
-        roots = [
-            _RootSearch(ground.problem, point, settings.along).first_root()
-            for point in range(len(ground.problem))
-        ]
-        gammas, errors = np.array([(root.gamma, root.error) for root in roots]).T
-        return Estimate(
-            {"gamma_c": gammas}, errors, np.array([root.stop_reason for root in roots], object)
-        )
+    def solve(ground: GroundStates) -> Estimate:
+        points = range(len(ground.problem))
+        roots = [_RootSearch(ground.problem, i, settings.along).first_root() for i in points]
+        gammas, errors, stop_reasons = zip(*roots, strict=True)
+        return Estimate.of(errors, stop_reasons, gamma_c=gammas)
 
-    coupling = Quantity(unit=model.D / model.coupling_scale, least=0)
-    variables = dict.fromkeys(("gamma_c", "truncation_error"), coupling)
-    ends = couplings.replacing(settings.along, settings.gamma_max)
-    tolerance = settings.tolerance * model.coupling_scale
-    return solve_exactly(method, model, ell, ends, tolerance, memory, variables)
+    scale = calculation.model.coupling_scale
+    coupling = Quantity(unit=calculation.model.D / scale, least=0)
+    method = Method(solve, dict.fromkeys(("gamma_c", "truncation_error"), coupling))
+    ends = calculation.couplings.replacing(settings.along, settings.gamma_max)
+    return method.apply(replace(calculation, couplings=ends), settings.tolerance * scale)
 
 
 class _RootSearch:

@@ -45,7 +45,7 @@ class PairSettings(Checked):
 
 
 class PairDensity:
-    """A method for `solve_exactly`, at one point. It gives `density` (time, θ_a, θ_b)."""
+    """It solves one point in plane waves, for a `Method`. It gives `density` (time, θ_a, θ_b)."""
 
     def __init__(self, settings: PairSettings, initial: Initial, D: float) -> None:
         self._settings, self._times = settings, D * np.array(settings.times)

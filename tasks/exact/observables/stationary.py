@@ -15,14 +15,12 @@ from tasks.exact.observables.moment_operator import moment_labels, moment_space
 from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term, collected, nonzero
 from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
-from tasks.exact.solver.driver import Alternative, Quantity, solve_exactly
+from tasks.exact.solver.driver import Alternative, Method, Quantity
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import Problem, check_tolerance
+from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI, propagate
-from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell, check_mode
-from tasks.model.rotors import Model
+from tasks.model.parameters import check_mode
 from tasks.model.time_series import MOST_TIMES
 from tasks.outcome import Outcome
 from tasks.support.arrays import Bools, Floats, Ints
@@ -35,14 +33,15 @@ class StationarySettings(Checked):
     modes: tuple[int, ...] = setting((1, 2), several(check_mode, most=100))
     tolerance: float = setting(1e-8, check_tolerance)
 
+    def needs_no_plane_waves(self, problem: Problem) -> Bools:
+        return is_cheaper(problem, self.modes) if self.times else has_closed_form(problem)
 
-def solve_stationary(
-    model: Model, ell: Ell, couplings: Couplings, settings: StationarySettings, memory: float
-) -> Outcome:
+
+def solve_stationary(calculation: Calculation, settings: StationarySettings) -> Outcome:
     """Averages in the steady state and, if there are `times`, its time correlations."""
-    times = model.D * np.array(settings.times)
+    model, times = calculation.model, calculation.model.D * np.array(settings.times)
 
-    def method(ground: GroundStates) -> Estimate:
+    def in_plane_waves(ground: GroundStates) -> Estimate:
         parts = [_with_distance(steady_averages(ground), ground.problem.tolerance)]
         if settings.times:
             parts.append(Estimate.stacked([_correlation(ground, n, times) for n in settings.modes]))
@@ -61,21 +60,8 @@ def solve_stationary(
         # The error is that of a rate and of pure numbers at once, and must not shrink for either.
         "truncation_error": Quantity(unit=max(model.D, 1)),
     }
-    alternative = Alternative(partial(needs_no_plane_waves, settings=settings), without_plane_waves)
-    return solve_exactly(
-        method,
-        model,
-        ell,
-        couplings,
-        settings.tolerance,
-        memory,
-        variables,
-        alternative=alternative,
-    )
-
-
-def needs_no_plane_waves(problem: Problem, settings: StationarySettings) -> Bools:
-    return is_cheaper(problem, settings.modes) if settings.times else has_closed_form(problem)
+    alternative = Alternative(settings.needs_no_plane_waves, without_plane_waves)
+    return Method(in_plane_waves, variables, alternative).apply(calculation, settings.tolerance)
 
 
 def steady_averages(ground: GroundStates) -> Refinement:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,11 @@ from numpy.typing import NDArray
 from tasks.errors import SMALLER, TooLargeError
 from tasks.exact.solver.eigensystem import WORST_ROUNDING
 from tasks.exact.solver.estimate import Estimate
-from tasks.exact.solver.fixed_cutoff_error import Method, solve_with_error
+from tasks.exact.solver.fixed_cutoff_error import Solve, solve_with_error
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.problem import Problem
-from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell
-from tasks.model.rotors import Model
+from tasks.exact.solver.problem import Calculation, Problem
 from tasks.outcome import Outcome, Status, blank
-from tasks.support.arrays import Bools, Floats, Ints, indices_by_value
+from tasks.support.arrays import Bools, Ints, indices_by_value
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
 _MOST_POINTS = 4096
@@ -37,64 +34,74 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Alternative:
-    """A method without plane waves, which gets the points that it `suits`, one at a time."""
+    """A way without plane waves, which gets the points that it `suits`, one at a time."""
 
     suits: Callable[[Problem], Bools]
-    method: Callable[[Problem], Estimate]
+    solve: Callable[[Problem], Estimate]
 
 
-def solve_exactly(
-    method: Method,
-    model: Model,
-    ell: Ell,
-    couplings: Couplings,
-    tolerance: float,
-    memory: float,
-    variables: Mapping[str, Quantity],
-    *,
-    error_from_next_cutoff: bool = False,
-    alternative: Alternative | None = None,
-) -> Outcome:
-    """Apply a method to every point, and add `truncation_error` and a status.
+@dataclass(frozen=True)
+class Method:
+    """How to compute some `variables`. It works at D = 1, and their units restore D."""
 
-    The method works at D = 1, and the units of its `variables` restore D.
-    `error_from_next_cutoff` is for `solve_with_error`.
-    """
-    outcome = Outcome.uniform(len(couplings), Status.PENDING)
-    for points in _alike(model, couplings):
-        with _skipping(outcome, points):
-            whole = Problem.of(model, ell, couplings.take(points), tolerance, memory)
-            for share, solve in _shares(whole, method, None if whole.ell else alternative):
-                # A truncation that is far too small can overflow. Its error says so.
-                with _skipping(outcome, points[share]), np.errstate(all="ignore"):
-                    problem = whole.among(share)
-                    if problem.ell:
-                        part = _solve_at_cutoff(method, problem, error_from_next_cutoff)
-                    else:
-                        part = _with_status(solve(problem), problem, variables)
-                    outcome.insert(points[share], part)
-            outcome.details = asdict(whole.effort)
-    for name in outcome.values.keys() & variables.keys():
-        outcome.values[name] *= variables[name].unit
-    return outcome
+    in_plane_waves: Solve
+    variables: Mapping[str, Quantity]
+    alternative: Alternative | None = None
+    error_from_next_cutoff: bool = False  # see `solve_with_error`
+
+    def apply(self, calculation: Calculation, tolerance: float) -> Outcome:
+        """The variables at every point, with their `truncation_error` and a status."""
+        outcome = Outcome.uniform(len(calculation.couplings), Status.PENDING)
+        for points in _alike(calculation.model.symmetry_codes(calculation.couplings)):
+            with _skipping(outcome, points):
+                some = replace(calculation, couplings=calculation.couplings.take(points))
+                self._solve_into(outcome, points, Problem.of(some, tolerance))
+        for name in outcome.values.keys() & self.variables.keys():
+            outcome.values[name] *= self.variables[name].unit
+        return outcome
+
+    def _solve_into(self, outcome: Outcome, points: Ints, whole: Problem) -> None:
+        other = self.alternative
+        suited = other.suits(whole) if other else np.zeros(len(whole), bool)
+        for share in filter(len, [np.flatnonzero(~suited), *np.argwhere(suited)]):
+            problem = whole.among(share)
+            # A truncation that is far too small can overflow. Its error says so.
+            with _skipping(outcome, points[share]), np.errstate(all="ignore"):
+                if other and suited[share[0]]:
+                    part = self._with_status(other.solve(problem), problem)
+                elif problem.ell:
+                    part = self._at_cutoff(problem)
+                else:
+                    part = self._with_status(self.in_plane_waves(GroundStates(problem)), problem)
+                outcome.insert(points[share], part)
+        outcome.details = asdict(whole.effort)
+
+    def _at_cutoff(self, problem: Problem) -> Outcome:
+        result, error = solve_with_error(self.in_plane_waves, problem, self.error_from_next_cutoff)
+        outcome = Outcome.uniform(len(error), Status.DONE, **result.values, truncation_error=error)
+        unsolved = ~(result.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
+        outcome.flag(unsolved, Status.UNCONVERGED, 'the solver did not converge; use ell = "auto"')
+        return outcome
+
+    def _with_status(self, found: Estimate, problem: Problem) -> Outcome:
+        errors = found.error
+        outcome = Outcome.uniform(len(errors), Status.DONE, **found.values, truncation_error=errors)
+        for point in np.flatnonzero(~(errors <= problem.tolerance)).tolist():
+            own = {name: values[point : point + 1] for name, values in found.values.items()}
+            stop_reason = found.stop_reason[point]
+            if stop_reason and all(np.isnan(values).all() for values in own.values()):
+                errors[point] = np.nan
+                outcome.flag(point, Status.SKIPPED, stop_reason)
+            else:
+                errors[point] = _blank_impossible(own, self.variables, errors[point])
+                outcome.flag(point, Status.UNCONVERGED, _reason(stop_reason, errors[point]))
+        return outcome
 
 
-def _alike(model: Model, couplings: Couplings) -> Iterator[Ints]:
+def _alike(symmetry_codes: Ints) -> Iterator[Ints]:
     """Split points into sets that can each be one `Problem`."""
-    for points in indices_by_value(model.symmetry_codes(couplings)):
-        for start in range(0, len(points), _MOST_POINTS):
-            yield points[start : start + _MOST_POINTS]
-
-
-def _shares(
-    problem: Problem, method: Method, alternative: Alternative | None
-) -> Iterator[tuple[Ints, Callable[[Problem], Estimate]]]:
-    """Sets of points, each with the method that is to solve it."""
-    suited = alternative.suits(problem) if alternative else np.zeros(len(problem), bool)
-    if not suited.all():
-        yield np.flatnonzero(~suited), lambda rest: method(GroundStates(rest))
-    if alternative:
-        yield from ((point, alternative.method) for point in np.argwhere(suited))
+    for points in indices_by_value(symmetry_codes):
+        yield from np.split(points, range(_MOST_POINTS, len(points), _MOST_POINTS))
 
 
 @contextmanager
@@ -102,23 +109,7 @@ def _skipping(outcome: Outcome, points: Ints) -> Iterator[None]:
     try:
         yield
     except TooLargeError as error:
-        outcome.insert(points, Outcome.uniform(len(points), Status.SKIPPED, str(error)))
-
-
-def _with_status(
-    estimate: Estimate, problem: Problem, variables: Mapping[str, Quantity]
-) -> Outcome:
-    outcome = _done(estimate.values, estimate.error)
-    for point in np.flatnonzero(~(estimate.error <= problem.tolerance)):
-        own = {name: values[point : point + 1] for name, values in estimate.values.items()}
-        error, stop_reason = estimate.error[point], estimate.stop_reason[point]
-        if stop_reason and all(np.isnan(values).all() for values in own.values()):
-            status, reason, error = Status.SKIPPED, stop_reason, np.nan
-        else:
-            error = _blank_impossible(own, variables, error)
-            status, reason = Status.UNCONVERGED, _reason(stop_reason, error)
-        outcome.status[point], outcome.reason[point], estimate.error[point] = status, reason, error
-    return outcome
+        outcome.flag(points, Status.SKIPPED, str(error))
 
 
 def _blank_impossible(
@@ -146,17 +137,3 @@ def _reason(stop_reason: str, error: float) -> str:
             f"extreme coupling; {reached}"
         )
     return f"no digit converges, as happens at extreme coupling; {SMALLER}"
-
-
-def _solve_at_cutoff(method: Method, problem: Problem, error_from_next_cutoff: bool) -> Outcome:
-    result, error = solve_with_error(method, problem, error_from_next_cutoff)
-    outcome = _done(result.values, error)
-    unsolved = ~(result.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
-    outcome.flag(unsolved, Status.UNCONVERGED, 'the solver did not converge; use ell = "auto"')
-    return outcome
-
-
-def _done(values: dict[str, NDArray[Any]], error: Floats) -> Outcome:
-    outcome = Outcome.uniform(len(error), Status.DONE)
-    outcome.values = values | {"truncation_error": error}
-    return outcome

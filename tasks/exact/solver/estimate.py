@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tasks.support.arrays import Floats
 
@@ -20,6 +20,13 @@ class Estimate:
     error: Floats
     stop_reason: Texts
     optional: frozenset[str] = frozenset()  # variables in which a NaN is no error
+
+    @staticmethod
+    def of(error: ArrayLike, stop_reason: ArrayLike = "", **values: ArrayLike) -> "Estimate":
+        """Single numbers stand for one point, and one `stop_reason` for that of every point."""
+        errors = np.array(error, float, ndmin=1)
+        arrays = {name: np.array(each, ndmin=1) for name, each in values.items()}
+        return Estimate(arrays, errors, np.full(len(errors), stop_reason, object))
 
     @staticmethod
     def joined(parts: Sequence["Estimate"]) -> "Estimate":

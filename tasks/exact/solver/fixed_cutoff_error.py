@@ -14,7 +14,7 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Effort, Problem
 from tasks.support.arrays import Floats, Ints
 
-Method = Callable[[GroundStates], Estimate]
+Solve = Callable[[GroundStates], Estimate]
 
 _CONVERGED = 1e-6
 # The reference for an integer `ell` gets this much memory, and a few times the cutoff's own.
@@ -22,7 +22,7 @@ _REFERENCE_BYTES = 4e7
 
 
 def solve_with_error(
-    method: Method, problem: Problem, error_from_next_cutoff: bool
+    solve: Solve, problem: Problem, error_from_next_cutoff: bool
 ) -> tuple[Estimate, Floats]:
     """The result at the problem's cutoff, and its distance from an "auto" result.
 
@@ -30,12 +30,12 @@ def solve_with_error(
     particles, it is then compared with the next larger cutoff, which is much cheaper.
     """
     ground = GroundStates(problem)
-    result, energy = method(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
+    result, energy = solve(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
     error = np.full(len(problem), np.inf)
     # Only for two particles is the next cutoff about as cheap as this one.
     has_cheap_reference = error_from_next_cutoff and problem.N == 2
     if has_cheap_reference and len(close := np.flatnonzero(energy < _CONVERGED)):
-        distance = _error_by_next_cutoff(method, problem.among(close), result, close)
+        distance = _error_by_next_cutoff(solve, problem.among(close), result, close)
         error[close] = distance + energy[close]
     if len(rest := np.flatnonzero(~(error < _CONVERGED))):
         # The reference need only be good to a fraction of the distance, which E_0 hints at.
@@ -46,28 +46,26 @@ def solve_with_error(
             tolerance=np.maximum(problem.tolerance, energy / 4)[rest],
             memory=min(problem.memory, memory),
         )
-        error[rest] = _distance_to_reference(method, loose, result, rest)
+        error[rest] = _distance_to_reference(solve, loose, result, rest)
     return result, error + result.error
 
 
-def _error_by_next_cutoff(
-    method: Method, problem: Problem, result: Estimate, points: Ints
-) -> Floats:
+def _error_by_next_cutoff(solve: Solve, problem: Problem, result: Estimate, points: Ints) -> Floats:
     """Close to convergence, one more harmonic removes all but a few percent of its error."""
     larger = replace(problem, ell=problem.ladder[0].reach + problem.m)
     lacking = [
         np.isnan(x[points]).reshape(len(points), -1).any(axis=1) for x in result.values.values()
     ]
-    distance = _distance_to_reference(method, larger, result, points)
+    distance = _distance_to_reference(solve, larger, result, points)
     return np.where(np.any(lacking, axis=0), np.inf, 1.5 * distance)
 
 
 def _distance_to_reference(
-    method: Method, problem: Problem, result: Estimate, points: Ints
+    solve: Solve, problem: Problem, result: Estimate, points: Ints
 ) -> Floats:
     """With the reference's own error added."""
     try:
-        reference = method(GroundStates(replace(problem, effort=Effort())))
+        reference = solve(GroundStates(replace(problem, effort=Effort())))
     except TooLargeError:
         return np.full(len(problem), np.inf)
     distances = [

@@ -27,6 +27,16 @@ _LARGEST_MIXTURE = 8192  # the truncations of plane waves are not made for more
 check_tolerance = positive(least=1e-14, most=1.0)
 
 
+@dataclass(frozen=True)
+class Calculation:
+    """Some points of one model, in the user's units, and the means with which to solve them."""
+
+    model: Model
+    ell: Ell
+    couplings: Couplings
+    memory: float = np.inf  # the most bytes to allocate
+
+
 class Limits:
     """For each point, the last rung that is worth trying, and why no later one is."""
 
@@ -64,14 +74,13 @@ class Problem:
     effort: Effort = field(default_factory=Effort)
 
     @staticmethod
-    def of(
-        model: Model, ell: Ell, couplings: Couplings, tolerance: float, memory: float
-    ) -> "Problem":
+    def of(calculation: Calculation, tolerance: float) -> "Problem":
         """The points must have the same symmetry; see `Model.symmetry_codes`."""
-        written = solvable_classes(model, couplings)
+        model, ell, memory = calculation.model, calculation.ell, calculation.memory
+        written = _solvable_classes(model, calculation.couplings)
         form = standard_form(written) if ell == "auto" else Form.as_written(written)
-        given, cutoff = couplings * (model.coupling_scale / model.D), None if ell == "auto" else ell
-        tolerances = np.full(len(couplings), tolerance)
+        given = calculation.couplings * (model.coupling_scale / model.D)
+        cutoff, tolerances = None if ell == "auto" else ell, np.full(len(given), tolerance)
         return Problem(written, given, form, form.classes, model.m, cutoff, tolerances, memory)
 
     def in_form(self, form: Form) -> "Problem":
@@ -133,7 +142,7 @@ class Problem:
         return lambda rung: [self.block(label, rung) for label in labels]
 
 
-def solvable_classes(model: Model, couplings: Couplings) -> Classes:
+def _solvable_classes(model: Model, couplings: Couplings) -> Classes:
     classes = model.classes(couplings)
     if model.N > _LARGEST_MIXTURE and len(classes.sizes) > 1:
         raise TooLargeError(

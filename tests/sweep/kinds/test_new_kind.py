@@ -9,8 +9,8 @@ import pytest
 import sweep
 from sweep import plots
 from sweep.kinds.base import Cost, Kind
-from sweep.schema.variables import Layout, Variable
-from tasks.outcome import Outcome, Status
+from sweep.schema.variables import Layout
+from tasks.outcome import Outcome, Status, Variable
 from tasks.support.validation import Checked
 from tests.support.specs import run
 from tests.support.toy import registered

@@ -9,6 +9,7 @@ import tasks
 from tasks.exact.collective import choice
 from tasks.exact.collective.block import SOLVER
 from tasks.exact.observables.ed import EdSettings, diagonalize
+from tasks.exact.solver.problem import Calculation
 from tasks.model.complete_graph import mean_field_order
 from tasks.model.couplings import Couplings
 from tasks.model.rotors import Model
@@ -153,8 +154,10 @@ def test_the_mass_is_smooth_where_the_basis_changes():
 
 def test_a_point_has_the_same_bits_in_any_batch():
     model, settings = Model(N=256, kac=True), EdSettings(levels=3)
-    together = diagonalize(model, "auto", Couplings.of(gamma_bar=[0.5, 6, 3]), settings, 1e9)
-    alone = diagonalize(model, "auto", Couplings.of(gamma_bar=3), settings, 1e9)
+    together = diagonalize(
+        Calculation(model, "auto", Couplings.of(gamma_bar=[0.5, 6, 3])), settings
+    )
+    alone = diagonalize(Calculation(model, "auto", Couplings.of(gamma_bar=3)), settings)
     assert (together.status == tasks.Status.DONE).all()
     for name, values in alone.values.items():
         np.testing.assert_array_equal(together.values[name][2], values[0])

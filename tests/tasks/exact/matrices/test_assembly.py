@@ -11,7 +11,7 @@ from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term
 from tasks.exact.solver.eigensystem import eigensystems
-from tasks.exact.solver.problem import ONLY_POINT, Problem
+from tasks.exact.solver.problem import ONLY_POINT, Calculation, Problem
 from tasks.linalg.sparse_product import times
 from tasks.model.couplings import Couplings
 from tasks.model.rotors import Model
@@ -19,7 +19,9 @@ from tasks.model.rotors import Model
 
 def block_of(N, rung, shape=None, gamma=0.0, pattern="circulant"):
     model = Model(N, pattern=pattern, kac=True)
-    problem = Problem.of(model, "auto", Couplings.of(gamma_bar=1, gamma=gamma), 1e-4, 1e10)
+    problem = Problem.of(
+        Calculation(model, "auto", Couplings.of(gamma_bar=1, gamma=gamma), 1e10), 1e-4
+    )
     sector = (Diagram(0, 0, shape),) if shape else ground_sector(problem.classes)
     return problem, problem.block(BlockLabel(problem.classes, 1, sector, 1, not shape), rung)
 

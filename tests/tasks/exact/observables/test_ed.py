@@ -4,6 +4,7 @@ import pytest
 import tasks
 from tasks.exact.observables import spectrum
 from tasks.exact.observables.ed import EdSettings, diagonalize
+from tasks.exact.solver.problem import Calculation
 from tasks.model.couplings import Couplings
 from tasks.model.patterns import check_pattern, pattern_matrix
 from tasks.model.rotors import Model
@@ -54,7 +55,8 @@ def test_strong_coupling(gamma_bar):
 def test_masses_do_not_jump_where_other_levels_cross():
     gamma_bar = np.linspace(0, 4, 401)
     values = diagonalize(
-        Model(2, 2), "auto", Couplings.of(gamma_bar=gamma_bar, gamma=0), EdSettings(16), 1e9
+        Calculation(Model(2, 2), "auto", Couplings.of(gamma_bar=gamma_bar, gamma=0), 1e9),
+        EdSettings(16),
     ).values
     for mode in (0, 1):
         mass = values["mass"][:, mode]
@@ -66,7 +68,8 @@ def test_masses_do_not_jump_where_other_levels_cross():
 def test_a_point_does_not_depend_on_its_batch():
     gamma_bar, gamma = np.array([0.1, 8, -2, 0.5]), np.array([0, 0.3, 0, 3])
     batch = diagonalize(
-        Model(2, 1), "auto", Couplings.of(gamma_bar=gamma_bar, gamma=gamma), EdSettings(), 1e9
+        Calculation(Model(2, 1), "auto", Couplings.of(gamma_bar=gamma_bar, gamma=gamma), 1e9),
+        EdSettings(),
     ).values
     for i, point in enumerate(zip(gamma_bar, gamma, strict=True)):
         alone = tasks.ed(2, 1, *point)
@@ -170,7 +173,9 @@ def test_extreme_coupling_gives_the_free_rotor_tower_and_a_flag():
 def test_rounding_does_not_make_a_close_level_appear(m, ell):
     gamma, settings = np.geomspace(1e-4, 1e-2, 60), EdSettings(levels=0, modes=(2 * m,))
     ours, best = (
-        diagonalize(Model(2, m), x, Couplings.of(gamma_bar=0, gamma=gamma), settings, 1e9).values
+        diagonalize(
+            Calculation(Model(2, m), x, Couplings.of(gamma_bar=0, gamma=gamma), 1e9), settings
+        ).values
         for x in (ell, "auto")
     )
     allowed = ours["truncation_error"] + best["truncation_error"] + 1e-7  # what counts as one level

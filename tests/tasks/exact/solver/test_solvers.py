@@ -5,6 +5,7 @@ from scipy.sparse import csr_array
 
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.exact.solver import eigensystem
+from tasks.exact.solver.problem import Calculation
 from tasks.linalg.davidson import davidson
 from tasks.linalg.expm_action import propagate
 from tasks.linalg.wave_operator import lowest_pairs
@@ -71,9 +72,9 @@ def test_many_points_side_by_side_agree_with_lapack(model, ell, reach, monkeypat
         return system
 
     monkeypatch.setattr(eigensystem, "_side_by_side", counting)
-    ours = diagonalize(model, ell, couplings, settings, 1e9)
+    ours = diagonalize(Calculation(model, ell, couplings, 1e9), settings)
     monkeypatch.setattr(eigensystem, "_side_by_side", lambda *_: None)
-    theirs = diagonalize(model, ell, couplings, settings, 1e9)
+    theirs = diagonalize(Calculation(model, ell, couplings, 1e9), settings)
     assert max(solved) > 300
     np.testing.assert_array_equal(ours.status, theirs.status)
     for name in ("mass", "frequency", "principal_mass", "principal_weight"):
@@ -93,7 +94,8 @@ def test_the_error_of_a_box_of_two_rotors_never_flatters(m, ell):
     gamma_bar, gamma = m * rng.uniform(-3, 3, (2, 100)) * rng.random(100) ** 2
     couplings = Couplings.of(gamma_bar=gamma_bar, gamma=gamma)
     ours, best = (
-        diagonalize(Model(2, m), x, couplings, settings, 1e9).values for x in (ell, 20 * m)
+        diagonalize(Calculation(Model(2, m), x, couplings, 1e9), settings).values
+        for x in (ell, 20 * m)
     )
     error = ours.pop("truncation_error")
     assert (error < 1e-6).sum() > 20
