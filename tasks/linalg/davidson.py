@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import sparray
 
 from tasks.linalg.dense import condition_numbers, eigenpairs
-from tasks.linalg.sparse_product import times
 from tasks.support.arrays import Floats, Vectors
 
 SPARE_VECTORS = 2
@@ -87,7 +86,7 @@ class _Space:
         old, columns, images = len(self.projected), self._columns, self._images
         fresh = _orthonormal(directions, columns[:, :old])
         used = old + fresh.shape[1]
-        columns[:, old:used], images[:, old:used] = fresh, times(self._matrix, fresh)
+        columns[:, old:used], images[:, old:used] = fresh, self._matrix @ fresh
         self.projected = small = _enlarged(self.projected, used, used)
         small[:, old:] = columns[:, :used].T @ images[:, old:used]
         small[old:, :old] = small[:old, old:].T if self._hermitian else fresh.T @ images[:, :old]

@@ -4,7 +4,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 from tasks.exact.basis.sectors import Diagram, ground_sector
 from tasks.exact.matrices.block import BlockLabel
@@ -12,7 +11,6 @@ from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.problem import ONLY_POINT, Calculation, Problem
-from tasks.linalg.sparse_product import times
 from tasks.model.couplings import Couplings
 from tasks.model.rotors import Model
 
@@ -63,11 +61,3 @@ def test_a_block_takes_less_memory_than_it_asks_for(point):
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     assert peak < block.bytes_needed() < 4 * peak
-
-
-@pytest.mark.parametrize("count", [0, 1, 2, 4, 5, 11])
-def test_products_with_any_number_of_vectors(count):
-    rng = np.random.default_rng(count)
-    dense = rng.normal(size=(30, 20)) * (rng.random((30, 20)) < 0.1)
-    vectors = rng.normal(size=(20, count))
-    np.testing.assert_allclose(times(sparse.csr_array(dense), vectors), dense @ vectors, atol=1e-14)
