@@ -4,20 +4,17 @@ Every replica adds its samples, in order, to sums of its own. So the result does
 run is cut into calls.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numba import boolean, float32, float64, int32, int64, types, uint32
 from numpy import uint64 as u64
 
 from tasks.ensemble import kernel, simd_math
 from tasks.ensemble.kernel import (
-    DYNAMICS,
     IMAGINARY,
     LANES,
-    TERMS,
-    WORK,
     Dynamics,
+    LaneGroup,
     Terms,
     Words,
     Work,
@@ -28,7 +25,14 @@ from tasks.ensemble.kernel import (
     fold,
     force_on,
 )
-from tasks.support.arrays import Floats, Indices, Ints, Phases, Singles
+from tasks.support.arrays import (
+    FloatRows,
+    Floats,
+    Indices,
+    Ints,
+    SingleRows,
+    Singles,
+)
 from tasks.support.compilation import Kernels, inlined
 
 # Steps from one sample to the next. For its autocorrelation, r² is also taken at every second step.
@@ -52,12 +56,12 @@ _ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # of two
 class Sums(NamedTuple):
     """All that the replicas have measured. The last axis of each array runs over them."""
 
-    totals: Floats  # (quantity)
-    squares: Floats  # (quantity)
-    earlier: Floats  # (l mod 2, quantity): the totals after 2^l samples, for the last two l
-    blocks: Floats  # (level, FIRST … PRODUCTS)
-    pairs: Floats  # (0 or 1, distance): Σ cos m(θ_i − θ_j), and the number of its terms
-    searches: Floats  # (0 or 1): how many there have been, and their visits
+    totals: FloatRows  # (quantity)
+    squares: FloatRows  # (quantity)
+    earlier: Annotated[Floats, 3]  # (l mod 2, quantity): totals after 2^l samples, last two l
+    blocks: Annotated[Floats, 3]  # (level, FIRST … PRODUCTS)
+    pairs: Annotated[Floats, 3]  # (0 or 1, distance): Σ cos m(θ_i − θ_j), and how many terms
+    searches: FloatRows  # (0 or 1): how many there have been, and their visits
 
 
 class Probes(NamedTuple):
@@ -69,10 +73,10 @@ class Probes(NamedTuple):
     own_field: float  # Σ_i Γ_ii, which the field of a class includes
     species: Terms
     species_sizes: Ints
-    fields: Singles  # room like `Work.sums`, for Γ
-    antisymmetric_fields: Singles
-    lanes: Singles  # room for five rows
-    sample: Floats  # room like `Sums.totals`
+    fields: SingleRows  # room like `Work.sums`, for Γ
+    antisymmetric_fields: SingleRows
+    lanes: SingleRows  # room for five rows
+    sample: FloatRows  # room like `Sums.totals`
 
 
 class Search(NamedTuple):
@@ -88,12 +92,6 @@ class Search(NamedTuple):
 
 
 KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS, seconds=9)
-_INDICES, _ROWS, _TABLE, _TABLES = int32[::1], float32[:, ::1], float64[:, ::1], float64[:, :, ::1]
-_SUMS = types.NamedTuple((_TABLE, _TABLE, _TABLES, _TABLES, _TABLES, _TABLE), Sums)
-_PROBES = types.NamedTuple(
-    (int64, boolean, TERMS, float64, TERMS, int64[::1], _ROWS, _ROWS, _ROWS, _TABLE), Probes
-)
-_SEARCH = types.NamedTuple((int64, *[_INDICES] * 6), Search)
 
 
 @inlined
@@ -232,12 +230,9 @@ def _measure_pairs(count: int, origins: Ints, search: Search, z: Singles, sums: 
             searches[0, replica] += 1
 
 
-@KERNELS.compiled(
-    *(int32[:, ::1], uint32[::1], int64[::1], int64, int64),
-    *(DYNAMICS, _PROBES, _SEARCH, WORK, _SUMS),
-)
+@KERNELS.compiled
 def take_samples(
-    phase: Phases,
+    phase: LaneGroup,
     state: Words,
     origins: Ints,
     taken: int,

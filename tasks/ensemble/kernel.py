@@ -6,10 +6,9 @@ fewer, a row holds several particles side by side, as `arrangement` places them.
 the rows once, so it stays fast when they outgrow the processor's cache.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numba import boolean, float32, float64, int32, int64, types, uint32
 from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint32 as u32
@@ -18,7 +17,15 @@ from numpy.typing import NDArray
 
 from tasks.ensemble import simd_math as elementary
 from tasks.ensemble.simd_math import bits_of, cos_sin, float_of, gaussian_radius, turned, xoshiro
-from tasks.support.arrays import Floats, Ints, Phases, Singles, aligned
+from tasks.support.arrays import (
+    Floats,
+    IntRows,
+    Ints,
+    Phases,
+    SingleRows,
+    Singles,
+    aligned,
+)
 from tasks.support.compilation import Kernels, inlined
 
 LANES = 128
@@ -28,6 +35,7 @@ GENERATORS = LANES // 2  # each gives two normal numbers at a time
 IMAGINARY, _FORCE = LANES, 2 * LANES
 
 Words = NDArray[np.uint32]
+LaneGroup = Annotated[Phases, 2]  # (row, LANES)
 
 
 class Terms(NamedTuple):
@@ -40,7 +48,7 @@ class Terms(NamedTuple):
     source: Ints
     strength: Singles
     first_part: Ints
-    part: Ints  # the source, the first lane and the stop of the target's lanes, and the shift
+    part: IntRows  # the source, the first lane and the stop of the target's lanes, and the shift
     part_strength: Singles
 
 
@@ -66,8 +74,8 @@ class Dynamics(NamedTuple):
 
 
 class Work(NamedTuple):
-    rotors: Singles  # each row's z and force
-    sums: Singles  # each class's Z, and then each class's h
+    rotors: SingleRows  # each row's z and force
+    sums: SingleRows  # each class's Z, and then each class's h
     normal: Singles
     spare: Singles
     mean: Floats
@@ -85,12 +93,6 @@ class Work(NamedTuple):
 
 
 KERNELS = Kernels(elementary, seconds=4)
-_INTS, _SINGLES, _ROWS = int64[::1], float32[::1], float32[:, ::1]
-TERMS = types.NamedTuple((_INTS, _INTS, _SINGLES, _INTS, int64[:, ::1], _SINGLES), Terms)
-DYNAMICS = types.NamedTuple(
-    (float32, int32, float32, boolean, boolean, int64, _INTS, _INTS, TERMS), Dynamics
-)
-WORK = types.NamedTuple((_ROWS, _ROWS, _SINGLES, _SINGLES, float64[::1]), Work)
 
 
 @inlined
@@ -194,18 +196,18 @@ def force_on(rotors: Singles, i: int, sums: Singles, h: int, lane: int) -> f32:
     return f32(sums[h, IMAGINARY + lane] * cos - sums[h, lane] * sin)
 
 
-@KERNELS.compiled(int32[:, ::1], DYNAMICS, WORK)
-def begin(phase: Phases, dynamics: Dynamics, work: Work) -> None:
-    """Fill `work` from a lane group's phases (row, LANES). `advance` keeps it up to date."""
+@KERNELS.compiled
+def begin(phase: LaneGroup, dynamics: Dynamics, work: Work) -> None:
+    """Fill `work` from a lane group's phases. `advance` keeps it up to date."""
     for row in range(len(work.sums)):
         clear(work.sums, row)
     for i in range(len(phase)):
         _orient(phase, i, i, dynamics, work)
 
 
-@KERNELS.compiled(int32[:, ::1], uint32[::1], int64, float32, DYNAMICS, WORK)
+@KERNELS.compiled
 def advance(
-    phase: Phases, state: Words, steps: int | np.int64, dt: f32, dynamics: Dynamics, work: Work
+    phase: LaneGroup, state: Words, steps: np.int64, dt: f32, dynamics: Dynamics, work: Work
 ) -> None:
     """Take steps of the length `dt`, in place.
 

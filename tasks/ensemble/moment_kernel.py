@@ -1,26 +1,24 @@
 """The compiled loops that advance an ensemble, and record its moments and energies."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numba import float32, float64, int32, int64, types, uint32
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
 from tasks.ensemble import kernel, simd_math
 from tasks.ensemble.kernel import (
-    DYNAMICS,
     IMAGINARY,
     LANES,
-    WORK,
     Dynamics,
+    LaneGroup,
     Words,
     Work,
     advance,
     begin,
 )
 from tasks.ensemble.simd_math import cos_sin
-from tasks.support.arrays import Floats, Ints, Phases, Singles
+from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 
 # Realization r belongs to batch r mod BATCHES. How batches differ shows how times correlate.
@@ -50,7 +48,7 @@ class Motion(NamedTuple):
     dynamics: Dynamics
     work: Work
     place: Ints  # each particle's first lane in `packed`, counted through all rows, if that is used
-    packed: Phases
+    packed: LaneGroup
 
 
 class Plan(NamedTuple):
@@ -62,14 +60,10 @@ class Plan(NamedTuple):
     first: Ints  # each series is the mean over the particles from `first` up to `stop`
     stop: Ints
     energy: Bonds
-    rotors: Singles  # room for every particle's z, if the bonds are between particles
+    rotors: SingleRows  # room for every particle's z, if the bonds are between particles
 
 
 KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS, seconds=4)
-_INTS = int64[::1]
-_BONDS = types.NamedTuple((_INTS, _INTS, float64[::1], float64), Bonds)
-_PLAN = types.NamedTuple((_INTS, float32[::1], *[_INTS] * 3, _BONDS, float32[:, ::1]), Plan)
-_MOTION = types.NamedTuple((DYNAMICS, WORK, _INTS, int32[:, ::1]), Motion)
 
 
 @inlined
@@ -160,18 +154,15 @@ def _record(phase: Phases, lanes: tuple[int, int], plan: Plan, mean: Floats, sum
             _tally(mean, lanes, sums[series, n])
 
 
-@KERNELS.compiled(
-    *(int32[:, :, ::1], uint32[:, ::1], types.UniTuple(int64, 2)),
-    *(_MOTION, _PLAN, int64[:, :, :, ::1], int64[:, ::1]),
-)
+@KERNELS.compiled
 def simulate_lane_groups(
-    phases: Phases,
-    states: Words,
+    phases: Annotated[Phases, 3],
+    states: Annotated[Words, 2],
     wanted: tuple[int, int],
     motion: Motion,
     plan: Plan,
-    sums: Ints,
-    counts: Ints,
+    sums: Annotated[Ints, 4],
+    counts: IntRows,
 ) -> None:
     """Add a `wanted` range of some lane groups' realizations to `sums` (time, series, mode, SUMS)
     and to `counts` (time, bin).
@@ -188,7 +179,10 @@ def simulate_lane_groups(
                 if width < LANES or time == 0:
                     begin(moving, dynamics, work)
                 own, last = state[part * words : (part + 1) * words], plan.last_step[time]
-                for steps, dt in ((plan.whole_steps[time], dynamics.dt), (int64(last > 0), last)):
+                for steps, dt in (
+                    (plan.whole_steps[time], dynamics.dt),
+                    (np.int64(last > 0), last),
+                ):
                     advance(moving, own, steps, dt, dynamics, work)
                 _unpack(phase, part, motion)
             _record(phase, lanes, plan, work.mean, sums[time])

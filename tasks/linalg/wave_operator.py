@@ -11,10 +11,11 @@ Cholesky factorization of that so proves that no lower level was missed. Where e
 the error is infinite, and the caller falls back on LAPACK.
 """
 
-import numpy as np
-from numba import boolean, complex128, float64, int64
+from typing import Annotated
 
-from tasks.support.arrays import Bools, Complexes, Floats, Ints
+import numpy as np
+
+from tasks.support.arrays import Bools, Complexes, FloatRows, Floats, Ints
 from tasks.support.compilation import Kernels, inlined
 
 LANES = 64
@@ -24,6 +25,8 @@ _SECOND_FACTORIZATION = 3
 _RESIDUAL = 2e-13
 _LAPACK_SECONDS = 2e-7  # for each entry of such a matrix
 _SHIFT_ROW, _RESIDUAL_ROW = 4, 5  # after the entries of Λ
+
+_Pattern = Annotated[Bools, 2]  # the entries of a matrix that can be non-zero
 
 KERNELS = Kernels(seconds=10)
 
@@ -55,8 +58,8 @@ def lowest_pairs(
 # All work arrays are (row, LANES). Entry (i, j) of a matrix with c columns is row i c + j.
 
 
-@KERNELS.compiled(int64, allocates=True)
-def _rows(count: int | np.int64) -> Floats:
+@KERNELS.allocating
+def _rows(count: int) -> Floats:
     """Zeros, placed so that no vector straddles two cache lines."""
     memory = np.zeros(count * LANES + 8)
     first = 8 - np.int64(memory.ctypes.data) // 8 % 8
@@ -75,8 +78,8 @@ def _copy(out: Floats, o: int, x: Floats, a: int, factor: float) -> None:
         out[o, lane] = factor * x[a, lane]
 
 
-@KERNELS.compiled(float64[:, ::1], boolean[:, ::1], int64)
-def _factorize(A: Floats, filled: Bools, k: int) -> None:
+@KERNELS.compiled
+def _factorize(A: FloatRows, filled: _Pattern, k: int) -> None:
     """LU of the Q block in place, without pivoting; the diagonal gets the inverse pivots."""
     n = len(filled)
     for p in range(k, n):
@@ -153,10 +156,8 @@ def _add_residual(
             small[residual, lane] += abs(source[row, lane])
 
 
-@KERNELS.compiled(
-    float64[:, ::1], boolean[:, ::1], int64, float64[:, ::1], float64[:, ::1], allocates=True
-)
-def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -> None:
+@KERNELS.allocating
+def _wave_operator(H: FloatRows, filled: _Pattern, k: int, V: FloatRows, small: FloatRows) -> None:
     """V (state, k), and in `small` Λ (k, k), the shift μ, and the residual.
 
     Each step solves (H_QQ − μ) X' = X (Λ − μ) − H_QP. The change of that right side is the
@@ -194,10 +195,8 @@ def _wave_operator(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -
     _add_residual(H, filled, k, V, small, source)
 
 
-@KERNELS.compiled(
-    float64[:, ::1], float64[:, ::1], int64, float64[::1], float64[:, ::1], allocates=True
-)
-def _factorize_rest(H: Floats, V: Floats, k: int, bound: Floats, S: Floats) -> None:
+@KERNELS.allocating
+def _factorize_rest(H: FloatRows, V: FloatRows, k: int, bound: Floats, S: FloatRows) -> None:
     """The inverse pivots of the symmetric part of H_QQ − X H_PQ − bound, on the diagonal of S."""
     n = len(V) // k
     for i in range(k, n):
@@ -263,19 +262,15 @@ def _vectors(
             left[1, order[i]] = inverse * (p * Y[2 * i + 1, lane] - r * Y[2 * i, lane])
 
 
-@KERNELS.compiled(
-    *(float64[:, :, ::1], float64[:, ::1], boolean[:, ::1], int64[::1], complex128[:, ::1]),
-    *(complex128[:, :, ::1], complex128[:, :, ::1], float64[::1]),
-    allocates=True,
-)
+@KERNELS.allocating
 def _solve(
-    terms: Floats,
-    coefficients: Floats,
-    pattern: Bools,
+    terms: Annotated[Floats, 3],
+    coefficients: FloatRows,
+    pattern: _Pattern,
     order: Ints,
-    values: Complexes,
-    right: Complexes,
-    left: Complexes,
+    values: Annotated[Complexes, 2],
+    right: Annotated[Complexes, 3],
+    left: Annotated[Complexes, 3],
     residual: Floats,
 ) -> None:
     n, k = len(order), values.shape[1]
@@ -287,7 +282,7 @@ def _solve(
                 filled[i, j] |= filled[p, j]
     H, transposed, rest = _rows(n * n), _rows(n * n), _rows(n * n)
     V, Y = _rows(n * k), _rows(n * k)
-    small, small_left, bound = _rows(np.int64(6)), _rows(np.int64(6)), np.empty(LANES)
+    small, small_left, bound = _rows(_RESIDUAL_ROW + 1), _rows(_RESIDUAL_ROW + 1), np.empty(LANES)
     u = np.zeros((LANES, 4, 2), np.complex128)
     for first in range(0, len(values), LANES):
         for i in range(n):

@@ -1,7 +1,7 @@
 """Short names for array types, and arrays that suit SIMD loops."""
 
 from math import prod
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -14,6 +14,10 @@ Complexes = NDArray[np.complex128]
 Singles = NDArray[np.float32]
 Phases = NDArray[np.int32]
 Keys = NDArray[np.uint64]
+# A compiled function must know the number of dimensions too, where that is more than one.
+FloatRows = Annotated[Floats, 2]
+SingleRows = Annotated[Singles, 2]
+IntRows = Annotated[Ints, 2]
 
 COMPLEX_NAN = complex(np.nan, np.nan)
 

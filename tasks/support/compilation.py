@@ -12,16 +12,17 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from threading import Lock
 from types import FunctionType, ModuleType
-from typing import Any, cast
+from typing import Annotated, Any, cast, get_args, get_origin
 
 import numba
+import numpy as np
 from numba.core.caching import NullCache
 
 from tasks.support.validation import Function
@@ -75,6 +76,26 @@ def interpreted(function: Function) -> Function:
     return cast(Function, FunctionType(plain.__code__, plain.__globals__ | twins))
 
 
+def _argument_types(annotated: Any) -> tuple[Any, ...]:
+    """Of a function or a `NamedTuple`, as Numba writes them."""
+    hints = inspect.get_annotations(annotated)
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+
+def _numba_type(hint: Any, dimensions: int = 0) -> Any:
+    """An array is contiguous, and has one dimension unless it is `Annotated` with more."""
+    if hasattr(hint, "_fields"):
+        return numba.types.NamedTuple(_argument_types(hint), hint)
+    if get_origin(hint) is tuple:
+        return numba.types.Tuple([*map(_numba_type, get_args(hint))])
+    if get_origin(hint) is Annotated:
+        return _numba_type(*get_args(hint))
+    if get_args(hint):  # an array, and then its dtype
+        return _numba_type(get_args(hint)[-1], dimensions or 1)
+    number = numba.from_dtype(np.dtype(hint))
+    return numba.types.Array(number, dimensions, "C") if dimensions else number
+
+
 class Kernels:
     """The compiled functions of one source file. Any other module whose functions they call must
     be among the `helpers`, or the cache would not notice a change there. If they call other
@@ -91,15 +112,15 @@ class Kernels:
         self._signatures: dict[Any, tuple[Any, ...]] = {}
         self._ready = False
 
-    def compiled(self, *signature: Any, allocates: bool = False) -> Callable[[Function], Function]:
-        """With the Numba types of its arguments. Only one that `allocates` can create arrays."""
+    def compiled(self, function: Function, *, allocates: bool = False) -> Function:
+        """For the types in its annotations, and no others. It cannot create arrays."""
+        dispatcher = numba.njit(function, nogil=True, _nrt=allocates, **_OPTIONS)
+        self._signatures[dispatcher] = _argument_types(function)
+        return cast(Function, dispatcher)
 
-        def register(function: Function) -> Function:
-            dispatcher = numba.njit(function, nogil=True, _nrt=allocates, **_OPTIONS)
-            self._signatures[dispatcher] = signature
-            return cast(Function, dispatcher)
-
-        return register
+    def allocating(self, function: Function) -> Function:
+        """As `compiled`, for one that does create arrays."""
+        return self.compiled(function, allocates=True)
 
     def pay_off(self, seconds_without: float) -> bool:
         """Whether to use them for some work, and if so load them. A small problem need not wait."""
@@ -196,7 +217,8 @@ class Kernels:
         first = next(iter(self._signatures))
         source = Path(inspect.getfile(first.py_func))
         machine = first.targetctx.codegen().magic_tuple()
-        facts = (source, source.stat().st_mtime, numba.__version__, sys.version, machine)
+        versions = (source.stat().st_mtime, numba.__version__, sys.version)
+        facts = (source, machine, *versions, *self._signatures.values())
         content = b"".join(map(Path.read_bytes, [source, *self._other_sources]))
         digest = sha256(repr(facts).encode() + content).hexdigest()[:16]
         return _cache_root() / f"{source.stem}-{digest}"

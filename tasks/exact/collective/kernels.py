@@ -6,28 +6,24 @@ one after the other, each at all nodes of the field.
 
 from typing import NamedTuple
 
-from numba import float64, int64, types
-
-from tasks.support.arrays import Floats, Ints
+from tasks.support.arrays import FloatRows, Floats, IntRows, Ints
 from tasks.support.compilation import Kernels, inlined
 
 
 class OneBody(NamedTuple):
     """A sum over particles."""
 
-    stays: Floats  # its diagonal
-    moves: Ints  # the others: each has a source, a target and a row of `table`
+    stays: FloatRows  # its diagonal
+    moves: IntRows  # the others: each has a source, a target and a row of `table`
     amplitude: Floats
-    table: Floats
+    table: FloatRows
 
 
 KERNELS = Kernels(seconds=2)
-_INTS, _FLOATS, _ROWS = int64[::1], float64[::1], float64[:, ::1]
-_ONE_BODY = types.NamedTuple((_ROWS, int64[:, ::1], _FLOATS, _ROWS), OneBody)
 
 
-@KERNELS.compiled(_INTS, _INTS, _ROWS, _FLOATS, _ROWS)
-def expand(product: Ints, row: Ints, functions: Floats, vector: Floats, F: Floats) -> None:
+@KERNELS.compiled
+def expand(product: Ints, row: Ints, functions: FloatRows, vector: Floats, F: FloatRows) -> None:
     for s in range(len(F)):
         for i in range(F.shape[1]):
             F[s, i] = 0.0
@@ -37,8 +33,8 @@ def expand(product: Ints, row: Ints, functions: Floats, vector: Floats, F: Float
             into[i] += factor * function[i]
 
 
-@KERNELS.compiled(_INTS, _INTS, _ROWS, _FLOATS, _ROWS)
-def project(product: Ints, row: Ints, functions: Floats, vector: Floats, F: Floats) -> None:
+@KERNELS.compiled
+def project(product: Ints, row: Ints, functions: FloatRows, vector: Floats, F: FloatRows) -> None:
     """The transpose of `expand`. Four sums need not wait for each other."""
     for j in range(len(vector)):
         given, function, a, b, c, d = F[product[j]], functions[row[j]], 0.0, 0.0, 0.0, 0.0
@@ -60,15 +56,12 @@ def _thirds(row: Floats) -> tuple[Floats, Floats, Floats]:
     return row[:n], row[n : 2 * n], row[2 * n :]
 
 
-@KERNELS.compiled(_ONE_BODY, _ROWS, _ROWS)
-def gradient(B: OneBody, F: Floats, G: Floats) -> None:
+@KERNELS.compiled
+def gradient(B: OneBody, F: FloatRows, G: FloatRows) -> None:
     """From (F, F′) to (F, F′ + B_+ F, F′ + B_− F)."""
     for s in range(len(F)):
-        (f, slope), (up, down), (zero, plus, minus) = (
-            _halves(F[s]),
-            _halves(B.stays[s]),
-            _thirds(G[s]),
-        )
+        (f, slope), (up, down) = _halves(F[s]), _halves(B.stays[s])
+        zero, plus, minus = _thirds(G[s])
         for q in range(len(f)):
             zero[q], plus[q], minus[q] = f[q], slope[q] + up[q] * f[q], slope[q] + down[q] * f[q]
     for move in range(len(B.moves)):
@@ -79,14 +72,11 @@ def gradient(B: OneBody, F: Floats, G: Floats) -> None:
             plus[q], minus[q] = plus[q] + up[q] * scaled, minus[q] + down[q] * scaled
 
 
-@KERNELS.compiled(_ONE_BODY, _ROWS, _ROWS)
-def gradient_transposed(B: OneBody, G: Floats, F: Floats) -> None:
+@KERNELS.compiled
+def gradient_transposed(B: OneBody, G: FloatRows, F: FloatRows) -> None:
     for s in range(len(F)):
-        (f, slope), (up, down), (zero, plus, minus) = (
-            _halves(F[s]),
-            _halves(B.stays[s]),
-            _thirds(G[s]),
-        )
+        (f, slope), (up, down) = _halves(F[s]), _halves(B.stays[s])
+        zero, plus, minus = _thirds(G[s])
         for q in range(len(f)):
             f[q], slope[q] = zero[q] + up[q] * plus[q] + down[q] * minus[q], plus[q] + minus[q]
     for move in range(len(B.moves)):
@@ -104,8 +94,8 @@ def _add_product(into: Floats, factor: float, entries: Floats, given: Floats) ->
         into[q] += factor * (a[q] * x[q] + b[q] * y[q] + c[q] * z[q])
 
 
-@KERNELS.compiled(_ONE_BODY, _ROWS, _ROWS)
-def square(matrix: OneBody, G: Floats, out: Floats) -> None:
+@KERNELS.compiled
+def square(matrix: OneBody, G: FloatRows, out: FloatRows) -> None:
     for s in range(len(G)):
         for i in range(G.shape[1]):
             out[s, i] = 0.0
@@ -113,12 +103,8 @@ def square(matrix: OneBody, G: Floats, out: Floats) -> None:
         if move < 0:
             source, target, factor, entries = ~move, ~move, 1.0, matrix.stays[~move]
         else:
-            source, target, factor = (
-                matrix.moves[move, 0],
-                matrix.moves[move, 1],
-                matrix.amplitude[move],
-            )
-            entries = matrix.table[matrix.moves[move, 2]]
+            source, target = matrix.moves[move, 0], matrix.moves[move, 1]
+            factor, entries = matrix.amplitude[move], matrix.table[matrix.moves[move, 2]]
         rows, into = _thirds(entries), _thirds(out[target])
         for a in range(3):
             _add_product(into[a], factor, rows[a], G[source])

@@ -1,10 +1,10 @@
 """Build blocks within a limit of memory, and keep the small ones for the next point."""
 
-from collections import OrderedDict
 from contextlib import suppress
 from functools import lru_cache
-from threading import Lock
 from weakref import WeakValueDictionary
+
+from zict import LRU
 
 from tasks.errors import TooLargeError, require_memory
 from tasks.exact.basis.tableaux import enumerate_basis
@@ -16,33 +16,14 @@ _SMALL_STATES, _SMALL_BYTES = 450, 2e6
 _SMALL_RUNGS = (9, 5, 2)
 
 
-class _Cache:
-    """Finds every block that is still in use, and keeps the small ones that were used last."""
-
-    def __init__(self) -> None:
-        self.alive: WeakValueDictionary[tuple[BlockLabel, Truncation], Block] = (
-            WeakValueDictionary()
-        )
-        self._kept: OrderedDict[Block, int] = OrderedDict()
-        self._weight, self._lock = 0, Lock()
-
-    def touch(self, block: Block) -> None:
-        # Even an empty block has a price, or a long sweep would pile them up.
-        weight = len(block.basis) + 30
-        if weight < _CACHED_STATES / 4:
-            with self._lock:
-                self._weight += weight - self._kept.pop(block, 0)
-                self._kept[block] = weight
-                while self._weight > _CACHED_STATES:
-                    self._weight -= self._kept.popitem(last=False)[1]
-
-
-_cache = _Cache()
+# Every block that is still in use, and the small ones that were used last, with their weights.
+_alive = WeakValueDictionary[tuple[BlockLabel, Truncation], Block]()
+_kept = LRU[Block, int](_CACHED_STATES, {}, weight=lambda _block, weight: weight)
 
 
 def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int = 3) -> Block:
     """The block, if it can be solved within `memory` bytes."""
-    block = _cache.alive.get((label, truncation))
+    block = _alive.get((label, truncation))
     if block is None:
         small = _small_block(label, truncation.N) if isinstance(truncation, Rung) else None
         if small and truncation.budget <= small.truncation.budget:
@@ -50,8 +31,10 @@ def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int 
         else:
             basis = enumerate_basis(label.sector, label.K, label.m, truncation, memory)
             block = Block.of(label, basis, truncation)
-        _cache.alive[label, truncation] = block
-    _cache.touch(block)
+        _alive[label, truncation] = block
+    # Even an empty block has a price, or a long sweep would pile them up.
+    if (weight := len(block.basis) + 30) < _CACHED_STATES / 4:
+        _kept[block] = weight
     require_memory(block.bytes_needed(bodies), memory, f"a block of {block.size:,} states")
     return block
 

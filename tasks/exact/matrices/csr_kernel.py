@@ -1,23 +1,22 @@
 """The compiled loop that fills a block's matrices, row by row, with the sums over paths."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numba import boolean, float64, int32, int64, types
 from numpy.typing import NDArray
 
 from tasks.exact.matrices import connected_states as paths
 from tasks.exact.matrices import gelfand_tsetlin as amplitudes
 from tasks.exact.matrices.connected_states import Paths, Weights, find_pairs, find_triples
 from tasks.exact.matrices.gelfand_tsetlin import MARGIN, Cells
-from tasks.support.arrays import Floats, Indices, Ints
+from tasks.support.arrays import FloatRows, Floats, Indices, Ints
 from tasks.support.compilation import Kernels, inlined
 
 GROUP = 3  # operators are summed so many at a time, as a loop of a fixed length is unrolled
 
 
 class States(NamedTuple):
-    boxes: NDArray[np.int32]  # (state, row, slot)
+    boxes: Annotated[NDArray[np.int32], 3]  # (state, row, slot)
     keys: Ints
     room: Floats  # what each leaves of the truncation's budget
     representative: Ints  # a state of each orbit
@@ -30,17 +29,11 @@ class Matrices(NamedTuple):
 
     starts: Indices
     columns: Indices
-    entries: Floats
+    entries: FloatRows
     latest: Indices  # the last entry in each column
 
 
 KERNELS = Kernels(amplitudes, paths, seconds=5)
-_INTS, _FLOATS, _INDICES = int64[::1], float64[::1], int32[::1]
-_CELLS = types.NamedTuple((int64, *[_INTS] * 6, _FLOATS), Cells)
-_STATES = types.NamedTuple((int32[:, :, ::1], _INTS, _FLOATS, _INTS, _FLOATS, _INTS), States)
-_WEIGHTS = types.NamedTuple((_FLOATS, *[boolean[::1]] * 2, int64, int64, boolean, boolean), Weights)
-_PATHS = types.NamedTuple((*[_INTS] * 4, _FLOATS, _FLOATS), Paths)
-_MATRICES = types.NamedTuple((_INDICES, _INDICES, float64[:, ::1], _INDICES), Matrices)
 
 
 @inlined
@@ -53,7 +46,7 @@ def _slot(table: Ints, key: int) -> int:
     return slot
 
 
-@KERNELS.compiled(_INTS, _INTS, _INTS)
+@KERNELS.compiled
 def fill_table(table: Ints, keys: Ints, orbit: Ints) -> None:
     """A hash table of pairs (key, 1 + orbit). It starts as zeros, a power of two of them."""
     for state in range(len(keys)):
@@ -105,7 +98,7 @@ def _add_up(
             found.sums[width * entry + u] = 0
 
 
-@KERNELS.compiled(_CELLS, _STATES, _WEIGHTS, _PATHS, _MATRICES, int64)
+@KERNELS.compiled
 def fill_rows(
     cells: Cells, states: States, weights: Weights, found: Paths, out: Matrices, first: int
 ) -> int:

@@ -12,13 +12,12 @@ import tasks
 
 PROGRAM = """
 import helper
-from numba import int64
 from tasks.support.compilation import Kernels
 
 KERNELS = Kernels(helper)
 
-@KERNELS.compiled(int64)
-def double(x):
+@KERNELS.compiled
+def double(x: int):
     return helper.FACTOR * x
 
 KERNELS.load()

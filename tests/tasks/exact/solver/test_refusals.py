@@ -22,9 +22,9 @@ CHIRAL = {"N": 128, "m": 1, "gamma_bar": 0.0, "gamma": 1.0, "pattern": two_speci
 @pytest.fixture
 def bytes_of_blocks(monkeypatch):
     """The memory of every block that is built, which also measures the time that it takes."""
-    sizes, touch = [], building._cache.touch
+    sizes, check = [], building.require_memory
     monkeypatch.setattr(
-        building._cache, "touch", lambda block: sizes.append(block.bytes_needed()) or touch(block)
+        building, "require_memory", lambda size, *rest: sizes.append(size) or check(size, *rest)
     )
     return sizes
 
