@@ -200,13 +200,8 @@ def _range_around(excess: Floats, limit: Any, values: Floats) -> tuple[Floats, .
     def pick(chosen: Any, extreme: Any) -> Floats:
         return np.asarray(extreme.reduce(np.where(chosen, values, np.nan), axis=-1))
 
-    lower, upper = pick(inside, np.fmin), pick(inside, np.fmax)
-    return (
-        pick(seen & (values == below), np.fmax),
-        lower,
-        upper,
-        pick(seen & (values == above), np.fmin),
-    )
+    fails_below, fails_above = (pick(seen & (values == end), np.fmax) for end in (below, above))
+    return fails_below, pick(inside, np.fmin), pick(inside, np.fmax), fails_above
 
 
 def _distance_from_last(values: Floats) -> Floats:

@@ -120,12 +120,9 @@ def marginal_density(data: Data, variable: str = "moment", resolution: int = 128
     count = named("resolution", whole(1, 10**6), resolution)
     theta = xr.Dataset(coords={"theta": 2 * np.pi * np.arange(count) / count}).theta
     terms = (moments * np.exp(1j * moments.mode * theta)).real
-    found = xr.Dataset(
-        {
-            "density": (1 + 2 * terms.sum("mode", skipna=False)) / (2 * np.pi),
-            "cutoff_term": abs(moments.sel(mode=modes[-2:])).max("mode", skipna=False) / np.pi,
-        }
-    )
+    density = (1 + 2 * terms.sum("mode", skipna=False)) / (2 * np.pi)
+    cutoff_term = abs(moments.sel(mode=modes[-2:])).max("mode", skipna=False) / np.pi
+    found = xr.Dataset({"density": density, "cutoff_term": cutoff_term})
     return with_settings(found, settings_of(moments))
 
 

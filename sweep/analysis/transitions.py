@@ -15,6 +15,7 @@ from tasks.errors import InputError
 from tasks.support.arrays import Floats
 from tasks.support.validation import named, positive
 
+TOO_COARSE = "fewer than three values are in the upper half of the peak; refine the grid"
 _CLEAR = 3.0  # errors, by which two values must differ to tell which is the larger
 
 
@@ -137,9 +138,7 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
             raise NoFit("the curve does not clearly fall on both sides; widen the range")
         _require_no_hole(grid, x, top - 1, top + 1, widest=1.5)
         if np.count_nonzero(y > (y[top] + y.min()) / 2) < 3:
-            raise NoFit(
-                "fewer than three values are in the upper half of the peak; refine the grid"
-            )
+            raise NoFit(TOO_COARSE)
         near = (x[top] + x[top + 1 if y[top + 1] > y[top - 1] else top - 1]) / 2
         best, other = local_fits(x, y, sigma, near)
         position, gradient = best.zero(near, derivative=1)

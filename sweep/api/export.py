@@ -128,12 +128,8 @@ def _with_complex_split(dataset: xr.Dataset) -> xr.Dataset:
 
 def _write_csv(store: Store, chosen: dict[str, list[str]], path: Path) -> None:
     groups = {kind: store.groups[kind] for kind in chosen}
-    dims = [dim for group in groups.values() for dim in group.grid.axes] + [
-        dim
-        for kind, names in chosen.items()
-        for name in names
-        for dim in groups[kind].entry.layout.variables[name].dims
-    ]
+    dims = [dim for group in groups.values() for dim in group.grid.axes]
+    dims += [dim for kind in chosen for x in chosen[kind] for dim in groups[kind].arrays[x].dims]
     columns = ["kind", *dict.fromkeys(dims), "variable", "value", "imaginary", "status", "reason"]
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(columns) + "\n")

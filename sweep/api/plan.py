@@ -43,23 +43,18 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     """
     checked = load_spec(spec)
     entries = first_manifest(checked).kinds
-    groups, start = {}, time.monotonic()
+    groups, start, cores = {}, time.monotonic(), usable_cores()
     # Trials run on all cores at once, since busy cores slow each other down.
     with local_cluster(workers=None) as client:
         overhead, trials = 2 * (time.monotonic() - start), Trials(client)
         for kind in checked.kinds:
             work = KindWork(kind, entries[kind.name], lambda x: checked.matrices[x[STORED]])
             groups[kind.name] = _plan_kind(work, trials, _ALL_TRIALS_SECONDS / len(entries))
-    shared = 3600 * sum(group["core_hours"] for group in groups.values()) / usable_cores()
+    shared = 3600 * sum(group["core_hours"] for group in groups.values()) / cores
     seconds = overhead + max(shared, *(group.pop("longest") for group in groups.values()))
     warnings = [f"{name}: {text}" for name in groups for text in groups[name].pop("warnings")]
     warnings += checked.notes
-    return {
-        "groups": groups,
-        "cores": usable_cores(),
-        "seconds": float(seconds),
-        "warnings": warnings,
-    }
+    return {"groups": groups, "cores": cores, "seconds": float(seconds), "warnings": warnings}
 
 
 def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str, Any]:

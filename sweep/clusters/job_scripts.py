@@ -99,8 +99,7 @@ class JobScripts:
             )
 
     def require_accepted(self, job: Any) -> None:
-        """Raise if the batch system is missing or, where it can be asked, would refuse the job."""
-        self.require_command()
+        """Raise if the batch system can be asked, and would refuse the job."""
         if self.file.system == "slurm":
             try:
                 subprocess.run(

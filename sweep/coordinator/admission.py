@@ -17,7 +17,7 @@ from tasks.errors import InputError
 
 
 def _new_entry(spec: Spec, kind: Kind) -> Entry:
-    layout, axes = kind.layout(spec.sections), spec.axes(kind)
+    layout, axes = kind.layout(spec.sections), kind.axes_in(spec.sections, spec.grid)
     lengths = {name: len(axis_values(spec.grid[name])) for name in axes}
     settings = _as_stored(spec.settings(kind))
     return Entry(
@@ -35,17 +35,16 @@ def _new_entry(spec: Spec, kind: Kind) -> Entry:
 def first_manifest(spec: Spec) -> Manifest:
     """That of a store which has only this spec."""
     entries = {kind.name: _new_entry(spec, kind) for kind in spec.kinds}
-    return joined(
-        Manifest(), Manifest(entries, [_as_stored(spec.as_dict())], matrices=spec.matrices)
-    )
+    own = Manifest(entries, [_as_stored(spec.as_dict())], matrices=spec.matrices)
+    return joined(Manifest(), own)
 
 
 def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Manifest:
     """A store's manifest, extended by a spec. The kinds in `recompute` start afresh."""
     manifest, new = store.manifest, first_manifest(spec)
-    staying = Manifest({name: x for name, x in manifest.kinds.items() if name not in recompute})
-    for axis in settings_that_vary([staying, new]):
-        if not fixed_values([staying], axis):
+    kept = {name: entry for name, entry in manifest.kinds.items() if name not in recompute}
+    for axis in settings_that_vary([Manifest(kept), new]):
+        if not fixed_values([Manifest(kept)], axis):
             new = with_axis(new, axis)
         elif not fixed_values([new], axis):
             raise InputError(
@@ -59,7 +58,6 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
             f"cannot recompute {min(unknown)}; add [{min(unknown)}] to the spec, "
             f"or choose from {', '.join(entries)}"
         )
-    kept = {name: entry for name, entry in manifest.kinds.items() if name not in recompute}
     for name in kept.keys() & entries.keys():
         if goal := KINDS[name].goal:
             winner = _new_goal(store, name, goal, entries[name], _ran_before(new, manifest))
@@ -75,10 +73,8 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
             + f"Undo that, choose a new store, or discard those results with {flags}"
         )
     for name in set(recompute) & manifest.kinds.keys():
-        entries[name] = replace(
-            entries[name],
-            generation=_digest([manifest.kinds[name].generation, entries[name].generation]),
-        )
+        generation = _digest([manifest.kinds[name].generation, entries[name].generation])
+        entries[name] = replace(entries[name], generation=generation)
     return joined(replace(manifest, kinds=kept), replace(new, kinds=entries))
 
 

@@ -113,13 +113,10 @@ class Bundler:
 
     def _plan_round(self, sent: Collection[Bundle]) -> None:
         threads, estimates = self._schedule.threads, self._schedule.estimates
-        promised = sum(
-            min(
-                sum(map(estimates.duration, each.tasks)),
-                each.seconds + estimates.duration(each.tasks[0]),
-            )
-            for each in sent
-        )
+        promised = 0.0
+        for bundle in sent:
+            durations = [*map(estimates.duration, bundle.tasks)]
+            promised += min(sum(durations), bundle.seconds + durations[0])
         share = max(estimates.core_seconds_left() - promised, 0) / threads
         shortest = threads / _HIGHEST_RATE
         # Threads that start together can be given all of a short sweep, and still end together.

@@ -3,10 +3,9 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from distributed import Client, Future, KilledWorker
+from distributed import Client, KilledWorker
 
 from sweep.coordinator.pending import CostClass, KindWork
 from sweep.coordinator.performing import Call, Performed, perform
@@ -32,18 +31,14 @@ class CostBin:
     correction: float | None = None  # measured over estimated time, if it was tried
 
 
-def correction_of(cost_bin: CostBin, bins: list[CostBin]) -> float:
+def correction_of(own: CostBin, bins: list[CostBin]) -> float:
     """That of the most similar bin that was tried: of the same class if possible, and as slow."""
-    likeness = [
-        (
-            other.cost_class != cost_bin.cost_class,
-            abs(np.log(other.longest / cost_bin.longest)),
-            other.correction,
-        )
-        for other in bins
-        if other.correction
-    ]
-    return min(likeness)[2] if likeness else 1.0
+
+    def unlikeness(other: CostBin) -> tuple[bool, float]:
+        return other.cost_class != own.cost_class, abs(np.log(other.longest / own.longest))
+
+    tried = [(unlikeness(other), other.correction) for other in bins if other.correction]
+    return min(tried)[1] if tried else 1.0
 
 
 def _typical(work: KindWork, batch: PointBatch, total_seconds: float) -> PointBatch:
@@ -56,7 +51,7 @@ def _typical(work: KindWork, batch: PointBatch, total_seconds: float) -> PointBa
 
 class Trials:
     def __init__(self, client: Client) -> None:
-        self._client, self._workers = client, list(client.nthreads())
+        self._client = client
 
     def calibrate(self, work: KindWork, bins: list[CostBin], seconds: float) -> None:
         """Try the bins that take most of the time, cheapest first, for about so many seconds."""
@@ -90,15 +85,12 @@ class Trials:
         self, work: KindWork, batch: PointBatch, allowance: Allowance
     ) -> tuple[float, Outcome | None]:
         """The mean seconds on all workers, and the outcome of one, unless they took too long."""
-        patience = 1.5 * LONGEST_TRIAL_SECONDS
-        futures = self._everywhere(perform, Call(work.kind.name, batch, allowance, patience))
+        patience, workers = 1.5 * LONGEST_TRIAL_SECONDS, self._client.nthreads()
+        call = Call(work.kind.name, batch, allowance, patience)
+        futures = [self._client.submit(perform, call, pure=False, workers=[w]) for w in workers]
         with suppress(KilledWorker):
             results: list[Performed] = [each.result() for each in futures]
             if all(each.outcome for each in results):
                 return float(np.mean([each.seconds for each in results])), results[0].outcome
         self._client.restart()
-        self._workers = list(self._client.nthreads())
         return 2 * patience, None
-
-    def _everywhere(self, *call: Any) -> list[Future[Any]]:
-        return [self._client.submit(*call, pure=False, workers=[w]) for w in self._workers]

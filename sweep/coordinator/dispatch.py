@@ -111,10 +111,8 @@ class Dispatcher:
         labels = [f"{name}{value}" for name, value in fixed.items() if not axis_named(name).cutoff]
         # Pickled, so that the scheduler need not have this package. Dask is slow to hash `bytes`.
         call = bytearray(pickle.dumps(partial(perform_bundle, calls, orders)))
-        return ("_".join([calls[0].kind, *labels]), bundle.key), (
-            operator.call,
-            (pickle.loads, call),
-        )
+        key = "_".join([calls[0].kind, *labels]), bundle.key
+        return key, (operator.call, (pickle.loads, call))
 
     async def _fetch(self, bundle: Bundle, future: Future[Any]) -> None:
         """Dask's `as_completed` drops a future that fails mid-fetch."""

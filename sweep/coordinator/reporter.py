@@ -47,12 +47,9 @@ class Reporter:
             self._scale(self._cluster, progress)
 
     def _scale(self, cluster: BatchCluster, progress: Progress) -> None:
-        if (
-            self._pool.refusal_is_final
-        ):  # all jobs are alike, so waiting for a better one is in vain
+        if self._pool.refusal_is_final:  # all jobs are alike, so no better one will come
             raise RunError(self._pool.refusal())
         tasks = inf if self._schedule.splits_points else progress.points - progress.finished
-        cluster.adjust(
-            Demand(self._schedule.estimates.core_seconds_left(), tasks), self._pool.names
-        )
+        demand = Demand(self._schedule.estimates.core_seconds_left(), tasks)
+        cluster.adjust(demand, self._pool.names)
         self._lease.publish(jobs=asdict(cluster.jobs))

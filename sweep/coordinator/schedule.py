@@ -144,31 +144,24 @@ class Schedule:
 
     def _tasks_of(self, pending: PendingPoints, points: Ints) -> Iterator[Task]:
         work, seconds = pending.work, float(pending.seconds[points].sum())
-        place = (
-            work,
-            pending.cost_class,
-            pending.tile,
-            pending.slots[points],
-            pending.batch.take(points),
-        )
+        slots, batch = pending.slots[points], pending.batch.take(points)
+        whole = Task(work, pending.cost_class, pending.tile, slots, batch, seconds)
         if work.kind.continuation:
-            yield from self._first_stints(Task(*place, seconds), work.kind.continuation)
-            return
-        if pending.tallies is None or work.kind.sampling is None:
-            yield Task(*place, seconds)
-            return
-        partial_sums, grain = PartialSums(pending.tallies[points]), work.kind.sampling.grain
-        start, stop = int(partial_sums.tallies[0, 0]), work.entry.samples
-        per_sample = seconds / max(stop - start, 1)
-        while not partial_sums.failed:
-            grains = max(1, round(self._budget(pending) / per_sample / grain))
-            end = stop if len(points) > 1 else min(stop, (start // grain + grains) * grain)
-            yield Task(
-                *place,
-                per_sample * max(end - start, 1),
-                Allowance(samples=range(start, end)),
-                partial_sums,
-            )
+            yield from self._first_stints(whole, work.kind.continuation)
+        elif work.kind.sampling and pending.tallies is not None:
+            yield from self._by_samples(whole, work.kind.sampling.grain, pending.tallies[points])
+        else:
+            yield whole
+
+    def _by_samples(self, whole: Task, grain: int, tallies: Ints) -> Iterator[Task]:
+        """Only a single point is split, into ranges of samples that add to its tally."""
+        sums, start, stop = PartialSums(tallies), int(tallies[0, 0]), whole.work.entry.samples
+        per_sample = whole.seconds / max(stop - start, 1)
+        while not sums.failed:
+            grains = max(1, round(self._budget(whole) / per_sample / grain))
+            end = stop if len(tallies) > 1 else min(stop, (start // grain + grains) * grain)
+            seconds, part = per_sample * max(end - start, 1), Allowance(samples=range(start, end))
+            yield replace(whole, seconds=seconds, allowance=part, partial_sums=sums)
             if (start := end) == stop:
                 return
 
@@ -181,7 +174,7 @@ class Schedule:
             checkpoints = [saved.checkpoints.read(task.tile, slot) for slot in part.slots]
             yield replace(part, allowance=Allowance(checkpoints=checkpoints, seconds=seconds))
 
-    def _budget(self, pending: PendingPoints) -> float:
+    def _budget(self, pending: PendingPoints | Task) -> float:
         """The estimated seconds to put in a task."""
         seconds, draws_samples = self.bundle_seconds, bool(pending.work.kind.sampling)
         if not draws_samples:  # long tasks pay only where each brings a whole tally

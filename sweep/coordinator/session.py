@@ -60,12 +60,9 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
             if handover:
                 batch.after_step = handover.keep_lined_up
         if pool is None:
-            own = (
-                batch.client
-                if batch
-                else stack.enter_context(local_cluster(options.cluster.workers))
-            )
-            pool = WorkerPool(own, work.kinds, patience)
+            local = local_cluster(options.cluster.workers)
+            client = batch.client if batch else stack.enter_context(local)
+            pool = WorkerPool(client, work.kinds, patience)
         writer = Writer(store, lease, display.warn)
         report = Reporter(writer, lease, schedule, pool, batch, display)
         Coordinator(pool, schedule, writer, report, patience.stop, options.point_timeout).run()

@@ -95,12 +95,9 @@ def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.Da
     if values.dtype.kind == "c":
         raise InputError(f"{values.name} is complex; give its .real or its abs()")
     errors = group(data, "averages").get(f"{variable}_error", xr.zeros_like(values, float))
-    both = values, errors.broadcast_like(values).fillna(0)
-    return (
-        both
-        if values.get_index(along).is_monotonic_increasing
-        else (both[0].sortby(along), both[1].sortby(along))
-    )
+    errors = errors.broadcast_like(values).fillna(0)
+    is_sorted = values.get_index(along).is_monotonic_increasing
+    return (values, errors) if is_sorted else (values.sortby(along), errors.sortby(along))
 
 
 def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
@@ -124,12 +121,10 @@ def require_dimension(array: xr.DataArray, name: Hashable) -> None:
         raise InputError(f"the selection has no value of {dim}; widen it")
     if name not in array.dims or name not in array.coords:
         choices = [str(dim) for dim in array.dims if dim in array.coords]
-        remedy = (
-            "it needs several values, so compute or select a list" if name in array.coords else None
-        )
-        raise InputError(
-            f"{name} is no axis of the data; {remedy or suggestion(str(name), choices)}"
-        )
+        remedy = suggestion(name, choices)
+        if name in array.coords:
+            remedy = "it needs several values, so compute or select a list"
+        raise InputError(f"{name} is no axis of the data; {remedy}")
 
 
 def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:

@@ -26,13 +26,9 @@ def outdated(revisions: Mapping[str, int]) -> dict[str, dict[str, Any]]:
 def outdated_notes(kinds: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """One paragraph for each kind that `outdated` has found."""
     return [
-        " ".join(
-            [
-                f"{name} was computed by revision {kind['revision']}, and has since been "
-                f"corrected; this version has revision {kind['current_revision']}.",
-                *kind["corrections"],
-                f"To get the corrected values, use `sweep run` with `--recompute {name}`.",
-            ]
-        )
+        f"{name} was computed by revision {kind['revision']}, and has since been corrected; this "
+        f"version has revision {kind['current_revision']}. "
+        + "".join(f"{sentence} " for sentence in kind["corrections"])
+        + f"To get the corrected values, use `sweep run` with `--recompute {name}`."
         for name, kind in kinds.items()
     ]

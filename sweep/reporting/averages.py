@@ -71,13 +71,12 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
 def _find_extremes(section: Section, data: xr.Dataset, name: str, subject: str) -> None:
     if not (values := done(data, "", name)).count():
         return
-    low, high = (
-        _value_or_zero(
-            end.item(), data[f"{name}_error"].sel({x: end[x] for x in values.dims}).item()
-        )
-        + section.words.at(end, "distance")
-        for end in (least(values), largest(values))
-    )
+
+    def text(end: xr.DataArray) -> str:
+        error = data[f"{name}_error"].sel({x: end[x] for x in values.dims})
+        return _value_or_zero(end.item(), error.item()) + section.words.at(end, "distance")
+
+    low, high = text(least(values)), text(largest(values))
     section.find(f"{subject} " + (f"is {low}." if low == high else f"ranges from {low} to {high}."))
 
 
@@ -115,12 +114,8 @@ def _phase_diagrams(section: Section, data: xr.Dataset, x: str, y: str, *, is_dr
     for system in systems(data, *others):
         draw = partial(plots.phase_diagram, system, x, y)
         caption = "The order parameter" + ", with lines of equal speed of rotation" * is_driven
-        section.draw(
-            f"{caption}. Crosses mark flagged points.",
-            draw,
-            "order",
-            "chirality" if is_driven else None,
-        )
+        contours = "chirality" if is_driven else None
+        section.draw(f"{caption}. Crosses mark flagged points.", draw, "order", contours)
         if is_driven:
             section.draw("The entropy production.", draw, "entropy_production")
 

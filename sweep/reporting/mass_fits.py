@@ -92,10 +92,8 @@ def _fit_weak_coupling(section: Section, data: xr.Dataset, mass: xr.DataArray) -
     if not any("flocking threshold" in finding for finding in section.findings):
         is_largest = line.N == line.N.where(line.threshold.notnull()).max()
         for place in examples(line.threshold.notnull() & is_largest, 1):
-            one, predicted = (
-                line.isel(place),
-                theory["threshold"].isel(place, missing_dims="ignore"),
-            )
+            one = line.isel(place)
+            predicted = theory["threshold"].isel(place, missing_dims="ignore")
             section.find(
                 f"A straight line through the masses at weak coupling"
                 f"{section.words.at(one, 'mode', word='for')} reaches 0 at "

@@ -73,16 +73,12 @@ def caveat(whole: xr.Dataset, sample: xr.Dataset, counts: Mapping[str, int]) -> 
 def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[str]:
     """A few sentences for each way in which a kind's points are not done, with the remedy."""
     found = []
+    go_on = "A run is under way." if summary["running"] else "Run “sweep resume” on the store."
     if error := (summary["last_run"] or {}).get("error"):
         found.append(f"The last run ended with an error: {error}")
     for kind, counts in summary["groups"].items():
         if counts["pending"]:
-            remedy = (
-                "A run is under way." if summary["running"] else "Run “sweep resume” on the store."
-            )
-            found.append(
-                f"{_points(counts['pending'], kind, 'pending')} not yet computed. {remedy}"
-            )
+            found.append(f"{_points(counts['pending'], kind, 'pending')} not yet computed. {go_on}")
         for status, remedy in _REMEDIES.items():
             if troubles := [x for x in summary["reasons"][kind] if x["status"] == status]:
                 first = troubles[0]

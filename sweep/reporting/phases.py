@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.transitions import TOO_COARSE
 from sweep.datasets.selection import done
 from sweep.datasets.settings import model_of
 from sweep.reporting.elements import Section
@@ -58,7 +59,7 @@ def _stretches(section: Section, chosen: xr.DataArray, along: str) -> str:
 
 def find_peaks(section: Section, data: xr.Dataset, peaks: xr.Dataset, along: str) -> None:
     """The peaks of the susceptibility at the largest N that shows any, fitted or not."""
-    is_coarse = peaks.reason.astype(str).str.contains("upper half of the peak")
+    is_coarse = peaks.reason == TOO_COARSE
     if not (is_seen := peaks.position.notnull() | is_coarse).any():
         return
     is_largest = peaks.N == peaks.N.where(is_seen).max()

@@ -77,11 +77,8 @@ def _fit(section: Section, data: xr.Dataset, tree: xr.DataTree) -> None:
     signal, is_done = _has_signal(data, "moment"), data.status == Status.DONE
     if silent := int((is_done & ~signal).sum()):
         total = int(is_done.sum()) * data.sizes["mode"]
-        share = (
-            f"{silent:,} of {total:,} series"
-            if silent < total
-            else every(total, "series", "series")
-        )
+        whole = every(total, "series", "series")
+        share = f"{silent:,} of {total:,} series" if silent < total else whole
         within = f"within {_CLEAR} standard errors of 0" if "moment_error" in data else "at 0"
         section.find(
             f"In {share} the moment stays {within}, as it does when the "

@@ -66,15 +66,12 @@ def _draw_sizes(section: Section, data: xr.Dataset, along: str) -> None:
     """All N in one plot, which is where a transition shows."""
     if data.sizes["N"] < 3 or along == "N":
         return
-    first = data.isel(m=[0])
-    first = thinned(first, **{x: 1 for x in continuous_among(axes_of(first)) if x != along})
+    first = _one_of_each_coupling(data.isel(m=[0]), along)
     m, modes = first.m.item(), first.mode.values
     own = first.mode.sel(mode=m, method="nearest").item()
     for mode in [own, *modes[(modes > 0) & (modes < m) & (modes != own)][:3]]:
-        one, mass = (
-            first.sel(mode=[mode]),
-            "The mass" + f" of mode {mode}" * bool(mode != m or m > 1),
-        )
+        one = first.sel(mode=[mode])
+        mass = "The mass" if mode == m == 1 else f"The mass of mode {mode}"
         section.draw(f"{mass} for each N.", _exact_masses, one, along)
         if data.N.max() >= 16 * data.N.min():
             caption = f"{mass} against N. A power law is a straight line."
@@ -83,9 +80,7 @@ def _draw_sizes(section: Section, data: xr.Dataset, along: str) -> None:
 
 def _draw_modes(section: Section, data: xr.Dataset, along: str) -> None:
     """What the plots of each system leave out."""
-    first = data.isel(m=[0])
-    some = thinned(first, **{x: 1 for x in continuous_among(axes_of(data)) if x != along})
-    few = few_curves(some, 8, along)
+    few = few_curves(_one_of_each_coupling(data.isel(m=[0]), along), 8, along)
     if (few.mode > few.m).any():
         caption = "The mass of every mode. Above mode m, the slowest level can be very faint."
         section.draw(caption, _exact_masses, few, along)
@@ -102,8 +97,7 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
         section.draw("The lowest levels.", plots.spectrum, few_curves(system, 1, along), along)
     if "mass" not in system:
         return
-    others = [dim for dim in continuous_among(axes_of(system)) if dim != along]
-    some = thinned(system, **dict.fromkeys(others, 1))
+    some = _one_of_each_coupling(system, along)
     # The slowest level of a mode above m is a tail that no formula describes.
     some = some.sel(mode=some.mode <= max(system.m.item(), some.mode.min().item()))
     is_plain = bool(Parameters(some, {}).is_plain().all())
@@ -115,10 +109,8 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
     mode = system.sel(mode=[system.m.item()], method="nearest")
     plane = [dim for dim in continuous_among(axes_of(system)) if system.sizes[dim] > 3][:2]
     if len(plane) == 2 and along != "N":
-        frequency = done(
-            thinned(mode, **{x: 1 for x in axes_of(mode) if x not in plane}), "ed", "frequency"
-        )
-        if (frequency > 0).any():
+        cut = thinned(mode, **{x: 1 for x in axes_of(mode) if x not in plane})
+        if ((frequency := done(cut, "ed", "frequency")) > 0).any():
             caption = "The frequency of the slowest level. It is 0 where that does not oscillate."
             section.draw(caption, plots.heatmap, frequency, *plane)
     if some.status.size < system.status.size:
@@ -127,6 +119,11 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
         if (len(plane) < 2 or along == "N") and (several.frequency > 0).any():
             frequency = done(several, "", "frequency")
             section.draw("The frequency of the slowest level.", plots.curves, frequency, along)
+
+
+def _one_of_each_coupling(data: xr.Dataset, along: str) -> xr.Dataset:
+    """Except the one `along` which it is drawn."""
+    return thinned(data, **{x: 1 for x in continuous_among(axes_of(data)) if x != along})
 
 
 def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:

@@ -64,9 +64,7 @@ def _ranges(section: Section, data: xr.Dataset, names: list[str]) -> None:
     found = analysis.validity(data, _TOLERANCE, names, relative=True).where(applies)
     lead = "At γ = 0, " * ("gamma" in section.words.varied)
     for name in names:
-        own = found.sel(formula=name, drop=True).assign(
-            applies=applies.sel(formula=name, drop=True)
-        )
+        own = found.assign(applies=applies).sel(formula=name, drop=True)
         subjects = {own_mode(data): own.mode == own.m}
         if name == "spera":  # which alone says more of a mode below m than that it is free
             subjects = {f"mode {mode}": own.mode == mode for mode in own.mode.values}
@@ -103,9 +101,8 @@ def _range_text(found: xr.Dataset, symbol: str) -> str:
 def _cell(lower: float, upper: float) -> str:
     if np.isnan(lower):
         return "none"
-    return (
-        f"{number(lower, 4)} to {number(upper, 4)}" if lower < upper else f"at {number(lower, 4)}"
-    )
+    low, high = number(lower, 4), number(upper, 4)
+    return f"{low} to {high}" if lower < upper else f"at {low}"
 
 
 def _counts(section: Section, data: xr.Dataset, names: list[str], lead: str) -> None:

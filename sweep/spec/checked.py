@@ -18,9 +18,6 @@ class Spec:
     kinds: tuple[Kind, ...]
     notes: tuple[str, ...] = field(compare=False)  # for the user
 
-    def axes(self, kind: Kind) -> list[str]:
-        return kind.axes_in(self.sections, self.grid.keys())
-
     def settings(self, kind: Kind) -> dict[str, dict[str, Any]]:
         """All that decides the numbers of one kind, as plain data."""
         return {name: self._plain(name) for name in kind.sections}

@@ -30,13 +30,10 @@ def remove_files(holder: Holder, *, keeping_request: bool = False) -> None:
         with suppress(OSError):
             for keys in private.glob(f"keys-{holder.token}*"):
                 shutil.rmtree(keys, ignore_errors=True)
-        for path in (
-            waiting_note(holder),
-            not keeping_request and request_file(private, holder.token),
-        ):
-            if path:
-                with suppress(OSError):
-                    path.unlink()
+        request = None if keeping_request else request_file(private, holder.token)
+        for path in filter(None, [waiting_note(holder), request]):
+            with suppress(OSError):
+                path.unlink()
 
 
 def jobs_left_by(holder: Holder, *, with_coordinators: bool = True) -> list[Jobs]:

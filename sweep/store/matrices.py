@@ -47,12 +47,7 @@ def resolved(settings: Any, find: Callable[[Reference], Matrix]) -> Any:
 
 def load(storage: Storage, reference: Reference) -> Matrix:
     with suppress(DamageError, ValueError, TypeError):
-        row, column, value = (
-            np.concatenate([array.read((k,)) for k in _chunk_numbers(array)])[
-                : reference["entries"]
-            ]
-            for array in _arrays(storage, reference)
-        )
+        row, column, value = map(_read_whole, _arrays(storage, reference))
         matrix = Matrix(sparse.coo_array((value, (row, column)), (reference["size"],) * 2))
         if matrix.digest == reference[STORED]:
             return matrix
@@ -91,6 +86,10 @@ def _arrays(storage: Storage, reference: Reference) -> list[Array]:
         Array(storage, f"{path}/{name}", ("entry",), (count,), chunks, dtype)
         for name, dtype in _PARTS.items()
     ]
+
+
+def _read_whole(array: Array) -> Any:
+    return np.concatenate([array.read((k,)) for k in _chunk_numbers(array)])[: array.shape[0]]
 
 
 def _chunk_numbers(array: Array) -> range:

@@ -25,14 +25,7 @@ from tasks.ensemble.kernel import (
     fold,
     force_on,
 )
-from tasks.support.arrays import (
-    FloatRows,
-    Floats,
-    Indices,
-    Ints,
-    SingleRows,
-    Singles,
-)
+from tasks.support.arrays import FloatRows, Floats, Indices, Ints, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 
 # Steps from one sample to the next. For its autocorrelation, r² is also taken at every second step.

@@ -158,10 +158,10 @@ def _steady_gap(problem: Problem) -> float:
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         (system,) = eigensystems(problem.block(ground.label, rung).hamiltonian, problem, points, 2)
         gap = system.values[0, 1].real if system.values.size > 1 else COMPLEX_NAN
-        yield points, np.array([[gap]], complex), system.solver_error[:, :1]
+        yield points, gap, system.solver_error[:, :1]
 
     found = Refinement(problem, problem.blocks(ground.label), evaluate, 1, ground.first_rung(0))
-    gap = found.converge(problem.tolerance).values[0, 0].real - found.error[0, 0]
+    gap = found.converge().values[0, 0].real - found.error[0, 0]
     return float(gap) if gap > 0.01 else 0.0
 
 
@@ -169,9 +169,9 @@ def _steady_gap(problem: Problem) -> float:
 def _eigenmode(start: Start) -> tuple[int, Series, Series]:
     """The mode, φ^R, and ψ."""
     ground = distinguishable(start.problem(tolerance=1e-9), _INSTEAD_OF_EIGENMODE)
-    eigenmode_start = EigenmodeStart(ground, start.initial)
+    added = EigenmodeStart(ground, start.initial)
     with np.errstate(all="ignore"):
-        found = eigenmode_start.refinement().converge(ground.problem.tolerance)
+        found = added.refinement().converge()
     if not found.error.max() < 1e-6:
         cause = "it is too close to an exceptional point; change the coupling"
         if found.stop_reason[0]:
@@ -180,7 +180,5 @@ def _eigenmode(start: Start) -> tuple[int, Series, Series]:
             f"the eigenmode cannot be sampled, as {cause}, or {_INSTEAD_OF_EIGENMODE}"
         )
     rung = int(found.rung[0])
-    excited = Series.of(
-        ground.problem.block(eigenmode_start.label, rung), eigenmode_start.at(rung, 0).vector
-    )
-    return eigenmode_start.mode, ground_series(ground, rung)[1], excited
+    excited = Series.of(ground.problem.block(added.label, rung), added.at(rung, 0).vector)
+    return added.mode, ground_series(ground, rung)[1], excited

@@ -17,15 +17,7 @@ from numpy.typing import NDArray
 
 from tasks.ensemble import simd_math as elementary
 from tasks.ensemble.simd_math import bits_of, cos_sin, float_of, gaussian_radius, turned, xoshiro
-from tasks.support.arrays import (
-    Floats,
-    IntRows,
-    Ints,
-    Phases,
-    SingleRows,
-    Singles,
-    aligned,
-)
+from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles, aligned
 from tasks.support.compilation import Kernels, inlined
 
 LANES = 128

@@ -15,13 +15,7 @@ from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import LANES, Words, Work
-from tasks.ensemble.moment_kernel import (
-    KERNELS,
-    SUMS,
-    Motion,
-    Plan,
-    simulate_lane_groups,
-)
+from tasks.ensemble.moment_kernel import KERNELS, SUMS, Motion, Plan, simulate_lane_groups
 from tasks.ensemble.stepping import Stepping, generator_states
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings

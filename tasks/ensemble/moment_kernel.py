@@ -7,16 +7,7 @@ from numpy import int32 as i32
 from numpy import uint64 as u64
 
 from tasks.ensemble import kernel, simd_math
-from tasks.ensemble.kernel import (
-    IMAGINARY,
-    LANES,
-    Dynamics,
-    LaneGroup,
-    Words,
-    Work,
-    advance,
-    begin,
-)
+from tasks.ensemble.kernel import IMAGINARY, LANES, Dynamics, LaneGroup, Words, Work, advance, begin
 from tasks.ensemble.simd_math import cos_sin
 from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined

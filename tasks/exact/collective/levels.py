@@ -22,12 +22,10 @@ from tasks.exact.collective.operator import Form
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.estimate import Estimate, first_stop_reason
 from tasks.exact.solver.problem import ONLY_POINT, Problem
+from tasks.exact.solver.search_limits import FEW_PARTICLES, PATIENCE, SAFETY
 from tasks.model.complete_graph import mean_field_order
 from tasks.support.arrays import Bools, Floats, Ints
 
-_PATIENCE = 2
-_FEW_PARTICLES = 8  # up to so many, every sector is tried
-_SAFETY = 3.0  # a level is not wanted if it lies this many of its errors above the highest that is
 _MOST_IN_A_BLOCK = 8  # higher ones may be too far from the first states to be found
 _ROUGH = 0.05  # the relative error with which blocks are ruled out
 # Up to this K, and this barrier in ln(weight), the first states of a block reach h = 0.
@@ -65,7 +63,7 @@ class _Levels:
         self._found.climb(np.ones(1, bool))
 
     def may_be_wanted(self, ceiling: float) -> Bools:
-        return ~np.logical_or.accumulate(self.values - _SAFETY * self.error > ceiling)
+        return ~np.logical_or.accumulate(self.values - SAFETY * self.error > ceiling)
 
     def improve(self, ceiling: float, accuracy: float) -> bool:
         """Climb one rung if a level that may be wanted needs it. Returns whether one did."""
@@ -85,7 +83,7 @@ class _Levels:
         self._block.target = Target(vectors, levels, negligible)
         values, error = self.values.astype(complex), np.zeros(len(self.values))
         values[: len(levels)], error[: len(levels)] = levels, solver_error
-        yield point, values[None], error[None]
+        yield point, values, error
 
 
 class _Search:
@@ -103,7 +101,7 @@ class _Search:
             found = [self._try(*each) for each in sectors if _has_single_rows(each[0])]
             self._refine(self._blocks.values(), _ROUGH)
             fruitless = 0 if any(found) else fruitless + 1
-            if (fruitless >= _PATIENCE and problem.N > _FEW_PARTICLES) or self.ceiling < self._aim:
+            if (fruitless >= PATIENCE and problem.N > FEW_PARTICLES) or self.ceiling < self._aim:
                 break
 
     @property
@@ -140,7 +138,7 @@ class _Search:
         """Go through the momenta ≥ 0. Returns whether a level of the sector may be wanted."""
         found, fruitless = False, 0
         for momentum in count_up(total_residue(sector, self._problem.m), self._problem.m):
-            if fruitless >= _PATIENCE or not (block := self._block(sector, copies, momentum)):
+            if fruitless >= PATIENCE or not (block := self._block(sector, copies, momentum)):
                 break
             self._refine([block], _ROUGH)
             is_wanted = bool(block.may_be_wanted(self.ceiling)[0]) and not block.stop_reason[0]
@@ -197,10 +195,8 @@ def _others_lie_above(problem: Problem, ceiling: float) -> bool:
         return np.asarray(t / (1 - t) * rates[..., :2].sum(axis=-1).min(axis=0))
 
     form = form_of(problem, ground_sector(problem.classes), 0, 4 * math.e * ceiling)
-    ground, needed = (
-        _Levels(problem, replace(form, potential=potential), 1),
-        1.05 * ceiling / (1 - t),
-    )
+    ground = _Levels(problem, replace(form, potential=potential), 1)
+    needed = 1.05 * ceiling / (1 - t)
     while ground.improve(needed, _ROUGH * needed) and ground.values[0] > needed:
         pass
     return not ground.may_be_wanted(needed)[0]

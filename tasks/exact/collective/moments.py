@@ -62,12 +62,11 @@ class Moment:
             weights = np.exp(-np.outer(measure.levels, samples).clip(0)) * np.sqrt(samples)
             vectors = measure.vectors(measure.amplitudes[:, None] * weights)
             block.target = Target(vectors, 0 * samples, negligible, self._moment)
-            yield point, curve[None].astype(complex), error[None]
+            yield point, curve, error
 
         problem = self._problem
         found = Refinement(problem, block.rung, evaluate, len(times), ONLY_POINT, jointly=True)
-        found.converge(problem.tolerance)
-        return found.estimate({"correlation": found.values.real[:, wanted]})
+        return found.converge().estimate(correlation=found.values.real[:, wanted])
 
     def _curve(self, block: Block, times: Floats) -> tuple[Measure, Floats, Floats]:
         """In the block's present states, with the solver's error."""
@@ -100,7 +99,7 @@ class Moment:
             vector, square = block.operator.moment(*self._moment)
             block.target = Target(state, level, negligible)
             values = np.append(self._unit * np.maximum(level, 0), (vector @ state) ** 2 / square)
-            yield point, values[None].astype(complex), error * np.array([[self._unit, 1]])
+            yield point, values, error * np.array([self._unit, 1])
 
         return Refinement(self._problem, block.rung, evaluate, 2, ONLY_POINT)
 
@@ -121,9 +120,9 @@ class Moment:
             same = abs(measure.levels - measure.levels[best]) < _SAME_LEVEL / self._unit
             state = measure.vectors(np.eye(len(shares))[:, [best]])
             block.target = Target(state, measure.levels[[best]], negligible, self._moment)
-            values = np.array([[self._unit * measure.levels[best], shares[same].sum()]], complex)
+            values = np.array([self._unit * measure.levels[best], shares[same].sum()])
             error = measure.residuals[best] ** 2 / block.gap + block.rounding if certain else np.inf
-            yield point, values, error * np.array([[self._unit, 1]])
+            yield point, values, error * np.array([self._unit, 1])
 
         return Refinement(self._problem, block.rung, evaluate, 2, ONLY_POINT)
 

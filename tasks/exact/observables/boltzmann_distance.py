@@ -12,9 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import expm_multiply
 
+from tasks.exact.matrices.polynomial import Polynomial
 from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.model.particle_classes import Classes
 from tasks.support.arrays import Floats, Ints
 
 # Of the exponent in one step, which cannot overflow; and of all steps, beyond which χ² would.
@@ -31,15 +33,13 @@ def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[F
     # V = Σ_{i<j} (Γ_ij/m) cos m(θ_i − θ_j) is −1/2m² times the divergence of its force.
     block, finer = problem.block(ground.label, rung), problem.classes
     forces = Forces(finer, problem.m)
-    half_V, half_V_B = (
-        block.polynomial(
-            [
-                Term(forces.divergence(matrix) * (-0.25 / problem.m**2), (name,))
-                for name, matrix in classes.gradients.items()
-            ]
-        )
-        for classes in (finer, problem.written.split(finer.label, finer.colour))
-    )
+
+    def half_potential(classes: Classes) -> Polynomial:
+        factor, gradients = -0.25 / problem.m**2, classes.gradients.items()
+        return block.polynomial([Term(forces.divergence(M) * factor, (k,)) for k, M in gradients])
+
+    half_V = half_potential(finer)
+    half_V_B = half_potential(problem.written.split(finer.label, finer.colour))
     constant, found = np.arange(block.size) == block.constant, []
     for point, vector in zip(points, right, strict=True):
         own = half_V.sparse(problem.couplings.at(point))

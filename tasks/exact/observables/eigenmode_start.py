@@ -10,7 +10,6 @@ import numpy as np
 
 from tasks.errors import InputError
 from tasks.exact.basis.sectors import Diagram, ground_sector
-from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.observables.moment_operator import LEAST_AMPLITUDE, SAME_LEVEL, observable
 from tasks.exact.observables.spectrum import level_order
 from tasks.exact.solver.convergence import Piece, Refinement
@@ -38,9 +37,7 @@ class EigenmodeStart:
         self.mode, self._own = initial.mode or problem.m, int(problem.classes.label[0])
         sector = list(ground_sector(problem.classes))
         sector[self._own] = Diagram(self._own, self.mode % problem.m, (1,))
-        self.label = BlockLabel(
-            problem.classes, problem.m, tuple(sector), self.mode, symmetric=True
-        )
+        self.label = problem.symmetric_label(tuple(sector), self.mode)
 
     def refinement(self) -> Refinement:
         """Follows the level, and then the moments of the classes."""
@@ -49,8 +46,7 @@ class EigenmodeStart:
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
             for point in points:
                 found = self.at(rung, point)
-                values = np.append(found.level, found.moments)[None]
-                yield np.array([point]), values, np.full(values.shape, found.solver_error)
+                yield np.array([point]), np.append(found.level, found.moments), found.solver_error
 
         first_rung = self._ground.first_rung(problem.cost(self.mode))
         width = 1 + len(problem.classes.sizes)
@@ -60,12 +56,8 @@ class EigenmodeStart:
         problem, points = self._ground.problem, np.array([point])
         H, sizes = problem.block(self.label, rung).hamiltonian, problem.classes.sizes
         (left,) = self._ground.at(rung, points).left
-        probes = np.array(
-            [
-                observable(self._ground, self.label, rung, weights) @ left
-                for weights in np.diag(1 / np.array(sizes))
-            ]
-        )
+        weights = np.diag(1 / np.array(sizes))
+        probes = np.array([observable(self._ground, self.label, rung, x) @ left for x in weights])
         rank = self._initial.rank
         count, most = 2 * rank + 3, _LEVELS_PER_RANK * (rank + 3)
         while True:

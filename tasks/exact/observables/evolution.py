@@ -13,7 +13,6 @@ from tasks.exact.solver.driver import Method, Quantity
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
-from tasks.linalg.expm_action import ARNOLDI
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome
@@ -64,26 +63,23 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         values = np.full((len(points), len(classes), len(times)), COMPLEX_NAN)
-        solver_error = np.zeros(values.shape)
+        solver_error = np.zeros((len(points), 1))
         for block in filter(lambda b: b.size, (problem.block(label, rung) for label in labels)):
             equations = MomentEquations(block, initial)
-            problem.effort.note(block.size, ARNOLDI)
             moments, momenta = equations.momenta_of(classes)
             single = np.count_nonzero(momenta, axis=1) == 1
             moments, owners = moments[single], momenta[single].argmax(axis=1)
             for row, point in enumerate(points):
-                curves, error = equations.evolve(
-                    problem.couplings.at(point), moments, times, problem.tolerance[point] / 1e4
-                )
+                curves, error = equations.evolve(problem, point, moments, times)
                 values[row, images[:, owners]] = curves.conj()
                 solver_error[row] += error
-        yield points, values.reshape(len(points), -1), solver_error.reshape(len(points), -1)
+        yield points, values.reshape(len(points), -1), solver_error
 
     first_rung = np.full(len(problem), problem.rung_for(problem.cost(mode)))
     width = len(classes) * len(times)
     found = Refinement(problem, problem.blocks(*labels), evaluate, width, first_rung, jointly=True)
-    values = found.converge(problem.tolerance).values.reshape(len(problem), len(classes), -1)
-    return found.estimate({"by_class": values[..., wanted]})
+    values = found.converge().values.reshape(len(problem), len(classes), -1)
+    return found.estimate(by_class=values[..., wanted])
 
 
 def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estimate:

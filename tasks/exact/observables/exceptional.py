@@ -99,10 +99,8 @@ class _RootSearch:
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
             first_rung = GroundStates(window).first_rung(window.cost(window.m))
-            found = Refinement(
-                window, window.blocks(self._label), partial(self._pairs, window), 2, first_rung
-            )
-            found.converge(window.tolerance)
+            blocks, evaluate = window.blocks(self._label), partial(self._pairs, window)
+            found = Refinement(window, blocks, evaluate, 2, first_rung).converge()
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
                 stop_reason = None if resolved[i] else found.stop_reason[i]
@@ -147,12 +145,11 @@ class _RootSearch:
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
             root, solver_error = self._root_at(rung, low, high, guesses[-1] if guesses else np.nan)
             guesses.append(root)
-            error = np.inf if absent() else solver_error
-            yield points, np.array([[root]], complex), np.array([[error]])
+            yield points, root, np.inf if absent() else solver_error
 
         single = self._at(np.array([high]), self._tolerance)
         found = Refinement(single, single.blocks(self._label), evaluate, 1, np.array([rung]))
-        root = found.converge(single.tolerance).values[0, 0].real
+        root = found.converge().values[0, 0].real
         if absent() or root > self._end:
             return None
         return _Root(root, found.error[0, 0], found.stop_reason[0])
@@ -176,9 +173,8 @@ class _RootSearch:
     def _interpolate(self, rung: int, guess: float) -> tuple[float, float] | None:
         """The root of a cubic through the stencil, if the discriminant is smooth across it."""
         values, solver_error = self._evaluate(rung, guess * (1 + _STENCIL))
-        if not (
-            np.isfinite(values).all() and (np.diff(values) < 0).all() and values[1] > 0 > values[2]
-        ):
+        falls = np.isfinite(values).all() and (np.diff(values) < 0).all()
+        if not (falls and values[1] > 0 > values[2]):
             return None
         cubic, parabola = (Polynomial.fit(values, _STENCIL, degree)(0.0) for degree in (3, 2))
         if abs(Polynomial.fit(values, _STENCIL, 1)(values) - _STENCIL).max() > _STENCIL[2] / 50:

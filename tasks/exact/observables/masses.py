@@ -67,9 +67,8 @@ class _Mode:
             "principal_mass": np.where(kept, found.values[:, _PRINCIPAL].real, np.nan),
             "principal_weight": np.where(kept, found.values[:, _SHARE].real, np.nan),
         }
-        return Estimate(
-            values, np.maximum(error, np.where(kept, principal_error, 0)), found.stop_reason
-        )
+        error = np.maximum(error, np.where(kept, principal_error, 0))
+        return Estimate(values, error, found.stop_reason)
 
     def _solve(self, rung: int, points: Ints) -> Iterator[Piece]:
         H, operator = moment_space(self._ground, self._mode, rung)

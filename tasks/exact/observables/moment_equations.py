@@ -14,8 +14,8 @@ from scipy.special import gammaln, ive
 from tasks.exact.matrices.assembly import TermMatrices
 from tasks.exact.matrices.block import Block
 from tasks.exact.operators.hamiltonian import forward_terms
-from tasks.linalg.expm_action import propagate
-from tasks.model.couplings import Strengths
+from tasks.exact.solver.problem import Problem
+from tasks.linalg.expm_action import ARNOLDI, propagate
 from tasks.model.particle_classes import Classes
 from tasks.model.time_series import Initial
 from tasks.support.arrays import Floats, Ints, Vectors
@@ -50,12 +50,14 @@ class MomentEquations:
         return np.flatnonzero(chosen), momenta
 
     def evolve(
-        self, point: Strengths, moments: Ints, times: Floats, accuracy: float
+        self, problem: Problem, point: int, moments: Ints, times: Floats
     ) -> tuple[Vectors, float]:
         """Some moments as (moment, time), and the error of the time stepping."""
         ones, size = np.ones(len(moments)), len(self._start)
         probes = csr_array((ones, (np.arange(len(moments)), moments)), shape=(len(moments), size))
-        return propagate(-self._minus_L.sparse(point), self._start, probes, times, accuracy)
+        problem.effort.note(size, ARNOLDI)
+        L = -self._minus_L.sparse(problem.couplings.at(point))
+        return propagate(L, self._start, probes, times, problem.tolerance[point] / 1e4)
 
     def _rescaled(self, terms: TermMatrices, block: Block) -> TermMatrices:
         """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""

@@ -19,9 +19,7 @@ SAME_LEVEL = 1e-7
 
 def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:
     sectors = moment_sectors(problem.classes, problem.m, mode)
-    return [
-        BlockLabel(problem.classes, problem.m, sector, mode, symmetric=True) for sector in sectors
-    ]
+    return [problem.symmetric_label(sector, mode) for sector in sectors]
 
 
 def observable(ground: GroundStates, label: BlockLabel, rung: int, weights: Floats) -> csr_array:

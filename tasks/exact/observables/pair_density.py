@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
+from math import prod
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,14 +11,13 @@ from scipy.sparse import csr_array
 from tasks.errors import InputError
 from tasks.exact.basis.sectors import ground_sector
 from tasks.exact.basis.tableaux import keys_of
-from tasks.exact.matrices.block import Block, BlockLabel
+from tasks.exact.matrices.block import Block
 from tasks.exact.observables.eigenmode_start import EigenmodeStart
 from tasks.exact.observables.moment_equations import MomentEquations, classes_at_start
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import ONLY_POINT, Problem, check_tolerance
-from tasks.linalg.expm_action import ARNOLDI
 from tasks.model.parameters import check_particle
 from tasks.model.time_series import Initial, Record
 from tasks.support.arrays import Complexes, Floats, Ints, Vectors
@@ -62,22 +62,13 @@ class PairDensity:
 
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
             density, solver_error = compute(ground, rung)
-            values = density.reshape(1, -1) / (2 * np.pi) ** 2
-            yield points, values.astype(complex), np.full(values.shape, solver_error)
+            yield points, density.ravel() / (2 * np.pi) ** 2, solver_error
 
         problem, shape = ground.problem, (1, len(self._times), *[self._settings.resolution] * 2)
         first_rung = ground.first_rung(problem.cost(max(self._initial.mode or 1, problem.m)))
-        found = Refinement(
-            problem,
-            problem.blocks(ground.label),
-            evaluate,
-            int(np.prod(shape)),
-            first_rung,
-            jointly=True,
-        )
-        return found.converge(problem.tolerance).estimate(
-            {"density": found.values.real.reshape(shape)}
-        )
+        blocks = problem.blocks(ground.label)
+        found = Refinement(problem, blocks, evaluate, prod(shape), first_rung, jointly=True)
+        return found.converge().estimate(density=found.values.real.reshape(shape))
 
     def _from_angles(self, ground: GroundStates, rung: int) -> tuple[Floats, float]:
         """Σ_k M_k exp(−ik·θ) over the moments of the pair. Those with K < 0 are conjugates."""
@@ -86,11 +77,7 @@ class PairDensity:
         for block in _pair_blocks(problem, pair, rung):
             equations = MomentEquations(block, self._initial)
             moments, momenta = equations.momenta_of(pair)
-            problem.effort.note(block.size, ARNOLDI)
-            accuracy = problem.tolerance[0] / 1e4
-            curves, error = equations.evolve(
-                problem.couplings.at(0), moments, self._times, accuracy
-            )
+            curves, error = equations.evolve(problem, 0, moments, self._times)
             total = total + (2 if block.label.K else 1) * self._on_grid(curves, -momenta).real
             solver_error += error
         return np.asarray(total), solver_error
@@ -110,17 +97,13 @@ class PairDensity:
         """∫ left × right over all other particles: their states must agree on both sides."""
         (left_rest, left_momenta), (right_rest, right_momenta) = map(self._split, (ground, other))
         rests, which = np.unique(np.append(left_rest, right_rest), return_inverse=True)
-        sides = [
-            csr_array(
-                (block.orbits.on_states(vector), (np.arange(len(rest)), rest)),
-                shape=(len(rest), len(rests)),
-            )
-            for block, vector, rest in (
-                (ground, left, which[: len(left_rest)]),
-                (other, right, which[len(left_rest) :]),
-            )
-        ]
-        products = (sides[0] @ sides[1].T).tocoo()
+
+        def by_rest(amplitudes: Vectors, rest: Ints) -> csr_array:
+            return csr_array((amplitudes, (np.arange(len(rest)), rest)), (len(rest), len(rests)))
+
+        rows = by_rest(ground.orbits.on_states(left), which[: len(left_rest)])
+        columns = by_rest(other.orbits.on_states(right), which[len(left_rest) :])
+        products = (rows @ columns.T).tocoo()
         momenta = right_momenta[products.col] - left_momenta[products.row]
         distinct, index = np.unique(momenta, axis=0, return_inverse=True)
         coefficients = np.zeros((len(distinct), 1), complex)
@@ -130,10 +113,8 @@ class PairDensity:
     def _split(self, block: Block) -> tuple[Vectors, Ints]:
         """For each state, a key of the other particles' part, and the momenta of the pair."""
         rows, boxes = block.basis.rows, block.basis.boxes
-        pair = [
-            np.flatnonzero(rows.class_ == block.label.classes.label[i])[0]
-            for i in self._settings.pair
-        ]
+        classes = block.label.classes.label[list(self._settings.pair)]
+        pair = [np.flatnonzero(rows.class_ == each)[0] for each in classes]
         momenta = np.einsum("srk,rk->sr", boxes[:, pair], rows.momenta[pair])
         return block.basis.keys - keys_of(boxes[:, pair], rows.fingerprints[pair]), momenta
 
@@ -153,6 +134,5 @@ def _pair_blocks(problem: Problem, pair: list[int], rung: int) -> Iterator[Block
             sector = list(ground_sector(problem.classes))
             for class_, share in zip(pair, (residue, K - residue), strict=True):
                 sector[class_] = sector[class_]._replace(residue=share % problem.m)
-            label = BlockLabel(problem.classes, problem.m, tuple(sector), K, symmetric=True)
-            if (block := problem.block(label, rung)).size:
+            if (block := problem.block(problem.symmetric_label(tuple(sector), K), rung)).size:
                 yield block

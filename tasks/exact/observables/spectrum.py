@@ -21,14 +21,11 @@ from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.estimate import Estimate, first_stop_reason
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.search_limits import FEW_PARTICLES, PATIENCE, SAFETY
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # Real parts this close count as equal, and the imaginary parts then decide the order.
 _TIE = 1e-8
-_PATIENCE = 2
-_FEW_PARTICLES = 8
-# A level is not wanted if it lies this many of its errors above the highest that is.
-_SAFETY = 3.0
 
 
 def lowest_levels(ground: GroundStates, count: int, *, symmetric: bool) -> Estimate:
@@ -54,7 +51,7 @@ class _Candidate:
 
     def may_be_wanted(self, highest: Floats) -> Bools:
         """(point, level): what may lie below `highest`. Levels not yet in the basis may too."""
-        above = self.levels.values.real - _SAFETY * self.levels.error > highest[:, None] + _TIE
+        above = self.levels.values.real - SAFETY * self.levels.error > highest[:, None] + _TIE
         absent = np.isnan(self.levels.values) & (self.levels.error == 0)
         return self.admitted[:, None] & ~np.logical_or.accumulate(above | absent, axis=1)
 
@@ -86,16 +83,15 @@ class LevelSearch:
         problem = self._problem
         before = sum(candidate.admitted.sum() for candidate in self._candidates.values())
         # A small cutoff can favour any sector, so few particles get all of them searched.
-        exhaustive = (_FEW_PARTICLES if problem.ell else 4) >= problem.N
+        exhaustive = (FEW_PARTICLES if problem.ell else 4) >= problem.N
         fruitless = np.zeros(len(problem), int)
         for depth in range(problem.N + 1):
-            searching = (fruitless < _PATIENCE) | exhaustive
+            searching = (fruitless < PATIENCE) | exhaustive
             if not searching.any():
                 break
             found = np.isinf(self._highest_wanted) & bool(problem.ell)
-            for sector, copies in sectors_at_depth(
-                problem.classes, problem.m, depth, symmetric=self._symmetric
-            ):
+            sectors = sectors_at_depth(problem.classes, problem.m, depth, symmetric=self._symmetric)
+            for sector, copies in sectors:
                 found |= self._admit_sector(sector, copies, searching)
             fruitless = np.where(found & searching, 0, fruitless + 1)
         return bool(sum(c.admitted.sum() for c in self._candidates.values()) > before)
@@ -105,10 +101,8 @@ class LevelSearch:
         climbed = False
         for candidate in self._candidates.values():
             improvable = candidate.levels.improvable(self._problem.tolerance[:, None])
-            chosen = np.asarray(
-                (improvable & candidate.may_be_wanted(self._highest_wanted)).any(axis=1)
-            )
-            if chosen.any():
+            improvable &= candidate.may_be_wanted(self._highest_wanted)
+            if (chosen := np.asarray(improvable.any(axis=1))).any():
                 candidate.levels.climb(chosen)
                 wanted = candidate.levels.values.real <= self._highest_wanted[:, None] + _TIE
                 candidate.levels.look_ahead(chosen, self._problem.tolerance[:, None], wanted)
@@ -144,14 +138,14 @@ class LevelSearch:
         highest = problem.N * problem.ladder[-1].reach
         for K in range(total_residue(sector, problem.m), highest + 1, problem.m):
             possible = K**2 / problem.N - self._slack <= self._highest_wanted + _TIE
-            searching = searching & possible & (fruitless < _PATIENCE)
+            searching = searching & possible & (fruitless < PATIENCE)
             if not searching.any():
                 break
             label = BlockLabel(problem.classes, problem.m, sector, K, self._symmetric)
             candidate = self._try(label, copies * (2 if K else 1), searching)
             may_be_wanted = searching & candidate.may_be_wanted(self._highest_wanted)[:, 0]
             found |= may_be_wanted & (candidate.levels.states > 0)
-            if problem.N > _FEW_PARTICLES and K >= problem.m:
+            if problem.N > FEW_PARTICLES and K >= problem.m:
                 fruitless = np.where(may_be_wanted, 0, fruitless + 1)
             # Once a block is out of reach the error is infinite, whatever the next one holds.
             searching = searching & ((candidate.levels.states > 0) | bool(problem.ell))
@@ -161,10 +155,8 @@ class LevelSearch:
         if label not in self._candidates:
             width = -(-self._count // copies)
             first_rung = self._ground.first_rung(self._least_cost(label))
-            evaluate = partial(self._solve, label, width)
-            levels = Refinement(
-                self._problem, self._problem.blocks(label), evaluate, width, first_rung
-            )
+            blocks, evaluate = self._problem.blocks(label), partial(self._solve, label, width)
+            levels = Refinement(self._problem, blocks, evaluate, width, first_rung)
             self._candidates[label] = _Candidate(levels, copies, np.zeros_like(chosen))
         candidate = self._candidates[label]
         if (new := chosen & ~candidate.admitted).any():

@@ -66,11 +66,9 @@ def solve_stationary(calculation: Calculation, settings: StationarySettings) -> 
 
 def steady_averages(ground: GroundStates) -> Refinement:
     """The entropy production, the pair correlation, and χ² or, above 1, 1 + ln χ²."""
-    problem, first_rung = ground.problem, ground.first_rung(0)
-    found = Refinement(
-        problem, problem.blocks(ground.label), partial(_averages, ground), 3, first_rung
-    )
-    return found.converge(problem.tolerance, optional=1)
+    problem, evaluate = ground.problem, partial(_averages, ground)
+    found = Refinement(problem, problem.blocks(ground.label), evaluate, 3, ground.first_rung(0))
+    return found.converge(optional=1)
 
 
 def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
@@ -79,12 +77,10 @@ def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
     error = found.error[:, :2].max(axis=1)
     kept = found.error[:, 2] <= np.maximum(tolerance, error)
     distance = np.where(distance > 1, np.exp(distance - 1), distance)
-    values = {
-        "entropy_production": entropy,
-        "pair_correlation": pairs,
-        "boltzmann_distance": np.where(kept & np.isfinite(distance), distance, np.nan),
-    }
-    return Estimate(values, np.where(kept, found.error.max(axis=1), error), found.stop_reason)
+    distance[~(kept & np.isfinite(distance))] = np.nan
+    error = np.where(kept, found.error.max(axis=1), error)
+    averages = {"entropy_production": entropy, "pair_correlation": pairs}
+    return Estimate.of(error, found.stop_reason, **averages, boltzmann_distance=distance)
 
 
 def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
@@ -108,7 +104,7 @@ def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
     distance, sensitivity = boltzmann_distance(ground, rung, points)
     values = np.stack([entropy, pairs, np.where(distance > 1, 1 + np.log(distance), distance)], 1)
     factors = np.column_stack([np.maximum(np.abs(values[:, :2]), 1), sensitivity])
-    yield points, values.astype(complex), state.solver_error[:, None] * factors
+    yield points, values, state.solver_error[:, None] * factors
 
 
 def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
@@ -123,14 +119,10 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
             left, right = (operator @ side[0] / problem.N for side in (state.left, state.right))
             matrix = H.sparse(problem.couplings.at(point))
             accuracy = problem.tolerance[point] / 1000
-            curve, solver_error = propagate(
-                -matrix, right / state.overlap, left[None], times, accuracy
-            )
-            error = np.full(curve.shape, solver_error + state.solver_error)
-            yield np.array([point]), curve.astype(complex), error
+            curve, error = propagate(-matrix, right / state.overlap, left[None], times, accuracy)
+            yield np.array([point]), curve, error + state.solver_error
 
-    labels, first_rung = moment_labels(problem, mode), ground.first_rung(problem.cost(mode))
-    found = Refinement(
-        problem, problem.blocks(*labels), evaluate, len(times), first_rung, jointly=True
-    )
-    return found.converge(problem.tolerance).estimate({"correlation": found.values.real[:, wanted]})
+    blocks = problem.blocks(*moment_labels(problem, mode))
+    first_rung = ground.first_rung(problem.cost(mode))
+    found = Refinement(problem, blocks, evaluate, len(times), first_rung, jointly=True)
+    return found.converge().estimate(correlation=found.values.real[:, wanted])

@@ -5,20 +5,19 @@ is to compute the same numbers at the next one.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tasks.errors import TooLargeError
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.forecast import WATCHED_BYTES, Forecast, missing_digits
 from tasks.exact.solver.problem import Problem
-from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+from tasks.support.arrays import COMPLEX_NAN, Bools, Floats, Ints, Vectors
 
-# Some points, their values (point, quantity), and the error that the solver alone has made. That
-# is infinite for a quantity which no larger truncation would give either.
-Piece = tuple[Ints, Complexes, Floats]
+# Some points, their values, and the error that the solver alone has made, both of which are
+# broadcast to (point, quantity). The error is infinite where no larger truncation would help.
+Piece = tuple[Ints, Vectors | complex, Floats | float]
 Evaluate = Callable[[int, Ints], Iterable[Piece]]
 
 # A change can vanish by accident where convergence is not monotonic, so no step is believed to
@@ -87,13 +86,14 @@ class Refinement:
             can_climb[:, None] & (self.error > tolerance) & (self._steps_within_error < 2)
         )
 
-    def converge(self, tolerance: Floats, *, optional: int = 0) -> Self:
+    def converge(self, tolerance: Floats | None = None, *, optional: int = 0) -> Self:
         """Climb until every value meets its tolerance, or cannot get better.
 
-        `tolerance` is (point) or (point, quantity). The last `optional` quantities get only a
-        limited share of the work, beyond what the others need.
+        `tolerance` is (point) or (point, quantity), and by default the problem's. The last
+        `optional` quantities get only a limited share of the work, beyond what the others need.
         """
         points, width = self.values.shape
+        tolerance = self._problem.tolerance if tolerance is None else tolerance
         tolerance, required = tolerance.reshape(points, -1), np.arange(width) < width - optional
         needed: Bools = np.ones(points, bool)
         climbing, (most_states, last_rung) = needed, np.zeros((2, points), int)
@@ -114,7 +114,7 @@ class Refinement:
             missing = missing_digits(np.where(required, self.error, 0), tolerance).max(axis=1)
             self._forecast.update(points, self.rung[points], self._bytes[points], missing[points])
 
-    def estimate(self, values: dict[str, NDArray[Any]]) -> Estimate:
+    def estimate(self, **values: Vectors) -> Estimate:
         """Values that derive from these, with the largest of their errors."""
         return Estimate(values, self.error.max(axis=1), self.stop_reason)
 
@@ -144,8 +144,9 @@ class Refinement:
                 self.stop_reason[here] = str(error)
             waiting &= ~here
 
-    def _record(self, points: Ints, values: Complexes, solver_error: Floats) -> None:
+    def _record(self, points: Ints, values: Vectors | complex, error: Floats | float) -> None:
         before, last_change = self.values[points], self._change[points]
+        solver_error = np.broadcast_to(error, before.shape)
         self.values[points] = values
         if self._problem.ell:
             self.error[points] = solver_error

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tasks.errors import TooLargeError
+from tasks.exact.basis.sectors import Sector
 from tasks.exact.basis.truncation import RUNGS, Truncation, ladder
 from tasks.exact.matrices.block import Block, BlockLabel
 from tasks.exact.matrices.block_cache import build
@@ -133,6 +134,10 @@ class Problem:
     def cost(self, mode: int) -> float:
         """How much of a rung's budget one particle with the momentum `mode` takes."""
         return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
+
+    def symmetric_label(self, sector: Sector, K: int) -> BlockLabel:
+        """That of the states which no relabelling of particles changes."""
+        return BlockLabel(self.classes, self.m, sector, K, symmetric=True)
 
     def block(self, label: BlockLabel, rung: int) -> Block:
         return build(label, self.ladder[rung], self.memory, self.bodies)

@@ -31,7 +31,8 @@ def made_up(model=None, **variables):
 def flag(status, reason):
     trouble = {"status": status, "count": 1, "reason": reason, "example": {"N": 2}}
     summary = {"groups": {"ed": {"pending": 0, status: 1}}, "reasons": {"ed": [trouble]}}
-    return flagged(summary | {"last_run": None, "cutoff_errors": {}}, {"ed": Wording()})[0]
+    rest = {"running": False, "last_run": None, "cutoff_errors": {}}
+    return flagged(summary | rest, {"ed": Wording()})[0]
 
 
 def test_more_memory_is_advised_only_where_it_was_the_limit():
