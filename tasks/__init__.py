@@ -1,7 +1,7 @@
-"""The numerics of coupled noisy rotors, for one point at a time. It needs no cluster or store.
+"""The numerics of coupled noisy rotors. They need no cluster or store.
 
-The public functions are in `api`. To read the physics, start with `model`, and go on to `exact` or
-`ensemble`.
+The public functions are in `api`, and compute one point each. To read the physics, start with
+`model`, and go on to `exact` or `ensemble`.
 """
 
 from tasks.api.ensembles import averages, langevin, trajectories

@@ -3,6 +3,8 @@ results.
 
 Each function takes a store's tree, a group, or a selection of one, and returns labelled xarray
 objects that are as lazy as their input. Points that are not done count as NaN.
+
+In the source, start with `comparison`, and with `map_curves`, through which every fit runs.
 """
 
 from sweep.analysis.comparison import compare, convergence, validity

@@ -9,7 +9,7 @@ from sweep.store.liveness import SILENCE_SECONDS, Activity, observe
 from sweep.store.storage import Location
 from sweep.store.store import Store
 
-_PATIENCE_SECONDS = 2 * SILENCE_SECONDS
+_TIMEOUT_SECONDS = 2 * SILENCE_SECONDS
 
 
 def cancel(store: Location) -> bool:
@@ -29,7 +29,7 @@ def cancel(store: Location) -> bool:
     storage = Store.open(store).storage
     first, activity = observe(storage, last_holder(storage))
     holder, was_running = first, activity is not Activity.ENDED
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
     while first and holder and activity is not Activity.ENDED:
         if holder.token != first.token:  # a new run has begun, and cleans up itself
             return True

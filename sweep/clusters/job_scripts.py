@@ -29,7 +29,7 @@ _ADDRESS_FACING = (
     "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
     "s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
 )
-_PATIENCE_SECONDS = 90
+_TIMEOUT_SECONDS = 90
 _COORDINATOR_JOB = {"cores": 1, "memory": "4GB"}
 # What describes the size of a worker's job, and so does not suit the coordinator's.
 _SIZE_KEYS = ("job_cpu", "job_mem", "resource_spec", "ncpus", "mem", "worker_extra_args")
@@ -108,7 +108,7 @@ class JobScripts:
                     capture_output=True,
                     check=True,
                     text=True,
-                    timeout=_PATIENCE_SECONDS,
+                    timeout=_TIMEOUT_SECONDS,
                 )
             except subprocess.SubprocessError as error:
                 answer = getattr(error, "stderr", None)
@@ -120,7 +120,7 @@ class JobScripts:
         """The id of the new job. After an `OutageError`, the job may exist all the same."""
         try:
             with ThreadPoolExecutor(1) as pool:  # in Jupyter, this thread has a loop already
-                pool.submit(asyncio.run, asyncio.wait_for(job.start(), _PATIENCE_SECONDS)).result()
+                pool.submit(asyncio.run, asyncio.wait_for(job.start(), _TIMEOUT_SECONDS)).result()
         except (RuntimeError, ValueError, OSError) as error:
             raise self._refusal(str(error).rpartition("stderr:")[2]) from None
         return str(job.job_id).replace(" on cluster ", ";")

@@ -22,7 +22,7 @@ from sweep.support.paths import user_path
 from sweep.support.text_files import decode, read_bytes
 from tasks.errors import InputError
 
-_PATIENCE_SECONDS = 10
+_TIMEOUT_SECONDS = 10
 _TLS_FLAGS = "--tls-ca-file, --tls-cert and --tls-key"
 
 
@@ -67,7 +67,7 @@ class Remote:
                 return Client(
                     current.address,
                     security=security,
-                    timeout=_PATIENCE_SECONDS,
+                    timeout=_TIMEOUT_SECONDS,
                     set_as_default=False,
                     name="sweep",
                 )
@@ -93,7 +93,7 @@ class Remote:
         """Dask keeps trying a closed port or an unknown host, and then does not say which."""
         parts = urlsplit(self.address)
         try:
-            socket.create_connection((parts.hostname, parts.port or 0), _PATIENCE_SECONDS).close()
+            socket.create_connection((parts.hostname, parts.port or 0), _TIMEOUT_SECONDS).close()
         except (OSError, UnicodeError) as error:
             raise InputError(
                 f"cannot reach a scheduler at {self.address}: "

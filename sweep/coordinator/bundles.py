@@ -51,9 +51,10 @@ def is_suspect(task: Task) -> bool:
 
 
 class Bundler:
-    """It works in rounds of one bundle for each thread, which share half of the work that is left.
+    """It works in rounds of one bundle for each thread.
 
-    So bundles get shorter towards the end, and the threads finish together.
+    Near the end of a sweep, a round shares out half of the work that is left. So bundles get
+    shorter, and the threads finish together.
     """
 
     def __init__(self, schedule: Schedule, fresh: Iterator[Task], longest_task: float) -> None:

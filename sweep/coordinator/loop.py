@@ -21,7 +21,7 @@ from sweep.support.progress import Progress
 from tasks.outcome import Outcome, Status
 
 _SAVE_SECONDS = 2.0
-_PATIENCE_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 _ARRIVAL_SECONDS = 0.02
 
 
@@ -71,7 +71,7 @@ class Coordinator:
         while not self._stop.is_set():
             if self._pool.threads and not self._submit():
                 return
-            self._collect(_ARRIVAL_SECONDS if self._pool.is_changing else _PATIENCE_SECONDS)
+            self._collect(_ARRIVAL_SECONDS if self._pool.is_changing else _POLL_SECONDS)
             before, is_due = set(self._pool.threads), time.monotonic() > next_save
             if self._pool.poll(ask_again=is_due or not before):
                 self._adapt_to_workers(before)

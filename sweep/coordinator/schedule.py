@@ -88,7 +88,7 @@ class TimeEstimates:
 
 
 class Schedule:
-    """The tasks of a run. It reads the store's status once, and keeps one cost for each tile."""
+    """The tasks of a run. It keeps one cost for each tile, and reads a tile when its turn comes."""
 
     def __init__(
         self, store: Store, kinds: Collection[str], redo: Collection[Status], stop: Event

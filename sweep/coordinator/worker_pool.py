@@ -23,7 +23,7 @@ from tasks.errors import InputError
 
 Value = TypeVar("Value")
 
-_PATIENCE_SECONDS, _SLOW_ANSWER_SECONDS, _STRAGGLER_SECONDS = 120, 10, 1
+_TIMEOUT_SECONDS, _SLOW_ANSWER_SECONDS, _STRAGGLER_SECONDS = 120, 10, 1
 # Someone may install the package meanwhile.
 _SECOND_CHANCE_SECONDS = 30
 _REMEDY = "install the coordinator's release of rotor-sweep there, and restart the worker"
@@ -127,7 +127,7 @@ class WorkerPool:
     def _bear_silence(self, seconds: float) -> None:
         if seconds > _SLOW_ANSWER_SECONDS:
             self._wait.go_on(OutageError("the Dask scheduler", "it does not answer"))
-        if seconds > _PATIENCE_SECONDS and self._link:
+        if seconds > _TIMEOUT_SECONDS and self._link:
             raise LostSchedulerError
 
     async def _ask(self) -> Any:
@@ -146,7 +146,7 @@ class WorkerPool:
 
     def require_usable(self) -> None:
         """Raise if there are workers, and every one of them is refused."""
-        deadline, warn = time.monotonic() + _PATIENCE_SECONDS, self._warn
+        deadline, warn = time.monotonic() + _TIMEOUT_SECONDS, self._warn
         self._warn = lambda _: None
         self.refresh()
         while self._checks and time.monotonic() < deadline:

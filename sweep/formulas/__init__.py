@@ -3,6 +3,8 @@
 Each gives a `DataArray` that is lazy if the data is, and NaN outside the formula's domain. Below,
 Γ̄ and γ are the couplings after any division by N. Only `linear_levels` and `linear_mass` hold on
 any graph and with named couplings; the others are NaN there.
+
+In the source, start with `relaxation`, which has the masses.
 """
 
 from sweep.formulas.relaxation import (

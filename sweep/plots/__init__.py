@@ -2,6 +2,8 @@
 
 Each takes a store's tree, a group, or a selection of one. An axis that is neither plotted nor
 selected gives one curve for each of its values. Points that are not done are left out.
+
+In the source, start with `panel`, on which every plot draws.
 """
 
 from sweep.plots.averages import collapse, error_bars, phase_diagram

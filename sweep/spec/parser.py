@@ -1,4 +1,4 @@
-"""Check a whole spec, and report everything that is wrong with it at once."""
+"""Check a whole spec. All mistakes in single keys are reported at once, then those between keys."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -26,6 +26,7 @@ from tasks.support.arrays import Ints
 Fault = tuple[str, Callable[[], None]]
 
 _COORDINATE_CHUNK = 4096
+# Arrays are written in their order, so the status of a point is the last thing to change.
 _BOOKKEEPING = {
     "reason": Variable("index into the store's list of reasons", dtype="int32"),
     "status": Variable("how far the point has got", dtype="int8"),

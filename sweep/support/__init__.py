@@ -1,5 +1,5 @@
 """Helpers that know neither the physics nor the store.
 
-Each file stands alone: paths, text and TOML files, lists of errors, the progress display, the
-queue of a batch system, and package versions.
+They can be read in any order: paths, text and TOML files, lists of errors, the progress display,
+waiting out an outage, the queue of a batch system, and package versions.
 """

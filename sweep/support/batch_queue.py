@@ -14,7 +14,7 @@ from typing import Self
 from sweep.errors import OutageError
 from sweep.support.batch_systems import SYSTEMS
 
-_PATIENCE_SECONDS = 60
+_TIMEOUT_SECONDS = 60
 # With these, a user's environment would change which jobs are listed or cancelled.
 _FILTERS = ("SQUEUE_", "SCANCEL_", "SLURM_CLUSTERS", "LSB_BJOBS_")
 # SLURM adds the name of its cluster to the number of a job that has gone elsewhere.
@@ -120,7 +120,7 @@ def _output_of(command: list[str]) -> str | None:
             text=True,
             errors="replace",
             env={name: x for name, x in os.environ.items() if not name.startswith(_FILTERS)},
-            timeout=_PATIENCE_SECONDS,
+            timeout=_TIMEOUT_SECONDS,
             start_new_session=True,  # out of the reach of Ctrl-C
         ).stdout
     except (OSError, subprocess.SubprocessError):

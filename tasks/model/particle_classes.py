@@ -29,7 +29,7 @@ class Classes:
     gradients: Mapping[str, Floats]  # the symmetric part of each that counts towards the energy
     uniform: str  # the coupling whose matrix is 1 for every pair, or "" if there is none
     colour: tuple[int, ...]  # relabellings must keep each class's colour
-    # Forces that depend on differences of angles alone conserve the total momentum K, which the
+    # Forces that depend on differences of angles alone conserve the total momentum Q, which the
     # exact method requires. Odd ones also keep their form under θ → −θ; a phase lag would not.
     mirror: bool = True
 

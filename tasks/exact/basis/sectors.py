@@ -3,7 +3,7 @@
 H conserves every k_i mod m, and commutes with the permutations within a class. The particles
 of one class with one residue carry one irreducible representation of their permutations, which
 is named by a Young *diagram*. A *sector* gives each such set of particles its diagram.
-A sector and a total momentum K = Σ k_i make one block of H.
+A sector and a total momentum Q = Σ k_i make one block of H.
 """
 
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def ground_sector(classes: Classes) -> Sector:
 
 
 def total_residue(sector: Sector, m: int) -> int:
-    """K mod m, which all states of the sector share."""
+    """Q mod m, which all states of the sector share."""
     return sum(diagram.residue * sum(diagram.shape) for diagram in sector) % m
 
 

@@ -12,7 +12,7 @@ _COST_BINS = 120
 
 
 def cutoff_states(sizes: tuple[int, ...], m: int, ell: int) -> float:
-    """All states within the cutoff, over the number of momenta K that they spread across."""
+    """All states within the cutoff, over the number of momenta Q that they spread across."""
     harmonics, N = 2 * (ell // m) + 1, sum(sizes)
     logs = np.log(comb(np.array(sizes) + harmonics - 1, sizes).clip(max=1e300))
     return float(
@@ -52,7 +52,7 @@ def _ladder_sizes(sizes: tuple[int, ...]) -> tuple[Floats, Floats]:
 
 
 def _count(sizes: tuple[int, ...], rung: Rung) -> float:
-    """The states of all K within the budget, by a generating function in binned cost."""
+    """The states of all Q within the budget, by a generating function in binned cost."""
     costs = rung.cost(np.arange(1, rung.reach + 1))
     bins = np.repeat(np.maximum(np.rint(costs / rung.budget * _COST_BINS), 1).astype(int), 2)
     # ways[n, c]: n particles away from k = 0, at a cost of c.

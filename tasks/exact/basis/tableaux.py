@@ -106,15 +106,15 @@ def keys_of(boxes: Counts, fingerprints: Keys) -> Keys:
     return np.asarray(np.einsum("srk,rk->s", boxes, fingerprints, dtype="u8", casting="unsafe"))
 
 
-def enumerate_basis(sector: Sector, K: int, m: int, truncation: Truncation, memory: float) -> Basis:
-    """All states of the sector with Σ k_i = K that the truncation keeps."""
+def enumerate_basis(sector: Sector, Q: int, m: int, truncation: Truncation, memory: float) -> Basis:
+    """All states of the sector with Σ k_i = Q that the truncation keeps."""
     rows = Rows.of(sector, m, truncation.reach)
     budget = truncation.budget + _SLACK
     boxes = np.zeros((1, 0, rows.momenta.shape[1]), np.int16)
-    spent, missing = np.zeros(1), np.full(1, K)
+    spent, missing = np.zeros(1), np.full(1, Q)
     # The longest row comes last, where the total momentum leaves it few fillings.
     for row in reversed(range(len(rows.length))):
-        window = (missing.min(initial=K), missing.max(initial=K)) if row == 0 else None
+        window = (missing.min(initial=Q), missing.max(initial=Q)) if row == 0 else None
         fillings = _fillings(rows.length[row], rows.momenta[row], truncation, window, memory)
         state, filling = fillings.affordable(
             budget - spent, missing if row == 0 else None, memory, 2 * boxes[:1].nbytes

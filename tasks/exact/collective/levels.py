@@ -22,7 +22,7 @@ from tasks.exact.collective.operator import Form
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.estimate import Estimate, first_stop_reason
 from tasks.exact.solver.problem import ONLY_POINT, Problem
-from tasks.exact.solver.search_limits import FEW_PARTICLES, PATIENCE, SAFETY
+from tasks.exact.solver.search_limits import FEW_PARTICLES, FRUITLESS_STEPS, SAFETY
 from tasks.model.complete_graph import mean_field_order
 from tasks.support.arrays import Bools, Floats, Ints
 
@@ -101,7 +101,9 @@ class _Search:
             found = [self._try(*each) for each in sectors if _has_single_rows(each[0])]
             self._refine(self._blocks.values(), _ROUGH)
             fruitless = 0 if any(found) else fruitless + 1
-            if (fruitless >= PATIENCE and problem.N > FEW_PARTICLES) or self.ceiling < self._aim:
+            if (
+                fruitless >= FRUITLESS_STEPS and problem.N > FEW_PARTICLES
+            ) or self.ceiling < self._aim:
                 break
 
     @property
@@ -138,7 +140,7 @@ class _Search:
         """Go through the momenta ≥ 0. Returns whether a level of the sector may be wanted."""
         found, fruitless = False, 0
         for momentum in count_up(total_residue(sector, self._problem.m), self._problem.m):
-            if fruitless >= PATIENCE or not (block := self._block(sector, copies, momentum)):
+            if fruitless >= FRUITLESS_STEPS or not (block := self._block(sector, copies, momentum)):
                 break
             self._refine([block], _ROUGH)
             is_wanted = bool(block.may_be_wanted(self.ceiling)[0]) and not block.stop_reason[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from tasks.exact.basis.sectors import moment_sectors
 from tasks.exact.collective.block import Block, Target, aim, form_of
-from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
+from tasks.exact.solver.convergence import Piece, Refinement, with_extra_times
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.problem import ONLY_POINT, Problem
 from tasks.linalg.lanczos import Measure, measures
@@ -51,7 +51,7 @@ class Moment:
         return Estimate.of(error, slowest.stop_reason, **found, principal_weight=share)
 
     def correlation(self, times: Floats) -> Estimate:
-        block, (times, wanted) = self._block(), with_checkpoints(self._unit * times)
+        block, (times, wanted) = self._block(), with_extra_times(self._unit * times)
         # A curve lacks what its vector has lacked at each earlier time, for about that long.
         longest = max(times[-1], 1.0)
         samples = longest / 4.0 ** np.arange(4 + np.log(longest) / np.log(4))

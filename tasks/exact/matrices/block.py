@@ -23,7 +23,7 @@ class BlockLabel:
     classes: Classes
     m: int
     sector: Sector
-    K: int
+    Q: int
     symmetric: bool
     mirror: bool = False
 

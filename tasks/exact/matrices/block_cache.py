@@ -29,7 +29,7 @@ def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int 
         if small and truncation.budget <= small.truncation.budget:
             block = small.cut(truncation)
         else:
-            basis = enumerate_basis(label.sector, label.K, label.m, truncation, memory)
+            basis = enumerate_basis(label.sector, label.Q, label.m, truncation, memory)
             block = Block.of(label, basis, truncation)
         _alive[label, truncation] = block
     # Even an empty block has a price, or a long sweep would pile them up.
@@ -48,7 +48,7 @@ def _small_block(label: BlockLabel, N: int) -> Block | None:
     for top in _SMALL_RUNGS:
         with suppress(TooLargeError):
             basis = enumerate_basis(
-                label.sector, label.K, label.m, Rung(top, N, label.m), _SMALL_BYTES
+                label.sector, label.Q, label.m, Rung(top, N, label.m), _SMALL_BYTES
             )
             for rung in (Rung(index, N, label.m) for index in range(top, -1, -1)):
                 if (kept := basis.room_in(rung) >= 0).sum() <= _SMALL_STATES:

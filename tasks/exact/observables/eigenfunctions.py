@@ -61,7 +61,7 @@ class Eigenmode:
     """
 
     eigenvalue: complex
-    momentum: int  # K: turning all angles by α multiplies `right` by exp(iKα)
+    momentum: int  # Q: turning all angles by α multiplies `right` by exp(iQα)
     _boltzmann_root: Series
     _right: Series
     _left: Series
@@ -136,10 +136,10 @@ def find_eigenmodes(
             level = model.D * complex(system.values[0, i])
             right = Series.of(block, system.right[0, :, i])
             left = Series.of(block, system.left[0, i])
-            if i == 0 and (label.sector, label.K) == (ground.label.sector, 0):
+            if i == 0 and (label.sector, label.Q) == (ground.label.sector, 0):
                 right, left = steady, root
-            modes.append(Eigenmode(level, label.K, root, right, left.reflected()))
-            if label.K:
-                modes.append(Eigenmode(level, -label.K, root, right.reflected(), left))
+            modes.append(Eigenmode(level, label.Q, root, right, left.reflected()))
+            if label.Q:
+                modes.append(Eigenmode(level, -label.Q, root, right.reflected(), left))
     order = level_order(np.array([[mode.eigenvalue / model.D for mode in modes]]))[0]
     return [modes[i] for i in order[:count]], search.result()

@@ -48,7 +48,7 @@ class EigenmodeStart:
                 found = self.at(rung, point)
                 yield np.array([point]), np.append(found.level, found.moments), found.solver_error
 
-        first_rung = self._ground.first_rung(problem.cost(self.mode))
+        first_rung = self._ground.first_rung(problem.budget_of(self.mode))
         width = 1 + len(problem.classes.sizes)
         return Refinement(problem, problem.blocks(self.label), evaluate, width, first_rung)
 

@@ -8,7 +8,7 @@ import numpy as np
 from tasks.exact.observables.eigenmode_start import EigenmodeStart
 from tasks.exact.observables.moment_equations import MomentEquations, classes_at_start
 from tasks.exact.observables.moment_operator import moment_labels
-from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
+from tasks.exact.solver.convergence import Piece, Refinement, with_extra_times
 from tasks.exact.solver.driver import Method, Quantity
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
@@ -59,7 +59,7 @@ def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Es
 def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
     labels, classes = moment_labels(problem, mode), range(len(problem.classes.sizes))
     images = np.array(problem.classes.relabellings)
-    times, wanted = with_checkpoints(times)
+    times, wanted = with_extra_times(times)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         values = np.full((len(points), len(classes), len(times)), COMPLEX_NAN)
@@ -75,7 +75,7 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
                 solver_error[row] += error
         yield points, values.reshape(len(points), -1), solver_error
 
-    first_rung = np.full(len(problem), problem.rung_for(problem.cost(mode)))
+    first_rung = np.full(len(problem), problem.rung_for(problem.budget_of(mode)))
     width = len(classes) * len(times)
     found = Refinement(problem, problem.blocks(*labels), evaluate, width, first_rung, jointly=True)
     values = found.converge().values.reshape(len(problem), len(classes), -1)

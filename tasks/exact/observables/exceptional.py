@@ -98,7 +98,7 @@ class _RootSearch:
         gammas = self._samples()
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
-            first_rung = GroundStates(window).first_rung(window.cost(window.m))
+            first_rung = GroundStates(window).first_rung(window.budget_of(window.m))
             blocks, evaluate = window.blocks(self._label), partial(self._pairs, window)
             found = Refinement(window, blocks, evaluate, 2, first_rung).converge()
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE

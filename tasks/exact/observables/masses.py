@@ -52,7 +52,7 @@ class _Mode:
 
     def estimate(self) -> Estimate:
         problem = self._problem
-        first_rung = self._ground.first_rung(problem.cost(self._mode))
+        first_rung = self._ground.first_rung(problem.budget_of(self._mode))
         found = Refinement(problem, problem.blocks(*self._labels), self._solve, 4, first_rung)
         tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
         tolerance[:, _LOG_AMPLITUDE] = 1.0

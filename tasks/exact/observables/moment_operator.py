@@ -23,9 +23,9 @@ def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:
 
 
 def observable(ground: GroundStates, label: BlockLabel, rung: int, weights: Floats) -> csr_array:
-    """Σ_j w_j exp(iKθ_j), with a weight for each class, from the ground block to another."""
+    """Σ_j w_j exp(iQθ_j), with a weight for each class, from the ground block to another."""
     source, target = (ground.problem.block(each, rung) for each in (ground.label, label))
-    entries, to, start = _harmonic_sum(source.basis, target.basis, label.K, weights)
+    entries, to, start = _harmonic_sum(source.basis, target.basis, label.Q, weights)
     rows, columns = target.orbits.orbit_of_state[to], source.orbits.orbit_of_state[start]
     entries /= target.orbits.norms[rows] * source.orbits.norms[columns]
     return csr_array((entries, (rows, columns)), shape=(target.size, source.size))

@@ -65,20 +65,20 @@ class PairDensity:
             yield points, density.ravel() / (2 * np.pi) ** 2, solver_error
 
         problem, shape = ground.problem, (1, len(self._times), *[self._settings.resolution] * 2)
-        first_rung = ground.first_rung(problem.cost(max(self._initial.mode or 1, problem.m)))
+        first_rung = ground.first_rung(problem.budget_of(max(self._initial.mode or 1, problem.m)))
         blocks = problem.blocks(ground.label)
         found = Refinement(problem, blocks, evaluate, prod(shape), first_rung, jointly=True)
         return found.converge().estimate(density=found.values.real.reshape(shape))
 
     def _from_angles(self, ground: GroundStates, rung: int) -> tuple[Floats, float]:
-        """Σ_k M_k exp(−ik·θ) over the moments of the pair. Those with K < 0 are conjugates."""
+        """Σ_k M_k exp(−ik·θ) over the moments of the pair. Those with Q < 0 are conjugates."""
         problem, total, solver_error = ground.problem, np.zeros(()), 0.0
         pair = problem.classes.label[list(self._settings.pair)].tolist()
         for block in _pair_blocks(problem, pair, rung):
             equations = MomentEquations(block, self._initial)
             moments, momenta = equations.momenta_of(pair)
             curves, error = equations.evolve(problem, 0, moments, self._times)
-            total = total + (2 if block.label.K else 1) * self._on_grid(curves, -momenta).real
+            total = total + (2 if block.label.Q else 1) * self._on_grid(curves, -momenta).real
             solver_error += error
         return np.asarray(total), solver_error
 
@@ -125,14 +125,14 @@ class PairDensity:
 
 
 def _pair_blocks(problem: Problem, pair: list[int], rung: int) -> Iterator[Block]:
-    """The blocks with K ≥ 0 that hold moments of the two classes alone."""
+    """The blocks with Q ≥ 0 that hold moments of the two classes alone."""
     truncation = problem.ladder[rung]
-    for K in count():
-        if truncation.cost(np.array([K // 2, K - K // 2])).sum() > truncation.budget:
+    for Q in count():
+        if truncation.cost(np.array([Q // 2, Q - Q // 2])).sum() > truncation.budget:
             return
         for residue in range(problem.m):
             sector = list(ground_sector(problem.classes))
-            for class_, share in zip(pair, (residue, K - residue), strict=True):
+            for class_, share in zip(pair, (residue, Q - residue), strict=True):
                 sector[class_] = sector[class_]._replace(residue=share % problem.m)
-            if (block := problem.block(problem.symmetric_label(tuple(sector), K), rung)).size:
+            if (block := problem.block(problem.symmetric_label(tuple(sector), Q), rung)).size:
                 yield block

@@ -3,8 +3,8 @@
 A block is solved if it can have a level below the highest one that is wanted. It is refined only
 until its levels are either precise or clearly above that one.
 
-Since the mean angle diffuses freely, Re E ≥ K²/N, which ends the search in K. No such bound
-is sharp in the depth of a sector, nor in K among many particles. There the search ends after two
+Since the mean angle diffuses freely, Re E ≥ Q²/N, which ends the search in Q. No such bound
+is sharp in the depth of a sector, nor in Q among many particles. There the search ends after two
 steps in a row that brought no level low enough.
 """
 
@@ -21,7 +21,7 @@ from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.estimate import Estimate, first_stop_reason
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.search_limits import FEW_PARTICLES, PATIENCE, SAFETY
+from tasks.exact.solver.search_limits import FEW_PARTICLES, FRUITLESS_STEPS, SAFETY
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # Real parts this close count as equal, and the imaginary parts then decide the order.
@@ -86,7 +86,7 @@ class LevelSearch:
         exhaustive = (FEW_PARTICLES if problem.ell else 4) >= problem.N
         fruitless = np.zeros(len(problem), int)
         for depth in range(problem.N + 1):
-            searching = (fruitless < PATIENCE) | exhaustive
+            searching = (fruitless < FRUITLESS_STEPS) | exhaustive
             if not searching.any():
                 break
             found = np.isinf(self._highest_wanted) & bool(problem.ell)
@@ -132,20 +132,20 @@ class LevelSearch:
                 yield label, int(candidate.levels.rung[point]), count
 
     def _admit_sector(self, sector: Sector, copies: int, searching: Bools) -> Bools:
-        """Go through the momenta K ≥ 0. Returns where a level of the sector may be wanted."""
+        """Go through the momenta Q ≥ 0. Returns where a level of the sector may be wanted."""
         problem = self._problem
         found, fruitless = np.zeros(len(problem), bool), np.zeros(len(problem), int)
         highest = problem.N * problem.ladder[-1].reach
-        for K in range(total_residue(sector, problem.m), highest + 1, problem.m):
-            possible = K**2 / problem.N - self._slack <= self._highest_wanted + _TIE
-            searching = searching & possible & (fruitless < PATIENCE)
+        for Q in range(total_residue(sector, problem.m), highest + 1, problem.m):
+            possible = Q**2 / problem.N - self._slack <= self._highest_wanted + _TIE
+            searching = searching & possible & (fruitless < FRUITLESS_STEPS)
             if not searching.any():
                 break
-            label = BlockLabel(problem.classes, problem.m, sector, K, self._symmetric)
-            candidate = self._try(label, copies * (2 if K else 1), searching)
+            label = BlockLabel(problem.classes, problem.m, sector, Q, self._symmetric)
+            candidate = self._try(label, copies * (2 if Q else 1), searching)
             may_be_wanted = searching & candidate.may_be_wanted(self._highest_wanted)[:, 0]
             found |= may_be_wanted & (candidate.levels.states > 0)
-            if problem.N > FEW_PARTICLES and K >= problem.m:
+            if problem.N > FEW_PARTICLES and Q >= problem.m:
                 fruitless = np.where(may_be_wanted, 0, fruitless + 1)
             # Once a block is out of reach the error is infinite, whatever the next one holds.
             searching = searching & ((candidate.levels.states > 0) | bool(problem.ell))
@@ -205,7 +205,7 @@ class LevelSearch:
         return empty
 
     def _slack_in_bound(self) -> Floats:
-        """By how much a fixed cutoff can break Re E ≥ K²/N.
+        """By how much a fixed cutoff can break Re E ≥ Q²/N.
 
         The real parts of a matrix's eigenvalues are bounded by its symmetric part. That is the
         reciprocal H, which keeps the bound, plus Σ (a_i e_i + e_i′)/2, which is bounded here.

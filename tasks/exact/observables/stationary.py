@@ -14,7 +14,7 @@ from tasks.exact.observables.boltzmann_state import closed_form, has_closed_form
 from tasks.exact.observables.moment_operator import moment_labels, moment_space
 from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term, collected, nonzero
-from tasks.exact.solver.convergence import Piece, Refinement, with_checkpoints
+from tasks.exact.solver.convergence import Piece, Refinement, with_extra_times
 from tasks.exact.solver.driver import Alternative, Method, Quantity
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
@@ -109,7 +109,7 @@ def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
 
 def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
     """C(t) = ⟨ρ(t) ρ*(0)⟩ = Oφ^L · exp(−Ht) Oφ^R / N², for ρ = Σ_j exp(−i mode θ_j)/N."""
-    problem, (times, wanted) = ground.problem, with_checkpoints(times)
+    problem, (times, wanted) = ground.problem, with_extra_times(times)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         H, operator = moment_space(ground, mode, rung)
@@ -123,6 +123,6 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
             yield np.array([point]), curve, error + state.solver_error
 
     blocks = problem.blocks(*moment_labels(problem, mode))
-    first_rung = ground.first_rung(problem.cost(mode))
+    first_rung = ground.first_rung(problem.budget_of(mode))
     found = Refinement(problem, blocks, evaluate, len(times), first_rung, jointly=True)
     return found.converge().estimate(correlation=found.values.real[:, wanted])

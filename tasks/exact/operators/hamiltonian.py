@@ -1,10 +1,13 @@
 """H = −X L X⁻¹ and the Fokker-Planck operator L, as polynomials in the couplings. Here D = 1.
 
-The force on particle i is F_i = a_i + e_i, where a_i = −∂_i βE is the part that X = exp(βE/2)
-absorbs, and e_i is the rest. With ′ for ∂_i,
+The force on particle i is F_i = a_i + e_i, where a_i = −∂_i ln X² is the part that X absorbs, and
+e_i is the rest. With ′ for ∂_i,
 
     H  = Σ_i [ −∂_i² + a_i′/2 + a_i²/4 + a_i e_i/2 + e_i′ + e_i ∂_i ]
     −L = Σ_i [ −∂_i² + F_i′ + F_i ∂_i ]
+
+The coupling matrices behind a and e are `Classes.gradients` and `Classes.rests`. As `network` makes
+them, X is the paper's exp(βE/2). For `ell = "auto"`, `standard_form` lets X absorb more.
 """
 
 from collections.abc import Iterable, Mapping
@@ -26,20 +29,21 @@ class Term:
 
 
 def hamiltonian_terms(classes: Classes, m: int) -> list[Term]:
+    """x and y run over the names of the couplings."""
     f, a, e = Forces(classes, m), nonzero(classes.gradients), nonzero(classes.rests)
     return collected(
         [Term(KINETIC)],  # −∂²
-        (Term(f.divergence(a[k]) * 0.5, (k,)) for k in a),  # a′/2
-        (Term(f.product(a[k], a[n]) * 0.25, (k, n)) for k, n in product(a, a)),  # a²/4
-        (Term(f.product(a[k], e[n]) * 0.5, (k, n)) for k, n in product(a, e)),  # a e/2
-        (Term(f.transport(e[k]), (k,), hermitian=False) for k in e),  # e′ + e ∂
+        (Term(f.divergence(a[x]) * 0.5, (x,)) for x in a),  # a′/2
+        (Term(f.product(a[x], a[y]) * 0.25, (x, y)) for x, y in product(a, a)),  # a²/4
+        (Term(f.product(a[x], e[y]) * 0.5, (x, y)) for x, y in product(a, e)),  # a e/2
+        (Term(f.transport(e[x]), (x,), hermitian=False) for x in e),  # e′ + e ∂
     )
 
 
 def forward_terms(classes: Classes, m: int) -> list[Term]:
     """Those of −L, which is H for X = 1."""
     f, F = Forces(classes, m), classes.matrices
-    return [Term(KINETIC), *(Term(f.transport(F[k]), (k,), hermitian=False) for k in F)]
+    return [Term(KINETIC), *(Term(f.transport(F[x]), (x,), hermitian=False) for x in F)]
 
 
 def nonzero(matrices: Mapping[str, Floats]) -> dict[str, Floats]:

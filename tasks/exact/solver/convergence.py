@@ -38,7 +38,7 @@ class Truncated(Protocol):
     def bytes_needed(self, bodies: int) -> float: ...
 
 
-def with_checkpoints(times: Floats) -> tuple[Floats, Ints]:
+def with_extra_times(times: Floats) -> tuple[Floats, Ints]:
     """More times, and where the given ones are among them.
 
     At one time a curve can stand still from rung to rung by accident, but not at several.

@@ -63,7 +63,7 @@ class Effort:
 @dataclass(frozen=True, eq=False)
 class Problem:
     written: Classes  # with the matrices as the user wrote them
-    given: Couplings  # the user's couplings, divided by D
+    given: Couplings  # the factors on those, divided by D, and with `kac` also by N
     form: Form  # how Γ is written for the solver
     classes: Classes  # those of the form, or finer ones
     m: int
@@ -131,7 +131,7 @@ class Problem:
         budgets = [truncation.budget for truncation in self.ladder[:-1]]
         return np.asarray(np.searchsorted(budgets, budget))
 
-    def cost(self, mode: int) -> float:
+    def budget_of(self, mode: int) -> float:
         """How much of a rung's budget one particle with the momentum `mode` takes."""
         return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
 

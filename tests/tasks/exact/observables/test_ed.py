@@ -140,7 +140,7 @@ def test_the_error_of_a_box_does_not_flatter(gamma_bar, gamma, ell):
 def test_ending_the_search_through_sectors_early_loses_nothing(N, m, gamma_bar, monkeypatch):
     keys = {"levels": 30, "modes": [], "tolerance": 1e-3}
     early = tasks.ed(N, m, gamma_bar, **keys).eigenvalues
-    monkeypatch.setattr(spectrum, "PATIENCE", 4)
+    monkeypatch.setattr(spectrum, "FRUITLESS_STEPS", 4)
     np.testing.assert_allclose(early, tasks.ed(N, m, gamma_bar, **keys).eigenvalues, atol=2e-3)
 
 
