@@ -131,7 +131,7 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
     def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
         known, grid = np.isfinite(y), x
         x, y, sigma = x[known], y[known], sigma[known]
-        Curve(y, sigma).require_points(3)
+        Curve(y, sigma).require_points(parameters=3)  # those of a parabola
         top = int(y.argmax())
         is_lower = y[top] - y > _CLEAR * np.hypot(sigma, sigma[top])
         if not (is_lower[:top].any() and is_lower[top:].any()):

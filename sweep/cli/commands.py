@@ -136,8 +136,19 @@ def submit(
     point_timeout: PointTimeout = None,
 ) -> None:
     """Start a run that goes on after you log out, and return at once."""
-    recompute = recompute or []
-    started = sweep.submit(**locals())  # the options have the names of its arguments
+    started = sweep.submit(
+        spec,
+        store,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        recompute=recompute or (),
+        tls_ca_file=tls_ca_file,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        patience=patience,
+        point_timeout=point_timeout,
+    )
     what = f"job {started['job']}" if "job" in started else f"process {started['pid']}"
     print(f"Submitted as {what}. Log: {started['log']}")
     print(f"Follow it with `sweep status {shlex.quote(store)} --watch`; `sweep cancel` stops it.")

@@ -93,11 +93,12 @@ def _joined(batch: PointBatch, compute: Callable[[PointBatch, Ints], Outcome]) -
 
 
 def _variants(own: Callable[[PointBatch], Ints | Bools], batch: PointBatch) -> Ints:
-    codes = 2 * model_of(batch).symmetry_codes(batch.varied)
-    for part, points in _by_noise(batch):
-        for alike in indices_by_value(codes[points]):
-            with suppress(TooLargeError):
-                codes[points[alike]] += own(part.take(alike))
+    codes, couplings = 2 * model_of(batch).symmetry_codes(batch.varied), dict(batch.varied.by_name)
+    if (D := couplings.pop("D", None)) is not None:  # only their ratios to D matter here
+        batch = replace(batch, fixed={**batch.fixed, "D": 1}, varied=Couplings(couplings) * (1 / D))
+    for alike in indices_by_value(codes):
+        with suppress(TooLargeError):
+            codes[alike] += own(batch.take(alike))
     return codes
 
 
@@ -107,5 +108,6 @@ def _cost(cost: Callable[[PointBatch], Cost], batch: PointBatch) -> Cost:
         try:
             figures[:, points] = cost(part)
         except TooLargeError:  # refused at once
-            figures[:, points] = [1e-3], [3.0**MOST_CLASSES if "ell" in part.fixed else 0], [1e13]
+            seconds, memory, is_exact = 1e-3, 1e13, "ell" in part.fixed
+            figures[:, points] = [seconds], [3.0**MOST_CLASSES if is_exact else 0], [memory]
     return Cost(*figures)

@@ -46,7 +46,7 @@ def error_bars(
     >>> ax = error_bars(tree, "binder", exact=sweep.formulas.binder(tree))
     """
     values, errors = measured(data, variable, along)
-    panel, style = Panel(ax, values, along), normalize_kwargs(style, Line2D)
+    panel, style = Panel.of(ax, values, along), normalize_kwargs(style, Line2D)
     for label, colour, curve in panel.each_curve(xr.Dataset({"y": values, "error": errors})):
         if (line := _beside(exact, curve, along)) is not None:
             panel.draw(line, color=colour, marker="", linewidth=1.2)

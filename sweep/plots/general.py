@@ -54,16 +54,11 @@ def heatmap(
     """
     for name in (x, y):
         require_dimension(values, name)
-    plane = only_along(values, x, y).isel(
-        {name: np.isfinite(values[name].values) for name in (x, y)}
-    )
-    plane, notation = (
-        plane.sortby([x, y]).transpose(y, x),
-        Notation.of(values, unscaled=values.name),
-    )
-    panel = Panel(ax, plane, x, notation)
-    up = notation.scaled(y, plane[y].values)
+    finite = {name: np.isfinite(values[name].values) for name in (x, y)}
+    plane = only_along(values, x, y).isel(finite).sortby([x, y]).transpose(y, x)
+    panel = Panel(ax, plane, x, Notation.of(values, unscaled=values.name))
+    up = panel.notation.scaled(y, plane[y].values)
     mesh = panel.ax.pcolormesh(panel.x(plane), up, panel.y(plane), rasterized=True, **style)
-    panel.ax.set_ylabel(notation.label(y))
+    panel.ax.set_ylabel(panel.notation.label(y))
     panel.ax.figure.colorbar(mesh, ax=panel.ax, label=panel.label)
     return panel.ax

@@ -22,11 +22,8 @@ MOST_CURVES = 12
 class Panel:
     """The axes `ax` for some `values` along one axis. The title has what all curves share."""
 
-    def __init__(
-        self, ax: Axes | None, values: xr.DataArray, along: str, notation: Notation | None = None
-    ) -> None:
-        require_dimension(values, along)
-        self._values, self._along, self.notation = values, along, notation or Notation.of(values)
+    def __init__(self, ax: Axes | None, values: xr.DataArray, along: str, units: Notation) -> None:
+        self._values, self._along, self.notation = values, along, units
         if ax is None:
             from matplotlib import pyplot
 
@@ -37,6 +34,12 @@ class Panel:
         ax.set(xlabel=self.notation.label(along), ylabel=self.label)
         ax.set_title(self.notation.describe(self._shared_coordinates()), fontsize="medium")
         self._choose_ticks()
+
+    @staticmethod
+    def of(ax: Axes | None, values: xr.DataArray, along: str) -> "Panel":
+        """In units of D, along an axis that the user has chosen."""
+        require_dimension(values, along)
+        return Panel(ax, values, along, Notation.of(values))
 
     def each_curve(
         self, data: Labelled, *whole: Hashable

@@ -5,7 +5,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.analysis import comparison
-from sweep.datasets.selection import Data, done, group, require_comparable, series_kind
+from sweep.datasets.selection import (
+    Data,
+    done,
+    group,
+    require_comparable,
+    require_dimension,
+    series_kind,
+)
 from sweep.datasets.settings import searched_coupling
 from sweep.formulas import projection_gamma_c
 from sweep.plots.notation import Notation
@@ -39,7 +46,7 @@ def spectrum(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Ax
     """
     levels = done(data, "ed", "eigenvalues")
     levels = levels.real.rename("real_part").assign_attrs(levels.attrs)
-    return Panel(ax, levels, along).draw_all("level", linewidth=1)
+    return Panel.of(ax, levels, along).draw_all("level", linewidth=1)
 
 
 def masses(
@@ -66,9 +73,9 @@ def masses(
     >>> ax = masses(ed, formulas=["mean_field", "second_order"])
     """
     if not formulas:
-        return Panel(ax, done(data, "ed", variable), along).draw_all()
+        return Panel.of(ax, done(data, "ed", variable), along).draw_all()
     compared = comparison.compare(data, formulas, variable=variable)
-    panel = Panel(ax, compared.exact.rename(variable), along)
+    panel = Panel.of(ax, compared.exact.rename(variable), along)
     ax, every = panel.ax, list(panel.each_curve(compared, "formula"))
     for label, colour, curve in every:
         panel.draw(curve.exact, color=colour, label=label or "exact")
@@ -109,6 +116,7 @@ def residuals(
     compared = comparison.compare(data, formulas, variable=variable)
     notation, size = Notation.of(compared), abs(compared.residual).rename("misfit")
     size = size.where(notation.scaled("misfit", size) > 1e-9)
+    require_dimension(size, along)
     panel = Panel(ax, size, along, notation)
     for label, colour, curve in panel.each_curve(size, "formula"):
         _draw_formulas(panel, curve, label and colour)
@@ -132,7 +140,7 @@ def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -
     """
     deviation = comparison.convergence(data, variable)
     deviation = deviation.where(deviation > 0).isel(ell=np.isfinite(deviation.ell.values))
-    panel = Panel(ax, deviation.assign_attrs(group(data, "ed").attrs), "ell")
+    panel = Panel.of(ax, deviation.assign_attrs(group(data, "ed").attrs), "ell")
     return _logarithmic(panel.draw_all())
 
 
@@ -151,7 +159,7 @@ def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axe
     >>> ax = gamma_c(tree)
     """
     exact = done(data, "exceptional", "gamma_c")
-    panel = Panel(ax, exact, along)
+    panel = Panel.of(ax, exact, along)
     ax = panel.draw_all()
     if (searched := searched_coupling(exact)) != "gamma":
         ax.set_ylabel(f"critical {panel.notation.label(searched)}")
@@ -183,7 +191,7 @@ def relaxation(
     if exact is None and isinstance(data, xr.DataTree) and {"langevin", "evolution"} <= {*data}:
         exact = data
     values = done(dataset, "", variable)
-    panel = Panel(ax, values, "time")
+    panel = Panel.of(ax, values, "time")
     if f"{variable}_error" not in dataset:
         return _logarithmic(panel.draw_all())
     ax, both = panel.ax, xr.Dataset({"modulus": abs(values), "error": dataset[f"{variable}_error"]})

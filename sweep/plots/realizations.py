@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from sweep.datasets.results import to_dataset
 from sweep.datasets.selection import done
 from sweep.datasets.settings import model_of
+from sweep.plots.notation import Notation
 from sweep.plots.panel import Panel
 from tasks.api.results import Result
 from tasks.model.species import species_sizes
@@ -32,7 +33,8 @@ def trajectories(
     if "realization" in angles.dims:
         check = whole(0, angles.sizes["realization"] - 1)
         angles = angles.isel(realization=named("realization", check, realization), drop=True)
-    panel, shares = Panel(ax, angles, "time"), tuple(model_of(angles).get("species", ()))
+    panel = Panel(ax, angles, "time", Notation.of(angles))
+    shares = tuple(model_of(angles).get("species", ()))
     species = np.cumsum(species_sizes(shares, int(angles.N))).searchsorted(angles.particle, "right")
     for number, members in angles.groupby(angles.particle.copy(data=species)):
         panel.draw(members, linewidth=0.8, marker="", color=f"C{number}" if shares else None)
@@ -51,7 +53,7 @@ def order_parameter(data: Result | xr.Dataset, ax: Axes | None = None) -> Axes:
 
     >>> ax = order_parameter(tasks.trajectories(N=16, m=1, gamma_bar=0.3, realizations=3))
     """
-    panel = Panel(ax, order := _variable(data, "order"), "time")
+    panel = Panel(ax, order := _variable(data, "order"), "time", Notation.of(order))
     panel.draw(order, linewidth=1, marker="")
     panel.ax.set_ylim(0, 1.02)
     return panel.ax

@@ -158,7 +158,7 @@ def _energies(section: Section, data: xr.Dataset) -> None:
 
 def _histograms(point: xr.Dataset, ax: Axes) -> Axes:
     shares = done(thinned(point, time=5), "", "energy_histogram")
-    panel = Panel(ax, shares, "energy_bin")
+    panel = Panel.of(ax, shares, "energy_bin")
     for curve in shares.transpose("time", ...):
         label = panel.notation.describe({"time": curve.time.item()})
         ax.plot(point.energy, curve, drawstyle="steps-mid", label=label)

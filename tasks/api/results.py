@@ -31,11 +31,12 @@ class Result(SimpleNamespace):
                 kind, meaning, *dims = get_args(hint)
                 dtype = "complex128" if kind == Complexes else "float64"
                 found[name] = Variable(meaning, tuple(dims), dtype)
-            elif suffix == "error":
+            elif stem in found and suffix == "error":
                 found[name] = Variable(f"standard error of {stem}", found[stem].dims)
-            elif suffix == "batches":
+            elif stem in found and suffix == "batches":
                 by_batch = (*found[stem].dims, "batch")
                 found[name] = Variable(f"{stem} of each batch", by_batch, "complex64")
+        # A store lists them in this order, with the one that all exact kinds share at the end.
         return dict(sorted(found.items(), key=lambda item: item[0] == "truncation_error"))
 
     @classmethod
@@ -121,8 +122,6 @@ class LangevinResult(SeriesResult):
 
 
 class AveragesResult(Result):
-    species: Ints
-    distance: Ints
     order: Annotated[float, "⟨r⟩ for r = |Σ exp(imθ)|/N"]
     species_order: Annotated[Floats, "⟨r⟩ of one species", "species"]
     susceptibility: Annotated[float, "N(⟨r²⟩ − ⟨r⟩²)"]
@@ -145,6 +144,8 @@ class AveragesResult(Result):
     step_bias_error: float
     burn_in: Annotated[float, "the time before the measurement"]
     duration: Annotated[float, "the time for which each replica was measured"]
+    species: Ints
+    distance: Ints
 
 
 class TrajectoriesResult(Result):

@@ -38,7 +38,7 @@ class Couplings:
     def __getitem__(self, name: str) -> Floats:
         return self.by_name[name]
 
-    def __mul__(self, factor: float) -> "Couplings":
+    def __mul__(self, factor: float | Floats) -> "Couplings":
         return Couplings({name: factor * values for name, values in self.by_name.items()})
 
     def replacing(self, name: str, values: ArrayLike) -> "Couplings":

@@ -39,9 +39,7 @@ _STENCIL = 3e-4 * np.array([-2.0, -1.0, 1.0, 2.0])
 class ExceptionalSettings(Checked):
     gamma_max: float = setting(10.0, positive())
     tolerance: float = setting(1e-8, check_tolerance)
-    along: str = setting(
-        "gamma", text("the name of a coupling")
-    )  # the coupling that plays the part of γ below
+    along: str = setting("gamma", text("the name of a coupling"))  # it plays the part of γ below
 
     def require_coupling(self, model: ModelSettings) -> None:
         if self.along not in model.coupling_names:

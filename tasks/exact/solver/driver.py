@@ -61,20 +61,24 @@ class Method:
         return outcome
 
     def _solve_into(self, outcome: Outcome, points: Ints, whole: Problem) -> None:
-        other = self.alternative
-        suited = other.suits(whole) if other else np.zeros(len(whole), bool)
-        for share in filter(len, [np.flatnonzero(~suited), *np.argwhere(suited)]):
-            problem = whole.among(share)
+        for share, solve in self._shares(whole):
             # A truncation that is far too small can overflow. Its error says so.
             with _skipping(outcome, points[share]), np.errstate(all="ignore"):
-                if other and suited[share[0]]:
-                    part = self._with_status(other.solve(problem), problem)
-                elif problem.ell:
-                    part = self._at_cutoff(problem)
-                else:
-                    part = self._with_status(self.in_plane_waves(GroundStates(problem)), problem)
-                outcome.insert(points[share], part)
+                outcome.insert(points[share], solve(whole.among(share)))
         outcome.details = asdict(whole.effort)
+
+    def _shares(self, whole: Problem) -> Iterator[tuple[Ints, Callable[[Problem], Outcome]]]:
+        """Sets of points, each with the function that is to solve it."""
+        other = self.alternative
+        suited = other.suits(whole) if other else np.zeros(len(whole), bool)
+        if not suited.all():
+            yield np.flatnonzero(~suited), self._at_cutoff if whole.ell else self._converged
+        if other:
+            for point in np.argwhere(suited):
+                yield point, lambda one: self._with_status(other.solve(one), one)
+
+    def _converged(self, problem: Problem) -> Outcome:
+        return self._with_status(self.in_plane_waves(GroundStates(problem)), problem)
 
     def _at_cutoff(self, problem: Problem) -> Outcome:
         result, error = solve_with_error(self.in_plane_waves, problem, self.error_from_next_cutoff)

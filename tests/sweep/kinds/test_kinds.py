@@ -1,5 +1,7 @@
 import asyncio
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import tasks
@@ -23,3 +25,15 @@ def test_the_estimated_size_is_near_the_true_one_on_both_sides_of_no_coupling(N,
     varied = Couplings.of(gamma_bar=K, gamma=0)
     cost = KINDS["ed"].cost(PointBatch(point | {"ell": "auto"}, varied, load_spec(spec).sections))
     assert 0.1 < cost.states[0] / tasks.ed(N, 1, K, kac=True, **keys).basis_size < 10
+
+
+@pytest.mark.parametrize("name", ["ed", "stationary"])
+def test_points_in_another_basis_are_another_variant_at_any_D(name):
+    spec = {"grid": {"N": 64, "m": 1, "gamma_bar": 1}, "model": {"kac": True}, name: {}}
+    spec["stationary"] = {"times": [1]}
+    K, D = np.array([1, 3, 1, 3]), np.array([1, 1, 8, 0.125])
+    varied = Couplings.of(gamma_bar=K * D, gamma=0, D=D)
+    batch = PointBatch({"N": 64, "m": 1, "ell": "auto"}, varied, load_spec(spec).sections)
+    assert KINDS[name].variants(batch).tolist() == [0, 1, 0, 1]
+    at_cutoff = replace(batch, fixed=batch.fixed | {"ell": 2})
+    assert not KINDS[name].variants(at_cutoff).any()
