@@ -16,6 +16,9 @@ import pytest
 import xarray as xr
 
 import sweep
+from sweep.kinds import KINDS
+from sweep.spec.parser import load_spec
+from sweep.store.store import Store
 from tests.support.commands import counts
 from tests.support.specs import changed, computed_points, run
 
@@ -77,6 +80,14 @@ def test_the_store_opens_whole_with_the_numbers_of_this_version(old, today):
     assert all(counts(old, kind).keys() == {"done"} for kind in sweep.open(old).children)
     assert "moment_batches" in sweep.open(old)["langevin"]
     assert_same_numbers(old, today / "store.zarr")
+
+
+def test_each_kind_still_lays_out_its_variables_as_it_did(old):
+    """They follow from the classes of the results, where a small edit could change them."""
+    for name, entry in Store.open(old).manifest.kinds.items():
+        settings = load_spec({"grid": entry.grids[0], **entry.settings}).sections
+        ours = KINDS[name].layout(settings).variables
+        assert list(ours.items()) == list(entry.layout.variables.items())
 
 
 def test_the_store_extends_and_tops_up(client, release, old, tmp_path):
