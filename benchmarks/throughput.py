@@ -43,7 +43,7 @@ def swept(client, tasks, numbers):
     with (
         registered(idle_kind(numbers), client),
         # Or the coordinator would see that the points are cheap, and batch them.
-        mock.patch.object(TimeEstimates, "correction", return_value=1.0),
+        mock.patch.object(TimeEstimates, "correction", lambda *_: 1.0),
         tempfile.TemporaryDirectory() as store,
     ):
         start = time.perf_counter()
