@@ -25,10 +25,10 @@ def exact_cost(
     """
     auto = Problem.of(replace(calculation_of(batch), ell="auto"), tolerance)
     sizes, reciprocal = auto.written.sizes, auto.classes.detailed_balance
-    matrices = auto.classes.matrices.items()
-    strongest = [np.outer(auto.couplings[k], [M.min(), M.max()]).max(axis=1) for k, M in matrices]
+    terms = [(auto.couplings[name], matrix) for name, matrix in auto.classes.matrices.items()]
+    strongest = sum(np.maximum(c * M.min(), c * M.max()) for c, M in terms)
     strength = (auto.written.degree + 1) * auto.strength / auto.m
-    states = solved = auto_states(sizes, strength, np.sum(strongest, axis=0) > 0, tolerance)
+    states = solved = auto_states(sizes, strength, np.greater(strongest, 0), tolerance)
     if batch.fixed["ell"] != "auto":
         exact = cutoff_states(sizes, auto.m, batch.fixed["ell"])
         states, solved = np.full(len(batch), exact), exact + np.minimum(states, _REFERENCE_STATES)

@@ -106,7 +106,8 @@ def _cost(cost: Callable[[PointBatch], Cost], batch: PointBatch) -> Cost:
     figures = np.empty((3, len(batch)))
     for part, points in _by_noise(batch):
         try:
-            figures[:, points] = cost(part)
+            for row, figure in zip(figures, cost(part), strict=True):
+                row[points] = figure
         except TooLargeError:  # refused at once
             seconds, memory, is_exact = 1e-3, 1e13, "ell" in part.fixed
             figures[:, points] = [seconds], [3.0**MOST_CLASSES if is_exact else 0], [memory]
