@@ -24,7 +24,7 @@ def _is_collective(batch: PointBatch) -> Bools:
 
 def _cost(batch: PointBatch) -> Cost:
     ed: EdSettings = batch.settings["ed"]
-    if _is_collective(batch.take([0])):
+    if _is_collective(batch).mean() > 0.5:  # all or none, but for rounding at the boundary
         effort = sum(1 if mode == batch.fixed["m"] else 3 for mode in ed.modes) + ed.levels
         return collective_cost(batch, ed.tolerance, effort)
     one_mass = not ed.levels and ed.modes == (batch.fixed["m"],)

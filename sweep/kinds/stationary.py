@@ -25,7 +25,7 @@ def _needs_no_plane_waves(batch: PointBatch) -> Bools:
 def _cost(batch: PointBatch) -> Cost:
     own: StationarySettings = batch.settings["stationary"]
     curves = len(own.modes) if own.times else 0
-    if _needs_no_plane_waves(batch.take([0])):
+    if _needs_no_plane_waves(batch).mean() > 0.5:  # all or none, but for rounding
         return collective_cost(batch, own.tolerance, effort=2 * curves)
     return exact_cost(batch, own.tolerance, effort=0.3 + curves)
 

@@ -62,9 +62,8 @@ class Arguments:
     def calculation(self) -> Calculation:
         ell = named("ell", check_ell, self._given["ell"])
         memory = named("memory", optional(positive(most=1e18)), self._given["memory"])
-        return Calculation(
-            self.model, ell, Couplings.of(**self.point), memory or memory_limit() / 2
-        )
+        couplings = Couplings.of(**self.point)
+        return Calculation(self.model, ell, couplings, memory or memory_limit() / 2)
 
     def result(self, kind: type[SomeResult], outcome: Outcome, **coordinates: Any) -> SomeResult:
         status, reason = Status(outcome.status[0]), outcome.reason[0]
