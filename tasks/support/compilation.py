@@ -113,7 +113,7 @@ class Kernels:
         self._ready = False
 
     def compiled(self, function: Function, *, allocates: bool = False) -> Function:
-        """For the types in its annotations, and no others. It cannot create arrays."""
+        """For the types in its annotations only. It can create arrays only with `allocates`."""
         dispatcher = numba.njit(function, nogil=True, _nrt=allocates, **_OPTIONS)
         self._signatures[dispatcher] = _argument_types(function)
         return cast(Function, dispatcher)

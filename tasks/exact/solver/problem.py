@@ -135,9 +135,9 @@ class Problem:
         """How much of a rung's budget one particle with the momentum `mode` takes."""
         return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
 
-    def symmetric_label(self, sector: Sector, K: int) -> BlockLabel:
+    def symmetric_label(self, sector: Sector, Q: int) -> BlockLabel:
         """That of the states which no relabelling of particles changes."""
-        return BlockLabel(self.classes, self.m, sector, K, symmetric=True)
+        return BlockLabel(self.classes, self.m, sector, Q, symmetric=True)
 
     def block(self, label: BlockLabel, rung: int) -> Block:
         return build(label, self.ladder[rung], self.memory, self.bodies)
