@@ -29,8 +29,9 @@ class Bundle:
     tasks: list[Task]
     seconds: float  # after which its worker starts no further task
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
-    # The task that its worker has last given notice of, and when that began.
+    # The task that is running, if its worker has given notice of one, and where and since when.
     current: Task | None = None
+    worker: str = ""
     since: float = 0.0
 
     def __post_init__(self) -> None:

@@ -136,6 +136,7 @@ class Dispatcher:
         if event[1] == COMPILING:
             self._last_compiling = time.monotonic()
             return
-        key, index, age = event[1]
+        key, worker, index, age = event[1]
         if bundle := self._bundles.get(key):
-            bundle.since, bundle.current = time.monotonic() - age, bundle.tasks[index]
+            bundle.worker, bundle.since = worker, time.monotonic() - age
+            bundle.current = None if index is None else bundle.tasks[index]

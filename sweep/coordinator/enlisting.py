@@ -15,8 +15,8 @@ from sweep.support.versions import versions
 if TYPE_CHECKING:
     from sweep.kinds.base import Kind
 
-# Rises when tasks or their outcomes travel in another form.
-_PROTOCOL = 2
+# Rises when tasks, notices or outcomes travel in another form.
+_PROTOCOL = 3
 # The amount of its resource that a worker has.
 WHOLE_WORKER = 1e9
 

@@ -103,13 +103,14 @@ class Coordinator:
             self._schedule.threads = threads
             self._bundler.start_new_round()
         if not before & self._pool.threads.keys():
-            # Dask never hands out a task that has once found no worker with its resource.
+            # Dask never hands out a task that has once found no worker with its resource. Where it
+            # is set to retry tasks, this is also the only sign that they may have killed a worker.
             self._collect(0)
             for bundle in self._dispatcher.withdraw():
-                if bundle.current:
-                    self._carry_out(after_death(bundle))
-                else:
+                if bundle.current and bundle.worker not in before:  # on one that has just joined
                     self._bundler.put_back(bundle.tasks)
+                else:
+                    self._carry_out(after_death(bundle))
 
     def _publish(self) -> None:
         progress, sent = self._progress, self._dispatcher.sent

@@ -65,14 +65,15 @@ class _Running:
 
 
 _unannounced: dict[int, _Running] = {}  # by thread
+_last_watched: list[Orders] = []  # empty as soon as another bundle has started here
+_starting = threading.Lock()
+_left_behind: list[Future[Any]] = []  # tasks that have run out of time, and may still be running
 
 
 def perform_bundle(calls: Sequence[Call], orders: Orders) -> list[Performed]:
     """The results of the first tasks: of at least one, and of all unless they prove slow."""
     worker, spent, results = get_worker(), 0.0, []
-    if orders.is_watched:
-        notice = cast(Any, worker.scheduler).log_event(topic=orders.topic, msg=[orders.key, 0, 0.0])
-        asyncio.run_coroutine_threadsafe(notice, cast(Any, worker.loop).asyncio_loop).result()
+    _take_over_watch(worker, orders)
     _start_announcing()
     for index, call in enumerate(calls):
         try:
@@ -100,6 +101,27 @@ def failure(size: int, error: BaseException) -> Outcome:
     return Outcome.uniform(size, Status.FAILED, " ".join(text.split())[:300])
 
 
+def _take_over_watch(worker: Worker, orders: Orders) -> None:
+    """Only the bundle that has started last may be blamed for the death of this worker.
+
+    The one before it has ended, but its result may still be here, and be lost with the worker.
+    No bundle is blamed beside a task that was left behind, for which the worker is restarted.
+    """
+    with _starting:
+        if _last_watched:
+            _tell_now(worker, _last_watched.pop(), index=None)
+        if orders.is_watched and all(task.done() for task in _left_behind):
+            _last_watched.append(orders)
+            _tell_now(worker, orders, index=0)
+
+
+def _tell_now(worker: Worker, orders: Orders, index: int | None) -> None:
+    """Which task of a bundle is running. `Worker.log_event` would send it later, or never."""
+    notice = [orders.key, worker.address, index, 0.0]
+    sending = cast(Any, worker.scheduler).log_event(topic=orders.topic, msg=notice)
+    asyncio.run_coroutine_threadsafe(sending, cast(Any, worker.loop).asyncio_loop).result()
+
+
 def _within_timeout(call: Call, worker: Worker) -> Performed:
     """A thread cannot be stopped, so one that may have to be left behind is not one of Dask's."""
     if call.timeout == inf:
@@ -110,6 +132,7 @@ def _within_timeout(call: Call, worker: Worker) -> Performed:
     while (left := call.timeout - (_clock() - start)) > 0:
         if wait([result], max(left, 0.05)).done:
             return Performed(*result.result())
+    _left_behind.append(result)
     return Performed(None, call.timeout, worker.address if worker.nanny else None)
 
 
@@ -155,4 +178,5 @@ def _keep_announcing() -> None:
                 task.worker.log_event(task.orders.topic, COMPILING)
             age = _clock() - task.since
             if age > _NOTICE_SECONDS and _unannounced.pop(thread, None) is task:
-                task.worker.log_event(task.orders.topic, [task.orders.key, task.index, age])
+                notice = [task.orders.key, task.worker.address, task.index, age]
+                task.worker.log_event(task.orders.topic, notice)

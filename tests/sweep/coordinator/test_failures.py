@@ -1,3 +1,4 @@
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -5,6 +6,9 @@ import pytest
 from distributed import Client
 
 import sweep
+from sweep.clusters.local import local_cluster
+from sweep.coordinator import setbacks
+from sweep.coordinator.dispatch import Dispatcher
 from tests.support.commands import counts, wait_until
 from tests.support.specs import changed, computed_points, resume, run
 from tests.support.toy import EXHAUSTS_MEMORY, KILLS, RAISES, registered, toy_kind
@@ -39,6 +43,31 @@ def test_a_bad_point_fails_alone_and_is_retried(client, store, tmp_path, toy):
     )
     assert computed_points(store) == [points, len(causes)]
     assert not sweep.status(store)["reasons"]["toy"]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("retries", [0, 3], ids=["own cluster", "Dask's defaults"])
+def test_a_death_is_blamed_only_on_the_point_that_ran_last(retries, store, tmp_path, monkeypatch):
+    """The first point has ended, but its result is still on the worker that the second kills."""
+    send, fetch = Dispatcher.send, Dispatcher._fetch
+
+    def send_in_order(dispatcher, bundles):
+        for bundle in bundles:
+            send(dispatcher, [bundle])
+
+    async def slow_fetch(*arguments):
+        await asyncio.sleep(0.5)
+        await fetch(*arguments)
+
+    monkeypatch.setattr(Dispatcher, "send", send_in_order)
+    monkeypatch.setattr(Dispatcher, "_fetch", slow_fetch)
+    monkeypatch.setattr(setbacks, "_MOST_STRIKES", 1)
+    (curse := tmp_path / "curse").touch()
+    spec = {"grid": {"N": 2, "m": 1, "gamma_bar": [7, KILLS]}, "toy": {"curse": str(curse)}}
+    with local_cluster(workers=1) as client, registered(toy_kind(sampling=False), client):
+        client.cluster.scheduler.allowed_failures = retries
+        square = run(spec, store, client)["toy"].square.values.ravel()
+    np.testing.assert_array_equal(square, [49, np.nan])
 
 
 def test_a_cluster_that_vanishes_gives_a_clear_error_and_a_sound_store(client, store):

@@ -50,6 +50,20 @@ def test_a_time_limit_marks_the_one_point_and_lets_the_rest_finish(client, store
     assert "limit of 2.00 s for one point; resume with a longer" in trouble["reason"]
 
 
+@pytest.mark.thorough
+def test_no_point_is_blamed_for_a_restart_that_frees_its_worker_of_another(store, monkeypatch):
+    monkeypatch.setattr(setbacks, "_MOST_STRIKES", 1)
+    spec = {
+        "grid": {"N": [2, 3, 4], "m": 1, "gamma_bar": [0, 1]},
+        "toy": {"seconds": 0.5, "estimate": 0.5, "hangs_at": 0},
+    }
+    with local_cluster(workers=1) as client, registered(sleeping_kind(), client):
+        run(spec, store, client, point_timeout=1)
+    assert counts(store, "toy") == {"done": 3, "failed": 3}
+    (trouble,) = sweep.status(store)["reasons"]["toy"]
+    assert "longer than the limit" in trouble["reason"]
+
+
 @pytest.mark.parametrize("keyword", ["patience", "point_timeout"])
 @pytest.mark.parametrize("value", [-1, "soon", "5 parsecs", "", True, float("nan")])
 def test_a_time_that_is_none_is_refused(store, keyword, value):

@@ -12,8 +12,9 @@ from sweep.spec.parser import load_spec
 from tasks.model.couplings import Couplings
 
 
-def test_a_release_whose_tasks_have_another_form_is_refused_by_name():
-    as_released = signature(KINDS["ed"]) | {"protocol": 1}
+@pytest.mark.parametrize("protocol", [1, 2])
+def test_a_release_whose_tasks_have_another_form_is_refused_by_name(protocol):
+    as_released = signature(KINDS["ed"]) | {"protocol": protocol}
     verdict = asyncio.run(enlist({"ed": as_released}, dask_worker=None))
     assert "another release of rotor-sweep" in verdict
 
