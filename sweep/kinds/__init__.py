@@ -1,7 +1,7 @@
 """The kinds of task, which are all that the coordinator knows of physics.
 
-Start with `base`, which defines the record of a kind, and `evolution`, the shortest one. The
-`rotor_kind` of `rotors` wraps a record's functions, so that they get points of one D at a time. To
+Start with `base`, which defines the class `Kind`, and `evolution`, the shortest one. The
+`rotor_kind` of `rotors` wraps a kind's functions, so that they get points of one D at a time. To
 add a kind, write its record in a new file and list it here.
 """
 

@@ -24,7 +24,7 @@ _model = lru_cache(maxsize=16)(ModelSettings.model)
 
 
 def rotor_kind(kind: Kind, sought: Callable[[Settings], str] = lambda _settings: "") -> Kind:
-    """Complete the record of a kind whose own functions take points of one D at a time.
+    """Complete a kind whose own functions take points of one D at a time.
 
     It gets the section [model], and an axis for each coupling, except one that is `sought`. Its
     own `variants` are 0 or 1, and tell apart points that have the same symmetry.

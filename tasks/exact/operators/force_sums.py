@@ -44,9 +44,9 @@ class Forces:
         """Σ_{i≠j} cos m(θ_i − θ_j) = Z†Z − N."""
         return Operator(constant=-self._sizes.sum(), ZZ=1.0)
 
-    def product(self, M: Floats, Q: Floats) -> Operator:
-        """Σ_i f_i^M f_i^Q = ½ Σ_c Re(N_c Y_c^M† Y_c^Q − Z2_c† Y_c^M Y_c^Q)."""
-        direct, crossed = (self._sizes * M.T) @ Q, M[:, :, None] * Q[:, None, :]
+    def product(self, M1: Floats, M2: Floats) -> Operator:
+        """Σ_i f_i^M1 f_i^M2 = ½ Σ_c Re(N_c Y_c^M1† Y_c^M2 − Z2_c† Y_c^M1 Y_c^M2)."""
+        direct, crossed = (self._sizes * M1.T) @ M2, M1[:, :, None] * M2[:, None, :]
         return Operator(ZZ=(direct + direct.T) / 4, ZZZ=-(crossed + crossed.mT) / 8)
 
     def transport(self, M: Floats) -> Operator:

@@ -1,10 +1,13 @@
 """The model's plain force and energy are the reference for both the operator and the kernel."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 import tasks
 from tasks.model.rotors import Model
+from tests.support import dense
 
 POINT = {"gamma_bar": 0.7, "gamma": -0.4}
 RANDOM = np.random.default_rng(0).uniform(-1, 1, (3, 3)) * (1 - np.eye(3))
@@ -39,6 +42,30 @@ def test_the_eigenmodes_of_H_solve_the_backward_equation_of_that_force(keys):
         first, second = slopes(mode.left, theta)
         generated = model.force(theta, POINT) @ first + model.D * second.sum()
         assert generated == pytest.approx(-mode.eigenvalue * mode.left(theta), abs=1e-4)
+
+
+@pytest.mark.parametrize("m", [1, 2])
+def test_the_amplitudes_in_the_manual_are_those_of_H(m):
+    N, ell, D, unit = 3, 2, 0.7, np.eye(3, dtype=int)
+    S, R = POINT["gamma_bar"] * (1 - unit), POINT["gamma"] * RANDOM
+
+    def amplitudes(k):
+        yield k, D * k @ k
+        for i, j, sigma in product(range(N), range(N), (1, -1)):
+            hopped = k + sigma * m * (unit[j] - unit[i])
+            yield hopped, -m * S[i, j] / 4 + R[i, j] * (sigma * k[i] - m) / 2
+            for n, tau in product(range(N), (1, -1)):
+                amplitude = -sigma * tau * S[i, j] * (S[i, n] + 2 * R[i, n]) / (16 * D)
+                yield hopped + tau * m * (unit[n] - unit[i]), amplitude
+
+    index = {tuple(k): number for number, k in enumerate(dense.plane_waves(N, ell))}
+    H = np.zeros((len(index), len(index)))
+    for k, column in index.items():
+        for target, amplitude in amplitudes(np.array(k)):
+            if tuple(target) in index:
+                H[index[tuple(target)], column] += amplitude
+    expected = dense.hamiltonian(N, m, **POINT, ell=ell, D=D, pattern=RANDOM)
+    np.testing.assert_allclose(H, expected.toarray(), atol=1e-13)
 
 
 @pytest.mark.parametrize("keys", [*MODELS, {"N": 21, "m": 3}])
