@@ -41,7 +41,9 @@ def main():
     comparison = Comparison()
     with TemporaryDirectory() as name:
         folder = Path(name)
-        run(folder, "compiling", changed(GRID, grid={"gamma_bar": 1}, langevin={"realizations": 2}))
+        # A kernel is compiled only once there is enough work for it, so a smaller grid won't do.
+        run(folder, "compiling-grid", GRID)
+        run(folder, "compiling-mixed", changed(MIXED, langevin={"realizations": 2}))
         ours, store = run(folder, "grid", GRID)
         mass = sweep.open(store)["ed"].mass.squeeze().load()
         for peer, (function, must) in PEERS.items():
