@@ -12,10 +12,14 @@ from tests.support.s3 import error
 from tests.sweep.clusters.servers import kill
 from tests.sweep.clusters.site import NODES, holder_once
 
-# A slurmctld that was killed gives out some job numbers again, and then drains the nodes.
+# A slurmctld that was killed gives out some job numbers again, or starts a running job once more.
+# It then drains the node, and holds the job by giving it the priority 0.
 _ADMINISTRATOR = """
 while sleep 5; do
     for node in $(sinfo -h -t drain -o %n); do scontrol update NodeName=$node State=RESUME; done
+    for job in $(squeue -h -t pending -o '%Q %i' | sed -n 's/^0 //p'); do
+        scontrol release $job
+    done
 done"""
 
 
