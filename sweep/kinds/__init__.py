@@ -2,7 +2,7 @@
 
 Start with `base`, which defines the class `Kind`, and `evolution`, the shortest one. The
 `rotor_kind` of `rotors` wraps a kind's functions, so that they get points of one D at a time. To
-add a kind, write its record in a new file and list it here.
+add a kind, define its `Kind` in a new file and list it here.
 """
 
 from sweep.kinds.averages import AVERAGES

@@ -1,4 +1,4 @@
-"""The sections of the HTML report, which each kind names in its record.
+"""The sections of the HTML report, which each `Kind` names.
 
 Start with `elements`: the findings, pictures and tables of a section. `wording` puts points and
 numbers into words, and `subsample` cuts a large grid down to what a page can show. `overview` has
