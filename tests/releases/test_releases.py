@@ -1,6 +1,6 @@
 """What each release wrote and accepted, which every later version must too.
 
-A folder here holds a user's program, and the store and the results that it left under that
+A folder here holds a user's program, and the stores and the results that it left under that
 release. Add a folder for a new release, and never change an old one.
 """
 
@@ -25,8 +25,9 @@ from tests.support.specs import changed, computed_points, run
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
 
 # By the first word of a result's name. Functions of all angles are good to the root of their
-# tolerance, and fits magnify the errors of their data. Others may differ by two tolerances.
-ALLOWED = {"langevin": 1e-12, "pair_density": 2e-6, "field": 1e-5, "fit": 1e-5}
+# tolerance, fits magnify the errors of their data, and the samples of time averages have single
+# precision. Others may differ by two tolerances.
+ALLOWED = {"langevin": 1e-12, "pair_density": 2e-6, "field": 1e-5, "fit": 1e-5, "averages": 1e-5}
 
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
@@ -62,7 +63,7 @@ def assert_same_numbers(store, reference):
         if kind == "langevin":
             xr.testing.assert_equal(got, expected)
         else:
-            xr.testing.assert_allclose(got, expected, rtol=0, atol=2e-8)
+            xr.testing.assert_allclose(got, expected, rtol=0, atol=ALLOWED.get(kind, 2e-8))
 
 
 @pytest.mark.thorough
@@ -74,12 +75,21 @@ def test_the_program_gives_its_results(release, today):
         np.testing.assert_allclose(got[name], values, rtol=0, atol=allowed, err_msg=name)
 
 
-@pytest.mark.thorough
-def test_the_store_opens_whole_with_the_numbers_of_this_version(old, today):
+def test_the_store_opens_whole(old):
     assert not sweep.verify(old).keys
     assert all(counts(old, kind).keys() == {"done"} for kind in sweep.open(old).children)
     assert "moment_batches" in sweep.open(old)["langevin"]
-    assert_same_numbers(old, today / "store.zarr")
+
+
+@pytest.mark.thorough
+def test_its_stores_have_the_numbers_of_this_version(release, today, tmp_path):
+    written = {path.stem for path in today.glob("*.zarr")}
+    kept = [path for path in release.glob("*.zip") if path.stem in written]
+    assert kept
+    for path in kept:
+        shutil.unpack_archive(path, tmp_path / path.stem)
+        assert not sweep.verify(tmp_path / path.stem).keys
+        assert_same_numbers(tmp_path / path.stem, today / f"{path.stem}.zarr")
 
 
 def test_each_kind_still_lays_out_its_variables_as_it_did(old):
@@ -97,9 +107,29 @@ def test_the_store_extends_and_tops_up(client, release, old, tmp_path):
     assert len(computed_points(old)) == runs  # nothing is computed again
     gamma_bar = [0.1, *last["grid"]["gamma_bar"]]
     larger = changed(last, grid={"gamma_bar": gamma_bar}, langevin={"realizations": 6000})
+    if "averages" in larger:
+        larger = changed(larger, averages={"duration": 130})
     run(larger, old, client)
     run(larger, tmp_path / "whole", client)
     assert_same_numbers(old, tmp_path / "whole")
+
+
+def test_the_saved_states_of_a_release_are_used(client, store):
+    """With the states of two points swapped, each goes on from the other's past."""
+    release = RELEASES[1]
+    last = runpy.run_path(release / "program.py")["EXTENDED"]
+    longer = changed(last, averages={"duration": 100.1})
+    shutil.unpack_archive(release / "store.zip", store)
+    group = Store.open(store).groups["averages"]
+    tile = min(group.written_tiles())
+    slots = np.flatnonzero(group.grid.requested(tile))[:2]
+    before = group.read("order", tile)[slots]
+    states = [group.checkpoints.read(tile, slot) for slot in slots]
+    for slot, state in zip(slots, reversed(states), strict=True):
+        group.checkpoints.write(tile, slot, state)
+    run(longer, store, client)
+    after = Store.open(store).groups["averages"].read("order", tile)[slots]
+    np.testing.assert_allclose(after, before[::-1], atol=abs(before[0] - before[1]) / 10)
 
 
 def test_resume_computes_what_a_release_skipped_and_keeps_the_rest(client, store):
