@@ -1,5 +1,7 @@
 """The errors that a user can cause, and remedy."""
 
+from tasks.reasons import Cause, Reason, cause_of
+
 SMALLER = "lower N, ell or the coupling, or simulate with `langevin`"
 _LARGEST_MACHINE = 1e12  # bytes
 
@@ -11,6 +13,12 @@ class InputError(ValueError):
 class TooLargeError(MemoryError):
     """A calculation that would not fit in the memory allowed. Raised before allocating."""
 
+    @property
+    def reason(self) -> Reason:
+        """Unless it was raised with a `Reason` that says otherwise, no machine is large enough."""
+        cause = cause_of(self.args[0]) if self.args else Cause.UNKNOWN
+        return Reason(cause or Cause.REACH, str(self))
+
 
 class UnconvergedWarning(UserWarning):
     """A one-point call has missed its accuracy. In a store, `status` says so instead."""
@@ -19,8 +27,7 @@ class UnconvergedWarning(UserWarning):
 def require_memory(needed: float, memory: float, what: str, smaller: str = SMALLER) -> None:
     """Refuse `what` if it takes more than `memory` bytes."""
     if needed > memory:
-        remedy = f"allow more memory, {smaller}" if needed < _LARGEST_MACHINE else smaller
-        raise TooLargeError(
-            f"{what} needs at least {needed / 1e9:.2g} GB, and {memory / 1e9:.2g} GB are allowed; "
-            f"{remedy}"
-        )
+        text = f"{what} needs at least {needed / 1e9:.2g} GB, and {memory / 1e9:.2g} GB are allowed"
+        if needed < _LARGEST_MACHINE:
+            raise TooLargeError(Reason(Cause.MEMORY, f"{text}; allow more memory, {smaller}"))
+        raise TooLargeError(f"{text}; {smaller}")

@@ -37,7 +37,7 @@ class Checkpoint:
 
 @dataclass
 class Outcome:
-    """A status, a reason (empty if there is nothing to say) and values for each point.
+    """A status, a `Reason` (or "" if there is nothing to say) and values for each point.
 
     The first axis of every array runs over the points. A variable that is missing from
     `values` is NaN at all of them.
@@ -51,7 +51,9 @@ class Outcome:
     @classmethod
     def uniform(cls, size: int, status: Status, reason: str = "", /, **values: Any) -> Self:
         """The same status at `size` points."""
-        return cls(np.full(size, status, np.int8), np.full(size, reason, object), values)
+        reasons = np.empty(size, object)
+        reasons[:] = reason  # `np.full` would make plain text of a `Reason`
+        return cls(np.full(size, status, np.int8), reasons, values)
 
     def flag(self, points: Bools | Ints | int, status: Status, reason: str) -> None:
         self.status[points] = status

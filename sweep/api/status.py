@@ -16,6 +16,7 @@ from sweep.store.liveness import Activity, observe
 from sweep.store.storage import Location
 from sweep.store.store import Store
 from tasks.outcome import Status
+from tasks.reasons import cause_of
 
 
 def status(store: Location) -> dict[str, Any]:
@@ -26,7 +27,8 @@ def status(store: Location) -> dict[str, Any]:
 
     Returns:
         What `sweep status --json` prints. `groups` counts each kind's points by status.
-        `reasons` lists, for each kind, why points are not done, with a count and an example.
+        `reasons` lists, for each kind, why points are not done: the `reason` in words, its
+        `code`, a `count` and an `example`.
         `running` tells whether a `writer` is at work or queued; it has `waiting_for`, a list of
         outages, and `slow_tasks`. If there is none, `last_run` has the last
         progress, and any `error`. `cutoff_errors` has the largest truncation error of each kind
@@ -39,7 +41,13 @@ def status(store: Location) -> dict[str, Any]:
     opened = Store.open(store)
     last, activity = observe(opened.storage, last_holder(opened.storage))
     holder = None if activity is Activity.ENDED else last
-    surveys = {name: _survey(group) for name, group in opened.groups.items()}
+    groups = opened.groups
+    surveys = {name: _survey(group) for name, group in groups.items()}
+    cutoff_errors = {
+        name: _cutoff_error(group) for name, group in groups.items() if _has_fixed_cutoff(group)
+    }
+    for group in groups.values():
+        group.require_current()  # or a store that has gone would count as pending
     # Read last, so that it has every reason that a running writer has just used.
     texts = Store.open(store).manifest.reasons if holder else opened.manifest.reasons
     return {
@@ -47,19 +55,17 @@ def status(store: Location) -> dict[str, Any]:
         "writer": holder and _writer(holder, activity),
         "last_run": None if holder or not last else {"killed": not last.released, **last.progress},
         "groups": {name: counts for name, (counts, _) in surveys.items()},
-        "cutoff_errors": {
-            name: _cutoff_error(group)
-            for name, group in opened.groups.items()
-            if any(
-                axis_named(x).cutoff and np.isfinite(v).any() for x, v in group.grid.axes.items()
-            )
-        },
+        "cutoff_errors": cutoff_errors,
         "reasons": {
-            name: [trouble | {"reason": texts[trouble["reason"]]} for trouble in troubles]
+            name: [trouble | _explained(texts[trouble["reason"]]) for trouble in troubles]
             for name, (_, troubles) in surveys.items()
         },
         "outdated": outdated({name: e.revision for name, e in opened.manifest.kinds.items()}),
     }
+
+
+def _explained(reason: str) -> dict[str, str]:
+    return {"reason": str(reason), "code": cause_of(reason).value}
 
 
 def _writer(holder: Holder, activity: Activity) -> dict[str, Any]:
@@ -103,6 +109,11 @@ def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
         for (state, code), count in counts.most_common()
     ]
     return {state.name.lower(): int(totals[state]) for state in Status}, troubles
+
+
+def _has_fixed_cutoff(group: Group) -> bool:
+    cutoffs = [values for name, values in group.grid.axes.items() if axis_named(name).cutoff]
+    return any(np.isfinite(values).any() for values in cutoffs)
 
 
 def _cutoff_error(group: Group) -> float:

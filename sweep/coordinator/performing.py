@@ -17,6 +17,7 @@ from sweep.kinds import KINDS
 from sweep.kinds.base import Allowance, PointBatch
 from tasks.errors import InputError, TooLargeError
 from tasks.outcome import Outcome, Status
+from tasks.reasons import Cause, Reason
 from tasks.support.allocation import memory_limit
 from tasks.support.compilation import LOADING, LOG
 
@@ -24,6 +25,7 @@ Compute = Callable[[PointBatch, Allowance], Outcome]
 
 # Dask starts to spill and pause above this share of a worker's memory.
 _USABLE_MEMORY = 0.6
+_LONGEST_REASON = 300  # characters
 # The coordinator hears of a task that has been running for so long.
 _NOTICE_SECONDS = 5.0
 COMPILING = "compiling"  # the notice of a worker that waits for its kernels
@@ -96,9 +98,13 @@ def perform(call: Call) -> Performed:
 
 def failure(size: int, error: BaseException) -> Outcome:
     if isinstance(error, TooLargeError):
-        return Outcome.uniform(size, Status.SKIPPED, str(error))
-    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return Outcome.uniform(size, Status.FAILED, " ".join(text.split())[:300])
+        return Outcome.uniform(size, Status.SKIPPED, error.reason)
+    if isinstance(error, InputError):
+        cause, text = Cause.INPUT, str(error)
+    else:
+        cause, text = Cause.ERROR, f"{type(error).__name__}: {error}"
+    one_line = " ".join(text.split())[:_LONGEST_REASON]
+    return Outcome.uniform(size, Status.FAILED, Reason(cause, one_line))
 
 
 def _take_over_watch(worker: Worker, orders: Orders) -> None:

@@ -146,8 +146,8 @@ class Schedule:
         work, seconds = pending.work, float(pending.seconds[points].sum())
         slots, batch = pending.slots[points], pending.batch.take(points)
         whole = Task(work, pending.cost_class, pending.tile, slots, batch, seconds)
-        if work.kind.continuation:
-            yield from self._first_stints(whole, work.kind.continuation)
+        if work.kind.continuation and pending.tallies is not None:
+            yield from self._first_stints(whole, work.kind.continuation, pending.tallies[points])
         elif work.kind.sampling and pending.tallies is not None:
             yield from self._by_samples(whole, work.kind.sampling.grain, pending.tallies[points])
         else:
@@ -165,14 +165,18 @@ class Schedule:
             if (start := end) == stop:
                 return
 
-    def _first_stints(self, task: Task, continuation: Continuation) -> Iterator[Task]:
+    def _first_stints(
+        self, task: Task, continuation: Continuation, tallies: Ints
+    ) -> Iterator[Task]:
         """Stints are as short as they can be if the coordinator is to keep up with their saving."""
         size, saved = continuation.checkpoint_bytes(task.batch), self._groups[task.work.kind.name]
         seconds = float(np.clip(self.threads * size / _SAVED_BYTES_PER_SECOND, *STINT_SECONDS))
         count = min(len(task.slots), ceil(len(task.slots) * size / _MOST_TASK_BYTES))
-        for part in map(task.part, np.array_split(np.arange(len(task.slots)), count)):
+        for points in np.array_split(np.arange(len(task.slots)), count):
+            part, reached = task.part(points), tallies[points, 0].tolist()
             checkpoints = [saved.checkpoints.read(task.tile, slot) for slot in part.slots]
-            yield replace(part, allowance=Allowance(checkpoints=checkpoints, seconds=seconds))
+            allowance = Allowance(checkpoints=checkpoints, reached=reached, seconds=seconds)
+            yield replace(part, allowance=allowance)
 
     def _budget(self, pending: PendingPoints | Task) -> float:
         """The estimated seconds to put in a task."""

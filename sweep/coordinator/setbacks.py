@@ -14,6 +14,7 @@ from sweep.coordinator.schedule import TimeEstimates
 from sweep.coordinator.task import Task
 from sweep.schema.grid import Tile
 from tasks.outcome import Outcome, Status
+from tasks.reasons import Cause, Reason
 
 # A task to run again, with no outcome, or one to give up.
 Verdict = tuple[Task, Outcome | None]
@@ -31,9 +32,10 @@ def after_death(bundle: Bundle) -> list[Verdict]:
     """
     (first, *_), was_running = bundle.tasks, bundle.is_watched and bundle.current is not None
     if was_running and first.strikes + 1 >= _MOST_STRIKES:
-        reason = (
+        reason = Reason(
+            Cause.WORKER_DIED,
             "its worker died, most likely out of memory or at its walltime; "
-            "give the workers more, and resume"
+            "give the workers more, and resume",
         )
         return [(first, Outcome.uniform(1, Status.FAILED, reason))]
     return [
@@ -70,9 +72,10 @@ class TimeLimit:
         return self._spent[point] > self.seconds
 
     def failure(self) -> Outcome:
-        reason = (
+        reason = Reason(
+            Cause.TIMEOUT,
             f"it took longer than the limit of {format_time(self.seconds)} for one point; "
-            "resume with a longer --point-timeout, or with none"
+            "resume with a longer --point-timeout, or with none",
         )
         return Outcome.uniform(1, Status.FAILED, reason)
 

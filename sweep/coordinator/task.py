@@ -77,7 +77,7 @@ class Task:
             return None
         new = {point: each.content for point, each in outcome.checkpoints.items()}
         checkpoints = [new.get(point, self.allowance.checkpoints[point]) for point in left.tolist()]
-        allowance = replace(self.allowance, checkpoints=checkpoints)
+        allowance = replace(self.allowance.take(left), checkpoints=checkpoints)
         spent = work_done(self.work.kind, self.batch, outcome)
         # However wrong the estimate was, some of it stays for the work that is left.
         seconds = max(self.seconds - spent, self.seconds * len(left) / len(self.slots) / 2)

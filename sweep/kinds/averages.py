@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,6 +52,12 @@ def _cost(batch: PointBatch) -> Cost:
     return Cost.uniform(len(batch), seconds, _memory(batch))
 
 
+def _lasting_at_least(own: AveragesSettings, samples: int) -> AveragesSettings:
+    if samples <= own.samples:
+        return own
+    return replace(own, duration=samples * STRIDE * own.dt)
+
+
 def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     own, model = batch.settings["averages"], model_of(batch)
     require_memory(_memory(batch), allowance.memory, "the replicas", "or lower N or replicas")
@@ -58,14 +65,15 @@ def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
     for point in range(len(batch)):
         start = time.monotonic()
         saved = allowance.checkpoints[point] if allowance.checkpoints else b""
-        run = Run(model, batch.varied.at(point), own, saved)
+        reached = allowance.reached[point] if allowance.reached else 0
+        run = Run(model, batch.varied.at(point), _lasting_at_least(own, reached), saved)
         before = run.samples_run
         run.advance(seconds)  # the set-up does not count, or a slow one would leave no time
         found = run.outcome() if run.is_finished else Outcome.uniform(1, Status.PENDING)
         share = (run.samples_run - before + _SET_UP_SAMPLES) / (
             _expected_samples(own) + _SET_UP_SAMPLES
         )
-        found.values["tally"] = np.array([[run.samples_committed]])
+        found.values["tally"] = np.array([[max(run.samples_committed, reached)]])
         found.values["checkpoint"] = np.array([Checkpoint(run.saved(), share)])
         outcome.insert(np.array([point]), found)
         if (seconds := seconds - (time.monotonic() - start)) <= 0:

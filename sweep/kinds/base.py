@@ -67,7 +67,8 @@ class Continuation:
     Its `compute` starts each point from its `Allowance.checkpoints`, and returns after about
     `Allowance.seconds`. Every point that it has worked on gets a `tally`, and the variable
     `checkpoint`, which holds `Checkpoint`s. Those that are not finished stay pending, and one
-    that is past a goal since lowered is finished with what it has.
+    that is past a goal since lowered is finished with what it has. A tally never falls: a point
+    that has lost its checkpoint runs again as far as it had got.
     """
 
     checkpoint_bytes: Callable[[PointBatch], float]  # an estimate for one point
@@ -80,10 +81,14 @@ class Allowance:
     memory: float = inf
     samples: range = range(0)  # for `Sampling`
     checkpoints: Sequence[bytes] = ()  # for `Continuation`; empty where a point is to start afresh
+    reached: Sequence[int] = ()  # for `Continuation`; the stored tally of each point
     seconds: float = inf  # for `Continuation`
 
     def take(self, points: Ints) -> "Allowance":
-        return replace(self, checkpoints=[self.checkpoints[i] for i in points if self.checkpoints])
+        if not self.checkpoints:
+            return self
+        checkpoints = [self.checkpoints[i] for i in points]
+        return replace(self, checkpoints=checkpoints, reached=[self.reached[i] for i in points])
 
 
 class Cost(NamedTuple):

@@ -1,6 +1,7 @@
 """The files from which the long calculations of a group go on, one for each point.
 
-They only save time. A point whose file is missing or damaged starts afresh, with the same result.
+They only save time. A point whose file is missing or damaged starts afresh and runs at least as
+far as its tally says, so it ends with the same result.
 """
 
 from collections.abc import Iterator

@@ -10,17 +10,18 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import DamageError, RunError
+from sweep.errors import DamageError
 from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
 from sweep.schema.ranges import SAME_VALUE
 from sweep.store.array import Array
 from sweep.store.checkpoints import Checkpoints
-from sweep.store.manifest import Entry, group_metadata, read_json
+from sweep.store.identity import Identity
+from sweep.store.manifest import Manifest, group_metadata, read_json
 from sweep.store.storage import Storage, repair_command
 from sweep.store.tile_counts import recorded_tiles
 from tasks.outcome import Outcome, Status, Variable, blank
-from tasks.support.arrays import Ints
+from tasks.support.arrays import Floats, Ints
 
 # A key that is not as the manifest says, and the call that puts it right.
 Fault = tuple[str, Callable[[], None]]
@@ -38,13 +39,16 @@ _FLAGS = {
 
 
 class Group:
-    def __init__(self, storage: Storage, name: str, entry: Entry) -> None:
+    def __init__(self, storage: Storage, name: str, manifest: Manifest) -> None:
+        entry = manifest.kinds[name]
         self.storage, self.name, self.entry, self.grid = storage, name, entry, entry.grid
         variables = entry.layout.variables | _BOOKKEEPING
         self.arrays = {name: self._array(name, variable) for name, variable in variables.items()}
         self.label = f"{name} {entry.generation}"
         self.checkpoints = Checkpoints(storage, name, entry.generation)
-        self._has_every_status = False  # until `require_every_status` has looked
+        self._identity = Identity(storage, name, manifest)
+        # The tiles that had a status when `require_every_status` looked; None until it has.
+        self._begun: set[Tile] | None = None
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -70,9 +74,7 @@ class Group:
         array = self.arrays[name]
         shape = (self.grid.tile_size, *array.shape[len(tile) :])
         chunk = array.read(tile)
-        if chunk is None and name == "status" and not required:
-            self.require_every_status()
-        elif chunk is None and (required or self.read("status", tile).any()):
+        if chunk is None and (required or self._should_exist(name, tile)):
             chunk = array.read(tile)  # a running writer may have saved the tile only just now
             if chunk is None:
                 self._raise_missing(array.key(tile))
@@ -80,16 +82,20 @@ class Group:
 
     def require_every_status(self) -> None:
         """Raise unless the tiles that have no status chunk were never written."""
+        if self._begun is not None:
+            return
         # A running writer can change the store between two listings, so a loss must show twice.
-        if not self._has_every_status and self._lost_status() and (lost := self._lost_status()):
-            self._raise_missing(lost)
-        self._has_every_status = True
+        if self._lost_status():
+            lost = self._lost_status()
+            if lost:
+                self._raise_missing(lost)
+        self._begun = self.written_tiles()
 
     def mark_lost_tiles_pending(self) -> None:
         """For a run, which computes again what has lost its status, and so need not refuse it."""
         for tile in self.surviving_tiles()[0] - self.written_tiles():
             self.repair(tile)
-        self._has_every_status = True
+        self._begun = set()
 
     def require_every_chunk(self) -> None:
         """Raise if any that was written is missing. Of a sound store, only the names are read."""
@@ -109,13 +115,8 @@ class Group:
         return f"{self.name}/*/c.* of {count} whole tiles"
 
     def require_current(self) -> None:
-        """Raise if the data on disk no longer belongs to this group's labels."""
-        found = read_json(self.storage, f"{self.name}/zarr.json")
-        attributes = found.get("attributes", {}) if isinstance(found, dict) else {}
-        if attributes.get("generation", self.entry.generation) != self.entry.generation:
-            raise RunError(
-                f"{self.name} in {self.storage} was recomputed meanwhile; open the store again"
-            )
+        """Raise if the store has gone, or its data no longer belongs to this group's labels."""
+        self._identity.require_same()
 
     def most_samples(self) -> int:
         """The largest count in any tally."""
@@ -139,13 +140,7 @@ class Group:
         if self.arrays["status"].read(tile) is None:
             # From now on, data without a status chunk can only mean damage.
             self.mark_pending(tile)
-        was_flagged = self.read("status", tile) == Status.UNCONVERGED
-        # An attempt that got nowhere does not replace the values of an earlier one.
-        kept = [(part.status < Status.FAILED) | ~was_flagged[slots] for slots, part in pieces]
-        pieces = [
-            (slots, part) if mask.all() else (slots[mask], part.take(mask))
-            for (slots, part), mask in zip(pieces, kept, strict=True)
-        ]
+        pieces = self._without_poorer_attempts(tile, pieces)
         for name, array in self.arrays.items():
             chunk = self.read(name, tile)
             for slots, outcome in pieces:
@@ -155,6 +150,22 @@ class Group:
 
     def mark_pending(self, tile: Tile) -> None:
         self.arrays["status"].write(tile, np.zeros(self.grid.tile_size, np.int8))
+
+    def mark_pending_below(self, tile: Tile, samples: int) -> None:
+        """Mark as pending those points of a tile that have fewer samples."""
+        try:
+            status, taken = self.read("status", tile), self.read("tally", tile)[:, 0]
+        except DamageError:  # then it is not known which they are
+            self.mark_pending(tile)
+            return
+        status[taken < samples] = Status.PENDING
+        self.arrays["status"].write(tile, status)
+
+    def truncation_errors(self, tile: Tile) -> Floats:
+        """One for each slot; NaN for a kind that has none."""
+        if "truncation_error" not in self.arrays:
+            return np.full(self.grid.tile_size, np.nan)
+        return self.read("truncation_error", tile)
 
     def damaged_arrays(self, tile: Tile) -> list[str]:
         """Whose chunks of a tile that was written are unreadable, or missing though needed."""
@@ -187,6 +198,31 @@ class Group:
         for array in arrays:
             yield from node_faults(self.storage, array.path, array.metadata)
         yield from node_faults(self.storage, self.name, group_metadata(self.attributes))
+
+    def _should_exist(self, name: str, tile: Tile) -> bool:
+        """Whether a chunk that was not found is known to have been written."""
+        if name != "status":
+            return bool(self.read("status", tile).any())
+        if self._begun is None:
+            self.require_every_status()
+            return False
+        return tile in self._begun
+
+    def _without_poorer_attempts(
+        self, tile: Tile, pieces: Sequence[tuple[Ints, Outcome]]
+    ) -> Sequence[tuple[Ints, Outcome]]:
+        """An unconverged result stays if a new attempt gives no values, or a larger error."""
+        was_flagged = self.read("status", tile) == Status.UNCONVERGED
+        if not was_flagged.any():
+            return pieces
+        old_errors, kept = self.truncation_errors(tile), []
+        for slots, part in pieces:
+            has_no_values = part.status >= Status.FAILED
+            is_less_exact = part.values.get("truncation_error", np.nan) > old_errors[slots]
+            is_poorer = has_no_values | (is_less_exact & (part.status == Status.UNCONVERGED))
+            wanted = ~(was_flagged[slots] & is_poorer)
+            kept.append((slots[wanted], part.take(wanted)))
+        return kept
 
     def _lost_status(self) -> str | None:
         present, gone = self.surviving_tiles()

@@ -18,6 +18,7 @@ from sweep.store.desktop_files import is_desktop_file
 from sweep.store.storage import WORKSPACE, Storage
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
+from tasks.reasons import Cause, Reason, cause_of
 
 FORMAT_VERSION = 2
 ROOT_KEY = "zarr.json"
@@ -32,6 +33,8 @@ _AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 
 _FORMAT = "rotor-sweep"
 _PARTS = ("kinds", "specs", "runs", "reasons")
+# It lies outside the checksum, so that releases without it can still read the store.
+_REASON_CODES = "reason_codes"
 
 
 class CopyError(InputError):
@@ -87,7 +90,11 @@ class Manifest:
         texts = {part: json.dumps(getattr(self, part), default=asdict) for part in _PARTS}
         version = max((entry.format_version for entry in self.kinds.values()), default=1)
         identity = {"format": _FORMAT, "format_version": version}
-        return identity | texts | {"checksum": _checksum(texts)}
+        attributes = identity | texts | {"checksum": _checksum(texts)}
+        codes = [cause_of(reason).value for reason in self.reasons]
+        if any(codes):
+            attributes[_REASON_CODES] = json.dumps(codes)
+        return attributes
 
     def write(self, storage: Storage) -> None:
         content = json.dumps(group_metadata(self.attributes()), indent=1).encode()
@@ -148,8 +155,13 @@ def _foreign(storage: Storage, names: list[str]) -> InputError:
 
 
 def read_manifest_at(storage: Storage, key: str) -> Manifest | None:
+    return manifest_from(storage.read(key), storage)
+
+
+def manifest_from(content: bytes | None, storage: Storage) -> Manifest | None:
+    """None if the content of a file is no sound manifest."""
     try:
-        attributes = read_json(storage, key)["attributes"]
+        attributes = json.loads(content or "null")["attributes"]
         ours, version = attributes["format"] == _FORMAT, int(attributes["format_version"])
         texts = {part: str(attributes.get(part)) for part in _PARTS}
     except (TypeError, KeyError, ValueError):
@@ -166,7 +178,17 @@ def read_manifest_at(storage: Storage, key: str) -> Manifest | None:
         name: Entry(**entry | {"layout": Layout.from_json(entry["layout"])})
         for name, entry in parts["kinds"].items()
     }
-    return Manifest(kinds, parts["specs"], parts["runs"], parts["reasons"])
+    reasons = _with_causes(parts["reasons"], attributes.get(_REASON_CODES))
+    return Manifest(kinds, parts["specs"], parts["runs"], reasons)
+
+
+def _with_causes(texts: list[str], recorded_codes: Any) -> list[str]:
+    """The reasons stay without causes if the codes are missing, damaged or of a later release."""
+    try:
+        causes = [Cause(code) for code in json.loads(recorded_codes)]
+        return [Reason(cause, text) for cause, text in zip(causes, texts, strict=True)]
+    except (TypeError, ValueError):
+        return texts
 
 
 def _checksum(texts: dict[str, str]) -> str:

@@ -20,6 +20,7 @@ from sweep.store.verify import verify
 from sweep.store.writer import Writer
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status, blank
+from tasks.support.arrays import Bools, Ints
 
 # Where two stores have the same point, the one that got further wins.
 _PROGRESS = np.argsort(
@@ -55,6 +56,7 @@ def merge(sources: Sequence[Location], store: Location, *, along: str | None = N
                     if lease.stop.is_set():
                         raise KeyboardInterrupt
                     _copy(group, tile, source.manifest.reasons, groups[name], writer)
+                group.require_current()  # a source that has gone has no tiles either
             # The next source is compared with what is on disk.
             writer.flush()
 
@@ -106,15 +108,23 @@ def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: 
     indices = [positions(values[name], axis) for name, axis in target.grid.axes.items()]
     for target_tile, target_slots, which in target.grid.locate(indices):
         part = outcome.take(which)
-        lead = _PROGRESS[part.status] - _PROGRESS[target.read("status", target_tile)[target_slots]]
-        better = lead > 0
+        better = _is_better(part, target, target_tile, target_slots)
         if "tally" in data:
-            samples = target.read("tally", target_tile)[target_slots, 0]
-            # Samples that were drawn count for more than any status.
-            more = part.values["tally"][:, 0] - samples
-            better = np.where(more == 0, better, more > 0)
             for old, new in zip(slots[which][better], target_slots[better], strict=True):
                 if content := source.checkpoints.read(tile, old):
                     target.checkpoints.write(target_tile, new, content)
         if better.any():
             writer.add(target.name, target_tile, target_slots[better], part.take(better))
+
+
+def _is_better(part: Outcome, target: Group, tile: Tile, slots: Ints) -> Bools:
+    """Which points beat the target's: by their samples, then their status, then their error."""
+    status = target.read("status", tile)[slots]
+    better: Bools = _PROGRESS[part.status] > _PROGRESS[status]
+    both_unconverged = (part.status == Status.UNCONVERGED) & (status == Status.UNCONVERGED)
+    errors = part.values.get("truncation_error", np.nan)
+    better |= both_unconverged & (errors < target.truncation_errors(tile)[slots])
+    if "tally" not in part.values:
+        return better
+    more_samples = part.values["tally"][:, 0] - target.read("tally", tile)[slots, 0]
+    return np.where(more_samples == 0, better, more_samples > 0)

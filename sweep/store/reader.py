@@ -13,11 +13,12 @@ from sweep.store.lazy import dask_chunks, lazy_variable
 from sweep.store.manifest import MATRICES
 from sweep.store.storage import WORKSPACE, Storage
 from sweep.store.store import Store
+from sweep.store.watched_copy import WatchedCopy
 
 
 def tree_of(opened: Store) -> xr.DataTree:
     children = {
-        name: _annotated(_dataset(group), opened.manifest.reasons)
+        name: _annotated(_dataset(group), [str(reason) for reason in opened.manifest.reasons])
         for name, group in opened.groups.items()
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=opened.manifest.attributes()), **children})
@@ -41,10 +42,12 @@ def _dataset(group: Group) -> xr.Dataset:
 
 def tree_of_copy(storage: Storage) -> xr.DataTree:
     """By the copy's own metadata. Zarr's format 2 would mask a status of 0, its fill value."""
-    place: Any = storage.for_zarr()
+    watched = WatchedCopy(storage)
+    place: Any = watched.place
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # such as .DS_Store
         nodes = xr.open_groups(place, engine="zarr", consolidated=False, mask_and_scale=False)
+    watched.finish_opening()
     root = nodes.pop("/").drop_vars(WORKSPACE, errors="ignore")
     reasons = json.loads(root.attrs["reasons"])
     children = {

@@ -41,9 +41,7 @@ class Store:
 
     @property
     def groups(self) -> dict[str, Group]:
-        return {
-            name: Group(self.storage, name, entry) for name, entry in self.manifest.kinds.items()
-        }
+        return {name: Group(self.storage, name, self.manifest) for name in self.manifest.kinds}
 
     def matrix(self, reference: matrices.Reference) -> Matrix:
         return matrices.load(self.storage, reference)
@@ -114,17 +112,19 @@ def _own_manifest(storage: Storage) -> Manifest | None:
 def _withdraw_outdated(store: Store, wanted: Manifest) -> None:
     """Before the new manifest counts, no point may claim to be done that would not be under it."""
     for name, group in store.groups.items():
-        recomputed = wanted.kinds[name].generation != group.entry.generation
-        if recomputed or wanted.kinds[name].samples > group.entry.samples:
+        entry = wanted.kinds[name]
+        if entry.generation != group.entry.generation:
             for tile in group.written_tiles():
                 group.mark_pending(tile)
-        if recomputed:
             forget_tiles(store.storage, group.label)
             store.storage.delete(group.checkpoints.folder)
             # Data goes before status, so that a kill in between does not look like damage.
             for node in ("zarr.json", *group.arrays):
                 store.storage.delete(f"{name}/{node}")
             store.storage.delete(name)
+        elif entry.samples > group.entry.samples:
+            for tile in group.written_tiles():
+                group.mark_pending_below(tile, entry.samples)
 
 
 @contextmanager

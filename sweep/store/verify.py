@@ -51,6 +51,7 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
                 findings.keys += [group.arrays[array].key(tile) for array in damaged]
                 findings.points += int(group.grid.requested(tile).sum())
                 findings.tiles.append((name, tile))
+        group.require_current()  # a store that has gone shows no damage either
     if repair and findings.keys:
         with writing(store, unchanged) as (locked, _):
             groups = locked.groups

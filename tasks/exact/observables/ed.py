@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from tasks.errors import InputError
 from tasks.exact.collective import levels as collective
 from tasks.exact.collective.choice import is_cheaper
@@ -16,6 +18,7 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
 from tasks.model.parameters import check_mode
 from tasks.outcome import Outcome
+from tasks.reasons import Reason, cause_of
 from tasks.support.validation import Checked, one_of, setting, several, whole
 
 
@@ -64,6 +67,7 @@ def _levels_in_either_basis(problem: Problem, count: int, symmetric: bool) -> Es
         return found
     found = lowest_levels(GroundStates(problem), count, symmetric=symmetric)
     remedy = "ask for fewer `levels`" + ("" if symmetric else ', or for sector = "symmetric"')
-    cause = "the higher levels need more plane waves than fit in memory"
-    found.stop_reason[found.stop_reason != ""] = f"{cause}; {remedy}"
+    text = f"the higher levels need more plane waves than can be solved for; {remedy}"
+    for point in np.flatnonzero(found.stop_reason != ""):
+        found.stop_reason[point] = Reason(cause_of(found.stop_reason[point]), text)
     return found

@@ -141,7 +141,7 @@ class Refinement:
             except TooLargeError as error:
                 if problem.ell:
                     raise
-                self.stop_reason[here] = str(error)
+                self.stop_reason[here] = error.reason
             waiting &= ~here
 
     def _record(self, points: Ints, values: Vectors | complex, error: Floats | float) -> None:

@@ -15,6 +15,7 @@ from tasks.exact.solver.fixed_cutoff_error import Solve, solve_with_error
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem
 from tasks.outcome import Outcome, Status, blank
+from tasks.reasons import Cause, Reason, cause_of
 from tasks.support.arrays import Bools, Ints, indices_by_value
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
@@ -84,7 +85,8 @@ class Method:
         result, error = solve_with_error(self.in_plane_waves, problem, self.error_from_next_cutoff)
         outcome = Outcome.uniform(len(error), Status.DONE, **result.values, truncation_error=error)
         unsolved = ~(result.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
-        outcome.flag(unsolved, Status.UNCONVERGED, 'the solver did not converge; use ell = "auto"')
+        reason = Reason(Cause.REACH, 'the solver did not converge; use ell = "auto"')
+        outcome.flag(unsolved, Status.UNCONVERGED, reason)
         return outcome
 
     def _with_status(self, found: Estimate, problem: Problem) -> Outcome:
@@ -113,7 +115,7 @@ def _skipping(outcome: Outcome, points: Ints) -> Iterator[None]:
     try:
         yield
     except TooLargeError as error:
-        outcome.flag(points, Status.SKIPPED, str(error))
+        outcome.flag(points, Status.SKIPPED, error.reason)
 
 
 def _blank_impossible(
@@ -129,15 +131,17 @@ def _blank_impossible(
     return np.inf if np.isnan(error) else error
 
 
-def _reason(stop_reason: str, error: float) -> str:
+def _reason(stop_reason: str, error: float) -> Reason:
     """It names a tolerance only if the result at hand would meet it."""
     reached = f"the error is below {10 ** np.ceil(np.log10(error)):g}, so that `tolerance` works"
     if stop_reason:
         unmet = f"to meet the tolerance, {stop_reason}"
-        return f"{unmet}; {reached}" if error < _USELESS_ERROR else unmet
+        text = f"{unmet}; {reached}" if error < _USELESS_ERROR else unmet
+        return Reason(cause_of(stop_reason), text)
     if error < _USELESS_ERROR:
-        return (
+        return Reason(
+            Cause.ROUNDING,
             "rounding errors exceed the tolerance, as they do next to an exceptional point and at "
-            f"extreme coupling; {reached}"
+            f"extreme coupling; {reached}",
         )
-    return f"no digit converges, as happens at extreme coupling; {SMALLER}"
+    return Reason(Cause.REACH, f"no digit converges, as happens at extreme coupling; {SMALLER}")

@@ -26,7 +26,9 @@ class Estimate:
         """Single numbers stand for one point, and one `stop_reason` for that of every point."""
         errors = np.array(error, float, ndmin=1)
         arrays = {name: np.array(each, ndmin=1) for name, each in values.items()}
-        return Estimate(arrays, errors, np.full(len(errors), stop_reason, object))
+        stop_reasons = np.empty(len(errors), object)
+        stop_reasons[:] = stop_reason  # `np.full` would make plain text of a `Reason`
+        return Estimate(arrays, errors, stop_reasons)
 
     @staticmethod
     def joined(parts: Sequence["Estimate"]) -> "Estimate":

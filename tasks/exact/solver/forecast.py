@@ -9,6 +9,7 @@ import numpy as np
 
 from tasks.errors import SMALLER
 from tasks.exact.solver.problem import Problem
+from tasks.reasons import Cause, Reason
 from tasks.support.arrays import Floats, Ints
 
 # A truncation of this size takes a fraction of a second, so smaller ones are always tried.
@@ -40,13 +41,14 @@ class Forecast:
         steps = np.floor(np.log(memory / sizes) / (0.9 * np.log(np.maximum(growth, 1.1))))
         factor = _ACCELERATION * (_ACCELERATION**steps - 1) / (_ACCELERATION - 1)
         hopeless = large & (missing > np.maximum(gain, _LEAST_GAIN) * factor)
-        cause = f"more basis states are needed than fit in the {memory / 1e9:.2g} GB allowed"
-        for chosen, remedy in (
-            (gain <= _CONVERGING, SMALLER),
-            (gain > _CONVERGING, f"allow more memory, raise `tolerance`, {SMALLER}"),
+        text = f"more basis states are needed than fit in the {memory / 1e9:.2g} GB allowed"
+        for chosen, cause, remedy in (
+            (gain <= _CONVERGING, Cause.REACH, SMALLER),
+            (gain > _CONVERGING, Cause.MEMORY, f"allow more memory, raise `tolerance`, {SMALLER}"),
         ):
             dropped = hopeless & chosen
-            self._problem.limits.lower(points[dropped], rungs[dropped], f"{cause}; {remedy}")
+            reason = Reason(cause, f"{text}; {remedy}")
+            self._problem.limits.lower(points[dropped], rungs[dropped], reason)
 
 
 def missing_digits(error: Floats, tolerance: Floats) -> Floats:

@@ -87,7 +87,7 @@ class GroundStates:
             except TooLargeError as too_large:
                 if rung == 0:
                     raise
-                problem.limits.lower(points, np.array(rung - 1), str(too_large))
+                problem.limits.lower(points, np.array(rung - 1), too_large.reason)
                 break
             error = np.maximum(np.abs(state.energy), state.solver_error)
             points, error = points[error > _RESOLVED], error[error > _RESOLVED]

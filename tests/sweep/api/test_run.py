@@ -125,6 +125,7 @@ def test_points_out_of_reach_are_flagged_and_the_rest_goes_on(client, store):
     assert ed.mass.notnull().all("mode").values.tolist() == [True, False]
     reasons = {each["status"]: each for each in sweep.status(store)["reasons"]["ed"]}
     assert "3^30 plane waves; lower N" in reasons["skipped"]["reason"]
+    assert (reasons["unconverged"]["code"], reasons["skipped"]["code"]) == ("rounding", "reach")
     assert reasons["skipped"]["example"]["N"] == 30
     resume(store, client)
     resume(store, client, retry_unconverged=True)

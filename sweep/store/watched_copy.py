@@ -1,0 +1,60 @@
+"""Let zarr read a copy that xarray has written, but only while that copy stays in its place.
+
+zarr takes a chunk that is not there for one that holds only NaN, even if the whole copy has gone.
+"""
+
+import asyncio
+from posixpath import dirname
+
+from zarr.abc.store import ByteRequest, Store
+from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.storage import StorePath, WrapperStore
+
+from sweep.store.identity import gone, replaced
+from sweep.store.storage import Storage
+
+
+class WatchedCopy(WrapperStore[Store]):
+    """It remembers the metadata and coordinates that are read until `finish_opening`.
+
+    After each later read, it looks whether those of the root and of that group are still the same.
+    """
+
+    def __init__(self, storage: Storage) -> None:
+        place = storage.for_zarr()
+        super().__init__(place.store)
+        self._storage, self._top = storage, place.path
+        self._labels: dict[str, bytes] = {}
+        self._is_opening = True
+
+    @property
+    def place(self) -> StorePath:
+        return StorePath(self, self._top)
+
+    def finish_opening(self) -> None:
+        self._is_opening = False
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        found = await self._store.get(key, prototype, byte_range)
+        if not self._is_opening:
+            await self._require_same_labels(key, prototype)
+        elif found is not None and byte_range is None:
+            self._labels[key] = found.to_bytes()
+        return found
+
+    async def _require_same_labels(self, chunk_key: str, prototype: BufferPrototype) -> None:
+        group = self._group_of(chunk_key)
+        keys = [key for key in self._labels if self._group_of(key) in ("", group)]
+        contents = await asyncio.gather(*(self._store.get(key, prototype) for key in keys))
+        if all(content is None for content in contents):
+            raise gone(self._storage)
+        for key, content in zip(keys, contents, strict=True):
+            if content is None or content.to_bytes() != self._labels[key]:
+                raise replaced(self._storage)
+
+    def _group_of(self, key: str) -> str:
+        """The first folder of a key below the top of the copy, or "" for a file at the top."""
+        folder = dirname(key.removeprefix(self._top).lstrip("/"))
+        return folder.partition("/")[0]
