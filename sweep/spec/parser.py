@@ -23,10 +23,13 @@ from sweep.support.error_list import ErrorList
 from sweep.support.paths import user_path
 from sweep.support.toml import read_toml
 from tasks.errors import InputError
-from tasks.model.network import LARGEST_MATRIX
+from tasks.model.matrix import check_matrix
+from tasks.model.network import LARGEST_MATRIX, without_self_couplings
 from tasks.model.parameters import LARGEST_N, check_coupling
+from tasks.model.rotors import ModelSettings
+from tasks.support.arrays import Floats
 from tasks.support.labels import Labels, Note, in_particle_order
-from tasks.support.square_matrix import is_matrix, square_matrix
+from tasks.support.square_matrix import SquareMatrix, is_matrix, square_matrix
 from tasks.support.validation import is_list, known_entries, named, several, suggestion
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]
@@ -158,6 +161,10 @@ class _Parser:
                     raise InputError("is also an axis of [grid]; remove one")
                 note = partial(self._note, place)
                 values[key] = checks[key](self._resolved(key, value, grid, note))
+        if "couplings" in values:
+            values["couplings"] = without_self_couplings(
+                values["couplings"], values.get("species", ()), partial(self._note, "[couplings]")
+            )
         with self._problems.noting(f"[{name}]"):
             return None if self._problems.has_gaps else self._types[name](**values)
 
@@ -180,7 +187,10 @@ class _Parser:
     def _resolved(self, key: str, value: Any, grid: GridTable, note: Note) -> Any:
         """What a file, a range or labelled values stand for."""
         if key in ("pattern", "graph"):
-            return self._matrix(grid, note, value)
+            value = self._matrix(grid, note, value)
+            if isinstance(value, SquareMatrix):
+                return check_matrix(value, key).without_diagonal(note)
+            return value
         if key == "couplings" and isinstance(value, Mapping):
             # A matrix between species has another size than N.
             read = partial(self._matrix, grid, note, has_N_rows=not self._has_species)
@@ -194,8 +204,20 @@ class _Parser:
             return distinct(snapped(np.array(times))).tolist()
         return value
 
+    def _networks_fit(self, model: ModelSettings, sizes: Floats) -> bool:
+        """What fails only once the named couplings are added is a mistake in [couplings]."""
+        earlier = len(self._problems)
+        without_couplings = replace(model, couplings=())
+        with self._problems.noting():
+            for N in sizes:
+                named("[model]", without_couplings.network_of, int(N))
+                named("[couplings]", model.network_of, int(N))
+        return len(self._problems) == earlier
+
     def _check_together(self, grid: GridTable, sections: Settings, kinds: Iterable[Kind]) -> None:
         values = {name: axis_values(axis) for name, axis in grid.items()}
+        if self._couplings and not self._networks_fit(sections["model"], values["N"]):
+            return
         for kind in kinds:
             points = prod(len(values[name]) for name in kind.axes_in(sections, grid.keys()))
             if points > MOST_POINTS:

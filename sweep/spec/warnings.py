@@ -8,6 +8,7 @@ from sweep.kinds import KINDS
 from sweep.kinds.base import Kind, Settings
 from sweep.schema.axes import axis_named
 from sweep.schema.grid import GridTable, axis_values
+from tasks.model.patterns import broken_symmetry
 
 
 def unlikely_choices(grid: GridTable, sections: Settings, kinds: Collection[Kind]) -> Iterator[str]:
@@ -22,6 +23,11 @@ def unlikely_choices(grid: GridTable, sections: Settings, kinds: Collection[Kind
     )
     if reciprocal and "model" in read and sections["model"].pattern != "circulant":
         yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
+    if not reciprocal and "model" in read:
+        largest = int(axis_values(grid["N"]).max())
+        accident = broken_symmetry(sections["model"].pattern, sections["model"].graph, largest)
+        if accident:
+            yield f"[model] pattern {accident}"
     shares = sections["model"].species if "model" in read else ()
     if len(shares) > 1 and not sections["model"].couplings:
         yield f"the {len(shares)} species all interact alike, as [couplings] gives no matrix"

@@ -1,6 +1,7 @@
 """From the arguments of a one-point call to the solvers' input, and from an outcome to a result."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,11 +11,14 @@ from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.exact.observables.exceptional import ExceptionalSettings
 from tasks.exact.solver.problem import Calculation
 from tasks.model.couplings import Couplings
+from tasks.model.network import without_self_couplings
 from tasks.model.parameters import check_coupling, check_ell
+from tasks.model.patterns import broken_symmetry
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status
 from tasks.support.allocation import memory_limit
+from tasks.support.labels import warn_about
 from tasks.support.validation import Checked, known_entries, named, optional, positive
 
 Section = TypeVar("Section", bound=Checked)
@@ -31,6 +35,11 @@ class Arguments:
         """A `search` finds the value of one coupling, which so must not be given."""
         self._given = given = given | ({"couplings": {}} if given["couplings"] is None else {})
         self.model, strengths = self.section(Model), given.pop("strengths")
+        couplings = without_self_couplings(
+            self.model.couplings, self.model.species, warn_about("couplings")
+        )
+        if couplings != self.model.couplings:
+            self.model = replace(self.model, couplings=couplings)
         for name in dict(self.model.couplings).keys() & given.keys():
             raise InputError(
                 f"couplings has {name}, which is already a keyword; choose another name"
@@ -49,6 +58,10 @@ class Arguments:
             if value is None and not has_default:
                 raise InputError(f"{name} is missing; give its value as {name}=…")
             self.point[name] = named(name, check_coupling, 0.0 if value is None else value)
+        if self.point.get("gamma") != 0:  # it is missing if the search is along it
+            accident = broken_symmetry(self.model.pattern, self.model.graph, self.model.N)
+            if accident:
+                warnings.warn(f"pattern {accident}", stacklevel=USERS_LINE)
 
     def section(self, kind: type[Section]) -> Section:
         return kind(**{key: self._given[key] for key in kind.checks() if key in self._given})

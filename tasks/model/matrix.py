@@ -11,7 +11,7 @@ from scipy import sparse
 from tasks.errors import InputError
 from tasks.model.parameters import LARGEST_N, check_coupling
 from tasks.support.arrays import Floats, Ints
-from tasks.support.labels import Labels, warn_about
+from tasks.support.labels import Labels, Note, listed, warn_about
 from tasks.support.square_matrix import SquareMatrix, as_number, is_matrix, square_matrix
 from tasks.support.validation import Check, named, one_of, refuse, several
 
@@ -56,13 +56,18 @@ class Matrix:
             return np.asarray(self)[i, j]
         return np.asarray(self.sparse[i.ravel(), j.ravel()] if i.size else []).reshape(i.shape)
 
-    def require_zero_diagonal(self, symbol: str) -> None:
+    def without_diagonal(self, note: Note) -> "Matrix":
+        """Between particles the diagonal has no effect, since sin m(θ_i − θ_i) = 0."""
         diagonal = self.sparse.diagonal()
-        for i in np.flatnonzero(diagonal):
-            raise InputError(
-                f"must have a zero diagonal, but {symbol}[{i}][{i}] is {diagonal[i]:g}; "
-                "set it to 0, or remove the edge from that node to itself"
-            )
+        particles = np.flatnonzero(diagonal)
+        if not len(particles):
+            return self
+        names = [self.names[i] if self.names else str(i) for i in particles]
+        note(
+            f"couples {len(names)} of its {len(self)} nodes to themselves ({listed(names)}); this "
+            "diagonal is dropped, as a rotor exerts no torque on itself"
+        )
+        return Matrix(self.sparse - sparse.diags_array(diagonal), self.names)
 
 
 def check_matrix(value: Any, key: str, expected: str = "a matrix") -> Matrix:
@@ -80,15 +85,14 @@ def check_matrix(value: Any, key: str, expected: str = "a matrix") -> Matrix:
     return Matrix(_numbers(value.entries), value.names)
 
 
-def name_or_matrix(key: str, symbol: str, *names: str) -> Check[Any]:
+def name_or_matrix(key: str, *names: str) -> Check[Any]:
     """The check of a matrix between particles that also has built-in choices."""
 
     def check(value: Any) -> str | Matrix:
         if isinstance(value, str) and "." not in value:
             return str(one_of(*names)(value))
         matrix = check_matrix(value, key, ", ".join(f'"{name}"' for name in names) + " or a matrix")
-        matrix.require_zero_diagonal(symbol)
-        return matrix
+        return matrix.without_diagonal(warn_about(key))
 
     return check
 

@@ -27,7 +27,7 @@ from tasks.model.patterns import (
 )
 from tasks.model.species import NamedCouplings, species_sizes
 from tasks.support.arrays import Floats, Ints
-from tasks.support.validation import named
+from tasks.support.labels import Note, note_about
 
 # The most particles among which classes are sought by comparing all pairs: for any matrix, and
 # for the circulant pattern on the complete graph.
@@ -53,12 +53,11 @@ class Network:
         }
         for name, matrix in matrices.items():
             if (size := len(matrix)) != N:
-                by_species = f", or `species` {size} shares" * (name not in ("graph", "pattern"))
+                by_species = "" if name in ("graph", "pattern") else f", or `species` {size} shares"
                 raise InputError(
                     f"{name} is a {size}×{size} matrix, but N is {N}; "
                     f"set N = {size}, or give a {N}×{N} matrix{by_species}"
                 )
-            named(name, matrix.require_zero_diagonal, "M")
             if N > LARGEST_MATRIX and name != "graph" and not self.is_sparse:
                 raise InputError(
                     f"{name} has {N} rows, and needs from 2 to {LARGEST_MATRIX} where all "
@@ -68,7 +67,7 @@ class Network:
             if first.names != second.names and sorted(first.names) == sorted(second.names):
                 raise InputError(
                     f"{one} and {other} name the same particles in different orders; give both in "
-                    "one order, which for an edge list `nodes` does"
+                    "one order, which for an edge list or a graph's file `nodes` does"
                 )
 
     @property
@@ -135,6 +134,18 @@ class Network:
         marks += [in_first_group(self.N, particle)] * ("gamma" in names)
         marks += [self.species_of(particle)] * bool(own.keys() & set(names))
         return np.append(0, np.diff(np.reshape(marks, (-1, self.N))).any(axis=0).cumsum())
+
+
+def without_self_couplings(
+    couplings: NamedCouplings, species: tuple[float, ...], note: Note
+) -> NamedCouplings:
+    """Matrices between particles lose their diagonal. Between species it acts inside each."""
+    kept = []
+    for name, matrix in couplings:
+        if len(matrix) != len(species):
+            matrix = matrix.without_diagonal(note_about(name, note))
+        kept.append((name, matrix))
+    return tuple(kept)
 
 
 @lru_cache(maxsize=16)

@@ -14,8 +14,8 @@ from tasks.support.arrays import Floats, Ints
 Pattern = Literal["circulant", "two-groups"] | Matrix
 Graph = Literal["complete", "ring", "chain", "star", "square"] | Matrix
 
-check_pattern = name_or_matrix("pattern", "P", "circulant", "two-groups")
-check_graph = name_or_matrix("graph", "A", "complete", "ring", "chain", "star", "square")
+check_pattern = name_or_matrix("pattern", "circulant", "two-groups")
+check_graph = name_or_matrix("graph", "complete", "ring", "chain", "star", "square")
 
 
 def pattern_at(pattern: Pattern, N: int, i: Ints, j: Ints) -> Floats:
@@ -39,6 +39,40 @@ def pattern_matrix(pattern: Pattern, N: int) -> Floats:
 
 def is_complete(graph: Graph) -> bool:
     return graph.is_complete_graph if isinstance(graph, Matrix) else graph == "complete"
+
+
+def broken_symmetry(pattern: Pattern, graph: Graph, N: int) -> str | None:
+    """A note if a built-in pattern tells apart edges of the graph that are otherwise alike.
+
+    It continues a sentence that begins with "pattern", and matters only where γ is not 0.
+    """
+    if isinstance(pattern, Matrix) or is_complete(graph) or N == 2:
+        return None
+    if pattern == "two-groups":
+        if isinstance(graph, Matrix):  # whose author has chosen which particles come first
+            return None
+        effect = f"γ acts only on the bonds between the first {(N + 1) // 2} particles and the rest"
+    elif graph == "square":
+        effect = "the bond that wraps each row gets the other sign than the rest of that row"
+    elif graph == "star":
+        effect = "half of the leaves get one sign, and half the other"
+    elif isinstance(graph, Matrix) and not _follows_numbering(graph):
+        effect = "the sign of γ on an edge changes if the nodes are numbered otherwise"
+    else:
+        return None
+    return (
+        f'"{pattern}" follows the numbers of the particles and not the graph, so {effect}; '
+        "give a matrix as the pattern to choose the sign on each edge"
+    )
+
+
+def _follows_numbering(graph: Matrix) -> bool:
+    """Whether the graph is a chain in the order of its nodes, or stays the same if they shift."""
+    edges = graph.sparse.tocoo()
+    if (np.abs(edges.row - edges.col) == 1).all():
+        return True
+    shifted = (edges.row + 1) % len(graph), (edges.col + 1) % len(graph)
+    return Matrix(sparse.coo_array((edges.data, shifted), edges.shape)) == graph
 
 
 def require_graph_size(graph: Graph, N: int) -> None:

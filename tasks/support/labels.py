@@ -17,6 +17,10 @@ def warn_about(key: str) -> Note:
     return lambda text: warnings.warn(f"{key} {text}", stacklevel=2)
 
 
+def note_about(key: str, note: Note) -> Note:
+    return lambda text: note(f"{key} {text}")
+
+
 def as_labels(values: Iterable[Any]) -> Labels:
     """As text, since `pandas.read_csv` makes numbers of row labels and text of column labels."""
     return tuple(re.sub(r"^(\d+)\.0+$", r"\1", str(value).strip(" \"'")) for value in values)
@@ -30,7 +34,8 @@ def labels_of(value: Any) -> list[Labels]:
 
 
 def listed(labels: Sequence[str]) -> str:
-    return ", ".join(label[:20] for label in labels[:8]) + ", …" * (len(labels) > 8)
+    shown = ", ".join(label[:20] for label in labels[:8])
+    return f"{shown}, …" if len(labels) > 8 else shown
 
 
 def are_numbers(labels: Iterable[str]) -> bool:

@@ -61,7 +61,10 @@ def aligned(entries: Any, rows: Labels, columns: Labels, note: Note) -> SquareMa
 
 def require_size(size: int, largest: int) -> None:
     if not 2 <= size <= largest:
-        raise InputError(f"has {size} rows; a matrix needs from 2 to {largest}")
+        raise InputError(
+            f"has {size} rows, and a matrix needs from 2 to {largest} here; "
+            "give one row to each of the N particles"
+        )
 
 
 def require_square(shape: tuple[int, ...], largest: int) -> None:

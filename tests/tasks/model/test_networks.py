@@ -251,10 +251,8 @@ def test_species_are_rounded_by_the_largest_remainder(shares, N, sizes):
         ({"couplings": {"levels": CHASE}, "species": [1, 1]}, "already a keyword"),
         ({"couplings": {"Gamma": CHASE}}, "already the name of an axis"),
         ({"couplings": {"c": CHASE}, "c": 1}, "c is a 2×2 matrix, but N is 10.*`species` 2 shares"),
-        ({"couplings": {"c": np.eye(10)}, "c": 1}, "zero diagonal"),
         ({"species": [99, 1]}, "give species 1 no particle"),
         ({"graph": "square"}, "try 9 or 16"),
-        ({"graph": np.ones((10, 10))}, r"A\[0\]\[0\] is 1"),
     ],
 )
 def test_bad_input_names_its_cause(keys, message):
