@@ -9,7 +9,7 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 # The extras that users install. The others only serve this repository's checks.
-EXTRAS = ("cluster", "netcdf", "s3")
+EXTRAS = ("cluster", "netcdf", "networks", "s3")
 
 
 def lower_bounds() -> dict[str, str]:

@@ -1,8 +1,9 @@
-"""What the readers of NumPy's and MATLAB's binary files share."""
+"""What the readers share that hand a file to a library."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from inspect import signature
 from typing import Any
 
 from scipy import sparse
@@ -32,6 +33,14 @@ def refusing_damage(what: str, remedy: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"is no readable {what} ({str(error)[:200]}); {remedy}") from None
+
+
+def as_sparse_array(reader: Callable[..., Any]) -> dict[str, bool]:
+    """The keywords that make a reader of `scipy.io` return sparse arrays, where it has them.
+
+    SciPy has `spmatrix` since 1.15, and since 1.18 warns if it is not given.
+    """
+    return {"spmatrix": False} if "spmatrix" in signature(reader).parameters else {}
 
 
 def chosen_variable(shapes: Mapping[str, tuple[int, ...]], name: str | None) -> str:

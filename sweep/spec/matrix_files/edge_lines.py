@@ -2,33 +2,29 @@
 
 import re
 from collections.abc import Sequence
-from itertools import dropwhile, product
-from math import isfinite
-from typing import NamedTuple
+from itertools import chain, islice, takewhile
 
-from sweep.spec.matrix_files.lines import Line, Row, is_number, split, trimmed, with_points
-from sweep.spec.matrix_files.request import FileKeys
+import numpy as np
+
+from sweep.spec.matrix_files.edge_cells import Attributes, Cells, Rows, edge_cells
+from sweep.spec.matrix_files.edge_list import EdgeList
+from sweep.spec.matrix_files.edge_weights import Columns, as_weights, weight_column
+from sweep.spec.matrix_files.lines import MARKS_IN_NAMES, Text, is_number, skipping
+from sweep.spec.matrix_files.request import FIRST_WEIGHT_COLUMN, FileKeys
 from tasks.errors import InputError
-from tasks.support.labels import listed
-from tasks.support.validation import suggestion
+from tasks.support.arrays import Floats
+from tasks.support.labels import Note, listed
 
 _SOURCE_AND_TARGET = ("source target", "from to", "src dst", "fromnodeid tonodeid")
 # These may as well be the names of nodes, or the labels of a matrix.
 _OTHER_ENDS = ("i j", "u v", "row col", "row column", "node1 node2")
-_WEIGHTS = ("weight", "weights", "w", "value", "coupling", "strength")
 _MOST_TITLES = 5
-_PANDAS_HEADERS = (["", "0", "1"], ["", "0", "1", "2"])  # for columns without names
-# As networkx writes them: {'weight': 0.5} after the nodes, and (0, 1) for a node of a lattice.
-_ATTRIBUTES = re.compile(r"\{('.*)?\}\s*$")
-_ATTRIBUTE = re.compile(r"'([^']*)': (?:np\.\w+\()?([^,)}]*)")
-_TUPLE = re.compile(r'(?<!")\(-?\d+(, -?\d+)+\)')
-
-
-class Edge(NamedTuple):
-    line: int
-    source: str
-    target: str
-    weight: float
+_PANDAS_HEADERS = (("", "0", "1"), ("", "0", "1", "2"))  # for columns without names
+_KONECT = re.compile(
+    r"%\s*(sym|asym|bip)\s+(unweighted|positive|dynamic|(multi)?(posweighted|weighted|signed))\s*"
+)
+_KONECT_COLUMNS = ("source", "target", "weight", "time")
+_HEADER_CHOICE = "say which it is with header = false or header = true"
 
 
 def is_edge_header(cells: Sequence[str]) -> bool:
@@ -38,104 +34,187 @@ def is_edge_header(cells: Sequence[str]) -> bool:
     return ends == (0, 1) or (ends is not None and "weight" in header)
 
 
-def parse_edges(lines: list[Line], comment: Line, keys: FileKeys) -> list[Edge]:
-    rows, attributes = _rows([comment, *lines])
-    header, rows = _header(
-        rows[0][1], _below_titles([row for row in rows[1:] if row[1]]), keys.header
-    )
+def konect_kind(text: Text) -> str | None:
+    """The word by which a file of the KONECT collection begins: "sym", "asym" or "bip"."""
+    found = _KONECT.fullmatch(text.comments[0][1]) if text.comments else None
+    return found[1] if found else None
+
+
+def parse_edges(text: Text, keys: FileKeys) -> EdgeList:
+    notes: list[str] = []
+    rows, heading, attributes, doubtful = edge_cells(text, keys)
+    if doubtful:
+        notes.append(
+            f"takes the # or % on line {listed(list(map(str, doubtful)))} for a comment; "
+            f"{MARKS_IN_NAMES}, or else comments = true"
+        )
+    header = _pop_header(rows, heading, keys.header, notes.append)
     if not rows:
         raise InputError("has no edges; write two nodes, and perhaps a weight, on each line")
-    width = len(header or rows[0][1])
+    width = len(header or next(iter(rows.values())))
+    konect = konect_kind(text)
+    if konect and not header and not isinstance(keys.weight, int):
+        header = list(_KONECT_COLUMNS[: max(width, 2)])
     source, target = _ends(header) or _first_two(header)
-    if not header and width > 3:
+    columns = _columns(rows, header, (source, target), keys)
+    lines = list(rows)
+    others = _other_columns(columns, header, (source, target), keys)
+    others = {**others, **_attribute_columns(attributes, lines, others)}
+    cells = weight_column(others, keys.weight, notes.append)
+    weights = np.ones(len(lines)) if cells is None else as_weights(cells, lines)
+    if not header and width == FIRST_WEIGHT_COLUMN and keys.weight is None:
+        _tell_if_like_times(weights, notes.append)
+    directed = _direction(konect, keys)
+    return EdgeList(columns[source], columns[target], weights, directed, lines, width, notes)
+
+
+def _direction(konect: str | None, keys: FileKeys) -> bool | None:
+    if konect == "bip":
         raise InputError(
-            f"line {rows[0][0]} has {width} entries; write two nodes and perhaps a weight, "
-            "or add a header that names the columns source, target and weight"
+            "is a bipartite network of KONECT, whose two columns each count their nodes from 1; "
+            "give the second column numbers of its own, and change `bip` to `sym`"
         )
-    names = header or ["", "", "weight"][:width]
-    others = {name: k for k, name in enumerate(names) if name and k not in (source, target)}
-    written = {key: None for pairs in attributes.values() for key in pairs}
-    weight_name = _weight_name([*others, *written], keys.weight)
-    weights = []
-    for number, cells in rows:
-        # Blank cells at the end of a line have been trimmed, and a header tells of them.
-        fits = len(cells) <= width if header else len(cells) == width
-        cells += [""] * (max(width, 2) - len(cells))
-        if not (fits and cells[source] and cells[target]):
-            raise InputError(
-                f"line {number} is no edge like the others; give each line two nodes, "
-                "and a weight to all or to none, and make any other line a # comment"
+    if konect and keys.directed is None:
+        return konect == "asym"
+    return keys.directed
+
+
+def _columns(
+    rows: Rows, header: list[str], ends: tuple[int, int], keys: FileKeys
+) -> list[list[str]]:
+    """The cells column by column, once every row is known to be an edge."""
+    first = next(iter(rows.values()))
+    width, (source, target) = max(len(header or first), 2), ends
+    # Blank cells at the end of a line have been trimmed, and a header tells of them.
+    least = max(ends) + 1 if header else width
+    for number, cells in rows.items():
+        if not (least <= len(cells) <= width and cells[source] and cells[target]):
+            remedy = (
+                "give each line two nodes, and a weight to all or to none, "
+                "and make any other line a # comment"
             )
-        given = attributes.get(number, {}) | {name: cells[k] for name, k in others.items()}
-        weights.append((number, [given.get(weight_name, "1")]))
-    return [
-        Edge(number, cells[source], cells[target], _weight(number, weight))
-        for (number, cells), (_, [weight]) in zip(rows, with_points(weights), strict=True)
-    ]
+            if not header and _is_like_counts(first, len(rows) - 1):
+                remedy = f"if the first line counts nodes or edges, add header = true, or {remedy}"
+            if keys.comments is None:
+                remedy += f" ({MARKS_IN_NAMES})"
+            raise InputError(f"line {number} is no edge like the others; {remedy}")
+    return [[row[k] if k < len(row) else "" for row in rows.values()] for k in range(width)]
 
 
-def _rows(lines: list[Line]) -> tuple[list[Row], dict[int, dict[str, str]]]:
-    """The cells of each line, and by a line's number the attributes that networkx wrote on it."""
-    bare, attributes = [], {}
-    for number, text in lines:
-        if found := _ATTRIBUTES.search(text):
-            pairs = _ATTRIBUTE.findall(found[0])
-            attributes[number] = {key.lower(): value for key, value in pairs}
-            text = text[: found.start()]
-        bare.append((number, _TUPLE.sub(r'"\g<0>"', re.split(r"\s#", text)[0])))
-    separator = _separator([text for _, text in bare[1:]])
-    if separator == " ":
-        bare = [(number, text.replace("\t", " ").strip()) for number, text in bare]
-    return [(line[0], trimmed(split(line, separator))) for line in bare], attributes
+def _other_columns(
+    columns: list[list[str]], header: list[str], ends: tuple[int, int], keys: FileKeys
+) -> Columns:
+    """Those beside the nodes, by their names, or by their numbers if `weight` is a number."""
+    if isinstance(keys.weight, int):
+        names = [str(k + 1) for k in range(len(columns))]
+    elif header:
+        names = header
+    elif len(columns) <= FIRST_WEIGHT_COLUMN:
+        names = ["", "", "weight"][: len(columns)]
+    else:
+        raise InputError(
+            f"has {len(columns)} columns and no header; give the number of the weights' column, as "
+            "in weight = 3, or count each edge as 1 with weight = false"
+        )
+    return {name: columns[k] for k, name in enumerate(names) if name and k not in ends}
 
 
-def _below_titles(rows: list[Row]) -> list[Row]:
-    """Above named nodes, one cell of words may be an edge with the wrong separator, and stays."""
-    if not rows or not all(map(is_number, rows[-1][1])):
-        return rows
-    return list(dropwhile(lambda row: len(row[1]) == 1 and row[1][0][0].isalpha(), rows))
+def _attribute_columns(attributes: Attributes, lines: list[int], taken: Columns) -> Columns:
+    """An edge that lacks an attribute has 1 for it, as in networkx."""
+    names = dict.fromkeys(chain.from_iterable(attributes.values()))
+    return {
+        name: [attributes.get(line, {}).get(name, "1") for line in lines]
+        for name in names
+        if name not in taken
+    }
 
 
-def _separator(texts: list[str]) -> str:
-    last = next((text for text in reversed(texts) if re.search(r"\w", text)), "")
-    last = re.sub(r'"[^"]*"', "x", last).strip()
-    if re.fullmatch(r"([^\s,;|]+ +){2}[+-]?\d+,\d+([eE][+-]?\d+)?", last):  # a decimal comma
-        return " "
-    return next((mark for mark in ";|\t," if mark in last), " ")
+def _tell_if_like_times(weights: Floats, note: Note) -> None:
+    if weights.min() >= 0 and weights.max() > 1:
+        note(
+            f"takes its third column, from {weights.min():g} to {weights.max():g}, for weights; "
+            "if these are times or the like, add weight = false, or else weight = 3"
+        )
 
 
-def _header(comment: list[str], rows: list[Row], has: bool | None) -> tuple[list[str], list[Row]]:
-    """The names of the columns in lower case, if there are any, and the rows below them."""
+def _pop_header(rows: Rows, heading: Cells, has: bool | None, note: Note) -> list[str]:
+    """Take titles and a header from the rows, and return the columns' names in lower case."""
+    titles = _titles(rows)
+    header_line = None if has is False else _line_that_names_ends(rows, len(titles))
+    if header_line:
+        titles = list(takewhile(lambda number: number < header_line, rows))
+    if titles:
+        note(skipping([(number, " ".join(rows.pop(number))) for number in titles]))
     if has is False or not rows:
-        return [], rows
-    for count, (_, cells) in enumerate(rows[:_MOST_TITLES], 1):
-        ends = _ends(header := _lower(cells))
-        others = (row[1] for row in rows if row[1] is not cells)
-        if ends and not any(cells[k] in other for other, k in product(others, ends)):
-            return _over_all_columns(header, rows[count:]), rows[count:]
-    top, below = rows[0][1], rows[1:]
-    words_over_numbers = [
-        not is_number(cell)
-        for cell, under in zip(top, rows[-1][1], strict=False)
-        if is_number(under)
-    ]
-    if has or top in _PANDAS_HEADERS or (words_over_numbers and all(words_over_numbers)):
-        return _over_all_columns(_lower(top), below), below
-    is_header = _ends(_lower(comment)) and len(comment) == len(top)
-    return _lower(comment) if is_header else [], rows
+        return []
+    number, top = next(iter(rows.items()))
+    if has and _is_like_counts(top, len(rows) - 1):
+        del rows[number]
+        return []
+    last = next(reversed(rows.values()))
+    over_numbers = [cell for cell, under in zip(top, last, strict=False) if is_number(under)]
+    has_words_over_numbers = bool(over_numbers) and not any(map(is_number, over_numbers))
+    if header_line or has or top in _PANDAS_HEADERS or has_words_over_numbers:
+        is_certain = has or over_numbers or _ends(_lower(top), _SOURCE_AND_TARGET)
+        if not is_certain and top not in _PANDAS_HEADERS:
+            note(f"line {number} is taken for a header, but could be an edge; {_HEADER_CHOICE}")
+        del rows[number]
+        return _over_all_columns(_lower(top), rows)
+    if _is_like_counts(top, len(rows) - 1) and _covers_nodes(top, rows):
+        note(
+            f"line {number} is taken for an edge, though it may count the nodes and the edges; "
+            f"{_HEADER_CHOICE}"
+        )
+    return _lower(heading) if _ends(_lower(heading)) and len(heading) == len(top) else []
+
+
+def _titles(rows: Rows) -> list[int]:
+    """Above named nodes, one cell of words may be an edge with the wrong separator, and stays."""
+    if not rows or not all(map(is_number, next(reversed(rows.values())))):
+        return []
+    return list(takewhile(lambda line: len(rows[line]) == 1 and rows[line][0][0].isalpha(), rows))
+
+
+def _line_that_names_ends(rows: Rows, titles: int) -> int | None:
+    """The first near the top with words such as "source" and "target" that are no nodes."""
+    for number, cells in islice(rows.items(), titles, titles + _MOST_TITLES):
+        ends = _ends(_lower(cells))
+        if ends:
+            others = (row for line, row in islice(rows.items(), titles, None) if line != number)
+            if {cells[k] for k in ends}.isdisjoint(chain.from_iterable(others)):
+                return number
+    return None
+
+
+def _is_like_counts(cells: Cells, edges: int) -> bool:
+    """Whether they are "nodes", "nodes edges" in either order, or "nodes nodes edges"."""
+    if not all(map(str.isdecimal, cells)):
+        return False
+    if len(cells) == 3:
+        return cells[0] == cells[1] and cells[2] == str(edges)
+    # A list that has every edge both ways may count each once.
+    counts_edges = str(edges) in cells or (edges % 2 == 0 and str(edges // 2) in cells)
+    return len(cells) == 1 or (len(cells) == 2 and counts_edges)
+
+
+def _covers_nodes(counts: Cells, rows: Rows) -> bool:
+    """Whether the counts, which are the first of the rows, allow for all nodes below them."""
+    nodes = {node for cells in islice(rows.values(), 1, None) for node in cells[:2]}
+    node_count = counts[-1] if counts[0] == str(len(rows) - 1) else counts[0]
+    return float(node_count) >= len(nodes) > 0
 
 
 def _lower(cells: Sequence[str]) -> list[str]:
     return [cell.lower() for cell in cells]
 
 
-def _over_all_columns(header: list[str], rows: list[Row]) -> list[str]:
+def _over_all_columns(header: list[str], rows: Rows) -> list[str]:
     """R and pandas may write no cell above the column that numbers the rows."""
-    counts = any(
-        all(cells[0] == str(k) for k, (_, cells) in enumerate(rows, first)) for first in (0, 1)
-    )
-    if len(header) > 2 and counts and all(len(cells) == len(header) + 1 for _, cells in rows):
-        return ["", *header]
+    has_spare_column = all(len(cells) == len(header) + 1 for cells in rows.values())
+    if len(header) > 2 and has_spare_column:
+        for first in (0, 1):
+            if all(cells[0] == str(k) for k, cells in enumerate(rows.values(), first)):
+                return ["", *header]
     # pandas numbers the columns that have no name.
     return [*header[:-1], "weight"] if header[-3:] == ["0", "1", "2"] else header
 
@@ -155,26 +234,3 @@ def _first_two(header: list[str]) -> tuple[int, int]:
     if header and source >= target:
         raise InputError("has a header that names no two nodes; name two columns source and target")
     return source, target
-
-
-def _weight_name(names: list[str], chosen: str | bool | None) -> str:
-    """The column or attribute that holds the weights, or "" if every edge counts as 1."""
-    if isinstance(chosen, str):
-        if chosen.lower() not in names:
-            raise InputError(f"has no column {chosen} for `weight`; {suggestion(chosen, names)}")
-        return chosen.lower()
-    if chosen is False or not names:
-        return ""
-    known = [name for name in names if name in _WEIGHTS]
-    if "weight" not in known and len(known) != 1:
-        raise InputError(
-            f"gives its edges {listed(names)}; name the weight, as in "
-            f'weight = "{names[0]}", or count each edge as 1 with weight = false'
-        )
-    return "weight" if "weight" in known else known[0]
-
-
-def _weight(line: int, cell: str) -> float:
-    if not is_number(cell) or not isfinite(float(cell)):
-        raise InputError(f"line {line} has the weight {cell[:20]!r}; write a plain number there")
-    return float(cell)

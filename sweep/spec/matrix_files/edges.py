@@ -1,149 +1,76 @@
 """The matrix of an edge list. An edge from i to j gives entry (i, j), the effect of j on i."""
 
 import re
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sweep.spec.matrix_files.edge_lines import Edge, parse_edges
-from sweep.spec.matrix_files.lines import Line, is_number
-from sweep.spec.matrix_files.request import EDGE_KEYS, FileKeys, Request
+from sweep.spec.matrix_files.edge_lines import parse_edges
+from sweep.spec.matrix_files.edge_list import EdgeList, place_of
+from sweep.spec.matrix_files.edge_nodes import particles_of
+from sweep.spec.matrix_files.lines import Text
+from sweep.spec.matrix_files.request import EDGE_KEYS, TABLE_KEYS, FileKeys, Request
 from tasks.errors import InputError
-from tasks.support.labels import Labels, listed
-from tasks.support.square_matrix import SquareMatrix, require_size
-
-Weights = dict[tuple[int, int], float]
+from tasks.support.square_matrix import SquareMatrix
 
 
-def read_edges(lines: list[Line], comment: Line, request: Request) -> SquareMatrix:
+def read_edges(text: Text, request: Request) -> SquareMatrix:
     keys = request.keys
-    keys.allow_only("format", *EDGE_KEYS, holding="an edge list")
-    edges = parse_edges(lines, comment, keys)
-    if keys.header is None and re.fullmatch(r"0([,;])1(\1[2])?", lines[0][1].strip()):
-        request.note(
-            f"line {lines[0][0]} is taken for an edge, though pandas writes such a header too; "
+    keys.allow_only("format", *TABLE_KEYS, *EDGE_KEYS, holding="an edge list")
+    edges = parse_edges(text, keys)
+    notes = list(edges.notes)
+    number, first_line = text.lines[0]
+    if keys.header is None and re.fullmatch(r"0([,;])1(\1[2])?", first_line.strip()):
+        notes.append(
+            f"line {number} is taken for an edge, though pandas writes such a header too; "
             "say which it is with header = false or header = true"
         )
-    particle, names = _particles(edges, request)
-    weights = _weights(edges, particle, keys)
-    places = np.array(list(weights)).T
-    entries = sparse.coo_array((list(weights.values()), tuple(places)), shape=(len(names),) * 2)
-    return SquareMatrix(entries, names)
-
-
-def could_be_edges(lines: list[Line], comment: Line) -> bool:
-    """Whether the lines join distinct nodes, which either all have names or all have numbers."""
+    for note in notes:
+        request.note(note)
     try:
-        edges = parse_edges(lines, comment, FileKeys(weight=False))
-        numbers = _numbers(_first_lines(edges))
-    except InputError:
-        return False
-    return all(numbers.get(e.source, e.source) != numbers.get(e.target, e.target) for e in edges)
+        particle, names = particles_of(edges, request)
+    except InputError as error:
+        # What was assumed about a line may be the cause, and a refusal hides the notes.
+        raise InputError(". Note: ".join([str(error), *notes])) from None
+    return SquareMatrix(edge_matrix(edges, particle, len(names), keys), names)
 
 
-def _first_lines(edges: list[Edge]) -> dict[str, int]:
-    """The nodes in the order in which they appear, each with the line where it does."""
-    lines: dict[str, int] = {}
-    for edge in edges:
-        lines.setdefault(edge.source, edge.line)
-        lines.setdefault(edge.target, edge.line)
-    return lines
-
-
-def _numbers(nodes: dict[str, int]) -> dict[str, int]:
-    """The number of each node, or nothing if they have names."""
-    if not any(is_number(node) and not node.isalpha() for node in nodes):  # Nan is a name
-        return {}
-    for node, line in nodes.items():
-        if not (is_number(node) and float(node).is_integer() and float(node) >= 0):
-            raise InputError(
-                f"line {line} has the node {node[:20]!r}; number all nodes 0, 1, 2, …, "
-                'or list their names in order, as in nodes = ["a", "b"]'
-            )
-    return {node: int(float(node)) for node in nodes}
-
-
-def _particles(edges: list[Edge], request: Request) -> tuple[dict[str, int], Labels]:
-    """The particle that each node stands for, and the names of all particles."""
-    nodes, names = _first_lines(edges), request.keys.nodes
-    if names is None and (numbers := _numbers(nodes)):
-        return _numbered_particles(numbers, request)
-    if request.keys.first is not None:
-        raise InputError("has its nodes taken by name; remove `first`, which is for numbers")
-    if names is None:
-        names = tuple(nodes)
-        request.note(
-            f"names its nodes, and {listed(names)} become particles 0, 1, … as they appear; "
-            "`nodes` beside `file` sets another order"
-        )
-    require_size(len(names), request.largest)
-    if len(names) != (request.N or len(names)):
+def edge_matrix(edges: EdgeList, particle: dict[str, int], size: int, keys: FileKeys) -> Any:
+    """The sparse matrix of shape (size, size), given the particle of each node."""
+    sources = np.array([particle[node] for node in edges.sources], np.int64)
+    targets = np.array([particle[node] for node in edges.targets], np.int64)
+    # Each entry that an edge sets is known by its place in the flattened matrix.
+    places, first_edge, entry_of_edge = np.unique(
+        sources * size + targets, return_index=True, return_inverse=True
+    )
+    is_repeat = (first_edge[entry_of_edge] != np.arange(len(sources))) & (sources != targets)
+    if is_repeat.any() and not keys.repeated:
+        k = int(is_repeat.argmax())
         raise InputError(
-            f"has the {len(names)} nodes {listed(names)}, but N is {request.N}; check N and the "
-            "spelling, mark a header with header = true, or list nodes without edges in `nodes`"
+            f"{place_of(k, edges.lines)} repeats the edge from {edges.sources[k]} to "
+            f'{edges.targets[k]}; remove it, or add up the weights with repeated = "sum"'
         )
-    particle = {name: index for index, name in enumerate(names)}
-    for node, line in nodes.items():
-        if node not in particle:
-            raise InputError(f"line {line} has the node {node[:20]!r}; add it to `nodes`")
-    return particle, names
-
-
-def _numbered_particles(numbers: dict[str, int], request: Request) -> tuple[dict[str, int], Labels]:
-    low, high = min(numbers.values()), max(numbers.values())
-    first, N = request.keys.first, request.N
-    if N is not None and high > N:
-        raise InputError(
-            f"has the node {high}, but N is {N}; raise N, or if the numbers are only names, "
-            "list them in order with `nodes`"
-        )
-    if first is None and low > 0 and high != N:
-        raise InputError(
-            f"has nodes from {low} to {high}, which may be counted from 0 or from 1; "
-            "add first = 0 or first = 1"
-        )
-    first = min(low, 1) if first is None else first
-    if low < first:
-        raise InputError("has a node 0; remove first = 1")
-    size = max(high + 1 - first, N or 0)
-    require_size(size, request.largest)
-    names = tuple(str(first + index) for index in range(size))
-    joined = set(numbers.values())
-    if lonely := [name for name in names if int(name) not in joined]:
-        request.note(f"has no edge at {len(lonely)} of the {size} nodes: {listed(lonely)}")
-    return {node: number - first for node, number in numbers.items()}, names
-
-
-def _weights(edges: list[Edge], particle: dict[str, int], keys: FileKeys) -> Weights:
-    weights: Weights = {}
-    for line, source, target, weight in edges:
-        i, j = particle[source], particle[target]
-        if (i, j) in weights and not keys.repeated:
-            raise InputError(
-                f"line {line} repeats the edge from {source} to {target}; "
-                'remove it, or add up the weights with repeated = "sum"'
-            )
-        weights[i, j] = weights.get((i, j), 0.0) + weight
-    mirrored = {(j, i): weight for (i, j), weight in weights.items()}
-    unequal = {place for place, weight in weights.items() if mirrored.get(place, weight) != weight}
+    weights = np.bincount(entry_of_edge, edges.weights).astype(float)
+    i, j = np.divmod(places, size)
+    mirror = np.searchsorted(places, j * size + i).clip(max=len(places) - 1)
+    has_mirror = places[mirror] == j * size + i
+    is_unequal = has_mirror & (weights[mirror] != weights)
     # Only a directed graph has unequal weights each way, and a list that has every edge both
     # ways gives the same matrix in either reading.
-    if keys.directed is None and not unequal and mirrored != weights:
+    if edges.directed is None and not is_unequal.any() and not has_mirror.all():
         raise InputError(
             "does not say whether its edges have a direction; add directed = false, or "
             'directed = true if the line "i j" sets only entry (i, j), the effect of j on i'
         )
-    if keys.directed is not False:
-        return weights
-    if keys.repeated:
-        return {
-            (i, j): weights.get((i, j), 0.0) + (weights.get((j, i), 0.0) if i != j else 0.0)
-            for i, j in weights | mirrored
-        }
-    for line, source, target, _ in edges:
-        if (particle[source], particle[target]) in unequal:
-            raise InputError(
-                f"line {line} joins {source} and {target}, and another does with another weight; "
-                "remove one, or set directed = true"
-            )
-    return mirrored | weights
+    matrix = sparse.coo_array((weights, (i, j)), shape=(size, size))
+    if edges.directed is not False:
+        return matrix
+    if is_unequal.any() and not keys.repeated:
+        k = int(first_edge[is_unequal].min())
+        raise InputError(
+            f"{place_of(k, edges.lines)} joins {edges.sources[k]} and {edges.targets[k]}, and "
+            "another does with another weight; remove one, or set directed = true"
+        )
+    added = (i != j) if keys.repeated else ~has_mirror
+    return matrix + sparse.coo_array((weights[added], (j[added], i[added])), shape=(size, size))

@@ -2,8 +2,12 @@
 
 import csv
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from sweep.spec.matrix_files.request import FileKeys
 from tasks.errors import InputError
+from tasks.support.labels import listed
 
 Line = tuple[int, str]  # with its number
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -12,6 +16,8 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.ASC
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 # Not the #DIV/0! or #N/A of a spreadsheet, which stands for a number.
 _COMMENT = re.compile(r'\s*"?(#(?!(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|N/A)|%|//|```)')
+_QUOTED_OR_COMMENT = re.compile(r'"[^"]*"|(?P<mark>\s#)')
+MARKS_IN_NAMES = "if a # or % is part of a name, add comments = false"
 _FACTOR = re.compile(
     r"^\s*[\d.e+-]+\s*\*\s*$"  # as MATLAB prints it
     r"|(scaled?|factor|times|multiplied|×|^\s*x )( by)?[\s:=,;]*[\d.e+-]*\d[\s,;]*$",
@@ -19,21 +25,65 @@ _FACTOR = re.compile(
 )
 
 
-def content_lines(text: str) -> tuple[list[Line], Line]:
-    """Those that are neither blank nor comments, and then the last comment above them all.
+class Text(NamedTuple):
+    """The lines of a file that are not blank."""
 
-    That comment comes without its mark, as it is where `numpy.savetxt` puts a header.
-    """
-    lines: list[Line] = []
-    comment = (0, "")
-    for number, line in enumerate(text.split("\n"), 1):
-        if mark := _COMMENT.match(line):
-            comment = comment if lines else (number, line[mark.end() :])
-        elif line.strip():
-            lines.append((number, line))
-    if not lines:
+    lines: list[Line]  # all but the comments
+    comments: list[Line]  # those that begin with a comment's mark
+
+    @property
+    def heading(self) -> Line:
+        """The last comment above all other lines, where `numpy.savetxt` puts a header."""
+        above = [line for line in self.comments if line < self.lines[0]]
+        number, comment = above[-1] if above else (0, "")
+        return number, comment[mark_length(comment) :]
+
+
+def content_lines(content: str, keys: FileKeys) -> Text:
+    text = Text([], [])
+    has_comments = keys.comments is not False
+    for line in enumerate(content.split("\n"), 1):
+        if has_comments and _COMMENT.match(line[1]):
+            text.comments.append(line)
+        elif line[1].strip():
+            text.lines.append(line)
+    if text.comments and not text.lines:
+        raise InputError(f"has only comments; {MARKS_IN_NAMES}")
+    if not text.lines:
         raise InputError("is empty; write one row of the matrix, or one edge, on each line")
-    return lines, comment
+    return text
+
+
+def mark_length(text: str) -> int:
+    """The length of the comment's mark with which the text begins, or 0 if there is none."""
+    mark = _COMMENT.match(text)
+    return mark.end() if mark else 0
+
+
+def without_comment(text: str, *, only_spaced: bool = False) -> str:
+    """The line up to a # that follows a space and is not in quotes.
+
+    With `only_spaced` the # must also be followed by a space, so that "rotor #1" stays whole.
+    """
+    if "#" not in text:
+        return text
+    for found in _QUOTED_OR_COMMENT.finditer(text):
+        is_attached = bool(text[found.end() : found.end() + 1].strip())
+        if found["mark"] and not (only_spaced and is_attached):
+            return text[: found.start()]
+    return text
+
+
+def skipping(lines: Sequence[Line]) -> str:
+    """The note on lines that are left out although they are no comments."""
+    number, text = lines[0]
+    others = ""
+    if len(lines) > 1:
+        others = f", and likewise line {listed([str(number) for number, _ in lines[1:]])}"
+    return (
+        f"skips line {number}, {text.strip()[:40]!r}, as a title or a footer{others}; "
+        "a # at the start of a line confirms that"
+    )
 
 
 def refuse_factors(lines: list[Line]) -> None:
@@ -53,15 +103,20 @@ def split(line: Line, separator: str) -> list[str]:
         raise InputError(f"line {line[0]} is no row of a table ({error}); save it as CSV") from None
 
 
-def trimmed(cells: list[str]) -> list[str]:
-    cells = [cell.strip().replace("–", "-") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def trimmed(cells: Sequence[str]) -> list[str]:
+    bare = [cell.strip().replace("–", "-") for cell in cells]
+    while bare and not bare[-1]:
+        bare.pop()
+    return bare
 
 
 def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell))
+
+
+def is_decimal(cell: str) -> bool:
+    """Whether it is a number, with a decimal point or a decimal comma."""
+    return is_number(cell) or bool(_DECIMAL_COMMA.fullmatch(cell))
 
 
 def with_points(rows: list[Row]) -> list[Row]:

@@ -10,6 +10,7 @@ from scipy.io import loadmat, whosmat
 
 from sweep.spec.matrix_files.binary import (
     LARGEST_UNPACKED,
+    as_sparse_array,
     chosen_variable,
     real_entries,
     refusing_damage,
@@ -36,7 +37,7 @@ def is_mat(content: bytes) -> bool:
 
 
 def read_mat(content: bytes, request: Request) -> Any:
-    request.keys.allow_only("name", holding="MATLAB variables")
+    request.keys.allow_only("name", "directed", holding="MATLAB variables")
     version = content[124:_HEADER_SIZE]
     if version in _HDF5_VERSION:
         raise InputError(f"is a .mat file of version 7.3, which SciPy cannot read; {_REMEDY}")
@@ -51,7 +52,10 @@ def read_mat(content: bytes, request: Request) -> Any:
         require_square(shapes[name], request.largest)
         if order:
             _require_numeric_parts(file_of[name], order)
-        return real_entries(loadmat(io.BytesIO(file_of[name]), variable_names=[name])[name])
+        found = loadmat(
+            io.BytesIO(file_of[name]), variable_names=[name], **as_sparse_array(loadmat)
+        )
+        return real_entries(found[name])
 
 
 def _listing(file: bytes) -> list[tuple[str, Any, str]]:

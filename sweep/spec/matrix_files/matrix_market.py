@@ -7,7 +7,7 @@ from typing import Any
 from scipy import sparse
 from scipy.io import mminfo, mmread
 
-from sweep.spec.matrix_files.binary import refusing_damage
+from sweep.spec.matrix_files.binary import as_sparse_array, refusing_damage
 from sweep.spec.matrix_files.lines import Line, is_number
 from sweep.spec.matrix_files.request import Request
 from tasks.errors import InputError
@@ -18,7 +18,7 @@ BANNER = re.compile(r"^[ \t]*%%? ?MatrixMarket[ \t]+((?:matrix|vector)\b.*)", re
 
 def read_matrix_market(banner: str, lines: list[Line], request: Request) -> Any:
     """`banner` is the first line after its first word, and `lines` begin with that of the size."""
-    request.keys.allow_only("repeated", holding="one matrix")
+    request.keys.allow_only("repeated", "directed", holding="one matrix")
     # SciPy would cut off the decimals of a value that the banner calls an integer.
     words = re.sub(r"\S*integer", "real", banner.lower()).split()
     rows = [(number, text.split()) for number, text in lines]
@@ -39,7 +39,7 @@ def read_matrix_market(banner: str, lines: list[Line], request: Request) -> Any:
         indices, values = 2 * (layout == "coordinate"), int(field != "pattern")
         for number, cells in rows[1:]:
             _require_entry(number, cells, indices, values)
-        matrix = mmread(io.BytesIO(content))
+        matrix = mmread(io.BytesIO(content), **as_sparse_array(mmread))
     return _without_repeats(matrix, request) if sparse.issparse(matrix) else matrix
 
 

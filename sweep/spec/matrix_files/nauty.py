@@ -35,7 +35,7 @@ def read_graph_code(lines: list[Line], request: Request) -> Any:
         raise InputError(f"lists {len(codes)} {noun}s; pick one, as in line = {min(codes)}")
     line = keys.line or min(codes)
     if line not in codes:
-        raise InputError(f"has no {noun} on line {line}; the last is on line {max(codes)}")
+        raise InputError(f"has no {noun} on line {line}; the last is line = {max(codes)}")
     if not (found := _CODE.fullmatch(codes[line].strip())):
         raise InputError(f"line {line} is not graph6, sparse6 or digraph6; copy it again")
     code, largest = found[1], min(request.largest, LARGEST_DENSE)
@@ -64,7 +64,9 @@ def _tournament(arcs: Floats) -> Floats:
 def _upper_triangle(digits: str, largest: int) -> Floats:
     size = (1 + isqrt(1 + 8 * len(digits))) // 2
     if size * (size - 1) // 2 != len(digits):
-        raise InputError(f"has {len(digits)} digits, but an upper triangle has N(N − 1)/2")
+        raise InputError(
+            f"has {len(digits)} digits, but an upper triangle has N(N − 1)/2; copy it again"
+        )
     require_size(size, largest)
     arcs = np.zeros((size, size))
     i, j = np.triu_indices(size, 1)

@@ -3,7 +3,7 @@
 import io
 from math import prod
 from typing import IO, Any
-from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
+from zipfile import ZipFile
 
 import numpy as np
 from numpy.lib import format as npy
@@ -19,12 +19,11 @@ from sweep.spec.matrix_files.request import LARGEST_DENSE, Request
 from tasks.errors import InputError
 from tasks.support.square_matrix import require_square
 
-NO_MATRIX_ARCHIVE = "is a workbook or an archive; save the matrix as CSV or .npy"
 _LONGEST_HEADER = 2**16
 
 
 def read_npy(content: bytes, request: Request) -> Any:
-    request.keys.allow_only(holding="one matrix")
+    request.keys.allow_only("directed", holding="one matrix")
     with refusing_damage(".npy file", "write it with numpy.save"):
         return _array(io.BytesIO(content), request.largest)
 
@@ -33,22 +32,16 @@ def read_npz(content: bytes, request: Request) -> Any:
     remedy = "write it with numpy.savez, or save the matrix as CSV or .npy"
     with refusing_damage(".npz file", remedy), ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        # zipfile bounds what it unpacks at a time only for the methods that NumPy uses.
-        if not all(
-            each.filename.endswith(".npy") and each.compress_type in (ZIP_STORED, ZIP_DEFLATED)
-            for each in members
-        ):
-            raise InputError(NO_MATRIX_ARCHIVE)
         headers = {each.filename[:-4]: _header(archive.open(each)) for each in members}
         if {"format", "shape", "data"} <= headers.keys():
-            request.keys.allow_only(holding="one sparse matrix")
+            request.keys.allow_only("directed", holding="one sparse matrix")
             require_small_unpacked(
                 sum(abs(prod(shape)) * max(kind.itemsize, 1) for shape, kind in headers.values())
             )
             matrix = sparse.load_npz(io.BytesIO(content))
             require_square(matrix.shape, request.largest)
             return real_entries(matrix)
-        request.keys.allow_only("name", holding="NumPy arrays")
+        request.keys.allow_only("name", "directed", holding="NumPy arrays")
         shapes = {key: shape for key, (shape, kind) in headers.items() if kind.kind in "biufc"}
         name = chosen_variable(shapes, request.keys.name)
         return _array(archive.open(f"{name}.npy"), request.largest)

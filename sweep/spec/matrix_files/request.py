@@ -17,13 +17,17 @@ from tasks.support.validation import (
     whole,
 )
 
-EDGE_KEYS = ("directed", "first", "nodes", "header", "weight", "repeated")
+TABLE_KEYS = ("directed", "header", "comments")  # an edge list takes these too
+EDGE_KEYS = ("first", "nodes", "weight", "repeated")
+FIRST_WEIGHT_COLUMN = 3  # counted from 1, after the two nodes
 
 
-def _check_weight(value: Any) -> str | bool:
-    if value is not False and not isinstance(value, str):
-        raise refuse(value, "the name of a column in quotes, or false")
-    return value
+def _check_weight(value: Any) -> str | int:
+    if isinstance(value, int) and (value is False or value >= FIRST_WEIGHT_COLUMN):
+        return value
+    if isinstance(value, str):
+        return value
+    raise refuse(value, "the name of a column in quotes, its number from 3, or false")
 
 
 def _check_nodes(value: Any) -> Labels:
@@ -46,7 +50,8 @@ class FileKeys(Checked):
     first: int | None = setting(None, optional(whole(0, 1)))
     nodes: Labels | None = setting(None, optional(_check_nodes))
     header: bool | None = setting(None, optional(boolean))
-    weight: str | bool | None = setting(None, optional(_check_weight))
+    comments: bool | None = setting(None, optional(boolean))
+    weight: str | int | None = setting(None, optional(_check_weight))
     repeated: str | None = setting(None, optional(one_of("sum")))
 
     @property

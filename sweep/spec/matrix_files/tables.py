@@ -1,23 +1,32 @@
 """A square matrix from a text table, as spreadsheets, pandas and `numpy.savetxt` write it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import product, takewhile
 from typing import NamedTuple
 
+import numpy as np
+
+from sweep.spec.matrix_files.direction import with_direction
 from sweep.spec.matrix_files.lines import (
+    MARKS_IN_NAMES,
     NUMBER,
     Line,
     Row,
+    Text,
     is_number,
     refuse_factors,
+    skipping,
     split,
     trimmed,
     with_points,
+    without_comment,
 )
+from sweep.spec.matrix_files.request import TABLE_KEYS, Request
 from tasks.errors import InputError
 from tasks.support.labels import Labels, are_numbers, as_labels, matching_order
+from tasks.support.square_matrix import SquareMatrix, aligned, require_size
 
 _MOST_CAPTIONS = 3  # lines with numbers among their words, above or below the table
 _TRUTH_VALUE = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)
@@ -27,24 +36,87 @@ class Table(NamedTuple):
     entries: list[list[float]]
     rows: Labels
     columns: Labels
+    used: set[int]  # the numbers of the lines that gave entries or labels
 
 
-def read_table(lines: list[Line], comment: Line) -> Table:
-    """Titles and a footer are recognized and dropped, and labels are set apart."""
-    refuse_factors(lines)
+def read_table(text: Text, request: Request) -> Table:
+    """A square table. Titles and a footer are left out, and labels are set apart."""
+    lines, keys = text.lines, request.keys
+    if keys.comments is not False:
+        lines = [(number, without_comment(line)) for number, line in lines]
+    refuse_factors(text.lines)
     lines = _with_digits_for_truth_values(lines)
+    try:
+        return _square_table(lines, text.heading, keys.header, request.N)
+    except InputError as error:
+        if keys.comments is None and _has_rows_with_marks(text):
+            raise InputError(f"{error}; {MARKS_IN_NAMES}") from None
+        raise
+
+
+def table_matrix(table: Table, text: Text, request: Request) -> SquareMatrix:
+    request.keys.allow_only(*TABLE_KEYS, holding="one matrix")
+    require_size(len(table.entries), request.largest)
+    skipped = [
+        (number, line)
+        for number, line in text.lines
+        if number not in table.used and re.search(r"\w", line)
+    ]
+    if skipped:
+        request.note(skipping(skipped))
+    matrix = aligned(table.entries, table.rows, table.columns, request.note)
+    return with_direction(np.array(matrix.entries), request, matrix.names)
+
+
+def _has_rows_with_marks(text: Text) -> bool:
+    """Whether something that was taken for a comment ends in a number, as a row does."""
+    marked = text.comments + [line for line in text.lines if without_comment(line[1]) != line[1]]
+    return any(re.search(r"\d\W*$", line) for _, line in marked)
+
+
+def _square_table(lines: list[Line], comment: Line, header: bool | None, N: int | None) -> Table:
     above, below = (
         len([*takewhile(_may_be_caption, end[:_MOST_CAPTIONS])]) for end in (lines, lines[::-1])
     )
     # Any of those may be a labelled row, so drop as few as it takes to leave a square.
     for first, last in sorted(product(range(above + 1), range(below + 1)), key=sum):
-        with suppress(InputError):
-            table = _table(lines[first : len(lines) - last], lines[:first], comment)
-            dropped = (*lines[:first], *lines[len(lines) - last :])
-            numbers = max((len(NUMBER.findall(text)) for _, text in dropped), default=0)
-            if len(table.entries) == len(table.entries[0]) > max(numbers, 1):
-                return table
-    return _table(lines, [], comment)  # for its complaint, or that of the check of the shape
+        dropped = (*lines[:first], *lines[len(lines) - last :])
+        numbers = max((len(NUMBER.findall(text)) for _, text in dropped), default=0)
+        # A header of numbers looks like a row, and is set apart only on the user's word.
+        for start in (first, first + 1) if header else (first,):
+            with suppress(InputError):
+                table = _table(lines[start : len(lines) - last], lines[:start], comment, header)
+                is_square = len(table.entries) == len(table.entries[0]) > max(numbers, 1)
+                if is_square and (table.columns or not header):
+                    return table
+    _refuse_typo_in_first_row(lines)
+    table = _table(lines, [], comment, header)
+    height, width = len(table.entries), len(table.entries[0])
+    remedy = "give each particle one row and one column"
+    if height == width and header:
+        raise InputError("has no line of labels above its rows; remove `header`")
+    if height == width + 1 and width == (N or width) and not header:
+        remedy = f"if the first row labels the columns, add header = true, or else {remedy}"
+    if height != width:
+        raise InputError(f"must be square, but has {height} rows of {width} entries; {remedy}")
+    return table
+
+
+def _refuse_typo_in_first_row(lines: list[Line]) -> None:
+    """A first row with a word in it passes for a header, though the table is square with it."""
+    rows = with_points(_cells(lines, _separator(lines)))
+    if len(rows) < 2 or any(len(cells) != len(rows) for _, cells in rows):
+        return
+    has_only_numbers_below = all(is_number(cell) for _, cells in rows[1:] for cell in cells)
+    if has_only_numbers_below and any(map(is_number, rows[0][1])):
+        _require_numbers(rows[0])
+
+
+def _require_numbers(row: Row) -> None:
+    number, cells = row
+    for cell in cells:
+        if not is_number(cell):
+            raise InputError(f"line {number} has {cell[:20]!r}; write a plain number there")
 
 
 def _with_digits_for_truth_values(lines: list[Line]) -> list[Line]:
@@ -61,7 +133,7 @@ def _may_be_caption(line: Line) -> bool:
     return bool(re.search(r"[^\W\d_eE]", line[1])) and len(NUMBER.findall(line[1])) < 10
 
 
-def _table(lines: list[Line], captions: list[Line], comment: Line) -> Table:
+def _table(lines: list[Line], captions: list[Line], comment: Line, header: bool | None) -> Table:
     separator = _separator(lines)
     rows = _with_diagonal(with_points(_cells(lines, separator)))
     while rows and not any(map(is_number, rows[0][1][1:])):  # titles, or a header of words
@@ -70,19 +142,18 @@ def _table(lines: list[Line], captions: list[Line], comment: Line) -> Table:
         rows = [(number, cells[1:]) for number, cells in rows]
     if not rows:
         raise InputError("has no rows of real numbers; write one row of the matrix on each line")
-    rows, side = _without_labels(rows)
+    rows, side = _without_labels(rows, header)
     width = len(rows[-1][1])
     for number, cells in rows:
         if len(cells) != width:
             raise InputError(
                 f"line {number} has {len(cells)} entries and the last has {width}; make them equal"
             )
-        for cell in cells:
-            if not is_number(cell):
-                raise InputError(f"line {number} has {cell[:20]!r}; write a plain number there")
+        _require_numbers((number, cells))
     above = [line for line in (*captions, *lines) if line[0] < rows[0][0]]
-    top = _column_labels(above, comment, separator, side, width)
-    return Table([[float(cell) for cell in cells] for _, cells in rows], side, top)
+    top_line, top = _column_labels(above, comment, separator, side, width)
+    entries = [[float(cell) for cell in cells] for _, cells in rows]
+    return Table(entries, side, top, {top_line, *(number for number, _ in rows)})
 
 
 def _separator(lines: Sequence[Line]) -> str:
@@ -103,8 +174,8 @@ def _cells(lines: Sequence[Line], separator: str) -> list[Row]:
 
 
 def _bare(line: str) -> str:
-    """Without a comment, and without what NumPy and MATLAB print around a row."""
-    line = re.sub(r"^ *(array\()?\[+|\]+\)?", " ", re.split(r"\s#", line)[0])
+    """Without what NumPy and MATLAB print around a row."""
+    line = re.sub(r"^ *(array\()?\[+|\]+\)?", " ", line)
     if line.count(";") == 1 and " " in line.strip() and line.rstrip().endswith(";"):
         return line.rstrip("; ")
     return line
@@ -126,7 +197,7 @@ def _with_diagonal(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _without_labels(rows: list[Row]) -> tuple[list[Row], Labels]:
+def _without_labels(rows: list[Row], header: bool | None) -> tuple[list[Row], Labels]:
     """The entries, and the rows' labels.
 
     Numbers are labels only if the matrix is square without them, and they either count or stand
@@ -139,7 +210,8 @@ def _without_labels(rows: list[Row]) -> tuple[list[Row], Labels]:
         and are_numbers(below)
         and matching_order(as_labels(labels), below) is not None
     )
-    if on_both_sides or (len(rows) > 2 and _counts(labels) and len(labels) == len(rows) - 1):
+    counts_columns = len(rows) > 2 and _counts(labels) and len(labels) == len(rows) - 1
+    if header is not False and (on_both_sides or counts_columns):
         rows = rows[1:]
     side = [cells[0] for _, cells in rows]
     counts = _counts(side) and len(rows[-1][1]) == len(rows) + 1
@@ -150,19 +222,24 @@ def _without_labels(rows: list[Row]) -> tuple[list[Row], Labels]:
 
 def _column_labels(
     above: list[Line], comment: Line, separator: str, side: Labels, width: int
-) -> Labels:
-    """From the nearest line that repeats the rows' labels, or else has one cell to a column."""
+) -> tuple[int, Labels]:
+    """The number and labels of the nearest line that repeats the rows' labels.
 
-    def headers(lines: list[Line], mark: str) -> list[Labels]:
-        filled = ([cell for cell in cells if cell] for _, cells in _cells(lines[::-1], mark))
-        return [as_labels(cells[-width:]) for cells in filled if len(cells) in (width, width + 1)]
+    If there is none, they are those of the nearest line that has one cell to a column.
+    """
+
+    def headers(lines: list[Line], mark: str) -> Iterator[tuple[int, Labels]]:
+        for number, cells in _cells(lines[::-1], mark):
+            filled = [cell for cell in cells if cell]
+            if len(filled) in (width, width + 1):
+                yield number, as_labels(filled[-width:])
 
     # A header that was typed in later may have another separator than the rows.
     for mark in (separator, " ", ",", ";"):
-        for labels in headers([comment, *above], mark):
+        for number, labels in headers([(comment[0], without_comment(comment[1])), *above], mark):
             if matching_order(labels, side):
-                return labels
-    return next(iter(headers(above, separator)), ())
+                return number, labels
+    return next(headers(above, separator), (0, ()))
 
 
 def _counts(cells: Sequence[str]) -> bool:

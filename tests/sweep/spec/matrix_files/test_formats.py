@@ -2,6 +2,7 @@ import gzip
 import io
 import pickle
 import tracemalloc
+import warnings
 import zipfile
 from contextlib import suppress
 
@@ -12,17 +13,12 @@ from scipy import sparse
 from scipy.io import mmwrite, savemat
 
 from sweep import InputError
-from sweep.spec.matrix_files import binary, matlab
+from sweep.spec.matrix_files import binary, matlab, matrix_market
 from sweep.spec.matrix_files.reading import read_matrix
-from tests.sweep.spec.matrix_files.loading import MATRIX, load
+from tests.sweep.spec.matrix_files.loading import MATRIX, PACKINGS, load, saved
 
 P = np.array(MATRIX)
 MARKET = "%%MatrixMarket matrix coordinate real general\n"
-
-
-def saved(write, *values, **keys):
-    write(file := io.BytesIO(), *values, **keys)
-    return file.getvalue()
 
 
 def npy_header(shape):
@@ -170,9 +166,10 @@ def test_limits_hold_before_memory_is_taken(tmp_path, monkeypatch, make, message
     assert peak < 36e6  # reading any file reserves the 32 MB that it may have
 
 
-def test_a_gzip_file_is_unpacked_only_up_to_the_limit(tmp_path):
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_a_packed_file_is_unpacked_only_up_to_the_limit(tmp_path, packing):
     with pytest.raises(InputError, match="unpacks to more than 32 MB"):
-        load(tmp_path / "p", gzip.compress(bytes(33_000_000), 1))
+        load(tmp_path / "p", PACKINGS[packing](bytes(33_000_000)))
 
 
 @pytest.mark.parametrize("save", [np.save, np.savez])
@@ -186,5 +183,48 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch, save):
 @pytest.mark.parametrize("write", [mmwrite, sparse.save_npz, lambda f, P: savemat(f, {"P": P})])
 def test_a_large_sparse_matrix_stays_sparse(tmp_path, write):
     (tmp_path / "p").write_bytes(saved(write, HUGE))
-    found = read_matrix({"file": "p"}, tmp_path, largest=10**5, N=None, note=pytest.fail).entries
+    keys = {"file": "p", "directed": True}
+    found = read_matrix(keys, tmp_path, largest=10**5, N=None, note=pytest.fail).entries
     assert (found != HUGE).nnz == 0
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_one_triangle_gets_a_note_or_is_mirrored(tmp_path, writer):
+    upper = np.triu(P)
+    found, notes = load(tmp_path / "p", WRITERS[writer](upper))
+    assert found == upper.tolist()
+    assert "only above its diagonal" in notes
+    assert load(tmp_path / "p", directed=True) == (upper.tolist(), "")
+    assert load(tmp_path / "p", directed=False) == ((upper + upper.T).tolist(), "")
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_the_diagonal_is_dropped_with_a_note(tmp_path, writer):
+    found, notes = load(tmp_path / "p", WRITERS[writer](P + np.diag([0, 7, 0])))
+    assert found == MATRIX
+    assert "couples 1 of its 3 nodes to themselves (1)" in notes
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "writer"),
+    [(matrix_market, "mmread", "sparse mtx"), (matlab, "loadmat", "sparse mat")],
+)
+def test_scipy_is_told_which_sparse_type_to_return_if_it_asks(
+    tmp_path, monkeypatch, module, name, writer
+):
+    installed = getattr(module, name)
+    quiet = binary.as_sparse_array(installed)
+
+    def of_version_1_14(file, variable_names=None):
+        keys = {"variable_names": variable_names} if variable_names else {}
+        return installed(file, **keys, **quiet)
+
+    def of_version_1_18(file, variable_names=None, *, spmatrix=None):
+        if spmatrix is None:
+            warnings.warn("the default of spmatrix changes", DeprecationWarning, stacklevel=2)
+        return of_version_1_14(file, variable_names)
+
+    for reader in (installed, of_version_1_14, of_version_1_18):
+        monkeypatch.setattr(module, name, reader)
+        with warnings.catch_warnings(action="error"):
+            assert load(tmp_path / "p", WRITERS[writer](P)) == (MATRIX, "")

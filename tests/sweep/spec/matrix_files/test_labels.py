@@ -13,7 +13,9 @@ GRID = {"N": 3, "m": 1, "gamma_bar": 0, "gamma": 1}
 
 
 def test_columns_in_another_order_give_the_right_moment(tmp_path):
-    pattern, notes = load(tmp_path / "p.csv", ",a,c,b\na,0,0.5,1\nb,0,0,0\nc,0,0,0\n")
+    pattern, notes = load(
+        tmp_path / "p.csv", ",a,c,b\na,0,0.5,1\nb,0,0,0\nc,0,0,0\n", directed=True
+    )
     result = tasks.evolution(**GRID, pattern=pattern, angles=[0, 1, 2.5], times=[1], modes=[1])
     assert result.moment.item() == pytest.approx(0.081736 - 0.257308j, abs=1e-6)
     assert not notes
@@ -39,12 +41,21 @@ def test_columns_follow_their_labels_in_every_order(tmp_path, names, write):
 
 
 @pytest.mark.parametrize(
-    "header",
-    ["# a c b", "A C B", '"a" "c" "b"', "a,c,b", "a c b\nnode", "The couplings are\na c b"],
+    ("header", "note"),
+    [
+        ("# a c b", None),
+        ("A C B", None),
+        ('"a" "c" "b"', None),
+        ("a,c,b", None),
+        ("a c b\nnode", "skips line 2, 'node'"),
+        ("The couplings are\na c b", "skips line 1, 'The couplings are'"),
+    ],
 )
-def test_a_header_is_found_however_it_is_written(tmp_path, header):
+def test_a_header_is_found_however_it_is_written(tmp_path, header, note):
     text = f"{header}\na 0 -2 1.5\nb 0.25 1 0\nc -1 0 3"
-    assert load(tmp_path / "p", text) == (MATRIX, "")
+    pattern, notes = load(tmp_path / "p", text)
+    assert pattern == MATRIX
+    assert note in notes if note else not notes
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,11 @@ def test_tournaments(folder):
     [
         ("", "is empty"),
         ("0,1\n1,0", "2×2 matrix, but N is 3"),
-        ("0,1,1\n1,2,1\n1,1,0", r"zero diagonal, but P\[1\]\[1\] is 2"),
+        ("0,1,1\n1,2,1\n1,1,0", "may be an edge list, or a matrix whose diagonal is not 0"),
+        ("0,x\n1,0", "line 1 has 'x'"),
+        ("0,x,y\n1,0,1\n1,1,0", "line 1 has 'x'"),
+        ("0,1,x\n1,0,1\n1,1,0", "line 1 has 'x'"),
+        ("0,O.5,1\n1,0,1\n1,1,0", "line 1 has 'O.5'"),
         ("0,1,1\n1,0\n1,1,0", "line 2 has 2 entries"),
         ("0,1,1\n1,0,x\n1,1,0", "line 2 has 'x'"),
         ("#DIV/0!,1,1\n1,0,1\n1,1,0", "line 1 has '#DIV/0!'"),
