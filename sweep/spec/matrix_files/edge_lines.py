@@ -61,7 +61,9 @@ def parse_edges(text: Text, keys: FileKeys) -> EdgeList:
     others = _other_columns(columns, header, (source, target), keys)
     others = {**others, **_attribute_columns(attributes, lines, others)}
     cells = weight_column(others, keys.weight, notes.append)
-    weights = np.ones(len(lines)) if cells is None else as_weights(cells, lines)
+    weights = np.ones(len(lines))
+    if cells is not None:
+        weights = as_weights(cells, lines, may_begin_with_header=not header and keys.header is None)
     if not header and width == FIRST_WEIGHT_COLUMN and keys.weight is None:
         _tell_if_like_times(weights, notes.append)
     directed = _direction(konect, keys)

@@ -26,8 +26,8 @@ def particles_of(edges: EdgeList, request: Request) -> Particles:
     if len(names) != (request.N or len(names)):
         raise InputError(
             f"has the {len(names)} nodes {listed(names)}, but N is {request.N}; set "
-            f"N = {len(names)}, check the spelling, mark a header with header = true, or list "
-            "nodes without edges in `nodes`"
+            f"N = {len(names)}, check the spelling, list nodes without edges in `nodes`, "
+            "or add header = true if a header was taken for an edge"
         )
     require_size(len(names), request.largest)
     particle = {name: index for index, name in enumerate(names)}

@@ -45,7 +45,9 @@ def weight_column(columns: Columns, chosen: str | int | None, note: Note) -> Seq
     return columns[known[0]]
 
 
-def as_weights(cells: Sequence[str], lines: Sequence[int] = ()) -> Floats:
+def as_weights(
+    cells: Sequence[str], lines: Sequence[int] = (), *, may_begin_with_header: bool = False
+) -> Floats:
     """The numbers in the cells. `lines` says where each stands, if they have lines."""
     if lines and "," in "".join(cells):
         rows = with_points([(line, [cell]) for line, cell in zip(lines, cells, strict=True)])
@@ -56,7 +58,7 @@ def as_weights(cells: Sequence[str], lines: Sequence[int] = ()) -> Floats:
             f"write a plain number there, of at most {_LARGEST_WEIGHT:g}, "
             "or count each edge as 1 with weight = false"
         )
-        if lines and edge == 0 and cells[0].isidentifier():
+        if may_begin_with_header and edge == 0 and cells[0].isidentifier():
             remedy = f"if that line names the columns, add header = true, or else {remedy}"
         raise InputError(f"{place_of(edge, lines)} has the weight {cells[edge][:20]!r}; {remedy}")
     return weights

@@ -63,7 +63,7 @@ def _graphs(format_name: str, content: bytes, request: Request) -> list[Any]:
     except ImportError:
         raise InputError(
             f"is a {format_name} file, which needs networkx; install that, as with "
-            "pip install 'rotor-sweep[networks]', or export the network as an edge list"
+            "pip install networkx, or export the network as an edge list"
         ) from None
     with (
         warnings.catch_warnings(record=True, action="always") as caught,

@@ -95,7 +95,7 @@ def _square_table(lines: list[Line], comment: Line, header: bool | None, N: int 
     remedy = "give each particle one row and one column"
     if height == width and header:
         raise InputError("has no line of labels above its rows; remove `header`")
-    if height == width + 1 and width == (N or width) and not header:
+    if height == width + 1 and width == (N or width) and not (header or table.columns):
         remedy = f"if the first row labels the columns, add header = true, or else {remedy}"
     if height != width:
         raise InputError(f"must be square, but has {height} rows of {width} entries; {remedy}")

@@ -228,7 +228,7 @@ CASES = [
     # What networkx reads
     case(
         GML % "",
-        ("pip install 'rotor-sweep[networks]'", {"networkx": nx}),
+        ("pip install networkx", {"networkx": nx}),
         ("as an edge list", EDGES),
         networkx=None,
     ),
@@ -310,3 +310,13 @@ def test_every_refusal_has_a_case(tmp_path):
                 read(tmp_path, **each.values[0])
     assert refusals
     assert not sorted(refusals - reached)
+
+
+@pytest.mark.parametrize(
+    "content", ["source,target,weight\n0,1,NaN\n1,2,1", "a,b,c\n" + TABLE + "1,2,1.5"]
+)
+def test_no_header_is_proposed_to_a_file_that_has_one(tmp_path, content):
+    keys = {"format": "matrix"} if TABLE in content else {}
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, content, 3, **keys)
+    assert "header = true" not in str(refusal.value)
