@@ -3,9 +3,9 @@
 import csv
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 from sweep.spec.matrix_files.lines import (
@@ -24,6 +24,8 @@ _ATTRIBUTES = re.compile(r"\{('.*)?\}\s*$")
 _ATTRIBUTE = re.compile(r"'([^']*)': (?:np\.\w+\()?([^,)}]*)")
 _TUPLE = re.compile(r'(?<!")\(-?\d+(, -?\d+)+\)')
 
+MOST_TITLES = 5  # lines above the header
+
 Cells = tuple[str, ...]
 Rows = dict[int, Cells]  # by the numbers of their lines, in rising order
 Attributes = dict[int, dict[str, str]]  # likewise
@@ -36,7 +38,8 @@ class EdgeCells(NamedTuple):
     doubtful: list[int]  # the lines where what was taken for a comment may be a name
 
 
-def edge_cells(text: Text, keys: FileKeys) -> EdgeCells:
+def edge_cells(text: Text, keys: FileKeys, is_header: Callable[[Cells], bool]) -> EdgeCells:
+    """What stands above a row that `is_header` is a title, and tells nothing about the nodes."""
     lines, attributes = _without_attributes(text.lines)
     bare = lines if keys.comments is False else _without_comments(lines, only_spaced=False)
     separator = _separator(bare)
@@ -44,6 +47,9 @@ def edge_cells(text: Text, keys: FileKeys) -> EdgeCells:
     if keys.comments is None and not _ends_in_numbers(rows):
         spaced = _without_comments(lines, only_spaced=True)
         doubtful = [line[0] for line, other in zip(bare, spaced, strict=True) if line != other]
+        top = islice(rows.items(), MOST_TITLES)
+        header_line = next((number for number, cells in top if is_header(cells)), 0)
+        doubtful = [number for number in doubtful if number > header_line]
         if _are_cut_short(doubtful, rows):  # so the # is part of a name, as in "rotor #1"
             separator = _separator(spaced)
             rows, doubtful = _rows(spaced, separator), []

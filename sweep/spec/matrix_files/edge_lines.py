@@ -6,7 +6,7 @@ from itertools import chain, islice, takewhile
 
 import numpy as np
 
-from sweep.spec.matrix_files.edge_cells import Attributes, Cells, Rows, edge_cells
+from sweep.spec.matrix_files.edge_cells import MOST_TITLES, Attributes, Cells, Rows, edge_cells
 from sweep.spec.matrix_files.edge_list import EdgeList
 from sweep.spec.matrix_files.edge_weights import Columns, as_weights, weight_column
 from sweep.spec.matrix_files.lines import MARKS_IN_NAMES, Text, is_number, skipping
@@ -18,7 +18,6 @@ from tasks.support.labels import Note, listed
 _SOURCE_AND_TARGET = ("source target", "from to", "src dst", "fromnodeid tonodeid")
 # These may as well be the names of nodes, or the labels of a matrix.
 _OTHER_ENDS = ("i j", "u v", "row col", "row column", "node1 node2")
-_MOST_TITLES = 5
 _PANDAS_HEADERS = (("", "0", "1"), ("", "0", "1", "2"))  # for columns without names
 _KONECT = re.compile(
     r"%\s*(sym|asym|bip)\s+(unweighted|positive|dynamic|(multi)?(posweighted|weighted|signed))\s*"
@@ -42,7 +41,7 @@ def konect_kind(text: Text) -> str | None:
 
 def parse_edges(text: Text, keys: FileKeys) -> EdgeList:
     notes: list[str] = []
-    rows, heading, attributes, doubtful = edge_cells(text, keys)
+    rows, heading, attributes, doubtful = edge_cells(text, keys, is_edge_header)
     if doubtful:
         notes.append(
             f"takes the # or % on line {listed(list(map(str, doubtful)))} for a comment; "
@@ -179,7 +178,7 @@ def _titles(rows: Rows) -> list[int]:
 
 def _line_that_names_ends(rows: Rows, titles: int) -> int | None:
     """The first near the top with words such as "source" and "target" that are no nodes."""
-    for number, cells in islice(rows.items(), titles, titles + _MOST_TITLES):
+    for number, cells in islice(rows.items(), titles, titles + MOST_TITLES):
         ends = _ends(_lower(cells))
         if ends:
             others = (row for line, row in islice(rows.items(), titles, None) if line != number)

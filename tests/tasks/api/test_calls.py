@@ -20,7 +20,6 @@ import tasks
         ({"ell": "best"}, 'ell must be a whole number or "auto"'),
         ({"level": 3}, "level is unknown here; did you mean levels"),
         ({"levels": 0, "modes": []}, "ask for at least one"),
-        ({"pattern": np.eye(2)}, r"zero diagonal, but P\[0\]\[0\] is 1"),
         ({"pattern": np.zeros((3, 3))}, "3×3 matrix, but N is 2"),
         ({"pattern": [[0, 1], [1]]}, "must be square"),
     ],

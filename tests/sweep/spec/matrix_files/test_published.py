@@ -61,6 +61,13 @@ def test_no_edge_vanishes_for_its_name(tmp_path, text):
     assert found == pytest.approx(0.29486, abs=1e-5)
 
 
+@pytest.mark.parametrize("separator", [" ", ","])
+def test_a_number_sign_in_a_title_does_not_turn_comments_into_names(tmp_path, separator):
+    edges = "source|target\na|b\nb|c #3\nc|a".replace("|", separator)
+    graph, _ = load(tmp_path / "g", f"Run #7\n{edges}", directed=True)
+    assert graph == [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
+
+
 @pytest.mark.parametrize(
     "names",
     [
