@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep.datasets.renaming import making_room
 from sweep.errors import missing_extra
 from sweep.schema.grid import Tile
 from sweep.store.group import Group
@@ -114,15 +115,17 @@ def _narrowed(attribute: object) -> object:
 
 
 def _with_complex_split(dataset: xr.Dataset) -> xr.Dataset:
-    for name, values in dataset.data_vars.items():
-        if values.dtype.kind == "c":
-            parts = {
-                f"{name}_{word[:4]}": part.assign_attrs(
-                    values.attrs, long_name=f"{word} part of {values.long_name}"
-                )
-                for word, part in (("real", values.real), ("imaginary", values.imag))
-            }
-            dataset = dataset.drop_vars([name]).assign(parts)
+    names = [name for name, values in dataset.data_vars.items() if values.dtype.kind == "c"]
+    dataset = making_room(dataset, [f"{name}_{end}" for name in names for end in ("real", "imag")])
+    for name in names:
+        values = dataset[name]
+        parts = {
+            f"{name}_{word[:4]}": part.assign_attrs(
+                values.attrs, long_name=f"{word} part of {values.attrs['long_name']}"
+            )
+            for word, part in (("real", values.real), ("imaginary", values.imag))
+        }
+        dataset = dataset.drop_vars([name]).assign(parts)
     return dataset
 
 

@@ -12,11 +12,14 @@ from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.support.arrays import Complexes
 
+# The dimension of a function's values. A coupling can be named `level`, but cannot begin with _.
+VALUES = "_values"
+
 
 def at_every_point(
     at: Parameters, function: Callable[[Model, Strengths], Complexes], count: int
 ) -> xr.DataArray:
-    """The function gives `count` values, which go along `level`."""
+    """The function gives `count` values, which go along the dimension `VALUES`."""
     keys = {key: at.model[key] for key in ("pattern", *NETWORK_KEYS) if key in at.model}
     for key, value in keys.items():
         matrices = value.values() if key == "couplings" else [value]
@@ -34,8 +37,8 @@ def at_every_point(
     result: xr.DataArray = xr.apply_ufunc(
         np.vectorize(one, [complex], signature=f"{','.join(['()'] * (3 + len(names)))}->(level)"),
         *(at.axis("N"), at.axis("m"), at.D, *map(at.coupling, names)),
-        output_core_dims=[["level"]],
+        output_core_dims=[[VALUES]],
         dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {"level": count}, "meta": np.empty((), complex)},
+        dask_gufunc_kwargs={"output_sizes": {VALUES: count}, "meta": np.empty((), complex)},
     )
-    return result.assign_coords(level=np.arange(count))
+    return result

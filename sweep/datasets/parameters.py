@@ -12,8 +12,10 @@ import xarray as xr
 from dask.array.core import PerformanceWarning
 from numpy.typing import ArrayLike
 
+from sweep.datasets.renaming import NEEDED_BY_XARRAY, free_names
 from sweep.datasets.selection import AXIS_CHECKS, Data, group
 from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, model_of, with_settings
+from tasks.api.strengths import with_strengths_unpacked
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
 from tasks.model.parameters import check_coupling
@@ -24,7 +26,8 @@ from tasks.support.validation import Function, known_entries, named
 _KEYWORDS_TEXT = """N, m, gamma_bar, gamma, mode: Numbers, lists or DataArrays, to use instead
             of the data's coordinates. Without a `mode` in either, a mass is that of mode m.
         D, kac, pattern, graph, species, couplings: To use instead of the data's settings. The
-            values of a named coupling can be given under its name."""
+            values of a named coupling can be given under its name.
+        strengths: The values of named couplings, for one whose name is that of an argument."""
 _BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
 
 
@@ -42,6 +45,7 @@ class Keywords(TypedDict, total=False):
     graph: Any
     species: ArrayLike
     couplings: Mapping[str, Any]
+    strengths: Mapping[str, ArrayLike]
 
 
 def with_keywords(function: Function) -> Function:
@@ -74,11 +78,15 @@ class Parameters:
 
     def __init__(self, data: Data | None, given: Mapping[str, Any]) -> None:
         given = {key: value for key, value in given.items() if value is not None}
-        self._data, self._given = None if data is None else _any_group(data), given
+        self._data = None if data is None else _any_group(data)
         self.model = _model(self._data, given)
         self.names: list[str] = list(self.model.get("couplings", ()))  # of the user's couplings
+        self._given = with_strengths_unpacked(given, self.names)
         known = [*AXIS_CHECKS, *MODEL_KEYS, *NETWORK_KEYS, *self.names]
-        known_entries(given, known, exact_spelling=True, remedy={"n": "did you mean mode?"}.get)
+        remedies = {"n": "did you mean mode?"}
+        known_entries(self._given, known, exact_spelling=True, remedy=remedies.get)
+        for old, new in free_names(self.names, NEEDED_BY_XARRAY).items():
+            self._rename_coupling(old, new)
         self.D = self._setting("D")
 
     def axis(self, name: str) -> xr.DataArray:
@@ -136,6 +144,12 @@ class Parameters:
         """With these settings, and without the data's coordinates that keywords have replaced."""
         replaced = [key for key in MODEL_KEYS if key in self._given and key not in result.dims]
         return with_settings(result.drop_vars(replaced, errors="ignore"), {"model": self.model})
+
+    def _rename_coupling(self, old: str, new: str) -> None:
+        self.names[self.names.index(old)] = new
+        self.model["couplings"][new] = self.model["couplings"].pop(old)
+        if old in self._given:
+            self._given[new] = self._given.pop(old)
 
     def _setting(self, key: str) -> xr.DataArray:
         varies = isinstance(self.model[key], xr.DataArray)

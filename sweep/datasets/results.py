@@ -1,9 +1,11 @@
 """The result of a one-point call, in the form of a selection from a store."""
 
+from itertools import chain
 from typing import Any
 
 import xarray as xr
 
+from sweep.datasets.renaming import free_names
 from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, with_settings
 from tasks.api.results import Result
 from tasks.errors import InputError
@@ -17,7 +19,8 @@ def to_dataset(result: Result) -> xr.Dataset:
         result: What `tasks.ed`, `tasks.langevin` or one of their like has returned.
 
     Returns:
-        Its variables, in its own units, with the point as scalar coordinates.
+        Its variables, in its own units, with the point as scalar coordinates. A coupling that has
+        the name of a variable or a dimension, such as `angles`, gets a trailing underscore.
 
     >>> dataset = sweep.to_dataset(tasks.ed(N=2, m=2, gamma_bar=0.5))
     >>> round(float(dataset.mass.sel(mode=2) - sweep.formulas.mean_field(dataset).sel(mode=2)), 6)
@@ -30,7 +33,10 @@ def to_dataset(result: Result) -> xr.Dataset:
     model, dims = {key: point.pop(key) for key in (*MODEL_KEYS, *NETWORK_KEYS)}, result.dimensions()
     model = {key: x for key, x in model.items() if key in MODEL_KEYS or x != getattr(Model, key)}
     if "couplings" in model:
-        model["couplings"] = dict(model["couplings"])
+        matrices = dict(model["couplings"])
+        new_names = free_names(matrices, chain(values, *(dims[name] for name in values)))
+        model["couplings"] = {new_names.get(name, name): x for name, x in matrices.items()}
+        point = {new_names.get(name, name): value for name, value in point.items()}
     dataset = xr.Dataset({name: (dims[name], value) for name, value in values.items()}, point)
     if "angle" in dataset.dims:  # one grid serves both angles of a pair
         dataset = dataset.drop_vars("angle").assign_coords(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.datasets.renaming import NEEDED_BY_XARRAY, making_room
 from sweep.datasets.settings import (
     MODEL_KEYS,
     coupling_names,
@@ -29,7 +30,11 @@ FAR_FROM_EXACT = 1e-3  # in units of D
 
 
 def group(data: Data, kind: str) -> xr.Dataset:
-    """`data` as a dataset. Of a whole tree, that is its child `kind`."""
+    """`data` as a dataset that xarray can compute with. Of a tree, that is its child `kind`."""
+    return making_room(_as_dataset(data, kind), NEEDED_BY_XARRAY)
+
+
+def _as_dataset(data: Data, kind: str) -> xr.Dataset:
     if isinstance(data, xr.DataTree):
         if data.children and kind not in data.children:
             raise InputError(
@@ -44,7 +49,8 @@ def group(data: Data, kind: str) -> xr.Dataset:
             {key: value for key, value in above.items() if key not in node.coords}
         )
     if isinstance(data, xr.DataArray):
-        return data.to_dataset(name=data.name or "value").assign_attrs(data.attrs)
+        has_own_name = data.name and data.name not in data.coords
+        return data.to_dataset(name=data.name if has_own_name else "value").assign_attrs(data.attrs)
     if not isinstance(data, xr.Dataset):
         raise InputError(
             f"data must be an xarray object, such as sweep.open(store)[{kind!r}], "
@@ -62,7 +68,7 @@ def series_kind(data: Data) -> str:
 def done(data: Data, kind: str, variable: str) -> xr.DataArray:
     """A variable, with NaN at the points that are not done. A DataArray stands for itself."""
     if isinstance(data, xr.DataArray):
-        return data
+        return making_room(data, NEEDED_BY_XARRAY)
     dataset = group(data, kind)
     if variable not in dataset:
         choices = [str(name) for name in dataset.data_vars]
@@ -94,7 +100,8 @@ def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.Da
     require_dimension(values, along)
     if values.dtype.kind == "c":
         raise InputError(f"{values.name} is complex; give its .real or its abs()")
-    errors = group(data, "averages").get(f"{variable}_error", xr.zeros_like(values, float))
+    variables = group(data, "averages").data_vars
+    errors = variables.get(f"{variable}_error", xr.zeros_like(values, float))
     errors = errors.broadcast_like(values).fillna(0)
     is_sorted = values.get_index(along).is_monotonic_increasing
     return (values, errors) if is_sorted else (values.sortby(along), errors.sortby(along))
@@ -110,9 +117,13 @@ def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
             raise InputError(f"the two have no {name} in common; select the same in both")
 
 
-def require_dimension(array: xr.DataArray, name: Hashable) -> None:
+def require_variable(array: object) -> None:
     if not isinstance(array, xr.DataArray):
         raise InputError(f"this takes one variable, such as ed.mass, not a {type(array).__name__}")
+
+
+def require_dimension(array: xr.DataArray, name: Hashable) -> None:
+    require_variable(array)
     if not isinstance(name, str):
         raise InputError(
             f'an axis is given by its name, such as "gamma", not a {type(name).__name__}'
@@ -124,6 +135,8 @@ def require_dimension(array: xr.DataArray, name: Hashable) -> None:
         remedy = suggestion(name, choices)
         if name in array.coords:
             remedy = "it needs several values, so compute or select a list"
+            if varying := [dim for dim in choices if array.sizes[dim] > 1]:
+                remedy += f". The data varies along {', '.join(varying)}"
         raise InputError(f"{name} is no axis of the data; {remedy}")
 
 

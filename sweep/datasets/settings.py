@@ -51,12 +51,17 @@ def searched_coupling(data: xr.DataArray | xr.Dataset) -> str:
     return str(settings_of(data).get("exceptional", {}).get("along", "gamma"))
 
 
-def with_settings(result: Labelled, settings: Settings) -> Labelled:
-    """Plots and formulas find D and `kac` there, also in a variable that is taken out alone.
+def settings_attribute(settings: Settings) -> dict[str, str]:
+    """The attributes from which `settings_of` reads these settings.
 
     A key that varies is written as unknown, so that it can come from its coordinate only.
     """
-    kept = {"settings": json.dumps(settings, default=_as_json)} if settings else {}
+    return {"settings": json.dumps(settings, default=_as_json)} if settings else {}
+
+
+def with_settings(result: Labelled, settings: Settings) -> Labelled:
+    """Plots and formulas find D and `kac` there, also in a variable that is taken out alone."""
+    kept = settings_attribute(settings)
     result = result.drop_attrs().assign_attrs(kept)
     if isinstance(result, xr.Dataset):
         for variable in result.data_vars.values():
@@ -69,8 +74,10 @@ def require_same_system(first: xr.Dataset, second: xr.Dataset) -> None:
     ours, theirs = settings_of(first), settings_of(second)
     for section in {"model", "initial"} & ours.keys() & theirs.keys():
         for key in sorted(ours[section].keys() & theirs[section].keys() | {*NETWORK_KEYS}):
-            if key in first.dims and key in second.dims and np.isin(first[key], second[key]).any():
-                continue  # an axis, along which xarray aligns them
+            # A coupling may have the name of a key of [initial], and is not that key's axis.
+            is_axis = key in MODEL_KEYS and key in first.dims and key in second.dims
+            if is_axis and np.isin(first[key], second[key]).any():
+                continue  # xarray aligns them along it
             if not _agree(ours[section].get(key), theirs[section].get(key)):
                 raise InputError(
                     f"the two differ in [{section}] {key}, so they cannot agree; "

@@ -7,8 +7,9 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from sweep.datasets.every_point import at_every_point
+from sweep.datasets.every_point import VALUES, at_every_point
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
+from sweep.datasets.renaming import making_room
 from sweep.datasets.selection import Data
 from sweep.formulas.evaluation import applied, labelled, pair_gamma
 from tasks.model.complete_graph import large_system_mass
@@ -23,7 +24,7 @@ _POLE_WIDTH = 1e-9
 def mean_field(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
     """α_m = Dm² − mΓ̄(N − 1)/2, and Dn² for any other mode n. For γ = 0.
 
-    Past the flocking threshold it is negative: the growth rate of the linearized theory.
+    Past the flocking threshold it is negative, since the linearized theory then grows.
 
     Args:
         data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
@@ -85,7 +86,7 @@ def spera(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
 
 @with_keywords
 def second_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
-    """The exact series. For γ = 0.
+    """The series of the exact mass, up to second order in Γ̄. For γ = 0.
 
     α_m = Dm² − m(N − 1)Γ̄/2 + 3(N − 1)Γ̄²/16D, and at m = 2 also α_1 = D − (N − 1)Γ̄²/12D.
 
@@ -132,7 +133,7 @@ def large_N_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.Data
     """The leading term of α_m as N → ∞ at a fixed K = NΓ̄/mD. For mode m and γ = 0.
 
     It is Dm²(1 − K/2) below the flocking threshold, and 0.83389 Dm²/√N at it. Above, the flock's
-    direction diffuses, and it is Dm²/N(1 − I₀(Kr)⁻²), with r from `mean_field_order`.
+    direction diffuses, and it is Dm²/[N(1 − I₀(Kr)⁻²)], with r from `mean_field_order`.
 
     Args:
         data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
@@ -237,7 +238,7 @@ def projection(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataAr
 
 @with_keywords
 def projection_gamma_c(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataArray:
-    """γ_c = |Γ̄|, where `projection_levels` merge. For N = 2.
+    """γ_c = |Γ̄/P₀₁|, where `projection_levels` merge. For N = 2; the named patterns have P₀₁ = 1.
 
     Args:
         data: A group of a store, or a variable or selection of it. Keywords can stand in for it.
@@ -276,7 +277,8 @@ def linear_levels(
     """
     at, count = Parameters(data, given), named("levels", whole(1, 10_000), levels)
     found = at_every_point(at, partial(lowest_levels, count=count), count)
-    return labelled(at, "linear_levels", found, every_network=True)
+    found = making_room(labelled(at, "linear_levels", found, every_network=True), ["level"])
+    return found.rename({VALUES: "level"}).assign_coords(level=np.arange(count))
 
 
 @with_keywords
@@ -296,7 +298,7 @@ def linear_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataA
     0.5
     """
     at = Parameters(data, given)
-    own, mode = at_every_point(at, slowest_seen, 1).isel(level=0, drop=True).real, at.axis("mode")
+    own, mode = at_every_point(at, slowest_seen, 1).squeeze(VALUES).real, at.axis("mode")
     mass = xr.where(mode == at.axis("m"), own, at.D * mode**2)
     return labelled(at, "linear_mass", mass, every_network=True)
 

@@ -3,6 +3,9 @@
 Each takes a store's tree, a group, or a selection of one. An axis that is neither plotted nor
 selected gives one curve for each of its values. Points that are not done are left out.
 
+The x axis is by default the one that varies. If several do, it is Γ̄, or else the coupling or D that
+has the most values, or else the longest of the others, such as N.
+
 In the source, start with `panel`, on which every plot draws.
 """
 

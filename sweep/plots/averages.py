@@ -10,10 +10,11 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from sweep.datasets.default_axes import chosen_axis, chosen_plane
 from sweep.datasets.selection import Data, done, group, measured, require_dimension
 from sweep.plots.general import heatmap
 from sweep.plots.notation import Notation
-from sweep.plots.panel import Panel, only_along, require_few
+from sweep.plots.panel import ERROR, VALUE, Panel, only_along, require_few
 from tasks.errors import InputError
 from tasks.outcome import Status
 
@@ -23,7 +24,7 @@ _DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 1, "linew
 def error_bars(
     data: Data,
     variable: str = "order",
-    along: str = "gamma_bar",
+    along: str | None = None,
     exact: xr.DataArray | None = None,
     ax: Axes | None = None,
     **style: Any,
@@ -33,7 +34,8 @@ def error_bars(
     Args:
         data: A store with `averages`, or a selection of that group.
         variable: One that has an `_error`.
-        along: The axis of the data to put on the x axis, such as a coupling, "N" or "distance".
+        along: The axis of the data to put on the x axis, such as a coupling, "N" or "distance"; by
+            default the one that varies.
         exact: Values to draw as lines of the same colours, such as those of a formula. They may
             be on a finer grid along that axis.
         ax: The matplotlib axes to draw on; by default those of a new figure.
@@ -45,14 +47,16 @@ def error_bars(
     >>> tree = sweep.open("averages.zarr")
     >>> ax = error_bars(tree, "binder", exact=sweep.formulas.binder(tree))
     """
+    along = chosen_axis(done(data, "averages", variable), along)
     values, errors = measured(data, variable, along)
     panel, style = Panel.of(ax, values, along), normalize_kwargs(style, Line2D)
-    for label, colour, curve in panel.each_curve(xr.Dataset({"y": values, "error": errors})):
+    for label, colour, curve in panel.each_curve(xr.Dataset({VALUE: values, ERROR: errors})):
         if (line := _beside(exact, curve, along)) is not None:
             panel.draw(line, color=colour, marker="", linewidth=1.2)
         own = {"label": label, "color": colour, "linestyle": "-" if line is None else ""}
-        if np.isfinite(y := panel.y(curve.y)).any():
-            panel.ax.errorbar(panel.x(curve), y, panel.y(curve.error), **_DOTS | own | style)
+        y, error = panel.y(curve[VALUE]), panel.y(curve[ERROR])
+        if np.isfinite(y).any():
+            panel.ax.errorbar(panel.x(curve), y, error, **_DOTS | own | style)
     if not panel.ax.containers:
         panel.ax.text(0.5, 0.5, "No point is done.", ha="center", transform=panel.ax.transAxes)
     return panel.with_legend()
@@ -60,8 +64,8 @@ def error_bars(
 
 def phase_diagram(
     data: Data,
-    x: str = "gamma_bar",
-    y: str = "gamma",
+    x: str | None = None,
+    y: str | None = None,
     variable: str = "order",
     contours: str | None = None,
     ax: Axes | None = None,
@@ -71,7 +75,7 @@ def phase_diagram(
 
     Args:
         data: A store with `averages`, or a selection of that group.
-        x, y: The two axes of the data.
+        x, y: The two axes of the data; by default the two that vary.
         variable: The variable to show in colour, in its own unit.
         contours: Another variable, such as "chirality", to show as labelled lines on top.
         ax: The matplotlib axes to draw on; by default those of a new figure.
@@ -84,6 +88,7 @@ def phase_diagram(
     >>> ax = phase_diagram(averages, contours="entropy_production")
     """
     values = done(data, "averages", variable)
+    x, y = chosen_plane(values, x, y)
     ax, notation = heatmap(values, x, y, ax, **style), Notation.of(values)
 
     def plane(array: xr.DataArray) -> tuple[Any, Any, Any]:
@@ -98,7 +103,7 @@ def phase_diagram(
             levels = [x for x in MaxNLocator(5).tick_values(low, high) if low < x < high]
             drawn = ax.contour(*lines, levels=levels, colors="w", linewidths=0.8)
             ax.clabel(drawn, fontsize="x-small")
-            name = Notation.of(values, unscaled=contours).label(contours)
+            name = Notation.of(values, unscaled=contours).of_variables().label(contours)
             ax.set_title(f"{ax.get_title()}; lines: {name}".lstrip("; "), fontsize="medium")
     if (status := group(data, "averages").get("status")) is not None:
         across, up, flagged = plane(status > Status.DONE)
@@ -132,10 +137,11 @@ def collapse(data: Data, fitted: xr.Dataset, ax: Axes | None = None) -> Axes:
     threshold, width = fitted.threshold.item(), fitted.width_exponent.item()
     panel = Panel(ax, values, along, replace(Notation.of(values), D=None))
     ax, height = panel.ax, fitted.height_exponent.item()
-    for label, colour, curve in panel.each_curve(xr.Dataset({"y": values, "error": errors})):
+    for label, colour, curve in panel.each_curve(xr.Dataset({VALUE: values, ERROR: errors})):
         N = float(curve.N)
-        scaled = (curve[along] - threshold) * N**width, curve.y / N**height, curve.error / N**height
-        ax.errorbar(*(x.values for x in scaled), label=label, color=colour, linestyle="", **_DOTS)
+        x = (curve[along].values - threshold) * N**width
+        y, error = curve[VALUE].values / N**height, curve[ERROR].values / N**height
+        ax.errorbar(x, y, error, label=label, color=colour, linestyle="", **_DOTS)
     ax.set_xlabel(f"({ax.get_xlabel()} − {threshold:.4g}) $N^{{{width:.3g}}}$")
     ax.set_ylabel(ax.get_ylabel() + f" $N^{{{-height:.3g}}}$" * bool(height))
     return panel.with_legend()

@@ -6,18 +6,20 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sweep.datasets.selection import require_dimension
+from sweep.datasets.default_axes import chosen_axis, chosen_plane
 from sweep.plots.notation import Notation
 from sweep.plots.panel import Panel, only_along
 
 
-def curves(values: xr.DataArray, along: str, ax: Axes | None = None, **style: Any) -> Axes:
+def curves(
+    values: xr.DataArray, along: str | None = None, ax: Axes | None = None, **style: Any
+) -> Axes:
     """Draw a variable along one axis; its modulus, if it is complex.
 
     Args:
         values: The variable. It is not divided by D, since 1/mass, say, still has the name of a
             rate.
-        along: The axis of the data to put on the x axis.
+        along: The axis of the data to put on the x axis; by default the one that varies.
         ax: The matplotlib axes to draw on; by default those of a new figure.
         style: Goes to matplotlib's `plot`.
 
@@ -27,14 +29,14 @@ def curves(values: xr.DataArray, along: str, ax: Axes | None = None, **style: An
     >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
     >>> ax = curves(1 / ed.mass, "gamma_bar", linestyle=":")
     """
-    require_dimension(values, along)
+    along = chosen_axis(values, along)
     return Panel(ax, values, along, Notation.of(values, unscaled=values.name)).draw_all(**style)
 
 
 def heatmap(
     values: xr.DataArray,
-    x: str = "gamma_bar",
-    y: str = "gamma",
+    x: str | None = None,
+    y: str | None = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
@@ -42,7 +44,7 @@ def heatmap(
 
     Args:
         values: The variable, which is drawn in its own unit.
-        x, y: The two axes of the data.
+        x, y: The two axes of the data; by default the two that vary.
         ax: The matplotlib axes to draw on; by default those of a new figure.
         style: Goes to matplotlib's `pcolormesh`.
 
@@ -52,8 +54,7 @@ def heatmap(
     >>> tree = sweep.open("scan.zarr")
     >>> ax = heatmap(tree["ed"].frequency.sel(N=2, m=2, mode=2))
     """
-    for name in (x, y):
-        require_dimension(values, name)
+    x, y = chosen_plane(values, x, y)
     finite = {name: np.isfinite(values[name].values) for name in (x, y)}
     plane = only_along(values, x, y).isel(finite).sortby([x, y]).transpose(y, x)
     panel = Panel(ax, plane, x, Notation.of(values, unscaled=values.name))

@@ -1,7 +1,7 @@
 """The paper's symbols, and its units, in which D = 1."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ _QUANTITIES = {
     "time": ("t", -1),
     "theta": (r"\theta", 0),
     **dict.fromkeys(("eigenvalues", "first_order", "projection_levels", "linear_levels"), ("E", 1)),
-    **dict.fromkeys((*ALL_MASS_FORMULAS, "exact", "prediction"), (r"\alpha_n", 1)),
+    **dict.fromkeys((*ALL_MASS_FORMULAS, "large_N_mass", "exact", "prediction"), (r"\alpha_n", 1)),
     "projection_gamma_c": (r"\gamma_c", 1),
     "mass": (r"\alpha_n", 1),
     "principal_mass": (r"\alpha_n^\mathrm{principal}", 1),
@@ -31,6 +31,10 @@ _QUANTITIES = {
     "misfit": (r"|\alpha^\mathrm{formula} - \alpha^\mathrm{exact}|", 1),
     "real_part": (r"\mathrm{Re}\,E", 1),
     "mass_deviation": (r"|\alpha(\ell) - \alpha|", 1),
+    "principal_mass_deviation": (r"|\alpha(\ell) - \alpha|^\mathrm{principal}", 1),
+    "eigenvalues_deviation": (r"|E(\ell) - E|", 1),
+    "frequency_deviation": (r"|\mathrm{Im}\,E(\ell) - \mathrm{Im}\,E|", 1),
+    "energy": (r"\beta E", 0),
     "moment": (r"2\pi\hat p_n", 0),
     "particle_moment": (r"2\pi\hat p_n^{(i)}", 0),
     "species_moment": (r"2\pi\hat p_n^{(a)}", 0),
@@ -41,7 +45,7 @@ _QUANTITIES = {
     "species_order": ("r_a", 0),
     "susceptibility": (r"\chi", 0),
     "binder": ("U", 0),
-    "chirality": (r"|\Omega|", 1),
+    "chirality": (r"\langle|\Sigma_i F_i/N|\rangle", 1),
     "autocorrelation_time": (r"\tau", -1),
     "distance": ("d", 0),
     "distance_correlation": (r"\langle\cos m(\theta_i - \theta_j)\rangle_d", 0),
@@ -72,6 +76,14 @@ class Notation:
             )
         D = None if isinstance(D, xr.DataArray) else D
         return Notation(D, bool(kac), unscaled, tuple(coupling_names(data)))
+
+    def of_variables(self) -> "Notation":
+        """For what is drawn. A variable keeps its symbol and unit if a coupling has its name."""
+        return replace(self, couplings=())
+
+    def of_axes(self) -> "Notation":
+        """For the coordinates, which are scaled even if the `unscaled` variable has their name."""
+        return replace(self, unscaled=None)
 
     def scaled(self, name: Hashable, values: Any) -> Any:
         return values / self.D**power if self.D and (power := self._power(name)) else values

@@ -11,35 +11,38 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sweep.datasets.selection import require_dimension
+from sweep.datasets.default_axes import chosen_axis
 from sweep.datasets.settings import Labelled
 from sweep.plots.notation import Notation
 from tasks.errors import InputError
 
 MOST_CURVES = 12
+# Names for variables that are drawn together. With their spaces, no coupling can have them.
+VALUE, ERROR, PREDICTION = "drawn value", "drawn error", "drawn prediction"
 
 
 class Panel:
     """The axes `ax` for some `values` along one axis. The title has what all curves share."""
 
     def __init__(self, ax: Axes | None, values: xr.DataArray, along: str, units: Notation) -> None:
-        self._values, self._along, self.notation = values, along, units
+        self._values, self._along = values, along
+        self.notation, self._y_notation = units.of_axes(), units.of_variables()
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="constrained")[1]
         if not isinstance(ax, Axes):
             raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}; pick one")
-        self.ax, self.label = ax, self.notation.label(values.name, modulus=values.dtype.kind == "c")
+        self.ax = ax
+        self.label = self._y_notation.label(values.name, modulus=values.dtype.kind == "c")
         ax.set(xlabel=self.notation.label(along), ylabel=self.label)
         ax.set_title(self.notation.describe(self._shared_coordinates()), fontsize="medium")
         self._choose_ticks()
 
     @staticmethod
-    def of(ax: Axes | None, values: xr.DataArray, along: str) -> "Panel":
-        """In units of D, along an axis that the user has chosen."""
-        require_dimension(values, along)
-        return Panel(ax, values, along, Notation.of(values))
+    def of(ax: Axes | None, values: xr.DataArray, along: str | None) -> "Panel":
+        """In units of D, along the axis that the user has chosen, or else the one that varies."""
+        return Panel(ax, values, chosen_axis(values, along), Notation.of(values))
 
     def each_curve(
         self, data: Labelled, *whole: Hashable
@@ -60,7 +63,7 @@ class Panel:
     def y(self, curve: xr.DataArray) -> Any:
         """In the unit of the y axis; the modulus, if it is complex."""
         values = abs(curve.values) if curve.dtype.kind == "c" else curve.values
-        return self.notation.scaled(self._values.name, values)
+        return self._y_notation.scaled(self._values.name, values)
 
     def draw(self, curve: xr.DataArray, **style: Any) -> None:
         """Nothing, not even a legend entry, if there are no values. Few points get markers."""

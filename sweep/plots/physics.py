@@ -5,18 +5,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.analysis import comparison
-from sweep.datasets.selection import (
-    Data,
-    done,
-    group,
-    require_comparable,
-    require_dimension,
-    series_kind,
-)
-from sweep.datasets.settings import searched_coupling
+from sweep.datasets.default_axes import chosen_axis
+from sweep.datasets.renaming import free_names, with_couplings_renamed
+from sweep.datasets.selection import Data, converged, done, group, require_comparable, series_kind
+from sweep.datasets.settings import coupling_names, searched_coupling
 from sweep.formulas import projection_gamma_c
 from sweep.plots.notation import Notation
-from sweep.plots.panel import Panel
+from sweep.plots.panel import ERROR, PREDICTION, VALUE, Panel
 
 _THEORIES = ("mean_field", "spera", "projection")
 _STYLES = {
@@ -30,28 +25,29 @@ _STYLES = {
 }
 
 
-def spectrum(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
+def spectrum(data: Data, along: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the real parts of the lowest levels.
 
     Args:
         data: A store's tree, its group `ed`, or a selection of that.
-        along: The axis of the data to put on the x axis.
+        along: The axis of the data to put on the x axis; by default the one that varies.
         ax: The matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
-        The axes. Rates and times are drawn in units of D.
+        The axes. Rates are drawn in units of D and times in units of 1/D, unless D varies.
 
     >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
     >>> ax = spectrum(ed)
     """
     levels = done(data, "ed", "eigenvalues")
     levels = levels.real.rename("real_part").assign_attrs(levels.attrs)
+    along = chosen_axis(levels, along, whole=["level"])
     return Panel.of(ax, levels, along).draw_all("level", linewidth=1)
 
 
 def masses(
     data: Data,
-    along: str = "gamma_bar",
+    along: str | None = None,
     ax: Axes | None = None,
     *,
     formulas: comparison.Formulas = _THEORIES,
@@ -61,30 +57,31 @@ def masses(
 
     Args:
         data: A store's tree, its group `ed`, or a selection of that.
-        along: The axis of the data to put on the x axis.
+        along: The axis of the data to put on the x axis; by default the one that varies.
         ax: The matplotlib axes to draw on; by default those of a new figure.
         formulas: Functions of `sweep.formulas`, or their names.
         variable: "mass" or "principal_mass".
 
     Returns:
-        The axes. Rates and times are drawn in units of D.
+        The axes. Rates are drawn in units of D and times in units of 1/D, unless D varies.
 
     >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
     >>> ax = masses(ed, formulas=["mean_field", "second_order"])
     """
     if not formulas:
         return Panel.of(ax, done(data, "ed", variable), along).draw_all()
-    compared = comparison.compare(data, formulas, variable=variable)
-    panel = Panel.of(ax, compared.exact.rename(variable), along)
-    ax, every = panel.ax, list(panel.each_curve(compared, "formula"))
+    exact, prediction = _compared(data, formulas, variable)
+    panel = Panel.of(ax, exact.rename(variable), along)
+    both = xr.Dataset({VALUE: exact, PREDICTION: prediction})
+    ax, every = panel.ax, list(panel.each_curve(both, "formula"))
     for label, colour, curve in every:
-        panel.draw(curve.exact, color=colour, label=label or "exact")
+        panel.draw(curve[VALUE], color=colour, label=label or "exact")
     low, high = ax.get_ylim()
     for label, colour, curve in every:
         # A line must not be drawn from one side of a pole to the other.
-        near = abs(panel.y(curve.prediction) - low) < 10 * max(high - low, 1)
-        _draw_formulas(panel, curve.prediction.where(near), label and colour)
-    if ax.lines and np.isfinite(np.concatenate([curve.exact for *_, curve in every])).any():
+        near = abs(panel.y(curve[PREDICTION]) - low) < 10 * max(high - low, 1)
+        _draw_formulas(panel, curve[PREDICTION].where(near), label and colour)
+    if ax.lines and np.isfinite(np.concatenate([curve[VALUE] for *_, curve in every])).any():
         room = (high - low) / 2
         ax.set_ylim(max(ax.get_ylim()[0], low - room), min(ax.get_ylim()[1], high + room))
     return panel.with_legend()
@@ -92,7 +89,7 @@ def masses(
 
 def residuals(
     data: Data,
-    along: str = "gamma_bar",
+    along: str | None = None,
     ax: Axes | None = None,
     *,
     formulas: comparison.Formulas = (*_THEORIES, "second_order"),
@@ -102,21 +99,21 @@ def residuals(
 
     Args:
         data: A store's tree, its group `ed`, or a selection of that.
-        along: The axis of the data to put on the x axis.
+        along: The axis of the data to put on the x axis; by default the one that varies.
         ax: The matplotlib axes to draw on; by default those of a new figure.
         formulas: Functions of `sweep.formulas`, or their names.
         variable: "mass" or "principal_mass".
 
     Returns:
-        The axes. Rates and times are drawn in units of D.
+        The axes. Rates are drawn in units of D and times in units of 1/D, unless D varies.
 
     >>> ed = sweep.open("scan.zarr")["ed"].to_dataset().sel(N=2, m=2, gamma=0, mode=2).squeeze()
     >>> ax = residuals(ed)
     """
-    compared = comparison.compare(data, formulas, variable=variable)
-    notation, size = Notation.of(compared), abs(compared.residual).rename("misfit")
-    size = size.where(notation.scaled("misfit", size) > 1e-9)
-    require_dimension(size, along)
+    exact, prediction = _compared(data, formulas, variable)
+    along = chosen_axis(exact, along)
+    notation, size = Notation.of(exact), abs(prediction - exact).rename("misfit")
+    size = size.where(notation.of_variables().scaled("misfit", size) > 1e-9)
     panel = Panel(ax, size, along, notation)
     for label, colour, curve in panel.each_curve(size, "formula"):
         _draw_formulas(panel, curve, label and colour)
@@ -134,7 +131,7 @@ def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -
         variable: Any variable of `ed`.
 
     Returns:
-        The axes. Rates and times are drawn in units of D.
+        The axes. Rates are drawn in units of D and times in units of 1/D, unless D varies.
 
     >>> ax = convergence(sweep.open("cutoffs.zarr"))
     """
@@ -144,21 +141,22 @@ def convergence(data: Data, ax: Axes | None = None, *, variable: str = "mass") -
     return _logarithmic(panel.draw_all())
 
 
-def gamma_c(data: Data, along: str = "gamma_bar", ax: Axes | None = None) -> Axes:
+def gamma_c(data: Data, along: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the exceptional points, and for N = 2 the projection's γ_c = |Γ̄|.
 
     Args:
         data: A store's tree, its group `exceptional`, or a selection of that.
-        along: The axis of the data to put on the x axis.
+        along: The axis of the data to put on the x axis; by default the one that varies.
         ax: The matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
-        The axes. Rates and times are drawn in units of D.
+        The axes. Rates are drawn in units of D and times in units of 1/D, unless D varies.
 
     >>> tree = sweep.open("scan.zarr")
     >>> ax = gamma_c(tree)
     """
     exact = done(data, "exceptional", "gamma_c")
+    along = chosen_axis(exact, along)
     panel = Panel.of(ax, exact, along)
     ax = panel.draw_all()
     if (searched := searched_coupling(exact)) != "gamma":
@@ -179,10 +177,10 @@ def relaxation(
         data: Either group, or a tree, which gives both if it has them.
         exact: An `evolution` group to draw beside a `langevin` group.
         ax: The matplotlib axes to draw on; by default those of a new figure.
-        variable: "moment" or "particle_moment".
+        variable: "moment", "particle_moment" or "species_moment".
 
     Returns:
-        The axes. Rates and times are drawn in units of D.
+        The axes. Rates are drawn in units of D and times in units of 1/D, unless D varies.
 
     >>> tree = sweep.open("scan.zarr")
     >>> ax = relaxation(tree.sel(gamma_bar=0.5, gamma=0))
@@ -192,21 +190,32 @@ def relaxation(
         exact = data
     values = done(dataset, "", variable)
     panel = Panel.of(ax, values, "time")
-    if f"{variable}_error" not in dataset:
+    if f"{variable}_error" not in dataset.data_vars:
         return _logarithmic(panel.draw_all())
-    ax, both = panel.ax, xr.Dataset({"modulus": abs(values), "error": dataset[f"{variable}_error"]})
+    ax, both = panel.ax, xr.Dataset({VALUE: abs(values), ERROR: dataset[f"{variable}_error"]})
     lines = None if exact is None else done(exact, "evolution", variable)
     if exact is not None:
         require_comparable(dataset, group(exact, "evolution"))
     for label, colour, curve in panel.each_curve(both):
-        if curve.modulus.notnull().any():
-            points = panel.x(curve), curve.modulus, curve.error
+        if curve[VALUE].notnull().any():
+            points = panel.x(curve), curve[VALUE], curve[ERROR]
             ax.errorbar(*points, fmt="o", color=colour, label=label, ms=2.5, lw=0.6)
         if lines is not None and (line := _matching(lines, curve)) is not None:
             panel.draw(line, color=colour, linewidth=1, marker="")
-    if (noise := float(both.error.fillna(0).max())) > 0:
+    if (noise := float(both[ERROR].fillna(0).max())) > 0:
         _logarithmic(ax).set_ylim(max(noise / 5, ax.get_ylim()[0]), min(1.3, ax.get_ylim()[1]))
     return panel.with_legend()
+
+
+def _compared(
+    data: Data, formulas: comparison.Formulas, variable: str
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The exact masses, and along `formula` the predictions, with the data's names of couplings."""
+    exact = converged(data, variable)
+    new_names = free_names(coupling_names(exact), ["exact", "prediction", "residual"])
+    compared = comparison.compare(with_couplings_renamed(exact, new_names), formulas)
+    old_names = {new: old for old, new in new_names.items()}
+    return exact, with_couplings_renamed(compared.prediction, old_names)
 
 
 def _matching(lines: xr.DataArray, curve: xr.Dataset) -> xr.DataArray | None:

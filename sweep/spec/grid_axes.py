@@ -21,8 +21,21 @@ distance_correlation_error larger_N"""
 
 
 def names_in_results(sections: Settings) -> set[str]:
-    """Of every kind, since any may be added to the store later."""
+    """The names that a coupling cannot have in a spec with these sections.
+
+    A run checks the settings of each kind again, without the sections of the others. What would be
+    refused then is refused here, before a store is made.
+    """
     names = set(_RESERVED.split())
+    for kind in KINDS.values():
+        if kind.name in sections:
+            names |= _names_in_layouts({name: sections[name] for name in kind.sections})
+    return names
+
+
+def _names_in_layouts(sections: Settings) -> set[str]:
+    """The variables and dimensions of every kind, since any may be added to the store later."""
+    names: set[str] = set()
     for kind in KINDS.values():
         layout = kind.layout({name: sections.get(name) or x() for name, x in kind.sections.items()})
         names |= {*layout.variables, *layout.coordinates}

@@ -91,3 +91,12 @@ def test_each_plot_renders(tree, ax, plot, tmp_path):
 def test_too_many_curves_are_refused_with_the_axes_to_select(tree, ax):
     with pytest.raises(sweep.InputError, match=r"use .sel\(\) on ell \(3\), mode \(2\)"):
         plots.heatmap(tree["ed"].mass, ax=ax)
+
+
+@pytest.mark.parametrize("variable", ["mass", "principal_mass", "frequency", "eigenvalues"])
+def test_the_error_of_a_cutoff_in_any_rate_is_drawn_in_units_of_D(tree, ax, variable):
+    ed = tree["ed"].to_dataset().sel(gamma_bar=1, gamma=3, mode=2, level=2).squeeze()
+    plots.convergence(ed, ax, variable=variable)
+    assert ax.get_ylabel().endswith("/D$")
+    assert ax.lines[0].get_ydata()[0] == abs(ed[variable][0] - ed[variable][-1]) / 2
+    ax.figure.canvas.draw()
