@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tasks.api.arguments import Arguments
 from tasks.api.results import AveragesResult, LangevinResult, TrajectoriesResult
+from tasks.api.strengths import Strength
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings
 from tasks.ensemble.trajectories import trace
@@ -27,7 +28,7 @@ def langevin(
     amplitude: float = Initial.amplitude, burn_in: float | None = None,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> LangevinResult:  # fmt: skip
     """The moments ⟨exp(−inθ)⟩ in time from an ensemble of simulations, with standard errors.
 
@@ -36,7 +37,9 @@ def langevin(
         gamma_bar, gamma: The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D.
         realizations: The size of the ensemble.
         dt, scheme: The time step, and "heun" (weak order 2) or "euler".
-        seed: With the point's values, it decides the random numbers.
+        seed: With N, m and the values of the couplings, it decides the random numbers. Calls
+            that differ only in D, the start, the graph or another matrix share their noise, so
+            give each a seed of its own if you average over them.
         energy_bins: The number of bins in a histogram of βE at each time; 0 for none.
         batches: Whether to keep the moments of 32 parts of the ensemble, which fits need.
         times, modes: Where to record ⟨exp(−i mode θ)⟩. Times are in the inverse unit of D.
@@ -54,6 +57,7 @@ def langevin(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
 
     Returns:
         The variables of `evolution`, each with its `_error` and `_batches`. With `energy_bins`,
@@ -79,7 +83,7 @@ def averages(
     scheme: str = AveragesSettings.scheme,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> AveragesResult:  # fmt: skip
     """Time averages in the steady state, from long simulations of independent replicas.
 
@@ -91,7 +95,9 @@ def averages(
         burn_in: The time before that. "auto" finds it, up to four times `duration`.
         max_distance: The largest distance on the graph at which pairs are measured.
         dt, scheme: The time step, and "heun" (weak order 2) or "euler".
-        seed: With the point's values, it decides the random numbers.
+        seed: With N, m, D and the values of the couplings, it decides the random numbers. Calls
+            that differ only in the graph, the species or another matrix share their noise, so
+            give each a seed of its own if you average over them.
         D: The strength of the noise, a rate.
         pattern: P, as "circulant", "two-groups" or an N × N matrix.
         kac: Whether to divide the couplings by N.
@@ -99,12 +105,15 @@ def averages(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
 
     Returns:
         With r = |Σ_j exp(imθ_j)|/N, and each with its `_error`: the `order` ⟨r⟩, its
         `susceptibility`, `binder` cumulant and `autocorrelation_time`; `pair_correlation`; the
-        rates `entropy_production` and `chirality`; `step_bias`, the relative error that dt causes
-        in the fluctuations; `species_order`; and off the complete graph `distance_correlation`.
+        rate `entropy_production`; `chirality`, the particles' drift speed ⟨|Σ_i F_i|⟩/N, which is
+        not the rate at which the order parameter turns; `step_bias`, the relative error that dt
+        causes in the fluctuations; `species_order`; and, unless the graph is complete,
+        `distance_correlation`.
         `burn_in` is the time that was discarded, and `duration` the time that was measured.
 
     >>> round(averages(N=1024, m=1, gamma_bar=4.0, kac=True, duration=20).order, 2)
@@ -128,7 +137,7 @@ def trajectories(
     amplitude: float = Initial.amplitude, burn_in: float | None = None,
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> TrajectoriesResult:  # fmt: skip
     """The angles over time in a few realizations, which are the first ones of `langevin`.
 
@@ -137,7 +146,9 @@ def trajectories(
         gamma_bar, gamma: The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D.
         realizations: How many to return, up to 4096.
         dt, scheme: The time step, and "heun" (weak order 2) or "euler".
-        seed: With the point's values, it decides the random numbers.
+        seed: With N, m and the values of the couplings, it decides the random numbers. Calls
+            that differ only in D, the start, the graph or another matrix share their noise, so
+            give each a seed of its own if you average over them.
         times: When to record the angles, in the inverse unit of D.
         state: The start: "angles", "uniform", "steady", or "eigenmode" (added to the steady state).
         angles, concentration: For "angles": the angles in radians, repeated over the particles, and
@@ -152,6 +163,7 @@ def trajectories(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
 
     Returns:
         `angles` (realization, time, particle) in radians, with whole turns counted, and `order`

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tasks.api.arguments import USERS_LINE, Arguments
 from tasks.api.results import PairDensityResult
+from tasks.api.strengths import Strength
 from tasks.errors import UnconvergedWarning
 from tasks.exact.observables.ed import EdSettings
 from tasks.exact.observables.eigenfunctions import (
@@ -40,7 +41,7 @@ def pair_density(
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> PairDensityResult:  # fmt: skip
     """The exact joint density of two particles' angles in time.
 
@@ -64,6 +65,7 @@ def pair_density(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's or the job's.
 
@@ -87,9 +89,9 @@ def eigenmodes(
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> list[Eigenmode]:  # fmt: skip
-    """The lowest eigenmodes of the Fokker-Planck operator, for N up to about 5.
+    """The lowest eigenmodes of the Fokker-Planck operator, for N up to about 5 at Γ̄ = 0.5 D.
 
     Args:
         N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
@@ -103,6 +105,7 @@ def eigenmodes(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's or the job's.
 
@@ -129,9 +132,9 @@ def steady_state(
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> SteadyState:  # fmt: skip
-    """The steady state as a function of all angles, for N up to about 5.
+    """The steady state as a function of all angles, for N up to about 5 at Γ̄ = 0.5 D.
 
     Args:
         N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
@@ -144,6 +147,7 @@ def steady_state(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's or the job's.
 

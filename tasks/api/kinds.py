@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tasks.api.arguments import Arguments
 from tasks.api.results import EdResult, EvolutionResult, ExceptionalResult, StationaryResult
+from tasks.api.strengths import Strength
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.exact.observables.evolution import EvolutionSettings, evolve
 from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional
@@ -27,7 +28,7 @@ def ed(
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> EdResult:  # fmt: skip
     """The lowest relaxation rates, and the mass of each mode, by exact diagonalization.
 
@@ -45,6 +46,7 @@ def ed(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's or the job's.
 
@@ -68,7 +70,7 @@ def exceptional(
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> ExceptionalResult:  # fmt: skip
     """The least γ at which the slowest level of mode m merges with another and starts to oscillate.
 
@@ -85,11 +87,13 @@ def exceptional(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
-        `gamma_c`, in the unit of γ, or NaN if there is none up to `gamma_max`.
+        `gamma_c`, the value of the coupling `along` at that point. It is 0 if the level oscillates
+        from the start, and NaN if it merges with no other up to `gamma_max`.
 
     >>> round(exceptional(N=2, m=1, gamma_bar=1.0).gamma_c, 6)
     1.13358
@@ -106,7 +110,7 @@ def stationary(
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> StationaryResult:  # fmt: skip
     """Exact averages in the steady state, and its correlations in time.
 
@@ -122,6 +126,7 @@ def stationary(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's or the job's.
 
@@ -149,7 +154,7 @@ def evolution(
     D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
     graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     ell: Ell = "auto", memory: float | None = None,
-    **strengths: float,
+    **strengths: Strength,
 ) -> EvolutionResult:  # fmt: skip
     """The exact moments ⟨exp(−inθ)⟩ in time.
 
@@ -172,6 +177,7 @@ def evolution(
         species: Their shares of N. The particles are numbered species by species.
         couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
             where M is N × N or between species. With these, `gamma_bar` is 0 by default.
+            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
         ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
         memory: The most bytes to use; by default half of the machine's or the job's.
 

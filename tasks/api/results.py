@@ -14,7 +14,8 @@ class Result(SimpleNamespace):
     """A variable is annotated with its meaning and its dimensions.
 
     Its standard `_error` and its `_batches` follow from that, and any other array is a coordinate.
-    An array that was not asked for is absent.
+    An array that was not asked for is absent. Stores record the meanings, so one that is changed
+    after a release needs an entry in `sweep/schema/descriptions.py`.
     """
 
     status: Status
@@ -72,13 +73,15 @@ class EdResult(ExactResult):
     eigenvalues: Annotated[Complexes, "lowest levels of H, with multiplicity", "level"]
     mode: Ints
     mass: Annotated[Floats, "decay rate of the slowest level in the moment", "mode"]
-    frequency: Annotated[Floats, "angular frequency of that level", "mode"]
+    frequency: Annotated[Floats, "angular frequency of the slowest level in the moment", "mode"]
     principal_mass: Annotated[Floats, "decay rate of the level with the largest share", "mode"]
-    principal_weight: Annotated[Floats, "that level's share in the autocorrelation", "mode"]
+    principal_weight: Annotated[Floats, "largest share of a level in the autocorrelation", "mode"]
 
 
 class ExceptionalResult(ExactResult):
-    gamma_c: Annotated[float, "least γ at which the slowest level of mode m turns complex"]
+    gamma_c: Annotated[
+        float, "least γ at which the slowest level of mode m merges with another and turns complex"
+    ]
 
 
 class StationaryResult(ExactResult):
@@ -129,7 +132,7 @@ class AveragesResult(Result):
     pair_correlation: Annotated[float, "⟨cos m(θ_i − θ_j)⟩, averaged over pairs"]
     distance_correlation: Annotated[Floats, "⟨cos m(θ_i − θ_j)⟩ at one distance", "distance"]
     entropy_production: Annotated[float, "rate of entropy production"]
-    chirality: Annotated[float, "⟨|Σ F_i|⟩/N, the speed of collective rotation"]
+    chirality: Annotated[float, "⟨|Σ F_i|⟩/N, the drift speed of the particles"]
     autocorrelation_time: Annotated[float, "integrated autocorrelation time of r²"]
     step_bias: Annotated[float, "relative error of the fluctuations from the time step"]
     order_error: float
