@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.schema.descriptions import current_description
 from sweep.store.group import Group
 from sweep.store.lazy import dask_chunks, lazy_variable
 from sweep.store.manifest import MATRICES
@@ -75,4 +76,6 @@ def _annotated(dataset: xr.Dataset, reasons: list[str]) -> xr.Dataset:
     settings = {key: value for key, value in dataset.attrs.items() if key == "settings"}
     for name, variable in dataset.data_vars.items():
         variable.attrs.update(settings | ({"reasons": reasons} if name == "reason" else {}))
+        if "long_name" in variable.attrs:
+            variable.attrs["long_name"] = current_description(variable.attrs["long_name"])
     return dataset

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tasks.api.results import Result
+from tasks.api.strengths import with_strengths_unpacked
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.exact.observables.exceptional import ExceptionalSettings
 from tasks.exact.solver.problem import Calculation
@@ -34,18 +35,21 @@ class Arguments:
     def __init__(self, given: dict[str, Any], search: ExceptionalSettings | None = None) -> None:
         """A `search` finds the value of one coupling, which so must not be given."""
         self._given = given = given | ({"couplings": {}} if given["couplings"] is None else {})
-        self.model, strengths = self.section(Model), given.pop("strengths")
+        self.model = self.section(Model)
         couplings = without_self_couplings(
             self.model.couplings, self.model.species, warn_about("couplings")
         )
         if couplings != self.model.couplings:
             self.model = replace(self.model, couplings=couplings)
-        for name in dict(self.model.couplings).keys() & given.keys():
+        own = dict(couplings)
+        strengths = with_strengths_unpacked(given.pop("strengths"), own)
+        for name in own.keys() & Model.checks().keys():
             raise InputError(
                 f"couplings has {name}, which is already a keyword; choose another name"
             )
         known_entries(strengths, [*given, *self.model.coupling_names], exact_spelling=True)
-        values = {name: strengths.get(name, given.get(name)) for name in self.model.coupling_names}
+        built_in = {name: given.get(name) for name in self.model.coupling_names if name not in own}
+        values = built_in | dict.fromkeys(own) | strengths
         if search:
             search.require_coupling(self.model)
         if search and values.pop(search.along) is not None:
@@ -55,6 +59,11 @@ class Arguments:
         self.point = {}
         for name, value in values.items():
             has_default = name == "gamma" or (name == "gamma_bar" and self.model.couplings)
+            if value is None and name in own and name in given:
+                raise InputError(
+                    f"{name} is already a keyword, so give the value of that coupling as "
+                    f'strengths={{"{name}": …}}'
+                )
             if value is None and not has_default:
                 raise InputError(f"{name} is missing; give its value as {name}=…")
             self.point[name] = named(name, check_coupling, 0.0 if value is None else value)

@@ -9,6 +9,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ import xarray as xr
 
 import sweep
 from sweep.kinds import KINDS
+from sweep.schema.descriptions import current_description
 from sweep.spec.parser import load_spec
 from sweep.store.store import Store
 from tests.support.commands import counts
@@ -97,7 +99,11 @@ def test_each_kind_still_lays_out_its_variables_as_it_did(old):
     for name, entry in Store.open(old).manifest.kinds.items():
         settings = load_spec({"grid": entry.grids[0], **entry.settings}).sections
         ours = KINDS[name].layout(settings).variables
-        assert list(ours.items()) == list(entry.layout.variables.items())
+        opened = sweep.open(old)[name]
+        assert list(ours) == list(entry.layout.variables)
+        for key, stored in entry.layout.variables.items():
+            assert ours[key] == replace(stored, long_name=current_description(stored.long_name))
+            assert key == "tally" or opened[key].attrs["long_name"] == ours[key].long_name
 
 
 def test_the_store_extends_and_tops_up(client, release, old, tmp_path):

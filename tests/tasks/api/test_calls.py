@@ -71,6 +71,24 @@ def test_levels_at_an_exceptional_point_are_exact_or_flagged():
     assert 1e-8 < result.truncation_error < 1e-3
 
 
+@pytest.mark.parametrize("name", ["tolerance", "levels", "memory", "strengths", "self", "lambda"])
+def test_a_coupling_may_have_the_name_of_an_argument(name):
+    chase = [[0, 1], [-1, 0]]
+    found = tasks.ed(2, 1, 0.5, couplings={name: chase}, strengths={name: 0.7}, levels=2)
+    expected = tasks.ed(2, 1, 0.5, gamma=0.7, levels=2)
+    np.testing.assert_allclose(found.eigenvalues, expected.eigenvalues, atol=2e-8)
+
+
+def test_an_argument_is_never_taken_for_a_coupling_nor_a_coupling_for_an_argument():
+    couplings = {"tolerance": [[0, 1], [-1, 0]]}
+    with pytest.raises(tasks.InputError, match="value of that coupling as strengths="):
+        tasks.ed(2, 1, 0.5, couplings=couplings, tolerance=1e-6)
+    with pytest.raises(tasks.InputError, match="levels is unknown"):
+        tasks.ed(2, 1, 0.5, couplings=couplings, strengths={"tolerance": 1, "levels": 2})
+    found = tasks.exceptional(2, 1, 1.0, couplings=couplings, along="tolerance")
+    assert found.gamma_c == pytest.approx(1.133580214, abs=1e-7)
+
+
 def test_kac_divides_both_couplings_by_n():
     scaled = tasks.ed(3, 1, 1.5, 3, kac=True).eigenvalues
     np.testing.assert_allclose(scaled, tasks.ed(3, 1, 0.5, 1).eigenvalues, atol=1e-12)
