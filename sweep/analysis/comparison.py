@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 import sweep.formulas
+from sweep.analysis.results import as_arrays, as_dataset
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import Data, converged, done, require_dimension, whole_along
+from sweep.datasets.selection import Data, converged, done, group, require_dimension, whole_along
 from sweep.datasets.settings import settings_of, with_settings
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
@@ -66,7 +67,7 @@ def compare(
     exact = converged(data, variable)
     prediction = _predictions(exact, names, given)
     variables = {"exact": exact, "prediction": prediction, "residual": prediction - exact}
-    return with_settings(xr.Dataset(variables), settings_of(exact))
+    return as_dataset(variables, settings_of(exact))
 
 
 @with_keywords
@@ -84,7 +85,7 @@ def validity(
 
     The range is the one around the formula's own limit: the value nearest 0, or for
     "strong_coupling" the largest Γ̄. Values without an exact mass, such as the holes of an extended
-    store, are passed over.
+    store, are passed over. So are those at which the truncation error leaves the answer open.
 
     Args:
         data: A store's tree, its group `ed`, or a selection of that.
@@ -105,12 +106,15 @@ def validity(
     array([0.5])
     """
     tolerance = named("tolerance", positive(least=0), tolerance)
-    compared = compare(data, formulas, variable=variable, **given)
-    require_dimension(compared.exact, along)
-    compared = compared.sortby(along)
-    scale = abs(compared.exact) if relative else Parameters(compared, given).D
-    excess = abs(compared.residual) - tolerance * scale
-    excess = whole_along(excess.where(compared.prediction.notnull(), np.inf), along)
+    compared = as_arrays(compare(data, formulas, variable=variable, **given))
+    exact = compared["exact"]
+    require_dimension(exact, along)
+    scale = abs(exact) if relative else Parameters(exact.rename(variable), given).D
+    excess = abs(compared["residual"]) - tolerance * scale
+    error = group(data, "ed").data_vars.get("truncation_error", 0.0)
+    excess = excess.where(~(abs(excess) < error))
+    excess = excess.where(compared["prediction"].notnull(), np.inf)
+    excess = whole_along(excess.sortby(along), along)
     values = excess[along].values.astype(float)
     from_above = (excess.formula == "strong_coupling") & (along == "gamma_bar")
     limit = xr.where(from_above, values[-1], 0.0)
@@ -125,7 +129,7 @@ def validity(
         dask="parallelized",
         output_dtypes=[float] * len(names),
     )
-    return xr.Dataset(dict(zip(names, ends, strict=True)))
+    return as_dataset(dict(zip(names, ends, strict=True)), settings_of(exact))
 
 
 def convergence(data: Data, variable: str = "mass") -> xr.DataArray:
@@ -166,7 +170,8 @@ def _predictions(exact: xr.DataArray, names: list[str], given: Keywords) -> xr.D
 
     def predicted(name: str, part: xr.DataArray) -> Floats:
         values = getattr(sweep.formulas, name)(part, **given).variable
-        if extra := set(values.dims) - set(part.dims):
+        extra = set(values.dims) - set(part.dims)
+        if extra:
             raise InputError(f"the data has no axis {extra.pop()}; give one value for it")
         return np.asarray(values.set_dims(dict(part.sizes)).values)
 

@@ -8,7 +8,8 @@ import xarray as xr
 from scipy.interpolate import BSpline
 from scipy.optimize import least_squares
 
-from sweep.analysis.map_curves import NoFit, with_errors
+from sweep.analysis.map_curves import with_errors
+from sweep.analysis.reasons import Code, NoFit
 from sweep.analysis.regression import Curve, covariance_of
 from sweep.analysis.transitions import map_sizes
 from sweep.datasets.selection import Data
@@ -58,7 +59,12 @@ def collapse(
     def fit(y: Floats, sigma: Floats, x: Floats, N: Floats) -> dict[str, Any]:
         known = np.isfinite(y)
         x, N = (np.broadcast_to(each, y.shape)[known] for each in (x, N[:, None]))
-        return _collapse(Curve(y[known], sigma[known] if sigma[known].all() else None), x, N, fixed)
+        curve = Curve(y[known], sigma[known] if sigma[known].all() else None)
+        # The optimizer's steps are absolute, so it gets the axis in a unit of the data's own.
+        unit = np.abs(x).max(initial=0) or 1.0
+        found = _collapse(curve, x / unit, N, fixed / [unit, 1, 1])
+        position = found["threshold"] * unit if threshold is None else threshold
+        return found | {"threshold": position, "threshold_error": found["threshold_error"] * unit}
 
     found = map_sizes(fit, data, variable, along, [*with_errors(*_PARAMETERS), "chi_square"])
     return found.assign_attrs(variable=variable, along=along)
@@ -68,9 +74,9 @@ def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, An
     free, pieces = np.isnan(fixed), int(np.clip(len(x) // _VALUES_PER_PIECE, 1, _MOST_PIECES))
     curve.require_points(free.sum() + pieces + 4)
     if len(set(N)) < 2 or len(set(x)) < 3:
-        raise NoFit("it takes two sizes, and three values along the axis")
+        raise NoFit(Code.TOO_FEW_VALUES, "it takes two sizes, and three values along the axis")
     if not np.ptp(curve.y):
-        raise NoFit("the values are all the same")
+        raise NoFit(Code.NO_SIGNAL, "the values are all the same")
     sizes = N / np.exp(np.log(N).mean())
 
     def columns(some: Floats) -> Floats:
@@ -100,7 +106,8 @@ def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, An
         best, jacobian = found.x, found.jac / curve.weights[:, None]
         if (np.minimum(best - low, high - best) < 1e-4 * (high - low)).any():
             raise NoFit(
-                "the best collapse has its threshold or an exponent at the edge of the range"
+                Code.NO_FIT,
+                "the best collapse has its threshold or an exponent at the edge of the range",
             )
     residuals, whole = misses(best), np.column_stack([jacobian, columns(best)])
     variances = covariance_of(curve, whole, residuals / curve.weights).diagonal()[: len(best)]

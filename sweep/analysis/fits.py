@@ -13,7 +13,8 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.map_curves import NoFit, map_curves, with_errors
+from sweep.analysis.map_curves import map_curves, with_errors
+from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.regression import Curve, linear, separable
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import Data, converged, group, require_dimension
@@ -46,8 +47,10 @@ def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mas
         intercept, slope = line.parameters
         found: dict[str, Any] = line.named("intercept", "slope")
         if abs(slope) <= max(found["slope_error"], 1e-9 * np.abs(curve.y).max() / np.ptp(x)):
-            flat = "the line is flat within its error, so it has no threshold"
-            return found | {"threshold": np.nan, "threshold_error": np.nan, "reason": flat}
+            flat = because(
+                Code.NO_SIGNAL, "the line is flat within its error, so it has no threshold"
+            )
+            return found | {"threshold": np.nan, "threshold_error": np.nan} | flat
         gradient = np.array([-1 / slope, intercept / slope**2])
         error = np.sqrt(gradient @ line.covariance @ gradient)
         return found | {"threshold": -intercept / slope, "threshold_error": error}
@@ -75,7 +78,9 @@ def fit_power_law(data: Data, along: str = "N", *, variable: str = "mass") -> xr
 
     def fit(curve: Curve, x: Floats) -> dict[str, Any]:
         if (curve.y <= 0).any() or (x <= 0).any():
-            raise NoFit(f"a power law needs positive values, and a positive {along}")
+            raise NoFit(
+                Code.OUTSIDE_MODEL, f"a power law needs positive values, and a positive {along}"
+            )
         logarithms = Curve(np.log(curve.y), None if curve.sigma is None else curve.sigma / curve.y)
         line = linear(logarithms, np.column_stack([np.ones_like(x), np.log(x)]))
         found = line.named("amplitude", "exponent")
@@ -182,8 +187,8 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
         (at.axis("gamma") != 0) | (at.axis("gamma_bar") >= 0)
     )
     domain = (inside, "the projection form is for mode m")
-    values, sigma = (xr.concat(each, "part") for each in (parts, errors))
-    axes = [mass[along], xr.DataArray([1.0, 0.0][: len(parts)], dims="part")]
+    values, sigma = (xr.concat(each, "_part") for each in (parts, errors))
+    axes = [mass[along], xr.DataArray([1.0, 0.0][: len(parts)], dims="_part")]
     return _along(fit, values.assign_attrs(mass.attrs), sigma, along, axes, names, domain)
 
 
@@ -193,7 +198,7 @@ def _values_and_errors(data: Data, variable: str, along: str) -> tuple[xr.DataAr
     require_dimension(values, along)
     if values.dtype.kind == "c":
         raise InputError(f"{values.name} is complex; fit its .real or its abs()")
-    errors = group(data, "ed").get(f"{variable}_error")
+    errors = group(data, "ed").data_vars.get(f"{variable}_error")
     return values, xr.full_like(values, np.nan, float) if errors is None else errors
 
 
@@ -211,15 +216,16 @@ def _along(
 
     def one(y: Floats, sigma: Floats, allowed: Any, *xs: Floats) -> Mapping[str, Any]:
         if not allowed.any():
-            raise NoFit(outside)
+            raise NoFit(Code.OUTSIDE_MODEL, outside)
         usable = allowed & np.isfinite(y) & np.isfinite(xs).all(axis=0)
-        if weighted := bool((sigma > 0).any()):
+        weighted = bool((sigma > 0).any())
+        if weighted:
             usable &= sigma > 0
         curve = Curve(y[usable], sigma[usable] if weighted else None)
         curve.require_points(2)
         return fit(curve, *(x[usable].astype(float) for x in xs))
 
-    core = [along, *["part"] * ("part" in values.dims)]
+    core = [along, "_part"] if "_part" in values.dims else [along]
     # Broadcasting to the fitted dimensions alone keeps the coordinates small.
     frame = xr.DataArray(np.zeros([values.sizes[dim] for dim in core], bool), dims=core)
     inputs = [values, errors, inside | frame, *(axis + frame for axis in axes)]

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.special import chdtrc
 
-from sweep.analysis.map_curves import NoFit
+from sweep.analysis.reasons import Code, NoFit
 from tasks.support.arrays import Floats, Ints
 
 _FEWEST = 4
+_DISTANCE_DIGITS = 9
 _LEAST_LIKELY = 0.02  # the chance of a fit's χ², below which it does not describe the values
 # At the limit of that test, the misfit is as large as the errors. It falls fast with the range.
 _SAFE_SHARE = 0.7
@@ -31,7 +32,9 @@ class LocalFit:
             x for x in every[every.imag == 0].real.tolist() if self.span[0] <= x <= self.span[1]
         ]
         if not roots:
-            raise NoFit("the values near it are too noisy, or too far apart, to place it")
+            raise NoFit(
+                Code.NO_FIT, "the values near it are too noisy, or too far apart, to place it"
+            )
         place = float(min(roots, key=lambda root: abs(root - near)))
         return place, -self.gradient(place, derivative) / curve.deriv()(place)
 
@@ -48,7 +51,7 @@ def local_fits(x: Floats, y: Floats, sigma: Floats, near: float) -> tuple[LocalF
     within `sigma`, and the second is then the same. If that leaves only four, the second is a
     parabola. A `sigma` of 0 stands for exact values.
     """
-    order = np.argsort(abs(x - near), kind="stable")
+    order = nearest_first(x, near)
     weights, described = 1 / sigma if sigma.all() else np.ones_like(x), 0
     for count in range(_FEWEST + 1, len(x) + 1 if sigma.all() else 0):
         misses = (_fit(x, y, weights, order[:count], 3).polynomial(x) - y) * weights
@@ -59,6 +62,12 @@ def local_fits(x: Floats, y: Floats, sigma: Floats, near: float) -> tuple[LocalF
     degree = min(3, len(used) - 1)
     best = _fit(x, y, weights, used, degree)
     return best, best if len(used) > _FEWEST else _fit(x, y, weights, used, degree - 1)
+
+
+def nearest_first(x: Floats, near: float) -> Ints:
+    """The indices of `x` by distance. Of two that are equally far, the earlier comes first."""
+    # Left to rounding, such ties would fall differently in another unit.
+    return np.argsort((abs(x - near) / np.ptp(x)).round(_DISTANCE_DIGITS), kind="stable")
 
 
 def _fit(x: Floats, y: Floats, weights: Floats, used: Ints, degree: int) -> LocalFit:

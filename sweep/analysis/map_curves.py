@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.reasons import Code, NoFit, because
+from sweep.analysis.results import as_dataset
 from sweep.datasets.selection import whole_along
-from sweep.datasets.settings import settings_of, with_settings
+from sweep.datasets.settings import settings_of
 
-
-class NoFit(Exception):
-    """This curve gives no numbers. The message is the reason, and the other curves go on."""
+_TEXTS = ("reason", "reason_code")
 
 
 def with_errors(*names: str) -> list[str]:
@@ -26,29 +26,30 @@ def map_curves(
 ) -> xr.Dataset:
     """`inputs` are arrays, each with the dimensions that one call of `fit` is to get whole.
 
-    `fit` returns the numbers named in `outputs`, and may add a `reason`.
+    `fit` returns the numbers named in `outputs`, and may add a reason by `because`.
     """
 
     def one(*arrays: Any) -> tuple[Any, ...]:
+        nothing = dict.fromkeys(outputs, np.nan)
         try:
             with np.errstate(all="ignore"):
                 found = fit(*arrays)
         except NoFit as refusal:
-            found = dict.fromkeys(outputs, np.nan) | {"reason": str(refusal)}
+            found = nothing | because(refusal.code, str(refusal))
         except np.linalg.LinAlgError:
-            found = dict.fromkeys(outputs, np.nan) | {"reason": "the fit does not converge"}
-        return *(float(found[name]) for name in outputs), found.get("reason", "")
+            found = nothing | because(Code.NO_FIT, "the fit does not converge")
+        return *(float(found[name]) for name in outputs), *(found.get(name, "") for name in _TEXTS)
 
-    types = [float] * len(outputs) + [object]
+    types = [float] * len(outputs) + [object] * len(_TEXTS)
     cores = ",".join(f"({','.join(map(str, dims))})" for _, dims in inputs)
     results = xr.apply_ufunc(
         np.vectorize(one, types, signature=f"{cores}->{','.join(['()'] * len(types))}"),
         *(whole_along(array, *dims) if dims else array for array, dims in inputs),
         input_core_dims=[list(dims) for _, dims in inputs],
-        output_core_dims=[[]] * (len(outputs) + 1),
+        output_core_dims=[[]] * len(types),
         dask="parallelized",
         dask_gufunc_kwargs={"meta": tuple(np.empty((), each) for each in types)},
         keep_attrs=False,
     )
-    fitted = xr.Dataset(dict(zip([*outputs, "reason"], results, strict=True)))
-    return with_settings(fitted, settings_of(inputs[0][0]))
+    fitted = dict(zip([*outputs, *_TEXTS], results, strict=True))
+    return as_dataset(fitted, settings_of(inputs[0][0]))

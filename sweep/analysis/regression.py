@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtri
 
-from sweep.analysis.map_curves import NoFit
+from sweep.analysis.reasons import Code, NoFit
 from tasks.support.arrays import Floats
 
 _WORST_CONDITION = 1e10
@@ -26,7 +26,10 @@ class Curve:
 
     def require_points(self, parameters: int) -> None:
         if len(self.y) <= parameters:
-            raise NoFit(f"it has {len(self.y)} usable values, and needs {parameters + 1}")
+            raise NoFit(
+                Code.TOO_FEW_VALUES,
+                f"it has {len(self.y)} usable values, and needs {parameters + 1}",
+            )
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def separable(
 
     best = int(np.argmin([cost(p) for p in trials]))
     if best in (0, len(trials) - 1):
-        raise NoFit("the best fit lies at the edge of what this form can describe")
+        raise NoFit(Code.NO_FIT, "the best fit lies at the edge of what this form can describe")
     low, middle, high = trials[best - 1 : best + 2]
     # As an offset, which the minimizer resolves far better than p itself.
     offset = minimize_scalar(
@@ -98,7 +101,7 @@ def covariance_of(curve: Curve, jacobian: Floats, residuals: Floats) -> Floats:
     if not (np.isfinite(norms).all() and norms.all()) or (
         np.linalg.cond(weighted / norms) > _WORST_CONDITION
     ):
-        raise NoFit("these values do not determine the parameters")
+        raise NoFit(Code.NO_FIT, "these values do not determine the parameters")
     chi_square, freedom = np.sum((residuals * curve.weights) ** 2), len(residuals) - len(norms)
     trusted = curve.sigma is not None and (not freedom or chi_square < chdtri(freedom, 0.01))
     inverse = np.linalg.pinv(weighted / norms) / norms[:, None]

@@ -14,10 +14,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from sweep.analysis.exponential_fit import Block, Window, rates
-from sweep.analysis.map_curves import NoFit
+from sweep.analysis.reasons import Code, NoFit
 from tasks.support.arrays import Complexes, Floats
 
-OUTPUTS = ("mass", "mass_error", "frequency", "frequency_error", "start", "terms")
+_RATES = ("mass", "mass_error", "frequency", "frequency_error")
+OUTPUTS = (*_RATES, "start", "terms")
 
 _LEAST_TIMES, _MOST_TIMES = 6, 120
 _LEAST_CLEAR_TIMES = 8
@@ -38,24 +39,38 @@ def slowest_rate(
     `draws` (draw, time) give the noise. They are `sampled` from it, or else exact.
     """
     whole = _informative_part(time, values, draws)
-    starts = np.searchsorted(whole.time, time[0] + whole.span * np.linspace(0, 0.9, 12) ** 1.5)
+    # The fit mixes rates with their squares, so it works in a unit of time of the series' own.
+    unit = whole.span
+    whole = replace(whole, time=whole.time / unit, span=1.0)
+    starts = np.searchsorted(whole.time, whole.time[0] + np.linspace(0, 0.9, 12) ** 1.5)
     for start in np.unique(starts[starts <= len(whole.time) - _LEAST_TIMES]):
         window = whole.since(start)
-        if blocks := _adequate_terms(window):
-            return _measured(window, _slowest_first(blocks), sampled)
-    raise NoFit("no sum of three exponentials describes its tail; record later or denser times")
+        blocks = _adequate_terms(window)
+        if blocks:
+            found = _measured(window, _slowest_first(blocks), sampled)
+            first = time[np.abs(time - found["start"] * unit).argmin()]
+            return found | {name: found[name] / unit for name in _RATES} | {"start": first}
+    raise NoFit(
+        Code.NO_FIT, "no sum of three exponentials describes its tail; record later or denser times"
+    )
 
 
 def _informative_part(time: Floats, values: Complexes, draws: Complexes) -> Window:
     if len(time) < _LEAST_TIMES:
-        raise NoFit(f"it has {len(time)} usable times, and needs {_LEAST_TIMES}")
+        raise NoFit(
+            Code.TOO_FEW_VALUES, f"it has {len(time)} usable times, and needs {_LEAST_TIMES}"
+        )
     clear = np.flatnonzero(np.abs(values) > _SIGNAL * np.linalg.norm(draws, axis=0))
     if len(clear) < 3:
-        raise NoFit("it is noise, or sinks into it at once; use more realizations or earlier times")
+        raise NoFit(
+            Code.NO_SIGNAL,
+            "it is noise, or sinks into it at once; use more realizations or earlier times",
+        )
     if len(clear) < _LEAST_CLEAR_TIMES:
         raise NoFit(
+            Code.TOO_FEW_VALUES,
             f"only {len(clear)} of its times stand out of the noise, and it needs "
-            f"{_LEAST_CLEAR_TIMES}; record denser times, or use more realizations"
+            f"{_LEAST_CLEAR_TIMES}; record denser times, or use more realizations",
         )
     span = time[clear[int(0.95 * len(clear))]] - time[0]
     # Some of the noise after the signal's end still tells that nothing slower is left.
@@ -75,7 +90,10 @@ def _adequate_terms(window: Window) -> list[Block] | None:
         bettered = any(gain > _threshold(per_term * more) for more, gain in gains)
         if not bettered and cost < _threshold(window.data.size - per_term * terms):
             if not terms:
-                raise NoFit("it is noise; use more realizations, or a start with more signal")
+                raise NoFit(
+                    Code.NO_SIGNAL,
+                    "it is noise; use more realizations, or a start with more signal",
+                )
             return fits[terms]
     return None
 
@@ -115,7 +133,7 @@ def _measured(window: Window, blocks: list[Block], sampled: bool) -> dict[str, A
         noise = [shifts(window, window.whitened(window.draws))]
     (mass, frequency), errors = _rate_and_errors(best, np.vstack(noise))
     if not (mass + 3 * errors[0] > 0 and errors[0] < max(abs(mass) / 2, 0.3 / window.span)):
-        raise NoFit("its slowest term is lost in the noise; use more realizations")
+        raise NoFit(Code.NO_SIGNAL, "its slowest term is lost in the noise; use more realizations")
     # Without an oscillating term, nothing is known of how slow an oscillation could hide.
     found = (mass, errors[0], frequency, errors[1] or np.nan, window.time[0], sum(map(len, blocks)))
     return dict(zip(OUTPUTS, found, strict=True))

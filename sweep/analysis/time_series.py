@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.map_curves import NoFit, map_curves
+from sweep.analysis.map_curves import map_curves
+from sweep.analysis.reasons import Code, NoFit, because
+from sweep.analysis.results import as_dataset
 from sweep.analysis.slowest_rate import OUTPUTS, slowest_rate
 from sweep.datasets.selection import (
     Data,
@@ -122,13 +124,12 @@ def marginal_density(data: Data, variable: str = "moment", resolution: int = 128
     terms = (moments * np.exp(1j * moments.mode * theta)).real
     density = (1 + 2 * terms.sum("mode", skipna=False)) / (2 * np.pi)
     cutoff_term = abs(moments.sel(mode=modes[-2:])).max("mode", skipna=False) / np.pi
-    found = xr.Dataset({"density": density, "cutoff_term": cutoff_term})
-    return with_settings(found, settings_of(moments))
+    return as_dataset({"density": density, "cutoff_term": cutoff_term}, settings_of(moments))
 
 
 def _usable(time: Floats, usable: Any) -> Any:
     if not usable.any():
-        raise NoFit("it has no values")
+        raise NoFit(Code.TOO_FEW_VALUES, "it has no values")
     return np.flatnonzero(usable)[np.argsort(time[usable])]
 
 
@@ -157,20 +158,22 @@ def _fit_assuming_correlations(time: Floats, values: Complexes, error: Floats) -
         found = slowest_rate(
             time, values, _isotropic(fresh[:, None] * fading, values), sampled=False
         )
-    return found | {"reason": "the errors assume how times correlate, as there are no batches"}
+    reason = "the errors assume how times correlate, as there are no batches"
+    return found | because(Code.ASSUMED_ERRORS, reason)
 
 
 def _fit_exact(time: Floats, values: Complexes) -> dict[str, Any]:
     kept = _thinned(_usable(time, np.isfinite(values)))
-    if (peak := np.abs(values[kept]).max()) < 1e-7:
-        raise NoFit("it is zero")
+    peak = np.abs(values[kept]).max()
+    if peak < 1e-7:
+        raise NoFit(Code.NO_SIGNAL, "it is zero")
     for precision in _PRECISIONS:
         draws = _isotropic(max(precision * peak, 1e-9) * np.eye(len(kept)), values)
         try:
             return slowest_rate(time[kept], values[kept], draws, sampled=False)
         except NoFit as refusal:
-            reason = str(refusal)
-    raise NoFit(reason)
+            last = refusal
+    raise last
 
 
 def _thinned(indices: Any) -> Any:

@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.curve_pair import CurvePair, holes
 from sweep.analysis.local_fit import local_fits
-from sweep.analysis.map_curves import NoFit, map_curves, with_errors
+from sweep.analysis.map_curves import map_curves, with_errors
+from sweep.analysis.reasons import Code, NoFit
 from sweep.analysis.regression import Curve, linear
+from sweep.analysis.significance import clear_margin
 from sweep.datasets.selection import Data, measured, require_dimension
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 from tasks.support.validation import named, positive
 
-TOO_COARSE = "fewer than three values are in the upper half of the peak; refine the grid"
-_CLEAR = 3.0  # errors, by which two values must differ to tell which is the larger
+_ROUNDING = 1e-12  # of a value
 
 
 def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder") -> xr.Dataset:
     """Where the curve of each N crosses that of the next larger one.
+
+    The two need not have the same grid: the finer one is interpolated to the values of the other.
 
     Args:
         data: A store with `averages`, a selection of that group, or exact values over N.
@@ -39,7 +43,7 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
     values, errors = _curves_by_size(data, variable, along)
     pairs = [
         xr.concat(
-            [each.isel(N=part).drop_vars("N") for part in (slice(-1), slice(1, None))], "which_N"
+            [each.isel(N=part).drop_vars("N") for part in (slice(-1), slice(1, None))], "_which_N"
         )
         .assign_coords(N=values.N[:-1].values, larger_N=("N", values.N[1:].values))
         .assign_attrs(values.attrs)
@@ -47,21 +51,20 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
     ]
 
     def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
-        position, gradient, interpolation = _crossing(x, y, sigma)
-        known = np.isfinite(y).all(axis=0)
-        x, mean, spread = x[known], y[:, known].mean(axis=0), np.hypot(*sigma[:, known]) / 2
-        best, other = local_fits(x, mean, spread, position)
+        pair = CurvePair.of(x, y, sigma)
+        position, gradient, interpolation = _crossing(x, pair, values)
+        best, other = local_fits(pair.x, pair.y.mean(axis=0), np.hypot(*pair.sigma) / 2, position)
         height, slope = best.polynomial(position), best.polynomial.deriv()(position)
-        change = best.gradient(position) / 2 + slope * gradient[:, known]
-        misses = slope * interpolation, other.polynomial(position) - height
+        change = best.gradient(position) / 2 + slope * gradient
+        misses = slope * interpolation, other.polynomial(position) - height, pair.miss(change)
         return {
             "position": position,
-            "position_error": _combined(gradient * sigma, interpolation),
+            "position_error": _combined(pair.noise(gradient), interpolation, pair.miss(gradient)),
             "height": height,
-            "height_error": _combined(change * sigma[:, known], *misses),
+            "height_error": _combined(pair.noise(change), *misses),
         }
 
-    inputs = [*((each, ["which_N", along]) for each in pairs), (values[along], [along])]
+    inputs = [*((each, ["_which_N", along]) for each in pairs), (values[along], [along])]
     return map_curves(fit, inputs, with_errors("position", "height"))
 
 
@@ -88,19 +91,24 @@ def fit_threshold(
     2.0
     """
     exponent = named("exponent", positive(most=10), exponent)
+    values, _ = measured(data, variable, along)
 
     def fit(y: Floats, sigma: Floats, x: Floats, N: Floats) -> dict[str, Any]:
         has_values = np.isfinite(y).any(axis=1)
         y, sigma, N, found = y[has_values], sigma[has_values], N[has_values], []
         for k in range(len(N) - 1):
             with suppress(NoFit):
-                position, gradient, interpolation = _crossing(x, y[k : k + 2], sigma[k : k + 2])
-                noise = np.pad(gradient, [(k, len(N) - k - 2), (0, 0)]) * sigma
+                pair = CurvePair.of(x, y[k : k + 2], sigma[k : k + 2])
+                position, gradient, interpolation = _crossing(x, pair, values)
+                interpolation = _combined(interpolation, pair.miss(gradient))
+                noise = np.pad(pair.noise(gradient), [(k, len(N) - k - 2), (0, 0)])
                 found.append((np.sqrt(N[k] * N[k + 1]), position, interpolation, noise.ravel()))
         if len(found) < 2:
-            raise NoFit(f"it takes two crossings, and these curves have {len(found)}")
+            raise NoFit(
+                Code.TOO_FEW_VALUES, f"it takes two crossings, and these curves have {len(found)}"
+            )
         sizes, positions, interpolations, noises = map(np.array, zip(*found, strict=True))
-        covariance = noises @ noises.T + np.diag(interpolations**2 + (1e-12 * np.ptp(x)) ** 2)
+        covariance = noises @ noises.T + np.diag(interpolations**2 + (_ROUNDING * np.ptp(x)) ** 2)
         whitening = np.linalg.inv(np.linalg.cholesky(covariance))
         columns = whitening @ np.column_stack([np.ones(len(sizes)), sizes**-exponent])
         line = linear(Curve(whitening @ positions, np.ones(len(sizes))), columns)
@@ -133,17 +141,26 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
         x, y, sigma = x[known], y[known], sigma[known]
         Curve(y, sigma).require_points(parameters=3)  # those of a parabola
         top = int(y.argmax())
-        is_lower = y[top] - y > _CLEAR * np.hypot(sigma, sigma[top])
+        # On a flat curve, any value can be the highest by chance, and any other the lowest.
+        margin = clear_margin(values, len(x) * (len(x) - 1) // 2)
+        is_lower = y[top] - y > margin * np.hypot(sigma, sigma[top]) + _ROUNDING * abs(y[top])
         if not (is_lower[:top].any() and is_lower[top:].any()):
-            raise NoFit("the curve does not clearly fall on both sides; widen the range")
+            raise NoFit(
+                Code.NO_SIGNAL, "the curve does not clearly fall on both sides; widen the range"
+            )
         _require_no_hole(grid, x, top - 1, top + 1, widest=1.5)
         if np.count_nonzero(y > (y[top] + y.min()) / 2) < 3:
-            raise NoFit(TOO_COARSE)
+            raise NoFit(
+                Code.COARSE_GRID,
+                "fewer than three values are in the upper half of the peak; refine the grid",
+            )
         near = (x[top] + x[top + 1 if y[top + 1] > y[top - 1] else top - 1]) / 2
         best, other = local_fits(x, y, sigma, near)
         position, gradient = best.zero(near, derivative=1)
         if best.polynomial.deriv(2)(position) >= 0:
-            raise NoFit("the values near it are too noisy, or too far apart, to place it")
+            raise NoFit(
+                Code.NO_FIT, "the values near it are too noisy, or too far apart, to place it"
+            )
         height, elsewhere = best.polynomial(position), other.zero(near, derivative=1)[0]
         return {
             "position": position,
@@ -179,34 +196,36 @@ def _curves_by_size(data: Data, variable: str, along: str) -> tuple[xr.DataArray
     return values.sortby("N"), errors.sortby("N")
 
 
-def _crossing(x: Floats, y: Floats, sigma: Floats) -> tuple[float, Floats, float]:
-    """Of two curves: the position, its gradient in y, and its error from interpolating."""
-    known, grid = np.isfinite(y).all(axis=0), x
-    x, gap, error = x[known], (y[1] - y[0])[known], np.hypot(*sigma)[known]
-    if len(x) < 3:
-        raise NoFit(f"the two curves share {len(x)} usable values, and need 3")
+def _crossing(grid: Floats, pair: CurvePair, values: xr.DataArray) -> tuple[float, Floats, float]:
+    """The position, its gradient in `pair.y`, and its error from interpolating between `pair.x`.
+
+    `values` are those that the pair is from. Their settings tell how far errors can be trusted.
+    """
+    x, gap, error = pair.x, pair.y[1] - pair.y[0], np.hypot(*pair.sigma)
     # Far from a transition the curves run together, and noise makes them cross many times.
-    sides = np.sign(gap) * (abs(gap) > _CLEAR * error + 1e-12 * abs(y[0, known]))
+    doubt = clear_margin(values, len(x)) * error + abs(pair.misses).sum(axis=0)
+    sides = np.sign(gap) * (abs(gap) > doubt + _ROUNDING * abs(pair.y[0]))
     clear = np.flatnonzero(sides)
     changes = np.flatnonzero(np.diff(sides[clear]))
-    if len(changes) != 1:
+    if not len(changes):
         raise NoFit(
-            f"the curves cross {len(changes)} times; select a range around one crossing"
-            if len(changes)
-            else "the curves do not clearly cross; widen the range, or lower the errors"
+            Code.NO_SIGNAL, "the curves do not clearly cross; widen the range, or lower the errors"
+        )
+    if len(changes) > 1:
+        raise NoFit(
+            Code.AMBIGUOUS,
+            f"the curves cross {len(changes)} times; select a range around one crossing",
         )
     before, after = clear[changes[0] : changes[0] + 2]
     # Between those two, the best place for a change of sign.
-    between = (
-        sides[before] * gap[before:after] / np.maximum(error[before:after], 1e-12 * abs(gap).max())
-    )
+    spread = np.maximum(error[before:after], _ROUNDING * abs(gap).max())
+    between = sides[before] * gap[before:after] / spread
     last = before + int(between.cumsum().argmax())
     _require_no_hole(grid, x, last, last + 1, widest=2.5)
     near = (x[last] + x[last + 1]) / 2
     best, other = local_fits(x, gap, error, near)
     position, own = best.zero(near)
-    gradient = np.zeros(y.shape)
-    gradient[:, known] = -own, own
+    gradient = np.array([-own, own])
     if other is best:
         return position, gradient, 0.0
     # Where the curves are symmetric about the crossing, a parabola agrees however coarse the grid.
@@ -215,14 +234,15 @@ def _crossing(x: Floats, y: Floats, sigma: Floats) -> tuple[float, Floats, float
 
 
 def _require_no_hole(grid: Floats, x: Floats, first: int, last: int, widest: float) -> None:
-    """The points next to a transition are the slowest, and so the first to be flagged.
+    """Refuse a curve that has a hole between its usable values `x[first]` and `x[last]`.
 
-    `x` are the usable values of the `grid`. Between two of them, values may be missing only where
-    the step is at most `widest` times the usual one.
+    The points next to a transition are the slowest, and so the first to be flagged.
     """
-    steps, skips = np.diff(x), np.diff(np.searchsorted(grid, x)) > 1
-    if (skips & (steps > widest * np.median(steps)))[first:last].any():
-        raise NoFit("the points next to it are flagged or missing; raise their duration")
+    if holes(grid, x, widest)[first:last].any():
+        raise NoFit(
+            Code.MISSING_VALUES,
+            "the points next to it are flagged or missing; raise their duration",
+        )
 
 
 def _combined(*parts: Floats | float) -> float:

@@ -12,6 +12,7 @@ import jinja2
 import xarray as xr
 
 from sweep.api.status import status
+from sweep.datasets.selection import group
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
 from sweep.kinds.revisions import outdated_notes
@@ -78,10 +79,11 @@ def _typeset(text: str) -> str:
 
 def _section(name: str, tree: xr.DataTree, counts: dict[str, int]) -> Section:
     kind: Kind | type[Kind] = KINDS.get(name, Kind)  # one of a later release gets the defaults
-    whole = tree[name].to_dataset()
+    whole = group(tree, name)
     section, sample = Section(kind.title or name, Wording.of(whole)), sample_of(whole)
     section.scope, section.caveat = scope(section.words, whole), caveat(whole, sample, counts)
-    if (notation := Notation.of(whole)).kac or notation.D not in (1, None):
+    notation = Notation.of(whole)
+    if notation.kac or notation.D not in (1, None):
         section.notes.append(
             "Sentences and tables have the spec's own values; the labels of plots give their units."
         )

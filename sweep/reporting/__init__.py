@@ -3,4 +3,7 @@
 Start with `elements`: the findings, pictures and tables of a section. `wording` puts points and
 numbers into words, and `subsample` cuts a large grid down to what a page can show. `overview` has
 what is said of any kind. The other modules fill the sections of the built-in kinds.
+
+Nothing is estimated here. A finding puts the result of a function of `sweep.analysis` into words,
+and is left out where that has none.
 """

@@ -8,7 +8,7 @@ from sweep.datasets.selection import done
 from sweep.plots.panel import MOST_CURVES
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import around, axes_of
-from sweep.reporting.wording import largest, listed, number
+from sweep.reporting.wording import largest, number
 from tasks.outcome import Status
 
 
@@ -16,30 +16,22 @@ def every_cutoff(section: Section, data: xr.Dataset, name: str, along: str) -> N
     """The error of each, and the variable `name` where the cutoff matters most."""
     errors, others = done(data, "", "truncation_error"), [x for x in axes_of(data) if x != "ell"]
     fixed = errors.isel(ell=np.isfinite(data.ell.values))
-    if not fixed.notnull().any():
-        return
-    worst = errors.max(others)
-    texts = worst.copy(data=[_error_text(x) for x in worst.values])
-    each = [
-        f"{text} at ℓ = {number(ell)}"
-        for ell, text in zip(data.ell.values, texts.values, strict=True)
-        if np.isfinite(ell) and text
-    ]
-    section.find(f"The largest truncation error is {listed(each)}.")
-    if data.sizes["ell"] == 1:
+    if data.sizes["ell"] == 1 or not fixed.notnull().any():
         return
     section.notes.append("Plots and tables that name no cutoff have the best one in the store.")
     point = around(data, largest(fixed), "ell", along, "time")
     point = point.isel({dim: [0] for dim in ("mode",) if dim in point.dims})
     values = done(point, "", name)
-    if "level" in values.dims:  # the lowest is 0 at any cutoff
+    if name == "eigenvalues":  # the lowest is 0 at any cutoff
         values = values.isel(level=[min(1, values.sizes["level"] - 1)])
     for first in range(0, data.sizes["ell"], MOST_CURVES):
         some = values.isel(ell=slice(first, first + MOST_CURVES))
         caption = f"The {name.replace('_', ' ')} at each cutoff, where the cutoff matters most."
         section.draw(caption, plots.curves, some, along)
     counts = (data.status == Status.DONE).sum(others)
-    table = xr.Dataset({"points done": counts, "largest truncation error": texts})
+    worst = errors.max(others)
+    texts = worst.copy(data=[_error_text(x) for x in worst.values])
+    table = {"points done": counts, "largest truncation error": texts}
     section.tabulate("Cutoffs", "The error is an estimate, in the units of the values.", table)
 
 

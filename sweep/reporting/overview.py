@@ -25,6 +25,7 @@ _WITH_MORE_MEMORY = {
 }
 _NAMES_MEMORY = re.compile(r"\bmemory\b|\bGB\b")
 _GRAPHS = {"square": "a square lattice"}
+_MOST_SHARES = 8  # that are written out
 
 
 def scope(words: Wording, whole: xr.Dataset) -> str:
@@ -42,7 +43,8 @@ def _network(model: Mapping[str, Any]) -> str:
     text = f" The rotors are on {'the complete graph' if graph == 'complete' else name}"
     if len(shares) > 1:
         text += f", and form {len(shares)} species"
-        text += f" in the ratio {' : '.join(map(number, shares))}" * (len(shares) <= 8)
+        if len(shares) <= _MOST_SHARES:
+            text += f" in the ratio {' : '.join(map(number, shares))}"
     return f"{text}."
 
 

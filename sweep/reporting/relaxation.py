@@ -5,25 +5,24 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep import analysis, plots
-from sweep.datasets.selection import converged, done
+from sweep.analysis.results import Arrays, as_arrays
+from sweep.datasets.selection import converged, done, group
 from sweep.plots.panel import Panel
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import Section
-from sweep.reporting.subsample import at_most, axes_of, few_curves, finished, systems, thinned
-from sweep.reporting.wording import (
-    agreement,
-    counted,
-    every,
-    examples,
-    number,
-    one_of,
-    some_of,
-    with_error,
+from sweep.reporting.subsample import (
+    at_most,
+    axes_of,
+    few_curves,
+    finished,
+    systems,
+    thinned,
+    without_noise,
 )
+from sweep.reporting.wording import every, examples, fitted_value, number, some_of
 from tasks.outcome import Status
 
-_CLEAR = 5  # standard errors, which noise alone all but never reaches
-_ROUNDING = 1e-6
+_SAME_LEVEL = 1e-6  # two rates that differ by less than this share of them
 _SERIES = {
     "moment": ("moments", ()),
     "species_moment": ("moments of each species", ("species",)),
@@ -34,7 +33,7 @@ _SERIES = {
 def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     data, exact = finished(whole), None
     if "moment_error" in whole and "evolution" in tree.children:
-        exact = tree["evolution"].to_dataset().isel(ell=[-1])
+        exact = group(tree, "evolution").isel(ell=[-1])
         exact = exact.reindex_like(data.status, fill_value={"status": 0})
     for name in (name for name in _SERIES if name in data):
         _draw_moments(section, data, exact, name)
@@ -42,24 +41,35 @@ def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         _fit(section, data, tree)
         if exact is not None and "moment" in exact and np.isin(data.time, exact.time).any():
             scores = analysis.z_scores(data, exact).where(data.moment_error > 0).load()
-            section.find(agreement(scores, "exact evolution"))
+            _find_agreement(section, scores)
         if "ell" in whole.dims:
             every_cutoff(section, whole, "moment", "time")
     if "energy_histogram" in data:
-        _energies(section, data)
+        _draw_energies(section, data)
 
 
 def _has_signal(data: xr.Dataset, name: str) -> xr.DataArray:
-    noise = _CLEAR * data.get(f"{name}_error", 0) + _ROUNDING
-    has_signal: xr.DataArray = (abs(done(data, "", name)) > noise).any("time")
+    has_signal: xr.DataArray = (abs(analysis.significant(data, name)) > 0).any("time")
     return has_signal
+
+
+def _find_agreement(section: Section, scores: xr.DataArray) -> None:
+    count = int(scores.count())
+    if count:
+        rms, most = float((scores**2).mean()) ** 0.5, float(scores.max())
+        section.find(
+            f"Against exact evolution, {count:,} z-scores have an RMS of {rms:.2f}, and the "
+            f"largest is {most:.1f}.",
+            "An RMS near 1 means agreement within the standard errors.",
+        )
 
 
 def _draw_moments(section: Section, data: xr.Dataset, exact: xr.Dataset | None, name: str) -> None:
     subject, series = _SERIES[name]
     exact = exact if exact is not None and name in exact else None
     caption = f"{'Simulated' if 'moment_error' in data else 'Exact'} {subject}"
-    caption += ", and exact ones as lines" * (exact is not None)
+    if exact is not None:
+        caption += ", and exact ones as lines"
     signal = _has_signal(data, name)
     data = data.assign({name: data[name].where(signal)})
     data = data.isel(mode=signal.any([dim for dim in signal.dims if dim != "mode"]).values)
@@ -75,85 +85,67 @@ def _draw_moments(section: Section, data: xr.Dataset, exact: xr.Dataset | None, 
 
 def _fit(section: Section, data: xr.Dataset, tree: xr.DataTree) -> None:
     signal, is_done = _has_signal(data, "moment"), data.status == Status.DONE
-    if silent := int((is_done & ~signal).sum()):
+    silent = int((is_done & ~signal).sum())
+    if silent:
         total = int(is_done.sum()) * data.sizes["mode"]
         whole = every(total, "series", "series")
         share = f"{silent:,} of {total:,} series" if silent < total else whole
-        within = f"within {_CLEAR} standard errors of 0" if "moment_error" in data else "at 0"
-        section.find(
-            f"In {share} the moment stays {within}, as it does when the "
-            "start has no preferred direction. Those are neither drawn nor fitted."
-        )
+        section.find(f"In {share} the moment cannot be told from 0, and is not drawn or fitted.")
     if not signal.any():
         return
     data = data.isel(mode=signal.any(axes_of(data)).values)
     few = at_most(data, 24, *axes_of(data), "mode")
-    fitted, signal = analysis.fit_relaxation(few), _has_signal(few, "moment")
-    known = {}
-    if "ed" in tree.children and "mass" in tree["ed"]:
-        for name, label in (("mass", "exact"), ("principal_mass", "principal"), ("frequency", "")):
-            values = converged(tree, name).isel(ell=-1, drop=True)
-            known[label] = values.reindex_like(fitted.mass).load()
-    _find_rates(section, fitted.where(signal), known.get("exact"), "moment_error" in data)
-    beside = {"frequency": {"exact": known.pop("")}, "mass": known} if known else {}
-    if known:  # the principal level is named only where it is another one
-        known["principal"] = known["principal"].where(abs(known["principal"] - known["exact"]) > 0)
+    fitted, signal = as_arrays(analysis.fit_relaxation(few)), _has_signal(few, "moment")
+    del fitted["start"], fitted["terms"]
+    beside = _exact_levels(tree, fitted["mass"])
+    _find_rate(section, fitted, signal, beside.get("mass", {}).get("exact"))
     note = "The slowest term that stands out of the noise, for some of the points."
-    note += bool(known) * (
-        " Where the slowest level is faint, as in a mode above m, the fit is nearer the principal"
-        " level, which has the largest weight."
+    if beside:
+        note += (
+            " Where the slowest level is faint, as in a mode above m, the fit is nearer the"
+            " principal level, which has the largest weight."
+        )
+    section.tabulate("Fitted relaxation", note, fitted, where=signal, beside=beside)
+
+
+def _exact_levels(tree: xr.DataTree, like: xr.DataArray) -> dict[str, Arrays]:
+    """What the store's `ed`, if it has one, puts beside a fitted mass and frequency."""
+    if "ed" not in tree.children or "mass" not in tree["ed"]:
+        return {}
+    ed = without_noise(group(tree, "ed"), "frequency")
+    mass, principal, frequency = (
+        converged(ed, name).isel(ell=-1, drop=True).reindex_like(like).load()
+        for name in ("mass", "principal_mass", "frequency")
     )
-    table = fitted.drop_vars(["start", "terms"])
-    section.tabulate("Fitted relaxation", note, table, where=signal, beside=beside)
+    principal = principal.where(abs(principal - mass) > _SAME_LEVEL * mass)
+    return {"mass": {"exact": mass, "principal": principal}, "frequency": {"exact": frequency}}
 
 
-def _find_rates(
-    section: Section, fitted: xr.Dataset, exact: xr.DataArray | None, is_simulated: bool
+def _find_rate(
+    section: Section, fitted: Arrays, signal: xr.DataArray, exact: xr.DataArray | None
 ) -> None:
+    """One of the fitted rates, and if possible one whose exact value is known."""
+    mass = fitted["mass"]
     # Above mode m, the slowest level is too faint for a fit to find.
-    fitted = fitted.where(fitted.mode <= np.maximum(fitted.m, fitted.mode.min()))
-    mass, comparison = fitted.mass, ""
-    if exact is not None and (compared := (misses := abs(mass - exact)).notnull()).any():
-        fits = f"Of {counted(int(compared.sum()), 'fitted decay rate')} with an exact mass"
-        comparison = (
-            f"{fits}, {int((misses <= 2 * fitted.mass_error).sum())} came within two standard "
-            "errors of it."
-            if is_simulated
-            else f"{fits}, the farthest from it differs by {number(misses.max().item(), 1)}."
-        )
-        mass = mass.where(compared)
-    if not mass.count():
-        section.find("No decay rate could be fitted to the slowest modes; the table says why.")
-    precision = (fitted.mass_error / mass).fillna(np.inf).where(mass.notnull())
-    for place in examples(precision == precision.min(), 1):
-        one = fitted.isel(place)
-        known = ""
-        if exact is not None and comparison:
-            known = f"; the exact mass is {number(exact.isel(place, missing_dims='ignore').item())}"
-        section.find(
+    is_fitted = mass.notnull() & signal & (mass.mode <= np.maximum(mass.m, mass.mode.min()))
+    exact = xr.full_like(mass, np.nan) if exact is None else exact.broadcast_like(mass)
+    is_known = is_fitted & exact.notnull()
+    for place in examples(is_known if is_known.any() else is_fitted, 1):
+        one = mass.isel(place)
+        text = (
             f"The moment of mode {one.mode.item()}{section.words.at(one, 'mode')} decays at the "
-            f"fitted rate {with_error(one.mass.item(), one.mass_error.item())}{known}.",
-            some_of(1, int(mass.count()), "fitted rates, and the most precise"),
-            comparison,
+            f"fitted rate {fitted_value(fitted, 'mass', place)}"
         )
+        if is_known.any():
+            text += f"; the exact mass is {number(exact.isel(place).item())}"
+        section.find(f"{text}.", some_of(1, int(is_fitted.sum()), "fitted rates"))
 
 
-def _energies(section: Section, data: xr.Dataset) -> None:
+def _draw_energies(section: Section, data: xr.Dataset) -> None:
     energy = done(data, "", "energy")
     has_range = energy.max("energy_bin") > energy.min("energy_bin")
     for place in examples(has_range, 6):
         section.draw("The distribution of the energy.", _histograms, data.isel(place))
-    for place in examples(has_range, 1):
-        one = data.isel(place).isel(time=[0, -1])
-        means = (one.energy * one.energy_histogram).sum("energy_bin")
-        first, last = (f"{number(x.item(), 3)} at t = {number(x.time.item())}" for x in means)
-        values = first if data.sizes["time"] == 1 else f"{first} and {last}"
-        section.find(
-            f"The histogram of the energy βE{section.words.at(one)} has the mean {values}.",
-            one_of(has_range),
-        )
-    if not has_range.any():
-        section.find("The energy does not depend on the angles, so it has no histogram to draw.")
 
 
 def _histograms(point: xr.Dataset, ax: Axes) -> Axes:

@@ -4,12 +4,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sweep import plots
+from sweep import analysis, plots
+from sweep.analysis.flocking import mean_field_threshold
+from sweep.analysis.results import as_arrays
 from sweep.datasets.parameters import Parameters
-from sweep.datasets.selection import done
+from sweep.datasets.selection import converged, done
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
-from sweep.reporting.mass_fits import fit_oscillation, fit_reciprocal, fit_sizes
+from sweep.reporting.mass_fits import fit_oscillation, fit_sizes, fit_weak_coupling
 from sweep.reporting.subsample import (
     axes_of,
     few_curves,
@@ -18,14 +20,18 @@ from sweep.reporting.subsample import (
     some_values,
     systems,
     thinned,
+    without_noise,
 )
 from sweep.reporting.theories import has_linear_mass, where_theories_hold
+from sweep.reporting.wording import examples, number, one_of, own_mode, threshold_theory
 from sweep.schema.axes import continuous_among
 
 _MASSES = ("mass", "frequency", "principal_mass", "principal_weight")
 
 
 def ed(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
+    if "frequency" in whole:
+        whole = without_noise(whole, "frequency")
     along = longest_axis(whole)
     data = finished(whole, along)
     if "mass" in data:
@@ -41,25 +47,46 @@ def ed(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
                 "Formulas and fits leave out points whose truncation error exceeds 0.001 D."
             )
         where_theories_hold(section, data)
-        fit_reciprocal(section, finished(whole))
+        _find_threshold(section, finished(whole))
+        _find_oscillation(section, data)
+        fit_weak_coupling(section, finished(whole))
         fit_oscillation(section, data, tree)
         fit_sizes(section, finished(whole))
         section.tabulate("Masses", SOME_POINTS, some_values(data, *_MASSES))
-    if not section.findings:
-        _find_range(section, data)
     every_cutoff(section, whole, "mass" if "mass" in data else "eigenvalues", along)
     if "mass" in data and whole.sizes["ell"] > 1:
         cutoffs = few_curves(finished(whole, "ell"), 6, "ell")
         section.draw("The error of each cutoff.", plots.convergence, cutoffs)
 
 
-def _find_range(section: Section, data: xr.Dataset) -> None:
-    if "mass" in data:
-        first = done(data, "", "mass").isel(mode=0, drop=True)
-        section.find(section.words.span(first, f"The mass of mode {data.mode.values[0]}"))
-    elif data.sizes.get("level", 0) > 1:
-        gap = done(data, "", "eigenvalues").isel(level=1, drop=True).real
-        section.find(section.words.span(gap, "The gap above the steady state"))
+def _find_threshold(section: Section, data: xr.Dataset) -> None:
+    along = max(("gamma_bar", "D"), key=lambda name: data.sizes.get(name, 0))
+    theory = mean_field_threshold(data, along)
+    if theory.isnull().all():
+        return
+    found = as_arrays(analysis.mass_threshold(data, along))
+    is_found = found["position"].notnull()
+    for place in examples(is_found, 2):
+        text = {name: number(values.isel(place).item(), 4) for name, values in found.items()}
+        smaller, larger = (number(int(found[x].isel(place))) for x in ("smaller_N", "larger_N"))
+        position = found["position"].isel(place)
+        section.find(
+            f"The masses put the flocking threshold near {section.words.symbol(along)} = "
+            f"{number(position.item(), 3)}{section.words.at(position, 'mode', word='for')}: there "
+            f"the mass falls as 1/√N from N = {smaller} to {larger}, by interpolation between the "
+            f"grid's values {text['lower']} and {text['upper']}.",
+            threshold_theory(along, theory.isel(place, missing_dims="ignore").item()),
+            one_of(is_found, 2),
+        )
+
+
+def _find_oscillation(section: Section, data: xr.Dataset) -> None:
+    """`data` has only the frequencies that are `significant`."""
+    frequency = converged(data, "frequency").where(data.mode == data.m)
+    oscillates = (frequency > 0).any("mode")
+    if oscillates.any():
+        where = section.words.which(oscillates, frequency.notnull().any("mode"))
+        section.find(f"The slowest relaxation of {own_mode(data)} oscillates at {where}.")
 
 
 def _draw_sizes(section: Section, data: xr.Dataset, along: str) -> None:
@@ -101,7 +128,9 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
     # The slowest level of a mode above m is a tail that no formula describes.
     some = some.sel(mode=some.mode <= max(system.m.item(), some.mode.min().item()))
     is_plain = bool(Parameters(some, {}).is_plain().all())
-    keys = {} if is_plain else {"formulas": ["linear_mass"] * has_linear_mass(some)}
+    keys = {}
+    if not is_plain:
+        keys["formulas"] = ["linear_mass"] if has_linear_mass(some) else []
     few = few_curves(some, 3, along)
     section.draw("Masses, and the formulas that apply.", plots.masses, few, along, **keys)
     if is_plain:
@@ -110,7 +139,8 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
     plane = [dim for dim in continuous_among(axes_of(system)) if system.sizes[dim] > 3][:2]
     if len(plane) == 2 and along != "N":
         cut = thinned(mode, **{x: 1 for x in axes_of(mode) if x not in plane})
-        if ((frequency := done(cut, "ed", "frequency")) > 0).any():
+        frequency = done(cut, "ed", "frequency")
+        if (frequency > 0).any():
             caption = "The frequency of the slowest level. It is 0 where that does not oscillate."
             section.draw(caption, plots.heatmap, frequency, *plane)
     if some.status.size < system.status.size:

@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 import xarray as xr
 
+from sweep import analysis
 from sweep.schema.axes import axis_named, continuous_among
 from tasks.outcome import Status
 
@@ -18,7 +19,7 @@ def axes_of(data: xr.Dataset) -> list[str]:
     return [str(dim) for dim in data.status.dims]
 
 
-def thinned(data: xr.Dataset, **most: int) -> xr.Dataset:
+def thinned(data: xr.Dataset, /, **most: int) -> xr.Dataset:
     """At most so many values of each axis, evenly spread."""
     picks = {}
     for dim, count in most.items():
@@ -45,7 +46,8 @@ def sample_of(data: xr.Dataset) -> xr.Dataset:
     """Loaded, with every cutoff. Only the mean moment is fitted, so no other needs its batches."""
     axes = [dim for dim in axes_of(data) if not axis_named(dim).cutoff]
     data = thinned(data, **{dim: axis_named(dim).most_in_report for dim in axes})
-    data = data.isel({dim: slice(most) for dim, most in _FIRST.items() if dim in data.dims})
+    inner = set(data.dims) - set(axes)  # a coupling can be named `level`
+    data = data.isel({dim: slice(most) for dim, most in _FIRST.items() if dim in inner})
     data = data.drop_vars(["particle_moment_batches", "species_moment_batches"], errors="ignore")
     points = prod(data.sizes[dim] for dim in axes)
     per_point = max(each.size // points for each in data.data_vars.values())
@@ -61,6 +63,11 @@ def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
     return data.isel(
         {dim: [-1] for dim in axes_of(data) if axis_named(dim).cutoff and dim != along}
     )
+
+
+def without_noise(data: xr.Dataset, *names: str) -> xr.Dataset:
+    """With 0 in these variables wherever they cannot be told from it."""
+    return data.assign({name: analysis.significant(data, name) for name in names})
 
 
 def systems(data: xr.Dataset, *dims: str, most: int = 4) -> Iterator[xr.Dataset]:

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.results import Arrays
 from sweep.plots.notation import Notation
 from sweep.schema.axes import axis_named
 
 _LETTERS = {r"\bar\Gamma": "Γ̄", r"\gamma": "γ", r"\ell": "ℓ"}
 TINY_ERROR = 1e-6  # one below this is written as a power of ten
+_PLAIN_SIZES = (1e-5, 1e6)  # a value and its error outside these share a power of ten
+_NEGLIGIBLE_ERROR = 1e-9  # of the value
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Wording:
         tex = axis_named(name).symbol
         if not tex:  # the user's own name, with the value that the spec gives it
             return str(name)
-        return "N" * (name in self.times_N) + _LETTERS.get(tex, tex)
+        letter = _LETTERS.get(tex, tex)
+        return f"N{letter}" if name in self.times_N else letter
 
     def values(self, point: Mapping[Any, Any]) -> str:
         """Such as "N = 2, Γ̄ = 0.5"."""
@@ -50,18 +54,6 @@ class Wording:
             if (np.isfinite(x.item()) if axis_named(name).cutoff else name in self.varied)
         }
         return f" {word} {self.values(named)}" if named else ""
-
-    def span(self, values: xr.DataArray, subject: str) -> str:
-        """A sentence on the least and the largest value, or "" if there is none."""
-        if not values.notnull().any():
-            return ""
-        low, high = least(values), largest(values)
-        ends = number(low.item(), 4), number(high.item(), 4)
-        if values.count() == 1:
-            return f"{subject} is {number(low.item())}{self.at(low)}."
-        if ends[0] == ends[1]:
-            return f"{subject} is {ends[0]} at {every(int(values.count()), 'point')}."
-        return f"{subject} ranges from {ends[0]}{self.at(low)} to {ends[1]}{self.at(high)}."
 
     def which(self, chosen: xr.DataArray, among: xr.DataArray) -> str:
         """Such as "3 of 8 points", with what they have in common if that singles them out."""
@@ -94,14 +86,31 @@ def number(value: Any, digits: int = 6) -> str:
 
 
 def with_error(value: Any, error: float, *, in_decimals: bool = False) -> str:
-    if error <= 1e-9 and abs(value) < 1e-12:  # a perfect fit leaves only rounding
-        return "0"
-    if isinstance(value, str) or not np.isfinite(value) or not 1e-9 < error < 1e6:
+    """Such as "0.516 ± 0.012". With `in_decimals`, a tiny error gets no power of ten of its own."""
+    if isinstance(value, str) or not _NEGLIGIBLE_ERROR * abs(value) < error < np.inf:
         return number(value)
-    is_tiny = error < TINY_ERROR and not in_decimals
-    places = max(0, (not is_tiny) - floor(log10(error)))
-    spread = number(error, 1) if is_tiny else f"{error:.{places}f}"
+    size = max(abs(value), error)
+    if not _PLAIN_SIZES[0] <= size < _PLAIN_SIZES[1]:
+        power = floor(log10(size))
+        both = with_error(value / 10.0**power, error / 10.0**power, in_decimals=True)
+        return f"({both})e{power}".replace("-", "−")
+    if error < TINY_ERROR and not in_decimals:
+        places, spread = -floor(log10(error)), number(error, 1)
+    else:
+        places = max(0, 1 - floor(log10(error)))
+        spread = f"{error:.{places}f}"
     return f"{round(value, places) + 0.0:.{places}f} ± {spread}".replace("-", "−")
+
+
+def fitted_value(found: Arrays, name: str, place: Mapping[Hashable, int]) -> str:
+    """One value of the result of an analysis, with its error."""
+    return with_error(found[name].isel(place).item(), found[f"{name}_error"].isel(place).item())
+
+
+def threshold_theory(along: str, value: float) -> str:
+    """A sentence on the mean-field threshold, which is this value of the axis `along`."""
+    law = "D = NΓ̄/2m" if along == "D" else "NΓ̄ = 2mD"
+    return f"Mean-field theory has the threshold at {law} = {number(value)}."
 
 
 def own_mode(data: xr.DataArray | xr.Dataset) -> str:
@@ -110,7 +119,7 @@ def own_mode(data: xr.DataArray | xr.Dataset) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def every(count: int, noun: str, plural: str = "") -> str:
@@ -127,7 +136,8 @@ def some_of(shown: int, total: int, cases: str = "such cases") -> str:
 
 def one_of(chosen: xr.DataArray, most: int = 1) -> str:
     """`some_of`, for a finding on one of the `examples(chosen, most)`."""
-    return some_of(1, total) if (total := int(chosen.sum())) > most else ""
+    total = int(chosen.sum())
+    return some_of(1, total) if total > most else ""
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -137,12 +147,8 @@ def listed(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def least(values: xr.DataArray) -> xr.DataArray:
-    """The least value, with its coordinates."""
-    return values[np.unravel_index(np.nanargmin(values.values), values.shape)]
-
-
 def largest(values: xr.DataArray) -> xr.DataArray:
+    """The largest value, with its coordinates."""
     return values[np.unravel_index(np.nanargmax(values.values), values.shape)]
 
 
@@ -154,14 +160,3 @@ def examples(chosen: xr.DataArray, most: int) -> Iterator[dict[Hashable, int]]:
         places = places[places[:, axis] == values[(len(values) - 1) // 2]]
     for pick in np.linspace(0, len(places) - 1, min(most, len(places))).astype(int):
         yield dict(zip(chosen.dims, places[pick].tolist(), strict=True))
-
-
-def agreement(scores: xr.DataArray, reference: str) -> str:
-    """A sentence on z-scores, or "" if there are none."""
-    if not (count := int(scores.count())):
-        return ""
-    return (
-        f"Against {reference}, {count:,} z-scores have an RMS of "
-        f"{float((scores**2).mean()) ** 0.5:.2f}, and the largest is {float(abs(scores).max()):.1f}"
-        ". An RMS near 1 means agreement within the standard errors."
-    )

@@ -96,7 +96,15 @@ def test_convergence_is_against_the_best_cutoff_of_each_point(ed):
 def test_opening_and_analysing_compute_nothing(path):
     computes = []
     # Those that need [averages] have the same test beside their others.
-    names = sorted({*analysis.__all__} - {"collapse", "crossings", "fit_threshold", "peak"})
+    elsewhere = {
+        "collapse",
+        "crossings",
+        "fit_threshold",
+        "long_range_order",
+        "peak",
+        "significant",
+    }
+    names = sorted({*analysis.__all__} - elsewhere)
 
     def counting(graph, keys, **_):
         computes.append(keys)

@@ -10,6 +10,11 @@ from tests.support.specs import run
 
 POINT = {"m": 1, "kac": True}
 SEEDS = 200
+OWN_GRIDS = {
+    16: np.linspace(1.2, 3.2, 9),
+    64: np.linspace(1.53, 2.73, 9),
+    256: np.linspace(1.71, 2.41, 8),
+}
 
 
 def noisy(exact, error, name):
@@ -30,9 +35,13 @@ def binder(N, gamma_bar):
     return formulas.binder(N=N, gamma_bar=gamma_bar, **POINT)
 
 
+def exact_crossing(smaller, larger):
+    return brentq(lambda K: (binder(larger, K) - binder(smaller, K)).item(), 1.8, 2.2)
+
+
 @pytest.mark.parametrize("grid", [(1.7, 2.3, 13), (1.0, 3.0, 41), (1.53, 2.53, 6)])
 def test_crossings_have_honest_errors_on_fine_and_coarse_grids(grid):
-    exact = brentq(lambda K: (binder(256, K) - binder(64, K)).item(), 1.8, 2.2)
+    exact = exact_crossing(64, 256)
     found = analysis.crossings(noisy(binder([64, 256], np.linspace(*grid)), 0.002, "binder"))
     assert (found.N.item(), found.larger_N.item()) == (64, 256)
     assert_honest(found, "position", exact, 0.3 if grid[2] < 10 else 0.6)
@@ -91,6 +100,79 @@ def test_a_peak_or_a_crossing_is_not_guessed_from_its_flanks():
     assert "all the same" in analysis.collapse(0 * curves).reason.item()
 
 
+def on_their_own_grids(grids, curve=binder):
+    return xr.concat([curve([N], grid) for N, grid in grids.items()], "N", join="outer")
+
+
+def test_curves_cross_although_each_has_its_own_grid():
+    curves = on_their_own_grids(OWN_GRIDS)
+    exact = xr.DataArray([exact_crossing(16, 64), exact_crossing(64, 256)], {"N": [16, 64]})
+    assert exact.values == pytest.approx([2.132, 2.033], abs=1e-3)
+    found = analysis.crossings(curves)
+    assert found.position.values == pytest.approx(exact.values, abs=0.005)
+    assert (abs(found.position - exact) < found.position_error).all()
+    data = noisy(curves, 0.002, "binder")
+    assert_honest(analysis.crossings(data), "position", exact, 0.3)
+    assert_honest(analysis.fit_threshold(data), "threshold", 2, 0.3)
+    assert analysis.collapse(curves.isel(N=[1, 2])).threshold == pytest.approx(2, abs=0.05)
+
+
+def test_a_store_of_three_specs_with_their_own_grids_gives_crossings(client, store):
+    for N, grid in OWN_GRIDS.items():
+        spec = {"grid": {"N": N, "m": 1, "gamma_bar": grid}, "model": {"kac": True}}
+        tree = run(spec | {"averages": {"duration": 800, "dt": 0.04}}, store, client)
+    found = analysis.crossings(tree).squeeze().compute()
+    assert (abs(found.position - [2.132, 2.033]) < 3 * found.position_error).all()
+    assert (found.position_error < 0.08).all()
+
+
+def test_the_grid_of_another_size_makes_no_hole_in_an_uneven_one():
+    def bump(N, grid):
+        x = xr.DataArray(grid, {"gamma_bar": grid})
+        return np.exp(-((x - 1.1) ** 2)).expand_dims(N=N)
+
+    uneven = np.append(np.arange(0, 2.5, 0.4), np.linspace(2.5, 3, 11))
+    found = analysis.peak(on_their_own_grids({8: uneven, 32: np.arange(0.03, 3, 0.1)}, bump))
+    assert found.position.values == pytest.approx([1.1, 1.1], abs=0.02)
+
+
+def test_noise_on_a_long_flat_curve_is_no_peak_and_no_crossing():
+    flat = xr.DataArray(np.ones((2, 120)), {"N": [8, 32], "gamma_bar": np.arange(120.0)})
+    data = noisy(flat, 0.01, "binder")
+    assert (analysis.peak(data, variable="binder").reason_code == "no_signal").mean() > 0.99
+    assert (analysis.crossings(data).reason_code == "no_signal").mean() > 0.99
+    rounding = noisy(flat, 1e-16, "binder").binder
+    assert analysis.peak(rounding).position.isnull().all()
+
+
+@pytest.mark.parametrize("unit", [1e-10, 1e8])
+@pytest.mark.parametrize(
+    ("function", "name"),
+    [("crossings", "position"), ("fit_threshold", "threshold"), ("collapse", "threshold")],
+)
+def test_a_transition_is_found_in_any_unit(function, name, unit):
+    data = noisy(binder([64, 256, 1024], np.linspace(1.7, 2.3, 13)), 0.002, "binder").isel(seed=0)
+    expected = getattr(analysis, function)(data)
+    found = getattr(analysis, function)(data.assign_coords(gamma_bar=data.gamma_bar * unit))
+    for each in (name, f"{name}_error"):
+        assert found[each].values / unit == pytest.approx(expected[each].values, rel=1e-4)
+
+
+def test_each_reason_has_a_code():
+    x = xr.DataArray(np.linspace(1, 3, 41), {"gamma_bar": np.linspace(1, 3, 41)})
+    curve, sizes = 1 / (0.01 + (x - 2.02) ** 2), xr.DataArray([1, 2], {"N": [1, 2]})
+    results = {
+        "": analysis.peak(curve),
+        "missing_values": analysis.peak(curve.where(abs(x - 2) > 0.3)),
+        "coarse_grid": analysis.peak(curve[2::6]),
+        "too_few_values": analysis.peak(curve[:3]),
+        "no_signal": analysis.peak(x),
+        "ambiguous": analysis.crossings(np.sin(4 * x) * sizes),
+        "outside_model": analysis.fit_power_law(-x, "gamma_bar"),
+    }
+    assert [found.reason_code.item() for found in results.values()] == list(results)
+
+
 @pytest.fixture(scope="module")
 def simulated(client, tmp_path_factory):
     grid = {"N": [16, 64, 256, 1024], "m": 1, "gamma_bar": {"start": 1.5, "stop": 2.5, "num": 11}}
@@ -115,6 +197,7 @@ def test_nothing_is_read_until_it_is_needed(simulated):
         raise AssertionError("computed")
 
     functions = [getattr(analysis, x) for x in ("crossings", "fit_threshold", "peak", "collapse")]
+    functions += [analysis.long_range_order, lambda tree: analysis.significant(tree, "order")]
     functions += [formulas.binder, formulas.pair_correlation, formulas.mean_field_order]
     with dask.config.set(scheduler=refuse):
         assert all(dask.is_dask_collection(function(simulated)) for function in functions)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import sweep
 from sweep.api.run import work_of_spec
 from sweep.store.store import unchanged, writing
 from tests.support.commands import command
@@ -80,9 +79,11 @@ def test_grids_of_any_shape(client, store, tmp_path, spec):
 def test_averages_stand_beside_their_exact_values(client, store, tmp_path):
     grid = {"N": [3, 5], "m": 1, "gamma_bar": [0.2, 0.5, 0.8], "gamma": [0, 0.5]}
     run({"grid": grid, "averages": {}, "stationary": {"tolerance": 1e-4}}, store, client)
-    sweep.report(store, tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text()
-    for text in ("entropy production, with exact values", "Crosses mark", "exact 0."):
-        assert text in page
+    page = Page(store, tmp_path)
+    assert "entropy production, with exact values" in page.text and "Crosses mark" in page.text
+    rows = page.tables["Averages"] + page.tables["Averages out of equilibrium"]
+    cells = re.findall(r"([\d.]+) ± ([\d.]+) exact ([\d.]+)", "".join(rows))
+    values, errors, exact = np.array(cells, float).T
     # A pair correlation at all 12 points, and the other two at half of them.
-    assert float(re.search(r"24 z-scores have an RMS of ([\d.]+)", page)[1]) < 1.6
+    assert len(cells) == 24
+    assert np.sqrt(np.mean(((values - exact) / errors) ** 2)) < 1.6

@@ -11,6 +11,7 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.links, self.text, self.captions = [], [], "", []
         self.tables, self._title, self._start = {}, "", 0  # the rows of text under each heading
+        self.items = []  # the text of each finding
         self.path = folder / "report.html"
         sweep.report(store, self.path)
         page = self.path.read_text(encoding="utf-8").replace("&nbsp;", " ")
@@ -22,12 +23,14 @@ class Page(HTMLParser):
         self.links += [value for name, value in attributes if name in ("src", "href")]
         self.captions += [value for name, value in attributes if name == "alt"]
         self.text += {"td": " | ", "th": " | ", "small": " "}.get(tag, "")
-        if tag in ("h2", "h3", "tr"):
+        if tag in ("h2", "h3", "tr", "li"):
             self._start = len(self.text)
 
     def handle_endtag(self, tag):
         if tag in ("h2", "h3"):
             self._title = self.text[self._start :]
+        elif tag == "li":
+            self.items.append(self.text[self._start :])
         elif tag == "tr":
             self.tables.setdefault(self._title, []).append(self.text[self._start :])
         self.text += "\f" * (tag == "section")

@@ -12,15 +12,6 @@ from tests.sweep.reporting.pages import Page
 MASSES = {"levels": 0, "modes": [1]}
 
 
-@pytest.fixture
-def page_of(client, store, tmp_path):
-    def page(spec):
-        run(spec, store, client)
-        return Page(store, tmp_path)
-
-    return page
-
-
 def pair_mass(gamma_bar):
     """Two rotors at m = D = 1, from the Fokker-Planck equation for ⟨exp(ikθ₁ + i(1 − k)θ₂)⟩."""
     k = np.arange(-15, 17)
@@ -40,15 +31,16 @@ def test_the_theories_and_the_exceptional_point_of_a_pair(page_of):
     grid = {"N": 2, "m": 1, "gamma_bar": couplings, "gamma": np.arange(5) / 4}
     page = page_of({"grid": grid, "ed": {"levels": 0}, "exceptional": {}})
     for name, formula in {
-        "mean-field theory": lambda x: 1 - x / 2,
+        "Mean-field theory": lambda x: 1 - x / 2,
         "second-order series": lambda x: 1 - x / 2 + 3 * x**2 / 16,
         "projection formula": lambda x: 1 - x / 2 + x**2 / 4,
     }.items():
-        ends = page.found(f"{name} gives the mass of mode 1 within 1 % from Γ̄ = # to #.")
+        ends = page.found(f"{name} gives the mass of mode 1 within 1 % from Γ̄ = # to # for γ = 0.")
         assert ends == [0, last_within_a_percent(formula, couplings)]
     assert page.found("γ_c = # for Γ̄ = 0.5 (the projection formula has #)") == [0.515874, 0.5]
-    before, after, coupling = page.found("It sets in between γ = # and # for Γ̄ = #.")
-    assert before < coupling < after == before + 0.25
+    # The exceptional point is at γ = 0 for Γ̄ = 0, and otherwise a little above γ = Γ̄.
+    oscillating = sum(gamma > x for gamma in grid["gamma"] for x in couplings)
+    assert page.found("of mode 1 oscillates at # of # points") == [oscillating, 55]
     (row,) = (row for row in page.tables["Projection form"] if row.startswith(" | 0.5 |"))
     assert "projection 0.5 exact 0.515874" in row
     assert "theory −0.5" in page.tables["Mean-field line"][1]
@@ -82,11 +74,25 @@ def test_binder_cumulants_give_the_flocking_threshold(page_of):
     assert page.tables["Threshold"][1].count("theory 2") == 1
 
 
+@pytest.mark.thorough
+def test_sizes_that_were_run_on_grids_of_their_own_give_the_threshold(page_of):
+    grids = {16: (1.2, 3.2, 9), 64: (1.53, 2.73, 9), 256: (1.71, 2.41, 8)}
+    rest = {"model": {"kac": True}, "averages": {"duration": 800, "dt": 0.04}}
+    specs = [{"grid": {"N": N, "m": 1, "gamma_bar": np.linspace(*x)}} for N, x in grids.items()]
+    page = page_of(*(spec | rest for spec in specs))
+    position, error = page.found("N = 64 and 256 cross at NΓ̄ = # ± #.")
+    assert abs(position - 2.033) < 3 * error < 0.2
+
+
 def test_the_steady_state_of_a_pair(page_of):
     page = page_of({"grid": {"N": 2, "m": 1, "gamma_bar": 0.5, "gamma": [0, 2]}, "stationary": {}})
-    produced = page.found("entropy production ranges from 0 at γ = 0 to # at γ = 2.")
-    assert produced == pytest.approx([4 * (1 - iv(2, 0.5) / iv(0, 0.5))], abs=5e-4)
-    assert "is the Boltzmann state (χ² below 1e−9) at both points" in page.findings
+    assert page.items == [
+        "The steady state produces entropy at 1 of 2 points (the one with γ = 2)."
+    ]
+    _, at_rest, driven = (row.split(" | ") for row in page.tables["Averages"])
+    assert at_rest[3].startswith("0 ") and at_rest[4] == driven[4] == "0"
+    produced = float(driven[3].split()[0])
+    assert produced == pytest.approx(4 * (1 - iv(2, 0.5) / iv(0, 0.5)), abs=5e-4)
 
 
 @pytest.mark.thorough
@@ -137,8 +143,9 @@ def test_histograms_are_drawn_and_noise_is_not(page_of):
     )
     assert page.captions == ["The distribution of the energy."]
     assert "Fitted relaxation" not in page.tables
-    means = page.found("has the mean # at t = 0 and # at t = 4.")
-    assert means == pytest.approx([0, -iv(1, 1) / iv(0, 1)], abs=0.015)  # four standard errors
+    assert page.items == [
+        "In both series the moment cannot be told from 0, and is not drawn or fitted."
+    ]
 
 
 @pytest.mark.thorough

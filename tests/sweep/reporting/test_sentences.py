@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from sweep import analysis
 from sweep.plots.notation import Notation
-from sweep.reporting import averages, spectra
+from sweep.reporting import spectra
 from sweep.reporting.elements import Section
 from sweep.reporting.overview import flagged, scope
-from sweep.reporting.phases import find_peaks, find_survival
 from sweep.reporting.wording import Wording
 from tasks.outcome import Status
 
-SIZES = xr.DataArray([100, 400], {"N": [100, 400]})
 X = xr.DataArray(np.arange(7.0), {"gamma_bar": np.arange(7.0)})
 
 
@@ -62,26 +59,6 @@ def test_a_table_says_that_it_is_a_sample_and_writes_its_errors_alike():
     (table,) = section.tables
     assert table.note == "The table has only 2 of the 7 values of NΓ̄."
     assert [row[1].text.split(" ± ")[1] for row in table.rows] == ["0.00040", "0.00000080"]
-
-
-def test_chirality_survives_only_where_it_does_not_fall():
-    section, data = made_up(chirality=xr.where(X >= 4, 1, 10 / SIZES**0.5))
-    find_survival(section, data, "chirality", "gamma_bar", "speed", "a chiral phase")
-    assert "as in a chiral phase, at 3 of 7 points: NΓ̄ = 4 to 6." in section.findings[0]
-
-
-def test_a_peak_is_reported_even_if_the_grid_is_too_coarse_for_it():
-    section, data = made_up(susceptibility=SIZES / (1 + 9 * (X - 3) ** 2))
-    find_peaks(section, data, analysis.peak(data), "gamma_bar")
-    (finding,) = section.findings
-    assert "near NΓ̄ = 3 for N = 400, but the grid is too coarse" in finding
-    assert "This is one of 2 curves" in finding
-
-
-def test_noise_is_called_zero():
-    section, data = made_up(order=X - 0.005)
-    averages._find_extremes(section, data, "order", "It")
-    assert "from zero within its error of 0.01 at NΓ̄ = 0 to 5.995 ± 0.010" in section.findings[0]
 
 
 def test_modes_below_m_are_drawn_for_each_size_after_mode_m(monkeypatch):

@@ -14,6 +14,9 @@ WORDS = Wording(varied=frozenset(GRID.dims))
         (0.51587, 0.0123, "0.516 ± 0.012"),
         (-0.00004, 0.02, "0.000 ± 0.020"),
         (0.79378325, 3e-8, "0.79378325 ± 3e−8"),
+        (5.1587e-11, 1.23e-12, "(5.16 ± 0.12)e−11"),
+        (5.1587e9, 1.23e8, "(5.16 ± 0.12)e9"),
+        (1e-13, 0, "1e−13"),
         (-0.5, np.nan, "−0.5"),
         (np.nan, 0.1, "–"),
     ],
@@ -33,8 +36,3 @@ def test_a_value_has_the_digits_of_its_error(value, error, text):
 )
 def test_points_are_described_only_by_what_singles_them_out(chosen, text):
     assert WORDS.which(chosen, GRID.notnull()) == text
-
-
-def test_a_range_passes_over_missing_values():
-    sentence = WORDS.span(GRID.where(GRID < 5), "It")
-    assert sentence == "It ranges from 0 at N = 2, γ = 0 to 4 at N = 3, γ = 0.5."

@@ -1,0 +1,218 @@
+"""Order and its threshold, from how a system on the complete graph changes as it grows.
+
+The laws in N that are used here are those of mean-field theory. They hold on the complete graph
+with `kac`, and nowhere else: on a lattice, the order also keeps its value as long as the system
+is smaller than its correlation length.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.map_curves import map_curves
+from sweep.analysis.reasons import Code, NoFit, because
+from sweep.analysis.significance import clear_margin
+from sweep.datasets.parameters import Parameters
+from sweep.datasets.selection import Data, converged, group, measured, require_dimension
+from sweep.datasets.settings import model_of, settings_of, with_settings
+from sweep.formulas import linear_levels
+from tasks.errors import InputError
+from tasks.support.arrays import Bools, Floats
+
+_LEAST_RATIO = 4  # of two sizes that are compared
+_FEWEST_PARTICLES = 8  # below which no law in N can be expected to hold
+# The order goes as N⁰ in a flock, as N^(−1/4) at the threshold, and as N^(−1/2) below it.
+_ORDERED_EXPONENT = -1 / 8
+_CRITICAL_MASS_EXPONENT = -1 / 2
+_ORDER_OUTPUTS = ("ordered", "exponent", "exponent_error", "smaller_N", "larger_N")
+_THRESHOLD_OUTPUTS = ("position", "lower", "upper", "smaller_N", "larger_N")
+
+
+def long_range_order(data: Data) -> xr.Dataset:
+    """Find the points whose order persists as N grows. For the complete graph with `kac`.
+
+    At each point, the largest N that is done is compared with the largest that is at most a
+    quarter of it. The point is `ordered` if both of these hold:
+
+    - The order of all particles, or of one species, falls clearly more slowly than N^(−1/8). That
+      is halfway between a constant and the N^(−1/4) at the threshold.
+    - The disordered state is unstable in mean-field theory. Otherwise a species that merely follows
+      the fluctuations of another would seem ordered, up to a very large N.
+
+    It does not tell whether an ordered state is aligned, antialigned, or moving.
+
+    Args:
+        data: A store with `averages`, or a selection of that group, with several N.
+
+    Returns:
+        `ordered`, which is true where order was shown, and elsewhere a `reason` why it was not.
+        That need not mean disorder. `exponent` and `exponent_error` are the power of N in the
+        order that persists most clearly, from `smaller_N` to `larger_N`.
+
+    >>> averages = sweep.open("averages.zarr")["averages"].to_dataset().sel(gamma=0).squeeze()
+    >>> long_range_order(averages).ordered.sel(gamma_bar=[1, 3]).values.tolist()
+    [False, True]
+    """
+    dataset = group(data, "averages")
+    values, errors, shares = _orders(data)
+    model, margin = model_of(values), clear_margin(values, len(shares))
+    applies = model.get("kac") is True and model.get("graph", "complete") == "complete"
+
+    def fit(order: Floats, error: Floats, N: Floats, slowest_rate: float) -> dict[str, Any]:
+        if not applies:
+            raise NoFit(Code.OUTSIDE_MODEL, "the rule is for the complete graph with kac = true")
+        pair = _distant_sizes(N, order[0] > 0)
+        is_large = shares * N[pair[0]] >= _FEWEST_PARTICLES
+        order, error = order[is_large][:, pair], error[is_large][:, pair]
+        span = np.log(N[pair[1]] / N[pair[0]])
+        exponents = np.log(order[:, 1] / order[:, 0]) / span
+        spreads = np.hypot(*(error / order).T) / span
+        excess = exponents - margin * spreads - _ORDERED_EXPONENT
+        best = np.nanargmax(excess)
+        is_ordered = excess[best] > 0 and slowest_rate < 0
+        numbers = (is_ordered, exponents[best], spreads[best], *N[pair])
+        found = dict(zip(_ORDER_OUTPUTS, numbers, strict=True))
+        if is_ordered:
+            return found
+        if excess[best] > 0:
+            return found | because(Code.NO_SIGNAL, "the disordered state is stable at large N")
+        return found | because(Code.NO_SIGNAL, "no order falls clearly more slowly than N^(−1/8)")
+
+    rate = _slowest_linear_rate(dataset) if applies else xr.DataArray(np.nan)
+    inputs = [(each, ["_part", "N"]) for each in (values, errors)]
+    found = map_curves(fit, [*inputs, (values.N.astype(float), ["N"]), (rate, [])], _ORDER_OUTPUTS)
+    return with_settings(found.assign(ordered=found.ordered == 1), settings_of(found))
+
+
+def mass_threshold(data: Data, along: str = "gamma_bar") -> xr.Dataset:
+    """Find the flocking threshold from exact masses. For mode m, on the complete graph with `kac`.
+
+    As N grows, the mass tends to a constant below the threshold, and goes as N^(−1/2) at it and as
+    1/N above it. This finds where the power passes −1/2, between the largest N and the largest
+    that is at most a quarter of it. The two need not have the same grid. The result tends to the
+    threshold as those sizes grow.
+
+    Args:
+        data: A store with `ed`, or a selection of that group, with several N.
+        along: "gamma_bar" or "D".
+
+    Returns:
+        `lower` and `upper`, the nearest values of the grid at which the power is surely on one
+        side of −1/2 and on the other, given the truncation errors; `position`, a linear
+        interpolation between them; the sizes `smaller_N` and `larger_N`; and a `reason` where
+        these are NaN.
+
+    >>> point = {"m": 1, "gamma_bar": [1, 1.5, 2.5, 3], "gamma": 0, "kac": True}
+    >>> found = mass_threshold(sweep.formulas.large_N_mass(N=[1000, 4000], **point))
+    >>> float(found.lower), float(found.upper)
+    (1.5, 2.5)
+    """
+    if along not in ("gamma_bar", "D"):
+        raise InputError(f"the threshold is sought along gamma_bar or D, not along {along}")
+    dataset, mass = group(data, "ed"), converged(data, "mass")
+    for dim in (along, "N"):
+        require_dimension(mass, dim)
+    mass = mass.sortby([along, "N"])
+    error = dataset.data_vars.get("truncation_error", xr.DataArray(0.0)).broadcast_like(mass)
+    at = Parameters(dataset, {})
+    applies = mean_field_threshold(dataset, along).notnull() & (at.axis("mode") == at.axis("m"))
+
+    def fit(y: Floats, error: Floats, x: Floats, N: Floats, applies: bool) -> dict[str, Any]:
+        if not applies:
+            raise NoFit(
+                Code.OUTSIDE_MODEL,
+                "the rule is for mode m at γ = 0 and Γ̄ > 0, on the complete graph with kac = true",
+            )
+        usable = (y > error) & (x >= 0)
+        pair = _distant_sizes(N, usable.sum(axis=1) >= 2)
+        scale = N[pair, None] ** -_CRITICAL_MASS_EXPONENT
+        found = _passage(x, np.where(usable, y, np.nan)[pair] * scale, error[pair] * scale)
+        return dict(zip(_THRESHOLD_OUTPUTS, (*found, *N[pair]), strict=True))
+
+    curves = [(each.reindex_like(mass), ["N", along]) for each in (mass, error)]
+    axes = [(mass[along], [along]), (mass.N.astype(float), ["N"]), (applies, [])]
+    return map_curves(fit, curves + axes, _THRESHOLD_OUTPUTS)
+
+
+def mean_field_threshold(data: xr.Dataset, along: str) -> xr.DataArray:
+    """NΓ̄ = 2mD as a value of the axis `along`. It is NaN where that is not the theory."""
+    at = Parameters(data, {})
+    if along not in ("gamma_bar", "D") or at.model["kac"] is not True:
+        return xr.DataArray(np.nan)
+    m = at.axis("m")
+    value = at.axis("gamma_bar") / (2 * m) if along == "D" else 2 * m * at.D
+    return value.where(at.is_plain() & (at.axis("gamma") == 0) & (value > 0))
+
+
+def _distant_sizes(N: Floats, is_usable: Bools) -> list[int]:
+    """Among rising sizes, the places of a smaller one and of the largest usable one."""
+    usable = np.flatnonzero(is_usable & (N >= _FEWEST_PARTICLES))
+    smaller = usable[_LEAST_RATIO * N[usable] <= N[usable].max(initial=0)]
+    if not len(smaller):
+        raise NoFit(
+            Code.UNSUITABLE_SIZES,
+            f"it takes one N of at least {_FEWEST_PARTICLES}, and one {_LEAST_RATIO} times as "
+            "large, that are both done",
+        )
+    return [smaller[-1], usable[-1]]
+
+
+def _orders(data: Data) -> tuple[xr.DataArray, xr.DataArray, Floats]:
+    """Along `_part`, the order of all particles and of each species, the errors, and the shares."""
+    parts, shares = [measured(data, "order", "N")], [1.0]
+    dataset = group(data, "averages")
+    if "species_order" in dataset.data_vars:
+        values, errors = measured(data, "species_order", "N")
+        if "species" not in values.dims:
+            values, errors = values.expand_dims("species"), errors.expand_dims("species")
+        weights = model_of(values)["species"]
+        for species in values.species.values:
+            parts.append((values.sel(species=species), errors.sel(species=species)))
+            shares.append(weights[species] / sum(weights))
+    values, errors = (
+        xr.concat([part.drop_vars("species", errors="ignore") for part in each], "_part")
+        for each in zip(*parts, strict=True)
+    )
+    return values, errors, np.array(shares)
+
+
+def _slowest_linear_rate(data: xr.Dataset) -> xr.DataArray:
+    """The least decay rate of the disordered state at the largest N. Below 0, it is unstable."""
+    largest = data[["order"]].sel(N=data.N.values.max())
+    # The circulant pattern would take a matrix of N rows, and does not act on a uniform state.
+    is_circulant = np.array_equal(model_of(data).get("pattern", ""), "circulant")
+    levels = linear_levels(largest, 1, gamma=0) if is_circulant else linear_levels(largest, 1)
+    return levels.isel(level=0).real.reset_coords(drop=True)
+
+
+def _passage(x: Floats, y: Floats, error: Floats) -> tuple[float, float, float]:
+    """Where two monotonic curves y (2, x) cross, and the nearest x that are surely on each side."""
+    (first_low, first_high), (second_low, second_high) = map(_bounds, y, error)
+    sides = (second_low > first_high).astype(int) - (second_high < first_low)
+    clear = np.flatnonzero(sides)
+    changes = np.flatnonzero(np.diff(sides[clear]))
+    if not len(changes):
+        raise NoFit(Code.NO_SIGNAL, "the power of N does not clearly pass −1/2; widen the range")
+    if len(changes) > 1:
+        raise NoFit(Code.AMBIGUOUS, f"the power of N passes −1/2 {len(changes)} times")
+    before, after = clear[changes[0] : changes[0] + 2]
+    near = x[before : after + 1]
+    first, second = (np.interp(near, x[each > 0], np.log(each[each > 0])) for each in y)
+    falling = sides[before] * (second - first)
+    last = np.flatnonzero(falling > 0)[-1]
+    share = falling[last] / (falling[last] - falling[last + 1])
+    return near[last] + share * (near[last + 1] - near[last]), x[before], x[after]
+
+
+def _bounds(y: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that a monotonic curve can be, also between its known values."""
+    known, places = np.flatnonzero(np.isfinite(y)), np.arange(len(y))
+    places = places[known[0] : known[-1] + 1]
+    neighbours = known[
+        [np.searchsorted(known, places, "right") - 1, np.searchsorted(known, places, "left")],
+    ]
+    low, high = np.full((2, len(y)), np.nan)
+    low[places] = (y - error)[neighbours].min(axis=0)
+    high[places] = (y + error)[neighbours].max(axis=0)
+    return low, high
