@@ -14,8 +14,9 @@ from sweep.analysis.map_curves import map_curves
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.significance import clear_margin
 from sweep.datasets.parameters import Parameters
+from sweep.datasets.renaming import free_names
 from sweep.datasets.selection import Data, converged, group, measured, require_dimension
-from sweep.datasets.settings import model_of, settings_of, with_settings
+from sweep.datasets.settings import coupling_names, model_of, settings_of, with_settings
 from sweep.formulas import linear_levels
 from tasks.errors import InputError
 from tasks.support.arrays import Bools, Floats
@@ -183,7 +184,10 @@ def _slowest_linear_rate(data: xr.Dataset) -> xr.DataArray:
     # The circulant pattern would take a matrix of N rows, and does not act on a uniform state.
     is_circulant = np.array_equal(model_of(data).get("pattern", ""), "circulant")
     levels = linear_levels(largest, 1, gamma=0) if is_circulant else linear_levels(largest, 1)
-    return levels.isel(level=0).real.reset_coords(drop=True)
+    slowest = levels.isel(level=0).real.reset_coords(drop=True)
+    # A coupling that is named "level" has made room for the dimension that is now gone.
+    new_names = free_names(coupling_names(data), ["level"])
+    return slowest.rename({new: own for own, new in new_names.items() if new in slowest.dims})
 
 
 def _passage(x: Floats, y: Floats, error: Floats) -> tuple[float, float, float]:

@@ -4,10 +4,11 @@ An axis and a variable of one dataset cannot have the same name. So in a result 
 variable `threshold`, the axis of a coupling `threshold` is `threshold_`.
 """
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Mapping
 
 import xarray as xr
 
+from sweep.datasets.renaming import free_names
 from sweep.datasets.settings import Settings, coupling_names, with_settings
 
 # Variables by name. Unlike those of a dataset, they can have axes of any name.
@@ -18,27 +19,16 @@ def as_dataset(arrays: Arrays, settings: Settings) -> xr.Dataset:
     """The arrays as one dataset, in which an axis gives way to a variable of the same name."""
     axes = {*settings.get("model", {}).get("couplings", ())}
     axes.update(axis for array in arrays.values() for axis in array.coords)
-    new_names = _new_names(axes, arrays)
+    new_names = free_names(map(str, axes), arrays)
     variables = {name: _renamed(array, new_names) for name, array in arrays.items()}
     return with_settings(xr.Dataset(variables), settings)
 
 
 def as_arrays(result: xr.Dataset) -> dict[str, xr.DataArray]:
     """The variables of a result, with every coupling under its own name again."""
-    new_names = _new_names(coupling_names(result), result.data_vars)
+    new_names = free_names(coupling_names(result), result.data_vars)
     own_names = {new: own for own, new in new_names.items()}
     return {str(name): _renamed(array, own_names) for name, array in result.data_vars.items()}
-
-
-def _new_names(axes: Collection[Hashable], variables: Collection[Hashable]) -> dict[str, str]:
-    """For each axis that has the name of a variable, the first free one with underscores added."""
-    new_names = {}
-    for axis in (str(axis) for axis in axes if axis in variables):
-        name = f"{axis}_"
-        while name in axes:
-            name += "_"
-        new_names[axis] = name
-    return new_names
 
 
 def _renamed(array: xr.DataArray, names: Mapping[str, str]) -> xr.DataArray:

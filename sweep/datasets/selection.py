@@ -135,8 +135,12 @@ def require_dimension(array: xr.DataArray, name: Hashable) -> None:
         remedy = suggestion(name, choices)
         if name in array.coords:
             remedy = "it needs several values, so compute or select a list"
-            if varying := [dim for dim in choices if array.sizes[dim] > 1]:
-                remedy += f". The data varies along {', '.join(varying)}"
+            varying = [dim for dim in choices if array.sizes[dim] > 1]
+            if varying:
+                remedy += (
+                    f". The data varies along {', '.join(varying)}; "
+                    f'to use such an axis, name it, as in along="{varying[0]}"'
+                )
         raise InputError(f"{name} is no axis of the data; {remedy}")
 
 

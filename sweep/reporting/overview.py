@@ -1,6 +1,5 @@
 """What the head of the report says of any kind: which points it is about, and which are flagged."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from sweep.reporting.subsample import axes_of
 from sweep.reporting.wording import Wording, counted, listed, number
 from sweep.schema.axes import axis_named
 from tasks.outcome import Status
+from tasks.reasons import Cause
 
 _REMEDIES = {
     "unconverged": (
@@ -23,7 +23,6 @@ _WITH_MORE_MEMORY = {
     "unconverged": "sweep resume --retry-unconverged",
     "skipped": "sweep resume",
 }
-_NAMES_MEMORY = re.compile(r"\bmemory\b|\bGB\b")
 _GRAPHS = {"square": "a square lattice"}
 _MOST_SHARES = 8  # that are written out
 
@@ -76,13 +75,15 @@ def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[st
     """A few sentences for each way in which a kind's points are not done, with the remedy."""
     found = []
     go_on = "A run is under way." if summary["running"] else "Run “sweep resume” on the store."
-    if error := (summary["last_run"] or {}).get("error"):
+    error = (summary["last_run"] or {}).get("error")
+    if error:
         found.append(f"The last run ended with an error: {error}")
     for kind, counts in summary["groups"].items():
         if counts["pending"]:
             found.append(f"{_points(counts['pending'], kind, 'pending')} not yet computed. {go_on}")
         for status, remedy in _REMEDIES.items():
-            if troubles := [x for x in summary["reasons"][kind] if x["status"] == status]:
+            troubles = [x for x in summary["reasons"][kind] if x["status"] == status]
+            if troubles:
                 first = troubles[0]
                 share = "It is at" if counts[status] == 1 else "One is at"
                 found.append(
@@ -103,7 +104,7 @@ def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[st
 
 
 def _memory_advice(status: str, troubles: list[dict[str, Any]]) -> str:
-    count = sum(x["count"] for x in troubles if _NAMES_MEMORY.search(x["reason"]))
+    count = sum(x["count"] for x in troubles if x["code"] == Cause.MEMORY)
     if not count or status not in _WITH_MORE_MEMORY:
         return ""
     return (

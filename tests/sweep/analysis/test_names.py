@@ -50,7 +50,7 @@ ALONG = {
     **dict.fromkeys(("fit_mean_field", "fit_power_law", "fit_projection"), "ed"),
     **dict.fromkeys(("crossings", "fit_threshold", "peak", "collapse"), "averages"),
 }
-OTHER_NAMES = ["part", "which_N", "mass_error", "data", "row", "curve", "lower"]
+OTHER_NAMES = ["part", "which_N", "mass_error", "data", "row", "curve", "lower", "level"]
 
 
 def calls_of(function):

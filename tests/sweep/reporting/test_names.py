@@ -39,6 +39,7 @@ def specs(names):
         "position row slope smaller_N start terms threshold upper",
         "curve data exponent height index lower mass_error ordered",
         "threshold truth upper values where which_N width_exponent x",
+        "exact y data_vars error keys modulus prediction residual",
     ],
 )
 def test_couplings_of_any_name_get_the_findings(page_of, names):

@@ -25,18 +25,18 @@ def made_up(model=None, **variables):
     return Section("", Wording.of(data)), data
 
 
-def flag(status, reason):
-    trouble = {"status": status, "count": 1, "reason": reason, "example": {"N": 2}}
+def flag(status, code):
+    trouble = {"status": status, "count": 1, "reason": "9 GB", "code": code, "example": {"N": 2}}
     summary = {"groups": {"ed": {"pending": 0, status: 1}}, "reasons": {"ed": [trouble]}}
     rest = {"running": False, "last_run": None, "cutoff_errors": {}}
     return flagged(summary | rest, {"ed": Wording()})[0]
 
 
 def test_more_memory_is_advised_only_where_it_was_the_limit():
-    assert "memory" not in flag("unconverged", "the replicas disagree; raise duration")
-    assert "--retry-unconverged" in flag("unconverged", "more than fit in the 2 GB allowed")
-    assert "“sweep resume” on workers" in flag("skipped", "it needs at least 9 GB")
-    assert flag("failed", "it took too long").startswith("1 point of [ed] has failed.")
+    assert "memory" not in flag("unconverged", "reach")
+    assert "--retry-unconverged" in flag("unconverged", "memory")
+    assert "“sweep resume” on workers" in flag("skipped", "memory")
+    assert flag("failed", "timeout").startswith("1 point of [ed] has failed.")
 
 
 @pytest.mark.parametrize(
