@@ -2,5 +2,6 @@
 
 Start with `langevin`. It draws `initial_states`, advances them with the compiled `kernel`, and
 adds up the moments as `integer_sums`. `averages` runs a few `replicas` for long on the same kernel,
-and takes its errors from `replica_statistics`.
+and takes its errors from `replica_statistics`. `rounding` estimates what finite precision does to
+the steps, and `average_rounding` what it does to time averages.
 """

@@ -7,6 +7,7 @@ run is cut into calls.
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy import int32 as i32
 from numpy import uint64 as u64
 
 from tasks.ensemble import kernel, simd_math
@@ -25,7 +26,8 @@ from tasks.ensemble.kernel import (
     fold,
     force_on,
 )
-from tasks.support.arrays import FloatRows, Floats, Indices, Ints, SingleRows, Singles
+from tasks.ensemble.simd_math import double_cos_sin
+from tasks.support.arrays import FloatRows, Floats, Indices, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 
 # Steps from one sample to the next. For its autocorrelation, r² is also taken at every second step.
@@ -47,7 +49,10 @@ _ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # of two
 
 
 class Sums(NamedTuple):
-    """All that the replicas have measured. The last axis of each array runs over them."""
+    """All that the replicas have measured. The last axis of each array runs over them.
+
+    Each sample enters less the `Probes.baseline` of its quantity.
+    """
 
     totals: FloatRows  # (quantity)
     squares: FloatRows  # (quantity)
@@ -70,6 +75,9 @@ class Probes(NamedTuple):
     antisymmetric_fields: SingleRows
     lanes: SingleRows  # room for five rows
     sample: FloatRows  # room like `Sums.totals`
+    in_double: bool  # whether to take each r from the phases, rather than from the kernel's own z
+    double_lanes: Floats  # room for one row
+    baseline: Floats  # of each quantity; near its mean, it keeps a variance from cancelling
 
 
 class Search(NamedTuple):
@@ -104,17 +112,69 @@ def _add_up_classes(width: int, work: Work, lanes: Singles) -> None:
 
 
 @inlined
-def _measure_order(width: int, probes: Probes, work: Work) -> None:
-    """`probes.lanes` has the Z of all particles."""
+def _add_in_double(phase: Phases, row: int, first: int, stop: int, m: i32, Z: Floats) -> None:
+    """Add the z in a range of the lanes of one row to those lanes of Z."""
+    for lane in range(LANES):
+        cos, sin = double_cos_sin(i32(m * phase[row, lane]))
+        is_wanted = (lane >= first) & (lane < stop)
+        Z[lane] += cos if is_wanted else 0.0
+        Z[IMAGINARY + lane] += sin if is_wanted else 0.0
+
+
+@inlined
+def _take_squared_means(Z: Floats, width: int, size: int, squares: Floats) -> None:
+    """Put |Z/size|² of each replica in `squares`, where Z sums all its lanes; and clear Z."""
+    for replica in range(width):
+        real = imaginary = 0.0
+        for lane in range(replica, LANES, width):
+            real += Z[lane]
+            imaginary += Z[IMAGINARY + lane]
+        squares[replica] = (real / size) ** 2 + (imaginary / size) ** 2
+    for lane in range(2 * LANES):
+        Z[lane] = 0
+
+
+@inlined
+def _measure_squared_order(phase: Phases, dynamics: Dynamics, probes: Probes, work: Work) -> None:
+    """Put r² in the sample, and the Z of all particles in `probes.lanes`."""
+    _add_up_classes(dynamics.width, work, probes.lanes)
+    if probes.in_double:
+        for row in range(len(phase)):
+            _add_in_double(phase, row, 0, dynamics.used[row], dynamics.m, probes.double_lanes)
+        _take_squared_means(probes.double_lanes, dynamics.width, probes.N, probes.sample[R2])
+    else:
+        for lane in range(dynamics.width):
+            probes.sample[R2, lane] = _squared_mean(probes.lanes, lane, probes.N)
+
+
+@inlined
+def _add_species_in_double(phase: Phases, a: int, dynamics: Dynamics, probes: Probes) -> None:
+    """Add the z of species a to `probes.double_lanes`. Its terms have no weights or shifts."""
+    species, m, Z = probes.species, dynamics.m, probes.double_lanes
+    for term in range(species.first_term[a], species.first_term[a + 1]):
+        row = species.source[term]
+        _add_in_double(phase, row, 0, dynamics.used[row], m, Z)
+    for k in range(species.first_part[a], species.first_part[a + 1]):
+        _add_in_double(phase, species.part[k, 0], species.part[k, 1], species.part[k, 2], m, Z)
+
+
+@inlined
+def _measure_order(phase: Phases, dynamics: Dynamics, probes: Probes, work: Work) -> None:
+    """Put the r of all particles and of each species in the sample, which has r² already."""
+    width, sample = dynamics.width, probes.sample
     for lane in range(width):
-        square = _squared_mean(probes.lanes, lane, probes.N)
-        probes.sample[R, lane] = np.sqrt(square)
-        probes.sample[R2, lane] = square
+        sample[R, lane] = np.sqrt(sample[R2, lane])
     for a, size in enumerate(probes.species_sizes):
-        apply(probes.species, a, work.rotors, 0, probes.lanes, 0)
-        fold(probes.lanes, 0, width, work.spare)
+        if probes.in_double:
+            _add_species_in_double(phase, a, dynamics, probes)
+            _take_squared_means(probes.double_lanes, width, size, sample[SPECIES + a])
+        else:
+            apply(probes.species, a, work.rotors, 0, probes.lanes, 0)
+            fold(probes.lanes, 0, width, work.spare)
+            for lane in range(width):
+                sample[SPECIES + a, lane] = _squared_mean(probes.lanes, lane, size)
         for lane in range(width):
-            probes.sample[SPECIES + a, lane] = np.sqrt(_squared_mean(probes.lanes, lane, size))
+            sample[SPECIES + a, lane] = np.sqrt(sample[SPECIES + a, lane])
 
 
 @inlined
@@ -243,19 +303,22 @@ def take_samples(
             dense[lane] = 0
         for _ in range(STRIDE // 2):
             advance(phase, state, np.int64(2), dynamics.dt, dynamics, work)
-            _add_up_classes(width, work, probes.lanes)
+            _measure_squared_order(phase, dynamics, probes, work)
             for lane in range(width):
-                dense[lane] += 2 / STRIDE * _squared_mean(probes.lanes, lane, probes.N)
+                dense[lane] += 2 / STRIDE * sample[R2, lane]
         for lane in range(width):
             sample[DENSE_R2, lane] = dense[lane]
+            dense[lane] -= probes.baseline[DENSE_R2]
         _add_to_blocks(dense, count, sums.blocks)
         _measure_forces(dynamics, probes, work)
-        _measure_order(width, probes, work)
+        _measure_order(phase, dynamics, probes, work)
         _measure_pairs(count, origins, search, work.rotors, sums)
         for quantity in range(len(totals)):
+            baseline = probes.baseline[quantity]
             for lane in range(width):
-                totals[quantity, lane] += sample[quantity, lane]
-                sums.squares[quantity, lane] += sample[quantity, lane] ** 2
+                deviation = sample[quantity, lane] - baseline
+                totals[quantity, lane] += deviation
+                sums.squares[quantity, lane] += deviation**2
         if count & (count - 1) == 0:
             parity = int(count & _ODD_POWERS != 0)
             for quantity in range(len(totals)):

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from tasks.ensemble import average_kernel as rows
-from tasks.ensemble.average_kernel import STRIDE, Sums
+from tasks.ensemble.average_kernel import STRIDE
 from tasks.ensemble.replica_statistics import (
     Window,
     autocorrelation_time,
@@ -16,7 +16,7 @@ from tasks.ensemble.replica_statistics import (
     jackknife,
 )
 from tasks.ensemble.replicas import Replicas
-from tasks.ensemble.stepping import Stepping
+from tasks.ensemble.stepping import AFRESH, Stepping
 from tasks.errors import InputError
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
@@ -35,7 +35,7 @@ _LEAST_GRADIENT = 0.01  # as a share of F²
 _MOST_ANGLES = 2**26  # of all replicas, which then take 270 MB to save
 _CALL_SECONDS = 0.5
 
-_AFRESH = "which in a sweep needs a new store or `--recompute averages`"
+_AFRESH = AFRESH.format(kind="averages")
 
 
 @dataclass(frozen=True)
@@ -126,12 +126,16 @@ class Run:
         """Of a finished run, as the outcome of one point."""
         sums, taken = self._replicas.sums, self._replicas.taken
         interval = STRIDE * self._settings.dt
-        found = _averages(self._model, sums, taken)
+        found = _averages(self._model, self._replicas)
         samples, error = autocorrelation_time(sums, taken)
         found["autocorrelation_time"] = _resolved(
             interval * samples, interval * error, 2 * self._settings.dt
         )
-        reason = self._doubt(sums, samples)
+        values = {name: value for name, (value, _) in found.items()}
+        for name, rounding in self._replicas.rounding.of_variables(values).items():
+            found[name] = _no_better_than(rounding, *found[name])
+        found["step_bias"] = _step_biases(self._model, self._replicas)[0]
+        reason = self._doubt(samples)
         outcome = Outcome.uniform(1, Status.UNCONVERGED if reason else Status.DONE, reason)
         for name, (value, its_error) in found.items():
             if value.size:
@@ -165,31 +169,34 @@ class Run:
         """At the end of a window of the burn-in."""
         if self._settings.burn_in != "auto":
             return True
-        window = Window(self._replicas.sums, self._replicas.taken)
+        window = _window_of(self._replicas)
         return not (
             window.is_shorter_than(_TIMES_IN_LAST_WINDOW)
             or window.starts_disagree(_CHANCE_IN_BURN_IN)
             or window.drifts(_CHANCE_IN_BURN_IN)
         )
 
-    def _doubt(self, sums: Sums, correlated_samples: float) -> str:
+    def _doubt(self, correlated_samples: float) -> str:
         """Why the averages may be wrong beyond their errors, with the remedy; or nothing."""
         settings, taken = self._settings, self._replicas.taken
         if reason := settings.unresolved(self._model, self._replicas.coupling):
+            return f"{reason}, {_AFRESH}"
+        reason = self._replicas.rounding.doubt()
+        if reason:
             return f"{reason}, {_AFRESH}"
         if not self._is_measuring:
             return (
                 f"the replicas had not reached a steady state when the burn-in came to its bound, "
                 f"which is up to {_LONGEST_BURN_IN} times duration; raise duration"
             )
-        window, remedy = Window(sums, taken), "raise duration"
+        window, remedy = _window_of(self._replicas), "raise duration"
         if settings.burn_in != "auto":
             remedy += f', or set burn_in = "auto", {_AFRESH}'
         if window.starts_disagree(_CHANCE):
             return f"the replicas that started aligned disagree with the uniform ones; {remedy}"
         if window.drifts(_CHANCE):
             return f"the averages still drift; {remedy}"
-        bias, error = np.transpose(_step_biases(self._model, sums, taken))
+        bias, error = np.transpose(_step_biases(self._model, self._replicas))
         excess = np.maximum(abs(bias) - _MOST_STEP_BIAS, 0)
         if is_significant(excess, error, settings.replicas - 1, _CHANCE):
             remedy = "lower dt" if settings.scheme == "heun" else 'lower dt, or use scheme = "heun"'
@@ -210,38 +217,71 @@ class Run:
         return ""
 
 
-def _averages(model: Model, sums: Sums, taken: int) -> dict[str, tuple[Floats, Floats]]:
-    """Each variable and its error."""
-    N, D, means = model.N, model.D, sums.totals / taken
-    r, r2, r4 = means[rows.R], means[rows.R2], sums.squares[rows.R2] / taken
+def _window_of(replicas: Replicas) -> Window:
+    return Window(replicas.sums, replicas.taken, replicas.rounding.of_rows())
+
+
+def _no_better_than(
+    rounding: float | Floats, value: Floats, error: Floats
+) -> tuple[Floats, Floats]:
+    """A value and its error, which is the larger of the statistical one and that of rounding."""
+    return value, np.asarray(np.maximum(error, rounding))
+
+
+def _averages(model: Model, replicas: Replicas) -> dict[str, tuple[Floats, Floats]]:
+    """Each variable that is a function of the replicas' means, and its statistical error.
+
+    Here dr and dr2 are the deviations of r and r² from their baselines. Variances come from those,
+    and constants are added last, so that tiny fluctuations are not lost beside a mean near 1.
+    """
+    N, D, sums = model.N, model.D, replicas.sums
+    means, squares = sums.totals / replicas.taken, sums.squares / replicas.taken
+    base_r, base_r2 = replicas.baseline[[rows.R, rows.R2]]
+    dr, dr_error = jackknife(np.asarray, means[rows.R])
+    dr2, dr2_error = jackknife(np.asarray, means[rows.R2])
+    # ⟨r⁴⟩/⟨r²⟩² is 1 plus the relative variance of r².
+    relative_variance, its_error = jackknife(
+        lambda mean, square: (square - mean**2) / (base_r2 + mean) ** 2,
+        means[rows.R2],
+        squares[rows.R2],
+    )
     return {
-        "order": jackknife(np.asarray, r),
+        "order": (base_r + dr, dr_error),
         "species_order": jackknife(np.asarray, means[rows.SPECIES :]),
-        "susceptibility": jackknife(lambda r, r2: N * (r2 - r**2), r, r2),
-        "binder": jackknife(lambda r2, r4: 1 - r4 / (3 * r2**2), r2, r4),
-        "pair_correlation": jackknife(lambda r2: (N * r2 - 1) / (N - 1), r2),
+        "susceptibility": jackknife(
+            lambda mean, square: N * (square - mean**2), means[rows.R], squares[rows.R]
+        ),
+        "binder": (2 / 3 - relative_variance / 3, its_error / 3),
+        "pair_correlation": ((N * (base_r2 + dr2) - 1) / (N - 1), N * dr2_error / (N - 1)),
         # ⟨F²⟩/D + ⟨∇·F⟩ is ⟨e·F⟩/D, since the gradient F − e does no net work, and ∇·e = 0.
         "entropy_production": jackknife(lambda work: work / D, means[rows.EF]),
         "chirality": jackknife(np.asarray, means[rows.TURNING]),
         "distance_correlation": jackknife(np.divide, *sums.pairs),
-        "step_bias": _step_biases(model, sums, taken)[0],
     }
 
 
-def _step_biases(model: Model, sums: Sums, taken: int) -> list[tuple[Floats, Floats]]:
+def _step_biases(model: Model, replicas: Replicas) -> list[tuple[Floats, Floats]]:
     """Measures of the relative error in the fluctuations, with their errors; the best one first.
 
     In the steady state of the true equation, ⟨F·∇g⟩ + D⟨∇²g⟩ is 0 for any g, but with finite steps
     it is not. Here g is the energy, whose force is a = F − e, unless that is negligible; and r².
     """
-    FF, eF, ee, divergence, pull, r2 = (
-        sums.totals[[rows.FF, rows.EF, rows.EE, rows.DIVERGENCE, rows.PULL, rows.R2]] / taken
+    means = replicas.sums.totals / replicas.taken + replicas.baseline[:, None]
+    FF, eF, ee, divergence, pull, r2 = means[
+        [rows.FF, rows.EF, rows.EE, rows.DIVERGENCE, rows.PULL, rows.R2]
+    ]
+    aa, decay, rounding = FF - 2 * eF + ee, 2 * model.D * model.m**2, replicas.rounding
+    by_order = _no_better_than(
+        rounding.of_pull / (decay * r2.mean()),
+        *jackknife(np.divide, pull - decay * (r2 - 1 / model.N), decay * r2),
     )
-    aa, decay = FF - 2 * eF + ee, 2 * model.D * model.m**2
-    by_order = jackknife(np.divide, pull - decay * (r2 - 1 / model.N), decay * r2)
     if not aa.mean() > _LEAST_GRADIENT * FF.mean():
         return [by_order]
-    return [jackknife(np.divide, FF - eF + model.D * divergence, aa), by_order]
+    by_energy = _no_better_than(
+        rounding.of_squared_forces / aa.mean(),
+        *jackknife(np.divide, FF - eF + model.D * divergence, aa),
+    )
+    return [by_energy, by_order]
 
 
 def _resolved(time: float, error: float, interval: float) -> tuple[Floats, Floats]:

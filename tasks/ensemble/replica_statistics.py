@@ -13,7 +13,7 @@ from tasks.support.arrays import Floats
 
 _SHORTEST_WINDOW = 3.0  # in autocorrelation times
 _PLATEAU_ERRORS = 4.0
-_ROUNDING = 1e-6  # the relative error of a sample, which depends on the direction of the flock
+_LEAST_ROUNDING = 1e-6  # of a sample, relative to its distance from the baseline
 
 
 def jackknife(function: Callable[..., Floats], *means: Floats) -> tuple[Floats, Floats]:
@@ -76,14 +76,18 @@ def is_significant(difference: Floats, error: Floats, freedom: int, chance: floa
 
 
 class Window:
-    """The replicas' means over one stretch of time, of all that can show a slow relaxation."""
+    """The replicas' means over one stretch of time, of all that can show a slow relaxation.
 
-    def __init__(self, sums: Sums, taken: int) -> None:
+    `rounding` is the error of each row of `sums.totals`, per sample. It depends on the direction of
+    a flock, so it differs between replicas, and must not be taken for a lack of equilibrium.
+    """
+
+    def __init__(self, sums: Sums, taken: int, rounding: Floats) -> None:
         watched = [R, EF, DIVERGENCE, TURNING, *range(SPECIES, len(sums.totals))]
         self._means, self._count = sums.totals[watched] / taken, sums.totals.shape[-1]
         squares = sums.squares[watched].mean(axis=1) / taken
         self._variance = squares - self._means.mean(axis=1) ** 2  # of single samples
-        self._rounding = _ROUNDING * np.sqrt(squares)
+        self._rounding = np.maximum(rounding[watched], _LEAST_ROUNDING * np.sqrt(squares))
         self._change = 0 * self._means
         if (level := taken.bit_length() - 2) >= 0:  # the early part is a quarter to a half
             early = sums.earlier[level % 2, watched]

@@ -7,14 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tasks.ensemble.arrangement import Arrangement
-from tasks.ensemble.average_kernel import KERNELS, LEVELS, SPECIES, Probes, Sums, take_samples
+from tasks.ensemble.average_kernel import (
+    DENSE_R2,
+    KERNELS,
+    LEVELS,
+    R2,
+    SPECIES,
+    Probes,
+    R,
+    Sums,
+    take_samples,
+)
+from tasks.ensemble.average_rounding import AverageRounding, needs_double_precision
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM, Lattice, search_of
 from tasks.ensemble.kernel import LANES, Work, begin
+from tasks.ensemble.rounding import Rounding
 from tasks.ensemble.stepping import Stepping, generator_states
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model
 from tasks.support.arrays import Floats, aligned
+
+# A baseline is a multiple of this, so that the last bits of NumPy's exp have no effect on it.
+_BASELINE_UNIT = 2.0**-36
 
 
 class Replicas:
@@ -22,6 +37,9 @@ class Replicas:
 
     Their sums cover a *window* of the run, which has `taken` samples and began after `skipped`.
     `reach` is the largest distance at which pairs are measured.
+
+    Where r fluctuates too little for single precision, a window measures it in double precision,
+    and sums its deviations from a `baseline`. That has no effect on the replicas' paths.
     """
 
     def __init__(
@@ -48,11 +66,33 @@ class Replicas:
         quantities = SPECIES + len(model.species)
         shapes = (quantities,), (quantities,), (2, quantities), (LEVELS, 5), (2, reach), (2,)
         self._sums = [np.zeros((groups, *shape, width)) for shape in shapes]
+        self._places = places
+        self._step_rounding = Rounding.of(model, self.coupling, stepping, width)
+        self._choose_precision()
 
     @property
     def sums(self) -> Sums:
         """Of all replicas."""
         return Sums(*(np.concatenate(list(x), axis=-1)[..., : self.count] for x in self._sums))
+
+    @property
+    def baseline(self) -> Floats:
+        """What was subtracted from each sample of each row of `sums.totals`."""
+        return self._probes.baseline
+
+    @property
+    def rounding(self) -> AverageRounding:
+        """Of the present window, which must have a sample."""
+        sums = self.sums
+        means = sums.totals.mean(axis=1) / self.taken
+        variance = sums.squares[R].mean() / self.taken - means[R] ** 2
+        return AverageRounding(
+            self._step_rounding,
+            len(self._places.label),
+            self._probes.in_double,
+            means + self.baseline,
+            float(np.sqrt(max(variance, 0))),
+        )
 
     def run(self, samples: int) -> None:
         """Add so many samples to the window."""
@@ -78,10 +118,13 @@ class Replicas:
         self.skipped, self.taken = self.skipped + self.taken, 0
         for each in self._sums:
             each[...] = 0
+        self._choose_precision()
 
     def saved(self) -> bytes:
+        """The baseline comes last, and only if the window measures in double precision."""
         counts = np.array([self.skipped, self.taken], np.int64)
-        return b"".join(each.tobytes() for each in (counts, *self._changing))
+        baseline = [self.baseline] if self._probes.in_double else []
+        return b"".join(each.tobytes() for each in (counts, *self._changing, *baseline))
 
     def restore(self, saved: bytes) -> None:
         """Go on from what replicas of the same point and settings have `saved`."""
@@ -92,6 +135,21 @@ class Replicas:
                 each.shape
             )
             offset += each.nbytes
+        # A window keeps the precision that it began in, which was single up to version 0.3.0.
+        in_double = len(saved) > offset
+        self._probes = self._probes._replace(in_double=in_double)
+        self.baseline[:] = np.frombuffer(saved, float, offset=offset) if in_double else 0
+
+    def _choose_precision(self) -> None:
+        """For a new window. Its baseline is the present r of the first replica."""
+        places, m = self._places, self._dynamics.m
+        in_double = needs_double_precision(self._step_rounding, len(places.label))
+        self._probes = self._probes._replace(in_double=in_double)
+        self.baseline[:] = 0
+        if in_double:
+            angles = self._phases[0].ravel()[places.place] * (2 * np.pi / 2**32)
+            r = _BASELINE_UNIT * np.rint(abs(np.exp(1j * m * angles).mean()) / _BASELINE_UNIT)
+            self.baseline[[R, R2, DENSE_R2]] = r, r**2, r**2
 
     @property
     def _changing(self) -> list[NDArray[Any]]:
@@ -114,4 +172,7 @@ def _probes(model: Model, coupling: CouplingMatrix, places: Arrangement, work: W
         antisymmetric_fields,
         aligned((5, 2 * LANES), np.float32),
         np.zeros((SPECIES + len(model.species), places.width)),
+        in_double=False,
+        double_lanes=np.zeros(2 * LANES),
+        baseline=np.zeros(SPECIES + len(model.species)),
     )

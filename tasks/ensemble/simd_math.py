@@ -7,6 +7,7 @@ An angle is a *phase*, a 32-bit integer in units of 2π/2³². It wraps around e
 same resolution, 1.5e-9, however far it has diffused.
 """
 
+from math import factorial
 from typing import Any
 
 import numba
@@ -18,6 +19,11 @@ from numpy import uint32 as u32
 
 from tasks.support.arrays import Floats, Phases
 from tasks.support.compilation import inlined
+
+# Taylor's series of cos x and of (sin x)/x in x², with the highest power first.
+_TERMS = 11
+_COSINE = np.array([(-1) ** k / factorial(2 * k) for k in reversed(range(_TERMS))])
+_SINE = np.array([(-1) ** k / factorial(2 * k + 1) for k in reversed(range(_TERMS))])
 
 
 def to_phases(angles: Floats) -> Phases:
@@ -59,6 +65,19 @@ def cos_sin(phase: i32) -> tuple[f32, f32]:
     sin = sin * xx + f32(1.57079629)
     sin *= x
     return float_of(i32(bits_of(cos) ^ half_turn)), float_of(i32(bits_of(sin) ^ half_turn))
+
+
+@inlined
+def double_cos_sin(phase: i32) -> tuple[float, float]:
+    """Cosine and sine of a phase in double precision, within 4e-16."""
+    # Doubling drops the half turns, and leaves x in [−π/2, π/2).
+    x = np.float64(i32(phase << 1)) * (np.pi / 2**32)
+    sign = np.float64(i32(i32(i32(phase + 2**30) >> 31) | 1))
+    xx, cos, sin = x * x, _COSINE[0], _SINE[0]
+    for k in range(1, _TERMS):
+        cos = cos * xx + _COSINE[k]
+        sin = sin * xx + _SINE[k]
+    return sign * cos, sign * x * sin
 
 
 @inlined

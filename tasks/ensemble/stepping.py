@@ -17,6 +17,9 @@ _MOST_STEPS = 1e10
 # Past this product of step and fastest rate, the bias is no longer a small correction.
 _STIFFEST = 0.5
 
+# The end of a reason whose remedy changes the numbers of a point.
+AFRESH = "which in a sweep needs a new store or `--recompute {kind}`"
+
 
 @dataclass(frozen=True)
 class Stepping(Checked):

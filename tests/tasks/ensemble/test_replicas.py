@@ -79,7 +79,8 @@ def test_one_sample_without_noise(seed):
         rows.SPECIES + 1: abs(z[:, first:].mean(axis=1)),
     }
     for row, values in expected.items():
-        assert replicas.sums.totals[row] == pytest.approx(values, rel=1e-4, abs=2e-4), row
+        measured = replicas.sums.totals[row] + replicas.baseline[row]
+        assert measured == pytest.approx(values, rel=1e-4, abs=2e-4), row
     if model.has_complete_graph:
         return
     edges = abs(adjacency(model.graph, model.N).sparse)
