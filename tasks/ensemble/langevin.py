@@ -11,17 +11,25 @@ from numpy.typing import NDArray
 
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.coupling import CouplingMatrix
-from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale
+from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale, has_uniform_energy
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import LANES, Words, Work
-from tasks.ensemble.moment_kernel import KERNELS, SUMS, Motion, Plan, simulate_lane_groups
-from tasks.ensemble.stepping import Stepping, generator_states
+from tasks.ensemble.moment_kernel import (
+    KERNELS,
+    SAMPLE_UNIT,
+    SUMS,
+    Motion,
+    Plan,
+    simulate_lane_groups,
+)
+from tasks.ensemble.rounding import SINE_ERROR, SINGLE, Rounding, length_error
+from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status, blank
-from tasks.support.arrays import Floats, Ints, Phases, aligned
+from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints, Phases, aligned
 from tasks.support.validation import boolean, setting, whole
 
 # So many realizations share one stream of random numbers. A change here changes every result.
@@ -75,21 +83,63 @@ class Ensemble:
         return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
-        """The moments and errors of a tally, as the outcome of one point."""
-        mean, error = self._tally.mean_and_error(tally)
+        """The moments and errors of a tally, as the outcome of one point.
+
+        An error is the larger of the statistical one and that of rounding. Where that is
+        rounding, the scatter of the batches says nothing about it, and they are NaN.
+        """
+        mean, statistical_error = self._tally.mean_and_error(tally)
+        error = np.maximum(statistical_error, self._rounding_errors(mean, statistical_error))
         outcome = Outcome.uniform(1, Status.DONE)
         outcome.values = self._by_series("", mean) | self._by_series("_error", error)
         if self._tally.batched:
             batches = self._tally.batch_means(tally).astype(np.complex64)
+            batches[error > statistical_error] = COMPLEX_NAN
             outcome.values |= self._by_series("_batches", batches)
         if self.settings.energy_bins:
             outcome.values |= self._histogram(self._tally.histogram(tally))
+            self._flag_narrow_bins(outcome)
         return self.flagging_long_steps(outcome)
 
     def flagging_long_steps(self, outcome: Outcome) -> Outcome:
         if reason := self.settings.unresolved(self.model, self._coupling):
             outcome.flag(np.array([True]), Status.UNCONVERGED, reason)
         return outcome
+
+    def angle_error(self) -> Floats:
+        """The bias that rounding gives an angle by each recorded time, in radians."""
+        starts_apart = self.initial.state == "angles" and len(set(self.initial.angles)) > 1
+        return self.rounding.angle_error(np.array(self.record.times), starts_apart=starts_apart)
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        return Rounding.of(self.model, self._coupling, self.settings)
+
+    def _rounding_errors(self, mean: Complexes, statistical_error: Floats) -> Floats:
+        """The bias of each quantity of the tally: that of a sample, and |mode × moment| δθ.
+
+        A sharp start has not been simulated, and keeps its error of 0.
+        """
+        shape = series_shape(self.record, self.model)
+        times, modes = np.array(self.record.times), np.array(self.record.modes)
+        angle_error = self.angle_error()[:, None, None]
+        errors = SINE_ERROR + SAMPLE_UNIT / 2 + abs(modes * mean.reshape(shape)) * angle_error
+        is_sharp_start = (times == 0)[:, None, None] & (statistical_error.reshape(shape) == 0)
+        return np.where(is_sharp_start, 0.0, errors).ravel()
+
+    def _flag_narrow_bins(self, outcome: Outcome) -> None:
+        """If the energy can be off by half a bin, because it comes from the fields' long sums."""
+        if has_uniform_energy(self.model, self.point) or self.model.network.is_sparse:
+            return
+        spread = self.rounding.spread(np.array(self.record.times)).min()
+        # The bins divide x = (1 + a weighted mean of Re Z Z̄)/2, which has the relative error of Z.
+        most_bins = int(0.5 / length_error(self.rounding.terms, spread, SINGLE))
+        if self.settings.energy_bins > most_bins:
+            reason = (
+                f"the energy of {self.model.N} particles is rounded too coarsely for so many "
+                f"bins; lower energy_bins to {most_bins}, {AFRESH.format(kind='langevin')}"
+            )
+            outcome.flag(0, Status.UNCONVERGED, reason)
 
     @cached_property
     def _tally(self) -> Tally:

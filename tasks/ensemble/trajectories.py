@@ -7,6 +7,7 @@ import numpy as np
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.langevin import Ensemble
 from tasks.ensemble.moment_kernel import KERNELS
+from tasks.ensemble.rounding import STEP_UNIT
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import aligned
@@ -15,6 +16,7 @@ _RADIANS = 2 * np.pi / 2**32  # of a phase
 _MOST_BYTES = 4e9
 # Normal numbers end at 6.7, so with at most this noise no step makes half a turn.
 _LARGEST_NOISE = 0.39
+_MOST_ROUNDING = 0.01  # as a share of how far the angles can have moved
 
 
 def trace(ensemble: Ensemble, count: int) -> Outcome:
@@ -46,4 +48,20 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
             angles[first : first + LANES, time] = _RADIANS * turned.T
     order = np.array([abs(np.exp(1j * model.m * each).mean(axis=-1)) for each in angles])
     outcome = Outcome.uniform(1, Status.DONE, angles=angles[None], order=order[None])
+    reason = _rounding_doubt(ensemble)
+    if reason:
+        outcome.flag(0, Status.UNCONVERGED, reason)
     return ensemble.flagging_long_steps(outcome)
+
+
+def _rounding_doubt(ensemble: Ensemble) -> str:
+    """Why rounding spoils the paths, with the remedy; or nothing. They have no error to show it."""
+    rounding, times = ensemble.rounding, np.array(ensemble.record.times)
+    allowed = _MOST_ROUNDING * (np.sqrt(2 * ensemble.model.D * times) + rounding.strongest * times)
+    if (ensemble.angle_error() <= allowed).all():
+        return ""
+    return (
+        f"rounding can change the motion by over {_MOST_ROUNDING:.0%}, as the noise and the drift "
+        f"of one step are too weak for angles that turn in units of {STEP_UNIT:.0e}, or for "
+        "fields in single precision; raise D or dt, or lower N"
+    )
