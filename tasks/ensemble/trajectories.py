@@ -57,8 +57,9 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
 def _rounding_doubt(ensemble: Ensemble) -> str:
     """Why rounding spoils the paths, with the remedy; or nothing. They have no error to show it."""
     rounding, times = ensemble.rounding, np.array(ensemble.record.times)
-    allowed = _MOST_ROUNDING * (np.sqrt(2 * ensemble.model.D * times) + rounding.strongest * times)
-    if (ensemble.angle_error() <= allowed).all():
+    diffused, drifted = np.sqrt(2 * ensemble.model.D * times), rounding.strongest * times
+    added_noise = diffused * (np.sqrt(1 + rounding.noise_error) - 1)
+    if (ensemble.angle_error() + added_noise <= _MOST_ROUNDING * (diffused + drifted)).all():
         return ""
     return (
         f"rounding can change the motion by over {_MOST_ROUNDING:.0%}, as the noise and the drift "

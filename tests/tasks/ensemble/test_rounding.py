@@ -270,3 +270,12 @@ def test_trajectories_whose_steps_are_rounded_away_are_flagged():
         tasks.trajectories(2, 1, 0.1, **keys, dt=1e-8)
     moved = tasks.trajectories(2, 1, 0.1, **keys, dt=1e-5).angles[0, 0, 0]
     assert moved == pytest.approx(1e-6 * np.sin(2), rel=0.02)
+
+
+def test_free_paths_whose_noise_is_rounded_coarsely_are_flagged():
+    keys = {"times": [1e-3], "D": 1e-12, "realizations": 128}
+    with pytest.warns(tasks.UnconvergedWarning, match="raise D or dt"):
+        coarse = tasks.trajectories(128, 1, 0.0, **keys, dt=2e-6)
+    assert coarse.angles.var() > 1.1 * 2e-15
+    fine = tasks.trajectories(128, 1, 0.0, **keys, dt=1e-4)
+    assert fine.angles.var() / 2e-15 == pytest.approx(1, abs=0.04)
