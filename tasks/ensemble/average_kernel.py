@@ -75,7 +75,8 @@ class Probes(NamedTuple):
     antisymmetric_fields: SingleRows
     lanes: SingleRows  # room for five rows
     sample: FloatRows  # room like `Sums.totals`
-    in_double: bool  # whether to take each r from the phases, rather than from the kernel's own z
+    in_double: bool  # whether to sum the z of each r in double precision
+    double_sines: bool  # whether those z too have it, rather than being the kernel's own
     double_lanes: Floats  # room for one row
     baseline: Floats  # of each quantity; near its mean, it keeps a variance from cancelling
 
@@ -112,13 +113,21 @@ def _add_up_classes(width: int, work: Work, lanes: Singles) -> None:
 
 
 @inlined
-def _add_in_double(phase: Phases, row: int, first: int, stop: int, m: i32, Z: Floats) -> None:
-    """Add the z in a range of the lanes of one row to those lanes of Z."""
-    for lane in range(LANES):
-        cos, sin = double_cos_sin(i32(m * phase[row, lane]))
-        is_wanted = (lane >= first) & (lane < stop)
-        Z[lane] += cos if is_wanted else 0.0
-        Z[IMAGINARY + lane] += sin if is_wanted else 0.0
+def _add_in_double(
+    phase: Phases, z: Singles, row: int, lanes: tuple[int, int], m: i32, probes: Probes
+) -> None:
+    """Add the z in a range of the `lanes` of one row to those lanes of `probes.double_lanes`."""
+    Z, (first, stop) = probes.double_lanes, lanes
+    if probes.double_sines:
+        for lane in range(LANES):
+            cos, sin = double_cos_sin(i32(m * phase[row, lane]))
+            is_wanted = (lane >= first) & (lane < stop)
+            Z[lane] += cos if is_wanted else 0.0
+            Z[IMAGINARY + lane] += sin if is_wanted else 0.0
+    else:
+        for lane in range(first, stop):
+            Z[u64(lane)] += z[row, u64(lane)]
+            Z[u64(IMAGINARY + lane)] += z[row, u64(IMAGINARY + lane)]
 
 
 @inlined
@@ -140,7 +149,7 @@ def _measure_squared_order(phase: Phases, dynamics: Dynamics, probes: Probes, wo
     _add_up_classes(dynamics.width, work, probes.lanes)
     if probes.in_double:
         for row in range(len(phase)):
-            _add_in_double(phase, row, 0, dynamics.used[row], dynamics.m, probes.double_lanes)
+            _add_in_double(phase, work.rotors, row, (0, dynamics.used[row]), dynamics.m, probes)
         _take_squared_means(probes.double_lanes, dynamics.width, probes.N, probes.sample[R2])
     else:
         for lane in range(dynamics.width):
@@ -148,14 +157,17 @@ def _measure_squared_order(phase: Phases, dynamics: Dynamics, probes: Probes, wo
 
 
 @inlined
-def _add_species_in_double(phase: Phases, a: int, dynamics: Dynamics, probes: Probes) -> None:
+def _add_species_in_double(
+    phase: Phases, z: Singles, a: int, dynamics: Dynamics, probes: Probes
+) -> None:
     """Add the z of species a to `probes.double_lanes`. Its terms have no weights or shifts."""
-    species, m, Z = probes.species, dynamics.m, probes.double_lanes
+    species, m = probes.species, dynamics.m
     for term in range(species.first_term[a], species.first_term[a + 1]):
         row = species.source[term]
-        _add_in_double(phase, row, 0, dynamics.used[row], m, Z)
+        _add_in_double(phase, z, row, (0, dynamics.used[row]), m, probes)
     for k in range(species.first_part[a], species.first_part[a + 1]):
-        _add_in_double(phase, species.part[k, 0], species.part[k, 1], species.part[k, 2], m, Z)
+        lanes = species.part[k, 1], species.part[k, 2]
+        _add_in_double(phase, z, species.part[k, 0], lanes, m, probes)
 
 
 @inlined
@@ -166,7 +178,7 @@ def _measure_order(phase: Phases, dynamics: Dynamics, probes: Probes, work: Work
         sample[R, lane] = np.sqrt(sample[R2, lane])
     for a, size in enumerate(probes.species_sizes):
         if probes.in_double:
-            _add_species_in_double(phase, a, dynamics, probes)
+            _add_species_in_double(phase, work.rotors, a, dynamics, probes)
             _take_squared_means(probes.double_lanes, width, size, sample[SPECIES + a])
         else:
             apply(probes.species, a, work.rotors, 0, probes.lanes, 0)

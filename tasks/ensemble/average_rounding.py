@@ -24,9 +24,20 @@ _PAIR_ERROR = 3 * SINE_ERROR  # two factors z, and their product or its Fourier 
 
 def needs_double_precision(steps: Rounding, terms: int) -> bool:
     """Whether r, as a sum of so many `terms`, may fluctuate too little for single precision."""
-    spread = steps.steady_spread
-    least_fluctuation = spread**2 / np.sqrt(2 * steps.model.N)
-    return bool(sample_error(terms, spread, SINGLE) > _NEGLIGIBLE * least_fluctuation)
+    return bool(sample_error(terms, steps.steady_spread, SINGLE) > _negligible_error(steps))
+
+
+def needs_double_sines(steps: Rounding) -> bool:
+    """Whether r may fluctuate too little even for an exact sum of the kernel's own z.
+
+    Sines in double precision make a run about 40 % slower, so a large warm system does without.
+    """
+    return _negligible_error(steps) < SINE_ERROR
+
+
+def _negligible_error(steps: Rounding) -> float:
+    """A small share of spread²/√(2N), which is the standard deviation of r in a flock."""
+    return float(_NEGLIGIBLE * steps.steady_spread**2 / np.sqrt(2 * steps.model.N))
 
 
 def drowns_in_single_precision(
@@ -53,7 +64,7 @@ class AverageRounding:
 
     steps: Rounding
     terms: int  # of the sum that gives r
-    in_double: bool  # whether r was measured in double precision
+    in_double: bool  # whether r was summed in double precision
     means: Floats  # of each row of `Sums.totals`, over all replicas, with the baseline added
     fluctuation: float  # the standard deviation of r
 
@@ -132,7 +143,11 @@ class AverageRounding:
 
     @property
     def _error_of_r(self) -> float:
-        return self._sample_error(DOUBLE if self.in_double else SINGLE)
+        if not self.in_double:
+            return self._sample_error(SINGLE)
+        if needs_double_sines(self.steps):
+            return self._sample_error(DOUBLE)
+        return self._sample_error(DOUBLE) + SINE_ERROR
 
     def _sample_error(self, precision: float) -> float:
         """The error of r, from its sum in this precision and from the forces that place the angles.

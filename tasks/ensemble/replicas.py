@@ -18,7 +18,11 @@ from tasks.ensemble.average_kernel import (
     Sums,
     take_samples,
 )
-from tasks.ensemble.average_rounding import AverageRounding, needs_double_precision
+from tasks.ensemble.average_rounding import (
+    AverageRounding,
+    needs_double_precision,
+    needs_double_sines,
+)
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM, Lattice, search_of
 from tasks.ensemble.kernel import LANES, Work, begin
@@ -51,7 +55,8 @@ class Replicas:
         places = Arrangement.fastest(self.coupling, count)
         self._dynamics = stepping.dynamics(model, self.coupling, places)
         self._work = Work.of(self._dynamics)
-        self._probes = _probes(model, self.coupling, places, self._work)
+        self._step_rounding = Rounding.of(model, self.coupling, stepping, places.width)
+        self._probes = _probes(model, self.coupling, places, self._work, self._step_rounding)
         self._lattice = Lattice.of(model, places, reach)
         self._search = search_of(model, places, is_needed=bool(reach) and not self._lattice)
 
@@ -67,7 +72,6 @@ class Replicas:
         shapes = (quantities,), (quantities,), (2, quantities), (LEVELS, 5), (2, reach), (2,)
         self._sums = [np.zeros((groups, *shape, width)) for shape in shapes]
         self._places = places
-        self._step_rounding = Rounding.of(model, self.coupling, stepping, width)
         self._choose_precision()
 
     @property
@@ -156,7 +160,9 @@ class Replicas:
         return [self._generators, self._phases, *self._sums]
 
 
-def _probes(model: Model, coupling: CouplingMatrix, places: Arrangement, work: Work) -> Probes:
+def _probes(
+    model: Model, coupling: CouplingMatrix, places: Arrangement, work: Work, rounding: Rounding
+) -> Probes:
     antisymmetric = places.coupling_terms(coupling.antisymmetric_part())
     own_field: Floats = coupling.between.diagonal()[coupling.label]
     fields, antisymmetric_fields = (aligned(work.sums.shape, np.float32) for _ in range(2))
@@ -173,6 +179,7 @@ def _probes(model: Model, coupling: CouplingMatrix, places: Arrangement, work: W
         aligned((5, 2 * LANES), np.float32),
         np.zeros((SPECIES + len(model.species), places.width)),
         in_double=False,
+        double_sines=needs_double_sines(rounding),
         double_lanes=np.zeros(2 * LANES),
         baseline=np.zeros(SPECIES + len(model.species)),
     )

@@ -89,6 +89,19 @@ def test_a_cold_sample_has_double_precision(graph, width):
         np.testing.assert_allclose(measured[row], abs(members.mean(axis=1)), rtol=0, atol=1e-14)
 
 
+def test_a_large_warm_flock_is_summed_without_a_bias():
+    """In single precision, the cosines near 1 would all be rounded up once their sum is large."""
+    model = Model(N=2**15, D=0.1, species=[1, 2], kac=True)
+    places = Arrangement.of(CouplingMatrix.of(model, FLOCK))
+    with mock.patch.object(Arrangement, "fastest", return_value=places):
+        replicas = Replicas(model, FLOCK, Stepping(), 3, 0)
+    replicas.run(1)
+    z, first = np.exp(1j * angles_of(replicas, places)), model.network.species_sizes[0]
+    measured = replicas.sums.totals + replicas.baseline[:, None]
+    for row, members in ((rows.R, z), (rows.SPECIES, z[:, :first]), (-1, z[:, first:])):
+        np.testing.assert_allclose(measured[row], abs(members.mean(axis=1)), rtol=0, atol=2e-7)
+
+
 @pytest.mark.parametrize(("N", "D"), [(16, 1e-6), (16, 1e-10), (2, 1e-9)])
 def test_a_cold_flock_has_the_harmonic_fluctuations(N, D):
     result = tasks.averages(N, 1, 1.0, kac=True, D=D, duration=1000, burn_in=50)
