@@ -75,31 +75,28 @@ def test_the_estimates_cover_the_errors_of_real_sums(terms, spread):
         assert abs(bias.imag) < 2 * (rounding.direction_error(terms, spread) + walk)
 
 
+def assert_orders_of_one_sample(model, width, count, tolerance):
+    places = Arrangement.of(CouplingMatrix.of(model, FLOCK), width)
+    with mock.patch.object(Arrangement, "fastest", return_value=places):
+        replicas = Replicas(model, FLOCK, Stepping(), count, 0)
+    replicas.run(1)
+    z, first = np.exp(1j * model.m * angles_of(replicas, places)), model.network.species_sizes[0]
+    measured = replicas.sums.totals + replicas.baseline[:, None]
+    for row, members in ((rows.R, z), (rows.SPECIES, z[:, :first]), (-1, z[:, first:])):
+        np.testing.assert_allclose(measured[row], abs(members.mean(axis=1)), rtol=0, atol=tolerance)
+
+
 @pytest.mark.parametrize("width", [1, 8, 128])
 @pytest.mark.parametrize("graph", ["complete", "ring"])
 def test_a_cold_sample_has_double_precision(graph, width):
     model = Model(N=203, m=2, D=1e-9, graph=graph, species=[1, 2], kac=True)
-    places = Arrangement.of(CouplingMatrix.of(model, FLOCK), width)
-    with mock.patch.object(Arrangement, "fastest", return_value=places):
-        replicas = Replicas(model, FLOCK, Stepping(), 5, 0)
-    replicas.run(1)
-    z, first = np.exp(2j * angles_of(replicas, places)), model.network.species_sizes[0]
-    measured = replicas.sums.totals + replicas.baseline[:, None]
-    for row, members in ((rows.R, z), (rows.SPECIES, z[:, :first]), (-1, z[:, first:])):
-        np.testing.assert_allclose(measured[row], abs(members.mean(axis=1)), rtol=0, atol=1e-14)
+    assert_orders_of_one_sample(model, width, count=5, tolerance=1e-14)
 
 
 def test_a_large_warm_flock_is_summed_without_a_bias():
     """In single precision, the cosines near 1 would all be rounded up once their sum is large."""
     model = Model(N=2**15, D=0.1, species=[1, 2], kac=True)
-    places = Arrangement.of(CouplingMatrix.of(model, FLOCK))
-    with mock.patch.object(Arrangement, "fastest", return_value=places):
-        replicas = Replicas(model, FLOCK, Stepping(), 3, 0)
-    replicas.run(1)
-    z, first = np.exp(1j * angles_of(replicas, places)), model.network.species_sizes[0]
-    measured = replicas.sums.totals + replicas.baseline[:, None]
-    for row, members in ((rows.R, z), (rows.SPECIES, z[:, :first]), (-1, z[:, first:])):
-        np.testing.assert_allclose(measured[row], abs(members.mean(axis=1)), rtol=0, atol=2e-7)
+    assert_orders_of_one_sample(model, width=128, count=3, tolerance=2e-7)
 
 
 @pytest.mark.parametrize(("N", "D"), [(16, 1e-6), (16, 1e-10), (2, 1e-9)])
