@@ -57,7 +57,7 @@ def report(store: Location, out: PathText) -> None:
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             version=versions()["rotor-sweep"],
             summary=summary,
-            outdated=outdated_notes(summary["outdated"]),
+            outdated=outdated_notes(summary["outdated"]) + summary["doubts"],
             sections=list(sections.values()),
             flagged=flagged(summary, {name: each.words for name, each in sections.items()}),
             manifest=opened.manifest,

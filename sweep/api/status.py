@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep.kinds.coarse_averages import doubts_about
 from sweep.kinds.revisions import outdated
 from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
@@ -34,6 +35,7 @@ def status(store: Location) -> dict[str, Any]:
         progress, and any `error`. `cutoff_errors` has the largest truncation error of each kind
         with a fixed cutoff. `outdated` has the kinds that were corrected after their values
         were computed, each with its `revision`, the `current_revision` and the `corrections`.
+        `doubts` has a paragraph for each correction that affects only some finished points.
 
     >>> sweep.status("scan.zarr")["groups"]["ed"]["pending"]
     0
@@ -46,6 +48,7 @@ def status(store: Location) -> dict[str, Any]:
     cutoff_errors = {
         name: _cutoff_error(group) for name, group in groups.items() if _has_fixed_cutoff(group)
     }
+    doubts = [doubt for group in groups.values() for doubt in doubts_about(group)]
     for group in groups.values():
         group.require_current()  # or a store that has gone would count as pending
     # Read last, so that it has every reason that a running writer has just used.
@@ -61,6 +64,7 @@ def status(store: Location) -> dict[str, Any]:
             for name, (_, troubles) in surveys.items()
         },
         "outdated": outdated({name: e.revision for name, e in opened.manifest.kinds.items()}),
+        "doubts": doubts,
     }
 
 

@@ -29,7 +29,7 @@ def status_text(report: dict[str, Any]) -> str:
     for name, error in report["cutoff_errors"].items():
         size = f"up to {error:.1e}" if error < 1e300 else "unbounded at some points"
         lines.append(f"{name}: with a fixed cutoff, see truncation_error; it is {size}.")
-    lines += outdated_notes(report["outdated"])
+    lines += outdated_notes(report["outdated"]) + report["doubts"]
     if writer := report["writer"]:
         lines += _writer_lines(writer)
     elif any(counts["pending"] or counts["failed"] for counts in report["groups"].values()):

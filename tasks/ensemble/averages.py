@@ -21,6 +21,7 @@ from tasks.errors import InputError
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.outcome import Outcome, Status
+from tasks.reasons import Cause, Reason
 from tasks.support.arrays import Floats
 from tasks.support.validation import or_auto, positive, real, setting, whole
 
@@ -179,40 +180,48 @@ class Run:
     def _doubt(self, correlated_samples: float) -> str:
         """Why the averages may be wrong beyond their errors, with the remedy; or nothing."""
         settings, taken = self._settings, self._replicas.taken
-        if reason := settings.unresolved(self._model, self._replicas.coupling):
-            return f"{reason}, {_AFRESH}"
+        reason = settings.unresolved(self._model, self._replicas.coupling)
+        if reason:
+            return Reason(Cause.TIME_STEP, f"{reason}, {_AFRESH}")
         reason = self._replicas.rounding.doubt()
         if reason:
-            return f"{reason}, {_AFRESH}"
+            return Reason(Cause.ROUNDING, f"{reason}, {_AFRESH}")
         if not self._is_measuring:
-            return (
+            return Reason(
+                Cause.EQUILIBRATION,
                 f"the replicas had not reached a steady state when the burn-in came to its bound, "
-                f"which is up to {_LONGEST_BURN_IN} times duration; raise duration"
+                f"which is up to {_LONGEST_BURN_IN} times duration; raise duration",
             )
         window, remedy = _window_of(self._replicas), "raise duration"
         if settings.burn_in != "auto":
             remedy += f', or set burn_in = "auto", {_AFRESH}'
         if window.starts_disagree(_CHANCE):
-            return f"the replicas that started aligned disagree with the uniform ones; {remedy}"
+            return Reason(
+                Cause.EQUILIBRATION,
+                f"the replicas that started aligned disagree with the uniform ones; {remedy}",
+            )
         if window.drifts(_CHANCE):
-            return f"the averages still drift; {remedy}"
+            return Reason(Cause.EQUILIBRATION, f"the averages still drift; {remedy}")
         bias, error = np.transpose(_step_biases(self._model, self._replicas))
         excess = np.maximum(abs(bias) - _MOST_STEP_BIAS, 0)
         if is_significant(excess, error, settings.replicas - 1, _CHANCE):
             remedy = "lower dt" if settings.scheme == "heun" else 'lower dt, or use scheme = "heun"'
-            return (
+            return Reason(
+                Cause.TIME_STEP,
                 f"dt = {settings.dt:g} changes the fluctuations by over {_MOST_STEP_BIAS:.0%}; "
-                f"{remedy}, {_AFRESH}"
+                f"{remedy}, {_AFRESH}",
             )
         if not taken >= _FEWEST_TIMES * correlated_samples > 0:
-            return (
+            return Reason(
+                Cause.EQUILIBRATION,
                 f"duration is less than {_FEWEST_TIMES} autocorrelation times; raise it to "
-                f"{2 * _FEWEST_TIMES} times autocorrelation_time, or more"
+                f"{2 * _FEWEST_TIMES} times autocorrelation_time, or more",
             )
         if window.is_shorter_than(_FEWEST_TIMES, _CHANCE):
-            return (
+            return Reason(
+                Cause.EQUILIBRATION,
                 f"duration is less than {_FEWEST_TIMES} autocorrelation times of a quantity "
-                "slower than r, such as the energy or the order of a species; raise it severalfold"
+                "slower than r, such as the energy or the order of a species; raise it severalfold",
             )
         return ""
 

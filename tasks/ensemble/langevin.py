@@ -29,6 +29,7 @@ from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status, blank
+from tasks.reasons import Cause, Reason
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints, Phases, aligned
 from tasks.support.validation import boolean, setting, whole
 
@@ -135,9 +136,10 @@ class Ensemble:
         # The bins divide x = (1 + a weighted mean of Re Z Z̄)/2, which has the relative error of Z.
         most_bins = int(0.5 / length_error(self.rounding.terms, spread, SINGLE))
         if self.settings.energy_bins > most_bins:
-            reason = (
+            reason = Reason(
+                Cause.ROUNDING,
                 f"the energy of {self.model.N} particles is rounded too coarsely for so many "
-                f"bins; lower energy_bins to {most_bins}, {AFRESH.format(kind='langevin')}"
+                f"bins; lower energy_bins to {most_bins}, {AFRESH.format(kind='langevin')}",
             )
             outcome.flag(0, Status.UNCONVERGED, reason)
 

@@ -11,6 +11,7 @@ from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.kernel import GENERATORS, Dynamics, Words
 from tasks.errors import InputError
 from tasks.model.rotors import Model
+from tasks.reasons import Cause, Reason
 from tasks.support.validation import Checked, one_of, positive, setting, whole
 
 _MOST_STEPS = 1e10
@@ -40,9 +41,10 @@ class Stepping(Checked):
         # Free diffusion is exact at any step.
         if not strongest or self.dt * model.m * max(strongest, model.D * model.m) <= _STIFFEST:
             return ""
-        return (
+        return Reason(
+            Cause.TIME_STEP,
             f"dt = {self.dt:g} is too long to resolve the dynamics; keep it below "
-            f"{_STIFFEST}/(m Σ_j |Γ_ij|) and {_STIFFEST}/(D m²)"
+            f"{_STIFFEST}/(m Σ_j |Γ_ij|) and {_STIFFEST}/(D m²)",
         )
 
     def dynamics(self, model: Model, coupling: CouplingMatrix, places: Arrangement) -> Dynamics:

@@ -10,6 +10,7 @@ from tasks.ensemble.moment_kernel import KERNELS
 from tasks.ensemble.rounding import STEP_UNIT
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status
+from tasks.reasons import Cause, Reason
 from tasks.support.arrays import aligned
 
 _RADIANS = 2 * np.pi / 2**32  # of a phase
@@ -61,8 +62,9 @@ def _rounding_doubt(ensemble: Ensemble) -> str:
     added_noise = diffused * (np.sqrt(1 + rounding.noise_error) - 1)
     if (ensemble.angle_error() + added_noise <= _MOST_ROUNDING * (diffused + drifted)).all():
         return ""
-    return (
+    return Reason(
+        Cause.ROUNDING,
         f"rounding can change the motion by over {_MOST_ROUNDING:.0%}, as the noise and the drift "
         f"of one step are too weak for angles that turn in units of {STEP_UNIT:.0e}, or for "
-        "fields in single precision; raise D or dt, or lower N"
+        "fields in single precision; raise D or dt, or lower N",
     )

@@ -78,7 +78,7 @@ def test_the_program_gives_its_results(release, today):
 
 
 def test_the_store_opens_whole(old):
-    assert not sweep.verify(old).keys
+    assert not sweep.verify(old).keys and not sweep.status(old)["doubts"]
     assert all(counts(old, kind).keys() == {"done"} for kind in sweep.open(old).children)
     assert "moment_batches" in sweep.open(old)["langevin"]
 
@@ -136,6 +136,17 @@ def test_the_saved_states_of_a_release_are_used(client, store):
     run(longer, store, client)
     after = Store.open(store).groups["averages"].read("order", tile)[slots]
     np.testing.assert_allclose(after, before[::-1], atol=abs(before[0] - before[1]) / 10)
+
+
+def test_a_cold_flock_that_a_release_measured_too_coarsely_is_pointed_out(client, store):
+    """Version 0.3.0 wrote N = 16 at D = 1e-6 and 0.1, and called both points done."""
+    shutil.unpack_archive(RELEASES[1] / "cold.zip", store)
+    (doubt,) = sweep.status(store)["doubts"]
+    assert "too coarse for 1 of its points" in doubt and "--recompute averages" in doubt
+    (spec,) = Store.open(store).manifest.specs
+    cold = run(spec, store, client, recompute="averages")["averages"].sel(D=1e-6)
+    assert counts(store, "averages") == {"done": 2} and not sweep.status(store)["doubts"]
+    assert abs(cold.susceptibility - 15 / 32 * 1e-12) < 4 * cold.susceptibility_error
 
 
 def test_resume_computes_what_a_release_skipped_and_keeps_the_rest(client, store):

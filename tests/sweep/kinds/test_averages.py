@@ -82,6 +82,7 @@ def test_many_stints_give_the_same_bytes_as_one(client, store, monkeypatch):
 def test_a_raised_duration_goes_on_from_the_saved_states(client, store, whole):
     run(lasting(0.5), store, client)
     assert counts(store, "averages") == {"unconverged": 8}
+    assert {x["code"] for x in sweep.status(store)["reasons"]["averages"]} == {"equilibration"}
     for duration in (7, 60):
         run(lasting(duration), store, client)
     assert_same_bytes(store, whole)

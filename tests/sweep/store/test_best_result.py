@@ -30,6 +30,7 @@ def long_run(client, tmp_path_factory):
     path = tmp_path_factory.mktemp("best") / "long.zarr"
     run(LONG, path, client)
     assert counts(path, "averages") == {"done": 2, "unconverged": 1}
+    assert [each["code"] for each in sweep.status(path)["reasons"]["averages"]] == ["time_step"]
     return path
 
 
