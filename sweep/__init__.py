@@ -11,6 +11,7 @@ from sweep.support.import_guard import require_our_tasks
 if TYPE_CHECKING:
     from sweep import analysis, formulas, plots
     from sweep.api.cancel import cancel
+    from sweep.api.check import check
     from sweep.api.export import export
     from sweep.api.open import open_tree as open
     from sweep.api.plan import plan
@@ -29,6 +30,7 @@ __all__ = [
     "RunError",
     "analysis",
     "cancel",
+    "check",
     "export",
     "formulas",
     "merge",

@@ -56,7 +56,7 @@ def _options(request: dict[str, Any], path: Path, generation: int) -> Options:
     succession = None
     if choice.batch and (jobs := request.get("jobs")):
         log = Path(jobs["log"])
-        scripts = JobScripts(choice.batch, log.parent, jobs["name"])
+        scripts = JobScripts(choice.batch, log.parent, jobs["name"], jobs.get("queue"))
         succession = Succession(scripts, log.stem, path, generation)
     times = {key: request[key] for key in ("patience", "point_timeout") if key in request}
     return Options(choice, token=request["token"], succession=succession, **times)

@@ -16,8 +16,8 @@ from tests.support.commands import assert_refused, command
 from tests.support.specs import SMALL, changed, run, write_toml
 
 NAMES = {
-    sweep: "InputError RunError analysis cancel export formulas merge open plan plots report "
-    "resume run status submit to_dataset verify",
+    sweep: "InputError RunError analysis cancel check export formulas merge open plan plots "
+    "report resume run status submit to_dataset verify",
     sweep.analysis: "collapse compare convergence crossings fit_mean_field fit_power_law "
     "fit_projection fit_relaxation fit_spera fit_threshold long_range_order marginal_density "
     "mass_threshold peak significant validity z_scores",
@@ -38,6 +38,7 @@ FLAGS = {
     "run": f"--store --recompute {_CLUSTER}",
     "submit": f"--store --recompute {_CLUSTER}",
     "resume": f"--retry-unconverged {_CLUSTER}",
+    "check": "--cluster --patience --json",
     "cancel": "",
     "status": "--json --watch",
     "verify": "--repair",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep.errors import OutageError
 from sweep.kinds.coarse_averages import doubts_about
 from sweep.kinds.revisions import outdated
 from sweep.schema.axes import axis_named
@@ -16,6 +17,7 @@ from sweep.store.lease_holder import Holder, last_holder
 from sweep.store.liveness import Activity, observe
 from sweep.store.storage import Location
 from sweep.store.store import Store
+from sweep.support.waiting_jobs import waiting_jobs
 from tasks.outcome import Status
 from tasks.reasons import cause_of
 
@@ -31,7 +33,8 @@ def status(store: Location) -> dict[str, Any]:
         `reasons` lists, for each kind, why points are not done: the `reason` in words, its
         `code`, a `count` and an `example`.
         `running` tells whether a `writer` is at work or queued; it has `waiting_for`, a list of
-        outages, and `slow_tasks`. If there is none, `last_run` has the last
+        outages, `slow_tasks`, and the `waiting_jobs` that are held or long in the queue.
+        If there is none, `last_run` has the last
         progress, and any `error`. `cutoff_errors` has the largest truncation error of each kind
         with a fixed cutoff. `outdated` has the kinds that were corrected after their values
         were computed, each with its `revision`, the `current_revision` and the `corrections`.
@@ -77,8 +80,20 @@ def _writer(holder: Holder, activity: Activity) -> dict[str, Any]:
     if note := waiting_note(holder):
         with suppress(OSError):
             waiting = note.read_text("utf-8", "replace").splitlines() or waiting
-    state = {"activity": activity.value, "waiting_for": waiting}
-    return {"host": holder.host, "pid": holder.pid, **holder.progress, **state}
+    progress = holder.progress.copy()
+    jobs = [*progress.pop("held_successors", ()), *progress.get("waiting_jobs", ())]
+    if activity is not Activity.WRITING:  # so its own word on them is out of date
+        jobs = _waiting_coordinators(holder)
+    state = {"activity": activity.value, "waiting_for": waiting, "waiting_jobs": jobs}
+    return {"host": holder.host, "pid": holder.pid, **progress, **state}
+
+
+def _waiting_coordinators(holder: Holder) -> list[dict[str, Any]]:
+    jobs = holder.coordinators or holder.queued_as
+    try:
+        return waiting_jobs(jobs, jobs.queued().values()) if jobs else []
+    except OutageError:
+        return []
 
 
 def is_complete(report: dict[str, Any]) -> bool:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from threading import Thread
@@ -14,7 +15,7 @@ from typing import Any
 import psutil
 
 from sweep.api.run import work_of_spec, work_of_store
-from sweep.clusters.batch import require_usable
+from sweep.clusters.batch import require_usable, require_usable_coordinator
 from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.options import ClusterChoice, choose
 from sweep.clusters.succession import PROGRAM, Succession
@@ -87,7 +88,7 @@ def submit(
         scripts = as_job and JobScripts(as_job, logs)
         # The cluster file is copied in, since it may change while the run waits in a queue.
         content = {"store": opened.storage.address, "kinds": [*work.kinds], "token": lease.token}
-        jobs = {"jobs": scripts and {"name": scripts.name, "log": str(log)}}
+        jobs = {"jobs": scripts and {"name": scripts.name, "queue": scripts.queue, "log": str(log)}}
         request.touch(mode=0o600)
         request.write_text(json.dumps(content | asdict(choice) | times | jobs))
         try:
@@ -103,16 +104,21 @@ def submit(
 def _require_usable(choice: ClusterChoice, kinds: Collection[str], patience: Patience) -> None:
     if choice.batch and choice.batch.coordinator is not None:
         # The coordinator's host, and so its interfaces, are not known yet.
-        require_usable(choice.batch)
-        scripts = JobScripts(choice.batch, Path("/"))
-        scripts.require_accepted(scripts.coordinator_job("trial", PROGRAM, "order"))
+        require_usable(choice.batch, patience.warn)
+        require_usable_coordinator(choice.batch, patience.warn)
         choice = replace(choice, batch=None)
     with checked_cluster(choice, kinds, patience):
         pass
 
 
 def _start_job(succession: Succession, lease: Lease, patience: Patience) -> str:
-    job = patience.wait_out(succession.line_up)
+    try:
+        job = patience.wait_out(succession.line_up)
+    except BaseException:
+        # A job that was accepted after all finds no request, and ends at once.
+        with suppress(RunError):
+            succession.call_off()
+        raise
     lease.publish(coordinators=asdict(succession.jobs))
     lease.hand_to_job(succession.jobs)
     return job.partition(";")[0]

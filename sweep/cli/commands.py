@@ -178,6 +178,25 @@ def resume(
 
 
 @app.command()
+def check(
+    cluster: Annotated[Path, Option(metavar="FILE", help="The cluster file to try.")],
+    patience: Annotated[
+        str, Option(metavar="TIME", help="How long a job may wait in the queue.")
+    ] = "30m",
+    as_json: AsJson = False,
+) -> None:
+    """Try a cluster file with one small job, and say step by step what works."""
+    report = sweep.check(cluster, patience=patience, progress=not as_json)
+    if as_json:
+        print(json.dumps(report))
+    elif report["ok"]:
+        print(f"Everything works. `sweep submit` can use --cluster {shlex.quote(str(cluster))}.")
+    else:
+        print(f"The {report['steps'][-1]['step']} has failed. Mend that, and check again.")
+    raise typer.Exit(0 if report["ok"] else 1)
+
+
+@app.command()
 def cancel(store: StoreArgument) -> None:
     """Stop a run, from any shell or host. Finished work is saved."""
     if sweep.cancel(store):

@@ -7,7 +7,9 @@ from sweep.kinds.revisions import outdated_notes
 from sweep.store.manifest import MATRICES
 from sweep.store.storage import repair_command
 from sweep.store.verify import Findings
+from sweep.support.batch_queue import Jobs
 from sweep.support.progress import Progress, clock
+from sweep.support.waiting_jobs import waiting_sentence
 from tasks.outcome import Status
 
 _MOST_LINES = 20
@@ -41,9 +43,17 @@ def status_text(report: dict[str, Any]) -> str:
 
 
 def _writer_lines(writer: dict[str, Any]) -> list[str]:
-    if job := writer.get("queued"):
-        sequel = ", which goes on from the last one" * (writer.get("generation", -1) >= 0)
-        return [f"Queued: {job['system']} job {' '.join(job['ids'])}{sequel}."]
+    waiting = [waiting_sentence(group) for group in writer["waiting_jobs"]]
+    coordinators = Jobs.recorded(writer.get("queued") or writer.get("coordinators"))
+    if coordinators and writer["activity"] == "unknown":
+        return [
+            f"Whether this run goes on is unknown from here, since {coordinators} cannot be seen. "
+            f"Ask as {coordinators.user} on {coordinators.queue or 'its cluster'}, or end the run "
+            "with `sweep cancel`."
+        ]
+    if writer.get("queued"):
+        sequel = ", which goes on from the last one" if writer.get("generation", -1) >= 0 else ""
+        return [f"Queued: {coordinators}{sequel}.", *waiting]
     lines = [f"Running: process {writer['pid']} on {writer['host']}."]
     if writer["activity"] == "silent":
         lines.append("It has fallen silent, but its job or the next one is in the queue.")
@@ -53,9 +63,9 @@ def _writer_lines(writer: dict[str, Any]) -> list[str]:
         lines += map(_slow_line, progress.slow_tasks)
     if jobs := writer.get("jobs"):
         lines.append(f"Worker jobs: {len(jobs['ids'])}, named {jobs['name']}.")
-    if successor := writer.get("successor"):
-        lines.append(f"If this job ends early, job {successor} goes on.")
-    return lines
+    if writer.get("successor"):
+        lines.append(f"If this job ends early, job {writer['successor']} goes on.")
+    return lines + waiting
 
 
 def _slow_line(task: dict[str, Any]) -> str:

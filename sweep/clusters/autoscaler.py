@@ -6,22 +6,24 @@ track of one that has several. So this asks the queue.
 
 import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
 
 from sweep.clusters.job_scripts import JobScripts
 from sweep.errors import OutageError, RunError
-from sweep.support.batch_queue import Jobs, silent_queue
+from sweep.support.batch_queue import Jobs, Listed
+from sweep.support.batch_systems import State
 from sweep.support.patience import Patience, Wait
 from sweep.support.progress import Display
+from sweep.support.waiting_jobs import waiting_jobs, waiting_sentence
 
 # A job is worth its start if each of its cores gets this much work.
 _WORTHWHILE_SECONDS = 60
 # Time for a worker that has died to be restarted within its job.
 _RESTART_SECONDS = 60
 _SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 2.0, 60.0
+_LONGEST_PAUSE_AFTER_REFUSAL = 300.0
 _MOST_FAILURES = 3
 _SUBMISSIONS_PER_STEP = 20
 
@@ -35,7 +37,9 @@ class Demand:
 @dataclass
 class _Job:
     id: str
+    submitted: float = field(default_factory=time.monotonic)
     last_connected: float | None = None
+    is_held: bool = False  # by a person
 
 
 class Autoscaler:
@@ -52,6 +56,7 @@ class Autoscaler:
     ) -> None:
         self._scripts, self._worker_job, self._patience = scripts, worker_job, patience
         self._say, self._warn = display.say, display.warn
+        self.waiting_jobs: list[dict[str, Any]] = []  # for `sweep status`
         self._jobs: dict[str, _Job] = {}  # by label
         self._submitted = 0
         self._connected: set[str] = set()
@@ -59,7 +64,8 @@ class Autoscaler:
         self._refusals: list[str] = []  # since a job was last accepted, or ended
         self._was_accepted = self._has_connected = is_proven
         self._dismissed: set[str] = set()  # the ids of jobs that are still to be cancelled
-        self._has_strays = False  # a submission that got no answer may have been accepted
+        self._may_have_strays = False  # a submission that has failed can leave a job, even later
+        self._must_cancel, self._cancel_refusal = False, ""
         self._for_queue, self._for_workers = Wait(patience), Wait(patience)
         self._pause, self._next_listing, self._next_submission = _SHORTEST_PAUSE_SECONDS, 0.0, 0.0
         self._next_step, self._last_cause = 0.0, ""
@@ -86,23 +92,28 @@ class Autoscaler:
         self._for_queue.end(healed=False)
         self._for_workers.end(healed=False)
         self._dismiss(list(self._jobs))
-        self._has_strays = self._submitted > 0
+        self.waiting_jobs = []
         try:
-            self._patience.wait_out(self._cancel_unwanted)
-        except RunError:
+            if self._submitted:
+                self._patience.wait_out(self._cancel_unwanted)
+        except RunError as error:
             self._warn(
-                f"could not cancel the jobs {' '.join(sorted(self._dismissed))}; "
+                f"could not cancel the jobs {' '.join(sorted(self._dismissed))}: {error}. "
                 "`sweep cancel` and the next run try again"
             )
 
     def _approach(self, wanted: int, busy: set[str]) -> None:
+        """A job that a person holds does no work, but has its place among `max_jobs`."""
         if time.monotonic() >= self._next_listing:
-            self._forget_ended()
-        spare = len(self._jobs) - wanted
-        waiting = [label for label, job in self._jobs.items() if job.last_connected is None]
+            self._read_queue()
+        free = {label: job for label, job in self._jobs.items() if not job.is_held}
+        spare = len(free) - wanted
+        waiting = [label for label, job in free.items() if job.last_connected is None]
         self._dismiss([*reversed(waiting), *sorted(self._connected - busy)][: max(spare, 0)])
-        self._cancel_unwanted()
-        for _ in range(min(-spare, _SUBMISSIONS_PER_STEP)):
+        if self._must_cancel:
+            self._try_to_cancel()
+        room = self._scripts.file.max_jobs - len(self._jobs)
+        for _ in range(min(-spare, room, _SUBMISSIONS_PER_STEP)):
             if time.monotonic() >= self._next_submission and not self._patience.stop.is_set():
                 self._submit()
 
@@ -115,13 +126,14 @@ class Autoscaler:
         return self._jobs.keys() & {*workers, *(name.rpartition("-")[0] for name in workers)}
 
     def _notice(self, connected: set[str]) -> None:
-        if self._connected - connected:
+        if self._connected - connected or (connected - self._connected and self.waiting_jobs):
             self._look_soon()
         for label in connected:
-            if self._jobs[label].last_connected is None:
+            job = self._jobs[label]
+            if job.last_connected is None:
                 self._never_connected.clear()
                 self._has_connected = True
-            self._jobs[label].last_connected = time.monotonic()
+            job.last_connected, job.is_held = time.monotonic(), False
         self._connected = connected
 
     def _raise_if_no_job_can_start(self) -> None:
@@ -140,64 +152,103 @@ class Autoscaler:
             pause = self._for_workers.go_on(OutageError("worker jobs", " ".join(cause.split())))
             self._next_step, self._last_cause = time.monotonic() + pause, cause
 
-    def _forget_ended(self) -> None:
-        absent = self._jobs.keys() - self._connected
-        if (queued := self.jobs.queued() if absent else set()) is None:
-            raise silent_queue(self._scripts.file.system)
+    def _read_queue(self) -> None:
+        """Learn what has become of the jobs that are not connected."""
+        absent = sorted(self._jobs.keys() - self._connected)
+        is_needed = absent or self._dismissed or self._may_have_strays
+        queued = self.jobs.queued() if is_needed else {}
         now = time.monotonic()
         self._next_listing = now + self._pause
         self._pause = min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
-        for label in sorted(absent):
-            job = self._jobs[label]
-            silent = job.last_connected is not None and now - job.last_connected > _RESTART_SECONDS
-            if silent or job.id not in queued:
-                if job.last_connected is None:
-                    self._never_connected.append(self._failure_message(label))
-                self._say(f"job {job.id} has ended; its log is {self._scripts.log(label)}")
-                self._dismiss([label])
+        for label in absent:
+            self._take_in(label, queued.get(self._jobs[label].id))
+        if self._dismissed or queued.keys() - {job.id for job in self._jobs.values()}:
+            self._must_cancel = True
+        left = [self._jobs[label] for label in absent if label in self._jobs]
+        seconds = {job.id: now - job.submitted for job in left}
+        self._publish(waiting_jobs(self.jobs, [queued[job.id] for job in left], seconds))
 
-    def _failure_message(self, label: str) -> str:
-        log, lines = self._scripts.log(label), ["(nothing; is that folder shared with the nodes?)"]
-        with suppress(OSError):
-            lines = log.read_text(errors="replace").strip().splitlines()[-5:] or lines
-        return (
-            f"job {self._jobs[label].id} ended before a worker had connected; check `listen`, "
-            f"`python` and the prologue in {self._scripts.file.path}. {log} ends with:\n  "
-            + "\n  ".join(line[:200] for line in lines)
+    def _take_in(self, label: str, listed: Listed | None) -> None:
+        job, log = self._jobs[label], self._scripts.log(label)
+        job.is_held = listed is not None and listed.state == State.HELD
+        if job.is_held:
+            job.last_connected = None  # it starts afresh when it is released
+            return
+        is_silent = (
+            job.last_connected is not None
+            and time.monotonic() - job.last_connected > _RESTART_SECONDS
         )
+        if listed and listed.state == State.STUCK:
+            reason = self.jobs.explained(listed).reason or "no reason is given"
+            failure = f"job {job.id} was held by the batch system ({reason})"
+            self._warn(f"{failure}, and is replaced")
+        elif listed is None or is_silent:
+            failure = (
+                f"job {job.id} ended before a worker had connected; `sweep check --cluster "
+                f"{self._scripts.file.path}` tries `listen`, `python` and the prologue one by one. "
+                + self._scripts.end_of_log(label)
+            )
+            self._say(f"job {job.id} has ended; its log is {log}")
+        else:
+            return
+        if job.last_connected is None:
+            self._never_connected.append(failure)
+        self._dismiss([label])
+
+    def _publish(self, groups: list[dict[str, Any]]) -> None:
+        """The log is told only of changes."""
+        before = [(each["state"], each["ids"]) for each in self.waiting_jobs]
+        for group in groups:
+            if (group["state"], group["ids"]) not in before:
+                tell = self._warn if group["state"] == "held" else self._say
+                tell(waiting_sentence(group))
+        self.waiting_jobs = groups
 
     def _submit(self) -> None:
         self._submitted += 1
         label = f"{self._scripts.name}-job{self._submitted}"
         try:
-            self._jobs[label] = _Job(self._scripts.submit(self._worker_job(label)))
+            job_id = self._scripts.submit(self._worker_job(label), stop=self._patience.stop)
         except OutageError:
-            self._has_strays = True
+            self._may_have_strays = self._must_cancel = True
             raise
         except RunError as error:
+            self._may_have_strays = True
             if str(error) not in self._refusals:
                 self._warn(f"{error}; trying again later")
             self._refusals.append(str(error))
-            pause = min(_SHORTEST_PAUSE_SECONDS ** min(len(self._refusals), 10), 300)
-            self._next_submission = time.monotonic() + pause
+            pause = _SHORTEST_PAUSE_SECONDS ** min(len(self._refusals), 10)
+            self._next_submission = time.monotonic() + min(pause, _LONGEST_PAUSE_AFTER_REFUSAL)
         else:
+            self._jobs[label] = _Job(job_id)
             self._refusals, self._was_accepted = [], True
-            self._say(f"submitted job {self._jobs[label].id}")
+            self._say(f"submitted job {job_id}")
             self._look_soon()
 
     def _dismiss(self, labels: Collection[str]) -> None:
         for label in labels:
             self._refusals, self._next_submission = [], 0.0
             self._dismissed = self._dismissed | {self._jobs[label].id}
+            self._must_cancel = True
             del self._jobs[label]
             self._connected.discard(label)
 
+    def _try_to_cancel(self) -> None:
+        """A refusal holds up nothing else. It is tried again after the next listing."""
+        try:
+            self._cancel_unwanted()
+        except OutageError:
+            raise
+        except RunError as error:
+            if str(error) != self._cancel_refusal:
+                self._warn(f"{error}; trying again later")
+            self._cancel_refusal = str(error)
+        self._must_cancel = False
+
     def _cancel_unwanted(self) -> None:
-        if self._dismissed or self._has_strays:
-            wanted = {job.id for job in self._jobs.values()}
-            if not self.jobs.cancel(lambda job: job not in wanted):
-                raise silent_queue(self._scripts.file.system, "jobs cannot be listed or cancelled")
-            self._dismissed, self._has_strays = set(), False
+        wanted = {job.id for job in self._jobs.values()}
+        self.jobs.cancel(lambda job: job.id not in wanted)
+        self._dismissed = set()
 
     def _look_soon(self) -> None:
         """The queue is asked often after a change, and ever more rarely while nothing happens."""

@@ -18,6 +18,7 @@ from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.local import LOOPBACK, SCHEDULER_SETTINGS
 from sweep.clusters.processes import interrupts_kept_from_children
+from sweep.clusters.submission import require_command, try_job
 from sweep.errors import missing_extra
 from sweep.support.batch_queue import Jobs
 from sweep.support.paths import private_folder
@@ -37,6 +38,10 @@ class BatchCluster:
     def jobs(self) -> Jobs:
         return self._autoscaler.jobs
 
+    @property
+    def waiting_jobs(self) -> list[dict[str, Any]]:
+        return self._autoscaler.waiting_jobs
+
     def adjust(self, demand: Demand, workers: dict[str, str]) -> None:
         """Move towards the right number of jobs. `workers` gives the names by address."""
         if self._last_step and not self._last_step.done():
@@ -53,15 +58,28 @@ class BatchCluster:
         self.after_step()
 
 
-def require_usable(file: ClusterFile, *, is_tried: bool = False) -> None:
+def require_usable(
+    file: ClusterFile, warn: Callable[[str], None], *, is_tried: bool = False
+) -> None:
     """Raise for what can be known to be wrong before a job is submitted."""
-    scripts = JobScripts(file, Path("/"))
-    scripts.require_command()
+    require_command(file)
     if not is_tried:  # by `submit`; a refusal after that is one that passes
-        scripts.require_accepted(scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {}))
+        scripts = JobScripts(file, Path("/"), queue="")
+        job = scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {})
+        for warning in try_job(file, job, scripts.jobs()):
+            warn(warning)
     private_folder(file.shared_directory)
     if not find_spec("cryptography"):
         raise missing_extra("cluster")
+
+
+def require_usable_coordinator(file: ClusterFile, warn: Callable[[str], None]) -> None:
+    """Raise if the batch system says that it would refuse the coordinator's job."""
+    scripts = JobScripts(file, Path("/"), queue="")
+    for warning in try_job(
+        file, scripts.coordinator_job("trial", "trial", "trial"), scripts.jobs()
+    ):
+        warn(warning)
 
 
 @contextmanager
@@ -74,7 +92,20 @@ def batch_cluster(
     *,
     is_proven: bool,
 ) -> Iterator[BatchCluster]:
-    security, scripts = Security.temporary(), JobScripts(file, logs)
+    scripts = JobScripts(file, logs)
+    with ExitStack() as stack:
+        client, address, tls_files = stack.enter_context(tls_scheduler(file, keys))
+        display.say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
+        worker_job = partial(scripts.worker_job, scheduler=address, tls_files=tls_files)
+        autoscaler = Autoscaler(scripts, worker_job, display, patience, is_proven=is_proven)
+        stack.callback(autoscaler.close)
+        yield BatchCluster(client, autoscaler, stack.enter_context(ThreadPoolExecutor(1)))
+
+
+@contextmanager
+def tls_scheduler(file: ClusterFile, keys: Path) -> Iterator[tuple[Client, str, dict[str, Path]]]:
+    """A scheduler's client, its address, and the files in `keys` that its workers need."""
+    security = Security.temporary()
     options = {
         "host": file.host(),
         "port": 0,
@@ -92,12 +123,7 @@ def batch_cluster(
             SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
         )
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        address = cluster.scheduler_address
-        display.say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
-        worker_job = partial(scripts.worker_job, scheduler=address, tls_files=tls_files)
-        autoscaler = Autoscaler(scripts, worker_job, display, patience, is_proven=is_proven)
-        stack.callback(autoscaler.close)
-        yield BatchCluster(client, autoscaler, stack.enter_context(ThreadPoolExecutor(1)))
+        yield client, cluster.scheduler_address, tls_files
 
 
 @contextmanager

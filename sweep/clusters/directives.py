@@ -38,6 +38,8 @@ def directives(
         ours = [*(_slurm_output(log) or ours), "--requeue" if is_coordinator else "--no-requeue"]
     elif system == "sge":
         ours += _sge_resources(setting, theirs, is_coordinator=is_coordinator)
+    elif system == "oar" and is_coordinator:
+        ours.append(f"--checkpoint {_WARNING_SECONDS}")  # sends SIGUSR2 before the walltime
     last = [known.after.format(after)] if after else []
     return [*ours, *theirs, *last, f"{known.name_flag} {name}"]
 
@@ -55,8 +57,9 @@ def walltime_for(system: str, walltime: str) -> str:
 def sbatch_command(keywords: Mapping[str, Any]) -> list[str]:
     overruled = [variable for variable, key in _SBATCH_KEYS.items() if key in keywords]
     unset = [name for name in (*_SBATCH_VARIABLES, *overruled) if name in os.environ]
-    prefix = ["env", *(word for name in unset for word in ("-u", name))]
-    return [*prefix * bool(unset), "sbatch"]
+    if not unset:
+        return ["sbatch"]
+    return ["env", *(word for name in unset for word in ("-u", name)), "sbatch"]
 
 
 def _seconds(walltime: str) -> int:

@@ -1,15 +1,13 @@
-"""Write and submit batch jobs, through dask-jobqueue, which quotes nothing itself."""
+"""Write batch jobs, through dask-jobqueue, which quotes nothing itself."""
 
-import asyncio
 import re
 import shlex
-import shutil
-import subprocess
 import sys
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from threading import Event
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,9 +17,8 @@ from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.directives import directives, sbatch_command, walltime_for
 from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS
 from sweep.clusters.processes import WORKER_ENVIRONMENT
-from sweep.errors import OutageError, RunError
-from sweep.support.batch_queue import Jobs, new_name, silent_queue
-from sweep.support.batch_systems import SYSTEMS
+from sweep.clusters.submission import submit_job
+from sweep.support.batch_queue import Jobs, new_name, queue_here
 from tasks.errors import InputError
 
 # Prints the address by which a node reaches a host. Connecting a datagram socket sends nothing.
@@ -29,32 +26,49 @@ _ADDRESS_FACING = (
     "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
     "s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
 )
-_TIMEOUT_SECONDS = 90
 _COORDINATOR_JOB = {"cores": 1, "memory": "4GB"}
 # What describes the size of a worker's job, and so does not suit the coordinator's.
 _SIZE_KEYS = ("job_cpu", "job_mem", "resource_spec", "ncpus", "mem", "worker_extra_args")
-# How the batch systems say that they cannot reach their server.
-_OUT_OF_REACH = re.compile(
-    r"timed out|unable to (contact|send)|(cannot|failed to) connect|commlib error|not responding"
-    r"|connection (refused|failure|reset)|temporar|standby|zero bytes|try again|^no answer$",
-    re.IGNORECASE,
-)
+_LOG_LINES, _LOG_WIDTH = 5, 200  # of a log, in a message
 
 
 class JobScripts:
     """Jobs of one run that share a name: its workers, or its coordinators."""
 
-    def __init__(self, file: ClusterFile, logs: Path, name: str | None = None) -> None:
+    def __init__(
+        self, file: ClusterFile, logs: Path, name: str | None = None, queue: str | None = None
+    ) -> None:
+        """`name` and `queue` are those of `Jobs`, if another process has submitted the first."""
         self.file, self.logs, self.name = file, logs, name or new_name(file.system)
+        self._queue = queue
+        self._submitted: list[str] = []
+
+    @property
+    def queue(self) -> str:
+        if self._queue is None:
+            self._queue = queue_here(self.file.system)
+        return self._queue
 
     def jobs(self, *ids: str) -> Jobs:
-        return Jobs(self.file.system, self.name, list(ids))
+        return Jobs(self.file.system, self.name, list(ids), queue=self.queue)
 
     def log(self, label: str) -> Path:
         return self.logs / f"{label}.log"
 
-    def worker_job(self, label: str, scheduler: str, tls_files: Mapping[str, Path]) -> Any:
-        """One single-threaded worker for each core, named `label`, or `label`-0 and so on."""
+    def end_of_log(self, label: str) -> str:
+        """For a message."""
+        log, lines = self.log(label), ["(nothing; is that folder shared with the nodes?)"]
+        with suppress(OSError):
+            lines = log.read_text(errors="replace").strip().splitlines()[-_LOG_LINES:] or lines
+        return f"{log} ends with:" + "".join(f"\n  {line[:_LOG_WIDTH]}" for line in lines)
+
+    def worker_job(
+        self, label: str, scheduler: str, tls_files: Mapping[str, Path], checks: Sequence[str] = ()
+    ) -> Any:
+        """One single-threaded worker for each core, named `label`, or `label`-0 and so on.
+
+        `checks` are lines for the shell that run after the user's prologue.
+        """
         keywords = self.file.worker
         arguments = [
             *(word for flag, path in tls_files.items() for word in (flag, str(path))),
@@ -71,7 +85,7 @@ class JobScripts:
             "worker_command": "distributed.cli.dask_worker",
             "worker_extra_args": [*map(shlex.quote, arguments), *self._host_flag(scheduler)],
         }
-        return self._job(label, scheduler, keywords | own, settings)
+        return self._job(label, scheduler, keywords | own, settings, checks=checks)
 
     def coordinator_job(
         self, label: str, module: str, argument: str, generation: int = 0, after: str | None = None
@@ -89,47 +103,15 @@ class JobScripts:
         }
         return self._job(label, argument, keywords | own, [], after=after, is_coordinator=True)
 
-    def require_command(self) -> None:
-        command = SYSTEMS[self.file.system].submit
-        if shutil.which(command) is None:
-            raise InputError(
-                f"{command} is not on the PATH, so no {self.file.system} job can be submitted; "
-                f"run this on the cluster's login node, and check `system` in {self.file.path}; "
-                "remove its [coordinator] if the other nodes cannot submit jobs"
-            )
+    def submit(self, job: Any, known: Collection[str] = (), stop: Event | None = None) -> str:
+        """The id of the new job, as `submit_job` finds it. `known` were submitted by others."""
+        job_id = submit_job(self.file, job, self.jobs(*self._submitted, *known), stop)
+        self._submitted.append(job_id)
+        return job_id
 
-    def require_accepted(self, job: Any) -> None:
-        """Raise if the batch system can be asked, and would refuse the job."""
-        if self.file.system == "slurm":
-            try:
-                subprocess.run(
-                    [*shlex.split(job.submit_command), "--test-only"],
-                    input=job.job_script(),
-                    capture_output=True,
-                    check=True,
-                    text=True,
-                    timeout=_TIMEOUT_SECONDS,
-                )
-            except subprocess.SubprocessError as error:
-                answer = getattr(error, "stderr", None)
-                refusal = self._refusal(answer if isinstance(answer, str) else "")
-                if not isinstance(refusal, OutageError):  # the submission itself waits for that
-                    raise InputError(str(refusal)) from None
-
-    def submit(self, job: Any) -> str:
-        """The id of the new job. After an `OutageError`, the job may exist all the same."""
-        try:
-            with ThreadPoolExecutor(1) as pool:  # in Jupyter, this thread has a loop already
-                pool.submit(asyncio.run, asyncio.wait_for(job.start(), _TIMEOUT_SECONDS)).result()
-        except (RuntimeError, ValueError, OSError) as error:
-            raise self._refusal(str(error).rpartition("stderr:")[2]) from None
-        return str(job.job_id).replace(" on cluster ", ";")
-
-    def _refusal(self, answer: str) -> RunError:
-        command, cause = SYSTEMS[self.file.system].submit, " ".join(answer.split()) or "no answer"
-        if _OUT_OF_REACH.search(cause):
-            return silent_queue(self.file.system, cause)
-        return RunError(f"{command} refuses the job: {cause}; check {self.file.path}")
+    def python(self) -> str:
+        """The shell's words for the Python of a worker job."""
+        return self._python(self.file.worker)
 
     def _job(
         self,
@@ -138,6 +120,7 @@ class JobScripts:
         keywords: dict[str, Any],
         settings: list[str],
         *,
+        checks: Sequence[str] = (),
         after: str | None = None,
         is_coordinator: bool = False,
     ) -> Any:
@@ -151,6 +134,7 @@ class JobScripts:
                 f"exec >>{shlex.quote(str(log))} 2>&1",
                 *settings,
                 *configured("job_script_prologue", []),
+                *checks,
             ],
             "job_extra_directives": directives(
                 system, configured, self.name, log, after=after, is_coordinator=is_coordinator
@@ -167,7 +151,6 @@ class JobScripts:
             raise InputError(f"{self.file.path}: {' '.join(str(error).split())}") from None
         if system == "slurm":
             job.submit_command = shlex.join(sbatch_command(keywords))
-            job.job_id_regexp = r"(?P<job_id>\d+(( on cluster |;)[\w.-]+)?)"
         return job
 
     def _configured(self, keywords: Mapping[str, Any], key: str, default: Any) -> Any:
@@ -184,7 +167,7 @@ class JobScripts:
         if self._configured(self.file.worker, "interface", None):
             return []
         words = shlex.join(["-c", _ADDRESS_FACING, str(urlsplit(scheduler).hostname)])
-        return ["--host", f'"$({self._python(self.file.worker)} {words})"']
+        return ["--host", f'"$({self.python()} {words})"']
 
 
 def _quoted(path: str) -> str:

@@ -1,21 +1,22 @@
 """The coordinator jobs of one submission, each of which lines up the next.
 
-A successor is submitted early, and held until its predecessor has ended. So it also follows one
+A successor is submitted early, and waits until its predecessor has ended. So it also follows one
 that is killed outright, or that reaches its walltime while the batch system does not answer.
 """
 
 import os
-import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sweep.clusters.job_scripts import JobScripts
-from sweep.errors import OutageError
-from sweep.support.batch_queue import Jobs, silent_queue
-from sweep.support.batch_systems import SYSTEMS
+from sweep.errors import OutageError, RunError
+from sweep.support.batch_queue import Jobs, Listed, job_number
+from sweep.support.batch_systems import SYSTEMS, State
 
 PROGRAM = "sweep.detached"
+# One successor that a person holds gets another beside it. If that is held too, it is meant.
+_MOST_HELD = 2
 
 
 @dataclass
@@ -28,7 +29,8 @@ class Succession:
     generation: int = -1
     earlier: Collection[str] = ()  # the ids of this job and of its predecessor
     successor: str | None = None
-    _is_in_doubt: bool = False  # whether a submission that got no answer was accepted
+    held: list[Listed] = field(default_factory=list)  # successors, at the last look
+    _is_in_doubt: bool = False  # whether a submission that has failed was accepted all the same
 
     @property
     def jobs(self) -> Jobs:
@@ -40,36 +42,78 @@ class Succession:
         variable = SYSTEMS[self.scripts.file.system].id_variable
         return os.environ.get(variable) if self.generation >= 0 else None
 
+    @property
+    def can_line_up_early(self) -> bool:
+        """Whether a successor can be made to wait for the end of this job."""
+        return bool(self.own_id and SYSTEMS[self.scripts.file.system].after)
+
     def line_up(self) -> str:
         """Submit the successor, unless there is one, and return its id."""
         if self._is_in_doubt and not self.successor:
-            self.successor = min(filter(self._is_later, self._queued()), default=None)
+            self._choose_among(self._later_jobs())
         if not self.successor:
-            arguments = (self.label, PROGRAM, str(self.request), self.generation + 1, self.own_id)
+            after = self.own_id if self.can_line_up_early else None
+            arguments = (self.label, PROGRAM, str(self.request), self.generation + 1, after)
+            known = [*self.earlier, *(job.id for job in self.held)]
             try:
-                self.successor = self.scripts.submit(self.scripts.coordinator_job(*arguments))
-            except OutageError:
+                self.successor = self.scripts.submit(
+                    self.scripts.coordinator_job(*arguments), known
+                )
+            except RunError:
                 self._is_in_doubt = True
                 raise
         return self.successor
 
-    def has_lost_successor(self) -> bool:
-        """As when the user has cancelled all jobs by hand."""
-        queued = self.jobs.queued() if self.successor else None
-        return queued is not None and not any(map(self._is_later, queued))
+    def look(self) -> bool:
+        """Give up a successor that cannot start, for `line_up` to replace. Is there still any?
+
+        There is none if the user has cancelled all jobs by hand. In an outage nothing changes.
+        """
+        if not self.successor:
+            return True
+        try:
+            later = self._later_jobs()
+        except OutageError:
+            return True
+        if later:
+            self._choose_among(later)
+        return bool(later)
+
+    def clear_the_way(self) -> None:
+        """Cancel what would block the successor, or start beside it. That may be this very job."""
+        held = {job.id for job in self.held}
+
+        def is_in_the_way(job: Listed) -> bool:
+            is_rival = self._is_later(job) and job.id != self.successor and job.id not in held
+            return is_rival or job.state == State.STUCK
+
+        self.jobs.cancel(is_in_the_way)
+
+    def drop_held_rivals(self) -> None:
+        """A held job that was to do what this one now does must not start later."""
+        self.jobs.cancel(
+            lambda job: self._is_later(job) and job.id != self.successor and job.state == State.HELD
+        )
 
     def call_off(self) -> None:
-        if (self.successor or self._is_in_doubt) and not self.jobs.cancel(self._is_later):
-            raise silent_queue(self.scripts.file.system, "the next coordinator cannot be cancelled")
+        if self.successor or self.held or self._is_in_doubt:
+            self.jobs.cancel(self._is_later)
 
-    def _is_later(self, job: str) -> bool:
-        return _number(job) not in map(_number, (*self.earlier, self.own_id or ""))
+    def _choose_among(self, later: list[Listed]) -> None:
+        free = [job.id for job in later if job.state in (State.WAITING, State.RUNNING)]
+        self.held = [job for job in later if job.state == State.HELD]
+        if self.successor in free:
+            return
+        self.successor = min(free, key=job_number, default=None)
+        if self.successor is None and (len(self.held) >= _MOST_HELD or self.generation < 0):
+            self.successor = min((job.id for job in self.held), key=job_number, default=None)
 
-    def _queued(self) -> set[str]:
-        if (queued := self.jobs.queued()) is None:
-            raise silent_queue(self.scripts.file.system)
-        return queued
+    def _later_jobs(self) -> list[Listed]:
+        later = [job for job in self.jobs.queued().values() if self._is_later(job)]
+        if not SYSTEMS[self.scripts.file.system].lists_dependents_as_held:
+            return later
+        return [replace(x, state=State.WAITING) if x.state == State.HELD else x for x in later]
 
-
-def _number(job: str) -> str:
-    return re.split(r"\D", job)[0]
+    def _is_later(self, job: Listed) -> bool:
+        ours = [*self.earlier, *filter(None, [self.own_id])]
+        return job_number(job.id) not in map(job_number, ours)

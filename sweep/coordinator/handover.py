@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 
 from sweep.clusters.succession import Succession
-from sweep.errors import ReplacedError, RunError
+from sweep.errors import OutageError, ReplacedError, RunError
 from sweep.store.lease import Lease
-from sweep.support.batch_queue import Jobs
 from sweep.support.patience import Patience
+from sweep.support.waiting_jobs import waiting_jobs
 
 _LOOK_SECONDS = 30.0
 
@@ -17,7 +17,7 @@ _LOOK_SECONDS = 30.0
 class Handover:
     def __init__(self, succession: Succession, lease: Lease, patience: Patience) -> None:
         self._succession, self._lease, self._patience = succession, lease, patience
-        self._next_look, self._is_missing = 0.0, False
+        self._next_look, self._is_missing, self._refusal = 0.0, False, ""
 
     @contextmanager
     def arranged(self) -> Iterator[None]:
@@ -40,21 +40,21 @@ class Handover:
     def keep_lined_up(self) -> None:
         """It comes after the first workers, which matter more if the number of jobs is limited."""
         succession = self._succession
-        if succession.own_id and time.monotonic() > self._next_look:
+        if succession.can_line_up_early and time.monotonic() > self._next_look:
             self._next_look = time.monotonic() + _LOOK_SECONDS
             # A server that crashes can forget its newest jobs. But a successor that has only just
             # gone may be the first of all the jobs that the user is cancelling.
-            was_missing, self._is_missing = self._is_missing, succession.has_lost_successor()
+            was_missing, self._is_missing = self._is_missing, not succession.look()
             if was_missing and self._is_missing:
                 succession.successor, self._is_missing = None, False
             with suppress(RunError):
-                succession.line_up()
-                self._publish()
+                self._line_up()
+                succession.clear_the_way()
 
     def _take_over(self) -> None:
         succession, last = self._succession, self._lease.predecessor
         assert last is not None  # or the lease would have been refused
-        recorded = Jobs.recorded(last.progress.get("coordinators"))
+        recorded = last.coordinators
         ids, successor = [*(recorded.ids if recorded else ())], last.progress.get("successor")
         has_progressed = last.progress.get("has_progressed", False)
         is_requeued = last.generation == succession.generation
@@ -64,6 +64,8 @@ class Handover:
         succession.earlier = ids[-2:]
         self._lease.publish(has_progressed=has_progressed and is_requeued)
         self._publish()
+        with suppress(RunError):
+            succession.drop_held_rivals()
         if last.generation > 0 and not is_requeued and not has_progressed:
             raise RunError(
                 "the last coordinator job saved nothing before it ended, so no other follows; "
@@ -73,25 +75,43 @@ class Handover:
 
     def _hand_over(self) -> bool:
         succession = self._succession
-        if self._lease.is_cancelled or succession.has_lost_successor():
+        if self._lease.is_cancelled or not succession.look():
             return False
         try:
-            successor = self._patience.wait_out(succession.line_up)
+            successor = self._patience.wait_out(self._line_up)
         except RunError as error:
             self._lease.publish(error=f"it was stopped, and could submit no successor: {error}")
             return False
-        self._publish()
         self._lease.hand_to_job(succession.scripts.jobs(successor))
         self._patience.warn(f"job {successor} goes on from here; `sweep cancel` stops it")
+        with suppress(RunError):
+            self._lease.renew()  # first, since this very job may be in the way
+            succession.clear_the_way()
         return True
+
+    def _line_up(self) -> str:
+        """A refusal is told at once, though the successor is not needed before the walltime."""
+        try:
+            successor = self._succession.line_up()
+        except OutageError:
+            raise
+        except RunError as error:
+            if str(error) != self._refusal:
+                self._patience.warn(f"no successor is lined up, since {error}")
+            self._refusal = str(error)
+            raise
+        finally:
+            self._publish()
+        return successor
 
     def _end(self) -> None:
         with suppress(OSError):
             self._succession.request.unlink()  # so that a successor that does start ends at once
         with suppress(RunError):
             self._patience.wait_out(self._succession.call_off)
-            self._lease.publish(coordinators=None, successor=None)
+            self._lease.publish(coordinators=None, successor=None, held_successors=[])
 
     def _publish(self) -> None:
-        jobs, successor = asdict(self._succession.jobs), self._succession.successor
-        self._lease.publish(coordinators=jobs, successor=successor)
+        jobs, successor = self._succession.jobs, self._succession.successor
+        held = waiting_jobs(jobs, self._succession.held)
+        self._lease.publish(coordinators=asdict(jobs), successor=successor, held_successors=held)

@@ -52,4 +52,4 @@ class Reporter:
         tasks = inf if self._schedule.splits_points else progress.points - progress.finished
         demand = Demand(self._schedule.estimates.core_seconds_left(), tasks)
         cluster.adjust(demand, self._pool.names)
-        self._lease.publish(jobs=asdict(cluster.jobs))
+        self._lease.publish(jobs=asdict(cluster.jobs), waiting_jobs=cluster.waiting_jobs)

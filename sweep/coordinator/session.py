@@ -1,11 +1,8 @@
 """One run from start to end: join the cluster, lock the store, and compute what is pending."""
 
-import signal
-import threading
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
-from typing import Any
 
 from sweep.clusters.batch import BatchCluster, batch_cluster, require_usable
 from sweep.clusters.cluster_file import ClusterFile
@@ -27,6 +24,7 @@ from sweep.store.writer import Writer
 from sweep.support.paths import private_folder
 from sweep.support.patience import Patience
 from sweep.support.progress import Display
+from sweep.support.signals import stopping_on_signals
 from tasks.outcome import Status
 
 
@@ -35,7 +33,7 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
         display = stack.enter_context(Display(quiet=not options.progress))
         patience = Patience(options.patience, display.warn, is_sure=bool(options.token))
         pool = stack.enter_context(checked_cluster(options.cluster, work.kinds, patience))
-        stack.enter_context(_stopping_on_signals(patience.stop, is_job=bool(options.succession)))
+        stack.enter_context(stopping_on_signals(patience.stop, is_job=bool(options.succession)))
         generation = options.succession.generation if options.succession else 0
         store, lease = stack.enter_context(
             writing(location, work.amend, patience, options.token, generation)
@@ -79,7 +77,7 @@ def checked_cluster(
     replace_thread_lost_in_fork()
     if choice.batch:
         choice.batch.host()
-        require_usable(choice.batch, is_tried=patience.is_sure)
+        require_usable(choice.batch, patience.warn, is_tried=patience.is_sure)
     with ExitStack() as stack:
         link = stack.enter_context(choice.remote.connected()) if choice.remote else None
         client = link.client if link else choice.client
@@ -111,7 +109,7 @@ def _recorded_batch_cluster(
                 raise
     finally:
         if batch:
-            lease.publish(jobs=asdict(batch.jobs))
+            lease.publish(jobs=asdict(batch.jobs), waiting_jobs=[])
 
 
 @contextmanager
@@ -123,31 +121,3 @@ def _errors_published(lease: Lease) -> Iterator[None]:
         text = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
         lease.publish(error=text)
         raise
-
-
-@contextmanager
-def _stopping_on_signals(stop: threading.Event, *, is_job: bool) -> Iterator[None]:
-    """Ctrl-C, SIGTERM and a closed terminal ask for a stop between two writes.
-
-    A second Ctrl-C does not wait, unless it is the SIGINT that LSF sends to a job.
-    """
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def ask_to_stop(number: int, _frame: Any) -> None:
-        if stop.is_set() and number == signal.SIGINT and not is_job:
-            raise KeyboardInterrupt
-        stop.set()
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if is_job:  # SGE and LSF announce the walltime with these
-        numbers += [signal.SIGUSR1, signal.SIGUSR2]
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # and not under nohup
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, ask_to_stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

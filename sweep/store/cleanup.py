@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from sweep.errors import RunError
 from sweep.store.lease_holder import Holder
 from sweep.support.batch_queue import Jobs
 from sweep.support.paths import usual_private_folder
@@ -36,19 +37,32 @@ def remove_files(holder: Holder, *, keeping_request: bool = False) -> None:
                 path.unlink()
 
 
-def jobs_left_by(holder: Holder, *, with_coordinators: bool = True) -> list[Jobs]:
+def recorded_jobs(holder: Holder, *, with_coordinators: bool = True) -> list[Jobs]:
     """Coordinators come first, since they would replace their workers."""
     progress = holder.progress
-    records = [progress.get("coordinators") or progress.get("queued")] * with_coordinators
-    records += [progress.get("jobs"), *progress.get("leftovers", ())]
-    found = (jobs for jobs in map(Jobs.recorded, records) if jobs and jobs.can_be_cancelled_here)
+    records = [progress.get("jobs"), *progress.get("leftovers", ())]
+    if with_coordinators:
+        records.insert(0, progress.get("coordinators") or progress.get("queued"))
+    found = filter(None, map(Jobs.recorded, records))
     # A run that was killed may not have recorded its last jobs.
     return [jobs for jobs in found if jobs.ids or not holder.released]
 
 
+def jobs_left_by(holder: Holder, *, with_coordinators: bool = True) -> list[Jobs]:
+    """Those of the `recorded_jobs` that this user has the command to cancel."""
+    recorded = recorded_jobs(holder, with_coordinators=with_coordinators)
+    return [jobs for jobs in recorded if jobs.can_be_cancelled_here]
+
+
 def not_cancelled(leftovers: Iterable[Jobs]) -> list[Jobs]:
     """Cancel them, and return those for which that has failed."""
-    return [jobs for jobs in leftovers if not jobs.cancel()]
+    left = []
+    for jobs in leftovers:
+        try:
+            jobs.cancel()
+        except RunError:
+            left.append(jobs)
+    return left
 
 
 def _private_folder(holder: Holder) -> Path | None:

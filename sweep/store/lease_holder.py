@@ -34,6 +34,11 @@ class Holder:
         return Jobs.recorded(self.progress.get("queued"))
 
     @property
+    def coordinators(self) -> Jobs | None:
+        """The batch jobs that this run is or will be, if it was submitted as one."""
+        return Jobs.recorded(self.progress.get("coordinators"))
+
+    @property
     def is_on_this_host(self) -> bool:
         return (self.host, self.pid_namespace) == (socket.gethostname(), pid_namespace())
 
@@ -44,8 +49,8 @@ class Holder:
 
     def __str__(self) -> str:
         since = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(self.since))
-        if job := self.queued_as:
-            return f"{job.system} job {' '.join(job.ids)}, in the queue since {since}"
+        if self.queued_as:
+            return f"{self.queued_as}, in the queue since {since}"
         return f"process {self.pid} on {self.host}, since {since}"
 
 
@@ -64,6 +69,10 @@ def ask_to_stop(storage: Storage, holder: Holder) -> None:
     number = highest_number(storage)
     if holder.queued_as and holder_of(storage, number) == holder:
         storage.write(lease_key(number), encoded(replace(holder, released=True)))
+
+
+def is_asked_to_stop(storage: Storage, holder: Holder) -> bool:
+    return cancellation_name(holder.token) in storage.names(WORKSPACE)
 
 
 def holder_of(storage: Storage, number: int) -> Holder | None:

@@ -6,12 +6,13 @@ other holder the lease is watched, until it is renewed or has stayed the same fo
 
 import os
 from contextlib import suppress
-from enum import Enum
+from enum import Enum, auto
 from pathlib import Path
 
 import psutil
 
-from sweep.store.lease_holder import RENEWAL_SECONDS, Holder, last_holder
+from sweep.errors import OutageError
+from sweep.store.lease_holder import RENEWAL_SECONDS, Holder, is_asked_to_stop, last_holder
 from sweep.store.storage import Storage
 from sweep.support.batch_queue import Jobs, own_user
 from sweep.support.paths import private_folder
@@ -32,7 +33,25 @@ class Activity(Enum):
     WRITING = "writing"
     QUEUED = "queued"  # a job is to take over
     SILENT = "silent"  # the lease is not renewed, but the job or its successor is in the queue
+    UNKNOWN = "unknown"  # it is not writing, and its jobs are in a queue that is not seen from here
     ENDED = "ended"
+
+
+class _Whereabouts(Enum):
+    """Of some batch jobs, as far as this host can tell."""
+
+    IN_QUEUE = auto()
+    GONE = auto()
+    ELSEWHERE = auto()  # they went to another queue than the one here
+    UNSEEN = auto()  # the queue cannot be listed, or may hide them
+
+
+_ACTIVITY_OF_QUEUED = {
+    _Whereabouts.IN_QUEUE: Activity.QUEUED,
+    _Whereabouts.GONE: Activity.ENDED,
+    _Whereabouts.ELSEWHERE: Activity.UNKNOWN,
+    _Whereabouts.UNSEEN: Activity.UNKNOWN,
+}
 
 
 def current_holder(storage: Storage) -> Holder | None:
@@ -48,7 +67,7 @@ def observe(
         return holder, Activity.ENDED
     patience = patience or Patience()
     if holder.queued_as:
-        activity = Activity.ENDED if _is_queued(holder.queued_as) is False else Activity.QUEUED
+        activity = _ACTIVITY_OF_QUEUED[_whereabouts(holder.queued_as)]
         newer = last_holder(storage)
         return (holder, activity) if newer == holder else observe(storage, newer, patience)
 
@@ -56,28 +75,35 @@ def observe(
         return holder, Activity.WRITING
     was_silent = holder.is_on_this_host or _was_found_silent(holder)
     newer = _next_record(storage, holder, 0 if was_silent else _GLANCE_SECONDS, patience)
+    whereabouts = _Whereabouts.UNSEEN
     if newer == holder:
-        coordinators = Jobs.recorded(holder.progress.get("coordinators"))
-        is_queued = coordinators and _is_queued(coordinators)
-        if is_queued:
+        if holder.coordinators:
+            whereabouts = _whereabouts(holder.coordinators)
+        if whereabouts is _Whereabouts.IN_QUEUE:
             return holder, Activity.SILENT
-        if not was_silent and is_queued is None:
+        if not was_silent and whereabouts is not _Whereabouts.GONE:
             rest = SILENCE_SECONDS - _GLANCE_SECONDS
             patience.warn(f"{holder}, is silent; it has {rest:.0f} s more to show that it lives")
             newer = _next_record(storage, holder, rest, patience)
     if newer == holder:
         if not was_silent:
             _remember_silence(holder)
-        return holder, Activity.ENDED
+        may_go_on = whereabouts is _Whereabouts.ELSEWHERE and not is_asked_to_stop(storage, holder)
+        return holder, Activity.UNKNOWN if may_go_on else Activity.ENDED
     if newer and not newer.released and not newer.queued_as:
         return newer, Activity.WRITING
     return observe(storage, newer, patience)
 
 
-def _is_queued(jobs: Jobs) -> bool | None:
-    """None if that cannot be told from here. A site may hide the jobs of other users."""
-    queued = jobs.queued()
-    return None if queued is None or (not queued and jobs.user != own_user()) else bool(queued)
+def _whereabouts(jobs: Jobs) -> _Whereabouts:
+    try:
+        if jobs.queued():
+            return _Whereabouts.IN_QUEUE
+    except OutageError:
+        return _Whereabouts.UNSEEN
+    if jobs.user != own_user():  # a site may hide the jobs of other users
+        return _Whereabouts.UNSEEN
+    return _Whereabouts.GONE if jobs.belong_to_this_queue() else _Whereabouts.ELSEWHERE
 
 
 def _process_lives(holder: Holder) -> bool:

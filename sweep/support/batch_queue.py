@@ -5,20 +5,25 @@ import pwd
 import re
 import secrets
 import shutil
-import subprocess
+import socket
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
-from sweep.errors import OutageError
-from sweep.support.batch_systems import SYSTEMS
+from sweep.errors import OutageError, RunError
+from sweep.support.batch_command import Answer, call
+from sweep.support.batch_systems import SYSTEMS, Question, State
 
-_TIMEOUT_SECONDS = 60
 # With these, a user's environment would change which jobs are listed or cancelled.
 _FILTERS = ("SQUEUE_", "SCANCEL_", "SLURM_CLUSTERS", "LSB_BJOBS_")
 # SLURM adds the name of its cluster to the number of a job that has gone elsewhere.
-_ID = r"\d[\d.]*(;\w[\w.-]*)?"
+_ID = r"(Moab\.)?\d[\d.]*(;\w[\w.-]*)?"
+# Four of these make millions of names. Earlier releases took four hexadecimal digits, which are
+# too few to tell two runs apart.
+_LETTERS = "ghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+_AMBIGUOUS_NAME = re.compile(r"sweep-[0-9a-f]{4}")
+_LONGEST_REASON = 300
 
 
 def own_user() -> str:
@@ -29,11 +34,33 @@ def own_user() -> str:
 
 
 def new_name(system: str) -> str:
-    return f"sweep-{secrets.token_hex(6 if SYSTEMS[system].lists_whole_names else 2)}"
+    if SYSTEMS[system].shows_long_names:
+        return f"sweep-{secrets.token_hex(6)}"
+    return "sweep-" + "".join(secrets.choice(_LETTERS) for _ in range(4))
 
 
-def silent_queue(system: str, cause: str = "its queue cannot be listed") -> OutageError:
+def outage_of(system: str, cause: str) -> OutageError:
     return OutageError(f"the batch system {system}", cause)
+
+
+def queue_here(system: str) -> str:
+    """Words for the queue that this process talks to: its cluster if that is known, or the host."""
+    cluster = _ask(SYSTEMS[system].which_cluster)
+    return f"the cluster {cluster}" if cluster else _this_host()
+
+
+def job_number(job: str) -> int:
+    """Without the server, process or cluster that an id may name."""
+    return int(re.findall(r"\d+", job)[0])
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A job as the queue shows it."""
+
+    id: str
+    state: State
+    reason: str  # in the system's own words; it may be empty
 
 
 @dataclass(frozen=True)
@@ -44,59 +71,99 @@ class Jobs:
     name: str
     ids: Collection[str]
     user: str = field(default_factory=own_user)
+    queue: str = ""  # `queue_here` where they were submitted; earlier releases did not record it
 
     @classmethod
     def recorded(cls, record: object) -> Self | None:
         """From a store, whose content must never become a command."""
         match record:
-            case {"system": str(system), "name": str(name), "ids": list(ids), **rest} if (
-                system in SYSTEMS
-                and re.fullmatch(r"sweep-\w+", name)
-                and all(re.fullmatch(_ID, str(each)) for each in ids)
-                and re.fullmatch(r"\w[\w.@-]*", user := str(rest.get("user", own_user())))
-            ):
-                return cls(system, name, list(map(str, ids)), user)
+            case {"system": str(system), "name": str(name), "ids": list(ids), **rest}:
+                user, queue = str(rest.get("user", own_user())), str(rest.get("queue", ""))
+                is_harmless = (
+                    system in SYSTEMS
+                    and re.fullmatch(r"sweep-\w+", name)
+                    and all(re.fullmatch(_ID, str(each)) for each in ids)
+                    and re.fullmatch(r"\w[\w.@-]*", user)
+                )
+                if is_harmless:
+                    return cls(system, name, list(map(str, ids)), user, queue)
         return None
+
+    def __str__(self) -> str:
+        noun = "job" if len(self.ids) == 1 else "jobs"
+        return f"{self.system} {noun} {' '.join(sorted(self.ids))}"
 
     @property
     def can_be_cancelled_here(self) -> bool:
         return self.user == own_user() and shutil.which(SYSTEMS[self.system].cancel) is not None
 
-    def queued(self) -> set[str] | None:
-        """Those that wait or run, or None if the queue cannot be seen from here.
+    def belong_to_this_queue(self) -> bool:
+        """If not, their absence from it says nothing. Two clusters can share a disk."""
+        return self.queue in ("", _this_host()) or self.queue == queue_here(self.system)
 
-        Where the name suffices, this includes jobs whose submission was never answered.
+    def listing(self) -> dict[str, Listed]:
+        """All jobs of this name by their ids, with those that have only just ended.
+
+        That includes any whose submission was never answered. It raises an `OutageError` if the
+        queue cannot be listed.
         """
-        listing = [word.format(self.user) for word in SYSTEMS[self.system].listing.split()]
-        found: set[str] = set()
-        for cluster, numbers in (_by_cluster(self.ids) or {"": []}).items():
-            if (text := _output_of([*listing, *_cluster_flag(cluster)])) is None:
-                return None
-            found |= {f"{each};{cluster}".rstrip(";") for each in self._listed(text, numbers)}
+        system = SYSTEMS[self.system]
+        command = system.listing.format(user=self.user, name=self.name).split()
+        found = {}
+        for cluster in _by_cluster(self.ids) or [""]:
+            answer = _call([*command, *_cluster_flag(cluster)])
+            is_empty = system.empty_queue and re.search(system.empty_queue, answer.words)
+            if not answer.has_succeeded and not is_empty:
+                raise outage_of(self.system, f"its queue cannot be listed: {answer.words}")
+            for job in self._rows(answer.stdout, cluster):
+                found[job.id] = job
+        if _AMBIGUOUS_NAME.fullmatch(self.name):
+            numbers = set(map(job_number, self.ids))
+            return {key: job for key, job in found.items() if job_number(key) in numbers}
         return found
 
-    def cancel(self, is_unwanted: Callable[[str], bool] = lambda _: True) -> bool:
-        """Cancel only what the queue has just shown under this name. Is all of that gone?"""
-        if (queued := self.queued()) is None:
-            return False
-        unwanted, command = set(filter(is_unwanted, queued)), SYSTEMS[self.system].cancel
+    def queued(self) -> dict[str, Listed]:
+        """The part of the `listing` that has not ended."""
+        return {key: job for key, job in self.listing().items() if job.state != State.ENDED}
+
+    def explained(self, job: Listed) -> Listed:
+        """With the system's reason why it has not started, for which some need another call."""
+        if job.reason:
+            return job
+        reason = _ask(SYSTEMS[self.system].why, id=job.id)
+        return replace(job, reason=reason[:_LONGEST_REASON])
+
+    def cancel(self, is_unwanted: Callable[[Listed], bool] = lambda _: True) -> set[str]:
+        """Cancel only what the queue has just shown under this name, and return those ids.
+
+        It raises a `RunError` if any of them stays, which is an `OutageError` if that may pass.
+        """
+        unwanted = {job.id for job in self.queued().values() if is_unwanted(job)}
+        command = SYSTEMS[self.system].cancel
         answers = [
-            _output_of([command, *_cluster_flag(cluster), *numbers])
+            _call([command, *_cluster_flag(cluster), *numbers])
             for cluster, numbers in _by_cluster(unwanted).items()
         ]
-        if None not in answers:
-            return True
-        left = self.queued()  # some systems complain of a job that has just ended
-        return left is not None and not left & unwanted
+        failures = [answer for answer in answers if not answer.has_succeeded]
+        # Some systems complain of a job that has just ended.
+        if failures and unwanted & self.queued().keys():
+            cause = f"{command} says: {failures[0].words}"
+            raise outage_of(self.system, cause) if failures[0].is_passing else RunError(cause)
+        return unwanted
 
-    def _listed(self, listing: str, numbers: Collection[str]) -> set[str]:
-        # On HTCondor, the names that an earlier release gave end with the job's label.
-        name = re.compile(rf"(?<![\w-]){self.name}(-job\d+)?(?![\w-])")
-        lines = "\n".join(filter(name.search, listing.splitlines()))
-        # A short name may be that of another run as well.
-        if SYSTEMS[self.system].lists_whole_names and len(self.name) > 10:
-            return set(re.findall(r"^ *(\d[\d.]*)[ ,\t]", lines, re.MULTILINE))
-        return {each for each in numbers if re.search(rf'(^ *|"){each}(?!\d)', lines, re.MULTILINE)}
+    def _rows(self, text: str, cluster: str) -> list[Listed]:
+        system, jobs = SYSTEMS[self.system], []
+        for row in re.finditer(system.row.replace("NAME", self.name), text, re.MULTILINE):
+            reason = (row.groupdict().get("reason") or "").strip()[:_LONGEST_REASON]
+            described = f"{row['state']} {reason}"
+            states = (state for state, words in system.states.items() if re.match(words, described))
+            job_id = f"{row['id']};{cluster}" if cluster else row["id"]
+            jobs.append(Listed(job_id, next(states, State.RUNNING), reason))
+        return jobs
+
+
+def _this_host() -> str:
+    return f"the host {socket.gethostname()}"
 
 
 def _by_cluster(ids: Collection[str]) -> dict[str, list[str]]:
@@ -110,18 +177,16 @@ def _cluster_flag(cluster: str) -> list[str]:
     return [f"--clusters={cluster}"] if cluster else []
 
 
-def _output_of(command: list[str]) -> str | None:
-    try:
-        return subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=True,
-            text=True,
-            errors="replace",
-            env={name: x for name, x in os.environ.items() if not name.startswith(_FILTERS)},
-            timeout=_TIMEOUT_SECONDS,
-            start_new_session=True,  # out of the reach of Ctrl-C
-        ).stdout
-    except (OSError, subprocess.SubprocessError):
-        return None
+def _ask(question: Question | None, **values: str) -> str:
+    """Empty if there is no such question, or no answer."""
+    if question is None:
+        return ""
+    answer = _call(question.command.format(**values).split())
+    if not answer.has_succeeded:
+        return ""
+    return " ".join(re.findall(question.pattern, answer.stdout, re.MULTILINE))
+
+
+def _call(words: list[str]) -> Answer:
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(_FILTERS)}
+    return call(words, environment=kept)

@@ -82,6 +82,10 @@ def jobs(state="PENDING,RUNNING,COMPLETING"):
     return sorted(ask("squeue", "-h", "-t", state, "-o", "%i"), key=int)
 
 
+def assert_no_job_is_left():
+    assert not jobs("PENDING,RUNNING")
+
+
 def empty_the_queue():
     def is_empty():
         ask("scancel", *(left := jobs()))

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from tests.support.commands import COMMAND, assert_same_results, wait_until
-from tests.support.specs import write_toml
+from tests.support.specs import changed, write_toml
 from tests.sweep.clusters.servers import kill
 from tests.sweep.clusters.site import BRAKE, NODES, holder_once, site_of, slurm_cluster, slurm_site
 
@@ -47,6 +47,18 @@ def test_a_coordinator_that_was_cut_off_and_replaced_stops_writing(store, long_s
         assert "another run has taken over" in next(store.glob("*/logs/run-*")).read_text()
         site.network.plug(first.host)
         site.assert_finishes_and_leaves_nothing(store, reference)
+
+
+@pytest.mark.parametrize("listen", ["eth0", "127.0.0.1"])
+def test_check_finds_an_address_that_the_nodes_cannot_reach(listen):
+    with slurm_site() as site:
+        cluster = changed(slurm_cluster("01:00:00"), **{"": {"listen": listen}}, coordinator=None)
+        result = site.ask(*COMMAND, "check", "--cluster", write_toml(site.folder / "c", cluster))
+        assert result.returncode == (0 if listen == "eth0" else 1), result.stdout + result.stderr
+        if listen != "eth0":
+            assert "ok     environment" in result.stdout
+            assert "FAILED connection" in result.stdout and "set `listen`" in result.stdout
+        assert site.jobs() == {} and not site.private_files()
 
 
 def test_the_link_to_a_scheduler_drops_for_ninety_seconds(store, long_spec, reference):

@@ -25,43 +25,17 @@ from tests.support.commands import (
     wait_for_more_samples,
     wait_until,
 )
-from tests.support.specs import ENDLESS, SMALL, changed, write_toml
+from tests.support.specs import ENDLESS, SMALL
 from tests.sweep.clusters.servers import kill
 from tests.sweep.clusters.site import holder_once
-from tests.sweep.clusters.slurm import ask, empty_the_queue, jobs, local_slurm
+from tests.sweep.clusters.slurm import ask, assert_no_job_is_left, empty_the_queue, jobs
 
 pytestmark = pytest.mark.slurm
-
-CLUSTER = {
-    "": {"system": "slurm", "listen": "127.0.0.1", "max_jobs": 2},
-    "worker": {"cores": 1, "memory": "1500MB", "walltime": "00:10:00"},
-}
-
-
-@pytest.fixture(scope="module")
-def slurm():
-    with local_slurm() as daemons:
-        assert {ip for each in daemons for ip in listening_addresses(each.pid)} == {"127.0.0.1"}
-        yield
 
 
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "it's 100%j $(mine); é #1" / "scan.zarr"
-
-
-@pytest.fixture
-def arguments(slurm, tmp_path, store):
-    def arguments(spec, top=None, **sections):
-        cluster = write_toml(tmp_path / "c.toml", changed(CLUSTER, **{"": top or {}}, **sections))
-        return [write_toml(tmp_path / "s.toml", spec), "--store", store, "--cluster", cluster]
-
-    yield arguments
-    empty_the_queue()
-
-
-def assert_no_job_is_left():
-    assert not jobs("PENDING,RUNNING")
 
 
 def test_a_sweep_finishes_though_a_job_is_cancelled(

@@ -75,5 +75,5 @@ def test_maps_take_the_two_axes_that_vary(tree):
 
 
 def test_an_axis_with_one_value_is_refused_with_those_that_vary(tree, ax):
-    with pytest.raises(sweep.InputError, match='varies along D; .* along="D"$'):
+    with pytest.raises(sweep.InputError, match=r'varies along D; .* along="D"$'):
         plots.masses(tree["ed"].to_dataset().sel(N=2, chase=0).squeeze(), "gamma_bar", ax)

@@ -1,0 +1,157 @@
+"""Hand a job to the batch system, and find it in the queue.
+
+The numbers that a submission prints may be those of a banner, and a wrapper may refuse a job with
+the exit status 0. So only the queue tells whether there is a job, and what its id is.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import socket
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from tempfile import NamedTemporaryFile
+from threading import Event
+from typing import Any
+
+from sweep.clusters.cluster_file import ClusterFile
+from sweep.errors import OutageError, RunError
+from sweep.support.batch_command import Answer, call
+from sweep.support.batch_queue import Jobs, Listed, job_number, outage_of
+from sweep.support.batch_systems import SYSTEMS, State
+from tasks.errors import InputError
+
+# How long a new job may take to show in the queue: if the system itself has said that it took the
+# job, and otherwise. Some sites answer from a copy of the queue that is a minute old.
+_LISTING_DELAY_SECONDS, _DOUBTFUL_DELAY_SECONDS = 90.0, 2.0
+_FIRST_PAUSE_SECONDS = 0.5
+# What `sbatch --test-only` says of a job that no node can ever run, and also of one whose nodes are
+# only drained or down.
+_NO_NODE_NOW = "Requested node configuration is not available"
+_HTCONDOR_JOB_VARIABLE = "_CONDOR_JOB_AD"
+
+
+def require_command(file: ClusterFile) -> None:
+    command = SYSTEMS[file.system].submit
+    if shutil.which(command) is None:
+        raise InputError(
+            f"{command} is not on the PATH, so no {file.system} job can be submitted; "
+            f"run this on the cluster's login node, and check `system` in {file.path}; "
+            "remove its [coordinator] if the other nodes cannot submit jobs"
+        )
+
+
+def submit_job(
+    file: ClusterFile, job: Any, known: Jobs, stop: Event | None = None, flags: Sequence[str] = ()
+) -> str:
+    """The id of the new job, which has the name of the `known` ones.
+
+    A refusal raises a `RunError`, and an outage an `OutageError`. The job may exist after either.
+    """
+    answer = _hand_over(file.system, job, flags)
+    if not answer.has_succeeded:
+        raise _failure(file, answer)
+    accepted = re.search(SYSTEMS[file.system].accepted, answer.stdout, re.MULTILINE)
+    acceptance = accepted[0] if accepted else ""
+    cluster = accepted and accepted.groupdict().get("cluster")
+    suffix = f";{cluster}" if cluster else ""
+    possible = replace(known, ids=[f"{number}{suffix}" for number in _numbers_in(answer.stdout)])
+    deadline = time.monotonic() + (_LISTING_DELAY_SECONDS if accepted else _DOUBTFUL_DELAY_SECONDS)
+    pause, stop = _FIRST_PAUSE_SECONDS, stop or Event()
+    while True:
+        new = _job_meant(possible.listing().values(), known.ids, answer, acceptance)
+        if new:
+            return new
+        if time.monotonic() > deadline or stop.wait(pause):
+            raise _failure(file, answer, f"the queue shows no job named {known.name}")
+        pause *= 2
+
+
+def try_job(file: ClusterFile, job: Any, known: Jobs) -> list[str]:
+    """Raise an `InputError` if SLURM would refuse the job. Returns what to warn of.
+
+    The other systems cannot be asked. An outage is left for the submission itself to wait for.
+    """
+    if file.system != "slurm":
+        return []
+    answer = _hand_over(file.system, job, ["--test-only"])
+    if answer.has_succeeded or answer.is_passing:
+        return []
+    if _NO_NODE_NOW not in answer.words:
+        raise InputError(str(_failure(file, answer)))
+    # Only a real submission tells the two meanings apart. On hold, it cannot start.
+    warnings = [f"no node can run such a job now, so it will wait in the queue ({answer.words})"]
+    held = []
+    try:
+        held.append(submit_job(file, job, known, flags=["--hold"]))
+    except OutageError:
+        pass
+    except RunError as refusal:
+        raise InputError(str(refusal)) from None
+    try:
+        replace(known, ids=held).cancel()
+    except RunError as error:
+        warnings.append(f"a held trial job named {known.name} may be left in the queue: {error}")
+    return warnings
+
+
+def _hand_over(system: str, job: Any, flags: Sequence[str]) -> Answer:
+    """dask-jobqueue would do this with no limit on the time, and lose what LSF says."""
+    command, script = [*shlex.split(job.submit_command), *flags], job.job_script()
+    if system == "lsf" and job.use_stdin:
+        return call(command, stdin=script)
+    if system == "oar":
+        return call([*command, *_inline_for_oar(script)])
+    with NamedTemporaryFile(suffix=".sh") as file:
+        file.write(os.fsencode(script))
+        file.flush()
+        return call([*command, file.name])
+
+
+def _inline_for_oar(script: str) -> list[str]:
+    """OAR opens a script's file only when the job starts, so it gets the text as arguments."""
+    options, commands = [], []
+    for line in script.splitlines():
+        if line.startswith("#OAR "):
+            options += shlex.split(line.removeprefix("#OAR "))
+        elif not line.startswith("#"):
+            commands.append(line)
+    return [*options, "\n".join(commands)]
+
+
+def _numbers_in(text: str) -> set[int]:
+    return {int(digits) for digits in re.findall(r"\d{1,18}", text)}
+
+
+def _job_meant(
+    listed: Collection[Listed], known: Collection[str], answer: Answer, acceptance: str
+) -> str | None:
+    """The listed job that an answer is about. `acceptance` is the system's own word in it."""
+    known_numbers, printed = (
+        set(map(job_number, known)),
+        _numbers_in(f"{answer.stdout} {answer.stderr}"),
+    )
+    new = [job for job in listed if job_number(job.id) not in known_numbers]
+    # A server that has crashed can give out a known number again.
+    candidates = [job for job in listed if job_number(job.id) in _numbers_in(acceptance)]
+    if not candidates:
+        candidates = [job for job in new if job_number(job.id) in printed]
+    if not candidates and not acceptance:  # a wrapper may keep the number to itself
+        candidates = [job for job in new if job.state != State.ENDED]
+    return max((job.id for job in candidates), key=job_number, default=None)
+
+
+def _failure(file: ClusterFile, answer: Answer, finding: str = "") -> RunError:
+    system = SYSTEMS[file.system]
+    words = f"{answer.words} ({finding})" if finding else answer.words
+    hint = ""
+    if (system.id_variable or _HTCONDOR_JOB_VARIABLE) in os.environ:
+        hint = (
+            f". This was tried from a job on {socket.gethostname()}; if the site lets no node "
+            f"submit jobs, remove [coordinator] from {file.path}, and start on a login node"
+        )
+    if answer.is_passing:
+        return outage_of(file.system, words + hint)
+    return RunError(f"{system.submit} refuses the job: {words}; check {file.path}{hint}")
