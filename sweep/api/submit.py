@@ -82,7 +82,8 @@ def submit(
     with writing(store, work.amend, waiting) as (opened, lease):
         for note in work.notes:
             waiting.warn(note)
-        logs, label = log_folder(opened.storage), f"run-{time.strftime('%Y%m%d-%H%M%S')}"
+        logs = waiting.wait_out(lambda: log_folder(opened.storage))
+        label = f"run-{time.strftime('%Y%m%d-%H%M%S')}"
         log, request = logs / f"{label}.log", request_file(folder, lease.token)
         lease.publish(log=str(log), private=str(folder), generation=-1)
         scripts = as_job and JobScripts(as_job, logs)

@@ -81,8 +81,11 @@ def try_job(file: ClusterFile, job: Any, known: Jobs) -> list[str]:
         return []
     if _NO_NODE_NOW not in answer.words:
         raise InputError(str(_failure(file, answer)))
-    # Only a real submission tells the two meanings apart. On hold, it cannot start.
-    warnings = [f"no node can run such a job now, so it will wait in the queue ({answer.words})"]
+    # Only a real submission tells whether it would be refused. On hold, it cannot start.
+    warnings = [
+        f"no node can run such a job now, so it will wait in the queue ({answer.words}); the nodes "
+        f"may be drained or down, or have fewer `cores` than {file.path} asks for"
+    ]
     held = []
     try:
         held.append(submit_job(file, job, known, flags=["--hold"]))

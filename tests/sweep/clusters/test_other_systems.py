@@ -20,8 +20,7 @@ from tests.sweep.clusters.imitations import (
 SHORT = "sweep-wXyZ"
 BANNER = "*** Cluster 3, maintenance on 12 May ***\n2026\n"
 
-# The alternative format of qstat(1B) in Adaptive Computing's manual of Torque, with the comments
-# that -s adds.
+# What qstat(1B) of Torque and PBS calls the alternative format, with the comments that -s adds.
 TORQUE = f"""
 head.example:
                                                                   Req'd    Req'd       Elap
@@ -37,7 +36,7 @@ Job ID           Username Queue    Jobname          SessID  NDS   TSK   Memory  
 5.head.example   me       batch    {SHORT}         --      1      1    1gb  01:00:00 Q       --
    Not Running: Not enough of the right type of nodes are available
 """
-# The default columns of bjobs, whose EXEC_HOST is blank until a job runs.
+# The columns of bjobs -w, with the states of "About job states" in IBM's manual of LSF 10.1.
 LSF = f"""\
 JOBID   USER    STAT  QUEUE      FROM_HOST   EXEC_HOST   JOB_NAME   SUBMIT_TIME
 1       me      EXIT  normal     login       node1       {NAME} Dec 25 06:00
@@ -104,7 +103,7 @@ def test_the_reason_for_a_wait_is_in_the_words_of_the_system(fake, tmp_path):
 
 
 def test_a_finished_job_that_torque_still_lists_is_replaced_and_not_deleted(fake, tmp_path):
-    """Torque's qdel refuses such a job with these words, as HTCondor's BLAHP records."""
+    """Torque's qdel refuses such a job with these words, as pbs_cancel.sh of EGEE's BLAH records."""
     refusal = "qdel: Request invalid for state of job MSG=invalid state for job - COMPLETE"
     fake("qsub", '[ "$(wc -l <qsub)" = 1 ] && echo 1.head.example || echo 5.head.example')
     rows = [line for line in TORQUE.splitlines() if line.startswith(("1.", "5."))]
@@ -129,6 +128,7 @@ def test_a_short_name_of_an_earlier_release_cancels_only_with_its_number(fake):
     [("nowhere: No such queue. Job not submitted.", False), ("LSF is down. Please wait ...", True)],
 )
 def test_what_bsub_says_reaches_the_user(fake, tmp_path, words, is_outage):
+    """bsub writes these to standard error, and exits with 255."""
     fake("bsub", f"cat >script; echo '{words}' >&2; exit 255")
     scripts = scripts_in(tmp_path, "lsf")
     with pytest.raises(RunError, match=words) as raised:
@@ -139,7 +139,7 @@ def test_what_bsub_says_reaches_the_user(fake, tmp_path, words, is_outage):
 
 @pytest.mark.parametrize("words", ["No unfinished job found", "No job found"])
 def test_an_empty_queue_of_lsf_is_no_outage(fake, words):
-    """With LSB_BJOBS_CONSISTENT_EXIT_CODE in lsf.conf, bjobs then exits with 255."""
+    """With LSB_BJOBS_CONSISTENT_EXIT_CODE, bjobs then exits with 255, as R's batchtools notes."""
     fake("bjobs", f"echo {words} >&2; exit 255")
     assert Jobs("lsf", NAME, ["1"]).listing() == {}
     fake("bjobs", "echo LSF is down. Please wait ... >&2; exit 255")

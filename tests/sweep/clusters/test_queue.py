@@ -66,7 +66,7 @@ def test_a_queue_that_shows_a_job_late_is_waited_for(fake, tmp_path):
 @pytest.mark.parametrize(
     ("words", "is_outage"),
     [
-        # As SLURM 22.05 prints it; the next two are in its src/common/slurm_errno.c.
+        # The first three are texts of SLURM 22.05, and the others are what a site may add.
         ("sbatch: error: invalid partition specified: standby", False),
         ("sbatch: error: Temporary disk specification can not be satisfied", False),
         ("sbatch: error: Slurm backup controller in standby mode", True),

@@ -50,6 +50,7 @@ def test_a_sweep_finishes_behind_a_banner_with_held_workers_and_a_held_successor
 
     # This leaves a job as a failed launch does.
     (worker,) = first.progress["jobs"]["ids"]
+    ask("scontrol", "update", f"JobId={worker}", "Requeue=1")
     ask("scontrol", "requeuehold", worker)
     ask("scontrol", "hold", successor)
     status_line(store, f"Job {successor} is held (JobHeldAdmin). `scontrol release {successor}`")
@@ -90,8 +91,8 @@ def test_a_worker_job_that_a_person_holds_is_named_and_left_alone(
 
 
 def test_drained_nodes_give_a_warning_and_a_job_that_no_node_fits_a_refusal(arguments, store):
-    result = command("submit", *arguments(SMALL, worker={"cores": 64, "memory": "64GB"}))
-    assert_refused(result, "sbatch refuses the job", "Requested node configuration")
+    result = command("submit", *arguments(SMALL, worker={"memory": "900GB"}))
+    assert_refused(result, "sbatch refuses the job", "Memory specification can not be satisfied")
     assert not store.exists()
 
     node = f"NodeName={socket.gethostname().partition('.')[0]}"
