@@ -3,36 +3,40 @@
 import os
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, NoReturn, TypeVar
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
-from sweep.errors import RunError
+from sweep.errors import OutageError, RunError
 from sweep.store.desktop_files import is_desktop_file
-from sweep.store.storage import WORKSPACE
+from sweep.store.disk import outages_of
+from sweep.store.storage import WORKSPACE, LeaseCheck
+from sweep.support.patience import Patience
 from tasks.errors import InputError
 
 if TYPE_CHECKING:
     from zarr.storage import StorePath
+
+Value = TypeVar("Value")
 
 # A store's largest chunk has 250 MB, so nothing larger needs to be unpacked.
 _MOST_BYTES = 2**29
 
 
 class Archive:
-    """It holds only a path, so that it can be sent to Dask's workers."""
+    """It holds no open file, so that it can be sent to Dask's workers."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, patience: Patience) -> None:
         self._name, self.address = str(path), str(path.resolve())
+        self._patience = patience
 
     def __str__(self) -> str:
         return self._name
 
     def read(self, key: str) -> bytes | None:
-        with self._opened() as contents:
+        def attempt(contents: _Contents) -> bytes | None:
             if (member := contents.members.get(key)) is None:
                 return None
             try:
@@ -41,19 +45,22 @@ class Archive:
             except (BadZipFile, zlib.error, EOFError):
                 return b""  # which every reader takes for a damaged file
 
+        return self._patiently(attempt)
+
     def names(self, prefix: str) -> list[str]:
-        with self._opened() as contents:
-            return list(contents.folders.get(prefix, ()))
+        return self._patiently(lambda contents: list(contents.folders.get(prefix, ())))
 
     def for_zarr(self) -> "StorePath":
         from zarr import open_group
         from zarr.storage import ZipStore
 
-        with self._opened() as contents:
+        def attempt(contents: _Contents) -> "StorePath":
             top = "/".join(contents.top)
             return open_group(ZipStore(self.address, mode="r"), path=top, mode="r").store_path
 
-    def fenced(self, scratch: str, require_lease: Callable[[], None]) -> NoReturn:
+        return self._patiently(attempt)
+
+    def fenced(self, scratch: str, require_lease: LeaseCheck) -> NoReturn:
         self._refuse(scratch)
 
     def _refuse(self, key: str, content: bytes = b"") -> NoReturn:
@@ -63,17 +70,24 @@ class Archive:
 
     write = create = delete = _refuse
 
-    @contextmanager
-    def _opened(self) -> Iterator["_Contents"]:
-        try:
-            stat = Path(self.address).stat()
-            yield _contents(self.address, (os.getpid(), stat.st_mtime_ns, stat.st_size))
-        # zipfile raises a RuntimeError for a password, and for a compression that it lacks.
-        except (OSError, BadZipFile, RuntimeError) as error:
-            raise RunError(
-                f"cannot read {self}: {error}; copy the zip file again, "
-                "or unzip it and give the store's folder"
-            ) from error
+    def _patiently(self, attempt: Callable[["_Contents"], Value]) -> Value:
+        def explained() -> Value:
+            try:
+                with outages_of(self):
+                    stat = Path(self.address).stat()
+                    version = (os.getpid(), stat.st_mtime_ns, stat.st_size)
+                    return attempt(_contents(self.address, version))
+            except OutageError:
+                _contents.cache_clear()  # a stale handle stays stale
+                raise
+            # zipfile raises a RuntimeError for a password, and for a compression that it lacks.
+            except (OSError, BadZipFile, RuntimeError) as error:
+                raise RunError(
+                    f"cannot read {self}: {error}; copy the zip file again, "
+                    "or unzip it and give the store's folder"
+                ) from error
+
+        return self._patience.wait_out(explained)
 
 
 class _Contents:

@@ -1,19 +1,25 @@
 """Find the credentials, the region and the endpoint for S3, as the AWS tools do."""
 
 import os
+import time
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 from botocore.configprovider import ConfiguredEndpointProvider
-from botocore.exceptions import BotoCoreError, ClientError, HTTPClientError
+from botocore.credentials import RefreshableCredentials
 from botocore.exceptions import ConnectionError as Unreachable
+from botocore.exceptions import HTTPClientError, ProfileNotFound
 from botocore.session import Session
 
 from sweep.errors import OutageError
+from sweep.store.aws_mfa import CodeNeededError, keys_for_code, needs_code
 from tasks.errors import InputError
 
 _SECRETS = ("access_key_id", "secret_access_key", "session_token")
+_REREAD_SECONDS = 60  # after which the user's AWS files are read again
+_SOURCE = "the source of the AWS credentials"
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Access:
 
     config: dict[str, Any]
     client_options: dict[str, Any]
+    authorities: str | None  # the path of the bundle that `client_options` holds
 
     def __repr__(self) -> str:
         return "Access(…)"
@@ -35,25 +42,62 @@ class Access:
 
 
 class Account:
-    """The user's variables and profile. Credentials that expire are renewed in time."""
+    """The user's variables and profile. Credentials that expire are renewed in time.
 
-    def __init__(self) -> None:
-        self._session = Session()
+    Settings that fail at first are taken to be wrong, unless it `is_sure` that they have served
+    before. Once they have served, any failure is an outage.
+    """
 
-    def access(self) -> Access:
-        try:
-            config = self._place() | self._credentials()
-            authority = self._session.get_config_variable("ca_bundle")
-            options = {"root_certificate": Path(authority).read_bytes()} if authority else {}
-        except (Unreachable, HTTPClientError) as error:
-            raise OutageError("the source of the AWS credentials", str(error)) from error
-        except (BotoCoreError, ClientError, OSError) as error:
-            raise InputError(
-                f"cannot use the AWS settings: {str(error).strip().rstrip('.')}; check them with "
-                "`aws configure list`"
-            ) from None
+    def __init__(self, store: str, *, is_sure: bool) -> None:
+        self._store, self._is_sure = store, is_sure
+        self._session: Any = None
+        self._renews_itself = False  # botocore does that for credentials that say when they expire
+        self._access: Access | None = None
+        self._read_at: float | None = None
+        self._lock = Lock()
+
+    def access(self, *, may_prompt: bool) -> Access:
+        with self._lock:
+            is_due = self._read_at is None or time.monotonic() - self._read_at > _REREAD_SECONDS
+            if self._access is None or is_due:
+                try:
+                    self._access = self._read(may_prompt=may_prompt)
+                # botocore passes on whatever goes wrong with a credential_process and its output.
+                except Exception as error:
+                    self.forget()
+                    raise self._explanation(error) from None
+                self._read_at = time.monotonic()
+            return self._access
+
+    def forget(self) -> None:
+        """Have the next request look for credentials from the start."""
+        self._read_at, self._renews_itself = None, False
+
+    def _read(self, *, may_prompt: bool) -> Access:
+        if not self._renews_itself:
+            self._session = Session()
+        config = self._place() | self._credentials(may_prompt=may_prompt)
+        bundle = self._session.get_config_variable("ca_bundle")
+        options = {"root_certificate": Path(bundle).read_bytes()} if bundle else {}
         is_plain = config.get("endpoint", "").startswith("http://")
-        return Access(config, options | {"allow_http": is_plain})
+        return Access(config, options | {"allow_http": is_plain}, bundle)
+
+    def _explanation(self, error: Exception) -> Exception:
+        has_served = self._access is not None
+        if isinstance(error, CodeNeededError):
+            need = f"the AWS profile needs an MFA code; run `sweep status {self._store}` in a "
+            need += "terminal to give one"
+            return OutageError(_SOURCE, need) if has_served or self._is_sure else InputError(need)
+        cause = " ".join(str(error).split()).rstrip(".")
+        is_unset = isinstance(error, InputError | ProfileNotFound)
+        is_unreachable = isinstance(error, Unreachable | HTTPClientError)
+        if has_served or is_unreachable or (self._is_sure and not is_unset):
+            return OutageError(_SOURCE, cause)
+        if isinstance(error, InputError):
+            return error
+        return InputError(
+            f"cannot use the AWS settings: {cause}; check them with `aws configure list`"
+        )
 
     def _place(self) -> dict[str, Any]:
         session, profile = self._session, self._session.get_scoped_config()
@@ -66,7 +110,7 @@ class Account:
         }
         return {name: value for name, value in place.items() if value}
 
-    def _credentials(self) -> dict[str, Any]:
+    def _credentials(self, *, may_prompt: bool) -> dict[str, Any]:
         if os.environ.get("AWS_SKIP_SIGNATURE", "").lower() in ("1", "true", "on", "yes", "y"):
             return {}
         if (found := self._session.get_credentials()) is None:
@@ -74,6 +118,10 @@ class Account:
                 "there are no AWS credentials; set AWS_PROFILE, or AWS_ACCESS_KEY_ID and "
                 "AWS_SECRET_ACCESS_KEY, or for a public bucket AWS_SKIP_SIGNATURE=true"
             )
-        frozen = found.get_frozen_credentials()
-        values = (frozen.access_key, frozen.secret_key, frozen.token)
+        if found.method == "assume-role" and needs_code(self._session):
+            values = keys_for_code(self._session, may_prompt=may_prompt)
+        else:
+            frozen = found.get_frozen_credentials()
+            values = [frozen.access_key, frozen.secret_key, frozen.token]
+            self._renews_itself = isinstance(found, RefreshableCredentials)
         return {name: value for name, value in zip(_SECRETS, values, strict=True) if value}

@@ -14,8 +14,9 @@ from copy import copy
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from sweep.errors import OutageError, ReplacedError, RunError
-from sweep.store.storage import WORKSPACE
+from sweep.errors import GaveUpError, OutageError, ReplacedError, RunError
+from sweep.store.disk import exists, is_folder, outages_of
+from sweep.store.storage import WORKSPACE, LeaseCheck
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 
@@ -24,25 +25,22 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
-# How NFS, Lustre and their like report a server that is away.
-_PASSING = {
-    *(errno.ESTALE, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN, errno.ENOTCONN, errno.ESHUTDOWN),
-    *(errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENETDOWN, errno.ENETUNREACH),
-    *(errno.ECONNRESET, errno.ECONNREFUSED, errno.ECONNABORTED),
-}
-
 
 class Folder:
     def __init__(self, path: Path, patience: Patience) -> None:
         self._name, self._root, self._patience = str(path), path.absolute(), patience
         self._scratch, self._is_fenced = self._root / WORKSPACE, False
+        self._require_lease: LeaseCheck = lambda _key: None
         try:
-            nearest = next(p for p in (self._root, *self._root.parents) if os.path.lexists(p))
-            self.address, is_folder = str(self._root.resolve()), nearest.is_dir()
+            self.address = patience.wait_out(self._checked_address)
+        except (InputError, GaveUpError):
+            raise
+        except PermissionError as error:
+            raise InputError(
+                f"cannot read {path}: {error.strerror}; check the permissions of its folders"
+            ) from None
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"{path} cannot be a store: {error}; choose another path") from None
-        if not is_folder:
-            raise InputError(f"{path} cannot be a store, as {nearest} is a file; choose a folder")
 
     def __str__(self) -> str:
         return self._name
@@ -67,6 +65,7 @@ class Folder:
 
     def write(self, key: str, content: bytes) -> None:
         def attempt() -> None:
+            self._require_lease(key)
             with self._staged(key, content) as (staged, target):
                 staged.replace(target)
 
@@ -87,10 +86,11 @@ class Folder:
 
     def delete(self, key: str) -> None:
         def attempt() -> None:
+            self._require_lease(key)
             path, doomed = self._root / key, self._staged_name()
             if path == self._scratch:
                 doomed = path
-            elif os.path.lexists(path):
+            elif exists(path):
                 path.rename(doomed)
                 _sync_folder(path.parent)
             else:
@@ -99,9 +99,10 @@ class Folder:
 
         self._patiently("write to", attempt)
 
-    def fenced(self, scratch: str, require_lease: Callable[[], None]) -> "Folder":
+    def fenced(self, scratch: str, require_lease: LeaseCheck) -> "Folder":
         own = copy(self)
         own._scratch, own._is_fenced = self._root / scratch, True
+        own._require_lease = require_lease
         self._patiently("write to", lambda: own._scratch.mkdir(exist_ok=True))
         return own
 
@@ -109,6 +110,16 @@ class Folder:
         from zarr.storage import LocalStore, StorePath
 
         return StorePath(LocalStore(self._root, read_only=True))
+
+    def _checked_address(self) -> str:
+        with outages_of(self):
+            nearest = next(path for path in (self._root, *self._root.parents) if exists(path))
+            if not is_folder(nearest):
+                raise InputError(
+                    f"{self} cannot be a store, as {nearest} is a file; choose a folder"
+                )
+            # Only a strict call reports a link that it could not read.
+            return str((nearest.resolve(strict=True) / self._root.relative_to(nearest)).resolve())
 
     def _staged_name(self) -> Path:
         return self._scratch / f"staged.{uuid.uuid4().hex}"
@@ -133,22 +144,21 @@ class Folder:
 
     def _require_scratch(self) -> None:
         """Before the holder of a lease believes that a file is not there."""
-        if self._is_fenced and not self._scratch.is_dir():
-            if self._scratch.parent.is_dir() and not self._scratch.is_dir():
+        if self._is_fenced and not is_folder(self._scratch):
+            if is_folder(self._scratch.parent) and not is_folder(self._scratch):
                 raise ReplacedError.at(self)
             raise OutageError(f"the store {self}", "its folder is gone, or not mounted")
 
     def _patiently(self, action: str, attempt: Callable[[], Value]) -> Value:
         def explained() -> Value:
             try:
-                try:
-                    return attempt()
-                except (FileNotFoundError, NotADirectoryError):
-                    self._require_scratch()
-                    return attempt()  # it was away for a moment, or someone was tidying up
+                with outages_of(self):
+                    try:
+                        return attempt()
+                    except (FileNotFoundError, NotADirectoryError):
+                        self._require_scratch()
+                        return attempt()  # it was away for a moment, or someone was tidying up
             except OSError as error:
-                if error.errno in _PASSING:
-                    raise OutageError(f"the store {self}", str(error.strerror)) from error
                 full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
                 remedy = "free some space" if full else "check the disk and its permissions"
                 raise RunError(
@@ -160,7 +170,7 @@ class Folder:
 
 def _remove(path: Path) -> None:
     try:
-        if path.is_dir() and not path.is_symlink():
+        if is_folder(path, follow_symlinks=False):
             shutil.rmtree(path)
         else:
             path.unlink()
@@ -183,7 +193,7 @@ def _link_or_claim(staged: Path, target: Path) -> None:
 
 
 def _make_folder(folder: Path, inside: Path | None = None) -> None:
-    if folder != inside and not folder.is_dir():
+    if folder != inside and not is_folder(folder):
         _make_folder(folder.parent, inside)
         folder.mkdir(exist_ok=True)
         _sync_folder(folder.parent)

@@ -12,7 +12,7 @@ import time
 import uuid
 from contextlib import suppress
 from dataclasses import asdict, replace
-from threading import Event, Lock, Thread
+from threading import Event, RLock, Thread
 from typing import Any, Self
 
 import psutil
@@ -31,7 +31,7 @@ from sweep.store.lease_holder import (
     number_of,
     pid_namespace,
 )
-from sweep.store.liveness import Activity, forget_silence, held_here, observe
+from sweep.store.liveness import SILENCE_SECONDS, Activity, forget_silence, held_here, observe
 from sweep.store.storage import WORKSPACE, Storage
 from sweep.support.batch_queue import Jobs
 from sweep.support.patience import Patience
@@ -40,7 +40,24 @@ from tasks.errors import InputError
 # For so long after it has seen its lease, a run writes without looking again. One that takes over
 # from a run that may be alive therefore waits as long before its first write.
 _TRUST_SECONDS = 1.5 * RENEWAL_SECONDS
+# A run whose last renewal is older must renew before it writes. Others watch the lease for at least
+# three renewals before they take its holder for dead.
+_OVERDUE_SECONDS = 2.5 * RENEWAL_SECONDS
 _INHERITED = ("log", "private", "coordinators")
+
+
+class _Moment:
+    """A point in time, by two clocks.
+
+    The monotonic clock stands still while the machine sleeps, and the other can be set back.
+    """
+
+    def __init__(self) -> None:
+        self._monotonic, self._wall = time.monotonic(), time.time()
+
+    @property
+    def seconds_ago(self) -> float:
+        return max(time.monotonic() - self._monotonic, time.time() - self._wall)
 
 
 class Lease:
@@ -73,10 +90,12 @@ class Lease:
         )
         self._progress: dict[str, Any] = {}
         self._leftovers: list[Jobs] = []  # of earlier runs
-        self._scratch, self._confirmed = "", (0.0, 0.0)
+        self._scratch = ""
+        self._confirmed: _Moment | None = None
+        self._renewed = _Moment()
         self._handed_over = False
-        self._failure: RunError | None = None  # of a renewal
-        self._ended, self._renewing = Event(), Lock()
+        self._failure: RunError | None = None  # of the last renewal, or one that ends the run
+        self._ended, self._renewing = Event(), RLock()
         self._renewer = Thread(target=self._keep_renewing, name="lease", daemon=True)
 
     def __enter__(self) -> Self:
@@ -112,14 +131,26 @@ class Lease:
         self._progress.update(progress)
 
     def renew(self, *, released: bool = False) -> None:
+        """Show others that this run is alive. Whatever prevents that is raised as a `RunError`."""
         with self._renewing:
-            self.confirm()
-            self.storage.write(lease_key(self.number), encoded(self._record(released=released)))
+            began = _Moment()
+            try:
+                self.confirm()
+                self.storage.write(lease_key(self.number), encoded(self._record(released=released)))
+            except (RunError, KeyboardInterrupt):
+                raise
+            except BaseException as error:  # a panic in obstore's Rust is not an `Exception`
+                raise RunError(
+                    f"cannot renew the lease of {self.storage}: {type(error).__name__}: {error}; "
+                    "what was saved is safe, so run the same command again"
+                ) from error
+            self._renewed = began
 
     def require_held(self) -> None:
-        """Raise if a renewal has found this run replaced, or has given up waiting for the store."""
-        if isinstance(self._failure, ReplacedError | GaveUpError):
-            raise self._failure
+        """Raise if this run was replaced, or has failed to renew for so long that it may be."""
+        failure = self._failure
+        if failure and (_is_final(failure) or self._renewed.seconds_ago > SILENCE_SECONDS):
+            raise failure
 
     def hand_to_process(self, process: psutil.Process) -> None:
         self._holder = replace(self._holder, pid=process.pid, process_start=process.create_time())
@@ -131,7 +162,7 @@ class Lease:
 
     def confirm(self) -> None:
         """Raise if another run has taken over, as it may after a long sleep of this one."""
-        asked, names = (time.monotonic(), time.time()), self.storage.names(WORKSPACE)
+        asked, names = _Moment(), self.storage.names(WORKSPACE)
         if highest_among(names) != self.number:
             raise ReplacedError.at(self.storage)
         self._confirmed = asked
@@ -139,11 +170,22 @@ class Lease:
             self.is_cancelled = True
             self.stop.set()
 
-    def _confirm_unless_recent(self) -> None:
-        # The monotonic clock stands still while the machine sleeps, and the other can be set back.
-        ages = time.monotonic() - self._confirmed[0], time.time() - self._confirmed[1]
-        if max(ages) > _TRUST_SECONDS:
+    def _require_right_to_change(self, key: str) -> None:
+        """The storage calls this before each attempt to write or delete a key."""
+        is_own = key in (lease_key(self.number), self._scratch)
+        if not is_own:
+            self._renew_if_overdue()
+        if self._confirmed is None or self._confirmed.seconds_ago > _TRUST_SECONDS:
             self.confirm()
+
+    def _renew_if_overdue(self) -> None:
+        if self._renewed.seconds_ago <= _OVERDUE_SECONDS and not self._ended.is_set():
+            return
+        with self._renewing:  # a renewal that is waiting out an outage holds up the write
+            if self._ended.is_set():
+                raise RunError(f"this run has given up the lease of {self.storage}")
+            if self._renewed.seconds_ago > _OVERDUE_SECONDS:
+                self.renew()
 
     def _try_to_take(self) -> bool:
         last = highest_number(self.storage)
@@ -161,12 +203,13 @@ class Lease:
         if holder:  # its lease is the only record of them, and is about to go
             self._keep_leftovers(jobs_left_by(holder, with_coordinators=not self._is_heir))
         self.predecessor, self.number = holder, last + 1
+        self._renewed = _Moment()
         key, record = lease_key(self.number), encoded(self._record())
         # If the answer to a first attempt was lost, the lease that is in the way is our own.
         if not self.storage.create(key, record) and self.storage.read(key) != record:
             return False
         self._scratch = f"{WORKSPACE}/staged.{self.number}.{uuid.uuid4().hex}"
-        fenced = self.storage.fenced(self._scratch, self._confirm_unless_recent)
+        fenced = self.storage.fenced(self._scratch, self._require_right_to_change)
         # The number may be one that later holders have already cleared away.
         if highest_number(self.storage) != self.number:
             return False
@@ -224,9 +267,25 @@ class Lease:
             try:
                 self.renew()
             except RunError as error:
-                self._failure = error
+                self._note_failure(error)
+            else:
+                if not _is_final(self._failure):
+                    self._failure = None
+
+    def _note_failure(self, error: RunError) -> None:
+        """Warn at the first of a series. A final one needs no warning, as the run ends with it."""
+        earlier = self._failure
+        if not _is_final(earlier):
+            self._failure = error
+        if earlier is None and not _is_final(error):
+            with suppress(OSError, ValueError):  # the terminal or the log may be what has failed
+                self._patience.warn(f"the lease was not renewed, and is tried again ({error})")
 
     def _record(self, *, released: bool = False) -> Holder:
         waiting = self._patience.waiting_for
         progress = self._progress.copy() | ({"waiting_for": waiting} if waiting else {})
         return replace(self._holder, renewed=time.time(), released=released, progress=progress)
+
+
+def _is_final(failure: RunError | None) -> bool:
+    return isinstance(failure, ReplacedError | GaveUpError)

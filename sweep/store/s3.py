@@ -5,18 +5,22 @@ lease. So a write that was under way when its run was replaced cannot undo one o
 """
 
 import re
-import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import obstore
-from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
+from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
 from sweep.errors import OutageError, RunError
 from sweep.store.aws import Access, Account
+from sweep.store.s3_conditions import Conditions, conditions_found_by, is_unmet, is_unsupported
+from sweep.store.s3_region import region_after
+from sweep.store.storage import LeaseCheck
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 
@@ -26,13 +30,15 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 # obstore tells these apart only in its messages.
-_BUSY = re.compile(r"status code: (?!501)(5\d\d|429|408)|SlowDown|RequestTimeout|InternalError")
+_BUSY = re.compile(r"status code: (?!501)(5\d\d|429|408|409)|SlowDown|RequestTimeout|InternalError")
 _UNREACHABLE = re.compile(r"error sending request|HTTP error|timed out|response body", re.I)
-_EXPIRED = re.compile("ExpiredToken|TokenRefreshRequired")
-_REREAD_SECONDS = 60  # after which the user's AWS files are read again
+_EXPIRED = re.compile("ExpiredToken|TokenRefreshRequired|InvalidToken|InvalidAccessKeyId")
 # obstore would repeat a write without asking whether the lease is still held.
 _NO_RETRIES: Any = {"max_retries": 0}
 _TIMEOUTS = {"timeout": timedelta(seconds=120)}
+
+# The regions that servers have named in place of the configured one, by endpoint and bucket.
+_regions: dict[tuple[str | None, str], str] = {}
 
 
 class Bucket:
@@ -43,12 +49,12 @@ class Bucket:
                 "a store on S3 is s3://BUCKET/PATH; give credentials in the AWS_* variables"
             )
         self.address, self._prefix, self._patience = url.rstrip("/"), prefix.strip("/"), patience
-        self._account, self._account_read = Account(), time.monotonic()
+        self._account = Account(self.address, is_sure=patience.is_sure)
         self._opened: tuple[Access, S3Store] | None = None
         self._has_answered = patience.is_sure
-        self._require_lease: Callable[[], None] | None = None
+        self._require_lease: LeaseCheck | None = None
         self._versions: dict[str, str | None] = {}  # ETags, while a lease is held
-        self._honours_conditions = True
+        self._conditions = Conditions.HONOURED
 
     def __str__(self) -> str:
         return self.address
@@ -80,10 +86,18 @@ class Bucket:
 
     def create(self, key: str, content: bytes) -> bool:
         def attempt(store: S3Store) -> bool:
-            with suppress(AlreadyExistsError):
+            try:
                 obstore.put(store, key, content, mode="create")
-                return True
-            return False
+            except BaseError as error:
+                if is_unmet(error):
+                    return False
+                if is_unsupported(error):
+                    raise RunError(
+                        f"cannot use {self}: its server has no conditional writes, which keep a "
+                        "second run out; write to a folder, and copy that to the bucket"
+                    ) from error
+                raise
+            return True
 
         return self._patiently(attempt)
 
@@ -91,82 +105,121 @@ class Bucket:
         def attempt(store: S3Store) -> None:
             below = [entry["path"] for entry in obstore.list(store, key).collect()]
             if self._require_lease:
-                self._require_lease()
+                self._require_lease(key)
             obstore.delete(store, [*below, key])
             for each in (*below, key):
                 self._versions.pop(each, None)
 
         self._patiently(attempt)
 
-    def fenced(self, scratch: str, require_lease: Callable[[], None]) -> "Bucket":
+    def fenced(self, scratch: str, require_lease: LeaseCheck) -> "Bucket":
         own = Bucket(self.address, self._patience)
         own._account, own._opened = self._account, self._opened
         own._has_answered, own._require_lease = True, require_lease
+        own._conditions = conditions_found_by(partial(own._put_on_trial, scratch))
+        if own._conditions is not Conditions.HONOURED:
+            self._patience.warn(
+                f"the server of {self} {own._conditions.value}, so a late write of a run that was "
+                "replaced could undo a newer one; be sure that a run has ended before you start "
+                "the next"
+            )
         return own
 
     def for_zarr(self) -> "StorePath":
         from zarr.storage import ObjectStore, StorePath
 
-        store = self._patiently(lambda _: self._open(self._account.access(), None))
+        store = self._patiently(lambda _: self._open(self._access(), None))
         return StorePath(ObjectStore(store, read_only=True))
+
+    def _put_on_trial(self, key: str, mode: Any) -> str | None:
+        """The ETag of an empty object that is written, or None if the server refuses the mode."""
+
+        def attempt(store: S3Store) -> str | None:
+            try:
+                return obstore.put(store, key, b"", mode=mode)["e_tag"]
+            except BaseError as error:
+                if is_unmet(error) or is_unsupported(error):
+                    return None
+                raise
+
+        return self._patiently(attempt)
 
     def _replace(self, store: S3Store, key: str, content: bytes) -> bool:
         """False if it must be tried again, since the object was not of the known version."""
         version = self._versions.get(key)
         mode: Any = "overwrite"
         if self._require_lease:
-            self._require_lease()  # only now, so that the version is older than any successor
-            if self._honours_conditions:
+            self._require_lease(key)  # only now, so that the version is older than any successor
+            if self._conditions is not Conditions.REFUSED:
                 mode = {"e_tag": version} if version else "create"
         try:
             written = obstore.put(store, key, content, mode=mode, use_multipart=False)
-        except (AlreadyExistsError, PreconditionError):
-            self._versions[key] = None
-            with suppress(FileNotFoundError):
-                self._versions[key] = obstore.head(store, key)["e_tag"]
-            # Some servers refuse every condition, even one that holds.
-            self._honours_conditions &= not version or self._versions[key] != version
-            return False
         except BaseError as error:
-            if mode == "overwrite" or "501 Not Implemented" not in str(error):
+            if mode == "overwrite" or not (is_unmet(error) or is_unsupported(error)):
                 raise
-            self._honours_conditions = False
+            self._versions[key] = _version_of(store, key)
+            if self._versions[key] == version:
+                raise OutageError(
+                    f"the store {self}", "it refuses a write whose condition holds"
+                ) from error
             return False
         self._versions[key] = written["e_tag"]
         return True
 
     def _patiently(self, attempt: Callable[[S3Store], Value]) -> Value:
-        def explained() -> Value:
+        def explained(*, may_move: bool = True) -> Value:
+            access = self._access()
             try:
-                result = attempt(self._store())
+                result = attempt(self._store(access))
+            except InputError:
+                raise
             except (BaseError, OSError, ValueError) as error:
-                if isinstance(error, InputError):
-                    raise
-                raise self._explanation(str(error).partition("Debug source")[0]) from error
+                answer = access.redacted(str(error).partition("Debug source")[0])
+                region = region_after(answer, self._bucket, access)
+                if region is None:
+                    raise self._explanation(answer) from error
+                if not may_move or region == access.config.get("region"):
+                    raise RunError(
+                        f"cannot use {self}: its server refers to the region {region}; set "
+                        "AWS_REGION to that, and AWS_ENDPOINT_URL_S3 to that region's endpoint"
+                    ) from error
+                _regions[access.config.get("endpoint"), self._bucket] = region
+                return explained(may_move=False)
             self._has_answered = True
             return result
 
         return self._patience.wait_out(explained)
 
-    def _explanation(self, text: str) -> RunError:
-        text = self._opened[0].redacted(text) if self._opened else text
-        cause = " ".join(re.sub(r"://[^/@\s]+@", "://", text).split())
+    def _explanation(self, answer: str) -> RunError:
+        cause = " ".join(re.sub(r"://[^/@\s]+@", "://", answer).split())
+        has_expired = _EXPIRED.search(cause)
+        if has_expired:
+            self._account.forget()
         # A server that has never answered is most likely a mistake in the settings.
-        may_return = _UNREACHABLE.search(cause) or _EXPIRED.search(cause)
+        may_return = _UNREACHABLE.search(cause) or has_expired
         if _BUSY.search(cause) or (self._has_answered and may_return):
             return OutageError(f"the store {self}", cause.rpartition(" - ")[2][:200])
+        remedy = "check the bucket and the AWS settings"
+        if has_expired:
+            remedy = "renew or correct the AWS credentials"
         return RunError(
-            f"cannot use {self}: {cause[:400]}; check the bucket and the AWS settings, "
-            "then run the same command again"
+            f"cannot use {self}: {cause[:400]}; {remedy}, then run the same command again"
         )
 
-    def _store(self) -> S3Store:
-        if time.monotonic() - self._account_read > _REREAD_SECONDS:
-            self._account, self._account_read = Account(), time.monotonic()
-        access = self._account.access()
-        if self._opened is None or self._opened[0] != access:
-            self._opened = access, self._open(access, _NO_RETRIES)
-        return self._opened[1]
+    def _access(self) -> Access:
+        # A prompt would hold up the renewals of a lease, and a submitted run has nobody to ask.
+        may_prompt = self._require_lease is None and not self._patience.is_sure
+        access = self._account.access(may_prompt=may_prompt)
+        region = _regions.get((access.config.get("endpoint"), self._bucket))
+        if region:
+            return replace(access, config=access.config | {"region": region})
+        return access
+
+    def _store(self, access: Access) -> S3Store:
+        opened = self._opened
+        if opened is None or opened[0] != access:
+            opened = self._opened = access, self._open(access, _NO_RETRIES)
+        return opened[1]
 
     def _open(self, access: Access, retries: Any) -> S3Store:
         options: Any = access.client_options | _TIMEOUTS
@@ -177,3 +230,11 @@ class Bucket:
             retry_config=retries,
             **access.config,
         )
+
+
+def _version_of(store: S3Store, key: str) -> str | None:
+    """An object's ETag, if it exists. The answer to a HEAD would not say why it has failed."""
+    try:
+        return obstore.get(store, key).meta["e_tag"]
+    except FileNotFoundError:
+        return None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from zipfile import is_zipfile
 
 from sweep.errors import OutageError, RunError, missing_extra
+from sweep.store.disk import is_file, outages_of
 from sweep.support.paths import PathText, private_folder, user_path
 from sweep.support.patience import Patience
 from tasks.errors import InputError
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from zarr.storage import StorePath
 
 Location = PathText  # or an s3:// URL
+# Called with a key before that is changed. It raises unless the lease is still held.
+LeaseCheck = Callable[[str], None]
 
 # The coordinator's own files. Zarr warns of foreign files in a group, so this is an array.
 WORKSPACE = "coordinator"
@@ -43,7 +46,7 @@ class Storage(Protocol):
     def names(self, prefix: str) -> list[str]:
         """What lies directly under a prefix; "" is the top."""
 
-    def fenced(self, scratch: str, require_lease: Callable[[], None]) -> "Storage":
+    def fenced(self, scratch: str, require_lease: LeaseCheck) -> "Storage":
         """The same bytes, for the holder of a lease. Once it is replaced, its writes fail.
 
         Its successor deletes the key `scratch`, and from then on `require_lease` raises.
@@ -63,7 +66,7 @@ def storage_at(location: Location, patience: Patience | None = None) -> Storage:
         from sweep.store.folder import Folder
 
         path = user_path(location)
-        return Archive(path) if _is_zipped(path) else Folder(path, patience)
+        return Archive(path, patience) if _is_zipped(path, patience) else Folder(path, patience)
     if scheme != "s3":
         raise InputError(f"a store cannot be at {scheme}://; give a path or an s3:// URL")
     try:
@@ -75,14 +78,27 @@ def storage_at(location: Location, patience: Patience | None = None) -> Storage:
 
 def repair_command(store: Location) -> str:
     """The remedy for damage."""
-    if _is_zipped(user_path(store)):
+    if _is_zipped(user_path(store), Patience()):
         return f"unzip {store}, and run `sweep verify --repair` on the store's folder"
     return f"run `sweep verify {store} --repair`"
 
 
-def _is_zipped(path: Path) -> bool:
+def _is_zipped(path: Path, patience: Patience) -> bool:
     """A zip file that was cut short is known only by its name."""
-    return os.path.isfile(path) and (path.suffix.lower() == ".zip" or is_zipfile(path))  # noqa: PTH113
+
+    def attempt() -> bool:
+        with outages_of(path):
+            if not is_file(path):
+                return False
+            if path.suffix.lower() == ".zip":
+                return True
+            with path.open("rb") as file:
+                return is_zipfile(file)
+
+    try:
+        return patience.wait_out(attempt)
+    except (OSError, ValueError):
+        return False  # `Folder` then says what is wrong with the path
 
 
 def log_folder(storage: Storage) -> Path:
@@ -91,7 +107,8 @@ def log_folder(storage: Storage) -> Path:
     if is_on_s3 := storage.address.startswith("s3://"):
         folder = private_folder() / "logs" / re.sub(r"[^\w.-]+", "-", storage.address)[-200:]
     try:
-        folder.mkdir(parents=is_on_s3, exist_ok=True)
+        with outages_of(storage):
+            folder.mkdir(parents=is_on_s3, exist_ok=True)
     except FileNotFoundError:
         raise OutageError(f"the store {storage}", "its folder is gone, or not mounted") from None
     except OSError as error:

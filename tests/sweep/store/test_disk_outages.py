@@ -82,7 +82,7 @@ def test_a_run_waits_for_a_folder_that_is_not_mounted(client, tmp_path, capsys):
 def test_a_disk_that_goes_during_a_write_leaves_its_mount_point_bare(tmp_path):
     store = (mount := tmp_path / "mount") / "scan.zarr"
     (store / "coordinator").mkdir(parents=True)
-    storage = storage_at(store, Patience(0)).fenced("coordinator/staged.1.a", lambda: None)
+    storage = storage_at(store, Patience(0)).fenced("coordinator/staged.1.a", lambda _key: None)
     with (
         mock.patch("os.fsync", lambda _: mount.exists() and mount.rename(tmp_path / "away")),
         pytest.raises(sweep.RunError, match="not mounted"),

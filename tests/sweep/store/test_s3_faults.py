@@ -102,16 +102,6 @@ def test_a_write_that_arrives_after_its_run_was_replaced_changes_nothing(s3, url
     assert storage_at(url).read("chunk") == b"newer"
 
 
-def test_a_server_without_conditional_replacement_still_serves(s3, url):
-    s3.fault = lambda request, answer: (
-        error(501, "NotImplemented") if "If-Match" in request.headers else answer()
-    )
-    with Lease(storage_at(url)) as lease:
-        for content in (b"first", b"second"):
-            lease.storage.write("chunk", content)
-    assert storage_at(url).read("chunk") == b"second"
-
-
 def test_more_than_a_thousand_keys_are_listed_and_deleted(url):
     names, prefix = {f"c.{number}" for number in range(2100)}, url.removeprefix("s3://scans/")
     for name in names:

@@ -1,0 +1,49 @@
+"""Find out what a server for S3 does with the conditions on a write.
+
+It is tried once, on an object that nobody else writes. An answer to a write of the store itself
+cannot tell, since a server that honours conditions may also refuse one for a passing reason.
+"""
+
+from collections.abc import Callable
+from enum import Enum
+from typing import Any
+
+from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
+
+# A condition that holds must be refused so many times in a row to count as unsupported.
+_TRIALS = 3
+_WRONG_VERSION = f'"{"0" * 32}"'
+
+
+class Conditions(Enum):
+    """Each value completes the sentence "The server …"."""
+
+    HONOURED = "honours the conditions on a write"
+    IGNORED = "ignores the conditions on a write"
+    REFUSED = "refuses a write that names the version it replaces"
+
+
+def conditions_found_by(put: Callable[[Any], str | None]) -> Conditions:
+    """`put` writes the trial object in a mode of obstore, and returns its ETag unless refused."""
+    for _ in range(_TRIALS):
+        version = put("overwrite")
+        if version and put({"e_tag": version}):
+            break
+    else:
+        return Conditions.REFUSED
+    if put({"e_tag": _WRONG_VERSION}) or put("create"):
+        return Conditions.IGNORED
+    return Conditions.HONOURED
+
+
+def is_unmet(error: Exception) -> bool:
+    """Whether the server says that a condition does not hold.
+
+    obstore raises `AlreadyExistsError` for the status 409 too, which only means "try again".
+    """
+    is_conflict = "status code: 409" in str(error)
+    return isinstance(error, AlreadyExistsError | PreconditionError) and not is_conflict
+
+
+def is_unsupported(error: Exception) -> bool:
+    return isinstance(error, BaseError) and "status code: 501" in str(error)
