@@ -129,7 +129,7 @@ def test_a_second_run_is_refused_and_a_replaced_one_changes_nothing(minio, tmp_p
 
     os.killpg(old.pid, signal.SIGSTOP)
     successor = minio.python(COMMAND_ELSEWHERE, 7, "run", exact, *options)
-    output_of(successor)
+    assert "6 of 6 points" in output_of(successor, status=1)  # the ensembles stay pending
     before = minio.versions("replaced")
     assert any(key.startswith("ed/mass/c") for key in before)
 
