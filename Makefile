@@ -4,15 +4,18 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt
 PARALLEL ?= --numprocesses 2 --dist loadfile
 # The tests that need no further program.
-PLAIN := not slurm and not ncdf4 and not hosts and not browser
+PLAIN := not slurm and not ncdf4 and not hosts and not minio and not browser
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 APT_INSTALL := $(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive $(SUDO) apt-get \
 	install --quiet --yes --no-install-recommends
 # Installs the packages of its second argument, unless the programs of its first are there.
 REQUIRE = PATH="$$PATH:/usr/sbin" which $(1) >/dev/null || { $(APT_INSTALL) $(2); }
-SLURM_PACKAGES := slurmctld slurmd slurm-client munge
+SERVERS := $(abspath .servers)
+AS_ROOT := $(SUDO) env PATH="$$PATH:$(SERVERS)/bin:$(SERVERS)/sbin"
 
-.PHONY: install demo test test-thorough test-all test-slurm test-hosts soak test-ncdf4 test-browser test-oldest test-deploy notebooks gallery reference lint bench accuracy
+.PHONY: install demo test test-thorough test-slow test-all test-slurm test-hosts test-minio soak \
+	test-ncdf4 test-browser test-oldest test-deploy notebooks gallery reference lint bench accuracy \
+	release-check servers slurm-programs namespace-programs sge-programs ncdf4-programs browser-programs
 
 install: .venv/installed
 
@@ -37,32 +40,56 @@ test: install
 test-thorough: install
 	$(BIN)/python -m pytest $(PARALLEL) -m 'thorough and not slow and $(PLAIN)'
 
+test-slow: install
+	$(BIN)/python -m pytest $(PARALLEL) -m 'slow and $(PLAIN)'
+
 test-all: install
 	$(BIN)/python -m pytest $(PARALLEL) -m '$(PLAIN)'
 
-# On Debian or Ubuntu. The tests start their own SLURM on loopback, and stop it again.
-test-slurm: install
-	$(call REQUIRE,slurmctld slurmd sbatch munged,$(SLURM_PACKAGES))
-	$(BIN)/python -m pytest -m slurm
+# The programs that the targets below need. On Debian or Ubuntu, these install them.
+slurm-programs:
+	$(call REQUIRE,slurmctld slurmd sbatch munged,slurmctld slurmd slurm-client munge)
 
-# On Debian or Ubuntu, as root. SLURM and SGE run in network namespaces that lead nowhere else.
-test-hosts: install
-	$(call REQUIRE,ip slurmctld slurmd sbatch munged,iproute2 $(SLURM_PACKAGES))
+namespace-programs:
+	$(call REQUIRE,ip,iproute2)
+
+sge-programs:
 	$(call REQUIRE,sge_qmaster sge_execd qconf,gridengine-master gridengine-exec gridengine-client)
-	$(SUDO) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and not slow'
 
-# After test-hosts, which installs what it needs. It takes a quarter of an hour.
-soak: install
-	$(SUDO) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and slow' -rP
-
-# On Debian or Ubuntu, or wherever R already has ncdf4.
-test-ncdf4: install
+ncdf4-programs:
 	Rscript -e 'library(ncdf4)' 2>/dev/null || { $(APT_INSTALL) r-cran-ncdf4; }
+
+browser-programs:
+	$(call REQUIRE,chromium chromedriver,chromium chromium-driver fonts-dejavu-core)
+
+# HTCondor and MinIO come from conda-forge, which takes micromamba.
+servers: $(SERVERS)/installed
+
+$(SERVERS)/installed:
+	micromamba create --yes --quiet --prefix $(SERVERS) --override-channels --channel conda-forge \
+		htcondor minio-server
+	touch $@
+
+# The tests start their own SLURM on loopback, and stop it again.
+test-slurm: install slurm-programs
+	$(BIN)/python -m pytest $(PARALLEL) -m slurm
+
+# As root. SLURM, SGE and HTCondor run in network namespaces that lead nowhere else.
+test-hosts: install namespace-programs slurm-programs sge-programs servers
+	$(AS_ROOT) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and not slow'
+
+# As root. MinIO runs in such a namespace too.
+test-minio: install namespace-programs servers
+	$(AS_ROOT) $(BIN)/python -m pytest -m minio
+
+# As root. It takes a quarter of an hour.
+soak: install namespace-programs slurm-programs
+	$(AS_ROOT) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and slow' -rP
+
+test-ncdf4: install ncdf4-programs
 	$(BIN)/python -m pytest -m ncdf4
 
-# On Debian, or wherever Chromium and its driver are installed.
-test-browser: install
-	$(call REQUIRE,chromium chromedriver,chromium chromium-driver fonts-dejavu-core)
+test-browser: install browser-programs
 	$(BIN)/python -m pytest -m browser
 
 # The oldest versions have no wheels for the newest Pythons, so this wants PYTHON=python3.11.
@@ -84,6 +111,11 @@ test-oldest: .venv-oldest/installed
 		tests/sweep/store/test_s3.py::test_run_extend_repair_and_merge \
 		tests/sweep/store/test_s3_neighbours.py \
 		tests/sweep/store/test_s3_faults.py \
+		tests/sweep/store/test_s3_answers.py \
+		tests/sweep/store/test_credentials.py \
+		tests/sweep/store/test_identity.py::test_a_copy_by_xarray_raises_too \
+		tests/sweep/spec/matrix_files/test_graph_files.py \
+		tests/tasks/support/test_compilation.py \
 		tests/sweep/cli/test_commands.py::test_help_and_version_wait_for_no_numerical_library \
 		tests/sweep/cli/test_commands.py::test_a_terminal_gets_a_bar_with_the_time_left \
 		tests/sweep/clusters/test_cluster_file.py \
@@ -118,6 +150,11 @@ bench: install
 	$(INSTALL) --editable '.[bench]'
 	@status=0; for name in $(BENCHMARKS); do \
 		$(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
+
+# Every check but the benchmarks, whose figures need a quiet machine.
+release-check:
+	.ci/run
+	$(MAKE) test-oldest test-deploy test-slow accuracy soak
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy

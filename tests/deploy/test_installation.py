@@ -67,7 +67,7 @@ def test_the_last_commit_runs_a_preset_and_a_report_from_a_read_only_installatio
     assert state(packages) == before
     assert "data:image/png" in (home / "scan.html").read_text(encoding="utf-8")
     if preset == "starter":  # the other is small enough to need no compiled kernel
-        assert list(home.glob(".cache/rotor-sweep/*/*/*.nbc"))
+        assert list(home.glob(".cache/rotor-sweep/*.kernels"))
 
 
 def test_the_citation_file_is_valid_and_current():

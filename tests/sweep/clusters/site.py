@@ -75,6 +75,12 @@ class SlurmSite(Site):
         result = self.ask("squeue", "-h", "-t", state, "-o", "%i,%N")
         return None if result.returncode else dict(x.split(",") for x in result.stdout.split())
 
+    def end_walltime(self, holder):
+        """Of a coordinator that has lined up its successor. A fixed one would race the machine."""
+        job = holder.progress["coordinators"]["ids"][-2]
+        update = ["scontrol", "update", f"JobId={job}", "EndTime=now+2"]
+        wait_until(lambda: self.ask(*update).returncode == 0)
+
     def assert_finishes_and_leaves_nothing(self, store, reference):
         self.brake.unlink()
         wait_until(lambda: last_holder(storage_at(store)).released, 600)

@@ -15,19 +15,21 @@ pytestmark = pytest.mark.hosts
 
 def test_a_sweep_finishes_with_nobody_watching(store, long_spec, reference):
     with slurm_site() as site:
-        site.submit(long_spec, store, slurm_cluster(walltime="00:01:00"))
+        site.submit(long_spec, store, slurm_cluster(walltime="01:00:00"))
         first = holder_once(store, lambda holder: holder.progress.get("workers") == 2)
         (other,) = set(NODES) - {first.host}
         assert other in site.jobs("RUNNING").values()
         site.network.unplug(other)
         site.network.power_off(other)
 
+        site.end_walltime(holder_once(store, lambda holder: holder.progress.get("successor")))
         holder_once(store, lambda holder: holder.generation == 1)
         kill(site.daemons["login"])
         time.sleep(60)
         site.boot("login")
 
-        holder_once(store, lambda holder: holder.generation >= 2)
+        site.end_walltime(holder_once(store, lambda holder: holder.progress.get("successor")))
+        holder_once(store, lambda holder: holder.generation == 2)
         site.assert_finishes_and_leaves_nothing(store, reference)
         assert len(site.jobs("TIMEOUT")) >= 2
         log = next(store.glob("coordinator/logs/run-*")).read_text()

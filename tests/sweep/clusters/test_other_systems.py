@@ -103,7 +103,7 @@ def test_the_reason_for_a_wait_is_in_the_words_of_the_system(fake, tmp_path):
 
 
 def test_a_finished_job_that_torque_still_lists_is_replaced_and_not_deleted(fake, tmp_path):
-    """Torque's qdel refuses such a job with these words, as pbs_cancel.sh of EGEE's BLAH records."""
+    """Torque's qdel refuses such a job with these words, as BLAH's pbs_cancel.sh records."""
     refusal = "qdel: Request invalid for state of job MSG=invalid state for job - COMPLETE"
     fake("qsub", '[ "$(wc -l <qsub)" = 1 ] && echo 1.head.example || echo 5.head.example')
     rows = [line for line in TORQUE.splitlines() if line.startswith(("1.", "5."))]
