@@ -1,16 +1,13 @@
 """Compile Numba kernels once for each kind of machine, safely among any number of processes.
 
-Numba's own cache can be corrupted when processes fill it at once, as a cluster's workers do on a
-shared disk. Here each fills a folder of its own and then renames it. The first one wins, and a
-folder under its final name never changes. A lock only saves the others the same work.
+Each set of kernels is kept in one file, whose name changes with its sources and the machine. Any
+process may write that file. A lock only saves the others the same work.
 """
 
 import inspect
 import logging
 import os
-import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,14 +20,14 @@ from typing import Annotated, Any, cast, get_args, get_origin
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
 
+from tasks.support import kernel_file
 from tasks.support.validation import Function
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
-_lock = Lock()  # the folder is a setting of the whole process
+_lock = Lock()  # one thread loads at a time
 _all_kernels: list["Kernels"] = []
-# A process that holds a folder's lock for longer than this may have been suspended.
+# A process that holds a file's lock for longer than this may have been suspended.
 _LONGEST_WAIT = 90.0
 # Code that can do without its kernels does so until that has cost this share of their compilation.
 _RENT = 0.3
@@ -107,7 +104,11 @@ class Kernels:
     ) -> None:
         _all_kernels.append(self)
         self._seconds, self._lost_seconds = seconds, 0.0
-        self._other_sources = [Path(__file__), *(Path(inspect.getfile(each)) for each in helpers)]
+        # Sources are read as they are imported. If one were edited before the kernels are loaded,
+        # its old code would otherwise be saved under the name of the new.
+        self._sources: dict[Path, tuple[float, bytes]] = {}
+        for each in (Kernels, kernel_file, *helpers):
+            self._note_source(each)
         self._after = after
         self._signatures: dict[Any, tuple[Any, ...]] = {}
         self._ready = False
@@ -116,6 +117,7 @@ class Kernels:
         """For the types in its annotations only. It can create arrays only with `allocates`."""
         dispatcher = numba.njit(function, nogil=True, _nrt=allocates, **_OPTIONS)
         self._signatures[dispatcher] = _argument_types(function)
+        self._note_source(function)
         return cast(Function, dispatcher)
 
     def allocating(self, function: Function) -> Function:
@@ -144,6 +146,12 @@ class Kernels:
             for each in chain:
                 each._wait_for_turn_and_load(seconds)
 
+    def _note_source(self, defined: Any) -> None:
+        """Record the time and the digest of the file of a module, a class or a function."""
+        source = Path(inspect.getfile(defined))
+        if source not in self._sources:
+            self._sources[source] = source.stat().st_mtime, sha256(source.read_bytes()).digest()
+
     def _wait_for_turn_and_load(self, seconds: float) -> None:
         """While another process compiles these, compile one other set of no more `seconds`."""
         deadline = time.monotonic() + _LONGEST_WAIT
@@ -162,8 +170,8 @@ class Kernels:
                 try:
                     import fcntl
 
-                    self._folder.parent.mkdir(parents=True, exist_ok=True)
-                    lock = self._folder.with_suffix(".lock")
+                    self._file.parent.mkdir(parents=True, exist_ok=True)
+                    lock = self._file.with_suffix(".lock")
                     fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
                     stack.callback(_remove, lock)
                 except BlockingIOError:
@@ -176,52 +184,39 @@ class Kernels:
         return True
 
     def _is_cached(self) -> bool:
-        with suppress(OSError, RuntimeError):
-            return self._folder.is_dir()
-        return False
+        return self._saved_code() is not None
+
+    def _saved_code(self) -> bytes | None:
+        try:
+            return kernel_file.read_code(self._file)
+        except RuntimeError:  # the user has no home
+            return None
 
     def _load_or_compile(self) -> None:
+        code = self._saved_code()
+        if code is not None:
+            kernel_file.install_code(code, self._signatures)
+            return
+        for dispatcher, signature in self._signatures.items():
+            dispatcher.compile(signature)
         try:
-            final = self._folder
-            if final.is_dir() and self._could_load(final):
-                return
-            final.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix="staged-", dir=final.parent) as staged:
-                self._compile(Path(staged, "kernels"))
-                Path(staged, "kernels").rename(final)
-        except (OSError, RuntimeError):  # another process was first, or nothing can be written
-            self._compile(None)
-
-    def _could_load(self, folder: Path) -> bool:
-        with suppress(Exception):  # damaged files raise anything
-            self._compile(folder)
-            return True
-        shutil.rmtree(folder, ignore_errors=True)
-        return False
-
-    def _compile(self, folder: Path | None) -> None:
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            for dispatcher, signature in self._signatures.items():
-                if folder:
-                    dispatcher.enable_caching()
-                dispatcher.compile(signature)
-        finally:
-            numba.config.CACHE_DIR = before
-            for dispatcher in self._signatures:
-                dispatcher._cache = NullCache()  # there is no public way to turn it off again
+            kernel_file.save_code(self._file, self._signatures)
+        except (OSError, RuntimeError) as error:
+            LOG.warning(
+                f"The compiled kernels cannot be saved ({error}), so each process compiles them "
+                "again. Set NUMBA_CACHE_DIR to a folder that you can write."
+            )
 
     @cached_property
-    def _folder(self) -> Path:
-        """It is named by all that Numba would take as a reason to write to a finished folder."""
+    def _file(self) -> Path:
+        """It is named by all that the machine code depends on."""
         first = next(iter(self._signatures))
-        source = Path(inspect.getfile(first.py_func))
         machine = first.targetctx.codegen().magic_tuple()
-        versions = (source.stat().st_mtime, numba.__version__, sys.version)
-        facts = (source, machine, *versions, *self._signatures.values())
-        content = b"".join(map(Path.read_bytes, [source, *self._other_sources]))
-        digest = sha256(repr(facts).encode() + content).hexdigest()[:16]
-        return _cache_root() / f"{source.stem}-{digest}"
+        versions = (numba.__version__, np.__version__, sys.version)
+        facts = (first.py_func.__module__, self._sources, machine, versions)
+        digest = sha256(repr((*facts, *self._signatures.values())).encode()).hexdigest()[:16]
+        source = Path(inspect.getfile(first.py_func))
+        return _cache_root() / f"{source.stem}-{digest}.kernels"
 
 
 def _remove(path: Path) -> None:
