@@ -8,6 +8,7 @@ from typing import Any
 
 from dask.utils import parse_bytes
 
+from sweep.clusters.htcondor import htcondor_directives
 from sweep.support.batch_systems import SYSTEMS
 
 Setting = Callable[[str, Any], Any]  # a job's value for a key, or else the default
@@ -31,7 +32,7 @@ def directives(
 ) -> list[str] | dict[str, str]:
     """The name comes last and so wins, because jobs are recognized by it."""
     if system == "htcondor":
-        return {**setting("job_extra_directives", {}), "batch_name": name}
+        return htcondor_directives(setting("job_extra_directives", {}), name)
     known, theirs = SYSTEMS[system], setting("job_extra_directives", [])
     ours = list(known.no_output)
     if system == "slurm":

@@ -15,6 +15,7 @@ import dask
 
 from sweep.clusters.cluster_file import ClusterFile
 from sweep.clusters.directives import directives, sbatch_command, walltime_for
+from sweep.clusters.htcondor import script_as_one_line
 from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS
 from sweep.clusters.processes import WORKER_ENVIRONMENT
 from sweep.clusters.submission import submit_job
@@ -126,16 +127,17 @@ class JobScripts:
     ) -> Any:
         system, log = self.file.system, self.log(label)
         configured = partial(self._configured, keywords)
+        prologue = [
+            f"exec >>{shlex.quote(str(log))} 2>&1",
+            *settings,
+            *configured("job_script_prologue", []),
+            *checks,
+        ]
         own = {
             "job_name": self.name,
             # Python takes the place of the shell, so that it gets the signal at the walltime.
             "python": f"exec {self._python(keywords)}",
-            "job_script_prologue": [
-                f"exec >>{shlex.quote(str(log))} 2>&1",
-                *settings,
-                *configured("job_script_prologue", []),
-                *checks,
-            ],
+            "job_script_prologue": [] if system == "htcondor" else prologue,
             "job_extra_directives": directives(
                 system, configured, self.name, log, after=after, is_coordinator=is_coordinator
             ),
@@ -151,6 +153,8 @@ class JobScripts:
             raise InputError(f"{self.file.path}: {' '.join(str(error).split())}") from None
         if system == "slurm":
             job.submit_command = shlex.join(sbatch_command(keywords))
+        elif system == "htcondor":  # dask-jobqueue has no public way to change the command
+            job._command_template = script_as_one_line([*prologue, job._command_template])
         return job
 
     def _configured(self, keywords: Mapping[str, Any], key: str, default: Any) -> Any:
