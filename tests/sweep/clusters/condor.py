@@ -79,6 +79,8 @@ class CondorSite(Site):
         self.environment = inherited | {
             "CONDOR_CONFIG": str(self.folder / "condor/configuration"),
             "HOME": str(self.home),
+            # The kernels that the tests have compiled are in the real home.
+            "XDG_CACHE_HOME": inherited.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
             "USER": USER,
             "LOGNAME": USER,
         }
