@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from ipaddress import ip_address
 from os import PathLike
 from typing import Any
@@ -109,8 +110,9 @@ def _checked(
     checks: Mapping[str, Check[Any]],
     required: Mapping[str, str],
 ) -> dict[str, Any]:
+    remedy = partial(home_of, is_in_job=bool(place))
     given = known_entries(
-        table, checks, remedy=home_of, complain=lambda key, x: problems.append(f"{place}{key} {x}")
+        table, checks, remedy=remedy, complain=lambda key, x: problems.append(f"{place}{key} {x}")
     )
     for key in (key for key in required if key not in given):
         problems.note_missing(f"{place}{key} is missing; {required[key]}")

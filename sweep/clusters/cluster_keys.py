@@ -48,13 +48,20 @@ def job_checks(system: str) -> dict[str, Check[Any]]:
     return checks | _OWN_CHECKS.get(system, {})
 
 
-def home_of(key: str) -> str:
-    """The remedy for a key that is out of place, if it has one."""
+def home_of(key: str, *, is_in_job: bool) -> str:
+    """The remedy for a key that is out of place, if it has one.
+
+    `is_in_job` says whether it stands in [worker] or [coordinator].
+    """
     if key in TOP_CHECKS:
         return "move it above the first section"
     if key in _RESERVED:
         return "a run sets it itself, so remove it"
-    return "move it to [worker]" if key in _JOB_CHECKS else ""
+    if key not in _JOB_CHECKS:
+        return ""
+    if is_in_job:  # HTCondor, for one, has neither walltimes nor queues
+        return "this batch system has no such key, so use job_extra_directives, or remove it"
+    return "move it to [worker]"
 
 
 def _line(value: Any) -> str:

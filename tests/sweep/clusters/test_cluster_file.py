@@ -103,6 +103,7 @@ def test_a_queued_htcondor_coordinator_has_the_name_that_is_looked_for(load, tmp
         ({"top": {"system": "slrum"}}, 'must be "slurm" or'),
         ({"top": {"max_job": 2}}, "did you mean max_jobs"),
         ({"top": {"cores": 2}}, r"move it to \[worker\]"),
+        ({"top": {"system": "htcondor"}, "worker": {"walltime": "1:00"}}, "has no such key"),
         ({"top": {"shared_directory": "$NOT_SET/keys"}}, "NOT_SET, which is not set"),
         ({"top": {"min_jobs": 3}}, "min_jobs is above max_jobs"),
         ({"worker": {"max_jobs": 2}}, "move it above the first section"),
