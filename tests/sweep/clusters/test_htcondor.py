@@ -42,6 +42,11 @@ def run_command(site, store, **worker):
     return [*COMMAND, "run", spec, "--store", store, "--cluster", cluster]
 
 
+def waiting_for_the_brake(site):
+    """The keys of a job that does nothing until the site's brake is removed."""
+    return {"job_script_prologue": [f"while [ -e {site.brake} ]; do sleep 0.2; done"]}
+
+
 def assert_nothing_is_left(site):
     wait_until(lambda: not site.jobs())
     assert not site.private_files()
@@ -81,8 +86,7 @@ def test_a_job_that_is_held_after_a_fault_is_replaced(site, store, small_referen
 
 
 def test_a_job_that_a_person_holds_is_named_and_left_alone(site, store, small_reference):
-    until_the_brake_is_gone = f"while [ -e {site.brake} ]; do sleep 0.2; done"
-    words = run_command(site, store, job_script_prologue=[until_the_brake_is_gone])
+    words = run_command(site, store, **waiting_for_the_brake(site))
     coordinator = site.start("login", *words)
     wait_until(site.jobs)
     site.require("condor_hold", "1.0")
@@ -98,7 +102,20 @@ def test_a_job_that_a_person_holds_is_named_and_left_alone(site, store, small_re
     assert_nothing_is_left(site)
 
 
-def test_a_coordinator_job_hands_over_when_it_is_evicted_and_when_it_is_removed(
+def test_a_coordinator_job_that_is_removed_hands_over(site, store, small_reference):
+    sections = {"worker": waiting_for_the_brake(site), "coordinator": {"job_script_prologue": []}}
+    site.submit(SMALL, store, changed(CLUSTER, **sections))
+    wait_until(lambda: "2.0" in site.jobs())  # the coordinator has submitted a worker job
+    site.require("condor_rm", "1.0")
+    holder_once(store, lambda holder: holder.generation == 1, has_progressed=False)
+    site.brake.unlink()
+    wait_until(lambda: last_holder(storage_at(store)).released, 400)
+    assert_same_results(store, small_reference)
+    assert_nothing_is_left(site)
+
+
+@pytest.mark.slow
+def test_a_sweep_that_is_under_way_outlasts_an_evicted_and_a_removed_coordinator(
     site, store, long_spec, reference
 ):
     worker = {
