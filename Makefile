@@ -11,11 +11,12 @@ APT_INSTALL := $(SUDO) apt-get update --quiet && DEBIAN_FRONTEND=noninteractive 
 # Installs the packages of its second argument, unless the programs of its first are there.
 REQUIRE = PATH="$$PATH:/usr/sbin" which $(1) >/dev/null || { $(APT_INSTALL) $(2); }
 SERVERS := $(abspath .servers)
-AS_ROOT := $(SUDO) env PATH="$$PATH:$(SERVERS)/bin:$(SERVERS)/sbin"
+AS_ROOT := $(SUDO) env PATH="$$PATH:$(SERVERS)/htcondor/programs:$(SERVERS)/minio/bin"
 
 .PHONY: install demo test test-thorough test-slow test-all test-slurm test-hosts test-minio soak \
 	test-ncdf4 test-browser test-oldest test-deploy notebooks gallery reference lint bench accuracy \
-	release-check servers slurm-programs namespace-programs sge-programs ncdf4-programs browser-programs
+	release-check programs slurm-programs namespace-programs sge-programs htcondor-programs \
+	minio-programs ncdf4-programs browser-programs
 
 install: .venv/installed
 
@@ -47,6 +48,9 @@ test-all: install
 	$(BIN)/python -m pytest $(PARALLEL) -m '$(PLAIN)'
 
 # The programs that the targets below need. On Debian or Ubuntu, these install them.
+programs: slurm-programs namespace-programs sge-programs htcondor-programs minio-programs \
+	ncdf4-programs browser-programs
+
 slurm-programs:
 	$(call REQUIRE,slurmctld slurmd sbatch munged,slurmctld slurmd slurm-client munge)
 
@@ -62,28 +66,30 @@ ncdf4-programs:
 browser-programs:
 	$(call REQUIRE,chromium chromedriver,chromium chromium-driver fonts-dejavu-core)
 
-# HTCondor and MinIO come from conda-forge, which takes micromamba.
-servers: $(SERVERS)/installed
+# Debian 12 has neither HTCondor nor MinIO, so these two go into .servers.
+htcondor-programs:
+	$(call REQUIRE,mmdebstrap patchelf,mmdebstrap patchelf)
+	test -d $(SERVERS)/htcondor/programs || { $(SUDO) rm -rf $(SERVERS)/htcondor && \
+		mkdir -p $(SERVERS) && $(SUDO) tests/sweep/clusters/unpack-htcondor.sh $(SERVERS)/htcondor; }
 
-$(SERVERS)/installed:
-	micromamba create --yes --quiet --prefix $(SERVERS) --override-channels --channel conda-forge \
-		htcondor minio-server
-	touch $@
+minio-programs:
+	test -x $(SERVERS)/minio/bin/minio || micromamba create --yes --quiet \
+		--prefix $(SERVERS)/minio --override-channels --channel conda-forge minio-server
 
 # The tests start their own SLURM on loopback, and stop it again.
 test-slurm: install slurm-programs
 	$(BIN)/python -m pytest $(PARALLEL) -m slurm
 
 # As root. SLURM, SGE and HTCondor run in network namespaces that lead nowhere else.
-test-hosts: install namespace-programs slurm-programs sge-programs servers
+test-hosts: install namespace-programs slurm-programs sge-programs htcondor-programs
 	$(AS_ROOT) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and not slow'
 
 # As root. MinIO runs in such a namespace too.
-test-minio: install namespace-programs servers
+test-minio: install namespace-programs minio-programs
 	$(AS_ROOT) $(BIN)/python -m pytest -m minio
 
 # As root. It takes a quarter of an hour.
-soak: install namespace-programs slurm-programs
+soak: install namespace-programs slurm-programs htcondor-programs
 	$(AS_ROOT) $(BIN)/python -m pytest --numprocesses 2 -m 'hosts and slow' -rP
 
 test-ncdf4: install ncdf4-programs

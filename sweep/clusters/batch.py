@@ -64,10 +64,8 @@ def require_usable(
     """Raise for what can be known to be wrong before a job is submitted."""
     require_command(file)
     if not is_tried:  # by `submit`; a refusal after that is one that passes
-        scripts = JobScripts(file, Path("/"), queue="")
-        job = scripts.worker_job("trial", f"tls://{LOOPBACK}:1", {})
-        for warning in try_job(file, job, scripts.jobs()):
-            warn(warning)
+        job = JobScripts(file, Path("/")).worker_job("trial", f"tls://{LOOPBACK}:1", {})
+        try_job(file, job, warn)
     private_folder(file.shared_directory)
     if not find_spec("cryptography"):
         raise missing_extra("cluster")
@@ -75,11 +73,7 @@ def require_usable(
 
 def require_usable_coordinator(file: ClusterFile, warn: Callable[[str], None]) -> None:
     """Raise if the batch system says that it would refuse the coordinator's job."""
-    scripts = JobScripts(file, Path("/"), queue="")
-    for warning in try_job(
-        file, scripts.coordinator_job("trial", "trial", "trial"), scripts.jobs()
-    ):
-        warn(warning)
+    try_job(file, JobScripts(file, Path("/")).coordinator_job("trial", "trial", "trial"), warn)
 
 
 @contextmanager

@@ -10,14 +10,14 @@ import shlex
 import shutil
 import socket
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from tempfile import NamedTemporaryFile
 from threading import Event
 from typing import Any
 
 from sweep.clusters.cluster_file import ClusterFile
-from sweep.errors import OutageError, RunError
+from sweep.errors import RunError
 from sweep.support.batch_command import Answer, call
 from sweep.support.batch_queue import Jobs, Listed, job_number, outage_of
 from sweep.support.batch_systems import SYSTEMS, State
@@ -43,14 +43,12 @@ def require_command(file: ClusterFile) -> None:
         )
 
 
-def submit_job(
-    file: ClusterFile, job: Any, known: Jobs, stop: Event | None = None, flags: Sequence[str] = ()
-) -> str:
+def submit_job(file: ClusterFile, job: Any, known: Jobs, stop: Event | None = None) -> str:
     """The id of the new job, which has the name of the `known` ones.
 
     A refusal raises a `RunError`, and an outage an `OutageError`. The job may exist after either.
     """
-    answer = _hand_over(file.system, job, flags)
+    answer = _hand_over(file.system, job)
     if not answer.has_succeeded:
         raise _failure(file, answer)
     accepted = re.search(SYSTEMS[file.system].accepted, answer.stdout, re.MULTILINE)
@@ -69,38 +67,25 @@ def submit_job(
         pause *= 2
 
 
-def try_job(file: ClusterFile, job: Any, known: Jobs) -> list[str]:
-    """Raise an `InputError` if SLURM would refuse the job. Returns what to warn of.
+def try_job(file: ClusterFile, job: Any, warn: Callable[[str], None]) -> None:
+    """Raise an `InputError` if SLURM would refuse the job.
 
     The other systems cannot be asked. An outage is left for the submission itself to wait for.
     """
     if file.system != "slurm":
-        return []
+        return
     answer = _hand_over(file.system, job, ["--test-only"])
     if answer.has_succeeded or answer.is_passing:
-        return []
+        return
     if _NO_NODE_NOW not in answer.words:
         raise InputError(str(_failure(file, answer)))
-    # Only a real submission tells whether it would be refused. On hold, it cannot start.
-    warnings = [
-        f"no node can run such a job now, so it will wait in the queue ({answer.words}); the nodes "
-        f"may be drained or down, or have fewer `cores` than {file.path} asks for"
-    ]
-    held = []
-    try:
-        held.append(submit_job(file, job, known, flags=["--hold"]))
-    except OutageError:
-        pass
-    except RunError as refusal:
-        raise InputError(str(refusal)) from None
-    try:
-        replace(known, ids=held).cancel()
-    except RunError as error:
-        warnings.append(f"a held trial job named {known.name} may be left in the queue: {error}")
-    return warnings
+    warn(
+        f"no node can run such a job now ({answer.words}). If the nodes are drained or down, it "
+        f"will wait in the queue; if none is so large, lower `cores` or `memory` in {file.path}"
+    )
 
 
-def _hand_over(system: str, job: Any, flags: Sequence[str]) -> Answer:
+def _hand_over(system: str, job: Any, flags: Sequence[str] = ()) -> Answer:
     """dask-jobqueue would do this with no limit on the time, and lose what LSF says."""
     command, script = [*shlex.split(job.submit_command), *flags], job.job_script()
     if system == "lsf" and job.use_stdin:

@@ -166,6 +166,8 @@ def test_a_colleague_sees_a_queued_run_and_cannot_cancel_its_job(arguments, stor
         assert sweep.status(store)["writer"]["activity"] == "queued"
         sweep.cancel(store)
     assert jobs() == queued != []
+    sweep.cancel(store)
+    assert_no_job_is_left()
 
 
 def test_the_number_of_jobs_follows_the_work_left(arguments, tmp_path):

@@ -90,11 +90,13 @@ def test_a_worker_job_that_a_person_holds_is_named_and_left_alone(
     assert_no_job_is_left()
 
 
-def test_drained_nodes_give_a_warning_and_a_job_that_no_node_fits_a_refusal(arguments, store):
-    result = command("submit", *arguments(SMALL, worker={"memory": "900GB"}))
-    assert_refused(result, "sbatch refuses the job", "Memory specification can not be satisfied")
-    assert not store.exists()
+def test_a_job_that_no_node_fits_gets_a_warning_and_then_the_refusal(arguments):
+    result = command("run", *arguments(SMALL, worker={"memory": "900GB"}))
+    assert result.returncode == 1 and "lower `cores` or `memory`" in result.stderr
+    assert "Memory specification can not be satisfied" in result.stderr.splitlines()[-1]
 
+
+def test_drained_nodes_give_only_a_warning(arguments, store):
     node = f"NodeName={socket.gethostname().partition('.')[0]}"
     ask("scontrol", "update", node, "State=DRAIN", "Reason=maintenance")
     try:
