@@ -30,7 +30,7 @@ class Folder:
     def __init__(self, path: Path, patience: Patience) -> None:
         self._name, self._root, self._patience = str(path), path.absolute(), patience
         self._scratch, self._is_fenced = self._root / WORKSPACE, False
-        self._require_lease: LeaseCheck = lambda _key: None
+        self._require_lease: LeaseCheck = _needs_no_lease
         try:
             self.address = patience.wait_out(self._checked_address)
         except (InputError, GaveUpError):
@@ -166,6 +166,10 @@ class Folder:
                 ) from error
 
         return self._patience.wait_out(explained)
+
+
+def _needs_no_lease(_key: str) -> None:
+    """The check of a folder that is not fenced. A lambda would keep it from being pickled."""
 
 
 def _remove(path: Path) -> None:
