@@ -53,7 +53,9 @@ def case(content, *remedies, **given):
     A remedy is a key as the message writes it, such as "header = true". Otherwise it is a pair: the
     message's words, and what they make one do, which is to give other keys or another content.
     """
-    return pytest.param({"content": content, "N": 3} | given, remedies, id=str(remedies[0])[:50])
+    # A content must not be part of the id, since that of a compressed file has the time in it.
+    words = remedies[0] if isinstance(remedies[0], str) else remedies[0][0]
+    return pytest.param({"content": content, "N": 3} | given, remedies, id=words)
 
 
 CASES = [
