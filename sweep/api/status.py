@@ -17,6 +17,8 @@ from sweep.store.lease_holder import Holder, last_holder
 from sweep.store.liveness import Activity, observe
 from sweep.store.storage import Location
 from sweep.store.store import Store
+from sweep.support.batch_queue import job_number
+from sweep.support.batch_systems import SYSTEMS
 from sweep.support.waiting_jobs import waiting_jobs
 from tasks.outcome import Status
 from tasks.reasons import cause_of
@@ -90,10 +92,15 @@ def _writer(holder: Holder, activity: Activity) -> dict[str, Any]:
 
 def _waiting_coordinators(holder: Holder) -> list[dict[str, Any]]:
     jobs = holder.coordinators or holder.queued_as
+    if jobs is None:
+        return []
     try:
-        return waiting_jobs(jobs, jobs.queued().values()) if jobs else []
+        listed = list(jobs.queued().values())
     except OutageError:
         return []
+    if SYSTEMS[jobs.system].lists_dependents_as_held:  # all but the first wait for another
+        listed = sorted(listed, key=lambda job: job_number(job.id))[:1]
+    return waiting_jobs(jobs, listed)
 
 
 def is_complete(report: dict[str, Any]) -> bool:

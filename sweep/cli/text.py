@@ -47,9 +47,10 @@ def _writer_lines(writer: dict[str, Any]) -> list[str]:
     coordinators = Jobs.recorded(writer.get("queued") or writer.get("coordinators"))
     if coordinators and writer["activity"] == "unknown":
         return [
-            f"Whether this run goes on is unknown from here, since {coordinators} cannot be seen. "
-            f"Ask as {coordinators.user} on {coordinators.queue or 'its cluster'}, or end the run "
-            "with `sweep cancel`."
+            f"Whether this run goes on is unknown from here, since {coordinators} cannot be seen: "
+            "the queue does not answer, or is another one. The job was submitted by "
+            f"{coordinators.user} on {coordinators.queue or 'a cluster that was not recorded'}. "
+            "`sweep cancel` ends the run from anywhere."
         ]
     if writer.get("queued"):
         sequel = ", which goes on from the last one" if writer.get("generation", -1) >= 0 else ""

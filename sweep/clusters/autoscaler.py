@@ -11,6 +11,7 @@ from math import ceil
 from typing import Any
 
 from sweep.clusters.job_scripts import JobScripts
+from sweep.clusters.submission import LISTING_DELAY_SECONDS
 from sweep.errors import OutageError, RunError
 from sweep.support.batch_queue import Jobs, Listed
 from sweep.support.batch_systems import State
@@ -40,6 +41,7 @@ class _Job:
     submitted: float = field(default_factory=time.monotonic)
     last_connected: float | None = None
     is_held: bool = False  # by a person
+    was_listed: bool = False
 
 
 class Autoscaler:
@@ -156,17 +158,28 @@ class Autoscaler:
         """Learn what has become of the jobs that are not connected."""
         absent = sorted(self._jobs.keys() - self._connected)
         is_needed = absent or self._dismissed or self._may_have_strays
-        queued = self.jobs.queued() if is_needed else {}
+        listing = self.jobs.listing() if is_needed else {}
+        queued = {key: job for key, job in listing.items() if job.state != State.ENDED}
         now = time.monotonic()
         self._next_listing = now + self._pause
         self._pause = min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
         for label in absent:
-            self._take_in(label, queued.get(self._jobs[label].id))
+            job = self._jobs[label]
+            job.was_listed = job.was_listed or job.id in listing
+            if not self._may_show_later(label):
+                self._take_in(label, queued.get(job.id))
         if self._dismissed or queued.keys() - {job.id for job in self._jobs.values()}:
             self._must_cancel = True
         left = [self._jobs[label] for label in absent if label in self._jobs]
+        left = [job for job in left if job.id in queued]
         seconds = {job.id: now - job.submitted for job in left}
         self._publish(waiting_jobs(self.jobs, [queued[job.id] for job in left], seconds))
+
+    def _may_show_later(self, label: str) -> bool:
+        """Whether a job is missing from the queue only because that lags behind."""
+        job = self._jobs[label]
+        is_new = time.monotonic() - job.submitted < LISTING_DELAY_SECONDS
+        return is_new and not job.was_listed and not self._scripts.log(label).exists()
 
     def _take_in(self, label: str, listed: Listed | None) -> None:
         job, log = self._jobs[label], self._scripts.log(label)
@@ -208,7 +221,9 @@ class Autoscaler:
         self._submitted += 1
         label = f"{self._scripts.name}-job{self._submitted}"
         try:
-            job_id = self._scripts.submit(self._worker_job(label), stop=self._patience.stop)
+            job_id = self._scripts.submit(
+                self._worker_job(label), stop=self._patience.stop, waits=False
+            )
         except OutageError:
             self._may_have_strays = self._must_cancel = True
             raise
@@ -230,6 +245,8 @@ class Autoscaler:
             self._refusals, self._next_submission = [], 0.0
             self._dismissed = self._dismissed | {self._jobs[label].id}
             self._must_cancel = True
+            if not self._jobs[label].was_listed:  # so it may escape this cancellation
+                self._may_have_strays = True
             del self._jobs[label]
             self._connected.discard(label)
 

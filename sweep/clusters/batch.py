@@ -78,18 +78,16 @@ def require_usable_coordinator(file: ClusterFile, warn: Callable[[str], None]) -
 
 @contextmanager
 def batch_cluster(
-    file: ClusterFile,
-    logs: Path,
+    scripts: JobScripts,
     keys: Path,
     display: Display,
     patience: Patience,
     *,
     is_proven: bool,
 ) -> Iterator[BatchCluster]:
-    scripts = JobScripts(file, logs)
     with ExitStack() as stack:
-        client, address, tls_files = stack.enter_context(tls_scheduler(file, keys))
-        display.say(f"the scheduler is at {address}, and the jobs' logs are in {logs}")
+        client, address, tls_files = stack.enter_context(tls_scheduler(scripts.file, keys))
+        display.say(f"the scheduler is at {address}, and the jobs' logs are in {scripts.logs}")
         worker_job = partial(scripts.worker_job, scheduler=address, tls_files=tls_files)
         autoscaler = Autoscaler(scripts, worker_job, display, patience, is_proven=is_proven)
         stack.callback(autoscaler.close)

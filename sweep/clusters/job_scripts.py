@@ -104,9 +104,16 @@ class JobScripts:
         }
         return self._job(label, argument, keywords | own, [], after=after, is_coordinator=True)
 
-    def submit(self, job: Any, known: Collection[str] = (), stop: Event | None = None) -> str:
+    def submit(
+        self,
+        job: Any,
+        known: Collection[str] = (),
+        stop: Event | None = None,
+        *,
+        waits: bool = True,
+    ) -> str:
         """The id of the new job, as `submit_job` finds it. `known` were submitted by others."""
-        job_id = submit_job(self.file, job, self.jobs(*self._submitted, *known), stop)
+        job_id = submit_job(self.file, job, self.jobs(*self._submitted, *known), stop, waits=waits)
         self._submitted.append(job_id)
         return job_id
 

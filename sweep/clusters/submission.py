@@ -17,7 +17,7 @@ from threading import Event
 from typing import Any
 
 from sweep.clusters.cluster_file import ClusterFile
-from sweep.errors import RunError
+from sweep.errors import OutageError, RunError
 from sweep.support.batch_command import Answer, call
 from sweep.support.batch_queue import Jobs, Listed, job_number, outage_of
 from sweep.support.batch_systems import SYSTEMS, State
@@ -25,7 +25,7 @@ from tasks.errors import InputError
 
 # How long a new job may take to show in the queue: if the system itself has said that it took the
 # job, and otherwise. Some sites answer from a copy of the queue that is a minute old.
-_LISTING_DELAY_SECONDS, _DOUBTFUL_DELAY_SECONDS = 90.0, 2.0
+LISTING_DELAY_SECONDS, _DOUBTFUL_DELAY_SECONDS = 90.0, 2.0
 _FIRST_PAUSE_SECONDS = 0.5
 # What `sbatch --test-only` says of a job that no node can ever run, and also of one whose nodes are
 # only drained or down.
@@ -43,27 +43,43 @@ def require_command(file: ClusterFile) -> None:
         )
 
 
-def submit_job(file: ClusterFile, job: Any, known: Jobs, stop: Event | None = None) -> str:
+def submit_job(
+    file: ClusterFile, job: Any, known: Jobs, stop: Event | None = None, *, waits: bool = True
+) -> str:
     """The id of the new job, which has the name of the `known` ones.
+
+    If the system itself has said that it took the job, its number stands in while the queue does
+    not answer, and also while the queue lags behind, unless this `waits` for that. The caller then
+    sees at a later listing whether there is such a job.
 
     A refusal raises a `RunError`, and an outage an `OutageError`. The job may exist after either.
     """
-    answer = _hand_over(file.system, job)
+    system, answer = SYSTEMS[file.system], _hand_over(file.system, job)
     if not answer.has_succeeded:
         raise _failure(file, answer)
-    accepted = re.search(SYSTEMS[file.system].accepted, answer.stdout, re.MULTILINE)
+    accepted = re.search(system.accepted, answer.stdout, re.MULTILINE)
     acceptance = accepted[0] if accepted else ""
     cluster = accepted and accepted.groupdict().get("cluster")
     suffix = f";{cluster}" if cluster else ""
+    stand_in = system.id_format.format(job_number(acceptance)) + suffix if accepted else None
     possible = replace(known, ids=[f"{number}{suffix}" for number in _numbers_in(answer.stdout)])
-    deadline = time.monotonic() + (_LISTING_DELAY_SECONDS if accepted else _DOUBTFUL_DELAY_SECONDS)
+    deadline = time.monotonic() + (LISTING_DELAY_SECONDS if accepted else _DOUBTFUL_DELAY_SECONDS)
     pause, stop = _FIRST_PAUSE_SECONDS, stop or Event()
     while True:
-        new = _job_meant(possible.listing().values(), known.ids, answer, acceptance)
-        if new:
-            return new
-        if time.monotonic() > deadline or stop.wait(pause):
+        try:
+            listed = possible.listing().values()
+        except OutageError:
+            if stand_in:
+                return stand_in
+            raise
+        confirmed = _job_meant(listed, known.ids, answer, acceptance)
+        if confirmed:
+            return confirmed
+        if stand_in and (stop.is_set() or not waits):
+            return stand_in
+        if stop.is_set() or time.monotonic() > deadline:
             raise _failure(file, answer, f"the queue shows no job named {known.name}")
+        stop.wait(pause)
         pause *= 2
 
 

@@ -5,7 +5,8 @@ that is killed outright, or that reaches its walltime while the batch system doe
 """
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -89,15 +90,47 @@ class Succession:
 
         self.jobs.cancel(is_in_the_way)
 
-    def drop_held_rivals(self) -> None:
-        """A held job that was to do what this one now does must not start later."""
-        self.jobs.cancel(
-            lambda job: self._is_later(job) and job.id != self.successor and job.state == State.HELD
-        )
+    def follow(self, recorded: Sequence[str], successor: str | None, *, is_requeued: bool) -> None:
+        """Take over the ids that the last coordinator has recorded, the last being its `successor`.
+
+        This job is that successor, or that coordinator again, or one that was held and released.
+        """
+        ids = list(recorded)
+        is_recorded = not self.own_id or job_number(self.own_id) in map(job_number, ids)
+        if successor in ids and (is_requeued or not is_recorded):
+            ids.remove(successor)
+            self.successor = successor if is_recorded else None
+        if self.own_id and not is_recorded:
+            _, mark, cluster = "".join(recorded[:1]).partition(";")
+            ids.append(f"{job_number(self.own_id)}{mark}{cluster}")
+        self.earlier = ids[-2:]
+
+    def drop_rivals(self) -> None:
+        """Other jobs that were to do what this one now does must not start later."""
+
+        def is_rival(job: Listed) -> bool:
+            # A job that does not know its own id must not cancel one that may be itself.
+            is_other = bool(self.own_id) or job.state == State.HELD
+            return is_other and self._is_later(job) and job.id != self.successor
+
+        self.jobs.cancel(is_rival)
+
+    def drop_stuck_successors(self) -> None:
+        """Where the number of jobs is limited, they would take the place of their replacement."""
+        self.jobs.cancel(lambda job: self._is_later(job) and job.state == State.STUCK)
+
+    def own_job_if_held(self) -> str | None:
+        """HTCondor stops a running job that a person holds, and starts it again when released."""
+        own = list(self.earlier)[-1:]
+        with suppress(OutageError):
+            for job in self.jobs.queued().values():
+                if job.id in own and job.state == State.HELD:
+                    return job.id
+        return None
 
     def call_off(self) -> None:
-        if self.successor or self.held or self._is_in_doubt:
-            self.jobs.cancel(self._is_later)
+        """At the end of the run, cancel every job that could still start."""
+        self.jobs.cancel(lambda job: self._is_later(job) or job.state in (State.HELD, State.STUCK))
 
     def _choose_among(self, later: list[Listed]) -> None:
         free = [job.id for job in later if job.state in (State.WAITING, State.RUNNING)]

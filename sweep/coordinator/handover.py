@@ -48,24 +48,21 @@ class Handover:
             if was_missing and self._is_missing:
                 succession.successor, self._is_missing = None, False
             with suppress(RunError):
+                self._lease.confirm()  # a run that was replaced would cancel its heir's jobs
                 self._line_up()
                 succession.clear_the_way()
 
     def _take_over(self) -> None:
         succession, last = self._succession, self._lease.predecessor
         assert last is not None  # or the lease would have been refused
-        recorded = last.coordinators
-        ids, successor = [*(recorded.ids if recorded else ())], last.progress.get("successor")
+        recorded = list(last.coordinators.ids) if last.coordinators else []
         has_progressed = last.progress.get("has_progressed", False)
         is_requeued = last.generation == succession.generation
-        if is_requeued and successor in ids:
-            succession.successor = successor
-            ids.remove(successor)
-        succession.earlier = ids[-2:]
+        succession.follow(recorded, last.progress.get("successor"), is_requeued=is_requeued)
         self._lease.publish(has_progressed=has_progressed and is_requeued)
         self._publish()
         with suppress(RunError):
-            succession.drop_held_rivals()
+            succession.drop_rivals()
         if last.generation > 0 and not is_requeued and not has_progressed:
             raise RunError(
                 "the last coordinator job saved nothing before it ended, so no other follows; "
@@ -78,7 +75,7 @@ class Handover:
         if self._lease.is_cancelled or not succession.look():
             return False
         try:
-            successor = self._patience.wait_out(self._line_up)
+            successor = self._job_to_go_on()
         except RunError as error:
             self._lease.publish(error=f"it was stopped, and could submit no successor: {error}")
             return False
@@ -89,8 +86,25 @@ class Handover:
             succession.clear_the_way()
         return True
 
+    def _job_to_go_on(self) -> str:
+        succession = self._succession
+        held_itself = None if succession.can_line_up_early else succession.own_job_if_held()
+        if held_itself:
+            return held_itself
+        try:
+            return self._patience.wait_out(self._line_up)
+        except RunError:
+            if not succession.held:
+                raise
+        succession.successor = succession.held[0].id
+        self._publish()
+        return succession.successor
+
     def _line_up(self) -> str:
         """A refusal is told at once, though the successor is not needed before the walltime."""
+        if self._succession.can_line_up_early and not self._succession.successor:
+            with suppress(RunError):
+                self._succession.drop_stuck_successors()
         try:
             successor = self._succession.line_up()
         except OutageError:

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from sweep.clusters.batch import BatchCluster, batch_cluster, require_usable
 from sweep.clusters.cluster_file import ClusterFile
+from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.local import local_cluster
 from sweep.clusters.nesting import replace_thread_lost_in_fork
 from sweep.clusters.options import ClusterChoice
@@ -53,8 +54,13 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
             return
 
         batch = None
-        if file := options.cluster.batch:
-            batch = stack.enter_context(_recorded_batch_cluster(file, lease, display, patience))
+        file = options.cluster.batch
+        if file:
+            # A coordinator job's queue goes by the name that it has where the user submitted.
+            queue = options.succession.scripts.queue if options.succession else None
+            batch = stack.enter_context(
+                _recorded_batch_cluster(file, queue, lease, display, patience)
+            )
             if handover:
                 batch.after_step = handover.keep_lined_up
         if pool is None:
@@ -89,17 +95,18 @@ def checked_cluster(
 
 @contextmanager
 def _recorded_batch_cluster(
-    file: ClusterFile, lease: Lease, display: Display, patience: Patience
+    file: ClusterFile, queue: str | None, lease: Lease, display: Display, patience: Patience
 ) -> Iterator[BatchCluster]:
     """The lease says what there is to clear away, should this run fail to."""
     private, batch = private_folder(file.shared_directory), None
     lease.publish(private=str(private))
     logs = patience.wait_out(lambda: log_folder(lease.storage))
+    scripts = JobScripts(file, logs, queue=queue)
     keys = keys_folder(private, lease.token, lease.number)
     last = lease.predecessor
     is_proven = bool(last and last.token == lease.token and last.progress.get("has_progressed"))
     try:
-        with batch_cluster(file, logs, keys, display, patience, is_proven=is_proven) as batch:
+        with batch_cluster(scripts, keys, display, patience, is_proven=is_proven) as batch:
             lease.publish(jobs=asdict(batch.jobs))
             lease.renew()  # their name is on record before the first job is submitted
             try:

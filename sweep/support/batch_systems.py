@@ -25,6 +25,7 @@ class System:
     cluster_class: str  # in dask_jobqueue
     submit: str
     accepted: str  # the pattern of its own word that it has taken a job, and for which `cluster`
+    id_format: str = "{}"  # how the queue spells the number in that answer
     cancel: str
     release: str  # the command that lets a held job go
     listing: str  # of the jobs of a {user}, or of those with a {name}
@@ -56,7 +57,7 @@ _SLURM = System(
         r"|PREEMPTED|REVOKED|TIMEOUT) ",
         State.HELD: r"PENDING JobHeld(User|Admin)",
         State.STUCK: r"(REQUEUE_HOLD|RESV_DEL_HOLD|SPECIAL_EXIT) "
-        r"|(PENDING|COMPLETING) .*(held|JobHoldMaxRequeue|DependencyNeverSatisfied)",
+        r"|(PENDING|COMPLETING) (.* held\b|JobHoldMaxRequeue|DependencyNeverSatisfied)",
         State.WAITING: r"PENDING|REQUEUE",
     },
     which_cluster=Question(
@@ -125,6 +126,7 @@ _MOAB = System(
     cluster_class="MoabCluster",
     submit="msub",
     accepted=r"^Moab\.\d+$",
+    id_format="Moab.{}",
     cancel="canceljob",
     release="releasehold",
     listing="showq --xml -u {user}",
@@ -162,13 +164,20 @@ _HTCONDOR = System(
     cluster_class="HTCondorCluster",
     submit="condor_submit",
     accepted=r"submitted to cluster \d+",
+    id_format="{}.0",
     cancel="condor_rm",
     release="condor_release",
     listing="condor_q {user} -af:j JobBatchName JobStatus HoldReasonCode HoldReason",
     # The names that an earlier release gave end with the job's label.
     row=r"^ *(?P<id>\d+\.\d+) NAME(-job\d+)? (?P<state>\d \w+) (undefined$|(?P<reason>.*))",
-    # The hold's code is 1 after condor_hold, and 15 for a job that was submitted on hold.
-    states={State.ENDED: "[34] ", State.HELD: "5 (1|15) ", State.STUCK: "5 ", State.WAITING: "1 "},
+    # The hold's code is 1 after condor_hold, 15 for a job that was submitted on hold, and 16 while
+    # its files are spooled.
+    states={
+        State.ENDED: "[34] ",
+        State.HELD: "5 (1|15) ",
+        State.WAITING: "1 |5 16 ",
+        State.STUCK: "5 ",
+    },
     shows_long_names=True,
     no_output=(),
 )

@@ -102,10 +102,17 @@ def test_a_job_that_a_person_holds_is_named_and_left_alone(site, store, small_re
     assert_nothing_is_left(site)
 
 
-def test_a_coordinator_job_that_is_removed_hands_over(site, store, small_reference):
+def test_a_coordinator_job_waits_if_it_is_held_and_hands_over_if_it_is_removed(
+    site, store, small_reference
+):
     sections = {"worker": waiting_for_the_brake(site), "coordinator": {"job_script_prologue": []}}
     site.submit(SMALL, store, changed(CLUSTER, **sections))
     wait_until(lambda: "2.0" in site.jobs())  # the coordinator has submitted a worker job
+    site.require("condor_hold", "1.0")
+    wait_until(lambda: "Queued: htcondor job 1.0" in site.ask(*COMMAND, "status", store).stdout)
+    site.require("condor_release", "1.0")
+    wait_until(lambda: "3.0" in site.jobs())  # likewise, and no successor has got round the hold
+    assert last_holder(storage_at(store)).generation == 0
     site.require("condor_rm", "1.0")
     holder_once(store, lambda holder: holder.generation == 1, has_progressed=False)
     site.brake.unlink()

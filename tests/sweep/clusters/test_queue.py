@@ -63,6 +63,32 @@ def test_a_queue_that_shows_a_job_late_is_waited_for(fake, tmp_path):
     assert submit(tmp_path) == "107"
 
 
+def test_an_accepted_job_outlasts_a_listing_that_fails(fake, tmp_path):
+    fake("sbatch", "echo Submitted batch job 107 on cluster c2")
+    fake("squeue", TIMED_OUT)
+    assert submit(tmp_path) == "107;c2"
+
+
+def test_a_queue_that_lags_holds_up_no_worker_but_must_show_it_in_the_end(
+    fake, tmp_path, monkeypatch
+):
+    submitted = fake("sbatch", 'echo "Submitted batch job 10$(wc -l <sbatch)"')
+    autoscaler = autoscaler_with(Patience(), tmp_path, max_jobs=2)
+    monkeypatch.setattr(autoscaling, "LISTING_DELAY_SECONDS", 1e9)
+    for _ in range(3):
+        autoscaler.step(WORK, [], [])
+    assert (autoscaler.jobs.ids, len(submitted())) == (["101", "102"], 2)
+    fake("squeue", f"echo 101,{WAITS}")
+    monkeypatch.setattr(autoscaling, "LISTING_DELAY_SECONDS", 0)
+    autoscaler.step(WORK, [], [])
+    assert autoscaler.jobs.ids == ["101", "103"]
+
+
+def test_the_name_of_a_node_is_no_hold(fake):
+    fake("squeue", f"echo '1,{NAME},PENDING,ReqNodeNotAvail, UnavailableNodes:sheldon[1-4]'")
+    assert Jobs("slurm", NAME, []).listing()["1"].state == "waiting"
+
+
 @pytest.mark.parametrize(
     ("words", "is_outage"),
     [
@@ -95,6 +121,13 @@ def test_a_job_that_may_not_submit_says_what_to_do(fake, tmp_path, monkeypatch):
         submit(tmp_path)
 
 
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def test_a_command_that_overruns_is_killed_with_its_children(fake, tmp_path, monkeypatch):
     """On a full queue, sbatch sleeps and tries again for two minutes."""
     retrying = "sbatch: error: Slurm temporarily unable to accept job, sleeping and retrying"
@@ -112,8 +145,7 @@ def test_a_command_that_overruns_is_killed_with_its_children(fake, tmp_path, mon
     with pytest.raises(OutageError, match=f"{retrying}; no answer within"):
         scripts.submit(worker_job(scripts))
     child = int((tmp_path / "started").read_text())
-    alive = lambda: {x.pid for x in psutil.process_iter(["status"]) if x.info["status"] != "zombie"}  # noqa: E731
-    wait_until(lambda: child not in alive())
+    wait_until(lambda: has_ended(child))
 
 
 def test_a_job_on_another_cluster_is_cancelled_there(fake, tmp_path):
@@ -210,7 +242,9 @@ def test_a_successor_that_the_server_has_forgotten_is_replaced(fake, tmp_path, m
     # It shows the first job only once, and then gives its number to another.
     first = f"[ -e shown ] && echo 101,thesis,RUNNING,None || echo 101,{WAITS}; touch shown"
     second = f"grep -q 102 newest && echo 102,{WAITS}"
-    fake("squeue", f"echo 100,{NAME},RUNNING,None; {first}; {second}; true")
+    fake(
+        "squeue", f"echo 100,{NAME},RUNNING,None; [ -s newest ] || exit 0; {first}; {second}; true"
+    )
     successors = successors_at_each_look(tmp_path, monkeypatch, 5)
     assert successors == ["101", "101", "102", "102", "102"]
 
@@ -229,3 +263,21 @@ def test_successors_that_are_all_held(fake, tmp_path, monkeypatch, reason, succe
     calls = fake("scancel")
     assert successors_at_each_look(tmp_path, monkeypatch, 4) == successors
     assert set(" ".join(calls()).split()) == cancelled
+
+
+def test_a_stuck_successor_makes_room_for_its_replacement(fake, tmp_path, monkeypatch):
+    """The site takes one job at a time."""
+    fake("sbatch", '[ ! -s jobs ] || exit 1; echo "10$(wc -l <sbatch)" | tee jobs')
+    fake("squeue", f"touch jobs; sed 's/$/,{NAME},PENDING,launch failed requeued held/' jobs")
+    fake("scancel", '[ "$1" = 101 ] && [ -e seen ] && : >jobs; touch seen')
+    assert successors_at_each_look(tmp_path, monkeypatch, 2) == ["101", "102"]
+
+
+def test_a_successor_that_is_released_cancels_the_one_beside_it(fake, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "101")
+    fake("squeue", f"echo 101,{NAME},RUNNING,None; echo 102,{WAITS}")
+    cancelled = fake("scancel")
+    succession = Succession(scripts_in(tmp_path), "run", tmp_path / "request", 1)
+    succession.follow(["100", "102"], "102", is_requeued=False)
+    succession.drop_rivals()
+    assert (succession.jobs.ids, cancelled()) == (["100", "101"], ["102"])
