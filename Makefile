@@ -160,7 +160,7 @@ bench: install
 # Every check but the benchmarks, whose figures need a quiet machine.
 release-check:
 	.ci/run
-	$(MAKE) test-oldest test-deploy test-slow accuracy soak
+	$(MAKE) notebooks test-oldest test-deploy test-slow accuracy soak
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy

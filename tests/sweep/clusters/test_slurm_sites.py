@@ -37,11 +37,9 @@ def status_line(store, words):
 
 
 def test_a_sweep_finishes_behind_a_banner_with_held_workers_and_a_held_successor(
-    arguments, wrap, store, long_spec, reference, tmp_path, monkeypatch
+    arguments, wrap, store, long_spec, reference, brake
 ):
     wrap("sbatch", BANNER)
-    (brake := tmp_path / "brake").touch()
-    monkeypatch.setenv("SWEEP_TEST_BRAKE", str(brake))
     sections = {"worker": {"worker_extra_args": BRAKE}, "coordinator": {}}
     result = command("submit", *arguments(long_spec, {"max_jobs": 1}, **sections))
     first = holder_once(store, lambda holder: holder.progress.get("successor"))
