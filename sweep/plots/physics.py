@@ -202,7 +202,8 @@ def relaxation(
             ax.errorbar(*points, fmt="o", color=colour, label=label, ms=2.5, lw=0.6)
         if lines is not None and (line := _matching(lines, curve)) is not None:
             panel.draw(line, color=colour, linewidth=1, marker="")
-    if (noise := float(both[ERROR].fillna(0).max())) > 0:
+    noise = float(both[ERROR].fillna(0).max())
+    if noise > 0:
         _logarithmic(ax).set_ylim(max(noise / 5, ax.get_ylim()[0]), min(1.3, ax.get_ylim()[1]))
     return panel.with_legend()
 

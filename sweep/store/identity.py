@@ -28,7 +28,8 @@ class Identity:
             content = self._storage.read(key)
             if hash(content) == self._last_accepted:
                 return
-            if manifest := manifest_from(content, self._storage):
+            manifest = manifest_from(content, self._storage)
+            if manifest:
                 self._require_continued_by(manifest)
                 self._last_accepted = hash(content)
                 return
