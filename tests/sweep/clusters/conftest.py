@@ -1,10 +1,9 @@
 import pytest
 
 from tests.support.commands import listening_addresses
-from tests.support.specs import ENDLESS, SMALL, changed, run, write_toml
+from tests.support.specs import SMALL, changed, run, write_toml
 from tests.sweep.clusters.imitations import imitate
 from tests.sweep.clusters.servers import Servers
-from tests.sweep.clusters.site import BRAKE
 from tests.sweep.clusters.slurm import empty_the_queue, local_slurm
 
 # Some ten core-seconds, so that things can happen to it on the way.
@@ -60,13 +59,11 @@ def brake(tmp_path_factory, monkeypatch):
 
 
 @pytest.fixture
-def arguments(slurm, tmp_path, store, brake):
+def arguments(slurm, tmp_path, store):
     """A function that gives the arguments of a run on that SLURM. The last is the cluster file."""
 
     def arguments(spec, top=None, **sections):
         cluster = changed(SLURM_CLUSTER, **{"": top or {}}, **sections)
-        if spec is ENDLESS:  # which would otherwise take the cores from the tests beside this one
-            cluster = changed(cluster, worker={"worker_extra_args": BRAKE})
         files = write_toml(tmp_path / "s.toml", spec), write_toml(tmp_path / "c.toml", cluster)
         return [files[0], "--store", store, "--cluster", files[1]]
 
