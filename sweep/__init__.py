@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from sweep.api.submit import submit
     from sweep.datasets.results import to_dataset
     from sweep.errors import RunError
-    from sweep.store.merge import merge
-    from sweep.store.verify import verify
+    from sweep.store.operations.merge import merge
+    from sweep.store.operations.verify import verify
     from tasks.errors import InputError
 
 __all__ = [
@@ -49,7 +49,7 @@ __all__ = [
 # Imported on first use: `sweep --help` and every worker would otherwise wait for all of it.
 _HOMES = {name: f"sweep.api.{name}:{name}" for name in __all__} | {
     **{name: f"sweep.{name}" for name in ("analysis", "formulas", "plots")},
-    **{name: f"sweep.store.{name}:{name}" for name in ("merge", "verify")},
+    **{name: f"sweep.store.operations.{name}:{name}" for name in ("merge", "verify")},
     "InputError": "tasks.errors:InputError",
     "RunError": "sweep.errors:RunError",
     "to_dataset": "sweep.datasets.results:to_dataset",

@@ -17,8 +17,8 @@ from sweep.clusters.remote import Remote
 from sweep.clusters.succession import Succession
 from sweep.coordinator.options import Options, RunWork
 from sweep.coordinator.session import compute_missing
-from sweep.store.lease import Lease
-from sweep.store.storage import storage_at
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 from sweep.store.store import unchanged
 from tasks.errors import InputError
 

@@ -3,10 +3,10 @@
 import time
 
 from sweep.errors import RunError
-from sweep.store.cleanup import recorded_jobs, remove_files
-from sweep.store.lease_holder import Holder, ask_to_stop, last_holder
-from sweep.store.liveness import SILENCE_SECONDS, Activity, observe
-from sweep.store.storage import Location
+from sweep.store.locking.cleanup import recorded_jobs, remove_files
+from sweep.store.locking.holder import Holder, ask_to_stop, last_holder
+from sweep.store.locking.liveness import SILENCE_SECONDS, Activity, observe
+from sweep.store.storage.location import Location
 from sweep.store.store import Store
 from sweep.support.batch_queue import Jobs
 from sweep.support.progress import Display

@@ -12,10 +12,10 @@ import xarray as xr
 from sweep.datasets.renaming import making_room
 from sweep.errors import missing_extra
 from sweep.schema.grid import Tile
-from sweep.store.group import Group
-from sweep.store.output_files import output_path, replacing
-from sweep.store.reader import tree_of
-from sweep.store.storage import Location
+from sweep.store.format.group import Group
+from sweep.store.operations.output_files import output_path, replacing
+from sweep.store.reading.tree import tree_of
+from sweep.store.storage.location import Location
 from sweep.store.store import Store
 from sweep.support.paths import PathText
 from tasks.errors import InputError

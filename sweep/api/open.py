@@ -5,9 +5,9 @@ import warnings
 import xarray as xr
 
 from sweep.kinds.revisions import OutdatedWarning, outdated, outdated_notes
-from sweep.store.manifest import CopyError
-from sweep.store.reader import tree_of, tree_of_copy
-from sweep.store.storage import Location, storage_at
+from sweep.store.format.manifest import CopyError
+from sweep.store.reading.tree import tree_of, tree_of_copy
+from sweep.store.storage.location import Location, storage_at
 from sweep.store.store import Store
 
 

@@ -17,8 +17,8 @@ from sweep.coordinator.calibration import (
 )
 from sweep.coordinator.pending import CostClass, KindWork
 from sweep.spec.parser import SpecLike, load_spec
-from sweep.store.compatibility import stored_bytes
-from sweep.store.manifest import STORED
+from sweep.store.format.compatibility import stored_bytes
+from sweep.store.format.manifest import STORED
 from tasks.support.allocation import memory_limit
 
 _SURVEYED_TILES = 1000

@@ -21,9 +21,9 @@ from sweep.reporting.elements import Section
 from sweep.reporting.overview import caveat, flagged, scope
 from sweep.reporting.subsample import sample_of
 from sweep.reporting.wording import Wording
-from sweep.store.output_files import output_path, replacing
-from sweep.store.reader import tree_of
-from sweep.store.storage import Location
+from sweep.store.operations.output_files import output_path, replacing
+from sweep.store.reading.tree import tree_of
+from sweep.store.storage.location import Location
 from sweep.store.store import Store
 from sweep.support.paths import PathText
 from sweep.support.versions import versions

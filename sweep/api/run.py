@@ -11,7 +11,7 @@ from sweep.coordinator.options import Options, RunWork, checked_times
 from sweep.coordinator.pending import runnable_kind
 from sweep.coordinator.session import compute_missing
 from sweep.spec.parser import SpecLike, load_spec
-from sweep.store.storage import Location
+from sweep.store.storage.location import Location
 from sweep.store.store import Store, unchanged
 from sweep.support.paths import PathText
 

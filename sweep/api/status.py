@@ -11,11 +11,11 @@ from sweep.kinds.coarse_averages import doubts_about
 from sweep.kinds.revisions import outdated
 from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
-from sweep.store.cleanup import waiting_note
-from sweep.store.group import Group
-from sweep.store.lease_holder import Holder, last_holder
-from sweep.store.liveness import Activity, observe
-from sweep.store.storage import Location
+from sweep.store.format.group import Group
+from sweep.store.locking.cleanup import waiting_note
+from sweep.store.locking.holder import Holder, last_holder
+from sweep.store.locking.liveness import Activity, observe
+from sweep.store.storage.location import Location
 from sweep.store.store import Store
 from sweep.support.batch_queue import job_number
 from sweep.support.batch_systems import SYSTEMS

@@ -23,9 +23,9 @@ from sweep.coordinator.options import checked_times
 from sweep.coordinator.session import checked_cluster
 from sweep.errors import RunError
 from sweep.spec.parser import SpecLike
-from sweep.store.cleanup import request_file
-from sweep.store.lease import Lease
-from sweep.store.storage import Location, log_folder
+from sweep.store.locking.cleanup import request_file
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import Location, log_folder
 from sweep.store.store import writing
 from sweep.support.paths import PathText, private_folder
 from sweep.support.patience import Patience

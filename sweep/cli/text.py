@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from sweep.kinds.revisions import outdated_notes
-from sweep.store.manifest import MATRICES
-from sweep.store.storage import repair_command
-from sweep.store.verify import Findings
+from sweep.store.format.manifest import MATRICES
+from sweep.store.operations.verify import Findings
+from sweep.store.storage.location import repair_command
 from sweep.support.batch_queue import Jobs
 from sweep.support.progress import Progress, clock
 from sweep.support.waiting_jobs import waiting_sentence

@@ -9,7 +9,7 @@ from rich.live import Live
 
 from sweep.api.status import status
 from sweep.cli.text import status_text
-from sweep.store.lease_holder import RENEWAL_SECONDS
+from sweep.store.locking.holder import RENEWAL_SECONDS
 
 
 def reports(store: str) -> Iterator[dict[str, Any]]:

@@ -9,9 +9,15 @@ from sweep.kinds import KINDS
 from sweep.kinds.base import Goal, Kind
 from sweep.schema.grid import axis_values, choose_chunks
 from sweep.spec.checked import Spec
-from sweep.store.array import checksum
-from sweep.store.compatibility import conflicts, fixed_values, joined, settings_that_vary, with_axis
-from sweep.store.manifest import Entry, Manifest
+from sweep.store.format.array import checksum
+from sweep.store.format.compatibility import (
+    conflicts,
+    fixed_values,
+    joined,
+    settings_that_vary,
+    with_axis,
+)
+from sweep.store.format.manifest import Entry, Manifest
 from sweep.store.store import Store
 from tasks.errors import InputError
 

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from sweep.clusters.succession import Succession
 from sweep.errors import OutageError, ReplacedError, RunError
-from sweep.store.lease import Lease
+from sweep.store.locking.lease import Lease
 from sweep.support.patience import Patience
 from sweep.support.waiting_jobs import waiting_jobs
 

@@ -11,9 +11,9 @@ from sweep.kinds.base import Kind, PointBatch, Settings
 from sweep.schema.axes import axis_named, continuous_among
 from sweep.schema.grid import Tile
 from sweep.spec.parser import load_spec
-from sweep.store.group import Group
-from sweep.store.manifest import Entry
-from sweep.store.matrices import Reference, resolved
+from sweep.store.format.group import Group
+from sweep.store.format.manifest import Entry
+from sweep.store.format.matrices import Reference, resolved
 from tasks.errors import InputError
 from tasks.model.couplings import Couplings
 from tasks.model.matrix import Matrix

@@ -10,7 +10,7 @@ from sweep.clusters.batch import BatchCluster
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.worker_pool import WorkerPool
 from sweep.errors import RunError
-from sweep.store.lease import Lease
+from sweep.store.locking.lease import Lease
 from sweep.store.writer import Writer
 from sweep.support.progress import Display, Progress
 from sweep.support.versions import versions

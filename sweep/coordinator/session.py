@@ -17,9 +17,9 @@ from sweep.coordinator.reporter import Reporter
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.worker_pool import WorkerPool
 from sweep.errors import ReplacedError, RunError
-from sweep.store.cleanup import keys_folder
-from sweep.store.lease import Lease
-from sweep.store.storage import Location, log_folder
+from sweep.store.locking.cleanup import keys_folder
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import Location, log_folder
 from sweep.store.store import writing
 from sweep.store.writer import Writer
 from sweep.support.paths import private_folder

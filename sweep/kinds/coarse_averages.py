@@ -7,7 +7,7 @@ store of those releases from being resumed, so the points are found by their val
 import numpy as np
 
 from sweep.schema.descriptions import current_description
-from sweep.store.group import Group
+from sweep.store.format.group import Group
 from tasks.ensemble.average_rounding import drowns_in_single_precision
 from tasks.outcome import Status
 

@@ -6,8 +6,8 @@ from typing import Any
 from sweep.kinds.base import Kind, Settings
 from sweep.schema.axes import AXES
 from sweep.schema.grid import GridTable
-from sweep.store.manifest import KEYS_SINCE_FORMAT_2
-from sweep.store.matrices import as_setting
+from sweep.store.format.manifest import KEYS_SINCE_FORMAT_2
+from sweep.store.format.matrices import as_setting
 from tasks.model.matrix import Matrix
 
 

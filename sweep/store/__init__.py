@@ -1,6 +1,6 @@
 """The Zarr store: its format, and all that reads or changes it.
 
-Start with `manifest`, the record of what a store holds. `group` reads and writes one kind's arrays,
-`writer` saves results, and `lease` keeps a second writer out. `storage` hides where the bytes are:
-in a `folder`, on `s3` or in an `archive`.
+Each of these builds on those before it. `storage` says where the bytes are, `format` what they
+mean, and `locking` who may write them. `store` opens a whole store, `writer` saves results in it,
+`reading` turns it into xarray objects, and `operations` verifies and merges stores.
 """

@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sweep.errors import DamageError, RunError
-from sweep.store import matrices
-from sweep.store.array import Array
-from sweep.store.copies import require_original
-from sweep.store.group import Fault, Group, node_faults
-from sweep.store.lease import Lease
-from sweep.store.manifest import (
+from sweep.store.format import matrices
+from sweep.store.format.array import Array
+from sweep.store.format.copies import require_original
+from sweep.store.format.group import Fault, Group, node_faults
+from sweep.store.format.manifest import (
     COPY_KEY,
     ROOT_KEY,
     STORED,
@@ -18,8 +17,10 @@ from sweep.store.manifest import (
     read_manifest,
     read_manifest_at,
 )
-from sweep.store.storage import WORKSPACE, Location, Storage, storage_at
-from sweep.store.tile_counts import forget_tiles
+from sweep.store.format.tile_counts import forget_tiles
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.base import WORKSPACE, Storage
+from sweep.store.storage.location import Location, storage_at
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix

@@ -9,9 +9,9 @@ from typing import Any
 
 from sweep.errors import DamageError
 from sweep.schema.grid import Tile
-from sweep.store.lease import Lease
+from sweep.store.format.tile_counts import record_tiles, recorded_tiles
+from sweep.store.locking.lease import Lease
 from sweep.store.store import Store
-from sweep.store.tile_counts import record_tiles, recorded_tiles
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Ints
 

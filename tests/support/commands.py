@@ -11,7 +11,7 @@ import psutil
 import xarray as xr
 
 import sweep
-from sweep.store.folder import Folder
+from sweep.store.storage.folder import Folder
 
 COMMAND = [sys.executable, "-m", "sweep"]
 

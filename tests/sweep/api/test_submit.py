@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import sweep
-from sweep.store.lease import Lease
-from sweep.store.storage import storage_at
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 from tests.support.commands import (
     COMMAND,
     assert_refused,

@@ -6,8 +6,8 @@ import subprocess
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from sweep.store.lease_holder import last_holder
-from sweep.store.storage import storage_at
+from sweep.store.locking.holder import last_holder
+from sweep.store.storage.location import storage_at
 from tests.support.commands import COMMAND, assert_same_results, wait_until
 from tests.support.specs import write_toml
 from tests.sweep.clusters.network import network_of

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from sweep.store.lease_holder import last_holder
-from sweep.store.storage import storage_at
+from sweep.store.locking.holder import last_holder
+from sweep.store.storage.location import storage_at
 from tests.support.commands import COMMAND, assert_same_results, wait_until
 from tests.support.specs import SMALL, changed, run, write_toml
 from tests.sweep.clusters.condor import USER, condor_site

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from sweep.store.lease_holder import last_holder
-from sweep.store.storage import storage_at
+from sweep.store.locking.holder import last_holder
+from sweep.store.storage.location import storage_at
 from tests.support.commands import assert_same_results, wait_until
 from tests.sweep.clusters.site import BRAKE, holder_once, site_of
 

@@ -12,8 +12,8 @@ import sweep
 from sweep.clusters.autoscaler import Autoscaler, Demand
 from sweep.clusters.cluster_file import load_cluster_file
 from sweep.clusters.job_scripts import JobScripts
-from sweep.store.lease_holder import last_holder
-from sweep.store.storage import storage_at
+from sweep.store.locking.holder import last_holder
+from sweep.store.storage.location import storage_at
 from sweep.support.patience import Patience
 from sweep.support.progress import Display
 from tests.support.commands import (

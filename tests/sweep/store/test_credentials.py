@@ -12,9 +12,9 @@ import pytest
 from botocore.credentials import AssumeRoleProvider
 
 import sweep
-from sweep.store.lease import Lease
-from sweep.store.lease_holder import last_holder
-from sweep.store.storage import storage_at
+from sweep.store.locking.holder import last_holder
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 from sweep.support.patience import Patience
 from tests.support.commands import assert_refused, command, wait_until
 from tests.support.s3 import error
@@ -53,14 +53,14 @@ def set_script(use_profile, tmp_path):
 
 @pytest.fixture
 def always_reread(monkeypatch):
-    monkeypatch.setattr("sweep.store.aws._REREAD_SECONDS", -1)
+    monkeypatch.setattr("sweep.store.storage.s3.aws._REREAD_SECONDS", -1)
 
 
 @pytest.fixture
 def patience(monkeypatch):
     """One that tells of an outage at once."""
     monkeypatch.setattr("sweep.support.patience._UNREMARKABLE_SECONDS", 0)
-    monkeypatch.setattr("sweep.store.lease.RENEWAL_SECONDS", 0.2)
+    monkeypatch.setattr("sweep.store.locking.lease.RENEWAL_SECONDS", 0.2)
     return Patience(warn=lambda _: None)
 
 
@@ -145,7 +145,7 @@ def kept_credentials(use_profile, tmp_path, monkeypatch):
     """Choose a profile with MFA, for which moto plays STS. Lists the files that a code leaves."""
     use_profile(MFA_PROFILE)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
-    monkeypatch.setattr("sweep.store.aws_mfa._in_memory", {})
+    monkeypatch.setattr("sweep.store.storage.s3.mfa._in_memory", {})
     return lambda: list(tmp_path.glob("rotor-sweep/*"))
 
 
@@ -197,7 +197,7 @@ def test_a_run_waits_for_a_new_code(url, prompts, patience, use_profile, monkeyp
     storage = storage_at(url, patience)
     with Lease(storage, patience) as lease:
         # The credentials last for 900 s, so they now count as expired.
-        monkeypatch.setattr("sweep.store.aws_mfa._MARGIN_SECONDS", 1000)
+        monkeypatch.setattr("sweep.store.storage.s3.mfa._MARGIN_SECONDS", 1000)
         wait_until(lambda: f"run `sweep status {url}`" in "".join(patience.waiting_for))
         assert len(prompts) == 1
         use_profile(MFA_PROFILE.replace("900", "3600"))

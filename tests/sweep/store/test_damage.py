@@ -7,7 +7,7 @@ import xarray as xr
 
 import sweep
 from sweep.api.run import work_of_spec
-from sweep.store.array import Array
+from sweep.store.format.array import Array
 from sweep.store.store import writing
 from tasks.outcome import Outcome, Status
 from tests.support.commands import assert_same_results, counts

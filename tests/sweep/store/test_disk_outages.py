@@ -9,7 +9,7 @@ from unittest import mock
 import pytest
 
 import sweep
-from sweep.store.storage import storage_at
+from sweep.store.storage.location import storage_at
 from sweep.support.patience import Patience
 from tests.support.commands import command, saved_samples, wait_for_more_samples, wait_until
 from tests.support.specs import ENDLESS, SMALL, run

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import sweep
 from sweep.api.run import work_of_spec
-from sweep.store import lazy
+from sweep.store.reading import lazy
 from sweep.store.store import writing
 from tests.support.commands import chunks_read
 from tests.support.specs import run

@@ -11,7 +11,7 @@ import xarray as xr
 
 import sweep
 from sweep.api.run import work_of_spec
-from sweep.store.group import Group
+from sweep.store.format.group import Group
 from sweep.store.store import writing
 from tests.support.specs import changed, run
 

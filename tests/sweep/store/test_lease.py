@@ -8,10 +8,10 @@ from unittest import mock
 import pytest
 
 from sweep import InputError, RunError
-from sweep.store import liveness
-from sweep.store.lease import Lease
-from sweep.store.liveness import current_holder
-from sweep.store.storage import storage_at
+from sweep.store.locking import liveness
+from sweep.store.locking.lease import Lease
+from sweep.store.locking.liveness import current_holder
+from sweep.store.storage.location import storage_at
 
 
 @pytest.fixture
@@ -87,7 +87,7 @@ def test_a_write_that_was_suspended_just_before_its_rename_is_void(storage):
             new.storage.write("chunk", b"newer")
 
     with (
-        mock.patch("sweep.store.lease.RENEWAL_SECONDS", 1000),
+        mock.patch("sweep.store.locking.lease.RENEWAL_SECONDS", 1000),
         Lease(storage) as old,
         mock.patch("os.fsync", side_effect=be_replaced_meanwhile) as fsync,
         pytest.raises(RunError, match="taken over"),

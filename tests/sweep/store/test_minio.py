@@ -16,7 +16,7 @@ LARGER = changed(grid={"gamma_bar": [0, 0.2, 0.5, 1]}, langevin={"realizations":
 LIFE_OF_A_SWEEP = f"""
 import sys, sweep
 from sweep.clusters.local import local_cluster
-from sweep.store.storage import storage_at
+from sweep.store.storage.location import storage_at
 
 url, fetched = sys.argv[1:]
 with local_cluster(workers=1) as client:
@@ -36,8 +36,8 @@ import sys, time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from sweep import InputError
-from sweep.store.lease import Lease
-from sweep.store.storage import storage_at
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 
 url, folder, name, rounds = sys.argv[1:]
 
@@ -59,7 +59,7 @@ for number in range(int(rounds)):
 # The command, as on a host of another name, and with less patience for a silent holder.
 COMMAND_ELSEWHERE = """
 import runpy, socket, sys
-from sweep.store import liveness
+from sweep.store.locking import liveness
 
 socket.sethostname("localhost")
 liveness.SILENCE_SECONDS = float(sys.argv.pop(1))
@@ -69,7 +69,7 @@ runpy.run_module("sweep", run_name="__main__")
 # The write is held up between the check of the lease and the request.
 LATE_WRITER = """
 import os, signal, sys
-from sweep.store.storage import storage_at
+from sweep.store.storage.location import storage_at
 
 calls = []
 

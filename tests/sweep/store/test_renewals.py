@@ -8,9 +8,9 @@ from unittest import mock
 import pytest
 
 from sweep import RunError
-from sweep.store.lease import Lease
-from sweep.store.lease_holder import last_holder
-from sweep.store.storage import storage_at
+from sweep.store.locking.holder import last_holder
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 from sweep.support.patience import Patience
 from tests.support.commands import wait_until
 
@@ -21,8 +21,8 @@ class Panic(BaseException):
 
 @pytest.fixture(autouse=True)
 def quick_renewals(monkeypatch):
-    monkeypatch.setattr("sweep.store.lease.RENEWAL_SECONDS", 0.02)
-    monkeypatch.setattr("sweep.store.lease._OVERDUE_SECONDS", 0.0)
+    monkeypatch.setattr("sweep.store.locking.lease.RENEWAL_SECONDS", 0.02)
+    monkeypatch.setattr("sweep.store.locking.lease._OVERDUE_SECONDS", 0.0)
 
 
 def renewals_failing(error):
@@ -65,14 +65,14 @@ def test_a_failed_renewal_is_told_and_stops_writes_until_one_succeeds(store, err
 
 def test_a_run_ends_once_its_renewals_have_failed_for_as_long_as_others_wait(store, monkeypatch):
     said = []
-    monkeypatch.setattr("sweep.store.lease.SILENCE_SECONDS", 1e6)
+    monkeypatch.setattr("sweep.store.locking.lease.SILENCE_SECONDS", 1e6)
     with (
         Lease(storage_at(store), Patience(warn=said.append)) as lease,
         renewals_failing(KeyError("unforeseen")),
     ):
         wait_until(lambda: said)
         lease.require_held()
-        monkeypatch.setattr("sweep.store.lease.SILENCE_SECONDS", 0.0)
+        monkeypatch.setattr("sweep.store.locking.lease.SILENCE_SECONDS", 0.0)
         with pytest.raises(RunError, match="cannot renew the lease"):
             lease.require_held()
 

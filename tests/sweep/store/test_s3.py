@@ -3,8 +3,8 @@
 import pytest
 
 import sweep
-from sweep.store.lease import Lease
-from sweep.store.storage import storage_at
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 from tests.support.commands import assert_same_results, counts, snapshot
 from tests.support.specs import SMALL, changed, resume, run
 

@@ -8,8 +8,8 @@ header with the region from HeadBucket.
 import pytest
 
 import sweep
-from sweep.store.lease import Lease
-from sweep.store.storage import storage_at
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 from sweep.support.patience import Patience
 from tests.support.s3 import Server, error
 
@@ -101,7 +101,7 @@ def test_a_server_that_cannot_keep_a_second_run_out_is_refused(s3, url):
 
 @pytest.fixture
 def no_known_regions(monkeypatch):
-    monkeypatch.setattr("sweep.store.s3._regions", {})
+    monkeypatch.setattr("sweep.store.storage.s3.bucket._regions", {})
 
 
 def redirect(region, endpoint="elsewhere.invalid"):

@@ -10,8 +10,8 @@ from distributed import Security
 from moto.s3.models import s3_backends
 
 import sweep
-from sweep.store.lease import Lease
-from sweep.store.storage import storage_at
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import storage_at
 from sweep.support.patience import Patience
 from tests.support.commands import assert_same_results, wait_until
 from tests.support.s3 import error

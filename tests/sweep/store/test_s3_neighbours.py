@@ -1,6 +1,6 @@
 """A store on S3 shares its bucket. obstore 0.9.0 deleted keys outside the store's prefix."""
 
-from sweep.store.storage import storage_at
+from sweep.store.storage.location import storage_at
 
 
 def test_deleting_in_a_store_leaves_every_other_key_alone(s3):

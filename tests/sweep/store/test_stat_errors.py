@@ -15,8 +15,8 @@ import pytest
 
 import sweep
 from sweep.errors import OutageError
-from sweep.store.lease import Lease
-from sweep.store.storage import log_folder, storage_at
+from sweep.store.locking.lease import Lease
+from sweep.store.storage.location import log_folder, storage_at
 from sweep.support.patience import Patience
 
 passing = pytest.mark.parametrize("code", [errno.ESTALE, errno.EIO], ids=["ESTALE", "EIO"])
@@ -45,7 +45,7 @@ def stat_failing(code, path, times=1):
 def test_a_successor_still_fences_the_run_that_it_replaces(store, code, monkeypatch):
     # The old run then has no other way to learn of its successor.
     for name in ("RENEWAL_SECONDS", "_TRUST_SECONDS", "_OVERDUE_SECONDS"):
-        monkeypatch.setattr(f"sweep.store.lease.{name}", 1000)
+        monkeypatch.setattr(f"sweep.store.locking.lease.{name}", 1000)
     storage = storage_at(store)
     with Lease(storage) as old:
         (scratch,) = (store / "coordinator").glob("staged.1.*")

@@ -13,7 +13,8 @@ from numcodecs import Zstd
 from numpy.typing import NDArray
 
 from sweep.errors import DamageError
-from sweep.store.storage import Storage, repair_command
+from sweep.store.storage.base import Storage
+from sweep.store.storage.location import repair_command
 
 _LEVEL = 1
 

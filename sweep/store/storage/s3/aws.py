@@ -14,7 +14,7 @@ from botocore.exceptions import HTTPClientError, ProfileNotFound
 from botocore.session import Session
 
 from sweep.errors import OutageError
-from sweep.store.aws_mfa import CodeNeededError, keys_for_code, needs_code
+from sweep.store.storage.s3.mfa import CodeNeededError, keys_for_code, needs_code
 from tasks.errors import InputError
 
 _SECRETS = ("access_key_id", "secret_access_key", "session_token")

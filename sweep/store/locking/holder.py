@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from sweep.store.manifest import read_json
-from sweep.store.storage import WORKSPACE, Storage
+from sweep.store.format.manifest import read_json
+from sweep.store.storage.base import WORKSPACE, Storage
 from sweep.support.batch_queue import Jobs
 
 RENEWAL_SECONDS = 2.0

@@ -10,13 +10,19 @@ import numpy as np
 from sweep.errors import RunError
 from sweep.schema.axes import AXES
 from sweep.schema.grid import Tile, positions
-from sweep.store.compatibility import conflicts, fixed_values, joined, settings_that_vary, with_axis
-from sweep.store.group import Group
-from sweep.store.liveness import current_holder
-from sweep.store.manifest import STORED, Manifest, references
-from sweep.store.storage import Location, repair_command, storage_at
+from sweep.store.format.compatibility import (
+    conflicts,
+    fixed_values,
+    joined,
+    settings_that_vary,
+    with_axis,
+)
+from sweep.store.format.group import Group
+from sweep.store.format.manifest import STORED, Manifest, references
+from sweep.store.locking.liveness import current_holder
+from sweep.store.operations.verify import verify
+from sweep.store.storage.location import Location, repair_command, storage_at
 from sweep.store.store import Store, writing
-from sweep.store.verify import verify
 from sweep.store.writer import Writer
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status, blank

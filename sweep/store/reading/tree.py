@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from sweep.schema.descriptions import current_description
-from sweep.store.group import Group
-from sweep.store.lazy import dask_chunks, lazy_variable
-from sweep.store.manifest import MATRICES
-from sweep.store.storage import WORKSPACE, Storage
+from sweep.store.format.group import Group
+from sweep.store.format.manifest import MATRICES
+from sweep.store.reading.lazy import dask_chunks, lazy_variable
+from sweep.store.reading.watched_copy import WatchedCopy
+from sweep.store.storage.base import WORKSPACE, Storage
 from sweep.store.store import Store
-from sweep.store.watched_copy import WatchedCopy
 
 
 def tree_of(opened: Store) -> xr.DataTree:

@@ -14,12 +14,13 @@ from sweep.errors import DamageError
 from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
 from sweep.schema.ranges import SAME_VALUE
-from sweep.store.array import Array
-from sweep.store.checkpoints import Checkpoints
-from sweep.store.identity import Identity
-from sweep.store.manifest import Manifest, group_metadata, read_json
-from sweep.store.storage import Storage, repair_command
-from sweep.store.tile_counts import recorded_tiles
+from sweep.store.format.array import Array
+from sweep.store.format.checkpoints import Checkpoints
+from sweep.store.format.identity import Identity
+from sweep.store.format.manifest import Manifest, group_metadata, read_json
+from sweep.store.format.tile_counts import recorded_tiles
+from sweep.store.storage.base import Storage
+from sweep.store.storage.location import repair_command
 from tasks.outcome import Outcome, Status, Variable, blank
 from tasks.support.arrays import Floats, Ints
 

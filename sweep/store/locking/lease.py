@@ -18,8 +18,8 @@ from typing import Any, Self
 import psutil
 
 from sweep.errors import GaveUpError, ReplacedError, RunError
-from sweep.store.cleanup import jobs_left_by, not_cancelled, remove_files, waiting_note
-from sweep.store.lease_holder import (
+from sweep.store.locking.cleanup import jobs_left_by, not_cancelled, remove_files, waiting_note
+from sweep.store.locking.holder import (
     RENEWAL_SECONDS,
     Holder,
     cancellation_name,
@@ -31,8 +31,14 @@ from sweep.store.lease_holder import (
     number_of,
     pid_namespace,
 )
-from sweep.store.liveness import SILENCE_SECONDS, Activity, forget_silence, held_here, observe
-from sweep.store.storage import WORKSPACE, Storage
+from sweep.store.locking.liveness import (
+    SILENCE_SECONDS,
+    Activity,
+    forget_silence,
+    held_here,
+    observe,
+)
+from sweep.store.storage.base import WORKSPACE, Storage
 from sweep.support.batch_queue import Jobs
 from sweep.support.patience import Patience
 from tasks.errors import InputError

@@ -12,7 +12,7 @@ from botocore.httpsession import URLLib3Session
 from botocore.utils import get_environ_proxies
 
 from sweep.errors import OutageError
-from sweep.store.aws import Access
+from sweep.store.storage.s3.aws import Access
 
 _WRONG_REGION = re.compile(
     "redirect without LOCATION|status code: 30[17]"

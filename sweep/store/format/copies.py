@@ -6,9 +6,9 @@ another order, and perhaps only a selection. Read by that manifest, it would see
 
 from collections.abc import Collection
 
-from sweep.store.group import Group
-from sweep.store.manifest import COPY_KEY, CopyError, read_json
-from sweep.store.storage import Storage
+from sweep.store.format.group import Group
+from sweep.store.format.manifest import COPY_KEY, CopyError, read_json
+from sweep.store.storage.base import Storage
 
 
 def require_original(storage: Storage, groups: Collection[Group]) -> None:

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from sweep.errors import GaveUpError, OutageError, ReplacedError, RunError
-from sweep.store.disk import exists, is_folder, outages_of
-from sweep.store.storage import WORKSPACE, LeaseCheck
+from sweep.store.storage.base import WORKSPACE, LeaseCheck
+from sweep.store.storage.disk import exists, is_folder, outages_of
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 

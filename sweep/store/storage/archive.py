@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, NoReturn, TypeVar
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from sweep.errors import OutageError, RunError
-from sweep.store.desktop_files import is_desktop_file
-from sweep.store.disk import outages_of
-from sweep.store.storage import WORKSPACE, LeaseCheck
+from sweep.store.storage.base import WORKSPACE, LeaseCheck
+from sweep.store.storage.desktop_files import is_desktop_file
+from sweep.store.storage.disk import outages_of
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from sweep.schema.axes import AXES, in_store_order
 from sweep.schema.grid import MOST_POINTS, GridTable, choose_chunks
-from sweep.store.manifest import KEYS_SINCE_FORMAT_2, Entry, Manifest
-from sweep.store.matrices import comparable
+from sweep.store.format.manifest import KEYS_SINCE_FORMAT_2, Entry, Manifest
+from sweep.store.format.matrices import comparable
 from tasks.errors import InputError
 
 MOST_TILES = 2_000_000

@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 
 from sweep.errors import OutageError
-from sweep.store.lease_holder import RENEWAL_SECONDS, Holder, is_asked_to_stop, last_holder
-from sweep.store.storage import Storage
+from sweep.store.locking.holder import RENEWAL_SECONDS, Holder, is_asked_to_stop, last_holder
+from sweep.store.storage.base import Storage
 from sweep.support.batch_queue import Jobs, own_user
 from sweep.support.paths import private_folder
 from sweep.support.patience import Patience

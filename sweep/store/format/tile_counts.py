@@ -6,8 +6,8 @@ A group goes by its `label`, so that a count never outlives a recomputation.
 import json
 from collections.abc import Mapping
 
-from sweep.store.manifest import read_json
-from sweep.store.storage import WORKSPACE, Storage
+from sweep.store.format.manifest import read_json
+from sweep.store.storage.base import WORKSPACE, Storage
 
 _KEY = f"{WORKSPACE}/tiles.json"
 

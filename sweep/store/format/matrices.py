@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from sweep.errors import DamageError
-from sweep.store.array import Array
-from sweep.store.manifest import MATRICES, STORED, group_metadata, references
-from sweep.store.storage import Storage
+from sweep.store.format.array import Array
+from sweep.store.format.manifest import MATRICES, STORED, group_metadata, references
+from sweep.store.storage.base import Storage
 from tasks.model.matrix import Matrix
 
 Reference = Mapping[str, Any]

@@ -10,9 +10,9 @@ from contextlib import suppress
 from numcodecs import Zstd
 
 from sweep.schema.grid import Tile
-from sweep.store.array import checksum
-from sweep.store.desktop_files import is_desktop_file
-from sweep.store.storage import WORKSPACE, Storage
+from sweep.store.format.array import checksum
+from sweep.store.storage.base import WORKSPACE, Storage
+from sweep.store.storage.desktop_files import is_desktop_file
 
 
 class Checkpoints:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.schema.axes import continuous_among
-from sweep.store.group import Group
+from sweep.store.format.group import Group
 from tasks.support.arrays import Ints
 
 CHUNK_BYTES = 2**24

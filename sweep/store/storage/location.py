@@ -1,59 +1,20 @@
-"""Where a store's bytes live: a folder, a prefix on S3, or a zip file."""
+"""From the path or URL that a user gives to the storage there."""
 
 import os
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
 from zipfile import is_zipfile
 
 from sweep.errors import OutageError, RunError, missing_extra
-from sweep.store.disk import is_file, outages_of
+from sweep.store.storage.archive import Archive
+from sweep.store.storage.base import LOGS, Storage
+from sweep.store.storage.disk import is_file, outages_of
+from sweep.store.storage.folder import Folder
 from sweep.support.paths import PathText, private_folder, user_path
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 
-if TYPE_CHECKING:
-    from zarr.storage import StorePath
-
 Location = PathText  # or an s3:// URL
-# Called with a key before that is changed. It raises unless the lease is still held.
-LeaseCheck = Callable[[str], None]
-
-# The coordinator's own files. Zarr warns of foreign files in a group, so this is an array.
-WORKSPACE = "coordinator"
-LOGS = f"{WORKSPACE}/logs"
-
-
-class Storage(Protocol):
-    """Keys and their bytes. A write is atomic, and durable when it returns.
-
-    An outage is waited out inside each call.
-    """
-
-    address: str  # the same however the place was spelt
-
-    def read(self, key: str) -> bytes | None: ...
-
-    def write(self, key: str, content: bytes) -> None: ...
-
-    def create(self, key: str, content: bytes) -> bool:
-        """Write only if the key is new, and tell whether it was."""
-
-    def delete(self, key: str) -> None:
-        """Remove a key, or all keys under it."""
-
-    def names(self, prefix: str) -> list[str]:
-        """What lies directly under a prefix; "" is the top."""
-
-    def fenced(self, scratch: str, require_lease: LeaseCheck) -> "Storage":
-        """The same bytes, for the holder of a lease. Once it is replaced, its writes fail.
-
-        Its successor deletes the key `scratch`, and from then on `require_lease` raises.
-        """
-
-    def for_zarr(self) -> "StorePath":
-        """The same bytes, read-only."""
 
 
 def storage_at(location: Location, patience: Patience | None = None) -> Storage:
@@ -62,15 +23,12 @@ def storage_at(location: Location, patience: Patience | None = None) -> Storage:
         raise InputError(f"a store is a path or an s3:// URL, not {location!r}")
     scheme, is_url, _ = os.fspath(location).partition("://")
     if not is_url:
-        from sweep.store.archive import Archive
-        from sweep.store.folder import Folder
-
         path = user_path(location)
         return Archive(path, patience) if _is_zipped(path, patience) else Folder(path, patience)
     if scheme != "s3":
         raise InputError(f"a store cannot be at {scheme}://; give a path or an s3:// URL")
     try:
-        from sweep.store.s3 import Bucket
+        from sweep.store.storage.s3.bucket import Bucket
     except ImportError:
         raise missing_extra("s3") from None
     return Bucket(os.fspath(location), patience)

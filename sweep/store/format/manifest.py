@@ -13,9 +13,9 @@ from typing import Any
 
 from sweep.schema.grid import Grid, GridTable
 from sweep.schema.variables import Layout
-from sweep.store.array import checksum
-from sweep.store.desktop_files import is_desktop_file
-from sweep.store.storage import WORKSPACE, Storage
+from sweep.store.format.array import checksum
+from sweep.store.storage.base import WORKSPACE, Storage
+from sweep.store.storage.desktop_files import is_desktop_file
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
 from tasks.reasons import Cause, Reason, cause_of

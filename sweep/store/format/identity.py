@@ -8,8 +8,8 @@ afterwards.
 from collections.abc import Sequence
 
 from sweep.errors import RunError
-from sweep.store.manifest import COPY_KEY, ROOT_KEY, Manifest, manifest_from
-from sweep.store.storage import Storage
+from sweep.store.format.manifest import COPY_KEY, ROOT_KEY, Manifest, manifest_from
+from sweep.store.storage.base import Storage
 
 
 class Identity:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 
 from sweep.schema.grid import Tile
-from sweep.store import matrices
-from sweep.store.liveness import current_holder
-from sweep.store.manifest import MATRICES, STORED
-from sweep.store.storage import Location
+from sweep.store.format import matrices
+from sweep.store.format.manifest import MATRICES, STORED
+from sweep.store.format.tile_counts import record_tiles
+from sweep.store.locking.liveness import current_holder
+from sweep.store.storage.location import Location
 from sweep.store.store import Store, unchanged, writing
-from sweep.store.tile_counts import record_tiles
 
 
 @dataclass

@@ -17,10 +17,15 @@ from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
 from sweep.errors import OutageError, RunError
-from sweep.store.aws import Access, Account
-from sweep.store.s3_conditions import Conditions, conditions_found_by, is_unmet, is_unsupported
-from sweep.store.s3_region import region_after
-from sweep.store.storage import LeaseCheck
+from sweep.store.storage.base import LeaseCheck
+from sweep.store.storage.s3.aws import Access, Account
+from sweep.store.storage.s3.conditions import (
+    Conditions,
+    conditions_found_by,
+    is_unmet,
+    is_unsupported,
+)
+from sweep.store.storage.s3.region import region_after
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 

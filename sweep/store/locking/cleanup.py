@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sweep.errors import RunError
-from sweep.store.lease_holder import Holder
+from sweep.store.locking.holder import Holder
 from sweep.support.batch_queue import Jobs
 from sweep.support.paths import usual_private_folder
 

@@ -10,8 +10,8 @@ from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import StorePath, WrapperStore
 
-from sweep.store.identity import gone, replaced
-from sweep.store.storage import Storage
+from sweep.store.format.identity import gone, replaced
+from sweep.store.storage.base import Storage
 
 
 class WatchedCopy(WrapperStore[Store]):

@@ -1,0 +1,1 @@
+"""A store as lazy xarray objects. Start with `tree`."""
