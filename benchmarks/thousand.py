@@ -23,6 +23,7 @@ from benchmarks.harness import table
 from sweep.clusters.local import LOOPBACK, WORKER_SETTINGS, local_cluster
 from sweep.coordinator.dispatch import Dispatcher
 from sweep.kinds import KINDS
+from sweep.kinds.ed import ED
 from tasks.outcome import Outcome, Status
 from tests.support.toy import sleeping_kind
 
@@ -31,14 +32,14 @@ CHEAPEST_SECONDS = 3e-5  # of a mass at N = 2
 
 def sleep_for_masses(batch, _allowance):
     """Results of the true form, which cannot be compressed."""
-    outcome, layout = Outcome.uniform(len(batch), Status.DONE), KINDS["ed"].layout(batch.settings)
+    outcome, layout = Outcome.uniform(len(batch), Status.DONE), ED.layout(batch.settings)
     for name, variable in layout.variables.items():
         outcome.values[name] = np.random.default_rng().random((len(batch), *layout.shape(variable)))
     time.sleep(CHEAPEST_SECONDS * len(batch))
     return outcome
 
 
-KINDS["toy"], KINDS["ed"] = sleeping_kind(), replace(KINDS["ed"], compute=sleep_for_masses)
+KINDS["toy"], KINDS["ed"] = sleeping_kind(), replace(ED, compute=sleep_for_masses)
 SWEEPS = [(60_000, 1.0, 1.0), (5_000, 1.0, 1.0), (20_000, 2.0, 0.1)]  # points, seconds, estimate
 MUST = 0.85
 

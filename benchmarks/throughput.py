@@ -10,12 +10,13 @@ from distributed import as_completed
 import sweep
 from benchmarks.harness import table
 from sweep.clusters.local import local_cluster
-from sweep.coordinator.schedule import TimeEstimates
-from sweep.kinds.base import Cost, Kind
+from sweep.coordinator.calibration import Calibration
+from sweep.kinds.base import Kind
+from sweep.kinds.cost import Cost
 from sweep.schema.variables import Layout
 from tasks.outcome import Outcome, Status, Variable
 from tasks.support.validation import Checked
-from tests.support.toy import registered
+from tests.support.toy import AXES, registered
 
 
 def idle_kind(numbers):
@@ -30,10 +31,10 @@ def idle_kind(numbers):
     return Kind(
         "toy",
         1,
-        ("N", "m", "gamma_bar"),
+        AXES,
         {"toy": Checked},
         lambda _: layout,
-        lambda batch: Cost(*np.ones((3, len(batch)))),
+        lambda batch: Cost.of(len(batch), seconds=1),
         compute,
     )
 
@@ -41,9 +42,9 @@ def idle_kind(numbers):
 def swept(client, tasks, numbers):
     spec = {"grid": {"N": 2, "m": 1, "gamma_bar": range(tasks)}, "toy": {}}
     with (
-        registered(idle_kind(numbers), client),
+        registered(idle_kind(numbers)),
         # Or the coordinator would see that the points are cheap, and batch them.
-        mock.patch.object(TimeEstimates, "correction", lambda *_: 1.0),
+        mock.patch.object(Calibration, "correction", lambda *_: 1.0),
         tempfile.TemporaryDirectory() as store,
     ):
         start = time.perf_counter()

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from sweep.api.run import work_to_resume
 from sweep.api.status import is_complete, status
 from sweep.cli.commands import reporting_errors
 from sweep.cli.text import status_text
@@ -15,11 +16,10 @@ from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.options import ClusterChoice
 from sweep.clusters.remote import Remote
 from sweep.clusters.succession import Succession
-from sweep.coordinator.options import Options, RunWork
+from sweep.coordinator.options import Options
 from sweep.coordinator.session import compute_missing
 from sweep.store.locking.lease import Lease
 from sweep.store.storage.location import storage_at
-from sweep.store.store import unchanged
 from tasks.errors import InputError
 
 
@@ -32,7 +32,7 @@ def _carry_out(path: Path, generation: int) -> None:
     if not options.succession:  # a coordinator job leaves it for the next
         path.unlink()
     try:
-        compute_missing(request["store"], RunWork(unchanged, request["kinds"]), options)
+        compute_missing(request["store"], work_to_resume(request["kinds"]), options)
     except InputError as error:  # from before the lease was taken, and so not yet in it
         with (
             suppress(InputError),
@@ -54,7 +54,8 @@ def _options(request: dict[str, Any], path: Path, generation: int) -> Options:
         batch=request["batch"] and ClusterFile(**request["batch"]),
     )
     succession = None
-    if choice.batch and (jobs := request.get("jobs")):
+    jobs = request.get("jobs")
+    if choice.batch and jobs:
         log = Path(jobs["log"])
         scripts = JobScripts(choice.batch, log.parent, jobs["name"], jobs.get("queue"))
         succession = Succession(scripts, log.stem, path, generation)

@@ -27,14 +27,6 @@ class Variable:
     dtype: str = "float64"
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """What a long calculation hands back, so that it can be continued."""
-
-    content: bytes
-    share: float = 0.0  # of the point's estimated cost, which the call has just worked off
-
-
 @dataclass
 class Outcome:
     """A status, a `Reason` (or "" if there is nothing to say) and values for each point.
@@ -58,16 +50,6 @@ class Outcome:
     def flag(self, points: Bools | Ints | int, status: Status, reason: str) -> None:
         self.status[points] = status
         self.reason[points] = reason
-
-    @property
-    def checkpoints(self) -> dict[int, Checkpoint]:
-        """Of the points that have one."""
-        return {i: each for i, each in enumerate(self.values.get("checkpoint", ())) if each}
-
-    @property
-    def nbytes(self) -> int:
-        saved = sum(len(each.content) for each in self.checkpoints.values())
-        return saved + sum(values.nbytes for values in self.values.values())
 
     def take(self, points: Bools | Ints) -> "Outcome":
         values = {name: values[points] for name, values in self.values.items()}

@@ -75,16 +75,16 @@ def _chosen(
 ) -> dict[str, list[str]]:
     """The variables to write of each kind."""
     entries = store.manifest.kinds
-    for name in (name for name in kinds if name not in entries):
-        raise InputError(f"the store has no kind {name}; {suggestion(name, entries)}")
+    for name in kinds:
+        if name not in entries:
+            raise InputError(f"the store has no kind {name}; {suggestion(name, entries)}")
     offered = {
-        kind: [name for name in entry.layout.variables if name != "tally"]
-        for kind, entry in entries.items()
-        if kind in (kinds or entries)
+        kind: entry.layout.results for kind, entry in entries.items() if kind in (kinds or entries)
     }
     known = [name for names in offered.values() for name in names]
-    for name in (name for name in variables if name not in known):
-        raise InputError(f"there is no variable {name}; {suggestion(name, known)}")
+    for name in variables:
+        if name not in known:
+            raise InputError(f"there is no variable {name}; {suggestion(name, known)}")
     wanted = variables or [name for name in known if with_batches or not name.endswith("_batches")]
     chosen = {kind: [name for name in names if name in wanted] for kind, names in offered.items()}
     return {kind: names for kind, names in chosen.items() if names}
@@ -147,20 +147,19 @@ def _rows(store: Store, group: Group, tile: Tile, names: list[str]) -> Iterator[
     """A point that has no results gets one row, with no variable."""
     slots = np.flatnonzero(group.grid.requested(tile))
     status = group.read("status", tile)[slots]
-    codes = group.read("reason", tile)[slots] * (status > Status.DONE)
+    codes = np.where(status > Status.DONE, group.read("reason", tile)[slots], 0)
     if codes.max(initial=0) >= len(store.manifest.reasons):  # a run has added one meanwhile
         store.manifest = Store.open(store.storage.address).manifest
-    axes = {
-        name: values.astype(group.coordinates[name].dtype)
-        for name, values in group.grid.values(tile, slots).items()
-    }
+    axes = group.grid.values(tile, slots)
     reasons = np.array(store.manifest.reasons, object)[codes]
     points = pd.DataFrame(
         {"kind": group.name, **axes, "status": _STATUS_NAMES[status], "reason": reasons}
     )
     has_values = np.isin(status, [Status.DONE, Status.UNCONVERGED])
     yield points[~has_values]
-    for name in names if has_values.any() else ():
+    if not has_values.any():
+        return
+    for name in names:
         values = group.read(name, tile, required=True)[slots[has_values]]
         point, *inner = np.indices(values.shape).reshape(values.ndim, -1)
         dims, flat = group.entry.layout.variables[name].dims, values.ravel()

@@ -1,29 +1,29 @@
 """Foresee what a spec will cost, from the kinds' estimates and a few trial points."""
 
 import time
+from dataclasses import dataclass, field
 from math import prod
 from typing import Any
 
 import numpy as np
+from distributed import Client
 
 from sweep.clusters.local import local_cluster, usable_cores
 from sweep.coordinator.admission import first_manifest
-from sweep.coordinator.calibration import (
-    LONGEST_TRIAL_SECONDS,
-    TRIAL_SECONDS,
-    CostBin,
-    Trials,
-    correction_of,
-)
-from sweep.coordinator.pending import CostClass, KindWork
+from sweep.coordinator.calibration import CostClass
+from sweep.coordinator.pending import KindWork
+from sweep.coordinator.trials import LONGEST_TRIAL_SECONDS, TRIAL_SECONDS, CostBin, calibrate
+from sweep.procedures.batch import PointBatch
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.format.compatibility import stored_bytes
-from sweep.store.format.manifest import STORED
+from sweep.store.format.entry import STORED
 from tasks.support.allocation import memory_limit
 
 _SURVEYED_TILES = 1000
 _ALL_TRIALS_SECONDS = 20.0
-_WORKER_BYTES = 2e8
+_WORKER_BYTES = 2e8  # of a worker that has not computed anything
+_EXAMPLES = 256  # kept of each tile and bin
+_QUICK_SECONDS = TRIAL_SECONDS / 8  # all quicker points of a cost class share one bin
 
 
 def plan(spec: SpecLike) -> dict[str, Any]:
@@ -43,64 +43,93 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     """
     checked = load_spec(spec)
     entries = first_manifest(checked).kinds
-    groups, start, cores = {}, time.monotonic(), usable_cores()
+    cores, start = usable_cores(), time.monotonic()
+    groups = {}
     # Trials run on all cores at once, since busy cores slow each other down.
     with local_cluster(workers=None) as client:
-        overhead, trials = 2 * (time.monotonic() - start), Trials(client)
+        overhead = 2 * (time.monotonic() - start)  # to start the workers, and to stop them
         for kind in checked.kinds:
             work = KindWork(kind, entries[kind.name], lambda x: checked.matrices[x[STORED]])
-            groups[kind.name] = _plan_kind(work, trials, _ALL_TRIALS_SECONDS / len(entries))
-    shared = 3600 * sum(group["core_hours"] for group in groups.values()) / cores
-    seconds = overhead + max(shared, *(group.pop("longest") for group in groups.values()))
-    warnings = [f"{name}: {text}" for name in groups for text in groups[name].pop("warnings")]
-    warnings += checked.notes
-    return {"groups": groups, "cores": cores, "seconds": float(seconds), "warnings": warnings}
-
-
-def _plan_kind(work: KindWork, trials: Trials, trial_seconds: float) -> dict[str, Any]:
-    bins, states, memory, checkpoint_bytes = _survey(work)
-    trials.calibrate(work, bins, trial_seconds)
-    corrections = np.array([correction_of(cost_bin, bins) for cost_bin in bins])
-    seconds = corrections * [cost_bin.seconds for cost_bin in bins]
-    # The points of a kind that draws samples are split into short tasks.
-    longest = corrections * [0 if work.kind.sampling else cost_bin.longest for cost_bin in bins]
-    warnings = []
-    # A kind with a goal is tried with a part of its samples, however long it takes in all.
-    if not work.kind.goal and seconds[longest > LONGEST_TRIAL_SECONDS].sum() > seconds.sum() / 2:
-        warnings.append("most of the time is extrapolated, and may be off severalfold.")
-    if memory > memory_limit() / usable_cores():
-        warnings.append("some points may be too large for a worker here.")
+            groups[kind.name] = _plan_kind(work, client, _ALL_TRIALS_SECONDS / len(entries))
+    if_shared_evenly = 3600 * sum(group.figures["core_hours"] for group in groups.values()) / cores
+    longest_task = max(group.longest_task for group in groups.values())
+    warnings = [f"{name}: {text}" for name, group in groups.items() for text in group.warnings]
     return {
-        "points": prod(work.entry.grid.shape),
-        "largest_matrix": states,
-        "core_hours": float(seconds.sum() / 3600),
-        "memory_bytes": _WORKER_BYTES + memory,
-        "store_bytes": stored_bytes(work.entry) + checkpoint_bytes,
-        "longest": longest.max(),
-        "warnings": warnings,
+        "groups": {name: group.figures for name, group in groups.items()},
+        "cores": cores,
+        "seconds": float(overhead + max(if_shared_evenly, longest_task)),
+        "warnings": [*warnings, *checked.notes],
     }
 
 
-def _survey(work: KindWork) -> tuple[list[CostBin], float, float, float]:
-    """The bins of estimated times, the largest matrix, the most memory, and the size of all
-    checkpoints, from some tiles.
-    """
-    grid, rng = work.entry.grid, np.random.default_rng(0)
-    count = prod(grid.tile_counts)
-    numbers = rng.choice(count, min(count, _SURVEYED_TILES), replace=False)
-    bins: dict[tuple[CostClass, float], CostBin] = {}
-    states = memory = saved = 0.0
-    for tile in map(tuple, np.transpose(np.unravel_index(numbers, grid.tile_counts)).tolist()):
-        for _, batch in work.batches(tile, np.flatnonzero(grid.requested(tile))):
-            cost, cost_class = work.kind.cost(batch), work.cost_class(batch)
-            states, memory = max(states, cost.states.max()), max(memory, cost.memory.max())
-            if work.kind.continuation:
-                saved += len(batch) * work.kind.continuation.checkpoint_bytes(batch)
-            octaves = np.floor(np.log2(np.maximum(cost.seconds, TRIAL_SECONDS / 8)))
-            for octave in np.unique(octaves):
-                points = np.flatnonzero(octaves == octave)
-                cost_bin = bins.setdefault((cost_class, octave), CostBin(cost_class))
-                cost_bin.seconds += cost.seconds[points].sum() * count / len(numbers)
+@dataclass(frozen=True)
+class _KindPlan:
+    figures: dict[str, float]
+    longest_task: float  # in seconds
+    warnings: list[str]
+
+
+def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPlan:
+    survey, procedure = _survey(work), work.kind.procedure
+    bins = survey.bins.values()
+    calibration = calibrate(client, work.kind, bins, trial_seconds)
+    corrections = np.array([calibration.correction(cost_bin.cost_class) for cost_bin in bins])
+    seconds = corrections * [cost_bin.seconds for cost_bin in bins]
+    longest = corrections * [cost_bin.longest for cost_bin in bins]
+    warnings = []
+    # A point that has a length is tried in part, however long it takes in all.
+    untried_seconds = 0 if procedure.has_length else seconds[longest > LONGEST_TRIAL_SECONDS].sum()
+    if untried_seconds > seconds.sum() / 2:
+        warnings.append("most of the time is extrapolated, and may be off severalfold.")
+    if survey.has_refused_points:
+        warnings.append("some points are out of reach of the method, and will be skipped.")
+    if survey.memory > memory_limit() / usable_cores():
+        warnings.append("some points may be too large for a worker here.")
+    figures = {
+        "points": prod(work.entry.grid.shape),
+        "largest_matrix": float(round(survey.largest_matrix)),
+        "core_hours": float(seconds.sum() / 3600),
+        "memory_bytes": _WORKER_BYTES + survey.memory,
+        "store_bytes": stored_bytes(work.entry) + survey.state_bytes,
+    }
+    return _KindPlan(figures, 0.0 if procedure.splits_points else longest.max(), warnings)
+
+
+@dataclass
+class _Survey:
+    """What a kind estimates for its whole grid."""
+
+    bins: dict[CostClass, CostBin] = field(default_factory=dict)
+    largest_matrix: float = 0.0
+    memory: float = 0.0  # of the largest point
+    state_bytes: float = 0.0  # of all saved states
+    has_refused_points: bool = False
+
+    def add(self, work: KindWork, batch: PointBatch, weight: float) -> None:
+        """Take in some points, each of which stands for `weight` points of the grid."""
+        cost, rng = work.kind.cost(batch), np.random.default_rng(0)
+        self.largest_matrix = max(self.largest_matrix, cost.states.max())
+        self.memory = max(self.memory, float(cost.memory.max()))
+        self.state_bytes += weight * float(work.kind.procedure.state_bytes(batch).sum())
+        self.has_refused_points |= bool(cost.is_refused.any())
+        octaves = np.floor(np.log2(np.maximum(cost.seconds, _QUICK_SECONDS))).astype(int)
+        for whole_class, in_class in work.cost_classes(cost.classes):
+            for octave in np.unique(octaves[in_class]).tolist():
+                points = in_class[octaves[in_class] == octave]
+                cost_class = whole_class._replace(octave=octave)
+                cost_bin = self.bins.setdefault(cost_class, CostBin(cost_class))
+                cost_bin.seconds += weight * cost.seconds[points].sum()
                 cost_bin.longest = max(cost_bin.longest, cost.seconds[points].max())
-                cost_bin.examples.append(batch.take(rng.permutation(points)[:256]))
-    return list(bins.values()), float(round(states)), float(memory), saved * count / len(numbers)
+                cost_bin.examples.append(batch.take(rng.permutation(points)[:_EXAMPLES]))
+
+
+def _survey(work: KindWork) -> _Survey:
+    """From all tiles, or from a random choice of them if there are very many."""
+    grid, survey = work.entry.grid, _Survey()
+    count = prod(grid.tile_counts)
+    numbers = np.random.default_rng(0).choice(count, min(count, _SURVEYED_TILES), replace=False)
+    for number in numbers:
+        tile = tuple(map(int, np.unravel_index(number, grid.tile_counts)))
+        batch = work.batch(tile, np.flatnonzero(grid.requested(tile)))
+        survey.add(work, batch, weight=count / len(numbers))
+    return survey

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import PurePath
@@ -14,7 +15,7 @@ import xarray as xr
 from sweep.api.status import status
 from sweep.datasets.selection import group
 from sweep.kinds import KINDS
-from sweep.kinds.base import Kind
+from sweep.kinds.base import GENERAL_REPORT, Kind
 from sweep.kinds.revisions import outdated_notes
 from sweep.plots.notation import Notation
 from sweep.reporting.elements import Section
@@ -40,11 +41,19 @@ def report(store: Location, out: PathText) -> None:
 
     >>> sweep.report("cutoffs.zarr", "cutoffs.html")
     """
+    write_report(store, out, KINDS)
+
+
+def write_report(store: Location, out: PathText, kinds: Mapping[str, Kind]) -> None:
+    """A group whose kind is not among these gets the section that suits any kind."""
     opened = Store.open(store)
-    path, summary = output_path(out, opened, ".html", ".htm"), status(store)
+    path = output_path(out, opened, ".html", ".htm")
+    summary = status(store)
     tree = tree_of(opened)
-    names = [name for name in dict.fromkeys([*KINDS, *tree.children]) if name in tree.children]
-    sections = {name: _section(name, tree, summary["groups"][name]) for name in names}
+    names = [name for name in dict.fromkeys([*kinds, *tree.children]) if name in tree.children]
+    sections = {
+        name: _section(name, kinds.get(name), tree, summary["groups"][name]) for name in names
+    }
     # Every value is escaped, so no text from a spec or an error can become markup.
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(compact=_compact, typeset=_typeset)
@@ -77,16 +86,19 @@ def _typeset(text: str) -> str:
     return re.sub(r"_c(?![a-z_])", "<sub>c</sub>", page)
 
 
-def _section(name: str, tree: xr.DataTree, counts: dict[str, int]) -> Section:
-    kind: Kind | type[Kind] = KINDS.get(name, Kind)  # one of a later release gets the defaults
+def _section(name: str, kind: Kind | None, tree: xr.DataTree, counts: dict[str, int]) -> Section:
+    title = kind.title if kind and kind.title else name
+    fill = resolve_name(kind.report if kind else GENERAL_REPORT)
     whole = group(tree, name)
-    section, sample = Section(kind.title or name, Wording.of(whole)), sample_of(whole)
-    section.scope, section.caveat = scope(section.words, whole), caveat(whole, sample, counts)
+    sample = sample_of(whole)
+    section = Section(title, Wording.of(whole))
+    section.scope = scope(section.words, whole)
+    section.caveat = caveat(whole, sample, counts)
     notation = Notation.of(whole)
     if notation.kac or notation.D not in (1, None):
         section.notes.append(
             "Sentences and tables have the spec's own values; the labels of plots give their units."
         )
     if (sample.status == Status.DONE).any():
-        resolve_name(kind.report)(section, sample, tree)
+        fill(section, sample, tree)
     return section

@@ -8,11 +8,12 @@ from distributed import Client
 from sweep.clusters.options import choose
 from sweep.coordinator.admission import with_spec
 from sweep.coordinator.options import Options, RunWork, checked_times
-from sweep.coordinator.pending import runnable_kind
 from sweep.coordinator.session import compute_missing
+from sweep.kinds import KINDS
+from sweep.kinds.revisions import require_resumable
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.storage.location import Location
-from sweep.store.store import Store, unchanged
+from sweep.store.store import Amended, Store, unchanged
 from sweep.support.paths import PathText
 
 if TYPE_CHECKING:
@@ -98,13 +99,24 @@ def resume(
 def work_of_spec(spec: SpecLike, recompute: str | Collection[str]) -> RunWork:
     checked = load_spec(spec)
     afresh = [recompute] if isinstance(recompute, str) else recompute
-    kinds = [kind.name for kind in checked.kinds]
-    return RunWork(lambda opened: with_spec(opened, checked, afresh), kinds, checked.notes)
+    return RunWork(lambda opened: with_spec(opened, checked, afresh), checked.kinds, checked.notes)
 
 
 def work_of_store(store: Location) -> RunWork:
-    entries = Store.open(store).manifest.kinds
-    return RunWork(unchanged, [runnable_kind(name, entry).name for name, entry in entries.items()])
+    """What is missing in a store, in all of its kinds."""
+    return work_to_resume(list(Store.open(store).manifest.kinds))
+
+
+def work_to_resume(names: Collection[str]) -> RunWork:
+    """What is missing in these kinds of a store that is yet to be opened."""
+
+    def require_same_revisions(store: Store) -> Amended:
+        for name in store.manifest.kinds.keys() & set(names):
+            require_resumable(name, store.manifest.kinds[name].revision)
+        return unchanged(store)
+
+    # A name that this release does not know is refused with the revisions.
+    return RunWork(require_same_revisions, [KINDS[name] for name in names if name in KINDS])
 
 
 def _opened(store: Location) -> "DataTree":

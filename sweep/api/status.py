@@ -9,7 +9,6 @@ import numpy as np
 from sweep.errors import OutageError
 from sweep.kinds.coarse_averages import doubts_about
 from sweep.kinds.revisions import outdated
-from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
 from sweep.store.format.group import Group
 from sweep.store.locking.cleanup import waiting_note
@@ -79,7 +78,8 @@ def _explained(reason: str) -> dict[str, str]:
 
 def _writer(holder: Holder, activity: Activity) -> dict[str, Any]:
     waiting = holder.progress.get("waiting_for", [])
-    if note := waiting_note(holder):
+    note = waiting_note(holder)
+    if note:
         with suppress(OSError):
             waiting = note.read_text("utf-8", "replace").splitlines() or waiting
     progress = holder.progress.copy()
@@ -119,7 +119,8 @@ def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
             continue
         statuses = group.read("status", tile)[slots]
         totals += np.bincount(statuses, minlength=len(Status))
-        if (troubled := statuses > Status.DONE).any():
+        troubled = statuses > Status.DONE
+        if troubled.any():
             causes = np.stack([statuses, group.read("reason", tile)[slots]], axis=1)[troubled]
             found = np.unique(causes, axis=0, return_index=True, return_counts=True)
             for (state, code), first, count in zip(*(x.tolist() for x in found), strict=True):
@@ -138,7 +139,8 @@ def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
 
 
 def _has_fixed_cutoff(group: Group) -> bool:
-    cutoffs = [values for name, values in group.grid.axes.items() if axis_named(name).cutoff]
+    axes = group.entry.axes
+    cutoffs = [values for name, values in group.grid.axes.items() if axes[name].is_cutoff]
     return any(np.isfinite(values).any() for values in cutoffs)
 
 
@@ -151,4 +153,4 @@ def _cutoff_error(group: Group) -> float:
 
 def _point(group: Group, tile: Tile, slot: int) -> dict[str, Any]:
     values = group.grid.values(tile, np.array([slot]))
-    return {name: axis_named(name).as_written(value) for name, (value,) in values.items()}
+    return group.entry.as_written({name: value for name, (value,) in values.items()})

@@ -22,6 +22,7 @@ from sweep.clusters.succession import PROGRAM, Succession
 from sweep.coordinator.options import checked_times
 from sweep.coordinator.session import checked_cluster
 from sweep.errors import RunError
+from sweep.kinds.base import Kind
 from sweep.spec.parser import SpecLike
 from sweep.store.locking.cleanup import request_file
 from sweep.store.locking.lease import Lease
@@ -88,7 +89,8 @@ def submit(
         lease.publish(log=str(log), private=str(folder), generation=-1)
         scripts = as_job and JobScripts(as_job, logs)
         # The cluster file is copied in, since it may change while the run waits in a queue.
-        content = {"store": opened.storage.address, "kinds": [*work.kinds], "token": lease.token}
+        kinds = [kind.name for kind in work.kinds]
+        content = {"store": opened.storage.address, "kinds": kinds, "token": lease.token}
         jobs = {"jobs": scripts and {"name": scripts.name, "queue": scripts.queue, "log": str(log)}}
         request.touch(mode=0o600)
         request.write_text(json.dumps(content | asdict(choice) | times | jobs))
@@ -102,7 +104,7 @@ def submit(
             raise
 
 
-def _require_usable(choice: ClusterChoice, kinds: Collection[str], patience: Patience) -> None:
+def _require_usable(choice: ClusterChoice, kinds: Collection[Kind], patience: Patience) -> None:
     if choice.batch and choice.batch.coordinator is not None:
         # The coordinator's host, and so its interfaces, are not known yet.
         require_usable(choice.batch, patience.warn)

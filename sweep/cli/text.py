@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sweep.kinds.revisions import outdated_notes
-from sweep.store.format.manifest import MATRICES
+from sweep.store.format.entry import MATRICES
 from sweep.store.operations.verify import Findings
 from sweep.store.storage.location import repair_command
 from sweep.support.batch_queue import Jobs

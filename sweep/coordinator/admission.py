@@ -1,41 +1,21 @@
 """Amend a store's manifest so that it includes a new spec."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from sweep.kinds import KINDS
-from sweep.kinds.base import Goal, Kind
-from sweep.schema.grid import axis_values, choose_chunks
+from sweep.kinds.base import Kind
+from sweep.schema.grid import choose_chunks
 from sweep.spec.checked import Spec
 from sweep.store.format.array import checksum
-from sweep.store.format.compatibility import (
-    conflicts,
-    fixed_values,
-    joined,
-    settings_that_vary,
-    with_axis,
-)
-from sweep.store.format.manifest import Entry, Manifest
-from sweep.store.store import Store
+from sweep.store.format.compatibility import conflicts, joined
+from sweep.store.format.entry import Entry
+from sweep.store.format.manifest import Manifest
+from sweep.store.format.settings_as_axes import fixed_values, settings_that_vary, with_axis
+from sweep.store.store import Amended, Store
 from tasks.errors import InputError
-
-
-def _new_entry(spec: Spec, kind: Kind) -> Entry:
-    layout, axes = kind.layout(spec.sections), kind.axes_in(spec.sections, spec.grid)
-    lengths = {name: len(axis_values(spec.grid[name])) for name in axes}
-    settings = _as_stored(spec.settings(kind))
-    return Entry(
-        kind.revision,
-        settings,
-        axes,
-        list(choose_chunks(lengths, max(layout.bytes_per_point()))),
-        layout,
-        [{name: spec.grid[name] for name in axes}],
-        kind.goal.samples(spec.sections) if kind.goal else 0,
-        _digest([kind.revision, settings, spec.grid]),
-    )
 
 
 def first_manifest(spec: Spec) -> Manifest:
@@ -45,12 +25,52 @@ def first_manifest(spec: Spec) -> Manifest:
     return joined(Manifest(), own)
 
 
-def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Manifest:
+def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Amended:
     """A store's manifest, extended by a spec. The kinds in `recompute` start afresh."""
-    manifest, new = store.manifest, first_manifest(spec)
-    kept = {name: entry for name, entry in manifest.kinds.items() if name not in recompute}
-    for axis in settings_that_vary([Manifest(kept), new]):
-        if not fixed_values([Manifest(kept)], axis):
+    old = store.manifest
+    kept = {name: entry for name, entry in old.kinds.items() if name not in recompute}
+    new = _with_axes_of_store(first_manifest(spec), Manifest(kept), store)
+    entries = dict(new.kinds)
+    _require_among(recompute, entries)
+
+    wants_more = {}
+    for kind in spec.kinds:
+        if kind.name not in kept or not kind.procedure.has_length:
+            continue
+        before, asked = kept[kind.name], entries[kind.name]
+        if asked.length > before.length:
+            wants_more[kind.name] = partial(kind.procedure.wants_more, spec.sections)
+        decisive = _entry_whose_length_holds(store, kind, asked, _ran_before(new, old))
+        kept[kind.name] = _with_length_of(decisive, before, kind)
+        entries[kind.name] = _with_length_of(decisive, asked, kind)
+    _require_no_conflicts(kept, entries)
+
+    for name in set(recompute) & old.kinds.keys():
+        generation = _digest([old.kinds[name].generation, entries[name].generation])
+        entries[name] = replace(entries[name], generation=generation)
+    return Amended(joined(replace(old, kinds=kept), replace(new, kinds=entries)), wants_more)
+
+
+def _new_entry(spec: Spec, kind: Kind) -> Entry:
+    layout, axes = kind.layout(spec.sections), kind.axes_in(spec.sections, spec.grid)
+    lengths = {name: len(axis.values(spec.grid[name])) for name, axis in axes.items()}
+    settings = _as_stored(spec.settings(kind))
+    return Entry(
+        revision=kind.revision,
+        settings=settings,
+        axes={name: axis.as_recorded() for name, axis in axes.items()},
+        chunks=list(choose_chunks(axes, lengths, max(layout.bytes_per_point()))),
+        layout=layout,
+        grids=[{name: spec.grid[name] for name in axes}],
+        length=kind.procedure.length(spec.sections),
+        generation=_digest([kind.revision, settings, spec.grid]),
+    )
+
+
+def _with_axes_of_store(new: Manifest, kept: Manifest, store: Store) -> Manifest:
+    """Where the store has an axis and the spec a single setting, that becomes an axis too."""
+    for axis in settings_that_vary([kept, new]):
+        if not fixed_values([kept], axis):
             new = with_axis(new, axis)
         elif not fixed_values([new], axis):
             raise InputError(
@@ -58,53 +78,55 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Mani
                 f"results with `sweep merge {store.storage} --along {axis} --store NEW`, "
                 "and run into NEW"
             )
-    entries = dict(new.kinds)
-    if unknown := set(recompute) - entries.keys():
+    return new
+
+
+def _require_among(recompute: Collection[str], entries: Mapping[str, Entry]) -> None:
+    unknown = set(recompute) - entries.keys()
+    if unknown:
         raise InputError(
             f"cannot recompute {min(unknown)}; add [{min(unknown)}] to the spec, "
             f"or choose from {', '.join(entries)}"
         )
-    for name in kept.keys() & entries.keys():
-        if goal := KINDS[name].goal:
-            winner = _new_goal(store, name, goal, entries[name], _ran_before(new, manifest))
-            for table in (kept, entries):
-                own = table[name].settings[name] | {goal.key: winner.settings[name][goal.key]}
-                settings = table[name].settings | {name: own}
-                table[name] = replace(table[name], settings=settings, samples=winner.samples)
-    if found := list(conflicts(kept, entries)):
-        flags = " ".join(dict.fromkeys(f"--recompute {name}" for name, _ in found))
-        raise InputError(
-            "the spec would give other numbers than the store has:\n"
-            + "".join(f"  {line}\n" for line in dict.fromkeys(line for _, line in found))
-            + f"Undo that, choose a new store, or discard those results with {flags}"
-        )
-    for name in set(recompute) & manifest.kinds.keys():
-        generation = _digest([manifest.kinds[name].generation, entries[name].generation])
-        entries[name] = replace(entries[name], generation=generation)
-    return joined(replace(manifest, kinds=kept), replace(new, kinds=entries))
 
 
-def _new_goal(store: Store, name: str, goal: Goal, asked: Entry, ran_before: bool) -> Entry:
-    """The entry whose goal is to hold.
-
-    No sample can be taken out of a tally, but a goal that none has passed can be lowered. A kind
-    with a `Continuation` takes any goal, since a point that has passed it simply keeps more.
-    """
-    stored = store.manifest.kinds[name]
-    if asked.samples >= stored.samples or KINDS[name].continuation:
+def _entry_whose_length_holds(store: Store, kind: Kind, asked: Entry, ran_before: bool) -> Entry:
+    """The spec's entry or the store's. A length can be lowered only as far as the kind allows."""
+    group = store.groups[kind.name]
+    if asked.length >= group.entry.length:
         return asked
-    if (drawn := store.groups[name].most_samples()) <= asked.samples:
+    least = kind.procedure.least_length(map(group.points, group.written_tiles()))
+    if asked.length >= least:
         return asked
-    if ran_before and drawn == stored.samples:  # a later spec has topped this one up
-        return stored
+    if ran_before and least == group.entry.length:  # a later spec has asked for more, and got it
+        return group.entry
     raise InputError(
-        f"[{name}] {goal.key} is {asked.samples}, and the store already has {drawn} at "
-        f"some points; ask for at least that many, or discard them with --recompute {name}"
+        f"[{kind.name}] {kind.procedure.length_key} is {asked.length}, and the store already has "
+        f"{least} at some points; ask for at least that many, or discard them with "
+        f"--recompute {kind.name}"
+    )
+
+
+def _with_length_of(decisive: Entry, entry: Entry, kind: Kind) -> Entry:
+    key = kind.procedure.length_key
+    section = entry.settings[kind.name] | {key: decisive.settings[kind.name][key]}
+    return replace(entry, settings=entry.settings | {kind.name: section}, length=decisive.length)
+
+
+def _require_no_conflicts(kept: Mapping[str, Entry], new: Mapping[str, Entry]) -> None:
+    found = list(conflicts(kept, new))
+    if not found:
+        return
+    flags = " ".join(dict.fromkeys(f"--recompute {name}" for name, _ in found))
+    raise InputError(
+        "the spec would give other numbers than the store has:\n"
+        + "".join(f"  {line}\n" for line in dict.fromkeys(line for _, line in found))
+        + f"Undo that, choose a new store, or discard those results with {flags}"
     )
 
 
 def _ran_before(new: Manifest, old: Manifest) -> bool:
-    """Apart from keys that the release of that time did not have."""
+    """Whether the store has this very spec, apart from keys that an earlier release lacked."""
     (spec,) = new.specs
     return any(
         earlier.keys() == spec.keys()

@@ -18,8 +18,8 @@ from sweep.coordinator.task import Task
 # Bundles for each second: as many as are usual, and the most, for the end of a sweep.
 _USUAL_RATE, _HIGHEST_RATE = 100, 500
 _SMALL_CLUSTER_THREADS = 100
-_MOST_POINTS_SENT = 8e6  # the coordinator holds some 50 bytes for each
-_MOST_TASKS, _MOST_BYTES = 64, 4e6
+_MOST_POINTS_SENT = 8e6  # the coordinator holds some 70 bytes for each
+_MOST_TASKS, _MOST_BYTES = 64, 4e6  # in one bundle, and in its results
 # A task cannot be interrupted, so one whose estimate is untested gets this much of a thread's work.
 _TRIAL_SHARE = 0.05
 
@@ -59,12 +59,22 @@ class Bundler:
     """
 
     def __init__(self, schedule: Schedule, fresh: Iterator[Task], longest_task: float) -> None:
-        self._schedule, self._fresh, self._longest_task = schedule, fresh, longest_task
+        self._schedule = schedule
+        self._fresh = fresh
+        self._longest_task = longest_task
         self._waiting: deque[Task] = deque()  # these go before the fresh ones
-        self._seconds, self._credit, self._left_in_round = TASK_SECONDS, 0.0, 0
+        self._seconds = TASK_SECONDS  # of each bundle of this round
+        self._credit = 0.0  # the seconds by which the bundles so far have fallen short of that
+        self._left_in_round = 0
 
     def put_back(self, tasks: Iterable[Task]) -> None:
         self._waiting.extend(tasks)
+
+    def hand_back(self, tasks: Collection[Task]) -> None:
+        """The tasks of a bundle that its worker did not get to, since the first ones were slow."""
+        if tasks:
+            self.put_back(tasks)
+            self.start_new_round()
 
     def start_new_round(self) -> None:
         self._left_in_round = 0
@@ -75,8 +85,11 @@ class Bundler:
         # On a large cluster, every thread is to have its first bundle before any gets a second.
         for _ in range(max(threads, _SMALL_CLUSTER_THREADS)):
             # A thread must have its next one at hand, and more of them if they are short.
-            is_full = len(sent) >= (3 if self._seconds <= TASK_SECONDS else 2) * threads
-            if is_full or points > _MOST_POINTS_SENT or not (bundle := self._next_bundle(sent)):
+            per_thread = 3 if self._seconds <= TASK_SECONDS else 2
+            if len(sent) >= per_thread * threads or points > _MOST_POINTS_SENT:
+                return
+            bundle = self._next_bundle(sent)
+            if bundle is None:
                 return
             points += bundle.points
             yield bundle
@@ -84,7 +97,8 @@ class Bundler:
     def _next_bundle(self, sent: Collection[Bundle]) -> Bundle | None:
         if not self._left_in_round:
             self._plan_round(sent)
-        if (first := self._next_task()) is None:
+        first = self._next_task()
+        if first is None:
             return None
         self._left_in_round -= 1
         expected, tasks = self._schedule.estimates.duration, [first]
@@ -92,7 +106,10 @@ class Bundler:
         self._credit += self._seconds - expected(first)
         room = _MOST_BYTES - first.nbytes
         # A bundle has one kind. A task that was on a worker when it died travels alone.
-        while not first.deaths and len(tasks) < _MOST_TASKS and (task := self._next_task()):
+        while not first.deaths and len(tasks) < _MOST_TASKS:
+            task = self._next_task()
+            if task is None:
+                break
             fits = task.nbytes <= room and expected(task) <= 2 * self._credit
             if task.deaths or task.work is not first.work or not fits:
                 self._waiting.appendleft(task)

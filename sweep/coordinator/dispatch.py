@@ -12,20 +12,23 @@ from math import inf
 from queue import Empty, SimpleQueue
 from typing import Any, cast
 
+import cloudpickle
 import dask
 from distributed import Future
 
 from sweep.coordinator.bundles import Bundle
 from sweep.coordinator.enlisting import WHOLE_WORKER
-from sweep.coordinator.performing import COMPILING, Call, Orders, Performed, perform_bundle
+from sweep.coordinator.notices import COMPILING, Notice, Orders
+from sweep.coordinator.performing import Call, Performed, perform_bundle
 from sweep.coordinator.task import Task
 from sweep.coordinator.worker_pool import WorkerPool
-from sweep.schema.axes import axis_named
 
 Result = list[Performed] | Exception
 
 # While the store is the slower side, all but so many large results wait on their workers.
 _LARGE_BYTES, _MOST_FETCHED = 1e5, 16
+_COMPILING_NOTICE_LASTS = 1.5  # seconds; such notices come every second
+_GATHERING_SECONDS_PER_BUNDLE = 1e-4
 
 
 class Dispatcher:
@@ -39,16 +42,16 @@ class Dispatcher:
 
     @property
     def is_compiling(self) -> bool:
-        """Whether any worker is. They say so every second."""
-        return time.monotonic() - self._last_compiling < 1.5
+        """Whether any worker is compiling its kernels."""
+        return time.monotonic() - self._last_compiling < _COMPILING_NOTICE_LASTS
 
     @property
     def sent(self) -> Collection[Bundle]:
-        """Those whose results have not been collected."""
+        """The bundles whose results have not been collected."""
         return self._bundles.values()
 
     def listen(self) -> None:
-        """For the workers' notices. A new connection needs this again."""
+        """Listen for the workers' notices. A new connection needs this again."""
         self._fetching = asyncio.Semaphore(_MOST_FETCHED)
         self._pool.client.subscribe_topic(self._topic, self._take_notice)
 
@@ -56,11 +59,11 @@ class Dispatcher:
         self._bundles[bundle.key] = bundle
 
     def send(self, bundles: Collection[Bundle]) -> None:
-        """Those that were added, in as few messages as can be."""
+        """Send bundles that were added, in as few messages as can be."""
         for is_watched in {bundle.is_watched for bundle in bundles}:
             graph = dict(self._entry(each) for each in bundles if each.is_watched == is_watched)
             resources = {self._pool.resource: WHOLE_WORKER if is_watched else 1}
-            # A checkpoint makes a task large on purpose, and Dask would warn of that.
+            # A saved state makes a task large on purpose, and Dask would warn of that.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
                 # By default, Dask would let bundles overtake those of up to a minute before.
                 futures = self._pool.client.get(
@@ -74,11 +77,12 @@ class Dispatcher:
         """What has arrived, or else what arrives first within that time."""
         if seconds and self._arrivals.qsize() < _MOST_FETCHED:
             # On a large cluster results are left to gather, so that one message replaces many.
-            time.sleep(min(len(self._bundles) * 1e-4, seconds))
+            time.sleep(min(len(self._bundles) * _GATHERING_SECONDS_PER_BUNDLE, seconds))
         with suppress(Empty):
             for _ in range(max(1, self._arrivals.qsize())):
                 key, result = self._arrivals.get(timeout=seconds)
-                if bundle := self._bundles.pop(key, None):
+                bundle = self._bundles.pop(key, None)
+                if bundle:
                     del self._futures[key]
                     yield bundle, result
 
@@ -102,16 +106,13 @@ class Dispatcher:
 
     def _entry(self, bundle: Bundle) -> tuple[tuple[str, str], Any]:
         calls = [
-            Call(task.work.kind.name, task.batch, task.allowance, self._timeout_of(task))
+            Call(task.work.kind.compute, task.batch, task.allowance, self._timeout_of(task))
             for task in bundle.tasks
         ]
         orders = Orders(self._topic, bundle.key, bundle.seconds, bundle.is_watched)
-        # The dashboard groups tasks by the first item of their key.
-        fixed = calls[0].batch.fixed
-        labels = [f"{name}{value}" for name, value in fixed.items() if not axis_named(name).cutoff]
         # Pickled, so that the scheduler need not have this package. Dask is slow to hash `bytes`.
-        call = bytearray(pickle.dumps(partial(perform_bundle, calls, orders)))
-        key = "_".join([calls[0].kind, *labels]), bundle.key
+        call = bytearray(cloudpickle.dumps(partial(perform_bundle, calls, orders)))
+        key = _dashboard_label(bundle.tasks[0]), bundle.key
         return key, (operator.call, (pickle.loads, call))
 
     async def _fetch(self, bundle: Bundle, future: Future[Any]) -> None:
@@ -136,7 +137,18 @@ class Dispatcher:
         if event[1] == COMPILING:
             self._last_compiling = time.monotonic()
             return
-        key, worker, index, age = event[1]
-        if bundle := self._bundles.get(key):
-            bundle.worker, bundle.since = worker, time.monotonic() - age
-            bundle.current = None if index is None else bundle.tasks[index]
+        notice = Notice(*event[1])
+        bundle = self._bundles.get(notice.key)
+        if bundle:
+            bundle.worker = notice.worker
+            bundle.since = time.monotonic() - notice.age
+            bundle.current = None if notice.task is None else bundle.tasks[notice.task]
+
+
+def _dashboard_label(task: Task) -> str:
+    """Dask's dashboard groups tasks by this, such as ed_N3_m1."""
+    entry, words = task.work.entry, [task.work.kind.name]
+    for (name, axis), chunk in zip(entry.axes.items(), entry.chunks, strict=True):
+        if axis.type == "whole" and not axis.is_cutoff and chunk == 1:
+            words.append(f"{name}{task.batch[name][0]}")
+    return "_".join(words)

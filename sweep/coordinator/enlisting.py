@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sweep.kinds.base import Kind
 
 # Rises when tasks, notices or outcomes travel in another form.
-_PROTOCOL = 4
+_PROTOCOL = 5
 # The amount of its resource that a worker has.
 WHOLE_WORKER = 1e9
 
@@ -24,6 +24,9 @@ Signatures = dict[str, dict[str, Any]]
 
 
 def signature(kind: "Kind") -> dict[str, Any]:
+    """What a worker's release must have in common with the coordinator's, to compute a kind."""
+    if not kind.is_built_in:  # its code comes with each task
+        return {"revision": None, "protocol": _PROTOCOL}
     # A worker that does not know a key of the spec would silently ignore it.
     keys = [f"{name}.{key}" for name, section in kind.sections.items() for key in section.checks()]
     return {"revision": kind.revision, "protocol": _PROTOCOL, "keys": sorted(keys)}
@@ -51,9 +54,14 @@ def _examine(signatures: Signatures) -> dict[str, str] | str:
         return f"cannot import rotor-sweep ({type(error).__name__}: {error})"
 
     for name, wanted in signatures.items():
+        if wanted["revision"] is None:
+            if wanted["protocol"] != _PROTOCOL:
+                return "has another release of rotor-sweep, which takes tasks in another form"
+            continue
         if name not in KINDS:
             return f"has a rotor-sweep without the kind [{name}]"
-        if (revision := KINDS[name].revision) != wanted["revision"]:
+        revision = KINDS[name].revision
+        if revision != wanted["revision"]:
             return f"has revision {revision} of [{name}], and the coordinator {wanted['revision']}"
         if signature(KINDS[name]) != wanted:
             return f"has another release of rotor-sweep, with other settings for [{name}]"

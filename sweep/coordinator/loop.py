@@ -22,7 +22,8 @@ from tasks.outcome import Outcome, Status
 
 _SAVE_SECONDS = 2.0
 _POLL_SECONDS = 0.2
-_ARRIVAL_SECONDS = 0.02
+_ARRIVAL_SECONDS = 0.02  # in place of that, while workers are being checked
+_TASKS_PER_TIME_LIMIT = 4  # so that a poor estimate does not make a task overrun the limit
 
 
 class Coordinator:
@@ -36,9 +37,13 @@ class Coordinator:
         point_timeout: float | None = None,
     ) -> None:
         self._stop = stop
-        self._pool, self._schedule, self._writer, self._report = pool, schedule, writer, report
+        self._pool = pool
+        self._schedule = schedule
+        self._writer = writer
+        self._report = report
         self._limit = TimeLimit(point_timeout, schedule.estimates)
-        self._bundler = Bundler(schedule, self._fresh_tasks(), self._limit.seconds / 4)
+        longest_task = self._limit.seconds / _TASKS_PER_TIME_LIMIT
+        self._bundler = Bundler(schedule, self._fresh_tasks(), longest_task)
         self._dispatcher = Dispatcher(pool, self._limit.timeout_of)
         self._progress = Progress(schedule.points)
         self._time_left = TimeLeft(schedule.estimates)
@@ -72,7 +77,8 @@ class Coordinator:
             if self._pool.threads and not self._submit():
                 return
             self._collect(_ARRIVAL_SECONDS if self._pool.is_changing else _POLL_SECONDS)
-            before, is_due = set(self._pool.threads), time.monotonic() > next_save
+            before = set(self._pool.threads)
+            is_due = time.monotonic() > next_save
             if self._pool.poll(ask_again=is_due or not before):
                 self._adapt_to_workers(before)
             if is_due:
@@ -82,10 +88,10 @@ class Coordinator:
 
     def _fresh_tasks(self) -> Iterator[Task]:
         for task in self._schedule.tasks():
-            if task.partial_sums and not task.samples:  # all drawn before, and not yet evaluated
-                self._carry_out([(task, Outcome.uniform(len(task.slots), Status.PENDING))])
-            else:
+            if task.portion.needs_worker:
                 yield task
+            else:
+                self._carry_out([(task, Outcome.uniform(len(task.slots), Status.PENDING))])
 
     def _recover(self) -> None:
         self._collect(0)
@@ -146,9 +152,7 @@ class Coordinator:
         else:
             for task, performed in zip(bundle.tasks, result, strict=False):
                 self._take(task, performed)
-            if rest := bundle.tasks[len(result) :]:
-                self._bundler.put_back(rest)
-                self._bundler.start_new_round()
+            self._bundler.hand_back(bundle.tasks[len(result) :])
 
     def _take(self, task: Task, performed: Performed) -> None:
         self._progress.core_seconds += performed.seconds
@@ -174,12 +178,12 @@ class Coordinator:
                 self._save(task, outcome)
 
     def _save(self, task: Task, outcome: Outcome) -> bool:
-        """Is any of the task's points still pending?"""
-        if task.partial_sums and task.partial_sums.failed:
+        """Hand a task's results to the writer. Is any of its points still pending?"""
+        if task.portion.is_given_up:  # or a late part would make its failed point pending again
             return False
         finished = 0
-        for slots, part in task.to_store(outcome):
-            self._writer.add(task.work.kind.name, task.tile, slots, part)
+        for points, part in task.portion.results(outcome):
+            self._writer.add(task.work.kind.name, task.tile, task.slots[points], part)
             finished += int((part.status != Status.PENDING).sum())
             self._progress.troubled += int((part.status > Status.DONE).sum())
         self._progress.finished += finished

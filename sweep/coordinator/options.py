@@ -9,6 +9,7 @@ from dask.utils import parse_timedelta
 
 from sweep.clusters.options import ClusterChoice
 from sweep.clusters.succession import Succession
+from sweep.kinds.base import Kind
 from sweep.store.store import Amendment
 from sweep.support.patience import RUN_SECONDS
 from tasks.support.validation import Check, named, optional, real, refuse
@@ -19,7 +20,7 @@ class RunWork:
     """How to amend a store's manifest, and the kinds whose missing points are then computed."""
 
     amend: Amendment
-    kinds: Collection[str]
+    kinds: Collection[Kind]
     notes: Collection[str] = ()  # on the spec, for the user
 
 

@@ -6,97 +6,71 @@ from functools import cached_property
 
 import numpy as np
 
-from sweep.kinds import KINDS
-from sweep.kinds.base import Kind, PointBatch, Settings
-from sweep.schema.axes import axis_named, continuous_among
+from sweep.coordinator.calibration import CostClass
+from sweep.kinds.base import Kind
+from sweep.procedures.batch import PointBatch, Settings
 from sweep.schema.grid import Tile
 from sweep.spec.parser import load_spec
-from sweep.store.format.group import Group
-from sweep.store.format.manifest import Entry
+from sweep.store.format.entry import Entry
+from sweep.store.format.group import Group, StoredPoints
 from sweep.store.format.matrices import Reference, resolved
-from tasks.errors import InputError
-from tasks.model.couplings import Couplings
 from tasks.model.matrix import Matrix
 from tasks.outcome import Status
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
-# Points of one kind and variant that differ only along the continuous axes. The estimates miss
-# their costs by much the same factor.
-CostClass = tuple[str, tuple[object, ...]]
-
-
-def runnable_kind(name: str, entry: Entry) -> Kind:
-    """The kind of a stored group, if this version would give the same numbers."""
-    if name not in KINDS or KINDS[name].revision < entry.revision:
-        raise InputError(f"[{name}] in the store is from a newer rotor-sweep; upgrade")
-    if KINDS[name].revision != entry.revision:
-        raise InputError(
-            f"the revision of [{name}] is {KINDS[name].revision}, and was {entry.revision}, so its "
-            f"numbers would differ; use `sweep run --recompute {name}`, or the older version"
-        )
-    return KINDS[name]
-
 
 @dataclass(frozen=True, eq=False)
 class KindWork:
+    """A kind, together with what a store asks of it."""
+
     kind: Kind
     entry: Entry
     find_matrix: Callable[[Reference], Matrix]
 
     @cached_property
     def settings(self) -> Settings:
-        return load_spec(
-            {"grid": self.entry.grids[0], **resolved(self.entry.settings, self.find_matrix)}
-        ).sections
+        sections = resolved(self.entry.settings, self.find_matrix)
+        return load_spec({"grid": self.entry.grids[0], **sections}, [self.kind]).sections
 
     @cached_property
     def bytes_per_point(self) -> int:
         return sum(self.entry.layout.bytes_per_point())
 
-    def batches(self, tile: Tile, slots: Ints) -> Iterator[tuple[Ints, PointBatch]]:
-        """Some points of a tile, by their variants: which of the `slots`, and those points."""
-        values = self.entry.grid.values(tile, slots)
-        varied = Couplings({name: values.pop(name) for name in continuous_among(values)})
-        fixed = {name: axis_named(name).as_written(each[0]) for name, each in values.items()}
-        whole = PointBatch(fixed, varied, self.settings)
-        return ((part, whole.take(part)) for part in indices_by_value(self.kind.variants(whole)))
+    def batch(self, tile: Tile, slots: Ints) -> PointBatch:
+        return PointBatch(self.entry.grid.values(tile, slots), self.settings)
 
-    def cost_class(self, batch: PointBatch) -> CostClass:
-        return self.kind.name, (*batch.fixed.values(), int(self.kind.variants(batch.take([0]))[0]))
+    def cost_classes(self, numbers: Ints) -> Iterator[tuple[CostClass, Ints]]:
+        """The classes among a batch's `Cost.classes`, each with the places of its points."""
+        for points in indices_by_value(numbers):
+            yield CostClass(self.kind.name, int(numbers[points[0]])), points
 
 
 @dataclass(frozen=True, eq=False)
 class PendingPoints:
-    """The points of one tile that are still to be computed."""
+    """The points of one tile and one cost class that are still to be computed."""
 
-    work: KindWork
-    tile: Tile
-    slots: Ints
+    cost_class: CostClass
     batch: PointBatch
-    tallies: Ints | None  # what is saved of each point, if the kind has a goal
-
-    @cached_property
-    def cost_class(self) -> CostClass:
-        return self.work.cost_class(self.batch)
-
-    @cached_property
-    def seconds(self) -> Floats:
-        """The estimated time that each point still needs."""
-        seconds = self.work.kind.cost(self.batch).seconds
-        if self.tallies is None:
-            return seconds
-        return seconds * np.maximum(1 - self.tallies[:, 0] / self.work.entry.samples, 1e-9)
+    stored: StoredPoints
+    whole_seconds: Floats  # the estimated time of each point, from its start to its end
+    seconds: Floats  # the part of that which is still to come
 
 
 def pending_points(
     work: KindWork, group: Group, tile: Tile, redo: Collection[Status]
-) -> Iterator[PendingPoints]:
-    """The points with a status in `redo`, sorted by the kind's variants."""
+) -> list[PendingPoints]:
+    """The points with a status in `redo`, the class with the slowest point first."""
     wanted = group.grid.requested(tile) & np.isin(group.read("status", tile), list(redo))
     if not wanted.any():
-        return
-    slots = np.flatnonzero(wanted)
-    tallies = group.read("tally", tile)[slots] if work.kind.goal else None
-    for part, batch in work.batches(tile, slots):
-        saved = None if tallies is None else tallies[part]
-        yield PendingPoints(work, tile, slots[part], batch, saved)
+        return []
+    stored = group.points(tile).take(np.flatnonzero(wanted))
+    batch = work.batch(tile, stored.slots)
+    cost = work.kind.cost(batch)
+    seconds_left = cost.seconds * work.kind.procedure.share_left(work.settings, stored)
+    parts = [
+        PendingPoints(
+            cost_class, batch.take(own), stored.take(own), cost.seconds[own], seconds_left[own]
+        )
+        for cost_class, own in work.cost_classes(cost.classes)
+    ]
+    return sorted(parts, key=lambda part: -part.seconds.max())

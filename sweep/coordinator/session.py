@@ -17,6 +17,7 @@ from sweep.coordinator.reporter import Reporter
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.worker_pool import WorkerPool
 from sweep.errors import ReplacedError, RunError
+from sweep.kinds.base import Kind
 from sweep.store.locking.cleanup import keys_folder
 from sweep.store.locking.lease import Lease
 from sweep.store.storage.location import Location, log_folder
@@ -47,8 +48,10 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
             display.say(note)
 
         redo = {Status.PENDING, Status.FAILED, Status.SKIPPED}
-        redo |= {Status.UNCONVERGED} if options.retry_unconverged else set()
-        schedule = Schedule(store, work.kinds, redo, patience.stop)
+        if options.retry_unconverged:
+            redo.add(Status.UNCONVERGED)
+        schedule = Schedule(redo)
+        schedule.survey(store, work.kinds, patience.stop)
         if not schedule.points:
             display.say("nothing to compute")
             return
@@ -77,7 +80,7 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
 
 @contextmanager
 def checked_cluster(
-    choice: ClusterChoice, kinds: Collection[str], patience: Patience
+    choice: ClusterChoice, kinds: Collection[Kind], patience: Patience
 ) -> Iterator[WorkerPool | None]:
     """Refuse a cluster that cannot serve, before anything is written. Join it if it exists."""
     replace_thread_lost_in_fork()

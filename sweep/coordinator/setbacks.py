@@ -10,7 +10,7 @@ from typing import Any
 from dask.utils import format_time
 
 from sweep.coordinator.bundles import Bundle
-from sweep.coordinator.schedule import TimeEstimates
+from sweep.coordinator.estimates import TimeEstimates
 from sweep.coordinator.task import Task
 from sweep.schema.grid import Tile
 from tasks.outcome import Outcome, Status
@@ -20,6 +20,7 @@ from tasks.reasons import Cause, Reason
 Verdict = tuple[Task, Outcome | None]
 
 _MOST_STRIKES = 3
+_PARTS_AFTER_TIMEOUT = 16
 # A task is slow if it has run for both so many seconds and so many times its estimate.
 _SLOW_SECONDS, _SLOW_FACTOR = 15.0, 5.0
 _MOST_SHOWN = 10
@@ -30,7 +31,8 @@ def after_death(bundle: Bundle) -> list[Verdict]:
 
     A point fails only if, several times over, a worker has died that was running nothing else.
     """
-    (first, *_), was_running = bundle.tasks, bundle.is_watched and bundle.current is not None
+    first = bundle.tasks[0]
+    was_running = bundle.is_watched and bundle.current is not None
     if was_running and first.strikes + 1 >= _MOST_STRIKES:
         reason = Reason(
             Cause.WORKER_DIED,
@@ -38,8 +40,9 @@ def after_death(bundle: Bundle) -> list[Verdict]:
             "give the workers more, and resume",
         )
         return [(first, Outcome.uniform(1, Status.FAILED, reason))]
+    new_strikes = 1 if was_running else 0
     return [
-        (replace(part, deaths=task.deaths + 1, strikes=task.strikes + was_running), None)
+        (replace(part, deaths=task.deaths + 1, strikes=task.strikes + new_strikes), None)
         for task in bundle.tasks
         for part in task.split()
     ]
@@ -53,18 +56,21 @@ class TimeLimit:
         self._spent: dict[tuple[str, Tile, int], float] = defaultdict(float)
 
     def timeout_of(self, task: Task) -> float:
-        if task.allowance.seconds < inf:  # a stint is meant to take that long
+        if task.allowance.seconds < inf:  # the task is meant to take that long
             return self.seconds + 2 * task.allowance.seconds
-        return self.seconds + 3 * self._estimates.duration(task) * (len(task.slots) > 1)
+        if len(task.slots) == 1:
+            return self.seconds
+        # The limit is for one point, so the others of the task get their own time, amply.
+        return self.seconds + 3 * self._estimates.duration(task)
 
     def after_timeout(self, task: Task) -> list[Verdict]:
         """Each attempt takes the whole limit, so the points are parted in few steps."""
         if len(task.slots) == 1:
             return [(task, self.failure())]
-        return [(part, None) for part in task.split(16)]
+        return [(part, None) for part in task.split(_PARTS_AFTER_TIMEOUT)]
 
     def is_used_up(self, task: Task, seconds: float) -> bool:
-        """By a task that has left its one point unfinished."""
+        """Count the seconds of a task that has left its one point unfinished, and tell."""
         if self.seconds == inf or len(task.slots) > 1:
             return False
         point = task.work.kind.name, task.tile, int(task.slots[0])
@@ -86,18 +92,22 @@ def slow_tasks(sent: Iterable[Bundle], estimates: TimeEstimates) -> list[dict[st
     for task, age in ((each.current, now - each.since) for each in sent if each.current):
         if age > max(_SLOW_SECONDS, _SLOW_FACTOR * estimates.duration(task)):
             slow.append((age, task))
-    return [
-        {
-            "kind": task.work.kind.name,
-            "point": {**task.batch.fixed, **task.batch.varied.at(0)},
-            "points": len(task.slots),
-            "ranges": {
-                name: [float(values.min()), float(values.max())]
-                for name, values in task.batch.varied.by_name.items()
-                if values.min() < values.max()
-            },
-            "seconds": round(age),
-            "expected_seconds": estimates.duration(task),
-        }
-        for age, task in sorted(slow, key=lambda each: -each[0])[:_MOST_SHOWN]
-    ]
+    slow.sort(key=lambda each: -each[0])
+    return [_described(task, age, estimates) for age, task in slow[:_MOST_SHOWN]]
+
+
+def _described(task: Task, age: float, estimates: TimeEstimates) -> dict[str, Any]:
+    values, axes = task.batch.values, task.work.entry.axes
+    ranges = {
+        name: [axes[name].as_written(each.min()), axes[name].as_written(each.max())]
+        for name, each in values.items()
+        if axes[name].type != "text" and each.min() < each.max()
+    }
+    return {
+        "kind": task.work.kind.name,
+        "point": task.work.entry.as_written({name: each[0] for name, each in values.items()}),
+        "points": len(task.slots),
+        "ranges": ranges,
+        "seconds": round(age),
+        "expected_seconds": estimates.duration(task),
+    }

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Collection
 
 from sweep.coordinator.bundles import Bundle
-from sweep.coordinator.schedule import TimeEstimates
+from sweep.coordinator.estimates import TimeEstimates
 
 # The time is known if the longest that it may be is at most so many times the shortest.
 _WIDEST_RANGE = 3.0

@@ -17,7 +17,7 @@ from distributed import Client
 from sweep.clusters.remote import Link
 from sweep.coordinator.enlisting import enlist, resource_for, signature
 from sweep.errors import OutageError, RunError
-from sweep.kinds import KINDS
+from sweep.kinds.base import Kind
 from sweep.support.patience import Patience, Wait
 from tasks.errors import InputError
 
@@ -41,11 +41,11 @@ class WorkerPool:
     """Only with a `link` can a lost scheduler be joined again."""
 
     def __init__(
-        self, client: Client, kinds: Collection[str], patience: Patience, link: Link | None = None
+        self, client: Client, kinds: Collection[Kind], patience: Patience, link: Link | None = None
     ) -> None:
         self.client, self._link = client, link
         self._patience, self._warn = patience, patience.warn
-        self._signatures = {name: signature(KINDS[name]) for name in kinds}
+        self._signatures = {kind.name: signature(kind) for kind in kinds}
         self.resource = resource_for(self._signatures)
         self.versions: list[dict[str, str]] = []  # each different set among those that passed
         self._wait = Wait(patience)

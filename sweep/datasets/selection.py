@@ -14,7 +14,7 @@ from sweep.datasets.settings import (
     require_same_system,
     settings_of,
 )
-from sweep.schema.axes import AXES
+from sweep.schema.old_table import AXES
 from tasks.errors import InputError
 from tasks.model.parameters import check_mode
 from tasks.outcome import Status

@@ -6,20 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Continuation, Cost, Goal, Kind, PointBatch, Settings
-from sweep.kinds.rotors import model_of, rotor_kind
+from sweep.kinds.cost import Cost
+from sweep.kinds.rotors import System, rotor_kind, systems_in
 from sweep.kinds.step_cost import step_cost
+from sweep.procedures.batch import Allowance, PointBatch, Settings
+from sweep.procedures.saved_state import FromSavedState, saved_values
+from sweep.schema.axes import AxisValues
 from sweep.schema.variables import Layout
 from tasks.api.results import AveragesResult
 from tasks.ensemble.average_kernel import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.errors import require_memory
-from tasks.outcome import Checkpoint, Outcome, Status
+from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats
 from tasks.support.validation import named
 
 _TYPICAL_BURN_IN = 0.4  # of the duration
-_SET_UP_SAMPLES = 30  # as long as these take
+_SET_UP_SAMPLES = 30  # the set-up of a run takes as long as so many samples
 
 
 def _layout(settings: Settings) -> Layout:
@@ -27,7 +30,7 @@ def _layout(settings: Settings) -> Layout:
         AveragesResult.variables(),
         species=range(len(settings["model"].species)),
         distance=range(1, settings["averages"].reach(settings["model"]) + 1),
-    ).with_tally(1)
+    ).with_progress(1)
 
 
 def _expected_samples(own: AveragesSettings) -> float:
@@ -35,21 +38,30 @@ def _expected_samples(own: AveragesSettings) -> float:
     return own.samples + own.samples_in(burn_in)
 
 
-def _checkpoint_bytes(batch: PointBatch) -> float:
-    own: AveragesSettings = batch.settings["averages"]
-    return float(own.replicas * (4 * batch.fixed["N"] + 2000 + 16 * own.reach(model_of(batch))))
+def _state_bytes(system: System) -> float:
+    """For each replica its angles, its sums, and two more sums for each distance."""
+    own: AveragesSettings = system.settings["averages"]
+    return float(own.replicas * (4 * system.model.N + 2000 + 16 * own.reach(system.model)))
 
 
-def _memory(batch: PointBatch) -> float:
-    return float(5 * _checkpoint_bytes(batch) + 1000 * batch.fixed["N"])
+def _state_bytes_of_each(batch: PointBatch) -> Floats:
+    sizes = np.empty(len(batch))
+    for points, system in systems_in(batch):
+        sizes[points] = _state_bytes(system)
+    return sizes
 
 
-def _cost(batch: PointBatch) -> Cost:
-    own: AveragesSettings = batch.settings["averages"]
-    step, _ = step_cost(model_of(batch), batch.varied, own)
-    sample = STRIDE * (200 + 1.3 * own.replicas * step)
-    seconds = 5e-3 + 1e-9 * sample * (_expected_samples(own) + _SET_UP_SAMPLES)
-    return Cost.uniform(len(batch), seconds, _memory(batch))
+def _memory(system: System) -> float:
+    return float(5 * _state_bytes(system) + 1000 * system.model.N)
+
+
+def _cost(system: System) -> Cost:
+    """The figures are fitted to measured times."""
+    own: AveragesSettings = system.settings["averages"]
+    step_nanoseconds, _ = step_cost(system.model, system.couplings, own)
+    sample_nanoseconds = STRIDE * (200 + 1.3 * own.replicas * step_nanoseconds)
+    seconds = 5e-3 + 1e-9 * sample_nanoseconds * (_expected_samples(own) + _SET_UP_SAMPLES)
+    return Cost.of(len(system), seconds, _memory(system))
 
 
 def _lasting_at_least(own: AveragesSettings, samples: int) -> AveragesSettings:
@@ -58,46 +70,53 @@ def _lasting_at_least(own: AveragesSettings, samples: int) -> AveragesSettings:
     return replace(own, duration=samples * STRIDE * own.dt)
 
 
-def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
-    own, model = batch.settings["averages"], model_of(batch)
-    require_memory(_memory(batch), allowance.memory, "the replicas", "or lower N or replicas")
-    outcome, seconds = Outcome.uniform(len(batch), Status.PENDING), allowance.seconds
-    for point in range(len(batch)):
-        start = time.monotonic()
-        saved = allowance.checkpoints[point] if allowance.checkpoints else b""
-        reached = allowance.reached[point] if allowance.reached else 0
-        run = Run(model, batch.varied.at(point), _lasting_at_least(own, reached), saved)
-        before = run.samples_run
-        run.advance(seconds)  # the set-up does not count, or a slow one would leave no time
-        found = run.outcome() if run.is_finished else Outcome.uniform(1, Status.PENDING)
-        share = (run.samples_run - before + _SET_UP_SAMPLES) / (
-            _expected_samples(own) + _SET_UP_SAMPLES
-        )
-        found.values["tally"] = np.array([[max(run.samples_committed, reached)]])
-        found.values["checkpoint"] = np.array([Checkpoint(run.saved(), share)])
-        outcome.insert(np.array([point]), found)
-        if (seconds := seconds - (time.monotonic() - start)) <= 0:
+def _compute(system: System, allowance: Allowance) -> Outcome:
+    require_memory(_memory(system), allowance.memory, "the replicas", "or lower N or replicas")
+    outcome = Outcome.uniform(len(system), Status.PENDING)
+    deadline = time.monotonic() + allowance.seconds
+    for point in range(len(system)):
+        chosen = np.array([point])
+        own = replace(allowance.take(chosen), seconds=deadline - time.monotonic())
+        outcome.insert(chosen, _advance(system.take(chosen), own))
+        if time.monotonic() >= deadline:
             break
     return outcome
 
 
-def _check(settings: Settings, axes: Mapping[str, Floats]) -> None:
+def _advance(point: System, allowance: Allowance) -> Outcome:
+    """Take one point further, from its saved state if it has one."""
+    own: AveragesSettings = point.settings["averages"]
+    state, reached = b"", 0
+    if allowance.states:
+        state, reached = allowance.states[0], allowance.reached[0]
+    run = Run(point.model, point.couplings.at(0), _lasting_at_least(own, reached), state)
+    samples_before = run.samples_run
+    run.advance(allowance.seconds)  # the set-up does not count, or a slow one would leave no time
+    outcome = run.outcome() if run.is_finished else Outcome.uniform(1, Status.PENDING)
+    samples_done = run.samples_run - samples_before + _SET_UP_SAMPLES
+    share_done = samples_done / (_expected_samples(own) + _SET_UP_SAMPLES)
+    outcome.values |= saved_values(run.saved(), max(run.samples_committed, reached), share_done)
+    return outcome
+
+
+def _samples(settings: Settings) -> int:
+    return int(settings["averages"].samples)
+
+
+def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     named("[averages]", settings["averages"].require_size, int(axes["N"].max()))
 
 
 AVERAGES = rotor_kind(
-    Kind(
-        "averages",
-        revision=1,
-        axes=("N", "m", "gamma_bar", "gamma"),
-        sections={"averages": AveragesSettings},
-        layout=_layout,
-        cost=_cost,
-        compute=_compute,
-        goal=Goal("duration", lambda settings: settings["averages"].samples),
-        continuation=Continuation(_checkpoint_bytes),
-        check=_check,
-        title="Steady-state averages",
-        report="sweep.reporting.averages:averages",
-    )
+    "averages",
+    revision=1,
+    has_cutoff=False,
+    sections={"averages": AveragesSettings},
+    layout=_layout,
+    cost=_cost,
+    compute=_compute,
+    procedure=FromSavedState("duration", _samples, _state_bytes_of_each),
+    check=_check,
+    title="Steady-state averages",
+    report="sweep.reporting.averages:averages",
 )

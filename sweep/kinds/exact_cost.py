@@ -1,49 +1,91 @@
 """What the exact kinds cost."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from sweep.kinds.base import Cost, PointBatch
-from sweep.kinds.rotors import calculation_of
+from sweep.kinds.cost import Cost
+from sweep.kinds.rotors import System
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
 from tasks.exact.collective.choice import expected_states
 from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver
 from tasks.exact.solver.problem import Problem
+from tasks.support.arrays import Bools, Floats, indices_by_value
 
-_REFERENCE_STATES = 2000
-_MOST_STATES = 3e5
+_REFERENCE_STATES = 2000  # of the larger basis by which the error of a fixed cutoff is found
+_MOST_STATES = 3e5  # no block grows beyond a worker's memory
 _WAVE_OPERATOR_GAIN = 25  # over LAPACK
+# Fitted to measured times. A block below the first size is solved together with others, and one
+# above the second has more entries to a row.
+_SMALL_BLOCK, _LARGE_BLOCK = 500, 2000
+_SECONDS_PER_POINT, _SECONDS_PER_STATE = 5e-5, 1.2e-4
+_NON_RECIPROCAL_SLOWDOWN = 1.4
+_BYTES_PER_STATE, _NON_RECIPROCAL_BYTES_PER_STATE = 1e4, 3e4
 
 
-def exact_cost(
-    batch: PointBatch, tolerance: float, effort: float, *, one_mass: bool = False
+def cost_by_basis(
+    system: System,
+    is_collective: Bools,
+    collective: Callable[[System], Cost],
+    plane_waves: Callable[[System], Cost],
+) -> Cost:
+    """The cost of each point in the basis that it takes. The two bases never share a task."""
+    parts = []
+    for points in indices_by_value(is_collective.astype(int)):
+        if is_collective[points[0]]:
+            parts.append((points, collective(system.take(points)).set_apart_by(1)))
+        else:
+            parts.append((points, plane_waves(system.take(points))))
+    return Cost.joined(len(system), parts)
+
+
+def plane_wave_cost(
+    system: System, tolerance: float, effort: float, *, is_one_mass: bool = False
 ) -> Cost:
     """Within a factor of about 2. `effort` is the work in units of that for one mass.
 
-    The points must have the same symmetry. With `one_mass`, only the lowest level is followed.
+    The points must have the same symmetry. With `is_one_mass`, only the lowest level is followed.
     """
-    auto = Problem.of(replace(calculation_of(batch), ell="auto"), tolerance)
-    sizes, reciprocal = auto.written.sizes, auto.classes.detailed_balance
-    terms = [(auto.couplings[name], matrix) for name, matrix in auto.classes.matrices.items()]
-    strongest = sum(np.maximum(c * M.min(), c * M.max()) for c, M in terms)
-    strength = (auto.written.degree + 1) * auto.strength / auto.m
-    states = solved = auto_states(sizes, strength, np.greater(strongest, 0), tolerance)
-    if batch.fixed["ell"] != "auto":
-        exact = cutoff_states(sizes, auto.m, batch.fixed["ell"])
-        states, solved = np.full(len(batch), exact), exact + np.minimum(states, _REFERENCE_STATES)
-    # Small blocks are solved many at a time, and no block grows beyond a worker's memory.
-    work = np.minimum(solved, _MOST_STATES) * np.minimum(1, solved / 500) ** 0.7
-    work *= np.sqrt(1 + work / 2000)  # larger blocks have more entries to a row
-    seconds = effort * (1 if reciprocal else 1.4) * (5e-5 + 1.2e-4 * work)
-    solver = choose_solver(0, 1, hermitian=reciprocal, points=len(batch))
-    if one_mass and solver is Solver.WAVE_OPERATOR:
+    auto = Problem.of(replace(system.calculation(), ell="auto"), tolerance)
+    is_reciprocal = auto.classes.detailed_balance
+    states = solved_states = _states_for_tolerance(auto, tolerance)
+    if system.ell != "auto":
+        at_cutoff = cutoff_states(auto.written.sizes, auto.m, system.ell)
+        solved_states = at_cutoff + np.minimum(states, _REFERENCE_STATES)
+        states = np.full(len(system), at_cutoff)
+
+    work = np.minimum(solved_states, _MOST_STATES)
+    work *= np.minimum(1, solved_states / _SMALL_BLOCK) ** 0.7
+    work *= np.sqrt(1 + work / _LARGE_BLOCK)
+    seconds = effort * (_SECONDS_PER_POINT + _SECONDS_PER_STATE * work)
+    if not is_reciprocal:
+        seconds *= _NON_RECIPROCAL_SLOWDOWN
+    solver = choose_solver(0, 1, hermitian=is_reciprocal, points=len(system))
+    if is_one_mass and solver is Solver.WAVE_OPERATOR:
         seconds[states <= SIDE_BY_SIDE_STATES] /= _WAVE_OPERATOR_GAIN
-    return Cost(seconds, states, states * (1e4 if reciprocal else 3e4))
+    bytes_per_state = _BYTES_PER_STATE if is_reciprocal else _NON_RECIPROCAL_BYTES_PER_STATE
+    return Cost.of(len(system), seconds, memory=states * bytes_per_state, states=states)
 
 
-def collective_cost(batch: PointBatch, tolerance: float, effort: float) -> Cost:
-    """Of points that a kind solves without plane waves. A closed form has no `effort`."""
-    problem = Problem.of(calculation_of(batch), tolerance)
-    states = expected_states(problem) if effort else np.zeros(len(batch))
-    return Cost(1e-3 + effort * (0.02 + 4.5e-5 * states), states, 3e4 * states)
+def collective_cost(system: System, tolerance: float, effort: float) -> Cost:
+    """Of points that a kind solves without plane waves. A closed form has no `effort`.
+
+    The figures are fitted to measured times and sizes.
+    """
+    states = np.zeros(len(system))
+    if effort:
+        states = expected_states(Problem.of(system.calculation(), tolerance))
+    seconds = 1e-3 + effort * (0.02 + 4.5e-5 * states)
+    return Cost.of(len(system), seconds, memory=3e4 * states, states=states)
+
+
+def _states_for_tolerance(problem: Problem, tolerance: float) -> Floats:
+    """The size of the largest block at each point, with `ell = "auto"`."""
+    strongest_attraction = sum(
+        np.maximum(problem.couplings[name] * matrix.min(), problem.couplings[name] * matrix.max())
+        for name, matrix in problem.classes.matrices.items()
+    )
+    is_aligning = np.greater(strongest_attraction, 0)
+    strength = (problem.written.degree + 1) * problem.strength / problem.m
+    return auto_states(problem.written.sizes, strength, is_aligning, tolerance)

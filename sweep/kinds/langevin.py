@@ -4,11 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Cost, Goal, Kind, PointBatch, Sampling, Settings
-from sweep.kinds.rotors import model_of, rotor_kind
+from sweep.kinds.cost import Cost
+from sweep.kinds.rotors import System, outcome_by_system, rotor_kind
 from sweep.kinds.step_cost import step_cost
 from sweep.kinds.time_series import SECTIONS, check_series, series_coordinates
-from sweep.schema.variables import Layout
+from sweep.procedures.batch import Allowance, PointBatch, Settings
+from sweep.procedures.sum_of_parts import SumOfParts
+from sweep.schema.axes import AxisValues
+from sweep.schema.variables import PROGRESS, Layout
 from tasks.api.results import LangevinResult
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, tally_of
@@ -28,81 +31,91 @@ def _layout(settings: Settings) -> Layout:
         LangevinResult.variables(),
         **series_coordinates(settings),
         energy_bin=range(settings["langevin"].energy_bins),
-        batch=range(BATCHES * tally.batched),
-    ).with_tally(tally.words)
+        batch=range(BATCHES if tally.batched else 0),
+    ).with_progress(tally.words)
 
 
-def _cost(batch: PointBatch) -> Cost:
-    settings, record, model = batch.settings["langevin"], batch.settings["record"], model_of(batch)
-    step, terms = step_cost(model, batch.varied, settings)
+def _cost(system: System) -> Cost:
+    """The figures are nanoseconds, and are fitted to measured times."""
+    settings, record, model = system.settings["langevin"], system.settings["record"], system.model
+    step, terms = step_cost(model, system.couplings, settings)
     one_moment = 0.4 * model.N + 1.2 * (1 + len(record.particles))
     recording = len(record.times) * len(record.modes) * one_moment
-    drawing, burn_in = _start_cost(batch)
+    drawing, burn_in = _start_cost(system)
     nanoseconds = drawing + (burn_in + record.times[-1]) / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost.uniform(len(batch), seconds, _BYTES_PER_PARTICLE * model.N + 50 * terms)
+    return Cost.of(len(system), seconds, _BYTES_PER_PARTICLE * model.N + 50 * terms)
 
 
-def _start_cost(batch: PointBatch) -> tuple[Floats | float, float]:
+def _start_cost(system: System) -> tuple[Floats | float, float]:
     """The nanoseconds that one realization's angles take to draw, and the time of its burn-in."""
-    model, initial = model_of(batch), batch.settings["initial"]
+    model, initial = system.model, system.settings["initial"]
     if initial.state == "uniform":
         return 100 + 25 * model.N, 0.0
     if initial.state == "angles":
-        return (0 if initial.concentration is None else 200 + 90 * model.N), 0.0
+        is_sharp = initial.concentration is None
+        return (0.0, 0.0) if is_sharp else (200 + 90 * model.N, 0.0)
     # A repulsive Boltzmann state is drawn by rejection, and a mode is a sum over plane waves.
-    trials = 1 + np.maximum(-model.N * model.kappa(batch.varied.by_name), 0) / 2
+    trials = 1 + np.maximum(-model.N * model.kappa(system.couplings.by_name), 0) / 2
     series = 150 * 5.5 ** min(model.N, 8) if initial.state == "eigenmode" else 0
     burn_in = initial.burn_in
     if burn_in is None:
         steady = model.network.is_complete and is_boltzmann(
-            model.classes(batch.varied), batch.varied.at(0)
+            model.classes(system.couplings), system.couplings.at(0)
         )
         burn_in = 0.0 if steady else _TYPICAL_BURN_IN / model.D
     return 800 + 80 * model.N * trials + series, burn_in
 
 
-def _ensembles(batch: PointBatch) -> list[Ensemble]:
-    own, initial, record = (batch.settings[name] for name in ("langevin", *SECTIONS))
-    points = map(batch.varied.at, range(len(batch)))
-    return [Ensemble(model_of(batch), x, own, initial, record, "D" in batch.fixed) for x in points]
+def _ensembles(system: System) -> list[Ensemble]:
+    own, initial, record = (system.settings[name] for name in ("langevin", *SECTIONS))
+    # The released streams of random numbers depend on D only where that is an axis.
+    D_is_in_seed = "D" in system.axes
+    return [
+        Ensemble(system.model, system.couplings.at(point), own, initial, record, D_is_in_seed)
+        for point in range(len(system))
+    ]
 
 
-def _compute(batch: PointBatch, allowance: Allowance) -> Outcome:
+def _compute(system: System, allowance: Allowance) -> Outcome:
+    memory = _BYTES_PER_PARTICLE * system.model.N
+    require_memory(memory, allowance.memory, "the ensemble", "or lower N")
     start, stop = allowance.samples.start, allowance.samples.stop
-    require_memory(
-        _BYTES_PER_PARTICLE * model_of(batch).N, allowance.memory, "the ensemble", "or lower N"
-    )
-    tallies = np.array([each.simulate(start, stop) for each in _ensembles(batch)])
-    return Outcome.uniform(len(batch), Status.PENDING, tally=tallies)
-
-
-def _finish(batch: PointBatch, tallies: Ints) -> Outcome:
-    outcome = Outcome.uniform(len(batch), Status.PENDING)
-    for point, ensemble in enumerate(_ensembles(batch)):
-        outcome.insert(np.array([point]), ensemble.outcome(tallies[point]))
+    outcome = Outcome.uniform(len(system), Status.PENDING)
+    outcome.values[PROGRESS] = np.array([each.simulate(start, stop) for each in _ensembles(system)])
     return outcome
 
 
-def _check(settings: Settings, axes: Mapping[str, Floats]) -> None:
+def _finish(batch: PointBatch, tallies: Ints) -> Outcome:
+    def of_system(points: Ints, system: System) -> Outcome:
+        outcome = Outcome.uniform(len(system), Status.PENDING)
+        for place, ensemble in enumerate(_ensembles(system)):
+            outcome.insert(np.array([place]), ensemble.outcome(tallies[points[place]]))
+        return outcome
+
+    return outcome_by_system(batch, of_system)
+
+
+def _realizations(settings: Settings) -> int:
+    return int(settings["langevin"].realizations)
+
+
+def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     check_series(settings, axes)
     time = settings["record"].times[-1] + (settings["initial"].burn_in or 0)
     named("[langevin]", settings["langevin"].require_few_steps, time)
 
 
 LANGEVIN = rotor_kind(
-    Kind(
-        "langevin",
-        revision=1,
-        axes=("N", "m", "gamma_bar", "gamma"),
-        sections={"langevin": LangevinSettings, **SECTIONS},
-        layout=_layout,
-        cost=_cost,
-        compute=_compute,
-        goal=Goal("realizations", lambda settings: settings["langevin"].realizations),
-        sampling=Sampling(STREAM, _finish),
-        check=_check,
-        title="Langevin ensembles",
-        report="sweep.reporting.relaxation:time_series",
-    )
+    "langevin",
+    revision=1,
+    has_cutoff=False,
+    sections={"langevin": LangevinSettings, **SECTIONS},
+    layout=_layout,
+    cost=_cost,
+    compute=_compute,
+    procedure=SumOfParts("realizations", _realizations, grain=STREAM, finish=_finish),
+    check=_check,
+    title="Langevin ensembles",
+    report="sweep.reporting.relaxation:time_series",
 )

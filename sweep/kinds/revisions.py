@@ -1,9 +1,10 @@
-"""Tell which of a store's results were computed before a correction."""
+"""Tell which of a store's results were computed before a correction, and which can be resumed."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from sweep.kinds import KINDS
+from tasks.errors import InputError
 
 
 class OutdatedWarning(UserWarning):
@@ -32,3 +33,15 @@ def outdated_notes(kinds: Mapping[str, Mapping[str, Any]]) -> list[str]:
         + f"To get the corrected values, use `sweep run` with `--recompute {name}`."
         for name, kind in kinds.items()
     ]
+
+
+def require_resumable(name: str, stored_revision: int) -> None:
+    """Raise unless this version has a stored kind, and would give the same numbers."""
+    kind = KINDS.get(name)
+    if kind is None or kind.revision < stored_revision:
+        raise InputError(f"[{name}] in the store is from a newer rotor-sweep; upgrade")
+    if kind.revision != stored_revision:
+        raise InputError(
+            f"the revision of [{name}] is {kind.revision}, and was {stored_revision}, so its "
+            f"numbers would differ; use `sweep run --recompute {name}`, or the older version"
+        )

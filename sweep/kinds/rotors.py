@@ -1,114 +1,154 @@
-"""What all kinds of the rotor model share: their axes, and the way from points to a `Model`."""
+"""What all kinds of the rotor model share: the way from a batch of points to a `Model`."""
 
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from math import inf, log2
+from typing import Any
 
 import numpy as np
 
-from sweep.kinds.base import Allowance, Cost, Kind, PointBatch, Sampling, Settings
-from sweep.schema.axes import in_store_order
+from sweep.kinds.base import CheckTogether, Kind, accept_all
+from sweep.kinds.cost import Cost
+from sweep.kinds.rotor_axes import MODEL_AXES, ROTOR_AXES, axes_of_model, in_store_order
+from sweep.procedures.batch import Allowance, PointBatch, Settings
+from sweep.schema.axes import Axis, AxisValues
 from tasks.errors import TooLargeError
-from tasks.exact.solver.problem import MOST_CLASSES, Calculation
+from tasks.exact.solver.problem import Calculation
 from tasks.model.couplings import Couplings
+from tasks.model.parameters import Ell, check_ell
 from tasks.model.rotors import Model, ModelSettings
 from tasks.outcome import Outcome, Status
-from tasks.support.arrays import Bools, Floats, Ints, indices_by_value
-from tasks.support.validation import named
+from tasks.support.arrays import Ints, indices_by_value
+from tasks.support.validation import Checked, named
 
-EXACT_AXES = ("N", "m", "gamma_bar", "gamma", "ell")
-
-_model = lru_cache(maxsize=16)(ModelSettings.model)
-
-
-def rotor_kind(kind: Kind, sought: Callable[[Settings], str] = lambda _settings: "") -> Kind:
-    """Complete a kind whose own functions take points of one D at a time.
-
-    It gets the section [model], and an axis for each coupling, except one that is `sought`. Its
-    own `variants` are 0 or 1, and tell apart points that have the same symmetry.
-    """
-
-    def find_axes(settings: Settings, grid: Collection[str]) -> list[str]:
-        names = {*kind.axes, *settings["model"].coupling_names, *{"D"}.intersection(grid)}
-        return in_store_order(names - {sought(settings)})
-
-    def check(settings: Settings, axes: Mapping[str, Floats]) -> None:
-        for N in axes["N"]:
-            named("[model]", settings["model"].network_of, int(N))
-        kind.check(settings, axes)
-
-    def compute(batch: PointBatch, allowance: Allowance) -> Outcome:
-        start = time.monotonic()
-
-        def of_part(part: PointBatch, points: Ints) -> Outcome:
-            left = allowance.seconds - (time.monotonic() - start)
-            if left < 0 and points[0]:
-                return Outcome.uniform(len(part), Status.PENDING)
-            return kind.compute(part, replace(allowance.take(points), seconds=left))
-
-        return _joined(batch, of_part)
-
-    def finish(own: Sampling, batch: PointBatch, tallies: Ints) -> Outcome:
-        return _joined(batch, lambda part, points: own.finish(part, tallies[points]))
-
-    return replace(
-        kind,
-        sections={"model": ModelSettings, **kind.sections},
-        find_axes=find_axes,
-        check=check,
-        variants=partial(_variants, kind.variants),
-        cost=partial(_cost, kind.cost),
-        compute=compute,
-        sampling=kind.sampling and replace(kind.sampling, finish=partial(finish, kind.sampling)),
-    )
+# Up to here each N, m or cutoff has a cost class of its own. Beyond, those within √2 share one.
+_SMALL_NUMBER = 32
 
 
-def model_of(batch: PointBatch) -> Model:
-    settings: ModelSettings = batch.settings["model"]
-    return _model(settings, batch.fixed["N"], batch.fixed["m"], batch.fixed.get("D", settings.D))
+@dataclass(frozen=True, eq=False)
+class System:
+    """Points that differ only in their couplings, so that they can share their matrices."""
+
+    model: Model
+    ell: Ell  # "auto" for a kind that has no cutoff
+    couplings: Couplings
+    settings: Settings
+    axes: Collection[str]  # of the kind
+
+    def __len__(self) -> int:
+        return len(self.couplings)
+
+    def take(self, points: Ints) -> "System":
+        return replace(self, couplings=self.couplings.take(points))
+
+    def calculation(self, memory: float = inf) -> Calculation:
+        return Calculation(self.model, self.ell, self.couplings, memory)
 
 
-def calculation_of(batch: PointBatch, memory: float = np.inf) -> Calculation:
-    return Calculation(model_of(batch), batch.fixed["ell"], batch.varied, memory)
+def systems_in(batch: PointBatch) -> Iterator[tuple[Ints, System]]:
+    """Sort points by all that makes another model or basis. Each group comes with its places."""
+    model_axes = [name for name in MODEL_AXES if name in batch.values]
+    shared = [name for name in (*model_axes, "ell") if name in batch.values]
+    for points in batch.alike_in(shared):
+        values = {name: batch[name][points[0]].item() for name in shared}
+        ell = check_ell(values.pop("ell", "auto"))
+        model = _model(batch.settings["model"], **values)
+        couplings = {name: batch[name][points] for name in batch.values if name not in shared}
+        yield points, System(model, ell, Couplings(couplings), batch.settings, [*batch.values])
 
 
-def _by_noise(batch: PointBatch) -> Iterator[tuple[PointBatch, Ints]]:
-    """The points that have one D, which is then fixed, and their places in the batch."""
-    couplings = dict(batch.varied.by_name)
-    if (D := couplings.pop("D", None)) is None:
-        yield batch, np.arange(len(batch))
-        return
-    for points in indices_by_value(D):
-        fixed = {**batch.fixed, "D": float(D[points[0]])}
-        yield PointBatch(fixed, Couplings(couplings).take(points), batch.settings), points
-
-
-def _joined(batch: PointBatch, compute: Callable[[PointBatch, Ints], Outcome]) -> Outcome:
+def outcome_by_system(batch: PointBatch, compute: Callable[[Ints, System], Outcome]) -> Outcome:
+    """Join the outcomes of a function that takes one system, and its places in the batch."""
     outcome = Outcome.uniform(len(batch), Status.PENDING)
-    for part, points in _by_noise(batch):
-        outcome.insert(points, compute(part, points))
+    for points, system in systems_in(batch):
+        outcome.insert(points, compute(points, system))
     return outcome
 
 
-def _variants(own: Callable[[PointBatch], Ints | Bools], batch: PointBatch) -> Ints:
-    codes, couplings = 2 * model_of(batch).symmetry_codes(batch.varied), dict(batch.varied.by_name)
-    if (D := couplings.pop("D", None)) is not None:  # only their ratios to D matter here
-        batch = replace(batch, fixed={**batch.fixed, "D": 1}, varied=Couplings(couplings) * (1 / D))
-    for alike in indices_by_value(codes):
-        with suppress(TooLargeError):
-            codes[alike] += own(batch.take(alike))
-    return codes
+def rotor_kind(
+    name: str,
+    *,
+    sections: Mapping[str, type[Checked]],
+    cost: Callable[[System], Cost],
+    compute: Callable[[System, Allowance], Outcome],
+    has_cutoff: bool,
+    check: CheckTogether = accept_all,
+    searched_axes: Callable[[Settings], Collection[str]] = lambda _settings: (),
+    **other_fields: Any,
+) -> Kind:
+    """A `Kind` whose own functions take one `System` at a time.
+
+    It gets the section [model] and that model's axes, except those along which it searches itself.
+    `cost` is given only points of one symmetry.
+    """
+    cutoff = {"ell": ROTOR_AXES["ell"]} if has_cutoff else {}
+
+    def find_axes(settings: Settings, grid: Collection[str]) -> dict[str, Axis]:
+        axes = axes_of_model(settings["model"], grid) | cutoff
+        return in_store_order(axes, left_out=searched_axes(settings))
+
+    def check_with_model(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
+        for N in axes["N"]:
+            named("[model]", settings["model"].network_of, int(N))
+        check(settings, axes)
+
+    all_sections: dict[str, type[Checked]] = {"model": ModelSettings, **sections}
+    defaults = {section: settings_type() for section, settings_type in all_sections.items()}
+    return Kind(
+        name,
+        axes=find_axes(defaults, grid=()),
+        find_axes=find_axes,
+        sections=all_sections,
+        check=check_with_model,
+        cost=partial(_cost, cost),
+        compute=partial(_compute, compute),
+        is_built_in=True,
+        **other_fields,
+    )
 
 
-def _cost(cost: Callable[[PointBatch], Cost], batch: PointBatch) -> Cost:
-    figures = np.empty((3, len(batch)))
-    for part, points in _by_noise(batch):
-        try:
-            for row, figure in zip(figures, cost(part), strict=True):
-                row[points] = figure
-        except TooLargeError:  # refused at once
-            seconds, memory, is_exact = 1e-3, 1e13, "ell" in part.fixed
-            figures[:, points] = [seconds], [3.0**MOST_CLASSES if is_exact else 0], [memory]
-    return Cost(*figures)
+@lru_cache(maxsize=16)
+def _model(settings: ModelSettings, N: int, m: int, D: float | None = None) -> Model:
+    return settings.model(N, m, settings.D if D is None else D)
+
+
+def _compute(
+    compute: Callable[[System, Allowance], Outcome], batch: PointBatch, allowance: Allowance
+) -> Outcome:
+    """The systems share the allowed time. The first is worked on however little that is."""
+    deadline, has_begun = time.monotonic() + allowance.seconds, False
+
+    def of_system(points: Ints, system: System) -> Outcome:
+        nonlocal has_begun
+        seconds_left = deadline - time.monotonic()
+        if has_begun and seconds_left < 0:
+            return Outcome.uniform(len(system), Status.PENDING)
+        has_begun = True
+        return compute(system, replace(allowance.take(points), seconds=seconds_left))
+
+    return outcome_by_system(batch, of_system)
+
+
+def _cost(cost: Callable[[System], Cost], batch: PointBatch) -> Cost:
+    parts = []
+    for points, system in systems_in(batch):
+        model = system.model
+        cutoff = 0 if system.ell == "auto" else system.ell
+        sizes = [_rounded(number) for number in (model.N, model.m, cutoff)]
+        symmetries = model.symmetry_codes(system.couplings)
+        for alike in indices_by_value(symmetries):
+            try:
+                part = cost(system.take(alike))
+            except TooLargeError:
+                part = Cost.of_refused(len(alike))
+            parts.append((points[alike], part.set_apart_by(*sizes, int(symmetries[alike[0]]))))
+    return Cost.joined(len(batch), parts)
+
+
+def _rounded(number: int) -> float:
+    """A number that stands for the cost class of an N, an m or a cutoff."""
+    if number <= _SMALL_NUMBER:
+        return number
+    return float(np.sqrt(2) ** np.ceil(2 * log2(number)))

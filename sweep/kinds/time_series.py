@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from sweep.kinds.base import Settings
+from sweep.procedures.batch import Settings
+from sweep.schema.axes import AxisValues
 from tasks.model.time_series import Initial, Record
-from tasks.support.arrays import Floats
 from tasks.support.validation import Checked, named
 
 SECTIONS: dict[str, type[Checked]] = {"initial": Initial, "record": Record}
@@ -14,5 +14,5 @@ def series_coordinates(settings: Settings) -> dict[str, Sequence[float]]:
     return {"species": range(len(settings["model"].species)), **settings["record"].coordinates}
 
 
-def check_series(settings: Settings, axes: Mapping[str, Floats]) -> None:
+def check_series(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     named("[record]", settings["record"].require_particles, int(axes["N"].max()))

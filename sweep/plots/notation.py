@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.analysis.comparison import ALL_MASS_FORMULAS
 from sweep.datasets.settings import coupling_names, model_of
-from sweep.schema.axes import AXES, axis_named
+from sweep.schema.old_table import AXES, axis_named
 from tasks.errors import InputError
 
 # The symbol, and the power of D in the unit.

@@ -10,7 +10,7 @@ from sweep.datasets.selection import done
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.subsample import axes_of, few_curves, finished, some_values, systems
 from sweep.reporting.transitions import find_order, seek_transition
-from sweep.schema.axes import continuous_among
+from sweep.schema.old_table import continuous_among
 
 _CAPTIONS = {
     "order": "The order parameter",

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from sweep.analysis.results import Arrays, as_arrays
 from sweep.reporting.tables import Beside, Column, Table, listed_points
 from sweep.reporting.wording import Wording, listed
-from sweep.schema.axes import axis_named
+from sweep.schema.old_table import axis_named
 
 SOME_POINTS = "If the grid is large, these are some of its points; “sweep export” writes all."
 _MOST_ROWS = 40

@@ -12,7 +12,7 @@ from sweep.datasets.settings import searched_coupling
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, axes_of, thinned
 from sweep.reporting.wording import number
-from sweep.schema.axes import continuous_among
+from sweep.schema.old_table import continuous_among
 
 _MISFIT = "The errors measure how badly the form fits, and are no confidence intervals."
 _RATIO_DIGITS = (

@@ -8,7 +8,7 @@ import xarray as xr
 from sweep.datasets.settings import model_of
 from sweep.reporting.subsample import axes_of
 from sweep.reporting.wording import Wording, counted, listed, number
-from sweep.schema.axes import axis_named
+from sweep.schema.old_table import axis_named
 from tasks.outcome import Status
 from tasks.reasons import Cause
 

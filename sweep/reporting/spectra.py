@@ -24,7 +24,7 @@ from sweep.reporting.subsample import (
 )
 from sweep.reporting.theories import has_linear_mass, where_theories_hold
 from sweep.reporting.wording import examples, number, one_of, own_mode, threshold_theory
-from sweep.schema.axes import continuous_among
+from sweep.schema.old_table import continuous_among
 
 _MASSES = ("mass", "frequency", "principal_mass", "principal_weight")
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sweep import analysis
-from sweep.schema.axes import axis_named, continuous_among
+from sweep.schema.old_table import axis_named, continuous_among
 from tasks.outcome import Status
 
 _MOST_POINTS = 50_000

@@ -10,7 +10,7 @@ import xarray as xr
 
 from sweep.analysis.results import Arrays
 from sweep.plots.notation import Notation
-from sweep.schema.axes import axis_named
+from sweep.schema.old_table import axis_named
 
 _LETTERS = {r"\bar\Gamma": "Γ̄", r"\gamma": "γ", r"\ell": "ℓ"}
 TINY_ERROR = 1e-6  # one below this is written as a power of ten

@@ -1,61 +1,73 @@
 """The grid of a kind: the union of the axes of all its specs, cut into tiles.
 
-A *tile* is the set of points in one chunk of the store. They differ only along the continuous
-axes. All work goes tile by tile, and nothing is ever built for the whole grid.
+A *tile* is the set of points in one chunk of the store, and a *slot* is the place of a point in its
+tile, in C order. All work goes tile by tile, and nothing is ever built for the whole grid.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
-from math import prod
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
 
-from sweep.schema.axes import continuous_among
-from sweep.schema.ranges import SAME_VALUE, distinct, expand
-from tasks.support.arrays import Bools, Floats, Ints
+from sweep.schema.axes import Axis, AxisValues
+from sweep.schema.ranges import SAME_VALUE
+from tasks.support.arrays import Bools, Ints
 
 # Axes as a checked spec holds them: a list, in which a cutoff may be "auto", or a range.
 GridTable = Mapping[str, Any]
 Tile = tuple[int, ...]
 
+MOST_POINTS = 10**9
 
-def axis_values(axis: Any) -> Floats:
-    """The sorted values of a checked axis, with inf for "auto"."""
-    if isinstance(axis, Mapping):
-        return distinct(expand(axis))
-    return distinct(np.array([np.inf if value == "auto" else value for value in axis], float))
+_CHUNK_BYTES = 2**20
+# A huge grid is computed as fast as its files can be made. So tiles grow from their usual size to
+# their largest once a grid would have more than so many of them.
+_USUAL_TILE, _LARGEST_TILE, _MANY_TILES = 4096, 65536, 256
+_ROOM_TO_EXTEND = 32  # values of a short axis
 
 
-def positions(values: Floats, axis: Floats) -> Ints:
-    """Where each value is on an axis of any order, to 12 digits, or −1."""
+def positions(values: AxisValues, axis: AxisValues) -> Ints:
+    """Where each value is on an axis of any order, or −1. Real values need agree to 12 digits."""
     found = np.full(len(values), -1)
-    if len(axis):
-        order = np.argsort(axis)
-        above = np.searchsorted(axis[order], values)
-        for neighbour in (order[np.maximum(above - 1, 0)], order[np.minimum(above, len(axis) - 1)]):
-            close = np.isclose(values, axis[neighbour], rtol=SAME_VALUE, atol=0)
-            found[close] = neighbour[close]
+    if not len(axis):
+        return found
+    order = np.argsort(axis)
+    above = np.searchsorted(axis[order], values)
+    for neighbour in (order[np.maximum(above - 1, 0)], order[np.minimum(above, len(axis) - 1)]):
+        matches = are_same(values, axis[neighbour])
+        found[matches] = neighbour[matches]
     return found
+
+
+def are_same(first: AxisValues, second: AxisValues) -> Bools:
+    """Value by value, whether two arrays name the same points of an axis."""
+    if second.dtype.kind == "f":
+        return np.isclose(first, second, rtol=SAME_VALUE, atol=0, equal_nan=True)
+    return np.asarray(first == second)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    axes: dict[str, Floats]  # in the order of the store: later specs append their new values
+    axes: dict[str, AxisValues]  # in the order of the store: later specs append their new values
     chunks: tuple[int, ...]
     # For each spec and axis, the values that the spec named.
     _named: list[list[Bools]]
 
     @staticmethod
-    def union(names: Sequence[str], tables: Sequence[GridTable], chunks: Sequence[int]) -> "Grid":
-        wanted = [{name: axis_values(table[name]) for name in names} for table in tables]
-        axes = {name: np.empty(0) for name in names}
-        for own, name in product(wanted, names):
-            axes[name] = np.append(axes[name], own[name][positions(own[name], axes[name]) < 0])
-        named = [[positions(axes[name], own[name]) >= 0 for name in names] for own in wanted]
-        return Grid(axes, tuple(chunks), named)
+    def union(
+        axes: Mapping[str, Axis], tables: Sequence[GridTable], chunks: Sequence[int]
+    ) -> "Grid":
+        wanted = [{name: axes[name].values(table[name]) for name in axes} for table in tables]
+        joint = {name: np.empty(0, axis.dtype) for name, axis in axes.items()}
+        for own, name in product(wanted, axes):
+            is_new = positions(own[name], joint[name]) < 0
+            joint[name] = np.append(joint[name], own[name][is_new])
+        named = [[positions(joint[name], own[name]) >= 0 for name in axes] for own in wanted]
+        return Grid(joint, tuple(chunks), named)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,13 +79,15 @@ class Grid:
 
     @property
     def tile_counts(self) -> tuple[int, ...]:
-        return tuple(-(-size // chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
+        return tuple(
+            ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks, strict=True)
+        )
 
     def tiles(self) -> Iterator[Tile]:
         return product(*map(range, self.tile_counts))
 
     def requested(self, tile: Tile) -> Bools:
-        """Which *slots* of a tile, its points in C order, some spec has named."""
+        """For each slot of a tile, whether some spec has named its point."""
         wanted = np.zeros(self.tile_size, bool)
         for named in self._named:
             sides = []
@@ -85,7 +99,7 @@ class Grid:
             wanted |= reduce(np.logical_and.outer, sides).ravel()
         return wanted
 
-    def values(self, tile: Tile, slots: Ints) -> dict[str, Floats]:
+    def values(self, tile: Tile, slots: Ints) -> dict[str, AxisValues]:
         """The coordinates of some points of a tile."""
         offsets = np.unravel_index(slots, self.chunks)
         return {
@@ -105,24 +119,27 @@ class Grid:
             yield tuple(tiles[:, which[0]].tolist()), slots[which], which
 
 
-def choose_chunks(lengths: Mapping[str, int], bytes_per_point: int) -> tuple[int, ...]:
-    """Tiles of about 1 MB at most, as square as the continuous axes allow.
+def sharing_chunks(axes: Mapping[str, Axis], lengths: Mapping[str, int]) -> list[str]:
+    """The axes along which a chunk has more than one value, the shortest first."""
+    names = [name for name, axis in axes.items() if axis.shares_chunks(lengths[name])]
+    return sorted(names, key=lengths.__getitem__)
 
-    They have up to 4096 points, and more on a huge grid, whose run goes as fast as files are made.
-    """
-    most = min(max(prod(lengths.values()) // 256, 4096), 65536)
-    room = max(1, min(most, 2**20 // max(bytes_per_point, 1)))
-    continuous = sorted(continuous_among(lengths), key=lengths.__getitem__)
-    chunks = dict.fromkeys(lengths, 1)
-    for place, name in enumerate(continuous):
-        chunks[name] = min(lengths[name], int(room ** (1 / (len(continuous) - place))))
+
+def choose_chunks(
+    axes: Mapping[str, Axis], lengths: Mapping[str, int], bytes_per_point: int
+) -> tuple[int, ...]:
+    """The shape of a tile: at most about 1 MB of one variable, and as square as the axes allow."""
+    most_points = min(max(prod(lengths.values()) // _MANY_TILES, _USUAL_TILE), _LARGEST_TILE)
+    room = max(1, min(most_points, _CHUNK_BYTES // max(bytes_per_point, 1)))
+    shared = sharing_chunks(axes, lengths)
+    chunks = dict.fromkeys(axes, 1)
+    for place, name in enumerate(shared):
+        equal_side = int(room ** (1 / (len(shared) - place)))
+        chunks[name] = min(lengths[name], equal_side)
         room //= chunks[name]
-    # Chunks never change, so a short axis gets room to be extended.
-    for name in continuous:
-        factor = max(1, min(room, 32 // chunks[name]))
+    # Chunks never change, so a short axis gets what room is left, to be extended into.
+    for name in shared:
+        factor = max(1, min(room, _ROOM_TO_EXTEND // chunks[name]))
         chunks[name] *= factor
         room //= factor
     return tuple(chunks.values())
-
-
-MOST_POINTS = 10**9

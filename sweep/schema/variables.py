@@ -1,7 +1,11 @@
-"""The variables that a kind stores at each point."""
+"""The variables that a kind stores at each point.
+
+Beside its results, a kind whose points can be taken further keeps up to two things that only it
+reads again. It returns them among its values, under the names `PROGRESS` and `STATE`.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from math import prod
 from typing import Any
 
@@ -10,18 +14,27 @@ import numpy as np
 from tasks.outcome import Variable
 from tasks.support.arrays import Ints
 
+# For each point a vector of integers, whose first says how far the point has come. It is stored
+# like a result, but hidden from users. Of two versions of a point, the store keeps the further one.
+PROGRESS = "tally"
+# For each point some bytes, which are kept in a file of their own. Losing them costs only time.
+STATE = "saved state"
+
+_WORD = "word"  # the dimension of the progress
+
 
 @dataclass(frozen=True)
 class Layout:
     variables: dict[str, Variable]
     coordinates: dict[str, list[float]]
-    tally_words: int = 0
+    progress_words: int = 0
 
     @staticmethod
     def of(variables: Mapping[str, Variable], **coordinates: Sequence[float]) -> "Layout":
         """A dimension without values is left out, with the variables that have it."""
         kept = {dim: list(values) for dim, values in coordinates.items() if len(values)}
-        return Layout({n: v for n, v in variables.items() if kept.keys() >= set(v.dims)}, kept)
+        possible = {name: each for name, each in variables.items() if set(each.dims) <= kept.keys()}
+        return Layout(possible, kept)
 
     @staticmethod
     def from_json(data: Mapping[str, Any]) -> "Layout":
@@ -29,23 +42,43 @@ class Layout:
             name: Variable(**variable | {"dims": tuple(variable["dims"])})
             for name, variable in data["variables"].items()
         }
-        return Layout(**{**data, "variables": variables})
+        return Layout(variables, data["coordinates"], data["tally_words"])
 
-    def with_tally(self, words: int) -> "Layout":
-        tally = Variable("exact sums over the samples so far", ("word",), "int64")
-        return Layout(self.variables | {"tally": tally}, self.coordinates, words)
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "variables": {name: asdict(variable) for name, variable in self.variables.items()},
+            "coordinates": self.coordinates,
+            "tally_words": self.progress_words,
+        }
 
-    def fitted(self, tallies: Ints) -> Ints:
-        """Tallies (point, word) cut or padded to the length that this store keeps."""
-        missing = max(self.tally_words - tallies.shape[1], 0)
-        return np.pad(tallies[:, : self.tally_words], [(0, 0), (0, missing)])
+    @property
+    def results(self) -> list[str]:
+        """The names of the variables that users see."""
+        return [name for name in self.variables if name != PROGRESS]
+
+    def with_progress(self, words: int) -> "Layout":
+        progress = Variable("exact sums over the samples so far", (_WORD,), "int64")
+        return Layout(self.variables | {PROGRESS: progress}, self.coordinates, words)
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
+        """Of a variable at one point."""
         return tuple(
-            self.tally_words if dim == "word" else len(self.coordinates[dim])
+            self.progress_words if dim == _WORD else len(self.coordinates[dim])
             for dim in variable.dims
         )
 
     def bytes_per_point(self) -> list[int]:
         """One figure for each variable."""
-        return [prod(self.shape(v)) * np.dtype(v.dtype).itemsize for v in self.variables.values()]
+        return [
+            prod(self.shape(variable)) * np.dtype(variable.dtype).itemsize
+            for variable in self.variables.values()
+        ]
+
+
+def fitted(progress: Ints, words: int) -> Ints:
+    """Progress of shape (point, word), cut or padded with zeros to so many words.
+
+    A store of an earlier release may keep fewer words than a kind now returns.
+    """
+    missing = max(words - progress.shape[1], 0)
+    return np.pad(progress[:, :words], [(0, 0), (0, missing)])

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep.kinds.base import Kind, Settings
-from sweep.schema.axes import AXES
+from sweep.kinds.base import Kind
+from sweep.procedures.batch import Settings
 from sweep.schema.grid import GridTable
-from sweep.store.format.manifest import KEYS_SINCE_FORMAT_2
+from sweep.store.format.entry import KEYS_SINCE_FORMAT_2
 from sweep.store.format.matrices import as_setting
+from sweep.store.format.settings_as_axes import is_axis
 from tasks.model.matrix import Matrix
 
 
@@ -33,13 +34,14 @@ class Spec:
         return {each.digest: each for each in values if isinstance(each, Matrix)}
 
     def _values(self, name: str) -> dict[str, Any]:
-        section = self.sections[name]
-        return {
-            key: dict(value) if key == "couplings" else value
-            for key, value in section.values().items()
-            if not (key in self.grid and key in AXES)
-            and (key not in KEYS_SINCE_FORMAT_2 or value != getattr(type(section), key))
-        }
+        """The keys of one section that a store records."""
+        section, recorded = self.sections[name], {}
+        for key, value in section.values().items():
+            # Left out while they have their defaults, so that earlier releases can read the store.
+            is_implied = key in KEYS_SINCE_FORMAT_2 and value == getattr(type(section), key)
+            if not is_implied and not is_axis(name, key, self.grid):
+                recorded[key] = dict(value) if key == "couplings" else value
+        return recorded
 
     def _plain(self, name: str) -> dict[str, Any]:
         def plain(value: Any) -> Any:

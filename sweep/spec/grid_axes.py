@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sweep.kinds import KINDS
-from sweep.kinds.base import Settings
+from sweep.procedures.batch import Settings
 from sweep.schema.axes import Axis
 from sweep.schema.ranges import LONGEST_AXIS, checked_range, distinct, expand, snapped
 from tasks.errors import InputError
@@ -43,16 +43,19 @@ def _names_in_layouts(sections: Settings) -> set[str]:
 
 
 def checked_axis(axis: Axis, written: Any) -> Any:
-    """A range stays a range, so that a long one takes no room in the store."""
+    """The values as a sorted list. A range stays a range, so that it takes no room in the store."""
+    check_all = several(axis.checked, most=LONGEST_AXIS, as_set=False)
     if isinstance(written, Mapping):
+        if axis.type == "text":
+            raise InputError("takes text, so it cannot be a range; list the values")
         values = expand(written)
         try:
-            # A continuous axis has no gaps in what it allows, so its ends tell.
-            several(axis.check, most=LONGEST_AXIS)(values[[0, -1]] if axis.continuous else values)
+            # A real axis has no gaps in what it allows, so its ends tell.
+            check_all(values[[0, -1]] if axis.type == "real" else values)
         except InputError as error:
             raise InputError(f"{error}; change the range, or list the values") from None
         return checked_range(written)
-    listed = several(axis.check, most=LONGEST_AXIS, as_set=False)(written)
-    if axis.continuous:
+    listed = check_all(written)
+    if axis.type == "real":
         return distinct(snapped(np.unique(listed))).tolist()
-    return sorted(set(listed), key=lambda value: np.inf if value == "auto" else value)
+    return [axis.as_written(value) for value in axis.values(listed)]

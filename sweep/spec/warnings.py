@@ -1,45 +1,67 @@
 """What is valid in a spec, and yet unlikely to be meant."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from sweep.kinds import KINDS
-from sweep.kinds.base import Kind, Settings
-from sweep.schema.axes import axis_named
-from sweep.schema.grid import GridTable, axis_values
+from sweep.kinds.base import Kind
+from sweep.procedures.batch import Settings
+from sweep.schema.axes import Axis, numbers_of
+from sweep.schema.grid import GridTable
 from tasks.model.patterns import broken_symmetry
+from tasks.model.rotors import ModelSettings
+from tasks.model.time_series import Initial
+
+_LARGEST_LIKELY_ANGLE = 4 * np.pi  # beyond it, the user has probably written degrees
 
 
-def unlikely_choices(grid: GridTable, sections: Settings, kinds: Collection[Kind]) -> Iterator[str]:
+def unlikely_choices(
+    grid: GridTable, axes: Mapping[str, Axis], sections: Settings, kinds: Collection[Kind]
+) -> Iterator[str]:
     """`sections` has those that were written, and those that the kinds read."""
     read = {name for kind in kinds for name in kind.sections}
-    for name in (name for name in sections if name not in read):
-        readers = " and ".join(f"[{each.name}]" for each in KINDS.values() if name in each.sections)
-        yield f"[{name}] has no effect, as only {readers} read it"
-    reciprocal = (
-        all("gamma" in kind.axes_in(sections, grid.keys()) for kind in kinds)
-        and not axis_values(grid["gamma"]).any()
-    )
-    if reciprocal and "model" in read and sections["model"].pattern != "circulant":
-        yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
-    if not reciprocal and "model" in read:
-        largest = int(axis_values(grid["N"]).max())
-        accident = broken_symmetry(sections["model"].pattern, sections["model"].graph, largest)
-        if accident:
-            yield f"[model] pattern {accident}"
-    shares = sections["model"].species if "model" in read else ()
-    if len(shares) > 1 and not sections["model"].couplings:
-        yield f"the {len(shares)} species all interact alike, as [couplings] gives no matrix"
-    if len(shares) == 1:
-        yield "[model] species lists the share of each, so this is one species; [1, 1] gives two"
-    used = {name for kind in kinds for name in kind.axes_in(sections, grid.keys())}
-    for name in (name for name in grid if name not in used):
-        if grid[name] != [axis_named(name).default]:
+    for name in sections:
+        if name not in read:
+            readers = [f"[{kind.name}]" for kind in KINDS.values() if name in kind.sections]
+            yield f"[{name}] has no effect, as only {' and '.join(readers)} read it"
+    axes_by_kind = [kind.axes_in(sections, grid.keys()) for kind in kinds]
+    if "model" in read:
+        rotor_axes = [
+            x for kind, x in zip(kinds, axes_by_kind, strict=True) if "model" in kind.sections
+        ]
+        gamma_is_searched = any("gamma" not in own for own in rotor_axes)
+        has_gamma = gamma_is_searched or bool(numbers_of(grid["gamma"]).any())
+        yield from _about_model(sections["model"], _largest_N(grid), has_gamma)
+    for name, values in grid.items():
+        is_used = any(name in own for own in axes_by_kind)
+        if not is_used and values != [axes[name].default]:
             yield f"[grid] {name} has no effect, as none of these kinds has that axis"
     if "initial" in read:
-        angles, N = sections["initial"].angles, int(axis_values(grid["N"]).max())
-        if np.abs(angles).max() > 4 * np.pi:
-            yield f"[initial] angles are in radians, and one is {max(angles, key=abs):g}"
-        if len(angles) > N:
-            yield f"[initial] has {len(angles)} angles, and only the first {N} are used"
+        yield from _about_start(sections["initial"], _largest_N(grid))
+
+
+def _about_model(model: ModelSettings, largest_N: int, has_gamma: bool) -> Iterator[str]:
+    if has_gamma:
+        accident = broken_symmetry(model.pattern, model.graph, largest_N)
+        if accident:
+            yield f"[model] pattern {accident}"
+    elif model.pattern != "circulant":
+        yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
+    species = len(model.species)
+    if species > 1 and not model.couplings:
+        yield f"the {species} species all interact alike, as [couplings] gives no matrix"
+    if species == 1:
+        yield "[model] species lists the share of each, so this is one species; [1, 1] gives two"
+
+
+def _about_start(initial: Initial, largest_N: int) -> Iterator[str]:
+    angles = initial.angles
+    if np.abs(angles).max() > _LARGEST_LIKELY_ANGLE:
+        yield f"[initial] angles are in radians, and one is {max(angles, key=abs):g}"
+    if len(angles) > largest_N:
+        yield f"[initial] has {len(angles)} angles, and only the first {largest_N} are used"
+
+
+def _largest_N(grid: GridTable) -> int:
+    return int(numbers_of(grid["N"]).max())

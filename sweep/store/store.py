@@ -1,22 +1,23 @@
 """A store as a whole: open it to read, or change it under the lease."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sweep.errors import DamageError, RunError
 from sweep.store.format import matrices
 from sweep.store.format.array import Array
 from sweep.store.format.copies import require_original
-from sweep.store.format.group import Fault, Group, node_faults
+from sweep.store.format.entry import STORED
+from sweep.store.format.group import Group, StoredPoints
 from sweep.store.format.manifest import (
     COPY_KEY,
     ROOT_KEY,
-    STORED,
     Manifest,
     read_manifest,
     read_manifest_at,
 )
+from sweep.store.format.metadata import Fault, node_faults
 from sweep.store.format.tile_counts import forget_tiles
 from sweep.store.locking.lease import Lease
 from sweep.store.storage.base import WORKSPACE, Storage
@@ -24,6 +25,7 @@ from sweep.store.storage.location import Location, storage_at
 from sweep.support.patience import Patience
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
+from tasks.support.arrays import Bools
 
 
 @dataclass
@@ -63,11 +65,20 @@ class Store:
             yield from group.metadata_faults()
 
 
-Amendment = Callable[[Store], Manifest]
+@dataclass(frozen=True)
+class Amended:
+    """A store's new manifest, and what that means for the points which it already has."""
+
+    manifest: Manifest
+    # For each kind of which more is asked than before, a function that picks the points to go on.
+    wants_more: Mapping[str, Callable[[StoredPoints], Bools]] = field(default_factory=dict)
 
 
-def unchanged(store: Store) -> Manifest:
-    return store.manifest
+Amendment = Callable[[Store], Amended]
+
+
+def unchanged(store: Store) -> Amended:
+    return Amended(store.manifest)
 
 
 @contextmanager
@@ -90,11 +101,12 @@ def writing(
     try:
         storage = lease.storage
         store = Store(storage, read_manifest(storage) or Manifest())
-        wanted = amend(store)
+        amended = amend(store)
+        wanted = amended.manifest
         for reference in matrices.damaged(storage, wanted.settings):
             if reference[STORED] in wanted.matrices:
                 matrices.save(storage, wanted.matrices[reference[STORED]])
-        _withdraw_outdated(store, wanted)
+        _withdraw_outdated(store, amended)
         store.manifest = wanted
         for _, mend in store.metadata_faults():
             mend()
@@ -105,27 +117,28 @@ def writing(
 
 def _own_manifest(storage: Storage) -> Manifest | None:
     """A manifest that describes the arrays beside it."""
-    if manifest := read_manifest(storage):
+    manifest = read_manifest(storage)
+    if manifest:
         require_original(storage, Store(storage, manifest).groups.values())
     return manifest
 
 
-def _withdraw_outdated(store: Store, wanted: Manifest) -> None:
+def _withdraw_outdated(store: Store, amended: Amended) -> None:
     """Before the new manifest counts, no point may claim to be done that would not be under it."""
     for name, group in store.groups.items():
-        entry = wanted.kinds[name]
+        entry = amended.manifest.kinds[name]
         if entry.generation != group.entry.generation:
             for tile in group.written_tiles():
                 group.mark_pending(tile)
             forget_tiles(store.storage, group.label)
-            store.storage.delete(group.checkpoints.folder)
+            store.storage.delete(group.states.folder)
             # Data goes before status, so that a kill in between does not look like damage.
             for node in ("zarr.json", *group.arrays):
                 store.storage.delete(f"{name}/{node}")
             store.storage.delete(name)
-        elif entry.samples > group.entry.samples:
+        elif name in amended.wants_more:
             for tile in group.written_tiles():
-                group.mark_pending_below(tile, entry.samples)
+                group.reopen(tile, amended.wants_more[name])
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import Any
 
 from sweep.errors import DamageError
 from sweep.schema.grid import Tile
+from sweep.schema.variables import STATE
 from sweep.store.format.tile_counts import record_tiles, recorded_tiles
 from sweep.store.locking.lease import Lease
 from sweep.store.store import Store
@@ -36,7 +37,7 @@ class Writer:
 
     def add(self, kind: str, tile: Tile, slots: Ints, outcome: Outcome) -> None:
         self._waiting[kind, tile].append((slots, outcome))
-        self._waiting_bytes += outcome.nbytes
+        self._waiting_bytes += _size_of(outcome)
         if self._waiting_bytes > _FULL_BYTES:
             self._finish_saving()
             self.save_meanwhile()
@@ -107,3 +108,9 @@ class Writer:
             self._warn(f"found damage in the tile of {key}; its older points are pending again")
             group.repair(tile)
             group.save(tile, pieces, codes)
+
+
+def _size_of(outcome: Outcome) -> int:
+    """In bytes. An array of saved states holds only references to them."""
+    states = sum(len(state) for state in outcome.values.get(STATE, ()) if state)
+    return states + sum(values.nbytes for values in outcome.values.values())

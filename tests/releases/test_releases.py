@@ -130,9 +130,9 @@ def test_the_saved_states_of_a_release_are_used(client, store):
     tile = min(group.written_tiles())
     slots = np.flatnonzero(group.grid.requested(tile))[:2]
     before = group.read("order", tile)[slots]
-    states = [group.checkpoints.read(tile, slot) for slot in slots]
+    states = [group.states.read(tile, slot) for slot in slots]
     for slot, state in zip(slots, reversed(states), strict=True):
-        group.checkpoints.write(tile, slot, state)
+        group.states.write(tile, slot, state)
     run(longer, store, client)
     after = Store.open(store).groups["averages"].read("order", tile)[slots]
     np.testing.assert_allclose(after, before[::-1], atol=abs(before[0] - before[1]) / 10)

@@ -3,20 +3,24 @@
 import os
 import signal
 import time
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
-from distributed import WorkerPlugin
 
 from sweep.kinds import KINDS
-from sweep.kinds.base import Cost, Goal, Kind, Sampling
-from sweep.schema.variables import Layout
+from sweep.kinds.base import Kind
+from sweep.kinds.cost import Cost
+from sweep.kinds.rotor_axes import ROTOR_AXES
+from sweep.procedures.at_once import AT_ONCE
+from sweep.procedures.sum_of_parts import SumOfParts
+from sweep.schema.variables import PROGRESS, Layout
 from tasks.outcome import Outcome, Status, Variable
 from tasks.support.validation import Checked, real, setting, whole
 
 RAISES, EXHAUSTS_MEMORY, KILLS = 3, 5, 8
+AXES = {name: ROTOR_AXES[name] for name in ("N", "m", "gamma_bar")}
 
 
 @dataclass(frozen=True)
@@ -27,17 +31,17 @@ class ToySettings(Checked):
 
 def _misbehave(batch):
     if Path(batch.settings["toy"].curse).is_file():
-        if RAISES in batch.varied["gamma_bar"]:
+        if RAISES in batch["gamma_bar"]:
             raise ArithmeticError("three is cursed")
-        if EXHAUSTS_MEMORY in batch.varied["gamma_bar"]:
+        if EXHAUSTS_MEMORY in batch["gamma_bar"]:
             np.empty(2**60, np.uint8)
-        if KILLS in batch.varied["gamma_bar"]:
+        if KILLS in batch["gamma_bar"]:
             os.kill(os.getpid(), signal.SIGKILL)
 
 
 def _square(batch, _=None):
     outcome = Outcome.uniform(len(batch), Status.DONE)
-    outcome.values["square"] = batch.varied["gamma_bar"] ** 2
+    outcome.values["square"] = batch["gamma_bar"] ** 2
     return outcome
 
 
@@ -49,22 +53,22 @@ def _compute(batch, _allowance):
 def _count(batch, allowance):
     _misbehave(batch)
     outcome = Outcome.uniform(len(batch), Status.PENDING)
-    outcome.values["tally"] = np.full((len(batch), 1), len(allowance.samples))
+    outcome.values[PROGRESS] = np.full((len(batch), 1), len(allowance.samples))
     return outcome
 
 
 def toy_kind(*, sampling):
     layout = Layout.of({"square": Variable("gamma_bar squared")})
+    summing = SumOfParts("samples", lambda settings: settings["toy"].samples, 1, _square)
     return Kind(
         "toy",
         1,
-        ("N", "m", "gamma_bar"),
+        AXES,
         {"toy": ToySettings},
-        lambda _: layout.with_tally(1) if sampling else layout,
-        lambda batch: Cost(*np.full((3, len(batch)), 1e-3)),
+        lambda _: layout.with_progress(1) if sampling else layout,
+        lambda batch: Cost.of(len(batch), 1e-3),
         _count if sampling else _compute,
-        Goal("samples", lambda settings: settings["toy"].samples) if sampling else None,
-        Sampling(1, _square) if sampling else None,
+        summing if sampling else AT_ONCE,
     )
 
 
@@ -78,9 +82,7 @@ class SleepSettings(Checked):
 def _sleep(batch, _allowance):
     settings, outcome = batch.settings["toy"], Outcome.uniform(len(batch), Status.DONE)
     outcome.values["began"] = np.full(len(batch), time.time())
-    time.sleep(
-        settings.seconds * len(batch) + 3600 * (settings.hangs_at in batch.varied["gamma_bar"])
-    )
+    time.sleep(settings.seconds * len(batch) + 3600 * (settings.hangs_at in batch["gamma_bar"]))
     outcome.values["ended"] = np.full(len(batch), time.time())
     return outcome
 
@@ -90,31 +92,14 @@ def sleeping_kind():
     return Kind(
         "toy",
         1,
-        ("N", "m", "gamma_bar"),
+        AXES,
         {"toy": SleepSettings},
         lambda _: layout,
-        lambda batch: Cost.uniform(len(batch), batch.settings["toy"].estimate, 1),
+        lambda batch: Cost.of(len(batch), batch.settings["toy"].estimate, 1),
         _sleep,
     )
 
 
-class _Registration(WorkerPlugin):
-    name = "toy"
-
-    def __init__(self, kind):
-        self.kind = kind
-
-    def setup(self, worker):
-        KINDS[self.kind.name] = self.kind
-
-
-@contextmanager
-def registered(kind, client):
-    """Here and on the workers, as if it were listed in `sweep.kinds`."""
-    KINDS[kind.name] = kind
-    client.register_plugin(_Registration(kind))
-    try:
-        yield
-    finally:
-        del KINDS[kind.name]
-        client.unregister_worker_plugin(_Registration.name)
+def registered(kind):
+    """As if it were listed in `sweep.kinds`, in this process. The workers get it with its tasks."""
+    return mock.patch.dict(KINDS, {kind.name: kind})

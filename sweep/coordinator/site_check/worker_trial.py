@@ -68,7 +68,7 @@ def _with_one_core(file: ClusterFile) -> ClusterFile:
 
 
 def _compute_on(client: Client, trial: TrialJob, patience: Patience) -> None:
-    WorkerPool(client, KINDS, patience).require_usable()
+    WorkerPool(client, KINDS.values(), patience).require_usable()
     task = client.submit(trial_mass)
     if not trial.wait(task.done, _TASK_SECONDS) or task.status != "finished":
         cause = task.exception() if task.status == "error" else "it did not end"

@@ -9,14 +9,15 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
-from numcodecs import Zstd
+from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 from sweep.errors import DamageError
 from sweep.store.storage.base import Storage
 from sweep.store.storage.location import repair_command
 
-_LEVEL = 1
+_LEVEL = 1  # of the compression; higher ones gain little on floats
+CHECKSUM_BYTES = 4
 
 
 class ChecksumError(DamageError, ValueError):
@@ -30,21 +31,27 @@ class Array:
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
-    dtype: str
+    dtype: str  # NumPy's name for it; "object" stands for text
     attributes: dict[str, Any] = field(default_factory=dict)
 
     @property
     def metadata(self) -> dict[str, Any]:
+        if self._is_text:
+            data_type, to_bytes = "string", {"name": "vlen-utf8", "configuration": {}}
+        else:
+            data_type = self.dtype
+            to_bytes = {"name": "bytes", "configuration": {"endian": "little"}}
+        fill_values = {"f": "NaN", "c": ["NaN", "NaN"], "O": ""}
         return {
             "zarr_format": 3,
             "node_type": "array",
             "shape": list(self.shape),
-            "data_type": self.dtype,
+            "data_type": data_type,
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunks)}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-            "fill_value": {"f": "NaN", "c": ["NaN", "NaN"]}.get(np.dtype(self.dtype).kind, 0),
+            "fill_value": fill_values.get(np.dtype(self.dtype).kind, 0),
             "codecs": [
-                {"name": "bytes", "configuration": {"endian": "little"}},
+                to_bytes,
                 {"name": "zstd", "configuration": {"level": _LEVEL, "checksum": False}},
                 {"name": "crc32c"},
             ],
@@ -62,11 +69,11 @@ class Array:
         content = self.storage.read(self.key(index))
         if content is None:
             return None
+        packed, recorded = content[:-CHECKSUM_BYTES], content[-CHECKSUM_BYTES:]
         try:
-            if len(content) <= 4 or checksum(content[:-4]) != content[-4:]:
+            if not packed or checksum(packed) != recorded:
                 raise ValueError
-            flat = np.frombuffer(Zstd().decode(content[:-4]), self._stored_type)
-            return flat.reshape(self.chunks).astype(self.dtype)
+            return self._from_bytes(Zstd().decode(packed)).reshape(self.chunks).astype(self.dtype)
         except (ValueError, RuntimeError):
             raise ChecksumError(
                 f"{self.storage}/{self.key(index)} is damaged, and fails its checksum; "
@@ -74,8 +81,22 @@ class Array:
             ) from None
 
     def write(self, index: tuple[int, ...], chunk: NDArray[Any]) -> None:
-        packed = Zstd(_LEVEL).encode(np.ascontiguousarray(chunk, self._stored_type))
+        packed = Zstd(_LEVEL).encode(self._to_bytes(chunk))
         self.storage.write(self.key(index), packed + checksum(packed))
+
+    def _to_bytes(self, chunk: NDArray[Any]) -> Any:
+        if self._is_text:
+            return VLenUTF8().encode(chunk.ravel())
+        return np.ascontiguousarray(chunk, self._stored_type)
+
+    def _from_bytes(self, content: bytes) -> NDArray[Any]:
+        if self._is_text:
+            return np.asarray(VLenUTF8().decode(content))
+        return np.frombuffer(content, self._stored_type)
+
+    @property
+    def _is_text(self) -> bool:
+        return self.dtype == "object"
 
     @property
     def _stored_type(self) -> np.dtype[Any]:
@@ -83,4 +104,4 @@ class Array:
 
 
 def checksum(content: bytes) -> bytes:
-    return int(google_crc32c.value(content)).to_bytes(4, "little")
+    return int(google_crc32c.value(content)).to_bytes(CHECKSUM_BYTES, "little")

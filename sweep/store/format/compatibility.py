@@ -1,87 +1,74 @@
 """Decide whether new work fits a store, and amend the manifest to include it."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import prod
 from typing import Any
 
-from sweep.schema.axes import AXES, in_store_order
-from sweep.schema.grid import MOST_POINTS, GridTable, choose_chunks
-from sweep.store.format.manifest import KEYS_SINCE_FORMAT_2, Entry, Manifest
+from sweep.schema.grid import MOST_POINTS
+from sweep.store.format.entry import KEYS_SINCE_FORMAT_2, Entry
+from sweep.store.format.manifest import Manifest
 from sweep.store.format.matrices import comparable
 from tasks.errors import InputError
 
 MOST_TILES = 2_000_000
 MOST_BYTES = 10e12
 MOST_BYTES_PER_POINT = 250e6
+_BOOKKEEPING_BYTES = 5  # of a point's status and reason
 
 
 def conflicts(old: Mapping[str, Entry], new: Mapping[str, Entry]) -> Iterator[tuple[str, str]]:
     """(old kind, difference) for all that keeps two sets of kinds out of one store."""
     for name, before in old.items():
-        if name in new and new[name].revision != before.revision:
-            revisions = f"{new[name].revision}, and was {before.revision}"
-            yield name, f"the revision of [{name}] in this release is {revisions}"
-        if name in new and (axes := new[name].axes) != before.axes:
-            yield name, f"the axes of [{name}] are {_short(axes)}, and were {_short(before.axes)}"
+        differences: list[str] = []
+        if name in new:
+            differences += _other_form(name, before, new[name])
+        # Kinds share sections such as [model], so a new kind must agree with every old one.
         for after in new.values():
-            for section in [section for section in before.settings if section in after.settings]:
-                old_keys, new_keys = before.settings[section], after.settings[section]
-                # Another key that one release lacks changes no number, or the revision would tell.
-                shared = [key for key in old_keys if key in new_keys]
-                for key in dict.fromkeys([*shared, *KEYS_SINCE_FORMAT_2]):
-                    was, now = comparable(old_keys.get(key)), comparable(new_keys.get(key))
-                    if now != was:
-                        yield name, f"[{section}] {key} is {_short(now)}, and was {_short(was)}"
+            differences += _other_settings(before, after)
+        for difference in differences:
+            yield name, difference
 
 
-def fixed_values(manifests: Iterable[Manifest], axis: str) -> set[float]:
-    """The values of what can be an axis, such as D, where it is one setting for a whole kind."""
-    entries = (entry for manifest in manifests for entry in manifest.kinds.values())
-    return {each[axis] for entry in entries for each in entry.settings.values() if axis in each}
+def _other_form(name: str, before: Entry, after: Entry) -> Iterator[str]:
+    if after.revision != before.revision:
+        revisions = f"{after.revision}, and was {before.revision}"
+        yield f"the revision of [{name}] in this release is {revisions}"
+    if list(after.axes) != list(before.axes):
+        now, was = _short(list(after.axes)), _short(list(before.axes))
+        yield f"the axes of [{name}] are {now}, and were {was}"
+        return
+    for axis in before.axes:
+        now, was = after.axes[axis].type, before.axes[axis].type
+        if now != was:
+            yield f"the axis {axis} of [{name}] has {now} values, and had {was} ones"
 
 
-def settings_that_vary(manifests: Sequence[Manifest]) -> list[str]:
-    """Those that can be an axis, and that are one somewhere or have several values."""
-    axes = {name for each in manifests for entry in each.kinds.values() for name in entry.axes}
-    return [name for name in AXES if len(fixed_values(manifests, name)) + (name in axes) > 1]
-
-
-def with_axis(manifest: Manifest, axis: str) -> Manifest:
-    """With a setting turned into an axis of that one value. It describes a store yet to be made."""
-
-    def split(sections: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        rest = {
-            name: {k: x for k, x in each.items() if k != axis} for name, each in sections.items()
-        }
-        found = [each[axis] for each in sections.values() if axis in each]
-        return rest, {axis: found} if found else {}
-
-    kinds, specs = dict(manifest.kinds), []
-    for name, entry in manifest.kinds.items():
-        settings, values = split(entry.settings)
-        if values:
-            axes = in_store_order([*entry.axes, axis])
-            lengths = {x: len(entry.grid.axes.get(x, values[axis])) for x in axes}
-            chunks = list(choose_chunks(lengths, max(entry.layout.bytes_per_point())))
-            grids: list[GridTable] = [{**grid, **values} for grid in entry.grids]
-            kinds[name] = replace(entry, settings=settings, axes=axes, chunks=chunks, grids=grids)
-    for spec in manifest.specs:
-        sections, values = split({name: each for name, each in spec.items() if name != "grid"})
-        specs.append({"grid": spec["grid"] | values, **sections})
-    return replace(manifest, kinds=kinds, specs=specs)
+def _other_settings(before: Entry, after: Entry) -> Iterator[str]:
+    for section, old_keys in before.settings.items():
+        if section not in after.settings:
+            continue
+        new_keys = after.settings[section]
+        # Another key that one release lacks changes no number, or the revision would tell.
+        shared = [key for key in old_keys if key in new_keys]
+        for key in dict.fromkeys([*shared, *KEYS_SINCE_FORMAT_2]):
+            was, now = comparable(old_keys.get(key)), comparable(new_keys.get(key))
+            if now != was:
+                yield f"[{section}] {key} is {_short(now)}, and was {_short(was)}"
 
 
 def joined(old: Manifest, new: Manifest) -> Manifest:
     """One manifest for both, which must have no `conflicts`."""
     kinds = dict(old.kinds)
     for name, entry in new.kinds.items():
-        if before := kinds.get(name):
+        before = kinds.get(name)
+        if before:
             grids = _union(before.grids, entry.grids)
             settings = {key: x | entry.settings[key] for key, x in before.settings.items()}
-            entry = replace(before, settings=settings, samples=entry.samples, grids=grids)
-        kinds[name] = before if before == entry else entry
+            entry = replace(before, settings=settings, length=entry.length, grids=grids)
+        if entry != before:  # an entry that stays keeps the grid that it has worked out
+            kinds[name] = entry
         _require_moderate_size(name, kinds[name])
     specs, runs = _union(old.specs, new.specs), _union(old.runs, new.runs)
     return Manifest(kinds, specs, runs, old.reasons, old.matrices | new.matrices)
@@ -89,7 +76,9 @@ def joined(old: Manifest, new: Manifest) -> Manifest:
 
 def stored_bytes(entry: Entry) -> float:
     """The size of a finished group before compression."""
-    return float(prod(entry.grid.shape) * (sum(entry.layout.bytes_per_point()) + 5))
+    return float(
+        prod(entry.grid.shape) * (sum(entry.layout.bytes_per_point()) + _BOOKKEEPING_BYTES)
+    )
 
 
 def _require_moderate_size(name: str, entry: Entry) -> None:

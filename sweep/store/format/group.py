@@ -4,28 +4,26 @@ import json
 import operator
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import DamageError
-from sweep.schema.axes import axis_named
 from sweep.schema.grid import Tile
-from sweep.schema.ranges import SAME_VALUE
+from sweep.schema.implied_axes import coordinate_attributes
+from sweep.schema.variables import PROGRESS, STATE
 from sweep.store.format.array import Array
-from sweep.store.format.checkpoints import Checkpoints
 from sweep.store.format.identity import Identity
-from sweep.store.format.manifest import Manifest, group_metadata, read_json
+from sweep.store.format.manifest import Manifest, group_metadata
+from sweep.store.format.metadata import Fault, coordinate_faults, node_faults
+from sweep.store.format.saved_states import SavedStates
 from sweep.store.format.tile_counts import recorded_tiles
 from sweep.store.storage.base import Storage
 from sweep.store.storage.location import repair_command
 from tasks.outcome import Outcome, Status, Variable, blank
-from tasks.support.arrays import Floats, Ints
-
-# A key that is not as the manifest says, and the call that puts it right.
-Fault = tuple[str, Callable[[], None]]
+from tasks.support.arrays import Bools, Floats, Ints
 
 _COORDINATE_CHUNK = 4096
 # Arrays are written in their order, so the status of a point is the last thing to change.
@@ -42,11 +40,12 @@ _FLAGS = {
 class Group:
     def __init__(self, storage: Storage, name: str, manifest: Manifest) -> None:
         entry = manifest.kinds[name]
-        self.storage, self.name, self.entry, self.grid = storage, name, entry, entry.grid
+        self.storage, self.name = storage, name
+        self.entry, self.grid = entry, entry.grid
         variables = entry.layout.variables | _BOOKKEEPING
         self.arrays = {name: self._array(name, variable) for name, variable in variables.items()}
         self.label = f"{name} {entry.generation}"
-        self.checkpoints = Checkpoints(storage, name, entry.generation)
+        self.states = SavedStates(storage, name, entry.generation)
         self._identity = Identity(storage, name, manifest)
         # The tiles that had a status when `require_every_status` looked; None until it has.
         self._begun: set[Tile] | None = None
@@ -62,10 +61,13 @@ class Group:
 
     @property
     def coordinates(self) -> dict[str, NDArray[Any]]:
-        axes = {
-            name: values.astype(axis_named(name).dtype) for name, values in self.grid.axes.items()
-        }
-        return axes | {dim: np.array(v) for dim, v in self.entry.layout.coordinates.items()}
+        """The values along the grid's axes, and along the further dimensions of the variables."""
+        further = {dim: np.array(each) for dim, each in self.entry.layout.coordinates.items()}
+        return self.grid.axes | further
+
+    def coordinate_attributes(self, dim: str) -> dict[str, str]:
+        axis = self.entry.axes.get(dim)
+        return {} if axis is None else coordinate_attributes(dim, axis)
 
     def read(self, name: str, tile: Tile, *, required: bool = False) -> NDArray[Any]:
         """A variable in one tile, as (slot, ...). It is blank only if it was never computed.
@@ -119,14 +121,11 @@ class Group:
         """Raise if the store has gone, or its data no longer belongs to this group's labels."""
         self._identity.require_same()
 
-    def most_samples(self) -> int:
-        """The largest count in any tally."""
-        tallies = (self.read("tally", tile) for tile in self.written_tiles("tally"))
-        return max((int(tally[:, 0].max()) for tally in tallies), default=0)
-
     def written_tiles(self, name: str = "status") -> set[Tile]:
+        """The tiles that have a chunk of this array."""
         array, counts = self.arrays[name], self.grid.tile_counts
-        key = re.compile("c" + r"\.(\d+)" * len(counts) + r"\.0" * (len(array.dims) - len(counts)))
+        further_dims = len(array.dims) - len(counts)
+        key = re.compile("c" + r"\.(\d+)" * len(counts) + r"\.0" * further_dims)
         matches = filter(None, map(key.fullmatch, self.storage.names(array.path)))
         tiles = (tuple(map(int, match.groups())) for match in matches)
         return {tile for tile in tiles if all(map(operator.lt, tile, counts))}
@@ -135,9 +134,8 @@ class Group:
         self, tile: Tile, pieces: Sequence[tuple[Ints, Outcome]], codes: dict[str, int]
     ) -> None:
         """Write the data of some slots, and only then their status."""
-        latest = {slots[i]: each for slots, part in pieces for i, each in part.checkpoints.items()}
-        for slot, checkpoint in latest.items():
-            self.checkpoints.write(tile, slot, checkpoint.content)
+        for slot, state in _latest_states(pieces).items():
+            self.states.write(tile, slot, state)
         if self.arrays["status"].read(tile) is None:
             # From now on, data without a status chunk can only mean damage.
             self.mark_pending(tile)
@@ -145,22 +143,27 @@ class Group:
         for name, array in self.arrays.items():
             chunk = self.read(name, tile)
             for slots, outcome in pieces:
-                if (values := _column(outcome, name, codes)) is not None:
+                values = _column(outcome, name, codes)
+                if values is not None:
                     chunk[slots] = values
             array.write(tile, chunk)
 
     def mark_pending(self, tile: Tile) -> None:
         self.arrays["status"].write(tile, np.zeros(self.grid.tile_size, np.int8))
 
-    def mark_pending_below(self, tile: Tile, samples: int) -> None:
-        """Mark as pending those points of a tile that have fewer samples."""
+    def reopen(self, tile: Tile, wants_more: Callable[["StoredPoints"], Bools]) -> None:
+        """Mark as pending those points of a tile that a function picks."""
         try:
-            status, taken = self.read("status", tile), self.read("tally", tile)[:, 0]
+            status = self.read("status", tile)
+            status[wants_more(self.points(tile))] = Status.PENDING
         except DamageError:  # then it is not known which they are
             self.mark_pending(tile)
             return
-        status[taken < samples] = Status.PENDING
         self.arrays["status"].write(tile, status)
+
+    def points(self, tile: Tile) -> "StoredPoints":
+        """All slots of a tile."""
+        return StoredPoints(self, tile, np.arange(self.grid.tile_size), chunks={})
 
     def truncation_errors(self, tile: Tile) -> Floats:
         """One for each slot; NaN for a kind that has none."""
@@ -179,11 +182,11 @@ class Group:
         return damaged
 
     def repair(self, tile: Tile) -> None:
-        """Mark a tile's points pending. A sound tally stays, and spares the simulation."""
+        """Mark a tile's points pending. Sound progress stays, and spares the simulation."""
         damaged = self.damaged_arrays(tile)
         self.mark_pending(tile)
         for name in self.arrays.keys() - {"status"}:
-            if name != "tally" or name in damaged:
+            if name != PROGRESS or name in damaged:
                 self.storage.delete(self.arrays[name].key(tile))
 
     def metadata_faults(self) -> Iterator[Fault]:
@@ -191,11 +194,17 @@ class Group:
         arrays = list(self.arrays.values())
         for name, values in self.coordinates.items():
             chunk = _COORDINATE_CHUNK if name in self.grid.axes else len(values)
-            path = f"{self.name}/{name}"
-            arrays.append(
-                Array(self.storage, path, (name,), values.shape, (chunk,), values.dtype.name)
+            array = Array(
+                self.storage,
+                path=f"{self.name}/{name}",
+                dims=(name,),
+                shape=values.shape,
+                chunks=(chunk,),
+                dtype=values.dtype.name,
+                attributes=self.coordinate_attributes(name),
             )
-            yield from _coordinate_faults(arrays[-1], values)
+            arrays.append(array)
+            yield from coordinate_faults(array, values)
         for array in arrays:
             yield from node_faults(self.storage, array.path, array.metadata)
         yield from node_faults(self.storage, self.name, group_metadata(self.attributes))
@@ -227,7 +236,8 @@ class Group:
 
     def _lost_status(self) -> str | None:
         present, gone = self.surviving_tiles()
-        if without_status := present - self.written_tiles():
+        without_status = present - self.written_tiles()
+        if without_status:
             return self.arrays["status"].key(min(without_status))
         return self.whole_tiles_key(gone) if gone else None
 
@@ -248,23 +258,39 @@ class Group:
         )
 
 
-def node_faults(storage: Storage, path: str, metadata: dict[str, Any]) -> Iterator[Fault]:
-    key = f"{path}/zarr.json"
-    if read_json(storage, key) != metadata:
-        yield key, partial(storage.write, key, json.dumps(metadata, indent=1).encode())
+@dataclass(frozen=True, eq=False)
+class StoredPoints:
+    """What a group has of some points of one tile. Each chunk is read once, when it is needed."""
+
+    group: Group
+    tile: Tile
+    slots: Ints
+    chunks: dict[str, NDArray[Any]]  # those read so far
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def take(self, points: Ints) -> "StoredPoints":
+        return replace(self, slots=self.slots[points])
+
+    def read(self, name: str) -> NDArray[Any]:
+        """A variable, as (point, ...)."""
+        if name not in self.chunks:
+            self.chunks[name] = self.group.read(name, self.tile)
+        return self.chunks[name][self.slots]
+
+    def state(self, point: int) -> bytes:
+        return self.group.states.read(self.tile, self.slots[point])
 
 
-def _coordinate_faults(array: Array, values: NDArray[Any]) -> Iterator[Fault]:
-    (size,) = array.chunks
-    for index, start in enumerate(range(0, len(values), size)):
-        expected, part = blank((size,), array.dtype), values[start : start + size]
-        expected[: len(part)] = part
-        try:
-            found = array.read((index,))
-        except DamageError:
-            found = None
-        if found is None or not np.allclose(found, expected, SAME_VALUE, 0, equal_nan=True):
-            yield array.key((index,)), partial(array.write, (index,), expected)
+def _latest_states(pieces: Sequence[tuple[Ints, Outcome]]) -> dict[int, bytes]:
+    """By slot. Of two states of one point, the later one replaces the earlier."""
+    latest: dict[int, bytes] = {}
+    for slots, outcome in pieces:
+        if STATE in outcome.values:
+            states = zip(slots.tolist(), outcome.values[STATE], strict=True)
+            latest |= {slot: state for slot, state in states if state}
+    return latest
 
 
 def _column(outcome: Outcome, name: str, codes: dict[str, int]) -> NDArray[Any] | None:

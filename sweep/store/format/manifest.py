@@ -5,31 +5,20 @@ the next writer completes.
 """
 
 import json
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
-from itertools import chain
+from dataclasses import dataclass, field
 from typing import Any
 
-from sweep.schema.grid import Grid, GridTable
-from sweep.schema.variables import Layout
 from sweep.store.format.array import checksum
+from sweep.store.format.entry import MATRICES, Entry
 from sweep.store.storage.base import WORKSPACE, Storage
 from sweep.store.storage.desktop_files import is_desktop_file
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
 from tasks.reasons import Cause, Reason, cause_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ROOT_KEY = "zarr.json"
 COPY_KEY = f"{WORKSPACE}/manifest.json"
-
-MATRICES, STORED = "matrices", "stored"  # the group of large matrices, and the key that names one
-
-# Format 1 has only these axes, and none of these keys. Such a key is left out while it has its
-# default, and a store that needs nothing new is still written as format 1.
-KEYS_SINCE_FORMAT_2 = ("graph", "species", "couplings", "along")
-_AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 
 _FORMAT = "rotor-sweep"
 _PARTS = ("kinds", "specs", "runs", "reasons")
@@ -49,30 +38,6 @@ class CopyError(InputError):
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One kind in a store. It describes its group fully, so reading needs no code of the kind."""
-
-    revision: int
-    settings: dict[str, dict[str, Any]]
-    axes: list[str]
-    chunks: list[int]
-    layout: Layout
-    grids: list[GridTable]
-    samples: int  # asked for at each point; 0 if the kind draws none
-    generation: str  # changes when the kind is begun afresh, and only then
-
-    @cached_property
-    def grid(self) -> Grid:
-        return Grid.union(self.axes, self.grids, self.chunks)
-
-    @property
-    def format_version(self) -> int:
-        has_key = any(key in each for each in self.settings.values() for key in KEYS_SINCE_FORMAT_2)
-        has_axis = bool({*self.axes} - _AXES_OF_FORMAT_1)
-        return 2 if has_key or has_axis or any(references(self.settings)) else 1
-
-
-@dataclass(frozen=True)
 class Manifest:
     kinds: dict[str, Entry] = field(default_factory=dict)
     specs: list[dict[str, Any]] = field(default_factory=list)
@@ -87,7 +52,9 @@ class Manifest:
 
     def attributes(self) -> dict[str, Any]:
         """Nested data go as JSON text, which netCDF can hold too."""
-        texts = {part: json.dumps(getattr(self, part), default=asdict) for part in _PARTS}
+        kinds = {name: entry.to_json() for name, entry in self.kinds.items()}
+        parts = {"kinds": kinds, "specs": self.specs, "runs": self.runs, "reasons": self.reasons}
+        texts = {part: json.dumps(parts[part]) for part in _PARTS}
         version = max((entry.format_version for entry in self.kinds.values()), default=1)
         identity = {"format": _FORMAT, "format_version": version}
         attributes = identity | texts | {"checksum": _checksum(texts)}
@@ -100,12 +67,6 @@ class Manifest:
         content = json.dumps(group_metadata(self.attributes()), indent=1).encode()
         storage.write(COPY_KEY, content)
         storage.write(ROOT_KEY, content)
-
-
-def references(settings: Any) -> Iterator[dict[str, Any]]:
-    """To the large matrices, anywhere in some settings."""
-    if isinstance(settings, dict):
-        yield from [settings] if STORED in settings else chain(*map(references, settings.values()))
 
 
 def group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -123,22 +84,31 @@ def read_json(storage: Storage, key: str) -> Any:
 def read_manifest(storage: Storage) -> Manifest | None:
     """The manifest, or None if there is room for a new store. Anything else is refused."""
     for key in (ROOT_KEY, COPY_KEY):
-        if manifest := read_manifest_at(storage, key):
+        manifest = read_manifest_at(storage, key)
+        if manifest:
             return manifest
-    # A run that was killed as it began has left nothing but its lease, and perhaps its matrices.
-    leftovers = ("lease.", "staged.", "cancel.")
-    scratch = all(is_desktop_file(n) or n.startswith(leftovers) for n in storage.names(WORKSPACE))
+    has_only_scratch = _has_only_scratch(storage)
     names = [name for name in storage.names("") if not is_desktop_file(name)]
-    if not names or (
-        {*names} - {MATRICES} == {WORKSPACE} and scratch and storage.read(WORKSPACE) is None
-    ):
+    if not names:
+        return None
+    # A run that was killed as it began has left nothing but its lease, and perhaps its matrices.
+    has_only_our_folders = {*names} - {MATRICES} == {WORKSPACE} and storage.read(WORKSPACE) is None
+    if has_only_our_folders and has_only_scratch:
         return None
     if storage.read(COPY_KEY) is None:
         raise _foreign(storage, names)
     # The first writer may have got that far only just now.
-    if manifest := read_manifest_at(storage, COPY_KEY):
+    manifest = read_manifest_at(storage, COPY_KEY)
+    if manifest:
         return manifest
     raise InputError(f"{storage} has lost {ROOT_KEY} and its copy; restore one from a backup")
+
+
+def _has_only_scratch(storage: Storage) -> bool:
+    """Whether the coordinator's folder has nothing that is written after the manifest."""
+    scratch = ("lease.", "staged.", "cancel.")
+    names = storage.names(WORKSPACE)
+    return all(is_desktop_file(name) or name.startswith(scratch) for name in names)
 
 
 def _foreign(storage: Storage, names: list[str]) -> InputError:
@@ -162,7 +132,8 @@ def manifest_from(content: bytes | None, storage: Storage) -> Manifest | None:
     """None if the content of a file is no sound manifest."""
     try:
         attributes = json.loads(content or "null")["attributes"]
-        ours, version = attributes["format"] == _FORMAT, int(attributes["format_version"])
+        ours = attributes["format"] == _FORMAT
+        version = int(attributes["format_version"])
         texts = {part: str(attributes.get(part)) for part in _PARTS}
     except (TypeError, KeyError, ValueError):
         return None
@@ -174,10 +145,7 @@ def manifest_from(content: bytes | None, storage: Storage) -> Manifest | None:
     if not ours or version < 1 or attributes.get("checksum") != _checksum(texts):
         return None
     parts = {part: json.loads(text) for part, text in texts.items()}
-    kinds = {
-        name: Entry(**entry | {"layout": Layout.from_json(entry["layout"])})
-        for name, entry in parts["kinds"].items()
-    }
+    kinds = {name: Entry.from_json(entry) for name, entry in parts["kinds"].items()}
     reasons = _with_causes(parts["reasons"], attributes.get(_REASON_CODES))
     return Manifest(kinds, parts["specs"], parts["runs"], reasons)
 

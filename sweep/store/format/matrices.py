@@ -12,7 +12,8 @@ from scipy import sparse
 
 from sweep.errors import DamageError
 from sweep.store.format.array import Array
-from sweep.store.format.manifest import MATRICES, STORED, group_metadata, references
+from sweep.store.format.entry import MATRICES, STORED, references
+from sweep.store.format.manifest import group_metadata
 from sweep.store.storage.base import Storage
 from tasks.model.matrix import Matrix
 

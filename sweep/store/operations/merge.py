@@ -8,30 +8,29 @@ from functools import reduce
 import numpy as np
 
 from sweep.errors import RunError
-from sweep.schema.axes import AXES
 from sweep.schema.grid import Tile, positions
-from sweep.store.format.compatibility import (
-    conflicts,
+from sweep.schema.variables import PROGRESS, fitted
+from sweep.store.format.compatibility import conflicts, joined
+from sweep.store.format.entry import STORED, references
+from sweep.store.format.group import Group
+from sweep.store.format.manifest import Manifest
+from sweep.store.format.settings_as_axes import (
+    MAY_BE_AXES,
     fixed_values,
-    joined,
     settings_that_vary,
     with_axis,
 )
-from sweep.store.format.group import Group
-from sweep.store.format.manifest import STORED, Manifest, references
 from sweep.store.locking.liveness import current_holder
 from sweep.store.operations.verify import verify
 from sweep.store.storage.location import Location, repair_command, storage_at
-from sweep.store.store import Store, writing
+from sweep.store.store import Amended, Store, writing
 from sweep.store.writer import Writer
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status, blank
 from tasks.support.arrays import Bools, Ints
 
 # Where two stores have the same point, the one that got further wins.
-_PROGRESS = np.argsort(
-    [Status.PENDING, Status.FAILED, Status.SKIPPED, Status.UNCONVERGED, Status.DONE]
-)
+_RANK = np.argsort([Status.PENDING, Status.FAILED, Status.SKIPPED, Status.UNCONVERGED, Status.DONE])
 
 
 def merge(sources: Sequence[Location], store: Location, *, along: str | None = None) -> None:
@@ -50,10 +49,7 @@ def merge(sources: Sequence[Location], store: Location, *, along: str | None = N
     home = storage_at(store).address
     opened = [each for each in map(Store.open, sources) if each.storage.address != home]
     for source in opened:
-        if holder := current_holder(source.storage):
-            raise InputError(f"{source.storage} is being written by {holder}; wait for that run")
-        if (findings := verify(source.storage.address)).tiles or findings.points:
-            raise InputError(f"{source.storage} is damaged; {repair_command(str(source.storage))}")
+        _require_idle_and_sound(source)
     with writing(store, lambda old: _amended(old, opened, along)) as (target, lease):
         writer, groups = Writer(target, lease, warnings.warn), target.groups
         for source in opened:
@@ -67,46 +63,56 @@ def merge(sources: Sequence[Location], store: Location, *, along: str | None = N
             writer.flush()
 
 
-def _amended(target: Store, sources: Sequence[Store], along: str | None) -> Manifest:
-    manifest, every = target.manifest, [each.manifest for each in (target, *sources)]
-    axes = {name for each in every for entry in each.kinds.values() for name in entry.axes}
-    if along is not None and along not in [x for x in AXES if x in axes or fixed_values(every, x)]:
+def _require_idle_and_sound(source: Store) -> None:
+    holder = current_holder(source.storage)
+    if holder:
+        raise InputError(f"{source.storage} is being written by {holder}; wait for that run")
+    findings = verify(source.storage.address)
+    if findings.tiles or findings.points:
+        raise InputError(f"{source.storage} is damaged; {repair_command(str(source.storage))}")
+
+
+def _amended(target: Store, sources: Sequence[Store], along: str | None) -> Amended:
+    manifest, new_axes = target.manifest, _new_axes(target, sources, along)
+    for source in sources:
+        matrices = {x[STORED]: source.matrix(x) for x in references(source.manifest.settings)}
+        theirs = replace(reduce(with_axis, new_axes, source.manifest), matrices=matrices)
+        differences = dict.fromkeys(line for _, line in conflicts(manifest.kinds, theirs.kinds))
+        if differences:
+            raise InputError(
+                f"{source.storage} has other settings than the stores before it:\n"
+                + "".join(f"  {line}\n" for line in differences)
+                + "Keep them apart, or run one again with the settings of the other"
+            )
+        manifest = joined(manifest, theirs)
+    return Amended(manifest)
+
+
+def _new_axes(target: Store, sources: Sequence[Store], along: str | None) -> set[str]:
+    """The settings of the sources that are to be axes in the target."""
+    manifests = [each.manifest for each in (target, *sources)]
+    entries = [entry for manifest in manifests for entry in manifest.kinds.values()]
+    axes = set(settings_that_vary(manifests))
+    if along in MAY_BE_AXES:
+        axes.add(along)
+    elif along is not None and not any(along in entry.axes for entry in entries):
         raise InputError(
             f"along = {along!r} is no setting of these stores that can be an axis; "
             'give "D", or remove it'
         )
-    new_axes = {*settings_that_vary(every), *filter(None, [along])}
-    for axis in (axis for axis in new_axes if fixed_values([manifest], axis)):
-        raise InputError(
-            f"{target.storage} has one value of {axis}, and cannot gain an axis in place; "
-            "name it among the sources, and give a new store"
-        )
-    for source in sources:
-        found_in = {x[STORED]: source.matrix(x) for x in references(source.manifest.settings)}
-        theirs = replace(reduce(with_axis, new_axes, source.manifest), matrices=found_in)
-        if found := list(conflicts(manifest.kinds, theirs.kinds)):
+    for axis in axes:
+        if fixed_values([target.manifest], axis):
             raise InputError(
-                f"{source.storage} has other settings than the stores before it:\n"
-                + "".join(f"  {line}\n" for line in dict.fromkeys(line for _, line in found))
-                + "Keep them apart, or run one again with the settings of the other"
+                f"{target.storage} has one value of {axis}, and cannot gain an axis in place; "
+                "name it among the sources, and give a new store"
             )
-        manifest = joined(manifest, theirs)
-    return manifest
+    return axes
 
 
 def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: Writer) -> None:
+    """Copy those points of one tile that are better than the target's."""
     slots = np.flatnonzero(source.grid.requested(tile))
-    status = source.read("status", tile, required=True)
-    data = {name: source.read(name, tile)[slots] for name in source.arrays.keys() - {"status"}}
-    source.require_current()
-    if data["reason"].max(initial=0) >= len(reasons):
-        raise RunError(f"a run has begun in {source.storage}; wait for it, and merge again")
-    if "tally" in data:
-        data["tally"] = target.entry.layout.fitted(data["tally"])
-    for name in target.arrays.keys() - source.arrays.keys():  # which an earlier release lacks
-        array = target.arrays[name]
-        data[name] = blank((len(slots), *array.shape[len(tile) :]), array.dtype)
-    outcome = Outcome(status[slots], np.array(reasons, object)[data.pop("reason")], data)
+    outcome = _read(source, tile, slots, reasons, target)
     values = source.grid.values(tile, slots)
     for name in target.grid.axes.keys() - values.keys():  # a setting of the source
         (value,) = fixed_values([Manifest({source.name: source.entry})], name)
@@ -115,22 +121,38 @@ def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: 
     for target_tile, target_slots, which in target.grid.locate(indices):
         part = outcome.take(which)
         better = _is_better(part, target, target_tile, target_slots)
-        if "tally" in data:
+        if PROGRESS in outcome.values:  # only such points can have saved states
             for old, new in zip(slots[which][better], target_slots[better], strict=True):
-                if content := source.checkpoints.read(tile, old):
-                    target.checkpoints.write(target_tile, new, content)
+                state = source.states.read(tile, old)
+                if state:
+                    target.states.write(target_tile, new, state)
         if better.any():
             writer.add(target.name, target_tile, target_slots[better], part.take(better))
 
 
+def _read(source: Group, tile: Tile, slots: Ints, reasons: list[str], target: Group) -> Outcome:
+    """Some points of the source, with the variables that the target has."""
+    status = source.read("status", tile, required=True)
+    data = {name: source.read(name, tile)[slots] for name in source.arrays.keys() - {"status"}}
+    source.require_current()
+    if data["reason"].max(initial=0) >= len(reasons):
+        raise RunError(f"a run has begun in {source.storage}; wait for it, and merge again")
+    if PROGRESS in data:
+        data[PROGRESS] = fitted(data[PROGRESS], target.entry.layout.progress_words)
+    for name in target.arrays.keys() - source.arrays.keys():  # which an earlier release lacks
+        array = target.arrays[name]
+        data[name] = blank((len(slots), *array.shape[len(tile) :]), array.dtype)
+    return Outcome(status[slots], np.array(reasons, object)[data.pop("reason")], data)
+
+
 def _is_better(part: Outcome, target: Group, tile: Tile, slots: Ints) -> Bools:
-    """Which points beat the target's: by their samples, then their status, then their error."""
+    """Which points beat the target's: by their progress, then their status, then their error."""
     status = target.read("status", tile)[slots]
-    better: Bools = _PROGRESS[part.status] > _PROGRESS[status]
+    better: Bools = _RANK[part.status] > _RANK[status]
     both_unconverged = (part.status == Status.UNCONVERGED) & (status == Status.UNCONVERGED)
     errors = part.values.get("truncation_error", np.nan)
     better |= both_unconverged & (errors < target.truncation_errors(tile)[slots])
-    if "tally" not in part.values:
+    if PROGRESS not in part.values:
         return better
-    more_samples = part.values["tally"][:, 0] - target.read("tally", tile)[slots, 0]
-    return np.where(more_samples == 0, better, more_samples > 0)
+    lead = part.values[PROGRESS][:, 0] - target.read(PROGRESS, tile)[slots, 0]
+    return np.where(lead == 0, better, lead > 0)

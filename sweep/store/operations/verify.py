@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from sweep.schema.grid import Tile
 from sweep.store.format import matrices
-from sweep.store.format.manifest import MATRICES, STORED
+from sweep.store.format.entry import MATRICES, STORED
 from sweep.store.format.tile_counts import record_tiles
 from sweep.store.locking.liveness import current_holder
 from sweep.store.storage.location import Location
@@ -38,7 +38,7 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
     findings = Findings([key for key, _ in faults])
     for reference in matrices.damaged(opened.storage, opened.manifest.settings):
         findings.keys.append(f"{MATRICES}/{reference[STORED]}")
-    unusable = [key for group in opened.groups.values() for key in group.checkpoints.damaged_keys()]
+    unusable = [key for group in opened.groups.values() for key in group.states.damaged_keys()]
     findings.keys += unusable
     for name, group in opened.groups.items():
         present, lost = group.surviving_tiles()
@@ -47,19 +47,25 @@ def verify(store: Location, *, repair: bool = False) -> Findings:
             gone = (tile for tile in group.grid.tiles() if tile not in present)
             findings.points += sum(int(group.grid.requested(tile).sum()) for tile in gone)
         for tile in sorted(present):
-            if damaged := group.damaged_arrays(tile):
+            damaged = group.damaged_arrays(tile)
+            if damaged:
                 findings.keys += [group.arrays[array].key(tile) for array in damaged]
                 findings.points += int(group.grid.requested(tile).sum())
                 findings.tiles.append((name, tile))
         group.require_current()  # a store that has gone shows no damage either
     if repair and findings.keys:
-        with writing(store, unchanged) as (locked, _):
-            groups = locked.groups
-            for key in unusable:
-                locked.storage.delete(key)
-            for name, tile in findings.tiles:
-                if groups[name].damaged_arrays(tile):
-                    groups[name].repair(tile)
-            counts = {group.label: len(group.written_tiles()) for group in groups.values()}
-            record_tiles(locked.storage, counts)
+        _repair(store, findings, unusable)
     return findings
+
+
+def _repair(store: Location, findings: Findings, unusable: list[str]) -> None:
+    """Taking the lease mends the metadata. The `unusable` saved states are deleted."""
+    with writing(store, unchanged) as (locked, _):
+        groups = locked.groups
+        for key in unusable:
+            locked.storage.delete(key)
+        for name, tile in findings.tiles:
+            if groups[name].damaged_arrays(tile):
+                groups[name].repair(tile)
+        counts = {group.label: len(group.written_tiles()) for group in groups.values()}
+        record_tiles(locked.storage, counts)

@@ -14,7 +14,8 @@ import dask.array
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.schema.axes import continuous_among
+from sweep.schema.axes import Axis
+from sweep.schema.grid import sharing_chunks
 from sweep.store.format.group import Group
 from tasks.support.arrays import Ints
 
@@ -26,18 +27,22 @@ _THREADS = 4  # reading waits on the disk or the network
 _Part = tuple[int, Ints, Ints]
 
 
-def dask_chunks(lengths: Mapping[str, int], largest_bytes: int) -> dict[str, int]:
-    """Whole along the continuous axes if that fits, else along the shorter ones, else about square.
+def dask_chunks(
+    axes: Mapping[str, Axis], lengths: Mapping[str, int], largest_bytes: int
+) -> dict[str, int]:
+    """Whole along the axes that share chunks if that fits, or along the shorter ones, or square.
 
     xarray's fits need their axis in one chunk. `lengths` are those of the grid's axes, and
     `largest_bytes` is the size of the largest variable.
     """
     room = max(1, CHUNK_BYTES * prod(lengths.values()) // max(1, largest_bytes))
     chunks = dict.fromkeys(lengths, 1)
-    continuous = sorted(continuous_among(lengths), key=lengths.__getitem__)
-    for later, name in zip(reversed(range(len(continuous))), continuous, strict=True):
-        takes_all = lengths[name] * _NARROWEST_STRIP**later <= room
-        chunks[name] = _piece(lengths[name], room if takes_all else int(room ** (1 / (later + 1))))
+    shared = sharing_chunks(axes, lengths)
+    for place, name in enumerate(shared):
+        later_axes = len(shared) - place - 1
+        fits_whole = lengths[name] * _NARROWEST_STRIP**later_axes <= room
+        equal_side = int(room ** (1 / (later_axes + 1)))
+        chunks[name] = _piece(lengths[name], room if fits_whole else equal_side)
         room //= chunks[name]
     return chunks
 
@@ -63,8 +68,11 @@ class _SortedVariable:
     """Dask hands a selection on to it, and it reads only the stored chunks which that touches."""
 
     def __init__(self, group: Group, name: str) -> None:
-        self._group, self._name, array = group, name, group.arrays[name]
-        self.shape, self.ndim, self.dtype = array.shape, len(array.shape), np.dtype(array.dtype)
+        self._group, self._name = group, name
+        array = group.arrays[name]
+        self.shape = array.shape
+        self.ndim = len(array.shape)
+        self.dtype = np.dtype(array.dtype)
         self._orders = [np.argsort(values) for values in group.grid.axes.values()]
 
     def __getitem__(self, region: tuple[Any, ...]) -> NDArray[Any]:

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from sweep.schema.descriptions import current_description
+from sweep.schema.implied_axes import axis_of_coordinate
+from sweep.schema.variables import PROGRESS
+from sweep.store.format.entry import MATRICES
 from sweep.store.format.group import Group
-from sweep.store.format.manifest import MATRICES
 from sweep.store.reading.lazy import dask_chunks, lazy_variable
 from sweep.store.reading.watched_copy import WatchedCopy
 from sweep.store.storage.base import WORKSPACE, Storage
@@ -26,16 +28,20 @@ def tree_of(opened: Store) -> xr.DataTree:
 
 
 def _dataset(group: Group) -> xr.Dataset:
-    arrays = {name: array for name, array in group.arrays.items() if name != "tally"}
+    arrays = {name: array for name, array in group.arrays.items() if name != PROGRESS}
     lengths = {name: len(axis) for name, axis in group.grid.axes.items()}
     sizes = [prod(array.shape) * np.dtype(array.dtype).itemsize for array in arrays.values()]
-    chunks = dask_chunks(lengths, max(sizes))
+    chunks = dask_chunks(group.entry.axes, lengths, max(sizes))
     variables = {
         name: (array.dims, lazy_variable(group, name, chunks), array.attributes)
         for name, array in arrays.items()
     }
     coordinates = {
-        name: np.sort(values) if name in lengths else values
+        name: (
+            name,
+            np.sort(values) if name in lengths else values,
+            group.coordinate_attributes(name),
+        )
         for name, values in group.coordinates.items()
     }
     return xr.Dataset(variables, coordinates, group.attributes)
@@ -60,14 +66,15 @@ def tree_of_copy(storage: Storage) -> xr.DataTree:
 
 
 def _as_if_stored(copy: xr.Dataset) -> xr.Dataset:
-    copy = copy.drop_vars("tally", errors="ignore").drop_encoding()
+    copy = copy.drop_vars(PROGRESS, errors="ignore").drop_encoding()
     # The grid's axes are those that every variable has.
     shared = [dim for dim in copy.dims if all(dim in each.dims for each in copy.values())]
     lengths = {str(dim): copy.sizes[dim] for dim in shared if dim in copy.coords}
     for variable in copy.variables.values():
         variable.attrs.pop("_FillValue", None)
     unsorted = [dim for dim in lengths if not copy.get_index(dim).is_monotonic_increasing]
-    chunks = dask_chunks(lengths, max((each.nbytes for each in copy.values()), default=0))
+    axes = {dim: axis_of_coordinate(dim, copy[dim].dtype, copy[dim].attrs) for dim in lengths}
+    chunks = dask_chunks(axes, lengths, max((each.nbytes for each in copy.values()), default=0))
     return copy.sortby(unsorted).chunk({dim: chunks.get(str(dim), -1) for dim in copy.dims})
 
 

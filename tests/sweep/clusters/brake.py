@@ -26,7 +26,11 @@ def _braked(compute, batch, allowance):
 
 
 def dask_setup(_worker):
-    from sweep.kinds import KINDS
+    from sweep.coordinator import performing
 
-    for name, kind in KINDS.items():
-        KINDS[name] = replace(kind, compute=partial(_braked, kind.compute))
+    timed = performing._timed
+
+    def timed_with_brake(call, worker):
+        return timed(replace(call, compute=partial(_braked, call.compute)), worker)
+
+    performing._timed = timed_with_brake

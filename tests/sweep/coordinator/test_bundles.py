@@ -2,17 +2,19 @@
 
 import heapq
 from collections import deque
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from itertools import count
 from threading import Event
+from types import SimpleNamespace
 from unittest import mock
 
 import pytest
 
 from sweep.coordinator.admission import with_spec
 from sweep.coordinator.bundles import Bundler
+from sweep.coordinator.loop import Coordinator
+from sweep.coordinator.performing import Performed
 from sweep.coordinator.schedule import Schedule
-from sweep.kinds import KINDS
 from sweep.spec.parser import load_spec
 from sweep.store.store import writing
 from tasks.outcome import Outcome, Status
@@ -24,47 +26,77 @@ THREADS = 1000
 @pytest.fixture
 def schedule_of(store):
     def schedule_of(grid, estimate):
-        spec = load_spec({"grid": {"N": 2, "m": 1} | grid, "toy": {"estimate": estimate}})
+        written = {"grid": {"N": 2, "m": 1} | grid, "toy": {"estimate": estimate}}
+        spec = load_spec(written, [sleeping_kind()])
         opened, _ = stack.enter_context(writing(store, lambda old: with_spec(old, spec)))
-        schedule = Schedule(opened, ["toy"], {Status.PENDING}, Event())
+        schedule = Schedule({Status.PENDING})
+        schedule.survey(opened, spec.kinds, Event())
         schedule.threads = THREADS
         return schedule
 
-    with mock.patch.dict(KINDS, toy=sleeping_kind()), ExitStack() as stack:
+    with ExitStack() as stack:
         yield schedule_of
 
 
+class SimulatedCluster:
+    """It stands in for the `Dispatcher`. Each point takes `seconds`, and messages take no time."""
+
+    is_compiling = False
+
+    def __init__(self, seconds):
+        self.now, self.points, self.bundles, self.sent = 0.0, [], 0, set()
+        self._seconds, self._queued, self._running, self._order = seconds, deque(), [], count()
+        self._has_news = False
+
+    def add(self, bundle):
+        self.sent.add(bundle)
+
+    def send(self, bundles):
+        self._queued.extend(bundles)
+        self._has_news = bool(bundles)
+        while self._queued and len(self._running) < THREADS:
+            bundle, results, spent = self._queued.popleft(), [], 0.0
+            for task in bundle.tasks:
+                size = len(task.slots)
+                results.append(Performed(Outcome.uniform(size, Status.DONE), size * self._seconds))
+                self.points.extend(task.batch["gamma_bar"])
+                spent += size * self._seconds
+                if spent > bundle.seconds:
+                    break
+            heapq.heappush(self._running, (self.now + spent, next(self._order), bundle, results))
+
+    def collect(self, _seconds):
+        """Time passes only once the coordinator has nothing more to send."""
+        if self._running and not self._has_news:
+            self.now = self._running[0][0]
+        while self._running and self._running[0][0] <= self.now:
+            _, _, bundle, results = heapq.heappop(self._running)
+            self.sent.remove(bundle)
+            self.bundles += 1
+            yield bundle, results
+
+    def withdraw(self):
+        return []
+
+    listen = close = withdraw
+
+
 def simulate(schedule, seconds):
-    """The time that the sweep takes, its points, and the number of bundles. Messages are free."""
-    bundler = Bundler(schedule, schedule.tasks(), float("inf"))
-    sent, queued, running, order = set(), deque(), [], count()
-    now, points, bundles = 0.0, [], 0
-    while True:
-        for bundle in bundler.next_bundles(sent):
-            sent.add(bundle)
-            queued.append(bundle)
-        while queued and len(running) < THREADS:
-            bundle, spent, done = queued.popleft(), 0.0, 0
-            while done < len(bundle.tasks) and spent <= bundle.seconds:
-                spent, done = spent + seconds * len(bundle.tasks[done].slots), done + 1
-            heapq.heappush(running, (now + spent, next(order), bundle, done))
-        if not running:
-            return now, points, bundles
-        if not queued and len(sent) < 2 * THREADS and (more := [*bundler.next_bundles(sent)]):
-            sent.update(more)
-            queued.extend(more)
-        now = running[0][0]
-        while running and running[0][0] <= now:
-            _, _, bundle, done = heapq.heappop(running)
-            sent.remove(bundle)
-            bundles += 1
-            for task in bundle.tasks[:done]:
-                outcome = Outcome.uniform(len(task.slots), Status.DONE)
-                schedule.estimates.record(task, outcome, seconds * len(task.slots), None)
-                points.extend(task.batch.varied["gamma_bar"])
-            if rest := bundle.tasks[done:]:
-                bundler.put_back(rest)
-                bundler.start_new_round()
+    """The time that the real coordinator takes, its points, and the number of its bundles."""
+    cluster = SimulatedCluster(seconds)
+    pool = SimpleNamespace(
+        threads={"worker": THREADS},
+        refused={},
+        active_or_checking=1,
+        is_changing=False,
+        watching_link=nullcontext,
+        refresh=lambda _stop: None,
+        poll=lambda ask_again: False,
+    )
+    writer = SimpleNamespace(add=lambda *_: None, save_meanwhile=lambda: None, flush=lambda: None)
+    with mock.patch("sweep.coordinator.loop.Dispatcher", return_value=cluster):
+        Coordinator(pool, schedule, writer, lambda _progress: None, Event()).run()
+    return cluster.now, cluster.points, cluster.bundles
 
 
 @pytest.mark.thorough

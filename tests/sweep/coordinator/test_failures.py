@@ -16,7 +16,7 @@ from tests.support.toy import EXHAUSTS_MEMORY, KILLS, RAISES, registered, toy_ki
 
 @pytest.fixture(params=[False, True], ids=["whole", "sampling"])
 def toy(request, client):
-    with registered(toy_kind(sampling=request.param), client):
+    with registered(toy_kind(sampling=request.param)):
         yield
 
 
@@ -64,7 +64,7 @@ def test_a_death_is_blamed_only_on_the_point_that_ran_last(retries, store, tmp_p
     monkeypatch.setattr(setbacks, "_MOST_STRIKES", 1)
     (curse := tmp_path / "curse").touch()
     spec = {"grid": {"N": 2, "m": 1, "gamma_bar": [7, KILLS]}, "toy": {"curse": str(curse)}}
-    with local_cluster(workers=1) as client, registered(toy_kind(sampling=False), client):
+    with local_cluster(workers=1) as client, registered(toy_kind(sampling=False)):
         client.cluster.scheduler.allowed_failures = retries
         square = run(spec, store, client)["toy"].square.values.ravel()
     np.testing.assert_array_equal(square, [49, np.nan])

@@ -13,24 +13,26 @@ from tests.support.specs import changed
 
 
 def tasks_of(spec, store):
-    with writing(store, lambda old: with_spec(old, load_spec(spec))) as (opened, _):
-        return list(Schedule(opened, opened.groups, {Status.PENDING}, Event()).tasks())
+    checked, schedule = load_spec(spec), Schedule({Status.PENDING})
+    with writing(store, lambda old: with_spec(old, checked)) as (opened, _):
+        schedule.survey(opened, checked.kinds, Event())
+        return list(schedule.tasks())
 
 
 def test_expensive_points_go_first_and_alone_and_cheap_ones_together(store):
     grid = {"N": [2, 7], "gamma_bar": {"start": 0.1, "stop": 0.2, "num": 1000}, "gamma": 0.1}
     tasks = tasks_of(changed(grid=grid, langevin=None), store)
-    assert tasks[1].batch.fixed["N"] == 2  # one is tried early, for the time left
+    assert tasks[1].batch["N"][0] == 2  # one is tried early, for the time left
     tasks.append(tasks.pop(1))
-    assert [(task.batch.fixed["N"], len(task.slots)) for task in tasks[:1000]] == [(7, 1)] * 1000
-    assert tasks[0].batch.varied["gamma_bar"] == [0.2]
+    assert [(task.batch["N"][0], len(task.slots)) for task in tasks[:1000]] == [(7, 1)] * 1000
+    assert tasks[0].batch["gamma_bar"] == [0.2]
     assert sum(len(task.slots) for task in tasks[1000:]) == 1000
     assert len(tasks[1000:]) < 10
 
 
 def test_a_large_ensemble_is_split_into_streams(store):
     spec = changed(grid={"gamma_bar": 1, "gamma": 0}, ed=None, langevin={"realizations": 10**8 + 1})
-    parts = [task.samples for task in tasks_of(spec, store)]
+    parts = [task.allowance.samples for task in tasks_of(spec, store)]
     assert len(parts) > 4
     assert (parts[0].start, parts[-1].stop) == (0, 10**8 + 1)
     assert all(a.stop == b.start and b.start % 4096 == 0 for a, b in pairwise(parts))
@@ -55,7 +57,7 @@ def test_drawing_the_start_counts_as_work(store, initial):
     tasks = tasks_of(spec, store)
     # No processor draws and stores an angle in less than 10 ns.
     assert sum(task.seconds for task in tasks) > 200_000 * 1024 * 10e-9
-    assert max(len(task.samples) for task in tasks) == 4096
+    assert max(len(task.allowance.samples) for task in tasks) == 4096
 
 
 def test_the_time_left_is_not_zero_while_work_remains():

@@ -17,7 +17,7 @@ from tests.support.toy import registered, sleeping_kind
 @pytest.fixture
 def client():
     """One of its own, since a worker stays stuck."""
-    with local_cluster(workers=2) as client, registered(sleeping_kind(), client):
+    with local_cluster(workers=2) as client, registered(sleeping_kind()):
         yield client
 
 
@@ -57,7 +57,7 @@ def test_no_point_is_blamed_for_a_restart_that_frees_its_worker_of_another(store
         "grid": {"N": [2, 3, 4], "m": 1, "gamma_bar": [0, 1]},
         "toy": {"seconds": 0.5, "estimate": 0.5, "hangs_at": 0},
     }
-    with local_cluster(workers=1) as client, registered(sleeping_kind(), client):
+    with local_cluster(workers=1) as client, registered(sleeping_kind()):
         run(spec, store, client, point_timeout=1)
     assert counts(store, "toy") == {"done": 3, "failed": 3}
     (trouble,) = sweep.status(store)["reasons"]["toy"]

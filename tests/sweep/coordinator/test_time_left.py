@@ -4,18 +4,21 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sweep.coordinator.schedule import TimeEstimates
+from sweep.coordinator.calibration import CostClass
+from sweep.coordinator.estimates import TimeEstimates
+from sweep.coordinator.task import Task
 from sweep.coordinator.time_left import TimeLeft
-from sweep.kinds.base import Allowance
+from sweep.procedures.at_once import Portion
 from sweep.support.progress import Progress
 from tasks.outcome import Outcome, Status
 
-SMALL, LARGE, OTHER = ("ed", (2,)), ("ed", (7,)), ("langevin", (2,))
+SMALL, LARGE, OTHER = CostClass("ed", 2), CostClass("ed", 7), CostClass("langevin", 2)
 
 
 def task(cost_class, seconds):
-    work = SimpleNamespace(kind=SimpleNamespace(name=cost_class[0]))
-    return SimpleNamespace(cost_class=cost_class, seconds=seconds, work=work, allowance=Allowance())
+    return Task(
+        work=None, cost_class=cost_class, tile=(), slots=[0], portion=Portion(None, seconds)
+    )
 
 
 def estimates_after(expected, measured):

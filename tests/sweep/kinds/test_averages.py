@@ -13,7 +13,7 @@ import xarray as xr
 
 import sweep
 import tasks
-from sweep.coordinator import schedule
+from sweep.procedures import saved_state
 from sweep.store.store import Store
 from tests.support.commands import counts, wait_until
 from tests.support.specs import changed, resume, run, write_toml
@@ -28,10 +28,11 @@ LONG = {
     "model": {"graph": "square"},
     "averages": {"duration": 1500, "replicas": 16},
 }
-# The command, with stints so short that a test sees many of them.
+# The command, which saves so often that a test sees many states.
 HASTY = (
-    "from sweep.coordinator import loop, schedule; from sweep.cli.commands import main; "
-    "schedule.STINT_SECONDS = 0.1, 0.1; loop._SAVE_SECONDS = 0.15; main()"
+    "from sweep.coordinator import loop; from sweep.cli.commands import main; "
+    "from sweep.procedures import saved_state; "
+    "saved_state.SECONDS_BETWEEN_SAVES = 0.1, 0.1; loop._SAVE_SECONDS = 0.15; main()"
 )
 
 
@@ -74,7 +75,7 @@ def test_the_complete_graph_has_no_distances_and_one_species_no_order_of_its_own
 
 def test_many_stints_give_the_same_bytes_as_one(client, store, monkeypatch):
     run(lasting(2), other := store.with_name("other.zarr"), client)
-    monkeypatch.setattr(schedule, "STINT_SECONDS", (1e-4, 1e-4))
+    monkeypatch.setattr(saved_state, "SECONDS_BETWEEN_SAVES", (1e-4, 1e-4))
     run(lasting(2), store, client)
     assert_same_bytes(store, other)
 
@@ -99,7 +100,7 @@ def test_the_saved_state_is_really_used(client, store, whole):
     ours, theirs = (Store.open(each).groups["averages"] for each in (store, other))
     for tile in ours.grid.tiles():
         for slot in np.flatnonzero(ours.grid.requested(tile)):
-            ours.checkpoints.write(tile, slot, theirs.checkpoints.read(tile, slot))
+            ours.states.write(tile, slot, theirs.states.read(tile, slot))
     trees = run(SPEC, store, client), run(changed(SPEC, averages={"seed": 1}), other, client)
     xr.testing.assert_equal(*(tree["averages"].order for tree in trees))
 

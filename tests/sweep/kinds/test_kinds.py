@@ -1,5 +1,4 @@
 import asyncio
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,9 +6,9 @@ import pytest
 import tasks
 from sweep.coordinator.enlisting import enlist, signature
 from sweep.kinds import KINDS
-from sweep.kinds.base import PointBatch
+from sweep.procedures.batch import PointBatch
+from sweep.schema.implied_axes import implied_axis
 from sweep.spec.parser import load_spec
-from tasks.model.couplings import Couplings
 
 
 @pytest.mark.parametrize("protocol", [1, 2])
@@ -19,22 +18,42 @@ def test_a_release_whose_tasks_have_another_form_is_refused_by_name(protocol):
     assert "another release of rotor-sweep" in verdict
 
 
+def cost_of(name, spec, **axes):
+    """The kind's estimates for some points, whose axes are broadcast against each other."""
+    values = dict(zip(axes, np.broadcast_arrays(*map(np.atleast_1d, axes.values())), strict=True))
+    return KINDS[name].cost(PointBatch(values, load_spec(spec).sections))
+
+
 @pytest.mark.parametrize(("N", "K"), [(256, -2), (10**6, -2), (16, 4), (1024, 3), (10**6, 2)])
 def test_the_estimated_size_is_near_the_true_one_on_both_sides_of_no_coupling(N, K):
-    keys, point = {"levels": 0, "modes": [1]}, {"N": N, "m": 1}
-    spec = {"grid": point | {"gamma_bar": K}, "model": {"kac": True}, "ed": keys}
-    varied = Couplings.of(gamma_bar=K, gamma=0)
-    cost = KINDS["ed"].cost(PointBatch(point | {"ell": "auto"}, varied, load_spec(spec).sections))
-    assert 0.1 < cost.states[0] / tasks.ed(N, 1, K, kac=True, **keys).basis_size < 10
+    keys = {"levels": 0, "modes": [1]}
+    spec = {"grid": {"N": N, "m": 1, "gamma_bar": K}, "model": {"kac": True}, "ed": keys}
+    cost = cost_of("ed", spec, N=N, m=1, gamma_bar=float(K), gamma=0.0, ell=np.inf)
+    assert 1 / 3 < cost.states[0] / tasks.ed(N, 1, K, kac=True, **keys).basis_size < 3
 
 
 @pytest.mark.parametrize("name", ["ed", "stationary"])
-def test_points_in_another_basis_are_another_variant_at_any_D(name):
+def test_points_in_another_basis_are_of_another_cost_class_at_any_D(name):
     spec = {"grid": {"N": 64, "m": 1, "gamma_bar": 1}, "model": {"kac": True}, name: {}}
     spec["stationary"] = {"times": [1]}
     K, D = np.array([1, 3, 1, 3]), np.array([1, 1, 8, 0.125])
-    varied = Couplings.of(gamma_bar=K * D, gamma=0, D=D)
-    batch = PointBatch({"N": 64, "m": 1, "ell": "auto"}, varied, load_spec(spec).sections)
-    assert KINDS[name].variants(batch).tolist() == [0, 1, 0, 1]
-    at_cutoff = replace(batch, fixed=batch.fixed | {"ell": 2})
-    assert not KINDS[name].variants(at_cutoff).any()
+    axes = {"N": 64, "m": 1, "gamma_bar": K * D, "gamma": 0.0, "D": D}
+    weak, strong, weak_again, strong_again = cost_of(name, spec, **axes, ell=np.inf).classes
+    assert weak == weak_again != strong == strong_again
+    assert len(set(cost_of(name, spec, **axes, ell=2.0).classes)) == 1
+
+
+def test_a_point_that_is_out_of_reach_is_refused_and_gets_no_invented_size():
+    spec = {"grid": {"N": 4, "m": 1, "gamma_bar": 1}, "model": {"graph": "ring"}, "ed": {}}
+    cost = cost_of("ed", spec, N=[4, 5000], m=1, gamma_bar=0.5, gamma=0.0, ell=np.inf)
+    assert cost.is_refused.tolist() == [False, True]
+    assert cost.states[0] > 0 == cost.states[1] == cost.memory[1]
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_the_axes_of_a_built_in_kind_mean_what_older_stores_imply(kind):
+    spec = {"grid": {"N": 2, "m": 1, "D": 1, "c": 1}, "couplings": {"c": [[0, 1], [1, 0]]}}
+    checked = load_spec(spec | {kind.name: {}})
+    axes = kind.axes_in(checked.sections, checked.grid)
+    assert {"D", "c"} < axes.keys()
+    assert axes == {name: implied_axis(name) for name in axes}

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from sweep import InputError
 from sweep.presets import preset_names, preset_text
-from sweep.schema.grid import axis_values
+from sweep.schema.axes import numbers_of
 from sweep.spec.parser import load_spec
 
 GRID = {"N": 2, "m": 1, "gamma_bar": 0.5}
@@ -28,7 +28,7 @@ realizations = 1_000_000
 
 def axis(values):
     spec = load_spec({"grid": GRID | {"gamma_bar": values}, "ed": {}})
-    return axis_values(spec.grid["gamma_bar"]).tolist()
+    return numbers_of(spec.grid["gamma_bar"]).tolist()
 
 
 def load_text(tmp_path, content):
@@ -76,7 +76,7 @@ def test_axes_are_sorted_distinct_and_rounded_to_short_decimals(written, values)
 def test_a_range_of_whole_numbers():
     powers = {"start": 2, "stop": 1024, "num": 10, "spacing": "log"}
     spec = load_spec({"grid": GRID | {"N": powers}, "ed": {}})
-    assert axis_values(spec.grid["N"]).tolist() == [2**n for n in range(1, 11)]
+    assert numbers_of(spec.grid["N"]).tolist() == [2**n for n in range(1, 11)]
 
 
 @pytest.mark.parametrize(

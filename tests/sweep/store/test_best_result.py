@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.coordinator import performing, schedule
+from sweep.coordinator import performing
+from sweep.procedures import saved_state
 from tests.support.commands import counts
 from tests.support.specs import changed, computed_points, resume, run
 
@@ -50,7 +51,7 @@ def test_a_duration_that_the_points_have_passed_computes_nothing(client, long_ru
 
 def test_a_retry_runs_as_long_as_the_first_attempt(client, long_run, without_states, monkeypatch):
     run(lasting(50), without_states, client)
-    monkeypatch.setattr(schedule, "STINT_SECONDS", (0.01, 0.01))
+    monkeypatch.setattr(saved_state, "SECONDS_BETWEEN_SAVES", (0.01, 0.01))
     resume(without_states, client, retry_unconverged=True)
     assert computed_points(without_states) == [3, 1]
     xr.testing.assert_equal(results(without_states), results(long_run))

@@ -46,7 +46,7 @@ def test_a_top_up_draws_only_the_new_realizations(client, small, tmp_path, monke
     more, drawn, add = changed(langevin={"realizations": 12_345}), [], Dispatcher.add
 
     def spy(dispatcher, bundle):
-        drawn.extend(task.samples for task in bundle.tasks for _ in task.slots)
+        drawn.extend(task.allowance.samples for task in bundle.tasks for _ in task.slots)
         add(dispatcher, bundle)
 
     with monkeypatch.context() as patch:

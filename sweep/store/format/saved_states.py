@@ -1,7 +1,7 @@
 """The files from which the long calculations of a group go on, one for each point.
 
 They only save time. A point whose file is missing or damaged starts afresh and runs at least as
-far as its tally says, so it ends with the same result.
+far as its progress says, so it ends with the same result.
 """
 
 from collections.abc import Iterator
@@ -10,14 +10,15 @@ from contextlib import suppress
 from numcodecs import Zstd
 
 from sweep.schema.grid import Tile
-from sweep.store.format.array import checksum
+from sweep.store.format.array import CHECKSUM_BYTES, checksum
 from sweep.store.storage.base import WORKSPACE, Storage
 from sweep.store.storage.desktop_files import is_desktop_file
 
 
-class Checkpoints:
+class SavedStates:
     def __init__(self, storage: Storage, name: str, generation: str) -> None:
-        self._storage, self.folder = storage, f"{WORKSPACE}/checkpoints/{name}.{generation}"
+        self._storage = storage
+        self.folder = f"{WORKSPACE}/checkpoints/{name}.{generation}"
 
     def read(self, tile: Tile, slot: int) -> bytes:
         """Empty if there is none that is sound."""
@@ -28,17 +29,20 @@ class Checkpoints:
         self._storage.write(key, packed + _seal(key, packed))
 
     def damaged_keys(self) -> Iterator[str]:
-        names = (name for name in self._storage.names(self.folder) if not is_desktop_file(name))
-        return (key for name in sorted(names) if not self._read(key := f"{self.folder}/{name}"))
+        for name in sorted(self._storage.names(self.folder)):
+            key = f"{self.folder}/{name}"
+            if not is_desktop_file(name) and not self._read(key):
+                yield key
 
     def _key(self, tile: Tile, slot: int) -> str:
         return f"{self.folder}/{'.'.join(map(str, (*tile, slot)))}"
 
     def _read(self, key: str) -> bytes:
         content = self._storage.read(key) or b""
-        if len(content) > 4 and content[-4:] == _seal(key, content[:-4]):
+        packed, seal = content[:-CHECKSUM_BYTES], content[-CHECKSUM_BYTES:]
+        if packed and seal == _seal(key, packed):
             with suppress(RuntimeError):
-                return bytes(Zstd().decode(content[:-4]))
+                return bytes(Zstd().decode(packed))
         return b""
 
 

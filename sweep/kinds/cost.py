@@ -1,0 +1,59 @@
+"""What a kind expects its points to cost."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from tasks.support.arrays import Bools, Floats, Ints
+
+_SECONDS_TO_REFUSE = 1e-3
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Estimates for each point of a batch. The coordinator corrects the times as it learns them."""
+
+    seconds: Floats
+    memory: Floats  # in bytes
+    states: Floats  # the size of the largest matrix; 0 if there is none
+    is_refused: Bools  # whether the point is out of reach, and will be skipped at once
+    # Points with equal numbers are computed in the same way, so that the measured time of one tells
+    # about the others. Points with different numbers never share a task.
+    classes: Ints
+
+    @staticmethod
+    def of(
+        size: int, seconds: Floats | float, memory: Floats | float = 0, states: Floats | float = 0
+    ) -> "Cost":
+        """Of so many points of one class. A single number holds for each of them."""
+        return Cost(
+            seconds=np.full(size, seconds, float),
+            memory=np.full(size, memory, float),
+            states=np.full(size, states, float),
+            is_refused=np.zeros(size, bool),
+            classes=np.zeros(size, np.int64),
+        )
+
+    @staticmethod
+    def of_refused(size: int) -> "Cost":
+        return replace(Cost.of(size, _SECONDS_TO_REFUSE), is_refused=np.ones(size, bool))
+
+    @staticmethod
+    def joined(size: int, parts: Iterable[tuple[Ints, "Cost"]]) -> "Cost":
+        """From the costs of some groups of points, each with the places of its points."""
+        whole = Cost.of(size, np.nan)
+        for points, part in parts:
+            for each in fields(Cost):
+                getattr(whole, each.name)[points] = getattr(part, each.name)
+        return whole
+
+    def plus_seconds(self, seconds: float) -> "Cost":
+        return replace(self, seconds=self.seconds + seconds)
+
+    def set_apart_by(self, *marks: float) -> "Cost":
+        """With classes that differ from those of all points that get other marks."""
+        old, which = np.unique(self.classes, return_inverse=True)
+        # The hash of a tuple of numbers is the same in every process.
+        new = np.array([hash((number, *marks)) for number in old.tolist()], np.int64)
+        return replace(self, classes=new[which])

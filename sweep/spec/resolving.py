@@ -1,0 +1,59 @@
+"""Turn a key's file, range or labelled values into the plain value that they stand for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.schema.ranges import LONGEST_AXIS, distinct, expand, snapped
+from sweep.spec.matrix_files.reading import read_matrix
+from tasks.model.matrix import check_matrix
+from tasks.model.network import LARGEST_MATRIX
+from tasks.model.parameters import LARGEST_N, check_coupling
+from tasks.support.arrays import Floats
+from tasks.support.labels import Labels, Note, in_particle_order
+from tasks.support.square_matrix import SquareMatrix, is_matrix, square_matrix
+from tasks.support.validation import is_list, named, several
+
+
+@dataclass
+class Resolver:
+    folder: Path  # of the spec, to which the paths of files are relative
+    sizes: Floats  # the values of N; empty if they are not known
+    has_species: bool
+    particle_names: Labels = ()  # from the first labelled matrix, so [model] must be read first
+
+    def resolved(self, key: str, value: Any, note: Note) -> Any:
+        if key in ("pattern", "graph"):
+            value = self._matrix(note, value)
+            if isinstance(value, SquareMatrix):
+                return check_matrix(value, key).without_diagonal(note)
+            return value
+        if key == "couplings" and isinstance(value, Mapping):
+            # A matrix between species has another size than N.
+            read = partial(self._matrix, note, has_N_rows=not self.has_species)
+            return {name: named(str(name), read, each) for name, each in value.items()}
+        if key == "angles":
+            value = in_particle_order(value, self.particle_names, note)
+        if isinstance(value, Mapping):
+            value = expand(value).tolist()
+        if key == "times" and is_list(value) and len(value):
+            times = several(check_coupling, most=LONGEST_AXIS)(value)
+            return distinct(snapped(np.array(times))).tolist()
+        return value
+
+    def _matrix(self, note: Note, value: Any, *, has_N_rows: bool = True) -> Any:
+        """Anything that is neither a file nor a matrix is left as it is."""
+        largest = int(self.sizes.max(initial=LARGEST_MATRIX)) if len(self.sizes) else LARGEST_N
+        if isinstance(value, Mapping):
+            N = int(self.sizes[0]) if len(self.sizes) == 1 and has_N_rows else None
+            matrix = read_matrix(value, self.folder, largest=largest, N=N, note=note)
+        elif is_matrix(value):
+            matrix = square_matrix(value, largest, note)
+        else:
+            return value
+        self.particle_names = self.particle_names or matrix.names
+        return matrix

@@ -1,0 +1,99 @@
+"""The manifest's entry for one kind, and the oldest format in which it can be written.
+
+A store is written in the oldest format that can hold it, so that as many releases as possible can
+read it.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sweep.schema.axes import Axis
+from sweep.schema.grid import Grid, GridTable
+from sweep.schema.implied_axes import implied_axis
+from sweep.schema.variables import Layout
+
+MATRICES, STORED = "matrices", "stored"  # the group of large matrices, and the key that names one
+
+# Format 1 has only these axes, and none of these keys. Such a key is left out while it has its
+# default.
+KEYS_SINCE_FORMAT_2 = ("graph", "species", "couplings", "along")
+_AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One kind in a store. It describes its group fully, so reading needs no code of the kind."""
+
+    revision: int
+    settings: dict[str, dict[str, Any]]
+    axes: dict[str, Axis]
+    chunks: list[int]
+    layout: Layout
+    grids: list[GridTable]
+    length: int  # asked for at each point; 0 if the kind's points have none
+    generation: str  # changes when the kind is begun afresh, and only then
+
+    @staticmethod
+    def from_json(data: Mapping[str, Any]) -> "Entry":
+        if "axis_properties" in data:
+            axes = {name: Axis(**data["axis_properties"][name]) for name in data["axes"]}
+        else:
+            axes = {name: implied_axis(name) for name in data["axes"]}
+        return Entry(
+            revision=data["revision"],
+            settings=data["settings"],
+            axes=axes,
+            chunks=data["chunks"],
+            layout=Layout.from_json(data["layout"]),
+            grids=data["grids"],
+            length=data["samples"],
+            generation=data["generation"],
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        data = {
+            "revision": self.revision,
+            "settings": self.settings,
+            "axes": list(self.axes),
+            "chunks": self.chunks,
+            "layout": self.layout.to_json(),
+            "grids": self.grids,
+            "samples": self.length,
+            "generation": self.generation,
+        }
+        if self.format_version >= 3:
+            data["axis_properties"] = {name: axis.record() for name, axis in self.axes.items()}
+        return data
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.union(self.axes, self.grids, self.chunks)
+
+    def as_written(self, values: Mapping[str, Any]) -> dict[str, float | int | str]:
+        """One point's stored values, in the form that a spec would give them."""
+        return {name: self.axes[name].as_written(value) for name, value in values.items()}
+
+    @property
+    def format_version(self) -> int:
+        for (name, axis), chunk in zip(self.axes.items(), self.chunks, strict=True):
+            # The releases of formats 1 and 2 take a tile to have one value of each whole axis.
+            if axis != implied_axis(name) or (axis.type == "whole" and chunk > 1):
+                return 3
+        keys = {key for section in self.settings.values() for key in section}
+        has_later_key = not keys.isdisjoint(KEYS_SINCE_FORMAT_2)
+        has_later_axis = not self.axes.keys() <= _AXES_OF_FORMAT_1
+        has_large_matrix = any(references(self.settings))
+        return 2 if has_later_key or has_later_axis or has_large_matrix else 1
+
+
+def references(settings: Any) -> Iterator[dict[str, Any]]:
+    """The references to large matrices, wherever they are in some settings."""
+    if not isinstance(settings, dict):
+        return
+    if STORED in settings:
+        yield settings
+        return
+    for value in settings.values():
+        yield from references(value)
