@@ -25,6 +25,7 @@ from tasks.support.validation import Checked, named
 
 # Up to here each N, m or cutoff has a cost class of its own. Beyond, those within √2 share one.
 _SMALL_NUMBER = 32
+_NEARLY_EQUAL = 1 + 1 / _SMALL_NUMBER  # as a ratio of two sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +134,7 @@ def _compute(
 
 def _cost(cost: Callable[[System], Cost], batch: PointBatch) -> Cost:
     parts = []
-    for points, system in systems_in(batch):
+    for points, system in systems_in(_with_fewer_sizes(batch)):
         model = system.model
         cutoff = 0 if system.ell == "auto" else system.ell
         sizes = [_rounded(number) for number in (model.N, model.m, cutoff)]
@@ -145,6 +146,20 @@ def _cost(cost: Callable[[System], Cost], batch: PointBatch) -> Cost:
                 part = Cost.of_refused(len(alike))
             parts.append((points[alike], part.set_apart_by(*sizes, int(symmetries[alike[0]]))))
     return Cost.joined(len(batch), parts)
+
+
+def _with_fewer_sizes(batch: PointBatch) -> PointBatch:
+    """The batch with nearly equal values of N replaced by the largest of them.
+
+    An estimate takes milliseconds for each model, which for thousands of sizes would be too long.
+    """
+    N = batch["N"].copy()
+    if N.min() == N.max():
+        return batch
+    steps = np.floor(np.log(N) / np.log(_NEARLY_EQUAL)).astype(int)
+    for points in indices_by_value(steps):
+        N[points] = N[points].max()
+    return replace(batch, values={**batch.values, "N": N})
 
 
 def _rounded(number: int) -> float:
