@@ -87,13 +87,13 @@ def submit(
         label = f"run-{time.strftime('%Y%m%d-%H%M%S')}"
         log, request = logs / f"{label}.log", request_file(folder, lease.token)
         lease.publish(log=str(log), private=str(folder), generation=-1)
-        scripts = as_job and JobScripts(as_job, logs)
+        scripts = JobScripts(as_job, logs) if as_job else None
         # The cluster file is copied in, since it may change while the run waits in a queue.
         kinds = [kind.name for kind in work.kinds]
         content = {"store": opened.storage.address, "kinds": kinds, "token": lease.token}
-        jobs = {"jobs": scripts and {"name": scripts.name, "queue": scripts.queue, "log": str(log)}}
+        jobs = {"name": scripts.name, "queue": scripts.queue, "log": str(log)} if scripts else None
         request.touch(mode=0o600)
-        request.write_text(json.dumps(content | asdict(choice) | times | jobs))
+        request.write_text(json.dumps(content | asdict(choice) | times | {"jobs": jobs}))
         try:
             if scripts:
                 job = _start_job(Succession(scripts, label, request), lease, waiting)

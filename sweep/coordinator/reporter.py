@@ -39,7 +39,9 @@ class Reporter:
     def __call__(self, progress: Progress) -> None:
         self._lease.require_held()
         others = [each for each in self._pool.versions if each != self._run["versions"]]
-        run = self._run | ({"worker_versions": others} if others else {})
+        run = dict(self._run)
+        if others:
+            run["worker_versions"] = others
         self._writer.runs = [*self._earlier_runs, run]
         self._lease.publish(**asdict(progress))
         self._display.show(progress)

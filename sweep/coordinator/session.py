@@ -41,8 +41,9 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
             writing(location, work.amend, patience, options.token, generation)
         )
         stack.enter_context(_errors_published(lease))
-        handover = options.succession and Handover(options.succession, lease, patience)
-        if handover:
+        handover = None
+        if options.succession:
+            handover = Handover(options.succession, lease, patience)
             stack.enter_context(handover.arranged())
         for note in work.notes:
             display.say(note)

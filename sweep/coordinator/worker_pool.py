@@ -9,6 +9,7 @@ import time
 from collections.abc import Collection, Coroutine, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
+from math import inf
 from threading import Event
 from typing import Any, TypeVar, cast
 
@@ -23,7 +24,9 @@ from tasks.errors import InputError
 
 Value = TypeVar("Value")
 
-_TIMEOUT_SECONDS, _SLOW_ANSWER_SECONDS, _STRAGGLER_SECONDS = 120, 10, 1
+_SLOW_ANSWER_SECONDS = 10  # after which the user hears that the scheduler does not answer
+_TIMEOUT_SECONDS = 120  # after which it counts as lost
+_STRAGGLER_SECONDS = 1  # for the other workers' checks, once one has passed
 # Someone may install the package meanwhile.
 _SECOND_CHANCE_SECONDS = 30
 _REMEDY = "install the coordinator's release of rotor-sweep there, and restart the worker"
@@ -141,13 +144,15 @@ class WorkerPool:
         self.refused = {a: reason for a, reason in self.refused.items() if a in workers}
         self._failures = {a: when for a, when in self._failures.items() if a in workers}
         for address in workers.keys() - self._passed - self._checks.keys():
-            if time.monotonic() - self._failures.get(address, -1e9) > _SECOND_CHANCE_SECONDS:
+            last_failure = self._failures.get(address, -inf)
+            if time.monotonic() - last_failure > _SECOND_CHANCE_SECONDS:
                 self._checks[address] = self.in_background(self._check(address))
 
     def require_usable(self) -> None:
         """Raise if there are workers, and every one of them is refused."""
-        deadline, warn = time.monotonic() + _TIMEOUT_SECONDS, self._warn
-        self._warn = lambda _: None
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
+        # The warnings wait, since they would only repeat the error if all workers are refused.
+        warn, self._warn = self._warn, lambda _: None
         self.refresh()
         while self._checks and time.monotonic() < deadline:
             if self.threads:  # the others are waited for a little, or a short sweep would miss them
@@ -167,8 +172,9 @@ class WorkerPool:
 
     def refusal(self) -> str:
         reasons = sorted(self.refused.values())
-        more = f", and {len(reasons) - 1} more are refused too" * (len(reasons) > 1)
-        return f"{reasons[0]}{more}; {_REMEDY}"
+        if len(reasons) == 1:
+            return f"{reasons[0]}; {_REMEDY}"
+        return f"{reasons[0]}, and {len(reasons) - 1} more are refused too; {_REMEDY}"
 
     def in_background(self, work: Coroutine[Any, Any, Value]) -> Future[Value]:
         return asyncio.run_coroutine_threadsafe(work, cast(Any, self.client.loop).asyncio_loop)
@@ -187,12 +193,14 @@ class WorkerPool:
             if isinstance(verdict, dict):
                 self._passed.add(address)
                 self.refused.pop(address, None)
-                self.versions += [verdict] * (verdict not in self.versions)
+                if verdict not in self.versions:
+                    self.versions.append(verdict)
                 self._failures.pop(address, None)
                 continue
-            earlier, self._failures[address] = address in self._failures, time.monotonic()
+            has_failed_before = address in self._failures
+            self._failures[address] = time.monotonic()
             # A connection that fails once most likely means that the worker is leaving.
-            if earlier or not isinstance(verdict, OSError):
+            if has_failed_before or not isinstance(verdict, OSError):
                 reason = f"worker {self._title(address)} {_complaint(verdict)}"
                 if self.refused.get(address) != reason:
                     self._warn(f"{reason}; it gets no tasks")

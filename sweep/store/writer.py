@@ -86,11 +86,13 @@ class Writer:
             self._lease.publish(has_progressed=True)
 
     def _update_manifest(self, results: _Results) -> dict[str, int]:
-        """Returns the code of each reason."""
+        """Record new reasons and the runs. Returns the place of each reason in the store's list."""
         manifest, runs = self._store.manifest, self.runs
-        outcomes = (outcome for pieces in results.values() for _, outcome in pieces)
-        given = (outcome.reason[outcome.reason.nonzero()] for outcome in outcomes)
-        new = sorted({""}.union(*given) - set(manifest.reasons))
+        given = {""}
+        for pieces in results.values():
+            for _, outcome in pieces:
+                given.update(outcome.reason[outcome.reason.nonzero()])
+        new = sorted(given - set(manifest.reasons))
         if new or runs != manifest.runs:
             self._store.commit(replace(manifest, reasons=manifest.reasons + new, runs=runs))
         return {reason: code for code, reason in enumerate(self._store.manifest.reasons)}
