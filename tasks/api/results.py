@@ -5,9 +5,14 @@ from types import SimpleNamespace
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tasks.outcome import Status, Variable
 from tasks.support.arrays import Complexes, Floats, Ints
+
+# When a result is printed, a longer array shows only its ends, and a larger table only its shape.
+_LONGEST_ARRAY_SHOWN = 12
+_LARGEST_TABLE_SHOWN = 4
 
 
 class Result(SimpleNamespace):
@@ -25,6 +30,7 @@ class Result(SimpleNamespace):
     @classmethod
     @cache
     def variables(cls) -> dict[str, Variable]:
+        """The meaning, dimensions and type of each attribute that a store keeps as a variable."""
         found: dict[str, Variable] = {}
         for name, hint in get_type_hints(cls, include_extras=True).items():
             stem, _, suffix = name.rpartition("_")
@@ -43,8 +49,9 @@ class Result(SimpleNamespace):
     @classmethod
     @cache
     def dimensions(cls) -> dict[str, tuple[str, ...]]:
-        """Of every attribute, with each error after its value."""
-        hints, variables = get_type_hints(cls), cls.variables()
+        """The dimensions of every attribute, with each error listed after its value."""
+        hints = get_type_hints(cls)
+        variables = cls.variables()
         names = [x for name in hints for x in (name, f"{name}_error") if x in hints]
         coordinates = {name: (name,) if hints[name] in (Ints, Floats) else () for name in names}
         return coordinates | {name: variable.dims for name, variable in variables.items()}
@@ -56,11 +63,16 @@ class Result(SimpleNamespace):
                 label = f"  {name} ({', '.join(dims)}): " if dims else f"  {name}: "
                 value = getattr(self, name)
                 if isinstance(value, np.ndarray):
-                    shown = np.array2string(value, threshold=12, edgeitems=2, prefix=label)
-                    is_short = value.ndim == 1 or value.size <= 4
-                    value = shown if is_short else f"array of shape {value.shape}"
+                    value = _printed(value, label)
                 lines.append(f"{label}{value}")
         return "\n".join(lines)
+
+
+def _printed(array: NDArray[Any], label: str) -> str:
+    """An array in a few lines, which are indented to follow the `label`."""
+    if array.ndim != 1 and array.size > _LARGEST_TABLE_SHOWN:
+        return f"array of shape {array.shape}"
+    return np.array2string(array, threshold=_LONGEST_ARRAY_SHOWN, edgeitems=2, prefix=label)
 
 
 class ExactResult(Result):

@@ -23,6 +23,7 @@ def with_strengths_unpacked(keywords: Mapping[str, Any], names: Collection[str])
     if not isinstance(table, Mapping):  # there is none, or a coupling has this very name
         return dict(keywords)
     others = {name: value for name, value in keywords.items() if name != "strengths"}
-    for name in table.keys() & others.keys():
-        raise InputError(f"{name} is given as a keyword and in strengths; remove one")
+    given_twice = table.keys() & others.keys()
+    if given_twice:
+        raise InputError(f"{min(given_twice)} is given as a keyword and in strengths; remove one")
     return others | known_entries(table, names, exact_spelling=True)

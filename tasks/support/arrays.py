@@ -14,6 +14,7 @@ Complexes = NDArray[np.complex128]
 Singles = NDArray[np.float32]
 Phases = NDArray[np.int32]
 Keys = NDArray[np.uint64]
+Vectors = NDArray[Any]  # real for a symmetric matrix, otherwise complex
 # A compiled function must know the number of dimensions too, where that is more than one.
 FloatRows = Annotated[Floats, 2]
 SingleRows = Annotated[Singles, 2]
@@ -21,17 +22,15 @@ IntRows = Annotated[Ints, 2]
 
 COMPLEX_NAN = complex(np.nan, np.nan)
 
-_CACHE_LINE = 64
+_CACHE_LINE = 64  # bytes
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """As `np.empty`, but no vector of it straddles two cache lines, which would slow its loads."""
     size = prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(size + _CACHE_LINE, np.uint8)
-    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
-
-
-Vectors = NDArray[Any]  # real for a symmetric matrix, otherwise complex
+    start = -memory.ctypes.data % _CACHE_LINE  # the first byte at which a cache line begins
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def indices_by_value(values: NDArray[Any]) -> list[Ints]:

@@ -29,8 +29,10 @@ _lock = Lock()  # one thread loads at a time
 _all_kernels: list["Kernels"] = []
 # A process that holds a file's lock for longer than this may have been suspended.
 _LONGEST_WAIT = 90.0
+_POLL_SECONDS = 0.05  # between two tries of such a lock
+_UNREMARKABLE_SECONDS = 1  # the user is told of any longer compilation
 # Code that can do without its kernels does so until that has cost this share of their compilation.
-_RENT = 0.3
+_BREAK_EVEN_SHARE = 0.3
 
 LOG = logging.getLogger("rotor-sweep.compilation")
 
@@ -53,20 +55,24 @@ class _Stopwatch:
         try:
             yield
         finally:
-            self._state, self.is_compiling = (self.seconds, None), False
+            self._state = self.seconds, None
+            self.is_compiling = False
 
 
 LOADING = _Stopwatch()
 
 
 def inlined(function: Function) -> Function:
-    """It cannot create arrays, and in return does not count references to those that it gets."""
+    """Compile a function into each kernel that calls it.
+
+    It cannot create arrays, and in return does not count references to those that it gets.
+    """
     return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_OPTIONS))
 
 
 @cache
 def interpreted(function: Function) -> Function:
-    """The same as plain Python, with all that it calls. Its integers warn where they wrap."""
+    """A kernel as plain Python, with all that it calls. Its integers warn where they wrap."""
     plain = getattr(function, "py_func", function)
     called = {name: plain.__globals__.get(name) for name in plain.__code__.co_names}
     twins = {name: interpreted(each) for name, each in called.items() if hasattr(each, "py_func")}
@@ -74,7 +80,7 @@ def interpreted(function: Function) -> Function:
 
 
 def _argument_types(annotated: Any) -> tuple[Any, ...]:
-    """Of a function or a `NamedTuple`, as Numba writes them."""
+    """The Numba types of a function's parameters, or of the fields of a `NamedTuple`."""
     hints = inspect.get_annotations(annotated)
     return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
 
@@ -103,7 +109,8 @@ class Kernels:
         self, *helpers: ModuleType, after: "Kernels | None" = None, seconds: float = 1.0
     ) -> None:
         _all_kernels.append(self)
-        self._seconds, self._lost_seconds = seconds, 0.0
+        self._seconds = seconds
+        self._lost_seconds = 0.0  # that doing without these kernels has cost so far
         # Sources are read as they are imported. If one were edited before the kernels are loaded,
         # its old code would otherwise be saved under the name of the new.
         self._sources: dict[Path, tuple[float, bytes]] = {}
@@ -114,14 +121,14 @@ class Kernels:
         self._ready = False
 
     def compiled(self, function: Function, *, allocates: bool = False) -> Function:
-        """For the types in its annotations only. It can create arrays only with `allocates`."""
+        """Add a kernel, for the types in its annotations only. Making arrays needs `allocates`."""
         dispatcher = numba.njit(function, nogil=True, _nrt=allocates, **_OPTIONS)
         self._signatures[dispatcher] = _argument_types(function)
         self._note_source(function)
         return cast(Function, dispatcher)
 
     def allocating(self, function: Function) -> Function:
-        """As `compiled`, for one that does create arrays."""
+        """Add a kernel that creates arrays, for the types in its annotations only."""
         return self.compiled(function, allocates=True)
 
     def pay_off(self, seconds_without: float) -> bool:
@@ -129,18 +136,18 @@ class Kernels:
         if self._ready or numba.config.DISABLE_JIT:
             return True
         self._lost_seconds += seconds_without
-        if self._lost_seconds > _RENT * self._seconds or self._is_cached():
+        if self._lost_seconds > _BREAK_EVEN_SHARE * self._seconds or self._is_cached():
             self.load()
         return self._ready
 
     def load(self) -> None:
-        """Call this before any of them. Otherwise they work too, but compile in each process."""
+        """Load or compile the kernels. Without this they work too, but compile in each process."""
         if self._ready or numba.config.DISABLE_JIT:
             return
         with _lock, LOADING.running():
             chain = [self] if self._after is None else [self._after, self]
             seconds = sum(each._seconds for each in chain if not (each._ready or each._is_cached()))
-            if seconds > 1:
+            if seconds > _UNREMARKABLE_SECONDS:
                 LOADING.is_compiling = True
                 LOG.warning(f"Compiling, once for this machine; that takes about {seconds:.0f} s.")
             for each in chain:
@@ -159,12 +166,14 @@ class Kernels:
         others.sort(key=lambda each: each._seconds)
         while not self._try_to_load(must=time.monotonic() > deadline):
             if not others:
-                time.sleep(0.05)
-            elif not (other := others.pop())._is_cached() and other._try_to_load(must=False):
+                time.sleep(_POLL_SECONDS)
+                continue
+            other = others.pop()
+            if not other._is_cached() and other._try_to_load(must=False):
                 others.clear()
 
     def _try_to_load(self, *, must: bool) -> bool:
-        """False if another process is compiling them."""
+        """Whether they are now loaded. Unless it `must`, this leaves them to a process at work."""
         with ExitStack() as stack:
             if not (self._ready or must or self._is_cached()):
                 try:
@@ -209,7 +218,7 @@ class Kernels:
 
     @cached_property
     def _file(self) -> Path:
-        """It is named by all that the machine code depends on."""
+        """The file of the machine code, named by all that this code depends on."""
         first = next(iter(self._signatures))
         machine = first.targetctx.codegen().magic_tuple()
         versions = (numba.__version__, np.__version__, sys.version)

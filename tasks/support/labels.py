@@ -12,6 +12,10 @@ Labels = tuple[str, ...]
 # of a check, the text continues a sentence begun with the key's name.
 Note = Callable[[str], None]
 
+# How much of a list of labels a message shows.
+_LABELS_SHOWN = 8
+_CHARACTERS_SHOWN = 20  # of each
+
 
 def warn_about(key: str) -> Note:
     return lambda text: warnings.warn(f"{key} {text}", stacklevel=2)
@@ -22,20 +26,24 @@ def note_about(key: str, note: Note) -> Note:
 
 
 def as_labels(values: Iterable[Any]) -> Labels:
-    """As text, since `pandas.read_csv` makes numbers of row labels and text of column labels."""
+    """The values as text without quotes, and with 1.0 as "1".
+
+    `pandas.read_csv` makes numbers of row labels and text of column labels, which must still match.
+    """
     return tuple(re.sub(r"^(\d+)\.0+$", r"\1", str(value).strip(" \"'")) for value in values)
 
 
 def labels_of(value: Any) -> list[Labels]:
-    """Those of each axis of a pandas or xarray object, and none for anything else."""
+    """The labels along each axis of a pandas or xarray object, and none for anything else."""
     if hasattr(value, "get_index"):
         return [as_labels(value.indexes.get(dim, ())) for dim in value.dims]
     return [as_labels(axis) for axis in value.axes] if hasattr(value, "iloc") else []
 
 
 def listed(labels: Sequence[str]) -> str:
-    shown = ", ".join(label[:20] for label in labels[:8])
-    return f"{shown}, …" if len(labels) > 8 else shown
+    """The first few labels, for a message."""
+    shown = ", ".join(label[:_CHARACTERS_SHOWN] for label in labels[:_LABELS_SHOWN])
+    return f"{shown}, …" if len(labels) > _LABELS_SHOWN else shown
 
 
 def are_numbers(labels: Iterable[str]) -> bool:
@@ -61,7 +69,8 @@ def column_order(rows: Labels, columns: Labels, note: Note) -> list[int] | None:
         )
     if not rows or not columns or rows == columns:
         return None
-    if order := matching_order(columns, rows):
+    order = matching_order(columns, rows)
+    if order:
         return order
     both = f"has the rows {listed(rows)} and the columns {listed(columns)}"
     shared = set(rows) & set(columns)
@@ -87,9 +96,13 @@ def particle_names(rows: Labels, columns: Labels) -> Labels:
 def in_particle_order(values: Any, names: Labels, note: Note) -> Any:
     """A Series or DataArray of one value a particle, ordered like the `names` of a matrix."""
     axes = labels_of(values)
-    if len(axes) != 1 or _is_default(labels := axes[0]) or labels == names:
+    if len(axes) != 1:
         return values
-    if order := matching_order(labels, names):
+    labels = axes[0]
+    if _is_default(labels) or labels == names:
+        return values
+    order = matching_order(labels, names)
+    if order:
         return values.to_numpy()[order]
     note(
         f"has the labels {listed(labels)}, which are not those of a pattern; "

@@ -54,7 +54,9 @@ def square_matrix(value: Any, largest: int, note: Note) -> SquareMatrix:
 
 
 def aligned(entries: Any, rows: Labels, columns: Labels, note: Note) -> SquareMatrix:
-    if order := column_order(rows, columns, note):
+    """The matrix with its labelled columns put in the order of its rows."""
+    order = column_order(rows, columns, note)
+    if order:
         entries = [[row[column] for column in order] for row in map(list, entries)]
     return SquareMatrix(entries, particle_names(rows, columns))
 
@@ -74,7 +76,7 @@ def require_square(shape: tuple[int, ...], largest: int) -> None:
 
 
 def _labels_of_rows(rows: Any) -> list[Labels]:
-    """Those of a list of pandas Series, each of which may have a name."""
+    """The labels of the rows and of the columns, if the rows are pandas Series."""
     if not all(hasattr(row, "iloc") and row.ndim == 1 for row in rows):
         return []
     columns = {as_labels(row.index) for row in rows}
@@ -94,7 +96,8 @@ def _adjacency(graph: Any, largest: int, note: Note) -> SquareMatrix:
     weights: dict[tuple[int, int], float] = {}
     unread: set[str] = set()
     for source, target, data in graph.edges(data=True):
-        i, j, edge = particle[source], particle[target], f"edge from {source} to {target}"
+        i, j = particle[source], particle[target]
+        edge = f"edge from {source} to {target}"
         if (i, j) in weights:
             raise InputError(f"has more than one {edge}; join them into one, with a weight")
         weights[i, j] = named(f"{edge}: weight", real(), as_number(data.get("weight", 1)))

@@ -20,6 +20,9 @@ Value = TypeVar("Value")
 Function = TypeVar("Function", bound=Callable[..., Any])
 Check = Callable[[Any], Value]
 
+_LONGEST_SHOWN = 60  # characters of a refused value in a message
+_LEAST_LIKENESS = 0.7  # of a misspelt word and the one that is suggested, from 0 to 1
+
 
 def setting(default: Value, check: Check[Value]) -> Value:
     """A field of a `Checked` dataclass."""
@@ -28,6 +31,8 @@ def setting(default: Value, check: Check[Value]) -> Value:
 
 @dataclass(frozen=True)
 class Checked:
+    """Settings in which each field made by `setting` is replaced by its checked value."""
+
     def __post_init__(self) -> None:
         for name, check in self.checks().items():
             object.__setattr__(self, name, named(name, check, getattr(self, name)))
@@ -42,6 +47,7 @@ class Checked:
 
 
 def named(name: str, check: Check[Value], value: Any) -> Value:
+    """The checked value. The message of a refusal begins with `name`."""
     try:
         return check(value)
     except InputError as error:
@@ -49,14 +55,18 @@ def named(name: str, check: Check[Value], value: Any) -> Value:
 
 
 def refuse(value: Any, expected: str) -> InputError:
+    """The error for a check to raise, which says what was expected and what was given."""
     shown = repr(value.item() if isinstance(value, np.generic) else value)
-    return InputError(f"must be {expected}, not {shown if len(shown) < 60 else shown[:57] + '…'}")
+    if len(shown) >= _LONGEST_SHOWN:
+        shown = shown[: _LONGEST_SHOWN - 3] + "…"
+    return InputError(f"must be {expected}, not {shown}")
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The remedy for an unknown word."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.7):
+    close = get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=_LEAST_LIKENESS)
+    if close:
         return f"did you mean {by_lower_case[close[0]]}?"
     return f"choose from {', '.join(by_lower_case.values())}" if by_lower_case else "remove it"
 
@@ -78,9 +88,11 @@ def known_entries(
     def plain(key: object) -> str:
         return str(key) if exact_spelling else str(key).strip().lower().replace("-", "_")
 
-    proper, found = {plain(key): key for key in keys}, {}
+    proper = {plain(key): key for key in keys}
+    found = {}
     for written, value in table.items():
-        if (key := proper.get(plain(written))) is not None and key not in found:
+        key = proper.get(plain(written))
+        if key is not None and key not in found:
             found[key] = value
             continue
         advice = remedy(str(written)) or suggestion(written, proper.values())
@@ -189,9 +201,11 @@ def _number(value: Any, expected: str) -> float:
         # A float32 0.1 stands for the decimal that it prints as.
         value = float(str(value)) if isinstance(value, np.float32) else value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
-        hint = " (without quotes; decimals take a point)" if isinstance(value, str) else ""
-        hint += " (a sweep varies only the axes of its [grid])" * is_list(value)
-        raise refuse(value, expected + hint)
+        if isinstance(value, str):
+            expected += " (without quotes; decimals take a point)"
+        elif is_list(value):
+            expected += " (a sweep varies only the axes of its [grid])"
+        raise refuse(value, expected)
     if not isinstance(value, int) and not math.isfinite(value):
         raise refuse(value, "a finite number")
     return cast(float, value)
