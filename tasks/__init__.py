@@ -4,6 +4,8 @@ The public functions are in `api`, and compute one point each. To read the physi
 `model`, and go on to `exact` or `ensemble`.
 """
 
+# Type checkers read __init__.pyi instead. After a change here, run `python -m tasks.api.stub`.
+
 from tasks.api.ensembles import averages, langevin, trajectories
 from tasks.api.fields import eigenmodes, pair_density, steady_state
 from tasks.api.kinds import ed, evolution, exceptional, stationary

@@ -1,12 +1,15 @@
 """From the arguments of a one-point call to the solvers' input, and from an outcome to a result."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from tasks.api.reserved_words import MODEL_WORDS, reserved_words, with_couplings_first
 from tasks.api.results import Result
+from tasks.api.signatures import Call
 from tasks.api.strengths import with_strengths_unpacked
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.exact.observables.exceptional import ExceptionalSettings
@@ -25,69 +28,40 @@ from tasks.support.validation import Checked, known_entries, named, optional, po
 Section = TypeVar("Section", bound=Checked)
 SomeResult = TypeVar("SomeResult", bound=Result)
 
-# Between a warning and the user's line is the public function.
-USERS_LINE = 3
+# The `stacklevel` of a warning from a function that a public one calls directly. The frames are
+# that function, the public one's body, its wrapper in `signatures`, and the user's line.
+USERS_LINE = 4
 
 
+@dataclass(frozen=True)
 class Arguments:
-    """Made from a public function's `locals()`. They are checked by the same rules as a spec."""
+    """A call whose model and point are checked, by the same rules as a spec."""
 
-    def __init__(self, given: dict[str, Any], search: ExceptionalSettings | None = None) -> None:
-        """A `search` finds the value of one coupling, which so must not be given."""
-        self._given = given = given | ({"couplings": {}} if given["couplings"] is None else {})
-        self.model = self.section(Model)
-        couplings = without_self_couplings(
-            self.model.couplings, self.model.species, warn_about("couplings")
-        )
-        if couplings != self.model.couplings:
-            self.model = replace(self.model, couplings=couplings)
-        own = dict(couplings)
-        strengths = with_strengths_unpacked(given.pop("strengths"), own)
-        for name in own.keys() & Model.checks().keys():
-            raise InputError(
-                f"couplings has {name}, which is already a keyword; choose another name"
-            )
-        known_entries(strengths, [*given, *self.model.coupling_names], exact_spelling=True)
-        built_in = {name: given.get(name) for name in self.model.coupling_names if name not in own}
-        values = built_in | dict.fromkeys(own) | strengths
-        if search:
-            search.require_coupling(self.model)
-        if search and values.pop(search.along) is not None:
-            raise InputError(
-                f"{search.along} is what this finds; remove it, or end the search with gamma_max"
-            )
-        self.point = {}
-        for name, value in values.items():
-            has_default = name == "gamma" or (name == "gamma_bar" and self.model.couplings)
-            if value is None and name in own and name in given:
-                raise InputError(
-                    f"{name} is already a keyword, so give the value of that coupling as "
-                    f'strengths={{"{name}": …}}'
-                )
-            if value is None and not has_default:
-                raise InputError(f"{name} is missing; give its value as {name}=…")
-            self.point[name] = named(name, check_coupling, 0.0 if value is None else value)
-        if self.point.get("gamma") != 0:  # it is missing if the search is along it
-            accident = broken_symmetry(self.model.pattern, self.model.graph, self.model.N)
-            if accident:
-                warnings.warn(f"pattern {accident}", stacklevel=USERS_LINE)
+    keywords: Mapping[str, Any]  # with the defaults; each is checked when its section is made
+    model: Model
+    point: dict[str, float]  # the value of each coupling
 
     def section(self, kind: type[Section]) -> Section:
-        return kind(**{key: self._given[key] for key in kind.checks() if key in self._given})
+        """The settings of this class, from the keywords that have the names of its fields."""
+        return _section(kind, self.keywords)
 
     def series(self) -> tuple[Initial, Record]:
+        """The start of a time series, and what it is to record."""
         record = self.section(Record)
         record.require_particles(self.model.N)
         return self.section(Initial), record
 
     @property
     def calculation(self) -> Calculation:
-        ell = named("ell", check_ell, self._given["ell"])
-        memory = named("memory", optional(positive(most=1e18)), self._given["memory"])
-        couplings = Couplings.of(**self.point)
-        return Calculation(self.model, ell, couplings, memory or memory_limit() / 2)
+        """The input of an exact solver."""
+        ell = named("ell", check_ell, self.keywords["ell"])
+        memory = named("memory", optional(positive(most=1e18)), self.keywords["memory"])
+        if memory is None:
+            memory = memory_limit() / 2
+        return Calculation(self.model, ell, Couplings.of(**self.point), memory)
 
     def result(self, kind: type[SomeResult], outcome: Outcome, **coordinates: Any) -> SomeResult:
+        """The outcome's only point. Raises if it was skipped, and warns if it is unconverged."""
         status, reason = Status(outcome.status[0]), outcome.reason[0]
         if status == Status.SKIPPED:
             raise TooLargeError(reason)
@@ -101,3 +75,72 @@ class Arguments:
         return kind(
             **values, **outcome.details, status=status, reason=reason, parameters=parameters
         )
+
+
+def check_arguments(call: Call, *, is_search: bool = False) -> Arguments:
+    """A search finds the value of the coupling `along`, which so is left out of the point."""
+    call = with_couplings_first(call)
+    keywords = {**call.defaults, **call.given}
+    search = ExceptionalSettings(along=keywords["along"]) if is_search else None
+    model = _model(keywords)
+    values = _coupling_values(model, keywords, call.strengths)
+    if search:
+        search.require_coupling(model)
+        if values.pop(search.along) is not None:
+            raise InputError(
+                f"{search.along} is what this finds; remove it, or end the search with gamma_max"
+            )
+    point = {name: _strength(name, value, model, call.function) for name, value in values.items()}
+    if point.get("gamma") != 0:  # it is missing if the search is along it
+        accident = broken_symmetry(model.pattern, model.graph, model.N)
+        if accident:
+            warnings.warn(f"pattern {accident}", stacklevel=USERS_LINE)
+    return Arguments(keywords, model, point)
+
+
+def _section(kind: type[Section], keywords: Mapping[str, Any]) -> Section:
+    return kind(**{key: keywords[key] for key in kind.checks() if key in keywords})
+
+
+def _model(keywords: Mapping[str, Any]) -> Model:
+    """The checked model, without any coupling of a particle to itself."""
+    if keywords["couplings"] is None:
+        keywords = {**keywords, "couplings": {}}
+    model = _section(Model, keywords)
+    couplings = without_self_couplings(model.couplings, model.species, warn_about("couplings"))
+    if couplings != model.couplings:
+        model = replace(model, couplings=couplings)
+    return model
+
+
+def _coupling_values(
+    model: Model, keywords: Mapping[str, Any], others: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The unchecked value of each of the model's couplings, or None if it was given none.
+
+    `others` are the keywords of the call that the function does not declare.
+    """
+    users_names = list(dict(model.couplings))
+    strengths = with_strengths_unpacked(others, users_names)
+    taken = MODEL_WORDS.intersection(users_names)
+    if taken:
+        raise InputError(
+            f"couplings has {min(taken)}, which is already a keyword; choose another name"
+        )
+    known_entries(strengths, [*keywords, *model.coupling_names], exact_spelling=True)
+    built_in = [name for name in model.coupling_names if name not in users_names]
+    return {name: keywords.get(name) for name in built_in} | dict.fromkeys(users_names) | strengths
+
+
+def _strength(name: str, value: Any, model: Model, function: str) -> float:
+    """The checked value of one coupling. γ is 0 by default, and so is Γ̄ beside named couplings."""
+    if value is not None:
+        return named(name, check_coupling, value)
+    if name == "gamma" or (name == "gamma_bar" and model.couplings):
+        return 0.0
+    if name in dict(model.couplings) and name in reserved_words(function):
+        raise InputError(
+            f"{name} is already a keyword, so give the value of that coupling as "
+            f'strengths={{"{name}": …}}'
+        )
+    raise InputError(f"{name} is missing; give its value as {name}=…")

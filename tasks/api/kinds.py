@@ -4,51 +4,38 @@ The keywords are the keys of a spec. Where a store would flag a point as unconve
 with an `UnconvergedWarning`, and where it would be skipped, they raise a `TooLargeError`.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from tasks.api.arguments import Arguments
+from tasks.api.arguments import check_arguments
+from tasks.api.keywords import MODEL, N_AND_M, POINT, RECORDING, START, TRUNCATION, tolerance
 from tasks.api.results import EdResult, EvolutionResult, ExceptionalResult, StationaryResult
-from tasks.api.strengths import Strength
+from tasks.api.signatures import Call, Keyword, takes
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.exact.observables.evolution import EvolutionSettings, evolve
 from tasks.exact.observables.exceptional import ExceptionalSettings, find_exceptional
 from tasks.exact.observables.stationary import StationarySettings, solve_stationary
-from tasks.model.parameters import Ell
-from tasks.model.rotors import Model
-from tasks.model.time_series import Initial, Record
+
+_CORRELATION_HELP = "Where to give the correlation C(t). Times are in the inverse unit of D."
 
 
-def ed(
-    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
-    levels: int = EdSettings.levels, modes: ArrayLike = EdSettings.modes,
-    sector: str = EdSettings.sector, tolerance: float = EdSettings.tolerance,
-    D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
-    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    ell: Ell = "auto", memory: float | None = None,
-    **strengths: Strength,
-) -> EdResult:  # fmt: skip
+@takes(
+    *POINT,
+    Keyword("levels", int, EdSettings.levels, "How many eigenvalues to find; 0 gives masses only."),
+    Keyword(
+        "modes", ArrayLike, EdSettings.modes, "The modes n whose moment ⟨exp(−inθ)⟩ gets a mass."
+    ),
+    Keyword(
+        "sector",
+        str,
+        EdSettings.sector,
+        '"all", or "symmetric" for the states that no relabelling of particles changes.',
+    ),
+    tolerance(EdSettings.tolerance),
+    *MODEL,
+    *TRUNCATION,
+)
+def ed(call: Call) -> EdResult:
     """The lowest relaxation rates, and the mass of each mode, by exact diagonalization.
-
-    Args:
-        N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
-        gamma_bar, gamma: The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D.
-        levels: How many eigenvalues to find; 0 gives masses only.
-        modes: The modes n whose moment ⟨exp(−inθ)⟩ gets a mass.
-        sector: "all", or "symmetric" for the states that no relabelling of particles changes.
-        tolerance: The absolute error allowed, in units of D for a rate.
-        D: The strength of the noise, a rate.
-        pattern: P, as "circulant", "two-groups" or an N × N matrix.
-        kac: Whether to divide the couplings by N.
-        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
-        species: Their shares of N. The particles are numbered species by species.
-        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
-            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
-            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
-        ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `eigenvalues`, and for each `mode` the `mass` and `frequency` of its slowest level, and the
@@ -57,39 +44,34 @@ def ed(
     >>> ed(N=2, m=2, gamma_bar=0.5).mass.round(6)
     array([0.979831, 3.545367])
     """
-    given = Arguments(locals())
+    given = check_arguments(call)
     settings = given.section(EdSettings)
     outcome = diagonalize(given.calculation, settings)
     return given.result(EdResult, outcome, mode=settings.modes)
 
 
-def exceptional(
-    N: int, m: int, gamma_bar: float | None = None, *,
-    along: str = ExceptionalSettings.along, gamma_max: float = ExceptionalSettings.gamma_max,
-    tolerance: float = ExceptionalSettings.tolerance,
-    D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
-    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    ell: Ell = "auto", memory: float | None = None,
-    **strengths: Strength,
-) -> ExceptionalResult:  # fmt: skip
+@takes(
+    *N_AND_M,
+    Keyword(
+        "gamma_bar",
+        float | None,
+        None,
+        "The mean coupling in Γ_ij = Γ̄ + γ P_ij. It is a rate, like D.",
+        may_be_positional=True,
+    ),
+    Keyword(
+        "along",
+        str,
+        ExceptionalSettings.along,
+        "The coupling to search along, in place of γ, whose value is then a keyword too.",
+    ),
+    Keyword("gamma_max", float, ExceptionalSettings.gamma_max, "The end of the search."),
+    tolerance(ExceptionalSettings.tolerance),
+    *MODEL,
+    *TRUNCATION,
+)
+def exceptional(call: Call) -> ExceptionalResult:
     """The least γ at which the slowest level of mode m merges with another and starts to oscillate.
-
-    Args:
-        N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
-        gamma_bar: The mean coupling in Γ_ij = Γ̄ + γ P_ij. It is a rate, like D.
-        along: The coupling to search along, in place of γ, whose value is then a keyword too.
-        gamma_max: The end of the search.
-        tolerance: The absolute error allowed, in units of D for a rate.
-        D: The strength of the noise, a rate.
-        pattern: P, as "circulant", "two-groups" or an N × N matrix.
-        kac: Whether to divide the couplings by N.
-        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
-        species: Their shares of N. The particles are numbered species by species.
-        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
-            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
-            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
-        ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `gamma_c`, the value of the coupling `along` at that point. It is 0 if the level oscillates
@@ -98,37 +80,21 @@ def exceptional(
     >>> round(exceptional(N=2, m=1, gamma_bar=1.0).gamma_c, 6)
     1.13358
     """
-    given = Arguments(locals(), search=ExceptionalSettings(along=along))
+    given = check_arguments(call, is_search=True)
     outcome = find_exceptional(given.calculation, given.section(ExceptionalSettings))
     return given.result(ExceptionalResult, outcome)
 
 
-def stationary(
-    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
-    times: ArrayLike = StationarySettings.times, modes: ArrayLike = StationarySettings.modes,
-    tolerance: float = StationarySettings.tolerance,
-    D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
-    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    ell: Ell = "auto", memory: float | None = None,
-    **strengths: Strength,
-) -> StationaryResult:  # fmt: skip
+@takes(
+    *POINT,
+    Keyword("times", ArrayLike, StationarySettings.times, _CORRELATION_HELP),
+    Keyword("modes", ArrayLike, StationarySettings.modes, _CORRELATION_HELP),
+    tolerance(StationarySettings.tolerance),
+    *MODEL,
+    *TRUNCATION,
+)
+def stationary(call: Call) -> StationaryResult:
     """Exact averages in the steady state, and its correlations in time.
-
-    Args:
-        N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
-        gamma_bar, gamma: The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D.
-        times, modes: Where to give the correlation C(t). Times are in the inverse unit of D.
-        tolerance: The absolute error allowed, in units of D for a rate.
-        D: The strength of the noise, a rate.
-        pattern: P, as "circulant", "two-groups" or an N × N matrix.
-        kac: Whether to divide the couplings by N.
-        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
-        species: Their shares of N. The particles are numbered species by species.
-        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
-            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
-            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
-        ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `entropy_production`, a rate, and the pure numbers `pair_correlation`, `boltzmann_distance`
@@ -137,49 +103,15 @@ def stationary(
     >>> round(stationary(N=2, m=1, gamma_bar=1.0, gamma=0.7).entropy_production, 6)
     0.437462
     """
-    given = Arguments(locals())
+    given = check_arguments(call)
     settings = given.section(StationarySettings)
     outcome = solve_stationary(given.calculation, settings)
     return given.result(StationaryResult, outcome, mode=settings.modes, time=settings.times)
 
 
-def evolution(
-    N: int, m: int, gamma_bar: float | None = None, gamma: float = 0.0, *,
-    times: ArrayLike = Record.times, modes: ArrayLike = Record.modes,
-    particles: ArrayLike = Record.particles,
-    state: str = Initial.state, angles: ArrayLike = Initial.angles,
-    concentration: float | None = None, mode: int | None = None, rank: int = Initial.rank,
-    amplitude: float = Initial.amplitude, burn_in: float | None = None,
-    tolerance: float = EvolutionSettings.tolerance,
-    D: float = Model.D, pattern: Any = Model.pattern, kac: bool = Model.kac,
-    graph: Any = Model.graph, species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    ell: Ell = "auto", memory: float | None = None,
-    **strengths: Strength,
-) -> EvolutionResult:  # fmt: skip
+@takes(*POINT, *RECORDING, *START, tolerance(EvolutionSettings.tolerance), *MODEL, *TRUNCATION)
+def evolution(call: Call) -> EvolutionResult:
     """The exact moments ⟨exp(−inθ)⟩ in time.
-
-    Args:
-        N, m: The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic).
-        gamma_bar, gamma: The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D.
-        times, modes: Where to record ⟨exp(−i mode θ)⟩. Times are in the inverse unit of D.
-        particles: The particles, counted from 0, that also get moments of their own.
-        state: The start: "angles", "uniform", "steady", or "eigenmode" (added to the steady state).
-        angles, concentration: For "angles": the angles in radians, repeated over the particles, and
-            the concentration of a von Mises distribution around them. Without it they are sharp.
-        mode, rank, amplitude: For "eigenmode": the level at `rank` (0 is the slowest) in particle
-            0's moment of `mode` (by default m), scaled so that this moment starts at `amplitude`.
-        burn_in: The time that `langevin` takes to reach the steady state; by default it is found.
-        tolerance: The absolute error allowed, in units of D for a rate.
-        D: The strength of the noise, a rate.
-        pattern: P, as "circulant", "two-groups" or an N × N matrix.
-        kac: Whether to divide the couplings by N.
-        graph: Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.
-        species: Their shares of N. The particles are numbered species by species.
-        couplings, strengths: Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M,
-            where M is N × N or between species. With these, `gamma_bar` is 0 by default.
-            If a name is that of another argument, give its value as `strengths={name: 0.5}`.
-        ell: The cutoff on every momentum, or "auto" for a truncation that meets `tolerance`.
-        memory: The most bytes to use; by default half of the machine's or the job's.
 
     Returns:
         `moment` (mode, time), the mean over particles, and for the chosen `particles` their
@@ -189,7 +121,8 @@ def evolution(
     >>> evolution(N=2, m=1, gamma_bar=0.0, times=[1], modes=[1]).moment.real.round(6)  # exp(−1)
     array([[0.367879]])
     """
-    given = Arguments(locals())
-    settings, (initial, record) = given.section(EvolutionSettings), given.series()
+    given = check_arguments(call)
+    settings = given.section(EvolutionSettings)
+    initial, record = given.series()
     outcome = evolve(given.calculation, settings.tolerance, initial, record)
     return given.result(EvolutionResult, outcome, **record.coordinates)
