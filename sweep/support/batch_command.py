@@ -15,8 +15,9 @@ from tempfile import TemporaryFile
 from typing import IO
 
 TIMEOUT_SECONDS = 90.0
+_DYING_SECONDS = 5  # that a killed command is given to end
 _NOT_FOUND = 127  # the exit status that a shell gives
-_MOST_CHARACTERS = 600  # of each stream in a message
+_CHARACTERS_SHOWN = 600  # of each stream in a message
 _LAST_LINES = 3  # in which a command says why it has failed; a banner comes earlier
 # How batch systems and their wrappers say that the same request may work later.
 _PASSING = re.compile(
@@ -79,6 +80,7 @@ def call(
 
 
 def _wait_or_kill(process: subprocess.Popen[bytes]) -> int | None:
+    """The exit status, or None if the command has overrun its time."""
     try:
         return process.wait(TIMEOUT_SECONDS)
     except subprocess.TimeoutExpired:
@@ -88,7 +90,7 @@ def _wait_or_kill(process: subprocess.Popen[bytes]) -> int | None:
             # A setuid command cannot be killed, and one that hangs on a disk cannot end.
             with suppress(OSError, subprocess.TimeoutExpired):
                 os.killpg(process.pid, signal.SIGKILL)
-                process.wait(timeout=5)
+                process.wait(timeout=_DYING_SECONDS)
 
 
 def _text_in(file: IO[bytes]) -> str:
@@ -98,4 +100,4 @@ def _text_in(file: IO[bytes]) -> str:
 
 def _end_of(text: str) -> str:
     line = " ".join(text.split())
-    return line if len(line) <= _MOST_CHARACTERS else f"… {line[-_MOST_CHARACTERS:]}"
+    return line if len(line) <= _CHARACTERS_SHOWN else f"… {line[-_CHARACTERS_SHOWN:]}"

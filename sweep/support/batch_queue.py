@@ -23,17 +23,18 @@ _ID = r"(Moab\.)?\d[\d.]*(;\w[\w.-]*)?"
 # too few to tell two runs apart.
 _LETTERS = "ghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _AMBIGUOUS_NAME = re.compile(r"sweep-[0-9a-f]{4}")
-_LONGEST_REASON = 300
+_LONGEST_REASON = 300  # characters that are kept of a system's words on why a job waits
 
 
 def own_user() -> str:
-    """$USER can name someone else."""
+    """The name of the user who owns this process. $USER can name someone else."""
     with suppress(KeyError):
         return pwd.getpwuid(os.getuid()).pw_name
     return str(os.getuid())
 
 
 def new_name(system: str) -> str:
+    """A random name for the jobs of one run, short enough for this system to list it whole."""
     if SYSTEMS[system].shows_long_names:
         return f"sweep-{secrets.token_hex(6)}"
     return "sweep-" + "".join(secrets.choice(_LETTERS) for _ in range(4))
@@ -50,7 +51,7 @@ def queue_here(system: str) -> str:
 
 
 def job_number(job: str) -> int:
-    """Without the server, process or cluster that an id may name."""
+    """The number in a job's id, without the server, process or cluster that the id may name."""
     return int(re.findall(r"\d+", job)[0])
 
 
@@ -75,10 +76,14 @@ class Jobs:
 
     @classmethod
     def recorded(cls, record: object) -> Self | None:
-        """From a store, whose content must never become a command."""
+        """The jobs that a store has recorded, or None if the record is not one of ours.
+
+        It is checked strictly, since the content of a store must never become a command.
+        """
         match record:
             case {"system": str(system), "name": str(name), "ids": list(ids), **rest}:
-                user, queue = str(rest.get("user", own_user())), str(rest.get("queue", ""))
+                user = str(rest.get("user", own_user()))
+                queue = str(rest.get("queue", ""))
                 is_harmless = (
                     system in SYSTEMS
                     and re.fullmatch(r"sweep-\w+", name)
@@ -98,7 +103,10 @@ class Jobs:
         return self.user == own_user() and shutil.which(SYSTEMS[self.system].cancel) is not None
 
     def belong_to_this_queue(self) -> bool:
-        """If not, their absence from it says nothing. Two clusters can share a disk."""
+        """Whether they were submitted to the queue that this process talks to.
+
+        If not, their absence from it says nothing. Two clusters can share a disk.
+        """
         return self.queue in ("", _this_host()) or self.queue == queue_here(self.system)
 
     def listing(self) -> dict[str, Listed]:
@@ -127,7 +135,7 @@ class Jobs:
         return {key: job for key, job in self.listing().items() if job.state != State.ENDED}
 
     def explained(self, job: Listed) -> Listed:
-        """With the system's reason why it has not started, for which some need another call."""
+        """The job with the reason why it has not started. Some systems need a call for that."""
         if job.reason:
             return job
         reason = _ask(SYSTEMS[self.system].why, id=job.id)
@@ -148,11 +156,15 @@ class Jobs:
         # Some systems complain of a job that has just ended.
         if failures and unwanted & self.queued().keys():
             cause = f"{command} says: {failures[0].words}"
-            raise outage_of(self.system, cause) if failures[0].is_passing else RunError(cause)
+            if failures[0].is_passing:
+                raise outage_of(self.system, cause)
+            raise RunError(cause)
         return unwanted
 
     def _rows(self, text: str, cluster: str) -> list[Listed]:
-        system, jobs = SYSTEMS[self.system], []
+        """The jobs of this name in what the listing command has printed."""
+        system = SYSTEMS[self.system]
+        jobs = []
         for row in re.finditer(system.row.replace("NAME", self.name), text, re.MULTILINE):
             reason = (row.groupdict().get("reason") or "").strip()[:_LONGEST_REASON]
             described = f"{row['state']} {reason}"
@@ -167,6 +179,7 @@ def _this_host() -> str:
 
 
 def _by_cluster(ids: Collection[str]) -> dict[str, list[str]]:
+    """The jobs' numbers under the cluster that their ids name, which is "" for the local one."""
     clusters: dict[str, list[str]] = {}
     for number, _, cluster in (each.partition(";") for each in sorted(ids)):
         clusters.setdefault(cluster, []).append(number)
@@ -178,7 +191,7 @@ def _cluster_flag(cluster: str) -> list[str]:
 
 
 def _ask(question: Question | None, **values: str) -> str:
-    """Empty if there is no such question, or no answer."""
+    """The parts of the answer that matter, or "" if there is no such question or no answer."""
     if question is None:
         return ""
     answer = _call(question.command.format(**values).split())

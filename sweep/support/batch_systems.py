@@ -22,6 +22,8 @@ class Question:
 
 @dataclass(frozen=True, kw_only=True)
 class System:
+    """One batch system. A pattern is a regular expression, and {braces} in a command are filled."""
+
     cluster_class: str  # in dask_jobqueue
     submit: str
     accepted: str  # the pattern of its own word that it has taken a job, and for which `cluster`
@@ -33,9 +35,9 @@ class System:
     # The first pattern that matches "state reason" decides. If none does, the job is running.
     states: dict[State, str]
     empty_queue: str = ""  # the pattern of an answer that means no jobs, whatever its exit status
-    why: Question | None = None  # the job {id} does not start, if the listing does not say
-    which_cluster: Question | None = None  # the commands talk to
-    name_flag: str = ""
+    why: Question | None = None  # asks why the job {id} does not start, if the listing does not say
+    which_cluster: Question | None = None  # asks which cluster the commands talk to
+    name_flag: str = ""  # the directive that names a job
     shows_long_names: bool = False  # the other systems list only the first ten letters
     id_variable: str = ""  # in which a job finds its own id
     after: str = ""  # the directive that holds a job back until another has ended in any way

@@ -12,6 +12,7 @@ class ErrorList(list[str]):
 
     @contextmanager
     def noting(self, place: str = "") -> Iterator[None]:
+        """Add the message of an `InputError` in this block to the list, and go on after it."""
         try:
             yield
         except InputError as error:
@@ -22,7 +23,8 @@ class ErrorList(list[str]):
             self.append(problem)
 
     def require_none(self, source: object) -> None:
-        if distinct := list(dict.fromkeys(self)):
-            raise InputError(
-                (" " if len(distinct) == 1 else "\n  ").join([f"{source}:", *distinct])
-            )
+        """Raise one `InputError` with all the problems of the file `source`, if it has any."""
+        distinct = list(dict.fromkeys(self))
+        if distinct:
+            separator = " " if len(distinct) == 1 else "\n  "
+            raise InputError(separator.join([f"{source}:", *distinct]))

@@ -10,7 +10,9 @@ def require_our_tasks() -> None:
         spec = find_spec("tasks")
     except ValueError:  # something without a file already has the name
         return
-    places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
+    if spec is None:
+        return
+    places = [spec.origin, *(spec.submodule_search_locations or ())]
     found = next((Path(place) for place in places if place), None)
     if found is None or found.with_name("outcome.py").is_file():
         return

@@ -9,7 +9,7 @@ PathText = str | os.PathLike[str]
 
 
 def user_path(text: PathText) -> Path:
-    """With ~ expanded. An unknown ~name stays as it is, as in a shell, where pathlib raises."""
+    """The path with ~ expanded. An unknown ~name stays, as in a shell; pathlib would raise."""
     return Path(os.path.expanduser(text))  # noqa: PTH111
 
 

@@ -13,12 +13,16 @@ from sweep.support.progress import Display
 
 Value = TypeVar("Value")
 
+# How long one outage is waited for by default: by a run, and by someone who reads a store.
 RUN_SECONDS = 1800.0
 _READER_SECONDS = 120.0
 # Once a run is asked to stop. SLURM kills a job 30 s after its walltime.
 _PARTING_SECONDS = 10.0
-_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 15.0
-_UNREMARKABLE_SECONDS = 2.0
+# The pause between two attempts doubles from the first to the longest.
+_FIRST_PAUSE_SECONDS = 0.1
+_LONGEST_PAUSE_SECONDS = 15.0
+_PARTING_PAUSE_SECONDS = 1.0  # the longest once a run is asked to stop
+_UNREMARKABLE_SECONDS = 2.0  # the user is not told of a shorter outage
 
 
 class Patience:
@@ -35,7 +39,9 @@ class Patience:
         *,
         is_sure: bool = False,
     ) -> None:
-        self.seconds, self.is_sure, self.stop = seconds, is_sure, Event()
+        self.seconds = seconds
+        self.is_sure = is_sure
+        self.stop = Event()  # set when the run is asked to stop
         self.warn = warn or Display(quiet=True).warn
         self.on_change: Callable[[], None] = lambda: None
         self._lock = RLock()
@@ -49,8 +55,10 @@ class Patience:
 
     @property
     def waiting_for(self) -> list[str]:
+        """One description for each thing that is out now."""
         with self._lock:
-            return [*{each.subject: str(each) for each in self._outages.values()}.values()]
+            by_subject = {each.subject: str(each) for each in self._outages.values()}
+        return list(by_subject.values())
 
     def wait_out(self, attempt: Callable[[], Value]) -> Value:
         """The result of the first attempt that raises no `OutageError`."""
@@ -61,7 +69,7 @@ class Patience:
             except OutageError as outage:
                 pause = wait.go_on(outage)
                 if self.stop.wait(pause):
-                    time.sleep(min(pause, 1.0))
+                    time.sleep(min(pause, _PARTING_PAUSE_SECONDS))
             except BaseException:
                 wait.end(healed=False)
                 raise
@@ -89,7 +97,7 @@ class Patience:
         return any(each.subject == subject for each in self._outages.values())
 
     def _gives_up(self, subject: str, waited: float) -> bool:
-        """Once it has, the clean-up does not wait for the same thing all over again."""
+        """Whether to stop waiting. That is final, so a clean-up does not wait all over again."""
         if self.stop.is_set() and self._stopped_at is None:
             self._stopped_at = time.monotonic()
         parting = 0.0 if self._stopped_at is None else time.monotonic() - self._stopped_at
@@ -126,5 +134,6 @@ class Wait:
 
     def end(self, *, healed: bool = True) -> None:
         if self._since is not None:
-            self._since, self._pause = None, _FIRST_PAUSE_SECONDS
+            self._since = None
+            self._pause = _FIRST_PAUSE_SECONDS
             self._patience._leave(self, healed=healed)

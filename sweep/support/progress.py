@@ -13,8 +13,9 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
-_LOG_SECONDS = 10.0
-_RATE_SECONDS = 60.0
+_LOG_SECONDS = 10.0  # between two plain lines
+_RATE_SECONDS = 60.0  # over which the points per second are averaged
+_LONGEST_SECONDS = 1e10  # that are shown; an estimate may be infinite, and a timedelta cannot
 
 
 @dataclass
@@ -37,7 +38,7 @@ class Progress:
 
     @staticmethod
     def published(record: Mapping[str, Any]) -> "Progress | None":
-        """From a lease, which may be of another release."""
+        """The progress that a lease records, if any. Another release may have written it."""
         known = {each.name: record[each.name] for each in fields(Progress) if each.name in record}
         return Progress(**known) if "points" in known else None
 
@@ -52,9 +53,11 @@ class Progress:
 
     @property
     def fraction(self) -> float:
-        """Of the time, since points differ too much in cost for their count to mean much."""
+        """The share of the time that has passed. Points differ too much in cost to count them."""
+        if self.finished == self.points:
+            return 1.0
         elapsed = time.time() - self.started
-        return 1.0 if self.finished == self.points else elapsed / (elapsed + self.seconds_left + 1)
+        return elapsed / (elapsed + self.seconds_left + 1)
 
     def __str__(self) -> str:
         parts = [f"{self.finished:,} of {self.points:,} points"]
@@ -63,8 +66,9 @@ class Progress:
         if self.finished == self.points:
             parts.append(f"took {clock(time.time() - self.started)}")
         elif self.workers:
-            parts += [_rate(self.points_per_second)] * (self.points_per_second > 0)
-            parts.append(f"{self.workers} worker{'s' * (self.workers > 1)}")
+            if self.points_per_second > 0:
+                parts.append(_rate(self.points_per_second))
+            parts.append("1 worker" if self.workers == 1 else f"{self.workers} workers")
             parts.append(self._outlook())
         else:
             parts.append("waiting for workers")
@@ -83,7 +87,9 @@ class Display:
     """Writes to standard error inside a `with` block, unless it is `quiet`."""
 
     def __init__(self, *, quiet: bool) -> None:
-        self._quiet, self._next_line, self._was_compiling = quiet, 0.0, False
+        self._quiet = quiet
+        self._next_line = 0.0  # the time at which a plain line is due
+        self._was_compiling = False
         columns = (BarColumn(30), TaskProgressColumn(), TextColumn("{task.description}"))
         console = Console(stderr=True, highlight=False, markup=False)
         live = not quiet and (console.is_jupyter or sys.stderr.isatty())
@@ -102,7 +108,7 @@ class Display:
             self.warn(message)
 
     def warn(self, message: str) -> None:
-        """Shown even if `quiet`."""
+        """Show a message, even if the display is `quiet`."""
         # A closed terminal or a full disk under the log is no reason to give up a run.
         with suppress(OSError):
             if self._bar:
@@ -136,4 +142,5 @@ def _rate(per_second: float) -> str:
 
 
 def clock(seconds: float) -> str:
-    return str(timedelta(seconds=round(min(seconds, 1e10))))
+    """A duration such as 1:02:03."""
+    return str(timedelta(seconds=round(min(seconds, _LONGEST_SECONDS))))

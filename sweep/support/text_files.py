@@ -6,9 +6,10 @@ from pathlib import Path
 
 from tasks.errors import InputError
 
-LARGEST_FILE = 32_000_000
+LARGEST_FILE = 32_000_000  # bytes
 
-_MARKS = (
+_END_OF_FILE = "\x1a"  # Ctrl-Z, with which some programs on Windows end a text
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,11 +33,17 @@ def read_bytes(path: Path, if_too_large: str = "write long axes as ranges") -> b
 
 def decode(content: bytes) -> str:
     """Text with plain line ends. A legacy code page need not be known: all agree on ASCII."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        text = content.decode(encoding)
+        text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text).rstrip("\x1a").translate(_PLAIN)
+    return re.sub(r"\r\n?", "\n", text).rstrip(_END_OF_FILE).translate(_PLAIN)
+
+
+def _encoding(content: bytes) -> str:
+    for mark, name in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return name
+    if b"\0" in content[:2]:  # UTF-16 without a mark, in which half of an ASCII letter is 0
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return "utf-8-sig"

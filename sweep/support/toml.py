@@ -8,7 +8,12 @@ from typing import Any
 from sweep.support.error_list import ErrorList
 from sweep.support.text_files import decode, read_bytes
 
-_MOST_SLIPS = 10
+_MOST_SLIPS = 10  # after which reading stops
+# How much text the patterns below are tried on, since they are slow on a long one.
+_LINE_CHARACTERS = 1000
+_STATEMENT_LINES = 20
+_STATEMENT_CHARACTERS = 300
+_CHARACTERS_SHOWN = 100  # of a line in a message
 _RANGE = "write a range on one line, as { start = 0, stop = 1, num = 5 }, or with step for num"
 # The first pattern that a faulty statement matches gives the remedy.
 _REMEDIES = {
@@ -42,7 +47,7 @@ def read_toml(path: Path, problems: ErrorList) -> dict[str, Any]:
     lines = decode(read_bytes(path)).split("\n")
     for number, line in enumerate(lines, 1):
         for pattern, complaint in _AMBIGUITIES.items():
-            if re.match(pattern, _code(line[:1000]).strip(), re.IGNORECASE):
+            if re.match(pattern, _code(line[:_LINE_CHARACTERS]).strip(), re.IGNORECASE):
                 problems.append(f"line {number} {complaint}{_quoted(line)}")
     while True:
         try:
@@ -60,7 +65,8 @@ def _leave_out(lines: list[str], error: str, problems: ErrorList) -> range:
     """Note an error of tomllib. Returns the lines without which reading can go on, if any."""
     place = re.search(r"at line (\d+)", error)
     span, closed = _statement(lines, int(place[1]) - 1 if place else len(lines) - 1)
-    code = "\n".join(_code(lines[index]) for index in span[:20])[:300].rstrip()
+    code = "\n".join(_code(lines[index]) for index in span[:_STATEMENT_LINES])
+    code = code[:_STATEMENT_CHARACTERS].rstrip()
     remedy = next((text for pattern, text in _REMEDIES.items() if re.search(pattern, code)), None)
     if "overwrite" in error or "twice" in error:
         remedy = "it is given twice, so remove one"
@@ -76,7 +82,7 @@ def _leave_out(lines: list[str], error: str, problems: ErrorList) -> range:
 
 
 def _statement(lines: list[str], index: int) -> tuple[range, bool]:
-    """The lines that brackets join to one of them, and whether those brackets are closed."""
+    """The lines that brackets join to the one at `index`, and whether those are closed."""
     start = depth = 0
     for number, line in enumerate(lines):
         bare = re.sub(r"\"[^\"]*\"|'[^']*'", "", _code(line))
@@ -89,10 +95,11 @@ def _statement(lines: list[str], index: int) -> tuple[range, bool]:
 
 
 def _code(line: str) -> str:
-    """Without its comment."""
+    """The line without its comment. A # in quotes begins none."""
     return re.sub(r"(\"[^\"]*\"|'[^']*')|#.*", lambda found: found[1] or "", line)
 
 
 def _quoted(line: str) -> str:
-    text = line.strip()[:100].expandtabs(1)
+    """The line as the end of a message, or "" if it cannot be printed."""
+    text = line.strip()[:_CHARACTERS_SHOWN].expandtabs(1)
     return f"\n    {text}" if text and text.isprintable() else ""

@@ -7,14 +7,14 @@ from sweep.support.batch_queue import Jobs, Listed, job_number
 from sweep.support.batch_systems import SYSTEMS, State
 from sweep.support.progress import clock
 
-LONG_WAIT_SECONDS = 120.0
+LONG_WAIT_SECONDS = 120.0  # a shorter wait in the queue is not worth telling
 _MOST_IDS = 10  # that are named in a line
 
 
 def waiting_jobs(
     jobs: Jobs, listed: Iterable[Listed], seconds: Mapping[str, float] | None = None
 ) -> list[dict[str, Any]]:
-    """Those that are held or have waited long, in groups of one state and reason.
+    """The listed jobs that are held or have waited long, in groups of one state and reason.
 
     `seconds` says how long each has waited. Without it, any wait counts as long.
     """
