@@ -23,16 +23,22 @@ from sweep.support.waiting_jobs import waiting_jobs, waiting_sentence
 _WORTHWHILE_SECONDS = 60
 # Time for a worker that has died to be restarted within its job.
 _RESTART_SECONDS = 60
-_SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 2.0, 60.0
+# The pause between two listings of the queue doubles from the shortest to the longest.
+_SHORTEST_PAUSE_SECONDS = 2.0
+_LONGEST_PAUSE_SECONDS = 60.0
+# The pause after a refused job grows with each refusal. The power is bounded lest it overflow.
 _LONGEST_PAUSE_AFTER_REFUSAL = 300.0
-_MOST_FAILURES = 3
-_SUBMISSIONS_PER_STEP = 20
+_HIGHEST_POWER = 10
+_MOST_FAILURES = 3  # in a row, after which it seems that no job can start
+_SUBMISSIONS_PER_STEP = 20  # so that one step does not take long
 
 
 @dataclass(frozen=True)
 class Demand:
+    """The work that is left."""
+
     core_seconds: float  # estimated
-    tasks: float  # the most that could run at once
+    tasks: float  # how many could run at once
 
 
 @dataclass
@@ -56,7 +62,9 @@ class Autoscaler:
         *,
         is_proven: bool = False,  # an earlier coordinator has run with this cluster file
     ) -> None:
-        self._scripts, self._worker_job, self._patience = scripts, worker_job, patience
+        self._scripts = scripts
+        self._worker_job = worker_job  # writes the job with a given label
+        self._patience = patience
         self._say, self._warn = display.say, display.warn
         self.waiting_jobs: list[dict[str, Any]] = []  # for `sweep status`
         self._jobs: dict[str, _Job] = {}  # by label
@@ -67,10 +75,16 @@ class Autoscaler:
         self._was_accepted = self._has_connected = is_proven
         self._dismissed: set[str] = set()  # the ids of jobs that are still to be cancelled
         self._may_have_strays = False  # a submission that has failed can leave a job, even later
-        self._must_cancel, self._cancel_refusal = False, ""
-        self._for_queue, self._for_workers = Wait(patience), Wait(patience)
-        self._pause, self._next_listing, self._next_submission = _SHORTEST_PAUSE_SECONDS, 0.0, 0.0
-        self._next_step, self._last_cause = 0.0, ""
+        self._must_cancel = False
+        self._cancel_refusal = ""  # the last one, so that the user is told of each only once
+        self._for_queue = Wait(patience)
+        self._for_workers = Wait(patience)
+        self._pause = _SHORTEST_PAUSE_SECONDS  # between two listings
+        self._last_cause = ""  # why no job could start
+        # The earliest `time.monotonic()` for each of these.
+        self._next_listing = 0.0
+        self._next_submission = 0.0
+        self._next_step = 0.0
 
     @property
     def jobs(self) -> Jobs:
@@ -105,13 +119,19 @@ class Autoscaler:
             )
 
     def _approach(self, wanted: int, busy: set[str]) -> None:
-        """A job that a person holds does no work, but has its place among `max_jobs`."""
+        """Cancel or submit jobs, towards the `wanted` number. Those that are `busy` stay.
+
+        A job that a person holds does no work, but has its place among `max_jobs`.
+        """
         if time.monotonic() >= self._next_listing:
             self._read_queue()
         free = {label: job for label, job in self._jobs.items() if not job.is_held}
         spare = len(free) - wanted
         waiting = [label for label, job in free.items() if job.last_connected is None]
-        self._dismiss([*reversed(waiting), *sorted(self._connected - busy)][: max(spare, 0)])
+        if spare > 0:
+            idle = sorted(self._connected - busy)
+            least_useful_first = [*reversed(waiting), *idle]
+            self._dismiss(least_useful_first[:spare])
         if self._must_cancel:
             self._try_to_cancel()
         room = self._scripts.file.max_jobs - len(self._jobs)
@@ -120,28 +140,35 @@ class Autoscaler:
                 self._submit()
 
     def _wanted(self, demand: Demand) -> int:
+        """The number of jobs that the work is worth, within the limits of the cluster file."""
         file = self._scripts.file
         useful_cores = min(demand.core_seconds / _WORTHWHILE_SECONDS, demand.tasks)
         return min(max(ceil(useful_cores / file.worker["cores"]), file.min_jobs), file.max_jobs)
 
     def _labels_of(self, workers: Collection[str]) -> set[str]:
+        """The jobs of these workers, each of which is named LABEL or LABEL-NUMBER."""
         return self._jobs.keys() & {*workers, *(name.rpartition("-")[0] for name in workers)}
 
     def _notice(self, connected: set[str]) -> None:
-        if self._connected - connected or (connected - self._connected and self.waiting_jobs):
+        """Take note of the jobs that now have a worker connected."""
+        gone = self._connected - connected
+        arrived = connected - self._connected
+        if gone or (arrived and self.waiting_jobs):
             self._look_soon()
         for label in connected:
             job = self._jobs[label]
             if job.last_connected is None:
                 self._never_connected.clear()
                 self._has_connected = True
-            job.last_connected, job.is_held = time.monotonic(), False
+            job.last_connected = time.monotonic()
+            job.is_held = False
         self._connected = connected
 
     def _raise_if_no_job_can_start(self) -> None:
         # While some jobs wait, a refusal is most likely a limit on their number.
         if len(self._refusals) >= _MOST_FAILURES and not self._jobs:
-            cause, has_worked = self._refusals[-1], self._was_accepted
+            cause = self._refusals[-1]
+            has_worked = self._was_accepted
         elif len(self._never_connected) >= _MOST_FAILURES and not self._connected:
             cause = f"no worker job comes up; last, {self._never_connected[-1]}"
             has_worked = self._has_connected
@@ -152,7 +179,8 @@ class Autoscaler:
             raise RunError(cause)
         if cause != self._last_cause or not self._jobs:  # a long wait in the queue is no fault
             pause = self._for_workers.go_on(OutageError("worker jobs", " ".join(cause.split())))
-            self._next_step, self._last_cause = time.monotonic() + pause, cause
+            self._next_step = time.monotonic() + pause
+            self._last_cause = cause
 
     def _read_queue(self) -> None:
         """Learn what has become of the jobs that are not connected."""
@@ -182,7 +210,9 @@ class Autoscaler:
         return is_new and not job.was_listed and not self._scripts.log(label).exists()
 
     def _take_in(self, label: str, listed: Listed | None) -> None:
-        job, log = self._jobs[label], self._scripts.log(label)
+        """Act on what the queue says of a job without workers. `listed` is None if it has ended."""
+        job = self._jobs[label]
+        log = self._scripts.log(label)
         job.is_held = listed is not None and listed.state == State.HELD
         if job.is_held:
             job.last_connected = None  # it starts afresh when it is released
@@ -209,7 +239,7 @@ class Autoscaler:
         self._dismiss([label])
 
     def _publish(self, groups: list[dict[str, Any]]) -> None:
-        """The log is told only of changes."""
+        """Keep the groups of waiting jobs for `sweep status`, and log those that are new."""
         before = [(each["state"], each["ids"]) for each in self.waiting_jobs]
         for group in groups:
             if (group["state"], group["ids"]) not in before:
@@ -232,17 +262,20 @@ class Autoscaler:
             if str(error) not in self._refusals:
                 self._warn(f"{error}; trying again later")
             self._refusals.append(str(error))
-            pause = _SHORTEST_PAUSE_SECONDS ** min(len(self._refusals), 10)
+            pause = _SHORTEST_PAUSE_SECONDS ** min(len(self._refusals), _HIGHEST_POWER)
             self._next_submission = time.monotonic() + min(pause, _LONGEST_PAUSE_AFTER_REFUSAL)
         else:
             self._jobs[label] = _Job(job_id)
-            self._refusals, self._was_accepted = [], True
+            self._refusals = []
+            self._was_accepted = True
             self._say(f"submitted job {job_id}")
             self._look_soon()
 
     def _dismiss(self, labels: Collection[str]) -> None:
+        """Forget these jobs, and mark them to be cancelled."""
         for label in labels:
-            self._refusals, self._next_submission = [], 0.0
+            self._refusals = []
+            self._next_submission = 0.0
             self._dismissed = self._dismissed | {self._jobs[label].id}
             self._must_cancel = True
             if not self._jobs[label].was_listed:  # so it may escape this cancellation

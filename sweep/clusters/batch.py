@@ -27,10 +27,12 @@ from sweep.support.progress import Display
 
 
 class BatchCluster:
-    """The batch system's commands can take minutes, so they run beside the coordinator."""
+    """A client and its autoscaler, which steps in a thread, as a command can take minutes."""
 
     def __init__(self, client: Client, autoscaler: Autoscaler, steps: ThreadPoolExecutor) -> None:
-        self.client, self._autoscaler, self._steps = client, autoscaler, steps
+        self.client = client
+        self._autoscaler = autoscaler
+        self._steps = steps
         self._last_step: Future[None] | None = None
         self.after_step: Callable[[], None] = lambda: None
 
@@ -120,7 +122,7 @@ def tls_scheduler(file: ClusterFile, keys: Path) -> Iterator[tuple[Client, str, 
 
 @contextmanager
 def _on_disk(security: Security, folder: Path) -> Iterator[dict[str, Path]]:
-    """The key and certificate as files that only this user can read, by a worker's flags."""
+    """Write the key and certificate for this user alone. Yields them by a worker's flags."""
     folder.mkdir(mode=0o700)
     try:
         certificate, key = Path(folder, "certificate.pem"), Path(folder, "key.pem")

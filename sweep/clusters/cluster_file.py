@@ -25,7 +25,7 @@ from sweep.support.toml import read_toml
 from tasks.errors import InputError
 from tasks.support.validation import Check, known_entries
 
-_LEAST_BYTES_PER_CORE = 4e8
+_LEAST_BYTES_PER_CORE = 4e8  # each core has a worker process of its own, with all its imports
 
 
 @dataclass(frozen=True)
@@ -76,18 +76,20 @@ class ClusterFile:
         }
         if len(outward) == 1:
             return outward.popitem()[1]
-        choices = f"name the interface that the nodes reach ({', '.join(outward)}), or "
+        remedy = 'write "127.0.0.1" if all runs on this host'
+        if outward:
+            remedy = f"name the interface that the nodes reach ({', '.join(outward)}), or {remedy}"
         raise InputError(
             f'{self.path}: with listen = "hostname", {socket.gethostname()} would listen on '
-            f"loopback, where no other node can reach it; {choices * bool(outward)}"
-            'write "127.0.0.1" if all runs on this host'
+            f"loopback, where no other node can reach it; {remedy}"
         )
 
 
 def load_cluster_file(location: str | PathLike[str]) -> ClusterFile:
     if not isinstance(location, str | PathLike):
         raise InputError(f"cluster is the path of a TOML file, not {type(location).__name__}")
-    path, problems = user_path(location), ErrorList()
+    path = user_path(location)
+    problems = ErrorList()
     values = _checked(problems, "", read_toml(path, problems), TOP_CHECKS, REQUIRED)
     if "system" in values:
         checks = job_checks(values["system"])
@@ -110,12 +112,14 @@ def _checked(
     checks: Mapping[str, Check[Any]],
     required: Mapping[str, str],
 ) -> dict[str, Any]:
+    """The valid entries of one section. What is unknown, missing or wrong goes to `problems`."""
     remedy = partial(home_of, is_in_job=bool(place))
     given = known_entries(
         table, checks, remedy=remedy, complain=lambda key, x: problems.append(f"{place}{key} {x}")
     )
-    for key in (key for key in required if key not in given):
-        problems.note_missing(f"{place}{key} is missing; {required[key]}")
+    for key, advice in required.items():
+        if key not in given:
+            problems.note_missing(f"{place}{key} is missing; {advice}")
     values = {}
     for key, value in given.items():
         with problems.noting(place + key):

@@ -31,7 +31,7 @@ def job_class(system: str) -> Any:
 
 @cache
 def _jobqueue() -> ModuleType:
-    """Its import would take over Ctrl-C, and for that reason fail outside the main thread."""
+    """Import dask-jobqueue, which would take over Ctrl-C, and so fail outside the main thread."""
     try:
         with mock.patch("signal.signal"):
             return import_module("dask_jobqueue")
@@ -72,7 +72,8 @@ def _line(value: Any) -> str:
 
 def _folder(value: Any) -> str:
     expanded = os.path.expandvars(_line(value))
-    if unset := re.search(r"\$\{?\w+\}?", expanded):
+    unset = re.search(r"\$\{?\w+\}?", expanded)
+    if unset:
         raise InputError(f"has {unset[0]}, which is not set; set it, or write the path out")
     return expanded
 
@@ -85,6 +86,7 @@ def _word(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """The check of any keyword of dask-jobqueue that has none of its own."""
     if is_list(value):
         return _lines(value)
     return value if isinstance(value, int) else _line(value)

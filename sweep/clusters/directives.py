@@ -13,7 +13,7 @@ from sweep.support.batch_systems import SYSTEMS
 
 Setting = Callable[[str, Any], Any]  # a job's value for a key, or else the default
 
-_WARNING_SECONDS = 60
+_WARNING_SECONDS = 60  # before its walltime, a coordinator is asked to stop
 # Variables win over the directives in a script. The first of these would hide a job from its run,
 # or move its log, and the others would overrule a key of the cluster file.
 _SBATCH_VARIABLES = (
@@ -30,13 +30,18 @@ _SBATCH_KEYS = {
 def directives(
     system: str, setting: Setting, name: str, log: Path, *, after: str | None, is_coordinator: bool
 ) -> list[str] | dict[str, str]:
-    """The name comes last and so wins, because jobs are recognized by it."""
+    """A job's further directives: ours, the user's, the job that it comes `after`, and its name.
+
+    The name comes last and so wins, because jobs are recognized by it.
+    """
     if system == "htcondor":
         return htcondor_directives(setting("job_extra_directives", {}), name)
-    known, theirs = SYSTEMS[system], setting("job_extra_directives", [])
+    known = SYSTEMS[system]
+    theirs = setting("job_extra_directives", [])
     ours = list(known.no_output)
     if system == "slurm":
-        ours = [*(_slurm_output(log) or ours), "--requeue" if is_coordinator else "--no-requeue"]
+        ours = _slurm_output(log) or ours
+        ours.append("--requeue" if is_coordinator else "--no-requeue")
     elif system == "sge":
         ours += _sge_resources(setting, theirs, is_coordinator=is_coordinator)
     elif system == "oar" and is_coordinator:
@@ -46,16 +51,21 @@ def directives(
 
 
 def walltime_for(system: str, walltime: str) -> str:
-    """Only SLURM knows days, and LSF no seconds. Each reads two numbers in its own way."""
+    """The walltime as this system writes it. Only SLURM knows days, and LSF no seconds.
+
+    One of only two numbers stays as it is, since each system reads that in its own way.
+    """
     if system == "slurm" or ("-" not in walltime and walltime.count(":") != 2):
         return walltime
     seconds = _seconds(walltime)
     if system == "lsf":
-        return "{}:{:02}".format(*divmod(ceil(seconds / 60), 60))
+        hours, minutes = divmod(ceil(seconds / 60), 60)
+        return f"{hours}:{minutes:02}"
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 def sbatch_command(keywords: Mapping[str, Any]) -> list[str]:
+    """`sbatch`, without the environment variables that would overrule this job's directives."""
     overruled = [variable for variable, key in _SBATCH_KEYS.items() if key in keywords]
     unset = [name for name in (*_SBATCH_VARIABLES, *overruled) if name in os.environ]
     if not unset:
@@ -64,20 +74,27 @@ def sbatch_command(keywords: Mapping[str, Any]) -> list[str]:
 
 
 def _seconds(walltime: str) -> int:
+    """The length of a walltime [DAYS-]HOURS[:MINUTES[:SECONDS]]."""
     days, _, clock = walltime.rpartition("-")
     parts = zip((3600, 60, 1), clock.split(":"), strict=False)
     return 86400 * int(days or 0) + sum(unit * int(part) for unit, part in parts)
 
 
 def _slurm_output(log: Path) -> list[str]:
-    """SLURM's own word on why it ended a job belongs in the log."""
-    if not str(log).isprintable() or {*'"\\'} & {*str(log)}:
+    """Directives that send SLURM's own word on why it ended a job to the log.
+
+    There are none if the path cannot be quoted in a directive.
+    """
+    path = str(log)
+    if not path.isprintable() or '"' in path or "\\" in path:
         return []
-    return [f'--output="{str(log).replace("%", "%%")}"', "--open-mode=append"]
+    return [f'--output="{path.replace("%", "%%")}"', "--open-mode=append"]
 
 
 def _sge_resources(setting: Setting, theirs: list[str], *, is_coordinator: bool) -> list[str]:
-    cores, walltime = setting("cores", 1), walltime_for("sge", str(setting("walltime", "")))
+    """SGE's directives for the shell, cores and memory, unless the user's have those."""
+    cores = setting("cores", 1)
+    walltime = walltime_for("sge", str(setting("walltime", "")))
     lines = ["-S /bin/bash"]
     if cores > 1 and not any("-pe" in line.split() for line in theirs):
         lines.append(f"-pe {setting('parallel_environment', 'smp')} {cores}")

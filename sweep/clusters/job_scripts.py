@@ -30,7 +30,9 @@ _ADDRESS_FACING = (
 _COORDINATOR_JOB = {"cores": 1, "memory": "4GB"}
 # What describes the size of a worker's job, and so does not suit the coordinator's.
 _SIZE_KEYS = ("job_cpu", "job_mem", "resource_spec", "ncpus", "mem", "worker_extra_args")
-_LOG_LINES, _LOG_WIDTH = 5, 200  # of a log, in a message
+# How much of a log a message shows.
+_LOG_LINES = 5
+_LOG_WIDTH = 200
 
 
 class JobScripts:
@@ -40,7 +42,9 @@ class JobScripts:
         self, file: ClusterFile, logs: Path, name: str | None = None, queue: str | None = None
     ) -> None:
         """`name` and `queue` are those of `Jobs`, if another process has submitted the first."""
-        self.file, self.logs, self.name = file, logs, name or new_name(file.system)
+        self.file = file
+        self.logs = logs
+        self.name = name or new_name(file.system)
         self._queue = queue
         self._submitted: list[str] = []
 
@@ -57,10 +61,13 @@ class JobScripts:
         return self.logs / f"{label}.log"
 
     def end_of_log(self, label: str) -> str:
-        """For a message."""
-        log, lines = self.log(label), ["(nothing; is that folder shared with the nodes?)"]
+        """The path and the last lines of a job's log, for a message."""
+        log = self.log(label)
+        lines = []
         with suppress(OSError):
-            lines = log.read_text(errors="replace").strip().splitlines()[-_LOG_LINES:] or lines
+            lines = log.read_text(errors="replace").strip().splitlines()[-_LOG_LINES:]
+        if not lines:
+            lines = ["(nothing; is that folder shared with the nodes?)"]
         return f"{log} ends with:" + "".join(f"\n  {line[:_LOG_WIDTH]}" for line in lines)
 
     def worker_job(
@@ -79,7 +86,8 @@ class JobScripts:
         settings = [
             f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
             for key, value in WORKER_SETTINGS.items()
-        ] + [f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()]
+        ]
+        settings += [f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()]
         own = {
             "processes": keywords["cores"],
             "protocol": "tls",
@@ -132,7 +140,12 @@ class JobScripts:
         after: str | None = None,
         is_coordinator: bool = False,
     ) -> Any:
-        system, log = self.file.system, self.log(label)
+        """A job of dask-jobqueue whose program gets `target` as its first argument.
+
+        The shell's lines `settings` run before the user's prologue, and `checks` after it.
+        """
+        system = self.file.system
+        log = self.log(label)
         configured = partial(self._configured, keywords)
         prologue = [
             f"exec >>{shlex.quote(str(log))} 2>&1",
@@ -149,9 +162,11 @@ class JobScripts:
                 system, configured, self.name, log, after=after, is_coordinator=is_coordinator
             ),
         }
-        if walltime := configured("walltime", None):
+        walltime = configured("walltime", None)
+        if walltime:
             own["walltime"] = walltime_for(system, str(walltime))
-        if folder := configured("local_directory", None):
+        folder = configured("local_directory", None)
+        if folder:
             own["local_directory"] = _quoted(folder)
         theirs = {key: x for key, x in keywords.items() if key != "parallel_environment"}
         try:
@@ -182,10 +197,13 @@ class JobScripts:
 
 
 def _quoted(path: str) -> str:
-    """For the shell. Only a leading ~ and plain $VARIABLES are left to it."""
-    pieces = re.split(r"(\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*\})", re.sub(r"^~(?=/|$)", "$HOME", path))
-    return "".join(
-        f'"{piece}"' if index % 2 else shlex.quote(piece)
-        for index, piece in enumerate(pieces)
-        if piece
-    )
+    """The path quoted for the shell, which may expand only a leading ~ and plain $VARIABLES."""
+    path = re.sub(r"^~(?=/|$)", "$HOME", path)
+    quoted = ""
+    for index, piece in enumerate(re.split(r"(\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*\})", path)):
+        is_variable = index % 2 == 1  # text and variables alternate
+        if is_variable:
+            quoted += f'"{piece}"'
+        elif piece:
+            quoted += shlex.quote(piece)
+    return quoted

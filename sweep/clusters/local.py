@@ -44,7 +44,9 @@ class _SharedSettings:
     """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._undo = Lock(), 0, ExitStack()
+        self._lock = Lock()
+        self._users = 0  # the clusters that are running
+        self._undo = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
@@ -109,7 +111,8 @@ def _process_settings() -> Iterator[None]:
 def _main_hidden() -> Iterator[None]:
     """Keep new workers from running the user's script again, so it needs no `__main__` guard."""
     main = sys.modules["__main__"]
-    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    before = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
     try:
         yield
     finally:

@@ -11,7 +11,8 @@ import distributed.utils
 
 def allow_worker_processes() -> None:
     # Python denies a daemonic process children lest they be orphaned. Dask's end with their parent.
-    if (process := multiprocessing.current_process()).daemon:
+    process = multiprocessing.current_process()
+    if process.daemon:
         process.daemon = False
     # joblib sets a method of its own, which a new process is told to adopt and does not know.
     known = (None, *multiprocessing.get_all_start_methods())

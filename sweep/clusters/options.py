@@ -31,7 +31,8 @@ def choose(
 ) -> ClusterChoice:
     """`tls` is the authority's certificate, the client's, and its key."""
     ways = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
-    if len(given := [name for name, value in ways.items() if value is not None]) > 1:
+    given = [name for name, value in ways.items() if value is not None]
+    if len(given) > 1:
         raise InputError(f"{' and '.join(given)} each say where the workers are; give one")
     if client is not None and not isinstance(client, Client):
         raise InputError("client must be a distributed.Client; pass Client(cluster)")

@@ -22,7 +22,8 @@ from sweep.support.paths import user_path
 from sweep.support.text_files import decode, read_bytes
 from tasks.errors import InputError
 
-_TIMEOUT_SECONDS = 10
+_TIMEOUT_SECONDS = 10  # for a connection
+_CLOSING_SECONDS = 2  # short, since the scheduler may be gone
 _TLS_FLAGS = "--tls-ca-file, --tls-cert and --tls-key"
 
 
@@ -38,19 +39,20 @@ class Remote:
         names = ("tls_ca_file", "tls_client_cert", "tls_client_key")
         paths = {name: user_path(x) for name, x in zip(names, tls, strict=True) if x}
         for path in paths.values():
-            read_bytes(path)
+            read_bytes(path)  # refuses a file that cannot be read
         written = _address_in(scheduler)
         address = _checked_address(written, "tls" if paths else "tcp")
-        file = None if written == os.fspath(scheduler).strip() else user_path(scheduler).absolute()
+        is_file = written != os.fspath(scheduler).strip()
+        file = str(user_path(scheduler).absolute()) if is_file else None
         if paths and not address.startswith("tls://"):
             raise InputError(f"{address} is not encrypted; write tls://, or give no TLS files")
         tls_files = {name: str(path.absolute()) for name, path in paths.items()}
-        return Remote(address, tls_files, str(file) if file else None)
+        return Remote(address, tls_files, file)
 
     @contextmanager
     def connected(self) -> Iterator["Link"]:
         # Dask would report a lost scheduler with pages of tracebacks, before we do.
-        with silence_logging_cmgr(logging.CRITICAL), closing(Link(self)) as link:
+        with silence_logging_cmgr(logging.CRITICAL), closing(Link(self, self.connect())) as link:
             yield link
 
     def connect(self) -> Client:
@@ -90,7 +92,7 @@ class Remote:
         return security
 
     def _knock(self) -> None:
-        """Dask keeps trying a closed port or an unknown host, and then does not say which."""
+        """Raise for a closed port or an unknown host. Dask would keep trying, and not say which."""
         parts = urlsplit(self.address)
         try:
             socket.create_connection((parts.hostname, parts.port or 0), _TIMEOUT_SECONDS).close()
@@ -109,8 +111,9 @@ class Remote:
             )
         cause = error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else None
         detail = getattr(cause, "verify_message", None) or getattr(cause, "reason", None)
+        failed = f"failed ({detail})" if detail else "failed"
         return (
-            f"the TLS handshake with {self.address} failed{f' ({detail})' if detail else ''}; "
+            f"the TLS handshake with {self.address} {failed}; "
             "the scheduler must use TLS, and one authority must have signed its certificate and "
             f"yours; check {_TLS_FLAGS}"
         )
@@ -119,8 +122,9 @@ class Remote:
 class Link:
     """The connection to a running scheduler, which can be made anew."""
 
-    def __init__(self, remote: Remote) -> None:
-        self._remote, self.client = remote, remote.connect()
+    def __init__(self, remote: Remote, client: Client) -> None:
+        self._remote = remote
+        self.client = client
 
     def renew(self) -> Client:
         self.close()
@@ -132,14 +136,15 @@ class Link:
 
     def close(self) -> None:
         with suppress(OSError):
-            self.client.close(timeout=2)
+            self.client.close(timeout=_CLOSING_SECONDS)
 
 
 def _address_in(scheduler: str | PathLike[str]) -> str:
     """Text with a port is an address, and anything else names a scheduler file."""
     if not isinstance(scheduler, str | PathLike):
         raise InputError(f"a scheduler is an address or a scheduler file, not {scheduler!r}")
-    text, path = os.fspath(scheduler).strip(), user_path(scheduler)
+    text = os.fspath(scheduler).strip()
+    path = user_path(scheduler)
     if "://" in text or re.fullmatch(r"[^/]*:\d+", text):
         return text
     if not os.path.isfile(path):  # noqa: PTH113 (pathlib raises for a name that is too long)

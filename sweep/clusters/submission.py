@@ -25,8 +25,9 @@ from tasks.errors import InputError
 
 # How long a new job may take to show in the queue: if the system itself has said that it took the
 # job, and otherwise. Some sites answer from a copy of the queue that is a minute old.
-LISTING_DELAY_SECONDS, _DOUBTFUL_DELAY_SECONDS = 90.0, 2.0
-_FIRST_PAUSE_SECONDS = 0.5
+LISTING_DELAY_SECONDS = 90.0
+_DOUBTFUL_DELAY_SECONDS = 2.0
+_FIRST_PAUSE_SECONDS = 0.5  # between two looks at the queue; it then doubles
 # What `sbatch --test-only` says of a job that no node can ever run, and also of one whose nodes are
 # only drained or down.
 _NO_NODE_NOW = "Requested node configuration is not available"
@@ -54,17 +55,24 @@ def submit_job(
 
     A refusal raises a `RunError`, and an outage an `OutageError`. The job may exist after either.
     """
-    system, answer = SYSTEMS[file.system], _hand_over(file.system, job)
+    system = SYSTEMS[file.system]
+    answer = _hand_over(file.system, job)
     if not answer.has_succeeded:
         raise _failure(file, answer)
     accepted = re.search(system.accepted, answer.stdout, re.MULTILINE)
-    acceptance = accepted[0] if accepted else ""
-    cluster = accepted and accepted.groupdict().get("cluster")
-    suffix = f";{cluster}" if cluster else ""
-    stand_in = system.id_format.format(job_number(acceptance)) + suffix if accepted else None
+    acceptance = ""
+    suffix = ""  # of an id, if the job has gone to another cluster
+    stand_in = None
+    if accepted:
+        acceptance = accepted[0]
+        cluster = accepted.groupdict().get("cluster")
+        if cluster:
+            suffix = f";{cluster}"
+        stand_in = system.id_format.format(job_number(acceptance)) + suffix
     possible = replace(known, ids=[f"{number}{suffix}" for number in _numbers_in(answer.stdout)])
     deadline = time.monotonic() + (LISTING_DELAY_SECONDS if accepted else _DOUBTFUL_DELAY_SECONDS)
-    pause, stop = _FIRST_PAUSE_SECONDS, stop or Event()
+    pause = _FIRST_PAUSE_SECONDS
+    stop = stop or Event()
     while True:
         try:
             listed = possible.listing().values()
@@ -102,8 +110,12 @@ def try_job(file: ClusterFile, job: Any, warn: Callable[[str], None]) -> None:
 
 
 def _hand_over(system: str, job: Any, flags: Sequence[str] = ()) -> Answer:
-    """dask-jobqueue would do this with no limit on the time, and lose what LSF says."""
-    command, script = [*shlex.split(job.submit_command), *flags], job.job_script()
+    """Run the command that submits a job.
+
+    dask-jobqueue would do this with no limit on the time, and lose what LSF says.
+    """
+    command = [*shlex.split(job.submit_command), *flags]
+    script = job.job_script()
     if system == "lsf" and job.use_stdin:
         return call(command, stdin=script)
     if system == "oar":
@@ -133,10 +145,8 @@ def _job_meant(
     listed: Collection[Listed], known: Collection[str], answer: Answer, acceptance: str
 ) -> str | None:
     """The listed job that an answer is about. `acceptance` is the system's own word in it."""
-    known_numbers, printed = (
-        set(map(job_number, known)),
-        _numbers_in(f"{answer.stdout} {answer.stderr}"),
-    )
+    known_numbers = set(map(job_number, known))
+    printed = _numbers_in(f"{answer.stdout} {answer.stderr}")
     new = [job for job in listed if job_number(job.id) not in known_numbers]
     # A server that has crashed can give out a known number again.
     candidates = [job for job in listed if job_number(job.id) in _numbers_in(acceptance)]
@@ -148,10 +158,12 @@ def _job_meant(
 
 
 def _failure(file: ClusterFile, answer: Answer, finding: str = "") -> RunError:
+    """The error for a submission that has given no job: an outage, or else a refusal."""
     system = SYSTEMS[file.system]
     words = f"{answer.words} ({finding})" if finding else answer.words
     hint = ""
-    if (system.id_variable or _HTCONDOR_JOB_VARIABLE) in os.environ:
+    is_in_a_job = (system.id_variable or _HTCONDOR_JOB_VARIABLE) in os.environ
+    if is_in_a_job:
         hint = (
             f". This was tried from a job on {socket.gethostname()}; if the site lets no node "
             f"submit jobs, remove [coordinator] from {file.path}, and start on a login node"

@@ -22,7 +22,10 @@ _MOST_HELD = 2
 
 @dataclass
 class Succession:
-    """As one of these jobs sees it, or with the `generation` −1 the process that submits."""
+    """The chain of coordinator jobs, as one of them sees it.
+
+    With the `generation` −1, it is seen by the process that submits the first.
+    """
 
     scripts: JobScripts
     label: str  # of their common log
@@ -39,7 +42,7 @@ class Succession:
 
     @property
     def own_id(self) -> str | None:
-        """As the batch system spells it."""
+        """The id of this job as the batch system spells it, or None if that is not known."""
         variable = SYSTEMS[self.scripts.file.system].id_variable
         return os.environ.get(variable) if self.generation >= 0 else None
 
@@ -54,12 +57,12 @@ class Succession:
             self._choose_among(self._later_jobs())
         if not self.successor:
             after = self.own_id if self.can_line_up_early else None
-            arguments = (self.label, PROGRAM, str(self.request), self.generation + 1, after)
             known = [*self.earlier, *(job.id for job in self.held)]
             try:
-                self.successor = self.scripts.submit(
-                    self.scripts.coordinator_job(*arguments), known
+                next_job = self.scripts.coordinator_job(
+                    self.label, PROGRAM, str(self.request), self.generation + 1, after
                 )
+                self.successor = self.scripts.submit(next_job, known)
             except RunError:
                 self._is_in_doubt = True
                 raise
@@ -101,12 +104,14 @@ class Succession:
             ids.remove(successor)
             self.successor = successor if is_recorded else None
         if self.own_id and not is_recorded:
-            _, mark, cluster = "".join(recorded[:1]).partition(";")
+            # This job is on the same cluster as the recorded ones, whose ids may name it.
+            first_id = recorded[0] if recorded else ""
+            _, mark, cluster = first_id.partition(";")
             ids.append(f"{job_number(self.own_id)}{mark}{cluster}")
-        self.earlier = ids[-2:]
+        self.earlier = ids[-2:]  # its predecessor, and this job
 
     def drop_rivals(self) -> None:
-        """Other jobs that were to do what this one now does must not start later."""
+        """Cancel other jobs that were to do what this one now does, lest they start later."""
 
         def is_rival(job: Listed) -> bool:
             # A job that does not know its own id must not cancel one that may be itself.
@@ -116,11 +121,14 @@ class Succession:
         self.jobs.cancel(is_rival)
 
     def drop_stuck_successors(self) -> None:
-        """Where the number of jobs is limited, they would take the place of their replacement."""
+        """Cancel stuck successors. Under a limit on jobs, they would keep out a replacement."""
         self.jobs.cancel(lambda job: self._is_later(job) and job.state == State.STUCK)
 
     def own_job_if_held(self) -> str | None:
-        """HTCondor stops a running job that a person holds, and starts it again when released."""
+        """The id of this job, if a person holds it.
+
+        HTCondor stops a running job that is held, and starts it again when it is released.
+        """
         own = list(self.earlier)[-1:]
         with suppress(OutageError):
             for job in self.jobs.queued().values():
@@ -133,6 +141,7 @@ class Succession:
         self.jobs.cancel(lambda job: self._is_later(job) or job.state in (State.HELD, State.STUCK))
 
     def _choose_among(self, later: list[Listed]) -> None:
+        """Keep the successor if it can start, and otherwise take the oldest job that can."""
         free = [job.id for job in later if job.state in (State.WAITING, State.RUNNING)]
         self.held = [job for job in later if job.state == State.HELD]
         if self.successor in free:
@@ -142,6 +151,7 @@ class Succession:
             self.successor = min((job.id for job in self.held), key=job_number, default=None)
 
     def _later_jobs(self) -> list[Listed]:
+        """The queued jobs of this chain, other than this one and its predecessor."""
         later = [job for job in self.jobs.queued().values() if self._is_later(job)]
         if not SYSTEMS[self.scripts.file.system].lists_dependents_as_held:
             return later

@@ -21,17 +21,21 @@ from sweep.support.patience import Patience
 from sweep.support.signals import stopping_on_signals
 
 _PROGRAM = "sweep.coordinator.site_check.coordinator_trial"
-_REQUEST, _STEPS, _END = "request.json", "steps.jsonl", "end"
+_REQUEST = "request.json"  # the file that tells the job what to try
+_STEPS = "steps.jsonl"  # the file in which it answers
+_END = "end"  # the last line there
 
 
 def try_coordinator(
     file: ClusterFile, folder: Path, tell: Callable[[Step], None], patience: Patience
 ) -> None:
     """The files of both jobs go into `folder`, which the nodes must see."""
-    scripts, workers = JobScripts(file, folder), JobScripts(file, folder)
+    scripts = JobScripts(file, folder)
+    workers = JobScripts(file, folder)  # with another name, which the job gives to its worker job
     request = {"file": asdict(file), "name": workers.name, "patience": patience.seconds}
     (folder / _REQUEST).write_text(json.dumps(request))
-    told, steps = folder / _STEPS, Steps(tell)
+    told = folder / _STEPS
+    steps = Steps(tell)
     try:
         with TrialJob(scripts, steps, patience) as trial:
             with steps.trying("submission of the coordinator job"):
@@ -71,7 +75,8 @@ def _relay(told: Path, trial: TrialJob, steps: Steps) -> None:
 
 def _work_as_job(folder: Path) -> None:
     request = json.loads((folder / _REQUEST).read_text())
-    file, patience = ClusterFile(**request["file"]), Patience(request["patience"])
+    file = ClusterFile(**request["file"])
+    patience = Patience(request["patience"])
 
     def write(line: str) -> None:
         # On NFS, closing the file is what makes a line visible to other hosts.

@@ -20,7 +20,7 @@ class Step:
 
 
 class StepFailedError(Exception):
-    """It has been told already. No later step can be tried."""
+    """A step has failed, and the user has been told. No later step can be tried."""
 
 
 class Steps:
@@ -29,7 +29,9 @@ class Steps:
     def __init__(
         self, tell: Callable[[Step], None], titles: Mapping[str, str] | None = None
     ) -> None:
-        self.tell, self._titles, self._name = tell, titles or {}, ""
+        self.tell = tell
+        self._titles = titles or {}
+        self._name = ""  # of the step that is being tried
 
     @contextmanager
     def trying(self, name: str) -> Iterator[None]:

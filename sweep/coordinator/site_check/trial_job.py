@@ -17,22 +17,29 @@ from sweep.support.patience import Patience
 from sweep.support.waiting_jobs import waiting_jobs, waiting_sentence
 
 _POLL_SECONDS = 0.2
-_FIRST_LISTING_SECONDS, _LONGEST_LISTING_SECONDS = 2.0, 20.0
-# What a node has written can take this long to show on another host, and a prologue can be slow.
-_DISK_SECONDS, _ENVIRONMENT_SECONDS = 65.0, 600.0
+# The pause between two listings of the queue grows by a factor, from the first to the longest.
+_FIRST_LISTING_SECONDS = 2.0
+_LONGEST_LISTING_SECONDS = 20.0
+_PAUSE_FACTOR = 1.5
+_DISK_SECONDS = 65.0  # what a node has written can take this long to show on another host
+_ENVIRONMENT_SECONDS = 600.0  # a prologue can be slow
 _LAST_WORDS_SECONDS = 3.0  # after the end of a job whose log is seen
 _LABEL = "check"
 
 
 class TrialJob:
-    """Inside a `with` block, after which no job of its name is left."""
+    """One job of a check. Use it in a `with` block, after which no job of its name is left."""
 
     def __init__(self, scripts: JobScripts, steps: Steps, patience: Patience) -> None:
-        self.scripts, self._steps, self._patience = scripts, steps, patience
+        self.scripts = scripts
+        self._steps = steps
+        self._patience = patience
         self.label = f"{scripts.name}-{_LABEL}"
-        self._id, self._is_submitted = "", False
+        self._id = ""
+        self._is_submitted = False
         self._listed: Listed | None = None  # at the last look; None once it has ended
-        self._pause, self._next_listing = _FIRST_LISTING_SECONDS, 0.0
+        self._pause = _FIRST_LISTING_SECONDS
+        self._next_listing = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -49,7 +56,8 @@ class TrialJob:
 
     def wait_for_start(self) -> None:
         """The job has started once it has opened its log."""
-        log, start = self.scripts.log(self.label), time.monotonic()
+        log = self.scripts.log(self.label)
+        start = time.monotonic()
         if not self.wait(self._has_left_the_queue, self._patience.seconds):
             raise RunError(
                 f"{self._waiting_sentence()} It has not started within "
@@ -91,17 +99,18 @@ class TrialJob:
         return self.scripts.end_of_log(self.label)
 
     def _has_left_the_queue(self) -> bool:
-        """To run, to end, or to be held."""
+        """Whether the job waits no longer, because it runs, has ended, or is held."""
         has_started = self.scripts.log(self.label).exists()
         return has_started or self._listed is None or self._listed.state != State.WAITING
 
     def _has_ended(self) -> bool:
+        """Whether the job has ended or is held. This asks the queue, if a listing is due."""
         if self._listed and time.monotonic() > self._next_listing:
             before = self._listed
             with suppress(OutageError):
                 self._listed = self.scripts.jobs(self._id).queued().get(self._id)
             self._next_listing = time.monotonic() + self._pause
-            self._pause = min(1.5 * self._pause, _LONGEST_LISTING_SECONDS)
+            self._pause = min(_PAUSE_FACTOR * self._pause, _LONGEST_LISTING_SECONDS)
             if self._listed and self._listed != before and self._listed.state == State.WAITING:
                 self._steps.remark(self._waiting_sentence())
         return self._listed is None or self._listed.state in (State.HELD, State.STUCK)

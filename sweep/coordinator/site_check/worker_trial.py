@@ -22,8 +22,9 @@ from sweep.support.patience import Patience
 _IMPORTED = "rotor-sweep was imported"
 _IMPORT = f'import sweep.coordinator.performing; print("{_IMPORTED}")'
 _GIVE_UP_SECONDS = 30  # after which a worker that cannot connect ends
-_CONNECTION_SECONDS, _TASK_SECONDS = 300.0, 300.0
-_TOLERANCE = 1e-7
+_CONNECTION_SECONDS = 300.0
+_TASK_SECONDS = 300.0
+_TOLERANCE = 1e-7  # between the two hosts' masses; ten times that of `ed`
 
 
 def try_worker(
@@ -61,7 +62,7 @@ def trial_mass() -> float:
 
 
 def _with_one_core(file: ClusterFile) -> ClusterFile:
-    """With that core's share of the memory."""
+    """The cluster file for a worker job of one core, with that core's share of the memory."""
     megabytes = parse_bytes(file.worker["memory"]) // file.worker["cores"] // 10**6
     small = {"cores": 1, "memory": f"{megabytes}MB", "death_timeout": _GIVE_UP_SECONDS}
     return replace(file, worker=file.worker | small)
