@@ -12,7 +12,8 @@ from tasks.errors import InputError
 from tasks.support.labels import listed
 from tasks.support.validation import suggestion
 
-LARGEST_UNPACKED = 128_000_000
+LARGEST_UNPACKED = 128_000_000  # bytes
+_CHARACTERS_SHOWN = 200  # of a library's error
 
 
 def require_small_unpacked(size: int) -> None:
@@ -25,14 +26,15 @@ def require_small_unpacked(size: int) -> None:
 
 @contextmanager
 def refusing_damage(what: str, remedy: str) -> Iterator[None]:
-    """A library fails on a damaged file in many ways, and at times only warns."""
+    """Make an `InputError` of the many ways, warnings too, in which a library meets damage."""
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
             yield
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"is no readable {what} ({str(error)[:200]}); {remedy}") from None
+        cause = str(error)[:_CHARACTERS_SHOWN]
+        raise InputError(f"is no readable {what} ({cause}); {remedy}") from None
 
 
 def as_sparse_array(reader: Callable[..., Any]) -> dict[str, bool]:
@@ -44,20 +46,23 @@ def as_sparse_array(reader: Callable[..., Any]) -> dict[str, bool]:
 
 
 def chosen_variable(shapes: Mapping[str, tuple[int, ...]], name: str | None) -> str:
-    """The one named, or the only square matrix among the numeric variables with these `shapes`."""
+    """The variable to read: `name`, or else the only square matrix among these `shapes`."""
     square = [key for key, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] > 1]
-    if name is not None and name not in shapes:
-        raise InputError(f"has no numeric variable {name}; {suggestion(name, square)}")
-    if name is None and not square:
+    if name is not None:
+        if name not in shapes:
+            raise InputError(f"has no numeric variable {name}; {suggestion(name, square)}")
+        return name
+    if not square:
         raise InputError("holds no square matrix of numbers; save one as a variable of its own")
-    if name is None and len(square) > 1:
+    if len(square) > 1:
         raise InputError(
             f'holds the matrices {listed(square)}; pick one, as in name = "{square[0]}"'
         )
-    return square[0] if name is None else name
+    return square[0]
 
 
 def real_entries(matrix: Any) -> Any:
+    """A dense or sparse matrix of booleans, integers or floats, as one of floats."""
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"holds {matrix.dtype} of shape {matrix.shape}; save a real N×N matrix")
     if sparse.issparse(matrix) and hasattr(matrix, "check_format"):

@@ -16,7 +16,8 @@ def with_direction(entries: Any, request: Request, names: Labels = ()) -> Square
     matrix = check_matrix(SquareMatrix(entries), "matrix").sparse
     if request.keys.directed is False:
         return SquareMatrix(_mirrored(matrix), names)
-    has_upper, has_lower = sparse.triu(matrix, 1).nnz > 0, sparse.tril(matrix, -1).nnz > 0
+    has_upper = sparse.triu(matrix, 1).nnz > 0
+    has_lower = sparse.tril(matrix, -1).nnz > 0
     if request.keys.directed is None and has_upper != has_lower:
         request.note(
             f"has entries only {'above' if has_upper else 'below'} its diagonal, so each acts one "
@@ -27,7 +28,7 @@ def with_direction(entries: Any, request: Request, names: Labels = ()) -> Square
 
 def _mirrored(matrix: Any) -> Any:
     """Each entry that is 0 takes the value of its mirror image."""
-    paired = matrix.multiply(matrix.T != 0)
+    paired = matrix.multiply(matrix.T != 0)  # the entries whose mirror image is given too
     rows, columns = (paired != paired.T).nonzero()
     if len(rows):
         i, j = rows[0], columns[0]

@@ -28,7 +28,7 @@ MOST_TITLES = 5  # lines above the header
 
 Cells = tuple[str, ...]
 Rows = dict[int, Cells]  # by the numbers of their lines, in rising order
-Attributes = dict[int, dict[str, str]]  # likewise
+Attributes = dict[int, dict[str, str]]  # of each edge, by the number of its line
 
 
 class EdgeCells(NamedTuple):
@@ -39,11 +39,15 @@ class EdgeCells(NamedTuple):
 
 
 def edge_cells(text: Text, keys: FileKeys, is_header: Callable[[Cells], bool]) -> EdgeCells:
-    """What stands above a row that `is_header` is a title, and tells nothing about the nodes."""
+    """Split the lines into cells. Without the key `comments`, the nodes tell what a # or % is.
+
+    What stands above a row that `is_header` is a title, and tells nothing about the nodes.
+    """
     lines, attributes = _without_attributes(text.lines)
     bare = lines if keys.comments is False else _without_comments(lines, only_spaced=False)
     separator = _separator(bare)
-    rows, doubtful = _rows(bare, separator), []
+    rows = _rows(bare, separator)
+    doubtful = []
     if keys.comments is None and not _ends_in_numbers(rows):
         spaced = _without_comments(lines, only_spaced=True)
         doubtful = [line[0] for line, other in zip(bare, spaced, strict=True) if line != other]
@@ -52,7 +56,8 @@ def edge_cells(text: Text, keys: FileKeys, is_header: Callable[[Cells], bool]) -
         doubtful = [number for number in doubtful if number > header_line]
         if _are_cut_short(doubtful, rows):  # so the # is part of a name, as in "rotor #1"
             separator = _separator(spaced)
-            rows, doubtful = _rows(spaced, separator), []
+            rows = _rows(spaced, separator)
+            doubtful = []
         comments, more_attributes = _without_attributes(text.comments)
         marked = _rows(_without_comments(comments, only_spaced=True), separator)
         edges, like_edges = _edges_among_comments(marked, rows, keys.nodes or ())
@@ -69,7 +74,8 @@ def _without_attributes(lines: list[Line]) -> tuple[list[Line], Attributes]:
     whole = "".join([text for _, text in lines])
     if "{" not in whole and "(" not in whole:
         return lines, {}
-    bare, attributes = [], {}
+    bare = []
+    attributes = {}
     for number, text in lines:
         found = _ATTRIBUTES.search(text)
         if found:
@@ -89,6 +95,7 @@ def _without_comments(lines: list[Line], *, only_spaced: bool) -> list[Line]:
 
 
 def _separator(lines: list[Line]) -> str:
+    """The mark between cells, as the last line with any words shows it."""
     last = next((text for _, text in reversed(lines) if re.search(r"\w", text)), "")
     last = re.sub(r'"[^"]*"', "x", last).strip()
     if re.fullmatch(r"([^\s,;|]+ +){2}[+-]?\d+,\d+([eE][+-]?\d+)?", last):  # a decimal comma
@@ -98,7 +105,8 @@ def _separator(lines: list[Line]) -> str:
 
 def _rows(lines: list[Line], separator: str) -> Rows:
     """The cells of the lines that have any. Steps that no line needs are left out, for speed."""
-    numbers, texts = [number for number, _ in lines], [text for _, text in lines]
+    numbers = [number for number, _ in lines]
+    texts = [text for _, text in lines]
     if separator == " ":
         texts = [text.replace("\t", " ").strip() for text in texts]
     rows: list[Cells] = []
@@ -140,7 +148,8 @@ def _edges_among_comments(marked: Rows, rows: Rows, nodes: Sequence[str]) -> tup
         if len(cells) in widths:
             by_first_cell[cells[0]].append(number)
     known = {*chain.from_iterable(rows.values()), *nodes}
-    edges, waiting = {}, list(known & by_first_cell.keys())
+    edges = {}
+    waiting = list(known & by_first_cell.keys())  # nodes whose marked lines are still to be taken
     while waiting:
         for number in by_first_cell.pop(waiting.pop(), []):
             edges[number] = marked[number]

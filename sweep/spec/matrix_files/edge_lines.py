@@ -40,6 +40,7 @@ def konect_kind(text: Text) -> str | None:
 
 
 def parse_edges(text: Text, keys: FileKeys) -> EdgeList:
+    """The nodes and the weight on each line, with notes on what had to be assumed."""
     notes: list[str] = []
     rows, heading, attributes, doubtful = edge_cells(text, keys, is_edge_header)
     if doubtful:
@@ -70,6 +71,7 @@ def parse_edges(text: Text, keys: FileKeys) -> EdgeList:
 
 
 def _direction(konect: str | None, keys: FileKeys) -> bool | None:
+    """Whether the edges are directed, or None if neither the user nor a KONECT file says."""
     if konect == "bip":
         raise InputError(
             "is a bipartite network of KONECT, whose two columns each count their nodes from 1; "
@@ -85,7 +87,8 @@ def _columns(
 ) -> list[list[str]]:
     """The cells column by column, once every row is known to be an edge."""
     first = next(iter(rows.values()))
-    width, (source, target) = max(len(header or first), 2), ends
+    width = max(len(header or first), 2)
+    source, target = ends
     # Blank cells at the end of a line have been trimmed, and a header tells of them.
     least = max(ends) + 1 if header else width
     for number, cells in rows.items():
@@ -105,7 +108,7 @@ def _columns(
 def _other_columns(
     columns: list[list[str]], header: list[str], ends: tuple[int, int], keys: FileKeys
 ) -> Columns:
-    """Those beside the nodes, by their names, or by their numbers if `weight` is a number."""
+    """The columns that hold no nodes, by name, or by number if `weight` is a number."""
     if isinstance(keys.weight, int):
         names = [str(k + 1) for k in range(len(columns))]
     elif header:
@@ -121,7 +124,7 @@ def _other_columns(
 
 
 def _attribute_columns(attributes: Attributes, lines: list[int], taken: Columns) -> Columns:
-    """An edge that lacks an attribute has 1 for it, as in networkx."""
+    """A column for each attribute that networkx wrote. An edge that lacks one has 1 for it."""
     names = dict.fromkeys(chain.from_iterable(attributes.values()))
     return {
         name: [attributes.get(line, {}).get(name, "1") for line in lines]
@@ -138,25 +141,28 @@ def _tell_if_like_times(weights: Floats, note: Note) -> None:
         )
 
 
-def _pop_header(rows: Rows, heading: Cells, has: bool | None, note: Note) -> list[str]:
-    """Take titles and a header from the rows, and return the columns' names in lower case."""
+def _pop_header(rows: Rows, heading: Cells, has_header: bool | None, note: Note) -> list[str]:
+    """Take titles and a header from the rows, and return the columns' names in lower case.
+
+    `has_header` is the user's word, if any. Without a header, the comment `heading` may serve.
+    """
     titles = _titles(rows)
-    header_line = None if has is False else _line_that_names_ends(rows, len(titles))
+    header_line = None if has_header is False else _line_that_names_ends(rows, len(titles))
     if header_line:
         titles = list(takewhile(lambda number: number < header_line, rows))
     if titles:
         note(skipping([(number, " ".join(rows.pop(number))) for number in titles]))
-    if has is False or not rows:
+    if has_header is False or not rows:
         return []
     number, top = next(iter(rows.items()))
-    if has and _is_like_counts(top, len(rows) - 1):
+    if has_header and _is_like_counts(top, len(rows) - 1):
         del rows[number]
         return []
     last = next(reversed(rows.values()))
     over_numbers = [cell for cell, under in zip(top, last, strict=False) if is_number(under)]
     has_words_over_numbers = bool(over_numbers) and not any(map(is_number, over_numbers))
-    if header_line or has or top in _PANDAS_HEADERS or has_words_over_numbers:
-        is_certain = has or over_numbers or _ends(_lower(top), _SOURCE_AND_TARGET)
+    if header_line or has_header or top in _PANDAS_HEADERS or has_words_over_numbers:
+        is_certain = has_header or over_numbers or _ends(_lower(top), _SOURCE_AND_TARGET)
         if not is_certain and top not in _PANDAS_HEADERS:
             note(f"line {number} is taken for a header, but could be an edge; {_HEADER_CHOICE}")
         del rows[number]
@@ -166,18 +172,22 @@ def _pop_header(rows: Rows, heading: Cells, has: bool | None, note: Note) -> lis
             f"line {number} is taken for an edge, though it may count the nodes and the edges; "
             f"{_HEADER_CHOICE}"
         )
-    return _lower(heading) if _ends(_lower(heading)) and len(heading) == len(top) else []
+    names = _lower(heading)
+    return names if _ends(names) and len(names) == len(top) else []
 
 
 def _titles(rows: Rows) -> list[int]:
-    """Above named nodes, one cell of words may be an edge with the wrong separator, and stays."""
+    """The lines at the top that are one cell of words, if the nodes below have numbers.
+
+    Above named nodes, such a line may be an edge with the wrong separator, and is no title.
+    """
     if not rows or not all(map(is_number, next(reversed(rows.values())))):
         return []
     return list(takewhile(lambda line: len(rows[line]) == 1 and rows[line][0][0].isalpha(), rows))
 
 
 def _line_that_names_ends(rows: Rows, titles: int) -> int | None:
-    """The first near the top with words such as "source" and "target" that are no nodes."""
+    """The first line near the top with words such as "source" and "target" that are no nodes."""
     for number, cells in islice(rows.items(), titles, titles + MOST_TITLES):
         ends = _ends(_lower(cells))
         if ends:
@@ -210,7 +220,7 @@ def _lower(cells: Sequence[str]) -> list[str]:
 
 
 def _over_all_columns(header: list[str], rows: Rows) -> list[str]:
-    """R and pandas may write no cell above the column that numbers the rows."""
+    """The header with a name for each column. R and pandas may leave out that of the index."""
     has_spare_column = all(len(cells) == len(header) + 1 for cells in rows.values())
     if len(header) > 2 and has_spare_column:
         for first in (0, 1):
@@ -223,6 +233,7 @@ def _over_all_columns(header: list[str], rows: Rows) -> list[str]:
 def _ends(
     header: list[str], pairs: tuple[str, ...] = _SOURCE_AND_TARGET + _OTHER_ENDS
 ) -> tuple[int, int] | None:
+    """The columns of an edge's two nodes, if the header has one of these `pairs` of names."""
     for source, target in map(str.split, pairs):
         if source in header and target in header:
             return header.index(source), header.index(target)
@@ -231,7 +242,8 @@ def _ends(
 
 def _first_two(header: list[str]) -> tuple[int, int]:
     """The first two columns that have a name, other than that of the weights."""
-    source, target, *_ = [k for k, name in enumerate(header) if name not in ("", "weight")] + [0, 1]
+    named = [k for k, name in enumerate(header) if name not in ("", "weight")]
+    source, target = [*named, 0, 1][:2]  # columns 0 and 1 stand in where names are lacking
     if header and source >= target:
         raise InputError("has a header that names no two nodes; name two columns source and target")
     return source, target

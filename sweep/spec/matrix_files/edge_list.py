@@ -22,7 +22,7 @@ class EdgeList:
 
     @cached_property
     def nodes(self) -> list[str]:
-        """In the order in which they first appear."""
+        """The names of all nodes, in the order in which they first appear."""
         pairs = zip(self.sources, self.targets, strict=True)
         return list(dict.fromkeys(chain.from_iterable(pairs)))
 

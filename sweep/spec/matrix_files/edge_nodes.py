@@ -7,7 +7,7 @@ from tasks.errors import InputError
 from tasks.support.labels import Labels, Note, listed
 from tasks.support.square_matrix import require_size
 
-_MOST_DIGITS = 100
+_MOST_DIGITS = 100  # of a node's number; `int` refuses text that is very long
 
 Particles = tuple[dict[str, int], Labels]  # the particle of each node, and the particles' names
 
@@ -23,7 +23,7 @@ def particles_of(edges: EdgeList, request: Request) -> Particles:
     if names is None:
         names = tuple(edges.nodes)
         tell_order(names, request.note)
-    if len(names) != (request.N or len(names)):
+    if not request.fits(len(names)):
         raise InputError(
             f"has the {len(names)} nodes {listed(names)}, but N is {request.N}; set "
             f"N = {len(names)}, check the spelling, list nodes without edges in `nodes`, "
@@ -65,6 +65,7 @@ def node_numbers(edges: EdgeList) -> dict[str, int]:
 
 
 def _numbered_particles(numbers: dict[str, int], request: Request) -> Particles:
+    """Exactly N nodes become particles in rising order. Otherwise they count from 0 or from 1."""
     joined = sorted(set(numbers.values()))
     low, high = joined[0], joined[-1]
     first, N = request.keys.first, request.N
@@ -79,7 +80,8 @@ def _numbered_particles(numbers: dict[str, int], request: Request) -> Particles:
         return {node: particle[number] for node, number in numbers.items()}, names
     if first == 1 and low == 0:
         raise InputError("has a node 0; remove `first`")
-    if N is not None and high >= N + (min(low, 1) if first is None else first):
+    start = min(low, 1) if first is None else first  # the number of particle 0's node
+    if N is not None and high >= N + start:
         remedy = f"set N = {len(joined)} to make each node a particle"
         if first is not None:
             remedy = f"remove `first`, and {remedy}"
@@ -92,11 +94,11 @@ def _numbered_particles(numbers: dict[str, int], request: Request) -> Particles:
             f"has nodes from {low} to {high}, which may be counted from 0 or from 1; "
             "add first = 0 or first = 1, or list all particles' nodes in `nodes`"
         )
-    first = min(low, 1) if first is None else first
-    size = max(high + 1 - first, N or 0)
+    size = max(high + 1 - start, N or 0)
     require_size(size, request.largest)
-    names = tuple(map(str, range(first, first + size)))
-    lonely = [str(number) for number in sorted(set(range(first, first + size)) - set(joined))]
+    all_numbers = range(start, start + size)
+    names = tuple(map(str, all_numbers))
+    lonely = [str(number) for number in sorted(set(all_numbers) - set(joined))]
     if lonely:
         request.note(f"has no edge at {len(lonely)} of the {size} nodes: {listed(lonely)}")
-    return {node: number - first for node, number in numbers.items()}, names
+    return {node: number - start for node, number in numbers.items()}, names

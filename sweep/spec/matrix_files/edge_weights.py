@@ -53,7 +53,9 @@ def as_weights(
         rows = with_points([(line, [cell]) for line, cell in zip(lines, cells, strict=True)])
         cells = [cell for _, [cell] in rows]
     weights = np.array([float(cell) if is_number(cell) else np.nan for cell in cells])
-    for edge in np.flatnonzero(~(np.abs(weights) <= _LARGEST_WEIGHT)).tolist():
+    is_valid = np.abs(weights) <= _LARGEST_WEIGHT  # which NaN is not
+    if not is_valid.all():
+        edge = int(is_valid.argmin())  # the first that is not
         remedy = (
             f"write a plain number there, of at most {_LARGEST_WEIGHT:g}, "
             "or count each edge as 1 with weight = false"

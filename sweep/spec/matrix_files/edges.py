@@ -53,6 +53,7 @@ def edge_matrix(edges: EdgeList, particle: dict[str, int], size: int, keys: File
         )
     weights = np.bincount(entry_of_edge, edges.weights).astype(float)
     i, j = np.divmod(places, size)
+    # The index of entry (j, i) for each entry (i, j), which means something only if it has one.
     mirror = np.searchsorted(places, j * size + i).clip(max=len(places) - 1)
     has_mirror = places[mirror] == j * size + i
     is_unequal = has_mirror & (weights[mirror] != weights)
@@ -72,5 +73,6 @@ def edge_matrix(edges: EdgeList, particle: dict[str, int], size: int, keys: File
             f"{place_of(k, edges.lines)} joins {edges.sources[k]} and {edges.targets[k]}, and "
             "another does with another weight; remove one, or set directed = true"
         )
+    # Each edge also acts the other way. One that is listed both ways counts twice only in a sum.
     added = (i != j) if keys.repeated else ~has_mirror
     return matrix + sparse.coo_array((weights[added], (j[added], i[added])), shape=(size, size))

@@ -82,13 +82,16 @@ def _graphs(format_name: str, content: bytes, request: Request) -> list[Any]:
 
 
 def _lenient_gml(text: str) -> str:
-    """networkx would refuse a repeated edge, and would read 1e-05 as 1 with an attribute e."""
+    """The GML as a multigraph, and with 1.0e-05 for 1e-05.
+
+    networkx would refuse a repeated edge, and would read 1e-05 as 1 with an attribute e.
+    """
     text = _GML_START.sub(r"\g<0> multigraph 1 ", text, count=1)
     return _GML_WHOLE_MANTISSA.sub(lambda x: f"{x[0]}.0" if x["whole"] else x[0], text)
 
 
 def _xml_graph(content: bytes, read: Any, largest: int) -> Any:
-    """A first pass, which keeps nothing, refuses entities and counts the nodes and edges."""
+    """The graph that `read` finds, after a pass that refuses entities and counts the elements."""
     counts: Counter[str] = Counter()
 
     def check_doctype(_name: str, _system: Any, _public: Any, has_definitions: int) -> None:

@@ -23,6 +23,7 @@ _FACTOR = re.compile(
     r"|(scaled?|factor|times|multiplied|×|^\s*x )( by)?[\s:=,;]*[\d.e+-]*\d[\s,;]*$",
     re.IGNORECASE,
 )
+_LONGEST_FACTOR_LINE = 100  # characters; that pattern is slow on a long row
 
 
 class Text(NamedTuple):
@@ -42,11 +43,11 @@ class Text(NamedTuple):
 def content_lines(content: str, keys: FileKeys) -> Text:
     text = Text([], [])
     has_comments = keys.comments is not False
-    for line in enumerate(content.split("\n"), 1):
-        if has_comments and _COMMENT.match(line[1]):
-            text.comments.append(line)
-        elif line[1].strip():
-            text.lines.append(line)
+    for number, line in enumerate(content.split("\n"), 1):
+        if has_comments and _COMMENT.match(line):
+            text.comments.append((number, line))
+        elif line.strip():
+            text.lines.append((number, line))
     if text.comments and not text.lines:
         raise InputError(f"has only comments; {MARKS_IN_NAMES}")
     if not text.lines:
@@ -87,8 +88,9 @@ def skipping(lines: Sequence[Line]) -> str:
 
 
 def refuse_factors(lines: list[Line]) -> None:
+    """Raise for a line such as "1.0e+03 *", which would otherwise be skipped as a title."""
     for number, text in lines:
-        if len(text) < 100 and _FACTOR.search(text):
+        if len(text) < _LONGEST_FACTOR_LINE and _FACTOR.search(text):
             raise InputError(
                 f"line {number} seems to give a factor, {text.strip()!r}; "
                 "multiply the entries by it, or make that line a # comment"
@@ -96,7 +98,7 @@ def refuse_factors(lines: list[Line]) -> None:
 
 
 def split(line: Line, separator: str) -> list[str]:
-    """The cells, of which any may be in quotes."""
+    """The cells of a line, of which any may be in quotes."""
     try:
         return next(csv.reader([line[1]], delimiter=separator, skipinitialspace=True), [])
     except csv.Error as error:
@@ -104,6 +106,7 @@ def split(line: Line, separator: str) -> list[str]:
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
+    """The cells without spaces around them, with - for a dash, and without blank ones last."""
     bare = [cell.strip().replace("–", "-") for cell in cells]
     while bare and not bare[-1]:
         bare.pop()

@@ -29,14 +29,17 @@ def read_matrix_market(banner: str, lines: list[Line], request: Request) -> Any:
         require_square((height, width), request.largest)
         if field == "complex":
             raise InputError("holds complex numbers; save a real N×N matrix")
-        if layout == "array" and symmetry != "general":
-            count = height * (height + (-1 if symmetry == "skew-symmetric" else 1)) // 2
+        if layout == "array" and symmetry == "skew-symmetric":  # a triangle without the diagonal
+            count = height * (height - 1) // 2
+        elif layout == "array" and symmetry != "general":  # a triangle with it
+            count = height * (height + 1) // 2
         if count != len(rows) - 1:
             raise InputError(
                 f"announces {count} entries and has {len(rows) - 1}; "
                 f"copy it again, or correct line {rows[0][0]}"
             )
-        indices, values = 2 * (layout == "coordinate"), int(field != "pattern")
+        indices = 2 if layout == "coordinate" else 0
+        values = 0 if field == "pattern" else 1
         for number, cells in rows[1:]:
             _require_entry(number, cells, indices, values)
         matrix = mmread(io.BytesIO(content), **as_sparse_array(mmread))
@@ -44,10 +47,17 @@ def read_matrix_market(banner: str, lines: list[Line], request: Request) -> Any:
 
 
 def _require_entry(number: int, cells: list[str], indices: int, values: int) -> None:
-    """SciPy stops at the first character that it does not expect, and so reads 1,5 as 1."""
+    """Raise unless line `number` has so many whole `indices`, and then so many `values`.
+
+    SciPy stops at the first character that it does not expect, and so reads 1,5 as 1.
+    """
     is_plain = all(map(str.isdecimal, cells[:indices])) and all(map(is_number, cells))
     if len(cells) != indices + values or not is_plain:
-        expected = ["a row and a column"] * bool(indices) + ["one plain number"] * values
+        expected = []
+        if indices:
+            expected.append("a row and a column")
+        if values:
+            expected.append("one plain number")
         raise InputError(
             f"line {number} has {' '.join(cells)[:40]!r}; write {', then '.join(expected)}"
         )

@@ -19,6 +19,10 @@ from tasks.support.square_matrix import require_size
 
 Bits = NDArray[np.uint8]
 
+# Each character of a code holds six bits, as its distance from "?".
+_BITS_PER_CHARACTER = 6
+_FIRST_CHARACTER = ord("?")
+
 _CODE = re.compile(r"(?:>>(?:graph|sparse|digraph)6<<)?([:&]?[?-~]+|[01]+)")
 
 
@@ -28,7 +32,8 @@ def is_graph_code(text: str) -> bool:
 
 def read_graph_code(lines: list[Line], request: Request) -> Any:
     """The adjacency matrix of a graph. A tournament has +1 at (i, j) and −1 at (j, i) for i → j."""
-    keys, codes = request.keys, dict(lines)
+    keys = request.keys
+    codes = dict(lines)
     noun = "tournament" if re.match(r"[01&]|>>di", lines[0][1].strip()) else "graph"
     keys.allow_only("format", "line", holding=f"{noun}s, one to a line")
     if keys.line is None and len(codes) > 1:
@@ -36,23 +41,27 @@ def read_graph_code(lines: list[Line], request: Request) -> Any:
     line = keys.line or min(codes)
     if line not in codes:
         raise InputError(f"has no {noun} on line {line}; the last is line = {max(codes)}")
-    if not (found := _CODE.fullmatch(codes[line].strip())):
+    found = _CODE.fullmatch(codes[line].strip())
+    if not found:
         raise InputError(f"line {line} is not graph6, sparse6 or digraph6; copy it again")
-    code, largest = found[1], min(request.largest, LARGEST_DENSE)
-    if code[0] in "01":
-        arcs = _upper_triangle(code, largest)
-    else:
-        size, bits = _size_and_bits(
-            code.lstrip(":&"), request.largest if code[0] == ":" else largest
-        )
-        if code[0] != "&":
-            return _sparse6(size, bits) if code[0] == ":" else _graph6(size, bits)
+    code = found[1]
+    largest_dense = min(request.largest, LARGEST_DENSE)
+    if code.startswith(":"):
+        return _sparse6(*_size_and_bits(code[1:], request.largest))
+    if code.startswith("&"):
+        size, bits = _size_and_bits(code[1:], largest_dense)
         arcs = _exactly(size**2, bits, f"digraph6 with {size} vertices").reshape(size, size)
+    elif code.startswith(("0", "1")):
+        arcs = _upper_triangle(code, largest_dense)
+    else:
+        return _graph6(*_size_and_bits(code, largest_dense))
     return arcs if keys.format == "graph6" else _tournament(arcs)
 
 
 def _tournament(arcs: Floats) -> Floats:
-    if len(wrong := np.argwhere(arcs + arcs.T != 1 - np.eye(len(arcs)))):
+    """A − Aᵀ for the adjacency matrix A, which must have exactly one arc between each pair."""
+    wrong = np.argwhere(arcs + arcs.T != 1 - np.eye(len(arcs)))
+    if len(wrong):
         i, j = wrong[0]
         raise InputError(
             f"is no tournament, as it has {arcs[i, j] + arcs[j, i]:g} arcs between {i} and {j}; "
@@ -62,7 +71,8 @@ def _tournament(arcs: Floats) -> Floats:
 
 
 def _upper_triangle(digits: str, largest: int) -> Floats:
-    size = (1 + isqrt(1 + 8 * len(digits))) // 2
+    """The adjacency matrix, from one digit for each pair i < j: 1 for i → j, and 0 for j → i."""
+    size = (1 + isqrt(1 + 8 * len(digits))) // 2  # solves N(N − 1)/2 = the number of digits
     if size * (size - 1) // 2 != len(digits):
         raise InputError(
             f"has {len(digits)} digits, but an upper triangle has N(N − 1)/2; copy it again"
@@ -76,16 +86,28 @@ def _upper_triangle(digits: str, largest: int) -> Floats:
 
 
 def _size_and_bits(code: str, largest: int) -> tuple[int, Bits]:
-    """Six bits to a character. The size takes one, or three after ~, or six after ~~."""
-    sextets = np.frombuffer(code.encode(), np.uint8) - 63
-    start, end = (2, 8) if code.startswith("~~") else (1, 4) if code.startswith("~") else (0, 1)
-    size = sum(int(sextet) << 6 * place for place, sextet in enumerate(sextets[start:end][::-1]))
+    """The number of vertices with which a code begins, and the bits that follow it.
+
+    That number takes one character, or three after ~, or six after ~~.
+    """
+    sextets = np.frombuffer(code.encode(), np.uint8) - _FIRST_CHARACTER
+    if code.startswith("~~"):
+        start, end = 2, 8
+    elif code.startswith("~"):
+        start, end = 1, 4
+    else:
+        start, end = 0, 1
+    size = 0
+    for sextet in sextets[start:end]:
+        size = (size << _BITS_PER_CHARACTER) + int(sextet)
     require_size(size, largest)
-    return size, np.unpackbits(sextets[end:, None], axis=1)[:, 2:].ravel()
+    bits = np.unpackbits(sextets[end:, None], axis=1)  # (character, 8)
+    return size, bits[:, -_BITS_PER_CHARACTER:].ravel()
 
 
 def _exactly(count: int, bits: Bits, what: str) -> Floats:
-    if not count <= len(bits) < count + 6:
+    """The first `count` bits, after which only the padding of the last character may follow."""
+    if not count <= len(bits) < count + _BITS_PER_CHARACTER:
         raise InputError(f"is not the length of {what}; copy it again")
     return bits[:count].astype(float)
 
@@ -105,10 +127,12 @@ def _sparse6(size: int, bits: Bits) -> Any:
     """
     width = 1 + (size - 1).bit_length()
     records = bits[: len(bits) // width * width].reshape(-1, width)
-    if len(records) > size**2 + 6:
+    if len(records) > size**2 + _BITS_PER_CHARACTER:
         raise InputError(f"is too long for sparse6 with {size} vertices; copy it again")
-    edges, v = set(), 0
-    others = records[:, 1:] @ (1 << np.arange(width - 1)[::-1])
+    place_values = 1 << np.arange(width - 1)[::-1]
+    others = records[:, 1:] @ place_values  # the x of each record
+    edges = set()
+    v = 0
     for step, x in zip(records[:, 0].tolist(), others.tolist(), strict=True):
         v += step
         if x > v:

@@ -19,7 +19,7 @@ from sweep.spec.matrix_files.request import LARGEST_DENSE, Request
 from tasks.errors import InputError
 from tasks.support.square_matrix import require_square
 
-_LONGEST_HEADER = 2**16
+_LONGEST_HEADER = 2**16  # bytes that are read to learn the shape and type of an array
 
 
 def read_npy(content: bytes, request: Request) -> Any:
@@ -32,8 +32,10 @@ def read_npz(content: bytes, request: Request) -> Any:
     remedy = "write it with numpy.savez, or save the matrix as CSV or .npy"
     with refusing_damage(".npz file", remedy), ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        headers = {each.filename[:-4]: _header(archive.open(each)) for each in members}
-        if {"format", "shape", "data"} <= headers.keys():
+        headers = {
+            each.filename.removesuffix(".npy"): _header(archive.open(each)) for each in members
+        }
+        if {"format", "shape", "data"} <= headers.keys():  # as `scipy.sparse.save_npz` writes
             request.keys.allow_only("directed", holding="one sparse matrix")
             require_small_unpacked(
                 sum(abs(prod(shape)) * max(kind.itemsize, 1) for shape, kind in headers.values())
@@ -48,6 +50,7 @@ def read_npz(content: bytes, request: Request) -> Any:
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and type of the array in a .npy file, without reading its entries."""
     start = io.BytesIO(file.read(_LONGEST_HEADER))
     is_first_version = npy.read_magic(start) == (1, 0)
     read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0

@@ -9,7 +9,7 @@ from sweep.spec.matrix_files.binary import refusing_damage
 from sweep.support.text_files import LARGEST_FILE
 from tasks.errors import InputError
 
-SMALLER = "save the matrix as a compressed .npz"
+SMALLER = "save the matrix as a compressed .npz"  # the remedy for a file that is too large
 ZIP_START = b"PK\3\4"
 # How the files of each module begin. Python may be built without some, so they are imported late.
 _STARTS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9]1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
@@ -39,6 +39,7 @@ def unpacked(content: bytes) -> bytes:
 
 
 def _unzipped(content: bytes) -> bytes:
+    """The only file in a zip, or the zip itself if it is a .npz. Any other is refused."""
     remedy = "copy it again, or save the matrix as CSV or .npy"
     with refusing_damage("zip or .npz file", remedy), ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()

@@ -38,14 +38,16 @@ def read_pajek(content: str, parse: Parse, largest: int) -> list[Any]:
 
 def _sections(content: str) -> tuple[int, dict[str, list[Line]]]:
     """The number of vertices, and the lines below each kind of heading."""
-    size, kind = 0, "*network"
+    size = 0
+    kind = "*network"  # the last heading
     sections: dict[str, list[Line]] = {}
     for number, text in content_lines(content, FileKeys()).lines:
         word, *rest = text.lower().split()
         if not word.startswith("*") and kind != "*network":
             sections[kind].append((number, text))
         elif word == "*vertices" and not sections:
-            size, kind = int(rest[0]), word
+            size = int(rest[0])
+            kind = word
             sections[kind] = []
         elif word in _EDGE_SECTIONS and sections:
             kind = word
@@ -59,7 +61,10 @@ def _sections(content: str) -> tuple[int, dict[str, list[Line]]]:
 
 
 def _require_edges(lines: list[Line], vertices: set[str]) -> None:
-    """networkx skips a short line, makes up unknown vertices, and takes a weight of 0,5 for 1."""
+    """Raise unless each line has two of the `vertices`, and perhaps a weight.
+
+    networkx skips a short line, makes up unknown vertices, and takes a weight of 0,5 for 1.
+    """
     for number, text in lines:
         cells = text.split()
         has_bad_weight = len(cells) > 2 and not (is_number(cells[2]) or cells[2].isalpha())

@@ -24,9 +24,9 @@ from sweep.spec.matrix_files.tables import read_table, table_matrix
 from sweep.support.paths import user_path
 from sweep.support.text_files import decode, read_bytes
 from tasks.errors import InputError
-from tasks.support.labels import Note
+from tasks.support.labels import Note, note_about
 from tasks.support.square_matrix import SquareMatrix
-from tasks.support.validation import known_entries, named
+from tasks.support.validation import known_entries
 
 _EDGE_ENDING = re.compile(
     r"\.(edges|edgelist)(\.(txt|csv|tsv))?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE
@@ -44,10 +44,15 @@ def read_matrix(
     file = given.pop("file", None)
     if not isinstance(file, str | PathLike):
         raise InputError('needs a path, as in { file = "pattern.csv" }')
-    keys, path = FileKeys(**given), folder / user_path(file)
-    content, place = read_bytes(path, SMALLER), f"file {path}:"
-    request = Request(keys, largest, N, lambda text: note(f"{place} {text}"))
-    return named(place, lambda _: _read(unpacked(content), path.name, request), None)
+    keys = FileKeys(**given)
+    path = folder / user_path(file)
+    content = read_bytes(path, SMALLER)
+    place = f"file {path}:"
+    request = Request(keys, largest, N, note_about(place, note))
+    try:
+        return _read(unpacked(content), path.name, request)
+    except InputError as error:
+        raise InputError(f"{place} {error}") from None
 
 
 def _read(content: bytes, file_name: str, request: Request) -> SquareMatrix:

@@ -20,6 +20,7 @@ from tasks.support.validation import (
 TABLE_KEYS = ("directed", "header", "comments")  # an edge list takes these too
 EDGE_KEYS = ("first", "nodes", "weight", "repeated")
 FIRST_WEIGHT_COLUMN = 3  # counted from 1, after the two nodes
+LARGEST_DENSE = 4096  # rows of a matrix that is given with all its zeros
 
 
 def _check_weight(value: Any) -> str | int:
@@ -31,12 +32,11 @@ def _check_weight(value: Any) -> str | int:
 
 
 def _check_nodes(value: Any) -> Labels:
-    if not is_list(value) or len(set(names := as_labels(value))) != len(value):
-        raise refuse(value, "a list that names each node once")
-    return names
-
-
-LARGEST_DENSE = 4096  # rows of a matrix that is given with all its zeros
+    if is_list(value):
+        names = as_labels(value)
+        if len(set(names)) == len(value):
+            return names
+    raise refuse(value, "a list that names each node once")
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,10 @@ class Request:
     """All that a reader needs beside the file's content."""
 
     keys: FileKeys
-    largest: int  # the most rows allowed
+    largest: int  # the largest number of rows allowed
     N: int | None  # if the grid has only one; an edge list does not show nodes without edges
     note: Note
+
+    def fits(self, size: int) -> bool:
+        """Whether a matrix of so many rows agrees with N. Any does if N is not known."""
+        return not self.N or size == self.N

@@ -14,7 +14,7 @@ from tasks.errors import InputError
 from tasks.support.labels import are_numbers, matching_order
 from tasks.support.square_matrix import SquareMatrix
 
-_MOST_TITLES = 100
+_MOST_TITLES = 100  # lines that a table may have beside its rows
 _USUAL_COLUMNS = 3  # of an edge list: two nodes and a weight
 _CHOICE = 'say which it is with format = "matrix" or format = "edges"'
 _READ_AS_EDGES = 'is no square matrix, and is read as an edge list; format = "edges" confirms that'
@@ -48,7 +48,7 @@ def read_table_or_edges(text: Text, request: Request) -> SquareMatrix:
         return read_edges(text, request)
     if _has_keys(keys) and not _has_names_on_both_sides(table):
         size = len(table.entries)
-        if size <= _USUAL_COLUMNS and size != (request.N or size):
+        if size <= _USUAL_COLUMNS and not request.fits(size):
             misfit = InputError(f"is {size}×{size}, but N is {request.N}")
             return _edges_instead(misfit, text, request)
         if _reads_as_edges(text, request):
@@ -109,7 +109,7 @@ def _tell_if_ambiguous(table: Table, text: Text, request: Request) -> None:
         return
     if has_diagonal:
         raise InputError(f"may be an edge list, or a matrix whose diagonal is not 0; {_CHOICE}")
-    if size != (request.N or size):
+    if not request.fits(size):
         raise InputError(
             f"may be an edge list, or a {size}×{size} matrix, but N is {request.N}; {_CHOICE}"
         )

@@ -29,6 +29,7 @@ from tasks.support.labels import Labels, are_numbers, as_labels, matching_order
 from tasks.support.square_matrix import SquareMatrix, aligned, require_size
 
 _MOST_CAPTIONS = 3  # lines with numbers among their words, above or below the table
+_NUMBERS_OF_A_ROW = 10  # a line with so many is no caption
 _TRUTH_VALUE = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)
 
 
@@ -41,7 +42,8 @@ class Table(NamedTuple):
 
 def read_table(text: Text, request: Request) -> Table:
     """A square table. Titles and a footer are left out, and labels are set apart."""
-    lines, keys = text.lines, request.keys
+    lines = text.lines
+    keys = request.keys
     if keys.comments is not False:
         lines = [(number, without_comment(line)) for number, line in lines]
     refuse_factors(text.lines)
@@ -75,15 +77,16 @@ def _has_rows_with_marks(text: Text) -> bool:
 
 
 def _square_table(lines: list[Line], comment: Line, header: bool | None, N: int | None) -> Table:
-    above, below = (
-        len([*takewhile(_may_be_caption, end[:_MOST_CAPTIONS])]) for end in (lines, lines[::-1])
-    )
+    """The square table that the lines hold. The `comment` above them may label its columns."""
+    above = _count_captions(lines)
+    below = _count_captions(lines[::-1])
     # Any of those may be a labelled row, so drop as few as it takes to leave a square.
     for first, last in sorted(product(range(above + 1), range(below + 1)), key=sum):
         dropped = (*lines[:first], *lines[len(lines) - last :])
         numbers = max((len(NUMBER.findall(text)) for _, text in dropped), default=0)
         # A header of numbers looks like a row, and is set apart only on the user's word.
-        for start in (first, first + 1) if header else (first,):
+        starts = [first, first + 1] if header else [first]
+        for start in starts:
             with suppress(InputError):
                 table = _table(lines[start : len(lines) - last], lines[:start], comment, header)
                 is_square = len(table.entries) == len(table.entries[0]) > max(numbers, 1)
@@ -95,7 +98,8 @@ def _square_table(lines: list[Line], comment: Line, header: bool | None, N: int 
     remedy = "give each particle one row and one column"
     if height == width and header:
         raise InputError("has no line of labels above its rows; remove `header`")
-    if height == width + 1 and width == (N or width) and not (header or table.columns):
+    has_one_row_too_many = height == width + 1 and (not N or width == N)
+    if has_one_row_too_many and not (header or table.columns):
         remedy = f"if the first row labels the columns, add header = true, or else {remedy}"
     if height != width:
         raise InputError(f"must be square, but has {height} rows of {width} entries; {remedy}")
@@ -120,8 +124,9 @@ def _require_numbers(row: Row) -> None:
 
 
 def _with_digits_for_truth_values(lines: list[Line]) -> list[Line]:
-    """Only where most lines have several, since a title may have such a word too."""
-    if 2 * sum(len(_TRUTH_VALUE.findall(text)) > 1 for _, text in lines) <= len(lines):
+    """The lines with 1 for true and 0 for false, if most have several. A title may have one."""
+    with_several = sum(len(_TRUTH_VALUE.findall(text)) > 1 for _, text in lines)
+    if with_several <= len(lines) / 2:
         return lines
     return [
         (number, _TRUTH_VALUE.sub(lambda word: "1" if word[1] else "0", text))
@@ -129,16 +134,24 @@ def _with_digits_for_truth_values(lines: list[Line]) -> list[Line]:
     ]
 
 
+def _count_captions(lines: list[Line]) -> int:
+    """How many of the first lines may be captions, which have words and few numbers."""
+    return len(list(takewhile(_may_be_caption, lines[:_MOST_CAPTIONS])))
+
+
 def _may_be_caption(line: Line) -> bool:
-    return bool(re.search(r"[^\W\d_eE]", line[1])) and len(NUMBER.findall(line[1])) < 10
+    _, text = line
+    has_letters = bool(re.search(r"[^\W\d_eE]", text))  # other than the e of an exponent
+    return has_letters and len(NUMBER.findall(text)) < _NUMBERS_OF_A_ROW
 
 
 def _table(lines: list[Line], captions: list[Line], comment: Line, header: bool | None) -> Table:
+    """The entries and labels on these lines, in rows of one length, but not always square."""
     separator = _separator(lines)
     rows = _with_diagonal(with_points(_cells(lines, separator)))
     while rows and not any(map(is_number, rows[0][1][1:])):  # titles, or a header of words
         rows = rows[1:]
-    while rows and not any(cells[0] for _, cells in rows):
+    while rows and not any(cells[0] for _, cells in rows):  # a blank column on the left
         rows = [(number, cells[1:]) for number, cells in rows]
     if not rows:
         raise InputError("has no rows of real numbers; write one row of the matrix on each line")
@@ -157,24 +170,29 @@ def _table(lines: list[Line], captions: list[Line], comment: Line, header: bool 
 
 
 def _separator(lines: Sequence[Line]) -> str:
+    """The mark between cells, as the last line with any digits shows it."""
     texts = (_bare(text) for _, text in reversed(lines))
     last = next((text for text in texts if re.search(r"\d", text)), "")
     # Beside any other separator, a comma between digits is a decimal comma.
     spaced = re.search(r"(\d|(^|\s)[+-]?\d+\.) +[+-]?\.?\d", last)
-    return next((mark for mark in ";\t|" if mark in last.strip()), " " if spaced else ",")
+    for mark in ";\t|":
+        if mark in last.strip():
+            return mark
+    return " " if spaced else ","
 
 
 def _cells(lines: Sequence[Line], separator: str) -> list[Row]:
     rows = []
     for number, text in lines:
         bare = _bare(text)
-        if cells := trimmed(bare.split() if separator == " " else split((number, bare), separator)):
+        cells = trimmed(bare.split() if separator == " " else split((number, bare), separator))
+        if cells:
             rows.append((number, cells))
     return rows
 
 
 def _bare(line: str) -> str:
-    """Without what NumPy and MATLAB print around a row."""
+    """The line without what NumPy and MATLAB print around a row."""
     line = re.sub(r"^ *(array\()?\[+|\]+\)?", " ", line)
     if line.count(";") == 1 and " " in line.strip() and line.rstrip().endswith(";"):
         return line.rstrip("; ")
@@ -182,9 +200,15 @@ def _bare(line: str) -> str:
 
 
 def _with_diagonal(rows: list[Row]) -> list[Row]:
-    """A diagonal that is left blank throughout is zero. It is followed up from its end."""
-    end, blanks = len(rows[-1][1]) if rows else 0, []
-    for column, (_, cells) in zip(range(end - 1, -1, -1), rows[-2::-1], strict=False):
+    """The rows with 0 on a diagonal that is left blank throughout.
+
+    The diagonal is followed upwards from the last row, whose blank last cell has been trimmed.
+    """
+    if not rows:
+        return rows
+    end = len(rows[-1][1])  # the column of that cell
+    blanks = []
+    for column, (_, cells) in zip(reversed(range(end)), reversed(rows[:-1]), strict=False):
         rest = cells[column + 1 :]
         is_header = len(rest) > 1 and (_counts(rest) or not any(map(is_number, rest)))
         if len(cells) != end + 1 or cells[column] or (is_header and column == 0):
@@ -203,7 +227,8 @@ def _without_labels(rows: list[Row], header: bool | None) -> tuple[list[Row], La
     Numbers are labels only if the matrix is square without them, and they either count or stand
     on both sides.
     """
-    top, below = rows[0][1], as_labels(cells[0] for _, cells in rows[1:])
+    top = rows[0][1]
+    below = as_labels(cells[0] for _, cells in rows[1:])
     labels = top if is_number(top[0]) else top[1:]
     on_both_sides = (
         len(rows[-1][1]) == len(rows) > 2
