@@ -108,7 +108,12 @@ def test_the_reference_has_every_public_function(tmp_path):
     assert not subprocess.run(words, capture_output=True, check=True).stderr
     for module, _, name in (each.rpartition(".") for each in PUBLIC):
         page = tmp_path / f"{module.replace('.', '/')}.html"
-        assert f'<section id="{name}">' in page.read_text(encoding="utf-8")
+        _, found, rest = page.read_text(encoding="utf-8").partition(f'<section id="{name}">')
+        section = rest.partition("</section>")[0]
+        assert found and "{keywords}" not in section and "@takes" not in section
+        if module == "tasks":
+            assert '<span class="n">kac</span>' in section  # in the signature
+            assert "Whether to divide the couplings by N." in section
 
 
 def test_every_link_and_picture_leads_somewhere():

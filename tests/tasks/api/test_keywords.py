@@ -123,11 +123,12 @@ def test_a_call_that_does_not_fit_the_signature_names_the_function():
         tasks.exceptional(2, 1, 0.5, 0.5)
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("always")
 @pytest.mark.parametrize(
     ("function", "keys", "message"),
     [
-        (tasks.ed, {"N": 4, "gamma": 0.1, "graph": "star", "ell": 1}, "follows the numbers"),
+        (tasks.ed, {"N": 4, "gamma": 0.1, "graph": "star", "ell": 1, "levels": 0}, "follows"),
         (tasks.ed, {"N": 2, "gamma_bar": 1, "gamma": 1, "tolerance": 1e-13}, "exceptional point"),
         (tasks.eigenmodes, {"N": 3, "gamma_bar": 2, "memory": 2e6}, "above the tolerance"),
     ],
