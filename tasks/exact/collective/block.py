@@ -14,7 +14,7 @@ from tasks.errors import require_memory
 from tasks.exact.basis.sectors import Sector
 from tasks.exact.collective.choice import scaled_coupling
 from tasks.exact.collective.occupations import Occupations
-from tasks.exact.collective.operator import Form, Operator, States
+from tasks.exact.collective.operator import FormMatrix, ProductStates, QuadraticForm
 from tasks.exact.solver.problem import Problem
 from tasks.linalg.davidson import SPARE_VECTORS, davidson
 from tasks.support.arrays import Bools, Floats
@@ -27,12 +27,14 @@ _BYTES_PER_NEIGHBOUR, _BYTES_PER_STATE = 3e4, 2e4
 _ROUNDING = 20 * float(np.finfo(float).eps)
 
 
-def form_of(problem: Problem, sector: Sector, momentum: int, penalty: float) -> Form:
+def form_of(problem: Problem, sector: Sector, momentum: int, penalty: float) -> QuadraticForm:
     """For a problem of one point, and a sector whose diagrams have one row each."""
     m, sizes = problem.m, tuple(diagram.shape[0] for diagram in sector)
     residues = np.array([each.residue - m * (2 * each.residue > m) for each in sector])
     winding = (momentum - int(residues @ sizes)) // m
-    return Form(float(scaled_coupling(problem)[0]), sizes, tuple(residues / m), winding, penalty)
+    return QuadraticForm(
+        float(scaled_coupling(problem)[0]), sizes, tuple(residues / m), winding, penalty
+    )
 
 
 def aim(problem: Problem) -> float:
@@ -48,13 +50,15 @@ class Target:
     vectors: Floats  # (state, vector)
     levels: Floats
     negligible: Floats  # the error in each that needs no further states
-    moment: tuple[int, int] | None = None  # also the vector of `Operator.moment` with these
+    moment: tuple[int, int] | None = None  # also the vector of `FormMatrix.moment` with these
 
 
-class Block:
+class CollectiveBlock:
     """It starts with the `_first_products`, each times some `radial` functions."""
 
-    def __init__(self, problem: Problem, form: Form, degree: int, reach: int, radial: int) -> None:
+    def __init__(
+        self, problem: Problem, form: QuadraticForm, degree: int, reach: int, radial: int
+    ) -> None:
         self._problem, self._form = problem, form
         # The spacing of levels is least at the threshold.
         self.gap = 1 / np.sqrt(form.N)
@@ -102,7 +106,7 @@ class Block:
         require_memory(_BYTES_PER_NEIGHBOUR * len(near), self._problem.memory, what)
         shape = len(near), int(old.radial.max()) + 1 + _FURTHER_RADIAL
         present = near.find(old.occupations.keys[old.product]) * shape[1] + old.radial
-        wide = Operator(self._form, _states(near, np.ones(shape, bool)))
+        wide = FormMatrix(self._form, _states(near, np.ones(shape, bool)))
 
         vectors = np.zeros((wide.shape[0], len(target.levels)))
         vectors[present] = target.vectors
@@ -124,14 +128,14 @@ class Block:
         self._guess, self.expected_change = guess, max(totals.min(), aim(self._problem) / 10)
 
     def _choose(self, products: Occupations, chosen: Bools) -> None:
-        self.operator = Operator(self._form, _states(products, chosen))
+        self.operator = FormMatrix(self._form, _states(products, chosen))
 
 
-def _states(products: Occupations, chosen: Bools) -> States:
+def _states(products: Occupations, chosen: Bools) -> ProductStates:
     """`chosen` is (product, radial function)."""
     product, radial = np.nonzero(chosen)
     reached = products.take(np.flatnonzero(chosen.any(axis=1))).neighbours(0)
-    return States(reached, reached.find(products.keys)[product], radial)
+    return ProductStates(reached, reached.find(products.keys)[product], radial)
 
 
 def _most_of(gains: Floats) -> Bools:
@@ -142,7 +146,7 @@ def _most_of(gains: Floats) -> Bools:
     return np.asarray((gains >= np.maximum(least, 1e-300)).any(axis=1))
 
 
-def _first_products(form: Form, degree: int, reach: int) -> Occupations:
+def _first_products(form: QuadraticForm, degree: int, reach: int) -> Occupations:
     """All up to a `degree`, and up to `reach` those that give free particles the block's momentum.
 
     One particle can have all of that, or many can have one unit each.

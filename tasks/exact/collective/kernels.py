@@ -1,4 +1,4 @@
-"""The compiled factors of `Operator`.
+"""The compiled factors of `FormMatrix`.
 
 Each row of an array belongs to one product of one-particle functions. It holds some components,
 one after the other, each at all nodes of the field.

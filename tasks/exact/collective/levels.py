@@ -15,10 +15,10 @@ from scipy.special import i0e
 
 from tasks.errors import TooLargeError
 from tasks.exact.basis.sectors import Sector, ground_sector, sectors_at_depth, total_residue
-from tasks.exact.collective.block import Block, Target, aim, form_of
+from tasks.exact.collective.block import CollectiveBlock, Target, aim, form_of
 from tasks.exact.collective.choice import scaled_coupling
 from tasks.exact.collective.one_particle import OneParticle
-from tasks.exact.collective.operator import Form
+from tasks.exact.collective.operator import QuadraticForm
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.estimate import Estimate, first_stop_reason
 from tasks.exact.solver.problem import ONLY_POINT, Problem
@@ -52,10 +52,10 @@ def lowest_levels(problem: Problem, count: int, *, symmetric: bool) -> Estimate 
 class _Levels:
     """The lowest of one block, in units of Dm²."""
 
-    def __init__(self, problem: Problem, form: Form, width: int, copies: int = 1) -> None:
+    def __init__(self, problem: Problem, form: QuadraticForm, width: int, copies: int = 1) -> None:
         barrier = _barrier(problem)
         radial = width + 2 + int(barrier / 2) * (barrier < _LOW_BARRIER and width > 1)
-        self._block = Block(problem, form, degree=min(width, 2), reach=4, radial=radial)
+        self._block = CollectiveBlock(problem, form, degree=min(width, 2), reach=4, radial=radial)
         self._found = Refinement(problem, self._block.rung, self._solve, width, ONLY_POINT)
         self.copies, self.stop_reason = copies, self._found.stop_reason
         self.values, self.error = self._found.values[0].real, self._found.error[0]

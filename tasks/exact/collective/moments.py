@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tasks.exact.basis.sectors import moment_sectors
-from tasks.exact.collective.block import Block, Target, aim, form_of
+from tasks.exact.collective.block import CollectiveBlock, Target, aim, form_of
 from tasks.exact.solver.convergence import Piece, Refinement, with_extra_times
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.problem import ONLY_POINT, Problem
@@ -68,7 +68,7 @@ class Moment:
         found = Refinement(problem, block.rung, evaluate, len(times), ONLY_POINT, jointly=True)
         return found.converge().estimate(correlation=found.values.real[:, wanted])
 
-    def _curve(self, block: Block, times: Floats) -> tuple[Measure, Floats, Floats]:
+    def _curve(self, block: CollectiveBlock, times: Floats) -> tuple[Measure, Floats, Floats]:
         """In the block's present states, with the solver's error."""
         curve = np.full(len(times), np.inf)
         for measure in self._measures(block, 1 / self._norm):
@@ -87,8 +87,10 @@ class Moment:
                 break
         return measure, curve, change + rounding @ terms * times
 
-    def _block(self) -> Block:
-        return Block(self._problem, self._form, degree=1, reach=abs(self._form.winding), radial=2)
+    def _block(self) -> CollectiveBlock:
+        return CollectiveBlock(
+            self._problem, self._form, degree=1, reach=abs(self._form.winding), radial=2
+        )
 
     def _slowest(self) -> Refinement:
         """Its level and its share."""
@@ -126,7 +128,7 @@ class Moment:
 
         return Refinement(self._problem, block.rung, evaluate, 2, ONLY_POINT)
 
-    def _measures(self, block: Block, scale: float | None) -> Iterator[Measure]:
+    def _measures(self, block: CollectiveBlock, scale: float | None) -> Iterator[Measure]:
         """Of the moment, with its square multiplied by `scale`, or else made 1."""
         vector, square = block.operator.moment(*self._moment)
         return measures(block.operator, vector * np.sqrt(scale or 1 / square), _MOST_STEPS)

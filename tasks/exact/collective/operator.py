@@ -38,7 +38,7 @@ _SPARE_NODES = 10
 
 
 @dataclass(frozen=True)
-class Form:
+class QuadraticForm:
     """All that defines one block, apart from its states."""
 
     K: float
@@ -54,7 +54,7 @@ class Form:
 
 
 @dataclass(frozen=True, eq=False)
-class States:
+class ProductStates:
     """State j is `occupations[product[j]]` times the radial function number `radial[j]`.
 
     They are sorted by `product`. The occupations include all that G_± reach from these states.
@@ -68,10 +68,10 @@ class States:
         return len(self.product)
 
 
-class Operator:
+class FormMatrix:
     """The matrix of a form between some states."""
 
-    def __init__(self, form: Form, states: States) -> None:
+    def __init__(self, form: QuadraticForm, states: ProductStates) -> None:
         kernels.KERNELS.load()
         self.form, self.states, self.shape = form, states, (len(states), len(states))
         occupations, count = states.occupations, int(states.radial.max()) + 1
