@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import comb
 
-from tasks.exact.basis.truncation import LARGEST_CROWD, RUNGS, Rung
+from tasks.exact.basis.truncation import LARGEST_CROWD, RUNGS, AutoTruncation
 from tasks.support.arrays import Bools, Floats
 
 _COST_BINS = 120
@@ -27,7 +27,7 @@ def auto_states(
 
     Where no coupling is `aligning`, there is no flocking threshold, and the forces largely cancel.
     """
-    # A fit to the rungs that 200 varied points reached.
+    # A fit to the stages that 200 varied points reached.
     N, digits = min(sum(sizes), LARGEST_CROWD), max(-np.log10(tolerance), 2)
     strength = np.where(aligning, strength, strength * (2 / N) ** 0.25)
     harmonic = (9.24 + 2.28 * np.sqrt(strength)) * (digits / 8) ** 0.15 * N**-0.03 - 6.5
@@ -35,26 +35,26 @@ def auto_states(
         harmonic = np.maximum(harmonic, 3.2 * (digits / 8) ** 0.5)
     # Towards the flocking threshold and beyond it, many particles are excited together.
     harmonic += 0.85 * max(np.log(N / 8), 0) * np.maximum(strength - 1.4, 0) * aligning
-    return np.asarray(np.exp(np.interp(harmonic, *_ladder_sizes(sizes))))
+    return np.asarray(np.exp(np.interp(harmonic, *_truncation_sizes(sizes))))
 
 
 @lru_cache(maxsize=256)
-def _ladder_sizes(sizes: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The harmonics of some rungs, and the logarithms of their sizes."""
+def _truncation_sizes(sizes: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The harmonics of some stages, and the logarithms of their sizes."""
     harmonics, logs = [], []
     for index in (*range(1, 16, 2), *range(18, RUNGS, 4)):
-        rung = Rung(index, sum(sizes), 1)
-        harmonics.append(rung.harmonic)
-        logs.append(np.log(_count(sizes, rung) / (2 * rung.harmonic + 1)))
+        stage = AutoTruncation(index, sum(sizes), 1)
+        harmonics.append(stage.harmonic)
+        logs.append(np.log(_count(sizes, stage) / (2 * stage.harmonic + 1)))
         if logs[-1] > 25:
             break
     return np.array(harmonics), np.array(logs)
 
 
-def _count(sizes: tuple[int, ...], rung: Rung) -> float:
+def _count(sizes: tuple[int, ...], stage: AutoTruncation) -> float:
     """The states of all Q within the budget, by a generating function in binned cost."""
-    costs = rung.cost(np.arange(1, rung.reach + 1))
-    bins = np.repeat(np.maximum(np.rint(costs / rung.budget * _COST_BINS), 1).astype(int), 2)
+    costs = stage.cost(np.arange(1, stage.reach + 1))
+    bins = np.repeat(np.maximum(np.rint(costs / stage.budget * _COST_BINS), 1).astype(int), 2)
     # ways[n, c]: n particles away from k = 0, at a cost of c.
     ways = np.zeros((min(max(sizes), _COST_BINS) + 1, _COST_BINS + 1))
     ways[0, 0] = 1

@@ -50,12 +50,12 @@ RUNGS = 60
 
 
 @dataclass(frozen=True)
-class Rung:
+class AutoTruncation:
     """One of the growing truncations of `ell = "auto"`.
 
     Each step lets a particle reach one more harmonic: among few particles together with its
     partner at −k, in a crowd with the others taking up the recoil. So every step adds an order
-    of perturbation theory, and a small change between rungs does mean convergence.
+    of perturbation theory, and a small change between stages does mean convergence.
     """
 
     index: int
@@ -100,5 +100,5 @@ def _budgets(N: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def ladder(N: int, m: int, ell: int | None) -> tuple[Truncation, ...]:
-    """The truncations to try in turn: the one cutoff of an integer `ell`, or else all rungs."""
-    return (Cutoff(ell),) if ell else tuple(Rung(index, N, m) for index in range(RUNGS))
+    """The truncations to try in turn: the one cutoff of an integer `ell`, or else all stages."""
+    return (Cutoff(ell),) if ell else tuple(AutoTruncation(index, N, m) for index in range(RUNGS))

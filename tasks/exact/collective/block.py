@@ -1,6 +1,6 @@
 """One block in the collective basis, which grows where its vectors lack most.
 
-A state j that is left out lowers a level by about (residual_j)²/H_jj. Each rung computes that for
+A state j that is left out lowers a level by about (residual_j)²/H_jj. Each stage computes that for
 all neighbours of the present states, and adds those that make up nearly the whole sum. So the basis
 needs no model of what matters at which N and K, and depends on nothing but its own point.
 """
@@ -21,7 +21,7 @@ from tasks.support.arrays import Bools, Floats
 
 SOLVER = "collective variables"
 
-_LEFT_OUT = 1 / 40  # the share of a vector's error that a rung does not try to remove
+_LEFT_OUT = 1 / 40  # the share of a vector's error that a stage does not try to remove
 _FURTHER_RADIAL = 3
 _BYTES_PER_NEIGHBOUR, _BYTES_PER_STATE = 3e4, 2e4
 _ROUNDING = 20 * float(np.finfo(float).eps)
@@ -45,7 +45,7 @@ def aim(problem: Problem) -> float:
 
 @dataclass(frozen=True)
 class Target:
-    """Vectors that the next rung is to improve."""
+    """Vectors that the next stage is to improve."""
 
     vectors: Floats  # (state, vector)
     levels: Floats
@@ -81,7 +81,7 @@ class CollectiveBlock:
     def bytes_needed(self, _bodies: int = 0) -> float:
         return _BYTES_PER_STATE * self.size
 
-    def rung(self, _number: int) -> list[Self]:
+    def at_next_stage(self, _number: int) -> list[Self]:
         """For a `Refinement`, whose `evaluate` must set the `target`."""
         if self.target:
             self._grow(self.target)

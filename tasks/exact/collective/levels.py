@@ -56,24 +56,24 @@ class _Levels:
         barrier = _barrier(problem)
         radial = width + 2 + int(barrier / 2) * (barrier < _LOW_BARRIER and width > 1)
         self._block = CollectiveBlock(problem, form, degree=min(width, 2), reach=4, radial=radial)
-        self._found = Refinement(problem, self._block.rung, self._solve, width, ONLY_POINT)
+        self._found = Refinement(problem, self._block.at_next_stage, self._solve, width, ONLY_POINT)
         self.copies, self.stop_reason = copies, self._found.stop_reason
         self.values, self.error = self._found.values[0].real, self._found.error[0]
         self._ceiling, self._aim, self._followed = np.inf, aim(problem), width
-        self._found.climb(np.ones(1, bool))
+        self._found.refine(np.ones(1, bool))
 
     def may_be_wanted(self, ceiling: float) -> Bools:
         return ~np.logical_or.accumulate(self.values - SAFETY * self.error > ceiling)
 
     def improve(self, ceiling: float, accuracy: float) -> bool:
-        """Climb one rung if a level that may be wanted needs it. Returns whether one did."""
+        """Climb one stage if a level that may be wanted needs it. Returns whether one did."""
         self._ceiling = ceiling
         improvable = self._found.improvable(np.array(accuracy))[0] & self.may_be_wanted(ceiling)
         improvable &= self.values > accuracy / 2  # no level is negative
-        self._found.climb(improvable.any(keepdims=True))
+        self._found.refine(improvable.any(keepdims=True))
         return bool(improvable.any())
 
-    def _solve(self, _rung: int, point: Ints) -> Iterator[Piece]:
+    def _solve(self, _stage: int, point: Ints) -> Iterator[Piece]:
         """High levels are dropped once it is clear that further states would not bring them low."""
         if len(needy := np.flatnonzero(self._block.needy)):
             wanted = int(self.may_be_wanted(self._ceiling).sum())

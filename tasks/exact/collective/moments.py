@@ -57,7 +57,7 @@ class Moment:
         samples = longest / 4.0 ** np.arange(4 + np.log(longest) / np.log(4))
         negligible = np.full(len(samples), self._tolerance / 100)
 
-        def evaluate(_rung: int, point: Ints) -> Iterator[Piece]:
+        def evaluate(_stage: int, point: Ints) -> Iterator[Piece]:
             measure, curve, error = self._curve(block, times)
             weights = np.exp(-np.outer(measure.levels, samples).clip(0)) * np.sqrt(samples)
             vectors = measure.vectors(measure.amplitudes[:, None] * weights)
@@ -65,7 +65,9 @@ class Moment:
             yield point, curve, error
 
         problem = self._problem
-        found = Refinement(problem, block.rung, evaluate, len(times), ONLY_POINT, jointly=True)
+        found = Refinement(
+            problem, block.at_next_stage, evaluate, len(times), ONLY_POINT, jointly=True
+        )
         return found.converge().estimate(correlation=found.values.real[:, wanted])
 
     def _curve(self, block: CollectiveBlock, times: Floats) -> tuple[Measure, Floats, Floats]:
@@ -96,20 +98,20 @@ class Moment:
         """Its level and its share."""
         block, negligible = self._block(), np.array([aim(self._problem) / 100])
 
-        def evaluate(_rung: int, point: Ints) -> Iterator[Piece]:
+        def evaluate(_stage: int, point: Ints) -> Iterator[Piece]:
             level, state, error = block.lowest(1)
             vector, square = block.operator.moment(*self._moment)
             block.target = Target(state, level, negligible)
             values = np.append(self._unit * np.maximum(level, 0), (vector @ state) ** 2 / square)
             yield point, values, error * np.array([self._unit, 1])
 
-        return Refinement(self._problem, block.rung, evaluate, 2, ONLY_POINT)
+        return Refinement(self._problem, block.at_next_stage, evaluate, 2, ONLY_POINT)
 
     def _principal(self) -> Refinement:
         """Likewise. The level can lie deep in the spectrum."""
         block, negligible = self._block(), np.array([self._tolerance / self._unit / 100])
 
-        def evaluate(_rung: int, point: Ints) -> Iterator[Piece]:
+        def evaluate(_stage: int, point: Ints) -> Iterator[Piece]:
             for measure in self._measures(block, None):
                 shares, best = measure.amplitudes**2, int(np.argmax(abs(measure.amplitudes)))
                 enough = max(_SAME_LEVEL, min(block.expected_change / 10, 1e-3))
@@ -126,7 +128,7 @@ class Moment:
             error = measure.residuals[best] ** 2 / block.gap + block.rounding if certain else np.inf
             yield point, values, error * np.array([self._unit, 1])
 
-        return Refinement(self._problem, block.rung, evaluate, 2, ONLY_POINT)
+        return Refinement(self._problem, block.at_next_stage, evaluate, 2, ONLY_POINT)
 
     def _measures(self, block: CollectiveBlock, scale: float | None) -> Iterator[Measure]:
         """Of the moment, with its square multiplied by `scale`, or else made 1."""
@@ -140,5 +142,5 @@ def _converged_if_cheap(found: Refinement, tolerance: Floats) -> Refinement:
         states, excess = found.states[0], (found.error / tolerance).max()
         if states > 1000 and states * excess ** (1 / 3) > _MOST_STATES:
             break
-        found.climb(np.ones(1, bool))
+        found.refine(np.ones(1, bool))
     return found

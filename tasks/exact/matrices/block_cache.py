@@ -8,12 +8,12 @@ from zict import LRU
 
 from tasks.errors import TooLargeError, require_memory
 from tasks.exact.basis.tableaux import enumerate_basis
-from tasks.exact.basis.truncation import Rung, Truncation
+from tasks.exact.basis.truncation import AutoTruncation, Truncation
 from tasks.exact.matrices.block import Block, BlockLabel
 
 _CACHED_STATES = 30_000
 _SMALL_STATES, _SMALL_BYTES = 450, 2e6
-_SMALL_RUNGS = (9, 5, 2)
+_SMALL_STAGES = (9, 5, 2)
 
 
 # Every block that is still in use, and the small ones that were used last, with their weights.
@@ -25,7 +25,9 @@ def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int 
     """The block, if it can be solved within `memory` bytes."""
     block = _alive.get((label, truncation))
     if block is None:
-        small = _small_block(label, truncation.N) if isinstance(truncation, Rung) else None
+        small = (
+            _small_block(label, truncation.N) if isinstance(truncation, AutoTruncation) else None
+        )
         if small and truncation.budget <= small.truncation.budget:
             block = small.cut(truncation)
         else:
@@ -41,16 +43,16 @@ def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int 
 
 @lru_cache(maxsize=48)
 def _small_block(label: BlockLabel, N: int) -> Block | None:
-    """The last of the first rungs that is still small.
+    """The last of the first stages that is still small.
 
-    Any small block takes much the same time to build, so the rungs below are cut from this one.
+    Any small block takes much the same time to build, so the stages below are cut from this one.
     """
-    for top in _SMALL_RUNGS:
+    for top in _SMALL_STAGES:
         with suppress(TooLargeError):
             basis = enumerate_basis(
-                label.sector, label.Q, label.m, Rung(top, N, label.m), _SMALL_BYTES
+                label.sector, label.Q, label.m, AutoTruncation(top, N, label.m), _SMALL_BYTES
             )
-            for rung in (Rung(index, N, label.m) for index in range(top, -1, -1)):
-                if (kept := basis.room_in(rung) >= 0).sum() <= _SMALL_STATES:
-                    return Block.of(label, basis.among(kept), rung)
+            for stage in (AutoTruncation(index, N, label.m) for index in range(top, -1, -1)):
+                if (kept := basis.room_in(stage) >= 0).sum() <= _SMALL_STATES:
+                    return Block.of(label, basis.among(kept), stage)
     return None

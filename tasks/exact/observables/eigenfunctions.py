@@ -108,14 +108,14 @@ def distinguishable(problem: Problem, remedy: str) -> GroundStates:
     return GroundStates(problem.with_classes(problem.classes.tagged(range(problem.N))))
 
 
-def ground_series(ground: GroundStates, rung: int) -> tuple[Series, Series]:
+def ground_series(ground: GroundStates, stage: int) -> tuple[Series, Series]:
     """φ^L, positive and of unit length, and φ^R with φ^L·φ^R = 1."""
-    block, state = ground.problem.block(ground.label, rung), ground.at(rung, ONLY_POINT)
+    block, state = ground.problem.block(ground.label, stage), ground.at(stage, ONLY_POINT)
     return Series.of(block, state.left[0]), Series.of(block, state.right[0] / state.overlap)
 
 
-def find_steady_state(model: Model, ground: GroundStates, rung: int) -> SteadyState:
-    left, right = ground_series(ground, rung)
+def find_steady_state(model: Model, ground: GroundStates, stage: int) -> SteadyState:
+    left, right = ground_series(ground, stage)
     classes, point = ground.problem.classes, ground.problem.couplings.at(0)
     rest = np.sum([model.D * point[name] * each for name, each in classes.rests.items()], axis=0)
     scaled = Series(right.waves, right.coefficients / (2 * np.pi) ** model.N)
@@ -127,10 +127,10 @@ def find_eigenmodes(
 ) -> tuple[list[Eigenmode], Estimate]:
     problem, search = ground.problem, LevelSearch(ground, count, symmetric=False)
     sources = list(search.sources(0))
-    root, steady = ground_series(ground, max(rung for _, rung, _ in sources))
+    root, steady = ground_series(ground, max(stage for _, stage, _ in sources))
     modes = []
-    for label, rung, levels in sources:
-        block = problem.block(label, rung)
+    for label, stage, levels in sources:
+        block = problem.block(label, stage)
         (system,) = eigensystems(block.hamiltonian, problem, ONLY_POINT, levels + 2)
         for i in level_order(system.values)[0, :levels]:
             level = model.D * complex(system.values[0, i])

@@ -80,25 +80,25 @@ class _RootSearch:
 
     def first_root(self) -> _Root:
         seen: list[tuple[float, float, int]] = []
-        for gamma, value, rung, stop_reason in self._scan():
+        for gamma, value, stage, stop_reason in self._scan():
             if stop_reason is not None:
                 return _Root(error=np.inf, stop_reason=stop_reason)
             if gamma == 0 and value < -_ROUNDING:  # the other couplings make it oscillate already
                 return _Root(0.0)
-            seen.append((gamma, value, rung))
+            seen.append((gamma, value, stage))
             bracket = self._bracket(seen[-3:])
-            if bracket and (root := self._refine(*bracket, rung)):
+            if bracket and (root := self._refine(*bracket, stage)):
                 return root
         return _Root()
 
     def _scan(self) -> Iterator[tuple[float, float, int, str | None]]:
-        """γ, the discriminant, a rung that resolves it, and why none does, if so."""
+        """γ, the discriminant, a stage that resolves it, and why none does, if so."""
         gammas = self._samples()
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
-            first_rung = GroundStates(window).first_rung(window.budget_of(window.m))
+            first_stage = GroundStates(window).first_rung(window.budget_of(window.m))
             blocks, evaluate = window.blocks(self._label), partial(self._pairs, window)
-            found = Refinement(window, blocks, evaluate, 2, first_rung).converge()
+            found = Refinement(window, blocks, evaluate, 2, first_stage).converge()
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
                 stop_reason = None if resolved[i] else found.stop_reason[i]
@@ -122,42 +122,42 @@ class _RootSearch:
 
     def _bracket(self, last: list[tuple[float, float, int]]) -> tuple[float, float] | None:
         """The ends of a fall below zero among the last three samples."""
-        gammas, values, rungs = zip(*last, strict=True)
+        gammas, values, stages = zip(*last, strict=True)
         if len(last) > 1 and values[-2] >= -1e-16 and values[-1] < -1e-16:
             return gammas[-2], gammas[-1]
         if len(last) == 3 and -1e-16 <= values[1] < min(values[0], values[2]) < np.inf:
             # A complex window can be narrower than a step, but leaves a dip.
-            function, ends = self._function(max(rungs)), (gammas[0], gammas[2])
+            function, ends = self._function(max(stages)), (gammas[0], gammas[2])
             dip = minimize_scalar(function, bounds=ends, options={"xatol": 1e-5 * gammas[1]})
             if dip.fun < -_ROUNDING:
                 return gammas[0], dip.x
         return None
 
-    def _refine(self, low: float, high: float, rung: int) -> _Root | None:
+    def _refine(self, low: float, high: float, stage: int) -> _Root | None:
         """None if a complex pair has only overtaken the slowest level, without merging with it."""
         guesses: list[float] = []
 
         def absent() -> bool:
             return len(guesses) > (not self._problem.ell) and bool(np.isnan(guesses[-2:]).all())
 
-        def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
-            root, solver_error = self._root_at(rung, low, high, guesses[-1] if guesses else np.nan)
+        def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
+            root, solver_error = self._root_at(stage, low, high, guesses[-1] if guesses else np.nan)
             guesses.append(root)
             yield points, root, np.inf if absent() else solver_error
 
         single = self._at(np.array([high]), self._tolerance)
-        found = Refinement(single, single.blocks(self._label), evaluate, 1, np.array([rung]))
+        found = Refinement(single, single.blocks(self._label), evaluate, 1, np.array([stage]))
         root = found.converge().values[0, 0].real
         if absent() or root > self._end:
             return None
         return _Root(root, found.error[0, 0], found.stop_reason[0])
 
-    def _root_at(self, rung: int, low: float, high: float, guess: float) -> tuple[float, float]:
-        if guess > 0 and (found := self._interpolate(rung, guess)):
+    def _root_at(self, stage: int, low: float, high: float, guess: float) -> tuple[float, float]:
+        if guess > 0 and (found := self._interpolate(stage, guess)):
             return found
-        function = self._function(rung)
+        function = self._function(stage)
         if low == 0:
-            (gap,), (solver_error,) = self._evaluate(rung, np.zeros(1))
+            (gap,), (solver_error,) = self._evaluate(stage, np.zeros(1))
             if gap <= 100 * solver_error + 1e-26:  # degenerate from the start
                 return 0.0, 0.0
         # A finer truncation may have moved the root just outside the scan's bracket.
@@ -165,12 +165,12 @@ class _RootSearch:
         for left, right in pairwise([max(low - width, 0), low, high, high + width]):
             if function(left) > 0 > function(right):
                 guess = brentq(function, left, right, rtol=_STENCIL[2] / 10, xtol=1e-15)
-                return self._interpolate(rung, guess) or self._bisect(rung, left, right)
+                return self._interpolate(stage, guess) or self._bisect(stage, left, right)
         return np.nan, 0.0
 
-    def _interpolate(self, rung: int, guess: float) -> tuple[float, float] | None:
+    def _interpolate(self, stage: int, guess: float) -> tuple[float, float] | None:
         """The root of a cubic through the stencil, if the discriminant is smooth across it."""
-        values, solver_error = self._evaluate(rung, guess * (1 + _STENCIL))
+        values, solver_error = self._evaluate(stage, guess * (1 + _STENCIL))
         falls = np.isfinite(values).all() and (np.diff(values) < 0).all()
         if not (falls and values[1] > 0 > values[2]):
             return None
@@ -180,28 +180,28 @@ class _RootSearch:
         slope = (values[1] - values[2]) / (_STENCIL[2] - _STENCIL[1])
         return guess * (1 + cubic), guess * (abs(cubic - parabola) + solver_error.max() / slope)
 
-    def _bisect(self, rung: int, left: float, right: float) -> tuple[float, float]:
+    def _bisect(self, stage: int, left: float, right: float) -> tuple[float, float]:
         """Where the stencil is too wide: a root, or NaN if the discriminant jumps across zero."""
-        root = brentq(self._function(rung), left, right, rtol=1e-13, xtol=1e-15)
-        values, solver_error = self._evaluate(rung, root * (1 + 1e-7 * np.array([-1, 1])))
+        root = brentq(self._function(stage), left, right, rtol=1e-13, xtol=1e-15)
+        values, solver_error = self._evaluate(stage, root * (1 + 1e-7 * np.array([-1, 1])))
         if np.abs(values).max() > 1e-4:
             return np.nan, 0.0
         slope = max(values[0] - values[1], 1e-300) / (2e-7 * root)
         return root, min(solver_error.max() / slope, right - left) + 1e-13 * root
 
-    def _function(self, rung: int) -> Callable[[float], float]:
-        return lambda gamma: float(self._evaluate(rung, np.array([gamma]))[0][0])
+    def _function(self, stage: int) -> Callable[[float], float]:
+        return lambda gamma: float(self._evaluate(stage, np.array([gamma]))[0][0])
 
-    def _evaluate(self, rung: int, gammas: Floats) -> tuple[Floats, Floats]:
+    def _evaluate(self, stage: int, gammas: Floats) -> tuple[Floats, Floats]:
         """The discriminant at one truncation, and its solver error."""
         problem = self._at(gammas, self._tolerance / 100)
-        _, levels, errors = zip(*self._pairs(problem, rung, np.arange(len(gammas))), strict=True)
+        _, levels, errors = zip(*self._pairs(problem, stage, np.arange(len(gammas))), strict=True)
         values, solver_error = _discriminant(np.vstack(levels)), np.vstack(errors).max(axis=1)
         gap = np.sqrt(np.abs(np.nan_to_num(values, posinf=0)))
         return values, solver_error * (solver_error + 4 * gap)
 
-    def _pairs(self, problem: Problem, rung: int, points: Ints) -> Iterator[Piece]:
-        H = problem.block(self._label, rung).hamiltonian
+    def _pairs(self, problem: Problem, stage: int, points: Ints) -> Iterator[Piece]:
+        H = problem.block(self._label, stage).hamiltonian
         if H.size < 2:
             yield points, np.full((len(points), 2), COMPLEX_NAN), np.zeros((len(points), 2))
             return

@@ -28,7 +28,7 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # The columns that are followed up the ladder. An amplitude that is zero in truth, but not in a
-# truncation, betrays itself by shrinking from rung to rung.
+# truncation, betrays itself by shrinking from stage to stage.
 _SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
 
 _INSEPARABLE = 1e-3
@@ -52,8 +52,8 @@ class _Mode:
 
     def estimate(self) -> Estimate:
         problem = self._problem
-        first_rung = self._ground.first_rung(problem.budget_of(self._mode))
-        found = Refinement(problem, problem.blocks(*self._labels), self._solve, 4, first_rung)
+        first_stage = self._ground.first_rung(problem.budget_of(self._mode))
+        found = Refinement(problem, problem.blocks(*self._labels), self._solve, 4, first_stage)
         tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
         tolerance[:, _LOG_AMPLITUDE] = 1.0
         found.converge(tolerance, optional=2)
@@ -70,14 +70,16 @@ class _Mode:
         error = np.maximum(error, np.where(kept, principal_error, 0))
         return Estimate(values, error, found.stop_reason)
 
-    def _solve(self, rung: int, points: Ints) -> Iterator[Piece]:
-        H, operator = moment_space(self._ground, self._mode, rung)
+    def _solve(self, stage: int, points: Ints) -> Iterator[Piece]:
+        H, operator = moment_space(self._ground, self._mode, stage)
         while len(points):
             count = int(self._levels_needed[points].min())
             now = points[self._levels_needed[points] == count]
             try:
-                for system in eigensystems(H, self._problem, now, count, climbing=(*self._labels,)):
-                    piece = self._piece(system, rung, operator, count)
+                for system in eigensystems(
+                    H, self._problem, now, count, warm_start=(*self._labels,)
+                ):
+                    piece = self._piece(system, stage, operator, count)
                     yield piece
                     points = np.setdiff1d(points, piece[0], assume_unique=True)
             except TooLargeError:
@@ -86,9 +88,9 @@ class _Mode:
                 # The search for the principal level must not take the mass with it.
                 self._seeking_principal[now], self._levels_needed[now] = False, 1
 
-    def _piece(self, system: Eigensystem, rung: int, operator: csr_array, count: int) -> Piece:
+    def _piece(self, system: Eigensystem, stage: int, operator: csr_array, count: int) -> Piece:
         """Of the points for which `count` levels were enough."""
-        state = self._ground.at(rung, system.points)
+        state = self._ground.at(stage, system.points)
         margin = 1 if self._problem.classes.detailed_balance else _OBLIQUE_MARGIN
         all_appear = self._problem.mixes_all_states[system.points]
         left, right = (operator @ state.left.T).T, (operator @ state.right.T).T

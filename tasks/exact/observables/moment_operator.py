@@ -22,25 +22,25 @@ def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:
     return [problem.symmetric_label(sector, mode) for sector in sectors]
 
 
-def observable(ground: GroundStates, label: BlockLabel, rung: int, weights: Floats) -> csr_array:
+def observable(ground: GroundStates, label: BlockLabel, stage: int, weights: Floats) -> csr_array:
     """Σ_j w_j exp(iQθ_j), with a weight for each class, from the ground block to another."""
-    source, target = (ground.problem.block(each, rung) for each in (ground.label, label))
+    source, target = (ground.problem.block(each, stage) for each in (ground.label, label))
     entries, to, start = _harmonic_sum(source.basis, target.basis, label.Q, weights)
     rows, columns = target.orbits.orbit_of_state[to], source.orbits.orbit_of_state[start]
     entries /= target.orbits.norms[rows] * source.orbits.norms[columns]
     return csr_array((entries, (rows, columns)), shape=(target.size, source.size))
 
 
-def moment_space(ground: GroundStates, mode: int, rung: int) -> tuple[Polynomial, csr_array]:
+def moment_space(ground: GroundStates, mode: int, stage: int) -> tuple[Polynomial, csr_array]:
     """H in the direct sum of the `moment_labels`, and O from the ground block into it."""
     problem, labels = ground.problem, moment_labels(ground.problem, mode)
     everyone = np.ones(len(problem.classes.sizes))
     # One sector stands for the normalized sum over all that are relabellings of it.
     parts = [
-        observable(ground, label, rung, len(orbit(label.sector, label.classes)) ** 0.5 * everyone)
+        observable(ground, label, stage, len(orbit(label.sector, label.classes)) ** 0.5 * everyone)
         for label in labels
     ]
-    blocks = [problem.block(label, rung) for label in labels]
+    blocks = [problem.block(label, stage) for label in labels]
     H = Polynomial.direct_sum([block.hamiltonian for block in blocks if block.size])
     return H, parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
 

@@ -60,21 +60,21 @@ class PairDensity:
             compute = self._from_steady
         ground = GroundStates(ground.problem.with_classes(classes.tagged(pair)))
 
-        def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
-            density, solver_error = compute(ground, rung)
+        def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
+            density, solver_error = compute(ground, stage)
             yield points, density.ravel() / (2 * np.pi) ** 2, solver_error
 
         problem, shape = ground.problem, (1, len(self._times), *[self._settings.resolution] * 2)
-        first_rung = ground.first_rung(problem.budget_of(max(self._initial.mode or 1, problem.m)))
+        first_stage = ground.first_rung(problem.budget_of(max(self._initial.mode or 1, problem.m)))
         blocks = problem.blocks(ground.label)
-        found = Refinement(problem, blocks, evaluate, prod(shape), first_rung, jointly=True)
+        found = Refinement(problem, blocks, evaluate, prod(shape), first_stage, jointly=True)
         return found.converge().estimate(density=found.values.real.reshape(shape))
 
-    def _from_angles(self, ground: GroundStates, rung: int) -> tuple[Floats, float]:
+    def _from_angles(self, ground: GroundStates, stage: int) -> tuple[Floats, float]:
         """Σ_k M_k exp(−ik·θ) over the moments of the pair. Those with Q < 0 are conjugates."""
         problem, total, solver_error = ground.problem, np.zeros(()), 0.0
         pair = problem.classes.label[list(self._settings.pair)].tolist()
-        for block in _pair_blocks(problem, pair, rung):
+        for block in _pair_blocks(problem, pair, stage):
             equations = MomentEquations(block, self._initial)
             moments, momenta = equations.momenta_of(pair)
             curves, error = equations.evolve(problem, 0, moments, self._times)
@@ -82,13 +82,13 @@ class PairDensity:
             solver_error += error
         return np.asarray(total), solver_error
 
-    def _from_steady(self, ground: GroundStates, rung: int) -> tuple[Floats, float]:
-        block, state = ground.problem.block(ground.label, rung), ground.at(rung, ONLY_POINT)
+    def _from_steady(self, ground: GroundStates, stage: int) -> tuple[Floats, float]:
+        block, state = ground.problem.block(ground.label, stage), ground.at(stage, ONLY_POINT)
         steady = self._marginal(block, state.left[0], block, state.right[0] / state.overlap).real
         if self._initial.state == "steady":
             return np.repeat(steady[None], len(self._times), axis=0), state.solver_error[0]
         start = EigenmodeStart(ground, self._initial)
-        excited, other = start.at(rung, 0), ground.problem.block(start.label, rung)
+        excited, other = start.at(stage, 0), ground.problem.block(start.label, stage)
         shape = self._marginal(block, state.left[0], other, excited.vector)
         decay = np.exp(-excited.level * self._times)[:, None, None]
         return steady + 2 * (decay * shape).real, state.solver_error[0] + excited.solver_error
@@ -124,9 +124,9 @@ class PairDensity:
         return np.asarray((coefficients.T[:, None, :] * first.T) @ second)
 
 
-def _pair_blocks(problem: Problem, pair: list[int], rung: int) -> Iterator[Block]:
+def _pair_blocks(problem: Problem, pair: list[int], stage: int) -> Iterator[Block]:
     """The blocks with Q ≥ 0 that hold moments of the two classes alone."""
-    truncation = problem.ladder[rung]
+    truncation = problem.ladder[stage]
     for Q in count():
         if truncation.cost(np.array([Q // 2, Q - Q // 2])).sum() > truncation.budget:
             return
@@ -134,5 +134,5 @@ def _pair_blocks(problem: Problem, pair: list[int], rung: int) -> Iterator[Block
             sector = list(ground_sector(problem.classes))
             for class_, share in zip(pair, (residue, Q - residue), strict=True):
                 sector[class_] = sector[class_]._replace(residue=share % problem.m)
-            if (block := problem.block(problem.symmetric_label(tuple(sector), Q), rung)).size:
+            if (block := problem.block(problem.symmetric_label(tuple(sector), Q), stage)).size:
                 yield block

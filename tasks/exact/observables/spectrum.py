@@ -97,13 +97,13 @@ class LevelSearch:
         return bool(sum(c.admitted.sum() for c in self._candidates.values()) > before)
 
     def _refine(self) -> bool:
-        """Climb one rung wherever a wanted level is not yet precise. Returns whether any was."""
+        """Climb one stage wherever a wanted level is not yet precise. Returns whether any was."""
         climbed = False
         for candidate in self._candidates.values():
             improvable = candidate.levels.improvable(self._problem.tolerance[:, None])
             improvable &= candidate.may_be_wanted(self._highest_wanted)
             if (chosen := np.asarray(improvable.any(axis=1))).any():
-                candidate.levels.climb(chosen)
+                candidate.levels.refine(chosen)
                 wanted = candidate.levels.values.real <= self._highest_wanted[:, None] + _TIE
                 candidate.levels.look_ahead(chosen, self._problem.tolerance[:, None], wanted)
                 climbed = True
@@ -126,7 +126,7 @@ class LevelSearch:
         return Estimate({"eigenvalues": levels}, np.hstack(errors).max(axis=1), stop_reason)
 
     def sources(self, point: int) -> Iterator[tuple[BlockLabel, int, int]]:
-        """The blocks with wanted levels, the rung that each has reached, and how many."""
+        """The blocks with wanted levels, the stage that each has reached, and how many."""
         for label, candidate in self._candidates.items():
             if count := int(candidate.may_be_wanted(self._highest_wanted)[point].sum()):
                 yield label, int(candidate.levels.rung[point]), count
@@ -154,16 +154,16 @@ class LevelSearch:
     def _try(self, label: BlockLabel, copies: int, chosen: Bools) -> _Candidate:
         if label not in self._candidates:
             width = -(-self._count // copies)
-            first_rung = self._ground.first_rung(self._least_cost(label))
+            first_stage = self._ground.first_rung(self._least_cost(label))
             blocks, evaluate = self._problem.blocks(label), partial(self._solve, label, width)
-            levels = Refinement(self._problem, blocks, evaluate, width, first_rung)
+            levels = Refinement(self._problem, blocks, evaluate, width, first_stage)
             self._candidates[label] = _Candidate(levels, copies, np.zeros_like(chosen))
         candidate = self._candidates[label]
         if (new := chosen & ~candidate.admitted).any():
             candidate.admitted[new] = True
-            candidate.levels.climb(new)
-            # A second rung gives the levels an error, by which they can be ruled out.
-            candidate.levels.climb(new & (candidate.levels.stop_reason == ""))
+            candidate.levels.refine(new)
+            # A second stage gives the levels an error, by which they can be ruled out.
+            candidate.levels.refine(new & (candidate.levels.stop_reason == ""))
             self._include(candidate, new)
         return candidate
 
@@ -171,8 +171,8 @@ class LevelSearch:
         levels = candidate.repeated(candidate.levels.values[chosen], self._count).real
         self._lowest[chosen] = np.sort(np.hstack([self._lowest[chosen], levels]))[:, : self._count]
 
-    def _solve(self, label: BlockLabel, width: int, rung: int, points: Ints) -> Iterator[Piece]:
-        H = self._problem.block(label, rung).hamiltonian
+    def _solve(self, label: BlockLabel, width: int, stage: int, points: Ints) -> Iterator[Piece]:
+        H = self._problem.block(label, stage).hamiltonian
         ceiling = self._highest_wanted + 0.25
         count = width if H.hermitian else width + 1
         while len(points):
@@ -193,11 +193,11 @@ class LevelSearch:
             points, count = np.array(unclear, np.int64), count + 2
 
     def _least_cost(self, label: BlockLabel) -> float:
-        """The budget of the last rung at which the block is still empty."""
+        """The budget of the last stage at which the block is still empty."""
         empty = 0.0
-        for rung, truncation in enumerate(self._problem.ladder[:-1]):
+        for stage, truncation in enumerate(self._problem.ladder[:-1]):
             try:
-                if self._problem.block(label, rung).size:
+                if self._problem.block(label, stage).size:
                     break
             except TooLargeError:
                 break

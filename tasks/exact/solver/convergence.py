@@ -1,6 +1,6 @@
 """The one loop that enlarges a truncation until some numbers converge, and estimates their errors.
 
-The truncations of `ell = "auto"` form a *ladder*. Each is a *rung*, numbered from 0, and to *climb*
+The truncations of `ell = "auto"` form a *ladder*. Each is a *stage*, numbered from 0, and to *climb*
 is to compute the same numbers at the next one.
 """
 
@@ -25,12 +25,12 @@ Evaluate = Callable[[int, Ints], Iterable[Piece]]
 _BEST_GAIN = 1000.0
 _CHANGE_BEFORE_THE_FIRST = 10.0
 _LONGEST_TAIL = 20.0
-# An optional quantity may take so many times the states, and so many more rungs, than the others.
-_MOST_EXTRA_STATES, _MOST_EXTRA_RUNGS = 20, 8
+# An optional quantity may take so many times the states, and so many more stages, than the others.
+_MOST_EXTRA_STATES, _MOST_EXTRA_STAGES = 20, 8
 
 
 class Truncated(Protocol):
-    """A block at one rung."""
+    """A block at one stage."""
 
     @property
     def size(self) -> int: ...
@@ -41,7 +41,7 @@ class Truncated(Protocol):
 def with_extra_times(times: Floats) -> tuple[Floats, Ints]:
     """More times, and where the given ones are among them.
 
-    At one time a curve can stand still from rung to rung by accident, but not at several.
+    At one time a curve can stand still from stage to stage by accident, but not at several.
     """
     more = np.union1d(times, times[-1] * np.array([0.25, 0.5, 0.75]))
     return more, np.searchsorted(more, times)
@@ -50,9 +50,9 @@ def with_extra_times(times: Floats) -> tuple[Floats, Ints]:
 class Refinement:
     """The best values so far of `width` quantities at each point, and their errors.
 
-    `evaluate(rung, points)` computes them from `blocks(rung)`. Each point climbs on its
-    own from `first_rung`, so only its rounding depends on the others. The ladder of an integer
-    `ell` has one rung, and the error there is the solver's alone. Quantities that are followed
+    `evaluate(stage, points)` computes them from `blocks(stage)`. Each point climbs on its
+    own from `first_stage`, so only its rounding depends on the others. The ladder of an integer
+    `ell` has one stage, and the error there is the solver's alone. Quantities that are followed
     `jointly`, such as the samples of one curve, all get the error of the worst.
     """
 
@@ -62,7 +62,7 @@ class Refinement:
         blocks: Callable[[int], Sequence[Truncated]],
         evaluate: Evaluate,
         width: int,
-        first_rung: Ints,
+        first_stage: Ints,
         *,
         jointly: bool = False,
     ) -> None:
@@ -71,7 +71,7 @@ class Refinement:
         shape = (len(problem), width)
         self.values = np.full(shape, COMPLEX_NAN)
         self.error = np.full(shape, 0.0 if problem.ell else np.inf)
-        self.next_rung = first_rung.copy()
+        self.next_stage = first_stage.copy()
         self.rung = np.zeros(len(problem), np.int64)  # of the present values
         self.states = np.zeros(len(problem), np.int64)
         self.stop_reason = np.full(len(problem), "", object)
@@ -81,9 +81,9 @@ class Refinement:
 
     def improvable(self, tolerance: Floats) -> Bools:
         """The values that miss the tolerance, and that a larger truncation would help."""
-        can_climb = (self.next_rung < len(self._problem.ladder)) & (self.stop_reason == "")
+        can_refine = (self.next_stage < len(self._problem.ladder)) & (self.stop_reason == "")
         return np.asarray(
-            can_climb[:, None] & (self.error > tolerance) & (self._steps_within_error < 2)
+            can_refine[:, None] & (self.error > tolerance) & (self._steps_within_error < 2)
         )
 
     def converge(self, tolerance: Floats | None = None, *, optional: int = 0) -> Self:
@@ -96,15 +96,15 @@ class Refinement:
         tolerance = self._problem.tolerance if tolerance is None else tolerance
         tolerance, required = tolerance.reshape(points, -1), np.arange(width) < width - optional
         needed: Bools = np.ones(points, bool)
-        climbing, (most_states, last_rung) = needed, np.zeros((2, points), int)
+        climbing, (most_states, last_stage) = needed, np.zeros((2, points), int)
         while climbing.any():
-            self.climb(climbing)
+            self.refine(climbing)
             self.look_ahead(needed, tolerance, required)
             most_states[needed] = _MOST_EXTRA_STATES * (self.states[needed] + 100)
-            last_rung[needed] = _MOST_EXTRA_RUNGS + self.next_rung[needed]
+            last_stage[needed] = _MOST_EXTRA_STAGES + self.next_stage[needed]
             improvable = self.improvable(tolerance)
             needed = np.asarray(improvable[:, required].any(axis=1))
-            affordable = (self.states < most_states) & (self.next_rung < last_rung)
+            affordable = (self.states < most_states) & (self.next_stage < last_stage)
             climbing = needed | (improvable.any(axis=1) & affordable)
         return self
 
@@ -118,25 +118,25 @@ class Refinement:
         """Values that derive from these, with the largest of their errors."""
         return Estimate(values, self.error.max(axis=1), self.stop_reason)
 
-    def climb(self, chosen: Bools) -> None:
+    def refine(self, chosen: Bools) -> None:
         """Take the chosen points to their next larger truncation, if it fits in memory."""
         problem, waiting = self._problem, chosen.copy()
-        while (waiting := waiting & (self.next_rung < len(problem.ladder))).any():
-            if (barred := waiting & (self.next_rung > problem.limits.last_rung)).any():
+        while (waiting := waiting & (self.next_stage < len(problem.ladder))).any():
+            if (barred := waiting & (self.next_stage > problem.limits.last_rung)).any():
                 self.stop_reason[barred], waiting = problem.limits.reason[barred], waiting & ~barred
                 continue
-            rung = int(self.next_rung[waiting].min())
-            here = waiting & (self.next_rung == rung)
-            self.next_rung[here] += 1
+            stage = int(self.next_stage[waiting].min())
+            here = waiting & (self.next_stage == stage)
+            self.next_stage[here] += 1
             try:
                 # While these are held, `evaluate` finds them built.
-                blocks = self._blocks(rung)
+                blocks = self._blocks(stage)
                 states = sum(block.size for block in blocks)
                 here &= states > self.states
                 if here.any():
-                    for piece in self._evaluate(rung, np.flatnonzero(here)):
+                    for piece in self._evaluate(stage, np.flatnonzero(here)):
                         self._record(*piece)
-                self.states[here], self.rung[here] = states, rung
+                self.states[here], self.rung[here] = states, stage
                 self._bytes[here] = max(block.bytes_needed(problem.bodies) for block in blocks)
             except TooLargeError as error:
                 if problem.ell:

@@ -46,19 +46,19 @@ def eigensystems(
     count: int,
     ceiling: Floats | None = None,
     *,
-    climbing: Hashable = None,
+    warm_start: Hashable = None,
 ) -> Iterator[Eigensystem]:
     """At least the `count` lowest levels, or all that there are, a few points at a time.
 
     A caller that needs neither `left` nor precision above some energy passes that energy, for
     every point of the problem, as `ceiling`. One that follows the lowest level up the ladder
-    names its block as `climbing`, and each rung then starts from the one before.
+    names its block as `warm_start`, and each stage then starts from the one before.
     """
     solver = choose_solver(
         H.size,
         count,
         hermitian=H.hermitian,
-        points=len(points) if count == 1 and climbing else 0,
+        points=len(points) if count == 1 and warm_start else 0,
         strength=problem.strength[points].max(),
     )
     problem.effort.note(H.size, solver)
@@ -68,7 +68,7 @@ def eigensystems(
             points = np.setdiff1d(points, system.points, assume_unique=True)
         solver = Solver.DENSE
     if solver is Solver.DENSE_SUBSET:
-        yield _lowest_few(H, problem, points, climbing)
+        yield _lowest_few(H, problem, points, warm_start)
     elif solver is Solver.DENSE:
         require_memory(100 * H.size**2, problem.memory, f"a dense matrix of {H.size:,} states")
         stack = max(1, _STACK_ENTRIES // H.size**2)
@@ -78,7 +78,7 @@ def eigensystems(
         require_memory(300 * count * H.size, problem.memory, f"{count} levels of {H.size:,} states")
         for point in points:
             limit = None if ceiling is None else ceiling[point]
-            yield _iterative(H, problem, point, count, limit, climbing if count == 1 else None)
+            yield _iterative(H, problem, point, count, limit, warm_start if count == 1 else None)
 
 
 def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem | None:
@@ -99,11 +99,11 @@ def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem 
     return Eigensystem(*kept) if sound.any() else None
 
 
-def _lowest_few(H: Polynomial, problem: Problem, point: Ints, climbing: Hashable) -> Eigensystem:
-    """Of one symmetric matrix. They take a third of the time of all, and start the next rung."""
+def _lowest_few(H: Polynomial, problem: Problem, point: Ints, warm_start: Hashable) -> Eigensystem:
+    """Of one symmetric matrix. They take a third of the time of all, and start the next stage."""
     (matrix,) = H.dense(problem.couplings.take(point))
     values, vectors = eigh(matrix, subset_by_index=(0, SPARE_VECTORS), check_finite=False)
-    problem.guesses.keep(_guess_name(climbing, problem, point[0], 0), H.keys, vectors)
+    problem.guesses.keep(_guess_name(warm_start, problem, point[0], 0), H.keys, vectors)
     solver_error = np.full((1, 1), _rounding(matrix))
     return Eigensystem(
         point, values[None, :1], solver_error, vectors[None, :, :1], vectors.T[None, :1]
@@ -140,14 +140,14 @@ def _iterative(
     point: int,
     count: int,
     ceiling: float | None,
-    climbing: Hashable,
+    warm_start: Hashable,
 ) -> Eigensystem:
-    names = [_guess_name(climbing, problem, point, side) for side in (0, 1)]
-    guesses = [problem.guesses.take(name, H.keys) if climbing else None for name in names]
+    names = [_guess_name(warm_start, problem, point, side) for side in (0, 1)]
+    guesses = [problem.guesses.take(name, H.keys) if warm_start else None for name in names]
     matrix = H.sparse(problem.couplings.at(point))
     # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
     wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
-    if climbing and problem.mixes_all_states[point]:  # then all appear, and none is magnified
+    if warm_start and problem.mixes_all_states[point]:  # then all appear, and none is magnified
         wanted = min(problem.tolerance[point] / 5, 2e-9)
     residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
 
@@ -155,7 +155,7 @@ def _iterative(
         values, vectors, solver_error, guess = davidson(
             matrix, count, residual, limit, hermitian=H.hermitian, guess=guesses[side]
         )
-        if climbing:
+        if warm_start:
             problem.guesses.keep(names[side], H.keys, guess)
         return values, vectors, solver_error
 
@@ -174,6 +174,6 @@ def _rounding(matrices: Floats) -> Floats:
     return np.asarray(4 * _EPSILON * np.abs(matrices).sum(axis=-1).max(axis=-1))
 
 
-def _guess_name(climbing: Hashable, problem: Problem, point: int, side: int) -> Hashable:
+def _guess_name(warm_start: Hashable, problem: Problem, point: int, side: int) -> Hashable:
     """Side 0 is the right vectors, and 1 the left."""
-    return climbing, side, *problem.couplings.at(point).values()
+    return warm_start, side, *problem.couplings.at(point).values()

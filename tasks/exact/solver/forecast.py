@@ -30,7 +30,7 @@ class Forecast:
         self._missing = np.full((len(problem), 3), np.nan)  # digits, at the last three truncations
         self._bytes = np.full(len(problem), np.nan)
 
-    def update(self, points: Ints, rungs: Ints, sizes: Floats, missing: Floats) -> None:
+    def update(self, points: Ints, stages: Ints, sizes: Floats, missing: Floats) -> None:
         """Note that truncations of these `sizes` in bytes have left so many digits `missing`."""
         self._missing[points] = np.column_stack([self._missing[points, 1:], missing])
         growth, self._bytes[points] = sizes / self._bytes[points], sizes
@@ -48,7 +48,7 @@ class Forecast:
         ):
             dropped = hopeless & chosen
             reason = Reason(cause, f"{text}; {remedy}")
-            self._problem.limits.lower(points[dropped], rungs[dropped], reason)
+            self._problem.limits.lower(points[dropped], stages[dropped], reason)
 
 
 def missing_digits(error: Floats, tolerance: Floats) -> Floats:

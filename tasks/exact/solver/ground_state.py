@@ -46,16 +46,16 @@ class GroundStates:
         self.label = BlockLabel.ground(problem.classes, problem.m)
         self._known: dict[int, tuple[Bools, GroundState]] = {}
 
-    def at(self, rung: int, points: Ints) -> GroundState:
-        if rung not in self._known:
-            size = self.problem.block(self.label, rung).size
+    def at(self, stage: int, points: Ints) -> GroundState:
+        if stage not in self._known:
+            size = self.problem.block(self.label, stage).size
             left, right = np.empty((2, len(self.problem), size))
             energy, solver_error = np.empty((2, len(self.problem)))
             empty = GroundState(energy, left, right, solver_error)
-            self._known[rung] = np.zeros(len(energy), bool), empty
-        solved, state = self._known[rung]
+            self._known[stage] = np.zeros(len(energy), bool), empty
+        solved, state = self._known[stage]
         if not solved[points].all():
-            self._solve(rung, points[~solved[points]], state)
+            self._solve(stage, points[~solved[points]], state)
             solved[points] = True
         return GroundState(*(values[points] for values in vars(state).values()))
 
@@ -63,10 +63,10 @@ class GroundStates:
         """Where to start for states that cost `offset` more than those of the steady state."""
         return self.problem.rung_for(self._resolving_budget + offset)
 
-    def _solve(self, rung: int, points: Ints, into: GroundState) -> None:
-        block = self.problem.block(self.label, rung)
+    def _solve(self, stage: int, points: Ints, into: GroundState) -> None:
+        block = self.problem.block(self.label, stage)
         H, uniform = block.hamiltonian, block.constant  # a positive function has some of that
-        for system in eigensystems(H, self.problem, points, count=1, climbing=self.label):
+        for system in eigensystems(H, self.problem, points, count=1, warm_start=self.label):
             left = _real_unit(system.left[:, 0])
             into.left[system.points] = left * np.copysign(1, left[:, [uniform]])
             into.right[system.points] = _real_unit(system.right[:, :, 0])
@@ -77,23 +77,23 @@ class GroundStates:
     def _resolving_budget(self) -> Floats:
         problem, forecast = self.problem, Forecast(self.problem)
         budget, points = np.zeros(len(problem)), np.arange(0 if problem.ell else len(problem))
-        for rung, truncation in enumerate(problem.ladder):
+        for stage, truncation in enumerate(problem.ladder):
             # A point that is given up keeps this budget, and whatever starts there is refused.
             budget[points] = truncation.budget
-            if not len(points := points[rung <= problem.limits.last_rung[points]]):
+            if not len(points := points[stage <= problem.limits.last_rung[points]]):
                 break
             try:
-                state = self.at(rung, points)
+                state = self.at(stage, points)
             except TooLargeError as too_large:
-                if rung == 0:
+                if stage == 0:
                     raise
-                problem.limits.lower(points, np.array(rung - 1), too_large.reason)
+                problem.limits.lower(points, np.array(stage - 1), too_large.reason)
                 break
             error = np.maximum(np.abs(state.energy), state.solver_error)
             points, error = points[error > _RESOLVED], error[error > _RESOLVED]
-            if (size := problem.block(self.label, rung).bytes_needed()) > WATCHED_BYTES:
+            if (size := problem.block(self.label, stage).bytes_needed()) > WATCHED_BYTES:
                 missing = missing_digits(error, problem.tolerance[points])
-                forecast.update(points, np.full(len(points), rung), np.array(size), missing)
+                forecast.update(points, np.full(len(points), stage), np.array(size), missing)
         return budget
 
 

@@ -15,13 +15,13 @@ from tasks.model.couplings import Couplings
 from tasks.model.rotors import Model
 
 
-def block_of(N, rung, shape=None, gamma=0.0, pattern="circulant"):
+def block_of(N, stage, shape=None, gamma=0.0, pattern="circulant"):
     model = Model(N, pattern=pattern, kac=True)
     problem = Problem.of(
         Calculation(model, "auto", Couplings.of(gamma_bar=1, gamma=gamma), 1e10), 1e-4
     )
     sector = (Diagram(0, 0, shape),) if shape else ground_sector(problem.classes)
-    return problem, problem.block(BlockLabel(problem.classes, 1, sector, 1, not shape), rung)
+    return problem, problem.block(BlockLabel(problem.classes, 1, sector, 1, not shape), stage)
 
 
 @pytest.mark.parametrize("shape", [(9,), (8, 1), (4, 3, 2), (3, 2, 2, 1, 1), (998, 2)])
@@ -54,9 +54,9 @@ def test_sorting_one_matrix_leaves_the_next_intact():
     [(7, 16), (1024, 9), (7, 12, (4, 2, 1)), (6, 7, None, 1), (12, 7, None, 1, "two-groups")],
 )
 def test_a_block_takes_less_memory_than_it_asks_for(point):
-    for rung in (point[1] - 3, point[1]):  # the first loads the kernels
+    for stage in (point[1] - 3, point[1]):  # the first loads the kernels
         tracemalloc.start()
-        problem, block = block_of(point[0], rung, *point[2:])
+        problem, block = block_of(point[0], stage, *point[2:])
         list(eigensystems(block.hamiltonian, problem, ONLY_POINT, 1))
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
