@@ -3,7 +3,8 @@
 H conserves every k_i mod m, and commutes with the permutations within a class. The particles
 of one class with one residue carry one irreducible representation of their permutations, which
 is named by a Young *diagram*. A *sector* gives each such set of particles its diagram.
-A sector and a total momentum Q = Σ k_i make one block of H.
+A sector and a total momentum Q = Σ k_i make one block of H. All of this needs forces that depend
+on differences of angles alone, and on those only through the harmonic m.
 """
 
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from functools import lru_cache
 from math import comb, factorial, perm, prod
 from typing import NamedTuple
 
+from tasks.errors import InputError
 from tasks.model.particle_classes import Classes, Permutation
 
 Shape = tuple[int, ...]
@@ -33,6 +35,20 @@ def ground_sector(classes: Classes) -> Sector:
 def total_residue(sector: Sector, m: int) -> int:
     """Q mod m, which all states of the sector share."""
     return sum(diagram.residue * sum(diagram.shape) for diagram in sector) % m
+
+
+def momenta_alike(classes: Classes, Q: int) -> tuple[int, ...]:
+    """The total momenta whose levels the block at Q ≥ 0 stands for: Q and −Q, or only 0.
+
+    The mirror θ → −θ takes one to the other. Without that symmetry the levels at −Q are the
+    complex conjugates of those at Q, and counting a block twice would be wrong.
+    """
+    if not classes.mirror:
+        raise InputError(
+            "exact levels need forces that keep their form under the mirror θ → −θ; "
+            "simulate with `langevin`"
+        )
+    return (Q, -Q) if Q else (0,)
 
 
 def relabelled(sector: Sector, permutation: Permutation) -> Sector:

@@ -20,6 +20,7 @@ from tasks.linalg.davidson import SPARE_VECTORS, davidson
 from tasks.support.arrays import Bools, Floats
 
 SOLVER = "collective variables"
+NEGLIGIBLE = 100  # an error so many times below the accuracy needs no further states
 
 _LEFT_OUT = 1 / 40  # the share of a vector's error that a stage does not try to remove
 _FURTHER_RADIAL = 3
@@ -37,7 +38,7 @@ def form_of(problem: Problem, sector: Sector, momentum: int, penalty: float) -> 
     )
 
 
-def aim(problem: Problem) -> float:
+def rate_accuracy(problem: Problem) -> float:
     """For a rate, in units of Dm². The slowest fall as 1/N, while digits get ever cheaper."""
     tolerance = float(problem.tolerance[0]) / problem.m**2
     return min(tolerance, max(tolerance * 1000 / problem.N, 1e-10))
@@ -67,7 +68,7 @@ class CollectiveBlock:
         self._guess = np.zeros((self.size, 0))
         self.target: Target | None = None
         self.expected_change = 1e-2  # in the next solution
-        self.needy = np.ones(0, bool)  # the vectors of the last target that gained states
+        self.gained_states = np.ones(0, bool)  # the vectors of the last target that gained states
 
     @property
     def size(self) -> int:
@@ -118,14 +119,17 @@ class CollectiveBlock:
             negligible = np.append(negligible, negligible.min())
         gains[present] = 0
         totals = gains.sum(axis=0)
-        self.needy = totals / negligible >= min(1, (totals / negligible).max())
-        chosen = _most_of(gains[:, self.needy])
+        self.gained_states = totals / negligible >= min(1, (totals / negligible).max())
+        chosen = _most_of(gains[:, self.gained_states])
         chosen[present] = True
 
         self._choose(near, chosen.reshape(shape))
         guess = np.zeros((self.size, self._guess.shape[1]))
         guess[(chosen.cumsum() - 1)[present]] = self._guess
-        self._guess, self.expected_change = guess, max(totals.min(), aim(self._problem) / 10)
+        self._guess, self.expected_change = (
+            guess,
+            max(totals.min(), rate_accuracy(self._problem) / 10),
+        )
 
     def _choose(self, products: Occupations, chosen: Bools) -> None:
         self.operator = FormMatrix(self._form, _states(products, chosen))

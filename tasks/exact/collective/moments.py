@@ -9,16 +9,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from tasks.exact.basis.sectors import moment_sectors
-from tasks.exact.collective.block import CollectiveBlock, Target, aim, form_of
+from tasks.exact.collective.block import CollectiveBlock, Target, form_of, rate_accuracy
 from tasks.exact.solver.convergence import Piece, Refinement, with_extra_times
 from tasks.exact.solver.estimate import Estimate
+from tasks.exact.solver.principal_level import SAME_LEVEL, SHARE_SLACK, Principal, mass_estimate
 from tasks.exact.solver.problem import ONLY_POINT, Problem
 from tasks.linalg.lanczos import Measure, measures
 from tasks.support.arrays import Floats, Ints
 
+_LEVEL, _SHARE = range(2)  # the two quantities that are followed from stage to stage
+
 _MOST_STEPS = 1500
-_SHARE_SLACK = 100  # times the tolerance
-_SAME_LEVEL = 1e-7
 # A principal level that is not the slowest is left out if it would need more states than this.
 _MOST_STATES = 20_000
 
@@ -37,18 +38,24 @@ class Moment:
 
     def masses(self) -> Estimate:
         """`mass`, `frequency`, `principal_mass` and `principal_weight`."""
-        tolerance = self._tolerance * np.array([[1, _SHARE_SLACK]])
-        finer = np.array([[self._unit * aim(self._problem), tolerance[0, 1]]])
-        slowest = principal = self._slowest().converge(finer)
-        (mass, share), error = slowest.values[0].real, slowest.error[0, 0]
-        if share - slowest.error[0, 1] <= 0.5:
-            principal = _converged_if_cheap(self._principal(), tolerance)
-        principal_error = (principal.error * self._tolerance / tolerance).max()
-        kept = principal_error <= max(self._tolerance, error)
-        level, share = principal.values[0].real if kept else (np.nan, np.nan)
-        found = {"mass": mass, "frequency": 0 * mass, "principal_mass": level}
-        error = max(error, principal_error) if kept else error
-        return Estimate.of(error, slowest.stop_reason, **found, principal_weight=share)
+        problem = self._problem
+        share_tolerance = SHARE_SLACK * self._tolerance
+        mass_tolerance = self._unit * rate_accuracy(problem)
+        slowest = self._slowest().converge(np.array([[mass_tolerance, share_tolerance]]))
+        least_share = slowest.values[0, _SHARE].real - slowest.error[0, _SHARE]
+        # The shares are positive and add up to 1, so one above a half is the largest.
+        largest = slowest
+        if least_share <= 0.5:
+            largest = self._principal()
+            _converge_if_cheap(largest, np.array([[self._tolerance, share_tolerance]]))
+        principal = Principal(
+            level=largest.values[:, _LEVEL].real,
+            share=largest.values[:, _SHARE].real,
+            level_error=largest.error[:, _LEVEL],
+            share_error=largest.error[:, _SHARE],
+        )
+        level, error = slowest.values[:, _LEVEL], slowest.error[:, _LEVEL]
+        return mass_estimate(problem, level, error, principal, slowest.stop_reason)
 
     def correlation(self, times: Floats) -> Estimate:
         block, (times, wanted) = self._block(), with_extra_times(self._unit * times)
@@ -96,7 +103,7 @@ class Moment:
 
     def _slowest(self) -> Refinement:
         """Its level and its share."""
-        block, negligible = self._block(), np.array([aim(self._problem) / 100])
+        block, negligible = self._block(), np.array([rate_accuracy(self._problem) / 100])
 
         def evaluate(_stage: int, point: Ints) -> Iterator[Piece]:
             level, state, error = block.lowest(1)
@@ -114,14 +121,14 @@ class Moment:
         def evaluate(_stage: int, point: Ints) -> Iterator[Piece]:
             for measure in self._measures(block, None):
                 shares, best = measure.amplitudes**2, int(np.argmax(abs(measure.amplitudes)))
-                enough = max(_SAME_LEVEL, min(block.expected_change / 10, 1e-3))
+                enough = max(SAME_LEVEL, min(block.expected_change / 10, 1e-3))
                 resolved = measure.residuals < enough
                 # A level that is not yet resolved has at most the shares of the two beside it.
                 hidden = (shares[1:] + shares[:-1])[~(resolved[1:] | resolved[:-1])]
                 rival = hidden.max(initial=1 - shares.sum())
                 if certain := resolved[best] and shares[best] > rival:
                     break
-            same = abs(measure.levels - measure.levels[best]) < _SAME_LEVEL / self._unit
+            same = abs(measure.levels - measure.levels[best]) < SAME_LEVEL / self._unit
             state = measure.vectors(np.eye(len(shares))[:, [best]])
             block.target = Target(state, measure.levels[[best]], negligible, self._moment)
             values = np.array([self._unit * measure.levels[best], shares[same].sum()])
@@ -136,11 +143,10 @@ class Moment:
         return measures(block.operator, vector * np.sqrt(scale or 1 / square), _MOST_STEPS)
 
 
-def _converged_if_cheap(found: Refinement, tolerance: Floats) -> Refinement:
+def _converge_if_cheap(found: Refinement, tolerance: Floats) -> None:
     """Beyond a thousand states, an error falls about as the third power of their number."""
     while found.improvable(tolerance).any():
         states, excess = found.states[0], (found.error / tolerance).max()
         if states > 1000 and states * excess ** (1 / 3) > _MOST_STATES:
             break
         found.refine(np.ones(1, bool))
-    return found

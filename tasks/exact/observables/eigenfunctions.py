@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tasks.errors import InputError, TooLargeError
+from tasks.exact.basis.sectors import momenta_alike
 from tasks.exact.matrices.block import Block
 from tasks.exact.observables.spectrum import LevelSearch, level_order
 from tasks.exact.solver.eigensystem import eigensystems
@@ -125,7 +126,10 @@ def find_steady_state(model: Model, ground: GroundStates, stage: int) -> SteadyS
 def find_eigenmodes(
     model: Model, ground: GroundStates, count: int
 ) -> tuple[list[Eigenmode], Estimate]:
-    problem, search = ground.problem, LevelSearch(ground, count, symmetric=False)
+    """The `count` slowest modes of the one point, and the estimate of their levels at D = 1."""
+    problem = ground.problem
+    search = LevelSearch(ground, count, symmetric=False)
+    search.run()
     sources = list(search.sources(0))
     root, steady = ground_series(ground, max(stage for _, stage, _ in sources))
     modes = []
@@ -138,8 +142,11 @@ def find_eigenmodes(
             left = Series.of(block, system.left[0, i])
             if i == 0 and (label.sector, label.Q) == (ground.label.sector, 0):
                 right, left = steady, root
-            modes.append(Eigenmode(level, label.Q, root, right, left.reflected()))
-            if label.Q:
-                modes.append(Eigenmode(level, -label.Q, root, right.reflected(), left))
+            for Q in momenta_alike(problem.classes, label.Q):
+                # A left vector holds the coefficients of exp(−ik·θ), and the mirror turns both.
+                if Q == label.Q:
+                    modes.append(Eigenmode(level, Q, root, right, left.reflected()))
+                else:
+                    modes.append(Eigenmode(level, Q, root, right.reflected(), left))
     order = level_order(np.array([[mode.eigenvalue / model.D for mode in modes]]))[0]
     return [modes[i] for i in order[:count]], search.result()

@@ -15,22 +15,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tasks.errors import TooLargeError
-from tasks.exact.observables.moment_operator import (
-    LEAST_AMPLITUDE,
-    SAME_LEVEL,
-    moment_labels,
-    moment_space,
-)
+from tasks.exact.observables.moment_operator import LEAST_AMPLITUDE, moment_labels, moment_space
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.principal_level import SAME_LEVEL, SHARE_SLACK, Principal, mass_estimate
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # The columns that are followed up the ladder. An amplitude that is zero in truth, but not in a
 # truncation, betrays itself by shrinking from stage to stage.
 _SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
 
+_STEADY_AMPLITUDE = 1.0  # the error of its logarithm below which an amplitude is not shrinking
 _INSEPARABLE = 1e-3
 # The principal level can lie deep in a dense spectrum. Past this limit it is left out.
 _MOST_LEVELS = 48
@@ -54,21 +51,22 @@ class _Mode:
         problem = self._problem
         first_stage = self._ground.first_rung(problem.budget_of(self._mode))
         found = Refinement(problem, problem.blocks(*self._labels), self._solve, 4, first_stage)
-        tolerance = problem.tolerance[:, None] * np.array([1, 1, 1, 100])
-        tolerance[:, _LOG_AMPLITUDE] = 1.0
+        tolerance = np.repeat(problem.tolerance[:, None], 4, axis=1)
+        tolerance[:, _LOG_AMPLITUDE] = _STEADY_AMPLITUDE
+        tolerance[:, _SHARE] *= SHARE_SLACK
         found.converge(tolerance, optional=2)
 
-        error = np.where(found.error[:, _LOG_AMPLITUDE] > 1, 1.0, 0) + found.error[:, _SLOWEST]
-        principal_error = np.maximum(found.error[:, _PRINCIPAL], found.error[:, _SHARE] / 100)
-        kept = (principal_error <= np.maximum(problem.tolerance, error)) | bool(problem.ell)
-        values = {
-            "mass": found.values[:, _SLOWEST].real,
-            "frequency": found.values[:, _SLOWEST].imag,
-            "principal_mass": np.where(kept, found.values[:, _PRINCIPAL].real, np.nan),
-            "principal_weight": np.where(kept, found.values[:, _SHARE].real, np.nan),
-        }
-        error = np.maximum(error, np.where(kept, principal_error, 0))
-        return Estimate(values, error, found.stop_reason)
+        values, errors = found.values, found.error
+        # While its amplitude is changing, the slowest level may not belong to the moment at all.
+        is_doubtful = errors[:, _LOG_AMPLITUDE] > _STEADY_AMPLITUDE
+        error = errors[:, _SLOWEST] + np.where(is_doubtful, 1.0, 0.0)
+        principal = Principal(
+            level=values[:, _PRINCIPAL].real,
+            share=values[:, _SHARE].real,
+            level_error=errors[:, _PRINCIPAL],
+            share_error=errors[:, _SHARE],
+        )
+        return mass_estimate(problem, values[:, _SLOWEST], error, principal, found.stop_reason)
 
     def _solve(self, stage: int, points: Ints) -> Iterator[Piece]:
         H, operator = moment_space(self._ground, self._mode, stage)

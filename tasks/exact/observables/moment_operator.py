@@ -9,12 +9,12 @@ from tasks.exact.basis.tableaux import Basis, fingerprint
 from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.matrices.polynomial import Polynomial
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.principal_level import SAME_LEVEL as SAME_LEVEL
 from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import Floats, Ints
 
 # A level appears in a moment if its normalized overlap with the observable exceeds this.
 LEAST_AMPLITUDE = 1e-8
-SAME_LEVEL = 1e-7
 
 
 def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:

@@ -1,13 +1,11 @@
-"""The lowest levels of all blocks together, with multiplicity.
+"""The lowest levels of all blocks together, with multiplicity, in plane waves.
 
-A block is solved if it can have a level below the highest one that is wanted. It is refined only
-until its levels are either precise or clearly above that one.
-
-Since the mean angle diffuses freely, Re E ≥ Q²/N, which ends the search in Q. No such bound
-is sharp in the depth of a sector, nor in Q among many particles. There the search ends after two
-steps in a row that brought no level low enough.
+A block is solved if it can have a level below the ceiling, the highest level that is wanted. It is
+refined only until its levels are either precise or clearly above that one. `level_search` has the
+order in which the blocks are tried.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -15,151 +13,195 @@ from functools import partial
 import numpy as np
 
 from tasks.errors import TooLargeError
-from tasks.exact.basis.sectors import Sector, sectors_at_depth, total_residue
+from tasks.exact.basis.sectors import Sector, momenta_alike, sectors_at_depth
 from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.solver.convergence import Piece, Refinement
-from tasks.exact.solver.eigensystem import eigensystems
+from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.estimate import Estimate, first_stop_reason
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.search_limits import FEW_PARTICLES, FRUITLESS_STEPS, SAFETY
+from tasks.exact.solver.level_search import (
+    FEW_PARTICLES,
+    may_be_wanted,
+    search_depths,
+    search_momenta,
+)
+from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # Real parts this close count as equal, and the imaginary parts then decide the order.
 _TIE = 1e-8
+# Levels up to this far above the ceiling are still solved for precisely, and the others roughly.
+_PRECISE_MARGIN = 0.25
+# With `ell = "auto"`, all sectors are searched for up to so many particles, which have few.
+_VERY_FEW_PARTICLES = 4
 
 
 def lowest_levels(ground: GroundStates, count: int, *, symmetric: bool) -> Estimate:
     """The `count` lowest eigenvalues, (point, level); NaN beyond the size of the matrix."""
-    return LevelSearch(ground, count, symmetric).result()
+    search = LevelSearch(ground, count, symmetric)
+    search.run()
+    return search.result()
 
 
 def level_order(levels: Complexes) -> Ints:
     """The indices that sort each row by real part, then by imaginary part; NaN comes last."""
     by_real = np.argsort(levels.real, axis=1, kind="stable")
     levels = np.take_along_axis(levels, by_real, 1)
-    cluster = np.cumsum(~(np.diff(levels.real, axis=1, prepend=np.nan) <= _TIE), axis=1)
+    ties_with_previous = np.diff(levels.real, axis=1, prepend=np.nan) <= _TIE
+    cluster = np.cumsum(~ties_with_previous, axis=1)
     return np.take_along_axis(by_real, np.lexsort((levels.imag, cluster)), 1)
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    """An admitted block, and how often each of its levels counts."""
+    """A block that the search has tried."""
 
     levels: Refinement
-    copies: int
-    admitted: Bools
+    copies: int  # how often each of its levels counts
+    admitted: Bools  # the points at which it was solved
 
-    def may_be_wanted(self, highest: Floats) -> Bools:
-        """(point, level): what may lie below `highest`. Levels not yet in the basis may too."""
-        above = self.levels.values.real - SAFETY * self.levels.error > highest[:, None] + _TIE
-        absent = np.isnan(self.levels.values) & (self.levels.error == 0)
-        return self.admitted[:, None] & ~np.logical_or.accumulate(above | absent, axis=1)
+    def may_be_wanted(self, ceiling: Floats) -> Bools:
+        """(point, level): which of its levels may lie below each point's `ceiling`."""
+        low = may_be_wanted(self.levels.values.real, self.levels.error, ceiling[:, None] + _TIE)
+        return self.admitted[:, None] & low
 
     def repeated(self, per_level: Complexes, count: int) -> Complexes:
+        """The first `count` columns of (point, level), when each is there `copies` times."""
         return np.repeat(per_level, min(self.copies, count), axis=1)[:, :count]
 
 
 class LevelSearch:
-    """Searches all blocks for the `count` lowest levels at each point, as it is created.
+    """The search through all blocks for the `count` lowest levels at each point.
 
-    Afterwards it holds every block that was tried, with its levels and their errors.
+    After `run` it holds every block that was tried, with its levels and their errors.
     """
 
     def __init__(self, ground: GroundStates, count: int, symmetric: bool) -> None:
-        self._ground, self._problem = ground, ground.problem
-        self._count, self._symmetric = count, symmetric
+        self._ground = ground
+        self._problem = ground.problem
+        self._count = count
+        self._symmetric = symmetric
         self._candidates: dict[BlockLabel, _Candidate] = {}
-        self._lowest = np.full((len(self._problem), count), np.inf)
-        self._slack = self._slack_in_bound()
-        while self._admit() | self._refine():
-            pass
+        self._lowest = np.full((len(self._problem), count), np.inf)  # real parts, rising
+        self._slack = _slack_in_bound(self._problem)
+
+    def run(self) -> None:
+        """Try blocks and refine them in turn, since refinement can raise the ceiling again."""
+        while True:
+            has_new_blocks = self._admit()
+            has_refined = self._refine()
+            if not (has_new_blocks or has_refined):
+                return
+
+    def result(self) -> Estimate:
+        """`eigenvalues` (point, level), with the largest error of a level that may be wanted."""
+        columns = [np.full(self._lowest.shape, COMPLEX_NAN)]  # in case there are too few levels
+        errors, stop_reasons = [], []
+        for candidate in self._candidates.values():
+            found = candidate.levels
+            columns.append(candidate.repeated(found.values, self._count))
+            errors.append(np.where(candidate.may_be_wanted(self._ceiling), found.error, 0))
+            stop_reasons.append(found.stop_reason)
+        levels = np.hstack(columns)
+        levels = np.take_along_axis(levels, level_order(levels)[:, : self._count], 1)
+        error = np.hstack(errors).max(axis=1)
+        return Estimate({"eigenvalues": levels}, error, first_stop_reason(stop_reasons))
+
+    def sources(self, point: int) -> Iterator[tuple[BlockLabel, int, int]]:
+        """For each block with wanted levels: its label, its stage, and the number of those."""
+        for label, candidate in self._candidates.items():
+            wanted = int(candidate.may_be_wanted(self._ceiling)[point].sum())
+            if wanted:
+                yield label, int(candidate.levels.rung[point]), wanted
 
     @property
-    def _highest_wanted(self) -> Floats:
+    def _ceiling(self) -> Floats:
+        """For each point; infinite until `count` levels have been found."""
         return self._lowest[:, -1]
 
     def _admit(self) -> bool:
         """Solve every block that may matter and has not been tried. Returns whether any was."""
         problem = self._problem
-        before = sum(candidate.admitted.sum() for candidate in self._candidates.values())
-        # A small cutoff can favour any sector, so few particles get all of them searched.
-        exhaustive = (FEW_PARTICLES if problem.ell else 4) >= problem.N
-        fruitless = np.zeros(len(problem), int)
-        for depth in range(problem.N + 1):
-            searching = (fruitless < FRUITLESS_STEPS) | exhaustive
-            if not searching.any():
-                break
-            found = np.isinf(self._highest_wanted) & bool(problem.ell)
-            sectors = sectors_at_depth(problem.classes, problem.m, depth, symmetric=self._symmetric)
-            for sector, copies in sectors:
-                found |= self._admit_sector(sector, copies, searching)
-            fruitless = np.where(found & searching, 0, fruitless + 1)
-        return bool(sum(c.admitted.sum() for c in self._candidates.values()) > before)
+        before = self._count_admitted()
+        # A small cutoff can favour any sector, so it gets all of them searched for more particles.
+        few = FEW_PARTICLES if problem.ell else _VERY_FEW_PARTICLES
+        search_depths(problem, self._try_depth, exhaustive=problem.N <= few)
+        return self._count_admitted() > before
+
+    def _count_admitted(self) -> int:
+        return sum(int(candidate.admitted.sum()) for candidate in self._candidates.values())
 
     def _refine(self) -> bool:
-        """Climb one stage wherever a wanted level is not yet precise. Returns whether any was."""
-        climbed = False
+        """Go one stage further wherever a wanted level is not precise. Returns whether any was."""
+        tolerance = self._problem.tolerance[:, None]
+        has_refined = False
         for candidate in self._candidates.values():
-            improvable = candidate.levels.improvable(self._problem.tolerance[:, None])
-            improvable &= candidate.may_be_wanted(self._highest_wanted)
-            if (chosen := np.asarray(improvable.any(axis=1))).any():
-                candidate.levels.refine(chosen)
-                wanted = candidate.levels.values.real <= self._highest_wanted[:, None] + _TIE
-                candidate.levels.look_ahead(chosen, self._problem.tolerance[:, None], wanted)
-                climbed = True
+            found = candidate.levels
+            improvable = found.improvable(tolerance) & candidate.may_be_wanted(self._ceiling)
+            chosen = np.asarray(improvable.any(axis=1))
+            if chosen.any():
+                found.refine(chosen)
+                wanted = found.values.real <= self._ceiling[:, None] + _TIE
+                found.look_ahead(chosen, tolerance, wanted)
+                has_refined = True
         self._lowest[:] = np.inf
         for candidate in self._candidates.values():
             self._include(candidate, candidate.admitted)
-        return climbed
+        return has_refined
 
-    def result(self) -> Estimate:
-        candidates = self._candidates.values()
-        levels = np.hstack(
-            [np.full(self._lowest.shape, COMPLEX_NAN)]
-            + [candidate.repeated(candidate.levels.values, self._count) for candidate in candidates]
-        )
-        levels = np.take_along_axis(levels, level_order(levels)[:, : self._count], 1)
-        errors = [
-            np.where(c.may_be_wanted(self._highest_wanted), c.levels.error, 0) for c in candidates
-        ]
-        stop_reason = first_stop_reason([candidate.levels.stop_reason for candidate in candidates])
-        return Estimate({"eigenvalues": levels}, np.hstack(errors).max(axis=1), stop_reason)
-
-    def sources(self, point: int) -> Iterator[tuple[BlockLabel, int, int]]:
-        """The blocks with wanted levels, the stage that each has reached, and how many."""
-        for label, candidate in self._candidates.items():
-            if count := int(candidate.may_be_wanted(self._highest_wanted)[point].sum()):
-                yield label, int(candidate.levels.rung[point]), count
-
-    def _admit_sector(self, sector: Sector, copies: int, searching: Bools) -> Bools:
-        """Go through the momenta Q ≥ 0. Returns where a level of the sector may be wanted."""
+    def _try_depth(self, depth: int, searching: Bools) -> Bools:
+        """Returns the points at which this depth was not fruitless."""
         problem = self._problem
-        found, fruitless = np.zeros(len(problem), bool), np.zeros(len(problem), int)
-        highest = problem.N * problem.ladder[-1].reach
-        for Q in range(total_residue(sector, problem.m), highest + 1, problem.m):
-            possible = Q**2 / problem.N - self._slack <= self._highest_wanted + _TIE
-            searching = searching & possible & (fruitless < FRUITLESS_STEPS)
-            if not searching.any():
-                break
-            label = BlockLabel(problem.classes, problem.m, sector, Q, self._symmetric)
-            candidate = self._try(label, copies * (2 if Q else 1), searching)
-            may_be_wanted = searching & candidate.may_be_wanted(self._highest_wanted)[:, 0]
-            found |= may_be_wanted & (candidate.levels.states > 0)
-            if problem.N > FEW_PARTICLES and Q >= problem.m:
-                fruitless = np.where(may_be_wanted, 0, fruitless + 1)
-            # Once a block is out of reach the error is infinite, whatever the next one holds.
-            searching = searching & ((candidate.levels.states > 0) | bool(problem.ell))
+        found = np.zeros(len(problem), bool)
+        if problem.ell:
+            # A cutoff can leave whole depths empty, so go on while levels are still missing.
+            found = np.isinf(self._ceiling)
+        sectors = sectors_at_depth(problem.classes, problem.m, depth, symmetric=self._symmetric)
+        for sector, copies in sectors:
+            found |= self._try_sector(sector, copies, searching)
         return found
 
-    def _try(self, label: BlockLabel, copies: int, chosen: Bools) -> _Candidate:
+    def _try_sector(self, sector: Sector, copies: int, chosen: Bools) -> Bools:
+        """Returns at which of the `chosen` points a level of the sector may be wanted."""
+        problem = self._problem
+        found = np.zeros(len(problem), bool)
+        in_reach = chosen.copy()
+        highest_Q = problem.N * problem.ladder[-1].reach
+
+        def is_possible(Q: int) -> Bools:
+            least_level = Q**2 / problem.N - self._slack
+            return in_reach & (Q <= highest_Q) & (least_level <= self._ceiling + _TIE)
+
+        def try_block(Q: int, searching: Bools) -> Bools:
+            label = BlockLabel(problem.classes, problem.m, sector, Q, self._symmetric)
+            multiplicity = copies * len(momenta_alike(problem.classes, Q))
+            candidate = self._solved_candidate(label, multiplicity, searching)
+            is_low = searching & candidate.may_be_wanted(self._ceiling)[:, 0]
+            has_states = candidate.levels.states > 0
+            found[is_low & has_states] = True
+            if not problem.ell:
+                # Once a block is out of reach the error is infinite, whatever the next one holds.
+                in_reach[~has_states] = False
+            return is_low
+
+        # Among few particles the bound ends the search soon enough. Among many, the first Q does
+        # not count: particles that are excited at Q = 0 must cancel, so it can lie above the next.
+        counted_from = math.inf if problem.N <= FEW_PARTICLES else problem.m
+        search_momenta(problem, sector, is_possible, try_block, counted_from=counted_from)
+        return found
+
+    def _solved_candidate(self, label: BlockLabel, copies: int, chosen: Bools) -> _Candidate:
+        """The block, after it has been admitted at the `chosen` points."""
         if label not in self._candidates:
-            width = -(-self._count // copies)
+            width = math.ceil(self._count / copies)
             first_stage = self._ground.first_rung(self._least_cost(label))
-            blocks, evaluate = self._problem.blocks(label), partial(self._solve, label, width)
+            blocks = self._problem.blocks(label)
+            evaluate = partial(self._solve, label, width)
             levels = Refinement(self._problem, blocks, evaluate, width, first_stage)
             self._candidates[label] = _Candidate(levels, copies, np.zeros_like(chosen))
         candidate = self._candidates[label]
-        if (new := chosen & ~candidate.admitted).any():
+        new = chosen & ~candidate.admitted
+        if new.any():
             candidate.admitted[new] = True
             candidate.levels.refine(new)
             # A second stage gives the levels an error, by which they can be ruled out.
@@ -168,29 +210,28 @@ class LevelSearch:
         return candidate
 
     def _include(self, candidate: _Candidate, chosen: Bools) -> None:
+        """Merge a block's levels into the lowest ones at the `chosen` points."""
         levels = candidate.repeated(candidate.levels.values[chosen], self._count).real
         self._lowest[chosen] = np.sort(np.hstack([self._lowest[chosen], levels]))[:, : self._count]
 
     def _solve(self, label: BlockLabel, width: int, stage: int, points: Ints) -> Iterator[Piece]:
+        """The `width` lowest levels of a block at one stage."""
         H = self._problem.block(label, stage).hamiltonian
-        ceiling = self._highest_wanted + 0.25
+        precise_below = self._ceiling + _PRECISE_MARGIN
         count = width if H.hermitian else width + 1
         while len(points):
             unclear = []
-            for system in eigensystems(H, self._problem, points, count, ceiling):
-                real = system.values[0].real
-                # Levels that tie with the last one wanted must all be there to be ordered.
-                tied = not (H.hermitian or system.complete) and real[-1] < real[width - 1] + _TIE
-                if tied and real[-1] < ceiling[system.points[0]]:
-                    unclear.append(system.points[0])
-                    continue
-                order = level_order(system.values)[:, :width]
-                padding = ((0, 0), (0, width - order.shape[1]))
-                values = np.take_along_axis(system.values, order, 1).astype(complex)
-                solver_error = np.pad(np.take_along_axis(system.solver_error, order, 1), padding)
-                values = np.pad(values, padding, constant_values=COMPLEX_NAN)
-                yield system.points, values, solver_error
-            points, count = np.array(unclear, np.int64), count + 2
+            for system in eigensystems(H, self._problem, points, count, precise_below):
+                real, point = system.values[0].real, system.points[0]
+                # Complex levels that tie with the last one wanted must all be there to be ordered.
+                # Only an iterative solver leaves some out, and it takes one point at a time.
+                may_lack_some = not (H.hermitian or system.complete)
+                if may_lack_some and real[-1] < min(real[width - 1] + _TIE, precise_below[point]):
+                    unclear.append(point)
+                else:
+                    yield _first_levels(system, width)
+            points = np.array(unclear, np.int64)
+            count += 2  # one more conjugate pair
 
     def _least_cost(self, label: BlockLabel) -> float:
         """The budget of the last stage at which the block is still empty."""
@@ -204,22 +245,38 @@ class LevelSearch:
             empty = truncation.budget
         return empty
 
-    def _slack_in_bound(self) -> Floats:
-        """By how much a fixed cutoff can break Re E ≥ Q²/N.
 
-        The real parts of a matrix's eigenvalues are bounded by its symmetric part. That is the
-        reciprocal H, which keeps the bound, plus Σ (a_i e_i + e_i′)/2, which is bounded here.
-        """
-        problem = self._problem
-        if not problem.ell:
-            return np.zeros(len(problem))
-        classes, slack = problem.classes, np.zeros(len(problem))
-        for name, rest in classes.rests.items():
-            pairs, triples = classes.imbalance(rest)
-            bound = np.full(len(problem), problem.m * pairs)
-            for other, gradient in classes.gradients.items():
-                a, e = ((np.abs(M) * classes.partners).sum(axis=1) for M in (gradient, rest))
-                products = pairs + triples if other == classes.uniform else (a * e) @ classes.sizes
-                bound += abs(problem.couplings[other]) * products
-            slack += abs(problem.couplings[name]) * bound
-        return slack / 2
+def _first_levels(system: Eigensystem, width: int) -> Piece:
+    """The `width` lowest levels in order, with NaN for those that the block does not have."""
+    order = level_order(system.values)[:, :width]
+    padding = ((0, 0), (0, width - order.shape[1]))
+    values = np.take_along_axis(system.values, order, 1).astype(complex)
+    solver_error = np.take_along_axis(system.solver_error, order, 1)
+    values = np.pad(values, padding, constant_values=COMPLEX_NAN)
+    return system.points, values, np.pad(solver_error, padding)
+
+
+def _slack_in_bound(problem: Problem) -> Floats:
+    """For each point, by how much a fixed cutoff can break Re E ≥ Q²/N.
+
+    The real parts of a matrix's eigenvalues are bounded by its symmetric part. That is the
+    reciprocal H, which keeps the bound, plus Σ (a_i e_i + e_i′)/2, which is bounded here. The
+    forces a and e are those of `operators.hamiltonian`.
+    """
+    classes = problem.classes
+    slack = np.zeros(len(problem))
+    if not problem.ell:
+        return slack
+    for name, rest in classes.rests.items():
+        pairs, triples = classes.imbalance(rest)
+        largest_e = (np.abs(rest) * classes.partners).sum(axis=1)
+        bound = np.full(len(problem), problem.m * pairs)  # on Σ e_i′
+        for other, gradient in classes.gradients.items():
+            if other == classes.uniform:
+                products = pairs + triples
+            else:
+                largest_a = (np.abs(gradient) * classes.partners).sum(axis=1)
+                products = (largest_a * largest_e) @ classes.sizes
+            bound += abs(problem.couplings[other]) * products  # on Σ a_i e_i
+        slack += abs(problem.couplings[name]) * bound
+    return slack / 2

@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import tasks
-from tasks.exact.observables import spectrum
 from tasks.exact.observables.ed import EdSettings, diagonalize
-from tasks.exact.solver.problem import Calculation
+from tasks.exact.observables.spectrum import lowest_levels
+from tasks.exact.solver import level_search
+from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.problem import Calculation, Problem
 from tasks.model.couplings import Couplings
 from tasks.model.patterns import check_pattern, pattern_matrix
 from tasks.model.rotors import Model
@@ -33,6 +37,14 @@ def test_free_rotors(N, m):
     np.testing.assert_allclose(result.eigenvalues, [0] + [1] * (2 * N) + [2], atol=1e-12)
     np.testing.assert_allclose([result.mass, result.principal_mass], [[1, 4, 9]] * 2, atol=1e-12)
     np.testing.assert_allclose(result.principal_weight, 1)
+
+
+def test_levels_are_not_doubled_without_the_mirror_symmetry():
+    couplings = Couplings.of(gamma_bar=0.5, gamma=0)
+    problem = Problem.of(Calculation(Model(2, 1), "auto", couplings), 1e-8)
+    lopsided = problem.with_classes(replace(problem.classes, mirror=False))
+    with pytest.raises(tasks.InputError, match="mirror"):
+        lowest_levels(GroundStates(lopsided), 3, symmetric=False)
 
 
 def two_rotor_levels(gamma_bar, K):
@@ -140,7 +152,7 @@ def test_the_error_of_a_box_does_not_flatter(gamma_bar, gamma, ell):
 def test_ending_the_search_through_sectors_early_loses_nothing(N, m, gamma_bar, monkeypatch):
     keys = {"levels": 30, "modes": [], "tolerance": 1e-3}
     early = tasks.ed(N, m, gamma_bar, **keys).eigenvalues
-    monkeypatch.setattr(spectrum, "FRUITLESS_STEPS", 4)
+    monkeypatch.setattr(level_search, "FRUITLESS_STEPS", 4)
     np.testing.assert_allclose(early, tasks.ed(N, m, gamma_bar, **keys).eigenvalues, atol=2e-3)
 
 

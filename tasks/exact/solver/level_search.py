@@ -1,0 +1,76 @@
+"""Which blocks the search for the lowest levels tries, in either basis, and where it ends.
+
+It goes through the sectors by rising depth, and through each sector by rising total momentum
+Q ≥ 0. A level is *wanted* if it lies below the *ceiling*, which is the highest of the lowest levels
+that were found so far. So the ceiling falls as the search goes on.
+
+Since the mean angle diffuses freely, Re E ≥ Q²/N, which ends the search in Q. No such bound is
+sharp in the depth of a sector, nor in Q among many particles. There the search ends after two
+*fruitless* steps in a row, which are steps that brought no level that may be wanted.
+"""
+
+from collections.abc import Callable
+from itertools import count
+
+import numpy as np
+
+from tasks.exact.basis.sectors import Sector, total_residue
+from tasks.exact.solver.problem import Problem
+from tasks.support.arrays import Bools, Floats
+
+FRUITLESS_STEPS = 2  # one is not enough, since a block can lie higher than both of its neighbours
+FEW_PARTICLES = 8  # up to so many, it is affordable to go on after fruitless steps
+_SAFETY = 3.0  # a level is ruled out if it lies this many of its errors above the ceiling
+
+
+def may_be_wanted(levels: Floats, error: Floats, ceiling: Floats | float) -> Bools:
+    """Which of a block's levels, rising along the last axis, may lie below the ceiling.
+
+    A level that is ruled out rules out all after it. A NaN is a level that the truncation lacks.
+    It may still appear, unless its error is zero, which says that the truncation is final.
+    """
+    above = levels - _SAFETY * error > ceiling
+    absent = np.isnan(levels) & (error == 0)
+    return ~np.logical_or.accumulate(above | absent, axis=-1)
+
+
+def search_depths(
+    problem: Problem, try_depth: Callable[[int, Bools], Bools], *, exhaustive: bool
+) -> None:
+    """Go through the depths 0, 1, …, and with `exhaustive` through all of them.
+
+    `try_depth(depth, searching)` solves the sectors of one depth at the points that are still
+    searching, and returns for each point whether they have a level that may be wanted.
+    """
+    fruitless = np.zeros(len(problem), int)
+    for depth in range(problem.N + 1):
+        searching = (fruitless < FRUITLESS_STEPS) | exhaustive
+        if not searching.any():
+            return
+        found = try_depth(depth, searching)
+        fruitless = np.where(found & searching, 0, fruitless + 1)
+
+
+def search_momenta(
+    problem: Problem,
+    sector: Sector,
+    is_possible: Callable[[int], Bools],
+    try_block: Callable[[int, Bools], Bools],
+    *,
+    counted_from: float,
+) -> None:
+    """Go through the momenta Q ≥ 0 of a sector. The caller accounts for the blocks at −Q.
+
+    `is_possible(Q)` tells for each point whether this or a higher Q can have a wanted level at all.
+    `try_block(Q, searching)` solves the block at those points, and returns where a level of it may
+    be wanted. A step below Q = `counted_from` never counts as fruitless.
+    """
+    searching = np.ones(len(problem), bool)
+    fruitless = np.zeros(len(problem), int)
+    for Q in count(total_residue(sector, problem.m), problem.m):
+        searching = searching & is_possible(Q) & (fruitless < FRUITLESS_STEPS)
+        if not searching.any():
+            return
+        found = try_block(Q, searching)
+        if Q >= counted_from:
+            fruitless = np.where(found, 0, fruitless + 1)
