@@ -37,6 +37,20 @@ def total_residue(sector: Sector, m: int) -> int:
     return sum(diagram.residue * sum(diagram.shape) for diagram in sector) % m
 
 
+def free_momentum(sector: Sector, m: int) -> int:
+    """The Q at which free particles have the sector's lowest level, or about that if several tie.
+
+    The rows of a diagram then hold the cheapest momenta of its residue, one for each row.
+    """
+    total = 0
+    for _, residue, shape in sector:
+        if 2 * residue % m == 0:
+            continue  # k and −k are both available, and can cancel
+        momenta = sorted((residue + m * j for j in range(-len(shape), len(shape))), key=abs)
+        total += sum(length * k for length, k in zip(shape, momenta, strict=False))
+    return total
+
+
 def momenta_alike(classes: Classes, Q: int) -> tuple[int, ...]:
     """The total momenta whose levels the block at Q ≥ 0 stands for: Q and −Q, or only 0.
 

@@ -14,7 +14,7 @@ from itertools import count
 
 import numpy as np
 
-from tasks.exact.basis.sectors import Sector, total_residue
+from tasks.exact.basis.sectors import Sector, free_momentum, total_residue
 from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import Bools, Floats
 
@@ -67,8 +67,12 @@ def search_momenta(
     """
     searching = np.ones(len(problem), bool)
     fruitless = np.zeros(len(problem), int)
+    # Up to here the levels may still be falling with Q, so fruitless steps prove nothing.
+    lowest_at = free_momentum(sector, problem.m)
     for Q in count(total_residue(sector, problem.m), problem.m):
-        searching = searching & is_possible(Q) & (fruitless < FRUITLESS_STEPS)
+        searching = searching & is_possible(Q)
+        if Q > lowest_at:
+            searching &= fruitless < FRUITLESS_STEPS
         if not searching.any():
             return
         found = try_block(Q, searching)
