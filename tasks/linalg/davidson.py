@@ -10,9 +10,10 @@ from scipy.sparse import sparray
 from tasks.linalg.dense import condition_numbers, eigenpairs
 from tasks.support.arrays import Floats, Vectors
 
-SPARE_VECTORS = 2
+SPARE_VECTORS = 2  # beyond those that are wanted, so that a close next level does not slow them
+_CEILING_SLACK = 1e-3  # of a level's height above the ceiling: the residual that it may keep
 _SPARE_SLACK = 0.03  # of a spare level's distance from those that are wanted
-_SEED_STATES = 60
+_SEED_STATES = 60  # the corner of the matrix that is diagonalized for a start
 _MOST_ITERATIONS = 600
 # A residual that has not halved in so many iterations will not converge in those that are left.
 _STALLED_AFTER = 150
@@ -38,10 +39,12 @@ def davidson(
     it is taken as known which levels are the lowest, so the spare ones are only roughly placed.
     `gap` is the usual distance between levels.
     """
-    diagonal, width = matrix.diagonal(), count + SPARE_VECTORS
+    diagonal = matrix.diagonal()
+    width = count + SPARE_VECTORS
     space = _Space(matrix, width, hermitian)
     directions = _start(matrix, diagonal, width, hermitian) if guess is None else guess
-    least, last_progress = np.inf, 0
+    least = np.inf  # the worst residual when it last halved
+    last_progress = 0
     for iteration in range(_MOST_ITERATIONS):
         grew = space.extend(directions)
         values, every = eigenpairs(space.projected, hermitian=hermitian)
@@ -50,14 +53,16 @@ def davidson(
             values, ritz = values.real, ritz.real
         vectors, residuals = space.vectors_and_residuals(values, ritz)
         norms = _lengths(residuals)
-        slack = 1e-3 * (values.real - ceiling)
+        slack = _CEILING_SLACK * (values.real - ceiling)
         if guess is not None:
             slack = np.maximum(slack, _SPARE_SLACK * (values.real - values[count - 1].real))
         unfinished = norms >= np.maximum(residual, slack)
         if not grew or not unfinished[:count].any():
             break
-        if (worst := norms[:count][unfinished[:count]].max()) < least / 2:
-            least, last_progress = worst, iteration
+        worst = norms[:count][unfinished[:count]].max()
+        if worst < least / 2:
+            least = worst
+            last_progress = iteration
         elif iteration > last_progress + _STALLED_AFTER:
             break
         # Kept positive, as in LOBPCG, so that the search runs downhill and cannot stall.
@@ -66,7 +71,8 @@ def davidson(
         directions = _real_span((residuals.T[unfinished] / shifted).T)
         space.make_room(every)
     errors = norms if hermitian else norms * condition_numbers(every)[:width]
-    count += int(values[count - 1].imag < 0)
+    if values[count - 1].imag < 0:  # its conjugate comes next
+        count += 1
     return values[:count], vectors[:, :count], errors[:count], _real_span(vectors)
 
 
@@ -74,7 +80,9 @@ class _Space:
     """Orthonormal columns, their images, and the matrix between them."""
 
     def __init__(self, matrix: sparray, width: int, hermitian: bool) -> None:
-        self._matrix, self._width, self._hermitian = matrix, width, hermitian
+        self._matrix = matrix
+        self._width = width
+        self._hermitian = hermitian
         self._capacity = max(8 * width, 32)
         self._columns = np.empty((matrix.shape[0], self._capacity + 2 * width), order="F")
         self._images = np.empty_like(self._columns)
@@ -82,17 +90,24 @@ class _Space:
         self._previous = np.empty((0, 0))  # the best vectors of the last iteration
 
     def extend(self, directions: Floats) -> bool:
-        """Was anything in them new?"""
-        old, columns, images = len(self.projected), self._columns, self._images
+        """Add the columns of `directions` to the space. Returns whether any of them was new."""
+        columns, images = self._columns, self._images
+        old = len(self.projected)
         fresh = _orthonormal(directions, columns[:, :old])
         used = old + fresh.shape[1]
-        columns[:, old:used], images[:, old:used] = fresh, self._matrix @ fresh
-        self.projected = small = _enlarged(self.projected, used, used)
+        columns[:, old:used] = fresh
+        images[:, old:used] = self._matrix @ fresh
+        small = _enlarged(self.projected, used, used)
         small[:, old:] = columns[:, :used].T @ images[:, old:used]
-        small[old:, :old] = small[:old, old:].T if self._hermitian else fresh.T @ images[:, :old]
+        if self._hermitian:
+            small[old:, :old] = small[:old, old:].T
+        else:
+            small[old:, :old] = fresh.T @ images[:, :old]
+        self.projected = small
         return bool(used > old)
 
     def vectors_and_residuals(self, values: Vectors, ritz: Vectors) -> tuple[Vectors, Vectors]:
+        """The columns x and Ax − value × x, for eigenvectors `ritz` of the projected matrix."""
         vectors = _combine(self._columns[:, : len(ritz)], ritz)
         residuals = _combine(self._images[:, : len(ritz)], ritz)
         residuals -= vectors * values
@@ -100,14 +115,16 @@ class _Space:
 
     def make_room(self, ritz: Vectors) -> None:
         """A full space keeps only its best vectors, and those of the iteration before."""
-        used, best = len(ritz), _real_span(ritz[:, : self._width])
+        used = len(ritz)
+        best = _real_span(ritz[:, : self._width])
         if used >= self._capacity:
             previous = _enlarged(self._previous, used, self._previous.shape[1])
             keep, _ = np.linalg.qr(np.hstack([_real_span(ritz[:, : 2 * self._width]), previous]))
             keep = keep[:, : self._capacity - 1]
             for each in (self._columns, self._images):
                 each[:, : keep.shape[1]] = _combine(each[:, :used], keep)
-            self.projected, best = keep.T @ self.projected @ keep, keep.T @ best
+            self.projected = keep.T @ self.projected @ keep
+            best = keep.T @ best
         self._previous = best
 
 
@@ -127,6 +144,7 @@ def _start(matrix: sparray, diagonal: Floats, width: int, hermitian: bool) -> Fl
 
 
 def _enlarged(matrix: Floats, rows: int, columns: int) -> Floats:
+    """The matrix, padded with zeros."""
     larger = np.zeros((rows, columns))
     larger[: matrix.shape[0], : matrix.shape[1]] = matrix
     return larger
@@ -141,6 +159,7 @@ def _combine(columns: Floats, weights: Vectors) -> Vectors:
 
 
 def _lengths(vectors: Vectors) -> Floats:
+    """The length of each column."""
     return np.asarray(np.sqrt(np.vecdot(vectors.T, vectors.T).real))
 
 
@@ -148,15 +167,16 @@ def _real_span(vectors: Vectors) -> Floats:
     """Real columns that span the vectors and their conjugates, each pair of them once."""
     if np.isrealobj(vectors):
         return vectors
-    mirrored = np.zeros(vectors.shape[1], bool)
-    mirrored[1:] = (vectors[:, 1:] == vectors[:, :-1].conj()).all(axis=0)
-    vectors = vectors[:, ~mirrored]
+    is_conjugate = np.zeros(vectors.shape[1], bool)  # of the column before
+    is_conjugate[1:] = (vectors[:, 1:] == vectors[:, :-1].conj()).all(axis=0)
+    vectors = vectors[:, ~is_conjugate]
     return np.hstack([vectors.real, vectors.imag[:, vectors.imag.any(axis=0)]])
 
 
 def _orthonormal(directions: Floats, space: Floats) -> Floats:
     """An orthonormal basis of what `directions` add to the orthonormal columns of `space`."""
     directions = directions / np.maximum(_lengths(directions), 1e-300)
+    # The first pass drops what is mere rounding, and the second what the first has made up.
     for least in (1e-14, 1e-4):
         directions -= _combine(space, space.T @ directions)
         weights, axes = np.linalg.eigh(directions.T @ directions)

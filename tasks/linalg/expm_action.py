@@ -13,9 +13,11 @@ from tasks.support.arrays import Floats, Vectors
 ARNOLDI = "Arnoldi"
 
 _KRYLOV_VECTORS = 48
-_RUNAWAY = 1e8
+_RUNAWAY = 1e8  # a vector that has grown by this factor has been taken over by a false mode
+_ROUNDING = 1e-14  # the relative error that one restart adds in any case
 # The first restarts tell how many one unit of time would take. More than this is out of reach.
-_TRIAL_RESTARTS, _MOST_RESTARTS = 200, 1e5
+_TRIAL_RESTARTS = 200
+_MOST_RESTARTS = 1e5
 
 
 def propagate(
@@ -26,44 +28,61 @@ def propagate(
     Each restart adds an error of at most `accuracy`. A truncated A can have modes that grow; the
     values are NaN from where they take over. If A is too stiff, the error is infinite.
     """
-    A, vector = A.astype(start.dtype), start
-    values = np.full((probes.shape[0], len(times)), np.nan * start.dtype.type(1), start.dtype)
-    now, done, error, longest = 0.0, 0, 0.0, np.inf
-    limit, restarts = _RUNAWAY * np.linalg.norm(start), 0
-    while done < len(times) and (norm := float(np.linalg.norm(vector))) <= limit:
-        if norm <= accuracy / 1000:
+    A = A.astype(start.dtype)
+    vector = start
+    nan = np.nan * start.dtype.type(1)  # in both parts, if it is complex
+    values = np.full((probes.shape[0], len(times)), nan, start.dtype)
+    limit = _RUNAWAY * np.linalg.norm(start)
+    now = 0.0
+    done = 0  # so many of the times have their values
+    error = 0.0
+    longest = np.inf  # the longest step that is worth trying
+    restarts = 0
+    while done < len(times):
+        norm = float(np.linalg.norm(vector))
+        if not norm <= limit:  # also if it is NaN
+            break
+        if norm <= accuracy / 1000:  # all has decayed
             values[:, done:] = 0
             return values, error + norm
         restarts += 1
         if restarts > _TRIAL_RESTARTS and restarts * min(times[-1], 1) > _MOST_RESTARTS * now:
             return values, np.inf
         basis, small = _arnoldi(A, vector / norm)
-        seen, propagators = probes @ basis.T, {}
+        seen = probes @ basis.T
+        propagators: dict[float, Vectors] = {}
         # The last coordinate integrates what leaks out of the Krylov space.
-        state, began = norm * np.eye(len(small))[0], now
+        state = norm * np.eye(len(small))[0]
+        began = now
         while done < len(times):
             step = min(times[done] - now, longest)
-            # Steps that differ by rounding alone share their exponential.
-            if (key := float(f"{step:.12e}")) not in propagators:
-                with np.errstate(all="ignore"):
-                    propagators[key] = expm(step * small)
-            with np.errstate(all="ignore"):
-                trial = propagators[key] @ state
+            trial = _advanced(small, state, step, propagators)
             if abs(trial[-1]) <= accuracy * max(1, norm) and np.abs(trial).max() <= 10 * limit:
-                arrived = step == times[done] - now
-                state, now = trial, times[done] if arrived else now + step
-                if arrived:
-                    values[:, done], done = seen @ state[:-1], done + 1
+                state = trial
+                if step == times[done] - now:
+                    now = times[done]
+                    values[:, done] = seen @ state[:-1]
+                    done += 1
                 else:
+                    now += step
                     longest *= 2
-            elif now == began:
+            elif now == began:  # even the first step in this space was too long
                 longest = step / 3
-            else:
+            else:  # this space is used up
                 longest = step / 2
                 break
         vector = state[:-1] @ basis
-        error += abs(state[-1]) + 1e-14 * norm
+        error += abs(state[-1]) + _ROUNDING * norm
     return values, error
+
+
+def _advanced(small: Vectors, state: Vectors, step: float, known: dict[float, Vectors]) -> Vectors:
+    """exp(step × small) @ state, which may overflow. `known` keeps the exponentials by step."""
+    key = float(f"{step:.12e}")  # steps that differ by rounding alone share theirs
+    with np.errstate(all="ignore"):
+        if key not in known:
+            known[key] = expm(step * small)
+        return np.asarray(known[key] @ state)
 
 
 def _arnoldi(A: csr_array, unit: Vectors) -> tuple[Vectors, Vectors]:
@@ -79,7 +98,9 @@ def _arnoldi(A: csr_array, unit: Vectors) -> tuple[Vectors, Vectors]:
             parts = (basis[: j + 1] @ vector.conj()).conj()
             vector -= parts @ basis[: j + 1]
             small[: j + 1, j] += parts
-        if (length := np.linalg.norm(vector)) <= 1e-15 * before or j + 1 == len(unit):
+        length = np.linalg.norm(vector)
+        if length <= 1e-15 * before or j + 1 == len(unit):  # the space is invariant: nothing leaks
             return basis[: j + 1], small[: j + 2, : j + 2]
-        small[j + 1, j], basis[j + 1] = length, vector / length
+        small[j + 1, j] = length
+        basis[j + 1] = vector / length
     return basis[:size], small

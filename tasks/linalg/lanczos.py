@@ -9,7 +9,10 @@ from scipy.sparse import sparray
 
 from tasks.support.arrays import Floats
 
-_FIRST_LOOK, _GROWTH = 12, 1.3
+# A measure costs a diagonalization, so one is made after so many steps, and then at this ratio.
+_FIRST_LOOK = 12
+_GROWTH = 1.3
+_BREAKDOWN = 1e-14  # a new direction that is this small a part of its vector is mere rounding
 
 
 @dataclass(frozen=True)
@@ -19,8 +22,8 @@ class Measure:
     levels: Floats
     amplitudes: Floats
     residuals: Floats  # a true level lies at most so far from each
-    _rotation: Floats
-    _basis: Floats
+    _rotation: Floats  # (step, level): the eigenvectors of the tridiagonal matrix
+    _basis: Floats  # (step, state): Lanczos's vectors
 
     def vectors(self, weights: Floats) -> Floats:
         """Sums of the eigenvectors, as columns. `weights` is (level, column)."""
@@ -28,18 +31,23 @@ class Measure:
 
 
 def measures(matrix: sparray, vector: Floats, most_steps: int) -> Iterator[Measure]:
-    """Ever better ones. They end when one is exact, or after `most_steps`."""
-    steps, length = min(most_steps, len(vector)), np.linalg.norm(vector)
-    basis, centres, links = np.empty((steps + 1, len(vector))), np.empty(steps), np.empty(steps)
-    basis[0], look = vector / length, _FIRST_LOOK
+    """Ever better measures of `vector`. They end when one is exact, or after `most_steps`."""
+    steps = min(most_steps, len(vector))
+    length = np.linalg.norm(vector)
+    basis = np.empty((steps + 1, len(vector)))
+    basis[0] = vector / length
+    centres, links = np.empty(steps), np.empty(steps)  # the diagonal, and the entries beside it
+    look = _FIRST_LOOK
     for count in range(1, steps + 1):
-        known, new = basis[:count], matrix @ basis[count - 1]
+        known = basis[:count]
+        new = matrix @ known[-1]
         centres[count - 1] = new @ known[-1]
         size = np.linalg.norm(new)
-        new -= (known[-2:] @ new) @ known[-2:]
-        new -= (known @ new) @ known
-        links[count - 1] = link = np.linalg.norm(new)
-        is_last = count == steps or link <= 1e-14 * size
+        new -= (known[-2:] @ new) @ known[-2:]  # the three-term recurrence
+        new -= (known @ new) @ known  # and what rounding has left of all earlier vectors
+        link = np.linalg.norm(new)
+        links[count - 1] = link
+        is_last = count == steps or link <= _BREAKDOWN * size
         if count >= look or is_last:
             levels, rotation = eigh_tridiagonal(centres[:count], links[: count - 1])
             yield Measure(levels, length * rotation[0], link * abs(rotation[-1]), rotation, known)

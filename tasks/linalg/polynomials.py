@@ -24,6 +24,7 @@ def recurrence(x: Floats, factor: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def _steps(x: Floats, factor: Floats) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+    """For a = 0, 1, …: factor × P_a, factor × P_a′, and the c_a and b_a of `recurrence`."""
     before = np.zeros((2, *factor.shape))  # a polynomial and its slope
     now = np.stack([factor, before[0]])
     while True:
@@ -32,4 +33,4 @@ def _steps(x: Floats, factor: Floats) -> Iterator[tuple[Floats, Floats, Floats, 
         centre = np.vecdot(x * now[0], now[0])[..., None]
         yield now[0], now[1], centre, link
         before, now = now, (x - centre) * now - link * before
-        now[1] += before[0]
+        now[1] += before[0]  # (x P)′ = x P′ + P

@@ -18,11 +18,12 @@ import numpy as np
 from tasks.support.arrays import Bools, Complexes, FloatRows, Floats, Ints
 from tasks.support.compilation import Kernels, inlined
 
-LANES = 64
+LANES = 64  # matrices that are solved side by side
 _MOST_ITERATIONS = 60
 # The shift of the linear systems is moved to the levels once they are roughly known.
 _SECOND_FACTORIZATION = 3
-_RESIDUAL = 2e-13
+_RESIDUAL = 2e-13  # the iteration ends here, a little above what rounding leaves
+_CLEARANCE = 1e-3  # all other levels must be proved to lie this far above those that were found
 _LAPACK_SECONDS = 2e-7  # for each entry of such a matrix
 _SHIFT_ROW, _RESIDUAL_ROW = 4, 5  # after the entries of Λ
 
@@ -34,21 +35,25 @@ KERNELS = Kernels(seconds=10)
 def lowest_pairs(
     terms: Floats, coefficients: Floats
 ) -> tuple[Complexes, Complexes, Complexes, Floats] | None:
-    """Of Σ_t coefficients[t, point] × terms[t], where terms[0] is the kinetic energy.
+    """The lowest eigenpairs of Σ_t coefficients[t, point] × terms[t]; terms[0] is kinetic.
 
     Returns values (point, k), unit right vectors (point, state, k), their duals (point, k, state)
     and residuals (point); or None if more than two states have the least kinetic energy, or if
     there has been too little work so far to compile this for.
     """
     kinetic = terms[0].diagonal()
-    order, k = np.argsort(kinetic, kind="stable"), int((kinetic == kinetic.min()).sum())
-    n, points = len(order), coefficients.shape[1]
+    order = np.argsort(kinetic, kind="stable")
+    k = int((kinetic == kinetic.min()).sum())
+    n = len(order)
+    points = coefficients.shape[1]
     if k > 2 or not KERNELS.pay_off(points * n**2 * _LAPACK_SECONDS):
         return None
     padded = np.pad(coefficients, [(0, 0), (0, -points % LANES)], mode="edge")
     size = padded.shape[1]
-    values, residual = np.empty((size, k), complex), np.empty(size)
-    right, left = np.empty((size, n, k), complex), np.empty((size, k, n), complex)
+    values = np.empty((size, k), complex)
+    right = np.empty((size, n, k), complex)
+    left = np.empty((size, k, n), complex)
+    residual = np.empty(size)
     ordered = np.ascontiguousarray(terms[:, order][:, :, order])
     pattern = (ordered != 0).any(axis=0)
     _solve(ordered, padded, pattern | pattern.T, order, values, right, left, residual)
@@ -68,12 +73,14 @@ def _rows(count: int) -> Floats:
 
 @inlined
 def _subtract_product(out: Floats, o: int, x: Floats, a: int, y: Floats, b: int) -> None:
+    """out[o] −= x[a] y[b], in every lane."""
     for lane in range(LANES):
         out[o, lane] -= x[a, lane] * y[b, lane]
 
 
 @inlined
 def _copy(out: Floats, o: int, x: Floats, a: int, factor: float) -> None:
+    """out[o] = factor × x[a], in every lane."""
     for lane in range(LANES):
         out[o, lane] = factor * x[a, lane]
 
@@ -96,7 +103,7 @@ def _factorize(A: FloatRows, filled: _Pattern, k: int) -> None:
 
 @inlined
 def _minus_lambda(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -> None:
-    """−Λ, for want of a plus in `_subtract_product`."""
+    """Put −Λ = −H_PP − H_PQ X into `small`. The sign suits `_subtract_product`."""
     n = len(filled)
     for a in range(k):
         for b in range(k):
@@ -109,7 +116,8 @@ def _minus_lambda(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) ->
 @inlined
 def _shifted_factors(H: Floats, filled: Bools, k: int, small: Floats, LU: Floats) -> None:
     """Move μ to the mean of the levels, and factorize H_QQ − μ."""
-    n, shift = len(filled), _SHIFT_ROW
+    n = len(filled)
+    shift = _SHIFT_ROW
     for lane in range(LANES):
         small[shift, lane] = -(small[0, lane] + small[k * k - 1, lane]) / 2
     for i in range(k, n):
@@ -143,7 +151,9 @@ def _substitute(LU: Floats, filled: Bools, k: int, source: Floats, V: Floats) ->
 def _add_residual(
     H: Floats, filled: Bools, k: int, V: Floats, small: Floats, source: Floats
 ) -> None:
-    n, residual = len(filled), _RESIDUAL_ROW
+    """Add Σ |XΛ − H_QP − H_QQ X| to the residual in `small`. `source` is overwritten."""
+    n = len(filled)
+    residual = _RESIDUAL_ROW
     for row in range(k * k, n * k):
         i, b = divmod(row, k)
         _copy(source, row, H, i * n + b, -1.0)
@@ -163,7 +173,8 @@ def _wave_operator(H: FloatRows, filled: _Pattern, k: int, V: FloatRows, small: 
     Each step solves (H_QQ − μ) X' = X (Λ − μ) − H_QP. The change of that right side is the
     residual of the last X.
     """
-    n, shift, residual = len(filled), _SHIFT_ROW, _RESIDUAL_ROW
+    n = len(filled)
+    shift, residual = _SHIFT_ROW, _RESIDUAL_ROW
     LU, source, before = _rows(len(H)), _rows(len(V)), _rows(len(V))
     V[:] = 0
     for a in range(k):
@@ -213,12 +224,13 @@ def _factorize_rest(H: FloatRows, V: FloatRows, k: int, bound: Floats, S: FloatR
 
 @inlined
 def _small_eigenpairs(small: Floats, lane: int, k: int, values: Complexes, u: Complexes) -> None:
-    """Of Λ: the values by rising real and then imaginary part, and the vectors as columns of u."""
+    """Λ's eigenvalues by rising real and then imaginary part, and its vectors as columns of u."""
     if k == 1:
         values[0], u[0, 0] = small[0, lane], 1
         return
     a, b, c, d = small[0, lane], small[1, lane], small[2, lane], small[3, lane]
-    half, square = (a - d) / 2, (a - d) ** 2 / 4 + b * c
+    half = (a - d) / 2
+    square = (a - d) ** 2 / 4 + b * c
     root = complex(np.sqrt(max(square, 0.0)), np.sqrt(max(-square, 0.0)))
     for level in range(2):
         offset = (2 * level - 1) * root
@@ -251,6 +263,7 @@ def _vectors(
             right[order[i], level] *= scale
             for a in range(k):
                 u[2 + a, level] += Y[i * k + a, lane] * right[order[i], level]
+    # Rows 2 and 3 of u now hold Yᵀ right.
     p, q, r, s = u[2, 0], u[2, 1], u[3, 0], u[3, 1]
     determinant = p if k == 1 else p * s - q * r
     inverse = determinant.conjugate() * (1 / (determinant.real**2 + determinant.imag**2))
@@ -273,16 +286,21 @@ def _solve(
     left: Annotated[Complexes, 3],
     residual: Floats,
 ) -> None:
-    n, k = len(order), values.shape[1]
+    """Fill the last four arrays, as `lowest_pairs` returns them. `terms` are sorted by `order`."""
+    n = len(order)
+    k = values.shape[1]
     filled = pattern.copy()  # the entries of H and of its LU factors that can be non-zero
     for p in range(n):
         filled[p, p] = True
-        for i in range(p + 1, n if p >= k else 0):
-            for j in range(p + 1, n if filled[i, p] else 0):
-                filled[i, j] |= filled[p, j]
+    for p in range(k, n):
+        for i in range(p + 1, n):
+            if filled[i, p]:
+                for j in range(p + 1, n):
+                    filled[i, j] |= filled[p, j]
     H, transposed, rest = _rows(n * n), _rows(n * n), _rows(n * n)
     V, Y = _rows(n * k), _rows(n * k)
-    small, small_left, bound = _rows(_RESIDUAL_ROW + 1), _rows(_RESIDUAL_ROW + 1), np.empty(LANES)
+    small, small_left = _rows(_RESIDUAL_ROW + 1), _rows(_RESIDUAL_ROW + 1)
+    bound = np.empty(LANES)
     u = np.zeros((LANES, 4, 2), np.complex128)
     for first in range(0, len(values), LANES):
         for i in range(n):
@@ -297,7 +315,7 @@ def _solve(
         _wave_operator(transposed, filled, k, Y, small_left)
         for lane in range(LANES):
             _small_eigenpairs(small, lane, k, values[first + lane], u[lane])
-            bound[lane] = values[first + lane, k - 1].real + 1e-3
+            bound[lane] = values[first + lane, k - 1].real + _CLEARANCE
         _factorize_rest(H, V, k, bound, rest)
         for lane in range(LANES):
             point = first + lane
