@@ -31,11 +31,14 @@ class Orbits:
         return Orbits(np.searchsorted(keys, lowest), representative, keys)
 
     def among(self, kept: Bools) -> "Orbits":
-        """Of those states only, which must be whole orbits."""
-        orbits = kept[self.representative]
-        state, orbit = kept.cumsum() - 1, orbits.cumsum() - 1
+        """The partition of the `kept` states alone, which must be whole orbits."""
+        kept_orbits = kept[self.representative]
+        new_state = kept.cumsum() - 1
+        new_orbit = kept_orbits.cumsum() - 1
         return Orbits(
-            orbit[self.orbit_of_state[kept]], state[self.representative[orbits]], self.keys[orbits]
+            orbit_of_state=new_orbit[self.orbit_of_state[kept]],
+            representative=new_state[self.representative[kept_orbits]],
+            keys=self.keys[kept_orbits],
         )
 
     @property
@@ -54,9 +57,11 @@ class Orbits:
 
 def _lowest_image(basis: Basis, group: Sequence[Permutation], sign: int) -> Keys:
     """For each state, the least key that the group makes of it, after k → sign × k."""
-    rows, lowest = basis.rows, basis.keys
+    rows = basis.rows
+    lowest = basis.keys
     for permutation in group:
-        if sign == 1 and permutation == tuple(sorted(permutation)):
+        is_identity = permutation == tuple(sorted(permutation))
+        if sign == 1 and is_identity:
             continue
         class_ = np.array(permutation)[rows.class_]
         moved = fingerprint(class_[:, None], rows.row_index[:, None], sign * rows.momenta)

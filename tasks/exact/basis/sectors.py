@@ -66,7 +66,8 @@ def momenta_alike(classes: Classes, Q: int) -> tuple[int, ...]:
 
 
 def relabelled(sector: Sector, permutation: Permutation) -> Sector:
-    return tuple(sorted(s._replace(class_=permutation[s.class_]) for s in sector))
+    """The sector in which class `permutation[c]` has the diagrams of class c."""
+    return tuple(sorted(each._replace(class_=permutation[each.class_]) for each in sector))
 
 
 def orbit(sector: Sector, classes: Classes) -> set[Sector]:
@@ -89,7 +90,8 @@ def sectors_at_depth(
             continue
         images = orbit(sector, classes)
         if sector == min(images):
-            found.append((sector, 1 if symmetric else len(images) * _multiplicity(sector)))
+            copies = 1 if symmetric else len(images) * _multiplicity(sector)
+            found.append((sector, copies))
     return tuple(found)
 
 
@@ -130,6 +132,7 @@ def _twisted_diagrams(class_: int, residues: range, particles: int) -> Iterator[
 
 
 def _shapes(boxes: int, widest: int) -> Iterator[Shape]:
+    """Every Young diagram of so many boxes whose rows are no longer than `widest`."""
     if boxes == 0:
         yield ()
     for first in range(min(boxes, widest), 0, -1):
@@ -148,7 +151,10 @@ def _multiplicity(sector: Sector) -> int:
 
 
 def _dimension(shape: Shape) -> int:
-    """The number of standard Young tableaux, by the Frobenius formula."""
+    """The number of standard Young tableaux: n! Π_{i<j} (h_i − h_j) / Π_i h_i!, by Frobenius.
+
+    Here n is the number of boxes, and h_i the hook length of the first box of row i.
+    """
     hooks = [length + len(shape) - 1 - row for row, length in enumerate(shape)]
     # The first row may be too long for its factorial.
     rest = perm(sum(shape), sum(shape) - hooks[0])

@@ -4,6 +4,8 @@ A state says how many boxes of each row of each Young diagram hold each momentum
 symmetric diagram, which has one row, these are the occupation numbers of bosons; for a class
 of one particle, they say which plane wave it is in. The states are orthonormal: they are the
 Gelfand-Tsetlin basis of the unitary group of the momenta.
+
+A *slot* is one of the momenta that a row can hold, and a *pile* is all boxes of a row in one slot.
 """
 
 from dataclasses import dataclass
@@ -79,6 +81,7 @@ class Basis:
 
     @cached_property
     def _first_piles(self) -> Ints:
+        """Where each state starts in the arrays of `occupied`."""
         return np.searchsorted(self.occupied[0], np.arange(len(self)))
 
     def room_in(self, truncation: Truncation) -> Floats:
@@ -102,31 +105,48 @@ def fingerprint(class_: Ints, row_index: Ints, momentum: Ints) -> Keys:
     return bits ^ (bits >> np.uint64(31))
 
 
+def find_keys(known: Keys, keys: Keys) -> Ints:
+    """The place of each of `keys` among the sorted `known` ones, or −1 if it is not there."""
+    if not len(known):
+        return np.full(keys.shape, -1)
+    places = np.searchsorted(known, keys) % len(known)
+    return np.where(known[places] == keys, places, -1)
+
+
 def keys_of(boxes: Counts, fingerprints: Keys) -> Keys:
+    """The key of each state: `boxes` (state, row, slot) times `fingerprints`, modulo 2⁶⁴."""
     return np.asarray(np.einsum("srk,rk->s", boxes, fingerprints, dtype="u8", casting="unsafe"))
 
 
 def enumerate_basis(sector: Sector, Q: int, m: int, truncation: Truncation, memory: float) -> Basis:
-    """All states of the sector with Σ k_i = Q that the truncation keeps."""
+    """All states of the sector with Σ k_i = Q that the truncation keeps.
+
+    They are built row by row, from the last. Each unfinished state has `spent` some of the budget,
+    and some momentum is still `missing` from Q.
+    """
     rows = Rows.of(sector, m, truncation.reach)
     budget = truncation.budget + _SLACK
     boxes = np.zeros((1, 0, rows.momenta.shape[1]), np.int16)
-    spent, missing = np.zeros(1), np.full(1, Q)
+    spent = np.zeros(1)
+    missing = np.full(1, Q)
     # The longest row comes last, where the total momentum leaves it few fillings.
     for row in reversed(range(len(rows.length))):
-        window = (missing.min(initial=Q), missing.max(initial=Q)) if row == 0 else None
+        required, window = None, None
+        if row == 0:
+            required = missing
+            window = (missing.min(initial=Q), missing.max(initial=Q))
         fillings = _fillings(rows.length[row], rows.momenta[row], truncation, window, memory)
-        state, filling = fillings.affordable(
-            budget - spent, missing if row == 0 else None, memory, 2 * boxes[:1].nbytes
-        )
+        state, filling = fillings.affordable(budget - spent, required, memory, 2 * boxes[:1].nbytes)
         spent = spent[state] + fillings.cost[filling]
         missing = missing[state] - fillings.momentum[filling]
-        if unplaced := rows.length[:row].sum():
+        unplaced = rows.length[:row].sum()
+        if unplaced:
             # The cost is convex, so sharing the missing momentum equally is the cheapest way.
             viable = spent + unplaced * truncation.cost(missing / unplaced) <= budget
             state, filling, spent, missing = (x[viable] for x in (state, filling, spent, missing))
         boxes = np.concatenate([fillings.boxes[filling, None], boxes[state]], axis=1)
         if rows.row_index[row] + 1 < rows.height[row]:
+            # In a semistandard tableau, each box has a lower momentum than the one below it.
             upper, lower = boxes[:, 0], boxes[:, 1]
             columns_rise = (lower.cumsum(axis=1) <= upper.cumsum(axis=1) - upper).all(axis=1)
             boxes, spent, missing = (x[columns_rise] for x in (boxes, spent, missing))
@@ -148,12 +168,16 @@ class _Fillings:
     ) -> tuple[Ints, Ints]:
         """Pair each unfinished state with the fillings in its allowance, of any or one momentum."""
         stop = np.searchsorted(self.cost, allowance, side="right")
-        start, order = np.zeros_like(stop), np.arange(len(self.cost))
-        if momentum is not None:
+        if momentum is None:
+            order = np.arange(len(self.cost))
+            start = np.zeros_like(stop)
+        else:
+            # One number ranks the fillings by momentum and then by cost, so each gets one range.
             order = np.argsort(self.momentum, kind="stable")
             stride = len(order) + 1
             ranks = self.momentum[order] * stride + order
-            start, stop = (np.searchsorted(ranks, momentum * stride + end) for end in (0, stop))
+            start = np.searchsorted(ranks, momentum * stride)
+            stop = np.searchsorted(ranks, momentum * stride + stop)
         state, offset = _expand(stop - start, bytes_so_far + 2 * self.boxes[:1].nbytes, memory)
         return state, order[start[state] + offset]
 
@@ -169,18 +193,24 @@ def _fillings(
 
     Fillings whose total momentum lies outside `window` may be left out.
     """
-    costs, budget = truncation.cost(momenta), truncation.budget + _SLACK
+    costs = truncation.cost(momenta)
+    budget = truncation.budget + _SLACK
     cheapest, *others = np.argsort(costs, kind="stable")
     if length * costs[cheapest] > budget:
         return _Fillings(np.zeros((0, len(momenta)), np.int16), np.zeros(0), np.zeros(0, np.int64))
-    spent, total = length * costs[[cheapest]], length * momenta[[cheapest]]
+    spent = length * costs[[cheapest]]
+    total = length * momenta[[cheapest]]
     boxes = np.zeros((1, len(momenta)), np.int16 if length < 2**15 else np.int32)
     boxes[:, cheapest] = length
     others = [slot for slot in others if costs[slot] <= budget]
     while others:
         slot = others.pop()
-        extra, kick = costs[slot] - costs[cheapest], momenta[slot] - momenta[cheapest]
-        least, most = np.zeros_like(total), boxes[:, cheapest].astype(np.int64)
+        # What one moved box adds to the cost and to the momentum.
+        extra = costs[slot] - costs[cheapest]
+        kick = momenta[slot] - momenta[cheapest]
+        # The range of the number of boxes that each filling can move here.
+        least = np.zeros_like(total)
+        most = boxes[:, cheapest].astype(np.int64)
         if extra > 0:
             most = np.minimum(most, np.maximum(budget - spent, 0) // extra).astype(np.int64)
         if window:
@@ -188,7 +218,7 @@ def _fillings(
             kicks = momenta[[slot, cheapest, *others]] - momenta[cheapest]
             lowest, highest = total + np.outer([kicks.min(), kicks.max()], boxes[:, cheapest])
             most[(lowest > window[1]) | (highest < window[0])] = -1
-        if window and not others:
+        if window and not others:  # the last slot must itself bring the total into the window
             ends = (np.array(window)[:, None] - total) / kick
             least = np.maximum(least, np.ceil(ends.min(axis=0)).astype(np.int64))
             most = np.minimum(most, np.floor(ends.max(axis=0)).astype(np.int64))

@@ -21,7 +21,7 @@ class Truncation(Protocol):
 
 
 def finite_cost(truncation: Truncation, k: Ints) -> Floats:
-    """It keeps the same states, and can be added and subtracted."""
+    """The cost, capped just above the budget. It keeps the same states, and can be subtracted."""
     return np.minimum(truncation.cost(k), truncation.budget + 1)
 
 
@@ -46,7 +46,7 @@ _CROWD = 4
 # That many are needed only at the threshold, which larger systems reach in the collective basis.
 LARGEST_CROWD = 8192
 
-RUNGS = 60
+RUNGS = 60  # the number of stages; the last reaches over a thousand harmonics for two particles
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class AutoTruncation:
 
     @cached_property
     def harmonic(self) -> float:
-        """The highest that a pair (k, −k) can reach."""
+        """The highest harmonic k/m that a pair (k, −k) can reach."""
         return float(_harmonics(self.N)[self.index])
 
     @cached_property
@@ -80,12 +80,15 @@ class AutoTruncation:
 
 
 def _cost(harmonic: Floats, N: int) -> Floats:
-    first, plain = min(1.0, (_CROWD / min(N, LARGEST_CROWD)) ** 0.5), harmonic**_POWER
+    """q^_POWER for the harmonic q, less a discount that makes q = 1 cost only √(_CROWD/N)."""
+    first = min(1.0, (_CROWD / min(N, LARGEST_CROWD)) ** 0.5)
+    plain = harmonic**_POWER
     return np.asarray(plain - (1 - first) * np.minimum(plain, 1))
 
 
 @lru_cache(maxsize=64)
 def _harmonics(N: int) -> Floats:
+    """The `harmonic` of each stage. It grows by 1 among few particles, and by 1/2 in a crowd."""
     step = min(1.0, max(0.5, _CROWD / N))
     harmonics = [step]
     while len(harmonics) < RUNGS:
@@ -95,10 +98,13 @@ def _harmonics(N: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def _budgets(N: int) -> Floats:
+    """The `budget` of each stage: the cost of a pair (k, −k) at its harmonic."""
     return 2 * _cost(_harmonics(N), N)
 
 
 @lru_cache(maxsize=64)
 def ladder(N: int, m: int, ell: int | None) -> tuple[Truncation, ...]:
     """The truncations to try in turn: the one cutoff of an integer `ell`, or else all stages."""
-    return (Cutoff(ell),) if ell else tuple(AutoTruncation(index, N, m) for index in range(RUNGS))
+    if ell:
+        return (Cutoff(ell),)
+    return tuple(AutoTruncation(index, N, m) for index in range(RUNGS))

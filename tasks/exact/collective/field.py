@@ -29,7 +29,8 @@ class Field:
 
         A function that winds ℓ times around the origin is smooth there only with the factor r^ℓ.
         """
-        r, winding = order_in_field(self.h), np.arange(windings)[:, None]
+        r = order_in_field(self.h)
+        winding = np.arange(windings)[:, None]
         factor = np.sqrt(self.weight) * (r / r.max()) ** winding
         values, slopes = orthonormal_polynomials(r**2, factor, count)
         slopes = (2 * r * slopes + winding[:, None] / r * values) * _slope(self.h)
@@ -38,15 +39,18 @@ class Field:
 
 @lru_cache(maxsize=16)
 def field(N: int, K: float, nodes: int) -> Field:
+    """Gauss's rule in r². Its weights are 1/Σ_a P_a², with the orthonormal polynomials P_a."""
     h, weight = field_distribution(N, K / N)
     r = order_in_field(h)
     centres, links = recurrence(r**2, np.sqrt(weight), nodes)
     squares = eigvalsh_tridiagonal(centres, links[1:])
     # An eigenvector would give the weights of the outer nodes, such as 1e-60, no digit at all.
-    before, now, total = np.zeros(nodes), np.ones(nodes), np.ones(nodes)
+    before, now = np.zeros(nodes), np.ones(nodes)  # P_{a−1} and P_a
+    total = np.ones(nodes)
     for centre, link, next_link in zip(centres, links, links[1:], strict=False):
         before, now = now, ((squares - centre) * now - link * before) / next_link
         total += now**2
+    # The h of each node, by Newton's iteration from a close start.
     at_nodes = np.interp(np.sqrt(squares), r, h)
     for _ in range(4):
         at_nodes -= (order_in_field(at_nodes) - np.sqrt(squares)) / _slope(at_nodes)

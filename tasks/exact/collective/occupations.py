@@ -10,13 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tasks.exact.basis.tableaux import fingerprint
+from tasks.exact.basis.tableaux import find_keys, fingerprint
 from tasks.exact.collective.one_particle import degree, momentum
 from tasks.support.arrays import Floats, Ints, Keys
 
 
 class Moves(NamedTuple):
-    """Of one particle of `family` from the function `old` to `new`, and so between two states."""
+    """Each takes one particle of `family` from the function `old` to `new`.
+
+    It so leads from the state `source` to `target`, with the bosons' amplitude √(n_old n′_new).
+    """
 
     source: Ints
     target: Ints
@@ -26,7 +29,7 @@ class Moves(NamedTuple):
     amplitude: Floats
 
     def lowering(self) -> "Moves":
-        """Those that keep the degree, or lower it by one."""
+        """The moves that keep the degree, or lower it by one."""
         kept = np.isin(degree(self.old) - degree(self.new), (0, 1))
         return Moves._make(np.asarray(each)[kept] for each in self)
 
@@ -41,6 +44,7 @@ class Occupations:
 
     @staticmethod
     def unexcited(sizes: tuple[int, ...]) -> "Occupations":
+        """The one state with every particle in χ_0."""
         return Occupations(sizes, np.array(sizes)[None, :, None], np.zeros(1, np.uint64))
 
     def __len__(self) -> int:
@@ -48,10 +52,12 @@ class Occupations:
 
     @cached_property
     def momentum(self) -> Ints:
+        """For each state, the sum of n over its particles' χ_n."""
         return np.asarray(self.counts.sum(axis=1) @ momentum(np.arange(self.counts.shape[2])))
 
     @cached_property
     def degree(self) -> Ints:
+        """For each state, the sum of |n| over its particles' χ_n."""
         return np.asarray(self.counts.sum(axis=1) @ degree(np.arange(self.counts.shape[2])))
 
     def take(self, states: Ints) -> "Occupations":
@@ -59,8 +65,7 @@ class Occupations:
 
     def find(self, keys: Keys) -> Ints:
         """The numbers of some states, or −1 for those that are not here."""
-        places = np.searchsorted(self.keys, keys) % len(self)
-        return np.where(self.keys[places] == keys, places, -1)
+        return find_keys(self.keys, keys)
 
     def neighbours(self, most_rise: int) -> "Occupations":
         """These, and all in which one particle's degree is from 1 lower to `most_rise` higher."""
@@ -75,7 +80,7 @@ class Occupations:
         return Occupations(self.sizes, counts, keys)
 
     def moves(self) -> Moves:
-        """All that lead to another of these states, and change a degree by at most 2."""
+        """All moves that lead to another of these states, and change a degree by at most 2."""
         source, family, new, old, keys = self._steps(-2, 2)
         target = self.find(keys)
         kept = np.flatnonzero((target >= 0) & (new != old))
@@ -86,11 +91,13 @@ class Occupations:
     def _steps(self, least: int, most: int) -> tuple[Ints, Ints, Ints, Ints, Keys]:
         """Every move, and stay, whose change of degree is in a range; and the keys that result."""
         source, family, old = np.nonzero(self.counts)
+        # The functions of degree n have the numbers 2n − 1 and 2n.
         new = 2 * degree(old)[:, None] + np.arange(2 * least - 1, 2 * most + 1)
         pile, column = np.nonzero(new >= 0)
         source, family, old, new = source[pile], family[pile], old[pile], new[pile, column]
-        keys = function_keys(len(self.sizes), int(new.max()) + 1)
-        return source, family, new, old, self.keys[source] + keys[family, new] - keys[family, old]
+        single = function_keys(len(self.sizes), int(new.max()) + 1)
+        keys = self.keys[source] + single[family, new] - single[family, old]
+        return source, family, new, old, keys
 
 
 def function_keys(families: int, functions: int) -> Keys:

@@ -16,8 +16,12 @@ G_± = (∂/∂|h| ± (i/|h|) ∂/∂φ) F for the gradient, the form is
 in which the o act on particle i, and are listed in `OneParticle._products`. Any set of such F thus
 gives a real symmetric matrix, whose levels lie above the true ones by the square of what it lacks.
 The matrix is never built, but applied factor by factor, at the nodes of a `Field`.
+
+This needs detailed balance, for the form; a conserved M, for the blocks; and the mirror symmetry
+θ → −θ, for the matrix to be real. `choice` must admit no model that lacks one of them.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,6 +39,9 @@ from tasks.support.arrays import Floats, Ints
 
 # The form is no polynomial in r², so it needs more nodes than the products of the R alone.
 _SPARE_NODES = 10
+# Nodes and degrees are rounded up to multiples of these, so that the next matrix shares the tables.
+_NODE_STEP = 8
+_DEGREE_STEP = 4
 
 
 @dataclass(frozen=True)
@@ -73,22 +80,26 @@ class FormMatrix:
 
     def __init__(self, form: QuadraticForm, states: ProductStates) -> None:
         kernels.KERNELS.load()
-        self.form, self.states, self.shape = form, states, (len(states), len(states))
-        occupations, count = states.occupations, int(states.radial.max()) + 1
-        windings = np.abs(form.winding - occupations.momentum)[states.product]
-        nodes = _rounded_up(count + windings.max() // 2 + _SPARE_NODES, 8)
-        if nodes > MOST_NODES:
-            raise TooLargeError(f"a level of so high a momentum is out of reach; {SMALLER}")
+        self.form = form
+        self.states = states
+        self.shape = (len(states), len(states))
+        radial_count = int(states.radial.max()) + 1
+        windings = np.abs(form.winding - states.occupations.momentum)[states.product]
+        nodes = _nodes_needed(radial_count, windings.max())
+        highest_degree = _rounded_up(states.occupations.counts.shape[2] // 2, _DEGREE_STEP)
         self._field = field(form.N, form.K, nodes)
-        self._one = one_particle(self._field, _rounded_up(occupations.counts.shape[2] // 2, 4))
-        radial = self._field.radial_functions(windings.max() + 1, count)
-        self._radial, self._row = radial.reshape(-1, 2 * nodes), windings * count + states.radial
+        self._one = one_particle(self._field, highest_degree)
+        # Each row has one R and then its slope, at all nodes. State j has the row `_row[j]`.
+        radial = self._field.radial_functions(windings.max() + 1, radial_count)
+        self._radial = radial.reshape(-1, 2 * nodes)
+        self._row = windings * radial_count + states.radial
         self._gradient, self._square = self._factors()
 
     def __matmul__(self, vectors: Floats) -> Floats:
-        """For columns, or for one vector."""
+        """The matrix times `vectors`, which is (state, column) or one vector."""
         columns = np.ascontiguousarray(vectors.reshape(len(vectors), -1).T)
-        images, nodes = np.empty_like(columns), len(self._field.h)
+        images = np.empty_like(columns)
+        nodes = len(self._field.h)
         F = np.empty((len(self.states.occupations), 2 * nodes))  # and ∂F/∂|h|
         G, pulled = np.empty((2, len(F), 3 * nodes))
         for column, image in zip(columns, images, strict=True):
@@ -100,12 +111,13 @@ class FormMatrix:
         return images.T.reshape(vectors.shape)
 
     def diagonal(self) -> Floats:
-        """Only approximately, as a guide."""
+        """The diagonal of the matrix, approximately, to guide the iteration and the basis."""
         return self._diagonal
 
     def moment(self, family: int, n: int) -> tuple[Floats, float]:
         """Σ exp(inθ) over a family, without its twist, in these states; and its whole square."""
-        occupations, size = self.states.occupations, self.form.sizes[family]
+        occupations = self.states.occupations
+        size = self.form.sizes[family]
         parts = self._one.harmonic(n) * np.sqrt(self._field.weight)
         square = size + size * (size - 1.0) * parts[0] @ parts[0]
         parts[0] *= np.sqrt(size)
@@ -116,8 +128,11 @@ class FormMatrix:
 
     def _factors(self) -> tuple[OneBody, OneBody]:
         """What G_± have beside ∂F/∂|h|, and the 3 × 3 matrix between the G."""
-        form, h, occupations = self.form, self._field.h, self.states.occupations
-        moves, kappa = occupations.moves(), form.K / form.N
+        form = self.form
+        h = self._field.h
+        occupations = self.states.occupations
+        moves = occupations.moves()
+        kappa = form.K / form.N
         tables = np.stack([self._one.derivatives] * len(form.sizes))
         own = np.outer([-1, 1], form.winding / h)
         gradient = _summed(occupations, moves.lowering(), tables, own)
@@ -125,18 +140,21 @@ class FormMatrix:
         tables = np.stack([self._one.products(twist, kappa) for twist in form.twists])
         own = np.zeros((3, 3, len(h)))
         own[1, 1] = own[2, 2] = form.penalty * kappa / 2
-        own[0, 0] = form.potential(self._one) if form.potential else 0
+        if form.potential:
+            own[0, 0] = form.potential(self._one)
         return gradient, _summed(occupations, moves, tables, own)
 
     @cached_property
     def _diagonal(self) -> Floats:
-        nodes, gradient = len(self._field.h), self._gradient
-        stays, table = (
-            x.reshape(-1, 3, 3, nodes) for x in (self._square.stays, self._square.table)
-        )
-        own, step = (x.reshape(-1, 2, nodes) for x in (gradient.stays, gradient.table))
-        # The factors on R², R R′ and R′².
-        factors, pull = np.empty((len(own), 3, nodes)), _product(stays[:, 1:, 1:], own)
+        nodes = len(self._field.h)
+        gradient = self._gradient
+        # The 3 × 3 matrix between the G, and the parts of G_±: within a product, and for a move.
+        stays = self._square.stays.reshape(-1, 3, 3, nodes)
+        table = self._square.table.reshape(-1, 3, 3, nodes)
+        own = gradient.stays.reshape(-1, 2, nodes)
+        step = gradient.table.reshape(-1, 2, nodes)
+        factors = np.empty((len(own), 3, nodes))  # on R², R R′ and R′²
+        pull = _product(stays[:, 1:, 1:], own)
         factors[:, 0] = stays[:, 0, 0] + (own * (pull + 2 * stays[:, 1:, 0])).sum(axis=1)
         factors[:, 1] = 2 * (pull + stays[:, 1:, 0]).sum(axis=1)
         factors[:, 2] = stays[:, 1:, 1:].sum(axis=(1, 2))
@@ -149,6 +167,7 @@ class FormMatrix:
         return np.abs(self._projected(np.hstack([R * R, R * slope, slope * slope]), factors))
 
     def _projected(self, functions: Floats, F: Floats) -> Floats:
+        """For each state, its row of `functions` times its product's row of F."""
         vector = np.empty(len(self.states))
         kernels.project(self.states.product, self._row, functions, vector, F.reshape(len(F), -1))
         return vector
@@ -166,10 +185,18 @@ def _summed(occupations: Occupations, moves: Moves, tables: Floats, own: Floats)
 
 
 def _product(matrices: Floats, vectors: Floats) -> Floats:
-    """Of size 2, at each node."""
+    """Matrices (row, 2, 2, node) times vectors (row, 2, node)."""
     return matrices[:, :, 0] * vectors[:, :1] + matrices[:, :, 1] * vectors[:, 1:]
 
 
+def _nodes_needed(radial_count: int, highest_winding: int) -> int:
+    """Enough for Gauss's rule to hold the products of so many radial functions."""
+    nodes = _rounded_up(radial_count + highest_winding // 2 + _SPARE_NODES, _NODE_STEP)
+    if nodes > MOST_NODES:
+        raise TooLargeError(f"a level of so high a momentum is out of reach; {SMALLER}")
+    return nodes
+
+
 def _rounded_up(value: int, step: int) -> int:
-    """So that the next operator can share the tables."""
-    return int(max(-(-value // step), 1) * step)
+    """The least positive multiple of `step` that is not below `value`."""
+    return max(math.ceil(value / step), 1) * step

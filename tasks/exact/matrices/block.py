@@ -18,7 +18,10 @@ _terms_of_H = lru_cache(maxsize=64)(hamiltonian_terms)
 
 @dataclass(frozen=True)
 class BlockLabel:
-    """The quantum numbers of a block. `symmetric` keeps what no relabelling changes."""
+    """The quantum numbers of a block. `symmetric` keeps what no relabelling changes.
+
+    `mirror` keeps only what is even under k → −k. That needs Q = 0 and `classes.mirror`.
+    """
 
     classes: Classes
     m: int
@@ -37,6 +40,8 @@ class BlockLabel:
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """A block in plane waves. Its states are the sums over the `orbits` of the `basis`."""
+
     label: BlockLabel
     basis: Basis
     orbits: Orbits
@@ -63,6 +68,7 @@ class Block:
         return self.polynomial(_terms_of_H(self.label.classes, self.label.m))
 
     def polynomial(self, terms: Sequence[Term]) -> Polynomial:
+        """The matrices of any terms that have the block's symmetries."""
         operators = [term.operator for term in terms]
         matrices = assemble(operators, self.basis, self.orbits, self.truncation)
         return Polynomial(self.orbits.keys, terms, matrices)
@@ -83,5 +89,7 @@ class Block:
         per_entry = 45 if bodies == 2 else 12 + 3 * terms
         # A term joins one particle to others, which on a sparse graph can only be its neighbours.
         starts = piles / max(len(self.basis), 1) + 1
-        matrices = per_entry * starts * min(starts, self.label.classes.degree + 2) ** (bodies - 1)
-        return float(lists + self.size * (matrices + 2500))
+        partners = min(starts, self.label.classes.degree + 2)
+        per_row = per_entry * starts * partners ** (bodies - 1)
+        solver_per_state = 2500
+        return float(lists + self.size * (per_row + solver_per_state))

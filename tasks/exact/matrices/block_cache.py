@@ -12,7 +12,10 @@ from tasks.exact.basis.truncation import AutoTruncation, Truncation
 from tasks.exact.matrices.block import Block, BlockLabel
 
 _CACHED_STATES = 30_000
-_SMALL_STATES, _SMALL_BYTES = 450, 2e6
+_EMPTY_WEIGHT = 30  # in states: even an empty block has a price, or a long sweep would pile them up
+# A block is small up to so many states. It is sought within so many bytes, from these stages down.
+_SMALL_STATES = 450
+_SMALL_BYTES = 2e6
 _SMALL_STAGES = (9, 5, 2)
 
 
@@ -34,8 +37,8 @@ def build(label: BlockLabel, truncation: Truncation, memory: float, bodies: int 
             basis = enumerate_basis(label.sector, label.Q, label.m, truncation, memory)
             block = Block.of(label, basis, truncation)
         _alive[label, truncation] = block
-    # Even an empty block has a price, or a long sweep would pile them up.
-    if (weight := len(block.basis) + 30) < _CACHED_STATES / 4:
+    weight = len(block.basis) + _EMPTY_WEIGHT
+    if weight < _CACHED_STATES / 4:
         _kept[block] = weight
     require_memory(block.bytes_needed(bodies), memory, f"a block of {block.size:,} states")
     return block
@@ -52,7 +55,9 @@ def _small_block(label: BlockLabel, N: int) -> Block | None:
             basis = enumerate_basis(
                 label.sector, label.Q, label.m, AutoTruncation(top, N, label.m), _SMALL_BYTES
             )
-            for stage in (AutoTruncation(index, N, label.m) for index in range(top, -1, -1)):
-                if (kept := basis.room_in(stage) >= 0).sum() <= _SMALL_STATES:
-                    return Block.of(label, basis.among(kept), stage)
+            for stage in range(top, -1, -1):
+                truncation = AutoTruncation(stage, N, label.m)
+                kept = basis.room_in(truncation) >= 0
+                if kept.sum() <= _SMALL_STATES:
+                    return Block.of(label, basis.among(kept), truncation)
     return None

@@ -43,7 +43,8 @@ class Paths(NamedTuple):
 def _move(paths: Paths, cells: int, cell: int, sign: int) -> int:
     """Move a box, and list its new cell among so many `cells`. Returns their new number."""
     paths.filled[bond_from(cell, sign)] -= sign
-    paths.occupied[cells], new = cell + sign, True
+    paths.occupied[cells] = cell + sign
+    new = True
     for index in range(cells):
         new &= paths.occupied[index] != cell + sign
     return cells + new
@@ -51,7 +52,10 @@ def _move(paths: Paths, cells: int, cell: int, sign: int) -> int:
 
 @inlined
 def _note(paths: Paths, count: int, key: int, weight: int, amplitude: float, fits: bool) -> int:
-    """Returns the new number of paths. A branch here could not be predicted."""
+    """Add a path if it `fits` and has an amplitude. Returns the new number of paths.
+
+    It is written in any case, and only then counted or not, since a branch could not be predicted.
+    """
     at = np.uint64(count)
     paths.end[at], paths.weight[at], paths.amplitude[at] = key, weight, amplitude
     return count + (fits & (amplitude != 0))
@@ -61,7 +65,11 @@ def _note(paths: Paths, count: int, key: int, weight: int, amplitude: float, fit
 def find_pairs(
     cells: Cells, weights: Weights, paths: Paths, occupied: int, key: int, room: float, count: int
 ) -> int:
-    """One box up, and one down."""
+    """Add the paths that move one box up, and one down. Returns the new `count` of paths.
+
+    They start at the state with this `key`, which has so many `occupied` cells, and so much `room`
+    in the truncation's budget.
+    """
     for a in range(occupied):
         up = paths.occupied[a]
         square = squared_step(cells, paths.filled, up, 1)
@@ -99,7 +107,8 @@ def _leaps(
     filled = paths.filled
     for c in range(occupied):
         start = paths.occupied[c]
-        first, own = bond_from(start, sign), weight + cells.class_[start]
+        first = bond_from(start, sign)
+        own = weight + cells.class_[start]
         fits = sign * (cells.cost_change[first] + cells.cost_change[first + sign]) <= room
         fits &= used[own]
         halfway = key + sign * cells.key_change[first]
@@ -130,7 +139,10 @@ def find_triples(
     room: float,
     count: int,
 ) -> int:
-    """Two boxes one step in the direction `sign`, and one box two steps back."""
+    """Add the paths that move two boxes one step along `sign`, and one box two steps back.
+
+    Two steps that commute are taken in one order, and count twice. Returns the new `count`.
+    """
     classes = weights.classes
     for a in range(occupied):
         one = bond_from(paths.occupied[a], sign)

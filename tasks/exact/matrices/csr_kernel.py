@@ -37,33 +37,37 @@ KERNELS = Kernels(amplitudes, paths, seconds=5)
 
 
 @inlined
-def _slot(table: Ints, key: int) -> int:
-    """That of a key, or else a free one. Keys are random, so their low bits serve as a hash."""
+def _place_of(table: Ints, key: int) -> int:
+    """Where a key is in the table, or else a free place. Its random low bits serve as a hash."""
     mask = len(table) - 2
-    slot = key & mask
-    while table[slot] != key and table[slot + 1]:
-        slot = (slot + 2) & mask
-    return slot
+    place = key & mask
+    while table[place] != key and table[place + 1]:
+        place = (place + 2) & mask
+    return place
 
 
 @KERNELS.compiled
 def fill_table(table: Ints, keys: Ints, orbit: Ints) -> None:
     """A hash table of pairs (key, 1 + orbit). It starts as zeros, a power of two of them."""
     for state in range(len(keys)):
-        slot = _slot(table, keys[state])
-        table[slot], table[slot + 1] = keys[state], 1 + orbit[state]
+        place = _place_of(table, keys[state])
+        table[place], table[place + 1] = keys[state], 1 + orbit[state]
 
 
 @inlined
 def _begin(cells: Cells, states: States, state: int, found: Paths) -> int:
     """Start `found` at a state. Returns how many cells are occupied."""
-    occupied, (_, rows, slots) = 0, states.boxes.shape
+    _, rows, slots = states.boxes.shape
+    occupied = 0
     for row in range(rows):
         total = -cells.row_index[row * cells.width]
         for slot in range(-MARGIN, slots + MARGIN):
             boxes = states.boxes[state, row, slot] if 0 <= slot < slots else 0
-            cell, total = row * cells.width + MARGIN + slot, total + boxes
-            found.filled[cell], found.occupied[occupied] = total, cell
+            cell = row * cells.width + MARGIN + slot
+            total += boxes
+            found.filled[cell] = total
+            # Every cell is written, and an empty one is overwritten by the next: it saves a branch.
+            found.occupied[occupied] = cell
             occupied += boxes > 0
     return occupied
 
@@ -72,24 +76,28 @@ def _begin(cells: Cells, states: States, state: int, found: Paths) -> int:
 def _add_up(
     states: States, weights: Weights, found: Paths, count: int, out: Matrices, row: int
 ) -> None:
+    """Sum the first `count` paths by the orbit in which they end, into one row of `out`."""
     # In a loop of their own, many look-ups wait for memory at the same time.
     for path in range(count):
-        found.end[path] = states.table[_slot(states.table, found.end[path]) + 1] - 1
+        found.end[path] = states.table[_place_of(states.table, found.end[path]) + 1] - 1
     start = stop = np.int64(out.starts[row])
     rows, width = weights.rows, weights.width
     for path in range(count):
         column = found.end[path]
         if column >= 0:
             new = out.latest[column] < start
-            at = out.latest[column] = stop if new else out.latest[column]
-            out.columns[at], stop = column, stop + new
+            at = stop if new else out.latest[column]
+            out.latest[column] = at
+            out.columns[at] = column
+            stop += new
             amplitude = found.amplitude[path]
             for first in range(0, width, GROUP):
                 own = np.uint64(width * (at - start) + first)
                 weight = np.uint64(width * found.weight[path] + first)
                 for t in range(np.uint64(GROUP)):
                     found.sums[own + t] += amplitude * rows[weight + t]
-    out.starts[row + 1], operators = stop, out.entries.shape[1]
+    out.starts[row + 1] = stop
+    operators = out.entries.shape[1]
     for entry in range(stop - start):
         ratio = states.norm[row] / states.norm[out.columns[start + entry]]
         for u in range(width):
@@ -112,7 +120,8 @@ def fill_rows(
         occupied = _begin(cells, states, state, found)
         found.end[0], found.weight[0], found.amplitude[0] = key, 0, 0  # makes the diagonal entry
         count = find_pairs(cells, weights, found, occupied, key, room, 1)
-        for sign in range(-1, 2 if weights.with_ZZZ else -1, 2):
-            count = find_triples(cells, weights, found, occupied, sign, key, room, count)
+        if weights.with_ZZZ:
+            for sign in range(-1, 2, 2):  # −1 and +1
+                count = find_triples(cells, weights, found, occupied, sign, key, room, count)
         _add_up(states, weights, found, count, out, row)
     return size

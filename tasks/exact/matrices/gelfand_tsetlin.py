@@ -30,13 +30,13 @@ class Cells(NamedTuple):
 
 @inlined
 def bond_from(cell: int, sign: int) -> int:
-    """The one that a box crosses to go up (+1) or down (−1) from a cell."""
-    return cell - (sign < 0)
+    """The bond that a box crosses to go up (+1) or down (−1) from a cell."""
+    return cell - 1 if sign < 0 else cell
 
 
 @inlined
 def _counts(filled: Ints, cell: int) -> tuple[int, int, int]:
-    """Before, at and after a cell. Numba would test each signed index for being negative."""
+    """The counts before, at and after a cell. Unsigned indices spare Numba a test of the sign."""
     return filled[np.uint64(cell - 1)], filled[np.uint64(cell)], filled[np.uint64(cell + 1)]
 
 
@@ -57,13 +57,15 @@ def squared_step(cells: Cells, filled: Ints, bond: int, sign: int) -> float:
     For a single row this is n_k (n_{k+m} + 1), as for bosons.
     """
     mu, nu, rho = _counts(filled, bond)
-    x = nu + (sign < 0)
+    x = nu + 1 if sign < 0 else nu
     square = float((rho - x + 1) * (x - mu))
     if cells.height[bond] == 1 or not square:
         return square
-    j, divisor = bond - cells.row_index[bond] * cells.width, 1.0
+    j = bond - cells.row_index[bond] * cells.width  # the same bond in the diagram's top row
+    divisor = 1.0
     for _ in range(cells.height[bond]):
-        (mu, nu, rho), own = _counts(filled, j), j == bond
+        mu, nu, rho = _counts(filled, j)
+        own = j == bond
         square *= 1 if own else (rho - x + 1) * (mu - x)
         divisor *= 1 if own else (nu - x + 1) * (nu - x)
         j += cells.width

@@ -16,7 +16,7 @@ from tasks.support.arrays import Floats, Keys
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """The matrix of some terms in one block, at any values of the couplings."""
+    """The real matrix Σ_t c_t M_t of some terms t, each with a product c_t of the couplings."""
 
     keys: Keys  # of the states, which keep them at every truncation
     terms: Sequence[Term]
@@ -24,6 +24,7 @@ class Polynomial:
 
     @staticmethod
     def direct_sum(parts: Sequence["Polynomial"]) -> "Polynomial":
+        """The block-diagonal matrix of parts that have the same terms."""
         if len(parts) == 1:
             return parts[0]
         keys = np.concatenate([part.keys for part in parts])
@@ -45,11 +46,13 @@ class Polynomial:
         return np.asarray(flat).reshape(-1, self.size, self.size)
 
     def sparse(self, point: Strengths) -> csr_array:
+        """The matrix at one point."""
         return self.matrices.sum(self.coefficients_at(point))
 
     def coefficients(self, couplings: Couplings) -> Floats:
-        """(term, point)."""
+        """The c_t, as (term, point)."""
         return np.array(self.coefficients_at(couplings.by_name, one=np.ones(len(couplings))))
 
     def coefficients_at(self, point: Mapping[str, Any], one: Any = 1) -> list[Any]:
+        """The c_t from couplings of any type. `one` is that of a term without couplings."""
         return [prod((point[name] for name in term.factors), start=one) for term in self.terms]

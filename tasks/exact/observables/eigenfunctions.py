@@ -20,7 +20,7 @@ from tasks.exact.solver.problem import MOST_CLASSES, ONLY_POINT, Problem
 from tasks.model.rotors import Model, pair_force
 from tasks.support.arrays import Complexes, Floats, Ints, Vectors
 
-_WAVES_AT_ONCE = 2**20
+_WAVES_AT_ONCE = 2**20  # values of exp(ik·θ) in one work array: 16 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,9 @@ class Series:
         return Series(by_class[:, block.label.classes.label], block.orbits.on_states(vector))
 
     def __call__(self, angles: ArrayLike) -> Complexes:
-        theta, N = np.asarray(angles, float), self.waves.shape[1]
+        """The values at angles of the shape (..., N)."""
+        theta = np.asarray(angles, float)
+        N = self.waves.shape[1]
         if theta.shape[-1:] != (N,):
             raise InputError(f"angles must have the shape (..., {N}), not {theta.shape}")
         flat = theta.reshape(-1, N)
@@ -48,9 +50,11 @@ class Series:
         return values.reshape(theta.shape[:-1] + self.coefficients.shape[1:])
 
     def gradient(self) -> "Series":
+        """The N derivatives of a series with one value, along a last axis."""
         return Series(self.waves, 1j * self.waves * self.coefficients[:, None])
 
     def reflected(self) -> "Series":
+        """The function θ ↦ f(−θ)."""
         return Series(-self.waves, self.coefficients)
 
 
@@ -90,13 +94,14 @@ class SteadyState:
 
     def current(self, angles: ArrayLike) -> Floats:
         """J_i = F_i P − D ∂_i P, of the shape (..., N). The other part of F is 2D ∇ ln left."""
-        model, theta = self._model, np.asarray(angles, float)
-        left, right = (side(theta).real[..., None] for side in (self._left, self._right))
-        slopes = (
-            right * self._left.gradient()(theta).real - left * self._right.gradient()(theta).real
-        )
-        force = pair_force(self._rest, model.m, theta)
-        return np.asarray(force * left * right + model.D * slopes)
+        theta = np.asarray(angles, float)
+        left = self._left(theta).real[..., None]
+        right = self._right(theta).real[..., None]
+        left_slope = self._left.gradient()(theta).real
+        right_slope = self._right.gradient()(theta).real
+        force = pair_force(self._rest, self._model.m, theta)
+        diffusion = self._model.D * (right * left_slope - left * right_slope)
+        return np.asarray(force * left * right + diffusion)
 
 
 def distinguishable(problem: Problem, remedy: str) -> GroundStates:
@@ -111,13 +116,15 @@ def distinguishable(problem: Problem, remedy: str) -> GroundStates:
 
 def ground_series(ground: GroundStates, stage: int) -> tuple[Series, Series]:
     """φ^L, positive and of unit length, and φ^R with φ^L·φ^R = 1."""
-    block, state = ground.problem.block(ground.label, stage), ground.at(stage, ONLY_POINT)
+    block = ground.problem.block(ground.label, stage)
+    state = ground.at(stage, ONLY_POINT)
     return Series.of(block, state.left[0]), Series.of(block, state.right[0] / state.overlap)
 
 
 def find_steady_state(model: Model, ground: GroundStates, stage: int) -> SteadyState:
     left, right = ground_series(ground, stage)
-    classes, point = ground.problem.classes, ground.problem.couplings.at(0)
+    classes = ground.problem.classes
+    point = ground.problem.couplings.at(0)
     rest = np.sum([model.D * point[name] * each for name, each in classes.rests.items()], axis=0)
     scaled = Series(right.waves, right.coefficients / (2 * np.pi) ** model.N)
     return SteadyState(model, rest[np.ix_(classes.label, classes.label)], left, scaled)

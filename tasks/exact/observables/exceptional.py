@@ -1,7 +1,10 @@
 """The `exceptional` kind: the least γ at which the slowest level of mode m turns complex.
 
 With E₁ and E₂ the two slowest levels, the discriminant (E₁ − E₂)² is smooth in γ, and changes its
-sign where they merge. A coarse scan finds the first such change, and the ladder then refines it.
+sign where they merge. A coarse scan finds the first such change, and larger truncations refine it.
+
+This needs a real matrix, whose levels are real or conjugate pairs, and a conserved Q, so that both
+levels are in one block. The levels of a complex matrix need not merge to turn complex.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,9 +31,11 @@ from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 from tasks.support.validation import Checked, positive, setting, suggestion, text
 
 _SCAN_STEP = 0.1  # relative to γ, or to the γ at which the force matches the noise
-_SCAN_TOLERANCE = 1e-3
-_SCAN_WINDOW = 8
+_SCAN_TOLERANCE = 1e-3  # the scan needs only the sign of the discriminant
+_SCAN_WINDOW = 8  # samples that are solved together; those past a root are wasted
 _ROUNDING = 1e-12  # of the discriminant
+_NEGATIVE = -1e-16  # a sample below this is complex; its imaginary part exceeds 5e-9
+_JUMP = 1e-4  # a discriminant that is larger right beside its change of sign has jumped
 # The root is interpolated from this far off, relative to γ, where eigenvectors are still distinct.
 _STENCIL = 3e-4 * np.array([-2.0, -1.0, 1.0, 2.0])
 
@@ -47,7 +52,18 @@ class ExceptionalSettings(Checked):
             raise InputError(f'along = "{self.along}" is no coupling; {remedy}')
 
 
+class _Sample(NamedTuple):
+    """One γ of the scan."""
+
+    gamma: float
+    discriminant: float
+    stage: int  # one that resolves the two levels
+    stop_reason: str | None  # None if they are resolved; otherwise why not, which may be empty
+
+
 class _Root(NamedTuple):
+    """By default, the finding that there is none."""
+
     gamma: float = np.nan
     error: float = 0.0
     stop_reason: str = ""
@@ -70,78 +86,95 @@ def find_exceptional(calculation: Calculation, settings: ExceptionalSettings) ->
 
 
 class _RootSearch:
-    """At one point. The problem's value of the coupling `along` is the end of the range."""
+    """The search at one point. The problem's value of the coupling `along` ends the range."""
 
     def __init__(self, problem: Problem, point: int, along: str) -> None:
         self._along = along
-        self._problem, self._given = problem, problem.given.take([point])
-        self._end, self._tolerance = problem.given[along][point], problem.tolerance[point]
+        self._problem = problem
+        self._given = problem.given.take([point])
+        self._end = problem.given[along][point]
+        self._tolerance = problem.tolerance[point]
         (self._label,) = moment_labels(problem, problem.m)
 
     def first_root(self) -> _Root:
-        seen: list[tuple[float, float, int]] = []
-        for gamma, value, stage, stop_reason in self._scan():
-            if stop_reason is not None:
-                return _Root(error=np.inf, stop_reason=stop_reason)
-            if gamma == 0 and value < -_ROUNDING:  # the other couplings make it oscillate already
-                return _Root(0.0)
-            seen.append((gamma, value, stage))
+        seen: list[_Sample] = []
+        for sample in self._scan():
+            if sample.stop_reason is not None:
+                return _Root(error=np.inf, stop_reason=sample.stop_reason)
+            if sample.gamma == 0 and sample.discriminant < -_ROUNDING:
+                return _Root(0.0)  # the other couplings make it oscillate already
+            seen.append(sample)
             bracket = self._bracket(seen[-3:])
-            if bracket and (root := self._refine(*bracket, stage)):
+            if bracket is None:
+                continue
+            root = self._refine(*bracket, sample.stage)
+            if root is not None:
                 return root
         return _Root()
 
-    def _scan(self) -> Iterator[tuple[float, float, int, str | None]]:
-        """γ, the discriminant, a stage that resolves it, and why none does, if so."""
+    def _scan(self) -> Iterator[_Sample]:
+        """The discriminant at rising γ, roughly, and only as far as it is asked for."""
         gammas = self._samples()
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
             first_stage = GroundStates(window).first_rung(window.budget_of(window.m))
-            blocks, evaluate = window.blocks(self._label), partial(self._pairs, window)
+            blocks = window.blocks(self._label)
+            evaluate = partial(self._pairs, window)
             found = Refinement(window, blocks, evaluate, 2, first_stage).converge()
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
                 stop_reason = None if resolved[i] else found.stop_reason[i]
-                yield window.given[self._along][i], value, found.rung[i], stop_reason
+                yield _Sample(window.given[self._along][i], value, found.rung[i], stop_reason)
 
     def _samples(self) -> list[float]:
         """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""
         if self._problem.classes.detailed_balance:
             return []  # H is Hermitian at every γ
-        classes, gammas = self._problem.written, [0.0]
+        classes = self._problem.written
+        gammas = [0.0]
         pattern = np.abs(classes.matrices.get(self._along, 0))
         if not pattern.any():
             return gammas
         others = np.abs(classes.total({**self._given.at(0), self._along: 0.0})).max()
-        strength = (pattern @ classes.sizes).max() / self._problem.m
-        match = max(others, 1e-6) / pattern.max()
-        while (gamma := gammas[-1]) < self._end:
-            step = min(_SCAN_STEP * max(gamma, 1 / strength), max(gamma / 2, match / 3))
-            gammas.append(min(self._end, gamma + step))
+        force_per_gamma = (pattern @ classes.sizes).max() / self._problem.m
+        matches_noise = 1 / force_per_gamma
+        matches_others = max(others, 1e-6) / pattern.max()
+        while gammas[-1] < self._end:
+            gamma = gammas[-1]
+            step_for_noise = _SCAN_STEP * max(gamma, matches_noise)
+            step_for_others = max(gamma / 2, matches_others / 3)
+            gammas.append(min(self._end, gamma + min(step_for_noise, step_for_others)))
         return gammas
 
-    def _bracket(self, last: list[tuple[float, float, int]]) -> tuple[float, float] | None:
+    def _bracket(self, last: list[_Sample]) -> tuple[float, float] | None:
         """The ends of a fall below zero among the last three samples."""
-        gammas, values, stages = zip(*last, strict=True)
-        if len(last) > 1 and values[-2] >= -1e-16 and values[-1] < -1e-16:
+        gammas, values, stages, _ = zip(*last, strict=True)
+        if len(last) > 1 and values[-2] >= _NEGATIVE > values[-1]:
             return gammas[-2], gammas[-1]
-        if len(last) == 3 and -1e-16 <= values[1] < min(values[0], values[2]) < np.inf:
+        if len(last) == 3 and _NEGATIVE <= values[1] < min(values[0], values[2]) < np.inf:
             # A complex window can be narrower than a step, but leaves a dip.
-            function, ends = self._function(max(stages)), (gammas[0], gammas[2])
+            function = self._function(max(stages))
+            ends = (gammas[0], gammas[2])
             dip = minimize_scalar(function, bounds=ends, options={"xatol": 1e-5 * gammas[1]})
             if dip.fun < -_ROUNDING:
                 return gammas[0], dip.x
         return None
 
     def _refine(self, low: float, high: float, stage: int) -> _Root | None:
-        """None if a complex pair has only overtaken the slowest level, without merging with it."""
-        guesses: list[float] = []
+        """The root between `low` and `high`, converged from `stage` on.
+
+        None if a complex pair has only overtaken the slowest level, without merging with it.
+        """
+        guesses: list[float] = []  # the root at each stage so far, or NaN
 
         def absent() -> bool:
-            return len(guesses) > (not self._problem.ell) and bool(np.isnan(guesses[-2:]).all())
+            """Whether two stages in a row have no root, or else the only stage of a cutoff."""
+            stages = 1 if self._problem.ell else 2
+            return len(guesses) >= stages and bool(np.isnan(guesses[-2:]).all())
 
         def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
-            root, solver_error = self._root_at(stage, low, high, guesses[-1] if guesses else np.nan)
+            guess = guesses[-1] if guesses else np.nan
+            root, solver_error = self._root_at(stage, low, high, guess)
             guesses.append(root)
             yield points, root, np.inf if absent() else solver_error
 
@@ -153,12 +186,15 @@ class _RootSearch:
         return _Root(root, found.error[0, 0], found.stop_reason[0])
 
     def _root_at(self, stage: int, low: float, high: float, guess: float) -> tuple[float, float]:
-        if guess > 0 and (found := self._interpolate(stage, guess)):
-            return found
+        """The root at one stage, or NaN, and its solver error. `guess` may be NaN too."""
+        if guess > 0:
+            found = self._interpolate(stage, guess)
+            if found is not None:
+                return found
         function = self._function(stage)
         if low == 0:
-            (gap,), (solver_error,) = self._evaluate(stage, np.zeros(1))
-            if gap <= 100 * solver_error + 1e-26:  # degenerate from the start
+            (at_zero,), (solver_error,) = self._evaluate(stage, np.zeros(1))
+            if at_zero <= 100 * solver_error + 1e-26:  # degenerate from the start
                 return 0.0, 0.0
         # A finer truncation may have moved the root just outside the scan's bracket.
         width = (high - low) / 2
@@ -174,33 +210,42 @@ class _RootSearch:
         falls = np.isfinite(values).all() and (np.diff(values) < 0).all()
         if not (falls and values[1] > 0 > values[2]):
             return None
-        cubic, parabola = (Polynomial.fit(values, _STENCIL, degree)(0.0) for degree in (3, 2))
-        if abs(Polynomial.fit(values, _STENCIL, 1)(values) - _STENCIL).max() > _STENCIL[2] / 50:
+        # The offset from the guess is fitted as a function of the discriminant, and read at zero.
+        cubic = Polynomial.fit(values, _STENCIL, 3)(0.0)
+        parabola = Polynomial.fit(values, _STENCIL, 2)(0.0)
+        bend = abs(Polynomial.fit(values, _STENCIL, 1)(values) - _STENCIL).max()
+        if bend > _STENCIL[2] / 50:
             return None
         slope = (values[1] - values[2]) / (_STENCIL[2] - _STENCIL[1])
-        return guess * (1 + cubic), guess * (abs(cubic - parabola) + solver_error.max() / slope)
+        relative_error = abs(cubic - parabola) + solver_error.max() / slope
+        return guess * (1 + cubic), guess * relative_error
 
     def _bisect(self, stage: int, left: float, right: float) -> tuple[float, float]:
         """Where the stencil is too wide: a root, or NaN if the discriminant jumps across zero."""
-        root = brentq(self._function(stage), left, right, rtol=1e-13, xtol=1e-15)
-        values, solver_error = self._evaluate(stage, root * (1 + 1e-7 * np.array([-1, 1])))
-        if np.abs(values).max() > 1e-4:
+        precision = 1e-13  # relative to the root
+        offset = 1e-7  # relative too; the slope is measured across it
+        root = brentq(self._function(stage), left, right, rtol=precision, xtol=1e-15)
+        values, solver_error = self._evaluate(stage, root * (1 + offset * np.array([-1, 1])))
+        if np.abs(values).max() > _JUMP:
             return np.nan, 0.0
-        slope = max(values[0] - values[1], 1e-300) / (2e-7 * root)
-        return root, min(solver_error.max() / slope, right - left) + 1e-13 * root
+        slope = max(values[0] - values[1], 1e-300) / (2 * offset * root)
+        return root, min(solver_error.max() / slope, right - left) + precision * root
 
     def _function(self, stage: int) -> Callable[[float], float]:
+        """The discriminant at one stage, as a function of γ."""
         return lambda gamma: float(self._evaluate(stage, np.array([gamma]))[0][0])
 
     def _evaluate(self, stage: int, gammas: Floats) -> tuple[Floats, Floats]:
         """The discriminant at one truncation, and its solver error."""
         problem = self._at(gammas, self._tolerance / 100)
         _, levels, errors = zip(*self._pairs(problem, stage, np.arange(len(gammas))), strict=True)
-        values, solver_error = _discriminant(np.vstack(levels)), np.vstack(errors).max(axis=1)
+        values = _discriminant(np.vstack(levels))
+        solver_error = np.vstack(errors).max(axis=1)
         gap = np.sqrt(np.abs(np.nan_to_num(values, posinf=0)))
         return values, solver_error * (solver_error + 4 * gap)
 
     def _pairs(self, problem: Problem, stage: int, points: Ints) -> Iterator[Piece]:
+        """The two slowest levels at each point, or NaN if the block has fewer."""
         H = problem.block(self._label, stage).hamiltonian
         if H.size < 2:
             yield points, np.full((len(points), 2), COMPLEX_NAN), np.zeros((len(points), 2))
@@ -209,6 +254,7 @@ class _RootSearch:
             yield system.points, system.values[:, :2].astype(complex), system.solver_error[:, :2]
 
     def _at(self, gammas: Floats, tolerance: float) -> Problem:
+        """The problem whose points are this one at several γ."""
         given = self._given.replacing(self._along, gammas)
         return replace(self._problem, given=given, tolerance=np.full(len(gammas), tolerance))
 

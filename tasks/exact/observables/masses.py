@@ -7,6 +7,9 @@ the autocorrelation in the steady state is Σ_a share_a exp(−E_a t), where
 
 From any other initial state only the second factor changes. So a level *appears* in the moment
 if the first factor, its amplitude, is not zero.
+
+Only the blocks with Q = n are solved, which needs Q to be conserved. Their matrices must be real,
+since a level and its conjugate are counted as one.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,11 +26,14 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.principal_level import SAME_LEVEL, SHARE_SLACK, Principal, mass_estimate
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
-# The columns that are followed up the ladder. An amplitude that is zero in truth, but not in a
+# The columns that are followed while refining. An amplitude that is zero in truth, but not in a
 # truncation, betrays itself by shrinking from stage to stage.
 _SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
 
 _STEADY_AMPLITUDE = 1.0  # the error of its logarithm below which an amplitude is not shrinking
+# Two shares cancel if their product is below the first, and their levels are then seen as one if
+# their relative distance is below the second.
+_CANCELLING = -0.1
 _INSEPARABLE = 1e-3
 # The principal level can lie deep in a dense spectrum. Past this limit it is left out.
 _MOST_LEVELS = 48
@@ -41,8 +47,12 @@ def masses(ground: GroundStates, modes: Sequence[int]) -> Estimate:
 
 
 class _Mode:
+    """One mode at all points. Each point asks the solver for more levels until it has enough."""
+
     def __init__(self, ground: GroundStates, mode: int) -> None:
-        self._ground, self._problem, self._mode = ground, ground.problem, mode
+        self._ground = ground
+        self._problem = ground.problem
+        self._mode = mode
         self._labels = moment_labels(self._problem, mode)
         self._levels_needed = np.ones(len(self._problem), np.int64)
         self._seeking_principal = np.ones(len(self._problem), bool)
@@ -74,27 +84,28 @@ class _Mode:
             count = int(self._levels_needed[points].min())
             now = points[self._levels_needed[points] == count]
             try:
-                for system in eigensystems(
-                    H, self._problem, now, count, warm_start=(*self._labels,)
-                ):
-                    piece = self._piece(system, stage, operator, count)
-                    yield piece
-                    points = np.setdiff1d(points, piece[0], assume_unique=True)
+                systems = eigensystems(H, self._problem, now, count, warm_start=tuple(self._labels))
+                for system in systems:
+                    done, values, solver_error = self._piece(system, stage, operator, count)
+                    yield done, values, solver_error
+                    points = np.setdiff1d(points, done, assume_unique=True)
             except TooLargeError:
                 if count == 1 or not self._seeking_principal[now].any():
                     raise
                 # The search for the principal level must not take the mass with it.
-                self._seeking_principal[now], self._levels_needed[now] = False, 1
+                self._seeking_principal[now] = False
+                self._levels_needed[now] = 1
 
     def _piece(self, system: Eigensystem, stage: int, operator: csr_array, count: int) -> Piece:
-        """Of the points for which `count` levels were enough."""
+        """The four columns at those points for which `count` levels were enough."""
         state = self._ground.at(stage, system.points)
         margin = 1 if self._problem.classes.detailed_balance else _OBLIQUE_MARGIN
         all_appear = self._problem.mixes_all_states[system.points]
         left, right = (operator @ state.left.T).T, (operator @ state.right.T).T
         values, solver_error, certain = _governing_levels(system, left, right, all_appear, margin)
         done = self._suffices(system, values, certain, count)
-        solver_error[~certain & ~self._seeking_principal[system.points], _PRINCIPAL:] = np.inf
+        given_up = ~certain & ~self._seeking_principal[system.points]
+        solver_error[given_up, _PRINCIPAL:] = np.inf
         return system.points[done], values[done], solver_error[done]
 
     def _suffices(
@@ -106,7 +117,8 @@ class _Mode:
             return np.ones(len(points), bool)
         if count >= _MOST_LEVELS and not certain.all():
             self._seeking_principal[points] = False
-            self._levels_needed[points] = 1 if values[0, _SLOWEST].real < np.inf else count
+            has_mass = values[0, _SLOWEST].real < np.inf
+            self._levels_needed[points] = 1 if has_mass else count
         appeared = ~np.isnan(values[:, _SLOWEST])
         done = appeared & (certain | ~self._seeking_principal[points])
         self._levels_needed[points[~done]] = 2 * count + 2
@@ -129,9 +141,14 @@ def _unsolved(
 def _governing_levels(
     system: Eigensystem, left: Floats, right: Floats, all_appear: Bools, margin: float
 ) -> tuple[Complexes, Floats, Bools]:
-    """The four columns, their solver errors, and whether the principal level is surely found."""
+    """The four columns, their solver errors, and whether the principal level is surely found.
+
+    `left` and `right` are Oφ^L and Oφ^R, as (point, state). At the points marked in `all_appear`,
+    every level is known to appear, however small its amplitude.
+    """
     overlap = np.einsum("ps,psl->pl", left, system.right)
-    norm, total = np.linalg.norm(left, axis=1), np.einsum("ps,ps->p", left, right)
+    norm = np.linalg.norm(left, axis=1)
+    total = np.einsum("ps,ps->p", left, right)
     scale = np.where(total == 0, np.inf, total)[:, None]
     content = np.einsum("pls,ps->pl", system.left, right)
     share = (overlap * content).real / scale
@@ -147,7 +164,7 @@ def _governing_levels(
     distance = np.abs(levels[:, :, None] - levels[:, None, :])
     same = distance < blur
     # Next to an exceptional point two shares grow without bound and cancel; only their sum is seen.
-    cancelling = share[:, :, None] * share[:, None, :] < -0.1
+    cancelling = share[:, :, None] * share[:, None, :] < _CANCELLING
     inseparable = cancelling & (distance < _INSEPARABLE * levels.real[:, :, None])
     share = np.einsum("pab,pb->pa", same | inseparable, share)
     amplitude = np.sqrt(np.einsum("pab,pb->pa", same, np.abs(overlap) ** 2))
@@ -158,15 +175,15 @@ def _governing_levels(
     mixing = system.solver_error[:, :, None] / np.where(same, np.inf, distance)
     least = np.maximum(LEAST_AMPLITUDE, np.einsum("pab,pb->pa", mixing, amplitude))
     appears = (amplitude > least) | (all_appear & (norm > 0))[:, None]
-    slowest, principal = appears.argmax(axis=1), share.argmax(axis=1)
+    slowest = appears.argmax(axis=1)  # the first that appears
+    principal = share.argmax(axis=1)
     weight = share[point, principal]
     log_amplitude = np.log(np.maximum(amplitude[point, slowest], LEAST_AMPLITUDE))
     values = np.stack([levels[point, slowest], log_amplitude, levels[point, principal], weight], 1)
     certain = (weight > unsolved) | system.complete
     values[~certain, _PRINCIPAL:] = COMPLEX_NAN
     values[~appears.any(axis=1)] = COMPLEX_NAN
-    solver_error = system.solver_error[
-        point[:, None], np.stack([slowest, slowest, principal, principal], 1)
-    ]
+    level_of_column = np.stack([slowest, slowest, principal, principal], 1)
+    solver_error = system.solver_error[point[:, None], level_of_column]
     solver_error[:, _SHARE] *= np.maximum(1, weight**2)
     return values, solver_error, np.asarray(certain)

@@ -2,6 +2,7 @@
 
 They follow from the backward operator L† = Σ_i (∂_i² + F_i ∂_i), and not from H: every moment is
 at most 1, also for sharp angles, whereas H would divide by the Boltzmann weight of the start.
+Since Q is conserved, the moments with one Σ_j k_j = Q form a closed system.
 """
 
 from collections.abc import Sequence
@@ -20,6 +21,9 @@ from tasks.model.particle_classes import Classes
 from tasks.model.time_series import Initial
 from tasks.support.arrays import Floats, Ints, Vectors
 
+# Each restart of the time stepping adds an error, and so many of them still meet the tolerance.
+_AFFORDABLE_RESTARTS = 1e4
+
 
 def classes_at_start(classes: Classes, initial: Initial) -> Classes:
     """Particles stay interchangeable only if they start alike."""
@@ -31,7 +35,8 @@ class MomentEquations:
     """The moments of one block with single rows, one for each of its states."""
 
     def __init__(self, block: Block, initial: Initial) -> None:
-        self._rows, classes = block.basis.rows, block.label.classes
+        classes = block.label.classes
+        self._rows = block.basis.rows
         self._boxes = block.basis.boxes[block.orbits.representative]
         minus_L = block.polynomial(forward_terms(classes, block.label.m))
         self._minus_L = replace(minus_L, matrices=self._rescaled(minus_L.matrices, block))
@@ -45,7 +50,8 @@ class MomentEquations:
         membership = self._rows.class_[:, None] == np.array(classes)
         excited = np.einsum("srk,rk->sr", self._boxes, (self._rows.momenta != 0).astype(int))
         per_class = excited @ membership
-        chosen = (per_class.sum(axis=1) == excited.sum(axis=1)) & (per_class <= 1).all(axis=1)
+        has_no_others = per_class.sum(axis=1) == excited.sum(axis=1)
+        chosen = has_no_others & (per_class <= 1).all(axis=1)
         momenta = np.einsum("srk,rk->sr", self._boxes[chosen], self._rows.momenta) @ membership
         return np.flatnonzero(chosen), momenta
 
@@ -53,11 +59,13 @@ class MomentEquations:
         self, problem: Problem, point: int, moments: Ints, times: Floats
     ) -> tuple[Vectors, float]:
         """Some moments as (moment, time), and the error of the time stepping."""
-        ones, size = np.ones(len(moments)), len(self._start)
+        size = len(self._start)
+        ones = np.ones(len(moments))
         probes = csr_array((ones, (np.arange(len(moments)), moments)), shape=(len(moments), size))
         problem.effort.note(size, ARNOLDI)
         L = -self._minus_L.sparse(problem.couplings.at(point))
-        return propagate(L, self._start, probes, times, problem.tolerance[point] / 1e4)
+        accuracy = problem.tolerance[point] / _AFFORDABLE_RESTARTS
+        return propagate(L, self._start, probes, times, accuracy)
 
     def _rescaled(self, terms: TermMatrices, block: Block) -> TermMatrices:
         """From orthonormal states, each a sum of many plane waves, to the mean of those waves."""
@@ -68,9 +76,14 @@ class MomentEquations:
         return replace(terms, entries=terms.entries * factors[:, None])
 
     def _initial_moments(self, classes: Classes, initial: Initial) -> Vectors:
+        """M_k = Π_j exp(ik_j c_j) I_{k_j}(κ)/I_0(κ), for von Mises angles around the centres c_j.
+
+        Sharp angles have no κ, and no Bessel functions.
+        """
         centres = np.empty(len(classes.sizes))
         centres[classes.label] = initial.centres(len(classes.label))
-        momenta, kappa = self._rows.momenta, initial.concentration
+        momenta = self._rows.momenta
+        kappa = initial.concentration
         phases = np.einsum("srk,rk->s", self._boxes, centres[self._rows.class_, None] * momenta)
         moments = np.exp(1j * phases) if phases.any() else np.ones(len(phases))
         if kappa is not None:

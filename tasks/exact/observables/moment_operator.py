@@ -1,11 +1,14 @@
-"""The blocks in which the moment of one mode lives, and the observable O = Σ_j exp(inθ_j)."""
+"""The blocks in which the moment of one mode lives, and the observable O = Σ_j exp(inθ_j).
+
+O takes the steady state from Q = 0 to Q = n. It stays there only because Q is conserved.
+"""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
 from tasks.exact.basis.sectors import moment_sectors, orbit
-from tasks.exact.basis.tableaux import Basis, fingerprint
+from tasks.exact.basis.tableaux import Basis, find_keys, fingerprint
 from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.matrices.polynomial import Polynomial
 from tasks.exact.solver.ground_state import GroundStates
@@ -18,22 +21,26 @@ LEAST_AMPLITUDE = 1e-8
 
 
 def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:
+    """The blocks that O reaches from the steady state, one of each orbit of relabellings."""
     sectors = moment_sectors(problem.classes, problem.m, mode)
     return [problem.symmetric_label(sector, mode) for sector in sectors]
 
 
 def observable(ground: GroundStates, label: BlockLabel, stage: int, weights: Floats) -> csr_array:
     """Σ_j w_j exp(iQθ_j), with a weight for each class, from the ground block to another."""
-    source, target = (ground.problem.block(each, stage) for each in (ground.label, label))
+    source = ground.problem.block(ground.label, stage)
+    target = ground.problem.block(label, stage)
     entries, to, start = _harmonic_sum(source.basis, target.basis, label.Q, weights)
-    rows, columns = target.orbits.orbit_of_state[to], source.orbits.orbit_of_state[start]
+    rows = target.orbits.orbit_of_state[to]
+    columns = source.orbits.orbit_of_state[start]
     entries /= target.orbits.norms[rows] * source.orbits.norms[columns]
     return csr_array((entries, (rows, columns)), shape=(target.size, source.size))
 
 
 def moment_space(ground: GroundStates, mode: int, stage: int) -> tuple[Polynomial, csr_array]:
     """H in the direct sum of the `moment_labels`, and O from the ground block into it."""
-    problem, labels = ground.problem, moment_labels(ground.problem, mode)
+    problem = ground.problem
+    labels = moment_labels(problem, mode)
     everyone = np.ones(len(problem.classes.sizes))
     # One sector stands for the normalized sum over all that are relabellings of it.
     parts = [
@@ -42,7 +49,8 @@ def moment_space(ground: GroundStates, mode: int, stage: int) -> tuple[Polynomia
     ]
     blocks = [problem.block(label, stage) for label in labels]
     H = Polynomial.direct_sum([block.hamiltonian for block in blocks if block.size])
-    return H, parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
+    operator = parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
+    return H, operator
 
 
 def _harmonic_sum(
@@ -50,7 +58,8 @@ def _harmonic_sum(
 ) -> tuple[Floats, Ints, Ints]:
     """Σ_j w_j exp(i mode θ_j), with a weight for each class: entries, their targets and sources.
 
-    `source` must be in the ground sector, and `target` in one with single rows.
+    `source` must be in the ground sector, and `target` in one with single rows. As for bosons,
+    moving one of n_k particles from k to k + mode has the amplitude √(n_k (n_{k+mode} + 1)).
     """
     rows, m = source.rows, source.rows.m
     state, cell, count = source.occupied
@@ -62,7 +71,6 @@ def _harmonic_sum(
         inside = slot + mode // m < source.boxes.shape[2]
         already_there[inside] = source.boxes[state[inside], row[inside], slot[inside] + mode // m]
     amplitude = weights[rows.class_[row]] * np.sqrt(count * (already_there + 1))
-    place = np.searchsorted(target.keys, keys)
-    kept = np.flatnonzero(place < len(target))
-    kept = kept[target.keys[place[kept]] == keys[kept]]
+    place = find_keys(target.keys, keys)
+    kept = np.flatnonzero(place >= 0)
     return amplitude[kept], place[kept], state[kept]

@@ -36,6 +36,7 @@ class PairSettings(Checked):
         return 2 * np.pi * np.arange(self.resolution) / self.resolution
 
     def require_density(self, N: int, initial: Initial) -> None:
+        """Refuse a pair that does not exist, and a start that is a delta function."""
         if len(set(self.pair)) != 2 or max(self.pair) >= N:
             raise InputError(f"pair must name two of the particles from 0 to {N - 1}")
         if initial.state == "angles" and initial.concentration is None and self.times[0] == 0:
@@ -48,57 +49,74 @@ class PairDensity:
     """It solves one point in plane waves, for a `Method`. It gives `density` (time, θ_a, θ_b)."""
 
     def __init__(self, settings: PairSettings, initial: Initial, D: float) -> None:
-        self._settings, self._times = settings, D * np.array(settings.times)
+        self._settings = settings
+        self._times = D * np.array(settings.times)
         self._initial = Initial(concentration=0) if initial.state == "uniform" else initial
 
     def __call__(self, ground: GroundStates) -> Estimate:
-        classes, pair = ground.problem.classes, self._settings.pair
+        classes = ground.problem.classes
         if self._initial.state == "angles":
-            classes, compute = classes_at_start(classes, self._initial), self._from_angles
+            classes = classes_at_start(classes, self._initial)
+            compute = self._from_angles
         else:
-            classes = classes.tagged([0] * (self._initial.state == "eigenmode"))
+            # An eigenmode is chosen by its moment of particle 0, which sets that one apart.
+            classes = classes.tagged([0] if self._initial.state == "eigenmode" else [])
             compute = self._from_steady
-        ground = GroundStates(ground.problem.with_classes(classes.tagged(pair)))
+        problem = ground.problem.with_classes(classes.tagged(self._settings.pair))
+        ground = GroundStates(problem)
 
         def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
             density, solver_error = compute(ground, stage)
             yield points, density.ravel() / (2 * np.pi) ** 2, solver_error
 
-        problem, shape = ground.problem, (1, len(self._times), *[self._settings.resolution] * 2)
+        resolution = self._settings.resolution
+        shape = (1, len(self._times), resolution, resolution)
         first_stage = ground.first_rung(problem.budget_of(max(self._initial.mode or 1, problem.m)))
         blocks = problem.blocks(ground.label)
         found = Refinement(problem, blocks, evaluate, prod(shape), first_stage, jointly=True)
         return found.converge().estimate(density=found.values.real.reshape(shape))
 
     def _from_angles(self, ground: GroundStates, stage: int) -> tuple[Floats, float]:
-        """Σ_k M_k exp(−ik·θ) over the moments of the pair. Those with Q < 0 are conjugates."""
-        problem, total, solver_error = ground.problem, np.zeros(()), 0.0
+        """(2π)² P = Σ_k M_k exp(−ik·θ) over the moments of the pair, and the solver's error.
+
+        P is real, so the moments with Q < 0 are the conjugates of those with Q > 0. That needs no
+        mirror symmetry.
+        """
+        problem = ground.problem
+        total = np.zeros(())
+        solver_error = 0.0
         pair = problem.classes.label[list(self._settings.pair)].tolist()
         for block in _pair_blocks(problem, pair, stage):
             equations = MomentEquations(block, self._initial)
             moments, momenta = equations.momenta_of(pair)
             curves, error = equations.evolve(problem, 0, moments, self._times)
-            total = total + (2 if block.label.Q else 1) * self._on_grid(curves, -momenta).real
+            copies = 2 if block.label.Q else 1
+            total = total + copies * self._on_grid(curves, -momenta).real
             solver_error += error
         return np.asarray(total), solver_error
 
     def _from_steady(self, ground: GroundStates, stage: int) -> tuple[Floats, float]:
-        block, state = ground.problem.block(ground.label, stage), ground.at(stage, ONLY_POINT)
+        """(2π)² P of the steady state, with any decaying eigenmode, and the solver's error."""
+        block = ground.problem.block(ground.label, stage)
+        state = ground.at(stage, ONLY_POINT)
         steady = self._marginal(block, state.left[0], block, state.right[0] / state.overlap).real
         if self._initial.state == "steady":
             return np.repeat(steady[None], len(self._times), axis=0), state.solver_error[0]
         start = EigenmodeStart(ground, self._initial)
-        excited, other = start.at(stage, 0), ground.problem.block(start.label, stage)
+        excited = start.at(stage, 0)
+        other = ground.problem.block(start.label, stage)
         shape = self._marginal(block, state.left[0], other, excited.vector)
         decay = np.exp(-excited.level * self._times)[:, None, None]
         return steady + 2 * (decay * shape).real, state.solver_error[0] + excited.solver_error
 
     def _marginal(self, ground: Block, left: Vectors, other: Block, right: Vectors) -> Complexes:
         """∫ left × right over all other particles: their states must agree on both sides."""
-        (left_rest, left_momenta), (right_rest, right_momenta) = map(self._split, (ground, other))
+        left_rest, left_momenta = self._split(ground)
+        right_rest, right_momenta = self._split(other)
         rests, which = np.unique(np.append(left_rest, right_rest), return_inverse=True)
 
         def by_rest(amplitudes: Vectors, rest: Ints) -> csr_array:
+            """(state, rest): each amplitude, in the column of its other particles' state."""
             return csr_array((amplitudes, (np.arange(len(rest)), rest)), (len(rest), len(rests)))
 
         rows = by_rest(ground.orbits.on_states(left), which[: len(left_rest)])
@@ -128,11 +146,13 @@ def _pair_blocks(problem: Problem, pair: list[int], stage: int) -> Iterator[Bloc
     """The blocks with Q ≥ 0 that hold moments of the two classes alone."""
     truncation = problem.ladder[stage]
     for Q in count():
-        if truncation.cost(np.array([Q // 2, Q - Q // 2])).sum() > truncation.budget:
+        cheapest_pair = np.array([Q // 2, Q - Q // 2])
+        if truncation.cost(cheapest_pair).sum() > truncation.budget:
             return
         for residue in range(problem.m):
             sector = list(ground_sector(problem.classes))
             for class_, share in zip(pair, (residue, Q - residue), strict=True):
                 sector[class_] = sector[class_]._replace(residue=share % problem.m)
-            if (block := problem.block(problem.symmetric_label(tuple(sector), Q), stage)).size:
+            block = problem.block(problem.symmetric_label(tuple(sector), Q), stage)
+            if block.size:
                 yield block

@@ -11,10 +11,12 @@ SIDE_BY_SIDE_STATES = 48
 _SUBSET_STATES = range(41, 201)
 # Diagonalizing in full is faster than iterating up to so many states, plus so many for each level.
 # The crossing comes earlier without symmetry, where LAPACK is several times slower.
-_DENSE_SYMMETRIC, _DENSE_GENERAL = (120, 30), (50, 15)
+_DENSE_SYMMETRIC = (120, 30)
+_DENSE_GENERAL = (50, 15)
 # Above this |Γ_ij|/D the kinetic energy no longer guides Davidson's iteration, so LAPACK takes all
 # that it can do in about a second.
-_EXTREME_COUPLING, _DENSE_AT_EXTREME = 100, 1500
+_EXTREME_COUPLING = 100
+_DENSE_AT_EXTREME = 1500
 
 
 class Solver(StrEnum):
@@ -36,5 +38,7 @@ def choose_solver(
     if hermitian and points == 1 and size in _SUBSET_STATES:
         return Solver.DENSE_SUBSET
     states, per_level = _DENSE_SYMMETRIC if hermitian else _DENSE_GENERAL
-    largest = max(states + per_level * count, _DENSE_AT_EXTREME * (strength > _EXTREME_COUPLING))
+    largest = states + per_level * count
+    if strength > _EXTREME_COUPLING:
+        largest = max(largest, _DENSE_AT_EXTREME)
     return Solver.DENSE if size <= largest else Solver.DAVIDSON

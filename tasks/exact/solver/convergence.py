@@ -1,7 +1,7 @@
 """The one loop that enlarges a truncation until some numbers converge, and estimates their errors.
 
-The truncations of `ell = "auto"` form a *ladder*. Each is a *stage*, numbered from 0, and to *climb*
-is to compute the same numbers at the next one.
+`ell = "auto"` has a sequence of growing truncations. A *stage* is the index of one of them, from 0,
+and to *refine* is to compute the same numbers at the next stage.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -23,10 +23,14 @@ Evaluate = Callable[[int, Ints], Iterable[Piece]]
 # A change can vanish by accident where convergence is not monotonic, so no step is believed to
 # have gained more than this factor.
 _BEST_GAIN = 1000.0
-_CHANGE_BEFORE_THE_FIRST = 10.0
-_LONGEST_TAIL = 20.0
+_CHANGE_BEFORE_THE_FIRST = 10.0  # so that two stages alone never claim an error below 0.01
+_LONGEST_TAIL = 20.0  # all further changes together are at most so many times the last
+# After so many changes in a row within the solver's own error, further stages cannot help.
+_STALLED_STEPS = 2
 # An optional quantity may take so many times the states, and so many more stages, than the others.
-_MOST_EXTRA_STATES, _MOST_EXTRA_STAGES = 20, 8
+_MOST_EXTRA_STATES = 20
+_MOST_EXTRA_STAGES = 8
+_CHEAP_STATES = 100  # added to the states of the others, since small blocks cost next to nothing
 
 
 class Truncated(Protocol):
@@ -50,10 +54,11 @@ def with_extra_times(times: Floats) -> tuple[Floats, Ints]:
 class Refinement:
     """The best values so far of `width` quantities at each point, and their errors.
 
-    `evaluate(stage, points)` computes them from `blocks(stage)`. Each point climbs on its
-    own from `first_stage`, so only its rounding depends on the others. The ladder of an integer
-    `ell` has one stage, and the error there is the solver's alone. Quantities that are followed
-    `jointly`, such as the samples of one curve, all get the error of the worst.
+    `evaluate(stage, points)` computes them from `blocks(stage)`. Each point is refined on its own
+    from `first_stage`, so only its rounding depends on the others. An integer `ell` has one stage,
+    and the error there is the solver's alone. Quantities that are followed `jointly`, such as the
+    samples of one curve, all get the error of the worst. `values` and `error` have the shape
+    (point, quantity), and are changed in place.
     """
 
     def __init__(
@@ -67,7 +72,9 @@ class Refinement:
         jointly: bool = False,
     ) -> None:
         self._jointly = jointly
-        self._problem, self._blocks, self._evaluate = problem, blocks, evaluate
+        self._problem = problem
+        self._blocks = blocks
+        self._evaluate = evaluate
         shape = (len(problem), width)
         self.values = np.full(shape, COMPLEX_NAN)
         self.error = np.full(shape, 0.0 if problem.ell else np.inf)
@@ -75,42 +82,48 @@ class Refinement:
         self.rung = np.zeros(len(problem), np.int64)  # of the present values
         self.states = np.zeros(len(problem), np.int64)
         self.stop_reason = np.full(len(problem), "", object)
-        self._bytes, self._forecast = np.zeros(len(problem)), Forecast(problem)
+        self._bytes = np.zeros(len(problem))
+        self._forecast = Forecast(problem)
         self._change = np.full(shape, _CHANGE_BEFORE_THE_FIRST)
         self._steps_within_error = np.zeros(shape, np.int64)
 
     def improvable(self, tolerance: Floats) -> Bools:
         """The values that miss the tolerance, and that a larger truncation would help."""
         can_refine = (self.next_stage < len(self._problem.ladder)) & (self.stop_reason == "")
-        return np.asarray(
-            can_refine[:, None] & (self.error > tolerance) & (self._steps_within_error < 2)
-        )
+        has_stalled = self._steps_within_error >= _STALLED_STEPS
+        return np.asarray(can_refine[:, None] & (self.error > tolerance) & ~has_stalled)
 
     def converge(self, tolerance: Floats | None = None, *, optional: int = 0) -> Self:
-        """Climb until every value meets its tolerance, or cannot get better.
+        """Refine until every value meets its tolerance, or cannot get better.
 
         `tolerance` is (point) or (point, quantity), and by default the problem's. The last
         `optional` quantities get only a limited share of the work, beyond what the others need.
         """
         points, width = self.values.shape
-        tolerance = self._problem.tolerance if tolerance is None else tolerance
-        tolerance, required = tolerance.reshape(points, -1), np.arange(width) < width - optional
-        needed: Bools = np.ones(points, bool)
-        climbing, (most_states, last_stage) = needed, np.zeros((2, points), int)
-        while climbing.any():
-            self.refine(climbing)
+        if tolerance is None:
+            tolerance = self._problem.tolerance
+        tolerance = tolerance.reshape(points, -1)
+        required = np.arange(width) < width - optional
+        needed: Bools = np.ones(points, bool)  # the points that lack a required quantity
+        chosen = needed
+        # How far each point may go for its optional quantities alone.
+        most_states = np.zeros(points, int)
+        last_stage = np.zeros(points, int)
+        while chosen.any():
+            self.refine(chosen)
             self.look_ahead(needed, tolerance, required)
-            most_states[needed] = _MOST_EXTRA_STATES * (self.states[needed] + 100)
+            most_states[needed] = _MOST_EXTRA_STATES * (self.states[needed] + _CHEAP_STATES)
             last_stage[needed] = _MOST_EXTRA_STAGES + self.next_stage[needed]
             improvable = self.improvable(tolerance)
             needed = np.asarray(improvable[:, required].any(axis=1))
             affordable = (self.states < most_states) & (self.next_stage < last_stage)
-            climbing = needed | (improvable.any(axis=1) & affordable)
+            chosen = needed | (improvable.any(axis=1) & affordable)
         return self
 
     def look_ahead(self, chosen: Bools, tolerance: Floats, required: Bools) -> None:
-        """After a climb, give up the points whose `required` values cannot converge in memory."""
-        if len(points := np.flatnonzero(chosen & (self._bytes > WATCHED_BYTES))):
+        """After `refine`, give up the points whose `required` values cannot converge in memory."""
+        points = np.flatnonzero(chosen & (self._bytes > WATCHED_BYTES))
+        if len(points):
             missing = missing_digits(np.where(required, self.error, 0), tolerance).max(axis=1)
             self._forecast.update(points, self.rung[points], self._bytes[points], missing[points])
 
@@ -120,11 +133,16 @@ class Refinement:
 
     def refine(self, chosen: Bools) -> None:
         """Take the chosen points to their next larger truncation, if it fits in memory."""
-        problem, waiting = self._problem, chosen.copy()
-        while (waiting := waiting & (self.next_stage < len(problem.ladder))).any():
-            if (barred := waiting & (self.next_stage > problem.limits.last_rung)).any():
-                self.stop_reason[barred], waiting = problem.limits.reason[barred], waiting & ~barred
-                continue
+        problem = self._problem
+        waiting = chosen.copy()
+        while True:
+            waiting &= self.next_stage < len(problem.ladder)
+            barred = waiting & (self.next_stage > problem.limits.last_rung)
+            if barred.any():
+                self.stop_reason[barred] = problem.limits.reason[barred]
+                waiting &= ~barred
+            if not waiting.any():
+                return
             stage = int(self.next_stage[waiting].min())
             here = waiting & (self.next_stage == stage)
             self.next_stage[here] += 1
@@ -132,11 +150,13 @@ class Refinement:
                 # While these are held, `evaluate` finds them built.
                 blocks = self._blocks(stage)
                 states = sum(block.size for block in blocks)
+                # A stage without new states would feign convergence. Its points wait for the next.
                 here &= states > self.states
                 if here.any():
                     for piece in self._evaluate(stage, np.flatnonzero(here)):
                         self._record(*piece)
-                self.states[here], self.rung[here] = states, stage
+                self.states[here] = states
+                self.rung[here] = stage
                 self._bytes[here] = max(block.bytes_needed(problem.bodies) for block in blocks)
             except TooLargeError as error:
                 if problem.ell:
@@ -145,7 +165,8 @@ class Refinement:
             waiting &= ~here
 
     def _record(self, points: Ints, values: Vectors | complex, error: Floats | float) -> None:
-        before, last_change = self.values[points], self._change[points]
+        """Take in new values, and estimate their errors from how much they have changed."""
+        before = self.values[points]
         solver_error = np.broadcast_to(error, before.shape)
         self.values[points] = values
         if self._problem.ell:
@@ -155,14 +176,22 @@ class Refinement:
         if self._jointly:
             change[:] = change.max(axis=1, keepdims=True)
             solver_error = solver_error.max(axis=1, keepdims=True)
-        # What is left of a geometric series with this ratio, doubled, and at least this change.
-        ratio = np.minimum(change / np.maximum(last_change, 1e-300), 0.99)
-        tail = np.where(
-            change > solver_error, np.clip(2 * ratio / (1 - ratio), 1, _LONGEST_TAIL), 1
-        )
-        truncation = np.maximum(change * tail, last_change / _BEST_GAIN)
-        truncation[np.isnan(change)] = np.inf
-        self.error[points] = np.maximum(truncation, solver_error)
+        truncation_error = _truncation_error(change, self._change[points], solver_error)
+        self.error[points] = np.maximum(truncation_error, solver_error)
         self._change[points] = np.where(np.isnan(change), _CHANGE_BEFORE_THE_FIRST, change)
         steps = np.where(change <= solver_error, self._steps_within_error[points] + 1, 0)
-        self._steps_within_error[points] = np.where(np.isinf(solver_error), 2, steps)
+        self._steps_within_error[points] = np.where(np.isinf(solver_error), _STALLED_STEPS, steps)
+
+
+def _truncation_error(change: Floats, last_change: Floats, solver_error: Floats) -> Floats:
+    """What all further stages will change, as (point, quantity); infinite after a change of NaN.
+
+    With q = change/last_change, the rest of a geometric series is change × q/(1 − q). That is
+    doubled for safety, and taken to be at least the change itself.
+    """
+    ratio = np.minimum(change / np.maximum(last_change, 1e-300), 0.99)
+    tail = np.clip(2 * ratio / (1 - ratio), 1, _LONGEST_TAIL)
+    tail = np.where(change > solver_error, tail, 1)  # the solver's noise forms no series
+    error = np.maximum(change * tail, last_change / _BEST_GAIN)
+    error[np.isnan(change)] = np.inf
+    return np.asarray(error)

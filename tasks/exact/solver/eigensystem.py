@@ -1,4 +1,8 @@
-"""The lowest eigenpairs of one block at many couplings, by whichever method is faster."""
+"""The lowest eigenpairs of one block at many couplings, by whichever method is faster.
+
+All methods take the matrix to be real: a Hermitian one is symmetric, and complex levels come in
+conjugate pairs.
+"""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -18,7 +22,13 @@ from tasks.linalg.wave_operator import lowest_pairs
 from tasks.support.arrays import Floats, Ints, Vectors
 
 _EPSILON = float(np.finfo(float).eps)
-_STACK_ENTRIES = 250_000
+_STACK_ENTRIES = 250_000  # of the dense matrices that go to LAPACK in one call: 2 MB
+_DENSE_BYTES = 100  # for each entry of a matrix, with its complex vectors and LAPACK's work space
+_DAVIDSON_BYTES = 300  # for each level and state
+_SIDE_BY_SIDE_ERROR = 1e-10  # a point with a larger one goes to LAPACK, whatever the tolerance
+# The level that a moment shows can lie so many places above those that were asked for.
+_FURTHER_LEVELS = 4
+_RIGHT, _LEFT = range(2)  # the sides of the eigenvectors
 # Rounding moves even a defective level by no more than a root of the precision.
 WORST_ROUNDING = 1e-4
 
@@ -51,7 +61,7 @@ def eigensystems(
     """At least the `count` lowest levels, or all that there are, a few points at a time.
 
     A caller that needs neither `left` nor precision above some energy passes that energy, for
-    every point of the problem, as `ceiling`. One that follows the lowest level up the ladder
+    every point of the problem, as `ceiling`. One that follows the lowest level from stage to stage
     names its block as `warm_start`, and each stage then starts from the one before.
     """
     solver = choose_solver(
@@ -63,19 +73,22 @@ def eigensystems(
     )
     problem.effort.note(H.size, solver)
     if solver is Solver.WAVE_OPERATOR:
-        if system := _side_by_side(H, problem, points):
+        system = _side_by_side(H, problem, points)
+        if system is not None:
             yield system
             points = np.setdiff1d(points, system.points, assume_unique=True)
         solver = Solver.DENSE
     if solver is Solver.DENSE_SUBSET:
         yield _lowest_few(H, problem, points, warm_start)
     elif solver is Solver.DENSE:
-        require_memory(100 * H.size**2, problem.memory, f"a dense matrix of {H.size:,} states")
+        what = f"a dense matrix of {H.size:,} states"
+        require_memory(_DENSE_BYTES * H.size**2, problem.memory, what)
         stack = max(1, _STACK_ENTRIES // H.size**2)
         for start in range(0, len(points), stack):
             yield _dense(H, problem, points[start : start + stack], count)
     else:
-        require_memory(300 * count * H.size, problem.memory, f"{count} levels of {H.size:,} states")
+        what = f"{count} levels of {H.size:,} states"
+        require_memory(_DAVIDSON_BYTES * count * H.size, problem.memory, what)
         for point in points:
             limit = None if ceiling is None else ceiling[point]
             yield _iterative(H, problem, point, count, limit, warm_start if count == 1 else None)
@@ -84,26 +97,29 @@ def eigensystems(
 def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem | None:
     """At those of the points where Bloch's iteration succeeds, if there are any."""
     coefficients = H.coefficients(problem.couplings.take(points))
-    if (found := lowest_pairs(H.matrices.dense, coefficients)) is None:
+    found = lowest_pairs(H.matrices.dense, coefficients)
+    if found is None:
         return None
     values, right, left, residual = found
     rounding = _rounding(H.matrices.dense) @ np.abs(coefficients)
     with np.errstate(all="ignore"):  # where the iteration has run away
-        parts = left.view(float)
+        parts = left.view(float)  # real and imaginary; this is the length of each left vector
         condition = np.sqrt(np.einsum("pls,pls->pl", parts, parts))
         solver_error = (rounding + residual)[:, None] * condition
-    sound = (solver_error < np.minimum(problem.tolerance[points, None] / 4, 1e-10)).all(axis=1)
+    allowed = np.minimum(problem.tolerance[points, None] / 4, _SIDE_BY_SIDE_ERROR)
+    sound = (solver_error < allowed).all(axis=1)
     if sound.all():
         return Eigensystem(points, values, solver_error, right, left)
-    kept = (each[sound] for each in (points, values, solver_error, right, left))
-    return Eigensystem(*kept) if sound.any() else None
+    if not sound.any():
+        return None
+    return Eigensystem(points[sound], values[sound], solver_error[sound], right[sound], left[sound])
 
 
 def _lowest_few(H: Polynomial, problem: Problem, point: Ints, warm_start: Hashable) -> Eigensystem:
-    """Of one symmetric matrix. They take a third of the time of all, and start the next stage."""
+    """The lowest level of one symmetric matrix. A few more vectors start the next stage."""
     (matrix,) = H.dense(problem.couplings.take(point))
     values, vectors = eigh(matrix, subset_by_index=(0, SPARE_VECTORS), check_finite=False)
-    problem.guesses.keep(_guess_name(warm_start, problem, point[0], 0), H.keys, vectors)
+    problem.guesses.keep(_guess_name(warm_start, problem, point[0], _RIGHT), H.keys, vectors)
     solver_error = np.full((1, 1), _rounding(matrix))
     return Eigensystem(
         point, values[None, :1], solver_error, vectors[None, :, :1], vectors.T[None, :1]
@@ -111,6 +127,7 @@ def _lowest_few(H: Polynomial, problem: Problem, point: Ints, warm_start: Hashab
 
 
 def _dense(H: Polynomial, problem: Problem, points: Ints, count: int) -> Eigensystem:
+    """All levels, by LAPACK. The error of each is the rounding times its condition number."""
     matrices = H.dense(problem.couplings.take(points))
     values, right = eigenpairs(matrices, hermitian=H.hermitian)
     left = right.mT if H.hermitian else dual_vectors(right)
@@ -120,15 +137,14 @@ def _dense(H: Polynomial, problem: Problem, points: Ints, count: int) -> Eigensy
     )
     if not H.hermitian:
         values = values.astype(complex)
-        # The level that a moment shows can lie a little above those that were asked for.
-        low = values[:, : count + 4]
+        # Rounding blurs a pair at an exceptional point, which exact arithmetic can mend.
+        low = values[:, : count + _FURTHER_LEVELS]
         close = np.abs(low[:, 1:] - low[:, :-1].real) < PAIR_WIDTH
-        blurred = solver_error[:, : close.shape[1]] > np.maximum(
-            problem.tolerance[points, None] / 4, PAIR_ERROR
-        )
+        allowed = np.maximum(problem.tolerance[points, None] / 4, PAIR_ERROR)
+        blurred = solver_error[:, : close.shape[1]] > allowed
         for row, level in np.argwhere(close & blurred):
-            point = problem.couplings.at(points[row])
-            if (pair := exact_pair(H, point, values[row, level].real)) is not None:
+            pair = exact_pair(H, problem.couplings.at(points[row]), values[row, level].real)
+            if pair is not None:
                 values[row, level : level + 2] = pair
                 solver_error[row, level : level + 2] = PAIR_ERROR
     return Eigensystem(points, values, solver_error, right, left)
@@ -142,14 +158,20 @@ def _iterative(
     ceiling: float | None,
     warm_start: Hashable,
 ) -> Eigensystem:
-    names = [_guess_name(warm_start, problem, point, side) for side in (0, 1)]
+    """The lowest levels at one point, by Davidson's iteration."""
+    names = [_guess_name(warm_start, problem, point, side) for side in (_RIGHT, _LEFT)]
     guesses = [problem.guesses.take(name, H.keys) if warm_start else None for name in names]
     matrix = H.sparse(problem.couplings.at(point))
-    # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
-    wanted = min(problem.tolerance[point] / 30, 3e-10 if ceiling is None else 1e-6)
-    if warm_start and problem.mixes_all_states[point]:  # then all appear, and none is magnified
+    if warm_start and problem.mixes_all_states[point]:
+        # Every level appears in a moment, and no error is magnified.
         wanted = min(problem.tolerance[point] / 5, 2e-9)
-    residual = max(wanted, 200 * _EPSILON * matrix.diagonal().max())
+    elif ceiling is None:
+        # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
+        wanted = min(problem.tolerance[point] / 30, 3e-10)
+    else:
+        wanted = min(problem.tolerance[point] / 30, 1e-6)
+    attainable = 200 * _EPSILON * matrix.diagonal().max()  # rounding leaves about this residual
+    residual = max(wanted, attainable)
 
     def solve(side: int, matrix: sparray, limit: float) -> tuple[Vectors, Vectors, Floats]:
         values, vectors, solver_error, guess = davidson(
@@ -159,10 +181,10 @@ def _iterative(
             problem.guesses.keep(names[side], H.keys, guess)
         return values, vectors, solver_error
 
-    values, right, solver_error = solve(0, matrix, np.inf if ceiling is None else ceiling)
+    values, right, solver_error = solve(_RIGHT, matrix, np.inf if ceiling is None else ceiling)
     left = right.T
     if ceiling is None and not H.hermitian:
-        _, duals, left_error = solve(1, matrix.T, np.inf)
+        _, duals, left_error = solve(_LEFT, matrix.T, np.inf)
         # The two sets can differ in their last level, which then gets no weight.
         left = np.linalg.pinv(duals.T @ right, rcond=1e-7) @ duals.T
         solver_error = np.maximum(solver_error, left_error.max())
@@ -170,10 +192,10 @@ def _iterative(
 
 
 def _rounding(matrices: Floats) -> Floats:
-    """How far rounding moves a well-conditioned level of each."""
+    """How far rounding moves a well-conditioned level of each matrix in a stack: 4ε‖H‖_∞."""
     return np.asarray(4 * _EPSILON * np.abs(matrices).sum(axis=-1).max(axis=-1))
 
 
 def _guess_name(warm_start: Hashable, problem: Problem, point: int, side: int) -> Hashable:
-    """Side 0 is the right vectors, and 1 the left."""
+    """The name under which the vectors of one block, point and side are kept."""
     return warm_start, side, *problem.couplings.at(point).values()

@@ -32,6 +32,7 @@ class Estimate:
 
     @staticmethod
     def joined(parts: Sequence["Estimate"]) -> "Estimate":
+        """Estimates of different variables at the same points, with the largest of their errors."""
         return Estimate(
             {name: values for part in parts for name, values in part.values.items()},
             np.max([part.error for part in parts], axis=0),
@@ -48,6 +49,7 @@ class Estimate:
 
 
 def first_stop_reason(stop_reasons: Sequence[Texts]) -> Texts:
+    """For each point, the first of its reasons that is not empty."""
     first = stop_reasons[0]
     for later in stop_reasons[1:]:
         first = np.where(first == "", later, first)

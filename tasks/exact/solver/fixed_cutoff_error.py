@@ -16,7 +16,10 @@ from tasks.support.arrays import Floats, Ints
 
 Solve = Callable[[GroundStates], Estimate]
 
-_CONVERGED = 1e-6
+_CONVERGED = 1e-6  # below this error, the next cutoff is reference enough
+# So close to convergence, one more harmonic removes all but a few percent of the error. The
+# distance to the next cutoff, times this, is then a safe bound.
+_NEXT_CUTOFF_MARGIN = 1.5
 # The reference for an integer `ell` gets this much memory, and a few times the cutoff's own.
 _REFERENCE_BYTES = 4e7
 
@@ -30,14 +33,17 @@ def solve_with_error(
     particles, it is then compared with the next larger cutoff, which is much cheaper.
     """
     ground = GroundStates(problem)
-    result, energy = solve(ground), np.abs(ground.at(0, np.arange(len(problem))).energy)
+    result = solve(ground)
+    energy = np.abs(ground.at(0, np.arange(len(problem))).energy)  # zero without a cutoff
     error = np.full(len(problem), np.inf)
     # Only for two particles is the next cutoff about as cheap as this one.
     has_cheap_reference = error_from_next_cutoff and problem.N == 2
-    if has_cheap_reference and len(close := np.flatnonzero(energy < _CONVERGED)):
+    close = np.flatnonzero(energy < _CONVERGED)
+    if has_cheap_reference and len(close):
         distance = _error_by_next_cutoff(solve, problem.among(close), result, close)
         error[close] = distance + energy[close]
-    if len(rest := np.flatnonzero(~(error < _CONVERGED))):
+    rest = np.flatnonzero(~(error < _CONVERGED))
+    if len(rest):
         # The reference need only be good to a fraction of the distance, which E_0 hints at.
         memory = _REFERENCE_BYTES + 4 * problem.block(ground.label, 0).bytes_needed()
         loose = replace(
@@ -51,19 +57,19 @@ def solve_with_error(
 
 
 def _error_by_next_cutoff(solve: Solve, problem: Problem, result: Estimate, points: Ints) -> Floats:
-    """Close to convergence, one more harmonic removes all but a few percent of its error."""
+    """The error of `result` at `points`, which are those of `problem`; infinite if it has a NaN."""
     larger = replace(problem, ell=problem.ladder[0].reach + problem.m)
-    lacking = [
-        np.isnan(x[points]).reshape(len(points), -1).any(axis=1) for x in result.values.values()
-    ]
+    lacks_a_value = np.zeros(len(points), bool)
+    for values in result.values.values():
+        lacks_a_value |= np.isnan(values[points]).reshape(len(points), -1).any(axis=1)
     distance = _distance_to_reference(solve, larger, result, points)
-    return np.where(np.any(lacking, axis=0), np.inf, 1.5 * distance)
+    return np.where(lacks_a_value, np.inf, _NEXT_CUTOFF_MARGIN * distance)
 
 
 def _distance_to_reference(
     solve: Solve, problem: Problem, result: Estimate, points: Ints
 ) -> Floats:
-    """With the reference's own error added."""
+    """How far `result` at `points` is from the solution of `problem`, plus the latter's error."""
     try:
         reference = solve(GroundStates(replace(problem, effort=Effort())))
     except TooLargeError:
@@ -76,6 +82,7 @@ def _distance_to_reference(
 
 
 def _distance(values: NDArray[Any], reference: NDArray[Any], optional: bool) -> Floats:
+    """The largest difference at each point. A NaN on one side is infinite, unless `optional`."""
     differences = np.abs(values - reference)
     if not optional:
         differences[np.isnan(values) != np.isnan(reference)] = np.inf

@@ -1,4 +1,8 @@
-"""The lowest level of H: its vectors give the steady state, and its value gauges a truncation."""
+"""The lowest level of H: its vectors give the steady state, and its value gauges a truncation.
+
+The steady state is sought at Q = 0, which needs Q to be conserved. Its vectors are taken to be
+real, which needs a real matrix of H.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,6 +39,7 @@ class GroundState:
 
     @property
     def overlap(self) -> Floats:
+        """left · right, for each point."""
         return np.asarray(np.einsum("ps,ps->p", self.left, self.right))
 
 
@@ -44,9 +49,11 @@ class GroundStates:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.label = BlockLabel.ground(problem.classes, problem.m)
+        # By stage: the points that are solved, and arrays with room for all points.
         self._known: dict[int, tuple[Bools, GroundState]] = {}
 
     def at(self, stage: int, points: Ints) -> GroundState:
+        """The ground states of some points in one truncation."""
         if stage not in self._known:
             size = self.problem.block(self.label, stage).size
             left, right = np.empty((2, len(self.problem), size))
@@ -57,7 +64,12 @@ class GroundStates:
         if not solved[points].all():
             self._solve(stage, points[~solved[points]], state)
             solved[points] = True
-        return GroundState(*(values[points] for values in vars(state).values()))
+        return GroundState(
+            state.energy[points],
+            state.left[points],
+            state.right[points],
+            state.solver_error[points],
+        )
 
     def first_rung(self, offset: float) -> Ints:
         """Where to start for states that cost `offset` more than those of the steady state."""
@@ -65,22 +77,29 @@ class GroundStates:
 
     def _solve(self, stage: int, points: Ints, into: GroundState) -> None:
         block = self.problem.block(self.label, stage)
-        H, uniform = block.hamiltonian, block.constant  # a positive function has some of that
+        H = block.hamiltonian
         for system in eigensystems(H, self.problem, points, count=1, warm_start=self.label):
             left = _real_unit(system.left[:, 0])
-            into.left[system.points] = left * np.copysign(1, left[:, [uniform]])
+            # The sign is chosen to make the function positive, and with it its constant part.
+            into.left[system.points] = left * np.copysign(1, left[:, [block.constant]])
             into.right[system.points] = _real_unit(system.right[:, :, 0])
             into.energy[system.points] = system.values[:, 0].real
             into.solver_error[system.points] = system.solver_error[:, 0]
 
     @cached_property
     def _resolving_budget(self) -> Floats:
-        problem, forecast = self.problem, Forecast(self.problem)
-        budget, points = np.zeros(len(problem)), np.arange(0 if problem.ell else len(problem))
+        """For each point, the budget of the first truncation whose E_0 is close enough to zero."""
+        problem = self.problem
+        budget = np.zeros(len(problem))
+        if problem.ell:
+            return budget
+        forecast = Forecast(problem)
+        points = np.arange(len(problem))  # those that are not yet resolved
         for stage, truncation in enumerate(problem.ladder):
             # A point that is given up keeps this budget, and whatever starts there is refused.
             budget[points] = truncation.budget
-            if not len(points := points[stage <= problem.limits.last_rung[points]]):
+            points = points[stage <= problem.limits.last_rung[points]]
+            if not len(points):
                 break
             try:
                 state = self.at(stage, points)
@@ -90,14 +109,16 @@ class GroundStates:
                 problem.limits.lower(points, np.array(stage - 1), too_large.reason)
                 break
             error = np.maximum(np.abs(state.energy), state.solver_error)
-            points, error = points[error > _RESOLVED], error[error > _RESOLVED]
-            if (size := problem.block(self.label, stage).bytes_needed()) > WATCHED_BYTES:
+            unresolved = error > _RESOLVED
+            points, error = points[unresolved], error[unresolved]
+            size = problem.block(self.label, stage).bytes_needed()
+            if size > WATCHED_BYTES:
                 missing = missing_digits(error, problem.tolerance[points])
                 forecast.update(points, np.full(len(points), stage), np.array(size), missing)
         return budget
 
 
 def _real_unit(vectors: Vectors) -> Floats:
-    """Only a truncation that is far too small can make the lowest level complex."""
+    """Real rows of unit length. Only a truncation that is far too small gives complex ones."""
     real = vectors.real + vectors.imag
     return np.asarray(real / np.maximum(np.linalg.norm(real, axis=1, keepdims=True), 1e-300))

@@ -5,12 +5,15 @@ from collections.abc import Hashable
 import numpy as np
 from zict import LRU
 
+from tasks.exact.basis.tableaux import find_keys
 from tasks.support.arrays import Floats, Keys, Singles
 
-_MOST_NUMBERS = 5_000_000
+_MOST_NUMBERS = 5_000_000  # 20 MB in single precision, which is enough for a start
 
 
 class WarmStarts:
+    """Vectors under a name, with the keys of their states. The oldest make room for new ones."""
+
     def __init__(self) -> None:
         self._known = LRU[Hashable, tuple[Keys, Singles]](
             _MOST_NUMBERS, {}, weight=lambda _name, kept: kept[1].size
@@ -22,9 +25,10 @@ class WarmStarts:
             return None
         old_keys, old = self._known.pop(name)
         order = np.argsort(keys)
-        places = order[np.minimum(np.searchsorted(keys[order], old_keys), len(keys) - 1)]
-        if (keys[places] != old_keys).any():
+        sorted_places = find_keys(keys[order], old_keys)
+        if (sorted_places < 0).any():
             return None
+        places = order[sorted_places]
         vectors = np.zeros((len(keys), old.shape[1]))
         vectors[places] = old
         return vectors
