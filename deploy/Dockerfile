@@ -1,5 +1,5 @@
 # One image for the scheduler, the workers and the coordinator, because their versions must agree.
-# In the root of the repository:  docker build --file deploy/Dockerfile --tag rotor-sweep:0.3.0 .
+# In the root of the repository:  docker build --file deploy/Dockerfile --tag rotor-sweep:0.4.0 .
 FROM python:3.11-slim
 
 WORKDIR /src

@@ -68,7 +68,7 @@ spec:
       automountServiceAccountToken: false
       containers:
         - name: scheduler
-          image: rotor-sweep:0.3.0
+          image: rotor-sweep:0.4.0
           args: [dask, scheduler, --no-dashboard] # /health is served all the same
           ports:
             - { name: http-dashboard, containerPort: 8787 }
@@ -96,7 +96,7 @@ spec:
       automountServiceAccountToken: false
       containers:
         - name: worker
-          image: rotor-sweep:0.3.0
+          image: rotor-sweep:0.4.0
           # The operator sets both variables, and finds a worker's pod by that name.
           args:
             - dask
@@ -136,7 +136,7 @@ spec:
         fsGroupChangePolicy: OnRootMismatch # or every start walks through the whole store
       containers:
         - name: coordinator
-          image: rotor-sweep:0.3.0
+          image: rotor-sweep:0.4.0
           args:
             - sweep
             - run

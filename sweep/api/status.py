@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import OutageError
-from sweep.kinds.coarse_averages import doubts_about
+from sweep.kinds.doubts import doubts_about
 from sweep.kinds.revisions import outdated
 from sweep.schema.grid import Tile
 from sweep.store.format.group import Group

@@ -7,6 +7,7 @@ arrays' metadata to that. So a correction is applied when the store is read, and
 # The end of a released description, and what takes its place. Only the end is matched, since that
 # of `gamma_c` begins with the name of a coupling.
 _CORRECTED_ENDINGS = {
+    "levels of H, with multiplicity": "levels of H, repeated by multiplicity",
     "the speed of collective rotation": "the drift speed of the particles",
     "mode m turns complex": "mode m merges with another and turns complex",
     "angular frequency of that level": "angular frequency of the slowest level in the moment",

@@ -82,7 +82,7 @@ class ExactResult(Result):
 
 
 class EdResult(ExactResult):
-    eigenvalues: Annotated[Complexes, "lowest levels of H, with multiplicity", "level"]
+    eigenvalues: Annotated[Complexes, "lowest levels of H, repeated by multiplicity", "level"]
     mode: Ints
     mass: Annotated[Floats, "decay rate of the slowest level in the moment", "mode"]
     frequency: Annotated[Floats, "angular frequency of the slowest level in the moment", "mode"]

@@ -149,6 +149,25 @@ def test_a_cold_flock_that_a_release_measured_too_coarsely_is_pointed_out(client
     assert abs(cold.susceptibility - 15 / 32 * 1e-12) < 4 * cold.susceptibility_error
 
 
+def test_levels_that_a_release_may_have_missed_are_pointed_out(client, store):
+    """The store is made to look like one of 0.3.0, by the description of its eigenvalues."""
+    spec = {
+        "grid": {"N": [2, 6], "m": 3, "gamma_bar": 0, "ell": 3},
+        "ed": {"levels": 40, "modes": [], "sector": "symmetric"},
+    }
+    run(spec, store, client)
+    assert not sweep.status(store)["doubts"]
+    opened = Store.open(store)
+    variables = opened.manifest.kinds["ed"].layout.variables
+    released = "lowest levels of H, with multiplicity"
+    variables["eigenvalues"] = replace(variables["eigenvalues"], long_name=released)
+    opened.commit(opened.manifest)
+    (doubt,) = sweep.status(store)["doubts"]
+    assert "eigenvalues of 1 of its points" in doubt and "--recompute ed" in doubt
+    run(spec, store, client, recompute="ed")
+    assert not sweep.status(store)["doubts"]
+
+
 def test_resume_computes_what_a_release_skipped_and_keeps_the_rest(client, store):
     """Version 0.2.0 wrote N = 16 and 1024 by NΓ̄ = 1.75 and 3, and skipped the last of those."""
     shutil.unpack_archive(RELEASES[0] / "skipped.zip", store)

@@ -36,7 +36,7 @@ def auto_states(
     strength = np.where(aligning, strength, strength * (2 / N) ** 0.25)
     harmonic = (9.24 + 2.28 * np.sqrt(strength)) * (digits / 8) ** 0.15 * N**-0.03 - 6.5
     if N > 256:  # where the fit ends; no larger system needs fewer
-        harmonic = np.maximum(harmonic, 3.2 * (digits / 8) ** 0.5)
+        harmonic = np.maximum(harmonic, 1.9 * (digits / 8) ** 0.5)
     # Towards the flocking threshold and beyond it, many particles are excited together.
     collective = 0.85 * max(np.log(N / 8), 0) * np.maximum(strength - 1.4, 0)
     harmonic += np.where(aligning, collective, 0)

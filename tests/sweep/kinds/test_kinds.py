@@ -24,7 +24,9 @@ def cost_of(name, spec, **axes):
     return KINDS[name].cost(PointBatch(values, load_spec(spec).sections))
 
 
-@pytest.mark.parametrize(("N", "K"), [(256, -2), (10**6, -2), (16, 4), (1024, 3), (10**6, 2)])
+@pytest.mark.parametrize(
+    ("N", "K"), [(256, -2), (1024, 0.5), (10**6, -2), (16, 4), (1024, 3), (10**6, 2)]
+)
 def test_the_estimated_size_is_near_the_true_one_on_both_sides_of_no_coupling(N, K):
     keys = {"levels": 0, "modes": [1]}
     spec = {"grid": {"N": N, "m": 1, "gamma_bar": K}, "model": {"kac": True}, "ed": keys}
