@@ -20,6 +20,13 @@ class TooLargeError(MemoryError):
         return Reason(cause or Cause.REACH, str(self))
 
 
+class UnknownTermError(TooLargeError):
+    """A method was given a model with a term that it cannot take. The message names the term.
+
+    Like any other point that is out of a method's reach on every machine, such a point is skipped.
+    """
+
+
 class UnconvergedWarning(UserWarning):
     """A one-point call has missed its accuracy. In a store, `status` says so instead."""
 

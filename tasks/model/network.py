@@ -26,6 +26,7 @@ from tasks.model.patterns import (
     require_graph_size,
 )
 from tasks.model.species import NamedCouplings, species_sizes
+from tasks.model.terms import Equation, Symmetry
 from tasks.support.arrays import Floats, Ints
 from tasks.support.labels import Note, note_about
 
@@ -102,9 +103,9 @@ class Network:
         matrix.eliminate_zeros()
         return matrix
 
-    def classes(self, names: tuple[str, ...]) -> Classes:
+    def classes(self, names: tuple[str, ...], equation: Equation) -> Classes:
         """The particles that are interchangeable if only Γ̄ and these couplings act."""
-        return _classes(self, names)
+        return _classes(self, names, equation)
 
     def _without_graph(self, name: str, i: Ints, j: Ints) -> Floats | float:
         if name in ("gamma_bar", "gamma"):
@@ -149,7 +150,7 @@ def without_self_couplings(
 
 
 @lru_cache(maxsize=16)
-def _classes(network: Network, names: tuple[str, ...]) -> Classes:
+def _classes(network: Network, names: tuple[str, ...], equation: Equation) -> Classes:
     """The first and the last particle of each evident group stand for all of it."""
     group = network.evident_groups(names)
     starts = np.flatnonzero(np.diff(group, prepend=-1))
@@ -171,4 +172,12 @@ def _classes(network: Network, names: tuple[str, ...]) -> Classes:
     if "gamma" in matrices:  # the energy leaves γP out, as the paper does
         gradients["gamma"] = np.broadcast_to(0.0, matrices["gamma"].shape)
     of_group = label[np.searchsorted(chosen, starts)]
-    return Classes(of_group[group], matrices, gradients, uniform, (0,) * len(first))
+    return Classes(
+        label=of_group[group],
+        matrices=matrices,
+        gradients=gradients,
+        uniform=uniform,
+        colour=(0,) * len(first),
+        equation=equation,
+        mirror=equation.keeps(Symmetry.MIRROR),
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from tasks.errors import TooLargeError
 from tasks.model.couplings import Couplings, Strengths
+from tasks.model.terms import Equation, Symmetry
 from tasks.support.arrays import Floats, Ints
 
 Permutation = tuple[int, ...]
@@ -29,9 +30,8 @@ class Classes:
     gradients: Mapping[str, Floats]  # the symmetric part of each that counts towards the energy
     uniform: str  # the coupling whose matrix is 1 for every pair, or "" if there is none
     colour: tuple[int, ...]  # relabellings must keep each class's colour
-    # Forces that depend on differences of angles alone conserve the total momentum Q, which the
-    # exact method requires. Odd ones also keep their form under θ → −θ; a phase lag would not.
-    mirror: bool = True
+    equation: Equation  # all terms of the model; the matrices are those of its pair coupling alone
+    mirror: bool  # whether the equation keeps its form under θ → −θ
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
@@ -56,6 +56,8 @@ class Classes:
     @property
     def detailed_balance(self) -> bool:
         """Whether all forces derive from the energy, so that H is Hermitian."""
+        if not self.equation.keeps(Symmetry.GRADIENT, Symmetry.UNIFORM_NOISE):
+            return False
         return not any(rest.any() for rest in self.rests.values())
 
     def total(self, point: Strengths) -> Floats:
