@@ -1,10 +1,9 @@
 """The values at which a formula is evaluated."""
 
 import inspect
-import operator
 import warnings
 from collections.abc import Mapping
-from functools import reduce, wraps
+from functools import wraps
 from typing import Any, TypedDict, cast
 
 import numpy as np
@@ -14,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from sweep.datasets.renaming import NEEDED_BY_XARRAY, free_names
 from sweep.datasets.selection import AXIS_CHECKS, Data, group
-from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, model_of, with_settings
+from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, further_terms, model_of, with_settings
 from tasks.api.strengths import with_strengths_unpacked
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
 from tasks.model.parameters import check_coupling
-from tasks.model.patterns import pattern_matrix
+from tasks.model.patterns import is_complete, pattern_matrix
 from tasks.model.rotors import Model
 from tasks.support.validation import Function, known_entries, named
 
@@ -80,6 +79,7 @@ class Parameters:
         given = {key: value for key, value in given.items() if value is not None}
         self._data = None if data is None else _any_group(data)
         self.model = _model(self._data, given)
+        self.further_terms = further_terms(self.model)  # beside the pair coupling
         self.names: list[str] = list(self.model.get("couplings", ()))  # of the user's couplings
         self._given = with_strengths_unpacked(given, self.names)
         known = [*AXIS_CHECKS, *MODEL_KEYS, *NETWORK_KEYS, *self.names]
@@ -107,17 +107,12 @@ class Parameters:
         return self.axis(name) / self.axis("N") ** self._setting("kac")
 
     def is_plain(self) -> xr.DataArray:
-        """Where Γ is Γ̄ + γP between all pairs, as the paper's formulas assume."""
-        graph = self.model.get("graph", "complete")
-        if isinstance(graph, list):
-            graph = Matrix(graph)
-        if isinstance(graph, Matrix | dict):  # a store names a large matrix, and says this of it
-            plain = graph.is_complete_graph if isinstance(graph, Matrix) else graph["complete"]
-        else:
-            plain = graph == "complete"
-        present = {*self._given, *(() if self._data is None else self._data.coords)}
-        zero = (self.axis(name) == 0 if name in present else False for name in self.names)
-        return reduce(operator.and_, zero, xr.DataArray(plain))
+        """Where the only term is Γ̄ + γP between all pairs, as the paper's formulas assume."""
+        plain = xr.DataArray(self._has_complete_graph() and not self.further_terms)
+        for name in self.names:
+            is_known = name in self._given or (self._data is not None and name in self._data.coords)
+            plain = plain & (self.axis(name) == 0 if is_known else False)
+        return plain
 
     def pair_pattern(self, needed: xr.DataArray | bool = True) -> float:
         """P₀₁ of two particles, or NaN unless P is antisymmetric.
@@ -144,6 +139,12 @@ class Parameters:
         """With these settings, and without the data's coordinates that keywords have replaced."""
         replaced = [key for key in MODEL_KEYS if key in self._given and key not in result.dims]
         return with_settings(result.drop_vars(replaced, errors="ignore"), {"model": self.model})
+
+    def _has_complete_graph(self) -> bool:
+        graph = self.model.get("graph", "complete")
+        if isinstance(graph, dict):  # a store names a large matrix, and says this of it
+            return bool(graph["complete"])
+        return is_complete(Matrix(graph) if isinstance(graph, list) else graph)
 
     def _rename_coupling(self, old: str, new: str) -> None:
         self.names[self.names.index(old)] = new

@@ -5,6 +5,7 @@ a coordinate D, `kac` or `pattern`, which therefore counts before the `settings`
 """
 
 import json
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +22,8 @@ Settings = dict[str, dict[str, Any]]
 MODEL_KEYS = ("D", "kac", "pattern")
 # The settings have these only where they are not the default.
 NETWORK_KEYS = ("graph", "species", "couplings")
+# The keys that describe the noise and the pair coupling. Any other one brings a further term.
+_KEYS_WITHOUT_FURTHER_TERMS = frozenset({"D", "kac", "pattern", "graph", "species", "couplings"})
 
 
 def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:
@@ -39,6 +42,15 @@ def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:
 
 def model_of(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
     return settings_of(data).get("model", {})
+
+
+def further_terms(model: Mapping[str, Any]) -> list[str]:
+    """The names of the terms that the settings of a model have beside the pair coupling.
+
+    A key that is not known here counts as a term of that name, so that none can be overlooked.
+    """
+    keys = model.keys() - _KEYS_WITHOUT_FURTHER_TERMS - {"extra_terms"}
+    return [*model.get("extra_terms", ()), *sorted(keys)]
 
 
 def coupling_names(data: xr.DataArray | xr.Dataset) -> list[str]:
@@ -73,7 +85,10 @@ def require_same_system(first: xr.Dataset, second: xr.Dataset) -> None:
     """The two must agree in [model] and [initial], wherever both know them."""
     ours, theirs = settings_of(first), settings_of(second)
     for section in {"model", "initial"} & ours.keys() & theirs.keys():
-        for key in sorted(ours[section].keys() & theirs[section].keys() | {*NETWORK_KEYS}):
+        keys = ours[section].keys() & theirs[section].keys()
+        if section == "model":  # where a key that only one has is a difference too
+            keys |= (ours[section].keys() | theirs[section].keys()) - {*MODEL_KEYS}
+        for key in sorted(keys):
             # A coupling may have the name of a key of [initial], and is not that key's axis.
             is_axis = key in MODEL_KEYS and key in first.dims and key in second.dims
             if is_axis and np.isin(first[key], second[key]).any():

@@ -2,7 +2,8 @@
 
 Each gives a `DataArray` that is lazy if the data is, and NaN outside the formula's domain. Below,
 Γ̄ and γ are the couplings after any division by N. Only `linear_levels` and `linear_mass` hold on
-any graph and with named couplings; the others are NaN there.
+any graph and with named couplings; the others are NaN there. All are NaN for a model with any term
+beside the pair coupling, and name it in their attribute `unknown_terms`.
 
 In the source, start with `relaxation`, which has the masses.
 """

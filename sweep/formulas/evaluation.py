@@ -26,7 +26,15 @@ def applied(function: Callable[..., Any], *arrays: xr.DataArray) -> xr.DataArray
 def labelled(
     at: Parameters, name: str, array: xr.DataArray, *, every_network: bool = False
 ) -> xr.DataArray:
-    if not every_network:
+    """A formula's result, with its name and settings, and NaN for a model that it is not about.
+
+    Every formula is about the pair coupling alone, and unless it holds for `every_network`, about
+    Γ̄ + γP between all pairs. The attribute `unknown_terms` names any other terms.
+    """
+    if at.further_terms or not every_network:
         array = array.where(at.is_plain())
     ordered = array.transpose(*_ORDER, ..., missing_dims="ignore")
-    return at.label(ordered.rename(name))
+    result = at.label(ordered.rename(name))
+    if at.further_terms:
+        result.attrs["unknown_terms"] = ", ".join(at.further_terms)
+    return result

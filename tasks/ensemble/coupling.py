@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tasks.model.couplings import Couplings, Strengths
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
 from tasks.support.arrays import Floats, Ints
 
 # Up to here, the plain sum is as fast as any.
@@ -23,6 +23,7 @@ class CouplingMatrix:
     @staticmethod
     def of(model: Model, point: Strengths, *, for_energy: bool = False) -> "CouplingMatrix":
         """With `for_energy`, only the part of Γ that counts in βE, between the same classes."""
+        model.equation.only(PairCoupling, method="the Langevin simulation")
         kept = {**point, "gamma": 0.0} if for_energy else point
         if model.network.is_sparse:
             label, between = np.arange(model.N), model.network.on_edges(kept)

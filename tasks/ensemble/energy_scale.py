@@ -8,7 +8,7 @@ from scipy import sparse
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.moment_kernel import Bonds
 from tasks.model.couplings import Strengths
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
 from tasks.support.arrays import Floats
 
 NO_BONDS = Bonds(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.nan)
@@ -16,7 +16,9 @@ NO_BONDS = Bonds(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.n
 
 def has_uniform_energy(model: Model, point: Strengths) -> bool:
     """Whether βE has only Γ̄, between all pairs."""
-    return model.network.is_complete and not any(point[name] for name, _ in model.couplings)
+    if not (model.equation.has_only(PairCoupling) and model.network.is_complete):
+        return False
+    return not any(point[name] for name in model.pair_coupling.named)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class EnergyScale:
 
     @staticmethod
     def of(model: Model, point: Strengths) -> "EnergyScale":
+        model.equation.only(PairCoupling, method="the energy histogram")
         N = model.N
         if has_uniform_energy(model, point):
             # x is |Z|²/N², and βE = −κ(|Z|² − N)/2.

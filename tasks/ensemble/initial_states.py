@@ -24,7 +24,8 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem
 from tasks.model.couplings import Couplings, Strengths
 from tasks.model.particle_classes import Classes
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
+from tasks.model.terms import Symmetry
 from tasks.model.time_series import Initial
 from tasks.support.arrays import COMPLEX_NAN, Floats, Ints, Phases
 
@@ -72,6 +73,7 @@ class Start:
         Relative to the steady state the density is 1 + Re g(θ), and a turn by α multiplies g by
         exp(inα). So α is drawn from 1 + Re(g exp(inα)), which is normalized for every θ.
         """
+        self.model.equation.require(Symmetry.ROTATION, method="the sampler of an eigenmode")
         mode, steady, excited = _eigenmode(self)
         g = 2 * excited(angles) / steady(angles).real
         if np.maximum(np.abs(g) - 1, 0).mean() > _NEGATIVE_WEIGHT:
@@ -97,8 +99,11 @@ class Start:
 def _route_to_steady(start: Start) -> tuple[AllPairs | AlongTree, float]:
     """The Boltzmann state to draw, and the time that it then takes to become steady."""
     model, point = start.model, dict(start.point)
-    if not has_uniform_energy(model, point) and (sampler := _own_boltzmann_state(model, point)):
-        return sampler, start.initial.burn_in or 0.0
+    model.equation.only(PairCoupling, method="the sampler of the steady state")
+    if not has_uniform_energy(model, point):
+        sampler = _own_boltzmann_state(model, point)
+        if sampler is not None:
+            return sampler, start.initial.burn_in or 0.0
     kappa, burn_in = _route_from_all_pairs(start)
     return AllPairs(model.N, kappa), burn_in
 
@@ -145,6 +150,8 @@ def _route_from_all_pairs(start: Start) -> tuple[float, float]:
 
 def is_boltzmann(classes: Classes, point: Strengths) -> bool:
     """Whether the Boltzmann state of the uniform coupling alone is steady."""
+    if not classes.equation.has_only(PairCoupling):
+        return False
     others = classes.matrices.keys() - {classes.uniform}
     imbalances = (classes.imbalance(classes.matrices[name]) for name in others)
     uniform = point.get(classes.uniform, 0.0)

@@ -72,10 +72,10 @@ class Ensemble:
 
     def simulate(self, start: int, stop: int) -> Ints:
         """The tally of the realizations numbered from `start` up to `stop`."""
-        KERNELS.load()
         sums = np.zeros((*series_shape(self.record, self.model), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
         motion, plan, N = self.motion, self.plan(), self.model.N
+        KERNELS.load()
         room = aligned((-(-_ROWS_PER_CALL // N), N, LANES), np.int32)
         for stream in range(start // STREAM, -(-stop // STREAM)):
             for first, phases, states in self.lane_groups(stream, stop - stream * STREAM, room):

@@ -29,7 +29,7 @@ from tasks.ensemble.kernel import LANES, Work, begin
 from tasks.ensemble.rounding import Rounding
 from tasks.ensemble.stepping import Stepping, generator_states
 from tasks.model.couplings import Strengths
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
 from tasks.support.arrays import Floats, aligned
 
 # A baseline is a multiple of this, so that the last bits of NumPy's exp have no effect on it.
@@ -49,14 +49,14 @@ class Replicas:
     def __init__(
         self, model: Model, point: Strengths, stepping: Stepping, count: int, reach: int
     ) -> None:
-        KERNELS.load()
         self.count, self.skipped, self.taken = count, 0, 0
         self.coupling = CouplingMatrix.of(model, point)
+        KERNELS.load()
         places = Arrangement.fastest(self.coupling, count)
         self._dynamics = stepping.dynamics(model, self.coupling, places)
         self._work = Work.of(self._dynamics)
         self._step_rounding = Rounding.of(model, self.coupling, stepping, places.width)
-        self._probes = _probes(model, self.coupling, places, self._work, self._step_rounding)
+        self._probes = probes_of(model, self.coupling, places, self._work, self._step_rounding)
         self._lattice = Lattice.of(model, places, reach)
         self._search = search_of(model, places, is_needed=bool(reach) and not self._lattice)
 
@@ -160,9 +160,11 @@ class Replicas:
         return [self._generators, self._phases, *self._sums]
 
 
-def _probes(
+def probes_of(
     model: Model, coupling: CouplingMatrix, places: Arrangement, work: Work, rounding: Rounding
 ) -> Probes:
+    # The kernel takes the antisymmetric part of Γ for all of the force that is no gradient.
+    model.equation.only(PairCoupling, method="the measurement of entropy production")
     antisymmetric = places.coupling_terms(coupling.antisymmetric_part())
     own_field: Floats = coupling.between.diagonal()[coupling.label]
     fields, antisymmetric_fields = (aligned(work.sums.shape, np.float32) for _ in range(2))

@@ -13,7 +13,7 @@ from scipy import sparse
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.stepping import Stepping
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
 from tasks.support.arrays import Floats
 
 SINGLE, DOUBLE = 2.0**-24, 2.0**-53  # the largest relative errors of one operation
@@ -73,6 +73,7 @@ class Rounding:
         model: Model, coupling: CouplingMatrix, stepping: Stepping, width: int = LANES
     ) -> "Rounding":
         """`width` is that of a lane group. The narrower it is, the shorter is each lane's sum."""
+        model.equation.only(PairCoupling, method="the estimate of rounding errors")
         sizes = np.bincount(coupling.label)
         if sparse.issparse(coupling.between):
             terms = np.diff(sparse.csr_array(coupling.between).indptr).max()

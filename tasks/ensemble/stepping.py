@@ -10,7 +10,7 @@ from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.kernel import GENERATORS, Dynamics, Words
 from tasks.errors import InputError
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
 from tasks.reasons import Cause, Reason
 from tasks.support.validation import Checked, one_of, positive, setting, whole
 
@@ -37,6 +37,7 @@ class Stepping(Checked):
 
     def unresolved(self, model: Model, coupling: CouplingMatrix) -> str:
         """The reason to flag a point whose step is useless, or else nothing."""
+        model.equation.only(PairCoupling, method="the check of the time step")
         strongest = coupling.total_on_each().max()
         # Free diffusion is exact at any step.
         if not strongest or self.dt * model.m * max(strongest, model.D * model.m) <= _STIFFEST:
@@ -48,6 +49,8 @@ class Stepping(Checked):
         )
 
     def dynamics(self, model: Model, coupling: CouplingMatrix, places: Arrangement) -> Dynamics:
+        """The equation of motion in the form that the kernel takes."""
+        model.equation.only(PairCoupling, method="the Langevin kernel")
         return Dynamics(
             np.float32(self.dt),
             np.int32(model.m),

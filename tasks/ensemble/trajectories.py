@@ -32,6 +32,7 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
         raise InputError(
             f"the angles would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
         )
+    _ = ensemble.motion  # a model that is refused needs no kernel
     KERNELS.load()
     plan = ensemble.plan()
     room = aligned((1, model.N, LANES), np.int32)

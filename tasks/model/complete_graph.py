@@ -4,6 +4,8 @@ With κ = Γ̄/mD, the Boltzmann weight exp(κ|Z|²/2) is a Gaussian average ove
 Given h, the angles are independent, with ⟨cos n mθ⟩ = I_n(h)/I₀(h), and |h| has the weight
 
     h exp(−h²/2κ) I₀(h)^N.
+
+These functions take only numbers. Their callers make sure that the model has no other term.
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tasks.errors import InputError, TooLargeError
 from tasks.model.couplings import Couplings, Strengths
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints, Vectors, indices_by_value
 
 _LEAST_OVERLAP = 1e-8
@@ -54,6 +54,7 @@ def _eigenvalues(matrix: Floats) -> Vectors:
 
 def _between_classes(model: Model, point: Strengths) -> tuple[Floats, Floats, Ints]:
     """Γ on deviations that are equal within each class, Γ inside each class, and their sizes."""
+    model.equation.only(PairCoupling, method="linear mean-field theory")
     try:
         classes = model.classes(Couplings.of(**point))
     except TooLargeError:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tasks.exact.solver.problem import Problem
+from tasks.model.rotors import PairCoupling
 from tasks.support.arrays import Bools, Floats
 
 # The K above which it is faster than plane waves, by N, as measured at the default tolerance. Few
@@ -16,9 +17,13 @@ _HIGHEST_HARMONIC = 16  # mode/m
 
 
 def scaled_coupling(problem: Problem) -> Floats:
-    """K = NΓ̄/mD. It is NaN unless all pairs have the same coupling, and `ell` is "auto"."""
+    """K = NΓ̄/mD at each point, or NaN if that number does not describe the system.
+
+    It does if the only term is one coupling that is the same for all pairs, and `ell` is "auto".
+    """
     classes = problem.classes
-    if problem.ell or list(classes.matrices) != [classes.uniform] or len(classes.sizes) > 1:
+    is_uniform = list(classes.matrices) == [classes.uniform] and len(classes.sizes) == 1
+    if problem.ell or not (is_uniform and classes.equation.has_only(PairCoupling)):
         return np.full(len(problem), np.nan)
     return problem.N * problem.couplings[classes.uniform] / problem.m
 

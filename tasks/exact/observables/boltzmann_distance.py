@@ -17,6 +17,7 @@ from tasks.exact.operators.force_sums import Forces
 from tasks.exact.operators.hamiltonian import Term
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.model.particle_classes import Classes
+from tasks.model.rotors import PairCoupling
 from tasks.support.arrays import Floats, Ints
 
 # Of the exponent in one step, which cannot overflow; and of all steps, beyond which χ² would.
@@ -25,7 +26,9 @@ _STEP_NORM, _LARGEST_NORM = 100, 3000
 
 def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[Floats, Floats]:
     """χ², and the factor by which it magnifies an error in φ^R, relative to 1 + χ²."""
-    problem, state = ground.problem, ground.at(rung, points)
+    problem = ground.problem
+    problem.classes.equation.only(PairCoupling, method="the distance from the Boltzmann state")
+    state = ground.at(rung, points)
     right, ones = state.right / state.overlap[:, None], np.ones(len(points))
     if problem.form.keeps_energy:
         balanced = problem.classes.detailed_balance

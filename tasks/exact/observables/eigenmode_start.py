@@ -15,6 +15,7 @@ from tasks.exact.observables.spectrum import level_order
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.model.terms import Symmetry
 from tasks.model.time_series import Initial
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 
@@ -33,7 +34,12 @@ class EigenmodeStart:
     """For a problem in whose classes particle 0 is on its own."""
 
     def __init__(self, ground: GroundStates, initial: Initial) -> None:
-        self._ground, self._initial, problem = ground, initial, ground.problem
+        problem = ground.problem
+        # Without these, the eigenmodes that a moment sees are not those of one block.
+        problem.classes.equation.require(
+            Symmetry.ROTATION, Symmetry.ONE_HARMONIC, method="a start from an eigenmode"
+        )
+        self._ground, self._initial = ground, initial
         self.mode, self._own = initial.mode or problem.m, int(problem.classes.label[0])
         sector = list(ground_sector(problem.classes))
         sector[self._own] = Diagram(self._own, self.mode % problem.m, (1,))

@@ -14,6 +14,7 @@ from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
 from tasks.model.rotors import Model
+from tasks.model.terms import Symmetry
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
@@ -51,7 +52,15 @@ def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Es
         return _from_angles(problem, initial, mode, times)
     if initial.state == "eigenmode" and mode == (initial.mode or problem.m):
         return _from_eigenmode(problem, initial, times)
-    # What no rotation of all angles changes has no moments, now or later.
+    return vanishing_moments(problem, times)
+
+
+def vanishing_moments(problem: Problem, times: Floats) -> Estimate:
+    """The moments of a mode that the start lacks, as the uniform and the steady state lack all.
+
+    An equation that no rotation of all angles changes cannot create such a mode.
+    """
+    problem.classes.equation.require(Symmetry.ROTATION, method="`evolution` from this start")
     zeros = np.zeros((len(problem), len(problem.classes.sizes), len(times)), complex)
     return Estimate.of(np.zeros(len(problem)), by_class=zeros)
 

@@ -21,6 +21,7 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI, propagate
 from tasks.model.parameters import check_mode
+from tasks.model.rotors import PairCoupling
 from tasks.model.time_series import MOST_TIMES
 from tasks.outcome import Outcome
 from tasks.support.arrays import Bools, Floats, Ints
@@ -90,7 +91,9 @@ def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
 
     which is exactly zero with detailed balance.
     """
-    problem, state = ground.problem, ground.at(rung, points)
+    problem = ground.problem
+    problem.classes.equation.only(PairCoupling, method="the exact entropy production")
+    state = ground.at(rung, points)
     f = Forces(problem.classes, problem.m)
     F, e = problem.classes.matrices, nonzero(problem.classes.rests)
     work = collected(

@@ -16,6 +16,7 @@ from itertools import product
 
 from tasks.exact.operators.force_sums import KINETIC, Forces, Operator
 from tasks.model.particle_classes import Classes
+from tasks.model.rotors import PairCoupling
 from tasks.support.arrays import Floats
 
 
@@ -29,7 +30,8 @@ class Term:
 
 
 def hamiltonian_terms(classes: Classes, m: int) -> list[Term]:
-    """x and y run over the names of the couplings."""
+    """The terms of H. Below, x and y run over the names of the couplings."""
+    classes.equation.only(PairCoupling, method="the operator H")
     f, a, e = Forces(classes, m), nonzero(classes.gradients), nonzero(classes.rests)
     return collected(
         [Term(KINETIC)],  # −∂²
@@ -41,7 +43,8 @@ def hamiltonian_terms(classes: Classes, m: int) -> list[Term]:
 
 
 def forward_terms(classes: Classes, m: int) -> list[Term]:
-    """Those of −L, which is H for X = 1."""
+    """The terms of −L, which is H for X = 1."""
+    classes.equation.only(PairCoupling, method="the Fokker-Planck operator")
     f, F = Forces(classes, m), classes.matrices
     return [Term(KINETIC), *(Term(f.transport(F[x]), (x,), hermitian=False) for x in F)]
 

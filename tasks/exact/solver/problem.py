@@ -16,7 +16,8 @@ from tasks.exact.solver.warm_start import WarmStarts
 from tasks.model.couplings import Couplings
 from tasks.model.parameters import Ell
 from tasks.model.particle_classes import Classes
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, PairCoupling
+from tasks.model.terms import Symmetry
 from tasks.support.arrays import Bools, Floats, Ints
 from tasks.support.validation import positive
 
@@ -78,6 +79,7 @@ class Problem:
     def of(calculation: Calculation, tolerance: float) -> "Problem":
         """The points must have the same symmetry; see `Model.symmetry_codes`."""
         model, ell, memory = calculation.model, calculation.ell, calculation.memory
+        _require_known_terms(model)
         written = _solvable_classes(model, calculation.couplings)
         form = standard_form(written) if ell == "auto" else Form.as_written(written)
         given = calculation.couplings * (model.coupling_scale / model.D)
@@ -114,7 +116,8 @@ class Problem:
     @cached_property
     def mixes_all_states(self) -> Bools:
         """One coupling between all pairs mixes all symmetric states of a block, however faintly."""
-        if list(self.classes.matrices) != [self.classes.uniform]:
+        is_uniform = list(self.classes.matrices) == [self.classes.uniform]
+        if not (is_uniform and self.classes.equation.has_only(PairCoupling)):
             return np.zeros(len(self), bool)
         return np.asarray(self.couplings[self.classes.uniform] != 0)
 
@@ -145,6 +148,18 @@ class Problem:
     def blocks(self, *labels: BlockLabel) -> Callable[[int], list[Block]]:
         """As a function of the rung."""
         return lambda rung: [self.block(label, rung) for label in labels]
+
+
+def _require_known_terms(model: Model) -> None:
+    """The operators have the formulas of the pair coupling, and the bases rest on symmetries."""
+    model.equation.only(PairCoupling, method="the exact solver")
+    model.equation.require(
+        Symmetry.REAL,  # matrices are stored as real numbers
+        Symmetry.ROTATION,  # a block has one total momentum
+        Symmetry.ONE_HARMONIC,  # a sector has fixed residues modulo m
+        Symmetry.UNIFORM_NOISE,  # one D is scaled out
+        method="the exact solver",
+    )
 
 
 def _solvable_classes(model: Model, couplings: Couplings) -> Classes:
