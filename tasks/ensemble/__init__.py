@@ -4,4 +4,6 @@ Start with `langevin`. It draws `initial_states`, advances them with the compile
 adds up the moments as `integer_sums`. `averages` runs a few `replicas` for long on the same kernel,
 and takes its errors from `replica_statistics`. `rounding` estimates what finite precision does to
 the steps, and `average_rounding` what it does to time averages.
+
+The kernel has the force of the pair coupling built in. A model with any other term is refused.
 """

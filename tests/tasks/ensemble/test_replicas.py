@@ -1,7 +1,5 @@
 """Whatever the width of a lane group, the kernel steps and measures as plain NumPy does."""
 
-from unittest import mock
-
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
@@ -34,23 +32,14 @@ def random_system(rng):
     return model, {name: rng.choice([0, rng.uniform(-1, 1)]) for name in model.coupling_names}
 
 
-def angles_of(replicas, places):
-    """(replica, particle)"""
-    lanes = places.width * places.slot + np.arange(places.width)[:, None]
-    turns = replicas._phases[:, places.row, lanes].reshape(-1, len(places.row))[: replicas.count]
-    return turns * (2 * np.pi / 2**32)
-
-
 @pytest.mark.parametrize("seed", range(60))
 def test_one_sample_without_noise(seed):
     rng = np.random.default_rng(seed)
     (model, point), scheme, dt = random_system(rng), rng.choice(["euler", "heun"]).item(), 0.01
-    places = Arrangement.of(CouplingMatrix.of(model, point), 2 ** int(rng.integers(8)))
-    with mock.patch.object(Arrangement, "fastest", return_value=places):
-        replicas = Replicas(
-            model, point, Stepping(scheme=scheme), 5, REACH * (not model.has_complete_graph)
-        )
-    theta, Gamma, m = angles_of(replicas, places), model.coupling_matrix(point), model.m
+    reach = 0 if model.has_complete_graph else REACH
+    width = 2 ** int(rng.integers(8))
+    replicas = Replicas(model, point, Stepping(scheme=scheme), 5, reach, width)
+    theta, Gamma, m = replicas.angles, model.coupling_matrix(point), model.m
     assert not theta[::2].any() and theta[1::2].all()
     replicas.run(1)
     for _ in range(rows.STRIDE):
@@ -58,7 +47,7 @@ def test_one_sample_without_noise(seed):
         if scheme == "heun":
             force = (force + model.force(theta + dt * force, point)) / 2
         theta = theta + dt * force
-    assert abs(np.exp(1j * theta) - np.exp(1j * angles_of(replicas, places))).max() < 1e-5
+    assert abs(np.exp(1j * theta) - np.exp(1j * replicas.angles)).max() < 1e-5
 
     z, F, e = (
         np.exp(1j * m * theta),
@@ -85,13 +74,8 @@ def test_one_sample_without_noise(seed):
         return
     edges = abs(adjacency(model.graph, model.N).sparse)
     distance = shortest_path(edges, directed=False, unweighted=True)
-    for replica, origin in enumerate(replicas._origins.ravel()[:5]):
-        searches = np.arange(replicas.sums.searches[0, replica], dtype=int)
-        starts = (
-            slice(None)
-            if replicas._lattice
-            else (origin + searches * replicas._search.leap) % model.N
-        )
+    for replica in range(replicas.count):
+        starts = replicas.pair_origins(replica)
         shells = [cosines[replica, starts][distance[starts] == d + 1] for d in range(REACH)]
         expected = [[shell.sum() for shell in shells], list(map(len, shells))]
         assert replicas.sums.pairs[..., replica] == pytest.approx(

@@ -13,15 +13,12 @@ import pytest
 import tasks
 from tasks.ensemble import average_kernel as rows
 from tasks.ensemble import rounding, simd_math
-from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.average_rounding import drowns_in_single_precision
 from tasks.ensemble.averages import AveragesSettings, Run
-from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.replicas import Replicas
 from tasks.ensemble.stepping import Stepping
 from tasks.model.rotors import Model
 from tests.tasks.ensemble.test_averages import assert_within_errors, flagged
-from tests.tasks.ensemble.test_replicas import angles_of
 
 FLOCK = {"gamma_bar": 1.0, "gamma": 0.0}
 
@@ -76,11 +73,9 @@ def test_the_estimates_cover_the_errors_of_real_sums(terms, spread):
 
 
 def assert_orders_of_one_sample(model, width, count, tolerance):
-    places = Arrangement.of(CouplingMatrix.of(model, FLOCK), width)
-    with mock.patch.object(Arrangement, "fastest", return_value=places):
-        replicas = Replicas(model, FLOCK, Stepping(), count, 0)
+    replicas = Replicas(model, FLOCK, Stepping(), count, 0, width)
     replicas.run(1)
-    z, first = np.exp(1j * model.m * angles_of(replicas, places)), model.network.species_sizes[0]
+    z, first = np.exp(1j * model.m * replicas.angles), model.network.species_sizes[0]
     measured = replicas.sums.totals + replicas.baseline[:, None]
     for row, members in ((rows.R, z), (rows.SPECIES, z[:, :first]), (-1, z[:, first:])):
         np.testing.assert_allclose(measured[row], abs(members.mean(axis=1)), rtol=0, atol=tolerance)
@@ -188,7 +183,7 @@ def test_the_precision_of_the_measurement_leaves_the_paths_alone():
     with as_released():
         theirs = finished(16, 1e-6, duration=5, burn_in=1)
     assert ours.saved() != theirs.saved()
-    np.testing.assert_array_equal(ours._replicas._phases, theirs._replicas._phases)
+    np.testing.assert_array_equal(ours.replicas.angles, theirs.replicas.angles)
 
 
 @pytest.mark.parametrize("burn_in", ["auto", 0, 3.05])
