@@ -3,7 +3,7 @@
 from tasks.reasons import Cause, Reason, cause_of
 
 SMALLER = "lower N, ell or the coupling, or simulate with `langevin`"
-_LARGEST_MACHINE = 1e12  # bytes
+_LARGEST_MACHINE = 1e12  # bytes; beyond this, more memory is no remedy
 
 
 class InputError(ValueError):
@@ -15,7 +15,7 @@ class TooLargeError(MemoryError):
 
     @property
     def reason(self) -> Reason:
-        """Unless it was raised with a `Reason` that says otherwise, no machine is large enough."""
+        """The message with its code: that of the `Reason` it was raised with, or else `REACH`."""
         cause = cause_of(self.args[0]) if self.args else Cause.UNKNOWN
         return Reason(cause or Cause.REACH, str(self))
 

@@ -27,6 +27,7 @@ _KEYWORDS_TEXT = """N, m, gamma_bar, gamma, mode: Numbers, lists or DataArrays, 
         D, kac, pattern, graph, species, couplings: To use instead of the data's settings. The
             values of a named coupling can be given under its name.
         strengths: The values of named couplings, for one whose name is that of an argument."""
+# Data with one of these variables must say which mode it is of.
 _BY_MODE = {"mass", "frequency", "principal_mass", "exact", "moment", "particle_moment"}
 
 
@@ -90,13 +91,15 @@ class Parameters:
         self.D = self._setting("D")
 
     def axis(self, name: str) -> xr.DataArray:
+        """The values of an axis: from a keyword, or else from the data, or else its default."""
         if name in self._given:
             return _as_axis(name, self._given[name])
         if self._data is not None and name in self._data.coords:
             return _lazy_coordinate(self._data, name)
-        if name == "mode" and (self._data is None or not _BY_MODE & {*self._data.data_vars}):
+        if name == "mode" and (self._data is None or _BY_MODE.isdisjoint(self._data.data_vars)):
             return self.axis("m")
-        if self._data is None and (name == "gamma" or (name == "gamma_bar" and self.names)):
+        is_zero_by_default = name == "gamma" or (name == "gamma_bar" and bool(self.names))
+        if self._data is None and is_zero_by_default:
             return xr.DataArray(0.0)
         raise InputError(f"the data has no coordinate {name}; give it as {name}=…")
 
@@ -104,6 +107,7 @@ class Parameters:
         """A coupling as it enters the equation of motion."""
         if self.model["kac"] is False:
             return self.axis(name)
+        # `kac` may differ from point to point, so it enters as the power 0 or 1.
         return self.axis(name) / self.axis("N") ** self._setting("kac")
 
     def is_plain(self) -> xr.DataArray:
@@ -136,7 +140,7 @@ class Parameters:
         return float(P[0, 1]) if P[0, 1] == -P[1, 0] else np.nan
 
     def label(self, result: xr.DataArray) -> xr.DataArray:
-        """With these settings, and without the data's coordinates that keywords have replaced."""
+        """The result with these settings, less the coordinates that keywords have replaced."""
         replaced = [key for key in MODEL_KEYS if key in self._given and key not in result.dims]
         return with_settings(result.drop_vars(replaced, errors="ignore"), {"model": self.model})
 
@@ -163,7 +167,10 @@ def _any_group(data: Data) -> xr.Dataset:
 
 
 def _model(data: xr.Dataset | None, given: Mapping[str, Any]) -> dict[str, Any]:
-    """A keyword counts before the data. Giving D also accepts the defaults for what is missing."""
+    """The settings of [model], in which a keyword counts before the data.
+
+    Giving D also accepts the defaults for what the data lacks.
+    """
     has_defaults = data is None or "D" in given
     model = {key: getattr(Model, key) if has_defaults else None for key in MODEL_KEYS}
     model |= {} if data is None else model_of(data)

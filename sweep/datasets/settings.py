@@ -13,6 +13,7 @@ import xarray as xr
 
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
+from tasks.model.network import LARGEST_MATRIX
 from tasks.model.rotors import Model
 from tasks.support.validation import named
 
@@ -33,7 +34,9 @@ def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:
     known is missing or None.
     """
     settings: Settings = json.loads(data.attrs.get("settings", "{}"))
-    for key in (key for key in MODEL_KEYS if key in data.coords):
+    for key in MODEL_KEYS:
+        if key not in data.coords:
+            continue
         values = [_checked(key, x) for x in dict.fromkeys(data[key].values.ravel().tolist())]
         own = values[0] if len(values) == 1 else data[key].drop_attrs()
         settings.setdefault("model", {})[key] = own
@@ -54,12 +57,12 @@ def further_terms(model: Mapping[str, Any]) -> list[str]:
 
 
 def coupling_names(data: xr.DataArray | xr.Dataset) -> list[str]:
-    """Those that the user has named."""
+    """The names of the user's own couplings, without Γ̄ and γ."""
     return list(model_of(data).get("couplings", ()))
 
 
 def searched_coupling(data: xr.DataArray | xr.Dataset) -> str:
-    """The one along which `exceptional` has sought γ_c."""
+    """The coupling along which `exceptional` has sought γ_c."""
     return str(settings_of(data).get("exceptional", {}).get("along", "gamma"))
 
 
@@ -72,7 +75,10 @@ def settings_attribute(settings: Settings) -> dict[str, str]:
 
 
 def with_settings(result: Labelled, settings: Settings) -> Labelled:
-    """Plots and formulas find D and `kac` there, also in a variable that is taken out alone."""
+    """The result with the settings as its only attribute, and in each of its variables too.
+
+    So plots and formulas find D and `kac` even in a variable that is taken out alone.
+    """
     kept = settings_attribute(settings)
     result = result.drop_attrs().assign_attrs(kept)
     if isinstance(result, xr.Dataset):
@@ -101,7 +107,10 @@ def require_same_system(first: xr.Dataset, second: xr.Dataset) -> None:
 
 
 def _as_json(value: object) -> Any:
-    return np.asarray(value).tolist() if isinstance(value, Matrix) and len(value) <= 1024 else None
+    """The rows of a matrix that is small enough. Anything else that JSON lacks is unknown."""
+    if isinstance(value, Matrix) and len(value) <= LARGEST_MATRIX:
+        return np.asarray(value).tolist()
+    return None
 
 
 def _checked(key: str, value: Any) -> Any:
@@ -114,7 +123,9 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _agree(ours: Any, theirs: Any) -> bool:
-    if any(nested := [isinstance(each, list | dict) for each in (ours, theirs)]):
+    """Whether two values of a setting are equal. Either may be a matrix, or a coordinate."""
+    nested = [isinstance(each, list | dict) for each in (ours, theirs)]
+    if any(nested):
         return all(nested) and bool(_by_digest(ours) == _by_digest(theirs))
     same = ours == theirs  # of coordinates, at the points that both have
     return bool(np.size(same) and np.all(same))

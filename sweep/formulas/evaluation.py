@@ -17,6 +17,7 @@ def pair_gamma(at: Parameters) -> xr.DataArray:
 
 
 def applied(function: Callable[..., Any], *arrays: xr.DataArray) -> xr.DataArray:
+    """A NumPy function with real values at every point, lazily if the arrays are chunked."""
     result: xr.DataArray = xr.apply_ufunc(
         function, *arrays, dask="parallelized", output_dtypes=[float]
     )

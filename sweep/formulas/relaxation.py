@@ -17,7 +17,7 @@ from tasks.model.mean_field import lowest_levels, slowest_seen
 from tasks.support.arrays import COMPLEX_NAN
 from tasks.support.validation import named, whole
 
-_POLE_WIDTH = 1e-9
+_POLE_WIDTH = 1e-9  # in units of D; so close to a pole, a formula is NaN
 
 
 @with_keywords
@@ -36,7 +36,11 @@ def mean_field(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataAr
     >>> mean_field(N=2, m=2, gamma_bar=0.5).values.round(6).tolist()
     3.5
     """
-    return _mass("mean_field", lambda N, *rest: _mean_field(N - 1, *rest), data, given)
+
+    def formula(N: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
+        return _mean_field(N - 1, m, Γ, n, D)
+
+    return _mass("mean_field", formula, data, given)
 
 
 @with_keywords
@@ -123,9 +127,11 @@ def strong_coupling(data: Data | None = None, **given: Unpack[Keywords]) -> xr.D
     >>> strong_coupling(N=4, m=1, gamma_bar=50).values.round(6).tolist()
     0.25
     """
-    return _mass(
-        "strong_coupling", lambda N, m, Γ, n, D: np.where(Γ > 0, D * n**2 / N, np.nan), data, given
-    )
+
+    def formula(N: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
+        return np.where(Γ > 0, D * n**2 / N, np.nan)
+
+    return _mass("strong_coupling", formula, data, given)
 
 
 @with_keywords
@@ -229,7 +235,8 @@ def projection(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataAr
     >>> projection(N=2, m=2, gamma_bar=0.5).values.round(6).tolist()
     3.5625
     """
-    at, levels = Parameters(data, given), projection_levels(data, **given).real
+    at = Parameters(data, given)
+    levels = projection_levels(data, **given).real
     # Without γ, the antisymmetric level is not in the moment even where it is the lower one.
     lower = (pair_gamma(at) != 0) | (at.axis("gamma_bar") >= 0)
     mass = levels.sel(branch="-", drop=True).where(lower, levels.sel(branch="+", drop=True))
@@ -251,7 +258,8 @@ def projection_gamma_c(data: Data | None = None, **given: Unpack[Keywords]) -> x
     0.5
     """
     at = Parameters(data, given)
-    gamma_c = abs(at.axis("gamma_bar")) / (abs(at.pair_pattern()) or np.nan)
+    pattern = abs(at.pair_pattern())
+    gamma_c = abs(at.axis("gamma_bar")) / (pattern if pattern > 0 else np.nan)
     return labelled(at, "projection_gamma_c", gamma_c.where(at.axis("N") == 2))
 
 
@@ -275,7 +283,8 @@ def linear_levels(
     >>> linear_levels(N=4, m=1, gamma_bar=0.5, graph="ring", levels=4).values.real.round(6)
     array([0.5, 1. , 1. , 1.5])
     """
-    at, count = Parameters(data, given), named("levels", whole(1, 10_000), levels)
+    at = Parameters(data, given)
+    count = named("levels", whole(1, 10_000), levels)
     found = at_every_point(at, partial(lowest_levels, count=count), count)
     found = making_room(labelled(at, "linear_levels", found, every_network=True), ["level"])
     return found.rename({VALUES: "level"}).assign_coords(level=np.arange(count))
@@ -298,19 +307,21 @@ def linear_mass(data: Data | None = None, **given: Unpack[Keywords]) -> xr.DataA
     0.5
     """
     at = Parameters(data, given)
-    own, mode = at_every_point(at, slowest_seen, 1).squeeze(VALUES).real, at.axis("mode")
+    own = at_every_point(at, slowest_seen, 1).squeeze(VALUES).real
+    mode = at.axis("mode")
     mass = xr.where(mode == at.axis("m"), own, at.D * mode**2)
     return labelled(at, "linear_mass", mass, every_network=True)
 
 
 def _mean_field(partners: Any, m: Any, Γ: Any, n: Any, D: Any) -> Any:
-    return D * n**2 - (n == m) * m * Γ * partners / 2
+    """Dn², less mΓ̄/2 for each of a particle's partners if the mode n is m."""
+    return D * n**2 - np.where(n == m, m * Γ * partners / 2, 0)
 
 
 def _mass(
     name: str, formula: Callable[..., Any], data: Data | None, given: Keywords
 ) -> xr.DataArray:
-    """A formula of (N, m, Γ̄, mode, D) for reciprocal coupling."""
+    """Evaluate `formula(N, m, Γ̄, mode, D)` at every point. It is NaN unless γ = 0."""
     at = Parameters(data, given)
     arguments = (at.axis("N"), at.axis("m"), at.coupling("gamma_bar"), at.axis("mode"), at.D)
     mass = applied(lambda *values: formula(*np.broadcast_arrays(*values)), *arguments)

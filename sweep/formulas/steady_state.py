@@ -31,6 +31,7 @@ def entropy_production(data: Data | None = None, **given: Unpack[Keywords]) -> x
     def share(kappa: Any) -> Any:
         # 2I₁/κI₀ is the same, without the cancellation at large κ.
         kappa = np.maximum(np.abs(kappa), 1e-100)
+        # At a huge κ, SciPy's Bessel functions fail, and their asymptotic ratio serves.
         ratio = np.where(kappa < 1e8, ive(1, kappa) / ive(0, kappa), 1 - 0.5 / kappa)
         return 2 * ratio / kappa
 
@@ -97,7 +98,7 @@ def mean_field_order(data: Data | None = None, **given: Unpack[Keywords]) -> xr.
 
 
 def _of_kappa(name: str, formula: Callable[[int, float], float], at: Parameters) -> xr.DataArray:
-    """A formula of N and κ = Γ̄/mD for reciprocal coupling."""
+    """Evaluate `formula(N, κ)`, with κ = Γ̄/mD, at every point. It is NaN unless γ = 0."""
     kappa = at.coupling("gamma_bar") / (at.axis("m") * at.D)
     values = applied(np.vectorize(formula, [float]), at.axis("N"), kappa)
     return labelled(at, name, values.where(at.axis("gamma") == 0))

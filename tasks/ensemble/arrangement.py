@@ -6,7 +6,7 @@ are then in the same slot, and one term of the kernel serves a whole row of them
 """
 
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 from scipy import sparse
@@ -16,32 +16,37 @@ from tasks.ensemble.kernel import LANES, Terms
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
 # Rough costs, with the step of one row as 1. They decide the width, and so the random numbers.
-_TERM, _PART, _FOLD = 0.06, 0.1, 0.2
+_TERM = 0.06  # adding a whole row to a field
+_PART = 0.1  # adding some lanes of a row
+_FOLD = 0.2  # halving the slots of a class's sum
 # Up to so many rows, which count twice if coupled by edges, a step is slower by this factor: in the
 # processor's cache, in memory, and where it would take much of that.
 _SLOWDOWN = {2048: 1.0, 2**17: 2.5, inf: 4.0}
+# A width is examined only if it may bring the cost below this share of the best so far.
 _WORTH_TRYING = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    width: int
-    by_edges: bool
+    width: int  # the number of realizations in a lane group
+    by_edges: bool  # whether Γ is given between particles, and not between classes
     row: Ints  # of each particle
-    slot: Ints
+    slot: Ints  # of each particle
     label: Ints  # each row's class
     used: Ints  # lanes in each row
 
     @staticmethod
     def of(coupling: CouplingMatrix, width: int = LANES) -> "Arrangement":
-        by_edges, N = sparse.issparse(coupling.between), len(coupling.label)
-        label = 0 * coupling.label if by_edges else coupling.label
-        if width == LANES:
-            return Arrangement(width, by_edges, np.arange(N), 0 * label, label, np.full(N, width))
+        N = len(coupling.label)
+        by_edges = sparse.issparse(coupling.between)
+        zeros = np.zeros_like(coupling.label)
+        label = zeros if by_edges else coupling.label
+        if width == LANES:  # each particle has a row of its own
+            return Arrangement(width, by_edges, np.arange(N), zeros, label, np.full(N, width))
         row, slot = np.empty((2, N), np.int64)
         labels: list[int] = []
         for c, members in enumerate(indices_by_value(label)):
-            rows = -(-len(members) * width // LANES)
+            rows = ceil(len(members) * width / LANES)
             slot[members], place = np.divmod(np.arange(len(members)), rows)
             row[members] = len(labels) + place
             labels += [c] * rows
@@ -50,15 +55,18 @@ class Arrangement:
     @staticmethod
     def fastest(coupling: CouplingMatrix, realizations: int) -> "Arrangement":
         """The one whose lane groups take the least time for so many realizations."""
-        widest = min(LANES, 1 << (realizations - 1).bit_length())
+        widest = min(LANES, 1 << (realizations - 1).bit_length())  # a power of two
+        narrower = [widest >> k for k in range(widest.bit_length()) if widest >> k != LANES]
         best, least = Arrangement.of(coupling), inf
-        for width in dict.fromkeys([LANES, *(widest >> k for k in range(widest.bit_length()))]):
-            trial, groups = Arrangement.of(coupling, width), -(-realizations // width)
+        for width in (LANES, *narrower):
+            trial = Arrangement.of(coupling, width)
+            groups = ceil(realizations / width)
             # The terms of a large graph take a while to sort, so first suppose that all are whole.
             fewest = coupling.between.size * width // LANES if trial.by_edges else 0
             if groups * trial._cost(fewest, 0) < _WORTH_TRYING * least:
                 terms = trial.coupling_terms(coupling)
-                if (cost := groups * trial._cost(len(terms.source), len(terms.part))) < least:
+                cost = groups * trial._cost(len(terms.source), len(terms.part))
+                if cost < least:
                     best, least = trial, cost
         return best
 
@@ -68,6 +76,7 @@ class Arrangement:
         return LANES * self.row + self.width * self.slot
 
     def coupling_terms(self, coupling: CouplingMatrix) -> Terms:
+        """Γ as the kernel applies it to rows in this arrangement."""
         matrix = coupling.in_few_terms()
         if not self.by_edges or self.width == LANES:
             return _terms(matrix, *_no_parts(matrix.shape[0]))
@@ -77,13 +86,15 @@ class Arrangement:
 
     def sums_over(self, group: Ints) -> Terms:
         """Row a adds up the z of the particles in group a, once it is folded."""
-        particles, full = np.arange(len(group)), np.full(group.max() + 1, LANES)
+        particles = np.arange(len(group))
+        full = np.full(group.max() + 1, LANES)
         return self._gathering(particles, group, self.slot, np.ones(len(group)), full)
 
     def _gathering(self, source: Ints, row: Ints, slot: Ints, weight: Floats, used: Ints) -> Terms:
         """Add each `source` particle to a row and slot. Slots side by side make one part."""
         shift = self.slot[source] - slot
         keys = np.stack([row, self.row[source], shift])
+        # Sort by the target's row, the source's row, the shift, and last by the target's slot.
         order = np.argsort(((row * len(self.used) + keys[1]) * 2 * LANES + shift) * LANES + slot)
         keys, slot, weight = keys[:, order], slot[order], weight[order]
         goes_on = ~np.diff(keys).any(axis=0) & (np.diff(slot) == 1) & (np.diff(weight) == 0)
@@ -93,7 +104,8 @@ class Arrangement:
         stop = first + self.width * np.diff(starts, append=len(slot))
         # Lanes that are not used hold 0, and what is added to them has no effect.
         whole = (shift == 0) & (first == 0) & (stop == np.minimum(used[row], self.used[source]))
-        shape, rest = (len(used), len(self.used)), ~whole
+        rest = ~whole
+        shape = len(used), len(self.used)
         return _terms(
             sparse.csr_array((weight[whole], (row[whole], source[whole])), shape),
             np.searchsorted(row[rest], np.arange(len(used) + 1)),
@@ -102,9 +114,11 @@ class Arrangement:
         )
 
     def _cost(self, terms: int, parts: int) -> float:
-        rows, folds = len(self.label), (LANES // self.width).bit_length() - 1
+        """The time of one step of a lane group, in units of that of one row."""
+        rows = len(self.label)
+        folds = (LANES // self.width).bit_length() - 1
         cost = rows + _TERM * terms + _PART * parts + _FOLD * folds * (self.label.max() + 1)
-        size = rows * (1 + self.by_edges)
+        size = 2 * rows if self.by_edges else rows
         return float(cost * next(factor for most, factor in _SLOWDOWN.items() if size <= most))
 
 

@@ -14,9 +14,9 @@ from tasks.ensemble.kernel import LANES
 from tasks.ensemble.rounding import DOUBLE, SINE_ERROR, SINGLE, Rounding, length_error, sample_error
 from tasks.support.arrays import Bools, Floats
 
-# The error of a sample of r as a share of its fluctuations. Single precision serves up to the
-# first. The second would change their variance by 1 %, and gets a point flagged.
-_NEGLIGIBLE, _TOO_COARSE = 1e-3, 0.1
+# Two bounds on the error of a sample of r, as a share of its fluctuations.
+_NEGLIGIBLE = 1e-3  # single precision serves up to here
+_TOO_COARSE = 0.1  # this would change their variance by 1 %, and gets a point flagged
 _MOST_NOISE_ERROR = 0.01
 _PROMISED = 1e-6  # the precision of r that the manual gave up to version 0.3.0
 _PAIR_ERROR = 3 * SINE_ERROR  # two factors z, and their product or its Fourier transform
@@ -90,7 +90,8 @@ class AverageRounding:
 
     def of_rows(self) -> Floats:
         """The error of the mean of each row of `Sums.totals` that can show a slow relaxation."""
-        steps, errors = self.steps, np.zeros_like(self.means)
+        steps = self.steps
+        errors = np.zeros_like(self.means)
         r, species_r = self.means[rows.R], self.means[rows.SPECIES :]
         # The mean of a sum of N squares is at most √N times its standard deviation.
         thermal = min(1 - r, np.sqrt(steps.model.N) * self.fluctuation)
@@ -107,7 +108,9 @@ class AverageRounding:
 
     def of_variables(self, values: dict[str, Floats]) -> dict[str, Floats]:
         """The error of each variable but `step_bias`, given its value."""
-        of_rows, N, r = self.of_rows(), self.steps.model.N, self.means[rows.R]
+        N = self.steps.model.N
+        r = self.means[rows.R]
+        of_rows = self.of_rows()
         of_variance = 2 * self.steps.fluctuation_error
         if self.fluctuation > 0:
             of_variance += (self._error_of_r / self.fluctuation) ** 2
@@ -161,7 +164,8 @@ class AverageRounding:
         if steps.has_one_field:
             return of_sum + SINE_ERROR**2
         response = self.fluctuation * np.sqrt(steps.model.N) / steps.steady_spread
-        share, turn = min(response, abs(1 - self.means[rows.R])), steps.field_direction_error
+        share = min(response, abs(1 - self.means[rows.R]))
+        turn = steps.field_direction_error
         return float(of_sum + share * turn + turn**2)
 
     def _of_order(self, r: Floats, thermal: Floats) -> Floats:
@@ -169,7 +173,7 @@ class AverageRounding:
         return np.asarray(r * (self._error_of_r + self.steps.fluctuation_error * abs(thermal)))
 
     def _of_long_sum(self, mean: Floats) -> Floats:
-        """Of a quantity that is summed over the particles in single precision."""
+        """The error of a quantity that is summed over the particles in single precision."""
         return np.asarray(abs(mean) * sample_error(self.terms, self.steps.steady_spread, SINGLE))
 
     def _typical(self, row: int) -> float:

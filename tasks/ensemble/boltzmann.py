@@ -13,9 +13,13 @@ from tasks.ensemble.kernel import LANES
 from tasks.errors import InputError
 from tasks.support.arrays import Floats, Ints
 
-MOST_REJECTIONS = 2000
-_MOST_LOOPS = 2000
+# Limits beyond which sampling by rejection takes too long.
+MOST_REJECTIONS = 2000  # of −Nκ, which is about twice the number of trials for one sample
+_MOST_LOOPS = 2000  # edges beyond those of a spanning tree
 _LEAST_ACCEPTANCE = 0.01
+# The distribution of the field is tabulated at so many values, down to exp(−40) of its peak.
+_FIELD_VALUES = 50_001
+_NEGLIGIBLE_EXPONENT = 40
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,9 @@ class AlongTree:
 
     @staticmethod
     def of(kappa: sparse.csr_array) -> "AlongTree | None":
-        """None if too few samples would be accepted."""
-        N, edges = kappa.shape[0], sparse.triu(kappa, format="coo")
+        """The sampler for a symmetric κ_ij, or None if it would accept too few samples."""
+        N = kappa.shape[0]
+        edges = sparse.triu(kappa, format="coo")
         if edges.nnz > N + _MOST_LOOPS:
             return None
         # The tree takes the strongest edges. Weak edges from node N join its parts into one.
@@ -69,13 +74,17 @@ class AlongTree:
         tree = csgraph.minimum_spanning_tree(sparse.csr_array((lengths, places), (N + 1, N + 1)))
         parent = np.append(csgraph.breadth_first_order(tree, N, directed=False)[1][:N], N)
         down, up = parent[edges.row] == edges.col, parent[edges.col] == edges.row
-        own, closes = np.zeros(N), ~(down | up)
-        own[edges.row[down]], own[edges.col[up]] = edges.data[down], edges.data[up]
+        own = np.zeros(N)  # the κ of each particle's edge to its parent
+        own[edges.row[down]] = edges.data[down]
+        own[edges.col[up]] = edges.data[up]
+        closes = ~(down | up)
         loops = sparse.coo_array(
             (edges.data[closes], (edges.row[closes], edges.col[closes])), (N, N)
         )
         sampler = AlongTree(parent, own, loops)
-        _, chance = sampler._trial(np.random.default_rng(0)) if loops.nnz else (None, np.ones(1))
+        if loops.nnz == 0:
+            return sampler
+        _, chance = sampler._trial(np.random.default_rng(0))
         return sampler if chance.mean() >= _LEAST_ACCEPTANCE else None
 
     def draw(self, rng: Generator) -> Floats:
@@ -87,8 +96,10 @@ class AlongTree:
 
     def _trial(self, rng: Generator) -> tuple[Floats, Floats]:
         """Angles on the tree alone, and the probability with which to accept each sample."""
-        kappa, loops, parent = np.append(self.kappa, 0)[:, None], self.loops, self.parent
-        angles = rng.vonmises(np.pi * (kappa < 0), np.abs(kappa), (len(kappa), LANES))
+        loops, parent = self.loops, self.parent
+        kappa = np.append(self.kappa, 0)[:, None]
+        preferred = np.where(kappa < 0, np.pi, 0.0)  # the angle from the parent
+        angles = rng.vonmises(preferred, np.abs(kappa), (len(kappa), LANES))
         angles[-1] = 0
         while (parent != parent[-1]).any():  # each pass doubles the path that is added up
             angles += angles[parent]
@@ -102,9 +113,9 @@ def _field_distribution(N: int, kappa: float) -> tuple[Floats, Floats]:
     """The cumulative distribution of h, whose density is ∝ h exp(−h²/2κ) I₀(h)^N, and h."""
     low, high = 0.0, N * kappa + 10 * kappa**0.5
     for _ in range(2):  # the second pass resolves the peak that the first has found
-        h = np.linspace(low, high, 50_001)
+        h = np.linspace(low, high, _FIELD_VALUES)
         exponent = N * (np.log(i0e(h)) + h) - h**2 / (2 * kappa)
-        low, high = h[exponent > exponent.max() - 40][[0, -1]]
+        low, high = h[exponent > exponent.max() - _NEGLIGIBLE_EXPONENT][[0, -1]]
     density = h * np.exp(exponent - exponent.max())
     cumulative = np.append(0, (density[1:] + density[:-1]).cumsum())
     return cumulative / cumulative[-1], h

@@ -22,14 +22,17 @@ class CouplingMatrix:
 
     @staticmethod
     def of(model: Model, point: Strengths, *, for_energy: bool = False) -> "CouplingMatrix":
-        """With `for_energy`, only the part of Γ that counts in βE, between the same classes."""
+        """Γ at a point, or with `for_energy` its part that counts in βE, in the same classes."""
         model.equation.only(PairCoupling, method="the Langevin simulation")
         kept = {**point, "gamma": 0.0} if for_energy else point
         if model.network.is_sparse:
-            label, between = np.arange(model.N), model.network.on_edges(kept)
+            label = np.arange(model.N)
+            between = model.network.on_edges(kept)
         else:
             classes = model.classes(Couplings.of(**point))
-            label, between = classes.label, classes.total(kept)
+            label = classes.label
+            between = classes.total(kept)
+            # A particle that is alone in its class has no partner there.
             alone = np.flatnonzero(np.array(classes.sizes) == 1)
             between[alone, alone] = 0
         between = model.coupling_scale * between
@@ -55,13 +58,15 @@ class CouplingMatrix:
             return sparse.csr_array(
                 (rows.data / (2 * np.pi), rows.indices, rows.indptr), rows.shape
             )
-        classes, sources, strengths = len(self.between), [], []
+        classes = len(self.between)
+        sources, strengths = [], []
         for c, row in enumerate(self.between):
             terms = row / (2 * np.pi)
-            if c and classes > FEW_CLASSES:
+            if c > 0 and classes > FEW_CLASSES:
                 change = (row - self.between[c - 1]) / (2 * np.pi)
                 if np.count_nonzero(change) + 1 < np.count_nonzero(row) / 2:
-                    terms = np.append(change, np.arange(classes) == c - 1)
+                    field_above = np.arange(classes) == c - 1
+                    terms = np.append(change, field_above)
             sources.append(np.flatnonzero(terms))
             strengths.append(terms[sources[-1]])
         first = np.cumsum([0, *map(len, sources)])

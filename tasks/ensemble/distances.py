@@ -22,11 +22,14 @@ from tasks.support.arrays import Floats, Singles
 SAMPLES_PER_TRANSFORM = 20
 _AT_ONCE = 2**15  # sites of all replicas in one transform, which then stays in the cache
 _SMALLEST_LATTICE = 200  # below this N, calls from Python would cost more than they give
+# Leaps by this share of N spread the starts of the searches most evenly.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
+    """Sums over all pairs at each distance, from the autocorrelation of z = exp(imθ) in space."""
+
     places: Arrangement
     shape: tuple[int, ...]
     period: tuple[int, ...]  # a chain is padded with zeros, so that its ends do not meet
@@ -35,6 +38,7 @@ class Lattice:
 
     @staticmethod
     def of(model: Model, places: Arrangement, reach: int) -> "Lattice | None":
+        """None unless the graph is a large lattice, and distances are wanted."""
         N = model.N
         if model.graph not in ("chain", "ring", "square") or N < _SMALLEST_LATTICE or not reach:
             return None
@@ -45,7 +49,8 @@ class Lattice:
         shifts = np.flatnonzero((distance > 0) & (distance <= reach))
         entries = np.ones(len(shifts)), (distance[shifts] - 1, shifts)
         by_distance = sparse.csr_array(entries, (reach, len(distance)))
-        pairs = np.maximum(N - distance * (model.graph == "chain"), 0)
+        # Every site has a partner at every shift, except near the end of a chain.
+        pairs = np.maximum(N - distance, 0) if model.graph == "chain" else np.full_like(distance, N)
         return Lattice(places, shape, period, by_distance, by_distance @ pairs)
 
     def measure(self, rotors: Singles, pairs: Floats) -> None:
@@ -53,7 +58,8 @@ class Lattice:
         rows, width, N = len(self.places.label), self.places.width, len(self.places.row)
         # (part, replica, slot, row), in which the last two run over the particles in order
         parts = rotors[:rows, : 2 * LANES].reshape(rows, 2, -1, width).transpose(1, 3, 2, 0)
-        axes, at_once = range(1, 1 + len(self.shape)), max(1, _AT_ONCE // N)
+        axes = range(1, 1 + len(self.shape))
+        at_once = max(1, _AT_ONCE // N)
         for first in range(0, width, at_once):
             some = slice(first, first + at_once)
             z = np.empty(parts[0, some].shape, np.complex64)
@@ -67,8 +73,12 @@ class Lattice:
 
 
 def search_of(model: Model, places: Arrangement, *, is_needed: bool) -> Search:
-    """A distance counts the edges on the shortest way, whatever their weights and directions."""
-    N, first, neighbour = model.N, np.zeros(0), np.zeros(0)
+    """The tables for the kernel's searches of the graph, which has no edges unless `is_needed`.
+
+    A distance counts the edges on the shortest way, whatever their weights and directions.
+    """
+    N = model.N
+    first = neighbour = np.zeros(0)
     if is_needed:
         edges = abs(adjacency(model.graph, N).sparse)
         both_ways = (edges + edges.T).tocsr()

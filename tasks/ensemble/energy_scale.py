@@ -39,7 +39,8 @@ class EnergyScale:
             return EnergyScale(-model.kappa(point) / 2, N**2, N, NO_BONDS)
         # x is 1 if every pair has its least energy, and 0 if every pair has its largest.
         S = CouplingMatrix.of(model, point, for_energy=True)
-        sizes, pairs = np.bincount(S.label), sparse.coo_array(S.between)
+        sizes = np.bincount(S.label)
+        pairs = sparse.coo_array(S.between)
         total = float(sizes @ S.total_on_each())
         weight = 0.5 / total if total else 0.0
         offset = 0.5 - weight * float(sizes @ S.between.diagonal())
@@ -49,4 +50,5 @@ class EnergyScale:
         return EnergyScale(-total / (2 * model.m * model.D), 2, 1, bonds)
 
     def centres(self, bins: int) -> Floats:
+        """βE at the centre of each bin."""
         return self.factor * (self.slope * ((np.arange(bins) + 0.5) / bins) - self.shift)

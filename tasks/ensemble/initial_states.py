@@ -30,23 +30,34 @@ from tasks.model.time_series import Initial
 from tasks.support.arrays import COMPLEX_NAN, Floats, Ints, Phases
 
 # Fixed, so that the samples do not depend on the worker that draws them.
-_MEMORY, _MEMORY_AS_WRITTEN = 1e9, 1e8
+_MEMORY = 1e9
+_MEMORY_AS_WRITTEN = 1e8  # for a first try, with the couplings as the user has split them
 # The burn-in leaves exp(−14) ≈ 1e-6 of the Boltzmann state's distance from the steady one.
 _RELAXATION_TIMES = 14
-_NEGATIVE_WEIGHT = 1e-5
+# The gap only sets the length of the burn-in, so it may be rough. One near 0 is of no use.
+_GAP_TOLERANCE = 0.03
+_SMALLEST_GAP = 0.01
+# The error to aim at in an eigenmode, and the largest with which it is still sampled.
+_EIGENMODE_TOLERANCE = 1e-9
+_WORST_EIGENMODE = 1e-6
+_NEGATIVE_WEIGHT = 1e-5  # the share of a density that may be negative, and is then ignored
+_SYMMETRY_ROUNDING = 1e-14  # a relative asymmetry of Γ up to here is rounding
 _MOST_DENSE = 64  # particles, for which the bonds of a graph that is not sparse are listed
 _INSTEAD_OF_EIGENMODE = "use `evolution`, which has this start at large N too"
 
 
 @dataclass(frozen=True)
 class Start:
+    """The initial state of one point."""
+
     model: Model
     point: tuple[tuple[str, float], ...]  # the couplings, in a form that can be a cache's key
     initial: Initial
 
     def draw(self, rng: Generator, relax: Callable[[Phases, float], None]) -> Phases:
-        """(particle, LANES). `relax` runs the dynamics on them for a time."""
-        initial, shape = self.initial, (self.model.N, LANES)
+        """Phases of the shape (particle, LANES). `relax` runs the dynamics on them for a time."""
+        initial = self.initial
+        shape = self.model.N, LANES
         if initial.state == "angles":
             if initial.concentration is None:
                 return self._centres.copy()
@@ -56,7 +67,9 @@ class Start:
         if initial.state == "eigenmode":
             _eigenmode(self)  # any refusal comes before the burn-in
         sampler, burn_in = _route_to_steady(self)
-        m, angles = self.model.m, sampler.draw(rng)
+        # The sampler gives mθ, which leaves m equally likely values for each θ.
+        m = self.model.m
+        angles = sampler.draw(rng)
         phase = to_phases((angles + 2 * np.pi * rng.integers(m, size=shape)) / m)
         relax(phase, burn_in)
         if initial.state == "eigenmode":
@@ -81,7 +94,8 @@ class Start:
                 f"[initial] amplitude = {self.initial.amplitude:g} makes the density negative in "
                 "places, so it cannot be sampled; lower it"
             )
-        turn, waiting = np.zeros(LANES), np.ones(LANES, bool)
+        turn = np.zeros(LANES)
+        waiting = np.ones(LANES, bool)
         while waiting.any():
             turn[waiting] = rng.uniform(0, 2 * np.pi, LANES)[waiting]
             waiting &= 2 * rng.random(LANES) > 1 + (g * np.exp(1j * mode * turn)).real
@@ -109,14 +123,14 @@ def _route_to_steady(start: Start) -> tuple[AllPairs | AlongTree, float]:
 
 
 def _own_boltzmann_state(model: Model, point: Strengths) -> AlongTree | None:
-    """That of a symmetric Γ, if it can be sampled."""
+    """A sampler of the Boltzmann state of Γ itself, if Γ is symmetric and has few loops."""
     if not model.network.is_complete:
         Gamma = model.coupling_scale * model.network.on_edges(point)
     elif model.N <= _MOST_DENSE:
         Gamma = csr_array(model.coupling_matrix(point))
     else:
         return None
-    is_symmetric = abs(Gamma - Gamma.T).max() <= 1e-14 * abs(Gamma).max()
+    is_symmetric = abs(Gamma - Gamma.T).max() <= _SYMMETRY_ROUNDING * abs(Gamma).max()
     return AlongTree.of(Gamma / (model.m * model.D)) if is_symmetric else None
 
 
@@ -128,17 +142,19 @@ def _route_from_all_pairs(start: Start) -> tuple[float, float]:
     if model.network.is_complete and is_boltzmann(model.classes(start.couplings), point):
         return model.kappa(point), 0.0
     with suppress(TooLargeError), np.errstate(all="ignore"):
-        problem = start.problem(tolerance=0.03)
+        problem = start.problem(_GAP_TOLERANCE)
         # The couplings as written come first, since they decide the samples of a stored ensemble.
         if not problem.form.keeps_energy and model.kappa(point) * model.N >= -MOST_REJECTIONS:
             written = replace(problem, memory=_MEMORY_AS_WRITTEN)
-            if gap := _steady_gap(written.in_form(Form.as_written(problem.written))):
+            gap = _steady_gap(written.in_form(Form.as_written(problem.written)))
+            if gap > 0:
                 return model.kappa(point), ceil(_RELAXATION_TIMES / gap) / model.D
         standard = problem.couplings.at(0)
         kappa = standard.get(problem.classes.uniform, 0.0) / model.m
         if is_boltzmann(problem.classes, standard):
             return kappa, 0.0
-        if gap := _steady_gap(problem):
+        gap = _steady_gap(problem)
+        if gap > 0:
             kappa = model.kappa(point) if problem.form.keeps_energy else kappa
             return kappa, ceil(_RELAXATION_TIMES / gap) / model.D
     raise TooLargeError(
@@ -152,10 +168,12 @@ def is_boltzmann(classes: Classes, point: Strengths) -> bool:
     """Whether the Boltzmann state of the uniform coupling alone is steady."""
     if not classes.equation.has_only(PairCoupling):
         return False
-    others = classes.matrices.keys() - {classes.uniform}
-    imbalances = (classes.imbalance(classes.matrices[name]) for name in others)
-    uniform = point.get(classes.uniform, 0.0)
-    return not any(pairs or triples * uniform for pairs, triples in imbalances)
+    has_uniform_coupling = point.get(classes.uniform, 0.0) != 0
+    for name in classes.matrices.keys() - {classes.uniform}:
+        pairs, triples = classes.imbalance(classes.matrices[name])
+        if pairs > 0 or (triples > 0 and has_uniform_coupling):
+            return False
+    return True
 
 
 def _steady_gap(problem: Problem) -> float:
@@ -169,17 +187,17 @@ def _steady_gap(problem: Problem) -> float:
 
     found = Refinement(problem, problem.blocks(ground.label), evaluate, 1, ground.first_rung(0))
     gap = found.converge().values[0, 0].real - found.error[0, 0]
-    return float(gap) if gap > 0.01 else 0.0
+    return float(gap) if gap > _SMALLEST_GAP else 0.0
 
 
 @lru_cache(maxsize=8)
 def _eigenmode(start: Start) -> tuple[int, Series, Series]:
     """The mode, φ^R, and ψ."""
-    ground = distinguishable(start.problem(tolerance=1e-9), _INSTEAD_OF_EIGENMODE)
+    ground = distinguishable(start.problem(_EIGENMODE_TOLERANCE), _INSTEAD_OF_EIGENMODE)
     added = EigenmodeStart(ground, start.initial)
     with np.errstate(all="ignore"):
         found = added.refinement().converge()
-    if not found.error.max() < 1e-6:
+    if not found.error.max() < _WORST_EIGENMODE:
         cause = "it is too close to an exceptional point; change the coupling"
         if found.stop_reason[0]:
             cause = f"it is a function of all {start.model.N} angles, which is too large; lower N"

@@ -21,7 +21,7 @@ from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 
 @dataclass(frozen=True)
 class Tally:
-    """Where things are in the vector."""
+    """The layout of a tally, and the means and errors that can be read from one."""
 
     quantities: int
     bins: int = 0
@@ -29,10 +29,12 @@ class Tally:
 
     @property
     def words(self) -> int:
-        return self._batches_at + self.batched * (1 + 2 * BATCHES * self.quantities)
+        """The length of the vector."""
+        of_batches = 1 + 2 * BATCHES * self.quantities if self.batched else 0
+        return self._batches_at + of_batches
 
     def packed(self, count: int, sums: Ints, histogram: Ints) -> Ints:
-        """From the kernel's sums, (..., SUMS)."""
+        """The tally of `count` realizations, from the kernel's sums of the shape (..., SUMS)."""
         by_batch, squares = np.split(sums.reshape(-1, SUMS), [2 * BATCHES], axis=1)
         totals = np.hstack([by_batch.reshape(-1, 2, BATCHES).sum(axis=2), squares])
         batches = [np.array([count]), by_batch.ravel()] if self.batched else []
@@ -41,21 +43,22 @@ class Tally:
     def mean_and_error(self, tally: Ints) -> tuple[Complexes, Floats]:
         """Each quantity's mean, and √(Var Re + Var Im) of that mean."""
         # In Python's integers the subtraction loses nothing, however small the variance.
-        count, sums = int(tally[0]), tally[1 : 1 + 4 * self.quantities].astype(object)
+        count = int(tally[0])
+        sums = tally[1 : 1 + 4 * self.quantities].astype(object)
         real, imaginary, high, low = sums.reshape(-1, 4).T
         spread = count * (high * 2**SAMPLE_BITS + low) - real**2 - imaginary**2
         mean = (real / count).astype(float) + 1j * (imaginary / count).astype(float)
-        return SAMPLE_UNIT * mean, SAMPLE_UNIT * (
-            np.sqrt(spread.astype(float) / (count - 1)) / count
-        )
+        error = np.sqrt(spread.astype(float) / (count - 1)) / count
+        return SAMPLE_UNIT * mean, SAMPLE_UNIT * error
 
     def histogram(self, tally: Ints) -> Floats:
-        """As fractions of the realizations."""
+        """The count of each bin, as a fraction of the realizations."""
         return tally[self._batches_at - self.bins : self._batches_at] / int(tally[0])
 
     def batch_means(self, tally: Ints) -> Complexes:
         """(quantity, batch), or NaN unless the batches hold all realizations, and each some."""
-        count, part = int(tally[0]), tally[self._batches_at :]
+        count = int(tally[0])
+        part = tally[self._batches_at :]
         if len(part) <= 1 or part[0] != count or count < BATCHES:
             return np.full((self.quantities, BATCHES), COMPLEX_NAN)
         real, imaginary = part[1:].reshape(-1, 2, BATCHES).swapaxes(0, 1)

@@ -38,6 +38,8 @@ STREAM = 4096
 _MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
 # Of phases. A call from Python costs as much as a hundred steps of one row.
 _ROWS_PER_CALL = 256
+# A share of a step that is taken for rounding, if a recorded time misses a whole step by it.
+_STEP_SLACK = 1e-7
 
 # The number of the first realization, the phases, and the generators.
 _LaneGroups = tuple[int, Phases, Words]
@@ -63,6 +65,8 @@ def tally_of(settings: LangevinSettings, record: Record, model: ModelSettings) -
 
 @dataclass(frozen=True)
 class Ensemble:
+    """The realizations of one point. Any range of them can be simulated on its own."""
+
     model: Model
     point: Strengths
     settings: LangevinSettings
@@ -74,10 +78,11 @@ class Ensemble:
         """The tally of the realizations numbered from `start` up to `stop`."""
         sums = np.zeros((*series_shape(self.record, self.model), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
-        motion, plan, N = self.motion, self.plan(), self.model.N
+        N = self.model.N
+        motion, plan = self.motion, self.plan()
         KERNELS.load()
-        room = aligned((-(-_ROWS_PER_CALL // N), N, LANES), np.int32)
-        for stream in range(start // STREAM, -(-stop // STREAM)):
+        room = aligned((ceil(_ROWS_PER_CALL / N), N, LANES), np.int32)
+        for stream in range(start // STREAM, ceil(stop / STREAM)):
             for first, phases, states in self.lane_groups(stream, stop - stream * STREAM, room):
                 wanted = start - first, stop - first
                 simulate_lane_groups(phases, states, wanted, motion, plan, sums, counts)
@@ -103,7 +108,9 @@ class Ensemble:
         return self.flagging_long_steps(outcome)
 
     def flagging_long_steps(self, outcome: Outcome) -> Outcome:
-        if reason := self.settings.unresolved(self.model, self._coupling):
+        """The same outcome, flagged if dt is too long to resolve the dynamics."""
+        reason = self.settings.unresolved(self.model, self._coupling)
+        if reason:
             outcome.flag(np.array([True]), Status.UNCONVERGED, reason)
         return outcome
 
@@ -129,7 +136,7 @@ class Ensemble:
         return np.where(is_sharp_start, 0.0, errors).ravel()
 
     def _flag_narrow_bins(self, outcome: Outcome) -> None:
-        """If the energy can be off by half a bin, because it comes from the fields' long sums."""
+        """Flag an energy that can be off by half a bin, as it comes from the fields' long sums."""
         if has_uniform_energy(self.model, self.point) or self.model.network.is_sparse:
             return
         spread = self.rounding.spread(np.array(self.record.times)).min()
@@ -164,7 +171,7 @@ class Ensemble:
         rng = self.settings.generator(self.model, {**self.point, "D": D}, stream)
         parts = LANES // self.motion.dynamics.width
         states = generator_states(rng, STREAM // LANES * parts).reshape(STREAM // LANES, -1)
-        states = states[: -(-stop // LANES)]
+        states = states[: ceil(stop / LANES)]
         for first in range(0, len(states), len(room)):
             some = states[first : first + len(room)]
             for phase, state in zip(room, some, strict=False):
@@ -173,7 +180,8 @@ class Ensemble:
 
     def step(self, phase: Phases, state: Words, lanes: int, whole: int, last: float = 0.0) -> None:
         """Advance the first `lanes` of a lane group by whole steps and a last one, unrecorded."""
-        none, sums = np.zeros(0, np.int64), np.zeros((1, 0, 0, SUMS), np.int64)
+        none = np.zeros(0, np.int64)
+        sums = np.zeros((1, 0, 0, SUMS), np.int64)
         steps = np.array([whole], np.int64), np.array([last], np.float32)
         plan = Plan(*steps, none, none, none, NO_BONDS, np.zeros((0, 0), np.float32))
         simulate_lane_groups(
@@ -203,28 +211,35 @@ class Ensemble:
 
     @cached_property
     def motion(self) -> Motion:
-        """Classes of particles always take whole rows, which their random numbers depend on."""
-        coupling, is_sparse = self._coupling, self.model.network.is_sparse
-        places = Arrangement.fastest(coupling, LANES) if is_sparse else Arrangement.of(coupling)
+        """The equation in the kernel's form, with room for its work."""
+        coupling = self._coupling
+        if self.model.network.is_sparse:
+            places = Arrangement.fastest(coupling, LANES)
+        else:  # classes of particles always take whole rows, which their random numbers depend on
+            places = Arrangement.of(coupling)
         dynamics = self.settings.dynamics(self.model, coupling, places)
-        is_packed = places.width < LANES
-        packed = aligned((len(places.label) * is_packed, LANES), np.int32)
-        place = places.place if is_packed else np.zeros(0, np.int64)
-        return Motion(dynamics, Work.of(dynamics), place, packed)
+        if places.width < LANES:
+            place, packed_rows = places.place, len(places.label)
+        else:
+            place, packed_rows = np.zeros(0, np.int64), 0
+        return Motion(dynamics, Work.of(dynamics), place, aligned((packed_rows, LANES), np.int32))
 
     def plan(self) -> Plan:
+        """The steps from each recorded time to the next, and what is recorded there."""
         steps = np.diff(self.record.times, prepend=0.0) / self.settings.dt
-        whole = np.floor(steps + 1e-7)
-        rest = np.where(steps - whole > 1e-7 * np.minimum(whole, 1), steps - whole, 0)
+        whole = np.floor(steps + _STEP_SLACK)
+        # A time of less than one step is never taken for rounding.
+        rest = np.where(steps - whole > _STEP_SLACK * np.minimum(whole, 1), steps - whole, 0)
         particles = np.array(self.record.particles, np.int64)
-        ends = np.cumsum([0, *self.model.network.species_sizes][: 1 + len(self.model.species)])
-        by_particles = self.settings.energy_bins and self.model.network.is_sparse
+        species_sizes = self.model.network.species_sizes if self.model.species else ()
+        ends = np.cumsum([0, *species_sizes])
+        has_bonds_of_particles = self.settings.energy_bins > 0 and self.model.network.is_sparse
         return Plan(
-            whole.astype(np.int64),
-            (rest * self.settings.dt).astype(np.float32),
-            np.array(self.record.modes, np.int64),
-            np.array([0, *particles, *ends[:-1]], np.int64),
-            np.array([self.model.N, *(particles + 1), *ends[1:]], np.int64),
-            self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
-            aligned((self.model.N if by_particles else 0, 2 * LANES), np.float32),
+            whole_steps=whole.astype(np.int64),
+            last_step=(rest * self.settings.dt).astype(np.float32),
+            modes=np.array(self.record.modes, np.int64),
+            first=np.array([0, *particles, *ends[:-1]], np.int64),
+            stop=np.array([self.model.N, *(particles + 1), *ends[1:]], np.int64),
+            energy=self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
+            rotors=aligned((self.model.N if has_bonds_of_particles else 0, 2 * LANES), np.float32),
         )

@@ -12,7 +12,7 @@ from tasks.ensemble.average_kernel import DENSE_R2, DIVERGENCE, EF, R2, SPECIES,
 from tasks.support.arrays import Floats
 
 _SHORTEST_WINDOW = 3.0  # in autocorrelation times
-_PLATEAU_ERRORS = 4.0
+_PLATEAU_ERRORS = 4.0  # by so many errors, estimates from longer blocks may differ
 _LEAST_ROUNDING = 1e-6  # of a sample, relative to its distance from the baseline
 
 
@@ -42,7 +42,8 @@ def autocorrelation_time(sums: Sums, taken: int) -> tuple[float, float]:
     if not estimates:
         return np.nan, np.nan
     times, errors = np.transpose(estimates)
-    lengths, total = 2.0 ** np.arange(len(times)), taken * sums.totals.shape[-1]
+    lengths = 2.0 ** np.arange(len(times))
+    total = taken * sums.totals.shape[-1]  # samples of all replicas
     for level, time in enumerate(times):
         if time > 0 and lengths[level] >= time * max(_SHORTEST_WINDOW, np.log(total / time) / 2):
             # Of few blocks, the scatter itself is too uncertain to go by.
@@ -53,6 +54,7 @@ def autocorrelation_time(sums: Sums, taken: int) -> tuple[float, float]:
 
 
 def _from_blocks(sums: Sums, taken: int, level: int) -> tuple[Floats, Floats]:
+    """The estimate in `autocorrelation_time`, and its error, from blocks of 2^level samples."""
     blocks = taken >> level
 
     def time(mean: Floats, r2: Floats, r4: Floats, *parts: Floats) -> Floats:
@@ -84,35 +86,42 @@ class Window:
 
     def __init__(self, sums: Sums, taken: int, rounding: Floats) -> None:
         watched = [R, EF, DIVERGENCE, TURNING, *range(SPECIES, len(sums.totals))]
-        self._means, self._count = sums.totals[watched] / taken, sums.totals.shape[-1]
+        self._count = sums.totals.shape[-1]
+        self._means = sums.totals[watched] / taken
         squares = sums.squares[watched].mean(axis=1) / taken
         self._variance = squares - self._means.mean(axis=1) ** 2  # of single samples
         self._rounding = np.maximum(rounding[watched], _LEAST_ROUNDING * np.sqrt(squares))
-        self._change = 0 * self._means
-        if (level := taken.bit_length() - 2) >= 0:  # the early part is a quarter to a half
+        # The later mean less the early one, which has 2^level samples: a quarter to a half of all.
+        self._change = np.zeros_like(self._means)
+        level = taken.bit_length() - 2
+        if level >= 0:
             early = sums.earlier[level % 2, watched]
             self._change = (sums.totals[watched] - early) / (taken - 2**level) - early / 2**level
 
     def starts_disagree(self, chance: float) -> bool:
+        """Whether the replicas that started aligned differ from those that started uniform."""
         return self._halves_differ(self._means, chance)
 
     def drifts(self, chance: float) -> bool:
-        """All replicas in one direction, or those of the two starts in opposite ones."""
+        """Whether all replicas drift in one direction, or the two starts in opposite ones."""
         error = self._change.std(axis=1, ddof=1) / np.sqrt(self._count) + self._rounding
         together = is_significant(self._change.mean(axis=1), error, self._count - 1, chance / 2)
         return together or self._halves_differ(self._change, chance / 2)
 
     def is_shorter_than(self, times: float, chance: float = 0.5) -> bool:
-        """So many autocorrelation times τ of any quantity, whose means then scatter too much.
+        """Whether the window is shorter than so many autocorrelation times τ of any quantity.
 
-        Over a long time T, their variance is 2τ/T of that of single samples.
+        The means then scatter too much: over a long time T, their variance is 2τ/T of that of
+        single samples.
         """
         luck = chdtri(self._count - 1, chance) / (self._count - 1)
         allowed = luck * 2 / times * self._variance + self._rounding**2
         return bool((self._means.var(axis=1, ddof=1) > allowed).any())
 
     def _halves_differ(self, values: Floats, chance: float) -> bool:
-        even, odd = halves = values[:, ::2], values[:, 1::2]
+        """Student's two-sample test between the even and the odd replicas."""
+        even, odd = values[:, ::2], values[:, 1::2]
+        halves = even, odd
         variance = sum(half.var(axis=1) * half.shape[1] for half in halves) / (self._count - 2)
         error = np.sqrt(variance * sum(1 / half.shape[1] for half in halves)) + self._rounding
         return is_significant(even.mean(axis=1) - odd.mean(axis=1), error, self._count - 2, chance)

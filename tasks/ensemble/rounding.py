@@ -6,6 +6,7 @@ errors random, and then they average out. So all of them grow as a system gets c
 """
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 from scipy import sparse
@@ -78,7 +79,7 @@ class Rounding:
         if sparse.issparse(coupling.between):
             terms = np.diff(sparse.csr_array(coupling.between).indptr).max()
         else:
-            terms = max(-(-sizes.max() * width // LANES), len(sizes))
+            terms = max(ceil(sizes.max() * width / LANES), len(sizes))
         return Rounding(
             model,
             stepping,
@@ -130,7 +131,8 @@ class Rounding:
         are not reciprocal. Each step can also lose up to half a `STEP_UNIT`, and so can Heun's
         correction, although never more in all than Euler's method is off.
         """
-        spread, dt = self.spread(times), self.stepping.dt
+        dt = self.stepping.dt
+        spread = self.spread(times)
         travelled = np.minimum(self.strongest * times, 1)
         if self.has_one_field and not starts_apart:
             travelled *= spread

@@ -14,7 +14,7 @@ from tasks.model.rotors import Model, PairCoupling
 from tasks.reasons import Cause, Reason
 from tasks.support.validation import Checked, one_of, positive, setting, whole
 
-_MOST_STEPS = 1e10
+_MOST_STEPS = 1e10  # of one realization; more is taken for a mistake in dt
 # Past this product of step and fastest rate, the bias is no longer a small correction.
 _STIFFEST = 0.5
 
@@ -29,7 +29,8 @@ class Stepping(Checked):
     scheme: Literal["heun", "euler"] = setting("heun", one_of("heun", "euler"))
 
     def require_few_steps(self, time: float, what: str = "the times and any burn_in") -> None:
-        if (steps := time / self.dt) > _MOST_STEPS:
+        steps = time / self.dt
+        if steps > _MOST_STEPS:
             raise InputError(
                 f"dt = {self.dt:g} takes {steps:.2g} steps for a time of {time:g}, and the limit "
                 f"is {_MOST_STEPS:g}; raise dt, or shorten {what}"
@@ -39,8 +40,9 @@ class Stepping(Checked):
         """The reason to flag a point whose step is useless, or else nothing."""
         model.equation.only(PairCoupling, method="the check of the time step")
         strongest = coupling.total_on_each().max()
-        # Free diffusion is exact at any step.
-        if not strongest or self.dt * model.m * max(strongest, model.D * model.m) <= _STIFFEST:
+        if strongest == 0:  # free diffusion is exact at any step
+            return ""
+        if self.dt * model.m * max(strongest, model.D * model.m) <= _STIFFEST:
             return ""
         return Reason(
             Cause.TIME_STEP,
@@ -52,21 +54,21 @@ class Stepping(Checked):
         """The equation of motion in the form that the kernel takes."""
         model.equation.only(PairCoupling, method="the Langevin kernel")
         return Dynamics(
-            np.float32(self.dt),
-            np.int32(model.m),
-            np.float32(np.sqrt(2 * model.D) / (2 * np.pi)),
-            self.scheme == "heun",
-            places.by_edges,
-            places.width,
-            places.label,
-            places.used,
-            places.coupling_terms(coupling),
+            dt=np.float32(self.dt),
+            m=np.int32(model.m),
+            noise=np.float32(np.sqrt(2 * model.D) / (2 * np.pi)),
+            heun=self.scheme == "heun",
+            by_edges=places.by_edges,
+            width=places.width,
+            label=places.label,
+            used=places.used,
+            Gamma=places.coupling_terms(coupling),
         )
 
     def generator(
         self, model: Model, values: dict[str, float], stream: object
     ) -> np.random.Generator:
-        """It depends on the seed, the point's values and the stream's name, and nothing else."""
+        """Random numbers that depend on the seed, the point and the stream's name alone."""
         values = dict(values)
         point = f"{model.N} {model.m} {values.pop('gamma_bar'):.12g} {values.pop('gamma'):.12g}"
         # A coupling of 0 is left out, so that such a point keeps its numbers.

@@ -1,7 +1,5 @@
 """The angles of an ensemble's first realizations over time."""
 
-from itertools import chain, repeat
-
 import numpy as np
 
 from tasks.ensemble.kernel import LANES
@@ -22,13 +20,15 @@ _MOST_ROUNDING = 0.01  # as a share of how far the angles can have moved
 
 def trace(ensemble: Ensemble, count: int) -> Outcome:
     """`angles` (realization, time, particle), with whole turns counted, and `order`, which is r."""
-    model, times, dt = ensemble.model, ensemble.record.times, ensemble.settings.dt
+    model = ensemble.model
+    times, dt = ensemble.record.times, ensemble.settings.dt
     if np.sqrt(2 * model.D * dt) > _LARGEST_NOISE:
         longest = _LARGEST_NOISE**2 / (2 * model.D)
         raise InputError(
             f"dt = {dt:g} is too long to count whole turns; keep it below {longest:.2g}"
         )
-    if (size := 8 * count * len(times) * model.N) > _MOST_BYTES:
+    size = np.dtype(float).itemsize * count * len(times) * model.N
+    if size > _MOST_BYTES:
         raise InputError(
             f"the angles would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
         )
@@ -43,9 +43,12 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
         # Each starts on the turn that is nearest to the angle that was asked for.
         turned = wanted + 2.0**32 * np.rint((centres[:, None] / _RADIANS - wanted) / 2**32)
         for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
-            for step in chain(repeat((1, 0.0), whole), [(0, last)]):
+            for step in range(whole + 1):
                 before = wanted.copy()
-                ensemble.step(phase, state, wanted.shape[1], *step)
+                if step < whole:
+                    ensemble.step(phase, state, wanted.shape[1], whole=1)
+                else:
+                    ensemble.step(phase, state, wanted.shape[1], whole=0, last=last)
                 turned += wanted - before  # 32-bit integers wrap around to the shortest way
             angles[first : first + LANES, time] = _RADIANS * turned.T
     order = np.array([abs(np.exp(1j * model.m * each).mean(axis=-1)) for each in angles])
@@ -58,8 +61,10 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
 
 def _rounding_doubt(ensemble: Ensemble) -> str:
     """Why rounding spoils the paths, with the remedy; or nothing. They have no error to show it."""
-    rounding, times = ensemble.rounding, np.array(ensemble.record.times)
-    diffused, drifted = np.sqrt(2 * ensemble.model.D * times), rounding.strongest * times
+    rounding = ensemble.rounding
+    times = np.array(ensemble.record.times)
+    diffused = np.sqrt(2 * ensemble.model.D * times)
+    drifted = rounding.strongest * times
     added_noise = diffused * (np.sqrt(1 + rounding.noise_error) - 1)
     if (ensemble.angle_error() + added_noise <= _MOST_ROUNDING * (diffused + drifted)).all():
         return ""

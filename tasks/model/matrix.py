@@ -15,19 +15,21 @@ from tasks.support.labels import Labels, Note, listed, warn_about
 from tasks.support.square_matrix import SquareMatrix, as_number, is_matrix, square_matrix
 from tasks.support.validation import Check, named, one_of, refuse, several
 
+_LARGEST_ENTRY = 1e12  # as for any coupling
+
 
 class Matrix:
-    """Two are equal if their entries are. `names` are those of its rows, if it had labels."""
+    """A square matrix that is compared and hashed by a `digest` of its entries.
+
+    `names` are those of its rows, if it had labels.
+    """
 
     def __init__(self, entries: Any, names: Labels = ()) -> None:
-        self.sparse, self.names = sparse.csr_array(entries, dtype=float, copy=True), names
+        self.names = names
+        self.sparse = sparse.csr_array(entries, dtype=float, copy=True)
         self.sparse.sum_duplicates()
         self.sparse.eliminate_zeros()
-        parts = [[len(self)], self.sparse.indptr, self.sparse.indices]
-        content = (
-            np.concatenate(parts, dtype="<i8").tobytes() + self.sparse.data.astype("<f8").tobytes()
-        )
-        self.digest = sha256(content).hexdigest()[:20]
+        self.digest = _digest(self.sparse)
 
     def __len__(self) -> int:
         return int(self.sparse.shape[0])
@@ -52,9 +54,12 @@ class Matrix:
     def at(self, i: Ints, j: Ints) -> Floats:
         """The entries at arrays of rows and columns, which are broadcast."""
         i, j = np.broadcast_arrays(i, j)
+        # A dense copy is faster to index, and is made if it is not much larger than the result.
         if len(self) ** 2 <= 4 * i.size + 1000:
             return np.asarray(self)[i, j]
-        return np.asarray(self.sparse[i.ravel(), j.ravel()] if i.size else []).reshape(i.shape)
+        if i.size == 0:
+            return np.zeros(i.shape)
+        return np.asarray(self.sparse[i.ravel(), j.ravel()]).reshape(i.shape)
 
     def without_diagonal(self, note: Note) -> "Matrix":
         """Between particles the diagonal has no effect, since sin m(θ_i − θ_i) = 0."""
@@ -68,6 +73,12 @@ class Matrix:
             "diagonal is dropped, as a rotor exerts no torque on itself"
         )
         return Matrix(self.sparse - sparse.diags_array(diagonal), self.names)
+
+
+def _digest(matrix: sparse.csr_array) -> str:
+    """A name for the entries that is the same on any machine. Stores keep it."""
+    places = np.concatenate([[matrix.shape[0]], matrix.indptr, matrix.indices], dtype="<i8")
+    return sha256(places.tobytes() + matrix.data.astype("<f8").tobytes()).hexdigest()[:20]
 
 
 def check_matrix(value: Any, key: str, expected: str = "a matrix") -> Matrix:
@@ -100,13 +111,14 @@ def name_or_matrix(key: str, *names: str) -> Check[Any]:
 def _numbers(rows: Any) -> Any:
     """An array of real numbers is checked whole, and anything else entry by entry."""
     entries = several(lambda entry: check_coupling(as_number(entry)), most=LARGEST_N, as_set=False)
-    if not sparse.issparse(rows) and not (
-        isinstance(rows, np.ndarray) and rows.dtype == float and rows.ndim == 2
-    ):
+    is_real_array = isinstance(rows, np.ndarray) and rows.dtype == float and rows.ndim == 2
+    if not (is_real_array or sparse.issparse(rows)):
         return [named(f"row {i}:", entries, row) for i, row in enumerate(rows)]
     rows = sparse.coo_array(rows)
     if rows.dtype == np.float32:  # a 0.1 stands for the decimal that it prints as
         rows = sparse.coo_array((rows.data.astype(str).astype(float), rows.coords), rows.shape)
-    for k in np.flatnonzero(~(np.abs(rows.data) <= 1e12) | (rows.dtype.kind == "c")):
+    # The check of single entries words the refusal of those that are complex, too large or NaN.
+    is_suspect = ~(np.abs(rows.data) <= _LARGEST_ENTRY) | (rows.dtype.kind == "c")
+    for k in np.flatnonzero(is_suspect):
         named(f"row {rows.row[k]}:", entries, rows.data[k])
     return rows

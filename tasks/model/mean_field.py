@@ -12,16 +12,22 @@ from tasks.model.couplings import Couplings, Strengths
 from tasks.model.rotors import Model, PairCoupling
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints, Vectors, indices_by_value
 
+# A level whose relative overlap with the mean is smaller counts as absent from it.
 _LEAST_OVERLAP = 1e-8
+# Levels whose real parts, in units of D, agree to so many decimals are ordered by frequency.
+_DECIMALS = 9
 
 
 def lowest_levels(model: Model, point: Strengths, count: int) -> Complexes:
-    """By real and then imaginary part, with multiplicity, and NaN beyond the N that there are."""
+    """The `count` lowest rates Dm² − (m/2) eig(Γ), by real and then imaginary part.
+
+    They come with their multiplicity, and are NaN beyond the N that there are.
+    """
     matrix, inside, sizes = _between_classes(model, point)
     # Deviations that add up to zero within a class feel only the coupling inside it.
     values = np.append(_eigenvalues(matrix), np.repeat(-inside, np.minimum(sizes - 1, count)))
     levels = _rates(model, values)
-    levels = levels[np.lexsort((levels.imag, (levels.real / model.D).round(9)))][:count]
+    levels = levels[np.lexsort((levels.imag, (levels.real / model.D).round(_DECIMALS)))][:count]
     return np.append(levels, np.full(count - len(levels), COMPLEX_NAN))
 
 
@@ -32,14 +38,15 @@ def slowest_seen(model: Model, point: Strengths) -> Complexes:
     seen = sizes[None] / np.linalg.norm(sizes)
     while len(seen) < len(sizes):
         new = seen[-1] @ matrix
-        for _ in range(2):
+        for _ in range(2):  # the second pass of Gram-Schmidt removes the rounding of the first
             new -= (seen @ new) @ seen
-        if (length := np.linalg.norm(new)) <= _LEAST_OVERLAP * np.abs(matrix).max():
+        length = np.linalg.norm(new)
+        if length <= _LEAST_OVERLAP * np.abs(matrix).max():
             break
         seen = np.vstack([seen, new / length])
     # Rounding scatters the defective eigenvalues of this rotated matrix, so it only selects.
-    small, values = seen @ matrix @ seen.T, np.sort(_eigenvalues(matrix))[::-1]
-    for value in values:
+    small = seen @ matrix @ seen.T
+    for value in np.sort(_eigenvalues(matrix))[::-1]:
         distance = svdvals(small - value * np.eye(len(small)))[-1]
         if distance <= 10 * _LEAST_OVERLAP * np.abs(matrix).sum(axis=1).max():
             break
@@ -47,7 +54,7 @@ def slowest_seen(model: Model, point: Strengths) -> Complexes:
 
 
 def _eigenvalues(matrix: Floats) -> Vectors:
-    """From each part whose classes all act on each other, since one-way links make Γ defective."""
+    """The eigenvalues of each strongly connected part, since one-way links make Γ defective."""
     _, part = connected_components(matrix != 0, connection="strong")
     return np.concatenate([np.linalg.eigvals(matrix[np.ix_(x, x)]) for x in indices_by_value(part)])
 

@@ -7,7 +7,6 @@ few classes of particles, or the edges of a sparse graph, can stand for it.
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -30,13 +29,15 @@ from tasks.model.terms import Equation, Symmetry
 from tasks.support.arrays import Floats, Ints
 from tasks.support.labels import Note, note_about
 
-# The most particles among which classes are sought by comparing all pairs: for any matrix, and
-# for the circulant pattern on the complete graph.
-LARGEST_MATRIX, _LARGEST_CIRCULANT = 1024, 8192
+# The most particles among which classes are sought by comparing all pairs.
+LARGEST_MATRIX = 1024  # for any matrix
+_LARGEST_CIRCULANT = 8192  # for the circulant pattern on the complete graph
 
 
 @dataclass(frozen=True)
 class Network:
+    """The matrices of all couplings for N particles. It refuses any that do not fit N."""
+
     N: int
     graph: Graph
     pattern: Pattern
@@ -44,32 +45,36 @@ class Network:
     couplings: NamedCouplings
 
     def __post_init__(self) -> None:
-        N, given = self.N, {"graph": self.graph, "pattern": self.pattern, **dict(self.couplings)}
-        require_graph_size(self.graph, N)
-        species_sizes(self.species, N)
+        require_graph_size(self.graph, self.N)
+        species_sizes(self.species, self.N)  # which raises if a species would be empty
+        given = {"graph": self.graph, "pattern": self.pattern, **dict(self.couplings)}
         matrices = {
             name: x
             for name, x in given.items()
             if isinstance(x, Matrix) and self._is_by_particle(name, x)
         }
         for name, matrix in matrices.items():
-            if (size := len(matrix)) != N:
-                by_species = "" if name in ("graph", "pattern") else f", or `species` {size} shares"
-                raise InputError(
-                    f"{name} is a {size}×{size} matrix, but N is {N}; "
-                    f"set N = {size}, or give a {N}×{N} matrix{by_species}"
-                )
-            if N > LARGEST_MATRIX and name != "graph" and not self.is_sparse:
-                raise InputError(
-                    f"{name} has {N} rows, and needs from 2 to {LARGEST_MATRIX} where all "
-                    "particles interact; give its edges as the `graph`, or use `species`"
-                )
+            self._require_size(name, len(matrix))
         for (one, first), (other, second) in combinations(matrices.items(), 2):
             if first.names != second.names and sorted(first.names) == sorted(second.names):
                 raise InputError(
                     f"{one} and {other} name the same particles in different orders; give both in "
                     "one order, which for an edge list or a graph's file `nodes` does"
                 )
+
+    def _require_size(self, name: str, size: int) -> None:
+        N = self.N
+        if size != N:
+            by_species = "" if name in ("graph", "pattern") else f", or `species` {size} shares"
+            raise InputError(
+                f"{name} is a {size}×{size} matrix, but N is {N}; "
+                f"set N = {size}, or give a {N}×{N} matrix{by_species}"
+            )
+        if N > LARGEST_MATRIX and name != "graph" and not self.is_sparse:
+            raise InputError(
+                f"{name} has {N} rows, and needs from 2 to {LARGEST_MATRIX} where all "
+                "particles interact; give its edges as the `graph`, or use `species`"
+            )
 
     @property
     def is_complete(self) -> bool:
@@ -91,8 +96,10 @@ class Network:
         """A_ij M_ij of one coupling, at arrays of particles that are broadcast."""
         if self.is_sparse:
             A = adjacency(self.graph, self.N).at(i, j)
-        else:
-            A = (i != j) if self.is_complete else (i == 0) != (j == 0)
+        elif self.is_complete:
+            A = i != j
+        else:  # a star, whose centre is particle 0
+            A = (i == 0) != (j == 0)
         return np.asarray(A * self._without_graph(name, i, j), float)
 
     def on_edges(self, point: Strengths) -> sparse.csr_array:
@@ -108,19 +115,25 @@ class Network:
         return _classes(self, names, equation)
 
     def _without_graph(self, name: str, i: Ints, j: Ints) -> Floats | float:
-        if name in ("gamma_bar", "gamma"):
-            return 1.0 if name == "gamma_bar" else pattern_at(self.pattern, self.N, i, j)
-        if self._is_by_particle(name, matrix := dict(self.couplings)[name]):
+        """M_ij of one coupling, at arrays of particles that are broadcast."""
+        if name == "gamma_bar":
+            return 1.0
+        if name == "gamma":
+            return pattern_at(self.pattern, self.N, i, j)
+        matrix = dict(self.couplings)[name]
+        if self._is_by_particle(name, matrix):
             return matrix.at(i, j)
         return np.asarray(matrix)[self.species_of(i), self.species_of(j)]
 
     def _is_by_particle(self, name: str, matrix: Matrix) -> bool:
+        """Whether a matrix is between particles, and not between species."""
         return name in ("graph", "pattern") or len(matrix) != len(self.species)
 
     def evident_groups(self, names: tuple[str, ...]) -> Ints:
         """A label for each particle. Those with one label are interchangeable by construction."""
-        particle, own = np.arange(self.N), dict(self.couplings)
-        has_matrix = any(self._is_by_particle(x, own[x]) for x in own.keys() & set(names))
+        particle = np.arange(self.N)
+        named = {name: matrix for name, matrix in self.couplings if name in names}
+        has_matrix = any(self._is_by_particle(name, matrix) for name, matrix in named.items())
         has_matrix |= "gamma" in names and isinstance(self.pattern, Matrix)
         is_circulant = "gamma" in names and self.pattern == "circulant"
         if self.is_sparse or has_matrix or is_circulant:
@@ -130,11 +143,15 @@ class Network:
                     f"{self.N} particles that all differ are too many; lower N, or {remedy}"
                 )
             return particle
-        # Each of these changes between neighbouring particles only where a group ends.
-        marks: list[Any] = [particle > 0] * (self.graph == "star")
-        marks += [in_first_group(self.N, particle)] * ("gamma" in names)
-        marks += [self.species_of(particle)] * bool(own.keys() & set(names))
-        return np.append(0, np.diff(np.reshape(marks, (-1, self.N))).any(axis=0).cumsum())
+        # Whether each particle but the first begins a new group.
+        begins_group = np.zeros(self.N - 1, bool)
+        if self.graph == "star":
+            begins_group[0] = True
+        if "gamma" in names:
+            begins_group |= np.diff(in_first_group(self.N, particle)) != 0
+        if named:
+            begins_group |= np.diff(self.species_of(particle)) != 0
+        return np.append(0, begins_group.cumsum())
 
 
 def without_self_couplings(
@@ -151,7 +168,7 @@ def without_self_couplings(
 
 @lru_cache(maxsize=16)
 def _classes(network: Network, names: tuple[str, ...], equation: Equation) -> Classes:
-    """The first and the last particle of each evident group stand for all of it."""
+    """Compare only the first and the last particle of each evident group, which stand for it."""
     group = network.evident_groups(names)
     starts = np.flatnonzero(np.diff(group, prepend=-1))
     chosen = np.union1d(starts, np.append(starts[1:], network.N) - 1)

@@ -14,7 +14,10 @@ from tasks.support.arrays import Floats, Ints
 
 Permutation = tuple[int, ...]
 
+# Each is applied to every state of a basis. This admits the 7! of seven equal classes.
 _MOST_RELABELLINGS = 6000
+# A difference between sums, relative to their largest possible value, that is surely no rounding.
+_CLEAR_DIFFERENCE = 1e-9
 
 
 # Compared by identity, which makes an instance a cheap key for the caches of matrices.
@@ -50,7 +53,7 @@ class Classes:
 
     @property
     def rests(self) -> dict[str, Floats]:
-        """What `gradients` leave of `matrices`."""
+        """The part of each matrix that does not count towards the energy."""
         return {name: matrix - self.gradients[name] for name, matrix in self.matrices.items()}
 
     @property
@@ -120,6 +123,7 @@ class Classes:
         return float(pairs), float(triples)
 
     def _completions(self, start: Permutation) -> Iterator[Permutation]:
+        """All relabellings that take the first classes to those in `start`."""
         placed = len(start)
         if placed == len(self.sizes):
             yield start
@@ -151,7 +155,9 @@ def find_classes(matrices: Sequence[Floats], N: int) -> tuple[Ints, list[int], l
     # out nearly all others at once.
     weights = np.random.default_rng(0).uniform(1, 2, N)
     sides = [side for matrix in matrices for side in (matrix, matrix.T)]
-    sums = [(side @ weights, 1e-9 * N * max(side.max(), -side.min())) for side in sides]
+    sums = [
+        (side @ weights, _CLEAR_DIFFERENCE * N * max(side.max(), -side.min())) for side in sides
+    ]
     label = np.full(N, -1)
     first: list[int] = []
     last: list[int] = []
@@ -159,9 +165,9 @@ def find_classes(matrices: Sequence[Floats], N: int) -> tuple[Ints, list[int], l
         if label[i] < 0:
             alike = label < 0
             for side, (total, slack) in zip(sides, sums, strict=True):
-                alike &= (
-                    abs(total[i] - side[i] * weights - total + side[:, i] * weights[i]) <= slack
-                )
+                of_first = total[i] - side[i] * weights
+                of_others = total - side[:, i] * weights[i]
+                alike &= abs(of_first - of_others) <= slack
             members = [j for j in np.flatnonzero(alike).tolist() if _interchangeable(sides, i, j)]
             label[members] = len(first)
             first.append(i)
@@ -170,6 +176,9 @@ def find_classes(matrices: Sequence[Floats], N: int) -> tuple[Ints, list[int], l
 
 
 def _interchangeable(sides: Sequence[Floats], i: int, j: int) -> bool:
-    swap = np.arange(len(sides[0]) if sides else j + 1)
+    """Whether swapping particles i and j leaves the rows of all these matrices as they are."""
+    if i == j or not sides:
+        return True
+    swap = np.arange(len(sides[0]))
     swap[[i, j]] = j, i
-    return i == j or all(np.array_equal(side[i], side[j, swap]) for side in sides)
+    return all(np.array_equal(side[i], side[j, swap]) for side in sides)

@@ -24,11 +24,13 @@ def pattern_at(pattern: Pattern, N: int, i: Ints, j: Ints) -> Floats:
         return pattern.at(i, j)
     if pattern == "two-groups" or N == 2:
         return np.asarray(in_first_group(N, i) - in_first_group(N, j))
+    # The circulant pattern is −1 towards the half of a circle that lies ahead, and +1 behind.
     steps = np.arange(N)
     return np.asarray(np.where(steps == 0, 0.0, np.sign(2 * steps - N))[j - i])
 
 
 def in_first_group(N: int, particle: Ints) -> Floats:
+    """1 for the first half of the particles, rounded up, and 0 for the others."""
     return (particle < (N + 1) // 2).astype(float)
 
 
@@ -78,7 +80,8 @@ def _follows_numbering(graph: Matrix) -> bool:
 def require_graph_size(graph: Graph, N: int) -> None:
     if graph == "ring" and N < 3:
         raise InputError('graph = "ring" needs at least 3 particles; raise N, or use "chain"')
-    if graph == "square" and ((L := max(isqrt(N), 3)) ** 2) != N:
+    L = max(isqrt(N), 3)
+    if graph == "square" and L**2 != N:
         raise InputError(
             f'graph = "square" needs N = L² with L ≥ 3, but N is {N}; try {L**2} or {(L + 1) ** 2}'
         )
@@ -91,12 +94,15 @@ def adjacency(graph: Graph, N: int) -> Matrix:
         return graph
     site = np.arange(N)
     if graph == "square":
-        row, column = np.divmod(site, L := isqrt(N))
+        L = isqrt(N)
+        row, column = np.divmod(site, L)
         right, below = row * L + (column + 1) % L, (site + L) % N
         edges = np.tile(site, 2), np.append(right, below)
     elif graph == "ring":
         edges = site, (site + 1) % N
-    else:
-        edges = site[1:], site[:-1] if graph == "chain" else 0 * site[1:]
+    elif graph == "chain":
+        edges = site[1:], site[:-1]
+    else:  # a star
+        edges = site[1:], np.zeros_like(site[1:])
     one_way = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(N, N))
     return Matrix(one_way + one_way.T)

@@ -14,6 +14,7 @@ from tasks.support.validation import named, positive, refuse, several
 NamedCouplings = tuple[tuple[str, Matrix], ...]
 
 _MOST_COUPLINGS = 8
+# The axes that every sweep may have, in lower case.
 _BUILT_IN = ("n", "m", "d", "gamma_bar", "gamma", "ell")
 
 check_species = several(positive(), most=64, empty=True, as_set=False)
@@ -29,7 +30,8 @@ def check_couplings(value: Any) -> NamedCouplings:
     for name in value:
         if not isinstance(name, str) or not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,39}", name):
             raise InputError(f"{name!r} is no valid name; use a letter, then letters, digits or _")
-        if name.lower() in _BUILT_IN or sum(str(x).lower() == name.lower() for x in value) > 1:
+        spellings = [other for other in value if str(other).lower() == name.lower()]
+        if name.lower() in _BUILT_IN or len(spellings) > 1:
             raise InputError(f"{name} is already the name of an axis, in any case; choose another")
     check = partial(check_matrix, key="coupling")
     return tuple((name, named(name, check, value[name])) for name in sorted(value))
@@ -42,7 +44,7 @@ def species_sizes(shares: tuple[float, ...], N: int) -> tuple[int, ...]:
     parts = [divmod(N * share / sum(exact), 1) for share in exact]
     by_remainder = sorted(range(len(parts)), key=lambda a: -parts[a][1])
     rounded_up = by_remainder[: N - sum(whole for whole, _ in parts)]
-    sizes = tuple(whole + (a in rounded_up) for a, (whole, _) in enumerate(parts))
+    sizes = tuple(whole + 1 if a in rounded_up else whole for a, (whole, _) in enumerate(parts))
     if 0 in sizes:
         raise InputError(
             f"the shares in `species` give species {sizes.index(0)} no particle at N = {N}; "

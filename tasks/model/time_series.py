@@ -12,9 +12,13 @@ from tasks.support.validation import Checked, one_of, optional, real, setting, s
 
 MOST_TIMES = 100_000
 
+# The states for which each key of [initial] has a meaning.
 _STATES_OF_KEY = {
-    **dict.fromkeys(("angles", "concentration"), ("angles",)),
-    **dict.fromkeys(("mode", "rank", "amplitude"), ("eigenmode",)),
+    "angles": ("angles",),
+    "concentration": ("angles",),
+    "mode": ("eigenmode",),
+    "rank": ("eigenmode",),
+    "amplitude": ("eigenmode",),
     "burn_in": ("steady", "eigenmode"),
 }
 

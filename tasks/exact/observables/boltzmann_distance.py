@@ -20,8 +20,9 @@ from tasks.model.particle_classes import Classes
 from tasks.model.rotors import PairCoupling
 from tasks.support.arrays import Floats, Ints
 
-# Of the exponent in one step, which cannot overflow; and of all steps, beyond which χ² would.
-_STEP_NORM, _LARGEST_NORM = 100, 3000
+# Norms of an exponent.
+_STEP_NORM = 100  # in one step, which then cannot overflow
+_LARGEST_NORM = 3000  # in all steps together; beyond it χ² would overflow
 
 
 def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[Floats, Floats]:
@@ -29,21 +30,26 @@ def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[F
     problem = ground.problem
     problem.classes.equation.only(PairCoupling, method="the distance from the Boltzmann state")
     state = ground.at(rung, points)
-    right, ones = state.right / state.overlap[:, None], np.ones(len(points))
+    right = state.right / state.overlap[:, None]
     if problem.form.keeps_energy:
-        balanced = problem.classes.detailed_balance
-        return 0 * ones if balanced else ((right - state.left) ** 2).sum(axis=1), ones
+        ones = np.ones(len(points))
+        if problem.classes.detailed_balance:
+            return np.zeros(len(points)), ones
+        return ((right - state.left) ** 2).sum(axis=1), ones
     # V = Σ_{i<j} (Γ_ij/m) cos m(θ_i − θ_j) is −1/2m² times the divergence of its force.
-    block, finer = problem.block(ground.label, rung), problem.classes
+    block = problem.block(ground.label, rung)
+    finer = problem.classes
     forces = Forces(finer, problem.m)
 
     def half_potential(classes: Classes) -> Polynomial:
-        factor, gradients = -0.25 / problem.m**2, classes.gradients.items()
+        factor = -0.25 / problem.m**2
+        gradients = classes.gradients.items()
         return block.polynomial([Term(forces.divergence(M) * factor, (k,)) for k, M in gradients])
 
     half_V = half_potential(finer)
     half_V_B = half_potential(problem.written.split(finer.label, finer.colour))
-    constant, found = np.arange(block.size) == block.constant, []
+    constant = np.arange(block.size) == block.constant  # the function 1
+    found = []
     for point, vector in zip(points, right, strict=True):
         own = half_V.sparse(problem.couplings.at(point))
         theirs = half_V_B.sparse(problem.given.at(point))
@@ -57,12 +63,14 @@ def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[F
 
 def _grown(exponent: csr_array, vector: Floats) -> tuple[float, Floats]:
     """exp(exponent) @ vector, as the logarithm of its length and its direction."""
-    norm, logarithm = abs(exponent).sum(axis=0).max(), 0.0
+    norm = abs(exponent).sum(axis=0).max()
     if not (norm < _LARGEST_NORM and np.isfinite(vector).all()):
         return np.nan, vector
     steps = max(ceil(norm / _STEP_NORM), 1)
+    logarithm = 0.0
     for _ in range(steps):
         vector = expm_multiply(exponent / steps, vector.astype(float))
-        logarithm += np.log(length := np.linalg.norm(vector))
+        length = np.linalg.norm(vector)
+        logarithm += np.log(length)
         vector /= length
     return float(logarithm), vector

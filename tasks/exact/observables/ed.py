@@ -36,6 +36,7 @@ class EdSettings(Checked):
 
 
 def diagonalize(calculation: Calculation, settings: EdSettings) -> Outcome:
+    """The lowest `eigenvalues` (point, level) of H, and the masses (point, mode)."""
     symmetric = settings.sector == "symmetric"
 
     def in_plane_waves(ground: GroundStates) -> Estimate:
@@ -63,10 +64,14 @@ def diagonalize(calculation: Calculation, settings: EdSettings) -> Outcome:
 
 
 def _levels_in_either_basis(problem: Problem, count: int, symmetric: bool) -> Estimate:
-    if found := collective.lowest_levels(problem, count, symmetric=symmetric):
+    """The levels from the collective basis if it has them all, and otherwise from plane waves."""
+    found = collective.lowest_levels(problem, count, symmetric=symmetric)
+    if found is not None:
         return found
     found = lowest_levels(GroundStates(problem), count, symmetric=symmetric)
-    remedy = "ask for fewer `levels`" + ("" if symmetric else ', or for sector = "symmetric"')
+    remedy = "ask for fewer `levels`"
+    if not symmetric:
+        remedy += ', or for sector = "symmetric"'
     text = f"the higher levels need more plane waves than can be solved for; {remedy}"
     for point in np.flatnonzero(found.stop_reason != ""):
         found.stop_reason[point] = Reason(cause_of(found.stop_reason[point]), text)

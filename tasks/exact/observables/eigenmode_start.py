@@ -19,6 +19,7 @@ from tasks.model.terms import Symmetry
 from tasks.model.time_series import Initial
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 
+# Many levels do not appear in particle 0's moment. The search gives up after so many per rank.
 _LEVELS_PER_RANK = 10
 
 
@@ -31,7 +32,7 @@ class Excitation:
 
 
 class EigenmodeStart:
-    """For a problem in whose classes particle 0 is on its own."""
+    """Finds the eigenmode, for a problem in whose classes particle 0 is on its own."""
 
     def __init__(self, ground: GroundStates, initial: Initial) -> None:
         problem = ground.problem
@@ -40,13 +41,14 @@ class EigenmodeStart:
             Symmetry.ROTATION, Symmetry.ONE_HARMONIC, method="a start from an eigenmode"
         )
         self._ground, self._initial = ground, initial
-        self.mode, self._own = initial.mode or problem.m, int(problem.classes.label[0])
+        self.mode = initial.mode or problem.m
+        self._own = int(problem.classes.label[0])  # the class of particle 0
         sector = list(ground_sector(problem.classes))
         sector[self._own] = Diagram(self._own, self.mode % problem.m, (1,))
         self.label = problem.symmetric_label(tuple(sector), self.mode)
 
     def refinement(self) -> Refinement:
-        """Follows the level, and then the moments of the classes."""
+        """A `Refinement` whose values are the level, and then the moment of each class."""
         problem = self._ground.problem
 
         def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
@@ -59,16 +61,20 @@ class EigenmodeStart:
         return Refinement(problem, problem.blocks(self.label), evaluate, width, first_rung)
 
     def at(self, rung: int, point: int) -> Excitation:
-        problem, points = self._ground.problem, np.array([point])
-        H, sizes = problem.block(self.label, rung).hamiltonian, problem.classes.sizes
+        """The eigenmode of one point in one truncation. It is NaN if that is too small."""
+        problem = self._ground.problem
+        points = np.array([point])
+        H = problem.block(self.label, rung).hamiltonian
         (left,) = self._ground.at(rung, points).left
-        weights = np.diag(1 / np.array(sizes))
+        weights = np.diag(1 / np.array(problem.classes.sizes))
         probes = np.array([observable(self._ground, self.label, rung, x) @ left for x in weights])
         rank = self._initial.rank
-        count, most = 2 * rank + 3, _LEVELS_PER_RANK * (rank + 3)
+        count = 2 * rank + 3
+        most = _LEVELS_PER_RANK * (rank + 3)
         while True:
             (system,) = eigensystems(H, problem, points, count)
-            if excitation := self._choose(system, probes):
+            excitation = self._choose(system, probes)
+            if excitation is not None:
                 return excitation
             if system.values.size >= most or (system.complete and problem.ell):
                 raise InputError(
@@ -81,15 +87,20 @@ class EigenmodeStart:
             count = min(2 * count, most)
 
     def _choose(self, system: Eigensystem, probes: Floats) -> Excitation | None:
+        """The level of the wanted rank among those that particle 0 sees, if `system` has it.
+
+        `probes` (class, state) turns a vector into the moment of one particle of each class.
+        """
         levels, vectors = system.values[0], system.right[0]
         overlap = probes[self._own] @ vectors
         least = LEAST_AMPLITUDE * np.linalg.norm(probes[self._own])
-        unseen, rank = np.abs(overlap) > least, 0
+        uncounted = np.abs(overlap) > least
+        rank = 0
         for index in level_order(system.values)[0]:
-            if not unseen[index]:
+            if not uncounted[index]:
                 continue
             same = np.abs(levels - levels[index]) < SAME_LEVEL
-            unseen &= ~same
+            uncounted &= ~same
             if rank == self._initial.rank:
                 if not system.complete and levels[index].real > levels[-1].real - SAME_LEVEL:
                     return None

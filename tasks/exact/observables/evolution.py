@@ -27,8 +27,12 @@ class EvolutionSettings(Checked):
 
 
 def evolve(calculation: Calculation, tolerance: float, initial: Initial, record: Record) -> Outcome:
-    """`moment` (point, mode, time), and likewise for each chosen particle and each species."""
-    model, times = calculation.model, calculation.model.D * np.array(record.times)
+    """⟨exp(−i mode θ)⟩ as `moment` (point, mode, time), the mean over all particles.
+
+    `particle_moment` and `species_moment` have one more axis, after that of the points.
+    """
+    model = calculation.model
+    times = model.D * np.array(record.times)
 
     def solve(ground: GroundStates) -> Estimate:
         problem = ground.problem
@@ -47,7 +51,7 @@ def evolve(calculation: Calculation, tolerance: float, initial: Initial, record:
 
 
 def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
-    """`by_class`, (point, class, time)."""
+    """The moment of one particle of each class, as `by_class` (point, class, time)."""
     if initial.state == "angles":
         return _from_angles(problem, initial, mode, times)
     if initial.state == "eigenmode" and mode == (initial.mode or problem.m):
@@ -66,16 +70,22 @@ def vanishing_moments(problem: Problem, times: Floats) -> Estimate:
 
 
 def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:
-    labels, classes = moment_labels(problem, mode), range(len(problem.classes.sizes))
+    """Integrate the equations of the moments, in ever larger truncations."""
+    labels = moment_labels(problem, mode)
+    classes = range(len(problem.classes.sizes))
     images = np.array(problem.classes.relabellings)
     times, wanted = with_extra_times(times)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         values = np.full((len(points), len(classes), len(times)), COMPLEX_NAN)
         solver_error = np.zeros((len(points), 1))
-        for block in filter(lambda b: b.size, (problem.block(label, rung) for label in labels)):
+        for label in labels:
+            block = problem.block(label, rung)
+            if block.size == 0:
+                continue
             equations = MomentEquations(block, initial)
             moments, momenta = equations.momenta_of(classes)
+            # Keep the moments of a single particle, and note the class that it is in.
             single = np.count_nonzero(momenta, axis=1) == 1
             moments, owners = moments[single], momenta[single].argmax(axis=1)
             for row, point in enumerate(points):
@@ -92,6 +102,7 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
 
 
 def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estimate:
+    """The moments of the added eigenmode, which decay as exp(−Et) with its level E."""
     found = EigenmodeStart(GroundStates(problem), initial).refinement()
     # An error in the level grows with time, until the mode has decayed.
     found.converge(problem.tolerance / 10)
@@ -105,7 +116,9 @@ def _from_eigenmode(problem: Problem, initial: Initial, times: Floats) -> Estima
 def _by_particle(
     estimate: Estimate, problem: Problem, model: Model, particles: tuple[int, ...]
 ) -> Estimate:
-    by_class, classes = estimate.values["by_class"], problem.classes  # (point, mode, class, time)
+    """From the moments of classes to those of all particles, of species and of chosen ones."""
+    classes = problem.classes
+    by_class = estimate.values["by_class"]  # (point, mode, class, time)
     values = {"moment": np.einsum("pnct,c->pnt", by_class, np.array(classes.sizes) / problem.N)}
     if model.species:
         counts = np.zeros((len(model.species), len(classes.sizes)))

@@ -40,7 +40,8 @@ class StationarySettings(Checked):
 
 def solve_stationary(calculation: Calculation, settings: StationarySettings) -> Outcome:
     """Averages in the steady state and, if there are `times`, its time correlations."""
-    model, times = calculation.model, calculation.model.D * np.array(settings.times)
+    model = calculation.model
+    times = model.D * np.array(settings.times)
 
     def in_plane_waves(ground: GroundStates) -> Estimate:
         parts = [_with_distance(steady_averages(ground), ground.problem.tolerance)]
@@ -67,13 +68,17 @@ def solve_stationary(calculation: Calculation, settings: StationarySettings) -> 
 
 def steady_averages(ground: GroundStates) -> Refinement:
     """The entropy production, the pair correlation, and χ² or, above 1, 1 + ln χ²."""
-    problem, evaluate = ground.problem, partial(_averages, ground)
+    problem = ground.problem
+    evaluate = partial(_averages, ground)
     found = Refinement(problem, problem.blocks(ground.label), evaluate, 3, ground.first_rung(0))
     return found.converge(optional=1)
 
 
 def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
-    """χ² depends on how Γ is split into Γ̄ and γP, and can be huge. It must not decide a status."""
+    """The variables from `steady_averages`, with NaN for a χ² that is less precise than the rest.
+
+    χ² depends on how Γ is split into Γ̄ and γP, and can be huge. It must not decide a status.
+    """
     entropy, pairs, distance = found.values.real.T
     error = found.error[:, :2].max(axis=1)
     kept = found.error[:, 2] <= np.maximum(tolerance, error)
@@ -85,7 +90,9 @@ def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
 
 
 def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
-    """With the force F = a + e, of which a is a gradient and does no net work,
+    """The three values of `steady_averages` in one truncation, as (point, 3).
+
+    With the force F = a + e, of which a is a gradient and does no net work, entropy is made at
 
         σ = ⟨|F|²⟩ + ⟨∇·F⟩ = ⟨e·F⟩ + ⟨∇·e⟩,
 
@@ -112,7 +119,8 @@ def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
 
 def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
     """C(t) = ⟨ρ(t) ρ*(0)⟩ = Oφ^L · exp(−Ht) Oφ^R / N², for ρ = Σ_j exp(−i mode θ_j)/N."""
-    problem, (times, wanted) = ground.problem, with_extra_times(times)
+    problem = ground.problem
+    times, wanted = with_extra_times(times)
 
     def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
         H, operator = moment_space(ground, mode, rung)
@@ -121,7 +129,7 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
             state = ground.at(rung, np.array([point]))
             left, right = (operator @ side[0] / problem.N for side in (state.left, state.right))
             matrix = H.sparse(problem.couplings.at(point))
-            accuracy = problem.tolerance[point] / 1000
+            accuracy = problem.tolerance[point] / 1000  # so that the truncation sets the error
             curve, error = propagate(-matrix, right / state.overlap, left[None], times, accuracy)
             yield np.array([point]), curve, error + state.solver_error
 

@@ -37,6 +37,8 @@ KINETIC = Operator(kinetic=1)
 
 
 class Forces:
+    """Makes the `Operator` of each sum, from matrices M of the shape (class, class)."""
+
     def __init__(self, classes: Classes, m: int) -> None:
         self._sizes, self._m = np.array(classes.sizes), m
 
@@ -46,7 +48,8 @@ class Forces:
 
     def product(self, M1: Floats, M2: Floats) -> Operator:
         """Σ_i f_i^M1 f_i^M2 = ½ Σ_c Re(N_c Y_c^M1† Y_c^M2 − Z2_c† Y_c^M1 Y_c^M2)."""
-        direct, crossed = (self._sizes * M1.T) @ M2, M1[:, :, None] * M2[:, None, :]
+        direct = (self._sizes * M1.T) @ M2
+        crossed = M1[:, :, None] * M2[:, None, :]
         return Operator(ZZ=(direct + direct.T) / 4, ZZZ=-(crossed + crossed.mT) / 8)
 
     def transport(self, M: Floats) -> Operator:

@@ -32,7 +32,8 @@ class Term:
 def hamiltonian_terms(classes: Classes, m: int) -> list[Term]:
     """The terms of H. Below, x and y run over the names of the couplings."""
     classes.equation.only(PairCoupling, method="the operator H")
-    f, a, e = Forces(classes, m), nonzero(classes.gradients), nonzero(classes.rests)
+    f = Forces(classes, m)
+    a, e = nonzero(classes.gradients), nonzero(classes.rests)
     return collected(
         [Term(KINETIC)],  # −∂²
         (Term(f.divergence(a[x]) * 0.5, (x,)) for x in a),  # a′/2
@@ -54,7 +55,7 @@ def nonzero(matrices: Mapping[str, Floats]) -> dict[str, Floats]:
 
 
 def collected(*groups: Iterable[Term]) -> list[Term]:
-    """With one term for each product of couplings."""
+    """The sum of all these terms, as one term for each product of couplings."""
     found: dict[tuple[str, ...], Term] = {}
     for term in (term for group in groups for term in group):
         factors = tuple(sorted(term.factors))

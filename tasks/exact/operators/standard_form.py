@@ -17,8 +17,8 @@ from tasks.support.arrays import Floats
 
 # Relative differences below this are left by the user's own arithmetic in splitting Γ.
 _ROUNDING = 2e-15
-_DIGITS = 14
-_LARGEST_DENOMINATOR = 64
+_DIGITS = 14  # that are kept of a sum of couplings
+_LARGEST_DENOMINATOR = 64  # of the simple fractions that are recognized in a matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,29 +39,33 @@ class Form:
 
 @lru_cache(maxsize=32)
 def standard_form(classes: Classes) -> Form:
-    uniform, pairs = classes.uniform, classes.partners > 0
+    """The form for `ell = "auto"`, as described at the top of this file."""
+    uniform = classes.uniform
+    pairs = classes.partners > 0
     matrices, weights = {}, {}
     for name, matrix in classes.matrices.items():
         if name == uniform:
             matrices[name], weights[name] = matrix, {name: 1.0}
             continue
-        rounding, symmetric = _rounding(matrix), ((matrix + matrix.T) / 2)[pairs]
+        rounding = _rounding(matrix)
+        symmetric = ((matrix + matrix.T) / 2)[pairs]
         # The middle of the range, unlike the mean, keeps simple fractions simple.
         common = (symmetric.min() + symmetric.max()) / 2 if uniform else 0.0
         if uniform and abs(common) > rounding:
             weights[uniform][name] = common
             matrix = np.where(pairs, matrix - common, 0)
-        if (size := np.abs(matrix).max()) > rounding:
+        size = np.abs(matrix).max()
+        if size > rounding:
             matrices[name] = _tidy(matrix / size, rounding / size)
             weights[name] = {name: size / np.abs(matrices[name]).max()}
     if not matrices:  # a graph without edges
         return Form.as_written(classes)
     gradients = {name: (matrix + matrix.T) / 2 for name, matrix in matrices.items()}
-    gained = any(
+    absorbs_more = any(
         np.abs((matrix + matrix.T) / 2 - classes.gradients[name]).max() > _rounding(matrix)
         for name, matrix in classes.matrices.items()
     )
-    return Form(replace(classes, matrices=matrices, gradients=gradients), weights, not gained)
+    return Form(replace(classes, matrices=matrices, gradients=gradients), weights, not absorbs_more)
 
 
 def _rounding(matrix: Floats) -> float:
@@ -75,7 +79,7 @@ def _tidy(matrix: Floats, rounding: float) -> Floats:
     """
     for multiple in (factor * matrix for factor in range(1, _LARGEST_DENOMINATOR + 1)):
         if np.abs(multiple - multiple.round()).max() <= rounding * np.abs(multiple).max():
-            return np.asarray(multiple.round() + 0.0)
+            return np.asarray(multiple.round() + 0.0)  # no −0.0
     for part in ((matrix + matrix.T) / 2, (matrix - matrix.T) / 2):
         if np.abs(matrix - part).max() <= rounding:
             return np.asarray(part)
@@ -83,7 +87,7 @@ def _tidy(matrix: Floats, rounding: float) -> Floats:
 
 
 def _combined(given: Couplings, factors: dict[str, float]) -> Floats:
-    """Rounded, so that couplings which cancel give zero, and round ones stay round."""
+    """Σ factor × coupling, rounded so that what cancels is zero, and round numbers stay round."""
     parts = np.array([factor * given[name] for name, factor in factors.items()])
     if list(factors.values()) == [1.0]:
         return np.asarray(parts[0])

@@ -75,13 +75,15 @@ class Method:
         if not suited.all():
             yield np.flatnonzero(~suited), self._at_cutoff if whole.ell else self._converged
         if other:
-            for point in np.argwhere(suited):
-                yield point, lambda one: self._with_status(other.solve(one), one)
+            for point in np.flatnonzero(suited):
+                yield np.array([point]), lambda one: self._with_status(other.solve(one), one)
 
     def _converged(self, problem: Problem) -> Outcome:
+        """Solve in plane waves, with as many as the tolerance takes."""
         return self._with_status(self.in_plane_waves(GroundStates(problem)), problem)
 
     def _at_cutoff(self, problem: Problem) -> Outcome:
+        """Solve in plane waves at an integer `ell`, whose truncation error flags no point."""
         result, error = solve_with_error(self.in_plane_waves, problem, self.error_from_next_cutoff)
         outcome = Outcome.uniform(len(error), Status.DONE, **result.values, truncation_error=error)
         unsolved = ~(result.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
@@ -90,6 +92,7 @@ class Method:
         return outcome
 
     def _with_status(self, found: Estimate, problem: Problem) -> Outcome:
+        """A point that misses its tolerance is unconverged, or skipped if it has no value."""
         errors = found.error
         outcome = Outcome.uniform(len(errors), Status.DONE, **found.values, truncation_error=errors)
         for point in np.flatnonzero(~(errors <= problem.tolerance)).tolist():
@@ -112,6 +115,7 @@ def _alike(symmetry_codes: Ints) -> Iterator[Ints]:
 
 @contextmanager
 def _skipping(outcome: Outcome, points: Ints) -> Iterator[None]:
+    """Mark the points as skipped if the solver refuses them."""
     try:
         yield
     except TooLargeError as error:
@@ -126,13 +130,15 @@ def _blank_impossible(
     for name in values.keys() & variables.keys():
         own, quantity = values[name], variables[name]
         impossible = (own.real < quantity.least - slack) | (abs(own) > quantity.most + slack)
-        if (impossible := impossible | np.isinf(own)).any():
-            own[impossible], error = blank((), own.dtype), np.inf
+        impossible |= np.isinf(own)
+        if impossible.any():
+            own[impossible] = blank((), own.dtype)
+            error = np.inf
     return np.inf if np.isnan(error) else error
 
 
 def _reason(stop_reason: str, error: float) -> Reason:
-    """It names a tolerance only if the result at hand would meet it."""
+    """Why a point is unconverged. It names a tolerance only if the result would meet that."""
     reached = f"the error is below {10 ** np.ceil(np.log10(error)):g}, so that `tolerance` works"
     if stop_reason:
         unmet = f"to meet the tolerance, {stop_reason}"

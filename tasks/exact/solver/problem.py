@@ -23,7 +23,7 @@ from tasks.support.validation import positive
 
 # The index array for a problem of one point.
 ONLY_POINT = np.zeros(1, np.int64)
-MOST_CLASSES = 20
+MOST_CLASSES = 20  # each multiplies the number of plane waves by 3 or more
 _LARGEST_MIXTURE = 8192  # the truncations of plane waves are not made for more
 
 check_tolerance = positive(least=1e-14, most=1.0)
@@ -43,10 +43,12 @@ class Limits:
     """For each point, the last rung that is worth trying, and why no later one is."""
 
     def __init__(self, points: int) -> None:
-        self.last_rung, self.reason = np.full(points, RUNGS), np.full(points, "", object)
+        self.last_rung = np.full(points, RUNGS)
+        self.reason = np.full(points, "", object)
 
     def lower(self, points: Ints, rungs: Ints, reason: str) -> None:
-        self.last_rung[points], self.reason[points] = rungs, reason
+        self.last_rung[points] = rungs
+        self.reason[points] = reason
 
 
 @dataclass
@@ -63,6 +65,11 @@ class Effort:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Points that differ only in their couplings, as the solvers take them.
+
+    A *rung* is an index into the `ladder`, the sequence of ever larger truncations.
+    """
+
     written: Classes  # with the matrices as the user wrote them
     given: Couplings  # the factors on those, divided by D, and with `kac` also by N
     form: Form  # how Γ is written for the solver
@@ -77,20 +84,28 @@ class Problem:
 
     @staticmethod
     def of(calculation: Calculation, tolerance: float) -> "Problem":
-        """The points must have the same symmetry; see `Model.symmetry_codes`."""
-        model, ell, memory = calculation.model, calculation.ell, calculation.memory
+        """The problem of points that have the same symmetry; see `Model.symmetry_codes`."""
+        model, ell = calculation.model, calculation.ell
         _require_known_terms(model)
         written = _solvable_classes(model, calculation.couplings)
         form = standard_form(written) if ell == "auto" else Form.as_written(written)
         given = calculation.couplings * (model.coupling_scale / model.D)
-        cutoff, tolerances = None if ell == "auto" else ell, np.full(len(given), tolerance)
-        return Problem(written, given, form, form.classes, model.m, cutoff, tolerances, memory)
+        return Problem(
+            written=written,
+            given=given,
+            form=form,
+            classes=form.classes,
+            m=model.m,
+            ell=None if ell == "auto" else ell,
+            tolerance=np.full(len(given), tolerance),
+            memory=calculation.memory,
+        )
 
     def in_form(self, form: Form) -> "Problem":
         return replace(self, form=form, classes=form.classes)
 
     def with_classes(self, classes: Classes) -> "Problem":
-        """With finer classes, for a start or an observable that tells some particles apart."""
+        """The same in finer classes, for a start or an observable that tells particles apart."""
         _require_few(classes, "differ in their couplings or their start", "give fewer `angles`")
         return replace(self, classes=classes)
 
@@ -139,14 +154,14 @@ class Problem:
         return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
 
     def symmetric_label(self, sector: Sector, Q: int) -> BlockLabel:
-        """That of the states which no relabelling of particles changes."""
+        """The label of the block whose states no relabelling of particles changes."""
         return BlockLabel(self.classes, self.m, sector, Q, symmetric=True)
 
     def block(self, label: BlockLabel, rung: int) -> Block:
         return build(label, self.ladder[rung], self.memory, self.bodies)
 
     def blocks(self, *labels: BlockLabel) -> Callable[[int], list[Block]]:
-        """As a function of the rung."""
+        """A function that gives the blocks with these labels at any rung."""
         return lambda rung: [self.block(label, rung) for label in labels]
 
 
@@ -174,7 +189,8 @@ def _solvable_classes(model: Model, couplings: Couplings) -> Classes:
 
 
 def _require_few(classes: Classes, why: str, remedy: str) -> None:
-    if (count := len(classes.sizes)) > MOST_CLASSES:
+    count = len(classes.sizes)
+    if count > MOST_CLASSES:
         raise TooLargeError(
             f"{count} particles that {why} need over 3^{count} plane waves; "
             f"{remedy}, or simulate with `langevin`"
