@@ -141,23 +141,19 @@ class Replicas:
     def run(self, samples: int) -> None:
         """Add so many samples to the window."""
         stop = self.taken + samples
-        work, lattice = self._work, self._lattice
         # On a lattice the kernel pauses for a Fourier transform after the samples 1, 1 + n, 1 + 2n
         # and so on, so that even the shortest window has one.
         first = self.taken + 1 + -self.taken % SAMPLES_PER_TRANSFORM
         pauses = range(first, stop + 1, SAMPLES_PER_TRANSFORM)
         for group, phase in enumerate(self._phases):
-            sums = Sums(*(each[group] for each in self._sums))
-            own = phase, self._generators[group], self._origins[group]
-            shared = self._dynamics, self._probes, self._search, work
-            begin(phase, self._dynamics, work)
+            begin(phase, self._dynamics, self._work)
             taken = self.taken
-            if lattice:
+            if self._lattice:
                 for pause in pauses:
-                    take_samples(*own, taken, pause, *shared, sums)
-                    lattice.measure(work.rotors, sums.pairs)
+                    self._sample(group, taken, pause)
+                    self._lattice.measure(self._work.rotors, self._sums_of(group).pairs)
                     taken = pause
-            take_samples(*own, taken, stop, *shared, sums)
+            self._sample(group, taken, stop)
         self.taken = stop
 
     def begin_window(self) -> None:
@@ -189,6 +185,18 @@ class Replicas:
         in_double = len(saved) > offset
         self._probes = self._probes._replace(in_double=in_double)
         self.baseline[:] = np.frombuffer(saved, float, offset=offset) if in_double else 0
+
+    def _sample(self, group: int, taken: int, stop: int) -> None:
+        """Advance one lane group, which has `taken` samples, until it has `stop`."""
+        own = self._phases[group], self._generators[group], self._origins[group]
+        sums = self._sums_of(group)
+        take_samples(
+            *own, taken, stop, self._dynamics, self._probes, self._search, self._work, sums
+        )
+
+    def _sums_of(self, group: int) -> Sums:
+        """Views of one lane group's part of the sums."""
+        return Sums(*(each[group] for each in self._sums))
 
     def _choose_precision(self) -> None:
         """Choose that of a new window. Its baseline is the present r of the first replica."""
