@@ -13,20 +13,23 @@ from sweep.store.format.manifest import read_json
 from sweep.store.storage.base import WORKSPACE, Storage
 from sweep.support.batch_queue import Jobs
 
+# How often a holder writes its lease again. Progress and cancellation travel at this pace too.
 RENEWAL_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
 class Holder:
+    """The content of a lease's file. Times are in seconds since 1970, by the holder's clock."""
+
     host: str
     pid: int
     pid_namespace: str
-    process_start: float
-    token: str
+    process_start: float  # tells the process from a later one with the same pid
+    token: str  # names the run, and stays the same when the lease is handed over
     since: float
     renewed: float  # it matters only that this changes
-    released: bool = False
-    progress: dict[str, Any] = field(default_factory=dict)
+    released: bool = False  # whether the run has ended and given the store up
+    progress: dict[str, Any] = field(default_factory=dict)  # see `Lease.publish`
 
     @property
     def queued_as(self) -> Jobs | None:
@@ -55,16 +58,22 @@ class Holder:
 
 
 def last_holder(storage: Storage) -> Holder | None:
-    """Whether it is still at work or not."""
+    """The holder of the newest lease, whether it is still at work or not."""
     while True:
         number = highest_number(storage)
-        # A successor may clear the lease away between the two reads.
-        if (holder := holder_of(storage, number)) or highest_number(storage) == number:
+        holder = holder_of(storage, number)
+        if holder is not None:
             return holder
+        if highest_number(storage) == number:
+            return None
+        # A successor has cleared the lease away between the two reads, so look again.
 
 
 def ask_to_stop(storage: Storage, holder: Holder) -> None:
-    """The holder sees it at its next renewal. One that is still queued will never start."""
+    """Leave a request to stop, which the holder sees at its next renewal.
+
+    The lease of a holder that is still queued is released, so that it will never start.
+    """
     storage.write(f"{WORKSPACE}/{cancellation_name(holder.token)}", b"")
     number = highest_number(storage)
     if holder.queued_as and holder_of(storage, number) == holder:
@@ -76,26 +85,32 @@ def is_asked_to_stop(storage: Storage, holder: Holder) -> bool:
 
 
 def holder_of(storage: Storage, number: int) -> Holder | None:
+    """The holder of the lease with this number, or None if that is missing or unreadable."""
     record = read_json(storage, lease_key(number))
     try:
-        return Holder(**{f.name: record[f.name] for f in fields(Holder) if f.name in record})
+        known = {each.name: record[each.name] for each in fields(Holder) if each.name in record}
+        return Holder(**known)
     except TypeError:
         return None
 
 
 def cancellation_name(token: str) -> str:
+    """The name of the file in the workspace that asks the run with this token to stop."""
     return f"cancel.{token}"
 
 
 def highest_number(storage: Storage) -> int:
+    """The number of a store's newest lease, or 0 if it has none."""
     return highest_among(storage.names(WORKSPACE))
 
 
 def highest_among(names: Iterable[str]) -> int:
+    """The highest number of a lease among these names of files, or 0 if none is a lease."""
     return max([0, *map(number_of, names)])
 
 
 def number_of(name: str) -> int:
+    """N for a file called `lease.N`, and −1 for any other."""
     stem, _, number = name.partition(".")
     return int(number) if stem == "lease" and number.isdigit() else -1
 
@@ -109,7 +124,10 @@ def encoded(holder: Holder) -> bytes:
 
 
 def pid_namespace() -> str:
-    """Containers can share a host's name, and still not see each other's processes."""
+    """The name of this process's namespace of pids, or "" on a system that has none.
+
+    Containers can share a host's name, and still not see each other's processes.
+    """
     with suppress(OSError):
         return str(Path("/proc/self/ns/pid").readlink())
     return ""

@@ -3,6 +3,16 @@
 To take over, a run creates the next numbered lease, which only one can do, on a local disk, on NFS
 and on S3 alike. It then renews that every few seconds. A submitted run gets its lease handed over,
 so that the store is taken, and the run can be cancelled, from the moment of submission.
+
+A run that has been replaced may not know it yet. So each holder writes through a *fenced* storage,
+whose writes fail once a successor has taken over (see `Storage.fenced`).
+
+The files, all in the store's workspace:
+
+    lease.N         the record of the Nth holder
+    staged.N.UUID   the scratch space of that holder, which its successor deletes
+    staged.UUID     a file on its way into the store, from a writer that holds no lease
+    cancel.TOKEN    asks the run with that token to stop
 """
 
 import os
@@ -49,7 +59,9 @@ _TRUST_SECONDS = 1.5 * RENEWAL_SECONDS
 # A run whose last renewal is older must renew before it writes. Others watch the lease for at least
 # three renewals before they take its holder for dead.
 _OVERDUE_SECONDS = 2.5 * RENEWAL_SECONDS
+# The entries of `Holder.progress` that stay when a lease is handed over.
 _INHERITED = ("log", "private", "coordinators")
+_NUMBERED_SCRATCH = re.compile(r"staged\.(\d+)\.")
 
 
 class _Moment:
@@ -59,7 +71,8 @@ class _Moment:
     """
 
     def __init__(self) -> None:
-        self._monotonic, self._wall = time.monotonic(), time.time()
+        self._monotonic = time.monotonic()
+        self._wall = time.time()
 
     @property
     def seconds_ago(self) -> float:
@@ -67,10 +80,12 @@ class _Moment:
 
 
 class Lease:
-    """Held inside a `with` block, in which all writes go through `storage`.
+    """The right to write to a store. It is held inside a `with` block, in which all writes must
+    go through this object's `storage`.
 
-    With the `token` of a lease that was handed over, it succeeds that one, and no other. The
-    coordinator jobs of one submission share a token, and none succeeds one of a later `generation`.
+    Given the `token` of a lease that was handed over, it is that lease's *heir*: it succeeds that
+    one, and no other. The coordinator jobs of one submission share a token, and none succeeds one
+    of a later `generation`.
     """
 
     def __init__(
@@ -80,35 +95,36 @@ class Lease:
         token: str = "",
         generation: int = 0,
     ) -> None:
-        self.storage, self._patience = storage, patience or Patience()
-        self.token, self._is_heir = token or uuid.uuid4().hex, bool(token)
-        self.stop, self.is_cancelled = self._patience.stop, False
-        self.number, self._generation = 0, generation
+        self._patience = patience or Patience()
+        self._is_heir = bool(token)
+        self._generation = generation
+
+        self.storage = storage  # replaced by a fenced one when the lease is taken
+        self.token = token or uuid.uuid4().hex
+        self.number = 0  # until the lease is taken
         self.predecessor: Holder | None = None
-        self._holder = Holder(
-            socket.gethostname(),
-            os.getpid(),
-            pid_namespace(),
-            psutil.Process().create_time(),
-            self.token,
-            since=time.time(),
-            renewed=time.time(),
-        )
+        self.stop = self._patience.stop  # set by a signal, or by `sweep cancel`
+        self.is_cancelled = False  # whether it was the latter
+
+        # What goes into the lease's file.
+        self._holder = _this_process_as_holder(self.token)
         self._progress: dict[str, Any] = {}
         self._leftovers: list[Jobs] = []  # of earlier runs
-        self._scratch = ""
-        self._confirmed: _Moment | None = None
-        self._renewed = _Moment()
+
+        self._scratch = ""  # the key of this holder's scratch space
+        self._confirmed: _Moment | None = None  # when this lease was last seen to be the newest
+        self._renewed = _Moment()  # when the last successful renewal began
         self._handed_over = False
         self._failure: RunError | None = None  # of the last renewal, or one that ends the run
-        self._ended, self._renewing = Event(), RLock()
+        self._ended = Event()
+        self._renewing = RLock()
         self._renewer = Thread(target=self._keep_renewing, name="lease", daemon=True)
 
     def __enter__(self) -> Self:
         held_here.add(self.token)
         try:
             while not self._try_to_take():
-                pass
+                pass  # another run was quicker, and the next attempt looks at that one
             self._clear_workspace()
         except BaseException:
             held_here.discard(self.token)
@@ -133,7 +149,10 @@ class Lease:
         held_here.discard(self.token)
 
     def publish(self, **progress: Any) -> None:
-        """For `sweep status`, and for whoever must clean up. It goes out with the next renewal."""
+        """Add entries to the lease, for `sweep status` and for whoever must clean up.
+
+        They are written with the next renewal.
+        """
         self._progress.update(progress)
 
     def renew(self, *, released: bool = False) -> None:
@@ -155,20 +174,28 @@ class Lease:
     def require_held(self) -> None:
         """Raise if this run was replaced, or has failed to renew for so long that it may be."""
         failure = self._failure
-        if failure and (_is_final(failure) or self._renewed.seconds_ago > SILENCE_SECONDS):
+        if failure is None:
+            return
+        if _is_final(failure) or self._renewed.seconds_ago > SILENCE_SECONDS:
             raise failure
 
     def hand_to_process(self, process: psutil.Process) -> None:
+        """Leave the lease to another process on this host, and do not release it at the end."""
         self._holder = replace(self._holder, pid=process.pid, process_start=process.create_time())
         self._handed_over = True
 
     def hand_to_job(self, job: Jobs) -> None:
+        """Leave the lease to a batch job in the queue, and do not release it at the end."""
         self.publish(queued=asdict(job))
         self._handed_over = True
 
     def confirm(self) -> None:
-        """Raise if another run has taken over, as it may after a long sleep of this one."""
-        asked, names = _Moment(), self.storage.names(WORKSPACE)
+        """Raise if another run has taken over, as it may after a long sleep of this one.
+
+        This is also where a run learns that it has been cancelled.
+        """
+        asked = _Moment()  # before the listing, which may be old by the time that it arrives
+        names = self.storage.names(WORKSPACE)
         if highest_among(names) != self.number:
             raise ReplacedError.at(self.storage)
         self._confirmed = asked
@@ -185,6 +212,7 @@ class Lease:
             self.confirm()
 
     def _renew_if_overdue(self) -> None:
+        """Before a write, renew a lease that others may take for dead. Raise if it has ended."""
         if self._renewed.seconds_ago <= _OVERDUE_SECONDS and not self._ended.is_set():
             return
         with self._renewing:  # a renewal that is waiting out an outage holds up the write
@@ -194,26 +222,31 @@ class Lease:
                 self.renew()
 
     def _try_to_take(self) -> bool:
+        """Create the next lease. Returns False if another run has come in between.
+
+        Raises an `InputError` if the last holder must not be replaced.
+        """
         last = highest_number(self.storage)
         holder = holder_of(self.storage, last)
         if holder is None and highest_number(self.storage) != last:
             return False
-        self._progress = self._inheritance(holder) if self._is_heir else {}
-        if not self._is_heir:
-            holder, activity = observe(self.storage, holder, self._patience)
-            if activity is not Activity.ENDED:
-                raise InputError(
-                    f"{self.storage} is being written by {holder}; "
-                    f"wait for that run, or stop it with `sweep cancel {self.storage}`"
-                )
-        if holder:  # its lease is the only record of them, and is about to go
+        if self._is_heir:
+            self._progress = self._inheritance(holder)
+        else:
+            self._progress = {}
+            holder = self._require_ended(holder)
+        if holder:  # its lease is the only record of its jobs, and is about to go
             self._keep_leftovers(jobs_left_by(holder, with_coordinators=not self._is_heir))
-        self.predecessor, self.number = holder, last + 1
+        self.predecessor = holder
+        self.number = last + 1
+
         self._renewed = _Moment()
-        key, record = lease_key(self.number), encoded(self._record())
+        key = lease_key(self.number)
+        record = encoded(self._record())
         # If the answer to a first attempt was lost, the lease that is in the way is our own.
         if not self.storage.create(key, record) and self.storage.read(key) != record:
             return False
+
         self._scratch = f"{WORKSPACE}/staged.{self.number}.{uuid.uuid4().hex}"
         fenced = self.storage.fenced(self._scratch, self._require_right_to_change)
         # The number may be one that later holders have already cleared away.
@@ -222,7 +255,18 @@ class Lease:
         self.storage = fenced
         return True
 
+    def _require_ended(self, holder: Holder | None) -> Holder | None:
+        """Raise unless the last holder has ended. Returns its newest record."""
+        holder, activity = observe(self.storage, holder, self._patience)
+        if activity is not Activity.ENDED:
+            raise InputError(
+                f"{self.storage} is being written by {holder}; "
+                f"wait for that run, or stop it with `sweep cancel {self.storage}`"
+            )
+        return holder
+
     def _inheritance(self, holder: Holder | None) -> dict[str, Any]:
+        """The progress that an heir starts with. Raises if the lease no longer waits for it."""
         if (
             holder is None
             or holder.token != self.token
@@ -231,44 +275,62 @@ class Lease:
             or cancellation_name(self.token) in self.storage.names(WORKSPACE)
         ):
             raise InputError("this run was cancelled or replaced before it began")
-        inherited = {key: x for key, x in holder.progress.items() if key in _INHERITED}
+        inherited = {key: value for key, value in holder.progress.items() if key in _INHERITED}
         return inherited | {"generation": self._generation}
 
     def _clear_workspace(self) -> None:
-        """Removing the scratch folders of earlier holders is what keeps them from writing."""
+        """Delete what earlier runs have left in the workspace.
+
+        Removing the scratch folders of earlier holders is what keeps them from writing.
+        """
         for name in set(self.storage.names(WORKSPACE)) - {cancellation_name(self.token)}:
-            scratch = re.match(r"staged\.(\d+)\.", name)
-            number = int(scratch[1]) if scratch else number_of(name)
-            is_loose = number < 0 and name.startswith(("staged.", "cancel."))
-            if is_loose or 0 <= number < self.number:
+            if self._is_obsolete(name):
                 self.storage.delete(f"{WORKSPACE}/{name}")
 
+    def _is_obsolete(self, name: str) -> bool:
+        """Whether a file in the workspace belongs to an earlier lease, or is a stray one."""
+        scratch = _NUMBERED_SCRATCH.match(name)
+        number = int(scratch[1]) if scratch else number_of(name)
+        if number >= 0:
+            return number < self.number
+        return name.startswith(("staged.", "cancel."))
+
     def _succeed(self, holder: Holder | None) -> None:
-        if holder:
-            remove_files(holder, keeping_request=self._is_heir)
-            self._cancel_leftovers()
-            if not (holder.released or holder.queued_as or holder.is_on_this_host):
-                forget_silence(holder)
-                time.sleep(_TRUST_SECONDS)
+        """Clear away the last holder's files and jobs, and wait until it can write no more."""
+        if holder is None:
+            return
+        remove_files(holder, keeping_request=self._is_heir)
+        self._cancel_leftovers()
+        is_surely_not_writing = holder.released or holder.queued_as or holder.is_on_this_host
+        if not is_surely_not_writing:
+            forget_silence(holder)
+            time.sleep(_TRUST_SECONDS)
 
     def _keep_leftovers(self, leftovers: list[Jobs]) -> None:
+        """Record the jobs of earlier runs that are still to be cancelled."""
         self._leftovers = leftovers
         if leftovers or "leftovers" in self._progress:
-            self.publish(leftovers=[*map(asdict, leftovers)])
+            self.publish(leftovers=[asdict(jobs) for jobs in leftovers])
 
     def _cancel_leftovers(self) -> None:
-        self._keep_leftovers(not_cancelled(self._leftovers))
+        remaining = not_cancelled(self._leftovers)
+        self._keep_leftovers(remaining)
 
     def _write_waiting_note(self) -> None:
-        if note := waiting_note(self._record()):
-            with suppress(OSError):
-                if waiting := self._patience.waiting_for:
-                    note.parent.mkdir(mode=0o700, exist_ok=True, parents=True)
-                    note.write_text("\n".join(waiting), "utf-8")
-                else:
-                    note.unlink()
+        """Say outside the store what this run is waiting for, or remove that note."""
+        note = waiting_note(self._record())
+        if note is None:
+            return
+        waiting = self._patience.waiting_for
+        with suppress(OSError):
+            if waiting:
+                note.parent.mkdir(mode=0o700, exist_ok=True, parents=True)
+                note.write_text("\n".join(waiting), "utf-8")
+            else:
+                note.unlink()
 
     def _keep_renewing(self) -> None:
+        """The work of the background thread. Its failures reach the run by `require_held`."""
         while not self._ended.wait(RENEWAL_SECONDS):
             try:
                 self.renew()
@@ -279,7 +341,10 @@ class Lease:
                     self._failure = None
 
     def _note_failure(self, error: RunError) -> None:
-        """Warn at the first of a series. A final one needs no warning, as the run ends with it."""
+        """Keep the failure of a renewal, and warn if it is the first of a series.
+
+        A final failure needs no warning, as the run ends with it.
+        """
         earlier = self._failure
         if not _is_final(earlier):
             self._failure = error
@@ -288,10 +353,26 @@ class Lease:
                 self._patience.warn(f"the lease was not renewed, and is tried again ({error})")
 
     def _record(self, *, released: bool = False) -> Holder:
+        """What the lease's file should say now."""
         waiting = self._patience.waiting_for
-        progress = self._progress.copy() | ({"waiting_for": waiting} if waiting else {})
+        progress = self._progress.copy()
+        if waiting:
+            progress["waiting_for"] = waiting
         return replace(self._holder, renewed=time.time(), released=released, progress=progress)
 
 
+def _this_process_as_holder(token: str) -> Holder:
+    return Holder(
+        host=socket.gethostname(),
+        pid=os.getpid(),
+        pid_namespace=pid_namespace(),
+        process_start=psutil.Process().create_time(),
+        token=token,
+        since=time.time(),
+        renewed=time.time(),
+    )
+
+
 def _is_final(failure: RunError | None) -> bool:
+    """Whether a failure ends the run, even if a later renewal succeeds."""
     return isinstance(failure, ReplacedError | GaveUpError)

@@ -21,15 +21,19 @@ from tasks.errors import InputError
 
 # A client of NFS may go on seeing an old file for this long.
 SILENCE_SECONDS = 60.0
+# A first, short watch, in which a holder that is well renews its lease more than once.
 _GLANCE_SECONDS = 3 * RENEWAL_SECONDS
 _POLL_SECONDS = 0.25
 # A process's start time shifts when the clock is set, and a pid is slow to come round.
 _SAME_START_SECONDS = 60.0
+_LONGEST_MARKER_NAME = 200  # file systems allow 255 bytes
 
-held_here: set[str] = set()  # the tokens of this process
+held_here: set[str] = set()  # the tokens of the leases that this process holds
 
 
 class Activity(Enum):
+    """What the holder of a lease is doing. Only one that has ENDED may be replaced."""
+
     WRITING = "writing"
     QUEUED = "queued"  # a job is to take over
     SILENT = "silent"  # the lease is not renewed, but the job or its successor is in the queue
@@ -38,7 +42,7 @@ class Activity(Enum):
 
 
 class _Whereabouts(Enum):
-    """Of some batch jobs, as far as this host can tell."""
+    """Where some batch jobs are, as far as this host can tell."""
 
     IN_QUEUE = auto()
     GONE = auto()
@@ -55,6 +59,7 @@ _ACTIVITY_OF_QUEUED = {
 
 
 def current_holder(storage: Storage) -> Holder | None:
+    """The holder of a store's lease, or None if the store is free."""
     holder, activity = observe(storage, last_holder(storage))
     return None if activity is Activity.ENDED else holder
 
@@ -62,34 +67,62 @@ def current_holder(storage: Storage) -> Holder | None:
 def observe(
     storage: Storage, holder: Holder | None, patience: Patience | None = None
 ) -> tuple[Holder | None, Activity]:
-    """What the holder that was last read is doing, and its newest record."""
+    """The newest record of the lease, and what its holder is doing.
+
+    `holder` is the record that the caller has last read. This may take `SILENCE_SECONDS`.
+    """
     if holder is None or holder.released:
         return holder, Activity.ENDED
     patience = patience or Patience()
     if holder.queued_as:
         activity = _ACTIVITY_OF_QUEUED[_whereabouts(holder.queued_as)]
         newer = last_holder(storage)
-        return (holder, activity) if newer == holder else observe(storage, newer, patience)
-
+        if newer == holder:
+            return holder, activity
+        return observe(storage, newer, patience)
     if holder.is_on_this_host and _process_lives(holder):
         return holder, Activity.WRITING
-    was_silent = holder.is_on_this_host or _was_found_silent(holder)
-    newer = _next_record(storage, holder, 0 if was_silent else _GLANCE_SECONDS, patience)
+    return _watch(storage, holder, patience)
+
+
+def _watch(storage: Storage, holder: Holder, patience: Patience) -> tuple[Holder | None, Activity]:
+    """Judge a holder that is no live process on this host, by whether it renews its lease.
+
+    Returns the newest record of the lease, and what its holder is doing.
+    """
+    # A process that has gone from this host will not renew, so there is nothing to wait for.
+    is_known_silent = holder.is_on_this_host or _was_found_silent(holder)
+    glance = 0 if is_known_silent else _GLANCE_SECONDS
+    newer = _next_record(storage, holder, glance, patience)
+    if newer != holder:
+        return _after_change(storage, newer, patience)
+
+    # The queue may settle the question, and save the long wait.
     whereabouts = _Whereabouts.UNSEEN
-    if newer == holder:
-        if holder.coordinators:
-            whereabouts = _whereabouts(holder.coordinators)
-        if whereabouts is _Whereabouts.IN_QUEUE:
-            return holder, Activity.SILENT
-        if not was_silent and whereabouts is not _Whereabouts.GONE:
+    if holder.coordinators:
+        whereabouts = _whereabouts(holder.coordinators)
+    if whereabouts is _Whereabouts.IN_QUEUE:
+        return holder, Activity.SILENT
+
+    if not is_known_silent:
+        if whereabouts is not _Whereabouts.GONE:
             rest = SILENCE_SECONDS - _GLANCE_SECONDS
             patience.warn(f"{holder}, is silent; it has {rest:.0f} s more to show that it lives")
             newer = _next_record(storage, holder, rest, patience)
-    if newer == holder:
-        if not was_silent:
-            _remember_silence(holder)
-        may_go_on = whereabouts is _Whereabouts.ELSEWHERE and not is_asked_to_stop(storage, holder)
-        return holder, Activity.UNKNOWN if may_go_on else Activity.ENDED
+            if newer != holder:
+                return _after_change(storage, newer, patience)
+        _remember_silence(holder)
+
+    # A successor may still start from a queue that is not seen here, unless it was cancelled.
+    if whereabouts is _Whereabouts.ELSEWHERE and not is_asked_to_stop(storage, holder):
+        return holder, Activity.UNKNOWN
+    return holder, Activity.ENDED
+
+
+def _after_change(
+    storage: Storage, newer: Holder | None, patience: Patience
+) -> tuple[Holder | None, Activity]:
+    """Judge a record that has just appeared. Its writer lives, but may have let the lease go."""
     if newer and not newer.released and not newer.queued_as:
         return newer, Activity.WRITING
     return observe(storage, newer, patience)
@@ -107,6 +140,7 @@ def _whereabouts(jobs: Jobs) -> _Whereabouts:
 
 
 def _process_lives(holder: Holder) -> bool:
+    """Whether the process of a holder on this host is still running."""
     if holder.pid == os.getpid():
         return holder.token in held_here
     try:
@@ -120,9 +154,13 @@ def _process_lives(holder: Holder) -> bool:
 def _next_record(
     storage: Storage, holder: Holder, seconds: float, patience: Patience
 ) -> Holder | None:
-    """The polls are counted, since an outage that stops them may stop the holder too."""
+    """The lease's record as soon as it differs from `holder`, or else after `seconds`.
+
+    The polls are counted and not timed, since an outage that stops them may stop the holder too.
+    """
     for _ in range(round(seconds / _POLL_SECONDS)):
-        if (newer := last_holder(storage)) != holder:
+        newer = last_holder(storage)
+        if newer != holder:
             return newer
         if patience.stop.wait(_POLL_SECONDS):
             raise KeyboardInterrupt
@@ -130,13 +168,15 @@ def _next_record(
 
 
 def forget_silence(holder: Holder) -> None:
+    """Remove the note that a holder was found silent, once it has been replaced."""
     with suppress(InputError, OSError):
         _silence_marker(holder).unlink()
 
 
 def _silence_marker(holder: Holder) -> Path:
-    """So that a user waits only once for a run that is dead."""
-    name = f"{holder.token}-{holder.renewed}".encode().hex()[:200]
+    """The file that marks a record as found silent, so that a user waits for it only once."""
+    # In hexadecimal, whatever a store holds makes a harmless name.
+    name = f"{holder.token}-{holder.renewed}".encode().hex()[:_LONGEST_MARKER_NAME]
     return private_folder() / f"silent-{name}"
 
 
