@@ -4,6 +4,7 @@ import os
 import zlib
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, NoReturn, TypeVar
@@ -22,14 +23,19 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 # A store's largest chunk has 250 MB, so nothing larger needs to be unpacked.
-_MOST_BYTES = 2**29
+_MAX_UNPACKED_BYTES = 2**29
+# A folder that holds one of these paths is a store, or a group in one.
+_SIGNS_OF_A_STORE = [("zarr.json",), (".zgroup",), (WORKSPACE, "manifest.json")]
+
+_Parts = tuple[str, ...]  # a path in the zip file, split at its slashes
 
 
 class Archive:
-    """It holds no open file, so that it can be sent to Dask's workers."""
+    """The `Storage` of a zip file. It holds no open file, so that Dask can send it to workers."""
 
     def __init__(self, path: Path, patience: Patience) -> None:
-        self._name, self.address = str(path), str(path.resolve())
+        self._name = str(path)
+        self.address = str(path.resolve())
         self._patience = patience
 
     def __str__(self) -> str:
@@ -37,11 +43,12 @@ class Archive:
 
     def read(self, key: str) -> bytes | None:
         def attempt(contents: _Contents) -> bytes | None:
-            if (member := contents.members.get(key)) is None:
+            member = contents.members.get(key)
+            if member is None:
                 return None
             try:
                 with contents.file.open(member) as file:
-                    return file.read(_MOST_BYTES)
+                    return file.read(_MAX_UNPACKED_BYTES)
             except (BadZipFile, zlib.error, EOFError):
                 return b""  # which every reader takes for a damaged file
 
@@ -61,16 +68,25 @@ class Archive:
         return self._patiently(attempt)
 
     def fenced(self, scratch: str, require_lease: LeaseCheck) -> NoReturn:
-        self._refuse(scratch)
+        self._refuse()
 
-    def _refuse(self, key: str, content: bytes = b"") -> NoReturn:
+    def write(self, key: str, content: bytes) -> NoReturn:
+        self._refuse()
+
+    def create(self, key: str, content: bytes) -> NoReturn:
+        self._refuse()
+
+    def delete(self, key: str) -> NoReturn:
+        self._refuse()
+
+    def _refuse(self) -> NoReturn:
         raise InputError(
             f"{self} is a zip file, which can only be read; unzip it, and give the store's folder"
         )
 
-    write = create = delete = _refuse
-
     def _patiently(self, attempt: Callable[["_Contents"], Value]) -> Value:
+        """Call `attempt` on the open file. Outages are waited out, and other errors explained."""
+
         def explained() -> Value:
             try:
                 with outages_of(self):
@@ -90,39 +106,64 @@ class Archive:
         return self._patience.wait_out(explained)
 
 
+@dataclass(frozen=True)
 class _Contents:
-    """An open zip file, with its members by their keys in the store."""
+    """An open zip file, and the store in it."""
 
-    def __init__(self, address: str) -> None:
-        self.file = ZipFile(address)
-        paths = {}
-        for member in self.file.infolist():
-            parts = PurePosixPath(member.filename.replace("\\", "/")).parts
-            if not member.is_dir() and not any(map(is_desktop_file, parts)):
-                paths[parts] = member
-        self.top = _top_folder(address, list(paths))
-        self.members: dict[str, ZipInfo] = {}
-        self.folders: dict[str, set[str]] = defaultdict(set)
-        for path, member in paths.items():
-            top, parts = path[: len(self.top)], path[len(self.top) :]
-            # A run that held the lease when the store was zipped does not write to the zip file.
-            if top == self.top and not (key := "/".join(parts)).startswith(f"{WORKSPACE}/lease."):
-                self.members[key] = member
-                for depth, name in enumerate(parts):
-                    self.folders["/".join(parts[:depth])].add(name)
+    file: ZipFile
+    top: _Parts  # the store's folder
+    members: dict[str, ZipInfo]  # by their keys in the store
+    folders: dict[str, set[str]]  # the names that lie directly under each prefix
 
 
 @lru_cache(maxsize=8)
 def _contents(address: str, _version: tuple[int, ...]) -> _Contents:
-    """The list of members is read once for each process, and again if the file is replaced."""
-    return _Contents(address)
+    """Open a zip file, and list the store in it.
+
+    `_version` serves only the cache: the list is read once for each process, and again if the
+    file is replaced.
+    """
+    file = ZipFile(address)
+    files = _files_in(file)
+    top = _top_folder(address, list(files))
+    members = {}
+    folders: dict[str, set[str]] = defaultdict(set)
+    for path, member in files.items():
+        if path[: len(top)] != top:
+            continue
+        parts = path[len(top) :]
+        key = "/".join(parts)
+        # A run that held the lease when the store was zipped does not write to the zip file.
+        if key.startswith(f"{WORKSPACE}/lease."):
+            continue
+        members[key] = member
+        for depth, name in enumerate(parts):
+            folders["/".join(parts[:depth])].add(name)
+    return _Contents(file, top, members, folders)
 
 
-def _top_folder(address: str, paths: list[tuple[str, ...]]) -> tuple[str, ...]:
-    """People zip a store's content, its folder, or a folder above it."""
-    marks = [("zarr.json",), (".zgroup",), (WORKSPACE, "manifest.json")]
-    found = {path[: -len(mark)] for path in paths for mark in marks if path[-len(mark) :] == mark}
-    tops = [top for top in found if not any(top[:depth] in found for depth in range(len(top)))]
+def _files_in(file: ZipFile) -> dict[_Parts, ZipInfo]:
+    """The members of a zip file by their paths, without folders and what file managers leave."""
+    files = {}
+    for member in file.infolist():
+        parts = PurePosixPath(member.filename.replace("\\", "/")).parts
+        if not member.is_dir() and not any(map(is_desktop_file, parts)):
+            files[parts] = member
+    return files
+
+
+def _top_folder(address: str, paths: list[_Parts]) -> _Parts:
+    """The folder of the one store. People zip a store's content, its folder, or one above it."""
+    candidates = set()
+    for path in paths:
+        for sign in _SIGNS_OF_A_STORE:
+            if path[-len(sign) :] == sign:
+                candidates.add(path[: -len(sign)])
+
+    def is_inside_another(folder: _Parts) -> bool:
+        return any(folder[:depth] in candidates for depth in range(len(folder)))
+
+    tops = [folder for folder in candidates if not is_inside_another(folder)]
     if len(tops) != 1:
         raise InputError(
             f"{address} holds {len(tops) or 'no'} stores; "

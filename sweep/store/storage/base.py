@@ -22,9 +22,11 @@ class Storage(Protocol):
 
     address: str  # the same however the place was spelt
 
-    def read(self, key: str) -> bytes | None: ...
+    def read(self, key: str) -> bytes | None:
+        """The content of a key, or None if there is no such key."""
 
-    def write(self, key: str, content: bytes) -> None: ...
+    def write(self, key: str, content: bytes) -> None:
+        """Give a key this content, whether it is new or not."""
 
     def create(self, key: str, content: bytes) -> bool:
         """Write only if the key is new, and tell whether it was."""
@@ -36,10 +38,10 @@ class Storage(Protocol):
         """What lies directly under a prefix; "" is the top."""
 
     def fenced(self, scratch: str, require_lease: LeaseCheck) -> "Storage":
-        """The same bytes, for the holder of a lease. Once it is replaced, its writes fail.
+        """This storage for the holder of a lease: once that is replaced, its writes fail.
 
-        Its successor deletes the key `scratch`, and from then on `require_lease` raises.
+        The holder's successor deletes the key `scratch`, and from then on `require_lease` raises.
         """
 
     def for_zarr(self) -> "StorePath":
-        """The same bytes, read-only."""
+        """This storage in the form that zarr and xarray open, for reading only."""

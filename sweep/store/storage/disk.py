@@ -13,10 +13,20 @@ from pathlib import Path
 from sweep.errors import OutageError
 
 # How NFS, Lustre and their like report a server that is away.
-_PASSING = {
-    *(errno.ESTALE, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN, errno.ENOTCONN, errno.ESHUTDOWN),
-    *(errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENETDOWN, errno.ENETUNREACH),
-    *(errno.ECONNRESET, errno.ECONNREFUSED, errno.ECONNABORTED),
+_TRANSIENT_ERRORS = {
+    errno.EAGAIN,
+    errno.ECONNABORTED,
+    errno.ECONNREFUSED,
+    errno.ECONNRESET,
+    errno.EHOSTDOWN,
+    errno.EHOSTUNREACH,
+    errno.EIO,
+    errno.ENETDOWN,
+    errno.ENETUNREACH,
+    errno.ENOTCONN,
+    errno.ESHUTDOWN,
+    errno.ESTALE,
+    errno.ETIMEDOUT,
 }
 
 
@@ -26,7 +36,7 @@ def outages_of(store: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in _PASSING:
+        if error.errno in _TRANSIENT_ERRORS:
             raise OutageError(f"the store {store}", str(error.strerror)) from error
         raise
 

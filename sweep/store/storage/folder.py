@@ -25,14 +25,27 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
+_DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_HARD_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
+
 
 class Folder:
+    """The `Storage` of a folder, which need not exist yet. Each key is a file."""
+
     def __init__(self, path: Path, patience: Patience) -> None:
-        self._name, self._root, self._patience = str(path), path.absolute(), patience
-        self._scratch, self._is_fenced = self._root / WORKSPACE, False
+        self._name = str(path)  # as the user has spelt it, for messages
+        self._root = path.absolute()
+        self._patience = patience
+        # `fenced` sets these three anew.
+        self._scratch = self._root / WORKSPACE
+        self._is_fenced = False
         self._require_lease: LeaseCheck = _needs_no_lease
+        self.address = self._find_address(path)
+
+    def _find_address(self, path: Path) -> str:
+        """The absolute path without links. Raises an `InputError` if no store can be there."""
         try:
-            self.address = patience.wait_out(self._checked_address)
+            return self._patience.wait_out(self._checked_address)
         except (InputError, GaveUpError):
             raise
         except PermissionError as error:
@@ -87,21 +100,24 @@ class Folder:
     def delete(self, key: str) -> None:
         def attempt() -> None:
             self._require_lease(key)
-            path, doomed = self._root / key, self._staged_name()
+            path = self._root / key
             if path == self._scratch:
-                doomed = path
+                _remove(path)
             elif exists(path):
+                # The rename removes all of it at once, and fails for a run that was replaced.
+                doomed = self._staged_name()
                 path.rename(doomed)
                 _sync_folder(path.parent)
+                _remove(doomed)
             else:
-                return self._require_scratch()
-            return _remove(doomed)
+                self._require_scratch()
 
         self._patiently("write to", attempt)
 
     def fenced(self, scratch: str, require_lease: LeaseCheck) -> "Folder":
         own = copy(self)
-        own._scratch, own._is_fenced = self._root / scratch, True
+        own._scratch = self._root / scratch
+        own._is_fenced = True
         own._require_lease = require_lease
         self._patiently("write to", lambda: own._scratch.mkdir(exist_ok=True))
         return own
@@ -112,6 +128,7 @@ class Folder:
         return StorePath(LocalStore(self._root, read_only=True))
 
     def _checked_address(self) -> str:
+        """Resolve the part of the path that exists, which must be a folder, and add the rest."""
         with outages_of(self):
             nearest = next(path for path in (self._root, *self._root.parents) if exists(path))
             if not is_folder(nearest):
@@ -119,15 +136,21 @@ class Folder:
                     f"{self} cannot be a store, as {nearest} is a file; choose a folder"
                 )
             # Only a strict call reports a link that it could not read.
-            return str((nearest.resolve(strict=True) / self._root.relative_to(nearest)).resolve())
+            existing = nearest.resolve(strict=True)
+            rest = self._root.relative_to(nearest)
+            return str((existing / rest).resolve())
 
     def _staged_name(self) -> Path:
         return self._scratch / f"staged.{uuid.uuid4().hex}"
 
     @contextmanager
     def _staged(self, key: str, content: bytes) -> Iterator[tuple[Path, Path]]:
-        """Put the content on disk under a scratch name, for the caller to give it its own."""
-        staged, target = self._staged_name(), self._root / key
+        """Put the content on disk under a scratch name, for the caller to give it its own.
+
+        Yields the scratch file, and the path of the key.
+        """
+        staged = self._staged_name()
+        target = self._root / key
         if not self._is_fenced:
             _make_folder(self._scratch)
         try:
@@ -143,13 +166,20 @@ class Folder:
             staged.unlink(missing_ok=True)
 
     def _require_scratch(self) -> None:
-        """Before the holder of a lease believes that a file is not there."""
-        if self._is_fenced and not is_folder(self._scratch):
-            if is_folder(self._scratch.parent) and not is_folder(self._scratch):
-                raise ReplacedError.at(self)
-            raise OutageError(f"the store {self}", "its folder is gone, or not mounted")
+        """Raise if the scratch folder of a lease's holder has gone.
+
+        The holder asks this before it believes that a file is not there.
+        """
+        if not self._is_fenced or is_folder(self._scratch):
+            return
+        # Look a second time, since the disk may have come back after the first.
+        if is_folder(self._scratch.parent) and not is_folder(self._scratch):
+            raise ReplacedError.at(self)
+        raise OutageError(f"the store {self}", "its folder is gone, or not mounted")
 
     def _patiently(self, action: str, attempt: Callable[[], Value]) -> Value:
+        """Call `attempt`, and wait out outages. Other errors become "cannot `action` …"."""
+
         def explained() -> Value:
             try:
                 with outages_of(self):
@@ -159,8 +189,8 @@ class Folder:
                         self._require_scratch()
                         return attempt()  # it was away for a moment, or someone was tidying up
             except OSError as error:
-                full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-                remedy = "free some space" if full else "check the disk and its permissions"
+                is_full = error.errno in _DISK_IS_FULL
+                remedy = "free some space" if is_full else "check the disk and its permissions"
                 raise RunError(
                     f"cannot {action} {self}: {error.strerror}; {remedy}, and run the command again"
                 ) from error
@@ -173,6 +203,7 @@ def _needs_no_lease(_key: str) -> None:
 
 
 def _remove(path: Path) -> None:
+    """Remove a file or a whole folder, if it is there."""
     try:
         if is_folder(path, follow_symlinks=False):
             shutil.rmtree(path)
@@ -187,16 +218,18 @@ def _remove(path: Path) -> None:
 
 
 def _link_or_claim(staged: Path, target: Path) -> None:
+    """Give a staged file the name `target`, or raise `FileExistsError` if that is taken."""
     try:
         target.hardlink_to(staged)
     except OSError as error:
-        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+        if error.errno not in _NO_HARD_LINKS:
             raise
-        target.touch(exist_ok=False)  # a file system without links
+        target.touch(exist_ok=False)  # claims the name, which only one writer can do
         staged.replace(target)
 
 
 def _make_folder(folder: Path, inside: Path | None = None) -> None:
+    """Create a folder and its parents durably, but never the folder `inside` itself."""
     if folder != inside and not is_folder(folder):
         _make_folder(folder.parent, inside)
         folder.mkdir(exist_ok=True)
@@ -204,7 +237,7 @@ def _make_folder(folder: Path, inside: Path | None = None) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    """A new name survives a power cut only once its folder is on disk."""
+    """Flush a folder to the disk. Only then does a new name in it survive a power cut."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -16,13 +16,16 @@ from tasks.errors import InputError
 
 Location = PathText  # or an s3:// URL
 
+_LONGEST_FOLDER_NAME = 200  # file systems allow 255 bytes
+
 
 def storage_at(location: Location, patience: Patience | None = None) -> Storage:
+    """The folder, zip file or prefix on S3 at a location. It need not hold a store yet."""
     patience = patience or Patience()
     if not isinstance(location, str | os.PathLike) or not os.fspath(location):
         raise InputError(f"a store is a path or an s3:// URL, not {location!r}")
-    scheme, is_url, _ = os.fspath(location).partition("://")
-    if not is_url:
+    scheme, separator, _ = os.fspath(location).partition("://")
+    if not separator:
         path = user_path(location)
         return Archive(path, patience) if _is_zipped(path, patience) else Folder(path, patience)
     if scheme != "s3":
@@ -35,14 +38,14 @@ def storage_at(location: Location, patience: Patience | None = None) -> Storage:
 
 
 def repair_command(store: Location) -> str:
-    """The remedy for damage."""
+    """What a user should do about a damaged store, as the end of a message."""
     if _is_zipped(user_path(store), Patience()):
         return f"unzip {store}, and run `sweep verify --repair` on the store's folder"
     return f"run `sweep verify {store} --repair`"
 
 
 def _is_zipped(path: Path, patience: Patience) -> bool:
-    """A zip file that was cut short is known only by its name."""
+    """Whether a path is a zip file. One that was cut short is known only by its name."""
 
     def attempt() -> bool:
         with outages_of(path):
@@ -60,12 +63,19 @@ def _is_zipped(path: Path, patience: Patience) -> bool:
 
 
 def log_folder(storage: Storage) -> Path:
-    """Inside the store, unless that is on S3, where no file can be appended to."""
-    folder = Path(storage.address, LOGS)
-    if is_on_s3 := storage.address.startswith("s3://"):
-        folder = private_folder() / "logs" / re.sub(r"[^\w.-]+", "-", storage.address)[-200:]
+    """Create the folder for a store's logs, and return it.
+
+    It is inside the store, unless that is on S3, where no file can be appended to.
+    """
+    is_on_s3 = storage.address.startswith("s3://")
+    if is_on_s3:
+        name = re.sub(r"[^\w.-]+", "-", storage.address)[-_LONGEST_FOLDER_NAME:]
+        folder = private_folder() / "logs" / name
+    else:
+        folder = Path(storage.address, LOGS)
     try:
         with outages_of(storage):
+            # If the disk has gone, a store's folders must not appear on its bare mount point.
             folder.mkdir(parents=is_on_s3, exist_ok=True)
     except FileNotFoundError:
         raise OutageError(f"the store {storage}", "its folder is gone, or not mounted") from None

@@ -24,19 +24,23 @@ _SOURCE = "the source of the AWS credentials"
 
 @dataclass(frozen=True)
 class Access:
-    """In obstore's words. It fills in what is missing from its own AWS_* variables."""
+    """Where S3 is and how to sign requests to it, as the arguments of obstore's `S3Store`.
+
+    obstore fills in what is missing from its own AWS_* variables.
+    """
 
     config: dict[str, Any]
     client_options: dict[str, Any]
     authorities: str | None  # the path of the bundle that `client_options` holds
 
     def __repr__(self) -> str:
-        return "Access(…)"
+        return "Access(…)"  # `config` holds secrets
 
     def redacted(self, text: str) -> str:
-        """A server's answer can quote the request, and messages end up in logs."""
+        """The text without secrets. A server can quote the request, and messages end up in logs."""
         for name in _SECRETS:
-            if secret := self.config.get(name):
+            secret = self.config.get(name)
+            if secret:
                 text = text.replace(secret, f"<{name}>")
         return text
 
@@ -49,7 +53,8 @@ class Account:
     """
 
     def __init__(self, store: str, *, is_sure: bool) -> None:
-        self._store, self._is_sure = store, is_sure
+        self._store = store
+        self._is_sure = is_sure
         self._session: Any = None
         self._renews_itself = False  # botocore does that for credentials that say when they expire
         self._access: Access | None = None
@@ -57,6 +62,7 @@ class Account:
         self._lock = Lock()
 
     def access(self, *, may_prompt: bool) -> Access:
+        """The current settings. `may_prompt` allows asking for an MFA code in the terminal."""
         with self._lock:
             is_due = self._read_at is None or time.monotonic() - self._read_at > _REREAD_SECONDS
             if self._access is None or is_due:
@@ -71,23 +77,31 @@ class Account:
 
     def forget(self) -> None:
         """Have the next request look for credentials from the start."""
-        self._read_at, self._renews_itself = None, False
+        self._read_at = None
+        self._renews_itself = False
 
     def _read(self, *, may_prompt: bool) -> Access:
         if not self._renews_itself:
             self._session = Session()
-        config = self._place() | self._credentials(may_prompt=may_prompt)
+        config = self._endpoint_and_region() | self._credentials(may_prompt=may_prompt)
+        options: dict[str, Any] = {}
         bundle = self._session.get_config_variable("ca_bundle")
-        options = {"root_certificate": Path(bundle).read_bytes()} if bundle else {}
-        is_plain = config.get("endpoint", "").startswith("http://")
-        return Access(config, options | {"allow_http": is_plain}, bundle)
+        if bundle:
+            options["root_certificate"] = Path(bundle).read_bytes()
+        options["allow_http"] = config.get("endpoint", "").startswith("http://")
+        return Access(config, options, bundle)
 
     def _explanation(self, error: Exception) -> Exception:
+        """What to raise for a failure: an `OutageError` if it may pass, else an `InputError`."""
         has_served = self._access is not None
         if isinstance(error, CodeNeededError):
-            need = f"the AWS profile needs an MFA code; run `sweep status {self._store}` in a "
-            need += "terminal to give one"
-            return OutageError(_SOURCE, need) if has_served or self._is_sure else InputError(need)
+            need = (
+                f"the AWS profile needs an MFA code; run `sweep status {self._store}` in a "
+                "terminal to give one"
+            )
+            if has_served or self._is_sure:
+                return OutageError(_SOURCE, need)
+            return InputError(need)
         cause = " ".join(str(error).split()).rstrip(".")
         is_unset = isinstance(error, InputError | ProfileNotFound)
         is_unreachable = isinstance(error, Unreachable | HTTPClientError)
@@ -99,8 +113,10 @@ class Account:
             f"cannot use the AWS settings: {cause}; check them with `aws configure list`"
         )
 
-    def _place(self) -> dict[str, Any]:
-        session, profile = self._session, self._session.get_scoped_config()
+    def _endpoint_and_region(self) -> dict[str, Any]:
+        """The entries `endpoint` and `region` of `Access.config`, as far as they are set."""
+        session = self._session
+        profile = session.get_scoped_config()
         endpoint = None
         if not session.get_config_variable("ignore_configured_endpoint_urls"):
             endpoint = ConfiguredEndpointProvider(session.full_config, profile, "s3").provide()
@@ -111,9 +127,11 @@ class Account:
         return {name: value for name, value in place.items() if value}
 
     def _credentials(self, *, may_prompt: bool) -> dict[str, Any]:
+        """The secret entries of `Access.config`. There are none if requests go unsigned."""
         if os.environ.get("AWS_SKIP_SIGNATURE", "").lower() in ("1", "true", "on", "yes", "y"):
             return {}
-        if (found := self._session.get_credentials()) is None:
+        found = self._session.get_credentials()
+        if found is None:
             raise InputError(
                 "there are no AWS credentials; set AWS_PROFILE, or AWS_ACCESS_KEY_ID and "
                 "AWS_SECRET_ACCESS_KEY, or for a public bucket AWS_SKIP_SIGNATURE=true"

@@ -34,10 +34,15 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
-# obstore tells these apart only in its messages.
+# obstore tells the next three kinds of failure apart only in its messages.
+# The status 501 means "not implemented", which no waiting will change.
 _BUSY = re.compile(r"status code: (?!501)(5\d\d|429|408|409)|SlowDown|RequestTimeout|InternalError")
 _UNREACHABLE = re.compile(r"error sending request|HTTP error|timed out|response body", re.I)
 _EXPIRED = re.compile("ExpiredToken|TokenRefreshRequired|InvalidToken|InvalidAccessKeyId")
+_PASSWORD_IN_URL = re.compile(r"://[^/@\s]+@")
+# A server may answer with a whole page, of which a message quotes so many characters.
+_QUOTED_IN_OUTAGE = 200
+_QUOTED_IN_ERROR = 400
 # obstore would repeat a write without asking whether the lease is still held.
 _NO_RETRIES: Any = {"max_retries": 0}
 _TIMEOUTS = {"timeout": timedelta(seconds=120)}
@@ -47,17 +52,21 @@ _regions: dict[tuple[str | None, str], str] = {}
 
 
 class Bucket:
+    """The `Storage` at s3://BUCKET/PATH. Each key is an object, whose ETag names its version."""
+
     def __init__(self, url: str, patience: Patience) -> None:
         self._bucket, _, prefix = url.removeprefix("s3://").partition("/")
         if not self._bucket or "@" in url or "?" in url:
             raise InputError(
                 "a store on S3 is s3://BUCKET/PATH; give credentials in the AWS_* variables"
             )
-        self.address, self._prefix, self._patience = url.rstrip("/"), prefix.strip("/"), patience
+        self.address = url.rstrip("/")
+        self._prefix = prefix.strip("/")
+        self._patience = patience
         self._account = Account(self.address, is_sure=patience.is_sure)
         self._opened: tuple[Access, S3Store] | None = None
         self._has_answered = patience.is_sure
-        self._require_lease: LeaseCheck | None = None
+        self._require_lease: LeaseCheck | None = None  # set by `fenced`
         self._versions: dict[str, str | None] = {}  # ETags, while a lease is held
         self._conditions = Conditions.HONOURED
 
@@ -65,7 +74,7 @@ class Bucket:
         return self.address
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Dask's workers use credentials of their own."""
+        """Pickle no credentials. Dask's workers use their own."""
         return Bucket, (self.address, self._patience)
 
     def read(self, key: str) -> bytes | None:
@@ -87,7 +96,7 @@ class Bucket:
 
     def write(self, key: str, content: bytes) -> None:
         while not self._patiently(lambda store: self._replace(store, key, content)):
-            pass
+            pass  # the object's version is known now, and the next attempt names it
 
     def create(self, key: str, content: bytes) -> bool:
         def attempt(store: S3Store) -> bool:
@@ -119,8 +128,10 @@ class Bucket:
 
     def fenced(self, scratch: str, require_lease: LeaseCheck) -> "Bucket":
         own = Bucket(self.address, self._patience)
-        own._account, own._opened = self._account, self._opened
-        own._has_answered, own._require_lease = True, require_lease
+        own._account = self._account
+        own._opened = self._opened
+        own._has_answered = True
+        own._require_lease = require_lease
         own._conditions = conditions_found_by(partial(own._put_on_trial, scratch))
         if own._conditions is not Conditions.HONOURED:
             self._patience.warn(
@@ -133,7 +144,8 @@ class Bucket:
     def for_zarr(self) -> "StorePath":
         from zarr.storage import ObjectStore, StorePath
 
-        store = self._patiently(lambda _: self._open(self._access(), None))
+        # zarr only reads, so obstore may repeat its requests as it does by default.
+        store = self._patiently(lambda _: self._open(self._access(), retries=None))
         return StorePath(ObjectStore(store, read_only=True))
 
     def _put_on_trial(self, key: str, mode: Any) -> str | None:
@@ -150,7 +162,10 @@ class Bucket:
         return self._patiently(attempt)
 
     def _replace(self, store: S3Store, key: str, content: bytes) -> bool:
-        """False if it must be tried again, since the object was not of the known version."""
+        """Write an object, under a lease only if it is still of the version that was last seen.
+
+        Returns False if it was not, so that the write must be tried again.
+        """
         version = self._versions.get(key)
         mode: Any = "overwrite"
         if self._require_lease:
@@ -172,7 +187,12 @@ class Bucket:
         return True
 
     def _patiently(self, attempt: Callable[[S3Store], Value]) -> Value:
-        def explained(*, may_move: bool = True) -> Value:
+        """Call `attempt`, wait out outages, and explain other errors.
+
+        If the server says that the bucket is in another region, that is tried, but only once.
+        """
+
+        def explained(*, may_change_region: bool = True) -> Value:
             access = self._access()
             try:
                 result = attempt(self._store(access))
@@ -183,35 +203,40 @@ class Bucket:
                 region = region_after(answer, self._bucket, access)
                 if region is None:
                     raise self._explanation(answer) from error
-                if not may_move or region == access.config.get("region"):
+                if not may_change_region or region == access.config.get("region"):
                     raise RunError(
                         f"cannot use {self}: its server refers to the region {region}; set "
                         "AWS_REGION to that, and AWS_ENDPOINT_URL_S3 to that region's endpoint"
                     ) from error
                 _regions[access.config.get("endpoint"), self._bucket] = region
-                return explained(may_move=False)
+                return explained(may_change_region=False)
             self._has_answered = True
             return result
 
         return self._patience.wait_out(explained)
 
     def _explanation(self, answer: str) -> RunError:
-        cause = " ".join(re.sub(r"://[^/@\s]+@", "://", answer).split())
+        """What to raise for the answer to a failed request: an `OutageError` if that may pass."""
+        cause = " ".join(_PASSWORD_IN_URL.sub("://", answer).split())
         has_expired = _EXPIRED.search(cause)
         if has_expired:
             self._account.forget()
         # A server that has never answered is most likely a mistake in the settings.
         may_return = _UNREACHABLE.search(cause) or has_expired
         if _BUSY.search(cause) or (self._has_answered and may_return):
-            return OutageError(f"the store {self}", cause.rpartition(" - ")[2][:200])
-        remedy = "check the bucket and the AWS settings"
+            last_part = cause.rpartition(" - ")[2]
+            return OutageError(f"the store {self}", last_part[:_QUOTED_IN_OUTAGE])
         if has_expired:
             remedy = "renew or correct the AWS credentials"
+        else:
+            remedy = "check the bucket and the AWS settings"
         return RunError(
-            f"cannot use {self}: {cause[:400]}; {remedy}, then run the same command again"
+            f"cannot use {self}: {cause[:_QUOTED_IN_ERROR]}; {remedy}, "
+            "then run the same command again"
         )
 
     def _access(self) -> Access:
+        """The user's settings, with the bucket's own region if the server has named one."""
         # A prompt would hold up the renewals of a lease, and a submitted run has nobody to ask.
         may_prompt = self._require_lease is None and not self._patience.is_sure
         access = self._account.access(may_prompt=may_prompt)
@@ -221,10 +246,15 @@ class Bucket:
         return access
 
     def _store(self, access: Access) -> S3Store:
-        opened = self._opened
-        if opened is None or opened[0] != access:
-            opened = self._opened = access, self._open(access, _NO_RETRIES)
-        return opened[1]
+        """obstore's client, which is kept for as long as the settings stay the same."""
+        opened = self._opened  # read once, since the thread that renews the lease may replace it
+        if opened is not None:
+            opened_with, store = opened
+            if opened_with == access:
+                return store
+        store = self._open(access, _NO_RETRIES)
+        self._opened = (access, store)
+        return store
 
     def _open(self, access: Access, retries: Any) -> S3Store:
         options: Any = access.client_options | _TIMEOUTS

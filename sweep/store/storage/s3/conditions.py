@@ -12,7 +12,7 @@ from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
 
 # A condition that holds must be refused so many times in a row to count as unsupported.
 _TRIALS = 3
-_WRONG_VERSION = f'"{"0" * 32}"'
+_WRONG_VERSION = '"00000000000000000000000000000000"'  # a well-formed ETag that no object has
 
 
 class Conditions(Enum):
@@ -24,16 +24,23 @@ class Conditions(Enum):
 
 
 def conditions_found_by(put: Callable[[Any], str | None]) -> Conditions:
-    """`put` writes the trial object in a mode of obstore, and returns its ETag unless refused."""
-    for _ in range(_TRIALS):
-        version = put("overwrite")
-        if version and put({"e_tag": version}):
-            break
-    else:
+    """Try writes whose conditions hold, and then writes whose conditions do not.
+
+    `put` writes the trial object in a mode of obstore, and returns its ETag unless refused.
+    """
+    if not _accepts_the_right_version(put):
         return Conditions.REFUSED
     if put({"e_tag": _WRONG_VERSION}) or put("create"):
         return Conditions.IGNORED
     return Conditions.HONOURED
+
+
+def _accepts_the_right_version(put: Callable[[Any], str | None]) -> bool:
+    for _ in range(_TRIALS):
+        version = put("overwrite")
+        if version and put({"e_tag": version}):
+            return True
+    return False
 
 
 def is_unmet(error: Exception) -> bool:
@@ -46,4 +53,5 @@ def is_unmet(error: Exception) -> bool:
 
 
 def is_unsupported(error: Exception) -> bool:
+    """Whether the server says that it has not implemented such a request."""
     return isinstance(error, BaseError) and "status code: 501" in str(error)

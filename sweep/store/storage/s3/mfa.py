@@ -1,4 +1,4 @@
-"""Keep the temporary credentials that an MFA code has bought, until they expire.
+"""Keep the temporary credentials that were issued for an MFA code, until they expire.
 
 botocore would ask for a code in every session. Here they are kept in the user's private folder, so
 that one code also serves later commands, and a run that has no terminal.
@@ -27,7 +27,7 @@ class CodeNeededError(Exception):
 
 
 def needs_code(session: Session) -> bool:
-    """botocore asks for a code only where a role is assumed with it."""
+    """Whether botocore would ask for a code, which it does only where a role is assumed with it."""
     return any("mfa_serial" in profile and "role_arn" in profile for profile in _profiles(session))
 
 
@@ -40,15 +40,16 @@ def keys_for_code(session: Session, *, may_prompt: bool) -> list[str]:
             return list(kept["keys"])
     if not may_prompt:
         raise CodeNeededError
-    bought = _prompt(session)
-    _in_memory[name] = bought
-    _save(name, bought)
-    return list(bought["keys"])
+    issued = _prompt(session)
+    _in_memory[name] = issued
+    _save(name, issued)
+    return list(issued["keys"])
 
 
 def _profiles(session: Session) -> list[dict[str, Any]]:
     """The chosen profile, and those from which it takes its credentials in turn."""
-    profiles, profile = [], session.get_scoped_config()
+    profiles = []
+    profile = session.get_scoped_config()
     while profile and profile not in profiles:
         profiles.append(profile)
         profile = session.full_config["profiles"].get(profile.get("source_profile"))
@@ -61,6 +62,7 @@ def _prompt(session: Session) -> dict[str, Any]:
         frozen = session.get_credentials().get_frozen_credentials()
     except EOFError:
         raise CodeNeededError from None
+    # The time of expiry is taken from the server's answer, which botocore has cached.
     answers = session.get_component("credential_provider").get_provider("assume-role").cache
     issued = {each["Credentials"]["AccessKeyId"]: each["Credentials"] for each in answers.values()}
     return {
@@ -70,16 +72,18 @@ def _prompt(session: Session) -> dict[str, Any]:
 
 
 def _read(name: str) -> Any:
+    """The credentials in a file of the private folder, or None if that cannot be read."""
     try:
         return json.loads((usual_private_folder() / name).read_bytes())
     except (OSError, ValueError):
         return None
 
 
-def _save(name: str, bought: dict[str, Any]) -> None:
+def _save(name: str, issued: dict[str, Any]) -> None:
+    """Keep credentials in a file of the private folder, if that can be written."""
     with suppress(InputError, OSError):
         folder = private_folder()
         # Only its owner can read a temporary file.
         with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as file:
-            json.dump(bought, file)
+            json.dump(issued, file)
         Path(file.name).replace(folder / name)

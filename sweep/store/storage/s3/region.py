@@ -34,7 +34,11 @@ def region_after(answer: str, bucket: str, access: Access) -> str | None:
 
 
 def _ask_for_region(bucket: str, access: Access) -> str:
-    """obstore shows no headers. S3 names the region in one, even to a request with no signature."""
+    """The region that the server names for a bucket, or "" if it names none.
+
+    S3 names it in a header, even to a request with no signature. obstore shows no headers, so
+    this request is made with botocore.
+    """
     region = access.config.get("region", _DEFAULT_REGION)
     endpoint = access.config.get("endpoint", f"https://s3.{region}.amazonaws.com")
     url = f"{endpoint.rstrip('/')}/{bucket}"
