@@ -16,7 +16,9 @@ class Identity:
     """What one group of a store was when it was opened. Later runs may only have added to it."""
 
     def __init__(self, storage: Storage, name: str, manifest: Manifest) -> None:
-        self._storage, self._name, self._entry = storage, name, manifest.kinds[name]
+        self._storage = storage
+        self._name = name
+        self._entry = manifest.kinds[name]
         # Stores of one spec have equal entries, and differ only in when they were computed.
         self._starts = _starts_of_runs(manifest)
         self._reasons = manifest.reasons
@@ -36,11 +38,12 @@ class Identity:
         raise gone(self._storage)
 
     def _require_continued_by(self, manifest: Manifest) -> None:
-        before, now = self._entry, manifest.kinds.get(self._name)
-        has_same_past = _begins_with(_starts_of_runs(manifest), self._starts) and _begins_with(
-            manifest.reasons, self._reasons
-        )
-        if now is None or not has_same_past:
+        """Raise unless this manifest only adds to the one that was opened."""
+        before = self._entry
+        now = manifest.kinds.get(self._name)
+        has_same_runs = _begins_with(_starts_of_runs(manifest), self._starts)
+        has_same_reasons = _begins_with(manifest.reasons, self._reasons)
+        if now is None or not has_same_runs or not has_same_reasons:
             raise replaced(self._storage)
         if now.generation != before.generation:
             raise RunError(
@@ -52,6 +55,7 @@ class Identity:
 
 
 def gone(storage: Storage) -> RunError:
+    """The error for a store that is no longer where it was opened."""
     return RunError(
         f"{storage} has been moved or deleted since it was opened, or its disk is not mounted; "
         "open the store where it is now"
@@ -59,6 +63,7 @@ def gone(storage: Storage) -> RunError:
 
 
 def replaced(storage: Storage) -> RunError:
+    """The error for a store in whose place there is now another."""
     return RunError(
         f"{storage} has been replaced by another store since it was opened; open it again"
     )

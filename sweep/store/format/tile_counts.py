@@ -13,7 +13,10 @@ _KEY = f"{WORKSPACE}/tiles.json"
 
 
 def recorded_tiles(storage: Storage) -> dict[str, int]:
-    """Never more than were written, as the record is made afterwards."""
+    """The number of tiles by each group's label, or nothing if the record is missing or damaged.
+
+    A count is never more than were written, as the record is made afterwards.
+    """
     try:
         return {label: int(count) for label, count in read_json(storage, _KEY).items()}
     except (AttributeError, TypeError, ValueError):
@@ -21,10 +24,13 @@ def recorded_tiles(storage: Storage) -> dict[str, int]:
 
 
 def record_tiles(storage: Storage, counts: Mapping[str, int]) -> None:
+    """Replace the record with these numbers of tiles, by each group's label."""
     storage.write(_KEY, json.dumps(counts).encode())
 
 
 def forget_tiles(storage: Storage, label: str) -> None:
+    """Take one group's count out of the record."""
     counts = recorded_tiles(storage)
-    if counts.pop(label, 0):
+    forgotten = counts.pop(label, 0)
+    if forgotten != 0:
         record_tiles(storage, counts)

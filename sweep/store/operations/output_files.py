@@ -13,7 +13,10 @@ from tasks.errors import InputError
 
 
 def output_path(out: PathText, store: Store, *suffixes: str) -> Path:
-    """The suffix also keeps a slip from overwriting a spec."""
+    """The path that a user has given for a file, which must be outside the store.
+
+    It must end in one of the `suffixes`, which also keeps a slip from overwriting a spec.
+    """
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out must be a path, not {out!r}")
     path = user_path(out)

@@ -15,23 +15,27 @@ from sweep.store.storage.base import Storage
 
 
 class WatchedCopy(WrapperStore[Store]):
-    """It remembers the metadata and coordinates that are read until `finish_opening`.
+    """A store for zarr that raises a `RunError` once the copy has gone or been replaced.
 
+    It remembers the metadata and coordinates that are read until `finish_opening`.
     After each later read, it looks whether those of the root and of that group are still the same.
     """
 
     def __init__(self, storage: Storage) -> None:
         place = storage.for_zarr()
         super().__init__(place.store)
-        self._storage, self._top = storage, place.path
-        self._labels: dict[str, bytes] = {}
+        self._storage = storage
+        self._top = place.path
+        self._read_at_opening: dict[str, bytes] = {}
         self._is_opening = True
 
     @property
     def place(self) -> StorePath:
+        """What to give xarray to open."""
         return StorePath(self, self._top)
 
     def finish_opening(self) -> None:
+        """Stop remembering what is read, and start checking it."""
         self._is_opening = False
 
     async def get(
@@ -39,19 +43,20 @@ class WatchedCopy(WrapperStore[Store]):
     ) -> Buffer | None:
         found = await self._store.get(key, prototype, byte_range)
         if not self._is_opening:
-            await self._require_same_labels(key, prototype)
+            await self._require_unchanged(key, prototype)
         elif found is not None and byte_range is None:
-            self._labels[key] = found.to_bytes()
+            self._read_at_opening[key] = found.to_bytes()
         return found
 
-    async def _require_same_labels(self, chunk_key: str, prototype: BufferPrototype) -> None:
+    async def _require_unchanged(self, chunk_key: str, prototype: BufferPrototype) -> None:
+        """Read again what was remembered of the root and of a chunk's group, and compare."""
         group = self._group_of(chunk_key)
-        keys = [key for key in self._labels if self._group_of(key) in ("", group)]
+        keys = [key for key in self._read_at_opening if self._group_of(key) in ("", group)]
         contents = await asyncio.gather(*(self._store.get(key, prototype) for key in keys))
         if all(content is None for content in contents):
             raise gone(self._storage)
         for key, content in zip(keys, contents, strict=True):
-            if content is None or content.to_bytes() != self._labels[key]:
+            if content is None or content.to_bytes() != self._read_at_opening[key]:
                 raise replaced(self._storage)
 
     def _group_of(self, key: str) -> str:
