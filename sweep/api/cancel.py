@@ -11,7 +11,9 @@ from sweep.store.store import Store
 from sweep.support.batch_queue import Jobs
 from sweep.support.progress import Display
 
+# On NFS, the request may take `SILENCE_SECONDS` to be seen, and the answer as long again.
 _TIMEOUT_SECONDS = 2 * SILENCE_SECONDS
+_POLL_SECONDS = 0.2
 
 
 def cancel(store: Location) -> bool:
@@ -30,11 +32,14 @@ def cancel(store: Location) -> bool:
     False
     """
     storage = Store.open(store).storage
-    first, activity = observe(storage, last_holder(storage))
-    holder, was_running = first, activity is not Activity.ENDED
+    holder, activity = observe(storage, last_holder(storage))
+    if holder is None:
+        return False
+    token = holder.token
+    was_running = activity is not Activity.ENDED
     deadline = time.monotonic() + _TIMEOUT_SECONDS
-    while first and holder and activity is not Activity.ENDED:
-        if holder.token != first.token:  # a new run has begun, and cleans up itself
+    while holder is not None and activity is not Activity.ENDED:
+        if holder.token != token:  # a new run has begun, and cleans up itself
             return True
         ask_to_stop(storage, holder)
         if activity is Activity.SILENT:  # it cannot hear, or its successor has not started yet
@@ -44,15 +49,21 @@ def cancel(store: Location) -> bool:
                 f"{holder} was asked to stop, and has not yet; wait, or kill it, which loses "
                 "only its last seconds"
             )
-        time.sleep(0.2)
+        time.sleep(_POLL_SECONDS)
         holder, activity = observe(storage, last_holder(storage))
-    for jobs in _clear_away(holder) if holder else ():
-        Display(quiet=True).warn(
-            f"the state of {jobs} is unknown from here, and nothing of it was deleted. No job of "
-            f"this run will compute any more. To remove them, run `sweep cancel` as {jobs.user} "
-            f"on {jobs.queue or 'their cluster'}"
-        )
+    if holder is not None:
+        out_of_reach = _clear_away(holder)
+        for jobs in out_of_reach:
+            _warn_out_of_reach(jobs)
     return was_running
+
+
+def _warn_out_of_reach(jobs: Jobs) -> None:
+    Display(quiet=True).warn(
+        f"the state of {jobs} is unknown from here, and nothing of it was deleted. No job of "
+        f"this run will compute any more. To remove them, run `sweep cancel` as {jobs.user} "
+        f"on {jobs.queue or 'their cluster'}"
+    )
 
 
 def _clear_away(holder: Holder) -> list[Jobs]:
@@ -60,21 +71,33 @@ def _clear_away(holder: Holder) -> list[Jobs]:
 
     The files stay as long as there are any, for `cancel` to finish the work where they are.
     """
-    out_of_reach, failures = [], []
+    out_of_reach = []
+    failed_ids: list[str] = []
+    errors = []
     for jobs in recorded_jobs(holder):
         try:
-            is_gone = jobs.can_be_cancelled_here and (jobs.cancel() or jobs.belong_to_this_queue())
+            is_gone = _cancel_from_here(jobs)
         except RunError as error:
-            failures.append((jobs, error))
+            failed_ids.extend(jobs.ids)
+            errors.append(error)
         else:
             if not is_gone and jobs.ids:
                 out_of_reach.append(jobs)
     if not out_of_reach:
         remove_files(holder)
-    if failures:
-        ids = " ".join(sorted(each for jobs, _ in failures for each in jobs.ids))
+    if errors:
+        ids = " ".join(sorted(failed_ids))
         raise RunError(
-            f"the run has stopped, but its jobs {ids} could not be cancelled: {failures[0][1]}; "
+            f"the run has stopped, but its jobs {ids} could not be cancelled: {errors[0]}; "
             "try again later"
         )
     return out_of_reach
+
+
+def _cancel_from_here(jobs: Jobs) -> bool:
+    """Cancel the jobs if this user can, and tell whether they are known to be gone."""
+    if not jobs.can_be_cancelled_here:
+        return False
+    cancelled = jobs.cancel()
+    # If the queue showed none of them, that means something only if it is the one they went to.
+    return bool(cancelled) or jobs.belong_to_this_queue()

@@ -43,7 +43,8 @@ def check(
     []
     """
     file = load_cluster_file(cluster)
-    waiting = Patience(checked_times(patience, None)["patience"])
+    patience_seconds = checked_times(patience, None)["patience"]
+    waiting = Patience(patience_seconds)
     told: list[Step] = []
 
     def tell(step: Step) -> None:
@@ -55,12 +56,13 @@ def check(
     with (
         stopping_on_signals(waiting.stop, is_job=False),
         TemporaryDirectory(prefix="check-", dir=private, ignore_cleanup_errors=True) as folder,
-        suppress(StepFailedError),
+        suppress(StepFailedError),  # the step that failed has been told, and is the last
     ):
         if file.coordinator is None:
             try_worker(file, Path(folder), new_name(file.system), Steps(tell), waiting)
         else:
             try_coordinator(file, Path(folder), tell, waiting)
+    # What has neither passed nor failed is a remark.
     steps = [asdict(step) for step in told if step.ok is not None]
     remarks = [step.detail for step in told if step.ok is None]
     return {"ok": all(step["ok"] for step in steps), "steps": steps, "remarks": remarks}

@@ -11,17 +11,31 @@ from sweep.store.locking.lease import Lease
 from sweep.support.patience import Patience
 from sweep.support.waiting_jobs import waiting_jobs
 
+# Between two looks at the successor. Each one asks the batch system, which all users share.
 _LOOK_SECONDS = 30.0
 
 
 class Handover:
+    """Takes a run over from the last coordinator job, and sees to it that another can follow.
+
+    `Succession` deals with the batch system. This class decides when, and keeps the lease's record
+    of the jobs up to date.
+    """
+
     def __init__(self, succession: Succession, lease: Lease, patience: Patience) -> None:
-        self._succession, self._lease, self._patience = succession, lease, patience
-        self._next_look, self._is_missing, self._refusal = 0.0, False, ""
+        self._succession = succession
+        self._lease = lease
+        self._patience = patience
+        self._next_look = 0.0  # by `time.monotonic`
+        self._is_missing = False  # whether the successor was not in the queue at the last look
+        self._refusal = ""  # the last reason for having no successor, which is told only once
 
     @contextmanager
     def arranged(self) -> Iterator[None]:
-        """Only a signal leads to a successor, and not the end of the work, `cancel` or an error."""
+        """Take over before the block. After it, either hand over or end the chain of jobs.
+
+        Only a signal leads to a successor, and not the end of the work, `cancel` or an error.
+        """
         is_final = True
         try:
             self._take_over()
@@ -31,33 +45,44 @@ class Handover:
             raise
         except (KeyboardInterrupt, RunError):
             # An outage is no longer waited for once the signal has come.
-            is_final = not (self._lease.stop.is_set() and self._hand_over())
+            if self._lease.stop.is_set():
+                is_handed_over = self._hand_over()
+                is_final = not is_handed_over
             raise
         finally:
             if is_final:
                 self._end()
 
     def keep_lined_up(self) -> None:
-        """It comes after the first workers, which matter more if the number of jobs is limited."""
+        """From time to time, make sure that a successor waits in the queue.
+
+        Call it after the first workers are submitted, which matter more if jobs are limited.
+        """
         succession = self._succession
-        if succession.can_line_up_early and time.monotonic() > self._next_look:
-            self._next_look = time.monotonic() + _LOOK_SECONDS
-            # A server that crashes can forget its newest jobs. But a successor that has only just
-            # gone may be the first of all the jobs that the user is cancelling.
-            was_missing, self._is_missing = self._is_missing, not succession.look()
-            if was_missing and self._is_missing:
-                succession.successor, self._is_missing = None, False
-            with suppress(RunError):
-                self._lease.confirm()  # a run that was replaced would cancel its heir's jobs
-                self._line_up()
-                succession.clear_the_way()
+        if not succession.can_line_up_early or time.monotonic() <= self._next_look:
+            return
+        self._next_look = time.monotonic() + _LOOK_SECONDS
+        # A server that crashes can forget its newest jobs. But a successor that has only just
+        # gone may be the first of all the jobs that the user is cancelling. So it is replaced
+        # only if it is missing twice in a row.
+        was_missing = self._is_missing
+        self._is_missing = not succession.look()
+        if was_missing and self._is_missing:
+            succession.successor = None
+            self._is_missing = False
+        with suppress(RunError):
+            self._lease.confirm()  # a run that was replaced would cancel its heir's jobs
+            self._line_up()
+            succession.clear_the_way()
 
     def _take_over(self) -> None:
-        succession, last = self._succession, self._lease.predecessor
+        """Adopt the jobs that the last holder has recorded. Raises if the chain gets nowhere."""
+        succession = self._succession
+        last = self._lease.predecessor
         assert last is not None  # or the lease would have been refused
         recorded = list(last.coordinators.ids) if last.coordinators else []
         has_progressed = last.progress.get("has_progressed", False)
-        is_requeued = last.generation == succession.generation
+        is_requeued = last.generation == succession.generation  # the same job, started again
         succession.follow(recorded, last.progress.get("successor"), is_requeued=is_requeued)
         self._lease.publish(has_progressed=has_progressed and is_requeued)
         self._publish()
@@ -71,6 +96,7 @@ class Handover:
             )
 
     def _hand_over(self) -> bool:
+        """Leave the lease to a successor. Returns False if none is wanted, or none can be had."""
         succession = self._succession
         if self._lease.is_cancelled or not succession.look():
             return False
@@ -87,10 +113,15 @@ class Handover:
         return True
 
     def _job_to_go_on(self) -> str:
+        """The id of the job that is to get the lease.
+
+        That is this job if it was stopped by a hold, else a successor, at worst one that is held.
+        """
         succession = self._succession
-        held_itself = None if succession.can_line_up_early else succession.own_job_if_held()
-        if held_itself:
-            return held_itself
+        if not succession.can_line_up_early:
+            own_job = succession.own_job_if_held()
+            if own_job:
+                return own_job
         try:
             return self._patience.wait_out(self._line_up)
         except RunError:
@@ -101,7 +132,10 @@ class Handover:
         return succession.successor
 
     def _line_up(self) -> str:
-        """A refusal is told at once, though the successor is not needed before the walltime."""
+        """Submit a successor unless there is one, and return its id.
+
+        A refusal is told at once, though the successor is not needed before the walltime.
+        """
         if self._succession.can_line_up_early and not self._succession.successor:
             with suppress(RunError):
                 self._succession.drop_stuck_successors()
@@ -119,6 +153,7 @@ class Handover:
         return successor
 
     def _end(self) -> None:
+        """End the chain, so that no further coordinator job works on this run."""
         with suppress(OSError):
             self._succession.request.unlink()  # so that a successor that does start ends at once
         with suppress(RunError):
@@ -126,6 +161,8 @@ class Handover:
             self._lease.publish(coordinators=None, successor=None, held_successors=[])
 
     def _publish(self) -> None:
-        jobs, successor = self._succession.jobs, self._succession.successor
+        """Put the coordinator jobs into the lease, for `status`, `cancel` and the successor."""
+        jobs = self._succession.jobs
+        successor = self._succession.successor
         held = waiting_jobs(jobs, self._succession.held)
         self._lease.publish(coordinators=asdict(jobs), successor=successor, held_successors=held)
