@@ -47,14 +47,26 @@ __all__ = [
 ]
 
 # Imported on first use: `sweep --help` and every worker would otherwise wait for all of it.
-_HOMES = {name: f"sweep.api.{name}:{name}" for name in __all__} | {
-    **{name: f"sweep.{name}" for name in ("analysis", "formulas", "plots")},
-    **{name: f"sweep.store.operations.{name}:{name}" for name in ("merge", "verify")},
+# Each is "module" or "module:attribute".
+_HOMES = {
     "InputError": "tasks.errors:InputError",
     "RunError": "sweep.errors:RunError",
-    "to_dataset": "sweep.datasets.results:to_dataset",
+    "analysis": "sweep.analysis",
+    "cancel": "sweep.api.cancel:cancel",
+    "check": "sweep.api.check:check",
+    "export": "sweep.api.export:export",
+    "formulas": "sweep.formulas",
+    "merge": "sweep.store.operations.merge:merge",
     "open": "sweep.api.open:open_tree",
+    "plan": "sweep.api.plan:plan",
+    "plots": "sweep.plots",
+    "report": "sweep.api.report:report",
     "resume": "sweep.api.run:resume",
+    "run": "sweep.api.run:run",
+    "status": "sweep.api.status:status",
+    "submit": "sweep.api.submit:submit",
+    "to_dataset": "sweep.datasets.results:to_dataset",
+    "verify": "sweep.store.operations.verify:verify",
 }
 
 require_our_tasks()

@@ -16,7 +16,8 @@ class OutageError(RunError):
 
     def __init__(self, subject: str, cause: str) -> None:
         super().__init__(subject, cause)
-        self.subject, self.cause = subject, cause
+        self.subject = subject
+        self.cause = cause
 
     def __str__(self) -> str:
         return f"{self.subject} ({self.cause})"
@@ -31,11 +32,13 @@ class ReplacedError(RunError):
 
     @classmethod
     def at(cls, store: object) -> "ReplacedError":
+        """The error with its usual message, for a store or anything that prints as its name."""
         return cls(
             f"another run has taken over {store}, so this one stops; see `sweep status {store}`"
         )
 
 
+# For each optional part of the installation: what needs it, and its packages.
 _EXTRAS = {
     "cluster": ("a batch cluster", "dask-jobqueue cryptography"),
     "netcdf": ("a netCDF file", "h5netcdf h5py"),
@@ -44,6 +47,7 @@ _EXTRAS = {
 
 
 def missing_extra(extra: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
     purpose, packages = _EXTRAS[extra]
     return InputError(
         f"{purpose} needs the extra [{extra}] of rotor-sweep; run `pip install {packages}`"
