@@ -114,11 +114,11 @@ test-oldest: .venv-oldest/installed
 		tests/sweep/api/test_run.py::test_plain_xarray_reads_it_without_a_warning \
 		tests/sweep/api/test_export.py \
 		tests/sweep/api/test_report.py::test_a_finished_store_gets_plots_and_fits_in_one_file \
-		tests/sweep/store/test_s3.py::test_run_extend_repair_and_merge \
-		tests/sweep/store/test_s3_neighbours.py \
-		tests/sweep/store/test_s3_faults.py \
-		tests/sweep/store/test_s3_answers.py \
-		tests/sweep/store/test_credentials.py \
+		tests/sweep/store/storage/s3/test_s3.py::test_run_extend_repair_and_merge \
+		tests/sweep/store/storage/s3/test_s3_neighbours.py \
+		tests/sweep/store/storage/s3/test_s3_faults.py \
+		tests/sweep/store/storage/s3/test_s3_answers.py \
+		tests/sweep/store/storage/s3/test_credentials.py \
 		tests/sweep/store/test_identity.py::test_a_copy_by_xarray_raises_too \
 		tests/sweep/spec/matrix_files/test_graph_files.py \
 		tests/tasks/support/test_compilation.py \

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.commands import assert_same_results, wait_until
 from tests.support.specs import ENDLESS, SMALL, changed, run, write_toml
-from tests.sweep.store.minio import BUCKET, minio_server
+from tests.sweep.store.storage.s3.minio import BUCKET, minio_server
 
 pytestmark = pytest.mark.minio
 
