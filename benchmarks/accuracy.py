@@ -1,7 +1,7 @@
 """Is a point that is marked done within its tolerance? Prints the table of docs/accuracy.md.
 
 Each point is solved twice. The reference has a thousandth of the tolerance, and so climbs some
-rungs higher; up to N = 3 it is instead a large cutoff, which shares neither the ladder nor the
+stages higher; up to N = 3 it is instead a large cutoff, which shares neither the stages nor the
 search through sectors.
 """
 

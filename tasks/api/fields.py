@@ -108,7 +108,7 @@ def steady_state(call: Call) -> SteadyState:
     with np.errstate(all="ignore"):
         found = steady_averages(ground)
     _warn_if_missed(found.error[0, :2].max(), ground.problem)
-    return find_steady_state(given.model, ground, int(found.rung[0]))
+    return find_steady_state(given.model, ground, int(found.stage[0]))
 
 
 def _ground_states(given: Arguments, remedy: str) -> GroundStates:

@@ -1,8 +1,8 @@
 """Where each particle of a lane group lies among the kernel's rows and lanes.
 
-A row has room for LANES/width particles, in as many *slots* of `width` lanes. The particles of a
-class fill its rows in the first slot, then in the second, and so on. Most neighbours on a lattice
-are then in the same slot, and one term of the kernel serves a whole row of them.
+A row has room for LANES/width particles, in as many *columns* of `width` lanes. The particles of a
+class fill its rows in the first column, then in the second, and so on. Most neighbours on a lattice
+are then in the same column, and one term of the kernel serves a whole row of them.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from tasks.support.arrays import Floats, Ints, indices_by_value
 # Rough costs, with the step of one row as 1. They decide the width, and so the random numbers.
 _TERM = 0.06  # adding a whole row to a field
 _PART = 0.1  # adding some lanes of a row
-_FOLD = 0.2  # halving the slots of a class's sum
+_FOLD = 0.2  # halving the columns of a class's sum
 # Up to so many rows, which count twice if coupled by edges, a step is slower by this factor: in the
 # processor's cache, in memory, and where it would take much of that.
 _SLOWDOWN = {2048: 1.0, 2**17: 2.5, inf: 4.0}
@@ -31,7 +31,7 @@ class Arrangement:
     width: int  # the number of realizations in a lane group
     by_edges: bool  # whether Γ is given between particles, and not between classes
     row: Ints  # of each particle
-    slot: Ints  # of each particle
+    column: Ints  # of each particle
     label: Ints  # each row's class
     used: Ints  # lanes in each row
 
@@ -43,14 +43,14 @@ class Arrangement:
         label = zeros if by_edges else coupling.label
         if width == LANES:  # each particle has a row of its own
             return Arrangement(width, by_edges, np.arange(N), zeros, label, np.full(N, width))
-        row, slot = np.empty((2, N), np.int64)
+        row, column = np.empty((2, N), np.int64)
         labels: list[int] = []
         for c, members in enumerate(indices_by_value(label)):
             rows = ceil(len(members) * width / LANES)
-            slot[members], place = np.divmod(np.arange(len(members)), rows)
+            column[members], place = np.divmod(np.arange(len(members)), rows)
             row[members] = len(labels) + place
             labels += [c] * rows
-        return Arrangement(width, by_edges, row, slot, np.array(labels), width * np.bincount(row))
+        return Arrangement(width, by_edges, row, column, np.array(labels), width * np.bincount(row))
 
     @staticmethod
     def fastest(coupling: CouplingMatrix, realizations: int) -> "Arrangement":
@@ -73,7 +73,7 @@ class Arrangement:
     @property
     def place(self) -> Ints:
         """Each particle's first lane, counted through all rows."""
-        return LANES * self.row + self.width * self.slot
+        return LANES * self.row + self.width * self.column
 
     def coupling_terms(self, coupling: CouplingMatrix) -> Terms:
         """Γ as the kernel applies it to rows in this arrangement."""
@@ -81,27 +81,29 @@ class Arrangement:
         if not self.by_edges or self.width == LANES:
             return _terms(matrix, *_no_parts(matrix.shape[0]))
         edges = matrix.tocoo()
-        target = self.row[edges.row], self.slot[edges.row]
+        target = self.row[edges.row], self.column[edges.row]
         return self._gathering(edges.col, *target, edges.data, self.used)
 
     def sums_over(self, group: Ints) -> Terms:
         """Row a adds up the z of the particles in group a, once it is folded."""
         particles = np.arange(len(group))
         full = np.full(group.max() + 1, LANES)
-        return self._gathering(particles, group, self.slot, np.ones(len(group)), full)
+        return self._gathering(particles, group, self.column, np.ones(len(group)), full)
 
-    def _gathering(self, source: Ints, row: Ints, slot: Ints, weight: Floats, used: Ints) -> Terms:
-        """Add each `source` particle to a row and slot. Slots side by side make one part."""
-        shift = self.slot[source] - slot
+    def _gathering(
+        self, source: Ints, row: Ints, column: Ints, weight: Floats, used: Ints
+    ) -> Terms:
+        """Add each `source` particle to a row and column. Columns side by side make one part."""
+        shift = self.column[source] - column
         keys = np.stack([row, self.row[source], shift])
-        # Sort by the target's row, the source's row, the shift, and last by the target's slot.
-        order = np.argsort(((row * len(self.used) + keys[1]) * 2 * LANES + shift) * LANES + slot)
-        keys, slot, weight = keys[:, order], slot[order], weight[order]
-        goes_on = ~np.diff(keys).any(axis=0) & (np.diff(slot) == 1) & (np.diff(weight) == 0)
-        starts = np.flatnonzero(np.append(True, ~goes_on)[: len(slot)])
+        # Sort by the target's row, the source's row, the shift, and last by the target's column.
+        order = np.argsort(((row * len(self.used) + keys[1]) * 2 * LANES + shift) * LANES + column)
+        keys, column, weight = keys[:, order], column[order], weight[order]
+        goes_on = ~np.diff(keys).any(axis=0) & (np.diff(column) == 1) & (np.diff(weight) == 0)
+        starts = np.flatnonzero(np.append(True, ~goes_on)[: len(column)])
         (row, source, shift), weight = keys[:, starts], weight[starts]
-        first = self.width * slot[starts]
-        stop = first + self.width * np.diff(starts, append=len(slot))
+        first = self.width * column[starts]
+        stop = first + self.width * np.diff(starts, append=len(column))
         # Lanes that are not used hold 0, and what is added to them has no effect.
         whole = (shift == 0) & (first == 0) & (stop == np.minimum(used[row], self.used[source]))
         rest = ~whole

@@ -56,7 +56,7 @@ class Lattice:
     def measure(self, rotors: Singles, pairs: Floats) -> None:
         """Add to the kernel's `Sums.pairs`."""
         rows, width, N = len(self.places.label), self.places.width, len(self.places.row)
-        # (part, replica, slot, row), in which the last two run over the particles in order
+        # (part, replica, column, row), in which the last two run over the particles in order
         parts = rotors[:rows, : 2 * LANES].reshape(rows, 2, -1, width).transpose(1, 3, 2, 0)
         axes = range(1, 1 + len(self.shape))
         at_once = max(1, _AT_ONCE // N)
@@ -84,5 +84,5 @@ def search_of(model: Model, places: Arrangement, *, is_needed: bool) -> Search:
         both_ways = (edges + edges.T).tocsr()
         first, neighbour = both_ways.indptr, both_ways.indices
     leap = next(x for x in count(round(_GOLDEN * N)) if gcd(x, N) == 1)
-    tables = first, neighbour, places.row, places.width * places.slot, np.zeros(N), np.zeros(N)
+    tables = first, neighbour, places.row, places.width * places.column, np.zeros(N), np.zeros(N)
     return Search(leap, *(each.astype(np.int32) for each in tables))

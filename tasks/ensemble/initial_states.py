@@ -180,12 +180,12 @@ def _steady_gap(problem: Problem) -> float:
     """A lower bound, in units of D, on the rate at which a symmetric state becomes steady, or 0."""
     ground = GroundStates(problem)
 
-    def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
-        (system,) = eigensystems(problem.block(ground.label, rung).hamiltonian, problem, points, 2)
+    def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
+        (system,) = eigensystems(problem.block(ground.label, stage).hamiltonian, problem, points, 2)
         gap = system.values[0, 1].real if system.values.size > 1 else COMPLEX_NAN
         yield points, gap, system.solver_error[:, :1]
 
-    found = Refinement(problem, problem.blocks(ground.label), evaluate, 1, ground.first_rung(0))
+    found = Refinement(problem, problem.blocks(ground.label), evaluate, 1, ground.first_stage(0))
     gap = found.converge().values[0, 0].real - found.error[0, 0]
     return float(gap) if gap > _SMALLEST_GAP else 0.0
 
@@ -204,6 +204,6 @@ def _eigenmode(start: Start) -> tuple[int, Series, Series]:
         raise TooLargeError(
             f"the eigenmode cannot be sampled, as {cause}, or {_INSTEAD_OF_EIGENMODE}"
         )
-    rung = int(found.rung[0])
-    excited = Series.of(ground.problem.block(added.label, rung), added.at(rung, 0).vector)
-    return added.mode, ground_series(ground, rung)[1], excited
+    stage = int(found.stage[0])
+    excited = Series.of(ground.problem.block(added.label, stage), added.at(stage, 0).vector)
+    return added.mode, ground_series(ground, stage)[1], excited

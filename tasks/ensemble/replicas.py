@@ -94,7 +94,7 @@ class Replicas:
     def angles(self) -> Floats:
         """The present angles, (replica, particle), in radians between −π and π."""
         places = self._places
-        lanes = places.width * places.slot + np.arange(places.width)[:, None]
+        lanes = places.width * places.column + np.arange(places.width)[:, None]
         phases = self._phases[:, places.row, lanes].reshape(-1, self.model.N)
         return np.asarray(_RADIANS * phases[: self.count])
 

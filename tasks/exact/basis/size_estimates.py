@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import comb
 
-from tasks.exact.basis.truncation import LARGEST_CROWD, RUNGS, AutoTruncation
+from tasks.exact.basis.truncation import LARGEST_CROWD, STAGES, AutoTruncation
 from tasks.support.arrays import Bools, Floats
 
 _COST_BINS = 120  # into which a budget is divided for counting
@@ -47,7 +47,7 @@ def auto_states(
 def _truncation_sizes(sizes: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The harmonics of some stages, and the logarithms of their sizes."""
     harmonics, logs = [], []
-    for index in (*range(1, 16, 2), *range(18, RUNGS, 4)):
+    for index in (*range(1, 16, 2), *range(18, STAGES, 4)):
         truncation = AutoTruncation(index, sum(sizes), 1)
         momenta = 2 * truncation.harmonic + 1  # about so many Q share the states
         harmonics.append(truncation.harmonic)

@@ -5,7 +5,8 @@ symmetric diagram, which has one row, these are the occupation numbers of bosons
 of one particle, they say which plane wave it is in. The states are orthonormal: they are the
 Gelfand-Tsetlin basis of the unitary group of the momenta.
 
-A *slot* is one of the momenta that a row can hold, and a *pile* is all boxes of a row in one slot.
+An *orbital* is one of the momenta that a row can hold, and a *pile* is all boxes of a row in
+one orbital.
 """
 
 from dataclasses import dataclass
@@ -35,7 +36,7 @@ class Rows:
     row_index: Ints  # position in its own diagram, 0 at the top
     height: Ints  # number of rows of its own diagram
     length: Ints
-    momenta: Ints  # (row, slot): the momenta that it can hold, rising in steps of m
+    momenta: Ints  # (row, orbital): the momenta that it can hold, rising in steps of m
 
     @staticmethod
     def of(sector: Sector, m: int, reach: int) -> "Rows":
@@ -56,7 +57,7 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """States, sorted by their keys. `boxes` has the shape (state, row, slot)."""
+    """States, sorted by their keys. `boxes` has the shape (state, row, orbital)."""
 
     rows: Rows
     boxes: Counts
@@ -67,7 +68,7 @@ class Basis:
 
     @cached_property
     def occupied(self) -> tuple[Ints, Ints, Counts]:
-        """The state, the flat (row, slot) and the number of each pile of boxes, state by state."""
+        """The state, the flat (row, orbital) and the size of each pile, state by state."""
         places = np.flatnonzero(self.boxes != 0)
         state, cell = np.divmod(places, self.rows.momenta.size)
         return state, cell, self.boxes.ravel()[places]
@@ -114,7 +115,7 @@ def find_keys(known: Keys, keys: Keys) -> Ints:
 
 
 def keys_of(boxes: Counts, fingerprints: Keys) -> Keys:
-    """The key of each state: `boxes` (state, row, slot) times `fingerprints`, modulo 2⁶⁴."""
+    """The key of each state: `boxes` (state, row, orbital) times `fingerprints`, modulo 2⁶⁴."""
     return np.asarray(np.einsum("srk,rk->s", boxes, fingerprints, dtype="u8", casting="unsafe"))
 
 
@@ -189,7 +190,7 @@ def _fillings(
     window: tuple[int, int] | None,
     memory: float,
 ) -> _Fillings:
-    """Start with every box in the cheapest slot, and move any number of them to each other.
+    """Start with every box in the cheapest orbital, and move any number of them to each other.
 
     Fillings whose total momentum lies outside `window` may be left out.
     """
@@ -202,23 +203,23 @@ def _fillings(
     total = length * momenta[[cheapest]]
     boxes = np.zeros((1, len(momenta)), np.int16 if length < 2**15 else np.int32)
     boxes[:, cheapest] = length
-    others = [slot for slot in others if costs[slot] <= budget]
+    others = [orbital for orbital in others if costs[orbital] <= budget]
     while others:
-        slot = others.pop()
+        orbital = others.pop()
         # What one moved box adds to the cost and to the momentum.
-        extra = costs[slot] - costs[cheapest]
-        kick = momenta[slot] - momenta[cheapest]
+        extra = costs[orbital] - costs[cheapest]
+        kick = momenta[orbital] - momenta[cheapest]
         # The range of the number of boxes that each filling can move here.
         least = np.zeros_like(total)
         most = boxes[:, cheapest].astype(np.int64)
         if extra > 0:
             most = np.minimum(most, np.maximum(budget - spent, 0) // extra).astype(np.int64)
         if window:
-            # Give up a filling that the slots still to come cannot bring into the window.
-            kicks = momenta[[slot, cheapest, *others]] - momenta[cheapest]
+            # Give up a filling that the orbitals still to come cannot bring into the window.
+            kicks = momenta[[orbital, cheapest, *others]] - momenta[cheapest]
             lowest, highest = total + np.outer([kicks.min(), kicks.max()], boxes[:, cheapest])
             most[(lowest > window[1]) | (highest < window[0])] = -1
-        if window and not others:  # the last slot must itself bring the total into the window
+        if window and not others:  # the last orbital must itself bring the total into the window
             ends = (np.array(window)[:, None] - total) / kick
             least = np.maximum(least, np.ceil(ends.min(axis=0)).astype(np.int64))
             most = np.minimum(most, np.floor(ends.max(axis=0)).astype(np.int64))
@@ -227,8 +228,8 @@ def _fillings(
         boxes = boxes[source]
         spent = spent[source] + moved * extra
         total = total[source] + moved * kick
-        boxes[:, slot] = moved
-        boxes[:, cheapest] -= boxes[:, slot]
+        boxes[:, orbital] = moved
+        boxes[:, cheapest] -= boxes[:, orbital]
     order = np.argsort(spent, kind="stable")
     return _Fillings(boxes[order], spent[order], total[order])
 

@@ -46,7 +46,7 @@ _CROWD = 4
 # That many are needed only at the threshold, which larger systems reach in the collective basis.
 LARGEST_CROWD = 8192
 
-RUNGS = 60  # the number of stages; the last reaches over a thousand harmonics for two particles
+STAGES = 60  # the number of stages; the last reaches over a thousand harmonics for two particles
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _harmonics(N: int) -> Floats:
     """The `harmonic` of each stage. It grows by 1 among few particles, and by 1/2 in a crowd."""
     step = min(1.0, max(0.5, _CROWD / N))
     harmonics = [step]
-    while len(harmonics) < RUNGS:
+    while len(harmonics) < STAGES:
         harmonics.append(harmonics[-1] + max(step, _LEAST_GROWTH * harmonics[-1]))
     return np.array(harmonics)
 
@@ -103,8 +103,8 @@ def _budgets(N: int) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def ladder(N: int, m: int, ell: int | None) -> tuple[Truncation, ...]:
+def truncations(N: int, m: int, ell: int | None) -> tuple[Truncation, ...]:
     """The truncations to try in turn: the one cutoff of an integer `ell`, or else all stages."""
     if ell:
         return (Cutoff(ell),)
-    return tuple(AutoTruncation(index, N, m) for index in range(RUNGS))
+    return tuple(AutoTruncation(index, N, m) for index in range(STAGES))

@@ -129,8 +129,8 @@ def _extended(array: NDArray[Any], length: int) -> NDArray[Any]:
 
 def _cells(rows: Rows, truncation: Truncation) -> Cells:
     width = rows.momenta.shape[1] + 2 * MARGIN
-    slots = np.arange(width + 1)  # and the end of the last bond
-    momenta = rows.momenta[:, :1] + rows.m * (slots - MARGIN)
+    orbitals = np.arange(width + 1)  # and the end of the last bond
+    momenta = rows.momenta[:, :1] + rows.m * (orbitals - MARGIN)
     keys = fingerprint(rows.class_[:, None], rows.row_index[:, None], momenta).view(np.int64)
     costs = finite_cost(truncation, momenta)
     top_row = np.arange(len(momenta)) - rows.row_index
@@ -139,7 +139,7 @@ def _cells(rows: Rows, truncation: Truncation) -> Cells:
         class_=rows.class_.repeat(width),
         row_index=rows.row_index.repeat(width),
         height=rows.height.repeat(width),
-        place=(top_row[:, None] * width + slots[:-1]).ravel(),
+        place=(top_row[:, None] * width + orbitals[:-1]).ravel(),
         momentum=momenta[:, :-1].ravel(),
         key_change=np.diff(keys).ravel(),
         cost_change=np.diff(costs).ravel(),

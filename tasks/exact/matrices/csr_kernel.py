@@ -16,7 +16,7 @@ GROUP = 3  # operators are summed so many at a time, as a loop of a fixed length
 
 
 class States(NamedTuple):
-    boxes: Annotated[NDArray[np.int32], 3]  # (state, row, slot)
+    boxes: Annotated[NDArray[np.int32], 3]  # (state, row, orbital)
     keys: Ints
     room: Floats  # what each leaves of the truncation's budget
     representative: Ints  # a state of each orbit
@@ -57,13 +57,13 @@ def fill_table(table: Ints, keys: Ints, orbit: Ints) -> None:
 @inlined
 def _begin(cells: Cells, states: States, state: int, found: Paths) -> int:
     """Start `found` at a state. Returns how many cells are occupied."""
-    _, rows, slots = states.boxes.shape
+    _, rows, orbitals = states.boxes.shape
     occupied = 0
     for row in range(rows):
         total = -cells.row_index[row * cells.width]
-        for slot in range(-MARGIN, slots + MARGIN):
-            boxes = states.boxes[state, row, slot] if 0 <= slot < slots else 0
-            cell = row * cells.width + MARGIN + slot
+        for orbital in range(-MARGIN, orbitals + MARGIN):
+            boxes = states.boxes[state, row, orbital] if 0 <= orbital < orbitals else 0
+            cell = row * cells.width + MARGIN + orbital
             total += boxes
             found.filled[cell] = total
             # Every cell is written, and an empty one is overwritten by the next: it saves a branch.

@@ -25,11 +25,11 @@ _STEP_NORM = 100  # in one step, which then cannot overflow
 _LARGEST_NORM = 3000  # in all steps together; beyond it χ² would overflow
 
 
-def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[Floats, Floats]:
+def boltzmann_distance(ground: GroundStates, stage: int, points: Ints) -> tuple[Floats, Floats]:
     """χ², and the factor by which it magnifies an error in φ^R, relative to 1 + χ²."""
     problem = ground.problem
     problem.classes.equation.only(PairCoupling, method="the distance from the Boltzmann state")
-    state = ground.at(rung, points)
+    state = ground.at(stage, points)
     right = state.right / state.overlap[:, None]
     if problem.form.keeps_energy:
         ones = np.ones(len(points))
@@ -37,7 +37,7 @@ def boltzmann_distance(ground: GroundStates, rung: int, points: Ints) -> tuple[F
             return np.zeros(len(points)), ones
         return ((right - state.left) ** 2).sum(axis=1), ones
     # V = Σ_{i<j} (Γ_ij/m) cos m(θ_i − θ_j) is −1/2m² times the divergence of its force.
-    block = problem.block(ground.label, rung)
+    block = problem.block(ground.label, stage)
     finer = problem.classes
     forces = Forces(finer, problem.m)
 

@@ -51,23 +51,23 @@ class EigenmodeStart:
         """A `Refinement` whose values are the level, and then the moment of each class."""
         problem = self._ground.problem
 
-        def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+        def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
             for point in points:
-                found = self.at(rung, point)
+                found = self.at(stage, point)
                 yield np.array([point]), np.append(found.level, found.moments), found.solver_error
 
-        first_rung = self._ground.first_rung(problem.budget_of(self.mode))
+        first_stage = self._ground.first_stage(problem.budget_of(self.mode))
         width = 1 + len(problem.classes.sizes)
-        return Refinement(problem, problem.blocks(self.label), evaluate, width, first_rung)
+        return Refinement(problem, problem.blocks(self.label), evaluate, width, first_stage)
 
-    def at(self, rung: int, point: int) -> Excitation:
+    def at(self, stage: int, point: int) -> Excitation:
         """The eigenmode of one point in one truncation. It is NaN if that is too small."""
         problem = self._ground.problem
         points = np.array([point])
-        H = problem.block(self.label, rung).hamiltonian
-        (left,) = self._ground.at(rung, points).left
+        H = problem.block(self.label, stage).hamiltonian
+        (left,) = self._ground.at(stage, points).left
         weights = np.diag(1 / np.array(problem.classes.sizes))
-        probes = np.array([observable(self._ground, self.label, rung, x) @ left for x in weights])
+        probes = np.array([observable(self._ground, self.label, stage, x) @ left for x in weights])
         rank = self._initial.rank
         count = 2 * rank + 3
         most = _LEVELS_PER_RANK * (rank + 3)
@@ -81,7 +81,7 @@ class EigenmodeStart:
                     f"[initial] rank = {rank}, but of the lowest levels no more than {rank} appear "
                     f"in particle 0's moment of mode {self.mode}; lower rank"
                 )
-            if system.complete:  # a later rung may have it
+            if system.complete:  # a later stage may have it
                 vector = np.full(H.size, COMPLEX_NAN)
                 return Excitation(COMPLEX_NAN, vector, probes @ vector, 0)
             count = min(2 * count, most)

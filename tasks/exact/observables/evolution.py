@@ -76,11 +76,11 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
     images = np.array(problem.classes.relabellings)
     times, wanted = with_extra_times(times)
 
-    def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
+    def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
         values = np.full((len(points), len(classes), len(times)), COMPLEX_NAN)
         solver_error = np.zeros((len(points), 1))
         for label in labels:
-            block = problem.block(label, rung)
+            block = problem.block(label, stage)
             if block.size == 0:
                 continue
             equations = MomentEquations(block, initial)
@@ -94,9 +94,9 @@ def _from_angles(problem: Problem, initial: Initial, mode: int, times: Floats) -
                 solver_error[row] += error
         yield points, values.reshape(len(points), -1), solver_error
 
-    first_rung = np.full(len(problem), problem.rung_for(problem.budget_of(mode)))
+    first_stage = np.full(len(problem), problem.stage_for(problem.budget_of(mode)))
     width = len(classes) * len(times)
-    found = Refinement(problem, problem.blocks(*labels), evaluate, width, first_rung, jointly=True)
+    found = Refinement(problem, problem.blocks(*labels), evaluate, width, first_stage, jointly=True)
     values = found.converge().values.reshape(len(problem), len(classes), -1)
     return found.estimate(by_class=values[..., wanted])
 

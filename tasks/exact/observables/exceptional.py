@@ -117,14 +117,14 @@ class _RootSearch:
         gammas = self._samples()
         for start in range(0, len(gammas), _SCAN_WINDOW):
             window = self._at(np.array(gammas[start : start + _SCAN_WINDOW]), _SCAN_TOLERANCE)
-            first_stage = GroundStates(window).first_rung(window.budget_of(window.m))
+            first_stage = GroundStates(window).first_stage(window.budget_of(window.m))
             blocks = window.blocks(self._label)
             evaluate = partial(self._pairs, window)
             found = Refinement(window, blocks, evaluate, 2, first_stage).converge()
             resolved = found.error.max(axis=1) <= _SCAN_TOLERANCE
             for i, value in enumerate(_discriminant(found.values)):
                 stop_reason = None if resolved[i] else found.stop_reason[i]
-                yield _Sample(window.given[self._along][i], value, found.rung[i], stop_reason)
+                yield _Sample(window.given[self._along][i], value, found.stage[i], stop_reason)
 
     def _samples(self) -> list[float]:
         """Steps that resolve both where γ matches Γ̄ and where its force matches the noise."""

@@ -59,7 +59,7 @@ class _Mode:
 
     def estimate(self) -> Estimate:
         problem = self._problem
-        first_stage = self._ground.first_rung(problem.budget_of(self._mode))
+        first_stage = self._ground.first_stage(problem.budget_of(self._mode))
         found = Refinement(problem, problem.blocks(*self._labels), self._solve, 4, first_stage)
         tolerance = np.repeat(problem.tolerance[:, None], 4, axis=1)
         tolerance[:, _LOG_AMPLITUDE] = _STEADY_AMPLITUDE

@@ -63,13 +63,15 @@ def _harmonic_sum(
     """
     rows, m = source.rows, source.rows.m
     state, cell, count = source.occupied
-    row, slot = np.divmod(cell, rows.momenta.shape[1])
+    row, orbital = np.divmod(cell, rows.momenta.shape[1])
     moved = fingerprint(rows.class_[:, None], rows.row_index[:, None], rows.momenta + mode)
     keys = source.keys[state] + (moved - rows.fingerprints).ravel()[cell]
     already_there = np.zeros(len(state))
     if mode % m == 0:
-        inside = slot + mode // m < source.boxes.shape[2]
-        already_there[inside] = source.boxes[state[inside], row[inside], slot[inside] + mode // m]
+        inside = orbital + mode // m < source.boxes.shape[2]
+        already_there[inside] = source.boxes[
+            state[inside], row[inside], orbital[inside] + mode // m
+        ]
     amplitude = weights[rows.class_[row]] * np.sqrt(count * (already_there + 1))
     place = find_keys(target.keys, keys)
     kept = np.flatnonzero(place >= 0)

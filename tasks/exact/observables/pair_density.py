@@ -71,7 +71,7 @@ class PairDensity:
 
         resolution = self._settings.resolution
         shape = (1, len(self._times), resolution, resolution)
-        first_stage = ground.first_rung(problem.budget_of(max(self._initial.mode or 1, problem.m)))
+        first_stage = ground.first_stage(problem.budget_of(max(self._initial.mode or 1, problem.m)))
         blocks = problem.blocks(ground.label)
         found = Refinement(problem, blocks, evaluate, prod(shape), first_stage, jointly=True)
         return found.converge().estimate(density=found.values.real.reshape(shape))
@@ -144,7 +144,7 @@ class PairDensity:
 
 def _pair_blocks(problem: Problem, pair: list[int], stage: int) -> Iterator[Block]:
     """The blocks with Q ≥ 0 that hold moments of the two classes alone."""
-    truncation = problem.ladder[stage]
+    truncation = problem.truncations[stage]
     for Q in count():
         cheapest_pair = np.array([Q // 2, Q - Q // 2])
         if truncation.cost(cheapest_pair).sum() > truncation.budget:

@@ -112,7 +112,7 @@ class LevelSearch:
         for label, candidate in self._candidates.items():
             wanted = int(candidate.may_be_wanted(self._ceiling)[point].sum())
             if wanted:
-                yield label, int(candidate.levels.rung[point]), wanted
+                yield label, int(candidate.levels.stage[point]), wanted
 
     @property
     def _ceiling(self) -> Floats:
@@ -166,7 +166,7 @@ class LevelSearch:
         problem = self._problem
         found = np.zeros(len(problem), bool)
         in_reach = chosen.copy()
-        highest_Q = problem.N * problem.ladder[-1].reach
+        highest_Q = problem.N * problem.truncations[-1].reach
 
         def is_possible(Q: int) -> Bools:
             least_level = Q**2 / problem.N - self._slack
@@ -194,7 +194,7 @@ class LevelSearch:
         """The block, after it has been admitted at the `chosen` points."""
         if label not in self._candidates:
             width = math.ceil(self._count / copies)
-            first_stage = self._ground.first_rung(self._least_cost(label))
+            first_stage = self._ground.first_stage(self._least_cost(label))
             blocks = self._problem.blocks(label)
             evaluate = partial(self._solve, label, width)
             levels = Refinement(self._problem, blocks, evaluate, width, first_stage)
@@ -236,7 +236,7 @@ class LevelSearch:
     def _least_cost(self, label: BlockLabel) -> float:
         """The budget of the last stage at which the block is still empty."""
         empty = 0.0
-        for stage, truncation in enumerate(self._problem.ladder[:-1]):
+        for stage, truncation in enumerate(self._problem.truncations[:-1]):
             try:
                 if self._problem.block(label, stage).size:
                     break

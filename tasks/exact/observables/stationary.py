@@ -70,7 +70,7 @@ def steady_averages(ground: GroundStates) -> Refinement:
     """The entropy production, the pair correlation, and χ² or, above 1, 1 + ln χ²."""
     problem = ground.problem
     evaluate = partial(_averages, ground)
-    found = Refinement(problem, problem.blocks(ground.label), evaluate, 3, ground.first_rung(0))
+    found = Refinement(problem, problem.blocks(ground.label), evaluate, 3, ground.first_stage(0))
     return found.converge(optional=1)
 
 
@@ -89,7 +89,7 @@ def _with_distance(found: Refinement, tolerance: Floats) -> Estimate:
     return Estimate.of(error, found.stop_reason, **averages, boltzmann_distance=distance)
 
 
-def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
+def _averages(ground: GroundStates, stage: int, points: Ints) -> Iterator[Piece]:
     """The three values of `steady_averages` in one truncation, as (point, 3).
 
     With the force F = a + e, of which a is a gradient and does no net work, entropy is made at
@@ -100,18 +100,18 @@ def _averages(ground: GroundStates, rung: int, points: Ints) -> Iterator[Piece]:
     """
     problem = ground.problem
     problem.classes.equation.only(PairCoupling, method="the exact entropy production")
-    state = ground.at(rung, points)
+    state = ground.at(stage, points)
     f = Forces(problem.classes, problem.m)
     F, e = problem.classes.matrices, nonzero(problem.classes.rests)
     work = collected(
         (Term(f.product(e[k], F[n]), (k, n)) for k, n in product(e, F)),
         (Term(f.divergence(e[k]), (k,)) for k in e),
     )
-    both = problem.block(ground.label, rung).polynomial([Term(f.order()), *work])
+    both = problem.block(ground.label, stage).polynomial([Term(f.order()), *work])
     means = np.array([state.average(both.matrices.sum(unit)) for unit in np.eye(len(both.terms))])
     entropy = (both.coefficients(problem.couplings.take(points)) * means)[1:].sum(axis=0)
     pairs = means[0] / (problem.N * (problem.N - 1))
-    distance, sensitivity = boltzmann_distance(ground, rung, points)
+    distance, sensitivity = boltzmann_distance(ground, stage, points)
     values = np.stack([entropy, pairs, np.where(distance > 1, 1 + np.log(distance), distance)], 1)
     factors = np.column_stack([np.maximum(np.abs(values[:, :2]), 1), sensitivity])
     yield points, values, state.solver_error[:, None] * factors
@@ -122,11 +122,11 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
     problem = ground.problem
     times, wanted = with_extra_times(times)
 
-    def evaluate(rung: int, points: Ints) -> Iterator[Piece]:
-        H, operator = moment_space(ground, mode, rung)
+    def evaluate(stage: int, points: Ints) -> Iterator[Piece]:
+        H, operator = moment_space(ground, mode, stage)
         problem.effort.note(H.size, ARNOLDI)
         for point in points:
-            state = ground.at(rung, np.array([point]))
+            state = ground.at(stage, np.array([point]))
             left, right = (operator @ side[0] / problem.N for side in (state.left, state.right))
             matrix = H.sparse(problem.couplings.at(point))
             accuracy = problem.tolerance[point] / 1000  # so that the truncation sets the error
@@ -134,6 +134,6 @@ def _correlation(ground: GroundStates, mode: int, times: Floats) -> Estimate:
             yield np.array([point]), curve, error + state.solver_error
 
     blocks = problem.blocks(*moment_labels(problem, mode))
-    first_rung = ground.first_rung(problem.budget_of(mode))
-    found = Refinement(problem, blocks, evaluate, len(times), first_rung, jointly=True)
+    first_stage = ground.first_stage(problem.budget_of(mode))
+    found = Refinement(problem, blocks, evaluate, len(times), first_stage, jointly=True)
     return found.converge().estimate(correlation=found.values.real[:, wanted])

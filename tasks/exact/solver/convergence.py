@@ -79,7 +79,7 @@ class Refinement:
         self.values = np.full(shape, COMPLEX_NAN)
         self.error = np.full(shape, 0.0 if problem.ell else np.inf)
         self.next_stage = first_stage.copy()
-        self.rung = np.zeros(len(problem), np.int64)  # of the present values
+        self.stage = np.zeros(len(problem), np.int64)  # of the present values
         self.states = np.zeros(len(problem), np.int64)
         self.stop_reason = np.full(len(problem), "", object)
         self._bytes = np.zeros(len(problem))
@@ -89,7 +89,7 @@ class Refinement:
 
     def improvable(self, tolerance: Floats) -> Bools:
         """The values that miss the tolerance, and that a larger truncation would help."""
-        can_refine = (self.next_stage < len(self._problem.ladder)) & (self.stop_reason == "")
+        can_refine = (self.next_stage < len(self._problem.truncations)) & (self.stop_reason == "")
         has_stalled = self._steps_within_error >= _STALLED_STEPS
         return np.asarray(can_refine[:, None] & (self.error > tolerance) & ~has_stalled)
 
@@ -125,7 +125,7 @@ class Refinement:
         points = np.flatnonzero(chosen & (self._bytes > WATCHED_BYTES))
         if len(points):
             missing = missing_digits(np.where(required, self.error, 0), tolerance).max(axis=1)
-            self._forecast.update(points, self.rung[points], self._bytes[points], missing[points])
+            self._forecast.update(points, self.stage[points], self._bytes[points], missing[points])
 
     def estimate(self, **values: Vectors) -> Estimate:
         """Values that derive from these, with the largest of their errors."""
@@ -136,8 +136,8 @@ class Refinement:
         problem = self._problem
         waiting = chosen.copy()
         while True:
-            waiting &= self.next_stage < len(problem.ladder)
-            barred = waiting & (self.next_stage > problem.limits.last_rung)
+            waiting &= self.next_stage < len(problem.truncations)
+            barred = waiting & (self.next_stage > problem.limits.last_stage)
             if barred.any():
                 self.stop_reason[barred] = problem.limits.reason[barred]
                 waiting &= ~barred
@@ -156,7 +156,7 @@ class Refinement:
                     for piece in self._evaluate(stage, np.flatnonzero(here)):
                         self._record(*piece)
                 self.states[here] = states
-                self.rung[here] = stage
+                self.stage[here] = stage
                 self._bytes[here] = max(block.bytes_needed(problem.bodies) for block in blocks)
             except TooLargeError as error:
                 if problem.ell:

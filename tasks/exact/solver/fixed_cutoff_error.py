@@ -58,7 +58,7 @@ def solve_with_error(
 
 def _error_by_next_cutoff(solve: Solve, problem: Problem, result: Estimate, points: Ints) -> Floats:
     """The error of `result` at `points`, which are those of `problem`; infinite if it has a NaN."""
-    larger = replace(problem, ell=problem.ladder[0].reach + problem.m)
+    larger = replace(problem, ell=problem.truncations[0].reach + problem.m)
     lacks_a_value = np.zeros(len(points), bool)
     for values in result.values.values():
         lacks_a_value |= np.isnan(values[points]).reshape(len(points), -1).any(axis=1)

@@ -71,9 +71,9 @@ class GroundStates:
             state.solver_error[points],
         )
 
-    def first_rung(self, offset: float) -> Ints:
+    def first_stage(self, offset: float) -> Ints:
         """Where to start for states that cost `offset` more than those of the steady state."""
-        return self.problem.rung_for(self._resolving_budget + offset)
+        return self.problem.stage_for(self._resolving_budget + offset)
 
     def _solve(self, stage: int, points: Ints, into: GroundState) -> None:
         block = self.problem.block(self.label, stage)
@@ -95,10 +95,10 @@ class GroundStates:
             return budget
         forecast = Forecast(problem)
         points = np.arange(len(problem))  # those that are not yet resolved
-        for stage, truncation in enumerate(problem.ladder):
+        for stage, truncation in enumerate(problem.truncations):
             # A point that is given up keeps this budget, and whatever starts there is refused.
             budget[points] = truncation.budget
-            points = points[stage <= problem.limits.last_rung[points]]
+            points = points[stage <= problem.limits.last_stage[points]]
             if not len(points):
                 break
             try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tasks.errors import TooLargeError
 from tasks.exact.basis.sectors import Sector
-from tasks.exact.basis.truncation import RUNGS, Truncation, ladder
+from tasks.exact.basis.truncation import STAGES, Truncation, truncations
 from tasks.exact.matrices.block import Block, BlockLabel
 from tasks.exact.matrices.block_cache import build
 from tasks.exact.operators.standard_form import Form, standard_form
@@ -40,14 +40,14 @@ class Calculation:
 
 
 class Limits:
-    """For each point, the last rung that is worth trying, and why no later one is."""
+    """For each point, the last stage that is worth trying, and why no later one is."""
 
     def __init__(self, points: int) -> None:
-        self.last_rung = np.full(points, RUNGS)
+        self.last_stage = np.full(points, STAGES)
         self.reason = np.full(points, "", object)
 
-    def lower(self, points: Ints, rungs: Ints, reason: str) -> None:
-        self.last_rung[points] = rungs
+    def lower(self, points: Ints, stages: Ints, reason: str) -> None:
+        self.last_stage[points] = stages
         self.reason[points] = reason
 
 
@@ -67,7 +67,7 @@ class Effort:
 class Problem:
     """Points that differ only in their couplings, as the solvers take them.
 
-    A *rung* is an index into the `ladder`, the sequence of ever larger truncations.
+    A *stage* is an index into the `truncations`, which grow ever larger.
     """
 
     written: Classes  # with the matrices as the user wrote them
@@ -141,28 +141,28 @@ class Problem:
         return len(self.classes.label)
 
     @property
-    def ladder(self) -> tuple[Truncation, ...]:
-        return ladder(self.N, self.m, self.ell)
+    def truncations(self) -> tuple[Truncation, ...]:
+        return truncations(self.N, self.m, self.ell)
 
-    def rung_for(self, budget: Floats | float) -> Ints:
-        """The first rung that has at least this budget, or else the last."""
-        budgets = [truncation.budget for truncation in self.ladder[:-1]]
+    def stage_for(self, budget: Floats | float) -> Ints:
+        """The first stage that has at least this budget, or else the last."""
+        budgets = [truncation.budget for truncation in self.truncations[:-1]]
         return np.asarray(np.searchsorted(budgets, budget))
 
     def budget_of(self, mode: int) -> float:
-        """How much of a rung's budget one particle with the momentum `mode` takes."""
-        return 0.0 if self.ell else float(self.ladder[0].cost(np.array(mode)))
+        """How much of a stage's budget one particle with the momentum `mode` takes."""
+        return 0.0 if self.ell else float(self.truncations[0].cost(np.array(mode)))
 
     def symmetric_label(self, sector: Sector, Q: int) -> BlockLabel:
         """The label of the block whose states no relabelling of particles changes."""
         return BlockLabel(self.classes, self.m, sector, Q, symmetric=True)
 
-    def block(self, label: BlockLabel, rung: int) -> Block:
-        return build(label, self.ladder[rung], self.memory, self.bodies)
+    def block(self, label: BlockLabel, stage: int) -> Block:
+        return build(label, self.truncations[stage], self.memory, self.bodies)
 
     def blocks(self, *labels: BlockLabel) -> Callable[[int], list[Block]]:
-        """A function that gives the blocks with these labels at any rung."""
-        return lambda rung: [self.block(label, rung) for label in labels]
+        """A function that gives the blocks with these labels at any stage."""
+        return lambda stage: [self.block(label, stage) for label in labels]
 
 
 def _require_known_terms(model: Model) -> None:
