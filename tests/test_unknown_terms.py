@@ -8,8 +8,11 @@ import pytest
 import xarray as xr
 
 from sweep import formulas
+from sweep.coordinator.performing import computed
 from sweep.datasets.parameters import Parameters
 from sweep.datasets.settings import require_same_system, settings_attribute
+from sweep.kinds import KINDS
+from sweep.procedures.batch import PointBatch
 from tasks.ensemble import replicas
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.averages import AveragesSettings, Run
@@ -290,3 +293,18 @@ def test_data_with_a_further_term_is_not_the_system_of_the_paper():
     assert not Parameters(data_with(**FIELD_AS_STORED), {}).is_plain()
     with pytest.raises(InputError, match=r"differ in \[model\] extra_terms"):
         require_same_system(data_with(), data_with(**FIELD_AS_STORED))
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_every_kind_of_a_sweep_gives_the_term_an_axis_and_skips_its_points(kind, term):
+    settings = {name: section() for name, section in kind.sections.items()}
+    settings["model"] = ModelSettings(extra_terms=(term,))
+    axes = kind.axes_in(settings, grid=())
+    assert term.parameters.keys() <= axes.keys()
+    point = {"N": [3], "m": [1], "ell": ["auto"]}
+    values = {name: axis.values(point.get(name, [0.5])) for name, axis in axes.items()}
+    batch = PointBatch(values, settings)
+    trial = kind.procedure.trial(batch, kind.cost(batch).seconds, limit=0.1)
+    outcome = computed(kind.compute, trial.batch, trial.allowance)
+    assert outcome.status.tolist() == [Status.SKIPPED]
+    assert f'"{term.name}"' in outcome.reason[0]

@@ -93,14 +93,14 @@ def _timed(call: Call, worker: Worker) -> tuple[Outcome, float]:
     start = clock()
     limit = worker.memory_manager.memory_limit or _memory_limit()
     allowance = replace(call.allowance, memory=_USABLE_MEMORY * limit / worker.state.nthreads)
-    return _isolating(call.compute, call.batch, allowance), clock() - start
+    return computed(call.compute, call.batch, allowance), clock() - start
 
 
 _memory_limit = cache(memory_limit)
 
 
-def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Outcome:
-    """If a batch raises, halve it until the single points that raise are found."""
+def computed(compute: Compute, batch: PointBatch, allowance: Allowance) -> Outcome:
+    """The outcome of a batch. If it raises, it is halved until the points that raise are found."""
     try:
         return compute(batch, allowance)
     except Exception as error:
@@ -109,5 +109,5 @@ def _isolating(compute: Compute, batch: PointBatch, allowance: Allowance) -> Out
     outcome = Outcome.uniform(len(batch), Status.PENDING)
     for half in np.array_split(np.arange(len(batch)), 2):
         part = replace(allowance.take(half), seconds=allowance.seconds / 2)
-        outcome.insert(half, _isolating(compute, batch.take(half), part))
+        outcome.insert(half, computed(compute, batch.take(half), part))
     return outcome

@@ -1,6 +1,7 @@
 """The axes of the kinds of the rotor model."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 from sweep.schema.axes import Axis
 from sweep.schema.implied_axes import in_rotor_order
@@ -36,8 +37,9 @@ def axes_of_model(model: ModelSettings, grid: Collection[str]) -> dict[str, Axis
     """The axes that a model has, with a [grid] of these names."""
     settings = model.checks()
     axes = {name: ROTOR_AXES[name] for name in MODEL_AXES if name in grid or name not in settings}
-    for name in model.coupling_names:
-        axes[name] = ROTOR_AXES.get(name, COUPLING_AXIS)
+    for name, parameter in model.parameters.items():
+        plain = ROTOR_AXES.get(name, COUPLING_AXIS)
+        axes[name] = replace(plain, power_of_D=parameter.power_of_D, default=parameter.default)
     return axes
 
 
