@@ -152,7 +152,7 @@ def test_an_unreadable_status_names_the_remedy(copy):
 
 def test_a_newer_format_is_refused(copy):
     root = json.loads((copy / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (copy / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(sweep.InputError, match=r"format version 3.*upgrade"):
+    with pytest.raises(sweep.InputError, match=r"format version 4.*upgrade"):
         sweep.open(copy)
