@@ -95,7 +95,7 @@ def _entry_whose_length_holds(store: Store, kind: Kind, asked: Entry, ran_before
     group = store.groups[kind.name]
     if asked.length >= group.entry.length:
         return asked
-    least = kind.procedure.least_length(map(group.points, group.written_tiles()))
+    least = kind.procedure.least_length(map(group.points, group.surviving_tiles()[0]))
     if asked.length >= least:
         return asked
     if ran_before and least == group.entry.length:  # a later spec has asked for more, and got it

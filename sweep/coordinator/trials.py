@@ -4,6 +4,7 @@ import time
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import inf
 
 import numpy as np
 from distributed import Client, KilledWorker
@@ -67,7 +68,10 @@ def _typical(kind: Kind, batch: PointBatch, total_seconds: float) -> PointBatch:
 
 
 def _time(client: Client, kind: Kind, batch: PointBatch) -> tuple[float, float]:
-    """The estimated seconds of a trial, and the mean of those that it takes on all workers."""
+    """The estimated seconds of a trial, and the mean of those that it takes on all workers.
+
+    The estimate is 0 if the trial tells nothing.
+    """
     portion = kind.procedure.trial(batch, kind.cost(batch).seconds, TRIAL_SECONDS)
     call = Call(kind.compute, portion.batch, portion.allowance, _TIMEOUT_SECONDS)
     futures = [
@@ -80,4 +84,6 @@ def _time(client: Client, kind: Kind, batch: PointBatch) -> tuple[float, float]:
             measured = float(np.mean([result.seconds for result in results]))
             return portion.work_done(outcomes[0]), measured
     client.restart()
-    return portion.seconds, 2 * _TIMEOUT_SECONDS  # only a guess, since it did not end
+    # How far it has got is not known. Of work that was to be finished, twice the time is a guess.
+    was_to_finish = portion.allowance.seconds == inf
+    return (portion.seconds if was_to_finish else 0.0), 2 * _TIMEOUT_SECONDS

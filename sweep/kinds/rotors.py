@@ -111,8 +111,10 @@ def rotor_kind(
 
 
 @lru_cache(maxsize=16)
-def _model(settings: ModelSettings, N: int, m: int, D: float | None = None) -> Model:
-    return settings.model(N, m, settings.D if D is None else D)
+def _model(settings: ModelSettings, N: int, m: int, **keys: Any) -> Model:
+    """The `keys` are those of [model] that are axes."""
+    own = replace(settings, **keys) if keys else settings
+    return own.model(N, m, own.D)
 
 
 def _compute(

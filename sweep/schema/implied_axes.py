@@ -25,6 +25,11 @@ _IMPLIED = {
 _NAMED_COUPLING = Axis(power_of_D=1)
 
 
+def is_implied(name: str) -> bool:
+    """Whether this name alone stands for an axis of the rotor model."""
+    return name in _IMPLIED
+
+
 def implied_axis(name: str) -> Axis:
     return _IMPLIED.get(name, _NAMED_COUPLING)
 

@@ -6,7 +6,7 @@ from typing import Any
 from sweep.kinds.base import Kind
 from sweep.procedures.batch import Settings
 from sweep.schema.grid import GridTable
-from sweep.store.format.entry import KEYS_SINCE_FORMAT_2
+from sweep.store.format.entry import LATER_KEYS
 from sweep.store.format.matrices import as_setting
 from sweep.store.format.settings_as_axes import is_axis
 from tasks.model.matrix import Matrix
@@ -38,7 +38,7 @@ class Spec:
         section, recorded = self.sections[name], {}
         for key, value in section.values().items():
             # Left out while they have their defaults, so that earlier releases can read the store.
-            is_implied = key in KEYS_SINCE_FORMAT_2 and value == getattr(type(section), key)
+            is_implied = key in LATER_KEYS and value == getattr(type(section), key)
             if not is_implied and not is_axis(name, key, self.grid):
                 recorded[key] = dict(value) if key == "couplings" else value
         return recorded

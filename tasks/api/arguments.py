@@ -127,17 +127,18 @@ def _coupling_values(
         raise InputError(
             f"couplings has {min(taken)}, which is already a keyword; choose another name"
         )
-    known_entries(strengths, [*keywords, *model.coupling_names], exact_spelling=True)
-    built_in = [name for name in model.coupling_names if name not in users_names]
+    known_entries(strengths, [*keywords, *model.parameters], exact_spelling=True)
+    built_in = [name for name in model.parameters if name not in users_names]
     return {name: keywords.get(name) for name in built_in} | dict.fromkeys(users_names) | strengths
 
 
 def _strength(name: str, value: Any, model: Model, function: str) -> float:
-    """The checked value of one coupling. γ is 0 by default, and so is Γ̄ beside named couplings."""
+    """The checked value of one parameter of the model's terms, or else its default."""
     if value is not None:
         return named(name, check_coupling, value)
-    if name == "gamma" or (name == "gamma_bar" and model.couplings):
-        return 0.0
+    default = model.parameters[name].default if name in model.parameters else None
+    if default is not None:
+        return default
     if name in dict(model.couplings) and name in reserved_words(function):
         raise InputError(
             f"{name} is already a keyword, so give the value of that coupling as "

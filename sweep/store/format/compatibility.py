@@ -7,7 +7,7 @@ from math import prod
 from typing import Any
 
 from sweep.schema.grid import MOST_POINTS
-from sweep.store.format.entry import KEYS_SINCE_FORMAT_2, Entry
+from sweep.store.format.entry import LATER_KEYS, Entry
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.matrices import comparable
 from tasks.errors import InputError
@@ -52,7 +52,7 @@ def _other_settings(before: Entry, after: Entry) -> Iterator[str]:
         new_keys = after.settings[section]
         # Another key that one release lacks changes no number, or the revision would tell.
         shared = [key for key in old_keys if key in new_keys]
-        for key in dict.fromkeys([*shared, *KEYS_SINCE_FORMAT_2]):
+        for key in dict.fromkeys([*shared, *LATER_KEYS]):
             was, now = comparable(old_keys.get(key)), comparable(new_keys.get(key))
             if now != was:
                 yield f"[{section}] {key} is {_short(now)}, and was {_short(was)}"

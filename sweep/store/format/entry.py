@@ -16,9 +16,9 @@ from sweep.schema.variables import Layout
 
 MATRICES, STORED = "matrices", "stored"  # the group of large matrices, and the key that names one
 
-# Format 1 has only these axes, and none of these keys. Such a key is left out while it has its
-# default.
-KEYS_SINCE_FORMAT_2 = ("graph", "species", "couplings", "along")
+# Every key of a spec that format 1 lacks, with the format that has brought it. Such a key is left
+# out while it has its default, so that a store without it means that default.
+LATER_KEYS = {"graph": 2, "species": 2, "couplings": 2, "along": 2}
 _AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 
 
@@ -81,11 +81,11 @@ class Entry:
             # The releases of formats 1 and 2 take a tile to have one value of each whole axis.
             if axis != implied_axis(name) or (axis.type == "whole" and chunk > 1):
                 return 3
-        keys = {key for section in self.settings.values() for key in section}
-        has_later_key = not keys.isdisjoint(KEYS_SINCE_FORMAT_2)
         has_later_axis = not self.axes.keys() <= _AXES_OF_FORMAT_1
         has_large_matrix = any(references(self.settings))
-        return 2 if has_later_key or has_later_axis or has_large_matrix else 1
+        least = 2 if has_later_axis or has_large_matrix else 1
+        keys = {key for section in self.settings.values() for key in section}
+        return max([least, *(LATER_KEYS[key] for key in keys & LATER_KEYS.keys())])
 
 
 def references(settings: Any) -> Iterator[dict[str, Any]]:

@@ -25,7 +25,7 @@ def keys_folder(private: Path, token: str, lease_number: int) -> Path:
 
 
 def waiting_note(holder: Holder) -> Path | None:
-    """Where a run says what it is waiting for, since that may be the store itself."""
+    """Where a run says what it is waiting for. It is not in the store, which may be away."""
     private = _private_folder(holder)
     if private is None:
         return None
@@ -57,6 +57,7 @@ def recorded_jobs(holder: Holder, *, with_coordinators: bool = True) -> list[Job
     progress = holder.progress
     records = []
     if with_coordinators:
+        # Before the first coordinator job has started, the lease names it as `queued`.
         records.append(progress.get("coordinators") or progress.get("queued"))
     records.append(progress.get("jobs"))
     records.extend(progress.get("leftovers", ()))
@@ -70,13 +71,13 @@ def recorded_jobs(holder: Holder, *, with_coordinators: bool = True) -> list[Job
     return found
 
 
-def jobs_left_by(holder: Holder, *, with_coordinators: bool = True) -> list[Jobs]:
+def cancellable_jobs(holder: Holder, *, with_coordinators: bool = True) -> list[Jobs]:
     """The batch jobs that a lease names, and that this user has the command to cancel."""
     recorded = recorded_jobs(holder, with_coordinators=with_coordinators)
     return [jobs for jobs in recorded if jobs.can_be_cancelled_here]
 
 
-def not_cancelled(leftovers: Iterable[Jobs]) -> list[Jobs]:
+def cancel_and_list_failures(leftovers: Iterable[Jobs]) -> list[Jobs]:
     """Cancel the jobs, and return those for which that has failed."""
     left = []
     for jobs in leftovers:

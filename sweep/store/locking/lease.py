@@ -28,7 +28,12 @@ from typing import Any, Self
 import psutil
 
 from sweep.errors import GaveUpError, ReplacedError, RunError
-from sweep.store.locking.cleanup import jobs_left_by, not_cancelled, remove_files, waiting_note
+from sweep.store.locking.cleanup import (
+    cancel_and_list_failures,
+    cancellable_jobs,
+    remove_files,
+    waiting_note,
+)
 from sweep.store.locking.holder import (
     RENEWAL_SECONDS,
     Holder,
@@ -236,7 +241,7 @@ class Lease:
             self._progress = {}
             holder = self._require_ended(holder)
         if holder:  # its lease is the only record of its jobs, and is about to go
-            self._keep_leftovers(jobs_left_by(holder, with_coordinators=not self._is_heir))
+            self._keep_leftovers(cancellable_jobs(holder, with_coordinators=not self._is_heir))
         self.predecessor = holder
         self.number = last + 1
 
@@ -313,7 +318,7 @@ class Lease:
             self.publish(leftovers=[asdict(jobs) for jobs in leftovers])
 
     def _cancel_leftovers(self) -> None:
-        remaining = not_cancelled(self._leftovers)
+        remaining = cancel_and_list_failures(self._leftovers)
         self._keep_leftovers(remaining)
 
     def _write_waiting_note(self) -> None:

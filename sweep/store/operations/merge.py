@@ -9,9 +9,10 @@ import numpy as np
 
 from sweep.errors import RunError
 from sweep.schema.grid import Tile, positions
+from sweep.schema.implied_axes import is_implied
 from sweep.schema.variables import PROGRESS, fitted
 from sweep.store.format.compatibility import conflicts, joined
-from sweep.store.format.entry import STORED, references
+from sweep.store.format.entry import STORED, Entry, references
 from sweep.store.format.group import Group
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.settings_as_axes import (
@@ -95,7 +96,7 @@ def _new_axes(target: Store, sources: Sequence[Store], along: str | None) -> set
     axes = set(settings_that_vary(manifests))
     if along in MAY_BE_AXES:
         axes.add(along)
-    elif along is not None and not any(along in entry.axes for entry in entries):
+    elif along is not None and not _is_built_in_axis(along, entries):
         raise InputError(
             f"along = {along!r} is no setting of these stores that can be an axis; "
             'give "D", or remove it'
@@ -107,6 +108,11 @@ def _new_axes(target: Store, sources: Sequence[Store], along: str | None) -> set
                 "name it among the sources, and give a new store"
             )
     return axes
+
+
+def _is_built_in_axis(name: str, entries: Sequence[Entry]) -> bool:
+    """Naming such an axis asks for nothing, and is accepted."""
+    return is_implied(name) and any(name in entry.axes for entry in entries)
 
 
 def _copy(source: Group, tile: Tile, reasons: list[str], target: Group, writer: Writer) -> None:

@@ -211,7 +211,7 @@ class _Search:
             return is_low
 
         # Every step counts: with single rows, no two excited particles need to cancel at Q = 0.
-        search_momenta(self._problem, sector, self._is_possible, try_block, counted_from=0)
+        search_momenta(self._problem, sector, self._is_possible, try_block, first_Q_counted=0)
         return found
 
     def _is_possible(self, Q: int) -> Bools:

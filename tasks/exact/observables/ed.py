@@ -57,6 +57,7 @@ def diagonalize(calculation: Calculation, settings: EdSettings) -> Outcome:
         return Estimate.joined(parts)
 
     rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
+    # The solvers work in units of D, and rounding must not make a rate negative.
     variables = dict.fromkeys(rates, Quantity(unit=calculation.model.D, least=0))
     alternative = Alternative(partial(is_cheaper, modes=settings.modes), collectively)
     method = Method(in_plane_waves, variables, alternative, error_from_next_cutoff=True)

@@ -1,8 +1,10 @@
-"""The equations of motion of the moments M_k = ⟨exp(i Σ_j k_j θ_j)⟩, from independent angles.
+"""The equations of motion of the moments M_k = ⟨exp(i Σ_j k_j θ_j)⟩, from a product state.
 
 They follow from the backward operator L† = Σ_i (∂_i² + F_i ∂_i), and not from H: every moment is
 at most 1, also for sharp angles, whereas H would divide by the Boltzmann weight of the start.
-Since Q is conserved, the moments with one Σ_j k_j = Q form a closed system.
+Between plane waves, L† acts on the moments as L does on the Fourier coefficients of the density,
+so its matrix comes from `forward_terms`. Since Q is conserved, the moments with one Σ_j k_j = Q
+form a closed system.
 """
 
 from collections.abc import Sequence
@@ -21,7 +23,7 @@ from tasks.model.particle_classes import Classes
 from tasks.model.time_series import Initial
 from tasks.support.arrays import Floats, Ints, Vectors
 
-# Each restart of the time stepping adds an error, and so many of them still meet the tolerance.
+# Each restart of the time stepping adds an error, and so may have only this part of the tolerance.
 _AFFORDABLE_RESTARTS = 1e4
 
 
@@ -32,7 +34,10 @@ def classes_at_start(classes: Classes, initial: Initial) -> Classes:
 
 
 class MomentEquations:
-    """The moments of one block with single rows, one for each of its states."""
+    """The moments of a block that is symmetric within each class, one for each of its states.
+
+    A state is given by its occupations `_boxes`, of shape (state, row, momentum); see `tableaux`.
+    """
 
     def __init__(self, block: Block, initial: Initial) -> None:
         classes = block.label.classes
@@ -78,15 +83,16 @@ class MomentEquations:
     def _initial_moments(self, classes: Classes, initial: Initial) -> Vectors:
         """M_k = Π_j exp(ik_j c_j) I_{k_j}(κ)/I_0(κ), for von Mises angles around the centres c_j.
 
-        Sharp angles have no κ, and no Bessel functions.
+        Here κ is the `concentration`. Sharp angles have none, and no Bessel functions.
         """
         centres = np.empty(len(classes.sizes))
         centres[classes.label] = initial.centres(len(classes.label))
         momenta = self._rows.momenta
-        kappa = initial.concentration
+        concentration = initial.concentration
         phases = np.einsum("srk,rk->s", self._boxes, centres[self._rows.class_, None] * momenta)
         moments = np.exp(1j * phases) if phases.any() else np.ones(len(phases))
-        if kappa is not None:
-            damping = np.log(np.maximum(ive(np.abs(momenta), kappa) / ive(0, kappa), 1e-300))
+        if concentration is not None:
+            ratios = ive(np.abs(momenta), concentration) / ive(0, concentration)
+            damping = np.log(np.maximum(ratios, 1e-300))
             moments *= np.exp(np.einsum("srk,rk->s", self._boxes, damping))
         return np.asarray(moments)

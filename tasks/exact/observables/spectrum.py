@@ -186,8 +186,8 @@ class LevelSearch:
 
         # Among few particles the bound ends the search soon enough. Among many, the first Q does
         # not count: particles that are excited at Q = 0 must cancel, so it can lie above the next.
-        counted_from = math.inf if problem.N <= FEW_PARTICLES else problem.m
-        search_momenta(problem, sector, is_possible, try_block, counted_from=counted_from)
+        first_Q_counted = math.inf if problem.N <= FEW_PARTICLES else problem.m
+        search_momenta(problem, sector, is_possible, try_block, first_Q_counted=first_Q_counted)
         return found
 
     def _solved_candidate(self, label: BlockLabel, copies: int, chosen: Bools) -> _Candidate:

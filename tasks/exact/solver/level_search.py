@@ -1,12 +1,13 @@
 """Which blocks the search for the lowest levels tries, in either basis, and where it ends.
 
-It goes through the sectors by rising depth, and through each sector by rising total momentum
-Q ≥ 0. A level is *wanted* if it lies below the *ceiling*, which is the highest of the lowest levels
-that were found so far. So the ceiling falls as the search goes on.
+The *depth* of a sector is the number of particles that its symmetry forces out of k = 0. The search
+goes through the sectors by rising depth, and through each by rising total momentum Q ≥ 0. If k
+levels are asked for, the *ceiling* is the k-th lowest so far, and a level below it is *wanted*. So
+the ceiling falls as the search goes on.
 
-Since the mean angle diffuses freely, Re E ≥ Q²/N, which ends the search in Q. No such bound is
-sharp in the depth of a sector, nor in Q among many particles. There the search ends after two
-*fruitless* steps in a row, which are steps that brought no level that may be wanted.
+Since the mean angle diffuses freely, Re E ≥ Q²/N, which ends the search in Q. That bound is weak at
+large N, and there is no useful one on the depth. So the search also ends after two *fruitless*
+steps in a row, which are steps that brought no level that may be wanted.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import Bools, Floats
 
 FRUITLESS_STEPS = 2  # one is not enough, since a block can lie higher than both of its neighbours
-FEW_PARTICLES = 8  # up to so many, it is affordable to go on after fruitless steps
+FEW_PARTICLES = 8  # up to this N, the callers can afford to go on after fruitless steps
 _SAFETY = 3.0  # a level is ruled out if it lies this many of its errors above the ceiling
 
 
@@ -57,13 +58,13 @@ def search_momenta(
     is_possible: Callable[[int], Bools],
     try_block: Callable[[int, Bools], Bools],
     *,
-    counted_from: float,
+    first_Q_counted: float,
 ) -> None:
     """Go through the momenta Q ≥ 0 of a sector. The caller accounts for the blocks at −Q.
 
     `is_possible(Q)` tells for each point whether this or a higher Q can have a wanted level at all.
     `try_block(Q, searching)` solves the block at those points, and returns where a level of it may
-    be wanted. A step below Q = `counted_from` never counts as fruitless.
+    be wanted. A step below Q = `first_Q_counted` never counts as fruitless.
     """
     searching = np.ones(len(problem), bool)
     fruitless = np.zeros(len(problem), int)
@@ -76,5 +77,5 @@ def search_momenta(
         if not searching.any():
             return
         found = try_block(Q, searching)
-        if Q >= counted_from:
+        if Q >= first_Q_counted:
             fruitless = np.where(found, 0, fruitless + 1)

@@ -6,9 +6,18 @@ import pytest
 import tasks
 from sweep.coordinator.enlisting import enlist, signature
 from sweep.kinds import KINDS
+from sweep.kinds.rotor_axes import MODEL_AXES
 from sweep.procedures.batch import PointBatch
 from sweep.schema.implied_axes import implied_axis
 from sweep.spec.parser import load_spec
+from sweep.store.format.entry import LATER_KEYS
+from sweep.store.format.settings_as_axes import MAY_BE_AXES
+from tasks.model.rotors import ModelSettings
+
+# The keys that release 0.3.0 writes into every store of their kind.
+ALWAYS_STORED = """D kac pattern levels modes sector tolerance gamma_max times particles state
+angles concentration mode rank amplitude burn_in dt seed scheme realizations energy_bins batches
+duration replicas max_distance"""
 
 
 @pytest.mark.parametrize("protocol", [1, 2])
@@ -59,3 +68,12 @@ def test_the_axes_of_a_built_in_kind_mean_what_older_stores_imply(kind):
     axes = kind.axes_in(checked.sections, checked.grid)
     assert {"D", "c"} < axes.keys()
     assert axes == {name: implied_axis(name) for name in axes}
+
+
+def test_a_new_key_is_known_to_the_format():
+    """Or a store that lacks the key would take results that were computed with any value of it."""
+    always_stored = set(ALWAYS_STORED.split())
+    for kind in KINDS.values():
+        for section in kind.sections.values():
+            assert section.checks().keys() <= always_stored | LATER_KEYS.keys()
+    assert set(MAY_BE_AXES) == set(MODEL_AXES) & ModelSettings.checks().keys()

@@ -145,3 +145,12 @@ def test_too_large_a_store_is_refused_before_it_is_begun(store):
     with pytest.raises(sweep.InputError, match=r"\[langevin\] would have .* and the limit is"):
         run(changed(grid={"gamma_bar": long, "gamma": long}, record={"times": long}), store)
     assert not store.exists()
+
+
+def test_realizations_cannot_fall_below_a_tally_that_has_lost_its_status(client, store):
+    spec = changed(ed=None)
+    run(spec, store, client)
+    for chunk in store.glob("langevin/status/c.*"):
+        chunk.unlink()
+    with pytest.raises(sweep.InputError, match="already has 5000"):
+        run(changed(spec, langevin={"realizations": 4096}), store, client)

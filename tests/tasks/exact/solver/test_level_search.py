@@ -31,5 +31,5 @@ def test_a_sector_is_not_given_up_before_its_lowest_block(excited, low_at, expec
         tried.append(Q)
         return searching & (Q == low_at)
 
-    search_momenta(problem, sector, lambda Q: np.ones(1, bool), try_block, counted_from=0)
+    search_momenta(problem, sector, lambda Q: np.ones(1, bool), try_block, first_Q_counted=0)
     assert tried == expected
