@@ -14,7 +14,7 @@ from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import Data, converged, done, group, require_dimension, whole_along
 from sweep.datasets.settings import settings_of, with_settings
 from tasks.errors import InputError
-from tasks.support.arrays import Floats
+from tasks.support.arrays import Bools, Floats
 from tasks.support.validation import named, positive, suggestion
 
 # Functions of `sweep.formulas`, or their names.
@@ -112,7 +112,8 @@ def validity(
     scale = abs(exact) if relative else Parameters(exact.rename(variable), given).D
     excess = abs(compared["residual"]) - tolerance * scale
     error = group(data, "ed").data_vars.get("truncation_error", 0.0)
-    excess = excess.where(~(abs(excess) < error))
+    is_undecided = abs(excess) < error
+    excess = excess.where(~is_undecided)
     excess = excess.where(compared["prediction"].notnull(), np.inf)
     excess = whole_along(excess.sortby(along), along)
     values = excess[along].values.astype(float)
@@ -176,15 +177,18 @@ def _predictions(exact: xr.DataArray, names: list[str], given: Keywords) -> xr.D
         return np.asarray(values.set_dims(dict(part.sizes)).values)
 
     def block(block_info: dict[None, Any]) -> Floats:
-        (formula, _), *places = block_info[None]["array-location"]
-        return predicted(names[formula], frame[tuple(slice(*place) for place in places)])[None]
+        # Dask gives the (start, stop) of the wanted chunk along each dimension.
+        (formula, _), *bounds = block_info[None]["array-location"]
+        part = frame[tuple(slice(start, stop) for start, stop in bounds)]
+        return predicted(names[formula], part)[None]
 
     frame = exact.copy(data=np.broadcast_to(np.nan, exact.shape))  # its coordinates and settings
     if exact.chunks:
         for name in names:  # any complaint should come now
             predicted(name, frame[tuple(slice(1) for _ in frame.dims)])
         chunks = ((1,) * len(names), *exact.chunks)
-        meta, key = np.empty((0,) * len(chunks)), f"prediction-{uuid4().hex}"
+        meta = np.empty((0,) * len(chunks))
+        key = f"prediction-{uuid4().hex}"
         values = dask.array.map_blocks(block, chunks=chunks, meta=meta, name=key)
     else:
         values = np.stack([predicted(name, frame) for name in names])
@@ -192,24 +196,36 @@ def _predictions(exact: xr.DataArray, names: list[str], given: Keywords) -> xr.D
 
 
 def _range_around(excess: Floats, limit: Any, values: Floats) -> tuple[Floats, ...]:
-    """`excess` (..., value) is at most 0 where the formula holds, inf outside its domain, and NaN
-    where the exact mass is unknown.
+    """The `fails_below`, `lower`, `upper` and `fails_above` of `validity`, each of shape (...).
+
+    Args:
+        excess: (..., value). It is at most 0 where the formula holds, inf outside its domain, and
+            NaN where the exact mass is unknown.
+        limit: (...). The range grows from the known value that is nearest to this.
+        values: (value,). The rising values of the axis.
     """
-    remoteness = np.where(np.isnan(excess), np.inf, np.abs(values - np.asarray(limit)[..., None]))
-    anchor, fails = values[remoteness.argmin(axis=-1)][..., None], excess > 0
-    below = np.where(fails & (values <= anchor), values, -np.inf).max(axis=-1, keepdims=True)
-    above = np.where(fails & (values >= anchor), values, np.inf).min(axis=-1, keepdims=True)
+    distance = np.abs(values - np.asarray(limit)[..., None])
+    nearest = np.where(np.isnan(excess), np.inf, distance).argmin(axis=-1)
+    start = values[nearest][..., None]
+    fails = excess > 0
+    below = np.where(fails & (values <= start), values, -np.inf).max(axis=-1, keepdims=True)
+    above = np.where(fails & (values >= start), values, np.inf).min(axis=-1, keepdims=True)
     inside = (excess <= 0) & (below < values) & (values < above)
-    seen = fails & np.isfinite(excess) & inside.any(axis=-1, keepdims=True)
+    seen_to_fail = fails & np.isfinite(excess) & inside.any(axis=-1, keepdims=True)
 
-    def pick(chosen: Any, extreme: Any) -> Floats:
-        return np.asarray(extreme.reduce(np.where(chosen, values, np.nan), axis=-1))
+    def smallest(chosen: Bools) -> Floats:
+        return np.asarray(np.fmin.reduce(np.where(chosen, values, np.nan), axis=-1))
 
-    fails_below, fails_above = (pick(seen & (values == end), np.fmax) for end in (below, above))
-    return fails_below, pick(inside, np.fmin), pick(inside, np.fmax), fails_above
+    def largest(chosen: Bools) -> Floats:
+        return np.asarray(np.fmax.reduce(np.where(chosen, values, np.nan), axis=-1))
+
+    fails_below = largest(seen_to_fail & (values == below))
+    fails_above = largest(seen_to_fail & (values == above))
+    return fails_below, smallest(inside), largest(inside), fails_above
 
 
 def _distance_from_last(values: Floats) -> Floats:
+    """|value − the last known value| along the last axis, and NaN from that value on."""
     index = np.arange(values.shape[-1])
     last = np.where(np.isnan(values), 0, index).max(axis=-1, keepdims=True)
     return np.where(index < last, np.abs(values - np.take_along_axis(values, last, -1)), np.nan)

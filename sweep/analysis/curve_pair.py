@@ -1,6 +1,7 @@
 """Two curves at the same values of their axis, although each may have a grid of its own."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,17 +11,21 @@ from tasks.support.arrays import Bools, Floats, Ints
 
 _ROUNDING = 1e-9  # of a ratio of steps
 _STENCIL = 4  # the values that a cubic takes
+_FEWEST_SHARED = 3  # values of the axis, so that a parabola can be laid through their difference
 _WIDEST_BRIDGED = 1.5  # usual steps; a single value that is missing from an even grid leaves 2
 
 
 @dataclass(frozen=True)
 class CurvePair:
-    """Each value is a weighted sum of given ones, so errors can be followed through it."""
+    """Two curves y(x) with standard errors `sigma`, interpolated by cubics where necessary.
+
+    Each value is y = Σ_term weights × (given y)[sources], so errors can be followed through it.
+    """
 
     x: Floats
     y: Floats  # (curve, x)
     sigma: Floats  # (curve, x)
-    misses: Floats  # (curve, x): the error of interpolating, which is 0 at a given value
+    interpolation_errors: Floats  # (curve, x): cubic − parabola, which is 0 at a given value
     sources: Ints  # (curve, x, term): places in the whole grid
     weights: Floats  # (curve, x, term)
     given_sigma: Floats  # (curve, grid)
@@ -32,13 +37,14 @@ class CurvePair:
         is_reached = _is_reached(grid, known[0]) & _is_reached(grid, known[1])
         coarser = (known & is_reached).sum(axis=1).argmin()
         places = np.flatnonzero(known[coarser] & is_reached)
-        if len(places) < 3:
+        if len(places) < _FEWEST_SHARED:
             raise NoFit(
                 Code.TOO_FEW_VALUES,
-                f"the two curves overlap at {len(places)} usable values, and need 3",
+                f"the two curves overlap at {len(places)} usable values, and need {_FEWEST_SHARED}",
             )
         sources = np.zeros((2, len(places), _STENCIL), int)
-        weights, rougher = np.zeros((2, *sources.shape))
+        weights = np.zeros(sources.shape)
+        rougher = np.zeros(sources.shape)  # the weights of a polynomial of one degree less
         for curve in range(2):
             own = np.flatnonzero(known[curve])
             for index, place in enumerate(places.tolist()):
@@ -56,7 +62,7 @@ class CurvePair:
             x=grid[places],
             y=(weights * values).sum(axis=-1),
             sigma=np.linalg.norm(weights * errors, axis=-1),
-            misses=((weights - rougher) * values).sum(axis=-1),
+            interpolation_errors=((weights - rougher) * values).sum(axis=-1),
             sources=sources,
             weights=weights,
             given_sigma=sigma,
@@ -64,13 +70,20 @@ class CurvePair:
 
     def noise(self, gradient: Floats) -> Floats:
         """The error that each given value (curve, grid) lends a result with this gradient in y."""
-        total, curves = np.zeros(self.given_sigma.shape), np.arange(2)[:, None, None]
+        total = np.zeros(self.given_sigma.shape)
+        curves = np.arange(2)[:, None, None]
         np.add.at(total, (curves, self.sources), gradient[..., None] * self.weights)
         return total * self.given_sigma
 
-    def miss(self, gradient: Floats) -> float:
+    def interpolation_error(self, gradient: Floats) -> float:
         """The error that interpolating lends a result with this gradient in y."""
-        return float(np.abs(gradient * self.misses).sum())
+        return float(np.abs(gradient * self.interpolation_errors).sum())
+
+
+def sign_changes(signs: Floats | Ints) -> list[tuple[int, int]]:
+    """The indices before and after each change between +1 and −1. A sign of 0 is passed over."""
+    known = np.flatnonzero(signs).tolist()
+    return [(before, after) for before, after in pairwise(known) if signs[before] != signs[after]]
 
 
 def holes(grid: Floats, x: Floats, widest: float) -> Bools:
@@ -79,7 +92,8 @@ def holes(grid: Floats, x: Floats, widest: float) -> Bools:
     Values may be missing where the step is at most `widest` times the usual one, or times the
     steps on both its sides. That is so wherever the grid has the values of another curve too.
     """
-    steps, skips = np.diff(x), np.diff(np.searchsorted(grid, x)) > 1
+    steps = np.diff(x)
+    skips = np.diff(np.searchsorted(grid, x)) > 1
     beside = np.pad(steps, 1, mode="reflect")
     usual = np.maximum(np.median(steps), np.minimum(beside[:-2], beside[2:]))
     return np.asarray(skips & (steps / usual > widest + _ROUNDING))
@@ -87,7 +101,8 @@ def holes(grid: Floats, x: Floats, widest: float) -> Bools:
 
 def _is_reached(grid: Floats, known: Bools) -> Bools:
     """Where a curve has a value, or lies between two of them that have no hole in between."""
-    reached, own = known.copy(), np.flatnonzero(known)
+    reached = known.copy()
+    own = np.flatnonzero(known)
     if len(own) > 2:
         for step in np.flatnonzero(~holes(grid, grid[own], _WIDEST_BRIDGED)):
             reached[own[step] : own[step + 1]] = True

@@ -1,5 +1,6 @@
 """Finite-size scaling: the threshold and the exponents at which curves for all N fall onto one."""
 
+from collections.abc import Callable
 from itertools import compress, product
 from typing import Any
 
@@ -13,12 +14,22 @@ from sweep.analysis.reasons import Code, NoFit
 from sweep.analysis.regression import Curve, covariance_of
 from sweep.analysis.transitions import map_sizes
 from sweep.datasets.selection import Data
-from tasks.support.arrays import Floats
+from tasks.support.arrays import Bools, Floats
 from tasks.support.validation import named, real
 
 _PARAMETERS = ("threshold", "width_exponent", "height_exponent")
-_VALUES_PER_PIECE, _MOST_PIECES = 6, 10  # of the spline
+# The cubic spline has few enough pieces that it cannot follow the noise.
+_DEGREE = 3
+_VALUES_PER_PIECE = 6
+_MOST_PIECES = 10
+# The ranges reach well beyond any known exponent. The trials include those of mean-field theory.
+_WIDTH_RANGE = (0.02, 3)
+_HEIGHT_RANGE = (-3, 3)
+_WIDTH_TRIALS = [0.25, 0.5, 1.0]
+_HEIGHT_TRIALS = [-0.25, 0.0, 0.5, 1.0]
+_THRESHOLD_TRIALS = 9  # evenly spread inside the range of the axis
 _STARTS = 4  # the best of the trials, from which the search goes on
+_EDGE = 1e-4  # of its range; a parameter that comes so near an end was stopped by it
 
 
 def collapse(
@@ -58,7 +69,8 @@ def collapse(
 
     def fit(y: Floats, sigma: Floats, x: Floats, N: Floats) -> dict[str, Any]:
         known = np.isfinite(y)
-        x, N = (np.broadcast_to(each, y.shape)[known] for each in (x, N[:, None]))
+        x = np.broadcast_to(x, y.shape)[known]
+        N = np.broadcast_to(N[:, None], y.shape)[known]
         curve = Curve(y[known], sigma[known] if sigma[known].all() else None)
         # The optimizer's steps are absolute, so it gets the axis in a unit of the data's own.
         unit = np.abs(x).max(initial=0) or 1.0
@@ -71,53 +83,77 @@ def collapse(
 
 
 def _collapse(curve: Curve, x: Floats, N: Floats, fixed: Floats) -> dict[str, Any]:
-    free, pieces = np.isnan(fixed), int(np.clip(len(x) // _VALUES_PER_PIECE, 1, _MOST_PIECES))
-    curve.require_points(free.sum() + pieces + 4)
+    """The outputs of `collapse` for the values of all sizes, each with its own `x` and `N`.
+
+    `fixed` has the three `_PARAMETERS`, with NaN for those that are to be found. The spline's
+    coefficients enter linearly, and are solved for at each trial of the parameters.
+    """
+    is_free = np.isnan(fixed)
+    pieces = int(np.clip(len(x) // _VALUES_PER_PIECE, 1, _MOST_PIECES))
+    coefficients = pieces + _DEGREE
+    curve.require_points(is_free.sum() + coefficients + 1)
     if len(set(N)) < 2 or len(set(x)) < 3:
         raise NoFit(Code.TOO_FEW_VALUES, "it takes two sizes, and three values along the axis")
     if not np.ptp(curve.y):
         raise NoFit(Code.NO_SIGNAL, "the values are all the same")
     sizes = N / np.exp(np.log(N).mean())
 
-    def columns(some: Floats) -> Floats:
-        threshold, width, height = _filled(fixed, some)
+    def columns(free: Floats) -> Floats:
+        """(value, coefficient): N^height times each B-spline at (x − threshold) N^width."""
+        threshold, width, height = _filled(fixed, free)
         scaled = (x - threshold) * sizes**width
         # Knots that move with the values leave as many in each piece, whatever the parameters.
         knots = np.quantile(scaled, np.linspace(0, 1, pieces + 1))
-        spline = BSpline.design_matrix(scaled, np.pad(knots, 3, "edge"), 3).toarray()
+        spline = BSpline.design_matrix(scaled, np.pad(knots, _DEGREE, "edge"), _DEGREE).toarray()
         return np.asarray(spline * sizes[:, None] ** height)
 
-    def misses(some: Floats) -> Floats:
-        weighted, y = columns(some) * curve.weights[:, None], curve.y * curve.weights
+    def weighted_residuals(free: Floats) -> Floats:
+        weighted = columns(free) * curve.weights[:, None]
+        y = curve.y * curve.weights
         return np.asarray(y - weighted @ np.linalg.lstsq(weighted, y)[0])
 
-    low, high = np.array([x.min(), 0.02, -3])[free], np.array([x.max(), 3, 3])[free]
-    thresholds = np.linspace(x.min(), x.max(), 11)[1:-1].tolist()
-    trials: list[list[float]] = [thresholds, [0.25, 0.5, 1.0], [-0.25, 0.0, 0.5, 1.0]]
-    starts = [np.array(start) for start in product(*compress(trials, free))]
-    best, jacobian = np.zeros(0), np.zeros((len(x), 0))
-    if free.any():
-        promising = sorted(starts, key=lambda start: np.sum(misses(start) ** 2))[:_STARTS]
-        results = (
-            least_squares(misses, each, bounds=(low, high), x_scale=high - low, gtol=None)
-            for each in promising
+    best, weighted_jacobian = _search(weighted_residuals, x, is_free)
+    residuals = weighted_residuals(best)
+    jacobian = np.column_stack([weighted_jacobian / curve.weights[:, None], columns(best)])
+    variances = covariance_of(curve, jacobian, residuals / curve.weights).diagonal()
+    errors = np.zeros(len(fixed))
+    errors[is_free] = np.sqrt(variances[: len(best)])
+    found: dict[str, Any] = {"chi_square": np.nan}
+    if curve.sigma is not None:
+        freedom = len(x) - len(best) - coefficients
+        found["chi_square"] = residuals @ residuals / freedom
+    for name, value, error in zip(_PARAMETERS, _filled(fixed, best), errors, strict=True):
+        found[name] = value
+        found[f"{name}_error"] = error
+    return found
+
+
+def _search(
+    residuals: Callable[[Floats], Floats], x: Floats, is_free: Bools
+) -> tuple[Floats, Floats]:
+    """The free parameters with the least Σ residuals², and the Jacobian (value, parameter)."""
+    if not is_free.any():
+        return np.zeros(0), np.zeros((len(x), 0))
+    low, high = np.array([(x.min(), x.max()), _WIDTH_RANGE, _HEIGHT_RANGE])[is_free].T
+    thresholds = np.linspace(x.min(), x.max(), _THRESHOLD_TRIALS + 2)[1:-1].tolist()
+    trials: list[list[float]] = [thresholds, _WIDTH_TRIALS, _HEIGHT_TRIALS]
+    starts = [np.array(start) for start in product(*compress(trials, is_free))]
+    starts.sort(key=lambda start: np.sum(residuals(start) ** 2))
+    results = [
+        least_squares(residuals, start, bounds=(low, high), x_scale=high - low, gtol=None)
+        for start in starts[:_STARTS]
+    ]
+    best = min(results, key=lambda result: result.cost)
+    if (np.minimum(best.x - low, high - best.x) < _EDGE * (high - low)).any():
+        raise NoFit(
+            Code.NO_FIT,
+            "the best collapse has its threshold or an exponent at the edge of the range",
         )
-        found = min(results, key=lambda result: result.cost)
-        best, jacobian = found.x, found.jac / curve.weights[:, None]
-        if (np.minimum(best - low, high - best) < 1e-4 * (high - low)).any():
-            raise NoFit(
-                Code.NO_FIT,
-                "the best collapse has its threshold or an exponent at the edge of the range",
-            )
-    residuals, whole = misses(best), np.column_stack([jacobian, columns(best)])
-    variances = covariance_of(curve, whole, residuals / curve.weights).diagonal()[: len(best)]
-    found = np.column_stack([_filled(fixed, best), _filled(0 * fixed, np.sqrt(variances))])
-    chi_square = np.nan if curve.sigma is None else residuals @ residuals / -np.diff(whole.shape)[0]
-    return dict(zip(with_errors(*_PARAMETERS), found.flat, strict=True), chi_square=chi_square)
+    return best.x, best.jac
 
 
 def _filled(fixed: Floats, free: Floats) -> Floats:
-    """With the free values in place of NaN."""
+    """A copy of `fixed`, with the `free` values in place of its NaNs."""
     result = fixed.copy()
     result[np.isnan(fixed)] = free
     return result

@@ -22,6 +22,14 @@ from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 
+_FLAT = 1e-9  # of the values; a line that changes by less over the whole range has only rounding
+# Spera's pole is sought as (half the range of the data)/(its distance from their middle). That
+# lies within ±1 for any pole outside the data. The trials are densest near 0, for a distant pole.
+_POLE_TRIALS = np.sinh(np.linspace(-1, 1, 200) * np.arcsinh(100)) / 100.1
+# For an exceptional point, in units of the largest coupling: evenly within the data, and ever more
+# sparsely beyond.
+_ONSET_TRIALS = np.append(np.linspace(0, 1, 150), 1 + np.geomspace(0.005, 10, 50))
+
 
 def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mass") -> xr.Dataset:
     """mass = `intercept` + `slope` × x, and the `threshold` x at which that line reaches 0.
@@ -46,7 +54,7 @@ def fit_mean_field(data: Data, along: str = "gamma_bar", *, variable: str = "mas
         line = linear(curve, np.column_stack([np.ones_like(x), x]))
         intercept, slope = line.parameters
         found: dict[str, Any] = line.named("intercept", "slope")
-        if abs(slope) <= max(found["slope_error"], 1e-9 * np.abs(curve.y).max() / np.ptp(x)):
+        if abs(slope) <= max(found["slope_error"], _FLAT * np.abs(curve.y).max() / np.ptp(x)):
             flat = because(
                 Code.NO_SIGNAL, "the line is flat within its error, so it has no threshold"
             )
@@ -122,16 +130,16 @@ def fit_spera(
     def fit(curve: Curve, N: Floats, Γ: Floats, mode: Floats, D: Floats) -> dict[str, Any]:
         x = N * Γ / D
         numerator = np.where(mode == 2, Γ, -Γ * (x - 1) / (13 - x))
-        centre, radius = (x.max() + x.min()) / 2, np.ptp(x) / 2 or 1.0
+        centre = (x.max() + x.min()) / 2
+        radius = np.ptp(x) / 2 or 1.0
 
         def columns(nearness: float) -> Floats:
             return np.column_stack([-N * Γ, numerator / (centre + radius / nearness - x)])
 
         shifted = Curve(curve.y - D * mode**2, curve.sigma)
-        nearness = np.sinh(np.linspace(-1, 1, 200) * np.arcsinh(100)) / 100.1
-        found = separable(shifted, columns, nearness).named("slope", "amplitude", "pole")
-        error = found["pole_error"] * radius / found["pole"] ** 2
-        return found | {"pole": centre + radius / found["pole"], "pole_error": error}
+        found = separable(shifted, columns, _POLE_TRIALS).named("slope", "amplitude", "nearness")
+        error = found["nearness_error"] * radius / found["nearness"] ** 2
+        return found | {"pole": centre + radius / found["nearness"], "pole_error": error}
 
     inside = at.is_plain() & (at.axis("m") == 2) & (at.axis("gamma") == 0) & (at.axis("mode") <= 2)
     axes = [at.axis("N"), at.coupling("gamma_bar"), at.axis("mode"), at.D]
@@ -166,7 +174,9 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
     if isinstance(along, str) and along not in couplings:
         raise InputError(f"the projection form has no {along}; fit along {' or '.join(couplings)}")
     mass, mass_errors = _values_and_errors(data, "mass", along)
-    at, names = Parameters(mass, given), ("centre", "curvature", "amplitude", f"{along}_c")
+    at = Parameters(mass, given)
+    names = ("centre", "curvature", "amplitude", f"{along}_c")
+    # The masses and the frequencies are fitted as one curve, whose two parts are Re E and |Im E|.
     parts, errors = [mass], [mass_errors]
     if "frequency" in group(data, "ed") and not isinstance(data, xr.DataArray):
         frequency, frequency_errors = _values_and_errors(data, "frequency", along)
@@ -174,26 +184,25 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
 
     def fit(curve: Curve, x: Floats, is_mass: Floats) -> dict[str, Any]:
         def columns(x_c: float) -> Floats:
-            square = (x_c**2 - x**2) * (-1 if along == "gamma_bar" else 1)
+            square = x**2 - x_c**2 if along == "gamma_bar" else x_c**2 - x**2
             root = np.sqrt(np.maximum(np.where(is_mass, square, -square), 0))
             return np.column_stack([is_mass, is_mass * x**2, np.where(is_mass, -root, root)])
 
-        reach = np.abs(x).max()
-        trials = reach * np.append(np.linspace(0, 1, 150), 1 + np.geomspace(0.005, 10, 50))
-        return separable(curve, columns, trials).named(*names)
+        return separable(curve, columns, np.abs(x).max() * _ONSET_TRIALS).named(*names)
 
     # At γ = 0 and Γ̄ < 0, the moment shows the other branch.
     inside = (at.axis("mode") == at.axis("m")) & (
         (at.axis("gamma") != 0) | (at.axis("gamma_bar") >= 0)
     )
     domain = (inside, "the projection form is for mode m")
-    values, sigma = (xr.concat(each, "_part") for each in (parts, errors))
-    axes = [mass[along], xr.DataArray([1.0, 0.0][: len(parts)], dims="_part")]
-    return _along(fit, values.assign_attrs(mass.attrs), sigma, along, axes, names, domain)
+    values = xr.concat(parts, "_part").assign_attrs(mass.attrs)
+    sigma = xr.concat(errors, "_part")
+    is_mass = xr.DataArray([float(part is mass) for part in parts], dims="_part")
+    return _along(fit, values, sigma, along, [mass[along], is_mass], names, domain)
 
 
 def _values_and_errors(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """The errors are NaN if the data has none."""
+    """The real values to fit and their standard errors, which are NaN if the data has none."""
     values = converged(data, variable)
     require_dimension(values, along)
     if values.dtype.kind == "c":
@@ -211,7 +220,11 @@ def _along(
     parameters: Sequence[str],
     domain: tuple[xr.DataArray, str] | None = None,
 ) -> xr.Dataset:
-    """`fit` gets the usable values of one curve, and those of `axes` beside them."""
+    """Fit every curve along one axis, and return the `parameters` with their errors.
+
+    `fit` gets the usable values of one curve, and those of `axes` beside them. `domain` says where
+    the form applies, and the reason to give for a curve that lies wholly outside.
+    """
     inside, outside = domain or (xr.DataArray(True), "")
 
     def one(y: Floats, sigma: Floats, allowed: Any, *xs: Floats) -> Mapping[str, Any]:

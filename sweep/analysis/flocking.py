@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.curve_pair import sign_changes
 from sweep.analysis.map_curves import map_curves
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.significance import clear_margin
@@ -57,10 +58,12 @@ def long_range_order(data: Data) -> xr.Dataset:
     """
     dataset = group(data, "averages")
     values, errors, shares = _orders(data)
-    model, margin = model_of(values), clear_margin(values, len(shares))
+    model = model_of(values)
+    margin = clear_margin(values, len(shares))
     applies = model.get("kac") is True and model.get("graph", "complete") == "complete"
 
     def fit(order: Floats, error: Floats, N: Floats, slowest_rate: float) -> dict[str, Any]:
+        """`order` and `error` are (part, N), where part 0 is the whole and the rest are species."""
         if not applies:
             raise NoFit(Code.OUTSIDE_MODEL, "the rule is for the complete graph with kac = true")
         pair = _distant_sizes(N, order[0] > 0)
@@ -81,8 +84,13 @@ def long_range_order(data: Data) -> xr.Dataset:
         return found | because(Code.NO_SIGNAL, "no order falls clearly more slowly than N^(−1/8)")
 
     rate = _slowest_linear_rate(dataset) if applies else xr.DataArray(np.nan)
-    inputs = [(each, ["_part", "N"]) for each in (values, errors)]
-    found = map_curves(fit, [*inputs, (values.N.astype(float), ["N"]), (rate, [])], _ORDER_OUTPUTS)
+    inputs = [
+        (values, ["_part", "N"]),
+        (errors, ["_part", "N"]),
+        (values.N.astype(float), ["N"]),
+        (rate, []),
+    ]
+    found = map_curves(fit, inputs, _ORDER_OUTPUTS)
     return with_settings(found.assign(ordered=found.ordered == 1), settings_of(found))
 
 
@@ -111,7 +119,8 @@ def mass_threshold(data: Data, along: str = "gamma_bar") -> xr.Dataset:
     """
     if along not in ("gamma_bar", "D"):
         raise InputError(f"the threshold is sought along gamma_bar or D, not along {along}")
-    dataset, mass = group(data, "ed"), converged(data, "mass")
+    dataset = group(data, "ed")
+    mass = converged(data, "mass")
     for dim in (along, "N"):
         require_dimension(mass, dim)
     mass = mass.sortby([along, "N"])
@@ -127,6 +136,7 @@ def mass_threshold(data: Data, along: str = "gamma_bar") -> xr.Dataset:
             )
         usable = (y > error) & (x >= 0)
         pair = _distant_sizes(N, usable.sum(axis=1) >= 2)
+        # Scaled so, the masses of the two sizes are equal where the power is the critical one.
         scale = N[pair, None] ** -_CRITICAL_MASS_EXPONENT
         found = _passage(x, np.where(usable, y, np.nan)[pair] * scale, error[pair] * scale)
         return dict(zip(_THRESHOLD_OUTPUTS, (*found, *N[pair]), strict=True))
@@ -161,21 +171,23 @@ def _distant_sizes(N: Floats, is_usable: Bools) -> list[int]:
 
 def _orders(data: Data) -> tuple[xr.DataArray, xr.DataArray, Floats]:
     """Along `_part`, the order of all particles and of each species, the errors, and the shares."""
-    parts, shares = [measured(data, "order", "N")], [1.0]
-    dataset = group(data, "averages")
-    if "species_order" in dataset.data_vars:
-        values, errors = measured(data, "species_order", "N")
-        if "species" not in values.dims:
-            values, errors = values.expand_dims("species"), errors.expand_dims("species")
-        weights = model_of(values)["species"]
-        for species in values.species.values:
-            parts.append((values.sel(species=species), errors.sel(species=species)))
+    whole_order, whole_error = measured(data, "order", "N")
+    orders, errors = [whole_order], [whole_error]
+    shares = [1.0]
+    if "species_order" in group(data, "averages").data_vars:
+        order, error = measured(data, "species_order", "N")
+        if "species" not in order.dims:
+            order, error = order.expand_dims("species"), error.expand_dims("species")
+        weights = model_of(order)["species"]
+        for species in order.species.values:
+            orders.append(order.sel(species=species))
+            errors.append(error.sel(species=species))
             shares.append(weights[species] / sum(weights))
-    values, errors = (
-        xr.concat([part.drop_vars("species", errors="ignore") for part in each], "_part")
-        for each in zip(*parts, strict=True)
-    )
-    return values, errors, np.array(shares)
+
+    def joined(parts: list[xr.DataArray]) -> xr.DataArray:
+        return xr.concat([part.drop_vars("species", errors="ignore") for part in parts], "_part")
+
+    return joined(orders), joined(errors), np.array(shares)
 
 
 def _slowest_linear_rate(data: xr.Dataset) -> xr.DataArray:
@@ -192,15 +204,18 @@ def _slowest_linear_rate(data: xr.Dataset) -> xr.DataArray:
 
 def _passage(x: Floats, y: Floats, error: Floats) -> tuple[float, float, float]:
     """Where two monotonic curves y (2, x) cross, and the nearest x that are surely on each side."""
-    (first_low, first_high), (second_low, second_high) = map(_bounds, y, error)
-    sides = (second_low > first_high).astype(int) - (second_high < first_low)
-    clear = np.flatnonzero(sides)
-    changes = np.flatnonzero(np.diff(sides[clear]))
+    first_low, first_high = _bounds(y[0], error[0])
+    second_low, second_high = _bounds(y[1], error[1])
+    sides = np.zeros(len(x), int)
+    sides[second_low > first_high] = 1
+    sides[second_high < first_low] = -1
+    changes = sign_changes(sides)
     if not len(changes):
         raise NoFit(Code.NO_SIGNAL, "the power of N does not clearly pass −1/2; widen the range")
     if len(changes) > 1:
         raise NoFit(Code.AMBIGUOUS, f"the power of N passes −1/2 {len(changes)} times")
-    before, after = clear[changes[0] : changes[0] + 2]
+    before, after = changes[0]
+    # Between those two, the logarithms of the curves are taken as straight from value to value.
     near = x[before : after + 1]
     first, second = (np.interp(near, x[each > 0], np.log(each[each > 0])) for each in y)
     falling = sides[before] * (second - first)
@@ -210,13 +225,12 @@ def _passage(x: Floats, y: Floats, error: Floats) -> tuple[float, float, float]:
 
 
 def _bounds(y: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """The least and the most that a monotonic curve can be, also between its known values."""
-    known, places = np.flatnonzero(np.isfinite(y)), np.arange(len(y))
-    places = places[known[0] : known[-1] + 1]
-    neighbours = known[
-        [np.searchsorted(known, places, "right") - 1, np.searchsorted(known, places, "left")],
-    ]
+    """Lower and upper bounds on a monotonic curve, also between its known values."""
+    known = np.flatnonzero(np.isfinite(y))
+    places = np.arange(known[0], known[-1] + 1)
+    previous = known[np.searchsorted(known, places, "right") - 1]
+    following = known[np.searchsorted(known, places, "left")]
     low, high = np.full((2, len(y)), np.nan)
-    low[places] = (y - error)[neighbours].min(axis=0)
-    high[places] = (y + error)[neighbours].max(axis=0)
+    low[places] = np.minimum((y - error)[previous], (y - error)[following])
+    high[places] = np.maximum((y + error)[previous], (y + error)[following])
     return low, high

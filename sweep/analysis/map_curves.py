@@ -15,7 +15,7 @@ _TEXTS = ("reason", "reason_code")
 
 
 def with_errors(*names: str) -> list[str]:
-    """The outputs for some fitted numbers."""
+    """Each name followed by that of its error, such as "slope" and "slope_error"."""
     return [name + suffix for name in names for suffix in ("", "_error")]
 
 
@@ -24,9 +24,14 @@ def map_curves(
     inputs: Sequence[tuple[xr.DataArray, Sequence[Hashable]]],
     outputs: Sequence[str],
 ) -> xr.Dataset:
-    """`inputs` are arrays, each with the dimensions that one call of `fit` is to get whole.
+    """Call `fit` on each curve, and gather its results in a dataset over the other dimensions.
 
-    `fit` returns the numbers named in `outputs`, and may add a reason by `because`.
+    Args:
+        fit: Returns the numbers named in `outputs`, and may add a reason by `because`. If it
+            raises `NoFit`, the curve gets NaN and that reason.
+        inputs: Its arguments: arrays, each with the dimensions that one call is to get whole. The
+            result has the settings of the first.
+        outputs: The result's variables, beside `reason` and `reason_code`.
     """
 
     def one(*arrays: Any) -> tuple[Any, ...]:
@@ -38,12 +43,16 @@ def map_curves(
             found = nothing | because(refusal.code, str(refusal))
         except np.linalg.LinAlgError:
             found = nothing | because(Code.NO_FIT, "the fit does not converge")
-        return *(float(found[name]) for name in outputs), *(found.get(name, "") for name in _TEXTS)
+        numbers = [float(found[name]) for name in outputs]
+        texts = [found.get(name, "") for name in _TEXTS]
+        return (*numbers, *texts)
 
     types = [float] * len(outputs) + [object] * len(_TEXTS)
-    cores = ",".join(f"({','.join(map(str, dims))})" for _, dims in inputs)
+    # NumPy's signature, such as "(N,gamma),(gamma)->(),(),()".
+    taken = ",".join(f"({','.join(map(str, dims))})" for _, dims in inputs)
+    returned = ",".join("()" for _ in types)
     results = xr.apply_ufunc(
-        np.vectorize(one, types, signature=f"{cores}->{','.join(['()'] * len(types))}"),
+        np.vectorize(one, types, signature=f"{taken}->{returned}"),
         *(whole_along(array, *dims) if dims else array for array, dims in inputs),
         input_core_dims=[list(dims) for _, dims in inputs],
         output_core_dims=[[]] * len(types),

@@ -10,7 +10,11 @@ from scipy.special import chdtri
 from sweep.analysis.reasons import Code, NoFit
 from tasks.support.arrays import Floats
 
-_WORST_CONDITION = 1e10
+_WORST_CONDITION = 1e10  # of a Jacobian with unit columns; beyond it, rounding sets the parameters
+_LEAST_LIKELY = 0.01  # the chance of a fit's χ², below which the given errors are not believed
+# Both in units of the distance between the neighbours of the best trial.
+_SEARCH_TOLERANCE = 1e-12
+_DIFFERENCE_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Curve:
         return np.ones_like(self.y) if self.sigma is None else 1 / self.sigma
 
     def require_points(self, parameters: int) -> None:
+        """Raise `NoFit` unless there are more values than parameters."""
         if len(self.y) <= parameters:
             raise NoFit(
                 Code.TOO_FEW_VALUES,
@@ -34,11 +39,12 @@ class Curve:
 
 @dataclass(frozen=True)
 class Solution:
-    parameters: Floats
-    covariance: Floats
-    residuals: Floats
+    parameters: Floats  # (parameter,)
+    covariance: Floats  # (parameter, parameter)
+    residuals: Floats  # (value,): y − fit, not weighted
 
     def named(self, *names: str) -> dict[str, float]:
+        """The parameters under these names, each with its `_error`, and the residuals' `rms`."""
         errors = np.sqrt(self.covariance.diagonal())
         return {
             **dict(zip(names, self.parameters, strict=True)),
@@ -67,7 +73,8 @@ def separable(
         columns = columns_at(p)
         if not np.isfinite(columns).all():
             return np.inf
-        return float(np.sum((_solved(curve, columns)[1] * curve.weights) ** 2))
+        _, residuals = _solved(curve, columns)
+        return float(np.sum((residuals * curve.weights) ** 2))
 
     best = int(np.argmin([cost(p) for p in trials]))
     if best in (0, len(trials) - 1):
@@ -77,17 +84,18 @@ def separable(
     offset = minimize_scalar(
         lambda x: cost(middle + x),
         bounds=(low - middle, high - middle),
-        options={"xatol": 1e-12 * (high - low)},
+        options={"xatol": _SEARCH_TOLERANCE * (high - low)},
     ).x
     p = min(middle, middle + offset, key=cost)
     parameters, residuals = _solved(curve, columns_at(p))
-    step = 1e-3 * (high - low)
+    step = _DIFFERENCE_STEP * (high - low)
     slope = (columns_at(p + step) - columns_at(p - step)) @ parameters / (2 * step)
     jacobian = np.column_stack([columns_at(p), slope])
     return Solution(np.append(parameters, p), covariance_of(curve, jacobian, residuals), residuals)
 
 
 def _solved(curve: Curve, columns: Floats) -> tuple[Floats, Floats]:
+    """The parameters and residuals of weighted least squares, for `columns` (value, parameter)."""
     weighted = columns * curve.weights[:, None]
     norms = np.linalg.norm(weighted, axis=0) + 1e-300
     parameters = np.linalg.lstsq(weighted / norms, curve.y * curve.weights)[0] / norms
@@ -95,14 +103,20 @@ def _solved(curve: Curve, columns: Floats) -> tuple[Floats, Floats]:
 
 
 def covariance_of(curve: Curve, jacobian: Floats, residuals: Floats) -> Floats:
-    """Unknown errors are taken from the scatter. Known ones grow if it clearly exceeds them."""
+    """(JᵀWJ)⁻¹, for the Jacobian J (value, parameter) and W = diag(1/sigma²).
+
+    It is multiplied by χ² per degree of freedom if the errors are unknown, or if the scatter
+    clearly exceeds them.
+    """
     weighted = jacobian * curve.weights[:, None]
     norms = np.linalg.norm(weighted, axis=0)
-    if not (np.isfinite(norms).all() and norms.all()) or (
-        np.linalg.cond(weighted / norms) > _WORST_CONDITION
-    ):
+    each_has_effect = np.isfinite(norms).all() and norms.all()
+    if not each_has_effect or np.linalg.cond(weighted / norms) > _WORST_CONDITION:
         raise NoFit(Code.NO_FIT, "these values do not determine the parameters")
-    chi_square, freedom = np.sum((residuals * curve.weights) ** 2), len(residuals) - len(norms)
-    trusted = curve.sigma is not None and (not freedom or chi_square < chdtri(freedom, 0.01))
     inverse = np.linalg.pinv(weighted / norms) / norms[:, None]
-    return np.asarray(inverse @ inverse.T * (1 if trusted else chi_square / freedom))
+    covariance = np.asarray(inverse @ inverse.T)
+    chi_square = np.sum((residuals * curve.weights) ** 2)
+    freedom = len(residuals) - len(norms)
+    if curve.sigma is not None and (freedom == 0 or chi_square < chdtri(freedom, _LEAST_LIKELY)):
+        return covariance
+    return np.asarray(covariance * (chi_square / freedom))

@@ -3,6 +3,7 @@
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtrit
 
+from sweep.analysis.units import POWER_OF_D
 from sweep.datasets.parameters import Parameters
 from sweep.datasets.selection import Data, done, group
 from sweep.datasets.settings import settings_of, with_settings
@@ -12,19 +13,10 @@ _STANDARD_ERRORS = 5.0  # which noise alone all but never reaches
 _TRUNCATION_ERRORS = 3.0  # since that error is an estimate, and no bound
 # What rounding can leave of a 0, in the variable's unit. Simulations have single precision, and
 # two levels that coincide are split by the square root of the rounding.
-_ROUNDING, _COARSE_ROUNDING = 1e-12, 1e-6
-_POWER_OF_D = {
-    "eigenvalues": 1,
-    "mass": 1,
-    "frequency": 1,
-    "principal_mass": 1,
-    "gamma_c": 1,
-    "entropy_production": 1,
-    "chirality": 1,
-    "autocorrelation_time": -1,
-}
+_ROUNDING = 1e-12
+_COARSE_ROUNDING = 1e-6
 _STATIONARY = ("entropy_production", "pair_correlation", "boltzmann_distance", "correlation")
-_WEIGHT_TOLERANCE = 100  # by which that of `principal_weight` exceeds that of the rates
+_WEIGHT_TOLERANCE = 100  # the tolerance of `principal_weight`, in units of that of the rates
 
 _CLEAR = 3.0  # standard errors, by which two values must differ to tell which is the larger
 _FREE_COMPARISONS = 10  # with more of them, each must be stricter to mislead no more often
@@ -52,11 +44,11 @@ def significant(data: Data, variable: str) -> xr.DataArray:
     """
     dataset = group(data, _kind_with(data, variable))
     values = done(dataset, "", variable)
-    power = _POWER_OF_D.get(variable, 0)
+    power = POWER_OF_D.get(variable, 0)
     unit = Parameters(dataset, {}).D ** power if power else 1.0
     if f"{variable}_error" in dataset.data_vars:
-        errors = _for_replicas(dataset, float(ndtr(-_STANDARD_ERRORS)))
-        limit = errors * dataset[f"{variable}_error"] + _COARSE_ROUNDING * unit
+        margin = _margin_for(dataset, float(ndtr(-_STANDARD_ERRORS)))
+        limit = margin * dataset[f"{variable}_error"] + _COARSE_ROUNDING * unit
     elif "truncation_error" in dataset.data_vars:
         rounding = _COARSE_ROUNDING if variable == "frequency" else _ROUNDING
         limit = _TRUNCATION_ERRORS * _exact_error(dataset, variable, unit) + rounding * unit
@@ -75,10 +67,10 @@ def clear_margin(values: xr.DataArray, comparisons: int = 1) -> float:
     mislead it, and where the errors of the `values` come from few replicas.
     """
     chance = ndtr(-_CLEAR) / max(1, comparisons / _FREE_COMPARISONS)
-    return _for_replicas(values, chance)
+    return _margin_for(values, chance)
 
 
-def _for_replicas(data: xr.DataArray | xr.Dataset, chance: float) -> float:
+def _margin_for(data: xr.DataArray | xr.Dataset, chance: float) -> float:
     """The number of standard errors that noise exceeds with this chance, by Student's t."""
     replicas = settings_of(data).get("averages", {}).get("replicas")
     if replicas is None:

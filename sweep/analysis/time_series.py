@@ -1,6 +1,7 @@
 """What follows from moments in time: rates, agreement with exact evolution, and densities."""
 
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from sweep.analysis.map_curves import map_curves
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.results import as_dataset
-from sweep.analysis.slowest_rate import OUTPUTS, slowest_rate
+from sweep.analysis.slowest_rate import OUTPUTS, SIGNAL, slowest_rate
 from sweep.datasets.selection import (
     Data,
     done,
@@ -20,14 +21,18 @@ from sweep.datasets.selection import (
 )
 from sweep.datasets.settings import settings_of, with_settings
 from tasks.errors import InputError
-from tasks.support.arrays import Complexes, Floats
+from tasks.support.arrays import Bools, Complexes, Floats, Ints
 from tasks.support.validation import named, whole
 
 # How well the Langevin kernel knows a sample, so even one that has no statistical error.
 _ROUNDING = 3e-7
 # The levels of noise, relative to its peak, at which an exact series is tried in turn.
 _PRECISIONS = (1e-8, 1e-6, 1e-4)
-_MOST_ASSUMED_TIMES = 500
+_LEAST_ASSUMED_NOISE = 1e-9  # the exact kinds do not know a moment better, however small it is
+_ZERO = 1e-7  # an exact series that stays below this is rounding alone
+_MOST_ASSUMED_TIMES = 500  # assumed noise takes a matrix (time, time)
+_FIRST_GUESS = 3  # the e-foldings of a signal before it sinks into the noise, roughly
+_LEAST_FRESH_VARIANCE = 1e-4  # of that at a time, so that assumed noise is never wholly inherited
 
 
 def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
@@ -127,7 +132,8 @@ def marginal_density(data: Data, variable: str = "moment", resolution: int = 128
     return as_dataset({"density": density, "cutoff_term": cutoff_term}, settings_of(moments))
 
 
-def _usable(time: Floats, usable: Any) -> Any:
+def _usable(time: Floats, usable: Bools) -> Ints:
+    """The indices of the usable times, from the earliest to the latest."""
     if not usable.any():
         raise NoFit(Code.TOO_FEW_VALUES, "it has no values")
     return np.flatnonzero(usable)[np.argsort(time[usable])]
@@ -136,10 +142,12 @@ def _usable(time: Floats, usable: Any) -> Any:
 def _fit_sampled(
     time: Floats, values: Complexes, error: Floats, batches: Complexes | None = None
 ) -> dict[str, Any]:
+    """The slowest rate of a simulated series (time,), whose `batches` are (batch, time)."""
     # A sharp start has no error, and so could not be weighted.
     kept = _usable(time, np.isfinite(values) & (error > _ROUNDING))
     if batches is None or not np.isfinite(batches[:, kept]).all():
-        return _fit_assuming_correlations(*(x[_thinned(kept)] for x in (time, values, error)))
+        kept = _thinned(kept)
+        return _fit_assuming_correlations(time[kept], values[kept], error[kept])
     deviations = batches[:, kept] - batches[:, kept].mean(axis=0)
     # The batches give the correlations, and the whole ensemble the better sizes.
     draws = deviations * error[kept] / np.linalg.norm(deviations, axis=0)
@@ -148,27 +156,28 @@ def _fit_sampled(
 
 def _fit_assuming_correlations(time: Floats, values: Complexes, error: Floats) -> dict[str, Any]:
     """Noise is taken to fade as the signal does, first at a rough rate and then at the fitted."""
-    clear = time[np.abs(values) > 4 * error]
-    found = {"mass": 3 / max(np.ptp(clear), 1e-300) if len(clear) else 0.0}
+    clear = time[np.abs(values) > SIGNAL * error]
+    found = {"mass": _FIRST_GUESS / max(np.ptp(clear), 1e-300) if len(clear) else 0.0}
     for _ in range(2):
         lag = np.maximum(time - time[:, None], 0)
         fading = np.triu(np.exp(-max(found["mass"], 0) * lag))
         carried = np.append(0, error[:-1] * fading.diagonal(1))
-        fresh = np.sqrt(np.maximum(error**2 - carried**2, 1e-4 * error**2))
-        found = slowest_rate(
-            time, values, _isotropic(fresh[:, None] * fading, values), sampled=False
-        )
+        fresh = np.sqrt(np.maximum(error**2 - carried**2, _LEAST_FRESH_VARIANCE * error**2))
+        # Draw k is the noise that arises at time k, and fades from then on.
+        draws = _isotropic(fresh[:, None] * fading, values)
+        found = slowest_rate(time, values, draws, sampled=False)
     reason = "the errors assume how times correlate, as there are no batches"
     return found | because(Code.ASSUMED_ERRORS, reason)
 
 
 def _fit_exact(time: Floats, values: Complexes) -> dict[str, Any]:
+    """The slowest rate of an exact series, with the least white noise that lets three terms fit."""
     kept = _thinned(_usable(time, np.isfinite(values)))
     peak = np.abs(values[kept]).max()
-    if peak < 1e-7:
+    if peak < _ZERO:
         raise NoFit(Code.NO_SIGNAL, "it is zero")
     for precision in _PRECISIONS:
-        draws = _isotropic(max(precision * peak, 1e-9) * np.eye(len(kept)), values)
+        draws = _isotropic(max(precision * peak, _LEAST_ASSUMED_NOISE) * np.eye(len(kept)), values)
         try:
             return slowest_rate(time[kept], values[kept], draws, sampled=False)
         except NoFit as refusal:
@@ -176,10 +185,13 @@ def _fit_exact(time: Floats, values: Complexes) -> dict[str, Any]:
     raise last
 
 
-def _thinned(indices: Any) -> Any:
-    return indices[:: -(-len(indices) // _MOST_ASSUMED_TIMES)]
+def _thinned(indices: Ints) -> Ints:
+    stride = ceil(len(indices) / _MOST_ASSUMED_TIMES)
+    return indices[::stride]
 
 
 def _isotropic(draws: Floats, values: Complexes) -> Complexes:
-    both = np.vstack([draws, 1j * draws]) / np.sqrt(2)
-    return np.asarray(both if np.iscomplexobj(values) else draws, complex)
+    """Draws for these values. If those are complex, each of their parts gets half the variance."""
+    if np.iscomplexobj(values):
+        return np.asarray(np.vstack([draws, 1j * draws]) / np.sqrt(2), complex)
+    return np.asarray(draws, complex)

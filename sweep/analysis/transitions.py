@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.curve_pair import CurvePair, holes
-from sweep.analysis.local_fit import local_fits
+from sweep.analysis.curve_pair import CurvePair, holes, sign_changes
+from sweep.analysis.local_fit import TOO_ROUGH, local_fits
 from sweep.analysis.map_curves import map_curves, with_errors
 from sweep.analysis.reasons import Code, NoFit
 from sweep.analysis.regression import Curve, linear
@@ -19,6 +19,9 @@ from tasks.support.arrays import Floats
 from tasks.support.validation import named, positive
 
 _ROUNDING = 1e-12  # of a value
+# In usual steps of the grid. A crossing can be placed across one missing value, and a peak cannot.
+_WIDEST_STEP_AT_CROSSING = 2.5
+_WIDEST_STEP_AT_PEAK = 1.5
 
 
 def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder") -> xr.Dataset:
@@ -41,30 +44,42 @@ def crossings(data: Data, along: str = "gamma_bar", *, variable: str = "binder")
     [2.01]
     """
     values, errors = _curves_by_size(data, variable, along)
-    pairs = [
-        xr.concat(
-            [each.isel(N=part).drop_vars("N") for part in (slice(-1), slice(1, None))], "_which_N"
-        )
-        .assign_coords(N=values.N[:-1].values, larger_N=("N", values.N[1:].values))
-        .assign_attrs(values.attrs)
-        for each in (values, errors)
-    ]
+
+    def paired(array: xr.DataArray) -> xr.DataArray:
+        """Each size and the next larger one, along a new dimension."""
+        smaller = array.isel(N=slice(None, -1)).drop_vars("N")
+        larger = array.isel(N=slice(1, None)).drop_vars("N")
+        both = xr.concat([smaller, larger], "_which_N")
+        both = both.assign_coords(N=values.N[:-1].values, larger_N=("N", values.N[1:].values))
+        return both.assign_attrs(values.attrs)
 
     def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
         pair = CurvePair.of(x, y, sigma)
         position, gradient, interpolation = _crossing(x, pair, values)
+        # The height is that of the mean of the two curves.
         best, other = local_fits(pair.x, pair.y.mean(axis=0), np.hypot(*pair.sigma) / 2, position)
-        height, slope = best.polynomial(position), best.polynomial.deriv()(position)
-        change = best.gradient(position) / 2 + slope * gradient
-        misses = slope * interpolation, other.polynomial(position) - height, pair.miss(change)
+        height = best.polynomial(position)
+        slope = best.polynomial.deriv()(position)
+        height_gradient = best.gradient(position) / 2 + slope * gradient
         return {
             "position": position,
-            "position_error": _combined(pair.noise(gradient), interpolation, pair.miss(gradient)),
+            "position_error": _combined(
+                pair.noise(gradient), interpolation, pair.interpolation_error(gradient)
+            ),
             "height": height,
-            "height_error": _combined(pair.noise(change), *misses),
+            "height_error": _combined(
+                pair.noise(height_gradient),
+                slope * interpolation,
+                other.polynomial(position) - height,
+                pair.interpolation_error(height_gradient),
+            ),
         }
 
-    inputs = [*((each, ["_which_N", along]) for each in pairs), (values[along], [along])]
+    inputs = [
+        (paired(values), ["_which_N", along]),
+        (paired(errors), ["_which_N", along]),
+        (values[along], [along]),
+    ]
     return map_curves(fit, inputs, with_errors("position", "height"))
 
 
@@ -95,13 +110,15 @@ def fit_threshold(
 
     def fit(y: Floats, sigma: Floats, x: Floats, N: Floats) -> dict[str, Any]:
         has_values = np.isfinite(y).any(axis=1)
-        y, sigma, N, found = y[has_values], sigma[has_values], N[has_values], []
+        y, sigma, N = y[has_values], sigma[has_values], N[has_values]
+        found = []
         for k in range(len(N) - 1):
             with suppress(NoFit):
                 pair = CurvePair.of(x, y[k : k + 2], sigma[k : k + 2])
                 position, gradient, interpolation = _crossing(x, pair, values)
-                interpolation = _combined(interpolation, pair.miss(gradient))
-                noise = np.pad(pair.noise(gradient), [(k, len(N) - k - 2), (0, 0)])
+                interpolation = _combined(interpolation, pair.interpolation_error(gradient))
+                noise = np.zeros(y.shape)  # that each value of each size lends this crossing
+                noise[k : k + 2] = pair.noise(gradient)
                 found.append((np.sqrt(N[k] * N[k + 1]), position, interpolation, noise.ravel()))
         if len(found) < 2:
             raise NoFit(
@@ -109,6 +126,7 @@ def fit_threshold(
             )
         sizes, positions, interpolations, noises = map(np.array, zip(*found, strict=True))
         covariance = noises @ noises.T + np.diag(interpolations**2 + (_ROUNDING * np.ptp(x)) ** 2)
+        # Generalized least squares: after this transformation, the errors are independent and 1.
         whitening = np.linalg.inv(np.linalg.cholesky(covariance))
         columns = whitening @ np.column_stack([np.ones(len(sizes)), sizes**-exponent])
         line = linear(Curve(whitening @ positions, np.ones(len(sizes))), columns)
@@ -136,9 +154,9 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
     """
     values, errors = measured(data, variable, along)
 
-    def fit(y: Floats, sigma: Floats, x: Floats) -> dict[str, Any]:
-        known, grid = np.isfinite(y), x
-        x, y, sigma = x[known], y[known], sigma[known]
+    def fit(y: Floats, sigma: Floats, grid: Floats) -> dict[str, Any]:
+        known = np.isfinite(y)
+        x, y, sigma = grid[known], y[known], sigma[known]
         Curve(y, sigma).require_points(parameters=3)  # those of a parabola
         top = int(y.argmax())
         # On a flat curve, any value can be the highest by chance, and any other the lowest.
@@ -148,20 +166,20 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
             raise NoFit(
                 Code.NO_SIGNAL, "the curve does not clearly fall on both sides; widen the range"
             )
-        _require_no_hole(grid, x, top - 1, top + 1, widest=1.5)
+        _require_no_hole(grid, x, top - 1, top + 1, _WIDEST_STEP_AT_PEAK)
         if np.count_nonzero(y > (y[top] + y.min()) / 2) < 3:
             raise NoFit(
                 Code.COARSE_GRID,
                 "fewer than three values are in the upper half of the peak; refine the grid",
             )
-        near = (x[top] + x[top + 1 if y[top + 1] > y[top - 1] else top - 1]) / 2
+        higher_neighbour = top + 1 if y[top + 1] > y[top - 1] else top - 1
+        near = (x[top] + x[higher_neighbour]) / 2
         best, other = local_fits(x, y, sigma, near)
         position, gradient = best.zero(near, derivative=1)
         if best.polynomial.deriv(2)(position) >= 0:
-            raise NoFit(
-                Code.NO_FIT, "the values near it are too noisy, or too far apart, to place it"
-            )
-        height, elsewhere = best.polynomial(position), other.zero(near, derivative=1)[0]
+            raise NoFit(Code.NO_FIT, TOO_ROUGH)
+        height = best.polynomial(position)
+        elsewhere, _ = other.zero(near, derivative=1)
         return {
             "position": position,
             "position_error": _combined(gradient * sigma, elsewhere - position),
@@ -178,7 +196,7 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
 def map_sizes(
     fit: Callable[..., dict[str, Any]], data: Data, variable: str, along: str, outputs: list[str]
 ) -> xr.Dataset:
-    """`fit` gets the values and errors of all sizes as (N, x), and then x and N."""
+    """Fit all sizes at once. `fit` gets the values and errors as (N, x), and then x and N."""
     values, errors = _curves_by_size(data, variable, along)
     both = [(each, ["N", along]) for each in (values, errors)]
     axes = [(values[along], [along]), (values.N.astype(float), ["N"])]
@@ -186,7 +204,7 @@ def map_sizes(
 
 
 def _curves_by_size(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """Values and errors that have several N."""
+    """A variable and its errors, sorted by N and `along` the axis. There must be several N."""
     values, errors = measured(data, variable, along)
     require_dimension(values, "N")
     if values.sizes["N"] < 2 or along == "N":
@@ -201,12 +219,14 @@ def _crossing(grid: Floats, pair: CurvePair, values: xr.DataArray) -> tuple[floa
 
     `values` are those that the pair is from. Their settings tell how far errors can be trusted.
     """
-    x, gap, error = pair.x, pair.y[1] - pair.y[0], np.hypot(*pair.sigma)
+    x = pair.x
+    gap = pair.y[1] - pair.y[0]
+    error = np.hypot(*pair.sigma)
     # Far from a transition the curves run together, and noise makes them cross many times.
-    doubt = clear_margin(values, len(x)) * error + abs(pair.misses).sum(axis=0)
-    sides = np.sign(gap) * (abs(gap) > doubt + _ROUNDING * abs(pair.y[0]))
-    clear = np.flatnonzero(sides)
-    changes = np.flatnonzero(np.diff(sides[clear]))
+    doubt = clear_margin(values, len(x)) * error + abs(pair.interpolation_errors).sum(axis=0)
+    is_clear = abs(gap) > doubt + _ROUNDING * abs(pair.y[0])
+    sides = np.where(is_clear, np.sign(gap), 0)
+    changes = sign_changes(sides)
     if not len(changes):
         raise NoFit(
             Code.NO_SIGNAL, "the curves do not clearly cross; widen the range, or lower the errors"
@@ -216,12 +236,12 @@ def _crossing(grid: Floats, pair: CurvePair, values: xr.DataArray) -> tuple[floa
             Code.AMBIGUOUS,
             f"the curves cross {len(changes)} times; select a range around one crossing",
         )
-    before, after = clear[changes[0] : changes[0] + 2]
+    before, after = changes[0]
     # Between those two, the best place for a change of sign.
     spread = np.maximum(error[before:after], _ROUNDING * abs(gap).max())
     between = sides[before] * gap[before:after] / spread
     last = before + int(between.cumsum().argmax())
-    _require_no_hole(grid, x, last, last + 1, widest=2.5)
+    _require_no_hole(grid, x, last, last + 1, _WIDEST_STEP_AT_CROSSING)
     near = (x[last] + x[last + 1]) / 2
     best, other = local_fits(x, gap, error, near)
     position, own = best.zero(near)
@@ -246,5 +266,5 @@ def _require_no_hole(grid: Floats, x: Floats, first: int, last: int, widest: flo
 
 
 def _combined(*parts: Floats | float) -> float:
-    """Independent errors."""
+    """Independent errors, added in quadrature."""
     return float(np.sqrt(sum(np.sum(np.square(each)) for each in parts)))

@@ -1,0 +1,13 @@
+"""The units of the stored variables."""
+
+# The power of D in a variable's unit: 1 for a rate, and −1 for a time. Any other is a pure number.
+POWER_OF_D = {
+    "eigenvalues": 1,
+    "mass": 1,
+    "frequency": 1,
+    "principal_mass": 1,
+    "gamma_c": 1,
+    "entropy_production": 1,
+    "chirality": 1,
+    "autocorrelation_time": -1,
+}
