@@ -117,8 +117,16 @@ def run(
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_spec
 
-    where = (workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
-    _compute(store, work_of_spec(spec, recompute or ()), where, (patience, point_timeout))
+    _compute(
+        store,
+        work_of_spec(spec, recompute or ()),
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        tls=(tls_ca_file, tls_cert, tls_key),
+        patience=patience,
+        point_timeout=point_timeout,
+    )
 
 
 @app.command()
@@ -173,8 +181,17 @@ def resume(
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_store
 
-    where = (workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
-    _compute(store, work_of_store(store), where, (patience, point_timeout), retry_unconverged)
+    _compute(
+        store,
+        work_of_store(store),
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        tls=(tls_ca_file, tls_cert, tls_key),
+        patience=patience,
+        point_timeout=point_timeout,
+        retry_unconverged=retry_unconverged,
+    )
 
 
 @app.command()
@@ -265,7 +282,9 @@ def export(
     store: StoreArgument,
     out: Annotated[Path, Option(help="The .csv or .nc file to write.")],
     kind: Annotated[list[str] | None, Option(help="Only this kind; may be repeated.")] = None,
-    variable: Annotated[list[str] | None, Option(help="Only this variable; likewise.")] = None,
+    variable: Annotated[
+        list[str] | None, Option(help="Only this variable; may be repeated.")
+    ] = None,
     split_complex: Annotated[
         bool,
         Option("--split-complex", help="In netCDF, write real and imaginary parts apart, for R."),
@@ -287,6 +306,7 @@ def export(
 
 
 def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:
+    """If the workers are local, let their slow imports run beside those of this process."""
     from sweep.clusters.processes import import_for_workers_meanwhile
 
     if scheduler is None and cluster is None:
@@ -296,15 +316,26 @@ def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:
 def _compute(
     store: str,
     work: Any,
-    where: tuple[Any, ...],
-    times: tuple[str, str | None],
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    cluster: Path | None,
+    tls: tuple[Path | None, Path | None, Path | None],
+    patience: str,
+    point_timeout: str | None,
     retry_unconverged: bool = False,
 ) -> None:
+    """Compute the missing points in this process, print the status, and exit with its code."""
     from sweep.clusters.options import choose
     from sweep.coordinator.options import Options, checked_times
     from sweep.coordinator.session import compute_missing
 
-    options = Options(choose(None, *where), True, retry_unconverged, **checked_times(*times))
+    options = Options(
+        cluster=choose(workers=workers, scheduler=scheduler, cluster=cluster, tls=tls),
+        progress=True,
+        retry_unconverged=retry_unconverged,
+        **checked_times(patience, point_timeout),
+    )
     compute_missing(store, work, options)
     status(store)
 
@@ -312,7 +343,10 @@ def _compute(
 def _announce(store: str, out: Path) -> None:
     from sweep.api.status import is_complete
 
-    print(f"Wrote {out}." + " Not every point is done." * (not is_complete(sweep.status(store))))
+    if is_complete(sweep.status(store)):
+        print(f"Wrote {out}.")
+    else:
+        print(f"Wrote {out}. Not every point is done.")
 
 
 def main() -> None:
@@ -326,7 +360,8 @@ def reporting_errors() -> Iterator[None]:
     """Turn the errors that have a remedy into a message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         # Messages have Greek letters, which an ASCII terminal must survive.
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     try:
         yield
     except KeyboardInterrupt:

@@ -1,5 +1,6 @@
 """The reports of the command line, as plain text."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,37 +13,42 @@ from sweep.support.progress import Progress, clock
 from sweep.support.waiting_jobs import waiting_sentence
 from tasks.outcome import Status
 
-_MOST_LINES = 20
+_MOST_LINES = 20  # of a list, so that what follows it stays on the screen
 
 
 def status_text(report: dict[str, Any]) -> str:
+    """What `sweep status` prints for a result of `sweep.status`."""
     rows = [
         [name, *(f"{n:,}" for n in counts.values())] for name, counts in report["groups"].items()
     ]
     lines = [_table(["kind", *(status.name.lower() for status in Status)], rows)]
     troubles = [
         f"{name}: {trouble['count']:,} {trouble['status']}, such as "
-        + _point_text(trouble["example"])
-        + f"\n  {trouble['reason']}"
+        f"{_point_text(trouble['example'])}\n  {trouble['reason']}"
         for name, troubles in report["reasons"].items()
         for trouble in troubles
     ]
     lines += _shortened(troubles)
     for name, error in report["cutoff_errors"].items():
-        size = f"up to {error:.1e}" if error < 1e300 else "unbounded at some points"
+        # JSON has no infinity, so the status gives the largest float in its place.
+        size = f"up to {error:.1e}" if error < sys.float_info.max else "unbounded at some points"
         lines.append(f"{name}: with a fixed cutoff, see truncation_error; it is {size}.")
     lines += outdated_notes(report["outdated"]) + report["doubts"]
-    if writer := report["writer"]:
+    writer = report["writer"]
+    last_run = report["last_run"] or {}
+    if writer:
         lines += _writer_lines(writer)
     elif any(counts["pending"] or counts["failed"] for counts in report["groups"].values()):
-        lines += _last_run_lines(report["last_run"] or {})
+        lines += _last_run_lines(last_run)
         lines.append("Not running. `sweep resume` computes the pending and failed points.")
-    if log := (writer or report["last_run"] or {}).get("log"):
+    log = (writer or last_run).get("log")
+    if log:
         lines.append(f"Log: {log}")
     return "\n".join(lines)
 
 
 def _writer_lines(writer: dict[str, Any]) -> list[str]:
+    """The state of a run that is under way or queued."""
     waiting = [waiting_sentence(group) for group in writer["waiting_jobs"]]
     coordinators = Jobs.recorded(writer.get("queued") or writer.get("coordinators"))
     if coordinators and writer["activity"] == "unknown":
@@ -53,25 +59,32 @@ def _writer_lines(writer: dict[str, Any]) -> list[str]:
             "`sweep cancel` ends the run from anywhere."
         ]
     if writer.get("queued"):
-        sequel = ", which goes on from the last one" if writer.get("generation", -1) >= 0 else ""
+        sequel = ", which goes on from the last one" if _has_begun(writer) else ""
         return [f"Queued: {coordinators}{sequel}.", *waiting]
     lines = [f"Running: process {writer['pid']} on {writer['host']}."]
     if writer["activity"] == "silent":
         lines.append("It has fallen silent, but its job or the next one is in the queue.")
     lines += [f"Waiting for {each}." for each in writer["waiting_for"]]
-    if progress := Progress.published(writer):
+    progress = Progress.published(writer)
+    if progress:
         lines.append(f"This run: {progress}.")
         lines += map(_slow_line, progress.slow_tasks)
-    if jobs := writer.get("jobs"):
+    jobs = writer.get("jobs")
+    if jobs:
         lines.append(f"Worker jobs: {len(jobs['ids'])}, named {jobs['name']}.")
     if writer.get("successor"):
         lines.append(f"If this job ends early, job {writer['successor']} goes on.")
     return lines + waiting
 
 
+def _has_begun(run: dict[str, Any]) -> bool:
+    """Whether any coordinator job of a submitted run has started. They count up from 0."""
+    return bool(run.get("generation", -1) >= 0)
+
+
 def _slow_line(task: dict[str, Any]) -> str:
     ranges = {axis: f"{low:g} to {high:g}" for axis, (low, high) in task["ranges"].items()}
-    several = f"{task['points']:,} points with " * (task["points"] > 1)
+    several = f"{task['points']:,} points with " if task["points"] > 1 else ""
     return (
         f"Slow: {task['kind']} at {several}{_point_text(task['point'] | ranges)} has run for "
         f"{clock(task['seconds'])}, against an estimate of {task['expected_seconds']:.2g} s."
@@ -85,13 +98,15 @@ def _point_text(point: dict[str, Any]) -> str:
 def _last_run_lines(run: dict[str, Any]) -> list[str]:
     if run.get("error"):
         return [f"The last run ended with an error: {run['error']}"]
-    if run.get("killed"):
-        was_queued = run.get("queued") and run.get("generation", -1) < 0
-        return [f"The last run {'never began' if was_queued else 'was killed'}."]
-    return []
+    if not run.get("killed"):
+        return []
+    if run.get("queued") and not _has_begun(run):
+        return ["The last run never began."]
+    return ["The last run was killed."]
 
 
 def findings_text(findings: Findings, store: str, *, repaired: bool) -> str:
+    """What `sweep verify` prints."""
     if not findings.keys:
         return "No damage found."
     lines = _shortened([f"damaged or missing: {key}" for key in findings.keys])
@@ -107,6 +122,7 @@ def findings_text(findings: Findings, store: str, *, repaired: bool) -> str:
 
 
 def plan_text(report: dict[str, Any]) -> str:
+    """What `sweep plan` prints for a result of `sweep.plan`."""
     header = ["kind", "points", "largest matrix", "core-hours", "memory per task", "store size"]
     rows = [
         [
@@ -124,6 +140,7 @@ def plan_text(report: dict[str, Any]) -> str:
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """The first column is set flush left, and the others flush right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return "\n".join(
         "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
@@ -132,8 +149,9 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def _shortened(lines: list[str]) -> list[str]:
-    hidden = len(lines) - _MOST_LINES
-    return lines[:_MOST_LINES] + [f"and {hidden:,} more"] * (hidden > 0)
+    if len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES:,} more"]
 
 
 def _bytes(size: float) -> str:
@@ -145,5 +163,8 @@ def _duration(seconds: float) -> str:
 
 
 def _in_units(amount: float, units: dict[str, float]) -> str:
-    unit = next((name for name, size in units.items() if amount >= 2 * size), list(units)[-1])
-    return f"{float(f'{amount / units[unit]:.2g}'):g} {unit}"
+    """To two digits, in the first of the falling `units` of which it is at least two."""
+    fitting = [name for name, size in units.items() if amount >= 2 * size]
+    unit = fitting[0] if fitting else list(units)[-1]
+    rounded = float(f"{amount / units[unit]:.2g}")
+    return f"{rounded:g} {unit}"  # which writes 120, and not 1.2e+02

@@ -11,6 +11,9 @@ from sweep.api.status import status
 from sweep.cli.text import status_text
 from sweep.store.locking.holder import RENEWAL_SECONDS
 
+_QUEUE_SECONDS = 10  # between looks while nothing writes, since each of them asks a batch queue
+_PAUSE_PER_READ = 4  # times as long as a look took, so that a large store is mostly left alone
+
 
 def reports(store: str) -> Iterator[dict[str, Any]]:
     """The store's status, again and again, until nothing runs."""
@@ -22,13 +25,14 @@ def reports(store: str) -> Iterator[dict[str, Any]]:
         if not report["running"]:
             return
         is_writing = report["writer"]["activity"] == "writing"
-        # A large store is read less often, and a batch queue is asked less often.
-        time.sleep(max(4 * took, RENEWAL_SECONDS if is_writing else 10))
+        pause = RENEWAL_SECONDS if is_writing else _QUEUE_SECONDS
+        time.sleep(max(pause, _PAUSE_PER_READ * took))
 
 
 def watch_until_done(store: str) -> dict[str, Any]:
     """Show the status until the run ends: in place on a terminal, and otherwise each change."""
-    console, shown = Console(highlight=False, markup=False, emoji=False), ""
+    console = Console(highlight=False, markup=False, emoji=False)
+    shown = ""
     with Live(console=console, auto_refresh=False, transient=True) as live:
         for report in reports(store):
             text = status_text(report)

@@ -23,11 +23,15 @@ def chosen_axis(values: xr.DataArray, along: str | None, whole: Collection[str] 
 def chosen_plane(values: xr.DataArray, x: str | None, y: str | None) -> tuple[str, str]:
     """`x` and `y`, with the first of the other `_candidates` for each that is not given."""
     given = [chosen_axis(values, name) for name in (x, y) if name is not None]
-    missing = [name for name in _candidates(values) if name not in given][: 2 - len(given)]
+    unused = [name for name in _candidates(values) if name not in given]
+    missing = unused[: 2 - len(given)]
     for name in missing:
         require_dimension(values, name)
-    in_order_of_data = iter(sorted(missing, key=values.dims.index))
-    x, y = x or next(in_order_of_data), y or next(in_order_of_data)
+    missing.sort(key=values.dims.index)
+    if x is None:
+        x = missing.pop(0)
+    if y is None:
+        y = missing.pop(0)
     if x == y:
         raise InputError(f"x and y are both {x}; name two different axes")
     return x, y

@@ -19,7 +19,7 @@ VALUES = "_values"
 def at_every_point(
     at: Parameters, function: Callable[[Model, Strengths], Complexes], count: int
 ) -> xr.DataArray:
-    """The function gives `count` values, which go along the dimension `VALUES`."""
+    """Call `function` at each point. Its `count` values go along the dimension `VALUES`."""
     keys = {key: at.model[key] for key in ("pattern", *NETWORK_KEYS) if key in at.model}
     for key, value in keys.items():
         matrices = value.values() if key == "couplings" else [value]
@@ -29,14 +29,16 @@ def at_every_point(
                 f"apart; give it as {key}=…"
             )
     network = ModelSettings(**keys)
+    names = ["gamma_bar", "gamma", *at.names]
 
     def one(N: int, m: int, D: float, *couplings: float) -> Complexes:
         return function(network.model(N, m, D), dict(zip(names, couplings, strict=True)))
 
-    names = ["gamma_bar", "gamma", *at.names]
+    arguments = [at.axis("N"), at.axis("m"), at.D, *map(at.coupling, names)]
+    scalars = ",".join("()" for _ in arguments)
     result: xr.DataArray = xr.apply_ufunc(
-        np.vectorize(one, [complex], signature=f"{','.join(['()'] * (3 + len(names)))}->(level)"),
-        *(at.axis("N"), at.axis("m"), at.D, *map(at.coupling, names)),
+        np.vectorize(one, [complex], signature=f"{scalars}->(level)"),
+        *arguments,
         output_core_dims=[[VALUES]],
         dask="parallelized",
         dask_gufunc_kwargs={"output_sizes": {VALUES: count}, "meta": np.empty((), complex)},

@@ -18,7 +18,8 @@ NEEDED_BY_XARRAY = ("keys", "data_vars")
 def free_names(couplings: Iterable[str], needed: Iterable[Hashable]) -> dict[str, str]:
     """A new name for each coupling whose own is among those that are `needed` for other things."""
     couplings, needed = list(couplings), set(needed)
-    taken, new_names = {*couplings, *needed}, {}
+    taken = {*couplings, *needed}
+    new_names = {}
     for name in couplings:
         if name in needed:
             new_name = name

@@ -30,8 +30,12 @@ def to_dataset(result: Result) -> xr.Dataset:
         raise InputError(f"this takes a result of `tasks`, not a {type(result).__name__}")
     values: dict[str, Any] = vars(result) | {"status": int(result.status)}
     point = dict(values.pop("parameters"))
-    model, dims = {key: point.pop(key) for key in (*MODEL_KEYS, *NETWORK_KEYS)}, result.dimensions()
-    model = {key: x for key, x in model.items() if key in MODEL_KEYS or x != getattr(Model, key)}
+    dims = result.dimensions()
+    model = {key: point.pop(key) for key in MODEL_KEYS}
+    for key in NETWORK_KEYS:  # as in a store, these are recorded only if they are not the default
+        setting = point.pop(key)
+        if setting != getattr(Model, key):
+            model[key] = setting
     if "couplings" in model:
         matrices = dict(model["couplings"])
         new_names = free_names(matrices, chain(values, *(dims[name] for name in values)))

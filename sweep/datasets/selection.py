@@ -26,7 +26,8 @@ Data = xr.DataTree | xr.Dataset | xr.DataArray
 AXIS_CHECKS: dict[str, Check[Any]] = {
     name: axis.check for name, axis in AXES.items() if not axis.cutoff and name not in MODEL_KEYS
 } | {"mode": check_mode}
-FAR_FROM_EXACT = 1e-3  # in units of D
+FAR_FROM_EXACT = 1e-3  # in units of D: a truncation error that would show in a comparison or a fit
+_VALUES_PER_CHUNK = 2**20  # 8 MB of floats, which keeps a Dask task small
 
 
 def group(data: Data, kind: str) -> xr.Dataset:
@@ -79,8 +80,9 @@ def done(data: Data, kind: str, variable: str) -> xr.DataArray:
 
 
 def converged(data: Data, variable: str) -> xr.DataArray:
-    """As `done`, and NaN too where a cutoff `ell` leaves the value far from exact."""
-    values, dataset = done(data, "ed", variable), group(data, "ed")
+    """A variable of `ed`, with NaN at points that are not done, or whose cutoff is too low."""
+    values = done(data, "ed", variable)
+    dataset = group(data, "ed")
     if "truncation_error" not in dataset or isinstance(data, xr.DataArray):
         return values
     D = model_of(values).get("D")
@@ -90,7 +92,10 @@ def converged(data: Data, variable: str) -> xr.DataArray:
 
 
 def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """As `done`, sorted `along` an axis, and with the standard errors, which are 0 if unknown."""
+    """A variable of `averages` and its standard errors, both sorted `along` an axis.
+
+    The values are NaN at points that are not done, and the errors are 0 where they are unknown.
+    """
     values = done(data, "averages", variable)
     if isinstance(data, xr.DataArray) and "averages" in settings_of(data):
         raise InputError(
@@ -103,8 +108,9 @@ def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.Da
     variables = group(data, "averages").data_vars
     errors = variables.get(f"{variable}_error", xr.zeros_like(values, float))
     errors = errors.broadcast_like(values).fillna(0)
-    is_sorted = values.get_index(along).is_monotonic_increasing
-    return (values, errors) if is_sorted else (values.sortby(along), errors.sortby(along))
+    if values.get_index(along).is_monotonic_increasing:
+        return values, errors
+    return values.sortby(along), errors.sortby(along)
 
 
 def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
@@ -123,13 +129,15 @@ def require_variable(array: object) -> None:
 
 
 def require_dimension(array: xr.DataArray, name: Hashable) -> None:
+    """Refuse an empty array, or one that has no labelled dimension of this name."""
     require_variable(array)
     if not isinstance(name, str):
         raise InputError(
             f'an axis is given by its name, such as "gamma", not a {type(name).__name__}'
         )
-    for dim in (dim for dim, size in array.sizes.items() if not size):
-        raise InputError(f"the selection has no value of {dim}; widen it")
+    empty = [dim for dim, size in array.sizes.items() if size == 0]
+    if empty:
+        raise InputError(f"the selection has no value of {empty[0]}; widen it")
     if name not in array.dims or name not in array.coords:
         choices = [str(dim) for dim in array.dims if dim in array.coords]
         remedy = suggestion(name, choices)
@@ -148,9 +156,10 @@ def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:
     """In one chunk along `dims`, and smaller along the others to make up for it."""
     if not array.chunks or all(len(array.chunksizes[dim]) == 1 for dim in dims):
         return array
-    room = max(1, 2**20 // int(np.prod([array.sizes[dim] for dim in dims])))
+    room = max(1, _VALUES_PER_CHUNK // int(np.prod([array.sizes[dim] for dim in dims])))
     chunks: dict[Hashable, int] = dict.fromkeys(dims, -1)
-    for dim in (dim for dim in reversed(array.dims) if dim not in dims):
+    others = [dim for dim in array.dims if dim not in dims]
+    for dim in reversed(others):
         chunks[dim] = min(max(array.chunksizes[dim]), room)
         room = max(1, room // chunks[dim])
     return array.chunk(chunks)

@@ -19,6 +19,7 @@ from tasks.errors import InputError
 from tasks.outcome import Status
 
 _DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 1, "linewidth": 0.7}
+_CONTOURS = 5  # more lines would leave no room for their labels
 
 
 def error_bars(
@@ -49,9 +50,11 @@ def error_bars(
     """
     along = chosen_axis(done(data, "averages", variable), along)
     values, errors = measured(data, variable, along)
-    panel, style = Panel.of(ax, values, along), normalize_kwargs(style, Line2D)
+    panel = Panel.of(ax, values, along)
+    style = normalize_kwargs(style, Line2D)
     for label, colour, curve in panel.each_curve(xr.Dataset({VALUE: values, ERROR: errors})):
-        if (line := _beside(exact, curve, along)) is not None:
+        line = _beside(exact, curve, along)
+        if line is not None:
             panel.draw(line, color=colour, marker="", linewidth=1.2)
         own = {"label": label, "color": colour, "linestyle": "-" if line is None else ""}
         y, error = panel.y(curve[VALUE]), panel.y(curve[ERROR])
@@ -89,24 +92,28 @@ def phase_diagram(
     """
     values = done(data, "averages", variable)
     x, y = chosen_plane(values, x, y)
-    ax, notation = heatmap(values, x, y, ax, **style), Notation.of(values)
+    ax = heatmap(values, x, y, ax, **style)
+    notation = Notation.of(values)
 
     def plane(array: xr.DataArray) -> tuple[Any, Any, Any]:
+        """The horizontal positions, the vertical ones and the values, each as (y, x)."""
         array = only_along(array, x, y).sortby([x, y])
         grid = np.meshgrid(*(notation.scaled(name, array[name].values) for name in (x, y)))
         return grid[0], grid[1], array.transpose(y, x).values
 
+    dataset = group(data, "averages")
     if contours is not None:
-        lines = plane(done(group(data, "averages"), "averages", contours))
-        low, high = np.fmin.reduce(lines[2], None), np.fmax.reduce(lines[2], None)
-        if min(lines[2].shape) > 1 and high > low:
-            levels = [x for x in MaxNLocator(5).tick_values(low, high) if low < x < high]
-            drawn = ax.contour(*lines, levels=levels, colors="w", linewidths=0.8)
+        across, up, heights = plane(done(dataset, "averages", contours))
+        low, high = np.fmin.reduce(heights, None), np.fmax.reduce(heights, None)
+        if min(heights.shape) > 1 and high > low:
+            round_values = MaxNLocator(_CONTOURS).tick_values(low, high)
+            levels = [level for level in round_values if low < level < high]
+            drawn = ax.contour(across, up, heights, levels=levels, colors="w", linewidths=0.8)
             ax.clabel(drawn, fontsize="x-small")
             name = Notation.of(values, unscaled=contours).of_variables().label(contours)
             ax.set_title(f"{ax.get_title()}; lines: {name}".lstrip("; "), fontsize="medium")
-    if (status := group(data, "averages").get("status")) is not None:
-        across, up, flagged = plane(status > Status.DONE)
+    if "status" in dataset:
+        across, up, flagged = plane(dataset.status > Status.DONE)
         ax.plot(across[flagged], up[flagged], "x", color="0.4", markersize=4)
     return ax
 
@@ -132,18 +139,21 @@ def collapse(data: Data, fitted: xr.Dataset, ax: Axes | None = None) -> Axes:
     require_dimension(values, "N")
     require_few(values, along, "N", most=1)
     fitted = fitted.compute()
-    if reason := fitted.reason.item():
+    reason = fitted.reason.item()
+    if reason:
         raise InputError(f"there is no collapse to draw, as {reason}")
-    threshold, width = fitted.threshold.item(), fitted.width_exponent.item()
-    panel = Panel(ax, values, along, replace(Notation.of(values), D=None))
-    ax, height = panel.ax, fitted.height_exponent.item()
+    threshold = fitted.threshold.item()
+    width, height = fitted.width_exponent.item(), fitted.height_exponent.item()
+    panel = Panel.of(ax, values, along, replace(Notation.of(values), D=None))
+    ax = panel.ax
     for label, colour, curve in panel.each_curve(xr.Dataset({VALUE: values, ERROR: errors})):
         N = float(curve.N)
         x = (curve[along].values - threshold) * N**width
         y, error = curve[VALUE].values / N**height, curve[ERROR].values / N**height
         ax.errorbar(x, y, error, label=label, color=colour, linestyle="", **_DOTS)
     ax.set_xlabel(f"({ax.get_xlabel()} − {threshold:.4g}) $N^{{{width:.3g}}}$")
-    ax.set_ylabel(ax.get_ylabel() + f" $N^{{{-height:.3g}}}$" * bool(height))
+    if height != 0:
+        ax.set_ylabel(f"{ax.get_ylabel()} $N^{{{-height:.3g}}}$")
     return panel.with_legend()
 
 

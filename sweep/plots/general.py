@@ -30,7 +30,7 @@ def curves(
     >>> ax = curves(1 / ed.mass, "gamma_bar", linestyle=":")
     """
     along = chosen_axis(values, along)
-    return Panel(ax, values, along, Notation.of(values, unscaled=values.name)).draw_all(**style)
+    return Panel.of(ax, values, along, Notation.of(values, unscaled=values.name)).draw_all(**style)
 
 
 def heatmap(
@@ -57,7 +57,7 @@ def heatmap(
     x, y = chosen_plane(values, x, y)
     finite = {name: np.isfinite(values[name].values) for name in (x, y)}
     plane = only_along(values, x, y).isel(finite).sortby([x, y]).transpose(y, x)
-    panel = Panel(ax, plane, x, Notation.of(values, unscaled=values.name))
+    panel = Panel.of(ax, plane, x, Notation.of(values, unscaled=values.name))
     up = panel.notation.scaled(y, plane[y].values)
     mesh = panel.ax.pcolormesh(panel.x(plane), up, panel.y(plane), rasterized=True, **style)
     panel.ax.set_ylabel(panel.notation.label(y))

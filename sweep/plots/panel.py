@@ -1,6 +1,7 @@
 """What all plots share: labelled axes, and one curve for each value of the other dimensions."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 from itertools import product
 from math import prod
 from typing import Any
@@ -15,77 +16,98 @@ from sweep.datasets.default_axes import chosen_axis
 from sweep.datasets.settings import Labelled
 from sweep.plots.notation import Notation
 from tasks.errors import InputError
+from tasks.support.arrays import Bools
 
-MOST_CURVES = 12
+MOST_CURVES = 12  # that can be told apart in one plot
+_DEFAULT_COLOURS = 10  # in matplotlib's cycle
+_FEWEST_UNMARKED = 12  # a curve of fewer points shows each of them
+_LEGEND_ROWS = 8
+WIDE_RANGE = 16  # sizes that differ by this factor are drawn on a logarithmic axis
+_LARGEST_PLAIN_TICK = 10_000  # up to here the ticks are powers of 2, written out
 # Names for variables that are drawn together. With their spaces, no coupling can have them.
 VALUE, ERROR, PREDICTION = "drawn value", "drawn error", "drawn prediction"
 
 
+@dataclass(frozen=True)
 class Panel:
     """The axes `ax` for some `values` along one axis. The title has what all curves share."""
 
-    def __init__(self, ax: Axes | None, values: xr.DataArray, along: str, units: Notation) -> None:
-        self._values, self._along = values, along
-        self.notation, self._y_notation = units.of_axes(), units.of_variables()
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.subplots(layout="constrained")[1]
-        if not isinstance(ax, Axes):
-            raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}; pick one")
-        self.ax = ax
-        self.label = self._y_notation.label(values.name, modulus=values.dtype.kind == "c")
-        ax.set(xlabel=self.notation.label(along), ylabel=self.label)
-        ax.set_title(self.notation.describe(self._shared_coordinates()), fontsize="medium")
-        self._choose_ticks()
+    ax: Axes
+    values: xr.DataArray
+    along: str
+    units: Notation
 
     @staticmethod
-    def of(ax: Axes | None, values: xr.DataArray, along: str | None) -> "Panel":
-        """In units of D, along the axis that the user has chosen, or else the one that varies."""
-        return Panel(ax, values, chosen_axis(values, along), Notation.of(values))
+    def of(
+        ax: Axes | None, values: xr.DataArray, along: str | None, units: Notation | None = None
+    ) -> "Panel":
+        """Label `ax`, or a new figure. The defaults are the axis that varies, and units of D."""
+        along = chosen_axis(values, along)
+        units = units or Notation.of(values)
+        panel = Panel(_axes_or_new(ax), values, along, units)
+        panel.ax.set(xlabel=panel.notation.label(along), ylabel=panel.label)
+        panel.ax.set_title(panel.notation.describe(panel._shared_coordinates()), fontsize="medium")
+        panel._choose_ticks()
+        return panel
+
+    @property
+    def notation(self) -> Notation:
+        """That of the coordinates."""
+        return self.units.of_axes()
+
+    @property
+    def label(self) -> str:
+        """That of the values."""
+        is_complex = self.values.dtype.kind == "c"
+        return self.units.of_variables().label(self.values.name, modulus=is_complex)
 
     def each_curve(
         self, data: Labelled, *whole: Hashable
     ) -> Iterator[tuple[str | None, Any, Labelled]]:
         """A label, a colour, and the loaded data along the x axis and the dimensions `whole`."""
-        others: list[Hashable] = require_few(data, self._along, *whole)
-        loaded = only_along(data, self._along, *whole, *others).compute()
+        others: list[Hashable] = require_few(data, self.along, *whole)
+        loaded = only_along(data, self.along, *whole, *others).compute()
         places = list(product(*(range(data.sizes[dim]) for dim in others)))
         for number, place in enumerate(places):
             curve = loaded.isel(dict(zip(others, place, strict=True)))
             label = self.notation.describe({dim: curve[dim].item() for dim in others}) or None
-            yield label, f"C{number}" if len(places) <= 10 else colormaps["tab20"](number), curve
+            colour = f"C{number}" if len(places) <= _DEFAULT_COLOURS else colormaps["tab20"](number)
+            yield label, colour, curve
 
     def x(self, curve: xr.DataArray | xr.Dataset) -> Any:
-        """In the unit of the x axis."""
-        return self.notation.scaled(self._along, curve[self._along].values)
+        """The horizontal positions of a curve's points."""
+        return self.notation.scaled(self.along, curve[self.along].values)
 
     def y(self, curve: xr.DataArray) -> Any:
-        """In the unit of the y axis; the modulus, if it is complex."""
+        """A curve's values in the unit of the y axis; their moduli, if they are complex."""
         values = abs(curve.values) if curve.dtype.kind == "c" else curve.values
-        return self._y_notation.scaled(self._values.name, values)
+        return self.units.of_variables().scaled(self.values.name, values)
 
     def draw(self, curve: xr.DataArray, **style: Any) -> None:
-        """Nothing, not even a legend entry, if there are no values. Few points get markers."""
-        curve = curve.sortby(self._along)
-        values = self.y(curve.transpose(self._along, ...))
-        if (known := np.isfinite(values).reshape(len(values), -1).any(axis=1)).any():
-            neighbours = np.convolve(known, [1, 0, 1])[1:-1] if len(known) > 2 else known * 0
-            marked = known & ((neighbours == 0) | (known.sum() < 12))
-            markers = {"marker": "o", "markersize": 3, "markevery": marked} if marked.any() else {}
-            self.ax.plot(self.x(curve), values, **markers | style)
+        """Draw one curve. If it has no values, it does not even get an entry in the legend."""
+        curve = curve.sortby(self.along)
+        values = self.y(curve.transpose(self.along, ...))
+        known = np.isfinite(values).reshape(len(values), -1).any(axis=1)
+        if not known.any():
+            return
+        marked = known if known.sum() < _FEWEST_UNMARKED else _isolated(known)
+        if marked.any():
+            style = {"marker": "o", "markersize": 3, "markevery": marked} | style
+        self.ax.plot(self.x(curve), values, **style)
 
     def draw_all(self, *whole: Hashable, **style: Any) -> Axes:
         """The panel's own values, with a legend."""
-        for label, colour, curve in self.each_curve(self._values, *whole):
+        for label, colour, curve in self.each_curve(self.values, *whole):
             self.draw(curve, **{"label": label, "color": colour} | style)
         return self.with_legend()
 
     def with_legend(self) -> Axes:
-        handles, labels = self.ax.get_legend_handles_labels()
-        if shown := dict(zip(labels, handles, strict=True)):
-            columns = 1 + len(shown) // 9
-            self.ax.legend(shown.values(), shown, fontsize="small", handlelength=3, ncols=columns)
+        entries = legend_entries(self.ax)
+        if entries:
+            columns = 1 + len(entries) // (_LEGEND_ROWS + 1)
+            self.ax.legend(
+                entries.values(), entries, fontsize="small", handlelength=3, ncols=columns
+            )
         return self.ax
 
     def _shared_coordinates(self) -> dict[Hashable, Any]:
@@ -93,25 +115,28 @@ class Panel:
         unused = ("gamma_bar", "gamma") if self.notation.couplings else ()
         return {
             name: axis.item()
-            for name, axis in self._values.coords.items()
-            if axis.size == 1 and name != self._along and axis.dtype.kind in "if"
+            for name, axis in self.values.coords.items()
+            if axis.size == 1 and name != self.along and axis.dtype.kind in "if"
             if axis.item() or name not in unused
         }
 
     def _choose_ticks(self) -> None:
-        x = self._values[self._along]
-        if x.name == "N" and x.max() >= 16 * x.min():
-            self.ax.set_xscale("log", base=10 if x.max() > 10_000 else 2)
-            if x.max() <= 10_000:
+        x = self.values[self.along]
+        if x.name == "N" and x.max() >= WIDE_RANGE * x.min():
+            if x.max() > _LARGEST_PLAIN_TICK:
+                self.ax.set_xscale("log", base=10)
+            else:
+                self.ax.set_xscale("log", base=2)
                 self.ax.xaxis.set_major_formatter("{x:g}")
         elif x.name in ("N", "m", "ell", "distance"):
             self.ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
 def require_few(data: Labelled, *whole: Hashable, most: int = MOST_CURVES) -> list[Hashable]:
-    """The other dimensions that have several values."""
+    """The dimensions beside `whole` that have several values. They may give only `most` curves."""
     others = [dim for dim, size in data.sizes.items() if dim not in whole and size > 1]
-    if (count := prod(data.sizes[dim] for dim in others)) > most:
+    count = prod(data.sizes[dim] for dim in others)
+    if count > most:
         sizes = ", ".join(f"{dim} ({data.sizes[dim]})" for dim in others)
         raise InputError(
             f"that would be {count:,} plots in one, and the limit is {most}; use .sel() on {sizes}"
@@ -120,6 +145,28 @@ def require_few(data: Labelled, *whole: Hashable, most: int = MOST_CURVES) -> li
 
 
 def only_along(data: Labelled, *whole: Hashable) -> Labelled:
-    """Without the other dimensions, each of which must have one value."""
+    """The data with only the dimensions `whole`. Each of the others must have one value."""
     require_few(data, *whole, most=1)
     return data.squeeze([dim for dim in data.dims if dim not in whole])
+
+
+def legend_entries(ax: Axes) -> dict[str, Any]:
+    """Each label once, with one of the lines that have it."""
+    handles, labels = ax.get_legend_handles_labels()
+    return dict(zip(labels, handles, strict=True))
+
+
+def _axes_or_new(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}; pick one")
+    return ax
+
+
+def _isolated(known: Bools) -> Bools:
+    """The known points that have no known neighbour, and that a line alone would not show."""
+    padded = np.pad(known, 1)
+    return np.asarray(known & ~padded[:-2] & ~padded[2:])

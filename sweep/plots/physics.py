@@ -14,6 +14,7 @@ from sweep.plots.notation import Notation
 from sweep.plots.panel import ERROR, PREDICTION, VALUE, Panel
 
 _THEORIES = ("mean_field", "spera", "projection")
+# Each formula's label, colour and dashes.
 _STYLES = {
     "mean_field": ("mean field", "0.3", "--"),
     "thermodynamic_limit": (r"mean field, $N \to \infty$", "0.7", "--"),
@@ -23,6 +24,11 @@ _STYLES = {
     "second_order": ("second order", "C3", ":"),
     "strong_coupling": ("$Dn^2/N$", "C4", (0, (1, 3))),
 }
+_FAR_OFF = 10  # heights of the plot; a formula that is so far away is taken to be near a pole
+_ROUNDING = 1e-9  # in units of D; a smaller residual would only stretch the logarithmic scale
+# The logarithmic scale of a relaxation ends somewhat below the noise, and just above |moment| = 1.
+_BELOW_NOISE = 5  # a factor
+_HIGHEST_MOMENT = 1.3
 
 
 def spectrum(data: Data, along: str | None = None, ax: Axes | None = None) -> Axes:
@@ -73,14 +79,15 @@ def masses(
     exact, prediction = _compared(data, formulas, variable)
     panel = Panel.of(ax, exact.rename(variable), along)
     both = xr.Dataset({VALUE: exact, PREDICTION: prediction})
-    ax, every = panel.ax, list(panel.each_curve(both, "formula"))
+    ax = panel.ax
+    every = list(panel.each_curve(both, "formula"))
     for label, colour, curve in every:
         panel.draw(curve[VALUE], color=colour, label=label or "exact")
     low, high = ax.get_ylim()
     for label, colour, curve in every:
         # A line must not be drawn from one side of a pole to the other.
-        near = abs(panel.y(curve[PREDICTION]) - low) < 10 * max(high - low, 1)
-        _draw_formulas(panel, curve[PREDICTION].where(near), label and colour)
+        near = abs(panel.y(curve[PREDICTION]) - low) < _FAR_OFF * max(high - low, 1)
+        _draw_formulas(panel, curve[PREDICTION].where(near), colour if label else None)
     if ax.lines and np.isfinite(np.concatenate([curve[VALUE] for *_, curve in every])).any():
         room = (high - low) / 2
         ax.set_ylim(max(ax.get_ylim()[0], low - room), min(ax.get_ylim()[1], high + room))
@@ -112,11 +119,12 @@ def residuals(
     """
     exact, prediction = _compared(data, formulas, variable)
     along = chosen_axis(exact, along)
-    notation, size = Notation.of(exact), abs(prediction - exact).rename("misfit")
-    size = size.where(notation.of_variables().scaled("misfit", size) > 1e-9)
-    panel = Panel(ax, size, along, notation)
+    notation = Notation.of(exact)
+    size = abs(prediction - exact).rename("misfit")
+    size = size.where(notation.of_variables().scaled("misfit", size) > _ROUNDING)
+    panel = Panel.of(ax, size, along, notation)
     for label, colour, curve in panel.each_curve(size, "formula"):
-        _draw_formulas(panel, curve, label and colour)
+        _draw_formulas(panel, curve, colour if label else None)
         if label and (curve.count(along) > 1).any():
             panel.ax.plot([], [], color=colour, label=label)
     return _logarithmic(panel.with_legend())
@@ -159,9 +167,12 @@ def gamma_c(data: Data, along: str | None = None, ax: Axes | None = None) -> Axe
     along = chosen_axis(exact, along)
     panel = Panel.of(ax, exact, along)
     ax = panel.draw_all()
-    if (searched := searched_coupling(exact)) != "gamma":
+    searched = searched_coupling(exact)
+    if searched != "gamma":
         ax.set_ylabel(f"critical {panel.notation.label(searched)}")
-    elif along in (predicted := projection_gamma_c(exact)).dims:
+        return ax
+    predicted = projection_gamma_c(exact)
+    if along in predicted.dims:
         label, _, dashes = _STYLES["projection"]
         for *_, curve in panel.each_curve(predicted):
             panel.draw(curve, label=label, color="0.3", linestyle=dashes, marker="")
@@ -192,19 +203,23 @@ def relaxation(
     panel = Panel.of(ax, values, "time")
     if f"{variable}_error" not in dataset.data_vars:
         return _logarithmic(panel.draw_all())
-    ax, both = panel.ax, xr.Dataset({VALUE: abs(values), ERROR: dataset[f"{variable}_error"]})
-    lines = None if exact is None else done(exact, "evolution", variable)
+    ax = panel.ax
+    both = xr.Dataset({VALUE: abs(values), ERROR: dataset[f"{variable}_error"]})
+    lines = None
     if exact is not None:
+        lines = done(exact, "evolution", variable)
         require_comparable(dataset, group(exact, "evolution"))
     for label, colour, curve in panel.each_curve(both):
         if curve[VALUE].notnull().any():
             points = panel.x(curve), curve[VALUE], curve[ERROR]
             ax.errorbar(*points, fmt="o", color=colour, label=label, ms=2.5, lw=0.6)
-        if lines is not None and (line := _matching(lines, curve)) is not None:
+        line = None if lines is None else _matching(lines, curve)
+        if line is not None:
             panel.draw(line, color=colour, linewidth=1, marker="")
     noise = float(both[ERROR].fillna(0).max())
     if noise > 0:
-        _logarithmic(ax).set_ylim(max(noise / 5, ax.get_ylim()[0]), min(1.3, ax.get_ylim()[1]))
+        low, high = _logarithmic(ax).get_ylim()
+        ax.set_ylim(max(noise / _BELOW_NOISE, low), min(_HIGHEST_MOMENT, high))
     return panel.with_legend()
 
 
@@ -231,7 +246,7 @@ def _matching(lines: xr.DataArray, curve: xr.Dataset) -> xr.DataArray | None:
 
 
 def _draw_formulas(panel: Panel, values: xr.DataArray, colour: object) -> None:
-    """Each in its own colour, or in that of the exact curve if there are several."""
+    """One line for each `formula`: in `colour`, or in the formula's own if that is None."""
     for name in values.formula.values:
         label, own, dashes = _STYLES[name]
         style = {"color": colour or own, "linestyle": dashes, "linewidth": 1.2, "marker": ""}
@@ -242,6 +257,7 @@ def _draw_formulas(panel: Panel, values: xr.DataArray, colour: object) -> None:
 
 
 def _logarithmic(ax: Axes) -> Axes:
+    """Make the y axis logarithmic, unless no value is positive."""
     if any((np.asarray(line.get_ydata(), float) > 0).any() for line in ax.lines):
         ax.set_yscale("log")
     return ax

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from sweep.datasets.results import to_dataset
 from sweep.datasets.selection import done
 from sweep.datasets.settings import model_of
-from sweep.plots.notation import Notation
 from sweep.plots.panel import Panel
 from tasks.api.results import Result
 from tasks.model.species import species_sizes
@@ -33,9 +32,10 @@ def trajectories(
     if "realization" in angles.dims:
         check = whole(0, angles.sizes["realization"] - 1)
         angles = angles.isel(realization=named("realization", check, realization), drop=True)
-    panel = Panel(ax, angles, "time", Notation.of(angles))
+    panel = Panel.of(ax, angles, "time")
     shares = tuple(model_of(angles).get("species", ()))
-    species = np.cumsum(species_sizes(shares, int(angles.N))).searchsorted(angles.particle, "right")
+    ends = np.cumsum(species_sizes(shares, int(angles.N)))  # each species is one run of particles
+    species = ends.searchsorted(angles.particle, "right")
     for number, members in angles.groupby(angles.particle.copy(data=species)):
         panel.draw(members, linewidth=0.8, marker="", color=f"C{number}" if shares else None)
     return panel.ax
@@ -53,12 +53,14 @@ def order_parameter(data: Result | xr.Dataset, ax: Axes | None = None) -> Axes:
 
     >>> ax = order_parameter(tasks.trajectories(N=16, m=1, gamma_bar=0.3, realizations=3))
     """
-    panel = Panel(ax, order := _variable(data, "order"), "time", Notation.of(order))
+    order = _variable(data, "order")
+    panel = Panel.of(ax, order, "time")
     panel.draw(order, linewidth=1, marker="")
     panel.ax.set_ylim(0, 1.02)
     return panel.ax
 
 
 def _variable(data: Result | xr.Dataset, name: str) -> xr.DataArray:
+    """A variable of the trajectories, whatever their status."""
     dataset = data if isinstance(data, xr.Dataset) else to_dataset(data)
     return done(dataset.drop_vars("status", errors="ignore"), "", name)

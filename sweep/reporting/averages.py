@@ -8,7 +8,15 @@ import xarray as xr
 from sweep import formulas, plots
 from sweep.datasets.selection import done
 from sweep.reporting.elements import SOME_POINTS, Section
-from sweep.reporting.subsample import axes_of, few_curves, finished, some_values, systems
+from sweep.reporting.subsample import (
+    CROWDED_CURVES,
+    CURVES,
+    axes_of,
+    few_curves,
+    finished,
+    some_values,
+    systems,
+)
 from sweep.reporting.transitions import find_order, seek_transition
 from sweep.schema.old_table import continuous_among
 
@@ -26,16 +34,17 @@ _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correl
 
 
 def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
-    lengths = {name: whole.sizes[name] for name in continuous_among(axes_of(whole))}
-    along, across = sorted(lengths, key=lambda name: -lengths[name])[:2]
-    coupling, along = along, along if lengths[along] > 1 else "N"
+    """Curves along the longest real axis, or along N if none varies, and any transition on them."""
+    longest_first = sorted(continuous_among(axes_of(whole)), key=lambda name: -whole.sizes[name])
+    coupling, across = longest_first[:2]
+    along = coupling if whole.sizes[coupling] > 1 else "N"
     data = finished(whole, along)
     # What is 0 by symmetry gets no picture.
     names = [name for name in _CAPTIONS if done(data, "", name).fillna(0).any()]
     exact = {name: _exact(data, name, tree) for name in names}
     if data.sizes[across] > 1:
         _phase_diagrams(section, whole, along, across, is_driven="chirality" in names)
-    few = few_curves(data, 8, along)
+    few = few_curves(data, CURVES, along)
     for name in names:
         line, what = exact[name], "exact values"
         if name == "order":
@@ -45,7 +54,7 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
             caption += f", with {what} as lines where known"
         section.draw(f"{caption}.", plots.error_bars, few, name, along, line)
     if "species_order" in data:
-        some = few_curves(data, 8, along, "species")
+        some = few_curves(data, CURVES, along, "species")
         caption = "The order parameter of each species."
         section.draw(caption, plots.error_bars, some, "species_order", along)
     caption = "The autocorrelation time of r²."
@@ -55,13 +64,13 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     find_order(section, data, coupling)
     if "distance_correlation" in data:
         caption = "Alignment against the distance on the graph."
-        some = few_curves(data, 6, "distance")
+        some = few_curves(data, CROWDED_CURVES, "distance")
         section.draw(caption, plots.error_bars, some, "distance_correlation", "distance")
     _tabulate(section, data, names, exact)
 
 
 def _exact(data: xr.Dataset, name: str, tree: xr.DataTree) -> xr.DataArray | None:
-    """From a formula, and elsewhere from the store's exact steady states."""
+    """A variable's exact values, from a formula or else from the store's `stationary`, if any."""
     found = xr.full_like(data[name], np.nan)
     if name in _FORMULAS:
         found = found.fillna(_FORMULAS[name](data))

@@ -13,14 +13,14 @@ from tasks.outcome import Status
 
 
 def every_cutoff(section: Section, data: xr.Dataset, name: str, along: str) -> None:
-    """The error of each, and the variable `name` where the cutoff matters most."""
-    errors, others = done(data, "", "truncation_error"), [x for x in axes_of(data) if x != "ell"]
+    """Tabulate the error of each cutoff, and draw the variable `name` where it matters most."""
+    errors = done(data, "", "truncation_error")
     fixed = errors.isel(ell=np.isfinite(data.ell.values))
     if data.sizes["ell"] == 1 or not fixed.notnull().any():
         return
     section.notes.append("Plots and tables that name no cutoff have the best one in the store.")
     point = around(data, largest(fixed), "ell", along, "time")
-    point = point.isel({dim: [0] for dim in ("mode",) if dim in point.dims})
+    point = point.isel(mode=[0], missing_dims="ignore")
     values = done(point, "", name)
     if name == "eigenvalues":  # the lowest is 0 at any cutoff
         values = values.isel(level=[min(1, values.sizes["level"] - 1)])
@@ -28,6 +28,7 @@ def every_cutoff(section: Section, data: xr.Dataset, name: str, along: str) -> N
         some = values.isel(ell=slice(first, first + MOST_CURVES))
         caption = f"The {name.replace('_', ' ')} at each cutoff, where the cutoff matters most."
         section.draw(caption, plots.curves, some, along)
+    others = [dim for dim in axes_of(data) if dim != "ell"]
     counts = (data.status == Status.DONE).sum(others)
     worst = errors.max(others)
     texts = worst.copy(data=[_error_text(x) for x in worst.values])
@@ -36,4 +37,8 @@ def every_cutoff(section: Section, data: xr.Dataset, name: str, along: str) -> N
 
 
 def _error_text(error: float) -> str:
-    return "" if np.isnan(error) else "unbounded" if error == np.inf else number(error, 2)
+    if np.isnan(error):
+        return ""
+    if error == np.inf:
+        return "unbounded"
+    return number(error, 2)

@@ -13,12 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep.analysis.results import Arrays, as_arrays
+from sweep.reporting.subsample import MOST_ROWS
 from sweep.reporting.tables import Beside, Column, Table, listed_points
 from sweep.reporting.wording import Wording, listed
 from sweep.schema.old_table import axis_named
 
 SOME_POINTS = "If the grid is large, these are some of its points; “sweep export” writes all."
-_MOST_ROWS = 40
 _LONGEST_TITLE = 4  # values on one line above a plot
 
 
@@ -48,6 +48,7 @@ class Section:
             self.findings.append(text)
 
     def draw(self, caption: str, plot: Callable[..., Axes], *arguments: Any, **keys: Any) -> None:
+        """Add the picture that `plot(*arguments, ax=…, **keys)` draws."""
         figure = Figure(figsize=(5.2, 3.9), layout="constrained")
         ax = plot(*arguments, ax=figure.subplots(), **keys)
         if ax.has_data():
@@ -77,9 +78,9 @@ class Section:
         total = len(columns[0].values)
         if not total:
             return
-        rows = np.linspace(0, total - 1, min(total, _MOST_ROWS)).astype(int)
-        if total > _MOST_ROWS:
-            note += f" These are {_MOST_ROWS} of {total:,} rows."
+        rows = np.linspace(0, total - 1, min(total, MOST_ROWS)).astype(int)
+        if total > MOST_ROWS:
+            note += f" These are {MOST_ROWS} of {total:,} rows."
         counts = {name: len(set(values[rows])) for name, values in axes.items()}
         fixed = {name: axes[name][0] for name, count in counts.items() if count == 1}
         fixed = {x: v for x, v in fixed.items() if not (axis_named(x).cutoff and v == np.inf)}
@@ -90,6 +91,7 @@ class Section:
         shown = [column.take(rows) for column in (*varied, *columns)]
         # What a theory predicts is worth showing even if every fit has failed.
         shown = [column for column in shown if column.is_filled.any() or column.has_beside]
+        # An underscore becomes a space, except in a name such as γ_c, where it is a subscript.
         header = [re.sub("_(?!c$)", " ", self.words.symbol(column.name)) for column in shown]
         cells = [list(row) for row in zip(*(column.cells() for column in shown), strict=True)]
         self.tables.append(Table(title, note.strip(), header, cells))

@@ -15,25 +15,34 @@ from sweep.reporting.wording import number
 from sweep.schema.old_table import continuous_among
 
 _MISFIT = "The errors measure how badly the form fits, and are no confidence intervals."
-_RATIO_DIGITS = (
-    9  # to which a ratio is rounded, so that its side of a limit is the same in any unit
-)
+# A ratio is rounded to so many digits, so that its side of a limit is the same in any unit.
+_RATIO_DIGITS = 9
+_FEWEST_VALUES = 4  # of Γ̄ or of N, below which a fit says little that the masses do not
+_WEAK = 0.5  # of the mean-field threshold; below it, the expansions in Γ̄ have a chance
+_BEYOND_ONSET = 1.5  # times the onset of oscillation; the projection's form holds only near that
+# The constants of Spera et al., for mode 1 and for mode 2.
+_SPERA = {"slope": (0, 1), "amplitude": (4, 16), "pole": (5, 20)}
+# These keep the tables short, and their fits quick.
+_PROJECTION_SIZES = 4
+_PROJECTION_VALUES = 12  # of each other coupling
+_PROJECTION_FITS = 32  # for each N and m
+_POWER_LAW_FITS = 20  # for each m and mode
 
 
 def fit_weak_coupling(section: Section, data: xr.Dataset) -> None:
     """The mean-field line and Spera's form, on the complete graph at γ = 0."""
     data = data.isel(gamma=(data.gamma == 0).values)
-    if not data.sizes["gamma"] or data.sizes["gamma_bar"] < 4:
+    if not data.sizes["gamma"] or data.sizes["gamma_bar"] < _FEWEST_VALUES:
         return
     at = Parameters(data, {})
     if not at.is_plain().any():
         return
     mass = converged(data, "mass").where(at.is_plain())
     free = at.D * data.m**2
-    slope = -data.m * (data.N - 1) / 2 / data.N ** int(at.model["kac"] is True)
-    # Well below the mean-field threshold, where the expansions in Γ̄ have a chance.
-    weak = mass.where(abs(slope * data.gamma_bar / free).round(_RATIO_DIGITS) <= 0.5)
-    has_masses, is_own = mass.notnull().any("gamma_bar"), data.mode == data.m
+    slope = -data.m * (data.N - 1) / 2 / _kac_divisor(at, data)
+    weak = mass.where(abs(slope * data.gamma_bar / free).round(_RATIO_DIGITS) <= _WEAK)
+    has_masses = mass.notnull().any("gamma_bar")
+    is_own = data.mode == data.m
     line = analysis.fit_mean_field(weak.where(is_own))
     theory = {"intercept": free, "slope": slope, "threshold": -free / slope.where(slope != 0)}
     section.tabulate(
@@ -45,13 +54,12 @@ def fit_weak_coupling(section: Section, data: xr.Dataset) -> None:
         beside={name: {"theory": value} for name, value in theory.items()},
     )
     if (data.m == 2).any():
-        quoted = {"slope": (0, 1), "amplitude": (4, 16), "pole": (5, 20)}
         section.tabulate(
             "Spera's form",
             f"The form of Spera et al. with free constants, over the same range. {_MISFIT}",
             _parameters(analysis.fit_spera(weak)),
             where=has_masses & (data.m == 2) & (data.mode <= 2),
-            beside={x: {"theory": xr.where(data.mode == 1, *pair)} for x, pair in quoted.items()},
+            beside={x: {"theory": xr.where(data.mode == 1, *pair)} for x, pair in _SPERA.items()},
         )
 
 
@@ -61,21 +69,26 @@ def fit_oscillation(section: Section, data: xr.Dataset, tree: xr.DataTree) -> No
     `data` has only the frequencies that are `significant`.
     """
     frequency = converged(data, "frequency").where(data.mode == data.m)
-    for name in (x for x in ("gamma", *Parameters(data, {}).names) if data.sizes[x] > 4):
+    for name in ("gamma", *Parameters(data, {}).names):
+        if data.sizes[name] <= _FEWEST_VALUES:
+            continue
         size = abs(data[name])
         onset = size.where(frequency > 0).min(name)
         sets_in = ((frequency == 0) & (size < onset)).any(name)
         if sets_in.any():
-            reach = (1.5 * onset).clip(min=np.sort(size.values)[2])  # the form has four constants
+            # The form has four constants, so it takes the masses and frequencies at three values.
+            reach = (_BEYOND_ONSET * onset).clip(min=np.sort(size.values)[2])
             usable = data[["mass", "frequency", "status", "truncation_error"]]
             is_near = (size / reach).round(_RATIO_DIGITS) <= 1
             _fit_projection(section, usable.where(sets_in & is_near), name, tree)
 
 
 def _fit_projection(section: Section, data: xr.Dataset, along: str, tree: xr.DataTree) -> None:
-    others = {dim: 12 for dim in continuous_among(axes_of(data)) if dim != along}
-    few = at_most(thinned(data, N=4, **others), 32, *others)
-    fitted, known = _parameters(analysis.fit_projection(few, along)), {}
+    others = [dim for dim in continuous_among(axes_of(data)) if dim != along]
+    few = thinned(data, N=_PROJECTION_SIZES, **dict.fromkeys(others, _PROJECTION_VALUES))
+    few = at_most(few, _PROJECTION_FITS, *others)
+    fitted = _parameters(analysis.fit_projection(few, along))
+    known = {}  # the exceptional point, by other means
     if along == "gamma":
         known["projection"] = formulas.projection_gamma_c(
             few.isel(gamma=0, drop=True).assign_coords(gamma=0.0)
@@ -92,15 +105,15 @@ def _fit_projection(section: Section, data: xr.Dataset, along: str, tree: xr.Dat
     if along == "gamma":
         at = Parameters(few, {})
         is_pair = known["projection"].notnull()
-        scale = few.N ** int(at.model["kac"] is True)
         centre = at.D * few.m**2 + at.coupling("gamma_bar") ** 2 / (4 * at.D)
-        amplitude = few.m / 2 * abs(at.pair_pattern(needed=False)) / scale
+        amplitude = few.m / 2 * abs(at.pair_pattern(needed=False)) / _kac_divisor(at, few)
         theory = {"centre": centre, "curvature": 0 * centre, "amplitude": amplitude}
         beside |= {name: {"projection": x.where(is_pair)} for name, x in theory.items()}
     section.tabulate(
         "Projection form",
         f"centre + curvature x² − amplitude √(x_c² − x²), fitted to the mass and frequency along "
-        f"x = {symbol}, up to 1.5 times the onset of oscillation, or over three values. {_MISFIT}",
+        f"x = {symbol}, up to {_BEYOND_ONSET} times the onset of oscillation, or over three "
+        f"values. {_MISFIT}",
         fitted,
         where=few.mass.notnull().any(along),
         beside=beside,
@@ -108,12 +121,15 @@ def _fit_projection(section: Section, data: xr.Dataset, along: str, tree: xr.Dat
 
 
 def fit_sizes(section: Section, data: xr.Dataset) -> None:
-    if data.sizes["N"] < 4:
+    """A power law in N through the masses at the largest sizes."""
+    if data.sizes["N"] < _FEWEST_VALUES:
         return
     couplings = continuous_among(axes_of(data))
-    few = at_most(thinned(data.isel(N=slice(-4, None)), gamma=2), 20, *couplings)
+    largest = data.isel(N=slice(-_FEWEST_VALUES, None))
+    few = at_most(thinned(largest, gamma=2), _POWER_LAW_FITS, *couplings)
     mass = converged(few, "mass")
     ratio = (few.gamma_bar / mean_field_threshold(few, "gamma_bar")).where(few.mode == few.m)
+    # The exponent is 0 below the threshold, −1/2 at it, and −1 above it.
     side = xr.apply_ufunc(np.sign, ratio.round(_RATIO_DIGITS) - 1)
     section.tabulate(
         "Power law in N",
@@ -130,3 +146,8 @@ def _parameters(fitted: xr.Dataset) -> dict[str, xr.DataArray]:
     columns = as_arrays(fitted)
     del columns["rms"]
     return columns
+
+
+def _kac_divisor(at: Parameters, data: xr.Dataset) -> xr.DataArray | int:
+    """What a coupling of the spec is divided by in the equation of motion."""
+    return data.N if at.model["kac"] is True else 1

@@ -1,5 +1,6 @@
 """What the head of the report says of any kind: which points it is about, and which are flagged."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,11 +24,13 @@ _WITH_MORE_MEMORY = {
     "unconverged": "sweep resume --retry-unconverged",
     "skipped": "sweep resume",
 }
-_GRAPHS = {"square": "a square lattice"}
+_GRAPHS = {"complete": "the complete graph", "square": "a square lattice"}
+_MOST_VALUES = 4  # of an axis, that are written out
 _MOST_SHARES = 8  # that are written out
 
 
 def scope(words: Wording, whole: xr.Dataset) -> str:
+    """The grid, and the graph and the species unless they are the defaults."""
     axes = [dim for dim in axes_of(whole) if not axis_named(dim).cutoff or _is_set(whole[dim])]
     grid = "; ".join(_axis_text(words, whole[dim]) for dim in axes)
     return f"The grid has {grid}.{_network(model_of(whole))}"
@@ -35,11 +38,12 @@ def scope(words: Wording, whole: xr.Dataset) -> str:
 
 def _network(model: Mapping[str, Any]) -> str:
     """A sentence on the graph and the species, unless they are the defaults."""
-    graph, shares = model.get("graph", "complete"), model.get("species") or ()
+    graph = model.get("graph", "complete")
+    shares = model.get("species") or ()
     if graph == "complete" and len(shares) < 2:
         return ""
     name = _GRAPHS.get(graph, f"a {graph}") if isinstance(graph, str) else "a graph of your own"
-    text = f" The rotors are on {'the complete graph' if graph == 'complete' else name}"
+    text = f" The rotors are on {name}"
     if len(shares) > 1:
         text += f", and form {len(shares)} species"
         if len(shares) <= _MOST_SHARES:
@@ -50,7 +54,8 @@ def _network(model: Mapping[str, Any]) -> str:
 def caveat(whole: xr.Dataset, sample: xr.Dataset, counts: Mapping[str, int]) -> str:
     """What the findings leave out, if anything."""
     sentences = []
-    used, asked = int((sample.status == Status.DONE).sum()), sum(counts.values())
+    used = int((sample.status == Status.DONE).sum())
+    asked = sum(counts.values())
     if not counts["done"]:
         return "No point is done."
     if counts["done"] < asked:
@@ -92,15 +97,19 @@ def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[st
                     f"{first['reason'].rstrip('.')}. {remedy}".rstrip()
                     + _memory_advice(status, troubles)
                 )
-    found += [
-        f"[{kind}] has a fixed cutoff, whose truncation error is "
-        + (f"up to {number(error, 2)}" if error < 1e300 else "unbounded at some points")
-        + '. Such a point counts as done however large its error is; the cutoff "auto" meets the'
-        " tolerance."
-        for kind, error in summary["cutoff_errors"].items()
-        if error > 0
-    ]
+    for kind, error in summary["cutoff_errors"].items():
+        if error > 0:
+            found.append(_cutoff_warning(kind, error))
     return found
+
+
+def _cutoff_warning(kind: str, error: float) -> str:
+    is_bounded = error < sys.float_info.max  # which stands for infinity in the status
+    size = f"up to {number(error, 2)}" if is_bounded else "unbounded at some points"
+    return (
+        f"[{kind}] has a fixed cutoff, whose truncation error is {size}. Such a point counts as "
+        'done however large its error is; the cutoff "auto" meets the tolerance.'
+    )
 
 
 def _memory_advice(status: str, troubles: list[dict[str, Any]]) -> str:
@@ -114,16 +123,18 @@ def _memory_advice(status: str, troubles: list[dict[str, Any]]) -> str:
 
 
 def _points(count: int, kind: str, status: str) -> str:
+    """The start of a sentence, up to its verb, such as "3 points of [ed] are"."""
     one, several = ("has", "have") if status == "failed" else ("is", "are")
     return f"{counted(count, 'point')} of [{kind}] {one if count == 1 else several}"
 
 
 def _is_set(cutoff: xr.DataArray) -> bool:
+    """Whether any value is a fixed cutoff. "auto" is stored as infinity."""
     return bool((cutoff < float("inf")).any())
 
 
 def _axis_text(words: Wording, axis: xr.DataArray) -> str:
     values, symbol = [number(x) for x in axis.values], words.symbol(axis.name)
-    if len(values) <= 4 or axis_named(axis.name).cutoff:
+    if len(values) <= _MOST_VALUES or axis_named(axis.name).cutoff:
         return f"{symbol} = {listed(values)}"
     return f"{len(values):,} values of {symbol} from {values[0]} to {values[-1]}"

@@ -10,7 +10,9 @@ from sweep.datasets.selection import converged, done, group
 from sweep.plots.panel import Panel
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import Section
+from sweep.reporting.spectra import has_other_principal_level
 from sweep.reporting.subsample import (
+    CROWDED_CURVES,
     at_most,
     axes_of,
     few_curves,
@@ -22,7 +24,11 @@ from sweep.reporting.subsample import (
 from sweep.reporting.wording import every, examples, fitted_value, number, some_of
 from tasks.outcome import Status
 
-_SAME_LEVEL = 1e-6  # two rates that differ by less than this share of them
+_MOST_TIMES = 200  # in a plot, beyond which the error bars merge
+_MOST_FITS = 24  # each of which takes a noticeable part of a second
+_MOST_HISTOGRAM_PLOTS = 6
+_HISTOGRAMS_PER_PLOT = 5
+# For each variable: its name in a caption, and its further dimensions.
 _SERIES = {
     "moment": ("moments", ()),
     "species_moment": ("moments of each species", ("species",)),
@@ -31,12 +37,15 @@ _SERIES = {
 
 
 def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
-    data, exact = finished(whole), None
+    """The section of `langevin`, whose moments have errors, and that of `evolution`."""
+    data = finished(whole)
+    exact = None
     if "moment_error" in whole and "evolution" in tree.children:
         exact = group(tree, "evolution").isel(ell=[-1])
-        exact = exact.reindex_like(data.status, fill_value={"status": 0})
-    for name in (name for name in _SERIES if name in data):
-        _draw_moments(section, data, exact, name)
+        exact = exact.reindex_like(data.status, fill_value={"status": int(Status.PENDING)})
+    for name in _SERIES:
+        if name in data:
+            _draw_moments(section, data, exact, name)
     if "moment" in data:
         _fit(section, data, tree)
         if exact is not None and "moment" in exact and np.isin(data.time, exact.time).any():
@@ -49,6 +58,7 @@ def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
 
 
 def _has_signal(data: xr.Dataset, name: str) -> xr.DataArray:
+    """For each series, whether it can be told from 0 at any time."""
     has_signal: xr.DataArray = (abs(analysis.significant(data, name)) > 0).any("time")
     return has_signal
 
@@ -56,10 +66,10 @@ def _has_signal(data: xr.Dataset, name: str) -> xr.DataArray:
 def _find_agreement(section: Section, scores: xr.DataArray) -> None:
     count = int(scores.count())
     if count:
-        rms, most = float((scores**2).mean()) ** 0.5, float(scores.max())
+        rms = float((scores**2).mean()) ** 0.5
         section.find(
             f"Against exact evolution, {count:,} z-scores have an RMS of {rms:.2f}, and the "
-            f"largest is {most:.1f}.",
+            f"largest is {float(scores.max()):.1f}.",
             "An RMS near 1 means agreement within the standard errors.",
         )
 
@@ -71,20 +81,26 @@ def _draw_moments(section: Section, data: xr.Dataset, exact: xr.Dataset | None, 
     if exact is not None:
         caption += ", and exact ones as lines"
     signal = _has_signal(data, name)
+    if not signal.any():
+        return
     data = data.assign({name: data[name].where(signal)})
     data = data.isel(mode=signal.any([dim for dim in signal.dims if dim != "mode"]).values)
-    for system in systems(data, "N", "m") if signal.any() else ():
+    for system in systems(data, "N", "m"):
         # The mean moment gets a plot for each of the first modes, and then one for all the rest.
         groups = np.split(system.mode.values, [1, 2]) if not series else [system.mode.values]
-        for modes in (modes for modes in groups if len(modes)):
-            shown = few_curves(finished(system.sel(mode=modes)), 6, "time", *series)
-            shown = thinned(shown, time=200)
+        for modes in groups:
+            if len(modes) == 0:
+                continue
+            shown = few_curves(finished(system.sel(mode=modes)), CROWDED_CURVES, "time", *series)
+            shown = thinned(shown, time=_MOST_TIMES)
             if shown[name].notnull().any():
                 section.draw(f"{caption}.", plots.relaxation, shown, exact, variable=name)
 
 
 def _fit(section: Section, data: xr.Dataset, tree: xr.DataTree) -> None:
-    signal, is_done = _has_signal(data, "moment"), data.status == Status.DONE
+    """Fit the rates of some of the series that have a signal, and count those that have none."""
+    signal = _has_signal(data, "moment")
+    is_done = data.status == Status.DONE
     silent = int((is_done & ~signal).sum())
     if silent:
         total = int(is_done.sum()) * data.sizes["mode"]
@@ -94,8 +110,9 @@ def _fit(section: Section, data: xr.Dataset, tree: xr.DataTree) -> None:
     if not signal.any():
         return
     data = data.isel(mode=signal.any(axes_of(data)).values)
-    few = at_most(data, 24, *axes_of(data), "mode")
-    fitted, signal = as_arrays(analysis.fit_relaxation(few)), _has_signal(few, "moment")
+    few = at_most(data, _MOST_FITS, *axes_of(data), "mode")
+    signal = _has_signal(few, "moment")
+    fitted = as_arrays(analysis.fit_relaxation(few))
     del fitted["start"], fitted["terms"]
     beside = _exact_levels(tree, fitted["mass"])
     _find_rate(section, fitted, signal, beside.get("mass", {}).get("exact"))
@@ -117,7 +134,7 @@ def _exact_levels(tree: xr.DataTree, like: xr.DataArray) -> dict[str, Arrays]:
         converged(ed, name).isel(ell=-1, drop=True).reindex_like(like).load()
         for name in ("mass", "principal_mass", "frequency")
     )
-    principal = principal.where(abs(principal - mass) > _SAME_LEVEL * mass)
+    principal = principal.where(has_other_principal_level(mass, principal))
     return {"mass": {"exact": mass, "principal": principal}, "frequency": {"exact": frequency}}
 
 
@@ -144,12 +161,12 @@ def _find_rate(
 def _draw_energies(section: Section, data: xr.Dataset) -> None:
     energy = done(data, "", "energy")
     has_range = energy.max("energy_bin") > energy.min("energy_bin")
-    for place in examples(has_range, 6):
+    for place in examples(has_range, _MOST_HISTOGRAM_PLOTS):
         section.draw("The distribution of the energy.", _histograms, data.isel(place))
 
 
 def _histograms(point: xr.Dataset, ax: Axes) -> Axes:
-    shares = done(thinned(point, time=5), "", "energy_histogram")
+    shares = done(thinned(point, time=_HISTOGRAMS_PER_PLOT), "", "energy_histogram")
     panel = Panel.of(ax, shares, "energy_bin")
     for curve in shares.transpose("time", ...):
         label = panel.notation.describe({"time": curve.time.item()})

@@ -7,7 +7,14 @@ from sweep.datasets.selection import done
 from sweep.datasets.settings import searched_coupling, settings_of
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
-from sweep.reporting.subsample import few_curves, finished, longest_axis, some_values, without_noise
+from sweep.reporting.subsample import (
+    CURVES,
+    few_curves,
+    finished,
+    longest_axis,
+    some_values,
+    without_noise,
+)
 from sweep.reporting.wording import examples, listed, number, some_of
 from tasks.outcome import Status
 
@@ -26,14 +33,15 @@ def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
     along = longest_axis(whole)
     data = finished(whole, along)
     searched = searched_coupling(data)
-    found, symbol = done(data, "", "gamma_c"), section.words.symbol(searched)
+    symbol = section.words.symbol(searched)
+    found = done(data, "", "gamma_c")
     theory = xr.full_like(found, float("nan"))
     if searched == "gamma":
         theory = theory.fillna(formulas.projection_gamma_c(found))
     _find_exceptional(section, analysis.significant(data, "gamma_c"), theory, f"{symbol}_c")
     if found.count() > 1:
         caption = f"The {symbol} at which relaxation starts to oscillate."
-        section.draw(caption, plots.gamma_c, few_curves(data, 8, along), along)
+        section.draw(caption, plots.gamma_c, few_curves(data, CURVES, along), along)
     every_cutoff(section, whole, "gamma_c", along)
     absence = "none was found"
     end = settings_of(data).get("exceptional", {}).get("gamma_max")
@@ -50,9 +58,11 @@ def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
 def _find_exceptional(
     section: Section, found: xr.DataArray, theory: xr.DataArray, name: str
 ) -> None:
-    """The one in the middle of the grid, and the last one."""
+    """Name two exceptional points: the one in the middle of the grid, and the last one."""
     texts = []
-    for place in [*examples(found > 0, 1), *list(examples(found > 0, 2))[1:]]:
+    middle = list(examples(found > 0, 1))
+    last = list(examples(found > 0, 2))[1:]
+    for place in middle + last:
         one, predicted = found.isel(place), theory.isel(place)
         text = f"{name} = {number(one.item())}{section.words.at(one, word='for')}"
         if predicted.notnull():
@@ -74,12 +84,12 @@ def stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
         values = scalars[name]
         if (values > 0).any():
             section.find(f"{claim} at {section.words.which(values > 0, values.notnull())}.")
-    few = few_curves(scalars, 8, along)
+    few = few_curves(scalars, CURVES, along)
     for name, subject in _STEADY.items():
         if name == "pair_correlation" or (scalars[name] > 0).any():
             section.draw(f"{subject}.", plots.curves, done(few, "", name), along)
     if "correlation" in data:
-        series = done(few_curves(data, 8, "time"), "", "correlation")
+        series = done(few_curves(data, CURVES, "time"), "", "correlation")
         section.draw("Correlations in time.", plots.curves, series, "time")
     every_cutoff(section, whole, "pair_correlation", along)
     beside = {
@@ -101,6 +111,6 @@ def any_kind(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
         meaning = data[name].attrs.get("long_name", name)
         further = [str(dim) for dim in data[name].dims if dim not in data.status.dims]
         axis = next((dim for dim in reversed(further) if dim in data.coords), along)
-        few = few_curves(data, 8, axis, *(dim for dim in further if dim not in (axis, "mode")))
+        few = few_curves(data, CURVES, axis, *(dim for dim in further if dim not in (axis, "mode")))
         section.draw(meaning, plots.curves, done(few, "", name), axis)
     section.tabulate("Values", SOME_POINTS, some_values(data, *scalars))

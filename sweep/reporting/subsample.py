@@ -9,29 +9,49 @@ import xarray as xr
 from sweep import analysis
 from sweep.schema.old_table import axis_named, continuous_among
 from tasks.outcome import Status
+from tasks.support.arrays import Ints
 
-_MOST_POINTS = 50_000
+CURVES = 8  # in one plot
+CROWDED_CURVES = 6  # in one where they run close together, or have much else beside them
+MOST_SYSTEMS = 4  # that get plots of their own
+MOST_ROWS = 40  # of a table
+_SAMPLED_ROWS = 24  # of a table that cannot have every point
+_MANY = 9  # values of an axis, among which there is room for its ends and for 0
+_MOST_POINTS = 50_000  # that are loaded, which keeps a report to seconds
 _MOST_VALUES = 2_000_000  # that are loaded of any one variable
 _FIRST = {"mode": 8, "level": 40, "particle": 4, "species": 8}  # so many of each are kept
 
 
 def axes_of(data: xr.Dataset) -> list[str]:
+    """The axes of the grid, without further dimensions of variables, such as `mode` or `time`."""
     return [str(dim) for dim in data.status.dims]
 
 
 def thinned(data: xr.Dataset, /, **most: int) -> xr.Dataset:
     """At most so many values of each axis, evenly spread."""
-    picks = {}
-    for dim, count in most.items():
-        if data.sizes.get(dim, 0) > count:
-            pick = np.linspace(0, data.sizes[dim] - 1, count).round().astype(int)
-            if axis_named(dim).default == 0 or count > 8:  # the formulas live at and around 0
-                zero = np.abs(data[dim].values).argmin()
-                pick[np.abs(pick - zero).argmin()] = zero
-            elif dim in continuous_among(data.status.dims):  # and there is little to see at 0
-                pick = np.linspace(0, data.sizes[dim] - 1, count + 2).round().astype(int)[1:-1]
-            picks[dim] = np.unique(pick)
+    picks = {
+        dim: _picks(data, dim, count)
+        for dim, count in most.items()
+        if data.sizes.get(dim, 0) > count
+    }
     return data.isel(picks)
+
+
+def _picks(data: xr.Dataset, dim: str, count: int) -> Ints:
+    """The indices of `count` values of one dimension."""
+    size = data.sizes[dim]
+    picks = _evenly_spread(size, count)
+    if axis_named(dim).default == 0 or count >= _MANY:  # the formulas live at and around 0
+        zero = np.abs(data[dim].values).argmin()
+        picks[np.abs(picks - zero).argmin()] = zero
+    elif dim in continuous_among(data.status.dims):  # and there is little to see at 0
+        picks = _evenly_spread(size, count + 2)[1:-1]
+    return np.unique(picks)
+
+
+def _evenly_spread(size: int, count: int) -> Ints:
+    """`count` indices from the first to the last of `size`."""
+    return np.linspace(0, size - 1, count).round().astype(int)
 
 
 def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
@@ -43,11 +63,12 @@ def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
 
 
 def sample_of(data: xr.Dataset) -> xr.Dataset:
-    """Loaded, with every cutoff. Only the mean moment is fitted, so no other needs its batches."""
+    """The part of a group that the report is made from, loaded, and with every cutoff."""
     axes = [dim for dim in axes_of(data) if not axis_named(dim).cutoff]
     data = thinned(data, **{dim: axis_named(dim).most_in_report for dim in axes})
     inner = set(data.dims) - set(axes)  # a coupling can be named `level`
     data = data.isel({dim: slice(most) for dim, most in _FIRST.items() if dim in inner})
+    # Only the mean moment is fitted, so no other needs its batches.
     data = data.drop_vars(["particle_moment_batches", "species_moment_batches"], errors="ignore")
     points = prod(data.sizes[dim] for dim in axes)
     per_point = max(each.size // points for each in data.data_vars.values())
@@ -57,9 +78,10 @@ def sample_of(data: xr.Dataset) -> xr.Dataset:
 
 def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
     """Without the values of other axes at which nothing is done, and at the best cutoff."""
-    for dim in (dim for dim in data.status.dims if dim != along):
-        others = [other for other in data.status.dims if other != dim]
-        data = data.isel({dim: (data.status == Status.DONE).any(others).values})
+    for dim in axes_of(data):
+        if dim != along:
+            others = [other for other in axes_of(data) if other != dim]
+            data = data.isel({dim: (data.status == Status.DONE).any(others).values})
     return data.isel(
         {dim: [-1] for dim in axes_of(data) if axis_named(dim).cutoff and dim != along}
     )
@@ -70,11 +92,11 @@ def without_noise(data: xr.Dataset, *names: str) -> xr.Dataset:
     return data.assign({name: analysis.significant(data, name) for name in names})
 
 
-def systems(data: xr.Dataset, *dims: str, most: int = 4) -> Iterator[xr.Dataset]:
+def systems(data: xr.Dataset, *dims: str, most: int = MOST_SYSTEMS) -> Iterator[xr.Dataset]:
     """A few selections with one value of each of `dims`, at which something is done."""
     has_results = (data.status == Status.DONE).any([d for d in data.status.dims if d not in dims])
     places = np.argwhere(has_results.transpose(*dims).values)
-    picks = np.linspace(0, len(places) - 1, min(len(places), most)).round().astype(int)
+    picks = _evenly_spread(len(places), min(len(places), most))
     for place in places[picks]:
         yield data.isel({dim: [index] for dim, index in zip(dims, place, strict=True)})
 
@@ -86,18 +108,18 @@ def longest_axis(data: xr.Dataset) -> str:
 
 
 def few_curves(data: xr.Dataset, count: int, along: str, *series: str) -> xr.Dataset:
-    """`series` are further dimensions that give curves. They are thinned last."""
+    """Thinned to `count` curves `along` an axis. The dimensions `series` are thinned last."""
     data = at_most(data, count, *series)
     room = count // prod(data.sizes[dim] for dim in series)
     return at_most(data, room, *(dim for dim in (*axes_of(data), "mode") if dim != along))
 
 
 def some_values(data: xr.Dataset, *names: str) -> xr.Dataset:
-    """For a table."""
+    """Some variables, at few enough points for a table, with NaN at those that are not done."""
     if "mode" in data.dims and not any("mode" in data[name].dims for name in names):
         data = data.drop_dims("mode")
     rows = data.status.size * data.sizes.get("mode", 1)
-    few = data if rows <= 40 else at_most(data, 24, *axes_of(data), "mode")
+    few = data if rows <= MOST_ROWS else at_most(data, _SAMPLED_ROWS, *axes_of(data), "mode")
     return few[list(names)].where(few.status == Status.DONE)
 
 

@@ -16,6 +16,8 @@ from sweep.reporting.wording import TINY_ERROR, number, with_error
 from tasks.support.arrays import Bools, Floats, Ints
 
 _LETTERS = {"narrow": 36, "rows": 78, "medium": 128}  # that fit on a phone, tablet and laptop
+_PADDING = 3  # letters between two columns
+_PROSE_WIDTH = 20  # letters, for a column that can be broken into lines
 
 # For a column, what to show beside it under which label, such as {"slope": {"theory": …}}.
 Beside = Mapping[str, Arrays]
@@ -41,7 +43,9 @@ class Table:
         letters = 0
         for name, column in zip(self.header, zip(*self.rows, strict=True), strict=True):
             lines = [x for cell in column if not cell.is_prose for x in (cell.text, *cell.beside)]
-            letters += 3 + max(map(len, [*name.split(), *(lines or [" " * 20])]))
+            longest_word = max(map(len, name.split()), default=0)
+            widest_cell = max(map(len, lines), default=_PROSE_WIDTH)
+            letters += _PADDING + max(longest_word, widest_cell)
         return next((name for name, most in _LETTERS.items() if letters <= most), "wide")
 
 
@@ -96,6 +100,7 @@ def listed_points(
         sizes |= {dim: size for dim, size in array.sizes.items() if dim not in sizes}
 
     def flat(array: xr.DataArray) -> NDArray[Any]:
+        """One entry for each point of the grid, in the same order for every array."""
         return np.ravel(array.reindex_like(grid).variable.set_dims(sizes).values)
 
     errors = {name: flat(arrays[f"{name}_error"]) for name in arrays if f"{name}_error" in arrays}
@@ -110,7 +115,8 @@ def listed_points(
         if name not in [f"{measured}_error" for measured in errors]
     ]
     has_value = np.any([column.is_filled for column in columns], axis=0)
-    rows = np.flatnonzero(has_value & (flat(chosen) == 1))
+    is_chosen = flat(chosen) == 1  # it is NaN at points that `where` lacks
+    rows = np.flatnonzero(has_value & is_chosen)
     names = [name for name in dict.fromkeys([*sizes, *coordinates]) if name in coordinates]
     axes = {str(name): flat(grid[name])[rows] for name in names}
     return axes, [column.take(rows) for column in columns]

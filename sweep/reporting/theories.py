@@ -15,7 +15,7 @@ from tasks.errors import InputError
 
 _TOLERANCE = 0.01  # of the exact mass
 _MOST_MATRICES = 1000  # whose eigenvalues linear mean-field theory is to take
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # ranges in one sentence
 _PLAIN = {
     "mean_field": "mean-field theory",
     "second_order": "the second-order series",
@@ -27,7 +27,7 @@ _ANY_NETWORK = {"linear_mass": "linear mean-field theory"}
 
 
 def has_linear_mass(data: xr.Dataset) -> bool:
-    """It has not if a matrix is too large to be among the settings."""
+    """Whether `formulas.linear_mass` has values. It has none if the settings lack a matrix."""
     with suppress(InputError):
         return bool(formulas.linear_mass(few_curves(data, 1, "")).notnull().any())
     return False
@@ -50,6 +50,7 @@ def where_theories_hold(section: Section, data: xr.Dataset) -> None:
 
 
 def _ranges(section: Section, data: xr.Dataset, titles: dict[str, str], along: str) -> None:
+    """The findings and the table for some formulas, each with its name in a sentence."""
     if data.sizes[along] < 2:
         return
     names = list(titles)
@@ -100,6 +101,7 @@ def _find_ranges(section: Section, found: Arrays, name: str, title: str, along: 
 
 
 def _cell(lower: float, upper: float) -> str:
+    """A range of validity, as a table has it."""
     if np.isnan(lower):
         return "none"
     low, high = number(lower, 4), number(upper, 4)

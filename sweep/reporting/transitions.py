@@ -22,7 +22,8 @@ from sweep.reporting.wording import (
 )
 
 _MOST_CURVES = 12  # for each N, in the search for a transition
-_MOST_NAMED = 8
+_MEAN_FIELD_WIDTH = 0.5  # the exponent of N in the width of the transition
+_MOST_NAMED = 8  # curves or peaks in one sentence
 
 
 def find_order(section: Section, data: xr.Dataset, along: str) -> None:
@@ -30,7 +31,8 @@ def find_order(section: Section, data: xr.Dataset, along: str) -> None:
     if data.sizes["N"] < 2:
         return
     found = as_arrays(analysis.long_range_order(data))
-    ordered, compared = found["ordered"], found["exponent"].notnull()
+    ordered = found["ordered"]
+    compared = found["exponent"].notnull()
     count, total = int(ordered.sum()), int(compared.sum())
     if not count:
         return
@@ -53,9 +55,10 @@ def find_order(section: Section, data: xr.Dataset, along: str) -> None:
 
 
 def _stretches(section: Section, chosen: xr.DataArray, among: xr.DataArray, along: str) -> str:
-    """Such as "D = 0.4 to 1 and 2 for chase = 3"."""
+    """The unbroken runs of `chosen` points on one curve: "D = 0.4 to 1 and 2 for chase = 3"."""
     chosen = chosen[among.values]
-    indices, x = np.flatnonzero(chosen.values), chosen[along].values
+    x = chosen[along].values
+    indices = np.flatnonzero(chosen.values)
     runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
     parts = [" to ".join(number(x[i], 4) for i in np.unique(run[[0, -1]])) for run in runs]
     where = section.words.at(chosen, along, word="for")
@@ -96,6 +99,7 @@ def seek_transition(section: Section, whole: xr.Dataset, along: str) -> None:
 def _find_crossings(
     section: Section, crossings: Arrays, limit: Arrays, theory: xr.DataArray, along: str
 ) -> None:
+    """State the crossing of the largest sizes, and its extrapolation, for up to two curves."""
     crosses = crossings["position"].notnull()
     for place in examples(crosses.any("N"), 2):
         pair = place | {"N": int(np.flatnonzero(crosses.isel(place))[-1])}
@@ -140,6 +144,7 @@ def _collapse(
     section: Section, data: xr.Dataset, has_crossing: xr.DataArray, theory: xr.DataArray, along: str
 ) -> None:
     fitted = analysis.collapse(data, along, height_exponent=0)
+    width = xr.full_like(theory, _MEAN_FIELD_WIDTH).where(theory.notnull())
     columns = as_arrays(fitted)
     del columns["height_exponent"], columns["height_exponent_error"]
     section.tabulate(
@@ -148,7 +153,7 @@ def _collapse(
         "grid. The errors leave out corrections to scaling, so chi square should be near 1.",
         columns,
         where=has_crossing,
-        beside={"threshold": {"theory": theory}, "width_exponent": {"theory": 0 * theory + 0.5}},
+        beside={"threshold": {"theory": theory}, "width_exponent": {"theory": width}},
     )
     if has_crossing.size == 1 and not fitted.reason_code.item():
         section.draw("The collapse of the Binder cumulant.", plots.collapse, data, fitted)

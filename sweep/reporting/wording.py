@@ -16,10 +16,14 @@ _LETTERS = {r"\bar\Gamma": "Γ̄", r"\gamma": "γ", r"\ell": "ℓ"}
 TINY_ERROR = 1e-6  # one below this is written as a power of ten
 _PLAIN_SIZES = (1e-5, 1e6)  # a value and its error outside these share a power of ten
 _NEGLIGIBLE_ERROR = 1e-9  # of the value
+_LEAST_WITH_COMMA = 10_000  # so 4096, but 16,384
+_MOST_LISTED = 3  # values of an axis, by which some points are singled out
 
 
 @dataclass(frozen=True)
 class Wording:
+    """How the sentences on one group of a store name its axes and points."""
+
     varied: frozenset[Hashable] = frozenset()  # the axes with several values in the store
     times_N: frozenset[Hashable] = frozenset()  # the couplings that `kac` divides by N
     sizes: Mapping[Hashable, int] = field(default_factory=dict)  # of the store's dimensions
@@ -46,13 +50,14 @@ class Wording:
 
     def at(self, point: xr.DataArray | xr.Dataset, *without: str, word: str = "at") -> str:
         """Such as " at N = 2", with only the axes that it takes to tell the point from others."""
-        named = {
-            name: x.item()
-            for name, x in point.coords.items()
-            if x.size == 1 and name not in without
+        named = {}
+        for name, x in point.coords.items():
+            if x.size != 1 or name in without:
+                continue
             # A fixed cutoff changes the values, so it is always named, and "auto" never.
-            if (np.isfinite(x.item()) if axis_named(name).cutoff else name in self.varied)
-        }
+            matters = np.isfinite(x.item()) if axis_named(name).cutoff else name in self.varied
+            if matters:
+                named[name] = x.item()
         return f" {word} {self.values(named)}" if named else ""
 
     def which(self, chosen: xr.DataArray, among: xr.DataArray) -> str:
@@ -66,22 +71,26 @@ class Wording:
         text = f"{count:,} of {counted(total, 'point')}"
         if count == 1:
             return f"{text} (the one{self.at(largest(chosen), word='with')})"
-        for dim in chosen.dims if count else ():
+        if count == 0:
+            return text
+        for dim in chosen.dims:
             present = chosen.any([other for other in chosen.dims if other != dim])
-            if present.sum() <= 3 and (among & present).sum() == count:
+            if present.sum() <= _MOST_LISTED and (among & present).sum() == count:
                 values = listed([number(x) for x in chosen[dim].values[present.values]])
                 return f"{text} (those with {self.symbol(dim)} = {values})"
         return text
 
 
 def number(value: Any, digits: int = 6) -> str:
+    """A value as a sentence has it. Infinity is the cutoff "auto", and NaN is a dash."""
     if isinstance(value, str):
         return value
     if not np.isfinite(value):
         return "auto" if value == np.inf else "–"
     if isinstance(value, int | np.integer):
-        return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)
-    text = f"{value + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+        return f"{value:,}" if abs(int(value)) >= _LEAST_WITH_COMMA else str(value)
+    text = f"{value + 0.0:.{digits}g}"  # adding 0.0 turns −0 into 0
+    text = text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
     return text.replace("-", "−")
 
 
@@ -95,9 +104,10 @@ def with_error(value: Any, error: float, *, in_decimals: bool = False) -> str:
         both = with_error(value / 10.0**power, error / 10.0**power, in_decimals=True)
         return f"({both})e{power}".replace("-", "−")
     if error < TINY_ERROR and not in_decimals:
-        places, spread = -floor(log10(error)), number(error, 1)
+        places = -floor(log10(error))
+        spread = number(error, 1)
     else:
-        places = max(0, 1 - floor(log10(error)))
+        places = max(0, 1 - floor(log10(error)))  # for two digits of the error
         spread = f"{error:.{places}f}"
     return f"{round(value, places) + 0.0:.{places}f} ± {spread}".replace("-", "−")
 
@@ -123,28 +133,39 @@ def counted(count: int, noun: str) -> str:
 
 
 def every(count: int, noun: str, plural: str = "") -> str:
+    """Such as "the one point", "both points" or "all 6 points"."""
     plural = plural or f"{noun}s"
-    return {1: f"the one {noun}", 2: f"both {plural}"}.get(count, f"all {count:,} {plural}")
+    if count == 1:
+        return f"the one {noun}"
+    if count == 2:
+        return f"both {plural}"
+    return f"all {count:,} {plural}"
 
 
 def some_of(shown: int, total: int, cases: str = "such cases") -> str:
     """A sentence to follow one that names only some cases, or "" if it names them all."""
     if shown >= total:
         return ""
-    return f"{'This is one' if shown == 1 else f'These are {shown}'} of {total:,} {cases}."
+    subject = "This is one" if shown == 1 else f"These are {shown}"
+    return f"{subject} of {total:,} {cases}."
 
 
 def one_of(chosen: xr.DataArray, most: int = 1) -> str:
-    """`some_of`, for a finding on one of the `examples(chosen, most)`."""
+    """Such as "This is one of 5 such cases.", or "" if no more than `most` points are chosen."""
     total = int(chosen.sum())
     return some_of(1, total) if total > most else ""
 
 
 def listed(parts: Sequence[str]) -> str:
-    """The parts are set off by semicolons if they have commas of their own."""
-    if any(", " in part for part in parts) and len(parts) > 1:
-        return f"{'; '.join(parts[:-1])}{';' if len(parts) > 2 else ','} and {parts[-1]}"
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    """Such as "a, b and c". The parts are set off by semicolons if they have commas themselves."""
+    if len(parts) <= 1:
+        return "".join(parts)
+    *first, last = parts
+    if not any(", " in part for part in parts):
+        return f"{', '.join(first)} and {last}"
+    if len(first) == 1:
+        return f"{first[0]}, and {last}"
+    return f"{'; '.join(first)}; and {last}"
 
 
 def largest(values: xr.DataArray) -> xr.DataArray:
@@ -155,8 +176,12 @@ def largest(values: xr.DataArray) -> xr.DataArray:
 def examples(chosen: xr.DataArray, most: int) -> Iterator[dict[Hashable, int]]:
     """Indices of some of the chosen points: one in the middle, or several from first to last."""
     places = np.argwhere(chosen.values)
-    for axis in range(chosen.ndim if most == 1 and len(places) else 0):
-        values = np.unique(places[:, axis])
-        places = places[places[:, axis] == values[(len(values) - 1) // 2]]
+    if len(places) == 0:
+        return
+    if most == 1:
+        for axis in range(chosen.ndim):
+            indices = np.unique(places[:, axis])
+            middle = indices[(len(indices) - 1) // 2]
+            places = places[places[:, axis] == middle]
     for pick in np.linspace(0, len(places) - 1, min(most, len(places))).astype(int):
         yield dict(zip(chosen.dims, places[pick].tolist(), strict=True))

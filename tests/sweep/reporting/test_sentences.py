@@ -12,6 +12,7 @@ from sweep.reporting.elements import Section
 from sweep.reporting.overview import flagged, scope
 from sweep.reporting.wording import Wording
 from tasks.outcome import Status
+from tests.support.specs import run
 
 X = xr.DataArray(np.arange(7.0), {"gamma_bar": np.arange(7.0)})
 
@@ -61,13 +62,20 @@ def test_a_table_says_that_it_is_a_sample_and_writes_its_errors_alike():
     assert [row[1].text.split(" ± ")[1] for row in table.rows] == ["0.00040", "0.00000080"]
 
 
-def test_modes_below_m_are_drawn_for_each_size_after_mode_m(monkeypatch):
-    mass = X.expand_dims(N=[2, 8, 64], m=[2], mode=[1, 2, 3])
-    section, data = made_up(mass=mass)
-    data["status"], drawn = data.status.isel(mode=0, drop=True), []
-    monkeypatch.setattr(section, "draw", lambda _, __, one, x: drawn.append((one.mode.item(), x)))
-    spectra._draw_sizes(section, data, "gamma_bar")
-    assert drawn == [(2, "gamma_bar"), (2, "N"), (1, "gamma_bar"), (1, "N")]
+def test_modes_below_m_are_drawn_for_each_size_after_mode_m(client, store, monkeypatch):
+    grid = {"N": [2, 8, 64], "m": 2, "gamma_bar": [0, 0.1, 0.2]}
+    spec = {"grid": grid, "model": {"kac": True}, "ed": {"levels": 0, "modes": [1, 2, 3]}}
+    tree = run(spec, store, client)
+    data, captions = tree["ed"].to_dataset().load(), []
+    section = Section("", Wording.of(data))
+    monkeypatch.setattr(section, "draw", lambda caption, *_, **__: captions.append(caption))
+    spectra.ed(section, data, tree)
+    assert [x.partition(".")[0] for x in captions if x.startswith("The mass of mode")] == [
+        "The mass of mode 2 for each N",
+        "The mass of mode 2 against N",
+        "The mass of mode 1 for each N",
+        "The mass of mode 1 against N",
+    ]
 
 
 def test_a_named_coupling_is_set_off_from_its_factor():
