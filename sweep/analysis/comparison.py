@@ -11,7 +11,14 @@ import xarray as xr
 import sweep.formulas
 from sweep.analysis.results import as_arrays, as_dataset
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import Data, converged, done, group, require_dimension, whole_along
+from sweep.datasets.selection import (
+    Data,
+    converged,
+    done,
+    group,
+    require_numeric_dimension,
+    whole_along,
+)
 from sweep.datasets.settings import settings_of, with_settings
 from tasks.errors import InputError
 from tasks.support.arrays import Bools, Floats
@@ -108,7 +115,7 @@ def validity(
     tolerance = named("tolerance", positive(least=0), tolerance)
     compared = as_arrays(compare(data, formulas, variable=variable, **given))
     exact = compared["exact"]
-    require_dimension(exact, along)
+    require_numeric_dimension(exact, along)
     scale = abs(exact) if relative else Parameters(exact.rename(variable), given).D
     excess = abs(compared["residual"]) - tolerance * scale
     error = group(data, "ed").data_vars.get("truncation_error", 0.0)
@@ -149,7 +156,7 @@ def convergence(data: Data, variable: str = "mass") -> xr.DataArray:
     True
     """
     values = done(data, "ed", variable)
-    require_dimension(values, "ell")
+    require_numeric_dimension(values, "ell")
     distance: xr.DataArray = xr.apply_ufunc(
         _distance_from_last,
         whole_along(values.sortby("ell"), "ell"),

@@ -17,7 +17,7 @@ from sweep.analysis.map_curves import map_curves, with_errors
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.regression import Curve, linear, separable
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
-from sweep.datasets.selection import Data, converged, group, require_dimension
+from sweep.datasets.selection import Data, converged, group, require_numeric_dimension
 from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
@@ -204,7 +204,7 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
 def _values_and_errors(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
     """The real values to fit and their standard errors, which are NaN if the data has none."""
     values = converged(data, variable)
-    require_dimension(values, along)
+    require_numeric_dimension(values, along)
     if values.dtype.kind == "c":
         raise InputError(f"{values.name} is complex; fit its .real or its abs()")
     errors = group(data, "ed").data_vars.get(f"{variable}_error")

@@ -16,7 +16,7 @@ from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.significance import clear_margin
 from sweep.datasets.parameters import Parameters
 from sweep.datasets.renaming import free_names
-from sweep.datasets.selection import Data, converged, group, measured, require_dimension
+from sweep.datasets.selection import Data, converged, group, measured, require_numeric_dimension
 from sweep.datasets.settings import coupling_names, model_of, settings_of, with_settings
 from sweep.formulas import linear_levels
 from tasks.errors import InputError
@@ -122,7 +122,7 @@ def mass_threshold(data: Data, along: str = "gamma_bar") -> xr.Dataset:
     dataset = group(data, "ed")
     mass = converged(data, "mass")
     for dim in (along, "N"):
-        require_dimension(mass, dim)
+        require_numeric_dimension(mass, dim)
     mass = mass.sortby([along, "N"])
     error = dataset.data_vars.get("truncation_error", xr.DataArray(0.0)).broadcast_like(mass)
     at = Parameters(dataset, {})
@@ -172,6 +172,7 @@ def _distant_sizes(N: Floats, is_usable: Bools) -> list[int]:
 def _orders(data: Data) -> tuple[xr.DataArray, xr.DataArray, Floats]:
     """Along `_part`, the order of all particles and of each species, the errors, and the shares."""
     whole_order, whole_error = measured(data, "order", "N")
+    require_numeric_dimension(whole_order, "N")
     orders, errors = [whole_order], [whole_error]
     shares = [1.0]
     if "species_order" in group(data, "averages").data_vars:

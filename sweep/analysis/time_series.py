@@ -16,7 +16,7 @@ from sweep.datasets.selection import (
     done,
     group,
     require_comparable,
-    require_dimension,
+    require_numeric_dimension,
     series_kind,
 )
 from sweep.datasets.settings import settings_of, with_settings
@@ -56,7 +56,7 @@ def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
     """
     dataset = group(data, series_kind(data))
     values = done(data if isinstance(data, xr.DataArray) else dataset, "", variable)
-    require_dimension(values, "time")
+    require_numeric_dimension(values, "time")
     if f"{variable}_error" not in dataset and "langevin" in settings_of(values):
         raise InputError(
             "a simulated series needs its errors; pass the group with all its variables"
@@ -117,7 +117,7 @@ def marginal_density(data: Data, variable: str = "moment", resolution: int = 128
     1.0
     """
     moments = done(data, series_kind(data), variable)
-    require_dimension(moments, "mode")
+    require_numeric_dimension(moments, "mode")
     modes = np.sort(moments.mode.values)
     if modes.tolist() != list(range(1, len(modes) + 1)):
         raise InputError(

@@ -13,7 +13,7 @@ from sweep.analysis.map_curves import map_curves, with_errors
 from sweep.analysis.reasons import Code, NoFit
 from sweep.analysis.regression import Curve, linear
 from sweep.analysis.significance import clear_margin
-from sweep.datasets.selection import Data, measured, require_dimension
+from sweep.datasets.selection import Data, measured, require_numeric_dimension
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 from tasks.support.validation import named, positive
@@ -153,6 +153,7 @@ def peak(data: Data, along: str = "gamma_bar", *, variable: str = "susceptibilit
     1.57
     """
     values, errors = measured(data, variable, along)
+    require_numeric_dimension(values, along)
 
     def fit(y: Floats, sigma: Floats, grid: Floats) -> dict[str, Any]:
         known = np.isfinite(y)
@@ -206,7 +207,8 @@ def map_sizes(
 def _curves_by_size(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.DataArray]:
     """A variable and its errors, sorted by N and `along` the axis. There must be several N."""
     values, errors = measured(data, variable, along)
-    require_dimension(values, "N")
+    require_numeric_dimension(values, along)
+    require_numeric_dimension(values, "N")
     if values.sizes["N"] < 2 or along == "N":
         raise InputError(
             "this compares curves of different N; give at least two, along another axis"

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from sweep.datasets.own_axes import quoted
 from sweep.kinds.revisions import outdated_notes
 from sweep.store.format.entry import MATRICES
 from sweep.store.operations.verify import Findings
@@ -83,16 +84,20 @@ def _has_begun(run: dict[str, Any]) -> bool:
 
 
 def _slow_line(task: dict[str, Any]) -> str:
-    ranges = {axis: f"{low:g} to {high:g}" for axis, (low, high) in task["ranges"].items()}
     several = f"{task['points']:,} points with " if task["points"] > 1 else ""
+    point = _point_text(task["point"], task["ranges"])
     return (
-        f"Slow: {task['kind']} at {several}{_point_text(task['point'] | ranges)} has run for "
+        f"Slow: {task['kind']} at {several}{point} has run for "
         f"{clock(task['seconds'])}, against an estimate of {task['expected_seconds']:.2g} s."
     )
 
 
-def _point_text(point: dict[str, Any]) -> str:
-    return ", ".join(f"{axis} = {value}" for axis, value in point.items())
+def _point_text(point: dict[str, Any], ranges: dict[str, Any] | None = None) -> str:
+    """Such as "N = 2, gamma = 0 to 1". `ranges` has the ends of the axes with several values."""
+    texts = {axis: quoted(x) if isinstance(x, str) else str(x) for axis, x in point.items()}
+    for axis, ends in (ranges or {}).items():
+        texts[axis] = " to ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in ends)
+    return ", ".join(f"{axis} = {text}" for axis, text in texts.items())
 
 
 def _last_run_lines(run: dict[str, Any]) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import xarray as xr
 
+from sweep.datasets.own_axes import is_text, own_axes
 from sweep.datasets.selection import require_dimension, require_variable
 from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
@@ -38,17 +39,22 @@ def chosen_plane(values: xr.DataArray, x: str | None, y: str | None) -> tuple[st
 
 
 def _candidates(values: xr.DataArray) -> list[str]:
-    """The axes that vary, and then the usual ones.
+    """The axes that vary, and then those that may stand in for them.
 
-    Γ̄ comes first. The other couplings and D follow, and then axes such as N or `mode`, which more
-    often tell curves apart. Within each group, a longer axis comes before a shorter one.
+    Γ̄ comes first. The other couplings and D follow, then axes such as N or `mode`, which more
+    often tell curves apart, and last a kind's axes of text. Within each group, a longer axis comes
+    before a shorter one.
     """
     require_variable(values)
-    rates = {"gamma", "D", *coupling_names(values)}
-    varying = [
-        str(dim)
-        for dim, size in values.sizes.items()
-        if size > 1 and dim in values.coords and values[dim].dtype.kind in "iuf"
-    ]
-    varying.sort(key=lambda name: (name != "gamma_bar", name not in rates, -values.sizes[name]))
-    return list(dict.fromkeys([*varying, *_USUAL_AXES]))
+    own = own_axes(values)
+    axes = [str(dim) for dim in values.dims if dim in values.coords]
+    axes.sort(key=lambda name: -values.sizes[name])
+    varying = [name for name in axes if values.sizes[name] > 1]
+    numbers = [name for name in varying if values[name].dtype.kind in "iuf"]
+    rate_names = {"gamma_bar", "gamma", "D", *coupling_names(values)} - own.keys()
+    rates = [name for name in numbers if name in rate_names]
+    rates.sort(key=lambda name: name != "gamma_bar")
+    texts = [name for name in varying if name in own and is_text(values, name)]
+    has_usual = any(name in values.coords and name not in own for name in _USUAL_AXES)
+    stand_ins = [] if has_usual else axes
+    return list(dict.fromkeys([*rates, *numbers, *texts, *stand_ins, *_USUAL_AXES]))

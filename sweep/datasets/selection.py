@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.datasets.own_axes import is_text
 from sweep.datasets.renaming import NEEDED_BY_XARRAY, making_room
 from sweep.datasets.settings import (
     MODEL_KEYS,
@@ -14,18 +15,22 @@ from sweep.datasets.settings import (
     require_same_system,
     settings_of,
 )
-from sweep.schema.old_table import AXES
 from tasks.errors import InputError
-from tasks.model.parameters import check_mode
+from tasks.model.parameters import check_coupling, check_m, check_mode, check_N
 from tasks.outcome import Status
 from tasks.support.validation import Check, suggestion
 
 # A store's tree, one of its groups, or a variable of that, whole or selected from.
 Data = xr.DataTree | xr.Dataset | xr.DataArray
 
+# The coordinates that the formulas depend on, beside the named couplings and the `MODEL_KEYS`.
 AXIS_CHECKS: dict[str, Check[Any]] = {
-    name: axis.check for name, axis in AXES.items() if not axis.cutoff and name not in MODEL_KEYS
-} | {"mode": check_mode}
+    "N": check_N,
+    "m": check_m,
+    "gamma_bar": check_coupling,
+    "gamma": check_coupling,
+    "mode": check_mode,
+}
 FAR_FROM_EXACT = 1e-3  # in units of D: a truncation error that would show in a comparison or a fit
 _VALUES_PER_CHUNK = 2**20  # 8 MB of floats, which keeps a Dask task small
 
@@ -150,6 +155,16 @@ def require_dimension(array: xr.DataArray, name: Hashable) -> None:
                     f'to use such an axis, name it, as in along="{varying[0]}"'
                 )
         raise InputError(f"{name} is no axis of the data; {remedy}")
+
+
+def require_numeric_dimension(array: xr.DataArray, name: Hashable) -> None:
+    """Refuse an array that has no dimension of this name, or has text along it."""
+    require_dimension(array, name)
+    if not is_text(array, name):
+        return
+    numeric = [str(dim) for dim in array.dims if dim in array.coords and not is_text(array, dim)]
+    remedy = f"use {' or '.join(numeric)}" if numeric else "the data has no such axis"
+    raise InputError(f"{name} has text values, and this needs an axis of numbers; {remedy}")
 
 
 def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:

@@ -11,10 +11,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sweep.datasets.default_axes import chosen_axis, chosen_plane
-from sweep.datasets.selection import Data, done, group, measured, require_dimension
+from sweep.datasets.selection import (
+    Data,
+    done,
+    group,
+    measured,
+    require_dimension,
+    require_numeric_dimension,
+)
 from sweep.plots.general import heatmap
 from sweep.plots.notation import Notation
-from sweep.plots.panel import ERROR, VALUE, Panel, only_along, require_few
+from sweep.plots.panel import ERROR, VALUE, Panel, only_along, positions, require_few
 from tasks.errors import InputError
 from tasks.outcome import Status
 
@@ -55,8 +62,9 @@ def error_bars(
     for label, colour, curve in panel.each_curve(xr.Dataset({VALUE: values, ERROR: errors})):
         line = _beside(exact, curve, along)
         if line is not None:
-            panel.draw(line, color=colour, marker="", linewidth=1.2)
-        own = {"label": label, "color": colour, "linestyle": "-" if line is None else ""}
+            panel.draw(line, color=colour, marker="_" if panel.is_along_text else "", linewidth=1.2)
+        is_joined = line is None and not panel.is_along_text
+        own = {"label": label, "color": colour, "linestyle": "-" if is_joined else ""}
         y, error = panel.y(curve[VALUE]), panel.y(curve[ERROR])
         if np.isfinite(y).any():
             panel.ax.errorbar(panel.x(curve), y, error, **_DOTS | own | style)
@@ -92,13 +100,18 @@ def phase_diagram(
     """
     values = done(data, "averages", variable)
     x, y = chosen_plane(values, x, y)
+    if contours is not None:
+        require_numeric_dimension(values, x)
+        require_numeric_dimension(values, y)
     ax = heatmap(values, x, y, ax, **style)
     notation = Notation.of(values)
 
     def plane(array: xr.DataArray) -> tuple[Any, Any, Any]:
         """The horizontal positions, the vertical ones and the values, each as (y, x)."""
         array = only_along(array, x, y).sortby([x, y])
-        grid = np.meshgrid(*(notation.scaled(name, array[name].values) for name in (x, y)))
+        grid = np.meshgrid(
+            *(positions(notation, array, name, array[name].values) for name in (x, y))
+        )
         return grid[0], grid[1], array.transpose(y, x).values
 
     dataset = group(data, "averages")
@@ -136,7 +149,7 @@ def collapse(data: Data, fitted: xr.Dataset, ax: Axes | None = None) -> Axes:
         raise InputError("fitted must be the result of `analysis.collapse` for these curves alone")
     along = fitted.attrs["along"]
     values, errors = measured(data, fitted.attrs["variable"], along)
-    require_dimension(values, "N")
+    require_numeric_dimension(values, "N")
     require_few(values, along, "N", most=1)
     fitted = fitted.compute()
     reason = fitted.reason.item()

@@ -10,11 +10,16 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from sweep.datasets.axes import axis_of
 from sweep.datasets.default_axes import chosen_axis
+from sweep.datasets.own_axes import is_text
 from sweep.datasets.settings import Labelled
 from sweep.plots.notation import Notation
+from sweep.plots.texts import name_ticks, told_apart
 from tasks.errors import InputError
 from tasks.support.arrays import Bools
 
@@ -68,15 +73,25 @@ class Panel:
         others: list[Hashable] = require_few(data, self.along, *whole)
         loaded = only_along(data, self.along, *whole, *others).compute()
         places = list(product(*(range(data.sizes[dim]) for dim in others)))
-        for number, place in enumerate(places):
-            curve = loaded.isel(dict(zip(others, place, strict=True)))
-            label = self.notation.describe({dim: curve[dim].item() for dim in others}) or None
+        indexers = [dict(zip(others, place, strict=True)) for place in places]
+        points = [{dim: data[dim][index].item() for dim, index in x.items()} for x in indexers]
+        labels = [self.notation.describe(point) for point in points]
+        if any(is_text(data, dim) for dim in others):
+            labels = told_apart(labels)
+        for number, indexer in enumerate(indexers):
+            curve = loaded.isel(indexer)
+            label = labels[number] or None
             colour = f"C{number}" if len(places) <= _DEFAULT_COLOURS else colormaps["tab20"](number)
             yield label, colour, curve
 
     def x(self, curve: xr.DataArray | xr.Dataset) -> Any:
         """The horizontal positions of a curve's points."""
-        return self.notation.scaled(self.along, curve[self.along].values)
+        return positions(self.notation, self.values, self.along, curve[self.along].values)
+
+    @property
+    def is_along_text(self) -> bool:
+        """If so, nothing lies between two points, and no line joins them."""
+        return is_text(self.values, self.along)
 
     def y(self, curve: xr.DataArray) -> Any:
         """A curve's values in the unit of the y axis; their moduli, if they are complex."""
@@ -91,7 +106,11 @@ class Panel:
         if not known.any():
             return
         marked = known if known.sum() < _FEWEST_UNMARKED else _isolated(known)
-        if marked.any():
+        if self.is_along_text:
+            style = {"marker": "o", "markersize": 4, "linestyle": ""} | normalize_kwargs(
+                style, Line2D
+            )
+        elif marked.any():
             style = {"marker": "o", "markersize": 3, "markevery": marked} | style
         self.ax.plot(self.x(curve), values, **style)
 
@@ -113,22 +132,29 @@ class Panel:
     def _shared_coordinates(self) -> dict[Hashable, Any]:
         # Beside couplings of the user's, the built-in ones are often unused.
         unused = ("gamma_bar", "gamma") if self.notation.couplings else ()
-        return {
-            name: axis.item()
-            for name, axis in self.values.coords.items()
-            if axis.size == 1 and name != self.along and axis.dtype.kind in "if"
-            if axis.item() or name not in unused
-        }
+        shared = {}
+        for name, coordinate in self.values.coords.items():
+            if coordinate.size != 1 or name == self.along:
+                continue
+            is_parameter = coordinate.dtype.kind in "if" or name in self.notation.own
+            is_unused = name in unused and coordinate.item() == 0
+            if is_parameter and not is_unused:
+                shared[name] = coordinate.item()
+        return shared
 
     def _choose_ticks(self) -> None:
         x = self.values[self.along]
-        if x.name == "N" and x.max() >= WIDE_RANGE * x.min():
+        is_size = self.along == "N" and self.along not in self.notation.own
+        if self.is_along_text:
+            name_ticks(self.ax.xaxis, x.values.tolist())
+            self.ax.set_xlim(-0.5, x.size - 0.5)
+        elif is_size and x.max() >= WIDE_RANGE * x.min():
             if x.max() > _LARGEST_PLAIN_TICK:
                 self.ax.set_xscale("log", base=10)
             else:
                 self.ax.set_xscale("log", base=2)
                 self.ax.xaxis.set_major_formatter("{x:g}")
-        elif x.name in ("N", "m", "ell", "distance"):
+        elif axis_of(self.values, self.along).type == "whole":
             self.ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
@@ -148,6 +174,14 @@ def only_along(data: Labelled, *whole: Hashable) -> Labelled:
     """The data with only the dimensions `whole`. Each of the others must have one value."""
     require_few(data, *whole, most=1)
     return data.squeeze([dim for dim in data.dims if dim not in whole])
+
+
+def positions(notation: Notation, data: xr.DataArray, name: str, values: Any) -> Any:
+    """Where some values of one of the data's axes are drawn. Its texts stand at 0, 1, 2, …"""
+    if not is_text(data, name):
+        return notation.scaled(name, values)
+    places = {text: place for place, text in enumerate(data[name].values)}
+    return np.array([places.get(text, np.nan) for text in values])
 
 
 def legend_entries(ax: Axes) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 Start with `elements`: the findings, pictures and tables of a section. `wording` puts points and
 numbers into words, and `subsample` cuts a large grid down to what a page can show. `overview` has
-what is said of any kind. The other modules fill the sections of the built-in kinds.
+what is said of any kind, and `tables` and `layout` arrange cells and legends. The other modules
+fill the sections: `sections.any_kind` is that of a kind which has none of its own.
 
 Nothing is estimated here. A finding puts the result of a function of `sweep.analysis` into words,
 and is left out where that has none.

@@ -11,14 +11,15 @@ from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.subsample import (
     CROWDED_CURVES,
     CURVES,
+    MOST_SIZES,
     axes_of,
     few_curves,
     finished,
+    real_axes,
     some_values,
     systems,
 )
 from sweep.reporting.transitions import find_order, seek_transition
-from sweep.schema.old_table import continuous_among
 
 _CAPTIONS = {
     "order": "The order parameter",
@@ -34,15 +35,16 @@ _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correl
 
 
 def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
-    """Curves along the longest real axis, or along N if none varies, and any transition on them."""
-    longest_first = sorted(continuous_among(axes_of(whole)), key=lambda name: -whole.sizes[name])
+    """Curves along the longest coupling or D, or else along N, and any transition on them."""
+    longest_first = sorted(real_axes(whole), key=lambda name: -whole.sizes[name])
     coupling, across = longest_first[:2]
-    along = coupling if whole.sizes[coupling] > 1 else "N"
+    is_along_N = whole.sizes[coupling] == 1 or whole.sizes["N"] > MOST_SIZES
+    along = "N" if is_along_N else coupling
     data = finished(whole, along)
     # What is 0 by symmetry gets no picture.
     names = [name for name in _CAPTIONS if done(data, "", name).fillna(0).any()]
     exact = {name: _exact(data, name, tree) for name in names}
-    if data.sizes[across] > 1:
+    if data.sizes[across] > 1 and not is_along_N:
         _phase_diagrams(section, whole, along, across, is_driven="chirality" in names)
     few = few_curves(data, CURVES, along)
     for name in names:

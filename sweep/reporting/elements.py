@@ -13,13 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep.analysis.results import Arrays, as_arrays
+from sweep.reporting.layout import FIGURE_SIZE, make_room
 from sweep.reporting.subsample import MOST_ROWS
 from sweep.reporting.tables import Beside, Column, Table, listed_points
 from sweep.reporting.wording import Wording, listed
-from sweep.schema.old_table import axis_named
 
 SOME_POINTS = "If the grid is large, these are some of its points; “sweep export” writes all."
-_LONGEST_TITLE = 4  # values on one line above a plot
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,10 @@ class Section:
 
     def draw(self, caption: str, plot: Callable[..., Axes], *arguments: Any, **keys: Any) -> None:
         """Add the picture that `plot(*arguments, ax=…, **keys)` draws."""
-        figure = Figure(figsize=(5.2, 3.9), layout="constrained")
+        figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
         ax = plot(*arguments, ax=figure.subplots(), **keys)
         if ax.has_data():
-            _make_room(figure, ax)
+            make_room(figure, ax, has_long_names=bool(self.words.notation.own))
             png = io.BytesIO()
             figure.savefig(png, format="png", dpi=120)
             self.pictures.append(Picture(caption, base64.b64encode(png.getvalue()).decode()))
@@ -83,11 +82,11 @@ class Section:
             note += f" These are {MOST_ROWS} of {total:,} rows."
         counts = {name: len(set(values[rows])) for name, values in axes.items()}
         fixed = {name: axes[name][0] for name, count in counts.items() if count == 1}
-        fixed = {x: v for x, v in fixed.items() if not (axis_named(x).cutoff and v == np.inf)}
+        fixed = {x: v for x, v in fixed.items() if not (self.words.is_cutoff(x) and v == np.inf)}
         if fixed:
             note += f" All rows have {self.words.values(fixed)}."
         note += self._coverage(counts)
-        varied = [Column(name, axes[name]) for name, count in counts.items() if count > 1]
+        varied = [Column.of_axis(name, axes[name]) for name, count in counts.items() if count > 1]
         shown = [column.take(rows) for column in (*varied, *columns)]
         # What a theory predicts is worth showing even if every fit has failed.
         shown = [column for column in shown if column.is_filled.any() or column.has_beside]
@@ -103,26 +102,6 @@ class Section:
             total = self.words.sizes.get(name, 0)
             # A row that compares a value with the next larger one covers both.
             covered = count + 1 if f"larger_{name}" in counts else count
-            if covered < total and not axis_named(name).cutoff:
+            if covered < total and not self.words.is_cutoff(name):
                 parts.append(f"{count:,} of the {total:,} values of {self.words.symbol(name)}")
         return f" The table has only {listed(parts)}." if parts else ""
-
-
-def _make_room(figure: Figure, ax: Axes) -> None:
-    """A long title would be cut off, and a long legend would hide the curves."""
-    parts = ax.get_title().split(", ")
-    if len(parts) > _LONGEST_TITLE:
-        half = len(parts) // 2
-        ax.set_title(f"{', '.join(parts[:half])},\n{', '.join(parts[half:])}", fontsize="medium")
-    legend = ax.get_legend()
-    if legend is None or len(legend.get_texts()) <= 3:
-        return
-    handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
-    handles, labels = list(entries.values()), list(entries)
-    columns = {0: 3, 1: 3, 2: 2, 3: 2}.get(max(label.count("=") for label in labels), 1)
-    legend.remove()
-    figure.set_figheight(3.7 + 0.2 * -(-len(labels) // columns))
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=columns, fontsize="small", frameon=False
-    )

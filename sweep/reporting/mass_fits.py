@@ -10,9 +10,8 @@ from sweep.datasets.parameters import Parameters
 from sweep.datasets.selection import converged, done
 from sweep.datasets.settings import searched_coupling
 from sweep.reporting.elements import Section
-from sweep.reporting.subsample import at_most, axes_of, thinned
+from sweep.reporting.subsample import at_most, real_axes, thinned
 from sweep.reporting.wording import number
-from sweep.schema.old_table import continuous_among
 
 _MISFIT = "The errors measure how badly the form fits, and are no confidence intervals."
 # A ratio is rounded to so many digits, so that its side of a limit is the same in any unit.
@@ -84,7 +83,7 @@ def fit_oscillation(section: Section, data: xr.Dataset, tree: xr.DataTree) -> No
 
 
 def _fit_projection(section: Section, data: xr.Dataset, along: str, tree: xr.DataTree) -> None:
-    others = [dim for dim in continuous_among(axes_of(data)) if dim != along]
+    others = [dim for dim in real_axes(data) if dim != along]
     few = thinned(data, N=_PROJECTION_SIZES, **dict.fromkeys(others, _PROJECTION_VALUES))
     few = at_most(few, _PROJECTION_FITS, *others)
     fitted = _parameters(analysis.fit_projection(few, along))
@@ -124,7 +123,7 @@ def fit_sizes(section: Section, data: xr.Dataset) -> None:
     """A power law in N through the masses at the largest sizes."""
     if data.sizes["N"] < _FEWEST_VALUES:
         return
-    couplings = continuous_among(axes_of(data))
+    couplings = real_axes(data)
     largest = data.isel(N=slice(-_FEWEST_VALUES, None))
     few = at_most(thinned(largest, gamma=2), _POWER_LAW_FITS, *couplings)
     mass = converged(few, "mass")

@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
+from sweep.datasets.own_axes import is_text
 from sweep.datasets.settings import model_of
 from sweep.reporting.subsample import axes_of
-from sweep.reporting.wording import Wording, counted, listed, number
-from sweep.schema.old_table import axis_named
+from sweep.reporting.wording import Wording, axis_value, counted, listed, number
 from tasks.outcome import Status
 from tasks.reasons import Cause
 
@@ -31,9 +31,10 @@ _MOST_SHARES = 8  # that are written out
 
 def scope(words: Wording, whole: xr.Dataset) -> str:
     """The grid, and the graph and the species unless they are the defaults."""
-    axes = [dim for dim in axes_of(whole) if not axis_named(dim).cutoff or _is_set(whole[dim])]
+    axes = [dim for dim in axes_of(whole) if not words.is_cutoff(dim) or _is_set(whole[dim])]
     grid = "; ".join(_axis_text(words, whole[dim]) for dim in axes)
-    return f"The grid has {grid}.{_network(model_of(whole))}"
+    network = _network(model_of(whole)) if words.notation.is_of_rotors else ""
+    return f"The grid has {grid}.{network}"
 
 
 def _network(model: Mapping[str, Any]) -> str:
@@ -134,7 +135,12 @@ def _is_set(cutoff: xr.DataArray) -> bool:
 
 
 def _axis_text(words: Wording, axis: xr.DataArray) -> str:
-    values, symbol = [number(x) for x in axis.values], words.symbol(axis.name)
-    if len(values) <= _MOST_VALUES or axis_named(axis.name).cutoff:
-        return f"{symbol} = {listed(values)}"
-    return f"{len(values):,} values of {symbol} from {values[0]} to {values[-1]}"
+    """Such as "N = 2 and 3", or "11 values of Γ̄ from 0 to 1"."""
+    symbol = words.symbol(axis.name)
+    values = axis.values
+    if len(values) <= _MOST_VALUES or words.is_cutoff(axis.name):
+        return f"{symbol} = {listed([axis_value(x) for x in values])}"
+    first, last = axis_value(values[0]), axis_value(values[-1])
+    if is_text(axis, axis.name):
+        return f"{len(values):,} values of {symbol}, such as {first} and {last}"
+    return f"{len(values):,} values of {symbol} from {first} to {last}"

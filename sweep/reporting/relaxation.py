@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import AutoLocator
 
 from sweep import analysis, plots
 from sweep.analysis.results import Arrays, as_arrays
@@ -171,5 +172,6 @@ def _histograms(point: xr.Dataset, ax: Axes) -> Axes:
     for curve in shares.transpose("time", ...):
         label = panel.notation.describe({"time": curve.time.item()})
         ax.plot(point.energy, curve, drawstyle="steps-mid", label=label)
+    ax.xaxis.set_major_locator(AutoLocator())  # the panel's ticks are for the numbers of the bins
     ax.set(xlabel=r"$\beta E$", ylabel="fraction of realizations")
     return panel.with_legend()

@@ -3,8 +3,10 @@
 import xarray as xr
 
 from sweep import analysis, formulas, plots
+from sweep.datasets.own_axes import is_text
 from sweep.datasets.selection import done
 from sweep.datasets.settings import searched_coupling, settings_of
+from sweep.plots.texts import MOST_NAMES
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.subsample import (
@@ -13,6 +15,7 @@ from sweep.reporting.subsample import (
     finished,
     longest_axis,
     some_values,
+    thinned,
     without_noise,
 )
 from sweep.reporting.wording import examples, listed, number, some_of
@@ -112,5 +115,7 @@ def any_kind(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
         further = [str(dim) for dim in data[name].dims if dim not in data.status.dims]
         axis = next((dim for dim in reversed(further) if dim in data.coords), along)
         few = few_curves(data, CURVES, axis, *(dim for dim in further if dim not in (axis, "mode")))
+        if is_text(few, axis):
+            few = thinned(few, **{axis: MOST_NAMES})
         section.draw(meaning, plots.curves, done(few, "", name), axis)
     section.tabulate("Values", SOME_POINTS, some_values(data, *scalars))

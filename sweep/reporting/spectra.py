@@ -21,6 +21,7 @@ from sweep.reporting.subsample import (
     few_curves,
     finished,
     longest_axis,
+    real_axes,
     some_values,
     systems,
     thinned,
@@ -28,7 +29,6 @@ from sweep.reporting.subsample import (
 )
 from sweep.reporting.theories import has_linear_mass, where_theories_hold
 from sweep.reporting.wording import examples, number, one_of, own_mode, threshold_theory
-from sweep.schema.old_table import continuous_among
 
 _MASSES = ("mass", "frequency", "principal_mass", "principal_weight")
 _SAME_LEVEL = 1e-6  # two rates that differ by less than this share of them belong to one level
@@ -167,7 +167,7 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
     if is_plain:
         section.draw("How far each formula is from the exact mass.", plots.residuals, few, along)
     mode = system.sel(mode=[system.m.item()], method="nearest")
-    couplings = continuous_among(axes_of(system))
+    couplings = real_axes(system)
     plane = [dim for dim in couplings if system.sizes[dim] >= _FEWEST_IN_MAP][:2]
     if len(plane) == 2 and along != "N":
         cut = thinned(mode, **{x: 1 for x in axes_of(mode) if x not in plane})
@@ -185,7 +185,7 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
 
 def _one_of_each_coupling(data: xr.Dataset, along: str) -> xr.Dataset:
     """The data at one value of each real axis other than `along`."""
-    return thinned(data, **{x: 1 for x in continuous_among(axes_of(data)) if x != along})
+    return thinned(data, **{x: 1 for x in real_axes(data) if x != along})
 
 
 def _exact_masses(data: xr.Dataset, along: str, ax: Axes) -> Axes:

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from sweep import analysis
-from sweep.schema.old_table import axis_named, continuous_among
+from sweep.datasets.axes import axis_of
+from sweep.datasets.own_axes import is_text, own_axes
 from tasks.outcome import Status
 from tasks.support.arrays import Ints
 
@@ -19,12 +20,22 @@ _SAMPLED_ROWS = 24  # of a table that cannot have every point
 _MANY = 9  # values of an axis, among which there is room for its ends and for 0
 _MOST_POINTS = 50_000  # that are loaded, which keeps a report to seconds
 _MOST_VALUES = 2_000_000  # that are loaded of any one variable
+_MOST_ALONG_AXIS = 120  # values of one axis, which is enough for a smooth curve
+# The rotors' N and m mostly tell curves and plots apart, so fewer of them are kept.
+MOST_SIZES = 12
+_MOST_HARMONICS = 3
+_FEWEST_IN_SCAN = 4  # values of a coupling, from which curves are drawn along it and not along N
 _FIRST = {"mode": 8, "level": 40, "particle": 4, "species": 8}  # so many of each are kept
 
 
 def axes_of(data: xr.Dataset) -> list[str]:
     """The axes of the grid, without further dimensions of variables, such as `mode` or `time`."""
     return [str(dim) for dim in data.status.dims]
+
+
+def real_axes(data: xr.Dataset) -> list[str]:
+    """Those of the grid with real values. For the rotors, they are the couplings and D."""
+    return [dim for dim in axes_of(data) if axis_of(data, dim).type == "real"]
 
 
 def thinned(data: xr.Dataset, /, **most: int) -> xr.Dataset:
@@ -41,10 +52,12 @@ def _picks(data: xr.Dataset, dim: str, count: int) -> Ints:
     """The indices of `count` values of one dimension."""
     size = data.sizes[dim]
     picks = _evenly_spread(size, count)
-    if axis_named(dim).default == 0 or count >= _MANY:  # the formulas live at and around 0
+    if is_text(data, dim):
+        return picks
+    if _is_of_rotors(data, dim, "gamma") or count >= _MANY:  # the formulas live at and around 0
         zero = np.abs(data[dim].values).argmin()
         picks[np.abs(picks - zero).argmin()] = zero
-    elif dim in continuous_among(data.status.dims):  # and there is little to see at 0
+    elif dim in real_axes(data):  # and there is little to see at 0
         picks = _evenly_spread(size, count + 2)[1:-1]
     return np.unique(picks)
 
@@ -64,8 +77,9 @@ def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
 
 def sample_of(data: xr.Dataset) -> xr.Dataset:
     """The part of a group that the report is made from, loaded, and with every cutoff."""
-    axes = [dim for dim in axes_of(data) if not axis_named(dim).cutoff]
-    data = thinned(data, **{dim: axis_named(dim).most_in_report for dim in axes})
+    axes = [dim for dim in axes_of(data) if not axis_of(data, dim).is_cutoff]
+    for dim in axes:
+        data = _sampled_along(data, dim)
     inner = set(data.dims) - set(axes)  # a coupling can be named `level`
     data = data.isel({dim: slice(most) for dim, most in _FIRST.items() if dim in inner})
     # Only the mean moment is fitted, so no other needs its batches.
@@ -76,6 +90,27 @@ def sample_of(data: xr.Dataset) -> xr.Dataset:
     return at_most(data, most, *axes).load()
 
 
+def _sampled_along(data: xr.Dataset, dim: str) -> xr.Dataset:
+    """The data with as many values of one axis as a report can show."""
+    if _is_of_rotors(data, dim, "m"):
+        return thinned(data, m=_MOST_HARMONICS)
+    if not _is_of_rotors(data, dim, "N"):
+        return thinned(data, **{dim: _MOST_ALONG_AXIS})
+    if data.sizes["N"] <= _MOST_ALONG_AXIS:
+        return thinned(data, N=MOST_SIZES)
+    # The laws in N are powers, so of a range such as 2 … 2000 the small sizes count as much as the
+    # large ones. If no coupling is scanned, the curves will be drawn along N.
+    has_scan = any(data.sizes[name] >= _FEWEST_IN_SCAN for name in real_axes(data))
+    N = data.N.values
+    wanted = np.geomspace(N[0], N[-1], MOST_SIZES if has_scan else _MOST_ALONG_AXIS).round()
+    return data.isel(N=np.unique(np.searchsorted(N, wanted).clip(max=len(N) - 1)))
+
+
+def _is_of_rotors(data: xr.Dataset, dim: str, name: str) -> bool:
+    """Whether `dim` is the rotors' axis `name`, and not a kind's own that is called so."""
+    return dim == name and dim not in own_axes(data)
+
+
 def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
     """Without the values of other axes at which nothing is done, and at the best cutoff."""
     for dim in axes_of(data):
@@ -83,7 +118,7 @@ def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
             others = [other for other in axes_of(data) if other != dim]
             data = data.isel({dim: (data.status == Status.DONE).any(others).values})
     return data.isel(
-        {dim: [-1] for dim in axes_of(data) if axis_named(dim).cutoff and dim != along}
+        {dim: [-1] for dim in axes_of(data) if axis_of(data, dim).is_cutoff and dim != along}
     )
 
 
@@ -102,9 +137,13 @@ def systems(data: xr.Dataset, *dims: str, most: int = MOST_SYSTEMS) -> Iterator[
 
 
 def longest_axis(data: xr.Dataset) -> str:
-    """Of equally long ones, the first that is continuous."""
-    axes = [dim for dim in axes_of(data) if not axis_named(dim).cutoff]
-    return max([*continuous_among(axes), *axes], key=data.sizes.__getitem__)
+    """The axis to draw along: the longest one of numbers, or one of text if no number varies.
+
+    Of equally long ones, it is the first that is real.
+    """
+    axes = [dim for dim in axes_of(data) if not axis_of(data, dim).is_cutoff] or axes_of(data)
+    numbers = [dim for dim in axes if not is_text(data, dim) and data.sizes[dim] > 1]
+    return max([*real_axes(data), *(numbers or axes)], key=lambda dim: data.sizes[dim])
 
 
 def few_curves(data: xr.Dataset, count: int, along: str, *series: str) -> xr.Dataset:
@@ -118,7 +157,7 @@ def some_values(data: xr.Dataset, *names: str) -> xr.Dataset:
     """Some variables, at few enough points for a table, with NaN at those that are not done."""
     if "mode" in data.dims and not any("mode" in data[name].dims for name in names):
         data = data.drop_dims("mode")
-    rows = data.status.size * data.sizes.get("mode", 1)
+    rows = prod(data.sizes.get(dim, 1) for dim in {*axes_of(data), "mode"})
     few = data if rows <= MOST_ROWS else at_most(data, _SAMPLED_ROWS, *axes_of(data), "mode")
     return few[list(names)].where(few.status == Status.DONE)
 

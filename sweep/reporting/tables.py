@@ -57,6 +57,12 @@ class Column:
     values: NDArray[Any]
     errors: Floats | None = None
     beside: Mapping[str, Floats] = field(default_factory=dict)
+    is_prose: bool = False  # its cells may be broken into lines
+
+    @staticmethod
+    def of_axis(name: str, values: NDArray[Any]) -> "Column":
+        is_long = any(isinstance(value, str) and len(value) > _PROSE_WIDTH for value in values)
+        return Column(name, values, is_prose=is_long)
 
     @property
     def is_filled(self) -> Bools:
@@ -70,7 +76,7 @@ class Column:
     def take(self, rows: Ints) -> "Column":
         errors = None if self.errors is None else self.errors[rows]
         beside = {label: values[rows] for label, values in self.beside.items()}
-        return Column(self.name, self.values[rows], errors, beside)
+        return Column(self.name, self.values[rows], errors, beside, self.is_prose)
 
     def cells(self) -> list[Cell]:
         errors = np.full(len(self.values), np.nan) if self.errors is None else self.errors
@@ -83,7 +89,7 @@ class Column:
                 if np.isfinite(values[row])
             )
             text = with_error(value, errors[row], in_decimals=in_decimals)
-            cells.append(Cell(text, beside, is_prose=self.name == "reason"))
+            cells.append(Cell(text, beside, self.is_prose))
         return cells
 
 
@@ -110,6 +116,7 @@ def listed_points(
             flat(array),
             errors.get(name),
             {label: flat(values) for label, values in beside.get(name, {}).items()},
+            is_prose=name == "reason",
         )
         for name, array in arrays.items()
         if name not in [f"{measured}_error" for measured in errors]

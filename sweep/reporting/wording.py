@@ -1,5 +1,6 @@
 """Axes, points and numbers as they are written in a sentence, in the spec's own units."""
 
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import floor, log10
@@ -9,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.results import Arrays
+from sweep.datasets.own_axes import quoted
 from sweep.plots.notation import Notation
-from sweep.schema.old_table import axis_named
 
 _LETTERS = {r"\bar\Gamma": "Γ̄", r"\gamma": "γ", r"\ell": "ℓ"}
 TINY_ERROR = 1e-6  # one below this is written as a power of ten
@@ -25,28 +26,28 @@ class Wording:
     """How the sentences on one group of a store name its axes and points."""
 
     varied: frozenset[Hashable] = frozenset()  # the axes with several values in the store
-    times_N: frozenset[Hashable] = frozenset()  # the couplings that `kac` divides by N
+    notation: Notation = field(default_factory=Notation)
     sizes: Mapping[Hashable, int] = field(default_factory=dict)  # of the store's dimensions
 
     @staticmethod
     def of(group: xr.Dataset) -> "Wording":
-        notation = Notation.of(group)
-        return Wording(
-            frozenset(dim for dim, size in group.sizes.items() if size > 1),
-            frozenset(notation.times_N),
-            dict(group.sizes),
-        )
+        varied = frozenset(dim for dim, size in group.sizes.items() if size > 1)
+        return Wording(varied, Notation.of(group), dict(group.sizes))
+
+    def is_cutoff(self, name: Hashable) -> bool:
+        return self.notation.axis(name).is_cutoff
 
     def symbol(self, name: Hashable) -> str:
-        tex = axis_named(name).symbol
-        if not tex:  # the user's own name, with the value that the spec gives it
+        """The letter of an axis, or its name if plain text has no letter for it."""
+        tex = self.notation.axis(name).symbol
+        letter = tex if tex.isalnum() else _LETTERS.get(tex)
+        if letter is None:
             return str(name)
-        letter = _LETTERS.get(tex, tex)
-        return f"N{letter}" if name in self.times_N else letter
+        return f"N{letter}" if name in self.notation.times_N else letter
 
     def values(self, point: Mapping[Any, Any]) -> str:
         """Such as "N = 2, Γ̄ = 0.5"."""
-        return ", ".join(f"{self.symbol(name)} = {number(x)}" for name, x in point.items())
+        return ", ".join(f"{self.symbol(name)} = {axis_value(x)}" for name, x in point.items())
 
     def at(self, point: xr.DataArray | xr.Dataset, *without: str, word: str = "at") -> str:
         """Such as " at N = 2", with only the axes that it takes to tell the point from others."""
@@ -55,7 +56,7 @@ class Wording:
             if x.size != 1 or name in without:
                 continue
             # A fixed cutoff changes the values, so it is always named, and "auto" never.
-            matters = np.isfinite(x.item()) if axis_named(name).cutoff else name in self.varied
+            matters = np.isfinite(x.item()) if self.is_cutoff(name) else name in self.varied
             if matters:
                 named[name] = x.item()
         return f" {word} {self.values(named)}" if named else ""
@@ -76,9 +77,14 @@ class Wording:
         for dim in chosen.dims:
             present = chosen.any([other for other in chosen.dims if other != dim])
             if present.sum() <= _MOST_LISTED and (among & present).sum() == count:
-                values = listed([number(x) for x in chosen[dim].values[present.values]])
+                values = listed([axis_value(x) for x in chosen[dim].values[present.values]])
                 return f"{text} (those with {self.symbol(dim)} = {values})"
         return text
+
+
+def axis_value(value: Any) -> str:
+    """A number or a text, as it stands in a sentence."""
+    return quoted(value) if isinstance(value, str) else number(value)
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -161,7 +167,8 @@ def listed(parts: Sequence[str]) -> str:
     if len(parts) <= 1:
         return "".join(parts)
     *first, last = parts
-    if not any(", " in part for part in parts):
+    outside_quotes = [re.sub('"[^"]*"', "", part) for part in parts]
+    if not any(", " in part for part in outside_quotes):
         return f"{', '.join(first)} and {last}"
     if len(first) == 1:
         return f"{first[0]}, and {last}"
