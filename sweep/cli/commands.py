@@ -117,16 +117,9 @@ def run(
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_spec
 
-    _compute(
-        store,
-        work_of_spec(spec, recompute or ()),
-        workers=workers,
-        scheduler=scheduler,
-        cluster=cluster,
-        tls=(tls_ca_file, tls_cert, tls_key),
-        patience=patience,
-        point_timeout=point_timeout,
-    )
+    work = work_of_spec(spec, recompute or ())
+    tls = (tls_ca_file, tls_cert, tls_key)
+    _compute(store, work, workers, scheduler, cluster, tls, patience, point_timeout)
 
 
 @app.command()
@@ -181,16 +174,10 @@ def resume(
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_store
 
+    work = work_of_store(store)
+    tls = (tls_ca_file, tls_cert, tls_key)
     _compute(
-        store,
-        work_of_store(store),
-        workers=workers,
-        scheduler=scheduler,
-        cluster=cluster,
-        tls=(tls_ca_file, tls_cert, tls_key),
-        patience=patience,
-        point_timeout=point_timeout,
-        retry_unconverged=retry_unconverged,
+        store, work, workers, scheduler, cluster, tls, patience, point_timeout, retry_unconverged
     )
 
 
@@ -316,7 +303,6 @@ def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:
 def _compute(
     store: str,
     work: Any,
-    *,
     workers: int | None,
     scheduler: str | None,
     cluster: Path | None,
