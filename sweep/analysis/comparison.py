@@ -66,7 +66,9 @@ def compare(
     """
     chosen = [formulas] if isinstance(formulas, str) or callable(formulas) else formulas
     names = [str(getattr(formula, "__name__", formula)) for formula in chosen]
-    for name in names or [""]:
+    if not names:
+        raise InputError(f"formulas is empty; choose from {', '.join(ALL_MASS_FORMULAS)}")
+    for name in names:
         if name not in ALL_MASS_FORMULAS:
             raise InputError(
                 f"{name!r} is no formula for a mass; {suggestion(name, ALL_MASS_FORMULAS)}"
@@ -92,7 +94,7 @@ def validity(
 
     The range is the one around the formula's own limit: the value nearest 0, or for
     "strong_coupling" the largest Γ̄. Values without an exact mass, such as the holes of an extended
-    store, are passed over. So are those at which the truncation error leaves the answer open.
+    store, are passed over. So are those at which the truncation error is too large to tell.
 
     Args:
         data: A store's tree, its group `ed`, or a selection of that.
@@ -119,13 +121,13 @@ def validity(
     scale = abs(exact) if relative else Parameters(exact.rename(variable), given).D
     excess = abs(compared["residual"]) - tolerance * scale
     error = group(data, "ed").data_vars.get("truncation_error", 0.0)
-    is_undecided = abs(excess) < error
+    is_undecided = abs(excess) < error  # never where the error is NaN
     excess = excess.where(~is_undecided)
     excess = excess.where(compared["prediction"].notnull(), np.inf)
     excess = whole_along(excess.sortby(along), along)
     values = excess[along].values.astype(float)
-    from_above = (excess.formula == "strong_coupling") & (along == "gamma_bar")
-    limit = xr.where(from_above, values[-1], 0.0)
+    is_strong_coupling = (excess.formula == "strong_coupling") & (along == "gamma_bar")
+    limit = xr.where(is_strong_coupling, values[-1], 0.0)
     names = ("fails_below", "lower", "upper", "fails_above")
     ends = xr.apply_ufunc(
         _range_around,
@@ -172,8 +174,8 @@ def convergence(data: Data, variable: str = "mass") -> xr.DataArray:
 def _predictions(exact: xr.DataArray, names: list[str], given: Keywords) -> xr.DataArray:
     """Along `formula`, with one independent task for each chunk of `exact`.
 
-    Formulas on lazy coordinates share their first steps between chunks. Dask then reads the store
-    far ahead of those, and a reduction needs memory in proportion to the store.
+    Formulas on lazy coordinates share their first steps between chunks. Dask would then load many
+    chunks before it frees any, and a reduction would need memory in proportion to the store.
     """
 
     def predicted(name: str, part: xr.DataArray) -> Floats:

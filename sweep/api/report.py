@@ -13,6 +13,7 @@ import jinja2
 import xarray as xr
 
 from sweep.api.status import status
+from sweep.datasets.own_axes import quoted
 from sweep.datasets.selection import group
 from sweep.kinds import KINDS
 from sweep.kinds.base import GENERAL_REPORT, Kind
@@ -56,7 +57,7 @@ def write_report(store: Location, out: PathText, kinds: Mapping[str, Kind]) -> N
     }
     # Every value is escaped, so no text from a spec or an error can become markup.
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(compact=_compact, typeset=_typeset)
+    environment.filters.update(compact=_compact, quoted=quoted, typeset=_typeset)
     template = environment.from_string(
         files(__package__).joinpath("report.html").read_text("utf-8")
     )
@@ -83,7 +84,7 @@ def _typeset(text: str) -> str:
     """As escaped HTML. In common fonts the bar of Γ̄ merges with the letter, so CSS draws it."""
     page = html.escape(text).replace("Γ̄", '<span class="bar">Γ</span>')
     page = re.sub(r" ([=±≠]) ", r"&nbsp;\1&nbsp;", page).replace(" %", "&nbsp;%")
-    return re.sub(r"_c(?![a-z_])", "<sub>c</sub>", page)
+    return re.sub(r"(?<![a-zA-Z]{2})_c(?![a-z_])", "<sub>c</sub>", page)
 
 
 def _section(name: str, kind: Kind | None, tree: xr.DataTree, counts: dict[str, int]) -> Section:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from sweep.schema.implied_axes import AXIS_ATTRIBUTE
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
 from tasks.model.network import LARGEST_MATRIX
@@ -35,7 +36,8 @@ def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:
     """
     settings: Settings = json.loads(data.attrs.get("settings", "{}"))
     for key in MODEL_KEYS:
-        if key not in data.coords:
+        # A kind's own axis, which has this attribute, may have the name of such a key.
+        if key not in data.coords or AXIS_ATTRIBUTE in data[key].attrs:
             continue
         values = [_checked(key, x) for x in dict.fromkeys(data[key].values.ravel().tolist())]
         own = values[0] if len(values) == 1 else data[key].drop_attrs()
