@@ -11,32 +11,7 @@ import sweep
 from benchmarks.harness import table
 from sweep.clusters.local import local_cluster
 from sweep.coordinator.calibration import Calibration
-from sweep.kinds.base import Kind
-from sweep.kinds.cost import Cost
-from sweep.schema.variables import Layout
-from tasks.outcome import Outcome, Status, Variable
-from tasks.support.validation import Checked
-from tests.support.toy import AXES, registered
-
-
-def idle_kind(numbers):
-    """Its results are random, and so cannot be compressed."""
-
-    def compute(batch, _allowance):
-        outcome = Outcome.uniform(len(batch), Status.DONE)
-        outcome.values["noise"] = np.random.default_rng().random((len(batch), numbers))
-        return outcome
-
-    layout = Layout.of({"noise": Variable("noise", ("index",))}, index=range(numbers))
-    return Kind(
-        "toy",
-        1,
-        AXES,
-        {"toy": Checked},
-        lambda _: layout,
-        lambda batch: Cost.of(len(batch), seconds=1),
-        compute,
-    )
+from tests.support.toy import idle_kind, registered
 
 
 def swept(client, tasks, numbers):

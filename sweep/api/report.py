@@ -84,7 +84,7 @@ def _typeset(text: str) -> str:
     """As escaped HTML. In common fonts the bar of Γ̄ merges with the letter, so CSS draws it."""
     page = html.escape(text).replace("Γ̄", '<span class="bar">Γ</span>')
     page = re.sub(r" ([=±≠]) ", r"&nbsp;\1&nbsp;", page).replace(" %", "&nbsp;%")
-    return re.sub(r"(?<![a-zA-Z]{2})_c(?![a-z_])", "<sub>c</sub>", page)
+    return re.sub(r"_c(?![a-z_])", "<sub>c</sub>", page)
 
 
 def _section(name: str, kind: Kind | None, tree: xr.DataTree, counts: dict[str, int]) -> Section:

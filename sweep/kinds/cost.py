@@ -1,11 +1,11 @@
 """What a kind expects its points to cost."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from tasks.support.arrays import Bools, Floats, Ints
+from tasks.support.arrays import Bools, Floats, Ints, indices_by_value
 
 _SECONDS_TO_REFUSE = 1e-3
 
@@ -40,8 +40,10 @@ class Cost:
         return replace(Cost.of(size, _SECONDS_TO_REFUSE), is_refused=np.ones(size, bool))
 
     @staticmethod
-    def joined(size: int, parts: Iterable[tuple[Ints, "Cost"]]) -> "Cost":
-        """From the costs of some groups of points, each with the places of its points."""
+    def joined(size: int, parts: Sequence[tuple[Ints, "Cost"]]) -> "Cost":
+        """From the costs of some groups of points, each with its places in rising order."""
+        if len(parts) == 1 and len(parts[0][0]) == size:
+            return parts[0][1]
         whole = Cost.of(size, np.nan)
         for points, part in parts:
             for each in fields(Cost):
@@ -53,7 +55,8 @@ class Cost:
 
     def set_apart_by(self, *marks: float) -> "Cost":
         """With classes that differ from those of all points that get other marks."""
-        old, which = np.unique(self.classes, return_inverse=True)
-        # The hash of a tuple of numbers is the same in every process.
-        new = np.array([hash((number, *marks)) for number in old.tolist()], np.int64)
-        return replace(self, classes=new[which])
+        classes = np.empty_like(self.classes)
+        for points in indices_by_value(self.classes):
+            # The hash of a tuple of numbers is the same in every process.
+            classes[points] = hash((int(self.classes[points[0]]), *marks))
+        return replace(self, classes=classes)

@@ -35,5 +35,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 def indices_by_value(values: NDArray[Any]) -> list[Ints]:
     """For each distinct value, in rising order, the places that have it."""
+    if len(values) and (values == values[0]).all():  # the usual case, in grids of millions
+        return [np.arange(len(values))]
     order = np.argsort(values, kind="stable")
     return np.split(order, 1 + np.flatnonzero(np.diff(values[order])))

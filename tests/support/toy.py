@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -97,6 +98,26 @@ def sleeping_kind():
         lambda _: layout,
         lambda batch: Cost.of(len(batch), batch.settings["toy"].estimate, 1),
         _sleep,
+    )
+
+
+def _noise(numbers, batch, _allowance):
+    outcome = Outcome.uniform(len(batch), Status.DONE)
+    outcome.values["noise"] = np.random.default_rng().random((len(batch), numbers))
+    return outcome
+
+
+def idle_kind(numbers):
+    """Its results are random, and so cannot be compressed."""
+    layout = Layout.of({"noise": Variable("noise", ("index",))}, index=range(numbers))
+    return Kind(
+        "toy",
+        1,
+        AXES,
+        {"toy": Checked},
+        lambda _: layout,
+        lambda batch: Cost.of(len(batch), seconds=1),
+        partial(_noise, numbers),
     )
 
 

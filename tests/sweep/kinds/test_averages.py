@@ -1,4 +1,4 @@
-"""A kind whose points run in stints: what is saved, and what happens when that goes on."""
+"""A kind whose points go on from saved states: what is saved, and how a run continues."""
 
 import shutil
 import signal
@@ -73,7 +73,7 @@ def test_the_complete_graph_has_no_distances_and_one_species_no_order_of_its_own
     assert set(tree["averages"].dims) == {"N", "m", "gamma_bar", "gamma"}
 
 
-def test_many_stints_give_the_same_bytes_as_one(client, store, monkeypatch):
+def test_many_short_calls_give_the_same_bytes_as_one(client, store, monkeypatch):
     run(lasting(2), other := store.with_name("other.zarr"), client)
     monkeypatch.setattr(saved_state, "SECONDS_BETWEEN_SAVES", (1e-4, 1e-4))
     run(lasting(2), store, client)

@@ -306,7 +306,7 @@ def test_every_refusal_has_a_case(tmp_path):
             reached.update(raised_at(error))
             raise
 
-    with mock.patch("sweep.spec.parser.read_matrix", recording):
+    with mock.patch("sweep.spec.resolving.read_matrix", recording):
         for each in CASES:
             with pytest.raises(InputError):
                 read(tmp_path, **each.values[0])

@@ -42,7 +42,8 @@ def test_the_split_changes_neither_status_nor_values_nor_the_size_of_the_basis(k
             for split in splits
         )
     # Only a one-way coupling has defective levels, which rounding blurs.
-    assert first.status == tasks.Status.DONE or (kind, N) == ("ed", 3)
+    may_be_defective = (kind, N) == ("ed", 3) and shape in ("triangular", "nilpotent")
+    assert first.status == tasks.Status.DONE or may_be_defective
     for other in others:
         assert other.status == first.status
         assert 1 / 3 < other.basis_size / first.basis_size < 3  # a truncation or two apart
