@@ -16,7 +16,14 @@ def test_no_file_imports_the_service():
                 imported |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module.partition(".")[0])
-    assert imported - sys.stdlib_module_names == {"tasks", "numpy", "scipy", "numba", "zict"}
+    assert imported - sys.stdlib_module_names == {
+        "tasks",
+        "numpy",
+        "scipy",
+        "numba",
+        "zict",
+        "cloudpickle",
+    }
 
 
 def test_a_calculation_loads_none_of_it():
