@@ -1,6 +1,6 @@
 """The `langevin` kind: moments of an ensemble at one point, with their standard errors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import ceil, prod
@@ -40,6 +40,13 @@ _MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
 _ROWS_PER_CALL = 256
 # A share of a step that is taken for rounding, if a recorded time misses a whole step by it.
 _STEP_SLACK = 1e-7
+# An observer gets at most so many angles at once, which take 8 MB, or else one realization.
+_MOST_OBSERVED = 2**20
+_RADIANS = 2 * np.pi / 2**32  # of one unit of a phase
+
+# Is called with the number of the first realization, the index of a recorded time, and the angles
+# (realization, particle) of consecutive realizations, in radians between −π and π.
+Observer = Callable[[int, int, Floats], None]
 
 # The number of the first realization, the phases, and the generators.
 _LaneGroups = tuple[int, Phases, Words]
@@ -74,8 +81,11 @@ class Ensemble:
     record: Record
     D_is_axis: bool = False  # then D is part of the point, and so of the seed
 
-    def simulate(self, start: int, stop: int) -> Ints:
-        """The tally of the realizations numbered from `start` up to `stop`."""
+    def simulate(self, start: int, stop: int, observe: Observer | None = None) -> Ints:
+        """The tally of the realizations numbered from `start` up to `stop`.
+
+        `observe` sees each of them once at each recorded time, and has no effect on their paths.
+        """
         sums = np.zeros((*series_shape(self.record, self.model), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
         N = self.model.N
@@ -85,7 +95,19 @@ class Ensemble:
         for stream in range(start // STREAM, ceil(stop / STREAM)):
             for first, phases, states in self.lane_groups(stream, stop - stream * STREAM, room):
                 wanted = start - first, stop - first
-                simulate_lane_groups(phases, states, wanted, motion, plan, sums, counts)
+                if observe is None:
+                    simulate_lane_groups(phases, states, wanted, motion, plan, sums, counts)
+                    continue
+                shown = range(max(start, first), min(stop, first + LANES * len(phases)))
+                for time in range(len(sums)):
+                    now = slice(time, time + 1)
+                    leg = plan._replace(
+                        whole_steps=plan.whole_steps[now], last_step=plan.last_step[now]
+                    )
+                    simulate_lane_groups(
+                        phases, states, wanted, motion, leg, sums[now], counts[now]
+                    )
+                    _show(observe, time, phases, first, shown)
         return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
@@ -243,3 +265,12 @@ class Ensemble:
             energy=self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
             rotors=aligned((self.model.N if has_bonds_of_particles else 0, 2 * LANES), np.float32),
         )
+
+
+def _show(observe: Observer, time: int, phases: Phases, first: int, shown: range) -> None:
+    """Show some realizations of `phases` (lane group, particle, LANES), which begin at `first`."""
+    at_once = max(1, _MOST_OBSERVED // phases.shape[1])
+    for start in shown[::at_once]:
+        numbers = np.arange(start, min(start + at_once, shown.stop))
+        group, lane = np.divmod(numbers - first, LANES)
+        observe(start, time, np.ascontiguousarray(_RADIANS * phases[group, :, lane]))

@@ -221,3 +221,28 @@ def test_other_processors_give_the_same_numbers(processor, tolerance):
     np.testing.assert_allclose(
         ast.literal_eval(printed.decode()), eval(call), rtol=0, atol=tolerance
     )
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "stop"),
+    [
+        ({"N": 2}, 4000, 4096),
+        ({"N": 5, "graph": "ring"}, 130, 700),
+        ({"N": 45**2, "graph": "square"}, 3, 9),
+    ],
+)
+def test_an_observer_sees_each_path_once_and_changes_nothing(model, start, stop):
+    times, point = (0, 0.025, 0.05), {"gamma_bar": 0.5, "gamma": 0.2}
+    settings, initial = LangevinSettings(energy_bins=50), Initial(state="uniform")
+    ensemble = Ensemble(Model(m=1, **model), point, settings, initial, Record(times=times))
+    seen = np.zeros((stop - start, len(times), model["N"]))
+
+    def observe(first, time, angles):
+        seen[first - start : first - start + len(angles), time] += angles
+
+    tally = ensemble.simulate(start, stop, observe)
+    np.testing.assert_array_equal(tally, ensemble.simulate(start, stop))
+    paths = tasks.trajectories(
+        **model, m=1, **point, state="uniform", times=times, realizations=stop
+    )
+    assert abs(np.exp(1j * seen) - np.exp(1j * paths.angles[start:])).max() < 1e-12
