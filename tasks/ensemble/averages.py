@@ -21,6 +21,7 @@ from tasks.ensemble.stepping import Stepping
 from tasks.errors import InputError
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
+from tasks.observables.observable import Observable, check_observables
 from tasks.outcome import Outcome, Status
 from tasks.support.validation import or_auto, positive, real, setting, whole
 
@@ -36,11 +37,24 @@ class AveragesSettings(Stepping):
     replicas: int = setting(32, whole(4, 4096))
     burn_in: float | Literal["auto"] = setting("auto", or_auto(real(least=0), "a time"))
     max_distance: int = setting(32, whole(0, 4096))
+    observables: tuple[Observable, ...] = setting((), check_observables)
+    observe_every: int = setting(100, whole(1, 10**10))  # steps
 
     def __post_init__(self) -> None:
         super().__post_init__()
         burn_in = 0 if self.burn_in == "auto" else self.burn_in
         self.require_few_steps(self.duration + burn_in, "duration and any burn_in")
+        if self.observe_every % STRIDE:
+            raise InputError(
+                f"observe_every = {self.observe_every} is no multiple of {STRIDE}, the number of "
+                f"steps between two samples; use {STRIDE * ceil(self.observe_every / STRIDE)}"
+            )
+        steps = STRIDE * self.samples
+        if self.observables and self.observe_every > steps:
+            raise InputError(
+                f"observe_every = {self.observe_every} is more than the {steps} steps of the "
+                "duration, so nothing would be observed; lower it, or raise duration"
+            )
 
     def samples_in(self, time: float) -> int:
         """How many samples cover a time. Rounding must not add one to an exact multiple."""
