@@ -28,6 +28,7 @@ from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
+from tasks.observables.observable import Observable, check_observables
 from tasks.outcome import Outcome, Status, blank
 from tasks.reasons import Cause, Reason
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints, Phases, aligned
@@ -57,6 +58,7 @@ class LangevinSettings(Stepping):
     realizations: int = setting(1_000_000, whole(2, 10**12))
     energy_bins: int = setting(0, whole(0, 10_000))
     batches: bool = setting(True, boolean)
+    observables: tuple[Observable, ...] = setting((), check_observables)
 
 
 def series_shape(record: Record, model: ModelSettings) -> tuple[int, int, int]:
