@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from tasks.code.tracebacks import described
 from tasks.code.user_code import UserCode
 from tasks.errors import InputError
 
@@ -21,4 +22,4 @@ def blaming(code: UserCode, what: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         line = code.line_in(traceback.walk_tb(error.__traceback__))
-        raise UserCodeError(f"{what} raised {type(error).__name__}: {error} ({line})") from error
+        raise UserCodeError(f"{what} raised {described(error)} ({line})") from error

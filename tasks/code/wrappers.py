@@ -1,0 +1,46 @@
+"""Wrappers that remember earlier calls, as recipes for new ones that remember nothing."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as in pickle
+
+_LRU_CACHE = type(functools.cache(abs))
+
+
+def wrapper_recipe(value: Any) -> Recipe | None:
+    """How to make a cached or jitted function anew, or None for any other object."""
+    if isinstance(value, _LRU_CACHE):
+        return _cached, (value.__wrapped__, value.cache_parameters())
+    if isinstance(value, functools.cached_property):
+        return _cached_property, (value.func, value.attrname)
+    kind = type(value)
+    if kind.__name__ == "CPUDispatcher" and kind.__module__.startswith("numba."):
+        options = {name: given for name, given in value.targetoptions.items() if given is not None}
+        if value.locals:
+            options["locals"] = value.locals
+        declared = None
+        if not value._can_compile:
+            declared = [(each.return_type, each.args) for each in value.nopython_signatures]
+        return _jitted, (value.py_func, declared, dict(sorted(options.items())))
+    return None
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _cached_property(function: Callable[..., Any], name: str) -> Any:
+    made = functools.cached_property(function)
+    made.attrname = name
+    return made
+
+
+def _jitted(function: Callable[..., Any], declared: list[Any] | None, options: Any) -> Any:
+    import numba  # which is slow to import, and which most functions do without
+
+    if declared is None:
+        return numba.jit(**options)(function)
+    signatures = [returned(*arguments) for returned, arguments in declared]
+    return numba.jit(signatures, **options)(function)
