@@ -124,7 +124,10 @@ class Dependencies:
             return
         module.counted.add(statement)
         alone = ast.Module([statement.node], type_ignores=[])
-        code = compile(alone, name, "exec", dont_inherit=True, optimize=0)
-        for dotted in globals_read(code):
+        try:
+            reads = globals_read(compile(alone, name, "exec", dont_inherit=True, optimize=0))
+        except RecursionError:  # a formula of a thousand terms, which compiles only as text
+            reads = dotted_names(alone)
+        for dotted in reads:
             self.follow(name, dotted)
         self.follow_imports(statement.node, module.package)

@@ -127,7 +127,7 @@ def _compiled(source: Source) -> CodeType:
     Numba's cache goes by the file on disk, which may be missing or hold another version.
     """
     tree = source.parse()
-    if "numba" not in source.text:
+    if "numba" not in source.text or "cache" not in source.text:
         return compile(source.text, source.path, "exec", dont_inherit=True)
     for node in ast.walk(tree):
         if isinstance(node, ast.Call):

@@ -117,7 +117,7 @@ def _compiled(body: list[ast.stmt], like: CodeType) -> list[CodeType]:
     try:
         with warnings.catch_warnings(action="ignore"):  # the user has seen them already
             module = compile(ast.Module(body, []), "", "exec", flags, dont_inherit=True)
-    except SyntaxError:
+    except (SyntaxError, RecursionError):
         return []
     place = (like.co_name, like.co_firstlineno)
     return [code for code in nested_codes(module) if (code.co_name, code.co_firstlineno) == place]

@@ -222,7 +222,7 @@ def _short_name(code: CodeType, has_text: bool, taken: set[str]) -> str:
 
 def _unwrapped(function: Any) -> Any:
     """The callable inside any partial applications and decorators."""
-    function = inspect.unwrap(function)
+    function = inspect.unwrap(getattr(function, "pyfunc", function))  # np.vectorize has `pyfunc`
     return _unwrapped(function.func) if isinstance(function, functools.partial) else function
 
 

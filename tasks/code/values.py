@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from types import FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
@@ -75,10 +76,12 @@ class Values:
             return self._class_parts(value)
         if isinstance(value, type) or _is_importable(value):
             return self._name_parts(value.__module__, value.__qualname__)
+        recipe = wrapper_recipe(value)
+        if recipe is not None:
+            self.installed.add(kind.__module__)
+            return [kind.__name__, self.digest(recipe[1])]
         if isinstance(value, FunctionType):  # made by an installed decorator
             name = self._name_parts(value.__globals__["__name__"], value.__code__.co_name)
-            if hasattr(value, "registry"):  # of functools.singledispatch
-                return [*name, self.digest(value.registry)]
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             return [*name, self.digest((cells, value.__defaults__, value.__kwdefaults__))]
         return self._object_parts(value)
@@ -149,10 +152,8 @@ class Values:
     def _object_parts(self, value: Any) -> list[str]:
         """Any other object is what pickle would make it from."""
         kind = type(value)
-        recipe = wrapper_recipe(value)
-        if recipe is not None:
-            self.installed.add(kind.__module__)
-            return [kind.__name__, self.digest(recipe[1])]
+        if isinstance(value, PurePath):  # which each version of Python pickles in its own way
+            return ["path", value.as_posix()]
         if value is _NUMPY_GENERATOR:
             return ["NumPy's global generator"]
         if isinstance(value, enum.Enum):
@@ -193,8 +194,9 @@ def _is_written(kind: type, name: str) -> bool:
     member = vars(kind)[name]
     if name == "_abc_impl" or inspect.ismemberdescriptor(member):
         return False
-    if issubclass(kind, tuple) and name in _MADE_BY_NAMEDTUPLE:
-        return "_fields" not in vars(kind)
+    is_namedtuple = issubclass(kind, tuple) and "_fields" in vars(kind)
+    if is_namedtuple and name in {*_MADE_BY_NAMEDTUPLE, *vars(kind)["_fields"]}:
+        return False
     if not (name.startswith("_") and name.endswith("_")):
         return True
     if name.startswith("__annotate"):

@@ -2,19 +2,24 @@
 
 import functools
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as in pickle
 
 _LRU_CACHE = type(functools.cache(abs))
+_SINGLE_DISPATCH = functools.singledispatch(abs).__code__
 
 
 def wrapper_recipe(value: Any) -> Recipe | None:
-    """How to make a cached or jitted function anew, or None for any other object."""
+    """How to make a cached, dispatching or jitted function anew, or None for any other object."""
     if isinstance(value, _LRU_CACHE):
         return _cached, (value.__wrapped__, value.cache_parameters())
     if isinstance(value, functools.cached_property):
         return _cached_property, (value.func, value.attrname)
+    if isinstance(value, FunctionType) and value.__code__ is _SINGLE_DISPATCH:
+        cases = dict(vars(value)["registry"])
+        return _dispatching, (cases.pop(object), cases)
     kind = type(value)
     if kind.__name__ == "CPUDispatcher" and kind.__module__.startswith("numba."):
         options = {name: given for name, given in value.targetoptions.items() if given is not None}
@@ -34,6 +39,13 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
 def _cached_property(function: Callable[..., Any], name: str) -> Any:
     made = functools.cached_property(function)
     made.attrname = name
+    return made
+
+
+def _dispatching(default: Callable[..., Any], cases: dict[type, Callable[..., Any]]) -> Any:
+    made = functools.singledispatch(default)
+    for kind, function in cases.items():
+        made.register(kind, function)
     return made
 
 

@@ -176,6 +176,7 @@ def test_the_texts_and_packages_are_recorded(define, tmp_path):
         "def setup():\n    global K\n    K = 1\n_ = setup()\ndef f(): return K",
         "A = [0]\nB = A\nB[0] = 1\ndef f(): return A[0]",
         "try:\n    K = 1\nexcept ValueError:\n    pass\ndef f(): return K",
+        pytest.param("K = 1\ndef f(): return K" + " + 0 * K" * 1200, id="long formula"),
         "def make(k): return lambda: k\nf = make(1)",
     ],
 )

@@ -62,6 +62,12 @@ def decorated(x):
 def jitted(x):
     return K * x
 
+@functools.singledispatch
+def by_type(x):
+    return 0
+
+by_type.register(int, lambda x: K * x)
+
 def recursive(x):
     return K + recursive(x - 1) if x else 0
 
@@ -81,6 +87,7 @@ def plain(x, k=1):
 
 given = [plain, lambda x: plain(x), functools.partial(plain, k=1), helper.Scaled(), helper.late]
 given += [helper.Base().__call__, helper.decorated, helper.jitted, helper.recursive]
+given += [helper.by_type]
 named = ["helper.py:jitted", "helper:late", "helper.py:decorated"]
 if len(sys.argv) > 1:
     helper.decorated(5)
