@@ -6,6 +6,8 @@ import ast
 import dis
 import inspect
 import linecache
+import re
+import sys
 import tokenize
 import warnings
 from collections.abc import Iterator
@@ -171,6 +173,15 @@ def _import_lines(code: CodeType) -> Iterator[str]:
                 yield f"from {'.' * level.argval}{step.argval} import {name}; {name}"
 
 
+def _is_named_by_main(name: str, namespace: dict[str, Any]) -> bool:
+    """Whether the script or notebook may have set a module's global, as by `helper.TABLE = …`."""
+    if namespace.get("__name__") == "__main__":
+        return False
+    main = vars(sys.modules["__main__"])
+    texts = [*main.get("_ih", []), *_candidate_texts(main.get("__file__") or "")]
+    return any(re.search(rf"\b{name}\b", text) for text in texts)
+
+
 def _empty_caches(
     definition: Definition,
     text: str,
@@ -182,7 +193,7 @@ def _empty_caches(
     """Put back the first value of each global, cell and default that is the function's cache."""
     tree = _parsed(text)
     for name in values:
-        if is_filled_by(name, definition):
+        if is_filled_by(name, definition) and not _is_named_by_main(name, namespace):
             history = [node for cell in namespace.get("_ih", []) for node in _parsed(cell).body]
             values[name] = empty_cache(name, values[name], definition, tree.body + history)
     for name in cells:

@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any
+from typing import Any, cast
 
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments, as in pickle
 
 _LRU_CACHE = type(functools.cache(abs))
-_SINGLE_DISPATCH = functools.singledispatch(abs).__code__
+_SINGLE_DISPATCH = cast(FunctionType, functools.singledispatch(abs)).__code__
 
 
 def wrapper_recipe(value: Any) -> Recipe | None:

@@ -220,3 +220,12 @@ def test_lambdas_in_one_line_and_closures_are_told_apart(tmp_path):
 
     closures = [constant(1), constant(2), constant(1)]
     assert len({load_code(closure, tmp_path) for closure in closures}) == 2
+
+
+def test_a_table_that_the_script_sets_is_not_taken_for_a_cache(tmp_path, monkeypatch):
+    text = "TABLE = {}\ndef f(x): return TABLE.setdefault(x, 0)"
+    (tmp_path / "tables.py").write_text(text)
+    f = runpy.run_path(str(tmp_path / "tables.py"))["f"]
+    monkeypatch.setattr(sys.modules["__main__"], "_ih", ["tables.TABLE[1] = 5"], raising=False)
+    f.__globals__["TABLE"][1] = 5
+    assert load_code(f, tmp_path).function()(1) == 5
