@@ -12,6 +12,7 @@ from sweep.analysis.comparison import compare, convergence, validity
 from sweep.analysis.finite_size import collapse
 from sweep.analysis.fits import fit_mean_field, fit_power_law, fit_projection, fit_spera
 from sweep.analysis.flocking import long_range_order, mass_threshold
+from sweep.analysis.functions_of_means import jackknife
 from sweep.analysis.significance import significant
 from sweep.analysis.time_series import fit_relaxation, marginal_density, z_scores
 from sweep.analysis.transitions import crossings, fit_threshold, peak
@@ -27,6 +28,7 @@ __all__ = [
     "fit_relaxation",
     "fit_spera",
     "fit_threshold",
+    "jackknife",
     "long_range_order",
     "marginal_density",
     "mass_threshold",

@@ -21,6 +21,7 @@ def groups(client, tmp_path_factory):
         "langevin": {"realizations": 200},
         "evolution": {"tolerance": 1e-4},
         "averages": {"duration": 50, "replicas": 8},
+        "observables": {"r": "order"},
     }
     tree = run(spec, folder / "own.zarr", client)
     return {kind: child.to_dataset().load() for kind, child in tree.children.items()}
@@ -44,6 +45,7 @@ CALLS = {
     "fit_relaxation": lambda data, _: analysis.fit_relaxation(data["langevin"]),
     "marginal_density": lambda data, _: analysis.marginal_density(data["langevin"]),
     "z_scores": lambda data, _: analysis.z_scores(data["langevin"], data["evolution"]),
+    "jackknife": lambda data, _: analysis.jackknife(data["averages"], np.log, "r"),
     "long_range_order": lambda data, _: analysis.long_range_order(data["averages"]),
 }
 ALONG = {
