@@ -75,6 +75,7 @@ class Notation:
     couplings: tuple[str, ...] = ()  # those that the user has named
     own: Mapping[Hashable, Axis] = field(default_factory=dict)  # axes that the kind has declared
     is_of_rotors: bool = True  # if not, a variable `energy`, say, is not the paper's
+    observables: tuple[str, ...] = ()  # nor is one of these, whatever its name
 
     @staticmethod
     def of(data: xr.DataArray | xr.Dataset, unscaled: Hashable = None) -> "Notation":
@@ -89,7 +90,14 @@ class Notation:
                 "select one at a time"
             )
         D = None if isinstance(D, xr.DataArray) else D
-        return Notation(D, bool(kac), unscaled, tuple(coupling_names(data)), own_axes(data))
+        return Notation(
+            D,
+            bool(kac),
+            unscaled,
+            tuple(coupling_names(data)),
+            own_axes(data),
+            observables=tuple(observable_names(data)),
+        )
 
     def of_variables(self) -> "Notation":
         """For what is drawn. A variable keeps its symbol and unit if a coupling has its name."""
@@ -150,6 +158,8 @@ class Notation:
     def _quantities(self) -> dict[str, tuple[str, int]]:
         """The symbol and the power of D for each name that has a symbol."""
         quantities = dict(_QUANTITIES) if self.is_of_rotors else {}
+        for name in self.observables:
+            quantities.pop(name, None)
         for name in self.couplings:
             in_tex = name.replace("_", r"\_")
             quantities[name] = (rf"\mathrm{{{in_tex}}}", 1)
@@ -166,6 +176,14 @@ class Notation:
             return 0
         _, power = self._quantities[str(name)]
         return power
+
+
+def observable_names(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """The names of the observables that a simulation has measured."""
+    sections = json.loads(data.attrs.get("settings", "{}"))
+    if "model" not in sections:  # the keys of a user's function may have any name
+        return []
+    return [name for keys in sections.values() for name in keys.get("observables") or ()]
 
 
 def _short(value: float) -> str:

@@ -20,6 +20,7 @@ from sweep.reporting.subsample import (
     systems,
 )
 from sweep.reporting.transitions import find_order, seek_transition
+from sweep.reporting.variables import show_observables
 
 _CAPTIONS = {
     "order": "The order parameter",
@@ -69,6 +70,7 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         some = few_curves(data, CROWDED_CURVES, "distance")
         section.draw(caption, plots.error_bars, some, "distance_correlation", "distance")
     _tabulate(section, data, names, exact)
+    show_observables(section, data, along)
 
 
 def _exact(data: xr.Dataset, name: str, tree: xr.DataTree) -> xr.DataArray | None:

@@ -22,6 +22,7 @@ from sweep.reporting.subsample import (
     thinned,
     without_noise,
 )
+from sweep.reporting.variables import show_observables
 from sweep.reporting.wording import every, examples, fitted_value, number, some_of
 from tasks.outcome import Status
 
@@ -56,6 +57,7 @@ def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
             every_cutoff(section, whole, "moment", "time")
     if "energy_histogram" in data:
         _draw_energies(section, data)
+    show_observables(section, data, "time")
 
 
 def _has_signal(data: xr.Dataset, name: str) -> xr.DataArray:

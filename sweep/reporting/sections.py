@@ -18,6 +18,7 @@ from sweep.reporting.subsample import (
     thinned,
     without_noise,
 )
+from sweep.reporting.variables import draw_variable, result_names, tabulate_variables
 from sweep.reporting.wording import examples, listed, number, some_of
 from tasks.outcome import Status
 
@@ -108,14 +109,9 @@ def any_kind(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     """For a kind that has no section of its own: every variable, along its longest axis."""
     along = longest_axis(whole)
     data = finished(whole, along)
-    names = [str(name) for name in data if name not in ("status", "reason")]
-    scalars = [name for name in names if data[name].dims == data.status.dims]
+    names = result_names(data)
     for name in names:
-        meaning = data[name].attrs.get("long_name", name)
-        further = [str(dim) for dim in data[name].dims if dim not in data.status.dims]
-        axis = next((dim for dim in reversed(further) if dim in data.coords), along)
-        few = few_curves(data, CURVES, axis, *(dim for dim in further if dim not in (axis, "mode")))
-        if is_text(few, axis):
-            few = thinned(few, **{axis: MOST_NAMES})
-        section.draw(meaning, plots.curves, done(few, "", name), axis)
-    section.tabulate("Values", SOME_POINTS, some_values(data, *scalars))
+        draw_variable(section, data, name, along, str(data[name].attrs.get("long_name", name)))
+    tabulate_variables(section, "Values", data, names)
+    if not names:
+        section.notes.append("The points that are done have no values to show.")

@@ -84,10 +84,16 @@ def sample_of(data: xr.Dataset) -> xr.Dataset:
     data = data.isel({dim: slice(most) for dim, most in _FIRST.items() if dim in inner})
     # Only the mean moment is fitted, so no other needs its batches.
     data = data.drop_vars(["particle_moment_batches", "species_moment_batches"], errors="ignore")
+    data = data.drop_vars([name for name in data if _is_of_replicas(data[name])])
     points = prod(data.sizes[dim] for dim in axes)
     per_point = max(each.size // points for each in data.data_vars.values())
     most = min(_MOST_POINTS, max(_MOST_VALUES // per_point, 1))
     return at_most(data, most, *axes).load()
+
+
+def _is_of_replicas(variable: xr.DataArray) -> bool:
+    """Whether it has each replica's mean of an observable, which only a jackknife needs."""
+    return str(variable.name).endswith("_replicas") and "replica" in variable.dims
 
 
 def _sampled_along(data: xr.Dataset, dim: str) -> xr.Dataset:
@@ -139,8 +145,10 @@ def systems(data: xr.Dataset, *dims: str, most: int = MOST_SYSTEMS) -> Iterator[
 def longest_axis(data: xr.Dataset) -> str:
     """The axis to draw along: the longest one of numbers, or one of text if no number varies.
 
-    Of equally long ones, it is the first that is real.
+    Of equally long ones, it is the first that is real. Without a grid, it is "".
     """
+    if not axes_of(data):
+        return ""
     axes = [dim for dim in axes_of(data) if not axis_of(data, dim).is_cutoff] or axes_of(data)
     numbers = [dim for dim in axes if not is_text(data, dim) and data.sizes[dim] > 1]
     return max([*real_axes(data), *(numbers or axes)], key=lambda dim: data.sizes[dim])
