@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 
-
 import xarray as xr
 
+from sweep.analysis.results import as_dataset
 from sweep.datasets.selection import Data, done, group
 from sweep.datasets.settings import settings_of
-from sweep.analysis.results import as_dataset
 from tasks.errors import InputError
 from tasks.outcome import Status
 from tasks.support.validation import suggestion

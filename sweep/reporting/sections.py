@@ -3,10 +3,8 @@
 import xarray as xr
 
 from sweep import analysis, formulas, plots
-from sweep.datasets.own_axes import is_text
 from sweep.datasets.selection import done
 from sweep.datasets.settings import searched_coupling, settings_of
-from sweep.plots.texts import MOST_NAMES
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.subsample import (
@@ -15,7 +13,6 @@ from sweep.reporting.subsample import (
     finished,
     longest_axis,
     some_values,
-    thinned,
     without_noise,
 )
 from sweep.reporting.variables import draw_variable, result_names, tabulate_variables

@@ -19,9 +19,8 @@ from tasks.errors import InputError
 from tasks.model.couplings import Couplings
 from tasks.model.patterns import Graph, adjacency, is_complete
 from tasks.model.rotors import Model, PairCoupling
+from tasks.observables.state import State
 from tasks.support.arrays import Complexes, Floats, Ints
-
-State = Any
 
 # The couplings at a point as pairs of name and value, which can be the key of a cache.
 CouplingValues = tuple[tuple[str, float], ...]
@@ -37,7 +36,7 @@ _CACHED_POINTS = 4
 
 def order(state: State) -> Floats:
     """r = |Σ_j z_j|/N, of shape (copy,)."""
-    z = np.exp(1j * state.m * state.angles)
+    z = _unit_vectors(state)
     return np.asarray(np.abs(z.mean(axis=1)))
 
 
@@ -49,7 +48,7 @@ def order_squared(state: State) -> Floats:
 def staggered_order(state: State) -> Floats:
     """|Σ_j ε_j z_j|/N, of shape (copy,). The sign ε_j = ±1 differs between any two neighbours."""
     signs = _alternating_signs(state.model.graph, state.model.N)
-    z = np.exp(1j * state.m * state.angles)
+    z = _unit_vectors(state)
     return np.asarray(np.abs((signs * z).mean(axis=1)))
 
 
@@ -61,9 +60,11 @@ def energy(state: State) -> Floats:
     i = j are then taken off.
     """
     members, between, own_terms = _energy_by_class(state.model, _coupling_values(state))
-    z = np.exp(1j * state.m * state.angles)
-    Z = members @ z.T  # (class, copy)
-    all_terms = (Z.conj() * (between @ Z)).real.sum(axis=0)
+    z = _unit_vectors(state)
+    all_terms = np.zeros(len(z))
+    for part in (z.real, z.imag):
+        Z = members @ part.T  # (class, copy)
+        all_terms += np.einsum("ac,ac->c", Z, between @ Z)
     return np.asarray(-(all_terms - own_terms) / (2 * state.m * state.D))
 
 
@@ -74,7 +75,7 @@ def helicity(state: State) -> Floats:
     mθ along the bond. The mean in the steady state is the helicity modulus in units of the
     temperature: ∂²βF/∂φ² per site, for a twist that adds φ to each δ_b.
     """
-    z = _on_lattice(np.exp(1j * state.m * state.angles))
+    z = _on_lattice(_unit_vectors(state))
     total = np.zeros(len(z))
     for axis, bonds in _lattice_bonds(state.model, _coupling_values(state)).items():
         kappa = bonds / (state.m * state.D)
@@ -104,12 +105,25 @@ def structure_factor(state: State) -> Floats:
     The second is the mean over the four such wave vectors. The correlation length follows from the
     averages of the two, as ξ = √(S(0)/S(2π/L) − 1) / (2 sin(π/L)).
     """
-    z = _on_lattice(np.exp(1j * state.m * state.angles))
+    z = _on_lattice(_unit_vectors(state))
     # A wave along one direction needs only the sums across it.
     profiles = np.stack([z.sum(axis=_DOWN), z.sum(axis=_RIGHT)], axis=1)  # (copy, direction, L)
     waves: Complexes = np.fft.fft(profiles)
     power = (np.abs(waves) ** 2).mean(axis=1) / state.model.N
     return np.stack([power[:, 0], (power[:, 1] + power[:, -1]) / 2], axis=1)
+
+
+def _unit_vectors(state: State) -> Complexes:
+    """z = exp(imθ), of shape (copy, N).
+
+    Sines and cosines have single precision, like the simulation's own, which is several times as
+    fast as `np.exp`. Sums of them are taken in double precision.
+    """
+    phases = (state.m * state.angles).astype(np.float32)
+    z = np.empty(phases.shape, complex)
+    z.real = np.cos(phases)
+    z.imag = np.sin(phases)
+    return z
 
 
 def _on_lattice(values: Any) -> Any:

@@ -1,7 +1,6 @@
 """The built-in observables, against plain sums and hand-made states."""
 
 import tracemalloc
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,16 +8,21 @@ import pytest
 from tasks.errors import InputError
 from tasks.model.rotors import Model
 from tasks.observables.built_in import BUILT_IN
+from tasks.observables.state import State, point_of
 
 
 def measure(name, model, angles, **point):
     observable = BUILT_IN[name]
     observable.require(model)
-    axes = {"N": model.N, "m": model.m, "D": model.D, **point}
-    state = SimpleNamespace(angles=angles, point=axes, m=model.m, D=model.D, model=model)
+    state = State(angles, 0.0, point_of(model, point), model)
     values = observable.function(state)
     assert values.shape == (len(angles), *observable.shape)
     return values
+
+
+def in_single_precision(expected):
+    """Each mθ is rounded by up to 5e-7 here, and a sum has several of them."""
+    return pytest.approx(expected, rel=2e-6, abs=2e-6)
 
 
 def random_angles(N, copies=3):
@@ -34,8 +38,8 @@ def random_matrix(N, *, symmetric=False):
 def test_the_order_of_two_rotors_is_the_cosine_of_half_their_difference():
     angles = random_angles(2)
     expected = np.abs(np.cos(3 * (angles[:, 0] - angles[:, 1]) / 2))
-    assert measure("order", Model(N=2, m=3), angles) == pytest.approx(expected)
-    assert measure("order_squared", Model(N=2, m=3), angles) == pytest.approx(expected**2)
+    assert measure("order", Model(N=2, m=3), angles) == in_single_precision(expected)
+    assert measure("order_squared", Model(N=2, m=3), angles) == in_single_precision(expected**2)
 
 
 @pytest.mark.parametrize("graph", ["complete", "star", "ring", "square", abs(random_matrix(9))])
@@ -53,7 +57,9 @@ def test_the_energy_is_the_sum_over_all_pairs(graph, keys, gamma_bar):
     model = Model(N=9, m=2, D=0.6, graph=graph, **keys)
     point = {"gamma_bar": gamma_bar, "gamma": 0.3, "j": -0.4}
     angles = random_angles(9)
-    assert measure("energy", model, angles, **point) == pytest.approx(model.energy(angles, point))
+    assert measure("energy", model, angles, **point) == in_single_precision(
+        model.energy(angles, point)
+    )
 
 
 def test_the_energy_of_the_complete_graph_takes_memory_in_proportion_to_N():
@@ -81,7 +87,7 @@ def test_the_staggered_order_is_the_order_with_one_sublattice_turned(graph, subl
     model = Model(N=len(sublattice), m=2, graph=graph)
     angles = random_angles(model.N)
     turned = angles + np.pi / 2 * np.array(sublattice)
-    assert measure("staggered_order", model, turned) == pytest.approx(
+    assert measure("staggered_order", model, turned) == in_single_precision(
         measure("order", model, angles)
     )
 
@@ -164,4 +170,4 @@ def test_the_structure_factor_is_the_sum_over_all_pairs():
 
     smallest = (at(1, 0) + at(-1, 0) + at(0, 1) + at(0, -1)) / 4
     found = measure("structure_factor", Model(N=L * L, m=m, graph="square"), angles)
-    assert found == pytest.approx(np.stack([at(0, 0), smallest], axis=1))
+    assert found == in_single_precision(np.stack([at(0, 0), smallest], axis=1))
