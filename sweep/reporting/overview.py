@@ -32,8 +32,6 @@ _MOST_SHARES = 8  # that are written out
 def scope(words: Wording, whole: xr.Dataset) -> str:
     """The grid, and the graph and the species unless they are the defaults."""
     axes = [dim for dim in axes_of(whole) if not words.is_cutoff(dim) or _is_set(whole[dim])]
-    if not axes:
-        return "There is one point."
     grid = "; ".join(_axis_text(words, whole[dim]) for dim in axes)
     network = _network(model_of(whole)) if words.notation.is_of_rotors else ""
     return f"The grid has {grid}.{network}"
@@ -94,11 +92,9 @@ def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[st
             if troubles:
                 first = troubles[0]
                 share = "It is at" if counts[status] == 1 else "One is at"
-                lead = f"{share} {words[kind].values(first['example'])}, where the reason is"
-                if not first["example"]:  # there is no grid
-                    lead = "The reason is"
                 found.append(
-                    f"{_points(counts[status], kind, status)} {status}. {lead}: "
+                    f"{_points(counts[status], kind, status)} {status}. {share} "
+                    f"{words[kind].values(first['example'])}, where the reason is: "
                     f"{first['reason'].rstrip('.')}. {remedy}".rstrip()
                     + _memory_advice(status, troubles)
                 )

@@ -145,10 +145,8 @@ def systems(data: xr.Dataset, *dims: str, most: int = MOST_SYSTEMS) -> Iterator[
 def longest_axis(data: xr.Dataset) -> str:
     """The axis to draw along: the longest one of numbers, or one of text if no number varies.
 
-    Of equally long ones, it is the first that is real. Without a grid, it is "".
+    Of equally long ones, it is the first that is real.
     """
-    if not axes_of(data):
-        return ""
     axes = [dim for dim in axes_of(data) if not axis_of(data, dim).is_cutoff] or axes_of(data)
     numbers = [dim for dim in axes if not is_text(data, dim) and data.sizes[dim] > 1]
     return max([*real_axes(data), *(numbers or axes)], key=lambda dim: data.sizes[dim])

@@ -7,11 +7,12 @@ import pytest
 import xarray as xr
 
 from sweep.reporting import elements
-from sweep.reporting.overview import scope
 from sweep.reporting.subsample import sample_of
 from sweep.reporting.variables import show_observables
 from sweep.reporting.wording import Wording
 from tasks.outcome import Status
+from tests.support.specs import run
+from tests.sweep.reporting.pages import Page
 from tests.sweep.reporting.test_own_axes import made_up, section_of
 
 
@@ -71,7 +72,7 @@ def test_further_dimensions_are_drawn(drawn, own, along, curves, has_errors):
     assert len(drawn[0].containers if has_errors else drawn[0].lines) == curves
 
 
-@pytest.mark.parametrize("grid", [{}, {"x": [1.5]}, {"x": ["one"]}])
+@pytest.mark.parametrize("grid", [{"x": [1.5]}, {"x": ["one"]}])
 def test_a_single_point_has_a_table_and_pictures_of_its_arrays(drawn, grid):
     data = made_up(**grid)
     section = section_of(
@@ -83,7 +84,6 @@ def test_a_single_point_has_a_table_and_pictures_of_its_arrays(drawn, grid):
     )
     assert [ax.get_xlabel() for ax in drawn] == ["step"]
     assert rows(section) == [["energy", "lone", "is stable"], ["0", "7", "1"]]
-    assert (scope(section.words, data) == "There is one point.") == (not grid)
 
 
 def test_a_function_may_return_nothing():
@@ -109,3 +109,26 @@ def test_an_observable_is_not_taken_for_the_variable_of_the_same_name(drawn):
     assert [ax.get_ylabel() for ax in drawn] == ["mass"]
     np.testing.assert_allclose(error_bars(drawn[0]), [[1, 3], [0.1, 0.2]])
     assert rows(section)[1] == ["0.5", "1.00 ± 0.10"]
+
+
+def waves(state):
+    return np.exp(1j * state.angles[:, :1] * np.arange(6))
+
+
+@pytest.mark.thorough
+def test_the_report_of_a_store_has_each_observable_in_both_kinds(client, store, tmp_path):
+    spec = {
+        "grid": {"N": 2, "m": 1, "gamma_bar": [0.5, 1]},
+        "observables": {"r2": "order_squared", "waves": waves},
+        "record": {"times": [0.5, 1], "modes": [1]},
+        "langevin": {"realizations": 200},
+        "averages": {},
+    }
+    run(spec, store, client)
+    page = Page(store, tmp_path)
+    captions = [each for each in page.captions if each.startswith("The observable")]
+    assert [each.split()[2].rstrip(":,.") for each in captions] == ["r2", "waves", "waves"] * 2
+    for title in ("Observables", "Observables at the last time"):
+        header, *table = page.tables[title]
+        assert header.endswith("r2")
+        assert ["±" in row for row in table] == [True, True]
