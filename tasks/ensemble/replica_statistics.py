@@ -77,6 +77,30 @@ def is_significant(difference: Floats, error: Floats, freedom: int, chance: floa
     return bool(np.any(abs(difference) > -stdtrit(freedom, chance / (2 * tests)) * error))
 
 
+def halves_differ(values: Floats, rounding: Floats, chance: float) -> bool:
+    """Student's two-sample test between the even and the odd replicas, of (quantity, replica).
+
+    `rounding` is added to each quantity's error. `chance` is that of a false alarm in any of them.
+    """
+    freedom = values.shape[1] - 2
+    even, odd = values[:, ::2], values[:, 1::2]
+    halves = even, odd
+    variance = sum(half.var(axis=1) * half.shape[1] for half in halves) / freedom
+    error = np.sqrt(variance * sum(1 / half.shape[1] for half in halves)) + rounding
+    return is_significant(even.mean(axis=1) - odd.mean(axis=1), error, freedom, chance)
+
+
+def is_drifting(change: Floats, rounding: Floats, chance: float) -> bool:
+    """Whether changes (quantity, replica) have a mean other than 0, or differ between the starts.
+
+    `rounding` is added to each quantity's error. `chance` is that of a false alarm in any of them.
+    """
+    count = change.shape[1]
+    error = change.std(axis=1, ddof=1) / np.sqrt(count) + rounding
+    together = is_significant(change.mean(axis=1), error, count - 1, chance / 2)
+    return together or halves_differ(change, rounding, chance / 2)
+
+
 class Window:
     """The replicas' means over one stretch of time, of all that can show a slow relaxation.
 
@@ -100,13 +124,11 @@ class Window:
 
     def starts_disagree(self, chance: float) -> bool:
         """Whether the replicas that started aligned differ from those that started uniform."""
-        return self._halves_differ(self._means, chance)
+        return halves_differ(self._means, self._rounding, chance)
 
     def drifts(self, chance: float) -> bool:
         """Whether all replicas drift in one direction, or the two starts in opposite ones."""
-        error = self._change.std(axis=1, ddof=1) / np.sqrt(self._count) + self._rounding
-        together = is_significant(self._change.mean(axis=1), error, self._count - 1, chance / 2)
-        return together or self._halves_differ(self._change, chance / 2)
+        return is_drifting(self._change, self._rounding, chance)
 
     def is_shorter_than(self, times: float, chance: float = 0.5) -> bool:
         """Whether the window is shorter than so many autocorrelation times τ of any quantity.
@@ -117,11 +139,3 @@ class Window:
         luck = chdtri(self._count - 1, chance) / (self._count - 1)
         allowed = luck * 2 / times * self._variance + self._rounding**2
         return bool((self._means.var(axis=1, ddof=1) > allowed).any())
-
-    def _halves_differ(self, values: Floats, chance: float) -> bool:
-        """Student's two-sample test between the even and the odd replicas."""
-        even, odd = values[:, ::2], values[:, 1::2]
-        halves = even, odd
-        variance = sum(half.var(axis=1) * half.shape[1] for half in halves) / (self._count - 2)
-        error = np.sqrt(variance * sum(1 / half.shape[1] for half in halves)) + self._rounding
-        return is_significant(even.mean(axis=1) - odd.mean(axis=1), error, self._count - 2, chance)
