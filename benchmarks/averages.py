@@ -1,5 +1,6 @@
 """Steady-state averages on one core: the cost of measuring, and few replicas of a large lattice."""
 
+import time
 import warnings
 
 import numpy as np
@@ -15,6 +16,7 @@ from tasks.ensemble.replicas import Replicas
 from tasks.model.rotors import Model
 
 MOST_OVERHEAD = 0.3
+MOST_WITH_OBSERVABLE = 1.5  # times as long as without
 # All its replicas are one row, so the fixed cost of a sample shows. It has no target.
 TINY = "complete graph, N = 4"
 CHASE = {"species": [1, 1], "couplings": {"chase": [[0, 1], [-1, 0]]}, "kac": True}
@@ -80,6 +82,54 @@ def run(N, **keys):
         return tasks.averages(N, 1, 1.0, **keys)
 
 
+def mean_cosine(state):
+    return np.cos(state.angles).mean(axis=1)
+
+
+def bond(state):
+    return np.cos(state.angles[:, 0] - state.angles[:, 1])
+
+
+# The function of `tasks`, its keywords, and the observable. All else has its default.
+OBSERVED = [
+    (tasks.averages, {"N": 2}, bond),
+    (tasks.averages, {"N": 4}, mean_cosine),
+    (tasks.averages, {"N": 64, "kac": True}, mean_cosine),
+    (tasks.averages, {"N": 256, "graph": "square", "duration": 50}, mean_cosine),
+    (tasks.averages, {"N": 256, "graph": "square", "duration": 50}, "helicity"),
+    (tasks.langevin, {"N": 2, "realizations": 32768}, bond),
+    (tasks.langevin, {"N": 4, "realizations": 16384}, mean_cosine),
+    (tasks.langevin, {"N": 64, "kac": True, "realizations": 1024}, mean_cosine),
+    (tasks.langevin, {"N": 256, "graph": "square", "realizations": 256}, "helicity"),
+]
+
+
+def observed_ratio(function, keys, observable, repeats=5):
+    """How many times as long a whole call takes with an observable, in processor time."""
+
+    def seconds(**more):
+        start = time.process_time()
+        with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
+            function(m=1, gamma_bar=1.0, **keys, **more)
+        return time.process_time() - start
+
+    times = [(seconds(), seconds(observables={"own": observable})) for _ in range(repeats)]
+    without, observed = np.min(times, axis=0)
+    return observed / without
+
+
+def compare_observed():
+    """Print what an observable costs, and return the largest ratio."""
+    rows, ratios = [], []
+    for function, keys, observable in OBSERVED:
+        ratios.append(observed_ratio(function, keys, observable))
+        system = ", ".join(f"{key} = {value}" for key, value in keys.items())
+        name = getattr(observable, "__name__", observable)
+        rows.append([function.__name__, system, name, f"{ratios[-1]:.2f}×"])
+    table(["kind", "system", "observable", "time with it"], rows)
+    return max(ratios)
+
+
 def main():
     rows, worst = [], 0
     for name, system in SYSTEMS.items():
@@ -89,9 +139,10 @@ def main():
             rows[-1] += [duration(bare), f"{added:.0%}"]
             worst = max(worst, added * (name != TINY))
     table(["system", "Heun step", "measuring adds", "Euler step", "measuring adds"], rows)
+    is_observing_slow = compare_observed() > MOST_WITH_OBSERVABLE
     comparison = Comparison()
     compare_lattice(comparison)
-    comparison.finish(also_missed=worst > MOST_OVERHEAD)
+    comparison.finish(also_missed=worst > MOST_OVERHEAD or is_observing_slow)
 
 
 if __name__ == "__main__":

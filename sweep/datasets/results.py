@@ -7,7 +7,7 @@ import xarray as xr
 
 from sweep.datasets.renaming import free_names
 from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, with_settings
-from tasks.api.results import Result
+from tasks.api.results import OBSERVED_DIMENSIONS, Result, dimensions_of
 from tasks.errors import InputError
 from tasks.model.rotors import Model
 
@@ -30,7 +30,8 @@ def to_dataset(result: Result) -> xr.Dataset:
         raise InputError(f"this takes a result of `tasks`, not a {type(result).__name__}")
     values: dict[str, Any] = vars(result) | {"status": int(result.status)}
     point = dict(values.pop("parameters"))
-    dims = result.dimensions()
+    values.pop(OBSERVED_DIMENSIONS, None)
+    dims = dimensions_of(result)
     model = {key: point.pop(key) for key in MODEL_KEYS}
     for key in NETWORK_KEYS:  # as in a store, these are recorded only if they are not the default
         setting = point.pop(key)

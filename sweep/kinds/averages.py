@@ -7,15 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.kinds.cost import Cost
+from sweep.kinds.observables import observing_nanoseconds, require_fitting_models
 from sweep.kinds.rotors import System, rotor_kind, systems_in
 from sweep.kinds.step_cost import step_cost
 from sweep.procedures.batch import Allowance, PointBatch, Settings
 from sweep.procedures.saved_state import FromSavedState, saved_values
 from sweep.schema.axes import AxisValues
 from sweep.schema.variables import Layout
+from tasks.api.observables import (
+    REPLICA,
+    about,
+    averages_variables,
+    coordinates_of,
+    require_averages_names,
+)
 from tasks.api.results import AveragesResult
 from tasks.ensemble.average_kernel import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
+from tasks.ensemble.observed_averages import saved_bytes
 from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats
@@ -23,13 +32,18 @@ from tasks.support.validation import named
 
 _TYPICAL_BURN_IN = 0.4  # of the duration
 _SET_UP_SAMPLES = 30  # the set-up of a run takes as long as so many samples
+_OBSERVING_BYTES = 64  # for each angle: two copies of it, and a few complex temporaries
 
 
 def _layout(settings: Settings) -> Layout:
+    own: AveragesSettings = settings["averages"]
+    replicas = {REPLICA: range(own.replicas)} if own.observables else {}
     return Layout.of(
-        AveragesResult.variables(),
+        AveragesResult.variables() | averages_variables(own.observables),
         species=range(len(settings["model"].species)),
-        distance=range(1, settings["averages"].reach(settings["model"]) + 1),
+        distance=range(1, own.reach(settings["model"]) + 1),
+        **replicas,
+        **coordinates_of(own.observables),
     ).with_progress(1)
 
 
@@ -39,9 +53,10 @@ def _expected_samples(own: AveragesSettings) -> float:
 
 
 def _state_bytes(system: System) -> float:
-    """For each replica its angles, its sums, and two more sums for each distance."""
+    """For each replica its angles, its sums, two more for each distance, and the observables'."""
     own: AveragesSettings = system.settings["averages"]
-    return float(own.replicas * (4 * system.model.N + 2000 + 16 * own.reach(system.model)))
+    of_replicas = own.replicas * (4 * system.model.N + 2000 + 16 * own.reach(system.model))
+    return float(of_replicas + saved_bytes(own.observables, own.replicas))
 
 
 def _state_bytes_of_each(batch: PointBatch) -> Floats:
@@ -52,7 +67,9 @@ def _state_bytes_of_each(batch: PointBatch) -> Floats:
 
 
 def _memory(system: System) -> float:
-    return float(5 * _state_bytes(system) + 1000 * system.model.N)
+    own: AveragesSettings = system.settings["averages"]
+    observing = _OBSERVING_BYTES * own.replicas * system.model.N if own.observables else 0
+    return float(5 * _state_bytes(system) + 1000 * system.model.N + observing)
 
 
 def _cost(system: System) -> Cost:
@@ -60,6 +77,8 @@ def _cost(system: System) -> Cost:
     own: AveragesSettings = system.settings["averages"]
     step_nanoseconds, _ = step_cost(system.model, system.couplings, own)
     sample_nanoseconds = STRIDE * (200 + 1.3 * own.replicas * step_nanoseconds)
+    observation = observing_nanoseconds(own.observables, system.model.N, own.replicas)
+    sample_nanoseconds += observation * STRIDE / own.observe_every
     seconds = 5e-3 + 1e-9 * sample_nanoseconds * (_expected_samples(own) + _SET_UP_SAMPLES)
     return Cost.of(len(system), seconds, _memory(system))
 
@@ -105,6 +124,10 @@ def _samples(settings: Settings) -> int:
 
 def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     named("[averages]", settings["averages"].require_size, int(axes["N"].max()))
+    observables = settings["averages"].observables
+    with about("[observables]"):
+        require_averages_names(observables, axes)
+        require_fitting_models(observables, settings["model"], axes)
 
 
 AVERAGES = rotor_kind(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sweep.kinds.cost import Cost
+from sweep.kinds.observables import observing_nanoseconds, require_fitting_models
 from sweep.kinds.rotors import System, outcome_by_system, rotor_kind
 from sweep.kinds.step_cost import step_cost
 from sweep.kinds.time_series import SECTIONS, check_series, series_coordinates
@@ -12,27 +13,34 @@ from sweep.procedures.batch import Allowance, PointBatch, Settings
 from sweep.procedures.sum_of_parts import SumOfParts
 from sweep.schema.axes import AxisValues
 from sweep.schema.variables import PROGRESS, Layout
+from tasks.api.observables import about, coordinates_of, langevin_variables, require_langevin_names
 from tasks.api.results import LangevinResult
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings, tally_of
 from tasks.ensemble.moment_kernel import BATCHES
+from tasks.ensemble.observed_ensemble import ObservedEnsemble, observed_words
 from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints
 from tasks.support.validation import named
 
 _BYTES_PER_PARTICLE = 4e3
+_BYTES_PER_OBSERVED_WORD = 3 * 8  # the sums are copied into a tally, and that into an outcome
+_OBSERVED_AT_ONCE = 1000  # realizations, roughly, of a system so small that the calls count
 _TYPICAL_BURN_IN = 10.0  # in units of 1/D; the true one takes a diagonalization to find
 
 
 def _layout(settings: Settings) -> Layout:
     tally = tally_of(settings["langevin"], settings["record"], settings["model"])
+    observables = settings["langevin"].observables
+    words = tally.words + observed_words(observables, len(settings["record"].times))
     return Layout.of(
-        LangevinResult.variables(),
+        LangevinResult.variables() | langevin_variables(observables),
         **series_coordinates(settings),
         energy_bin=range(settings["langevin"].energy_bins),
         batch=range(BATCHES if tally.batched else 0),
-    ).with_progress(tally.words)
+        **coordinates_of(observables),
+    ).with_progress(words)
 
 
 def _cost(system: System) -> Cost:
@@ -41,10 +49,17 @@ def _cost(system: System) -> Cost:
     step, terms = step_cost(model, system.couplings, settings)
     one_moment = 0.4 * model.N + 1.2 * (1 + len(record.particles))
     recording = len(record.times) * len(record.modes) * one_moment
+    observing = observing_nanoseconds(settings.observables, model.N, _OBSERVED_AT_ONCE)
+    recording += len(record.times) * observing / _OBSERVED_AT_ONCE
     drawing, burn_in = _start_cost(system)
     nanoseconds = drawing + (burn_in + record.times[-1]) / settings.dt * step + recording + 10
     seconds = 3e-4 + 1e-9 * max(settings.realizations, 128) * nanoseconds
-    return Cost.of(len(system), seconds, _BYTES_PER_PARTICLE * model.N + 50 * terms)
+    observed_bytes = _BYTES_PER_OBSERVED_WORD * observed_words(
+        settings.observables, len(record.times)
+    )
+    return Cost.of(
+        len(system), seconds, _BYTES_PER_PARTICLE * model.N + 50 * terms + observed_bytes
+    )
 
 
 def _start_cost(system: System) -> tuple[Floats | float, float]:
@@ -67,12 +82,14 @@ def _start_cost(system: System) -> tuple[Floats | float, float]:
     return 800 + 80 * model.N * trials + series, burn_in
 
 
-def _ensembles(system: System) -> list[Ensemble]:
+def _ensembles(system: System) -> list[ObservedEnsemble]:
     own, initial, record = (system.settings[name] for name in ("langevin", *SECTIONS))
     # The released streams of random numbers depend on D only where that is an axis.
     D_is_in_seed = "D" in system.axes
     return [
-        Ensemble(system.model, system.couplings.at(point), own, initial, record, D_is_in_seed)
+        ObservedEnsemble(
+            Ensemble(system.model, system.couplings.at(point), own, initial, record, D_is_in_seed)
+        )
         for point in range(len(system))
     ]
 
@@ -104,6 +121,10 @@ def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     check_series(settings, axes)
     time = settings["record"].times[-1] + (settings["initial"].burn_in or 0)
     named("[langevin]", settings["langevin"].require_few_steps, time)
+    own: LangevinSettings = settings["langevin"]
+    with about("[observables]"):
+        require_langevin_names(own.observables, axes, has_histogram=own.energy_bins > 0)
+        require_fitting_models(own.observables, settings["model"], axes)
 
 
 LANGEVIN = rotor_kind(

@@ -1,16 +1,30 @@
 """Langevin simulations of one point, with no cluster and no store."""
 
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 
-from tasks.api.arguments import check_arguments
-from tasks.api.keywords import MODEL, POINT, RECORDING, START, stepping
+from tasks.api.arguments import Arguments, check_arguments
+from tasks.api.keywords import MODEL, OBSERVABLES, POINT, RECORDING, START, stepping
+from tasks.api.observables import (
+    about,
+    averages_variables,
+    label,
+    langevin_variables,
+    require_averages_names,
+    require_fitting,
+    require_langevin_names,
+)
 from tasks.api.results import AveragesResult, LangevinResult, TrajectoriesResult
 from tasks.api.signatures import Call, Keyword, takes
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings
+from tasks.ensemble.observed_ensemble import ObservedEnsemble
 from tasks.ensemble.stepping import Stepping
 from tasks.ensemble.trajectories import trace
 from tasks.model.time_series import Record
+from tasks.observables.observable import Observable
+from tasks.observables.shapes import tried_at
 from tasks.support.validation import named, whole
 
 _ENSEMBLE_SEED_HELP = (
@@ -41,6 +55,7 @@ _AVERAGES_SEED_HELP = (
         LangevinSettings.batches,
         "Whether to keep the moments of 32 parts of the ensemble, which fits need.",
     ),
+    OBSERVABLES,
     *RECORDING,
     *START,
     *MODEL,
@@ -51,6 +66,7 @@ def langevin(call: Call) -> LangevinResult:
     Returns:
         The variables of `evolution`, each with its `_error` and `_batches`. With `energy_bins`,
         also `energy_histogram` (time, bin), and the `energy` βE at the centre of each bin.
+        Each of the `observables` gives NAME and NAME_error, whose first axis is the time.
 
     >>> langevin(N=2, m=1, gamma_bar=0.0, times=[1], modes=[1]).moment.real.round(2)
     array([[0.37]])
@@ -59,9 +75,15 @@ def langevin(call: Call) -> LangevinResult:
     settings = given.section(LangevinSettings)
     initial, record = given.series()
     settings.require_few_steps(record.times[-1])
-    ensemble = Ensemble(given.model, given.point, settings, initial, record)
+    observables = _prepared(settings.observables, given)
+    with about("observables"):
+        require_langevin_names(observables, given.point, has_histogram=settings.energy_bins > 0)
+    settings = replace(settings, observables=observables)
+    ensemble = ObservedEnsemble(Ensemble(given.model, given.point, settings, initial, record))
     outcome = ensemble.outcome(ensemble.simulate(0, settings.realizations))
-    return given.result(LangevinResult, outcome, **record.coordinates)
+    result = given.result(LangevinResult, outcome, **record.coordinates)
+    label(result, langevin_variables(observables))
+    return result
 
 
 @takes(
@@ -90,6 +112,13 @@ def langevin(call: Call) -> LangevinResult:
         AveragesSettings.max_distance,
         "The largest distance on the graph at which pairs are measured.",
     ),
+    OBSERVABLES,
+    Keyword(
+        "observe_every",
+        int,
+        AveragesSettings.observe_every,
+        "The steps between two measurements of the `observables`; a multiple of 10.",
+    ),
     *stepping(_AVERAGES_SEED_HELP),
     *MODEL,
 )
@@ -104,6 +133,7 @@ def averages(call: Call) -> AveragesResult:
         causes in the fluctuations; `species_order`; and, unless the graph is complete,
         `distance_correlation`.
         `burn_in` is the time that was discarded, and `duration` the time that was measured.
+        Each of the `observables` gives NAME, NAME_error, and each replica's mean in NAME_replicas.
 
     >>> round(averages(N=1024, m=1, gamma_bar=4.0, kac=True, duration=20).order, 2)
     0.83
@@ -112,10 +142,15 @@ def averages(call: Call) -> AveragesResult:
     settings = given.section(AveragesSettings)
     model = given.model
     settings.require_size(model.N)
-    run = Run(model, given.point, settings)
+    observables = _prepared(settings.observables, given)
+    with about("observables"):
+        require_averages_names(observables, given.point)
+    run = Run(model, given.point, replace(settings, observables=observables))
     run.advance()
     distances = range(1, settings.reach(model) + 1)
-    return given.result(AveragesResult, run.outcome(), distance=distances)
+    result = given.result(AveragesResult, run.outcome(), distance=distances)
+    label(result, averages_variables(observables))
+    return result
 
 
 @takes(
@@ -145,3 +180,10 @@ def trajectories(call: Call) -> TrajectoriesResult:
     settings.require_few_steps(record.times[-1])
     outcome = trace(Ensemble(given.model, given.point, settings, initial, record), count)
     return given.result(TrajectoriesResult, outcome, time=record.times)
+
+
+def _prepared(observables: tuple[Observable, ...], given: Arguments) -> tuple[Observable, ...]:
+    """The observables with their shapes, if they all fit the model."""
+    with about("observables"):
+        require_fitting(observables, given.model)
+    return tuple(tried_at(each, given.model, given.point) for each in observables)

@@ -104,6 +104,15 @@ START = (
     ),
 )
 
+OBSERVABLES = Keyword(
+    "observables",
+    Mapping[str, Any] | None,
+    None,
+    'Further quantities to measure, by name. Each is a function, "file.py:function" or the name of '
+    "a built-in one. A function takes a `state`, whose `angles` are (copy, N), and returns real or "
+    "complex numbers whose first axis is the copy.",
+)
+
 
 def stepping(seed_help: str) -> tuple[Keyword, ...]:
     """The keywords of a simulation's steps. What enters its seed differs between the functions."""

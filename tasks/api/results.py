@@ -13,6 +13,8 @@ from tasks.support.arrays import Complexes, Floats, Ints
 # When a result is printed, a longer array shows only its ends, and a larger table only its shape.
 _LONGEST_ARRAY_SHOWN = 12
 _LARGEST_TABLE_SHOWN = 4
+# The attribute in which a result that has observables keeps the dimensions of what they add.
+OBSERVED_DIMENSIONS = "_observed_dimensions"
 
 
 class Result(SimpleNamespace):
@@ -58,7 +60,7 @@ class Result(SimpleNamespace):
 
     def __repr__(self) -> str:
         lines = [f"{type(self).__name__}: {self.status.name.lower()}. {self.reason}".strip()]
-        for name, dims in self.dimensions().items():
+        for name, dims in dimensions_of(self).items():
             if name in vars(self) and name not in Result.__annotations__:
                 label = f"  {name} ({', '.join(dims)}): " if dims else f"  {name}: "
                 value = getattr(self, name)
@@ -66,6 +68,12 @@ class Result(SimpleNamespace):
                     value = _printed(value, label)
                 lines.append(f"{label}{value}")
         return "\n".join(lines)
+
+
+def dimensions_of(result: Result) -> dict[str, tuple[str, ...]]:
+    """The dimensions of every attribute of one result, including those of its observables."""
+    observed: dict[str, tuple[str, ...]] = vars(result).get(OBSERVED_DIMENSIONS, {})
+    return result.dimensions() | observed
 
 
 def _printed(array: NDArray[Any], label: str) -> str:

@@ -68,7 +68,9 @@ def _definition(function: Callable[..., Any]) -> str:
         if parameter.kind == Parameter.VAR_KEYWORD:
             part = f"**{part}"
         elif parameter.name not in reserved_words(function.__name__):
-            part += " | float"  # it may be the value of a coupling with this name
+            # It may be the value of a coupling with this name. The linter wants None at the end.
+            before_none, none, _ = part.partition(" | None")
+            part = f"{before_none} | float{none}"
         if parameter.default is not Parameter.empty:
             part += f" = {parameter.default!r}"
         parts.append(part)

@@ -3,10 +3,13 @@
 Each returns a `Reason` with the remedy, or "" if it finds nothing.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tasks.ensemble.average_estimates import step_biases
 from tasks.ensemble.burn_in import LONGEST_BURN_IN, BurnIn
+from tasks.ensemble.observed_averages import ObservedSums
 from tasks.ensemble.replica_statistics import is_significant
 from tasks.ensemble.replicas import Replicas
 from tasks.ensemble.stepping import AFRESH
@@ -33,6 +36,28 @@ def first_doubt(replicas: Replicas, burn_in: BurnIn, correlated_samples: float) 
         or _biased_step(replicas)
         or _short_duration(replicas, correlated_samples)
     )
+
+
+def unsteady_observable(observed: Sequence[ObservedSums], count: int) -> str:
+    """The first observable whose `count` observations are not those of a steady state.
+
+    The rate of false alarms is shared out among all components of all observables.
+    """
+    components = sum(sums.observable.components for sums in observed)
+    # Observables do not steer an automatic burn-in, so a slow one may need a longer one.
+    remedy = f"raise duration, or give a longer burn_in, {_AFRESH}"
+    for sums in observed:
+        name = sums.observable.name
+        chance = _FALSE_ALARM_RATE * sums.observable.components / components
+        if sums.starts_disagree(count, chance):
+            return Reason(
+                Cause.EQUILIBRATION,
+                f"the replicas that started aligned disagree with the uniform ones about {name}; "
+                f"{remedy}",
+            )
+        if sums.drifts(count, chance):
+            return Reason(Cause.EQUILIBRATION, f"the average of {name} still drifts; {remedy}")
+    return ""
 
 
 def _unresolved_step(replicas: Replicas) -> str:

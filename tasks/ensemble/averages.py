@@ -1,7 +1,8 @@
 """The `averages` kind: time averages in the steady state at one point, with their errors.
 
 A `Run` takes its `replicas` through a `burn_in` and a measurement. `average_estimates` then gives
-the variables, and `average_checks` the status.
+the variables, and `average_checks` the status. Observables only watch: `observed_averages` sums
+them over the same window, and they have no say in where the burn-in ends.
 """
 
 import time
@@ -11,16 +12,18 @@ from typing import Literal
 
 import numpy as np
 
-from tasks.ensemble.average_checks import first_doubt
+from tasks.ensemble.average_checks import first_doubt, unsteady_observable
 from tasks.ensemble.average_estimates import estimates
-from tasks.ensemble.average_kernel import STRIDE
+from tasks.ensemble.average_kernel import STRIDE, R
 from tasks.ensemble.burn_in import BurnIn
+from tasks.ensemble.observed_averages import ObservedSums, is_kernels_order
 from tasks.ensemble.replica_statistics import autocorrelation_time
-from tasks.ensemble.replicas import Replicas
 from tasks.ensemble.stepping import Stepping
+from tasks.ensemble.watched_replicas import WatchedReplicas
 from tasks.errors import InputError
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
+from tasks.observables.evaluation import Evaluator
 from tasks.observables.observable import Observable, check_observables
 from tasks.outcome import Outcome, Status
 from tasks.support.validation import or_auto, positive, real, setting, whole
@@ -86,18 +89,39 @@ class Run:
     def __init__(
         self, model: Model, point: Strengths, settings: AveragesSettings, saved: bytes = b""
     ) -> None:
-        self.replicas = Replicas(model, point, settings, settings.replicas, settings.reach(model))
+        self.replicas = WatchedReplicas(
+            model, point, settings, settings.replicas, settings.reach(model)
+        )
         fixed_length = None if settings.burn_in == "auto" else settings.samples_in(settings.burn_in)
         self._burn_in = BurnIn(self.replicas, fixed_length, is_over=settings.burn_in == 0)
+        self._observed = [
+            ObservedSums(Evaluator(each, model, point), settings.replicas)
+            for each in settings.observables
+            if not is_kernels_order(each)
+        ]
+        self._keeps_each_order = any(map(is_kernels_order, settings.observables))
+        self._samples_per_observation = settings.observe_every // STRIDE
         if saved:
-            self._burn_in.is_over = bool(saved[0])
-            self.replicas.restore(saved[1:])
+            self._restore(saved)
         self._duration = max(settings.samples, self._least_duration)  # in samples
         self._samples_per_call = 1
 
     def saved(self) -> bytes:
-        """The state to go on from: one byte for whether the burn-in is over, then the replicas."""
-        return bytes([self._burn_in.is_over]) + self.replicas.saved()
+        """The state to go on from.
+
+        It has a byte for whether the burn-in is over, any observables' sums, and the replicas.
+        """
+        observed = b"".join(each.sums.tobytes() for each in self._observed)
+        return bytes([self._burn_in.is_over]) + observed + self.replicas.saved()
+
+    def _restore(self, saved: bytes) -> None:
+        self._burn_in.is_over = bool(saved[0])
+        offset = 1
+        for each in self._observed:
+            stored = np.frombuffer(saved, float, each.sums.size, offset)
+            each.sums[...] = stored.reshape(each.sums.shape)
+            offset += each.sums.nbytes
+        self.replicas.restore(saved[offset:])
 
     @property
     def samples_run(self) -> int:
@@ -126,26 +150,51 @@ class Run:
             if self.replicas.taken == self._window_length:
                 self._burn_in.is_over = self._burn_in.has_settled()
                 self.replicas.begin_window()
+                for each in self._observed:
+                    each.sums[...] = 0
             samples = min(self._samples_per_call, self._window_length - self.replicas.taken)
             start = time.monotonic()
-            self.replicas.run(samples)
+            self._run(samples)
             now = time.monotonic()
             elapsed = max(now - start, _CLOCK_RESOLUTION)
             self._samples_per_call = max(1, int(samples * call_seconds / elapsed))
             if now > deadline:
                 return
 
+    def _run(self, samples: int) -> None:
+        """Add so many samples to the window, and the observations that fall among them.
+
+        A window of an automatic burn-in is observed too, since it gives the results if it turns
+        out to be the last.
+        """
+        replicas, stride = self.replicas, self._samples_per_observation
+        may_count = self._burn_in.is_over or self._burn_in.fixed_length is None
+        if not (self._observed and may_count):
+            replicas.run(samples)
+            return
+        for numbers, angles in replicas.run_watched(samples, stride):
+            times = [replicas.interval * (replicas.skipped + number) for number in numbers]
+            for each in self._observed:
+                each.add(angles, times, first=numbers[0] // stride)
+
     def outcome(self) -> Outcome:
         """The variables, errors and status of a finished run, as the outcome of one point."""
         replicas = self.replicas
         correlated_samples, its_error = autocorrelation_time(replicas.sums, replicas.taken)
         reason = first_doubt(replicas, self._burn_in, correlated_samples)
+        observations = replicas.taken // self._samples_per_observation
+        reason = reason or unsteady_observable(self._observed, observations)
         outcome = Outcome.uniform(1, Status.UNCONVERGED if reason else Status.DONE, reason)
         for name, (value, error) in estimates(replicas, (correlated_samples, its_error)).items():
             if value.size:  # a model may have no species, or no distances
                 outcome.values |= {name: value[None], f"{name}_error": error[None]}
         outcome.values["burn_in"] = np.array([replicas.interval * replicas.skipped])
         outcome.values["duration"] = np.array([replicas.interval * replicas.taken])
+        for each in self._observed:
+            outcome.values |= {name: x[None] for name, x in each.variables(observations).items()}
+        if self._keeps_each_order:
+            each_order = replicas.baseline[R] + replicas.sums.totals[R] / replicas.taken
+            outcome.values["order_replicas"] = each_order[None]
         return outcome
 
     @property

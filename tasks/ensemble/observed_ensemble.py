@@ -1,0 +1,103 @@
+"""An ensemble that also measures its observables at each recorded time.
+
+Its tally is that of the `Ensemble`, followed by each observable's `wide_sums`, which have the shape
+(time, component, word).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tasks.ensemble import wide_sums
+from tasks.ensemble.langevin import Ensemble
+from tasks.observables.evaluation import Evaluator, errors_from_components, from_components
+from tasks.observables.observable import Observable
+from tasks.outcome import Outcome
+from tasks.support.arrays import Floats, Ints
+
+# NumPy and BLAS take rows in blocks, and round those of an incomplete block, or a lone one, in
+# another way. So an observable is always given whole blocks of realizations, wherever a run is cut.
+_BLOCK = 8
+# From this N on it is always given one realization. There may be only a few, and a call's fixed
+# cost no longer counts.
+_LARGE_SYSTEM = 2048
+
+
+def observed_words(observables: Sequence[Observable], times: int) -> int:
+    """How much longer these observables make a tally."""
+    return times * sum(each.components for each in observables) * wide_sums.WORDS
+
+
+@dataclass(frozen=True)
+class ObservedEnsemble:
+    """The realizations of one point, with the `observables` of their settings."""
+
+    ensemble: Ensemble
+
+    def simulate(self, start: int, stop: int) -> Ints:
+        """The tally of the realizations numbered from `start` up to `stop`."""
+        ensemble = self.ensemble
+        if not self._observables:
+            return ensemble.simulate(start, stop)
+        words = np.zeros(self._words, np.int64)
+        evaluators = [Evaluator(each, ensemble.model, ensemble.point) for each in self._observables]
+        sums = self._by_observable(words)
+
+        def observe(first: int, time_index: int, angles: Floats) -> None:
+            time = ensemble.record.times[time_index]
+            for shown, wanted in _in_whole_blocks(angles, first):
+                for evaluator, its_sums in zip(evaluators, sums, strict=True):
+                    values = evaluator.components(shown, time)
+                    wide_sums.add_terms(values[wanted], its_sums[time_index])
+
+        own_tally = ensemble.simulate(start, stop, observe)
+        return np.concatenate([own_tally, words])
+
+    def outcome(self, tally: Ints) -> Outcome:
+        """The ensemble's outcome, with NAME and NAME_error (time, ...) of each observable."""
+        own_tally, words = np.split(tally, [len(tally) - self._words])
+        outcome = self.ensemble.outcome(own_tally)
+        for observable, sums in zip(self._observables, self._by_observable(words), strict=True):
+            mean, error = wide_sums.mean_and_error(sums, count=int(tally[0]))
+            name = observable.name
+            outcome.values[name] = from_components(observable, mean)[None]
+            outcome.values[f"{name}_error"] = errors_from_components(observable, error)[None]
+        return outcome
+
+    @property
+    def _observables(self) -> tuple[Observable, ...]:
+        return self.ensemble.settings.observables
+
+    @property
+    def _words(self) -> int:
+        return observed_words(self._observables, len(self.ensemble.record.times))
+
+    def _by_observable(self, words: Ints) -> list[Ints]:
+        """Views (time, component, word) of each observable's part of the words."""
+        times = len(self.ensemble.record.times)
+        views = []
+        start = 0
+        for observable in self._observables:
+            stop = start + observed_words([observable], times)
+            views.append(words[start:stop].reshape(times, -1, wide_sums.WORDS))
+            start = stop
+        return views
+
+
+def _in_whole_blocks(angles: Floats, first: int) -> Iterator[tuple[Floats, slice]]:
+    """For each call of an observable, the angles (copy, N) to show it, and the rows that count.
+
+    `first` is the number of the first realization in `angles`. Blocks begin at multiples of their
+    size, and are filled up with repeats of the nearest row.
+    """
+    count, N = angles.shape
+    if N >= _LARGE_SYSTEM:
+        for row in angles:
+            yield row[None], slice(1)
+        return
+    before = first % _BLOCK
+    after = -(first + count) % _BLOCK
+    if before or after:
+        angles = angles[np.clip(np.arange(-before, count + after), 0, count - 1)]
+    yield angles, slice(before, before + count)
