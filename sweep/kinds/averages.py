@@ -24,6 +24,7 @@ from tasks.api.observables import (
 from tasks.api.results import AveragesResult
 from tasks.ensemble.average_kernel import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
+from tasks.ensemble.distances import distances_kept
 from tasks.ensemble.observed_averages import saved_bytes
 from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
@@ -55,7 +56,8 @@ def _expected_samples(own: AveragesSettings) -> float:
 def _state_bytes(system: System) -> float:
     """For each replica its angles, its sums, two more for each distance, and the observables'."""
     own: AveragesSettings = system.settings["averages"]
-    of_replicas = own.replicas * (4 * system.model.N + 2000 + 16 * own.reach(system.model))
+    distances = distances_kept(system.model, own.reach(system.model))
+    of_replicas = own.replicas * (4 * system.model.N + 2000 + 16 * distances)
     return float(of_replicas + saved_bytes(own.observables, own.replicas))
 
 

@@ -5,16 +5,18 @@ other graph the kernel samples pairs, by searches from one particle at a time.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import count
 from math import gcd, isqrt
 
 import numpy as np
 from scipy import fft, sparse
+from scipy.sparse import csgraph
 
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.average_kernel import Search
 from tasks.ensemble.kernel import LANES
-from tasks.model.patterns import adjacency
+from tasks.model.patterns import Graph, adjacency
 from tasks.model.rotors import Model
 from tasks.support.arrays import Floats, Singles
 
@@ -24,6 +26,36 @@ _AT_ONCE = 2**15  # sites of all replicas in one transform, which then stays in 
 _SMALLEST_LATTICE = 200  # below this N, calls from Python would cost more than they give
 # Leaps by this share of N spread the starts of the searches most evenly.
 _GOLDEN = (5**0.5 - 1) / 2
+# Up to so many distances cost too little to look for the graph's diameter.
+_FEW_DISTANCES = 32
+
+
+def distances_kept(model: Model, reach: int) -> int:
+    """How many of the distances 1 … `reach` need sums, as the others have no pairs.
+
+    One empty distance is kept. A search then takes as many visits as with any larger reach, and
+    those decide which pairs are sampled.
+    """
+    if reach <= _FEW_DISTANCES:
+        return reach
+    return min(reach, _diameter_bound(model.graph, model.N) + 1)
+
+
+@lru_cache(maxsize=64)
+def _diameter_bound(graph: Graph, N: int) -> int:
+    """The largest distance on a lattice. On any other graph, a bound that is at most twice that."""
+    if graph == "ring":
+        return N // 2
+    if graph == "chain":
+        return N - 1
+    if graph == "square":
+        return 2 * (isqrt(N) // 2)
+    edges = sparse.csr_matrix(abs(adjacency(graph, N).sparse))
+    # Two connected particles are no farther apart than by way of the first in their component.
+    _, component = csgraph.connected_components(edges, directed=False)
+    _, roots = np.unique(component, return_index=True)
+    depth = csgraph.dijkstra(edges, directed=False, indices=roots, unweighted=True, min_only=True)
+    return min(N - 1, 2 * int(depth.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +75,14 @@ class Lattice:
         if model.graph not in ("chain", "ring", "square") or N < _SMALLEST_LATTICE or not reach:
             return None
         shape = (isqrt(N),) * 2 if model.graph == "square" else (N,)
+        kept = distances_kept(model, reach)
+        # The period decides how the sums are rounded, so it follows the reach that was asked for.
         period = (fft.next_fast_len(N + reach),) if model.graph == "chain" else shape
         around = [np.minimum(np.arange(L), L - np.arange(L)) for L in period]
         distance = np.add.reduce(np.meshgrid(*around)).ravel()
-        shifts = np.flatnonzero((distance > 0) & (distance <= reach))
+        shifts = np.flatnonzero((distance > 0) & (distance <= kept))
         entries = np.ones(len(shifts)), (distance[shifts] - 1, shifts)
-        by_distance = sparse.csr_array(entries, (reach, len(distance)))
+        by_distance = sparse.csr_array(entries, (kept, len(distance)))
         # Every site has a partner at every shift, except near the end of a chain.
         pairs = np.maximum(N - distance, 0) if model.graph == "chain" else np.full_like(distance, N)
         return Lattice(places, shape, period, by_distance, by_distance @ pairs)

@@ -1,6 +1,6 @@
 """Independent replicas of one point, which run and measure themselves, and can be saved."""
 
-from math import ceil
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from tasks.ensemble.average_rounding import (
     needs_double_sines,
 )
 from tasks.ensemble.coupling import CouplingMatrix
-from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM, Lattice, search_of
+from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM, Lattice, distances_kept, search_of
 from tasks.ensemble.kernel import LANES, Work, begin
 from tasks.ensemble.replica_statistics import Window
 from tasks.ensemble.rounding import Rounding
@@ -38,14 +38,17 @@ from tasks.support.arrays import Floats, Ints, Phases, aligned
 # A baseline is a multiple of this, so that the last bits of NumPy's exp have no effect on it.
 _BASELINE_UNIT = 2.0**-36
 _RADIANS = 2 * np.pi / 2**32  # of one unit of a phase
+# Ends a saved state whose sums stop short of the reach. All that comes before has an even length.
+_SHORT_SUMS = b"s"
 
 
 class Replicas:
     """`count` copies of a system. The even ones start aligned, and the odd ones uniformly.
 
     Their sums cover a *window* of the run, which has `taken` samples and began after `skipped`.
-    `reach` is the largest distance at which pairs are measured. `width` is the number of replicas
-    in a lane group, by default the fastest.
+    `reach` is the largest distance at which pairs are measured, although the sums leave out those
+    far beyond the graph's diameter. `width` is the number of replicas in a lane group, by default
+    the fastest.
 
     Where r fluctuates too little for single precision, a window measures it in double precision,
     and sums its deviations from a `baseline`. That has no effect on the replicas' paths.
@@ -62,6 +65,7 @@ class Replicas:
     ) -> None:
         self.model, self.stepping, self.count = model, stepping, count
         self.skipped = self.taken = 0
+        self.reach, self._distances = reach, distances_kept(model, reach)
         self.coupling = CouplingMatrix.of(model, point)
         KERNELS.load()
         if width is None:
@@ -82,7 +86,7 @@ class Replicas:
         self._generators = generator_states(rng, groups)
         self._origins = rng.integers(model.N, size=(groups, places.width))
         self._phases = _starting_phases(rng, groups, places)
-        self._sums = _empty_sums(groups, places.width, len(model.species), reach)
+        self._sums = _empty_sums(groups, places.width, len(model.species), self._distances)
         self._choose_precision()
 
     @property
@@ -167,20 +171,31 @@ class Replicas:
     def saved(self) -> bytes:
         """The raw bytes of the two counts, the generators, the phases and the sums.
 
-        The baseline comes last, and only if the window measures in double precision.
+        The baseline follows, if the window measures in double precision, and then `_SHORT_SUMS`,
+        if that applies.
         """
         counts = np.array([self.skipped, self.taken], np.int64)
         baseline = [self.baseline] if self._probes.in_double else []
-        return b"".join(each.tobytes() for each in (counts, *self._changing, *baseline))
+        mark = _SHORT_SUMS if self._distances < self.reach else b""
+        return b"".join([*(each.tobytes() for each in (counts, *self._changing, *baseline)), mark])
 
     def restore(self, saved: bytes) -> None:
         """Go on from what replicas of the same point and settings have `saved`."""
         counts = np.frombuffer(saved, np.int64, 2)
         self.skipped, self.taken = counts.tolist()
         offset = counts.nbytes
+        # Up to version 0.3.0, a state had sums for every distance within reach.
+        has_short_sums = len(saved) % 2 == 1
+        if has_short_sums:
+            saved = saved.removesuffix(_SHORT_SUMS)
+        pairs = self._sums[Sums._fields.index("pairs")]
         for each in self._changing:
-            each[...] = np.frombuffer(saved, each.dtype, each.size, offset).reshape(each.shape)
-            offset += each.nbytes
+            shape = each.shape
+            if each is pairs and not has_short_sums:
+                shape = (*shape[:2], self.reach, shape[3])
+            stored = np.frombuffer(saved, each.dtype, prod(shape), offset).reshape(shape)
+            each[...] = stored[:, :, : self._distances] if each is pairs else stored
+            offset += stored.nbytes
         # A window keeps the precision that it began in, which was single up to version 0.3.0.
         in_double = len(saved) > offset
         self._probes = self._probes._replace(in_double=in_double)
