@@ -22,14 +22,18 @@ from tasks.support.arrays import Floats, Ints, indices_by_value
 # earlier release may keep only the beginning of a tally, and one merged from it zeros for the rest.
 Finish = Callable[[PointBatch, Ints], Outcome]
 
-_FEWEST_TRIAL_SAMPLES = 128  # fewer take no less time, since they are drawn side by side
+# The number of samples that belong together, either for all points or for those of a batch.
+Grain = int | Callable[[PointBatch], int]
+
+# Of one grain. Fewer take no less time, since they are drawn side by side.
+_FEWEST_TRIAL_SAMPLES = 128
 
 
 class SumOfParts(Lengthy):
     splits_points = True
 
     def __init__(
-        self, length_key: str, length: Callable[[Settings], int], grain: int, finish: Finish
+        self, length_key: str, length: Callable[[Settings], int], grain: Grain, finish: Finish
     ) -> None:
         """The samples of a point are cut into parts at multiples of `grain`."""
         super().__init__(length_key, length)
@@ -58,9 +62,12 @@ class SumOfParts(Lengthy):
 
     def trial(self, batch: PointBatch, seconds: Floats, limit: float) -> Portion:
         samples, whole_seconds = self.length(batch.settings), float(seconds.sum())
-        fewest = min(samples, _FEWEST_TRIAL_SAMPLES)
+        fewest = min(samples, self._grain_of(batch), _FEWEST_TRIAL_SAMPLES)
         tried = int(np.clip(samples * limit / whole_seconds, fewest, samples))
         return Portion(batch, whole_seconds * tried / samples, Allowance(samples=range(tried)))
+
+    def _grain_of(self, batch: PointBatch) -> int:
+        return self._grain(batch) if callable(self._grain) else self._grain
 
     def _parts_of(self, whole: "_Part", pace: Pace) -> Iterator["_Part"]:
         """Several points stay one part. A single point is cut into ranges of samples."""
@@ -69,8 +76,9 @@ class SumOfParts(Lengthy):
         while not whole.sums.is_given_up:
             end = stop
             if len(whole.batch) == 1:
-                grains = max(1, round(pace.seconds() / seconds_per_sample / self._grain))
-                end = min(stop, (start // self._grain + grains) * self._grain)
+                grain = self._grain_of(whole.batch)
+                grains = max(1, round(pace.seconds() / seconds_per_sample / grain))
+                end = min(stop, (start // grain + grains) * grain)
             seconds = seconds_per_sample * max(end - start, 1)
             yield replace(whole, seconds=seconds, allowance=Allowance(samples=range(start, end)))
             if end == stop:
