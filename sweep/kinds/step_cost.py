@@ -14,6 +14,19 @@ def step_cost(model: Model, couplings: Couplings, stepping: Stepping) -> tuple[f
     return 0.25 * model.N + force * (2 if stepping.scheme == "heun" else 1), terms
 
 
+def packed_step_cost(model: Model, couplings: Couplings, stepping: Stepping) -> tuple[float, int]:
+    """The nanoseconds for a realization that has the lanes to itself, and its force's terms."""
+    classes, terms = _classes_and_terms(model, couplings)
+    if not model.network.is_sparse:  # each class fills whole rows, and is summed across its lanes
+        fields = 200 * classes + 5 * terms
+    elif model.graph in ("chain", "ring", "square"):  # one term serves a row of neighbours
+        fields = terms // 10
+    else:
+        fields = 8 * terms
+    force = 50 + 0.45 * model.N + fields
+    return 0.3 * model.N + force * (2 if stepping.scheme == "heun" else 1), terms
+
+
 def _classes_and_terms(model: Model, couplings: Couplings) -> tuple[int, int]:
     """The kernel's work for a force: the number of fields, and of terms in them."""
     if model.network.is_sparse:

@@ -1,4 +1,4 @@
-"""Exact samples of a Boltzmann state, as the angles φ = mθ of shape (particle, LANES)."""
+"""Exact samples of a Boltzmann state, as the angles φ = mθ of shape (particle, sample)."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +9,6 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.special import i0e
 
-from tasks.ensemble.kernel import LANES
 from tasks.errors import InputError
 from tasks.support.arrays import Floats, Ints
 
@@ -17,6 +16,7 @@ from tasks.support.arrays import Floats, Ints
 MOST_REJECTIONS = 2000  # of −Nκ, which is about twice the number of trials for one sample
 _MOST_LOOPS = 2000  # edges beyond those of a spanning tree
 _LEAST_ACCEPTANCE = 0.01
+_TRIAL_SAMPLES = 128  # that estimate the acceptance; a change can change the route to a start
 # The distribution of the field is tabulated at so many values, down to exp(−40) of its peak.
 _FIELD_VALUES = 50_001
 _NEGLIGIBLE_EXPONENT = 40
@@ -29,23 +29,23 @@ class AllPairs:
     N: int
     kappa: float
 
-    def draw(self, rng: Generator) -> Floats:
+    def draw(self, rng: Generator, count: int) -> Floats:
         N, kappa = self.N, self.kappa
         if kappa > 0:
             # Given a Gaussian field that couples to Z, the particles are independent.
-            strength = np.interp(rng.random(LANES), *_field_distribution(N, kappa))
-            return rng.vonmises(rng.uniform(-np.pi, np.pi, LANES), strength, (N, LANES))
+            strength = np.interp(rng.random(count), *_field_distribution(N, kappa))
+            return rng.vonmises(rng.uniform(-np.pi, np.pi, count), strength, (N, count))
         if -kappa * N > MOST_REJECTIONS:
             raise InputError(
                 f"the steady state cannot be sampled at N Γ̄/mD below −{MOST_REJECTIONS}; "
                 'start from state = "uniform", and record from a later time'
             )
         angles = np.empty((N, 0))
-        while angles.shape[1] < LANES:
-            trial = rng.uniform(0, 2 * np.pi, (N, LANES))
+        while angles.shape[1] < count:
+            trial = rng.uniform(0, 2 * np.pi, (N, count))
             weight = np.exp(kappa / 2 * np.abs(np.exp(1j * trial).sum(axis=0)) ** 2)
-            angles = np.hstack([angles, trial[:, rng.random(LANES) < weight]])
-        return angles[:, :LANES]
+            angles = np.hstack([angles, trial[:, rng.random(count) < weight]])
+        return angles[:, :count]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,22 +84,22 @@ class AlongTree:
         sampler = AlongTree(parent, own, loops)
         if loops.nnz == 0:
             return sampler
-        _, chance = sampler._trial(np.random.default_rng(0))
+        _, chance = sampler._trial(np.random.default_rng(0), _TRIAL_SAMPLES)
         return sampler if chance.mean() >= _LEAST_ACCEPTANCE else None
 
-    def draw(self, rng: Generator) -> Floats:
+    def draw(self, rng: Generator, count: int) -> Floats:
         accepted: list[Floats] = []
-        while sum(each.shape[1] for each in accepted) < LANES:
-            trial, chance = self._trial(rng)
-            accepted.append(trial[:, rng.random(LANES) < chance])
-        return np.hstack(accepted)[:, :LANES]
+        while sum(each.shape[1] for each in accepted) < count:
+            trial, chance = self._trial(rng, count)
+            accepted.append(trial[:, rng.random(count) < chance])
+        return np.hstack(accepted)[:, :count]
 
-    def _trial(self, rng: Generator) -> tuple[Floats, Floats]:
+    def _trial(self, rng: Generator, count: int) -> tuple[Floats, Floats]:
         """Angles on the tree alone, and the probability with which to accept each sample."""
         loops, parent = self.loops, self.parent
         kappa = np.append(self.kappa, 0)[:, None]
         preferred = np.where(kappa < 0, np.pi, 0.0)  # the angle from the parent
-        angles = rng.vonmises(preferred, np.abs(kappa), (len(kappa), LANES))
+        angles = rng.vonmises(preferred, np.abs(kappa), (len(kappa), count))
         angles[-1] = 0
         while (parent != parent[-1]).any():  # each pass doubles the path that is added up
             angles += angles[parent]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from math import ceil
 
 import numpy as np
@@ -43,6 +43,7 @@ _WORST_EIGENMODE = 1e-6
 _NEGATIVE_WEIGHT = 1e-5  # the share of a density that may be negative, and is then ignored
 _SYMMETRY_ROUNDING = 1e-14  # a relative asymmetry of Γ up to here is rounding
 _MOST_DENSE = 64  # particles, for which the bonds of a graph that is not sparse are listed
+_DRAWN_AT_ONCE = 2**16  # angles, which then stay in the processor's cache
 _INSTEAD_OF_EIGENMODE = "use `evolution`, which has this start at large N too"
 
 
@@ -54,22 +55,29 @@ class Start:
     point: tuple[tuple[str, float], ...]  # the couplings, in a form that can be a cache's key
     initial: Initial
 
-    def draw(self, rng: Generator, relax: Callable[[Phases, float], None]) -> Phases:
-        """Phases of the shape (particle, LANES). `relax` runs the dynamics on them for a time."""
+    def draw(
+        self, rng: Generator, relax: Callable[[Phases, float], None], count: int = LANES
+    ) -> Phases:
+        """Phases (particle, realization) of `count` realizations, which may be read-only.
+
+        `relax` runs the dynamics on them for a time.
+        """
         initial = self.initial
-        shape = self.model.N, LANES
+        shape = self.model.N, count
         if initial.state == "angles":
             if initial.concentration is None:
-                return self._centres.copy()
-            return self._centres + to_phases(rng.vonmises(0, initial.concentration, shape))
+                return np.broadcast_to(self._centres, shape)
+            phase = _drawn_in_blocks(partial(rng.vonmises, 0, initial.concentration), shape)
+            phase += self._centres
+            return phase
         if initial.state == "uniform":
-            return to_phases(rng.uniform(0, 2 * np.pi, shape))
+            return _drawn_in_blocks(partial(rng.uniform, 0, 2 * np.pi), shape)
         if initial.state == "eigenmode":
             _eigenmode(self)  # any refusal comes before the burn-in
         sampler, burn_in = _route_to_steady(self)
         # The sampler gives mθ, which leaves m equally likely values for each θ.
         m = self.model.m
-        angles = sampler.draw(rng)
+        angles = sampler.draw(rng, count)
         phase = to_phases((angles + 2 * np.pi * rng.integers(m, size=shape)) / m)
         relax(phase, burn_in)
         if initial.state == "eigenmode":
@@ -78,7 +86,7 @@ class Start:
 
     @cached_property
     def _centres(self) -> Phases:
-        return np.repeat(to_phases(self.initial.centres(self.model.N))[:, None], LANES, axis=1)
+        return to_phases(self.initial.centres(self.model.N))[:, None]
 
     def _biased_turn(self, rng: Generator, angles: Floats) -> Floats:
         """An angle for each realization to turn by, which adds the eigenmode to the steady state.
@@ -89,16 +97,18 @@ class Start:
         self.model.equation.require(Symmetry.ROTATION, method="the sampler of an eigenmode")
         mode, steady, excited = _eigenmode(self)
         g = 2 * excited(angles) / steady(angles).real
-        if np.maximum(np.abs(g) - 1, 0).mean() > _NEGATIVE_WEIGHT:
+        # The bound is that of LANES realizations, or a single one would be refused sooner.
+        if np.maximum(np.abs(g) - 1, 0).sum() > _NEGATIVE_WEIGHT * LANES:
             raise InputError(
                 f"[initial] amplitude = {self.initial.amplitude:g} makes the density negative in "
                 "places, so it cannot be sampled; lower it"
             )
-        turn = np.zeros(LANES)
-        waiting = np.ones(LANES, bool)
+        count = len(angles)
+        turn = np.zeros(count)
+        waiting = np.ones(count, bool)
         while waiting.any():
-            turn[waiting] = rng.uniform(0, 2 * np.pi, LANES)[waiting]
-            waiting &= 2 * rng.random(LANES) > 1 + (g * np.exp(1j * mode * turn)).real
+            turn[waiting] = rng.uniform(0, 2 * np.pi, count)[waiting]
+            waiting &= 2 * rng.random(count) > 1 + (g * np.exp(1j * mode * turn)).real
         return turn
 
     @property
@@ -107,6 +117,16 @@ class Start:
 
     def problem(self, tolerance: float) -> Problem:
         return Problem.of(Calculation(self.model, "auto", self.couplings, _MEMORY), tolerance)
+
+
+def _drawn_in_blocks(draw: Callable[[tuple[int, ...]], Floats], shape: tuple[int, int]) -> Phases:
+    """The phases of the angles `draw(shape)`, without holding all of those at once."""
+    phases = np.empty(shape, np.int32)
+    rows = max(1, _DRAWN_AT_ONCE // shape[1])
+    for first in range(0, len(phases), rows):
+        block = phases[first : first + rows]
+        block[:] = to_phases(draw(block.shape))
+    return phases
 
 
 @lru_cache(maxsize=16)

@@ -4,19 +4,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import ceil, prod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tasks.ensemble import moment_kernel, separate_kernel
 from tasks.ensemble.arrangement import Arrangement
-from tasks.ensemble.coupling import CouplingMatrix
+from tasks.ensemble.coupling import FEW_CLASSES, CouplingMatrix
 from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale, has_uniform_energy
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import LANES, Words, Work
 from tasks.ensemble.moment_kernel import (
-    KERNELS,
     SAMPLE_UNIT,
     SUMS,
     Motion,
@@ -24,6 +24,7 @@ from tasks.ensemble.moment_kernel import (
     simulate_lane_groups,
 )
 from tasks.ensemble.rounding import SINE_ERROR, SINGLE, Rounding, length_error
+from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
 from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
@@ -32,10 +33,14 @@ from tasks.observables.observable import Observable, check_observables
 from tasks.outcome import Outcome, Status, blank
 from tasks.reasons import Cause, Reason
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints, Phases, aligned
-from tasks.support.validation import boolean, setting, whole
+from tasks.support.validation import boolean, one_of, setting, whole
 
-# So many realizations share one stream of random numbers. A change here changes every result.
+# So many realizations share one stream of random numbers, unless the streams are separate. A change
+# here changes every result.
 STREAM = 4096
+# With fewer particles to a class than this, a realization of its own would leave most lanes empty.
+# A change here changes results too.
+_SMALLEST_MEAN_CLASS = 8
 _MOST_BATCHED = 20_000  # quantities, which then take 15 MB at each point
 # Of phases. A call from Python costs as much as a hundred steps of one row.
 _ROWS_PER_CALL = 256
@@ -49,7 +54,8 @@ _RADIANS = 2 * np.pi / 2**32  # of one unit of a phase
 # (realization, particle) of consecutive realizations, in radians between −π and π.
 Observer = Callable[[int, int, Floats], None]
 
-# The number of the first realization, the phases, and the generators.
+# The number of the first realization, the phases (group, particle, realization in the group), and
+# the generators (group, word).
 _LaneGroups = tuple[int, Phases, Words]
 
 
@@ -59,6 +65,17 @@ class LangevinSettings(Stepping):
     energy_bins: int = setting(0, whole(0, 10_000))
     batches: bool = setting(True, boolean)
     observables: tuple[Observable, ...] = setting((), check_observables)
+    streams: Literal["shared", "separate"] = setting("shared", one_of("shared", "separate"))
+
+
+def can_run_separately(model: Model, classes: int) -> bool:
+    """Whether one realization can fill the kernel's lanes, given its number of classes.
+
+    A row holds particles of one class only, unless the graph is sparse. So where nearly every
+    particle has couplings of its own, LANES realizations cost no more than one, and the streams
+    stay shared whatever the setting.
+    """
+    return model.network.is_sparse or classes <= max(FEW_CLASSES, model.N / _SMALLEST_MEAN_CLASS)
 
 
 def series_shape(record: Record, model: ModelSettings) -> tuple[int, int, int]:
@@ -90,26 +107,22 @@ class Ensemble:
         """
         sums = np.zeros((*series_shape(self.record, self.model), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
-        N = self.model.N
-        motion, plan = self.motion, self.plan()
-        KERNELS.load()
-        room = aligned((ceil(_ROWS_PER_CALL / N), N, LANES), np.int32)
-        for stream in range(start // STREAM, ceil(stop / STREAM)):
-            for first, phases, states in self.lane_groups(stream, stop - stream * STREAM, room):
-                wanted = start - first, stop - first
-                if observe is None:
-                    simulate_lane_groups(phases, states, wanted, motion, plan, sums, counts)
-                    continue
-                shown = range(max(start, first), min(stop, first + LANES * len(phases)))
-                for time in range(len(sums)):
-                    now = slice(time, time + 1)
-                    leg = plan._replace(
-                        whole_steps=plan.whole_steps[now], last_step=plan.last_step[now]
-                    )
-                    simulate_lane_groups(
-                        phases, states, wanted, motion, leg, sums[now], counts[now]
-                    )
-                    _show(observe, time, phases, first, shown)
+        plan = self.plan()
+        for groups in self.lane_groups(start, stop):
+            first, phases, _ = groups
+            wanted = range(max(start, first), min(stop, first + self._group_size * len(phases)))
+            if not wanted:  # earlier ones of the same stream, which had to be drawn
+                continue
+            if observe is None:
+                self._advance(groups, wanted, plan, sums, counts)
+                continue
+            for time in range(len(sums)):
+                now = slice(time, time + 1)
+                leg = plan._replace(
+                    whole_steps=plan.whole_steps[now], last_step=plan.last_step[now]
+                )
+                self._advance(groups, wanted, leg, sums[now], counts[now])
+                _show(observe, time, phases, first, wanted)
         return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
@@ -145,7 +158,7 @@ class Ensemble:
 
     @cached_property
     def rounding(self) -> Rounding:
-        return Rounding.of(self.model, self._coupling, self.settings)
+        return Rounding.of(self.model, self._coupling, self.settings, self._group_size)
 
     def _rounding_errors(self, mean: Complexes, statistical_error: Floats) -> Floats:
         """The bias of each quantity of the tally: that of a sample, and |mode × moment| δθ.
@@ -161,6 +174,8 @@ class Ensemble:
 
     def _flag_narrow_bins(self, outcome: Outcome) -> None:
         """Flag an energy that can be off by half a bin, as it comes from the fields' long sums."""
+        if self._is_separate:  # then it is summed anew, in double precision
+            return
         if has_uniform_energy(self.model, self.point) or self.model.network.is_sparse:
             return
         spread = self.rounding.spread(np.array(self.record.times)).min()
@@ -188,12 +203,25 @@ class Ensemble:
         found = {"moment": values[0], "particle_moment": particles, "species_moment": species}
         return {name + suffix: each[None] for name, each in found.items() if len(each)}
 
-    def lane_groups(self, stream: int, stop: int, room: Phases) -> Iterator[_LaneGroups]:
-        """The first `stop` realizations of a stream at time 0, as many at once as there is room."""
-        # A D of 1 is left out, like a coupling of 0.
-        D = self.model.D if self.D_is_axis and self.model.D != 1 else 0
-        rng = self.settings.generator(self.model, {**self.point, "D": D}, stream)
-        parts = LANES // self.motion.dynamics.width
+    def lane_groups(self, start: int, stop: int) -> Iterator[_LaneGroups]:
+        """Groups at time 0 that hold the realizations from `start` up to `stop`, a few at once.
+
+        The next ones overwrite the phases.
+        """
+        at_once = ceil(_ROWS_PER_CALL / ceil(self.model.N * self._group_size / LANES))
+        _ = self.motion  # a model that is refused needs no room
+        room = aligned((at_once, self.model.N, self._group_size), np.int32)
+        if self._is_separate:
+            for first in range(start, stop, at_once):
+                yield self._from_separate_streams(first, room[: stop - first])
+        else:
+            for stream in range(start // STREAM, ceil(stop / STREAM)):
+                yield from self._from_shared_stream(stream, stop - stream * STREAM, room)
+
+    def _from_shared_stream(self, stream: int, stop: int, room: Phases) -> Iterator[_LaneGroups]:
+        """The first `stop` realizations of a stream, as many at once as there is room."""
+        rng = self._generator(stream)
+        parts = LANES // self.places.width
         states = generator_states(rng, STREAM // LANES * parts).reshape(STREAM // LANES, -1)
         states = states[: ceil(stop / LANES)]
         for first in range(0, len(states), len(room)):
@@ -202,19 +230,61 @@ class Ensemble:
                 phase[:] = self._start.draw(rng, partial(self._relax, state))
             yield stream * STREAM + first * LANES, room[: len(some)], some
 
-    def step(self, phase: Phases, state: Words, lanes: int, whole: int, last: float = 0.0) -> None:
-        """Advance the first `lanes` of a lane group by whole steps and a last one, unrecorded."""
-        none = np.zeros(0, np.int64)
-        sums = np.zeros((1, 0, 0, SUMS), np.int64)
-        steps = np.array([whole], np.int64), np.array([last], np.float32)
-        plan = Plan(*steps, none, none, none, NO_BONDS, np.zeros((0, 0), np.float32))
-        simulate_lane_groups(
-            phase[None], state[None], (0, lanes), self.motion, plan, sums, none[None]
-        )
+    def _from_separate_streams(self, first: int, room: Phases) -> _LaneGroups:
+        """The realizations from `first` on that fill the room, each from its own stream."""
+        states = []
+        for number, phase in enumerate(room, first):
+            rng = self._generator(f"realization {number}")
+            (state,) = generator_states(rng, 1)
+            phase[:] = self._start.draw(rng, partial(self._relax, state), count=1)
+            states.append(state)
+        return first, room, np.array(states)
+
+    def _generator(self, stream: object) -> np.random.Generator:
+        # A D of 1 is left out, like a coupling of 0.
+        D = self.model.D if self.D_is_axis and self.model.D != 1 else 0
+        return self.settings.generator(self.model, {**self.point, "D": D}, stream)
+
+    def _advance(
+        self, groups: _LaneGroups, wanted: range, plan: Plan, sums: Ints, counts: Ints
+    ) -> None:
+        """Take the `wanted` realizations through a plan, and add them to `sums` and `counts`."""
+        first, phases, states = groups
+        if self._is_separate:  # then the groups hold no others
+            separate_kernel.KERNELS.load()
+            simulate_separately(
+                phases[:, :, 0], states, first, self.motion, plan, self._class_sums, sums, counts
+            )
+        else:
+            moment_kernel.KERNELS.load()
+            lanes = wanted.start - first, wanted.stop - first
+            simulate_lane_groups(phases, states, lanes, self.motion, plan, sums, counts)
 
     def _relax(self, state: Words, phase: Phases, time: float) -> None:
+        """Advance one group for a time, and record nothing."""
         self.settings.require_few_steps(time)
-        self.step(phase, state, LANES, ceil(time / self.settings.dt))
+        none = np.zeros(0, np.int64)
+        sums = np.zeros((1, 0, 0, SUMS), np.int64)
+        steps = np.array([ceil(time / self.settings.dt)], np.int64), np.zeros(1, np.float32)
+        plan = Plan(*steps, none, none, none, NO_BONDS, np.zeros((0, 0), np.float32))
+        groups = 0, phase[None], state[None]
+        self._advance(groups, range(self._group_size), plan, sums, none[None])
+
+    @cached_property
+    def _is_separate(self) -> bool:
+        if self.settings.streams == "shared":
+            return False
+        return can_run_separately(self.model, self._coupling.between.shape[0])
+
+    @property
+    def _group_size(self) -> int:
+        """The number of realizations that are drawn and recorded together."""
+        return 1 if self._is_separate else LANES
+
+    @cached_property
+    def _class_sums(self) -> ClassSums:
+        label = self._coupling.label.astype(np.int64, copy=False)
+        return ClassSums(label, np.empty((self._coupling.between.shape[0], 2)))
 
     @cached_property
     def _start(self) -> Start:
@@ -234,13 +304,19 @@ class Ensemble:
         return CouplingMatrix.of(self.model, self.point)
 
     @cached_property
+    def places(self) -> Arrangement:
+        """Where the kernel keeps the particles while it advances them."""
+        if self._is_separate:
+            return Arrangement.of(self._coupling, width=1)
+        if self.model.network.is_sparse:
+            return Arrangement.fastest(self._coupling, LANES)
+        # Classes of particles always take whole rows, which their random numbers depend on.
+        return Arrangement.of(self._coupling)
+
+    @cached_property
     def motion(self) -> Motion:
         """The equation in the kernel's form, with room for its work."""
-        coupling = self._coupling
-        if self.model.network.is_sparse:
-            places = Arrangement.fastest(coupling, LANES)
-        else:  # classes of particles always take whole rows, which their random numbers depend on
-            places = Arrangement.of(coupling)
+        coupling, places = self._coupling, self.places
         dynamics = self.settings.dynamics(self.model, coupling, places)
         if places.width < LANES:
             place, packed_rows = places.place, len(places.label)
@@ -258,6 +334,7 @@ class Ensemble:
         species_sizes = self.model.network.species_sizes if self.model.species else ()
         ends = np.cumsum([0, *species_sizes])
         has_bonds_of_particles = self.settings.energy_bins > 0 and self.model.network.is_sparse
+        rotors = self.model.N if has_bonds_of_particles and not self._is_separate else 0
         return Plan(
             whole_steps=whole.astype(np.int64),
             last_step=(rest * self.settings.dt).astype(np.float32),
@@ -265,14 +342,14 @@ class Ensemble:
             first=np.array([0, *particles, *ends[:-1]], np.int64),
             stop=np.array([self.model.N, *(particles + 1), *ends[1:]], np.int64),
             energy=self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
-            rotors=aligned((self.model.N if has_bonds_of_particles else 0, 2 * LANES), np.float32),
+            rotors=aligned((rotors, 2 * LANES), np.float32),
         )
 
 
 def _show(observe: Observer, time: int, phases: Phases, first: int, shown: range) -> None:
-    """Show some realizations of `phases` (lane group, particle, LANES), which begin at `first`."""
+    """Show some realizations of `phases` (group, particle, realization), which begin at `first`."""
     at_once = max(1, _MOST_OBSERVED // phases.shape[1])
     for start in shown[::at_once]:
         numbers = np.arange(start, min(start + at_once, shown.stop))
-        group, lane = np.divmod(numbers - first, LANES)
+        group, lane = np.divmod(numbers - first, phases.shape[2])
         observe(start, time, np.ascontiguousarray(_RADIANS * phases[group, :, lane]))

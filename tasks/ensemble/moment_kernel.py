@@ -30,10 +30,11 @@ class Bonds(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """What it takes to advance LANES realizations, whose phases are (particle, LANES).
+    """What it takes to advance realizations whose phases are (particle, realization).
 
-    On a large graph they would outgrow the processor's cache, so `dynamics.width` of them at a time
-    are copied to `packed` and advanced there, with generators of their own.
+    Unless LANES of them move together, a *part* of `dynamics.width` at a time is copied to `packed`
+    and advanced there, with generators of its own. That is so with separate streams, and on a large
+    graph, where LANES realizations would outgrow the processor's cache.
     """
 
     dynamics: Dynamics
@@ -58,8 +59,13 @@ KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS, seconds=4)
 
 
 @inlined
-def _pack(phase: Phases, part: int, motion: Motion) -> None:
+def pack(phase: Phases, part: int, motion: Motion) -> None:
+    """Copy the realizations of one part from `phase` to `motion.packed`, if that is used."""
     width, place = motion.dynamics.width, motion.place
+    # What is left in a lane without a particle would change how the sum of a class is rounded.
+    for i in range(len(motion.packed)):
+        for lane in range(motion.dynamics.used[i], LANES):
+            motion.packed[i, u64(lane)] = 0
     for i in range(len(place)):
         row, first = u64(place[i] // LANES), place[i] % LANES
         for k in range(width):
@@ -67,7 +73,8 @@ def _pack(phase: Phases, part: int, motion: Motion) -> None:
 
 
 @inlined
-def _unpack(phase: Phases, part: int, motion: Motion) -> None:
+def unpack(phase: Phases, part: int, motion: Motion) -> None:
+    """Copy the realizations of one part from `motion.packed` to `phase`, if that is used."""
     width, place = motion.dynamics.width, motion.place
     for i in range(len(place)):
         row, first = u64(place[i] // LANES), place[i] % LANES
@@ -166,7 +173,7 @@ def simulate_lane_groups(
         moving = phase if width == LANES else motion.packed
         for time in range(len(sums)):
             for part in range(lanes[0] // width, -(-lanes[1] // width)):
-                _pack(phase, part, motion)
+                pack(phase, part, motion)
                 if width < LANES or time == 0:
                     begin(moving, dynamics, work)
                 own, last = state[part * words : (part + 1) * words], plan.last_step[time]
@@ -175,7 +182,7 @@ def simulate_lane_groups(
                     (np.int64(last > 0), last),
                 ):
                     advance(moving, own, steps, dt, dynamics, work)
-                _unpack(phase, part, motion)
+                unpack(phase, part, motion)
             _record(phase, lanes, plan, work.mean, sums[time])
             if counts.shape[1]:
                 _count_energy(phase, lanes, motion, plan, counts[time])

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from tasks.ensemble.kernel import LANES
+from tasks.ensemble.kernel import LANES, Words
 from tasks.ensemble.langevin import Ensemble
-from tasks.ensemble.moment_kernel import KERNELS
+from tasks.ensemble.moment_kernel import Plan
 from tasks.ensemble.rounding import STEP_UNIT
+from tasks.ensemble.turn_kernel import KERNELS, advance_counting_turns
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status
 from tasks.reasons import Cause, Reason
-from tasks.support.arrays import aligned
+from tasks.support.arrays import Floats, Phases
 
 _RADIANS = 2 * np.pi / 2**32  # of a phase
 _MOST_BYTES = 4e9
@@ -32,31 +33,44 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
         raise InputError(
             f"the angles would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
         )
-    _ = ensemble.motion  # a model that is refused needs no kernel
-    KERNELS.load()
-    plan = ensemble.plan()
-    room = aligned((1, model.N, LANES), np.int32)
-    centres = ensemble.initial.centres(model.N)
     angles = np.empty((count, len(times), model.N))
-    for first, (phase,), (state,) in ensemble.lane_groups(0, count, room):
-        wanted = phase[:, : count - first]
-        # Each starts on the turn that is nearest to the angle that was asked for.
-        turned = wanted + 2.0**32 * np.rint((centres[:, None] / _RADIANS - wanted) / 2**32)
-        for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
-            for step in range(whole + 1):
-                before = wanted.copy()
-                if step < whole:
-                    ensemble.step(phase, state, wanted.shape[1], whole=1)
-                else:
-                    ensemble.step(phase, state, wanted.shape[1], whole=0, last=last)
-                turned += wanted - before  # 32-bit integers wrap around to the shortest way
-            angles[first : first + LANES, time] = _RADIANS * turned.T
+    plan, width = ensemble.plan(), ensemble.places.width
+    for first, phases, states in ensemble.lane_groups(0, count):
+        group_size = phases.shape[2]
+        for group, phase in enumerate(phases):
+            for part, state in enumerate(states[group].reshape(group_size // width, -1)):
+                number = first + group * group_size + part * width
+                if number < count:
+                    _follow(ensemble, plan, phase, part, state, angles[number : number + width])
     order = np.array([abs(np.exp(1j * model.m * each).mean(axis=-1)) for each in angles])
     outcome = Outcome.uniform(1, Status.DONE, angles=angles[None], order=order[None])
     reason = _rounding_doubt(ensemble)
     if reason:
         outcome.flag(0, Status.UNCONVERGED, reason)
     return ensemble.flagging_long_steps(outcome)
+
+
+def _follow(
+    ensemble: Ensemble, plan: Plan, phase: Phases, part: int, state: Words, angles: Floats
+) -> None:
+    """Fill `angles` (realization, time, particle) from the first realizations of one part.
+
+    `phase` (particle, realization) is the start of their group, and `state` the part's generators.
+    """
+    KERNELS.load()
+    places, count = ensemble.places, len(angles)
+    lanes = count if places.width == LANES else LANES  # of each row, that hold wanted angles
+    unwrapped = np.zeros((len(places.label), lanes), np.int64)
+    # Where each wanted angle is among those, as (realization, particle).
+    index = lanes * places.row + places.width * places.column + np.arange(count)[:, None]
+    start = phase.T[part * places.width :][:count]
+    unwrapped.put(index, start)
+    # Each starts on the turn that is nearest to the angle that was asked for.
+    centres = ensemble.initial.centres(ensemble.model.N)
+    first_turn = 2.0**32 * np.rint((centres / _RADIANS - start) / 2**32)
+    for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
+        advance_counting_turns(phase, part, state, whole, last, ensemble.motion, unwrapped)
+        angles[:, time] = _RADIANS * (first_turn + unwrapped.take(index))
 
 
 def _rounding_doubt(ensemble: Ensemble) -> str:
