@@ -29,8 +29,8 @@ def ensemble_cost(system: System) -> Cost:
     if _runs_separately(system):
         step, terms = packed_step_cost(model, system.couplings, settings)
         seeding = 8e4
-        packing = len(record.times) * (step + 4 * model.N)
-        recording = moments * (200 + 0.6 * model.N + 20 * len(record.particles))
+        packing = len(record.times) * (step + model.N)
+        recording = moments * (200 + 1.2 * model.N + 20 * len(record.particles))
         set_up = 100 * model.N + 300 * terms
         each = seeding + drawing + steps * step + packing + recording
         nanoseconds = set_up + settings.realizations * each
@@ -48,6 +48,13 @@ def memory_of_particles(system: System) -> float:
     """The bytes for the angles and the work on them, of one realization or of LANES at once."""
     bytes_per_particle = 200.0 if _runs_separately(system) else 4e3
     return bytes_per_particle * system.model.N
+
+
+def memory_remedy(system: System) -> str:
+    """What else to do if the ensemble does not fit in a worker's memory."""
+    if system.settings["langevin"].streams == "shared" and _can_run_separately(system):
+        return 'set [langevin] streams = "separate" in a new store, or lower N'
+    return "or lower N"
 
 
 def realizations_per_stream(batch: PointBatch) -> int:
@@ -88,8 +95,10 @@ def _total_cost(batch: PointBatch) -> tuple[float, float]:
 
 
 def _runs_separately(system: System) -> bool:
-    if system.settings["langevin"].streams == "shared":
-        return False
+    return system.settings["langevin"].streams == "separate" and _can_run_separately(system)
+
+
+def _can_run_separately(system: System) -> bool:
     model = system.model
     classes = model.N if model.network.is_sparse else len(model.classes(system.couplings).sizes)
     return can_run_separately(model, classes)

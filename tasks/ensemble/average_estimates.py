@@ -28,7 +28,9 @@ def estimates(replicas: Replicas, correlated_samples: tuple[float, float]) -> di
     values = {name: value for name, (value, _) in found.items()}
     for name, rounding in replicas.rounding.of_variables(values).items():
         found[name] = _no_better_than(rounding, *found[name])
-    correlation, its_error = (_padded(each, replicas.reach) for each in found["distance_correlation"])
+    correlation, its_error = (
+        _padded(each, replicas.reach) for each in found["distance_correlation"]
+    )
     found["distance_correlation"] = correlation, its_error
     found["step_bias"] = step_biases(replicas)[0]
     return found

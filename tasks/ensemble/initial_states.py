@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from math import ceil
 
 import numpy as np
@@ -67,11 +67,12 @@ class Start:
         if initial.state == "angles":
             if initial.concentration is None:
                 return np.broadcast_to(self._centres, shape)
-            phase = _drawn_in_blocks(partial(rng.vonmises, 0, initial.concentration), shape)
+            concentration = initial.concentration
+            phase = _drawn_in_blocks(lambda size: rng.vonmises(0, concentration, size), shape)
             phase += self._centres
             return phase
         if initial.state == "uniform":
-            return _drawn_in_blocks(partial(rng.uniform, 0, 2 * np.pi), shape)
+            return _drawn_in_blocks(lambda size: rng.uniform(0, 2 * np.pi, size), shape)
         if initial.state == "eigenmode":
             _eigenmode(self)  # any refusal comes before the burn-in
         sampler, burn_in = _route_to_steady(self)

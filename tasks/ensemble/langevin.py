@@ -16,13 +16,7 @@ from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale, has_uniform_energ
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import LANES, Words, Work
-from tasks.ensemble.moment_kernel import (
-    SAMPLE_UNIT,
-    SUMS,
-    Motion,
-    Plan,
-    simulate_lane_groups,
-)
+from tasks.ensemble.moment_kernel import SAMPLE_UNIT, SUMS, Motion, Plan, simulate_lane_groups
 from tasks.ensemble.rounding import SINE_ERROR, SINGLE, Rounding, length_error
 from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
 from tasks.ensemble.stepping import AFRESH, Stepping, generator_states

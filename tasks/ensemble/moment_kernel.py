@@ -66,6 +66,10 @@ def pack(phase: Phases, part: int, motion: Motion) -> None:
     for i in range(len(motion.packed)):
         for lane in range(motion.dynamics.used[i], LANES):
             motion.packed[i, u64(lane)] = 0
+    if width == 1:  # setting up the loop over one realization would take longer than the copy
+        for i in range(len(place)):
+            motion.packed[u64(place[i] // LANES), u64(place[i] % LANES)] = phase[i, u64(part)]
+        return
     for i in range(len(place)):
         row, first = u64(place[i] // LANES), place[i] % LANES
         for k in range(width):
@@ -76,6 +80,10 @@ def pack(phase: Phases, part: int, motion: Motion) -> None:
 def unpack(phase: Phases, part: int, motion: Motion) -> None:
     """Copy the realizations of one part from `motion.packed` to `phase`, if that is used."""
     width, place = motion.dynamics.width, motion.place
+    if width == 1:
+        for i in range(len(place)):
+            phase[i, u64(part)] = motion.packed[u64(place[i] // LANES), u64(place[i] % LANES)]
+        return
     for i in range(len(place)):
         row, first = u64(place[i] // LANES), place[i] % LANES
         for k in range(width):
