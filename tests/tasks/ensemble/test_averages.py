@@ -240,3 +240,27 @@ def test_the_state_does_not_grow_with_the_duration():
 def test_bad_input(keys, words):
     with pytest.raises(tasks.InputError, match=words):
         tasks.averages(**{"N": 2, "m": 1, "gamma_bar": 1} | keys)
+
+
+@pytest.mark.parametrize(
+    ("N", "graph"), [(16, "ring"), (9, "chain"), (201, "chain"), (225, "square"), (4, ONE_WAY)]
+)
+def test_distances_beyond_the_diameter_take_no_room_and_change_nothing(N, graph, monkeypatch):
+    model, point = Model(N=N, m=1, graph=graph), {"gamma_bar": 0.5, "gamma": 0}
+
+    def finished(duration, saved=b""):
+        settings = AveragesSettings(duration=duration, replicas=5, burn_in=0, max_distance=1000)
+        run = Run(model, point, settings, saved)
+        run.advance()
+        return run
+
+    with monkeypatch.context() as patch:  # as in release 0.3.0
+        patch.setattr("tasks.ensemble.replicas.distances_kept", lambda _model, reach: reach)
+        patch.setattr("tasks.ensemble.distances.distances_kept", lambda _model, reach: reach)
+        released, expected = finished(1).saved(), finished(3).outcome().values
+    short = finished(1).saved()
+    assert len(short) < len(released) / 3
+    for saved in (b"", short, released):
+        found = finished(3, saved).outcome().values
+        assert found["distance_correlation"].shape == (1, 1000)
+        np.testing.assert_equal(found, expected)
