@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.kinds.cost import Cost
+from sweep.kinds.observables import observing_nanoseconds
 from sweep.kinds.rotors import System, systems_in
 from sweep.kinds.step_cost import packed_step_cost, step_cost
 from sweep.procedures.batch import PointBatch
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.langevin import STREAM, can_run_separately
+from tasks.ensemble.observed_ensemble import observed_words
 from tasks.support.arrays import Floats
 
+_BYTES_PER_OBSERVED_WORD = 3 * 8  # the sums are copied into a tally, and that into an outcome
+_OBSERVED_AT_ONCE = 1000  # realizations, roughly, of a system so small that the calls count
 _TYPICAL_BURN_IN = 10.0  # in units of 1/D; the true one takes a diagonalization to find
 # The other streams are advised if they save this factor, and so many seconds or bytes.
 _WORTHWHILE_FACTOR = 3
@@ -26,21 +30,24 @@ def ensemble_cost(system: System) -> Cost:
     drawing, burn_in = _start_cost(system)
     steps = (burn_in + record.times[-1]) / settings.dt
     moments = len(record.times) * len(record.modes)
+    one_call = observing_nanoseconds(settings.observables, model.N, _OBSERVED_AT_ONCE)
+    observing = len(record.times) * one_call / _OBSERVED_AT_ONCE
     if _runs_separately(system):
         step, terms = packed_step_cost(model, system.couplings, settings)
         seeding = 8e4
         packing = len(record.times) * (step + model.N)
         recording = moments * (200 + 1.2 * model.N + 20 * len(record.particles))
         set_up = 100 * model.N + 300 * terms
-        each = seeding + drawing + steps * step + packing + recording
+        each = seeding + drawing + steps * step + packing + recording + observing
         nanoseconds = set_up + settings.realizations * each
     else:
         step, terms = step_cost(model, system.couplings, settings)
         recording = moments * (0.4 * model.N + 1.2 * (1 + len(record.particles)))
-        each = drawing + steps * step + recording + 10
+        each = drawing + steps * step + recording + observing + 10
         nanoseconds = max(settings.realizations, LANES) * each
     bytes_per_term = 200 if _runs_separately(system) else 50
     memory = memory_of_particles(system) + bytes_per_term * terms
+    memory += _BYTES_PER_OBSERVED_WORD * observed_words(settings.observables, len(record.times))
     return Cost.of(len(system), 3e-4 + 1e-9 * nanoseconds, memory)
 
 

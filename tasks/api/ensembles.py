@@ -37,12 +37,20 @@ _AVERAGES_SEED_HELP = (
     "differ only in the graph, the species or another matrix share their noise, so give each a "
     "seed of its own if you average over them."
 )
+_STREAMS = Keyword(
+    "streams",
+    str,
+    LangevinSettings.streams,
+    '"shared" simulates 128 realizations at a time, which is fastest for many. "separate" gives '
+    "each its own stream of other random numbers, so that a few large ones cost in proportion.",
+)
 
 
 @takes(
     *POINT,
     Keyword("realizations", int, LangevinSettings.realizations, "The size of the ensemble."),
     *stepping(_ENSEMBLE_SEED_HELP),
+    _STREAMS,
     Keyword(
         "energy_bins",
         int,
@@ -157,6 +165,7 @@ def averages(call: Call) -> AveragesResult:
     *POINT,
     Keyword("realizations", int, 1, "How many to return, up to 4096."),
     *stepping(_ENSEMBLE_SEED_HELP),
+    _STREAMS,
     Keyword(
         "times", ArrayLike, Record.times, "When to record the angles, in the inverse unit of D."
     ),
@@ -175,7 +184,9 @@ def trajectories(call: Call) -> TrajectoriesResult:
     """
     given = check_arguments(call)
     count = named("realizations", whole(1, STREAM), given.keywords["realizations"])
-    settings = LangevinSettings(**given.section(Stepping).values())
+    settings = LangevinSettings(
+        **given.section(Stepping).values(), streams=given.keywords["streams"]
+    )
     initial, record = given.series()
     settings.require_few_steps(record.times[-1])
     outcome = trace(Ensemble(given.model, given.point, settings, initial, record), count)
