@@ -1,6 +1,8 @@
 """The Langevin kernel beside NumPy, JAX and diffrax, on one core and after compilation."""
 
 import os
+import time
+import warnings
 from functools import partial
 from math import ceil
 
@@ -8,7 +10,7 @@ import numpy as np
 
 import tasks
 from benchmarks import langevin_peers as peers
-from benchmarks.harness import Comparison, single_threaded, timed
+from benchmarks.harness import Comparison, in_new_process, single_threaded, timed
 
 PEERS = {
     "NumPy in blocks": (peers.with_numpy, 30),
@@ -22,11 +24,11 @@ TOTAL_ERROR = 3e-4
 
 def per_particle_step(N, scheme="euler", **keys):
     """Our seconds, moment and error."""
-    realizations, time = 2**21 // N, peers.STEPS * peers.DT
+    realizations, end = 2**21 // N, peers.STEPS * peers.DT
     keys |= {"realizations": realizations, "dt": peers.DT, "scheme": scheme, "modes": [1]}
     keys = {"gamma_bar": peers.GAMMA_BAR} | keys
-    tasks.langevin(N, 1, times=[time], **keys | {"realizations": 2})
-    seconds, result = timed(partial(tasks.langevin, N, 1, times=[time], **keys), repeats=5)
+    tasks.langevin(N, 1, times=[end], **keys | {"realizations": 2})
+    seconds, result = timed(partial(tasks.langevin, N, 1, times=[end], **keys), repeats=5)
     return (
         seconds / (realizations * N * peers.STEPS),
         result.moment.item(),
@@ -57,6 +59,72 @@ def compare_lattice(comparison, L=64):
     comparison.add(work, "NumPy in blocks", seconds / (few * L**2 * peers.STEPS), ours, must=15)
     complete = per_particle_step(L**2, kac=True)[0]
     comparison.add(work, "ours on the complete graph", complete, ours, must=0.34)
+
+
+def processor_time(function, repeats=5):
+    """The least processor time of some calls, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = function()
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def numpy_trajectory(drift, shape, steps, record_every):
+    """The angles (time, ...) of one realization by Heun's method, from all angles at 0."""
+    rng, dt = np.random.default_rng(0), peers.DT
+    path = [np.zeros(shape)]
+    theta = path[0]
+    for step in range(1, steps + 1):
+        force = drift(theta)
+        guess = theta + dt * force + np.sqrt(2 * dt) * rng.standard_normal(shape)
+        theta = guess + dt / 2 * (drift(guess) - force)
+        if step % record_every == 0:
+            path.append(theta)
+    return np.array(path)
+
+
+def compare_one_trajectory(comparison, L=64, gamma_bar=4.0, steps=500):
+    N = L**2
+
+    def all_pairs(theta):
+        cos, sin = np.cos(theta), np.sin(theta)
+        return gamma_bar * (sin.mean() * cos - cos.mean() * sin)
+
+    def neighbours(theta):
+        down, right = (np.sin(np.roll(theta, -1, axis) - theta) for axis in (0, 1))
+        return gamma_bar * (down - np.roll(down, 1, 0) + right - np.roll(right, 1, 1))
+
+    for graph, drift in (("complete", all_pairs), ("square", neighbours)):
+        keys = {"graph": graph, "kac": graph == "complete", "dt": peers.DT, "streams": "separate"}
+        times = peers.DT * np.arange(0, steps + 1, 10)
+        ours, result = processor_time(
+            partial(tasks.trajectories, N, 1, gamma_bar, times=times, **keys)
+        )
+        theirs, path = processor_time(partial(numpy_trajectory, drift, (L, L), steps, 10))
+        assert abs(result.order[0, -1] - abs(np.exp(1j * path[-1]).mean())) < 0.05
+        work = f"one Heun trajectory, {graph}, N = {N}, one particle-step"
+        comparison.add(work, "a NumPy loop", theirs / (N * steps), ours / (N * steps), must=5)
+
+
+def few_large(function):
+    """The processor time of ten steps of four realizations, at N = 2²⁰."""
+    keys = {
+        "langevin": {"realizations": 4, "times": [0.1], "streams": "separate"},
+        "averages": {"replicas": 4, "duration": 0.1, "burn_in": 0},
+    }[function]
+    simulate = partial(getattr(tasks, function), m=1, gamma_bar=1.0, kac=True, **keys)
+    with warnings.catch_warnings(action="ignore"):  # so short an average is flagged
+        simulate(N=2)  # loads the kernels
+        return processor_time(partial(simulate, N=2**20), repeats=3)[0]
+
+
+def compare_few_large(comparison):
+    ours, our_bytes = in_new_process(few_large, "langevin")
+    theirs, their_bytes = in_new_process(few_large, "averages")
+    work = f"10 steps of 4 separate realizations, N = 2²⁰, in {our_bytes / 1e6:.0f} MB"
+    comparison.add(work, f"`averages`, in {their_bytes / 1e6:.0f} MB", theirs, ours, must=0.5)
 
 
 def cheapest_run(scheme, order, coarse_dt, exact):
@@ -99,6 +167,8 @@ def main():
     for N in (2, 16):
         compare_steps(comparison, N)
     compare_lattice(comparison)
+    compare_one_trajectory(comparison)
+    compare_few_large(comparison)
     compare_time_to_error(comparison)
     comparison.finish()
 
