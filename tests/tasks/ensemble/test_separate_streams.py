@@ -156,3 +156,10 @@ def test_memory_is_that_of_one_realization():
 def test_unknown_streams_are_refused(function):
     with pytest.raises(tasks.InputError, match=r"streams.*separate"):
         function(2, 1, 0.0, streams="own")
+
+
+def test_observables_are_measured_on_the_same_paths():
+    keys = {"N": 400, "m": 1, "gamma_bar": 0.5, "graph": "square", "times": [0.1], **SEPARATE}
+    found = tasks.langevin(**keys, realizations=5, observables={"r": "order"})
+    order = tasks.trajectories(**keys, realizations=5).order
+    assert found.r == pytest.approx(order.mean(axis=0), abs=1e-6)
