@@ -1,8 +1,10 @@
 """The program of a submitted run. It reads what to do from a private file, its request."""
 
 import json
+import pickle
 import sys
 from argparse import ArgumentParser
+from base64 import b64decode
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.options import ClusterChoice
 from sweep.clusters.remote import Remote
 from sweep.clusters.succession import Succession
-from sweep.coordinator.options import Options
+from sweep.coordinator.options import Options, RunWork
 from sweep.coordinator.session import compute_missing
 from sweep.store.locking.lease import Lease
 from sweep.store.storage.location import storage_at
@@ -32,7 +34,7 @@ def _carry_out(path: Path, generation: int) -> None:
     if not options.succession:  # a coordinator job leaves it for the next
         path.unlink()
     try:
-        compute_missing(request["store"], work_to_resume(request["kinds"]), options)
+        compute_missing(request["store"], _work(request), options)
     except InputError as error:  # from before the lease was taken, and so not yet in it
         with (
             suppress(InputError),
@@ -44,6 +46,14 @@ def _carry_out(path: Path, generation: int) -> None:
     report = status(request["store"])
     print(status_text(report))
     sys.exit(0 if is_complete(report) else 1)
+
+
+def _work(request: dict[str, Any]) -> RunWork:
+    """The request is the user's own private file, so its code is that of the user's spec."""
+    if "code" not in request:
+        return work_to_resume(request["kinds"])
+    custom_kinds, codes = pickle.loads(b64decode(request["code"]))
+    return work_to_resume(request["kinds"], custom_kinds, codes)
 
 
 def _options(request: dict[str, Any], path: Path, generation: int) -> Options:

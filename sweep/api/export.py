@@ -87,7 +87,10 @@ def _chosen(
             raise InputError(f"there is no variable {name}; {suggestion(name, known)}")
     wanted = variables or [name for name in known if with_batches or not name.endswith("_batches")]
     chosen = {kind: [name for name in names if name in wanted] for kind, names in offered.items()}
-    return {kind: names for kind, names in chosen.items() if names}
+    # A function that has failed everywhere has no variables, but its points have their reasons.
+    return {
+        kind: names for kind, names in chosen.items() if names or not (offered[kind] or variables)
+    }
 
 
 def _write_netcdf(

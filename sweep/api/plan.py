@@ -1,7 +1,7 @@
 """Foresee what a spec will cost, from the kinds' estimates and a few trial points."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
@@ -12,7 +12,7 @@ from sweep.clusters.local import local_cluster, usable_cores
 from sweep.coordinator.admission import first_manifest
 from sweep.coordinator.calibration import CostClass
 from sweep.coordinator.pending import KindWork
-from sweep.coordinator.trials import LONGEST_TRIAL_SECONDS, TRIAL_SECONDS, CostBin, calibrate
+from sweep.coordinator.trials import LONGEST_TRIAL_SECONDS, TRIAL_SECONDS, CostBin, Trials
 from sweep.procedures.batch import PointBatch
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.format.compatibility import stored_bytes
@@ -49,7 +49,9 @@ def plan(spec: SpecLike) -> dict[str, Any]:
     with local_cluster(workers=None) as client:
         overhead = 2 * (time.monotonic() - start)  # to start the workers, and to stop them
         for kind in checked.kinds:
-            work = KindWork(kind, entries[kind.name], lambda x: checked.matrices[x[STORED]])
+            work = KindWork(
+                kind, entries[kind.name], lambda x: checked.matrices[x[STORED]], checked.codes
+            )
             groups[kind.name] = _plan_kind(work, client, _ALL_TRIALS_SECONDS / len(entries))
     if_shared_evenly = 3600 * sum(group.figures["core_hours"] for group in groups.values()) / cores
     longest_task = max(group.longest_task for group in groups.values())
@@ -72,11 +74,14 @@ class _KindPlan:
 def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPlan:
     survey, procedure = _survey(work), work.kind.procedure
     bins = survey.bins.values()
-    calibration = calibrate(client, work.kind, bins, trial_seconds)
-    corrections = np.array([calibration.correction(cost_bin.cost_class) for cost_bin in bins])
+    trials = Trials(client, work)
+    trials.run(bins, trial_seconds)
+    corrections = np.array(
+        [trials.calibration.correction(cost_bin.cost_class) for cost_bin in bins]
+    )
     seconds = corrections * [cost_bin.seconds for cost_bin in bins]
     longest = corrections * [cost_bin.longest for cost_bin in bins]
-    warnings = []
+    warnings = [f"a trial point has failed: {reason}" for reason in trials.reasons[:1]]
     # A point that has a length is tried in part, however long it takes in all.
     untried_seconds = 0 if procedure.has_length else seconds[longest > LONGEST_TRIAL_SECONDS].sum()
     if untried_seconds > seconds.sum() / 2:
@@ -90,7 +95,7 @@ def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPla
         "largest_matrix": float(round(survey.largest_matrix)),
         "core_hours": float(seconds.sum() / 3600),
         "memory_bytes": _WORKER_BYTES + survey.memory,
-        "store_bytes": stored_bytes(work.entry) + survey.state_bytes,
+        "store_bytes": stored_bytes(replace(work.entry, layout=work.layout)) + survey.state_bytes,
     }
     return _KindPlan(figures, 0.0 if procedure.splits_points else longest.max(), warnings)
 

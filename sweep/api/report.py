@@ -12,7 +12,7 @@ from pkgutil import resolve_name
 import jinja2
 import xarray as xr
 
-from sweep.api.status import status
+from sweep.api.status import accepted_notes, status
 from sweep.datasets.own_axes import quoted
 from sweep.datasets.selection import group
 from sweep.kinds import KINDS
@@ -67,7 +67,9 @@ def write_report(store: Location, out: PathText, kinds: Mapping[str, Kind]) -> N
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             version=versions()["rotor-sweep"],
             summary=summary,
-            outdated=outdated_notes(summary["outdated"]) + summary["doubts"],
+            outdated=outdated_notes(summary["outdated"])
+            + summary["doubts"]
+            + accepted_notes(summary),
             sections=list(sections.values()),
             flagged=flagged(summary, {name: each.words for name, each in sections.items()}),
             manifest=opened.manifest,

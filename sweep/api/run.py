@@ -1,6 +1,8 @@
 """Start a sweep, or go on with one."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from distributed import Client
@@ -10,11 +12,13 @@ from sweep.coordinator.admission import with_spec
 from sweep.coordinator.options import Options, RunWork, checked_times
 from sweep.coordinator.session import compute_missing
 from sweep.kinds import KINDS
+from sweep.kinds.base import Kind
 from sweep.kinds.revisions import require_resumable
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.storage.location import Location
 from sweep.store.store import Amended, Store, unchanged
 from sweep.support.paths import PathText
+from tasks.code.user_code import UserCode
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -28,6 +32,7 @@ def run(
     workers: int | None = None,
     cluster: PathText | None = None,
     recompute: str | Collection[str] = (),
+    accept_code: bool = False,
     progress: bool = True,
     patience: float | str = "30m",
     point_timeout: float | str | None = None,
@@ -41,6 +46,8 @@ def run(
         workers: The size of that local cluster; by default, one worker for each core.
         cluster: A cluster file, to run the workers as batch jobs instead.
         recompute: Kinds whose stored results are discarded first.
+        accept_code: Whether to keep the stored results although your own code was edited since.
+            The store records that you vouch for them.
         progress: Whether to show progress on standard error.
         patience: How long to wait for one outage of the store or the cluster: seconds, or text
             such as "2h".
@@ -53,7 +60,10 @@ def run(
     >>> sweep.run(spec, "two.zarr", workers=1, progress=False)["ed"].mass.values.round(6).ravel()
     array([4.      , 3.545367])
     """
-    work, choice = work_of_spec(spec, recompute), choose(client, workers, cluster=cluster)
+    work, choice = (
+        work_of_spec(spec, recompute, accept_code),
+        choose(client, workers, cluster=cluster),
+    )
     compute_missing(
         store, work, Options(choice, progress, **checked_times(patience, point_timeout))
     )
@@ -96,27 +106,46 @@ def resume(
     return _opened(store)
 
 
-def work_of_spec(spec: SpecLike, recompute: str | Collection[str]) -> RunWork:
+def work_of_spec(
+    spec: SpecLike, recompute: str | Collection[str], accept_code: bool = False
+) -> RunWork:
     checked = load_spec(spec)
     afresh = [recompute] if isinstance(recompute, str) else recompute
-    return RunWork(lambda opened: with_spec(opened, checked, afresh), checked.kinds, checked.notes)
+    amend = partial(with_spec, spec=checked, recompute=afresh, accept_code=accept_code)
+    return RunWork(amend, checked.kinds, checked.notes, codes=checked.codes)
 
 
 def work_of_store(store: Location) -> RunWork:
-    """What is missing in a store, in all of its kinds."""
-    return work_to_resume(list(Store.open(store).manifest.kinds))
+    """What is missing in a store, except in the kinds that need the user's own code."""
+    groups = Store.open(store).groups
+    with_code = [name for name, group in groups.items() if group.entry.code]
+    warnings = [
+        f"{name} is left as it is, since it needs your own code, which only a spec can run; use "
+        f"`sweep run SPEC --store {store}`"
+        for name in with_code
+        if groups[name].has_points_to_compute()
+    ]
+    work = work_to_resume([name for name in groups if name not in with_code])
+    return replace(work, warnings=warnings)
 
 
-def work_to_resume(names: Collection[str]) -> RunWork:
-    """What is missing in these kinds of a store that is yet to be opened."""
+def work_to_resume(
+    names: Collection[str], custom_kinds: Collection[Kind] = (), codes: Collection[UserCode] = ()
+) -> RunWork:
+    """What is missing in these kinds of a store that is yet to be opened.
+
+    A submitted run has brought the `custom_kinds` and all `codes` of its spec along.
+    """
+    known = KINDS | {kind.name: kind for kind in custom_kinds}
 
     def require_same_revisions(store: Store) -> Amended:
         for name in store.manifest.kinds.keys() & set(names):
-            require_resumable(name, store.manifest.kinds[name].revision)
+            require_resumable(name, store.manifest.kinds[name].revision, known)
         return unchanged(store)
 
     # A name that this release does not know is refused with the revisions.
-    return RunWork(require_same_revisions, [KINDS[name] for name in names if name in KINDS])
+    kinds = [known[name] for name in names if name in known]
+    return RunWork(require_same_revisions, kinds, codes={code.digest: code for code in codes})
 
 
 def _opened(store: Location) -> "DataTree":

@@ -10,6 +10,8 @@ from sweep.errors import OutageError
 from sweep.kinds.doubts import doubts_about
 from sweep.kinds.revisions import outdated
 from sweep.schema.grid import Tile
+from sweep.store.format.code_records import ACCEPTED_AS, NAME, code_records
+from sweep.store.format.entry import Entry
 from sweep.store.format.group import Group
 from sweep.store.locking.cleanup import waiting_note
 from sweep.store.locking.holder import Holder, last_holder
@@ -40,6 +42,7 @@ def status(store: Location) -> dict[str, Any]:
         with a fixed cutoff. `outdated` has the kinds that were corrected after their values
         were computed, each with its `revision`, the `current_revision` and the `corrections`.
         `doubts` has a paragraph for each correction that affects only some finished points.
+        `own_code` has the kinds that use your own `functions`, and counts their `accepted_edits`.
 
     >>> sweep.status("scan.zarr")["groups"]["ed"]["pending"]
     0
@@ -69,6 +72,14 @@ def status(store: Location) -> dict[str, Any]:
         },
         "outdated": outdated({name: e.revision for name, e in opened.manifest.kinds.items()}),
         "doubts": doubts,
+        "own_code": {name: _own_code(x.entry) for name, x in groups.items() if x.entry.code},
+    }
+
+
+def _own_code(entry: Entry) -> dict[str, Any]:
+    return {
+        "functions": [record[NAME] for _, record in code_records(entry.settings)],
+        "accepted_edits": sum(ACCEPTED_AS in text for text in entry.code.values()),
     }
 
 
@@ -101,6 +112,16 @@ def _waiting_coordinators(holder: Holder) -> list[dict[str, Any]]:
     if SYSTEMS[jobs.system].lists_dependents_as_held:  # all but the first wait for another
         listed = sorted(listed, key=lambda job: job_number(job.id))[:1]
     return waiting_jobs(jobs, listed)
+
+
+def accepted_notes(report: dict[str, Any]) -> list[str]:
+    """A sentence for each kind whose results were kept through an edit of its code."""
+    return [
+        f"Some results of {name} come from an earlier version of its code, and were kept with "
+        "--accept-code."
+        for name, code in report["own_code"].items()
+        if code["accepted_edits"]
+    ]
 
 
 def is_complete(report: dict[str, Any]) -> bool:

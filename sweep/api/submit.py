@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from base64 import b64encode
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -12,6 +13,7 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
+import cloudpickle
 import psutil
 
 from sweep.api.run import work_of_spec, work_of_store
@@ -19,7 +21,7 @@ from sweep.clusters.batch import require_usable, require_usable_coordinator
 from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.options import ClusterChoice, choose
 from sweep.clusters.succession import PROGRAM, Succession
-from sweep.coordinator.options import checked_times
+from sweep.coordinator.options import RunWork, checked_times
 from sweep.coordinator.session import checked_cluster
 from sweep.errors import RunError
 from sweep.kinds.base import Kind
@@ -41,6 +43,7 @@ def submit(
     scheduler: PathText | None = None,
     cluster: PathText | None = None,
     recompute: str | Collection[str] = (),
+    accept_code: bool = False,
     tls_ca_file: PathText | None = None,
     tls_cert: PathText | None = None,
     tls_key: PathText | None = None,
@@ -58,6 +61,8 @@ def submit(
         cluster: A cluster file, to run the workers as batch jobs. If it has a [coordinator]
             section, the run itself is a batch job too, which another follows at its walltime.
         recompute: Kinds whose stored results are discarded first.
+        accept_code: Whether to keep the stored results although your own code was edited since.
+            The store records that you vouch for them.
         tls_ca_file, tls_cert, tls_key: For a tls:// scheduler: the certificate of its
             authority, your own, and your key.
         patience: How long to wait for one outage of the store or the cluster: seconds, or text
@@ -71,9 +76,9 @@ def submit(
     ['log', 'pid']
     >>> was_running = sweep.cancel("scan.zarr")
     """
-    if spec is None and recompute:
-        raise InputError("recompute needs a spec; give one")
-    work = work_of_store(store) if spec is None else work_of_spec(spec, recompute)
+    if spec is None and (recompute or accept_code):
+        raise InputError(f"{'recompute' if recompute else 'accept_code'} needs a spec; give one")
+    work = work_of_store(store) if spec is None else work_of_spec(spec, recompute, accept_code)
     choice = choose(None, workers, scheduler, cluster, (tls_ca_file, tls_cert, tls_key))
     times = checked_times(patience, point_timeout)
     as_job = choice.batch if choice.batch and choice.batch.coordinator is not None else None
@@ -81,7 +86,7 @@ def submit(
     _require_usable(choice, work.kinds, waiting)
     folder = private_folder(choice.batch.shared_directory if choice.batch else None)
     with writing(store, work.amend, waiting) as (opened, lease):
-        for note in work.notes:
+        for note in (*work.notes, *work.warnings):
             waiting.warn(note)
         logs = waiting.wait_out(lambda: log_folder(opened.storage))
         label = f"run-{time.strftime('%Y%m%d-%H%M%S')}"
@@ -91,6 +96,8 @@ def submit(
         # The cluster file is copied in, since it may change while the run waits in a queue.
         kinds = [kind.name for kind in work.kinds]
         content = {"store": opened.storage.address, "kinds": kinds, "token": lease.token}
+        if work.codes:
+            content["code"] = _packed_code(work)
         jobs = {"name": scripts.name, "queue": scripts.queue, "log": str(log)} if scripts else None
         request.touch(mode=0o600)
         request.write_text(json.dumps(content | asdict(choice) | times | {"jobs": jobs}))
@@ -102,6 +109,12 @@ def submit(
         except BaseException:
             request.unlink()
             raise
+
+
+def _packed_code(work: RunWork) -> str:
+    """The user's code as it is now, for the private request. A later edit does not reach it."""
+    custom_kinds = [kind for kind in work.kinds if kind.own_settings is not None]
+    return b64encode(cloudpickle.dumps((custom_kinds, list(work.codes.values())))).decode()
 
 
 def _require_usable(choice: ClusterChoice, kinds: Collection[Kind], patience: Patience) -> None:

@@ -41,6 +41,10 @@ TlsKey = Annotated[Path | None, Option(help="The key of that certificate.")]
 Recompute = Annotated[
     list[str] | None, Option(metavar="KIND", help="Discard this kind's stored results first.")
 ]
+AcceptCode = Annotated[
+    bool,
+    Option("--accept-code", help="Keep the stored results although your own code was edited."),
+]
 Patience = Annotated[
     str, Option(metavar="TIME", help="How long to wait for an outage, such as 90s or 2h.")
 ]
@@ -107,6 +111,7 @@ def run(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     recompute: Recompute = None,
+    accept_code: AcceptCode = False,
     tls_ca_file: TlsAuthority = None,
     tls_cert: TlsCertificate = None,
     tls_key: TlsKey = None,
@@ -117,7 +122,7 @@ def run(
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_spec
 
-    work = work_of_spec(spec, recompute or ())
+    work = work_of_spec(spec, recompute or (), accept_code)
     tls = (tls_ca_file, tls_cert, tls_key)
     _compute(store, work, workers, scheduler, cluster, tls, patience, point_timeout)
 
@@ -130,6 +135,7 @@ def submit(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     recompute: Recompute = None,
+    accept_code: AcceptCode = False,
     tls_ca_file: TlsAuthority = None,
     tls_cert: TlsCertificate = None,
     tls_key: TlsKey = None,
@@ -144,6 +150,7 @@ def submit(
         scheduler=scheduler,
         cluster=cluster,
         recompute=recompute or (),
+        accept_code=accept_code,
         tls_ca_file=tls_ca_file,
         tls_cert=tls_cert,
         tls_key=tls_key,

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from sweep.api.status import accepted_notes
 from sweep.datasets.own_axes import quoted
 from sweep.kinds.revisions import outdated_notes
 from sweep.store.format.entry import MATRICES
@@ -35,13 +36,15 @@ def status_text(report: dict[str, Any]) -> str:
         size = f"up to {error:.1e}" if error < sys.float_info.max else "unbounded at some points"
         lines.append(f"{name}: with a fixed cutoff, see truncation_error; it is {size}.")
     lines += outdated_notes(report["outdated"]) + report["doubts"]
+    lines += accepted_notes(report)
     writer = report["writer"]
     last_run = report["last_run"] or {}
     if writer:
         lines += _writer_lines(writer)
     elif any(counts["pending"] or counts["failed"] for counts in report["groups"].values()):
         lines += _last_run_lines(last_run)
-        lines.append("Not running. `sweep resume` computes the pending and failed points.")
+        command = "`sweep run` with the spec" if report["own_code"] else "`sweep resume`"
+        lines.append(f"Not running. {command} computes the pending and failed points.")
     log = (writer or last_run).get("log")
     if log:
         lines.append(f"Log: {log}")

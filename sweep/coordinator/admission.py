@@ -6,13 +6,22 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from sweep.coordinator.edited_code import (
+    edited_functions,
+    has_results,
+    refusal,
+    with_code_accepted,
+    with_stored_records,
+)
 from sweep.kinds.base import Kind
+from sweep.kinds.own_code import codes_in
 from sweep.schema.grid import choose_chunks
 from sweep.spec.checked import Spec
-from sweep.store.format.array import checksum
+from sweep.store.format.code_records import code_text
 from sweep.store.format.compatibility import conflicts, joined
 from sweep.store.format.entry import Entry
 from sweep.store.format.manifest import Manifest
+from sweep.store.format.retiling import next_generation
 from sweep.store.format.settings_as_axes import fixed_values, settings_that_vary, with_axis
 from sweep.store.store import Amended, Store
 from tasks.errors import InputError
@@ -25,13 +34,26 @@ def first_manifest(spec: Spec) -> Manifest:
     return joined(Manifest(), own)
 
 
-def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Amended:
-    """A store's manifest, extended by a spec. The kinds in `recompute` start afresh."""
-    old = store.manifest
+def with_spec(
+    store: Store, spec: Spec, recompute: Collection[str] = (), *, accept_code: bool = False
+) -> Amended:
+    """A store's manifest, extended by a spec. The kinds in `recompute` start afresh.
+
+    With `accept_code`, results stay although the user's code has been edited since.
+    """
+    old, new = store.manifest, first_manifest(spec)
+    _require_among(recompute, new.kinds)
+    recompute = {*recompute, *_changed_before_any_result(store, new)}
     kept = {name: entry for name, entry in old.kinds.items() if name not in recompute}
-    new = _with_axes_of_store(first_manifest(spec), Manifest(kept), store)
+    new = _with_axes_of_store(new, Manifest(kept), store)
     entries = dict(new.kinds)
-    _require_among(recompute, entries)
+
+    edits = {name: edited_functions(kept[name], entries[name]) for name in kept.keys() & entries}
+    if any(edits.values()) and not accept_code:
+        raise refusal({name: edits[name] for name in sorted(edits) if edits[name]})
+    for name in edits:
+        kept[name] = with_code_accepted(kept[name], entries[name])
+        entries[name] = with_stored_records(entries[name], kept[name])
 
     wants_more = {}
     for kind in spec.kinds:
@@ -46,7 +68,7 @@ def with_spec(store: Store, spec: Spec, recompute: Collection[str] = ()) -> Amen
     _require_no_conflicts(kept, entries)
 
     for name in set(recompute) & old.kinds.keys():
-        generation = _digest([old.kinds[name].generation, entries[name].generation])
+        generation = next_generation(old.kinds[name].generation, entries[name].generation)
         entries[name] = replace(entries[name], generation=generation)
     return Amended(joined(replace(old, kinds=kept), replace(new, kinds=entries)), wants_more)
 
@@ -59,12 +81,28 @@ def _new_entry(spec: Spec, kind: Kind) -> Entry:
         revision=kind.revision,
         settings=settings,
         axes={name: axis.as_recorded() for name, axis in axes.items()},
-        chunks=list(choose_chunks(axes, lengths, max(layout.bytes_per_point()))),
+        chunks=list(choose_chunks(axes, lengths, max(layout.bytes_per_point(), default=0))),
         layout=layout,
         grids=[{name: spec.grid[name] for name in axes}],
         length=kind.procedure.length(spec.sections),
-        generation=_digest([kind.revision, settings, spec.grid]),
+        generation=next_generation(kind.revision, settings, spec.grid),
+        code={code.digest: code_text(code) for code in codes_in(spec.sections_of(kind))},
     )
+
+
+def _changed_before_any_result(store: Store, new: Manifest) -> list[str]:
+    """The kinds whose own code has yet to give a result, and of which the spec asks otherwise.
+
+    A function is mostly mended several times before it works, and nothing is lost by that.
+    """
+    return [
+        name
+        for name, group in store.groups.items()
+        if name in new.kinds
+        and group.entry.code
+        and any(conflicts({name: group.entry}, {name: new.kinds[name]}))
+        and not has_results(group)
+    ]
 
 
 def _with_axes_of_store(new: Manifest, kept: Manifest, store: Store) -> Manifest:
@@ -133,10 +171,6 @@ def _ran_before(new: Manifest, old: Manifest) -> bool:
         and all(spec[name] | earlier[name] == spec[name] for name in spec)
         for earlier in old.specs
     )
-
-
-def _digest(data: Any) -> str:
-    return checksum(json.dumps(data).encode()).hex()
 
 
 def _as_stored(data: Any) -> Any:

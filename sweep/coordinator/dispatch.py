@@ -106,7 +106,7 @@ class Dispatcher:
 
     def _entry(self, bundle: Bundle) -> tuple[tuple[str, str], Any]:
         calls = [
-            Call(task.work.kind.compute, task.batch, task.allowance, self._timeout_of(task))
+            Call(task.work.kind.compute, task.batch, task.allowance_to_send, self._timeout_of(task))
             for task in bundle.tasks
         ]
         orders = Orders(self._topic, bundle.key, bundle.seconds, bundle.is_watched)

@@ -10,12 +10,14 @@ from distributed import KilledWorker
 
 from sweep.coordinator.bundles import Bundle, Bundler
 from sweep.coordinator.dispatch import Dispatcher, Result
-from sweep.coordinator.performing import Performed, failure
+from sweep.coordinator.first_result import fitted_to_store
+from sweep.coordinator.performing import Performed
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.setbacks import TimeLimit, Verdict, after_death, slow_tasks
 from sweep.coordinator.task import Task
 from sweep.coordinator.time_left import TimeLeft
 from sweep.coordinator.worker_pool import LostSchedulerError, WorkerPool
+from sweep.kinds.failures import failure
 from sweep.store.writer import Writer
 from sweep.support.progress import Progress
 from tasks.outcome import Outcome, Status
@@ -159,11 +161,12 @@ class Coordinator:
         if performed.stuck_worker:
             self._dispatcher.restart(performed.stuck_worker)
         if performed.outcome is None:
-            self._carry_out(self._limit.after_timeout(task))
+            self._carry_out(self._limit.after_timeout(task, performed.stuck_at))
             return
-        rest = task.remainder(performed.outcome)
-        self._schedule.estimates.record(task, performed.outcome, performed.seconds, rest)
-        is_unfinished = self._save(task, performed.outcome)
+        outcome = fitted_to_store(task, performed.outcome, self._writer)
+        rest = task.remainder(outcome)
+        self._schedule.estimates.record(task, outcome, performed.seconds, rest)
+        is_unfinished = self._save(task, outcome)
         if is_unfinished and self._limit.is_used_up(task, performed.seconds):
             self._carry_out([(rest or task, self._limit.failure())])
         elif rest:  # points that have turned out slow need not wait for each other

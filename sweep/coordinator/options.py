@@ -1,6 +1,6 @@
 """What a run is to compute, and how."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +12,7 @@ from sweep.clusters.succession import Succession
 from sweep.kinds.base import Kind
 from sweep.store.store import Amendment
 from sweep.support.patience import RUN_SECONDS
+from tasks.code.user_code import UserCode
 from tasks.support.validation import Check, named, optional, real, refuse
 
 
@@ -22,6 +23,8 @@ class RunWork:
     amend: Amendment
     kinds: Collection[Kind]
     notes: Collection[str] = ()  # on the spec, for the user
+    warnings: Collection[str] = ()
+    codes: Mapping[str, UserCode] = field(default_factory=dict)  # the spec's, by their digests
 
 
 @dataclass(frozen=True)

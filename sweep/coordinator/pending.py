@@ -1,7 +1,7 @@
 """One kind's work in a store: which points are pending, and what they will cost."""
 
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,31 +10,40 @@ from sweep.coordinator.calibration import CostClass
 from sweep.kinds.base import Kind
 from sweep.procedures.batch import PointBatch, Settings
 from sweep.schema.grid import Tile
-from sweep.spec.parser import load_spec
+from sweep.schema.variables import Layout
+from sweep.spec.parser import stored_settings
 from sweep.store.format.entry import Entry
 from sweep.store.format.group import Group, StoredPoints
 from sweep.store.format.matrices import Reference, resolved
+from tasks.code.user_code import UserCode
 from tasks.model.matrix import Matrix
 from tasks.outcome import Status
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class KindWork:
     """A kind, together with what a store asks of it."""
 
     kind: Kind
-    entry: Entry
+    entry: Entry  # as it was when the run began
     find_matrix: Callable[[Reference], Matrix]
+    codes: Mapping[str, UserCode]  # from the spec, by their digests
+    layout: Layout = field(init=False)  # the entry's, or the one that the first result has set
+
+    def __post_init__(self) -> None:
+        self.layout = self.entry.layout
 
     @cached_property
     def settings(self) -> Settings:
+        if self.kind.own_settings is not None:
+            return self.kind.own_settings
         sections = resolved(self.entry.settings, self.find_matrix)
-        return load_spec({"grid": self.entry.grids[0], **sections}, [self.kind]).sections
+        return stored_settings(self.kind, self.entry.grids[0], sections, self.codes)
 
-    @cached_property
+    @property
     def bytes_per_point(self) -> int:
-        return sum(self.entry.layout.bytes_per_point())
+        return sum(self.layout.bytes_per_point())
 
     def batch(self, tile: Tile, slots: Ints) -> PointBatch:
         return PointBatch(self.entry.grid.values(tile, slots), self.settings)
@@ -60,7 +69,10 @@ def pending_points(
     work: KindWork, group: Group, tile: Tile, redo: Collection[Status]
 ) -> list[PendingPoints]:
     """The points with a status in `redo`, the class with the slowest point first."""
-    wanted = group.grid.requested(tile) & np.isin(group.read("status", tile), list(redo))
+    wanted = group.grid.requested(tile)
+    # A group that began this run without variables has no results, and may have new tiles by now.
+    if work.entry.layout:
+        wanted &= np.isin(group.read("status", tile), list(redo))
     if not wanted.any():
         return []
     stored = group.points(tile).take(np.flatnonzero(wanted))

@@ -1,6 +1,8 @@
 """What a worker does with a bundle of tasks."""
 
+import sys
 import threading
+import traceback
 from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
@@ -12,15 +14,14 @@ from distributed import Worker, get_worker
 
 from sweep.coordinator.notices import Orders, Watch, clock
 from sweep.kinds.base import Compute
+from sweep.kinds.failures import failure
+from sweep.kinds.own_code import codes_in
 from sweep.procedures.batch import Allowance, PointBatch
-from tasks.errors import InputError, TooLargeError
 from tasks.outcome import Outcome, Status
-from tasks.reasons import Cause, Reason
 from tasks.support.allocation import memory_limit
 
 # Dask starts to spill and pause above this share of a worker's memory.
 _USABLE_MEMORY = 0.6
-_LONGEST_REASON = 300  # characters
 _SHORTEST_WAIT_SECONDS = 0.05
 _WATCH = Watch()  # one for all threads of this worker
 
@@ -40,6 +41,7 @@ class Performed:
     outcome: Outcome | None  # None if the time ran out
     seconds: float
     stuck_worker: str | None = None  # the address of one that only a restart frees of the task
+    stuck_at: str = ""  # the file and line in the user's code, if the time ran out there
 
 
 def perform_bundle(calls: Sequence[Call], orders: Orders) -> list[Performed]:
@@ -64,29 +66,33 @@ def perform(call: Call) -> Performed:
     return _within_timeout(call, get_worker())
 
 
-def failure(size: int, error: BaseException) -> Outcome:
-    if isinstance(error, TooLargeError):
-        return Outcome.uniform(size, Status.SKIPPED, error.reason)
-    if isinstance(error, InputError):
-        cause, text = Cause.INPUT, str(error)
-    else:
-        cause, text = Cause.ERROR, f"{type(error).__name__}: {error}"
-    one_line = " ".join(text.split())[:_LONGEST_REASON]
-    return Outcome.uniform(size, Status.FAILED, Reason(cause, one_line))
-
-
 def _within_timeout(call: Call, worker: Worker) -> Performed:
     """A thread cannot be stopped, so one that may have to be left behind is not one of Dask's."""
     if call.timeout == inf:
         return Performed(*_timed(call, worker))
     result: Future[tuple[Outcome, float]] = Future()
-    threading.Thread(target=lambda: result.set_result(_timed(call, worker)), daemon=True).start()
+    thread = threading.Thread(target=lambda: result.set_result(_timed(call, worker)), daemon=True)
+    thread.start()
     deadline = clock() + call.timeout
     while clock() < deadline:
         if wait([result], max(deadline - clock(), _SHORTEST_WAIT_SECONDS)).done:
             return Performed(*result.result())
     _WATCH.leave_behind(result)
-    return Performed(None, call.timeout, worker.address if worker.nanny else None)
+    stuck_worker = worker.address if worker.nanny else None
+    return Performed(None, call.timeout, stuck_worker, _users_line(call, thread))
+
+
+def _users_line(call: Call, thread: threading.Thread) -> str:
+    """Where a thread is in the user's own code; empty if it is not in there."""
+    innermost = sys._current_frames().get(thread.ident or 0)
+    if innermost is None:
+        return ""
+    frames = list(traceback.walk_stack(innermost))[::-1]
+    for code in codes_in(call.batch.settings):
+        line = code.line_in(frames)
+        if line != code.where:
+            return line
+    return ""
 
 
 def _timed(call: Call, worker: Worker) -> tuple[Outcome, float]:

@@ -1,6 +1,6 @@
 """Cut the pending points into tasks of about a second, the most expensive first."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -15,11 +15,13 @@ from sweep.procedures.at_once import Pace, Procedure
 from sweep.schema.grid import Tile
 from sweep.store.format.group import Group
 from sweep.store.store import Store
+from tasks.code.user_code import UserCode
 from tasks.outcome import Status
 
 # Long beside Dask's overhead of a few milliseconds, and short enough to lose little in a kill.
 TASK_SECONDS = 1.0
 SHORTEST_TASK_SECONDS = 0.1
+_MOST_BYTES = 8e6  # of the results of a task, unless it has only one point
 _MOST_PROBES = 32  # the tasks that go ahead of their turn, to measure their cost class
 
 
@@ -46,12 +48,18 @@ class Schedule:
         self._redo = redo
         self._tiles: list[_PendingTile] = []
 
-    def survey(self, store: Store, kinds: Iterable[Kind], stop: Event) -> None:
+    def survey(
+        self,
+        store: Store,
+        kinds: Iterable[Kind],
+        stop: Event,
+        codes: Mapping[str, UserCode] | None = None,
+    ) -> None:
         """Find the pending points of these kinds, and estimate their cost."""
         groups = store.groups
         for kind in kinds:
             group = groups[kind.name]
-            work = KindWork(kind, group.entry, store.matrix)
+            work = KindWork(kind, group.entry, store.matrix, codes or {})
             group.mark_lost_tiles_pending()
             for tile in group.grid.tiles():
                 if stop.is_set():
@@ -91,6 +99,7 @@ class Schedule:
             pace = Pace(
                 threads=lambda: self.threads,
                 seconds=partial(self._seconds_per_task, procedure, part.cost_class),
+                points=partial(_points_per_task, work),
             )
             portions = procedure.portions(part.batch, part.whole_seconds, part.stored, pace)
             for points, portion in portions:
@@ -107,3 +116,8 @@ class Schedule:
         else:
             longest = TASK_SECONDS if is_measured else min(TASK_SECONDS, self.trial_seconds)
         return min(longest, self.bundle_seconds) / calibration.correction(cost_class)
+
+
+def _points_per_task(work: KindWork) -> int:
+    """One, as long as the size of a result is not known."""
+    return max(1, int(_MOST_BYTES / work.bytes_per_point)) if work.layout else 1

@@ -47,12 +47,14 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
             stack.enter_context(handover.arranged())
         for note in work.notes:
             display.say(note)
+        for warning in work.warnings:
+            display.warn(warning)
 
         redo = {Status.PENDING, Status.FAILED, Status.SKIPPED}
         if options.retry_unconverged:
             redo.add(Status.UNCONVERGED)
         schedule = Schedule(redo)
-        schedule.survey(store, work.kinds, patience.stop)
+        schedule.survey(store, work.kinds, patience.stop, work.codes)
         if not schedule.points:
             display.say("nothing to compute")
             return

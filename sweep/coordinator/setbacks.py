@@ -12,6 +12,7 @@ from dask.utils import format_time
 from sweep.coordinator.bundles import Bundle
 from sweep.coordinator.estimates import TimeEstimates
 from sweep.coordinator.task import Task
+from sweep.kinds.own_code import codes_in
 from sweep.schema.grid import Tile
 from tasks.outcome import Outcome, Status
 from tasks.reasons import Cause, Reason
@@ -34,11 +35,7 @@ def after_death(bundle: Bundle) -> list[Verdict]:
     first = bundle.tasks[0]
     was_running = bundle.is_watched and bundle.current is not None
     if was_running and first.strikes + 1 >= _MOST_STRIKES:
-        reason = Reason(
-            Cause.WORKER_DIED,
-            "its worker died, most likely out of memory or at its walltime; "
-            "give the workers more, and resume",
-        )
+        reason = Reason(Cause.WORKER_DIED, _why_it_died(first))
         return [(first, Outcome.uniform(1, Status.FAILED, reason))]
     new_strikes = 1 if was_running else 0
     return [
@@ -46,6 +43,20 @@ def after_death(bundle: Bundle) -> list[Verdict]:
         for task in bundle.tasks
         for part in task.split()
     ]
+
+
+def _why_it_died(task: Task) -> str:
+    codes = codes_in(task.batch.settings)
+    if not codes:
+        return (
+            "its worker died, most likely out of memory or at its walltime; "
+            "give the workers more, and resume"
+        )
+    suspects = " or ".join(f"{code.name} ({code.where})" for code in codes)
+    return (
+        f"its worker died, by a crash in {suspects}, out of memory or at its walltime; mend the "
+        "code or give the workers more, and run the spec again"
+    )
 
 
 class TimeLimit:
@@ -63,10 +74,10 @@ class TimeLimit:
         # The limit is for one point, so the others of the task get their own time, amply.
         return self.seconds + 3 * self._estimates.duration(task)
 
-    def after_timeout(self, task: Task) -> list[Verdict]:
+    def after_timeout(self, task: Task, stuck_at: str) -> list[Verdict]:
         """Each attempt takes the whole limit, so the points are parted in few steps."""
         if len(task.slots) == 1:
-            return [(task, self.failure())]
+            return [(task, self.failure(stuck_at))]
         return [(part, None) for part in task.split(_PARTS_AFTER_TIMEOUT)]
 
     def is_used_up(self, task: Task, seconds: float) -> bool:
@@ -77,11 +88,13 @@ class TimeLimit:
         self._spent[point] += seconds
         return self._spent[point] > self.seconds
 
-    def failure(self) -> Outcome:
+    def failure(self, stuck_at: str = "") -> Outcome:
+        """`stuck_at` is the place in the user's code at which the time ran out, if it was there."""
+        where, again = (f", and was in {stuck_at}", "run") if stuck_at else ("", "resume")
         reason = Reason(
             Cause.TIMEOUT,
-            f"it took longer than the limit of {format_time(self.seconds)} for one point; "
-            "resume with a longer --point-timeout, or with none",
+            f"it took longer than the limit of {format_time(self.seconds)} for one point{where}; "
+            f"{again} with a longer --point-timeout, or with none",
         )
         return Outcome.uniform(1, Status.FAILED, reason)
 

@@ -34,6 +34,13 @@ class Task:
         return self.portion.allowance
 
     @property
+    def allowance_to_send(self) -> Allowance:
+        """With the store's variables, if the kind has declared none itself."""
+        if self.work.kind.own_settings is None:
+            return self.allowance
+        return replace(self.allowance, layout=self.work.layout)
+
+    @property
     def seconds(self) -> float:
         """As the kind has estimated them."""
         return self.portion.seconds

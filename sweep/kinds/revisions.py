@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sweep.kinds import KINDS
+from sweep.kinds.base import Kind
 from tasks.errors import InputError
 
 
@@ -35,9 +36,9 @@ def outdated_notes(kinds: Mapping[str, Mapping[str, Any]]) -> list[str]:
     ]
 
 
-def require_resumable(name: str, stored_revision: int) -> None:
+def require_resumable(name: str, stored_revision: int, kinds: Mapping[str, Kind]) -> None:
     """Raise unless this version has a stored kind, and would give the same numbers."""
-    kind = KINDS.get(name)
+    kind = kinds.get(name)
     if kind is None or kind.revision < stored_revision:
         raise InputError(f"[{name}] in the store is from a newer rotor-sweep; upgrade")
     if kind.revision != stored_revision:

@@ -31,6 +31,7 @@ class Pace:
 
     threads: Callable[[], int]  # of the whole cluster
     seconds: Callable[[], float]  # the estimated time to put in the next portion
+    points: Callable[[], int]  # the most whose results should travel together
 
 
 @dataclass(frozen=True, eq=False)

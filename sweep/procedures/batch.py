@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sweep.schema.axes import AxisValues
+from sweep.schema.variables import Layout
 from tasks.support.arrays import Ints, indices_by_value
 
 # The checked sections of a spec, by name.
@@ -61,6 +62,8 @@ class Allowance:
     seconds: float = inf
     states: Sequence[bytes] = ()
     reached: Sequence[int] = ()
+    # For a kind that declares no variables: those of the store, once the first result has set them.
+    layout: Layout | None = None
 
     def take(self, points: Ints) -> "Allowance":
         """The allowance for some of the points."""

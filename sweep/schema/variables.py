@@ -6,6 +6,7 @@ reads again. It returns them among its values, under the names `PROGRESS` and `S
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -20,13 +21,16 @@ PROGRESS = "tally"
 # For each point some bytes, which are kept in a file of their own. Losing them costs only time.
 STATE = "saved state"
 
+# A kind may declare no variables at all. Its first outcome then has its `Layout` among its details.
+FOUND_LAYOUT = "layout"
+
 _WORD = "word"  # the dimension of the progress
 
 
 @dataclass(frozen=True)
 class Layout:
     variables: dict[str, Variable]
-    coordinates: dict[str, list[float]]
+    coordinates: dict[str, list[Any]]  # numbers or texts
     progress_words: int = 0
 
     @staticmethod
@@ -51,6 +55,20 @@ class Layout:
             "tally_words": self.progress_words,
         }
 
+    def __bool__(self) -> bool:
+        """Whether it is known, which it is once it has variables."""
+        return bool(self.variables)
+
+    def can_hold(self, other: "Layout") -> bool:
+        """Whether values of another layout fit into this one, as real ones do into complex."""
+        if self.coordinates != other.coordinates or self.variables.keys() != other.variables.keys():
+            return False
+        return all(
+            ours.dims == other.variables[name].dims
+            and np.can_cast(other.variables[name].dtype, ours.dtype)
+            for name, ours in self.variables.items()
+        )
+
     @property
     def results(self) -> list[str]:
         """The names of the variables that users see."""
@@ -69,6 +87,10 @@ class Layout:
 
     def bytes_per_point(self) -> list[int]:
         """One figure for each variable."""
+        return self._bytes_per_point
+
+    @cached_property
+    def _bytes_per_point(self) -> list[int]:
         return [
             prod(self.shape(variable)) * np.dtype(variable.dtype).itemsize
             for variable in self.variables.values()

@@ -4,11 +4,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sweep.kinds.base import Kind
+from sweep.kinds.custom import Constants
+from sweep.kinds.own_code import codes_in
 from sweep.procedures.batch import Settings
 from sweep.schema.grid import GridTable
+from sweep.spec.observables import as_record
+from sweep.store.format.code_records import code_record
 from sweep.store.format.entry import LATER_KEYS
 from sweep.store.format.matrices import as_setting
 from sweep.store.format.settings_as_axes import is_axis
+from tasks.code.user_code import UserCode
 from tasks.model.matrix import Matrix
 
 
@@ -22,6 +27,14 @@ class Spec:
     def settings(self, kind: Kind) -> dict[str, dict[str, Any]]:
         """All that decides the numbers of one kind, as plain data."""
         return {name: self._plain(name) for name in kind.sections}
+
+    def sections_of(self, kind: Kind) -> Settings:
+        return {name: self.sections[name] for name in kind.sections}
+
+    @property
+    def codes(self) -> dict[str, UserCode]:
+        """The user's own code, by its digest."""
+        return {code.digest: code for code in codes_in(self.sections)}
 
     def as_dict(self) -> dict[str, Any]:
         """As plain data, with no file left to look up. Large `matrices` are only named."""
@@ -40,7 +53,7 @@ class Spec:
             # Left out while they have their defaults, so that earlier releases can read the store.
             is_implied = key in LATER_KEYS and value == getattr(type(section), key)
             if not is_implied and not is_axis(name, key, self.grid):
-                recorded[key] = dict(value) if key == "couplings" else value
+                recorded[key] = _recorded(key, value)
         return recorded
 
     def _plain(self, name: str) -> dict[str, Any]:
@@ -50,3 +63,13 @@ class Spec:
             return as_setting(value) if isinstance(value, Matrix) else value
 
         return dict(plain(self._values(name)))
+
+
+def _recorded(key: str, value: Any) -> Any:
+    if key == "couplings":
+        return dict(value)
+    if key == "observables":
+        return {observable.name: as_record(observable) for observable in value}
+    if isinstance(value, Constants):
+        return value.text
+    return code_record(value) if isinstance(value, UserCode) else value

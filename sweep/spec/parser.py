@@ -1,6 +1,6 @@
 """Check a whole spec. All mistakes in single keys are reported at once, then those between keys."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -10,21 +10,26 @@ from typing import Any
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
+from sweep.kinds.observables import with_shapes
 from sweep.kinds.rotor_axes import COUPLING_AXIS, ROTOR_AXES
 from sweep.procedures.batch import Settings
 from sweep.schema.axes import Axis, AxisValues, numbers_of
 from sweep.schema.grid import MOST_POINTS, GridTable
 from sweep.spec.checked import Spec
+from sweep.spec.custom import read_custom
 from sweep.spec.grid_axes import checked_axis, names_in_results
+from sweep.spec.observables import ObservableReader, reads_observables, with_shapes_found
 from sweep.spec.resolving import Resolver
 from sweep.spec.warnings import unlikely_choices
 from sweep.store.format.settings_as_axes import is_axis
 from sweep.support.error_list import ErrorList
 from sweep.support.paths import user_path
 from sweep.support.toml import read_toml
+from tasks.code.user_code import UserCode
 from tasks.errors import InputError
 from tasks.model.network import without_self_couplings
 from tasks.model.rotors import ModelSettings
+from tasks.observables.observable import Observable
 from tasks.support.validation import known_entries, named, suggestion
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]
@@ -46,10 +51,28 @@ def load_spec(spec: SpecLike | Spec, own_kinds: Iterable[Kind] = ()) -> Spec:
     return _Parser(str(path), path.parent, kinds, problems).parse(read_toml(path, problems))
 
 
+def stored_settings(
+    kind: Kind, grid: GridTable, sections: Mapping[str, Any], codes: Mapping[str, UserCode]
+) -> Settings:
+    """Check what a store has recorded of a kind. Whatever that names, no code is imported.
+
+    A function that it names must be among `codes`, which a spec has given.
+    """
+    parser = _Parser("the store's spec", Path(), KINDS | {kind.name: kind}, ErrorList(), codes)
+    return parser.parse({"grid": grid, **sections}).sections
+
+
 class _Parser:
     def __init__(
-        self, source: str, folder: Path, kinds: Mapping[str, Kind], problems: ErrorList
+        self,
+        source: str,
+        folder: Path,
+        kinds: Mapping[str, Kind],
+        problems: ErrorList,
+        only_codes: Mapping[str, UserCode] | None = None,
     ) -> None:
+        """With `only_codes`, it reads a store's record, and must load no code."""
+        self._only_codes = only_codes
         self._source, self._folder = source, folder
         self._kinds = kinds  # all that a spec may ask for
         self._problems = problems
@@ -57,19 +80,26 @@ class _Parser:
         self._axes = _all_axes(kinds.values())
         self._notes: list[str] = []
         self._couplings: list[str] = []
+        self._custom_axes: list[str] = []
 
     def parse(self, written: Mapping[str, Any]) -> Spec:
         earlier_problems = len(self._problems)
         tables = self._tables(written)
         kinds = tuple(kind for kind in self._kinds.values() if kind.name in tables)
-        if not kinds and len(self._problems) == earlier_problems:
-            choices = ", ".join(f"[{name}]" for name in self._kinds)
+        if not kinds and not tables.get("custom") and len(self._problems) == earlier_problems:
+            choices = ", ".join(f"[{name}]" for name in (*self._kinds, "custom.NAME"))
             self._problems.append(f"it asks for nothing; add at least one of {choices}")
         # A name in [grid] means what it does to the first of these kinds that has such an axis.
         for kind in reversed(kinds):
             self._axes.update(kind.axes)
         self._add_couplings(tables)
-        given, grid = self._grid(tables.get("grid", {}), kinds)
+        self._add_observables(tables, kinds)
+        written_grid = tables.get("grid", {})
+        custom_kinds = self._custom_kinds(tables.get("custom", {}), written_grid, kinds)
+        if len(custom_kinds) < len(tables.get("custom", {})):
+            # Which names [grid] may have is then not known.
+            self._problems.require_none(self._source)
+        given, grid = self._grid_with_custom(written_grid, kinds, custom_kinds)
         used = [name for kind in kinds for name in kind.sections]
         resolver = self._resolver(tables, grid)
         # A section that no kind reads is checked too, so that a mistake in it does not lie in wait.
@@ -78,9 +108,17 @@ class _Parser:
             for name in self._types
             if name in used or name in tables
         }
-        self._require_axes(given, sections, kinds)
+        if kinds or not custom_kinds:
+            self._require_axes(given, sections, kinds)
+        for kind in custom_kinds:
+            sections |= kind.own_settings or {}
+            used += kind.sections
+        kinds += custom_kinds
         if not self._problems:
             self._check_together(grid, sections, kinds)
+        if not self._problems and self._only_codes is None:
+            with self._problems.noting():
+                sections = with_shapes_found(sections, kinds, grid)
         self._problems.require_none(self._source)
         notes = [*self._notes, *unlikely_choices(grid, self._axes, sections, kinds)]
         used_sections = {name: sections[name] for name in used}
@@ -89,11 +127,60 @@ class _Parser:
     def _resolver(self, tables: Mapping[str, Mapping[str, Any]], grid: GridTable) -> Resolver:
         has_sizes = "N" in grid and self._axes["N"] == ROTOR_AXES["N"]
         has_species = any(str(key).lower() == "species" for key in tables.get("model", {}))
-        return Resolver(self._folder, numbers_of(grid["N"] if has_sizes else []), has_species)
+        sizes = numbers_of(grid["N"] if has_sizes else [])
+        observable = ObservableReader(self._folder, self._only_codes)
+        return Resolver(self._folder, sizes, has_species, observable)
+
+    def _add_observables(self, tables: dict[str, Mapping[str, Any]], kinds: Iterable[Kind]) -> None:
+        """[observables] is a key of each simulation, with a section of its own."""
+        observables = tables.pop("observables", None)
+        if not observables:
+            return
+        readers = [kind.name for kind in kinds if reads_observables(kind)]
+        if not readers:
+            self._notes.append(
+                "[observables] has no effect, as only [langevin] and [averages] read it"
+            )
+        for name in readers:
+            if "observables" in tables[name]:
+                self._problems.append(f"[observables] is also given in [{name}]; remove one")
+            tables[name] = {**tables[name], "observables": observables}
+
+    def _custom_kinds(
+        self, tables: Mapping[str, Any], grid: Mapping[str, Any], others: Collection[Kind]
+    ) -> tuple[Kind, ...]:
+        if tables and self._only_codes is not None:
+            raise InputError("the store names a custom function, which only a spec can run")
+        if "function" in tables and not isinstance(tables["function"], Mapping):
+            self._problems.append("[custom] needs a name for its results, as in [custom.pendulum]")
+            return ()
+        kinds = []
+        for name, table in tables.items():
+            with self._problems.noting(f"[custom.{name}]"):
+                shared_axes = self._axes if others else {}
+                kinds.append(read_custom(str(name), table, grid, shared_axes, self._folder))
+        return tuple(kinds)
+
+    def _grid_with_custom(
+        self, table: Mapping[str, Any], kinds: Collection[Kind], custom_kinds: Collection[Kind]
+    ) -> tuple[set[str], GridTable]:
+        """The parameters of a custom function count in their exact spelling, as `j` beside `J`."""
+        if custom_kinds and not kinds:
+            self._axes = {}
+        own = {name: axis for kind in custom_kinds for name, axis in kind.axes.items()}
+        own = {name: axis for name, axis in own.items() if name not in self._axes}
+        self._custom_axes = list(own)
+        given, grid = self._grid({key: x for key, x in table.items() if key not in own}, kinds)
+        for name, axis in own.items():
+            with self._problems.noting("[grid]"):
+                grid = {**grid, name: named(name, partial(checked_axis, axis), table[name])}
+        self._axes |= own
+        return given | own.keys(), grid
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         tables = {}
-        for name, table in self._known("", written, ["grid", "couplings", *self._types]).items():
+        names = ["grid", "couplings", "observables", "custom", *self._types]
+        for name, table in self._known("", written, names).items():
             if isinstance(table, Mapping):
                 tables[name] = table
             else:
@@ -116,6 +203,9 @@ class _Parser:
         homes = [f"[{name}]" for name, section in self._types.items() if key in section.checks()]
         if key in self._axes:
             homes.append("[grid]")
+        if not homes and section == "grid" and self._custom_axes:
+            advice = suggestion(key, [*keys, *self._custom_axes])
+            return f"{advice} (no function has such a parameter)"
         if not homes and section == "grid":
             return f"{suggestion(key, keys)} (a coupling of your own needs a matrix in [couplings])"
         return f"move it to {' or '.join(homes)}" if homes else ""
@@ -172,7 +262,7 @@ class _Parser:
     ) -> Any:
         checks, values = self._types[name].checks(), {}
         for key, value in self._known(name, table, checks).items():
-            place = "[couplings]" if key == "couplings" else f"[{name}] {key}"
+            place = f"[{key}]" if key in ("couplings", "observables") else f"[{name}] {key}"
             with self._problems.noting(place):
                 if is_axis(name, key, grid):
                     raise InputError("is also an axis of [grid]; remove one")
@@ -199,7 +289,8 @@ class _Parser:
         return len(self._problems) == earlier
 
     def _check_together(self, grid: GridTable, sections: Settings, kinds: Iterable[Kind]) -> None:
-        if self._couplings and not self._networks_fit(sections["model"], numbers_of(grid["N"])):
+        has_couplings = self._couplings and "N" in grid
+        if has_couplings and not self._networks_fit(sections["model"], numbers_of(grid["N"])):
             return
         for kind in kinds:
             axes = kind.axes_in(sections, grid.keys())

@@ -1,6 +1,6 @@
 """Turn a key's file, range or labelled values into the plain value that they stand for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,9 +10,11 @@ import numpy as np
 
 from sweep.schema.ranges import LONGEST_AXIS, distinct, expand, snapped
 from sweep.spec.matrix_files.reading import read_matrix
+from tasks.errors import InputError
 from tasks.model.matrix import check_matrix
 from tasks.model.network import LARGEST_MATRIX
 from tasks.model.parameters import LARGEST_N, check_coupling
+from tasks.observables.observable import Observable
 from tasks.support.arrays import Floats
 from tasks.support.labels import Labels, Note, in_particle_order
 from tasks.support.square_matrix import SquareMatrix, is_matrix, square_matrix
@@ -24,6 +26,7 @@ class Resolver:
     folder: Path  # of the spec, to which the paths of files are relative
     sizes: Floats  # the values of N; empty if they are not known
     has_species: bool
+    observable: Callable[[str, Any], Observable]  # from a name, and what is written beside it
     particle_names: Labels = ()  # from the first labelled matrix, so [model] must be read first
 
     def resolved(self, key: str, value: Any, note: Note) -> Any:
@@ -36,6 +39,10 @@ class Resolver:
             # A matrix between species has another size than N.
             read = partial(self._matrix, note, has_N_rows=not self.has_species)
             return {name: named(str(name), read, each) for name, each in value.items()}
+        if key == "observables":
+            if not isinstance(value, Mapping):
+                raise InputError('must be a table, with lines such as bond = "mine.py:bond"')
+            return {name: self.observable(name, each) for name, each in value.items()}
         if key == "angles":
             value = in_particle_order(value, self.particle_names, note)
         if isinstance(value, Mapping):

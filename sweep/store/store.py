@@ -101,18 +101,22 @@ def writing(
     try:
         storage = lease.storage
         store = Store(storage, read_manifest(storage) or Manifest())
-        amended = amend(store)
-        wanted = amended.manifest
-        for reference in matrices.damaged(storage, wanted.settings):
-            if reference[STORED] in wanted.matrices:
-                matrices.save(storage, wanted.matrices[reference[STORED]])
-        _withdraw_outdated(store, amended)
-        store.manifest = wanted
-        for _, mend in store.metadata_faults():
-            mend()
+        carry_out(store, amend(store))
         yield store, lease
     finally:
         lease.__exit__()
+
+
+def carry_out(store: Store, amended: Amended) -> None:
+    """Bring a store in line with its new manifest. The caller must hold the lease."""
+    wanted = amended.manifest
+    for reference in matrices.damaged(store.storage, wanted.settings):
+        if reference[STORED] in wanted.matrices:
+            matrices.save(store.storage, wanted.matrices[reference[STORED]])
+    _withdraw_outdated(store, amended)
+    store.manifest = wanted
+    for _, mend in store.metadata_faults():
+        mend()
 
 
 def _own_manifest(storage: Storage) -> Manifest | None:

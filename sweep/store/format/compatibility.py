@@ -6,10 +6,13 @@ from dataclasses import replace
 from math import prod
 from typing import Any
 
+from sweep.schema.axes import Axis
 from sweep.schema.grid import MOST_POINTS
+from sweep.store.format.code_records import without_names
 from sweep.store.format.entry import LATER_KEYS, Entry
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.matrices import comparable
+from sweep.store.format.retiling import with_layout
 from tasks.errors import InputError
 
 MOST_TILES = 2_000_000
@@ -40,9 +43,20 @@ def _other_form(name: str, before: Entry, after: Entry) -> Iterator[str]:
         yield f"the axes of [{name}] are {now}, and were {was}"
         return
     for axis in before.axes:
-        now, was = after.axes[axis].type, before.axes[axis].type
+        now, was = _values_of(after.axes[axis]), _values_of(before.axes[axis])
         if now != was:
-            yield f"the axis {axis} of [{name}] has {now} values, and had {was} ones"
+            yield f"the axis {axis} of [{name}] has {now}, and had {was}"
+    # A custom function's variables follow from its results, and not from its settings.
+    is_custom = any("function" in section for section in before.settings.values())
+    if is_custom and before.layout and after.layout and not before.layout.can_hold(after.layout):
+        yield f"the results of [{name}] have other variables, shapes or types"
+
+
+def _values_of(axis: Axis) -> str:
+    """Whole and real values can share an axis, which then is real."""
+    if axis.type == "text":
+        return "text"
+    return "cutoffs" if axis.is_cutoff else "numbers"
 
 
 def _other_settings(before: Entry, after: Entry) -> Iterator[str]:
@@ -53,7 +67,7 @@ def _other_settings(before: Entry, after: Entry) -> Iterator[str]:
         # Another key that one release lacks changes no number, or the revision would tell.
         shared = [key for key in old_keys if key in new_keys]
         for key in dict.fromkeys([*shared, *LATER_KEYS]):
-            was, now = comparable(old_keys.get(key)), comparable(new_keys.get(key))
+            was, now = (without_names(comparable(x.get(key))) for x in (old_keys, new_keys))
             if now != was:
                 yield f"[{section}] {key} is {_short(now)}, and was {_short(was)}"
 
@@ -64,14 +78,33 @@ def joined(old: Manifest, new: Manifest) -> Manifest:
     for name, entry in new.kinds.items():
         before = kinds.get(name)
         if before:
-            grids = _union(before.grids, entry.grids)
-            settings = {key: x | entry.settings[key] for key, x in before.settings.items()}
-            entry = replace(before, settings=settings, length=entry.length, grids=grids)
+            entry = _joined_entries(before, entry)
         if entry != before:  # an entry that stays keeps the grid that it has worked out
             kinds[name] = entry
-        _require_moderate_size(name, kinds[name])
+        require_moderate_size(name, kinds[name])
     specs, runs = _union(old.specs, new.specs), _union(old.runs, new.runs)
     return Manifest(kinds, specs, runs, old.reasons, old.matrices | new.matrices)
+
+
+def _joined_entries(old: Entry, new: Entry) -> Entry:
+    axes = {
+        name: new.axes[name] if (axis.type, new.axes[name].type) == ("whole", "real") else axis
+        for name, axis in old.axes.items()
+    }
+    entry = replace(
+        old,
+        settings={name: keys | new.settings[name] for name, keys in old.settings.items()},
+        axes=axes,
+        length=new.length,
+        grids=_union(old.grids, new.grids),
+        code={
+            digest: new.code.get(digest, {}) | old.code.get(digest, {})
+            for digest in old.code | new.code
+        },
+    )
+    if new.layout and not old.layout:
+        return with_layout(entry, new.layout, has_tiles=True)
+    return entry
 
 
 def stored_bytes(entry: Entry) -> float:
@@ -81,7 +114,7 @@ def stored_bytes(entry: Entry) -> float:
     )
 
 
-def _require_moderate_size(name: str, entry: Entry) -> None:
+def require_moderate_size(name: str, entry: Entry) -> None:
     per_point = sum(entry.layout.bytes_per_point())
     for size, limit, what, remedy in (
         (per_point, MOST_BYTES_PER_POINT, "bytes at each point", "record less"),

@@ -5,7 +5,7 @@ read it.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,10 @@ MATRICES, STORED = "matrices", "stored"  # the group of large matrices, and the 
 
 # Every key of a spec that format 1 lacks, with the format that has brought it. Such a key is left
 # out while it has its default, so that a store without it means that default.
-LATER_KEYS = {"graph": 2, "species": 2, "couplings": 2, "along": 2}
+LATER_KEYS = {
+    **dict.fromkeys(["graph", "species", "couplings", "along"], 2),
+    **dict.fromkeys(["function", "observables", "observe_every", "streams"], 3),
+}
 _AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 
 
@@ -34,6 +37,8 @@ class Entry:
     grids: list[GridTable]
     length: int  # asked for at each point; 0 if the kind's points have none
     generation: str  # changes when the kind is begun afresh, and only then
+    # The text of the user's own code, by its digest; see `code_records`.
+    code: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @staticmethod
     def from_json(data: Mapping[str, Any]) -> "Entry":
@@ -50,6 +55,7 @@ class Entry:
             grids=data["grids"],
             length=data["samples"],
             generation=data["generation"],
+            code=data.get("code", {}),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -65,6 +71,8 @@ class Entry:
         }
         if self.format_version >= 3:
             data["axis_properties"] = {name: axis.record() for name, axis in self.axes.items()}
+        if self.code:
+            data["code"] = self.code
         return data
 
     @cached_property

@@ -62,7 +62,10 @@ class Group:
     @property
     def coordinates(self) -> dict[str, NDArray[Any]]:
         """The values along the grid's axes, and along the further dimensions of the variables."""
-        further = {dim: np.array(each) for dim, each in self.entry.layout.coordinates.items()}
+        further = {
+            dim: np.array(values, object if isinstance(values[0], str) else None)
+            for dim, values in self.entry.layout.coordinates.items()
+        }
         return self.grid.axes | further
 
     def coordinate_attributes(self, dim: str) -> dict[str, str]:
@@ -160,6 +163,17 @@ class Group:
             self.mark_pending(tile)
             return
         self.arrays["status"].write(tile, status)
+
+    def has_points_to_compute(self) -> bool:
+        """Whether a run would find any that are pending, failed or skipped, or are damaged."""
+        finished = [Status.DONE, Status.UNCONVERGED]
+        try:
+            return not all(
+                np.isin(self.read("status", tile)[self.grid.requested(tile)], finished).all()
+                for tile in self.grid.tiles()
+            )
+        except DamageError:
+            return True
 
     def points(self, tile: Tile) -> "StoredPoints":
         """All slots of a tile."""

@@ -4,7 +4,10 @@ zarr takes a chunk that is not there for one that holds only NaN, even if the wh
 """
 
 import asyncio
-from posixpath import dirname
+import json
+from collections.abc import Iterator
+from posixpath import basename, dirname
+from typing import Any
 
 from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
@@ -12,6 +15,9 @@ from zarr.storage import StorePath, WrapperStore
 
 from sweep.store.format.identity import gone, replaced
 from sweep.store.storage.base import Storage
+from tasks.errors import InputError
+
+_METADATA_FILES = (".zarray", ".zmetadata", "zarr.json")
 
 
 class WatchedCopy(WrapperStore[Store]):
@@ -42,11 +48,25 @@ class WatchedCopy(WrapperStore[Store]):
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
         found = await self._store.get(key, prototype, byte_range)
+        if found is not None and basename(key) in _METADATA_FILES:
+            self._require_harmless(key, found.to_bytes())
         if not self._is_opening:
             await self._require_unchanged(key, prototype)
         elif found is not None and byte_range is None:
             self._read_at_opening[key] = found.to_bytes()
         return found
+
+    def _require_harmless(self, key: str, metadata: bytes) -> None:
+        """Zarr would run whatever a stranger has put into a chunk with the codec "pickle"."""
+        try:
+            codecs = list(_codec_names(json.loads(metadata)))
+        except ValueError:
+            return  # zarr reports that itself
+        if any("pickle" in name.lower() for name in codecs):
+            raise InputError(
+                f"{key} in {self._storage} asks for a codec that runs code, and is not read; "
+                "ask for the original store"
+            )
 
     async def _require_unchanged(self, chunk_key: str, prototype: BufferPrototype) -> None:
         """Read again what was remembered of the root and of a chunk's group, and compare."""
@@ -63,3 +83,16 @@ class WatchedCopy(WrapperStore[Store]):
         """The first folder of a key below the top of the copy, or "" for a file at the top."""
         folder = dirname(key.removeprefix(self._top).lstrip("/"))
         return folder.partition("/")[0]
+
+
+def _codec_names(metadata: Any) -> Iterator[str]:
+    """Those of format 2 are under `id`, and those of format 3 under `name`."""
+    if isinstance(metadata, list):
+        for each in metadata:
+            yield from _codec_names(each)
+    elif isinstance(metadata, dict):
+        for key, value in metadata.items():
+            if key in ("id", "name") and isinstance(value, str):
+                yield value
+            elif key != "attributes":
+                yield from _codec_names(value)

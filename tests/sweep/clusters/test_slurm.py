@@ -128,6 +128,36 @@ def test_a_coordinator_saves_at_its_walltime_and_resumes_after_a_requeue(
     assert not [*private_folder.glob("keys-*"), *private_folder.glob("order-*")]
 
 
+WAITING = """\
+import time
+from pathlib import Path
+
+
+def square(x, gate):
+    while x >= 90 and Path(gate).exists():
+        time.sleep(0.1)
+    return x**2
+"""
+
+
+def test_a_custom_function_is_handed_over_as_it_was_submitted(arguments, store, tmp_path):
+    code, gate = tmp_path / "mine.py", tmp_path / "gate"
+    code.write_text(WAITING)
+    gate.touch()
+    section = {"function": "mine.py:square", "gate": str(gate)}
+    spec = {"grid": {"x": list(range(100))}, "custom.mine": section}
+    command("submit", *arguments(spec, {"max_jobs": 1}, coordinator={}))
+    code.write_text(WAITING.replace("x**2", "-1"))
+    ask("scontrol", "update", f"JobId={coordinator_job(store)}", "EndTime=now+2")
+    holder_once(store, lambda holder: holder.generation == 1, has_progressed=False)
+    assert counts(store, "mine")["pending"] >= 10
+    code.unlink()
+    gate.unlink()
+    wait_until(lambda: not sweep.status(store)["running"], 300)
+    assert sweep.open(store)["mine"].value.values.tolist() == [x**2 for x in range(100)]
+    wait_until(lambda: not jobs())
+
+
 def test_a_successor_follows_a_kill_but_not_one_that_made_no_progress(arguments, store):
     closed = {"worker": {"queue": "closed"}, "coordinator": {"queue": "open"}}
     command("submit", *arguments(ENDLESS, {"max_jobs": 1}, **closed))

@@ -16,7 +16,7 @@ import tasks
 from sweep.procedures import saved_state
 from sweep.store.store import Store
 from tests.support.commands import counts, wait_until
-from tests.support.specs import changed, resume, run, write_toml
+from tests.support.specs import changed, run, write_toml
 
 SPEC = {
     "grid": {"N": [6, 20], "m": 1, "gamma_bar": [0.3, 0.6], "gamma": 0.2, "D": [1, 2]},
@@ -27,6 +27,10 @@ LONG = {
     "grid": {"N": 400, "m": 1, "gamma_bar": [0.3, 0.4, 0.5]},
     "model": {"graph": "square"},
     "averages": {"duration": 1500, "replicas": 16},
+    "observables": {
+        "helicity": "helicity",
+        "bonds": f"{Path(__file__).with_name('bonds.py')}:bonds",
+    },
 }
 # The command, which saves so often that a test sees many states.
 HASTY = (
@@ -193,7 +197,7 @@ def test_kills_and_a_raised_duration_end_in_the_same_bytes(client, store, long_r
         assert process.returncode in (-signal.SIGKILL, 0)
         assert kill or counts(store, "averages") == {"pending": 3}
         assert checkpoints(store) != before or process.returncode == 0
-    resume(store, client)
+    run(LONG, store, client)
     assert_same_bytes(store, long_run)
 
 

@@ -84,5 +84,7 @@ def test_every_picture_has_loaded_and_every_link_leads_somewhere(browser, report
 
 def test_the_findings_start_on_the_first_screen(browser, report):
     show(browser, report, 375)
-    first = "return document.querySelector('#findings li').getBoundingClientRect().top"
+    # A store that allows no finding begins with what is flagged.
+    statement = "document.querySelector('#findings li, #findings .warning')"
+    first = f"return {statement}.getBoundingClientRect().top"
     assert 0 < browser.execute_script(first) < 800
