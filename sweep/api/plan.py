@@ -22,6 +22,7 @@ from tasks.support.allocation import memory_limit
 _SURVEYED_TILES = 1000
 _ALL_TRIALS_SECONDS = 20.0
 _WORKER_BYTES = 2e8  # of a worker that has not computed anything
+_LARGE_TRIAL_BYTES = 1e9
 _EXAMPLES = 256  # kept of each tile and bin
 _QUICK_SECONDS = TRIAL_SECONDS / 8  # all quicker points of a cost class share one bin
 
@@ -75,7 +76,12 @@ def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPla
     survey, procedure = _survey(work), work.kind.procedure
     bins = survey.bins.values()
     trials = Trials(client, work)
-    trials.run(bins, trial_seconds)
+    costliest = max(bins, key=lambda cost_bin: cost_bin.seconds)
+    advice = [] if survey.has_refused_points else work.kind.advice(costliest.examples[0])
+    # A trial would take gigabytes on every core, to time what the user is advised against.
+    is_tried = not advice or survey.memory < _LARGE_TRIAL_BYTES
+    if is_tried:
+        trials.run(bins, trial_seconds)
     corrections = np.array(
         [trials.calibration.correction(cost_bin.cost_class) for cost_bin in bins]
     )
@@ -86,6 +92,9 @@ def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPla
     untried_seconds = 0 if procedure.has_length else seconds[longest > LONGEST_TRIAL_SECONDS].sum()
     if untried_seconds > seconds.sum() / 2:
         warnings.append("most of the time is extrapolated, and may be off severalfold.")
+    warnings += advice
+    if not is_tried:
+        warnings.append("no point was tried, so the time may be off severalfold.")
     if survey.has_refused_points:
         warnings.append("some points are out of reach of the method, and will be skipped.")
     if survey.memory > memory_limit() / usable_cores():

@@ -35,6 +35,8 @@ class Kind:
     check: CheckTogether = accept_all
     # Its axes for some settings and the names in [grid], if they are not always `axes`.
     find_axes: Callable[[Settings, Collection[str]], Mapping[str, Axis]] | None = None
+    # Sentences for a plan, about settings that would make these points much cheaper.
+    advice: Callable[[PointBatch], list[str]] = lambda _batch: []
     # Those of a kind that a spec has defined. They hold code, which a store never gives back.
     own_settings: Settings | None = None
     # Its code is then part of this package, and workers must have the same revision of it.

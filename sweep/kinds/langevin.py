@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sweep.kinds.langevin_cost import (
+    advice,
     ensemble_cost,
     memory_of_particles,
     memory_remedy,
@@ -98,6 +99,7 @@ LANGEVIN = rotor_kind(
         "realizations", _realizations, grain=realizations_per_stream, finish=_finish
     ),
     check=_check,
+    advice=advice,
     title="Langevin ensembles",
     report="sweep.reporting.relaxation:time_series",
 )

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
 from sweep.kinds.base import Kind
 from sweep.kinds.observables import with_shapes
 from sweep.procedures.batch import Settings
 from sweep.schema.grid import GridTable
-from pathlib import Path
-from typing import Any
-
 from sweep.store.format.code_records import DIGEST, code_record, is_code_record
 from sweep.store.format.entry import STORED
-from tasks.code.user_code import UserCode, load_code
+from tasks.code.user_code import UserCode
 from tasks.errors import InputError
 from tasks.observables.built_in import BUILT_IN
 from tasks.observables.observable import Observable, load_observable

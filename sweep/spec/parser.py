@@ -10,7 +10,6 @@ from typing import Any
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
-from sweep.kinds.observables import with_shapes
 from sweep.kinds.rotor_axes import COUPLING_AXIS, ROTOR_AXES
 from sweep.procedures.batch import Settings
 from sweep.schema.axes import Axis, AxisValues, numbers_of
@@ -29,7 +28,6 @@ from tasks.code.user_code import UserCode
 from tasks.errors import InputError
 from tasks.model.network import without_self_couplings
 from tasks.model.rotors import ModelSettings
-from tasks.observables.observable import Observable
 from tasks.support.validation import known_entries, named, suggestion
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]

@@ -146,3 +146,10 @@ def test_the_same_spec_twice_gives_the_same_results(client, store, tmp_path):
     run(SMALL, store, client)
     run(SMALL, tmp_path / "again", client)
     assert_same_results(store, tmp_path / "again")
+
+
+@pytest.mark.thorough
+def test_plan_points_to_separate_streams_for_a_few_large_realizations():
+    grid, langevin = {"N": 2**20, "m": 1, "gamma_bar": 1e-6}, {"realizations": 4}
+    planned = sweep.plan({"grid": grid, "langevin": langevin, "record": {"times": [0.1]}})
+    assert 'streams = "separate"' in planned["warnings"][0]
