@@ -119,13 +119,18 @@ def observed_ratio(function, keys, observable, repeats=5):
 
 
 def compare_observed():
-    """Print what an observable costs, and return the largest ratio."""
+    """Print what an observable costs, and return the largest ratio of `averages`.
+
+    In `langevin` it follows from how often the user records, by default after every ten steps.
+    """
     rows, ratios = [], []
     for function, keys, observable in OBSERVED:
-        ratios.append(observed_ratio(function, keys, observable))
+        ratio = observed_ratio(function, keys, observable)
+        if function is tasks.averages:
+            ratios.append(ratio)
         system = ", ".join(f"{key} = {value}" for key, value in keys.items())
         name = getattr(observable, "__name__", observable)
-        rows.append([function.__name__, system, name, f"{ratios[-1]:.2f}×"])
+        rows.append([function.__name__, system, name, f"{ratio:.2f}×"])
     table(["kind", "system", "observable", "time with it"], rows)
     return max(ratios)
 

@@ -43,9 +43,10 @@ def read_custom(
     constants = {str(key): value for key, value in table.items()}
     if "function" not in constants:
         raise InputError('has no function; add function = "file.py:name"')
-    code = named("function", lambda value: load_code(value, folder), constants.pop("function"))
+    function = constants.pop("function")
+    code = named("function", lambda value: load_code(value, folder), function)
     seed = constants.pop(SEED, 0)
-    parameters = _parameters(code)
+    parameters = _parameters(code, function)
     axes = {}
     for key, parameter in parameters.items():
         if key in grid and parameter.kind in _BY_NAME:
@@ -58,9 +59,10 @@ def read_custom(
     return custom_kind(name, settings, axes)
 
 
-def _parameters(code: UserCode) -> Mapping[str, Parameter]:
+def _parameters(code: UserCode, written: Any) -> Mapping[str, Parameter]:
+    """A function that was given itself has its annotations, which do not travel with its code."""
     try:
-        return inspect.signature(code.function()).parameters
+        return inspect.signature(written if callable(written) else code.function()).parameters
     except (TypeError, ValueError):
         raise InputError(
             f"cannot tell the parameters of {code.name}; call it from a function of your own"

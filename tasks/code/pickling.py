@@ -66,6 +66,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, FunctionType) and value in self._values.functions:
             return self._reduce_function(value)
+        if isinstance(value, CodeType):
+            # cloudpickle drops the name of the file, by which a user's line is found in an error.
+            make, arguments = self.dispatch_table[CodeType](value)
+            return _code_in_file, (value.co_filename, make, arguments)
         if isinstance(value, ModuleType) and value in self._values.attributes:
             read = {name: getattr(value, name) for name in sorted(self._values.attributes[value])}
             return _same, (self._namespace(vars(value)),), read
@@ -115,6 +119,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _same(module: ModuleType) -> ModuleType:
     return module
+
+
+def _code_in_file(path: str, make: type[CodeType], arguments: tuple[Any, ...]) -> CodeType:
+    return make(*arguments).replace(co_filename=path)
 
 
 def _bare_function(code: CodeType, module: ModuleType) -> FunctionType:

@@ -342,8 +342,15 @@ class Ensemble:
 
 def _show(observe: Observer, time: int, phases: Phases, first: int, shown: range) -> None:
     """Show some realizations of `phases` (group, particle, realization), which begin at `first`."""
-    at_once = max(1, _MOST_OBSERVED // phases.shape[1])
+    groups, N, size = phases.shape
+    if len(shown) == groups * size and phases.size <= _MOST_OBSERVED:  # all, with no gathering
+        angles = np.empty((groups, size, N))
+        angles.transpose(0, 2, 1)[...] = phases
+        angles *= _RADIANS
+        observe(first, time, angles.reshape(-1, N))
+        return
+    at_once = max(1, _MOST_OBSERVED // N)
     for start in shown[::at_once]:
         numbers = np.arange(start, min(start + at_once, shown.stop))
-        group, lane = np.divmod(numbers - first, phases.shape[2])
+        group, lane = np.divmod(numbers - first, size)
         observe(start, time, np.ascontiguousarray(_RADIANS * phases[group, :, lane]))

@@ -94,7 +94,8 @@ def long_run(client, tmp_path_factory):
     return store
 
 
-@pytest.mark.parametrize("seed", seeds(1, 5))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_killed_three_times_by_the_clock(client, store, long_run, tmp_path, seed):
     arguments = [*COMMAND, "run", write_toml(tmp_path / "s.toml", LONG), "--store", store]
     for delay in np.random.default_rng(seed).uniform(0, [2, 5, 5]):

@@ -135,7 +135,7 @@ def test_a_correlation_decays_with_the_mass_for_a_million_time_units():
     assert np.log(early / late) / 9e5 == pytest.approx(found, rel=1e-4)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_mass_fitted_from_a_simulation_of_a_flock():
     times, N = np.array([3.0, 23.0]), 32
     found = tasks.langevin(N, 1, 4, kac=True, times=times, modes=[1], realizations=40_000, seed=1)
@@ -169,7 +169,7 @@ def test_too_little_memory_is_flagged_with_an_error_that_does_not_flatter():
     assert 1e-8 < found.mass[0] - 0.06519628 < found.truncation_error
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_levels_out_of_reach_leave_the_masses_and_name_a_remedy_that_works():
     with pytest.warns(tasks.UnconvergedWarning, match="fewer `levels`"):
         found = tasks.ed(1024, 1, 3, kac=True, levels=100, modes=[1], memory=1e8)

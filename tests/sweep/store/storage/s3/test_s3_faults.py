@@ -21,16 +21,22 @@ pytestmark = pytest.mark.thorough
 
 
 def test_a_run_waits_out_five_seconds_of_throttling(client, s3, url, store, capsys):
-    began = []
+    began, said = [], []
+
+    def is_over():
+        """On a slow machine, five seconds may pass before the run has said that it waits."""
+        said.append(capsys.readouterr().err)
+        waited = time.monotonic() - began[0]
+        return waited > 120 or (waited > 5 and "waiting for the store" in "".join(said))
 
     def throttle(request, answer):
         if request.method == "PUT" and "/ed/mass/c." in request.path and not began:
             began.append(time.monotonic())
-        return error(503, "SlowDown") if began and time.monotonic() < began[0] + 5 else answer()
+        return error(503, "SlowDown") if began and not is_over() else answer()
 
     s3.fault = throttle
     run(SMALL, url, client)
-    assert f"waiting for the store {url}" in capsys.readouterr().err
+    assert f"waiting for the store {url}" in "".join(said)
     run(SMALL, store, client)
     assert_same_results(url, store)
 
