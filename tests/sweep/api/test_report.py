@@ -65,7 +65,11 @@ def test_a_store_of_the_first_release(store, tmp_path):
         {"grid": {"N": 2, "m": 1, "gamma_bar": 0}, "ed": {"modes": []}, "stationary": {"times": 1}},
         {"grid": {"N": range(2, 7), "m": 1, "gamma_bar": 0.2, "ell": [1, 2]}, "ed": {"levels": 0}},
         pytest.param(
-            {"grid": {"N": 2, "m": 3, "gamma_bar": -1, "gamma": range(6)}, "ed": {}, "evolution": {}},
+            {
+                "grid": {"N": 2, "m": 3, "gamma_bar": -1, "gamma": range(6)},
+                "ed": {},
+                "evolution": {},
+            },
             marks=pytest.mark.slow,
         ),
         changed(ed=None, record={"times": 0}, langevin={"energy_bins": 3, "batches": False}),

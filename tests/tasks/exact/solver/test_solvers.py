@@ -88,7 +88,9 @@ def test_a_lower_level_outside_the_wave_operators_space_is_not_missed():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("m", "ell"), [(1, 4), (1, 8), (2, 9), pytest.param(3, 14, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("m", "ell"), [(1, 4), (1, 8), (2, 9), pytest.param(3, 14, marks=pytest.mark.slow)]
+)
 def test_the_error_of_a_box_of_two_rotors_never_flatters(m, ell):
     rng, settings = np.random.default_rng(m), EdSettings(levels=6, modes=(1, 2, 3))
     gamma_bar, gamma = m * rng.uniform(-3, 3, (2, 100)) * rng.random(100) ** 2
