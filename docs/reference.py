@@ -25,6 +25,8 @@ if __name__ == "__main__":
     # pdoc would not see names that are imported on first use, nor find this one of the signatures.
     vars(sweep).update({name: getattr(sweep, name) for name in sweep.__all__})
     builtins.ArrayLike = ArrayLike
+    # It seeks tasks/__init__.pyi only on the path, where an editable install does not put it.
+    sys.path.append(str(Path(tasks.__file__).parents[1]))
     show_help_of_wrappers()
     pdoc.render.configure(docformat="google", show_source=False)
     pdoc.pdoc("sweep", "tasks", output_directory=Path(sys.argv[1]))
