@@ -115,7 +115,7 @@ def waves(state):
     return np.exp(1j * state.angles[:, :1] * np.arange(6))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_report_of_a_store_has_each_observable_in_both_kinds(client, store, tmp_path):
     spec = {
         "grid": {"N": 2, "m": 1, "gamma_bar": [0.5, 1]},
