@@ -85,7 +85,13 @@ def _chosen(
     for name in variables:
         if name not in known:
             raise InputError(f"there is no variable {name}; {suggestion(name, known)}")
-    wanted = variables or [name for name in known if with_batches or not name.endswith("_batches")]
+    batches = {
+        name
+        for entry in entries.values()
+        for name, variable in entry.layout.variables.items()
+        if name.endswith("_batches") and "batch" in variable.dims
+    }
+    wanted = variables or [name for name in known if with_batches or name not in batches]
     chosen = {kind: [name for name in names if name in wanted] for kind, names in offered.items()}
     # A function that has failed everywhere has no variables, but its points have their reasons.
     return {

@@ -90,7 +90,9 @@ def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPla
     warnings = [f"a trial point has failed: {reason}" for reason in trials.reasons[:1]]
     # A point that has a length is tried in part, however long it takes in all.
     untried_seconds = 0 if procedure.has_length else seconds[longest > LONGEST_TRIAL_SECONDS].sum()
-    if untried_seconds > seconds.sum() / 2:
+    if work.kind.own_settings is not None and not trials.were_all_finished:
+        warnings.append("a trial point did not end, so the true time may be any amount longer.")
+    elif untried_seconds > seconds.sum() / 2:
         warnings.append("most of the time is extrapolated, and may be off severalfold.")
     warnings += advice
     if not is_tried:

@@ -102,7 +102,7 @@ def resume(
     """
     choice, times = choose(client, workers, cluster=cluster), checked_times(patience, point_timeout)
     options = Options(choice, progress, retry_unconverged, **times)
-    compute_missing(store, work_of_store(store), options)
+    compute_missing(store, work_of_store(store, retry_unconverged), options)
     return _opened(store)
 
 
@@ -115,7 +115,7 @@ def work_of_spec(
     return RunWork(amend, checked.kinds, checked.notes, codes=checked.codes)
 
 
-def work_of_store(store: Location) -> RunWork:
+def work_of_store(store: Location, retry_unconverged: bool = False) -> RunWork:
     """What is missing in a store, except in the kinds that need the user's own code."""
     groups = Store.open(store).groups
     with_code = [name for name, group in groups.items() if group.entry.code]
@@ -123,7 +123,7 @@ def work_of_store(store: Location) -> RunWork:
         f"{name} is left as it is, since it needs your own code, which only a spec can run; use "
         f"`sweep run SPEC --store {store}`"
         for name in with_code
-        if groups[name].has_points_to_compute()
+        if retry_unconverged or groups[name].has_points_to_compute()
     ]
     work = work_to_resume([name for name in groups if name not in with_code])
     return replace(work, warnings=warnings)

@@ -162,7 +162,7 @@ def _survey(group: Group) -> tuple[dict[str, int], list[dict[str, Any]]]:
 def _has_fixed_cutoff(group: Group) -> bool:
     axes = group.entry.axes
     cutoffs = [values for name, values in group.grid.axes.items() if axes[name].is_cutoff]
-    return any(np.isfinite(values).any() for values in cutoffs)
+    return group.has_truncation_errors and any(np.isfinite(values).any() for values in cutoffs)
 
 
 def _cutoff_error(group: Group) -> float:

@@ -181,7 +181,7 @@ def resume(
     _prepare_workers(scheduler, cluster)
     from sweep.api.run import work_of_store
 
-    work = work_of_store(store)
+    work = work_of_store(store, retry_unconverged)
     tls = (tls_ca_file, tls_cert, tls_key)
     _compute(
         store, work, workers, scheduler, cluster, tls, patience, point_timeout, retry_unconverged

@@ -8,6 +8,7 @@ from typing import Any
 
 from sweep.coordinator.edited_code import (
     edited_functions,
+    has_progress,
     has_results,
     refusal,
     with_code_accepted,
@@ -43,7 +44,7 @@ def with_spec(
     """
     old, new = store.manifest, first_manifest(spec)
     _require_among(recompute, new.kinds)
-    recompute = {*recompute, *_changed_before_any_result(store, new)}
+    recompute = {*recompute, *_changed_before_any_result(store, new, accept_code)}
     kept = {name: entry for name, entry in old.kinds.items() if name not in recompute}
     new = _with_axes_of_store(new, Manifest(kept), store)
     entries = dict(new.kinds)
@@ -90,19 +91,22 @@ def _new_entry(spec: Spec, kind: Kind) -> Entry:
     )
 
 
-def _changed_before_any_result(store: Store, new: Manifest) -> list[str]:
-    """The kinds whose own code has yet to give a result, and of which the spec asks otherwise.
+def _changed_before_any_result(store: Store, new: Manifest, accept_code: bool) -> list[str]:
+    """The kinds whose own code has yet to give a result, and that begin afresh without being asked.
 
-    A function is mostly mended several times before it works, and nothing is lost by that.
+    A function is mostly mended several times before it works. The unfinished work of code that has
+    been edited is of no use either, whereas any other change must not cost such work.
     """
-    return [
-        name
-        for name, group in store.groups.items()
-        if name in new.kinds
-        and group.entry.code
-        and any(conflicts({name: group.entry}, {name: new.kinds[name]}))
-        and not has_results(group)
-    ]
+    afresh = []
+    for name, group in store.groups.items():
+        if name not in new.kinds or not group.entry.code:
+            continue
+        before, asked = group.entry, new.kinds[name]
+        is_edited = bool(edited_functions(before, asked)) and not accept_code
+        is_changed = before.axes != asked.axes or any(conflicts({name: before}, {name: asked}))
+        if (is_edited or (is_changed and not has_progress(group))) and not has_results(group):
+            afresh.append(name)
+    return afresh
 
 
 def _with_axes_of_store(new: Manifest, kept: Manifest, store: Store) -> Manifest:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweep.schema.variables import PROGRESS
 from sweep.store.format.code_records import ACCEPTED_AS, DIGEST, NAME, code_records
 from sweep.store.format.entry import Entry
 from sweep.store.format.group import Group
@@ -32,6 +33,13 @@ def has_results(group: Group) -> bool:
             if not np.isnan(group.read(name, tile)).all():
                 return True
     return False
+
+
+def has_progress(group: Group) -> bool:
+    """Whether any point has been taken a part of its way."""
+    if PROGRESS not in group.arrays:
+        return False
+    return any(group.read(PROGRESS, tile).any() for tile in group.written_tiles(PROGRESS))
 
 
 def refusal(edits: Mapping[str, list[str]]) -> InputError:

@@ -43,6 +43,7 @@ class Trials:
         self._client, self._work = client, work
         self.calibration = Calibration()
         self.reasons: list[str] = []
+        self.were_all_finished = True
 
     def run(self, bins: Collection[CostBin], seconds: float) -> None:
         """Try the bins that take most of the time, cheapest first, for about so many seconds."""
@@ -93,6 +94,7 @@ class Trials:
                 measured = float(np.mean([result.seconds for result in results]))
                 return portion.work_done(outcomes[0]), measured
         client.restart()
+        self.were_all_finished = False
         # How far it has got is not known. Of a single piece of work, twice the time is a guess.
         if portion.allowance.seconds == inf:
             return portion.seconds, 2 * _TIMEOUT_SECONDS

@@ -80,23 +80,29 @@ def caveat(whole: xr.Dataset, sample: xr.Dataset, counts: Mapping[str, int]) -> 
 def flagged(summary: Mapping[str, Any], words: Mapping[str, Wording]) -> list[str]:
     """A few sentences for each way in which a kind's points are not done, with the remedy."""
     found = []
-    go_on = "A run is under way." if summary["running"] else "Run “sweep resume” on the store."
     error = (summary["last_run"] or {}).get("error")
     if error:
         found.append(f"The last run ended with an error: {error}")
     for kind, counts in summary["groups"].items():
+        remedies, go_on = _REMEDIES, "Run “sweep resume” on the store."
+        if kind in summary["own_code"]:  # which only a spec can run
+            go_on = "Run the spec again."
+            remedies = _REMEDIES | {"failed": "Running the spec again tries such points again."}
+        if summary["running"]:
+            go_on = "A run is under way."
         if counts["pending"]:
             found.append(f"{_points(counts['pending'], kind, 'pending')} not yet computed. {go_on}")
-        for status, remedy in _REMEDIES.items():
+        for status, remedy in remedies.items():
             troubles = [x for x in summary["reasons"][kind] if x["status"] == status]
             if troubles:
                 first = troubles[0]
                 share = "It is at" if counts[status] == 1 else "One is at"
+                advice = "" if kind in summary["own_code"] else _memory_advice(status, troubles)
                 found.append(
                     f"{_points(counts[status], kind, status)} {status}. {share} "
                     f"{words[kind].values(first['example'])}, where the reason is: "
                     f"{first['reason'].rstrip('.')}. {remedy}".rstrip()
-                    + _memory_advice(status, troubles)
+                    + advice
                 )
     for kind, error in summary["cutoff_errors"].items():
         if error > 0:

@@ -129,7 +129,7 @@ def _axis_for(parameter: Parameter, written: Any) -> Axis:
 
 def _constants(values: Mapping[str, Any]) -> Constants:
     texts = [f"{key} = {named(key, _as_text, values[key])}" for key in sorted(values)]
-    return Constants(values, ", ".join(texts))
+    return Constants(values, "\n".join(texts))
 
 
 def _as_text(value: Any) -> str:

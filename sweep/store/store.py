@@ -110,6 +110,7 @@ def writing(
 def carry_out(store: Store, amended: Amended) -> None:
     """Bring a store in line with its new manifest. The caller must hold the lease."""
     wanted = amended.manifest
+    _require_distinct_folders(store.storage, wanted)
     for reference in matrices.damaged(store.storage, wanted.settings):
         if reference[STORED] in wanted.matrices:
             matrices.save(store.storage, wanted.matrices[reference[STORED]])
@@ -117,6 +118,23 @@ def carry_out(store: Store, amended: Amended) -> None:
     store.manifest = wanted
     for _, mend in store.metadata_faults():
         mend()
+
+
+def _require_distinct_folders(storage: Storage, manifest: Manifest) -> None:
+    """On a disk that ignores letter case, as macOS does, `E` and `e` would overwrite each other."""
+    siblings = [list(manifest.kinds)]
+    for entry in manifest.kinds.values():
+        siblings.append([*entry.axes, *entry.layout.coordinates, *entry.layout.variables])
+    for names in siblings:
+        first_spellings: dict[str, str] = {}
+        for name in names:
+            twin = first_spellings.setdefault(name.casefold(), name)
+            # The workspace has the lease in it, and so is found under any spelling of such a disk.
+            if twin != name and storage.names(WORKSPACE.upper()):
+                raise InputError(
+                    f"{twin} and {name} differ only in letter case, which the disk of {storage} "
+                    "ignores; rename one"
+                )
 
 
 def _own_manifest(storage: Storage) -> Manifest | None:

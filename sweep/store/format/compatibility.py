@@ -69,6 +69,8 @@ def _other_settings(before: Entry, after: Entry) -> Iterator[str]:
         for key in dict.fromkeys([*shared, *LATER_KEYS]):
             was, now = (without_names(comparable(x.get(key))) for x in (old_keys, new_keys))
             if now != was:
+                if key == "constants":
+                    was, now = _only_in(was, now), _only_in(now, was)
                 yield f"[{section}] {key} is {_short(now)}, and was {_short(was)}"
 
 
@@ -126,6 +128,11 @@ def require_moderate_size(name: str, entry: Entry) -> None:
             raise InputError(
                 f"[{name}] would have {size:.2g} {what}, and the limit is {limit:.2g}; {remedy}"
             )
+
+
+def _only_in(constants: str, others: str) -> str:
+    """Those of a custom function's constants that the others do not have. Each is one line."""
+    return ", ".join(line for line in constants.splitlines() if line not in others.splitlines())
 
 
 def _union(old: list[Any], new: list[Any]) -> list[Any]:

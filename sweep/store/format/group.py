@@ -179,11 +179,23 @@ class Group:
         """All slots of a tile."""
         return StoredPoints(self, tile, np.arange(self.grid.tile_size), chunks={})
 
+    @property
+    def has_truncation_errors(self) -> bool:
+        """Whether it has one for each point. A user's variable of that name may be an array."""
+        variable = self.entry.layout.variables.get("truncation_error")
+        return variable is not None and not variable.dims and variable.dtype == "float64"
+
     def truncation_errors(self, tile: Tile) -> Floats:
         """One for each slot; NaN for a kind that has none."""
-        if "truncation_error" not in self.arrays:
+        if not self.has_truncation_errors:
             return np.full(self.grid.tile_size, np.nan)
         return self.read("truncation_error", tile)
+
+    def truncation_errors_in(self, outcome: Outcome) -> Floats:
+        """Those of an outcome for this group; NaN where it has none."""
+        if self.has_truncation_errors and "truncation_error" in outcome.values:
+            return outcome.values["truncation_error"]
+        return np.full(len(outcome.status), np.nan)
 
     def damaged_arrays(self, tile: Tile) -> list[str]:
         """Whose chunks of a tile that was written are unreadable, or missing though needed."""
@@ -242,7 +254,7 @@ class Group:
         old_errors, kept = self.truncation_errors(tile), []
         for slots, part in pieces:
             has_no_values = part.status >= Status.FAILED
-            is_less_exact = part.values.get("truncation_error", np.nan) > old_errors[slots]
+            is_less_exact = self.truncation_errors_in(part) > old_errors[slots]
             is_poorer = has_no_values | (is_less_exact & (part.status == Status.UNCONVERGED))
             wanted = ~(was_flagged[slots] & is_poorer)
             kept.append((slots[wanted], part.take(wanted)))

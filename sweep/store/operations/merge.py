@@ -156,7 +156,7 @@ def _is_better(part: Outcome, target: Group, tile: Tile, slots: Ints) -> Bools:
     status = target.read("status", tile)[slots]
     better: Bools = _RANK[part.status] > _RANK[status]
     both_unconverged = (part.status == Status.UNCONVERGED) & (status == Status.UNCONVERGED)
-    errors = part.values.get("truncation_error", np.nan)
+    errors = target.truncation_errors_in(part)
     better |= both_unconverged & (errors < target.truncation_errors(tile)[slots])
     if PROGRESS not in part.values:
         return better

@@ -12,6 +12,7 @@ import sweep
 import tasks
 from sweep.clusters.local import local_cluster
 from sweep.spec.parser import load_spec
+from sweep.store.storage.folder import Folder
 from tests.support.commands import counts
 from tests.support.specs import computed_points, run, write_toml
 
@@ -224,3 +225,34 @@ def test_plan_tries_the_function(pendulum):
     group = planned["groups"]["pendulum"]
     assert group["points"] == 100 and group["store_bytes"] == 100 * (8 + 32 + 24 + 5)
     assert "a trial point has failed" in planned["warnings"][0]
+
+
+def test_names_that_the_built_in_kinds_use_are_free(client, store, tmp_path):
+    def function(N, ell):
+        return {"truncation_error": [N, ell], "n_batches": 3}
+
+    spec = spec_of(function, N=2, m=1, gamma_bar=1, ell=[4, 6]) | {"ed": {}}
+    run(spec, store, client)
+    assert [*sweep.status(store)["cutoff_errors"]] == ["ed"]
+    sweep.merge([store], tmp_path / "merged")
+    sweep.export(tmp_path / "merged", tmp_path / "all.csv", kinds="mine")
+    assert ",n_batches," in (tmp_path / "all.csv").read_text()
+
+
+def test_an_axis_that_gave_no_result_can_be_made_whole(client, store):
+    def function(steps):
+        return len(range(steps))
+
+    run(spec_of(function, steps=[1e1]), store, client)
+    assert run(spec_of(function, steps=[10]), store, client)["mine"].value == 10
+
+
+def test_names_that_differ_in_case_are_refused_only_where_the_disk_ignores_it(
+    client, store, tmp_path, monkeypatch
+):
+    spec = spec_of(lambda m: {"M": 2 * m}, m=1)
+    assert run(spec, store, client)["mine"].M == 2
+    names = Folder.names
+    monkeypatch.setattr(Folder, "names", lambda self, prefix: names(self, prefix.lower()))
+    run(spec, tmp_path / "mac", client)
+    assert "m and M differ only in letter case" in reasons(tmp_path / "mac")[0]

@@ -9,7 +9,7 @@ import xarray as xr
 import sweep
 from sweep.store.store import Store
 from tests.support.commands import assert_refused, command, counts, snapshot, wait_until
-from tests.support.specs import computed_points, resume, run, write_toml
+from tests.support.specs import changed, computed_points, resume, run, write_toml
 
 FILES = {
     "mine.py": """\
@@ -184,3 +184,18 @@ def test_a_submitted_run_takes_its_code_along(folder, store):
     wait_until(lambda: not sweep.status(store)["running"])
     assert sweep.open(store)["mine"].value.values.tolist() == [22, 42]
     assert_refused(command("run", spec, "--store", store), "mine.py:f", "--accept-code")
+
+
+def test_unfinished_work_is_kept_unless_its_code_was_edited(folder, client, store):
+    """The store is made to look as if its run had been killed before the end."""
+    spec = SPECS["averages"]
+    run(write_toml(folder / "spec.toml", spec), store, client)
+    for chunk in store.glob("averages/*/c.*"):
+        if chunk.parent.name not in ("tally", "N", "m", "gamma_bar", "gamma", "replica"):
+            chunk.unlink()
+    sweep.verify(store, repair=True)
+    generation = sweep.open(store)["averages"].attrs["generation"]
+    with pytest.raises(sweep.InputError, match="dt is"):
+        run(write_toml(folder / "spec.toml", changed(spec, averages={"dt": 0.02})), store, client)
+    longer = write_toml(folder / "spec.toml", changed(spec, averages={"duration": 30}))
+    assert run(longer, store, client)["averages"].attrs["generation"] == generation
