@@ -10,13 +10,14 @@ from typing import Any
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
-from sweep.kinds.rotor_axes import COUPLING_AXIS, ROTOR_AXES
+from sweep.kinds.rotor_axes import ROTOR_AXES
 from sweep.procedures.batch import Settings
-from sweep.schema.axes import Axis, AxisValues, numbers_of
+from sweep.schema.axes import AxisValues, numbers_of
 from sweep.schema.grid import MOST_POINTS, GridTable
 from sweep.spec.checked import Spec
 from sweep.spec.custom import read_custom
-from sweep.spec.grid_axes import checked_axis, names_in_results
+from sweep.spec.grid_axes import names_in_results
+from sweep.spec.grid_section import GridSection
 from sweep.spec.observables import ObservableReader, reads_observables, with_shapes_found
 from sweep.spec.resolving import Resolver
 from sweep.spec.warnings import unlikely_choices
@@ -28,12 +29,9 @@ from tasks.code.user_code import UserCode
 from tasks.errors import InputError
 from tasks.model.network import without_self_couplings
 from tasks.model.rotors import ModelSettings
-from tasks.support.validation import known_entries, named, suggestion
+from tasks.support.validation import known_entries, named
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]
-
-
-_AMBIGUOUS = {"Gamma", "GAMMA", "Γ"}
 
 
 def load_spec(spec: SpecLike | Spec, own_kinds: Iterable[Kind] = ()) -> Spec:
@@ -75,10 +73,9 @@ class _Parser:
         self._kinds = kinds  # all that a spec may ask for
         self._problems = problems
         self._types = {name: x for kind in kinds.values() for name, x in kind.sections.items()}
-        self._axes = _all_axes(kinds.values())
+        self._grid = GridSection(kinds.values(), problems)
         self._notes: list[str] = []
         self._couplings: list[str] = []
-        self._custom_axes: list[str] = []
 
     def parse(self, written: Mapping[str, Any]) -> Spec:
         earlier_problems = len(self._problems)
@@ -87,9 +84,7 @@ class _Parser:
         if not kinds and not tables.get("custom") and len(self._problems) == earlier_problems:
             choices = ", ".join(f"[{name}]" for name in (*self._kinds, "custom.NAME"))
             self._problems.append(f"it asks for nothing; add at least one of {choices}")
-        # A name in [grid] means what it does to the first of these kinds that has such an axis.
-        for kind in reversed(kinds):
-            self._axes.update(kind.axes)
+        self._grid.add_kinds(kinds)
         self._add_couplings(tables)
         self._add_observables(tables, kinds)
         written_grid = tables.get("grid", {})
@@ -97,7 +92,8 @@ class _Parser:
         if len(custom_kinds) < len(tables.get("custom", {})):
             # Which names [grid] may have is then not known.
             self._problems.require_none(self._source)
-        given, grid = self._grid_with_custom(written_grid, kinds, custom_kinds)
+        self._grid.add_custom_kinds(custom_kinds)
+        given, grid = self._grid.read(written_grid, partial(self._known, "grid"))
         used = [name for kind in kinds for name in kind.sections]
         resolver = self._resolver(tables, grid)
         # A section that no kind reads is checked too, so that a mistake in it does not lie in wait.
@@ -118,12 +114,12 @@ class _Parser:
             with self._problems.noting():
                 sections = with_shapes_found(sections, kinds, grid)
         self._problems.require_none(self._source)
-        notes = [*self._notes, *unlikely_choices(grid, self._axes, sections, kinds)]
+        notes = [*self._notes, *unlikely_choices(grid, self._grid.axes, sections, kinds)]
         used_sections = {name: sections[name] for name in used}
         return Spec(grid, used_sections, kinds, tuple(f"note: {note}" for note in notes))
 
     def _resolver(self, tables: Mapping[str, Mapping[str, Any]], grid: GridTable) -> Resolver:
-        has_sizes = "N" in grid and self._axes["N"] == ROTOR_AXES["N"]
+        has_sizes = "N" in grid and self._grid.axes["N"] == ROTOR_AXES["N"]
         has_species = any(str(key).lower() == "species" for key in tables.get("model", {}))
         sizes = numbers_of(grid["N"] if has_sizes else [])
         observable = ObservableReader(self._folder, self._only_codes)
@@ -155,25 +151,9 @@ class _Parser:
         kinds = []
         for name, table in tables.items():
             with self._problems.noting(f"[custom.{name}]"):
-                shared_axes = self._axes if others else {}
+                shared_axes = self._grid.axes if others else {}
                 kinds.append(read_custom(str(name), table, grid, shared_axes, self._folder))
         return tuple(kinds)
-
-    def _grid_with_custom(
-        self, table: Mapping[str, Any], kinds: Collection[Kind], custom_kinds: Collection[Kind]
-    ) -> tuple[set[str], GridTable]:
-        """The parameters of a custom function count in their exact spelling, as `j` beside `J`."""
-        if custom_kinds and not kinds:
-            self._axes = {}
-        own = {name: axis for kind in custom_kinds for name, axis in kind.axes.items()}
-        own = {name: axis for name, axis in own.items() if name not in self._axes}
-        self._custom_axes = list(own)
-        given, grid = self._grid({key: x for key, x in table.items() if key not in own}, kinds)
-        for name, axis in own.items():
-            with self._problems.noting("[grid]"):
-                grid = {**grid, name: named(name, partial(checked_axis, axis), table[name])}
-        self._axes |= own
-        return given | own.keys(), grid
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         tables = {}
@@ -193,19 +173,14 @@ class _Parser:
                 place = f"[{key}]" if isinstance(table[key], Mapping) else key
             self._problems.append(f"{place} {problem}")
 
-        return known_entries(
-            table, keys, remedy=partial(self._remedy, section, keys), complain=complain
-        )
+        return known_entries(table, keys, remedy=partial(self._remedy, section), complain=complain)
 
-    def _remedy(self, section: str, keys: Iterable[str], key: str) -> str:
+    def _remedy(self, section: str, key: str) -> str:
         homes = [f"[{name}]" for name, section in self._types.items() if key in section.checks()]
-        if key in self._axes:
+        if key in self._grid.axes:
             homes.append("[grid]")
-        if not homes and section == "grid" and self._custom_axes:
-            advice = suggestion(key, [*keys, *self._custom_axes])
-            return f"{advice} (no function has such a parameter)"
         if not homes and section == "grid":
-            return f"{suggestion(key, keys)} (a coupling of your own needs a matrix in [couplings])"
+            return self._grid.remedy(key)
         return f"move it to {' or '.join(homes)}" if homes else ""
 
     def _add_couplings(self, tables: dict[str, Mapping[str, Any]]) -> None:
@@ -218,32 +193,7 @@ class _Parser:
         names = model.get("couplings")
         if isinstance(names, Mapping) and names:
             self._couplings = [str(name) for name in names]
-            taken = {name.lower() for name in self._axes}
-            self._axes |= {
-                name: COUPLING_AXIS for name in sorted(self._couplings) if name.lower() not in taken
-            }
-            self._axes["gamma_bar"] = replace(self._axes["gamma_bar"], default=0.0)
-
-    def _grid(self, table: Mapping[str, Any], kinds: Iterable[Kind]) -> tuple[set[str], GridTable]:
-        """The names of the axes that are there, and those of them that are valid."""
-        for key in table.keys() & _AMBIGUOUS:
-            self._problems.append(
-                f"[grid] {key} is ambiguous; write gamma_bar for the mean coupling Γ̄, "
-                "or gamma for the non-reciprocal γ"
-            )
-        clear = {key: value for key, value in table.items() if key not in _AMBIGUOUS}
-        given, grid = self._known("grid", clear, self._axes), {}
-        for name, axis in self._axes.items():
-            if name not in given and axis.default is None:
-                continue
-            values = given.get(name, axis.default)
-            # The values must suit every kind that has an axis of this name.
-            others = {kind.axes[name] for kind in kinds if name in kind.axes} - {axis}
-            with self._problems.noting("[grid]"):
-                for other in others:
-                    named(name, partial(checked_axis, other), values)
-                grid[name] = named(name, partial(checked_axis, axis), values)
-        return given.keys() | grid.keys(), grid
+            self._grid.add_couplings(self._couplings)
 
     def _require_axes(self, given: set[str], sections: Settings, kinds: Iterable[Kind]) -> None:
         for kind in kinds or self._kinds.values():
@@ -307,12 +257,3 @@ class _Parser:
                     f"[couplings] {name} is already the name of a variable or a dimension in the "
                     "results; choose another"
                 )
-
-
-def _all_axes(kinds: Iterable[Kind]) -> dict[str, Axis]:
-    """The names that [grid] may have, each with the meaning that it has first."""
-    axes = dict(ROTOR_AXES)
-    for kind in kinds:
-        for name, axis in kind.axes.items():
-            axes.setdefault(name, axis)
-    return axes

@@ -1,0 +1,88 @@
+"""Read [grid]: which names it may have in one spec, and the values of each."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from sweep.kinds.base import Kind
+from sweep.kinds.rotor_axes import COUPLING_AXIS, ROTOR_AXES
+from sweep.schema.axes import Axis
+from sweep.schema.grid import GridTable
+from sweep.spec.grid_axes import checked_axis
+from sweep.support.error_list import ErrorList
+from tasks.support.validation import named, suggestion
+
+# From a table and the keys that it may have to its entries under their proper spelling.
+KnownEntries = Callable[[Mapping[str, Any], Iterable[str]], dict[str, Any]]
+
+_AMBIGUOUS = {"Gamma", "GAMMA", "Γ"}
+
+
+class GridSection:
+    """It is first told all that brings axes, and then `read`s the values."""
+
+    def __init__(self, possible_kinds: Iterable[Kind], problems: ErrorList) -> None:
+        self._problems = problems
+        self._kinds: Collection[Kind] = ()
+        # These names may be in any letter case. The axis of a kind that is not asked for is
+        # accepted too, with a note.
+        self._usual = dict(ROTOR_AXES)
+        for kind in possible_kinds:
+            for name, axis in kind.axes.items():
+                self._usual.setdefault(name, axis)
+        # A function's parameters count in their exact spelling, since it may have `j` beside `J`.
+        self._custom: dict[str, Axis] = {}
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        return self._usual | self._custom
+
+    def add_kinds(self, kinds: tuple[Kind, ...]) -> None:
+        """A name means what it does to the first of the spec's kinds that has such an axis."""
+        self._kinds = kinds
+        for kind in reversed(kinds):
+            self._usual.update(kind.axes)
+
+    def add_couplings(self, names: Iterable[str]) -> None:
+        """Each is an axis. Beside them, Γ̄ may be left out."""
+        taken = {name.lower() for name in self._usual}
+        self._usual |= {name: COUPLING_AXIS for name in sorted(names) if name.lower() not in taken}
+        self._usual["gamma_bar"] = replace(self._usual["gamma_bar"], default=0.0)
+
+    def add_custom_kinds(self, kinds: Collection[Kind]) -> None:
+        """A spec that has only such kinds has none of the rotor model's axes."""
+        if kinds and not self._kinds:
+            self._usual = {}
+        for kind in kinds:
+            self._custom |= {x: axis for x, axis in kind.axes.items() if x not in self._usual}
+
+    def read(self, table: Mapping[str, Any], known: KnownEntries) -> tuple[set[str], GridTable]:
+        """The names of the axes that are there, and the values of those that are valid."""
+        usual = {key: value for key, value in table.items() if key not in self._custom}
+        for key in usual.keys() & _AMBIGUOUS:
+            del usual[key]
+            self._problems.append(
+                f"[grid] {key} is ambiguous; write gamma_bar for the mean coupling Γ̄, "
+                "or gamma for the non-reciprocal γ"
+            )
+        given = known(usual, self._usual) | {name: table[name] for name in self._custom}
+        grid = {}
+        for name, axis in self.axes.items():
+            if name not in given and axis.default is None:
+                continue
+            values = given.get(name, axis.default)
+            # The values must suit every kind that has an axis of this name.
+            others = {kind.axes[name] for kind in self._kinds if name in kind.axes} - {axis}
+            with self._problems.noting("[grid]"):
+                for other in others:
+                    named(name, partial(checked_axis, other), values)
+                grid[name] = named(name, partial(checked_axis, axis), values)
+        return given.keys() | grid.keys(), grid
+
+    def remedy(self, key: str) -> str:
+        """For a name that is no axis."""
+        advice = suggestion(key, self.axes)
+        if self._custom:
+            return f"{advice} (no function has such a parameter)"
+        return f"{advice} (a coupling of your own needs a matrix in [couplings])"
