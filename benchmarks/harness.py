@@ -62,8 +62,8 @@ class Comparison:
         ratio = theirs / ours
         missed = must is not None and ratio < must
         self._missed |= missed
-        target = "" if must is None else f"{must:,}×" + " MISSED" * missed
-        shown = f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.1f}×"
+        target = "" if must is None else f"{round(must, 2):,}×" + " MISSED" * missed
+        shown = f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:#.2g}×"
         self._rows.append([work, baseline, duration(theirs), duration(ours), shown, target])
 
     def finish(self, *, also_missed=False):
