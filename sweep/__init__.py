@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sweep import analysis, formulas, plots
     from sweep.api.cancel import cancel
     from sweep.api.check import check
+    from sweep.api.coupling_matrix import coupling_matrix
     from sweep.api.export import export
     from sweep.api.open import open_tree as open
     from sweep.api.plan import plan
@@ -31,6 +32,7 @@ __all__ = [
     "analysis",
     "cancel",
     "check",
+    "coupling_matrix",
     "export",
     "formulas",
     "merge",
@@ -54,6 +56,7 @@ _HOMES = {
     "analysis": "sweep.analysis",
     "cancel": "sweep.api.cancel:cancel",
     "check": "sweep.api.check:check",
+    "coupling_matrix": "sweep.api.coupling_matrix:coupling_matrix",
     "export": "sweep.api.export:export",
     "formulas": "sweep.formulas",
     "merge": "sweep.store.operations.merge:merge",

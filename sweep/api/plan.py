@@ -16,7 +16,7 @@ from sweep.coordinator.trials import LONGEST_TRIAL_SECONDS, TRIAL_SECONDS, CostB
 from sweep.procedures.batch import PointBatch
 from sweep.spec.parser import SpecLike, load_spec
 from sweep.store.format.compatibility import stored_bytes
-from sweep.store.format.entry import STORED
+from sweep.store.format.entry import STORED, Entry
 from tasks.support.allocation import memory_limit
 
 _SURVEYED_TILES = 1000
@@ -102,13 +102,20 @@ def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPla
     if survey.memory > memory_limit() / usable_cores():
         warnings.append("some points may be too large for a worker here.")
     figures = {
-        "points": prod(work.entry.grid.shape),
+        "points": _points(work.entry),
         "largest_matrix": float(round(survey.largest_matrix)),
         "core_hours": float(seconds.sum() / 3600),
         "memory_bytes": _WORKER_BYTES + survey.memory,
         "store_bytes": stored_bytes(replace(work.entry, layout=work.layout)) + survey.state_bytes,
     }
     return _KindPlan(figures, 0.0 if procedure.splits_points else longest.max(), warnings)
+
+
+def _points(entry: Entry) -> int:
+    """Those of one spec, whose parts have none in common."""
+    return sum(
+        prod(len(x.values(part[name])) for name, x in entry.axes.items()) for part in entry.grids
+    )
 
 
 @dataclass
@@ -147,5 +154,6 @@ def _survey(work: KindWork) -> _Survey:
     for number in numbers:
         tile = tuple(map(int, np.unravel_index(number, grid.tile_counts)))
         batch = work.batch(tile, np.flatnonzero(grid.requested(tile)))
-        survey.add(work, batch, weight=count / len(numbers))
+        if len(batch):
+            survey.add(work, batch, weight=count / len(numbers))
     return survey

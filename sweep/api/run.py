@@ -10,6 +10,8 @@ from distributed import Client
 from sweep.clusters.options import choose
 from sweep.coordinator.admission import with_spec
 from sweep.coordinator.options import Options, RunWork, checked_times
+from sweep.coordinator.pending import KindWork
+from sweep.coordinator.same_inputs import require_same_inputs
 from sweep.coordinator.session import compute_missing
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
@@ -137,15 +139,20 @@ def work_to_resume(
     A submitted run has brought the `custom_kinds` and all `codes` of its spec along.
     """
     known = KINDS | {kind.name: kind for kind in custom_kinds}
+    by_digest = {code.digest: code for code in codes}
 
-    def require_same_revisions(store: Store) -> Amended:
+    def require_same_numbers(store: Store) -> Amended:
         for name in store.manifest.kinds.keys() & set(names):
-            require_resumable(name, store.manifest.kinds[name].revision, known)
+            entry = store.manifest.kinds[name]
+            require_resumable(name, entry.revision, known)
+            if entry.layout.fingerprints:
+                settings = KindWork(known[name], entry, store.matrix, by_digest).settings
+                require_same_inputs(store.groups.values(), known[name], settings)
         return unchanged(store)
 
     # A name that this release does not know is refused with the revisions.
     kinds = [known[name] for name in names if name in known]
-    return RunWork(require_same_revisions, kinds, codes={code.digest: code for code in codes})
+    return RunWork(require_same_numbers, kinds, codes=by_digest)
 
 
 def _opened(store: Location) -> "DataTree":

@@ -14,9 +14,10 @@ from sweep.coordinator.edited_code import (
     with_code_accepted,
     with_stored_records,
 )
+from sweep.coordinator.same_inputs import require_same_inputs
 from sweep.kinds.base import Kind
 from sweep.kinds.own_code import codes_in
-from sweep.schema.grid import choose_chunks
+from sweep.schema.grid import GridTable, choose_chunks
 from sweep.spec.checked import Spec
 from sweep.store.format.code_records import code_text
 from sweep.store.format.compatibility import conflicts, joined
@@ -49,11 +50,14 @@ def with_spec(
     new = _with_axes_of_store(new, Manifest(kept), store)
     entries = dict(new.kinds)
 
-    edits = {name: edited_functions(kept[name], entries[name]) for name in kept.keys() & entries}
+    # A kind that the spec does not ask for still shares the code in [model].
+    sections = {name: keys for entry in entries.values() for name, keys in entry.settings.items()}
+    texts = {digest: text for entry in entries.values() for digest, text in entry.code.items()}
+    edits = {name: edited_functions(entry, sections) for name, entry in kept.items()}
     if any(edits.values()) and not accept_code:
         raise refusal({name: edits[name] for name in sorted(edits) if edits[name]})
-    for name in edits:
-        kept[name] = with_code_accepted(kept[name], entries[name])
+    kept = {name: with_code_accepted(entry, sections, texts) for name, entry in kept.items()}
+    for name in kept.keys() & entries:
         entries[name] = with_stored_records(entries[name], kept[name])
 
     wants_more = {}
@@ -67,6 +71,9 @@ def with_spec(
         kept[kind.name] = _with_length_of(decisive, before, kind)
         entries[kind.name] = _with_length_of(decisive, asked, kind)
     _require_no_conflicts(kept, entries)
+    kept_groups = [group for name, group in store.groups.items() if name in kept]
+    for kind in spec.kinds:
+        require_same_inputs(kept_groups, kind, spec.sections)
 
     for name in set(recompute) & old.kinds.keys():
         generation = next_generation(old.kinds[name].generation, entries[name].generation)
@@ -78,13 +85,18 @@ def _new_entry(spec: Spec, kind: Kind) -> Entry:
     layout, axes = kind.layout(spec.sections), kind.axes_in(spec.sections, spec.grid)
     lengths = {name: len(axis.values(spec.grid[name])) for name, axis in axes.items()}
     settings = _as_stored(spec.settings(kind))
+    grids: list[GridTable] = []
+    for part in spec.parts:
+        own = {name: part[name] for name in axes}
+        if own not in grids:
+            grids.append(own)
     return Entry(
         revision=kind.revision,
         settings=settings,
         axes={name: axis.as_recorded() for name, axis in axes.items()},
         chunks=list(choose_chunks(axes, lengths, max(layout.bytes_per_point(), default=0))),
         layout=layout,
-        grids=[{name: spec.grid[name] for name in axes}],
+        grids=grids,
         length=kind.procedure.length(spec.sections),
         generation=next_generation(kind.revision, settings, spec.grid),
         code={code.digest: code_text(code) for code in codes_in(spec.sections_of(kind))},
@@ -102,7 +114,7 @@ def _changed_before_any_result(store: Store, new: Manifest, accept_code: bool) -
         if name not in new.kinds or not group.entry.code:
             continue
         before, asked = group.entry, new.kinds[name]
-        is_edited = bool(edited_functions(before, asked)) and not accept_code
+        is_edited = bool(edited_functions(before, asked.settings)) and not accept_code
         is_changed = before.axes != asked.axes or any(conflicts({name: before}, {name: asked}))
         if (is_edited or (is_changed and not has_progress(group))) and not has_results(group):
             afresh.append(name)

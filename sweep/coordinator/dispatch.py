@@ -105,15 +105,17 @@ class Dispatcher:
         )
 
     def _entry(self, bundle: Bundle) -> tuple[tuple[str, str], Any]:
-        calls = [
-            Call(task.work.kind.compute, task.batch, task.allowance_to_send, self._timeout_of(task))
-            for task in bundle.tasks
-        ]
+        calls = [self._call(task) for task in bundle.tasks]
         orders = Orders(self._topic, bundle.key, bundle.seconds, bundle.is_watched)
         # Pickled, so that the scheduler need not have this package. Dask is slow to hash `bytes`.
         call = bytearray(cloudpickle.dumps(partial(perform_bundle, calls, orders)))
         key = _dashboard_label(bundle.tasks[0]), bundle.key
         return key, (operator.call, (pickle.loads, call))
+
+    def _call(self, task: Task) -> Call:
+        kind = task.work.kind
+        batch = kind.for_worker(task.batch)
+        return Call(kind.compute, batch, task.allowance_to_send, self._timeout_of(task))
 
     async def _fetch(self, bundle: Bundle, future: Future[Any]) -> None:
         """Dask's `as_completed` drops a future that fails mid-fetch."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from tasks.errors import InputError
 from tasks.outcome import Status
 
 
-def edited_functions(before: Entry, asked: Entry) -> list[str]:
+def edited_functions(before: Entry, sections: dict[str, Any]) -> list[str]:
     """The names of the functions that both have at one place, but with other code."""
     old = dict(code_records(before.settings))
     return [
         record[NAME]
-        for place, record in code_records(asked.settings)
+        for place, record in code_records(sections)
         if place in old and old[place][DIGEST] != record[DIGEST]
     ]
 
@@ -54,14 +55,19 @@ def refusal(edits: Mapping[str, list[str]]) -> InputError:
     )
 
 
-def with_code_accepted(before: Entry, asked: Entry) -> Entry:
-    """The store's entry with the spec's code. The old text stays, marked as vouched for."""
+def with_code_accepted(
+    before: Entry, sections: dict[str, Any], new_texts: Mapping[str, dict[str, Any]]
+) -> Entry:
+    """The store's entry with the code of a spec. The old text stays, marked as vouched for."""
+    if not edited_functions(before, sections):
+        return before
     settings, texts = deepcopy(before.settings), dict(before.code)
-    new = dict(code_records(asked.settings))
+    new = dict(code_records(sections))
     for place, record in code_records(settings):
         if place in new and new[place][DIGEST] != record[DIGEST]:
             old_digest, new_digest = record[DIGEST], new[place][DIGEST]
             texts[old_digest] = texts.get(old_digest, {}) | {ACCEPTED_AS: new_digest}
+            texts.setdefault(new_digest, new_texts[new_digest])
             record.update({NAME: new[place][NAME], DIGEST: new_digest})
     return replace(before, settings=settings, code=texts)
 

@@ -1,7 +1,7 @@
 """The main loop: keep the workers supplied with tasks, and save their results every few seconds."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from threading import Event
@@ -12,6 +12,7 @@ from sweep.coordinator.bundles import Bundle, Bundler
 from sweep.coordinator.dispatch import Dispatcher, Result
 from sweep.coordinator.first_result import fitted_to_store
 from sweep.coordinator.performing import Performed
+from sweep.coordinator.same_inputs import checked_inputs, with_fingerprints
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.setbacks import TimeLimit, Verdict, after_death, slow_tasks
 from sweep.coordinator.task import Task
@@ -45,7 +46,7 @@ class Coordinator:
         self._report = report
         self._limit = TimeLimit(point_timeout, schedule.estimates)
         longest_task = self._limit.seconds / _TASKS_PER_TIME_LIMIT
-        self._bundler = Bundler(schedule, self._fresh_tasks(), longest_task)
+        self._bundler = Bundler(schedule, schedule.tasks(), longest_task)
         self._dispatcher = Dispatcher(pool, self._limit.timeout_of)
         self._progress = Progress(schedule.points)
         self._time_left = TimeLeft(schedule.estimates)
@@ -87,13 +88,6 @@ class Coordinator:
                 self._writer.save_meanwhile()
                 self._publish()
                 next_save = time.monotonic() + _SAVE_SECONDS
-
-    def _fresh_tasks(self) -> Iterator[Task]:
-        for task in self._schedule.tasks():
-            if task.portion.needs_worker:
-                yield task
-            else:
-                self._carry_out([(task, Outcome.uniform(len(task.slots), Status.PENDING))])
 
     def _recover(self) -> None:
         self._collect(0)
@@ -164,6 +158,7 @@ class Coordinator:
             self._carry_out(self._limit.after_timeout(task, performed.stuck_at))
             return
         outcome = fitted_to_store(task, performed.outcome, self._writer)
+        outcome = checked_inputs(task, outcome, self._schedule.fingerprints)
         rest = task.remainder(outcome)
         self._schedule.estimates.record(task, outcome, performed.seconds, rest)
         is_unfinished = self._save(task, outcome)
@@ -186,6 +181,7 @@ class Coordinator:
             return False
         finished = 0
         for points, part in task.portion.results(outcome):
+            part = with_fingerprints(task, points, part, self._schedule.fingerprints)
             self._writer.add(task.work.kind.name, task.tile, task.slots[points], part)
             finished += int((part.status != Status.PENDING).sum())
             self._progress.troubled += int((part.status > Status.DONE).sum())

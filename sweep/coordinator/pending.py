@@ -79,10 +79,9 @@ def pending_points(
     batch = work.batch(tile, stored.slots)
     cost = work.kind.cost(batch)
     seconds_left = cost.seconds * work.kind.procedure.share_left(work.settings, stored)
-    parts = [
-        PendingPoints(
-            cost_class, batch.take(own), stored.take(own), cost.seconds[own], seconds_left[own]
-        )
-        for cost_class, own in work.cost_classes(cost.classes)
-    ]
+    parts = []
+    for cost_class, in_class in work.cost_classes(cost.classes):
+        own = in_class[np.argsort(cost.set_ups[in_class], kind="stable")]
+        times = cost.seconds[own], seconds_left[own]
+        parts.append(PendingPoints(cost_class, batch.take(own), stored.take(own), *times))
     return sorted(parts, key=lambda part: -part.seconds.max())

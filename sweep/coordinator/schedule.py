@@ -13,6 +13,7 @@ from sweep.coordinator.task import Task
 from sweep.kinds.base import Kind
 from sweep.procedures.at_once import Pace, Procedure
 from sweep.schema.grid import Tile
+from sweep.store.format.fingerprints import Fingerprints
 from sweep.store.format.group import Group
 from sweep.store.store import Store
 from tasks.code.user_code import UserCode
@@ -45,6 +46,7 @@ class Schedule:
         self.threads = 1
         self.bundle_seconds = TASK_SECONDS  # no task should be longer
         self.trial_seconds = TASK_SECONDS  # nor one of a class that has not been measured
+        self.fingerprints = Fingerprints(())
         self._redo = redo
         self._tiles: list[_PendingTile] = []
 
@@ -57,6 +59,7 @@ class Schedule:
     ) -> None:
         """Find the pending points of these kinds, and estimate their cost."""
         groups = store.groups
+        self.fingerprints = Fingerprints.stored_in(groups.values())
         for kind in kinds:
             group = groups[kind.name]
             work = KindWork(kind, group.entry, store.matrix, codes or {})

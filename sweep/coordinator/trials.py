@@ -84,7 +84,9 @@ class Trials:
         """
         kind, client = self._work.kind, self._client
         portion = kind.procedure.trial(batch, kind.cost(batch).seconds, limit)
-        call = Call(kind.compute, portion.batch, portion.allowance, _TIMEOUT_SECONDS)
+        call = Call(
+            kind.compute, kind.for_worker(portion.batch), portion.allowance, _TIMEOUT_SECONDS
+        )
         futures = [client.submit(perform, call, pure=False, workers=[x]) for x in client.nthreads()]
         with suppress(KilledWorker):
             results: list[Performed] = [future.result() for future in futures]

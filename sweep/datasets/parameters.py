@@ -124,10 +124,10 @@ class Parameters:
         An unknown P is refused only if there are points with N = 2 at which it is `needed`.
         """
         pattern = self.model["pattern"]
-        if isinstance(pattern, dict):  # a large matrix
+        if isinstance(pattern, dict):  # a large matrix, or one that differs from point to point
             return np.nan
         if not isinstance(pattern, list | Matrix):
-            if np.isin(pattern, ["circulant", "two-groups"]).all():
+            if np.isin(pattern, ["circulant", "two-groups", "drift"]).all():
                 pattern = pattern_matrix("circulant", 2)  # for two particles, they are the same
             elif ((self.axis("N") == 2) & needed).any():
                 raise InputError(
@@ -146,8 +146,8 @@ class Parameters:
 
     def _has_complete_graph(self) -> bool:
         graph = self.model.get("graph", "complete")
-        if isinstance(graph, dict):  # a store names a large matrix, and says this of it
-            return bool(graph["complete"])
+        if isinstance(graph, dict):  # a store says this of a large matrix, but not of a source
+            return bool(graph.get("complete"))
         return is_complete(Matrix(graph) if isinstance(graph, list) else graph)
 
     def _rename_coupling(self, old: str, new: str) -> None:

@@ -37,10 +37,13 @@ def to_dataset(result: Result) -> xr.Dataset:
         setting = point.pop(key)
         if setting != getattr(Model, key):
             model[key] = setting
-    if "couplings" in model:
-        matrices = dict(model["couplings"])
-        new_names = free_names(matrices, chain(values, *(dims[name] for name in values)))
-        model["couplings"] = {new_names.get(name, name): x for name, x in matrices.items()}
+    couplings = dict(model.get("couplings", ()))
+    for keyword, key in (("normalize", "normalize"), ("disorder_seed", "seed")):
+        if keyword in point and keyword not in couplings:
+            model[key] = point.pop(keyword)
+    if couplings:
+        new_names = free_names(couplings, chain(values, *(dims[name] for name in values)))
+        model["couplings"] = {new_names.get(name, name): x for name, x in couplings.items()}
         point = {new_names.get(name, name): value for name, value in point.items()}
     dataset = xr.Dataset({name: (dims[name], value) for name, value in values.items()}, point)
     if "angle" in dataset.dims:  # one grid serves both angles of a pair

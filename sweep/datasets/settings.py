@@ -24,8 +24,9 @@ Settings = dict[str, dict[str, Any]]
 MODEL_KEYS = ("D", "kac", "pattern")
 # The settings have these only where they are not the default.
 NETWORK_KEYS = ("graph", "species", "couplings")
-# The keys that describe the noise and the pair coupling. Any other one brings a further term.
-_KEYS_WITHOUT_FURTHER_TERMS = frozenset({"D", "kac", "pattern", "graph", "species", "couplings"})
+# The keys that describe the noise and the pair coupling. Any other one counts as a further term,
+# and so does `normalize`, which the formulas do not know either.
+_KEYS_WITHOUT_FURTHER_TERMS = frozenset({*MODEL_KEYS, *NETWORK_KEYS, "seed"})
 
 
 def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:

@@ -8,8 +8,9 @@ import numpy as np
 
 from sweep.kinds.cost import Cost
 from sweep.kinds.observables import observing_nanoseconds, require_fitting_models
-from sweep.kinds.rotors import System, rotor_kind, systems_in
+from sweep.kinds.rotors import rotor_kind
 from sweep.kinds.step_cost import step_cost
+from sweep.kinds.systems import System, typical_systems_in
 from sweep.procedures.batch import Allowance, PointBatch, Settings
 from sweep.procedures.saved_state import FromSavedState, saved_values
 from sweep.schema.axes import AxisValues
@@ -62,8 +63,8 @@ def _state_bytes(system: System) -> float:
 
 
 def _state_bytes_of_each(batch: PointBatch) -> Floats:
-    sizes = np.empty(len(batch))
-    for points, system in systems_in(batch):
+    sizes = np.ones(len(batch))
+    for points, system in typical_systems_in(batch):
         sizes[points] = _state_bytes(system)
     return sizes
 

@@ -37,6 +37,10 @@ class Kind:
     find_axes: Callable[[Settings, Collection[str]], Mapping[str, Axis]] | None = None
     # Sentences for a plan, about settings that would make these points much cheaper.
     advice: Callable[[PointBatch], list[str]] = lambda _batch: []
+    # A batch as a worker is to get it, without any settings that its points do not need.
+    for_worker: Callable[[PointBatch], PointBatch] = lambda batch: batch
+    # The values of its layout's fingerprints at a batch's first point, without computing that.
+    fingerprints: Callable[[PointBatch], Mapping[str, int]] = lambda _batch: {}
     # Those of a kind that a spec has defined. They hold code, which a store never gives back.
     own_settings: Settings | None = None
     # Its code is then part of this package, and workers must have the same revision of it.

@@ -21,6 +21,8 @@ class Cost:
     # Points with equal numbers are computed in the same way, so that the measured time of one tells
     # about the others. Points with different numbers never share a task.
     classes: Ints
+    # Points with equal numbers share their set-up, such as a drawn graph, and so go out together.
+    set_ups: Ints
 
     @staticmethod
     def of(
@@ -33,6 +35,7 @@ class Cost:
             states=np.full(size, states, float),
             is_refused=np.zeros(size, bool),
             classes=np.zeros(size, np.int64),
+            set_ups=np.zeros(size, np.int64),
         )
 
     @staticmethod

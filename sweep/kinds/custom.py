@@ -21,10 +21,10 @@ from sweep.schema.variables import FOUND_LAYOUT, Layout
 from tasks.code.failures import blaming
 from tasks.code.user_code import UserCode
 from tasks.errors import InputError, TooLargeError
+from tasks.model.matrix_function import RNG
+from tasks.model.matrix_source import canonical
 from tasks.outcome import Outcome, Status, blank
 from tasks.support.validation import Checked, setting, whole
-
-RNG, SEED = "rng", "seed"  # the parameters that the section's `seed` fills
 
 _GUESSED_SECONDS = 0.1  # for one call, until the first have been measured
 
@@ -125,15 +125,8 @@ def _fresh(value: Any) -> Any:
 
 
 def _generator(seed: int, point: Mapping[str, Any]) -> np.random.Generator:
-    """Random numbers that depend on the seed and the point alone.
-
-    Real values count to 12 digits, as they do on an axis, and 2.0 is the same as 2.
-    """
-    values = {}
-    for name, value in point.items():
-        if isinstance(value, float):
-            value = int(value) if value.is_integer() else float(f"{value:.12g}")
-        values[name] = value
+    """Random numbers that depend on the seed and the point alone."""
+    values = {name: canonical(value) for name, value in point.items()}
     digest = sha256(json.dumps([seed, values], sort_keys=True).encode()).digest()
     return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
 

@@ -4,7 +4,8 @@ from functools import partial
 
 from sweep.kinds.cost import Cost
 from sweep.kinds.exact_cost import collective_cost, cost_by_basis, plane_wave_cost
-from sweep.kinds.rotors import System, rotor_kind
+from sweep.kinds.rotors import rotor_kind
+from sweep.kinds.systems import System
 from sweep.procedures.batch import Allowance, Settings
 from sweep.schema.variables import Layout
 from tasks.api.results import EdResult

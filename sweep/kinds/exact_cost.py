@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.kinds.cost import Cost
-from sweep.kinds.rotors import System
+from sweep.kinds.systems import System
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
 from tasks.exact.collective.choice import expected_states
 from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver

@@ -6,7 +6,8 @@ import numpy as np
 
 from sweep.kinds.cost import Cost
 from sweep.kinds.exact_cost import plane_wave_cost
-from sweep.kinds.rotors import System, rotor_kind
+from sweep.kinds.rotors import rotor_kind
+from sweep.kinds.systems import System
 from sweep.procedures.batch import Allowance, Settings
 from sweep.schema.variables import Layout
 from tasks.api.results import ExceptionalResult

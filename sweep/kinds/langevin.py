@@ -12,7 +12,8 @@ from sweep.kinds.langevin_cost import (
     realizations_per_stream,
 )
 from sweep.kinds.observables import require_fitting_models
-from sweep.kinds.rotors import System, outcome_by_system, rotor_kind
+from sweep.kinds.rotors import rotor_kind
+from sweep.kinds.systems import System
 from sweep.kinds.time_series import SECTIONS, check_series, series_coordinates
 from sweep.procedures.batch import Allowance, PointBatch, Settings
 from sweep.procedures.sum_of_parts import SumOfParts
@@ -22,11 +23,15 @@ from tasks.api.observables import about, coordinates_of, langevin_variables, req
 from tasks.api.results import LangevinResult
 from tasks.ensemble.langevin import Ensemble, LangevinSettings, tally_of
 from tasks.ensemble.moment_kernel import BATCHES
-from tasks.ensemble.observed_ensemble import ObservedEnsemble, observed_words
+from tasks.ensemble.observed_ensemble import ObservedEnsemble, observed_outcome, observed_words
 from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Ints
 from tasks.support.validation import named
+
+# Each part of a point brings along what its results need of the model, so that the coordinator
+# need not build that.
+_READER = "tally reader"
 
 
 def _layout(settings: Settings) -> Layout:
@@ -57,20 +62,21 @@ def _ensembles(system: System) -> list[ObservedEnsemble]:
 def _compute(system: System, allowance: Allowance) -> Outcome:
     memory = memory_of_particles(system)
     require_memory(memory, allowance.memory, "the ensemble", memory_remedy(system))
-    start, stop = allowance.samples.start, allowance.samples.stop
+    ensembles = _ensembles(system)
     outcome = Outcome.uniform(len(system), Status.PENDING)
-    outcome.values[PROGRESS] = np.array([each.simulate(start, stop) for each in _ensembles(system)])
+    if allowance.samples:
+        start, stop = allowance.samples.start, allowance.samples.stop
+        outcome.values[PROGRESS] = np.array([each.simulate(start, stop) for each in ensembles])
+    outcome.values[_READER] = np.array([each.ensemble.reader() for each in ensembles], object)
     return outcome
 
 
-def _finish(batch: PointBatch, tallies: Ints) -> Outcome:
-    def of_system(points: Ints, system: System) -> Outcome:
-        outcome = Outcome.uniform(len(system), Status.PENDING)
-        for place, ensemble in enumerate(_ensembles(system)):
-            outcome.insert(np.array([place]), ensemble.outcome(tallies[points[place]]))
-        return outcome
-
-    return outcome_by_system(batch, of_system)
+def _finish(batch: PointBatch, tallies: Ints, last: Outcome) -> Outcome:
+    observables = batch.settings["langevin"].observables
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    for point, (reader, tally) in enumerate(zip(last.values[_READER], tallies, strict=True)):
+        outcome.insert(np.array([point]), observed_outcome(reader, observables, tally))
+    return outcome
 
 
 def _realizations(settings: Settings) -> int:

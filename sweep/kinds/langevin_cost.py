@@ -6,8 +6,8 @@ import numpy as np
 
 from sweep.kinds.cost import Cost
 from sweep.kinds.observables import observing_nanoseconds
-from sweep.kinds.rotors import System, systems_in
 from sweep.kinds.step_cost import packed_step_cost, step_cost
+from sweep.kinds.systems import System, typical_systems_in
 from sweep.procedures.batch import PointBatch
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import LANES
@@ -66,7 +66,9 @@ def memory_remedy(system: System) -> str:
 
 def realizations_per_stream(batch: PointBatch) -> int:
     """How many realizations share their random numbers, and so belong in one task."""
-    return 1 if all(_runs_separately(system) for _, system in systems_in(batch)) else STREAM
+    if batch.settings["langevin"].streams == "shared":
+        return STREAM
+    return 1 if all(_runs_separately(system) for _, system in typical_systems_in(batch)) else STREAM
 
 
 def advice(batch: PointBatch) -> list[str]:
@@ -97,8 +99,10 @@ def advice(batch: PointBatch) -> list[str]:
 
 def _total_cost(batch: PointBatch) -> tuple[float, float]:
     """The seconds of all points, and the bytes of the largest."""
-    costs = [ensemble_cost(system) for _, system in systems_in(batch)]
-    return sum(cost.seconds.sum() for cost in costs), max(cost.memory.max() for cost in costs)
+    costs = [ensemble_cost(system) for _, system in typical_systems_in(batch)]
+    return sum(cost.seconds.sum() for cost in costs), max(
+        (cost.memory.max() for cost in costs), default=0
+    )
 
 
 def _runs_separately(system: System) -> bool:

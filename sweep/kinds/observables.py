@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from sweep.kinds.rotor_axes import MODEL_AXES
+from sweep.kinds.systems import model_at
 from sweep.procedures.batch import Settings
 from sweep.schema.axes import AxisValues
 from tasks.api.observables import require_fitting
@@ -47,11 +47,7 @@ def _some_points(
     settings: ModelSettings, axis_values: Mapping[str, AxisValues]
 ) -> list[tuple[Model, dict[str, float]]]:
     """The model and the couplings at a few points of the grid, those of the least N first."""
-    axes = {
-        name: sorted(axis_values[name].tolist())
-        for name in (*MODEL_AXES, *settings.parameters)
-        if name in axis_values
-    }
+    axes = {name: sorted(values.tolist()) for name, values in axis_values.items() if name != "ell"}
     defaults = {name: each.default or 0.0 for name, each in settings.parameters.items()}
     diagonal = [
         {name: values[round(place * (len(values) - 1))] for name, values in axes.items()}
@@ -62,7 +58,7 @@ def _some_points(
     points = []
     for point in distinct.values():
         with suppress(InputError):  # the kind's own check reports a model that does not fit N
-            model = settings.model(point["N"], point["m"], point.get("D", settings.D))
+            model = model_at(settings, point)
             points.append((model, {name: point.get(name, x) for name, x in defaults.items()}))
     return points
 
@@ -73,9 +69,10 @@ def require_fitting_models(
     """Refuse a built-in observable that is not defined at some N or m of the grid."""
     if not any(isinstance(each.source, str) for each in observables):
         return
+    first = {name: values.item(0) for name, values in axes.items()}
     for N in axes["N"].tolist():
         for m in axes["m"].tolist():
-            require_fitting(observables, settings.model(N, m, settings.D))
+            require_fitting(observables, model_at(settings, first | {"N": N, "m": m}))
 
 
 def observing_nanoseconds(observables: Sequence[Observable], N: int, copies: int) -> float:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from sweep.schema.axes import Axis
 from sweep.schema.implied_axes import in_rotor_order
-from tasks.model.parameters import check_coupling, check_ell, check_m, check_N
+from tasks.model.matrix_source import SAMPLE
+from tasks.model.parameters import check_coupling, check_ell, check_m, check_N, check_sample
 from tasks.model.rotors import ModelSettings
 from tasks.support.validation import positive
 
@@ -26,10 +27,12 @@ ROTOR_AXES = {
         default="auto",
     ),
 }
+SAMPLE_AXIS = Axis("whole", check=check_sample)
 COUPLING_AXIS = Axis(power_of_D=1, check=check_coupling)
 
-# Each value of these makes another `Model`. Those that are keys of [model] too are axes only where
-# [grid] has them. Every other axis but `ell` is a parameter of one of the model's terms.
+# Each value of these makes another `Model`, as does each of the `disorder_axes`. Those that are
+# keys of [model] too are axes only where [grid] has them. Every other axis but `ell` is a parameter
+# of one of the model's terms.
 MODEL_AXES = ("N", "m", "D")
 
 
@@ -40,6 +43,16 @@ def axes_of_model(model: ModelSettings, grid: Collection[str]) -> dict[str, Axis
     for name, parameter in model.parameters.items():
         plain = ROTOR_AXES.get(name, COUPLING_AXIS)
         axes[name] = replace(plain, power_of_D=parameter.power_of_D, default=parameter.default)
+    return axes | disorder_axes(model, grid)
+
+
+def disorder_axes(model: ModelSettings, grid: Collection[str]) -> dict[str, Axis]:
+    """The sample, and the axes that only the model's matrices depend on."""
+    axes: dict[str, Axis] = {}
+    for source in model.sources.values():
+        axes |= {name: Axis(axis_type) for name, axis_type in source.axis_types.items()}
+    if SAMPLE in grid and SAMPLE not in model.parameters:
+        axes[SAMPLE] = SAMPLE_AXIS
     return axes
 
 

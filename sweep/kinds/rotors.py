@@ -1,77 +1,45 @@
-"""What all kinds of the rotor model share: the way from a batch of points to a `Model`."""
+"""What all kinds of the rotor model share: the section [model], its axes, and work by systems."""
 
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from math import inf, log2
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from math import log2
 from typing import Any
 
 import numpy as np
 
 from sweep.kinds.base import CheckTogether, Kind, accept_all
 from sweep.kinds.cost import Cost
-from sweep.kinds.rotor_axes import MODEL_AXES, ROTOR_AXES, axes_of_model, in_store_order
+from sweep.kinds.drawn_matrices import declared_fingerprints, fingerprints_at_first, fingerprints_of
+from sweep.kinds.rotor_axes import ROTOR_AXES, axes_of_model, in_store_order
+from sweep.kinds.systems import (
+    System,
+    network_axes,
+    systems_in,
+    typical_systems_in,
+    with_own_files_only,
+)
 from sweep.procedures.batch import Allowance, PointBatch, Settings
 from sweep.schema.axes import Axis, AxisValues
-from tasks.errors import TooLargeError
-from tasks.exact.solver.problem import Calculation
-from tasks.model.couplings import Couplings
-from tasks.model.parameters import Ell, check_ell
-from tasks.model.rotors import Model, ModelSettings
+from sweep.schema.variables import Layout
+from tasks.errors import InputError, TooLargeError
+from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome, Status
-from tasks.support.arrays import Ints, indices_by_value
+from tasks.support.arrays import indices_by_value
 from tasks.support.validation import Checked, named
 
 # Up to here each N, m or cutoff has a cost class of its own. Beyond, those within √2 share one.
 _SMALL_NUMBER = 32
-_NEARLY_EQUAL = 1 + 1 / _SMALL_NUMBER  # as a ratio of two sizes
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """Points that differ only in their couplings, so that they can share their matrices."""
-
-    model: Model
-    ell: Ell  # "auto" for a kind that has no cutoff
-    couplings: Couplings
-    settings: Settings
-    axes: Collection[str]  # of the kind
-
-    def __len__(self) -> int:
-        return len(self.couplings)
-
-    def take(self, points: Ints) -> "System":
-        return replace(self, couplings=self.couplings.take(points))
-
-    def calculation(self, memory: float = inf) -> Calculation:
-        return Calculation(self.model, self.ell, self.couplings, memory)
-
-
-def systems_in(batch: PointBatch) -> Iterator[tuple[Ints, System]]:
-    """Sort points by all that makes another model or basis. Each group comes with its places."""
-    model_axes = [name for name in MODEL_AXES if name in batch.values]
-    shared = [name for name in (*model_axes, "ell") if name in batch.values]
-    for points in batch.alike_in(shared):
-        values = {name: batch[name][points[0]].item() for name in shared}
-        ell = check_ell(values.pop("ell", "auto"))
-        model = _model(batch.settings["model"], **values)
-        couplings = {name: batch[name][points] for name in batch.values if name not in shared}
-        yield points, System(model, ell, Couplings(couplings), batch.settings, [*batch.values])
-
-
-def outcome_by_system(batch: PointBatch, compute: Callable[[Ints, System], Outcome]) -> Outcome:
-    """Join the outcomes of a function that takes one system, and its places in the batch."""
-    outcome = Outcome.uniform(len(batch), Status.PENDING)
-    for points, system in systems_in(batch):
-        outcome.insert(points, compute(points, system))
-    return outcome
+_ALIKE_IN_TIME = 4  # as a ratio of two points' estimates
+_GUESSED_SECONDS = 0.1  # for a point whose model could not be made here
 
 
 def rotor_kind(
     name: str,
     *,
     sections: Mapping[str, type[Checked]],
+    layout: Callable[[Settings], Layout],
     cost: Callable[[System], Cost],
     compute: Callable[[System, Allowance], Outcome],
     has_cutoff: bool,
@@ -91,9 +59,18 @@ def rotor_kind(
         return in_store_order(axes, left_out=searched_axes(settings))
 
     def check_with_model(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
+        model: ModelSettings = settings["model"]
         for N in axes["N"]:
-            named("[model]", settings["model"].network_of, int(N))
+            named("[model]", model.require_fitting, int(N))
+        for axis in set(searched_axes(settings)) & set(model.matrix_axes):
+            raise InputError(
+                f"[{name}] searches along {axis}, so no matrix can depend on it; give the "
+                "matrix an axis of another name"
+            )
         check(settings, axes)
+
+    def layout_with_fingerprints(settings: Settings) -> Layout:
+        return layout(settings).with_fingerprints(declared_fingerprints(settings["model"]))
 
     all_sections: dict[str, type[Checked]] = {"model": ModelSettings, **sections}
     defaults = {section: settings_type() for section, settings_type in all_sections.items()}
@@ -103,6 +80,9 @@ def rotor_kind(
         find_axes=find_axes,
         sections=all_sections,
         check=check_with_model,
+        layout=layout_with_fingerprints,
+        for_worker=with_own_files_only,
+        fingerprints=fingerprints_at_first,
         cost=partial(_cost, cost),
         compute=partial(_compute, compute),
         is_built_in=True,
@@ -110,33 +90,28 @@ def rotor_kind(
     )
 
 
-@lru_cache(maxsize=16)
-def _model(settings: ModelSettings, N: int, m: int, **keys: Any) -> Model:
-    """The `keys` are those of [model] that are axes."""
-    own = replace(settings, **keys) if keys else settings
-    return own.model(N, m, own.D)
-
-
 def _compute(
     compute: Callable[[System, Allowance], Outcome], batch: PointBatch, allowance: Allowance
 ) -> Outcome:
     """The systems share the allowed time. The first is worked on however little that is."""
-    deadline, has_begun = time.monotonic() + allowance.seconds, False
-
-    def of_system(points: Ints, system: System) -> Outcome:
-        nonlocal has_begun
+    deadline = time.monotonic() + allowance.seconds
+    outcome = Outcome.uniform(len(batch), Status.PENDING)
+    for points, system in systems_in(batch):
         seconds_left = deadline - time.monotonic()
-        if has_begun and seconds_left < 0:
-            return Outcome.uniform(len(system), Status.PENDING)
-        has_begun = True
-        return compute(system, replace(allowance.take(points), seconds=seconds_left))
-
-    return outcome_by_system(batch, of_system)
+        part = compute(system, replace(allowance.take(points), seconds=seconds_left))
+        for name, number in fingerprints_of(system.model, batch.settings["model"]).items():
+            part.values[name] = np.full(len(points), number)
+        outcome.insert(points, part)
+        if time.monotonic() > deadline:
+            break
+    return outcome
 
 
 def _cost(cost: Callable[[System], Cost], batch: PointBatch) -> Cost:
     parts = []
-    for points, system in systems_in(_with_fewer_sizes(batch)):
+    has_estimate = np.zeros(len(batch), bool)
+    for points, system in typical_systems_in(batch):
+        has_estimate[points] = True
         model = system.model
         cutoff = 0 if system.ell == "auto" else system.ell
         sizes = [_rounded(number) for number in (model.N, model.m, cutoff)]
@@ -147,21 +122,26 @@ def _cost(cost: Callable[[System], Cost], batch: PointBatch) -> Cost:
             except TooLargeError:
                 part = Cost.of_refused(len(alike))
             parts.append((points[alike], part.set_apart_by(*sizes, int(symmetries[alike[0]]))))
-    return Cost.joined(len(batch), parts)
+    unknown = np.flatnonzero(~has_estimate)
+    if len(unknown):
+        parts.append((unknown, Cost.of(len(unknown), _GUESSED_SECONDS)))
+    return _with_networks_together(Cost.joined(len(batch), parts), batch)
 
 
-def _with_fewer_sizes(batch: PointBatch) -> PointBatch:
-    """The batch with nearly equal values of N replaced by the largest of them.
+def _with_networks_together(cost: Cost, batch: PointBatch) -> Cost:
+    """So that a task has many points of few networks, and shares the matrices of each among them.
 
-    An estimate takes milliseconds for each model, which for thousands of sizes would be too long.
+    Tasks are filled in the order of the points' times, so those that are alike are made equal.
     """
-    N = batch["N"].copy()
-    if N.min() == N.max():
-        return batch
-    steps = np.floor(np.log(N) / np.log(_NEARLY_EQUAL)).astype(int)
-    for points in indices_by_value(steps):
-        N[points] = N[points].max()
-    return replace(batch, values={**batch.values, "N": N})
+    axes = network_axes(batch)
+    if not axes:
+        return cost
+    ranks = [np.unique(batch[name], return_inverse=True)[1] for name in axes]
+    _, set_ups = np.unique(ranks, axis=1, return_inverse=True)
+    magnitudes = np.floor(np.log(cost.seconds) / np.log(_ALIKE_IN_TIME)).astype(np.int64)
+    _, alike = np.unique([cost.classes, magnitudes], axis=1, return_inverse=True)
+    means = np.bincount(alike.ravel(), cost.seconds) / np.bincount(alike.ravel())
+    return replace(cost, seconds=means[alike.ravel()], set_ups=set_ups.ravel())
 
 
 def _rounded(number: int) -> float:

@@ -43,11 +43,6 @@ class Portion:
     allowance: Allowance = field(default_factory=Allowance)  # the worker fills in its memory
 
     @property
-    def needs_worker(self) -> bool:
-        """If not, `results` can be had at once, from an outcome in which all points are pending."""
-        return True
-
-    @property
     def is_given_up(self) -> bool:
         """Whether its points have failed in another portion, so that this one is of no use."""
         return False

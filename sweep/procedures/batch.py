@@ -34,6 +34,10 @@ class PointBatch:
     def __getitem__(self, axis: str) -> AxisValues:
         return self.values[axis]
 
+    def values_at(self, point: int) -> dict[str, Any]:
+        """One point's values, as plain Python numbers and texts."""
+        return {name: values.item(point) for name, values in self.values.items()}
+
     def take(self, points: Ints | Sequence[int]) -> "PointBatch":
         chosen = np.asarray(points)
         return replace(self, values={name: each[chosen] for name, each in self.values.items()})

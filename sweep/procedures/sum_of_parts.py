@@ -3,6 +3,7 @@
 The kind's `compute` draws the samples in `Allowance.samples`. It leaves the points pending, and
 returns their *tally* as `PROGRESS`: a vector of integers that starts with the number of samples,
 and that adds up over parts. Once a tally is whole, the kind's `finish` turns it into results.
+The range of samples is empty if an earlier run drew them all, and stopped before it evaluated them.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -18,9 +19,10 @@ from sweep.schema.variables import PROGRESS, fitted
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
-# From some points and their whole tallies, of shape (point, word), to their results. A store of an
-# earlier release may keep only the beginning of a tally, and one merged from it zeros for the rest.
-Finish = Callable[[PointBatch, Ints], Outcome]
+# From some points, their whole tallies of shape (point, word), and what `compute` has last returned
+# for them, to their results. A store of an earlier release may keep only the beginning of a tally,
+# and one merged from it zeros for the rest.
+Finish = Callable[[PointBatch, Ints, Outcome], Outcome]
 
 # The number of samples that belong together, either for all points or for those of a batch.
 Grain = int | Callable[[PointBatch], int]
@@ -73,10 +75,10 @@ class SumOfParts(Lengthy):
         """Several points stay one part. A single point is cut into ranges of samples."""
         start, stop = whole.sums.count, whole.sums.wanted
         seconds_per_sample = whole.seconds / max(stop - start, 1)
+        grain = self._grain_of(whole.batch) if len(whole.batch) == 1 else None
         while not whole.sums.is_given_up:
             end = stop
-            if len(whole.batch) == 1:
-                grain = self._grain_of(whole.batch)
+            if grain:
                 grains = max(1, round(pace.seconds() / seconds_per_sample / grain))
                 end = min(stop, (start // grain + grains) * grain)
             seconds = seconds_per_sample * max(end - start, 1)
@@ -112,11 +114,6 @@ class _Part(Portion):
     finish: Finish
 
     @property
-    def needs_worker(self) -> bool:
-        """An earlier run may have drawn all samples, and stopped before it evaluated them."""
-        return bool(self.allowance.samples)
-
-    @property
     def is_given_up(self) -> bool:
         return self.sums.is_given_up
 
@@ -142,6 +139,6 @@ class _Part(Portion):
         if self.allowance.samples:
             sums.add(self.allowance.samples.start, outcome.values[PROGRESS])
         if sums.count == sums.wanted:
-            added = self.finish(self.batch, sums.tallies)
+            added = self.finish(self.batch, sums.tallies, outcome)
         added.values[PROGRESS] = sums.tallies
         return added

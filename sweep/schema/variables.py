@@ -5,13 +5,14 @@ reads again. It returns them among its values, under the names `PROGRESS` and `S
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from tasks.model.matrix_source import Place, written_out
 from tasks.outcome import Variable
 from tasks.support.arrays import Ints
 
@@ -28,10 +29,27 @@ _WORD = "word"  # the dimension of the progress
 
 
 @dataclass(frozen=True)
+class Fingerprint:
+    """A variable that identifies an input which workers make for themselves, such as a graph.
+
+    In a whole store, all points that agree in its `axes` must have the same.
+    """
+
+    subject: str  # the input, in words
+    axes: tuple[str, ...]
+
+    def described(self, point: Place) -> str:
+        """Words for the input at one point, such as "the graph at N = 8, sample = 3"."""
+        values = written_out(point, [axis for axis in self.axes if axis in point])
+        return f"{self.subject} at {values}" if values else self.subject
+
+
+@dataclass(frozen=True)
 class Layout:
     variables: dict[str, Variable]
     coordinates: dict[str, list[Any]]  # numbers or texts
     progress_words: int = 0
+    fingerprints: dict[str, Fingerprint] = field(default_factory=dict)  # among the variables
 
     @staticmethod
     def of(variables: Mapping[str, Variable], **coordinates: Sequence[float]) -> "Layout":
@@ -46,14 +64,21 @@ class Layout:
             name: Variable(**variable | {"dims": tuple(variable["dims"])})
             for name, variable in data["variables"].items()
         }
-        return Layout(variables, data["coordinates"], data["tally_words"])
+        fingerprints = {
+            name: Fingerprint(each["subject"], tuple(each["axes"]))
+            for name, each in data.get("fingerprints", {}).items()
+        }
+        return Layout(variables, data["coordinates"], data["tally_words"], fingerprints)
 
     def to_json(self) -> dict[str, Any]:
-        return {
+        data = {
             "variables": {name: asdict(variable) for name, variable in self.variables.items()},
             "coordinates": self.coordinates,
             "tally_words": self.progress_words,
         }
+        if self.fingerprints:
+            data["fingerprints"] = {name: asdict(x) for name, x in self.fingerprints.items()}
+        return data
 
     def __bool__(self) -> bool:
         """Whether it is known, which it is once it has variables."""
@@ -76,7 +101,14 @@ class Layout:
 
     def with_progress(self, words: int) -> "Layout":
         progress = Variable("exact sums over the samples so far", (_WORD,), "int64")
-        return Layout(self.variables | {PROGRESS: progress}, self.coordinates, words)
+        return replace(self, variables=self.variables | {PROGRESS: progress}, progress_words=words)
+
+    def with_fingerprints(self, fingerprints: Mapping[str, Fingerprint]) -> "Layout":
+        """They are written before the progress, so that none is stored without them."""
+        variables = {name: each for name, each in self.variables.items() if name != PROGRESS}
+        for name, each in fingerprints.items():
+            variables[name] = Variable(f"a number that identifies {each.subject}", dtype="int64")
+        return replace(self, variables=variables | self.variables, fingerprints=dict(fingerprints))
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         """Of a variable at one point."""

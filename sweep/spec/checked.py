@@ -8,13 +8,15 @@ from sweep.kinds.custom import Constants
 from sweep.kinds.own_code import codes_in
 from sweep.procedures.batch import Settings
 from sweep.schema.grid import GridTable
+from sweep.spec.matrix_sources import source_record
 from sweep.spec.observables import as_record
 from sweep.store.format.code_records import code_record
-from sweep.store.format.entry import LATER_KEYS
+from sweep.store.format.entry import first_format
 from sweep.store.format.matrices import as_setting
 from sweep.store.format.settings_as_axes import is_axis
 from tasks.code.user_code import UserCode
 from tasks.model.matrix import Matrix
+from tasks.model.matrix_source import MatrixSource, MatrixTable
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,13 @@ class Spec:
     sections: Settings  # all that the kinds read, with their defaults
     kinds: tuple[Kind, ...]
     notes: tuple[str, ...] = field(compare=False)  # for the user
+    # Where its matrices settle N and differ in size, only these parts of the grid are asked for.
+    parts_by_size: tuple[GridTable, ...] = ()
+
+    @property
+    def parts(self) -> tuple[GridTable, ...]:
+        """Grids that have no point in common, and together have all that are asked for."""
+        return self.parts_by_size or (self.grid,)
 
     def settings(self, kind: Kind) -> dict[str, dict[str, Any]]:
         """All that decides the numbers of one kind, as plain data."""
@@ -42,16 +51,17 @@ class Spec:
 
     @property
     def matrices(self) -> dict[str, Matrix]:
-        values = [x for name in self.sections for x in self._values(name).values()]
-        values += [x for table in values if isinstance(table, dict) for x in table.values()]
-        return {each.digest: each for each in values if isinstance(each, Matrix)}
+        given = list(self.sections["model"].matrices.values()) if "model" in self.sections else []
+        for table in [x for x in given if isinstance(x, MatrixTable)]:
+            given += table.matrices.values()
+        return {each.digest: each for each in given if isinstance(each, Matrix)}
 
     def _values(self, name: str) -> dict[str, Any]:
         """The keys of one section that a store records."""
         section, recorded = self.sections[name], {}
         for key, value in section.values().items():
             # Left out while they have their defaults, so that earlier releases can read the store.
-            is_implied = key in LATER_KEYS and value == getattr(type(section), key)
+            is_implied = first_format(name, key) > 1 and value == getattr(type(section), key)
             if not is_implied and not is_axis(name, key, self.grid):
                 recorded[key] = _recorded(key, value)
         return recorded
@@ -60,6 +70,8 @@ class Spec:
         def plain(value: Any) -> Any:
             if isinstance(value, dict):
                 return {key: plain(each) for key, each in value.items()}
+            if isinstance(value, MatrixSource):
+                return source_record(value)
             return as_setting(value) if isinstance(value, Matrix) else value
 
         return dict(plain(self._values(name)))

@@ -1,6 +1,5 @@
 """Read the sections [custom.NAME]: a user's function, its constants, and its axes in [grid]."""
 
-import inspect
 import json
 from collections.abc import Mapping
 from hashlib import sha256
@@ -13,7 +12,7 @@ import numpy as np
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
-from sweep.kinds.custom import RNG, SEED, Constants, CustomSettings, custom_kind
+from sweep.kinds.custom import Constants, CustomSettings, custom_kind
 from sweep.kinds.custom_results import NAME, RESERVED_DIMENSIONS
 from sweep.schema.axes import Axis
 from sweep.schema.ranges import expand
@@ -21,6 +20,7 @@ from sweep.store.format.entry import MATRICES
 from sweep.store.storage.base import WORKSPACE
 from tasks.code.user_code import UserCode, load_code
 from tasks.errors import InputError
+from tasks.model.matrix_function import RNG, SEED, parameters_of
 from tasks.support.validation import is_list, named, suggestion
 
 _LONGEST_CONSTANT = 200  # characters; a store records a longer one by its start and its digest
@@ -46,27 +46,17 @@ def read_custom(
     function = constants.pop("function")
     code = named("function", lambda value: load_code(value, folder), function)
     seed = constants.pop(SEED, 0)
-    parameters = _parameters(code, function)
+    parameters = parameters_of(code, function)
     axes = {}
     for key, parameter in parameters.items():
         if key in grid and parameter.kind in _BY_NAME:
-            axes[key] = shared_axes.get(key) or _axis_for(parameter, grid[key])
+            axes[key] = shared_axes.get(key) or axis_for(key, grid[key], parameter)
     _require_fitting(code, parameters, axes, constants)
     takes_seed = SEED in parameters and SEED not in axes
     if takes_seed and (SEED in table or parameters[SEED].default is Parameter.empty):
         constants[SEED] = seed
     settings = CustomSettings(code, seed, _constants(constants), takes_rng=RNG in parameters)
     return custom_kind(name, settings, axes)
-
-
-def _parameters(code: UserCode, written: Any) -> Mapping[str, Parameter]:
-    """A function that was given itself has its annotations, which do not travel with its code."""
-    try:
-        return inspect.signature(written if callable(written) else code.function()).parameters
-    except (TypeError, ValueError):
-        raise InputError(
-            f"cannot tell the parameters of {code.name}; call it from a function of your own"
-        ) from None
 
 
 def _require_fitting(
@@ -106,8 +96,11 @@ def _require_fitting(
         )
 
 
-def _axis_for(parameter: Parameter, written: Any) -> Axis:
-    """Text if any value is, whole if all are written as whole numbers, and otherwise real."""
+def axis_for(name: str, written: Any, parameter: Parameter | None) -> Axis:
+    """Text if any value is, whole if all are written as whole numbers, and otherwise real.
+
+    A function's `parameter` that is annotated as a float makes it real too.
+    """
     if isinstance(written, Mapping):
         ends = [written[key] for key in ("start", "stop", "step") if key in written]
         try:
@@ -119,11 +112,11 @@ def _axis_for(parameter: Parameter, written: Any) -> Axis:
         listed = np.asarray(written).ravel().tolist() if hasattr(written, "dtype") else written
         listed = listed if is_list(listed) else [listed]
         if any(isinstance(value, bool) for value in listed):
-            raise InputError(f"[grid] {parameter.name} has true or false; write 1 and 0")
+            raise InputError(f"[grid] {name} has true or false; write 1 and 0")
         if any(isinstance(value, str) for value in listed):
             return Axis("text")
         is_whole = all(isinstance(value, Integral) for value in listed)
-    wants_real = parameter.annotation in (float, "float")
+    wants_real = parameter is not None and parameter.annotation in (float, "float")
     return Axis("whole" if is_whole and not wants_real else "real")
 
 

@@ -6,11 +6,13 @@ from functools import partial
 from typing import Any
 
 from sweep.kinds.base import Kind
-from sweep.kinds.rotor_axes import COUPLING_AXIS, ROTOR_AXES
+from sweep.kinds.rotor_axes import COUPLING_AXIS, ROTOR_AXES, SAMPLE_AXIS
 from sweep.schema.axes import Axis
 from sweep.schema.grid import GridTable
 from sweep.spec.grid_axes import checked_axis
+from sweep.spec.samples import SAMPLES
 from sweep.support.error_list import ErrorList
+from tasks.model.matrix_source import SAMPLE
 from tasks.support.validation import named, suggestion
 
 # From a table and the keys that it may have to its entries under their proper spelling.
@@ -27,7 +29,7 @@ class GridSection:
         self._kinds: Collection[Kind] = ()
         # These names may be in any letter case. The axis of a kind that is not asked for is
         # accepted too, with a note.
-        self._usual = dict(ROTOR_AXES)
+        self._usual = ROTOR_AXES | {SAMPLE: SAMPLE_AXIS}
         for kind in possible_kinds:
             for name, axis in kind.axes.items():
                 self._usual.setdefault(name, axis)
@@ -38,17 +40,33 @@ class GridSection:
     def axes(self) -> dict[str, Axis]:
         return self._usual | self._custom
 
+    @property
+    def own_axes(self) -> Collection[str]:
+        """Those that a function or the path of a file has brought."""
+        return self._custom.keys()
+
     def add_kinds(self, kinds: tuple[Kind, ...]) -> None:
         """A name means what it does to the first of the spec's kinds that has such an axis."""
         self._kinds = kinds
         for kind in reversed(kinds):
             self._usual.update(kind.axes)
 
-    def add_couplings(self, names: Iterable[str]) -> None:
+    def add_couplings(self, names: Collection[str]) -> None:
         """Each is an axis. Beside them, Γ̄ may be left out."""
+        if SAMPLE in map(str.lower, names):  # a coupling could have this name before there were any
+            del self._usual[SAMPLE]
         taken = {name.lower() for name in self._usual}
         self._usual |= {name: COUPLING_AXIS for name in sorted(names) if name.lower() not in taken}
         self._usual["gamma_bar"] = replace(self._usual["gamma_bar"], default=0.0)
+
+    def is_of_model(self, name: str) -> bool:
+        """Whether this is, in its exact spelling, an axis that needs no function to be one."""
+        return name in self._usual
+
+    def add_matrix_axis(self, name: str, axis: Axis) -> None:
+        """If several matrices have it, it is real as soon as one wants that."""
+        if name not in self._custom or axis.type == "real":
+            self._custom[name] = axis
 
     def add_custom_kinds(self, kinds: Collection[Kind]) -> None:
         """A spec that has only such kinds has none of the rotor model's axes."""
@@ -82,7 +100,7 @@ class GridSection:
 
     def remedy(self, key: str) -> str:
         """For a name that is no axis."""
-        advice = suggestion(key, self.axes)
+        advice = suggestion(key, [SAMPLES if name == SAMPLE else name for name in self.axes])
         if self._custom:
             return f"{advice} (no function has such a parameter)"
         return f"{advice} (a coupling of your own needs a matrix in [couplings])"

@@ -10,7 +10,7 @@ from typing import Any
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
-from sweep.kinds.rotor_axes import ROTOR_AXES
+from sweep.kinds.rotor_axes import ROTOR_AXES, disorder_axes
 from sweep.procedures.batch import Settings
 from sweep.schema.axes import AxisValues, numbers_of
 from sweep.schema.grid import MOST_POINTS, GridTable
@@ -18,8 +18,11 @@ from sweep.spec.checked import Spec
 from sweep.spec.custom import read_custom
 from sweep.spec.grid_axes import names_in_results
 from sweep.spec.grid_section import GridSection
+from sweep.spec.matrix_sources import MATRIX_KEYS, SourceReader
+from sweep.spec.networks import parts_by_size, try_matrices
 from sweep.spec.observables import ObservableReader, reads_observables, with_shapes_found
 from sweep.spec.resolving import Resolver
+from sweep.spec.samples import settle_samples, with_sample_axis
 from sweep.spec.warnings import unlikely_choices
 from sweep.store.format.settings_as_axes import is_axis
 from sweep.support.error_list import ErrorList
@@ -87,12 +90,19 @@ class _Parser:
         self._grid.add_kinds(kinds)
         self._add_couplings(tables)
         self._add_observables(tables, kinds)
-        written_grid = tables.get("grid", {})
+        written_grid = with_sample_axis(tables.get("grid", {}), self._couplings)
+        self._add_matrix_sources(tables, written_grid)
         custom_kinds = self._custom_kinds(tables.get("custom", {}), written_grid, kinds)
         if len(custom_kinds) < len(tables.get("custom", {})):
             # Which names [grid] may have is then not known.
             self._problems.require_none(self._source)
         self._grid.add_custom_kinds(custom_kinds)
+        with self._problems.noting("[grid]"):
+            own_axes = {*self._grid.own_axes, *(x for kind in custom_kinds for x in kind.axes)}
+            has_rotors = bool(kinds) or not custom_kinds
+            settle_samples(
+                written_grid, tables.get("grid", {}), self._couplings, own_axes, has_rotors
+            )
         given, grid = self._grid.read(written_grid, partial(self._known, "grid"))
         used = [name for kind in kinds for name in kind.sections]
         resolver = self._resolver(tables, grid)
@@ -102,28 +112,84 @@ class _Parser:
             for name in self._types
             if name in used or name in tables
         }
+        parts: list[GridTable] = []
+        if "model" in used and "N" not in given:
+            grid, parts = self._with_sizes_found(grid, sections["model"])
+            if "N" in grid or (self._problems and _may_settle_size(tables.get("model", {}))):
+                given.add("N")
         if kinds or not custom_kinds:
             self._require_axes(given, sections, kinds)
         for kind in custom_kinds:
             sections |= kind.own_settings or {}
             used += kind.sections
         kinds += custom_kinds
-        if not self._problems:
-            self._check_together(grid, sections, kinds)
+        if not self._problems and "model" in used:
+            self._check_matrices(parts or [grid], sections)
+        for part in parts or [grid]:
+            if not self._problems:
+                self._check_together(part, sections, kinds)
         if not self._problems and self._only_codes is None:
             with self._problems.noting():
-                sections = with_shapes_found(sections, kinds, grid)
+                sections = with_shapes_found(sections, kinds, parts[0] if parts else grid)
         self._problems.require_none(self._source)
         notes = [*self._notes, *unlikely_choices(grid, self._grid.axes, sections, kinds)]
         used_sections = {name: sections[name] for name in used}
-        return Spec(grid, used_sections, kinds, tuple(f"note: {note}" for note in notes))
+        return Spec(grid, used_sections, kinds, tuple(f"note: {x}" for x in notes), tuple(parts))
 
     def _resolver(self, tables: Mapping[str, Mapping[str, Any]], grid: GridTable) -> Resolver:
         has_sizes = "N" in grid and self._grid.axes["N"] == ROTOR_AXES["N"]
         has_species = any(str(key).lower() == "species" for key in tables.get("model", {}))
         sizes = numbers_of(grid["N"] if has_sizes else [])
         observable = ObservableReader(self._folder, self._only_codes)
-        return Resolver(self._folder, sizes, has_species, observable)
+        return Resolver(self._folder, sizes, has_species, observable, partial(self._values, grid))
+
+    def _values(self, grid: GridTable, axis: str) -> list[Any]:
+        if axis not in grid:
+            raise InputError(f"needs the axis {axis}; give its values in [grid]")
+        return list(self._grid.axes[axis].values(grid[axis]).tolist())
+
+    def _add_matrix_sources(self, tables: dict[str, Mapping[str, Any]], grid: GridTable) -> None:
+        """A matrix from a function, or from a path with placeholders, may bring axes."""
+        if "model" not in tables:
+            return
+        earlier_problems = len(self._problems)
+        reader = SourceReader(self._folder, grid, self._only_codes, self._grid, self._problems)
+        tables["model"] = reader.with_sources(tables["model"])
+        if len(self._problems) > earlier_problems:  # which names [grid] may have is then not known
+            self._problems.require_none(self._source)
+
+    def _with_sizes_found(
+        self, grid: GridTable, model: ModelSettings | None
+    ) -> tuple[GridTable, list[GridTable]]:
+        """The grid with the N that its matrices have, and its parts if they differ in that."""
+        found = []
+        if model and not self._problems:
+            with self._problems.noting("[model]"):
+                found = parts_by_size(model, {name: self._values(grid, name) for name in grid})
+        if not found:
+            return grid, []
+        sizes = sorted({part["N"][0] for part in found})
+        whole = {"N": sizes, **grid}
+        if len(sizes) == 1:
+            return whole, []
+        self._notes.append(
+            f"the matrices have from {sizes[0]} to {sizes[-1]} rows, so each has results only at "
+            "its own N"
+        )
+        return whole, [whole | part for part in found]
+
+    def _check_matrices(self, parts: list[GridTable], sections: Settings) -> None:
+        model: ModelSettings = sections["model"]
+        if not model.sources or self._only_codes is not None:
+            return
+        for name in disorder_axes(model, ()).keys() & names_in_results(sections):
+            self._problems.append(
+                f"[grid] {name} is already the name of a variable or a dimension in the results; "
+                "choose another"
+            )
+        values = [{name: self._values(part, name) for name in part} for part in parts]
+        with self._problems.noting("[model]"):
+            try_matrices(model, values, partial(self._note, "[model]"))
 
     def _add_observables(self, tables: dict[str, Mapping[str, Any]], kinds: Iterable[Kind]) -> None:
         """[observables] is a key of each simulation, with a section of its own."""
@@ -232,8 +298,8 @@ class _Parser:
         without_couplings = replace(model, couplings=())
         with self._problems.noting():
             for N in sizes:
-                named("[model]", without_couplings.network_of, int(N))
-                named("[couplings]", model.network_of, int(N))
+                named("[model]", without_couplings.require_fitting, int(N))
+                named("[couplings]", model.require_fitting, int(N))
         return len(self._problems) == earlier
 
     def _check_together(self, grid: GridTable, sections: Settings, kinds: Iterable[Kind]) -> None:
@@ -257,3 +323,9 @@ class _Parser:
                     f"[couplings] {name} is already the name of a variable or a dimension in the "
                     "results; choose another"
                 )
+
+
+def _may_settle_size(model: Mapping[str, Any]) -> bool:
+    """Whether [model] has something that may give N, once the spec's other mistakes are mended."""
+    matrices = (x for key, x in model.items() if str(key).lower() in MATRIX_KEYS)
+    return any(not isinstance(each, str) for each in matrices)

@@ -1,7 +1,7 @@
 """Turn a key's file, range or labelled values into the plain value that they stand for."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,10 @@ import numpy as np
 
 from sweep.schema.ranges import LONGEST_AXIS, distinct, expand, snapped
 from sweep.spec.matrix_files.reading import read_matrix
+from sweep.spec.matrix_sources import FilePattern
 from tasks.errors import InputError
-from tasks.model.matrix import check_matrix
+from tasks.model.matrix import Matrix, check_matrix
+from tasks.model.matrix_source import Place
 from tasks.model.network import LARGEST_MATRIX
 from tasks.model.parameters import LARGEST_N, check_coupling
 from tasks.observables.observable import Observable
@@ -27,6 +29,7 @@ class Resolver:
     sizes: Floats  # the values of N; empty if they are not known
     has_species: bool
     observable: Callable[[str, Any], Observable]  # from a name, and what is written beside it
+    values_of: Callable[[str], list[Any]]  # those of an axis
     particle_names: Labels = ()  # from the first labelled matrix, so [model] must be read first
 
     def resolved(self, key: str, value: Any, note: Note) -> Any:
@@ -55,6 +58,9 @@ class Resolver:
     def _matrix(self, note: Note, value: Any, *, has_N_rows: bool = True) -> Any:
         """Anything that is neither a file nor a matrix is left as it is."""
         largest = int(self.sizes.max(initial=LARGEST_MATRIX)) if len(self.sizes) else LARGEST_N
+        if isinstance(value, FilePattern):
+            read_one = partial(self._one_of_many, note, has_N_rows)
+            return value.read({name: self.values_of(name) for name in value.axes}, read_one)
         if isinstance(value, Mapping):
             N = int(self.sizes[0]) if len(self.sizes) == 1 and has_N_rows else None
             matrix = read_matrix(value, self.folder, largest=largest, N=N, note=note)
@@ -64,3 +70,10 @@ class Resolver:
             return value
         self.particle_names = self.particle_names or matrix.names
         return matrix
+
+    def _one_of_many(self, note: Note, has_N_rows: bool, keys: Any, place: Place) -> Matrix:
+        """The matrix of one file of a `FilePattern`, whose path may have had N in it."""
+        own = replace(self, sizes=np.array([place["N"]])) if "N" in place else self
+        read = own._matrix(note, keys, has_N_rows=has_N_rows)
+        self.particle_names = own.particle_names
+        return check_matrix(read, "matrix")

@@ -6,9 +6,12 @@ import numpy as np
 
 from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
+from sweep.kinds.rotor_axes import disorder_axes
 from sweep.procedures.batch import Settings
 from sweep.schema.axes import Axis, numbers_of
 from sweep.schema.grid import GridTable
+from sweep.spec.networks import unlikely_disorder
+from tasks.model.matrix_source import SAMPLE, MatrixSource
 from tasks.model.patterns import broken_symmetry
 from tasks.model.rotors import ModelSettings
 from tasks.model.time_series import Initial
@@ -33,6 +36,8 @@ def unlikely_choices(
         gamma_is_searched = any("gamma" not in own for own in rotor_axes)
         has_gamma = gamma_is_searched or bool(numbers_of(grid["gamma"]).any())
         yield from _about_model(sections["model"], _largest_N(grid), has_gamma)
+        has_samples = SAMPLE in disorder_axes(sections["model"], grid)
+        yield from unlikely_disorder(sections["model"], has_samples)
     for name, values in grid.items():
         is_used = any(name in own for own in axes_by_kind)
         if not is_used and values != [axes[name].default]:
@@ -43,7 +48,7 @@ def unlikely_choices(
 
 def _about_model(model: ModelSettings, largest_N: int, has_gamma: bool) -> Iterator[str]:
     if has_gamma:
-        accident = broken_symmetry(model.pattern, model.graph, largest_N)
+        accident = _accident(model, largest_N)
         if accident:
             yield f"[model] pattern {accident}"
     elif model.pattern != "circulant":
@@ -53,6 +58,20 @@ def _about_model(model: ModelSettings, largest_N: int, has_gamma: bool) -> Itera
         yield f"the {species} species all interact alike, as [couplings] gives no matrix"
     if species == 1:
         yield "[model] species lists the share of each, so this is one species; [1, 1] gives two"
+
+
+def _accident(model: ModelSettings, largest_N: int) -> str | None:
+    """A note if a built-in pattern tells apart edges of the graph that are otherwise alike."""
+    if isinstance(model.pattern, MatrixSource):
+        return None
+    if not isinstance(model.graph, MatrixSource):
+        return broken_symmetry(model.pattern, model.graph, largest_N)
+    if model.pattern in ("circulant", "drift"):
+        return (
+            f'"{model.pattern}" follows the numbers of the particles and not the graph; give a '
+            "matrix or a function as the pattern to choose the sign on each edge"
+        )
+    return None
 
 
 def _about_start(initial: Initial, largest_N: int) -> Iterator[str]:

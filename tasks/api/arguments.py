@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
+from tasks.api.models import model_of, parameters_of
 from tasks.api.reserved_words import MODEL_WORDS, reserved_words, with_couplings_first
 from tasks.api.results import Result
 from tasks.api.signatures import Call
@@ -15,14 +16,12 @@ from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.exact.observables.exceptional import ExceptionalSettings
 from tasks.exact.solver.problem import Calculation
 from tasks.model.couplings import Couplings
-from tasks.model.network import without_self_couplings
 from tasks.model.parameters import check_coupling, check_ell
 from tasks.model.patterns import broken_symmetry
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status
 from tasks.support.allocation import memory_limit
-from tasks.support.labels import warn_about
 from tasks.support.validation import Checked, known_entries, named, optional, positive
 
 Section = TypeVar("Section", bound=Checked)
@@ -71,7 +70,7 @@ class Arguments:
         if "species" in kind.dimensions():
             coordinates["species"] = range(len(self.model.species))
         values |= {name: np.array(axis) for name, axis in coordinates.items() if len(axis)}
-        parameters = self.model.values() | self.point
+        parameters = parameters_of(self.model) | self.point
         return kind(
             **values, **outcome.details, status=status, reason=reason, parameters=parameters
         )
@@ -82,7 +81,9 @@ def check_arguments(call: Call, *, is_search: bool = False) -> Arguments:
     call = with_couplings_first(call)
     keywords = {**call.defaults, **call.given}
     search = ExceptionalSettings(along=keywords["along"]) if is_search else None
-    model = _model(keywords)
+    if keywords["m"] is None:
+        raise TypeError(f"{call.function}() missing a required argument: 'm'")
+    model = model_of(keywords)
     values = _coupling_values(model, keywords, call.strengths)
     if search:
         search.require_coupling(model)
@@ -100,17 +101,6 @@ def check_arguments(call: Call, *, is_search: bool = False) -> Arguments:
 
 def _section(kind: type[Section], keywords: Mapping[str, Any]) -> Section:
     return kind(**{key: keywords[key] for key in kind.checks() if key in keywords})
-
-
-def _model(keywords: Mapping[str, Any]) -> Model:
-    """The checked model, without any coupling of a particle to itself."""
-    if keywords["couplings"] is None:
-        keywords = {**keywords, "couplings": {}}
-    model = _section(Model, keywords)
-    couplings = without_self_couplings(model.couplings, model.species, warn_about("couplings"))
-    if couplings != model.couplings:
-        model = replace(model, couplings=couplings)
-    return model
 
 
 def _coupling_values(

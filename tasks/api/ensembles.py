@@ -29,13 +29,13 @@ from tasks.support.validation import named, whole
 
 _ENSEMBLE_SEED_HELP = (
     "With N, m and the values of the couplings, it decides the random numbers. Calls that differ "
-    "only in D, the start, the graph or another matrix share their noise, so give each a seed of "
-    "its own if you average over them."
+    "only in D, the start, or a matrix that they are given share their noise, so give each a "
+    "seed or a `sample` of its own if you average over them."
 )
 _AVERAGES_SEED_HELP = (
     "With N, m, D and the values of the couplings, it decides the random numbers. Calls that "
-    "differ only in the graph, the species or another matrix share their noise, so give each a "
-    "seed of its own if you average over them."
+    "differ only in the species, or a matrix that they are given, share their noise, so give each "
+    "a seed or a `sample` of its own if you average over them."
 )
 _STREAMS = Keyword(
     "streams",

@@ -6,7 +6,6 @@ A new key may have any name, since it gives way to a user's coupling; see `reser
 """
 
 from collections.abc import Mapping
-from inspect import Parameter
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -17,10 +16,13 @@ from tasks.model.parameters import Ell
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 
-_SIZE = "The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic)."
+_SIZE = (
+    "The number of rotors, and the symmetry of their coupling (1 polar, 2 nematic). N may be left "
+    "out where a matrix settles it, but m must be given."
+)
 N_AND_M = (
-    Keyword("N", int, Parameter.empty, _SIZE, may_be_positional=True),
-    Keyword("m", int, Parameter.empty, _SIZE, may_be_positional=True),
+    Keyword("N", int | None, None, _SIZE, may_be_positional=True),
+    Keyword("m", int | None, None, _SIZE, may_be_positional=True),
 )
 
 _COUPLINGS = "The couplings in Γ_ij = Γ̄ + γ P_ij. They are rates, like D."
@@ -32,13 +34,19 @@ POINT = (
 
 MODEL = (
     Keyword("D", float, Model.D, "The strength of the noise, a rate."),
-    Keyword("pattern", Any, Model.pattern, 'P, as "circulant", "two-groups" or an N × N matrix.'),
+    Keyword(
+        "pattern",
+        Any,
+        Model.pattern,
+        'P, as "circulant", "two-groups", "drift" or an N × N matrix.',
+    ),
     Keyword("kac", bool, Model.kac, "Whether to divide the couplings by N."),
     Keyword(
         "graph",
         Any,
         Model.graph,
-        'Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix.',
+        'Who interacts: "complete", "ring", "chain", "star", "square" or an N × N matrix. '
+        'Any matrix may also be drawn, as by {"function": "erdos_renyi", "degree": 4}.',
     ),
     Keyword(
         "species",
@@ -47,6 +55,21 @@ MODEL = (
         "Their shares of N. The particles are numbered species by species.",
     ),
     Keyword("couplings", Mapping[str, Any] | None, None, STRENGTHS_HELP),
+    Keyword(
+        "normalize",
+        str | None,
+        Model.normalize,
+        '"degree" divides row i of Γ by Σ_j |A_ij|, and "mean-degree" by the mean of that.',
+    ),
+    Keyword(
+        "sample",
+        int,
+        0,
+        "Which sample of the disorder. Each has its own drawn matrices, and its own noise.",
+    ),
+    Keyword(
+        "disorder_seed", int, Model.seed, "The seed of drawn matrices; [model] seed in a spec."
+    ),
 )
 
 TRUNCATION = (

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import ceil, prod
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tasks.ensemble import moment_kernel, separate_kernel
 from tasks.ensemble.arrangement import Arrangement
@@ -16,17 +15,18 @@ from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale, has_uniform_energ
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import LANES, Words, Work
-from tasks.ensemble.moment_kernel import SAMPLE_UNIT, SUMS, Motion, Plan, simulate_lane_groups
-from tasks.ensemble.rounding import SINE_ERROR, SINGLE, Rounding, length_error
+from tasks.ensemble.moment_kernel import SUMS, Motion, Plan, simulate_lane_groups
+from tasks.ensemble.rounding import SINGLE, Rounding, length_error
 from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
 from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
+from tasks.ensemble.tally_reader import TallyReader
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
 from tasks.observables.observable import Observable, check_observables
-from tasks.outcome import Outcome, Status, blank
+from tasks.outcome import Outcome, Status
 from tasks.reasons import Cause, Reason
-from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints, Phases, aligned
+from tasks.support.arrays import Floats, Ints, Phases, aligned
 from tasks.support.validation import boolean, one_of, setting, whole
 
 # So many realizations share one stream of random numbers, unless the streams are separate. A change
@@ -120,23 +120,20 @@ class Ensemble:
         return self._tally.packed(stop - start, sums, counts)
 
     def outcome(self, tally: Ints) -> Outcome:
-        """The moments and errors of a tally, as the outcome of one point.
+        """The moments and errors of a tally, as the outcome of one point."""
+        return self.reader().outcome(tally)
 
-        An error is the larger of the statistical one and that of rounding. Where that is
-        rounding, the scatter of the batches says nothing about it, and they are NaN.
-        """
-        mean, statistical_error = self._tally.mean_and_error(tally)
-        error = np.maximum(statistical_error, self._rounding_errors(mean, statistical_error))
-        outcome = Outcome.uniform(1, Status.DONE)
-        outcome.values = self._by_series("", mean) | self._by_series("_error", error)
-        if self._tally.batched:
-            batches = self._tally.batch_means(tally).astype(np.complex64)
-            batches[error > statistical_error] = COMPLEX_NAN
-            outcome.values |= self._by_series("_batches", batches)
-        if self.settings.energy_bins:
-            outcome.values |= self._histogram(self._tally.histogram(tally))
-            self._flag_narrow_bins(outcome)
-        return self.flagging_long_steps(outcome)
+    def reader(self) -> TallyReader:
+        bins = self.settings.energy_bins
+        return TallyReader(
+            form=self._tally,
+            record=self.record,
+            shape=series_shape(self.record, self.model),
+            N=self.model.N,
+            angle_error=self.angle_error(),
+            energy=self._energy_scale.centres(bins) if bins else None,
+            doubt=self.settings.unresolved(self.model, self._coupling) or self._narrow_bins(),
+        )
 
     def flagging_long_steps(self, outcome: Outcome) -> Outcome:
         """The same outcome, flagged if dt is too long to resolve the dynamics."""
@@ -154,48 +151,29 @@ class Ensemble:
     def rounding(self) -> Rounding:
         return Rounding.of(self.model, self._coupling, self.settings, self._group_size)
 
-    def _rounding_errors(self, mean: Complexes, statistical_error: Floats) -> Floats:
-        """The bias of each quantity of the tally: that of a sample, and |mode × moment| δθ.
+    def _narrow_bins(self) -> str:
+        """The reason to flag an energy that can be off by half a bin, or else nothing.
 
-        A sharp start has not been simulated, and keeps its error of 0.
+        It comes from the fields' long sums, except on separate streams.
         """
-        shape = series_shape(self.record, self.model)
-        times, modes = np.array(self.record.times), np.array(self.record.modes)
-        angle_error = self.angle_error()[:, None, None]
-        errors = SINE_ERROR + SAMPLE_UNIT / 2 + abs(modes * mean.reshape(shape)) * angle_error
-        is_sharp_start = (times == 0)[:, None, None] & (statistical_error.reshape(shape) == 0)
-        return np.where(is_sharp_start, 0.0, errors).ravel()
-
-    def _flag_narrow_bins(self, outcome: Outcome) -> None:
-        """Flag an energy that can be off by half a bin, as it comes from the fields' long sums."""
-        if self._is_separate:  # then it is summed anew, in double precision
-            return
+        if not self.settings.energy_bins or self._is_separate:
+            return ""
         if has_uniform_energy(self.model, self.point) or self.model.network.is_sparse:
-            return
+            return ""
         spread = self.rounding.spread(np.array(self.record.times)).min()
         # The bins divide x = (1 + a weighted mean of Re Z Z̄)/2, which has the relative error of Z.
         most_bins = int(0.5 / length_error(self.rounding.terms, spread, SINGLE))
-        if self.settings.energy_bins > most_bins:
-            reason = Reason(
-                Cause.ROUNDING,
-                f"the energy of {self.model.N} particles is rounded too coarsely for so many "
-                f"bins; lower energy_bins to {most_bins}, {AFRESH.format(kind='langevin')}",
-            )
-            outcome.flag(0, Status.UNCONVERGED, reason)
+        if self.settings.energy_bins <= most_bins:
+            return ""
+        return Reason(
+            Cause.ROUNDING,
+            f"the energy of {self.model.N} particles is rounded too coarsely for so many "
+            f"bins; lower energy_bins to {most_bins}, {AFRESH.format(kind='langevin')}",
+        )
 
     @cached_property
     def _tally(self) -> Tally:
         return tally_of(self.settings, self.record, self.model)
-
-    def _by_series(self, suffix: str, quantities: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        """From (quantity, ...) to the variables, which end in (mode, time, ...)."""
-        shape = (*series_shape(self.record, self.model), *quantities.shape[1:])
-        values = np.moveaxis(quantities.reshape(shape), 0, 2)
-        absent = 1 + np.flatnonzero(np.array(self.record.particles) >= self.model.N)
-        values[absent] = blank((), values.dtype)
-        particles, species = np.split(values[1:], [len(self.record.particles)])
-        found = {"moment": values[0], "particle_moment": particles, "species_moment": species}
-        return {name + suffix: each[None] for name, each in found.items() if len(each)}
 
     def lane_groups(self, start: int, stop: int) -> Iterator[_LaneGroups]:
         """Groups at time 0 that hold the realizations from `start` up to `stop`, a few at once.
@@ -287,11 +265,6 @@ class Ensemble:
     @cached_property
     def _energy_scale(self) -> EnergyScale:
         return EnergyScale.of(self.model, self.point)
-
-    def _histogram(self, fractions: Floats) -> dict[str, Floats]:
-        bins = self.settings.energy_bins
-        energy = self._energy_scale.centres(bins)[None]
-        return {"energy": energy, "energy_histogram": fractions.reshape(1, -1, bins)}
 
     @cached_property
     def _coupling(self) -> CouplingMatrix:

@@ -11,6 +11,7 @@ import numpy as np
 
 from tasks.ensemble import wide_sums
 from tasks.ensemble.langevin import Ensemble
+from tasks.ensemble.tally_reader import TallyReader
 from tasks.observables.evaluation import Evaluator, errors_from_components, from_components
 from tasks.observables.observable import Observable
 from tasks.outcome import Outcome
@@ -40,9 +41,10 @@ class ObservedEnsemble:
         ensemble = self.ensemble
         if not self._observables:
             return ensemble.simulate(start, stop)
-        words = np.zeros(self._words, np.int64)
+        times = len(ensemble.record.times)
+        words = np.zeros(observed_words(self._observables, times), np.int64)
         evaluators = [Evaluator(each, ensemble.model, ensemble.point) for each in self._observables]
-        sums = self._by_observable(words)
+        sums = _views(words, self._observables, times)
 
         def observe(first: int, time_index: int, angles: Floats) -> None:
             time = ensemble.record.times[time_index]
@@ -55,34 +57,37 @@ class ObservedEnsemble:
         return np.concatenate([own_tally, words])
 
     def outcome(self, tally: Ints) -> Outcome:
-        """The ensemble's outcome, with NAME and NAME_error (time, ...) of each observable."""
-        own_tally, words = np.split(tally, [len(tally) - self._words])
-        outcome = self.ensemble.outcome(own_tally)
-        for observable, sums in zip(self._observables, self._by_observable(words), strict=True):
-            mean, error = wide_sums.mean_and_error(sums, count=int(tally[0]))
-            name = observable.name
-            outcome.values[name] = from_components(observable, mean)[None]
-            outcome.values[f"{name}_error"] = errors_from_components(observable, error)[None]
-        return outcome
+        return observed_outcome(self.ensemble.reader(), self._observables, tally)
 
     @property
     def _observables(self) -> tuple[Observable, ...]:
         return self.ensemble.settings.observables
 
-    @property
-    def _words(self) -> int:
-        return observed_words(self._observables, len(self.ensemble.record.times))
 
-    def _by_observable(self, words: Ints) -> list[Ints]:
-        """Views (time, component, word) of each observable's part of the words."""
-        times = len(self.ensemble.record.times)
-        views = []
-        start = 0
-        for observable in self._observables:
-            stop = start + observed_words([observable], times)
-            views.append(words[start:stop].reshape(times, -1, wide_sums.WORDS))
-            start = stop
-        return views
+def observed_outcome(
+    reader: TallyReader, observables: Sequence[Observable], tally: Ints
+) -> Outcome:
+    """The ensemble's outcome, with NAME and NAME_error (time, ...) of each observable."""
+    times = len(reader.record.times)
+    own_tally, words = np.split(tally, [len(tally) - observed_words(observables, times)])
+    outcome = reader.outcome(own_tally)
+    for observable, sums in zip(observables, _views(words, observables, times), strict=True):
+        mean, error = wide_sums.mean_and_error(sums, count=int(tally[0]))
+        name = observable.name
+        outcome.values[name] = from_components(observable, mean)[None]
+        outcome.values[f"{name}_error"] = errors_from_components(observable, error)[None]
+    return outcome
+
+
+def _views(words: Ints, observables: Sequence[Observable], times: int) -> list[Ints]:
+    """Views (time, component, word) of each observable's part of the words."""
+    views = []
+    start = 0
+    for observable in observables:
+        stop = start + observed_words([observable], times)
+        views.append(words[start:stop].reshape(times, -1, wide_sums.WORDS))
+        start = stop
+    return views
 
 
 def _in_whole_blocks(angles: Floats, first: int) -> Iterator[tuple[Floats, slice]]:

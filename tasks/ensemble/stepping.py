@@ -10,9 +10,10 @@ from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.kernel import GENERATORS, Dynamics, Words
 from tasks.errors import InputError
+from tasks.model.parameters import check_seed
 from tasks.model.rotors import Model, PairCoupling
 from tasks.reasons import Cause, Reason
-from tasks.support.validation import Checked, one_of, positive, setting, whole
+from tasks.support.validation import Checked, one_of, positive, setting
 
 _MOST_STEPS = 1e10  # of one realization; more is taken for a mistake in dt
 # Past this product of step and fastest rate, the bias is no longer a small correction.
@@ -25,7 +26,7 @@ AFRESH = "which in a sweep needs a new store or `--recompute {kind}`"
 @dataclass(frozen=True)
 class Stepping(Checked):
     dt: float = setting(0.01, positive())
-    seed: int = setting(0, whole(0, 2**63 - 1))
+    seed: int = setting(0, check_seed)
     scheme: Literal["heun", "euler"] = setting("heun", one_of("heun", "euler"))
 
     def require_few_steps(self, time: float, what: str = "the times and any burn_in") -> None:
@@ -73,6 +74,7 @@ class Stepping(Checked):
         point = f"{model.N} {model.m} {values.pop('gamma_bar'):.12g} {values.pop('gamma'):.12g}"
         # A coupling of 0 is left out, so that such a point keeps its numbers.
         point += "".join(f" {name}={x:.12g}" for name, x in sorted(values.items()) if x)
+        point += model.disorder.noise_label
         digest = sha256(f"{self.seed} {point} {stream}".encode()).digest()
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
 

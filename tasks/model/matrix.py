@@ -51,6 +51,16 @@ class Matrix:
         full = self.sparse.nnz == len(self) * (len(self) - 1) and not self.sparse.diagonal().any()
         return bool(full and (self.sparse.data == 1).all())
 
+    @cached_property
+    def fingerprint(self) -> int:
+        """A number by which to tell that a function has given this matrix before. It is never 0.
+
+        It ignores the last digits of the entries, in which processors can differ, and is short
+        enough to survive as a float.
+        """
+        rounded = sparse.csr_array(self.sparse, dtype=np.float32)
+        return int(_digest(rounded)[:12], 16) + 1
+
     def at(self, i: Ints, j: Ints) -> Floats:
         """The entries at arrays of rows and columns, which are broadcast."""
         i, j = np.broadcast_arrays(i, j)

@@ -5,8 +5,9 @@ few classes of particles, or the edges of a sparse graph, can stand for it.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
+from typing import Literal, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -28,10 +29,15 @@ from tasks.model.species import NamedCouplings, species_sizes
 from tasks.model.terms import Equation, Symmetry
 from tasks.support.arrays import Floats, Ints
 from tasks.support.labels import Note, note_about
+from tasks.support.validation import one_of, optional
+
+Given = TypeVar("Given")  # a matrix, or what stands for many
+Normalization = Literal["degree", "mean-degree"]
+check_normalize = optional(one_of("degree", "mean-degree"))
 
 # The most particles among which classes are sought by comparing all pairs.
 LARGEST_MATRIX = 1024  # for any matrix
-_LARGEST_CIRCULANT = 8192  # for the circulant pattern on the complete graph
+_LARGEST_CIRCULANT = 8192  # for the patterns "circulant" and "drift" on the complete graph
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Network:
     pattern: Pattern
     species: tuple[float, ...]
     couplings: NamedCouplings
+    normalize: Normalization | None = None
 
     def __post_init__(self) -> None:
         require_graph_size(self.graph, self.N)
@@ -51,7 +58,7 @@ class Network:
         matrices = {
             name: x
             for name, x in given.items()
-            if isinstance(x, Matrix) and self._is_by_particle(name, x)
+            if isinstance(x, Matrix) and is_by_particle(name, x, self.species)
         }
         for name, matrix in matrices.items():
             self._require_size(name, len(matrix))
@@ -83,7 +90,38 @@ class Network:
     @property
     def is_sparse(self) -> bool:
         """Whether the graph is best described by its edges, and not by classes of particles."""
-        return not self.is_complete and self.graph != "star"
+        return not self.is_complete and (self.graph != "star" or self._divides_each_row)
+
+    @property
+    def scale(self) -> float:
+        """The factor by which `normalize` multiplies all of Γ. `entries` leaves it out."""
+        if self.normalize is None or self._divides_each_row:
+            return 1.0
+        mean_degree = float(self._degrees.mean())
+        return 1 / mean_degree if mean_degree else 1.0
+
+    @cached_property
+    def _degrees(self) -> Floats:
+        """Σ_j |A_ij| of each particle."""
+        if self.is_complete:
+            return np.full(self.N, self.N - 1.0)
+        return np.asarray(abs(adjacency(self.graph, self.N).sparse).sum(axis=1))
+
+    @cached_property
+    def _divides_each_row(self) -> bool:
+        """Where all degrees are equal, one factor serves, and the graph keeps its structure."""
+        return self.normalize == "degree" and bool(np.ptp(self._degrees) > 0)
+
+    @cached_property
+    def _edges(self) -> Matrix:
+        """A_ij of a graph that is not complete, with any factors of single rows in it."""
+        A = adjacency(self.graph, self.N)
+        if not self._divides_each_row:
+            return A
+        weights = A.sparse.data / np.repeat(self._degrees, np.diff(A.sparse.indptr))
+        return Matrix(
+            sparse.csr_array((weights, A.sparse.indices, A.sparse.indptr), A.sparse.shape)
+        )
 
     @property
     def species_sizes(self) -> tuple[int, ...]:
@@ -95,7 +133,7 @@ class Network:
     def entries(self, name: str, i: Ints, j: Ints) -> Floats:
         """A_ij M_ij of one coupling, at arrays of particles that are broadcast."""
         if self.is_sparse:
-            A = adjacency(self.graph, self.N).at(i, j)
+            A = self._edges.at(i, j)
         elif self.is_complete:
             A = i != j
         else:  # a star, whose centre is particle 0
@@ -104,7 +142,7 @@ class Network:
 
     def on_edges(self, point: Strengths) -> sparse.csr_array:
         """Γ of a graph that is not complete."""
-        A = adjacency(self.graph, self.N).sparse.tocoo()
+        A = self._edges.sparse.tocoo()
         parts = (c * self._without_graph(name, A.row, A.col) for name, c in point.items() if c)
         matrix = sparse.csr_array((A.data * sum(parts), A.coords), A.shape)
         matrix.eliminate_zeros()
@@ -119,24 +157,22 @@ class Network:
         if name == "gamma_bar":
             return 1.0
         if name == "gamma":
-            return pattern_at(self.pattern, self.N, i, j)
+            return pattern_at(self.pattern, self.N, i, j, self.graph)
         matrix = dict(self.couplings)[name]
-        if self._is_by_particle(name, matrix):
+        if is_by_particle(name, matrix, self.species):
             return matrix.at(i, j)
         return np.asarray(matrix)[self.species_of(i), self.species_of(j)]
-
-    def _is_by_particle(self, name: str, matrix: Matrix) -> bool:
-        """Whether a matrix is between particles, and not between species."""
-        return name in ("graph", "pattern") or len(matrix) != len(self.species)
 
     def evident_groups(self, names: tuple[str, ...]) -> Ints:
         """A label for each particle. Those with one label are interchangeable by construction."""
         particle = np.arange(self.N)
         named = {name: matrix for name, matrix in self.couplings if name in names}
-        has_matrix = any(self._is_by_particle(name, matrix) for name, matrix in named.items())
+        has_matrix = any(
+            is_by_particle(name, matrix, self.species) for name, matrix in named.items()
+        )
         has_matrix |= "gamma" in names and isinstance(self.pattern, Matrix)
-        is_circulant = "gamma" in names and self.pattern == "circulant"
-        if self.is_sparse or has_matrix or is_circulant:
+        is_cyclic = "gamma" in names and self.pattern in ("circulant", "drift")
+        if self.is_sparse or has_matrix or is_cyclic:
             if self.N > (LARGEST_MATRIX if self.is_sparse else _LARGEST_CIRCULANT):
                 remedy = "simulate with `langevin`" if self.is_sparse else 'use "two-groups"'
                 raise TooLargeError(
@@ -154,15 +190,21 @@ class Network:
         return np.append(0, begins_group.cumsum())
 
 
+def is_by_particle(name: str, matrix: Matrix, species: tuple[float, ...]) -> bool:
+    """Whether the matrix of this name is between particles, and not between species."""
+    return name in ("graph", "pattern") or len(matrix) != len(species)
+
+
 def without_self_couplings(
-    couplings: NamedCouplings, species: tuple[float, ...], note: Note
-) -> NamedCouplings:
+    couplings: tuple[tuple[str, Given], ...], species: tuple[float, ...], note: Note
+) -> tuple[tuple[str, Given | Matrix], ...]:
     """Matrices between particles lose their diagonal. Between species it acts inside each."""
-    kept = []
+    kept: list[tuple[str, Given | Matrix]] = []
     for name, matrix in couplings:
-        if len(matrix) != len(species):
-            matrix = matrix.without_diagonal(note_about(name, note))
-        kept.append((name, matrix))
+        if isinstance(matrix, Matrix) and len(matrix) != len(species):
+            kept.append((name, matrix.without_diagonal(note_about(name, note))))
+        else:
+            kept.append((name, matrix))
     return tuple(kept)
 
 

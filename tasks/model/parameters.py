@@ -24,4 +24,6 @@ LARGEST_N = 2**20
 check_N = whole(2, LARGEST_N)
 check_particle = whole(0, LARGEST_N - 1)
 check_m = whole(1, 100)
+check_sample = whole(0, 2**31 - 1)
+check_seed = whole(0, 2**63 - 1)
 check_mode = whole(1, 1000)

@@ -11,19 +11,23 @@ from tasks.errors import InputError
 from tasks.model.matrix import Matrix, name_or_matrix
 from tasks.support.arrays import Floats, Ints
 
-Pattern = Literal["circulant", "two-groups"] | Matrix
+Pattern = Literal["circulant", "two-groups", "drift"] | Matrix
 Graph = Literal["complete", "ring", "chain", "star", "square"] | Matrix
 
-check_pattern = name_or_matrix("pattern", "circulant", "two-groups")
+check_pattern = name_or_matrix("pattern", "circulant", "two-groups", "drift")
 check_graph = name_or_matrix("graph", "complete", "ring", "chain", "star", "square")
 
 
-def pattern_at(pattern: Pattern, N: int, i: Ints, j: Ints) -> Floats:
-    """P_ij at arrays of particles, which are broadcast."""
+def pattern_at(pattern: Pattern, N: int, i: Ints, j: Ints, graph: Graph = "complete") -> Floats:
+    """P_ij at arrays of particles, which are broadcast. Only "drift" follows the graph."""
     if isinstance(pattern, Matrix):
         return pattern.at(i, j)
     if pattern == "two-groups" or N == 2:
         return np.asarray(in_first_group(N, i) - in_first_group(N, j))
+    if pattern == "drift":
+        length = isqrt(N) if graph == "square" else N  # of a row, whose ends are neighbours
+        ahead = np.where(i // length == j // length, (j - i) % length, 0)
+        return np.asarray((ahead == 1).astype(float) - (ahead == length - 1))
     # The circulant pattern is −1 towards the half of a circle that lies ahead, and +1 behind.
     steps = np.arange(N)
     return np.asarray(np.where(steps == 0, 0.0, np.sign(2 * steps - N))[j - i])
@@ -54,6 +58,12 @@ def broken_symmetry(pattern: Pattern, graph: Graph, N: int) -> str | None:
         if isinstance(graph, Matrix):  # whose author has chosen which particles come first
             return None
         effect = f"γ acts only on the bonds between the first {(N + 1) // 2} particles and the rest"
+    elif pattern == "drift":
+        if graph in ("ring", "chain", "square"):
+            return None
+        if isinstance(graph, Matrix) and _follows_numbering(graph):
+            return None
+        effect = "γ acts only on the edges between particles with neighbouring numbers"
     elif graph == "square":
         effect = "the bond that wraps each row gets the other sign than the rest of that row"
     elif graph == "star":

@@ -3,28 +3,42 @@
     dθ_i = Σ_j Γ_ij sin m(θ_j − θ_i) dt + √(2D) dW_i,     Γ_ij = A_ij (Γ̄ + γ P_ij + Σ_a c_a M^a_ij)
 
 A is the `graph`, P the `pattern`, and M^a the matrix of each of the named `couplings`.
+Each may come from a source, such as a function, which gives a matrix for every point.
 That sum is one term, the `PairCoupling`. `ModelSettings.equation` lists all terms of a model.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from tasks.errors import InputError
+from tasks.errors import InputError, require_memory
 from tasks.model.couplings import Couplings, Strengths
-from tasks.model.network import Network
-from tasks.model.parameters import check_m, check_N
+from tasks.model.matrix import Matrix
+from tasks.model.matrix_source import SAMPLE, Disorder, MatrixSource, Place, or_source
+from tasks.model.network import Network, Normalization, check_normalize, is_by_particle
+from tasks.model.parameters import check_m, check_N, check_seed
 from tasks.model.particle_classes import Classes
 from tasks.model.patterns import Graph, Pattern, check_graph, check_pattern, is_complete
-from tasks.model.species import NamedCouplings, check_couplings, check_species
+from tasks.model.species import (
+    NamedCouplings,
+    check_coupling_sources,
+    check_couplings,
+    check_species,
+)
 from tasks.model.terms import Equation, ModelTerm, Parameter, Symmetry
+from tasks.support.allocation import memory_limit
 from tasks.support.arrays import Floats, Ints
+from tasks.support.labels import Note, ignore, note_about
 from tasks.support.validation import Checked, boolean, positive, setting
 
 Value = TypeVar("Value", float, Floats)
+
+# Of a full matrix, its temporaries and its sparse form together.
+_BYTES_PER_PAIR = 48
 
 
 @dataclass(frozen=True)
@@ -82,11 +96,13 @@ class ModelSettings(Checked):
     """The section [model] of a spec: what all points of a sweep have in common."""
 
     D: float = setting(1.0, positive())
-    pattern: Pattern = setting("circulant", check_pattern)
+    pattern: Pattern | MatrixSource = setting("circulant", or_source(check_pattern))
     kac: bool = setting(False, boolean)
-    graph: Graph = setting("complete", check_graph)
+    graph: Graph | MatrixSource = setting("complete", or_source(check_graph))
     species: tuple[float, ...] = setting((), check_species)  # their shares of N
-    couplings: NamedCouplings = setting((), check_couplings)
+    couplings: tuple[tuple[str, Matrix | MatrixSource], ...] = setting((), check_coupling_sources)
+    normalize: Normalization | None = setting(None, check_normalize)
+    seed: int = setting(0, check_seed)  # of the matrices that are drawn
     # Terms that are given as objects. This is no key of a spec.
     extra_terms: tuple[ModelTerm, ...] = ()
 
@@ -119,7 +135,29 @@ class ModelSettings(Checked):
 
     @property
     def has_complete_graph(self) -> bool:
-        return is_complete(self.graph)
+        """Whether it is complete at every point. A graph that is so by chance does not count."""
+        return not isinstance(self.graph, MatrixSource) and is_complete(self.graph)
+
+    @property
+    def matrices(self) -> dict[str, Any]:
+        """What was given for the graph, the pattern and each named coupling, by name."""
+        return {"graph": self.graph, "pattern": self.pattern, **dict(self.couplings)}
+
+    @cached_property
+    def sources(self) -> dict[str, MatrixSource]:
+        """Those of the `matrices` that differ from point to point."""
+        return {name: x for name, x in self.matrices.items() if isinstance(x, MatrixSource)}
+
+    @property
+    def matrix_axes(self) -> tuple[str, ...]:
+        """The axes that any of the `sources` depends on."""
+        return tuple(dict.fromkeys(x for source in self.sources.values() for x in source.axes))
+
+    def with_matrices(self, matrices: Mapping[str, Any]) -> Self:
+        """With others in place of some of its `matrices`."""
+        couplings = self.matrices | dict(matrices)
+        graph, pattern = couplings.pop("graph"), couplings.pop("pattern")
+        return replace(self, graph=graph, pattern=pattern, couplings=tuple(couplings.items()))
 
     def values(self) -> dict[str, Any]:
         """The keys, and the names of any `extra_terms`, so that results say that they had them."""
@@ -127,16 +165,65 @@ class ModelSettings(Checked):
             return super().values()
         return super().values() | {"extra_terms": tuple(term.name for term in self.extra_terms)}
 
-    def model(self, N: int, m: int, D: float) -> "Model":
+    def model(
+        self, N: int, m: int, D: float, place: Place | None = None, note: Note = ignore
+    ) -> "Model":
+        """The model at one point. `place` has the sample, and the other `matrix_axes`."""
+        place = place or {}
+        matrices = self.matrices_at({**place, "N": N, "m": m, "D": D}, self.sources, note)
+        disorder = Disorder(
+            sample=int(place.get(SAMPLE, 0)),
+            values=tuple(place.items()),
+            fingerprints=tuple((name, matrix.fingerprint) for name, matrix in matrices.items()),
+        )
+        settings = self.with_matrices(matrices) if matrices else self
         own: dict[str, Any] = {"N": N, "m": m, "D": D, "extra_terms": self.extra_terms}
-        model = Model(**(self.values() | own))
+        model = Model(**(settings.values() | own), disorder=disorder)
         if model.equation != self.equation:
             raise TypeError("a `Model` would lose the terms of this subclass; use `extra_terms`")
         return model
 
-    def network_of(self, N: int) -> Network:
-        """Raises an InputError if something does not fit so many particles."""
-        return Network(N, self.graph, self.pattern, self.species, self.couplings)
+    def size_at(self, place: Place) -> int | None:
+        """The N that its matrices settle, if they do. The `place` has no N."""
+        for name, matrix in self.matrices.items():
+            if isinstance(matrix, MatrixSource) and "N" not in matrix.axes:
+                matrix = self._matrix_from(name, place, ignore)
+            if isinstance(matrix, Matrix) and is_by_particle(name, matrix, self.species):
+                return len(matrix)
+        return None
+
+    def require_fitting(self, N: int) -> None:
+        """Raise an InputError if something that all points share does not fit so many particles."""
+        # A chain and the default pattern fit any N.
+        graph = "chain" if isinstance(self.graph, MatrixSource) else self.graph
+        pattern = "circulant" if isinstance(self.pattern, MatrixSource) else self.pattern
+        couplings = tuple((name, x) for name, x in self.couplings if isinstance(x, Matrix))
+        Network(N, graph, pattern, self.species, couplings, self.normalize)
+
+    def matrices_at(
+        self, place: Place, names: Iterable[str], note: Note = ignore
+    ) -> dict[str, Matrix]:
+        """The matrices of some of the `sources`, checked against the N of the place."""
+        found = {}
+        for name in names:
+            source = self.sources[name]
+            matrix = self._matrix_from(name, place, note_about(name, note))
+            if is_by_particle(name, matrix, self.species):
+                if len(matrix) != place["N"]:
+                    remedy = "make it N×N" if "N" in source.axes else "make it N×N, or leave N out"
+                    raise InputError(
+                        f"{name} {source.described(place)} is a {len(matrix)}×{len(matrix)} "
+                        f"matrix, but N is {place['N']}; {remedy}"
+                    )
+                matrix = matrix.without_diagonal(note_about(name, note))
+            found[name] = matrix
+        return found
+
+    def _matrix_from(self, name: str, place: Place, note: Note) -> Matrix:
+        try:
+            return self.sources[name].matrix(name, {SAMPLE: 0, **place}, self.seed, note)
+        except InputError as error:
+            raise InputError(f"{name} {error}") from error.__cause__
 
 
 @dataclass(frozen=True)
@@ -145,6 +232,12 @@ class Model(ModelSettings):
 
     N: int = setting(2, check_N)
     m: int = setting(1, check_m)
+    _: KW_ONLY
+    # A model has its matrices themselves.
+    pattern: Pattern = setting("circulant", check_pattern)
+    graph: Graph = setting("complete", check_graph)
+    couplings: NamedCouplings = setting((), check_couplings)
+    disorder: Disorder = field(default_factory=Disorder)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -152,16 +245,34 @@ class Model(ModelSettings):
 
     @cached_property
     def network(self) -> Network:
-        return self.network_of(self.N)
+        return Network(
+            self.N, self.graph, self.pattern, self.species, self.couplings, self.normalize
+        )
+
+    @property
+    def has_complete_graph(self) -> bool:
+        return self.network.is_complete and "graph" not in dict(self.disorder.fingerprints)
 
     @property
     def coupling_scale(self) -> float:
         """The factor on every coupling in the equation of motion."""
-        return 1 / self.N if self.kac else 1.0
+        return self.network.scale / self.N if self.kac else self.network.scale
 
     def coupling_matrix(self, point: Strengths) -> Floats:
         """Γ_ij of the pair coupling, of shape (N, N)."""
         return self.pair_coupling.matrix(self, point)
+
+    def sparse_coupling_matrix(self, point: Strengths) -> sparse.csr_array:
+        """The same matrix, at a cost in proportion to the edges of the graph."""
+        if not self.network.is_complete:
+            return sparse.csr_array(self.coupling_scale * self.network.on_edges(point))
+        require_memory(
+            _BYTES_PER_PAIR * self.N**2,
+            memory_limit(),
+            "Γ on the complete graph",
+            "or work with sums over particles",
+        )
+        return sparse.csr_array(self.coupling_matrix(point))
 
     def force(self, theta: Floats, point: Strengths) -> Floats:
         """F_i, the sum of all terms' forces, for angles of shape (..., N)."""

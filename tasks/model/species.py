@@ -3,12 +3,13 @@
 import re
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix, check_matrix
-from tasks.support.validation import named, positive, refuse, several
+from tasks.model.matrix_source import MatrixSource, or_source
+from tasks.support.validation import Check, named, positive, refuse, several
 
 # Each name with its matrix, sorted by name.
 NamedCouplings = tuple[tuple[str, Matrix], ...]
@@ -21,6 +22,19 @@ check_species = several(positive(), most=64, empty=True, as_set=False)
 
 
 def check_couplings(value: Any) -> NamedCouplings:
+    return _by_name(value, _check_matrix)
+
+
+def check_coupling_sources(value: Any) -> tuple[tuple[str, Matrix | MatrixSource], ...]:
+    """Named couplings, whose matrices may differ from point to point."""
+    return _by_name(value, or_source(_check_matrix))
+
+
+def _check_matrix(value: Any) -> Matrix:
+    return check_matrix(value, key="coupling")
+
+
+def _by_name(value: Any, check: Check[Any]) -> tuple[tuple[str, Any], ...]:
     if isinstance(value, tuple) and all(isinstance(x, tuple) and len(x) == 2 for x in value):
         value = dict(value)
     if not isinstance(value, Mapping):
@@ -33,7 +47,6 @@ def check_couplings(value: Any) -> NamedCouplings:
         spellings = [other for other in value if str(other).lower() == name.lower()]
         if name.lower() in _BUILT_IN or len(spellings) > 1:
             raise InputError(f"{name} is already the name of an axis, in any case; choose another")
-    check = partial(check_matrix, key="coupling")
     return tuple((name, named(name, check, value[name])) for name in sorted(value))
 
 

@@ -5,17 +5,13 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from types import MappingProxyType
+from typing import Any
 
 from scipy import sparse
 
-from tasks.errors import require_memory
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model
-from tasks.support.allocation import memory_limit
 from tasks.support.arrays import Floats
-
-# Of the full matrix, its temporaries and its sparse form together.
-_BYTES_PER_PAIR = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +20,7 @@ class State:
 
     angles: Floats  # (copy, N), in radians, in the user's order of particles
     time: float  # since the start of the simulation
-    point: Mapping[str, float]  # N, m, D and the value of each coupling, by name
+    point: Mapping[str, Any]  # N, m, D, the value of each coupling and of any other axis, by name
     model: Model
 
     @property
@@ -45,23 +41,15 @@ class State:
         return copy(_coupling(self.model, tuple((name, self.point[name]) for name in names)))
 
 
-def point_of(model: Model, strengths: Strengths) -> Mapping[str, float]:
+def point_of(model: Model, strengths: Strengths) -> Mapping[str, Any]:
     """The `State.point` of a model with these values of its couplings. It cannot be changed."""
-    return MappingProxyType({"N": model.N, "m": model.m, "D": model.D, **strengths})
+    own = {"N": model.N, "m": model.m, "D": model.D}
+    return MappingProxyType({**dict(model.disorder.values), **own, **strengths})
 
 
 @lru_cache(maxsize=2)  # few, since one can be large
 def _coupling(model: Model, strengths: tuple[tuple[str, float], ...]) -> sparse.csr_array:
-    if model.network.is_complete:
-        require_memory(
-            _BYTES_PER_PAIR * model.N**2,
-            memory_limit(),
-            "state.coupling on the complete graph",
-            "or compute the observable from sums over particles",
-        )
-        matrix = sparse.csr_array(model.coupling_matrix(dict(strengths)))
-    else:
-        matrix = model.coupling_scale * model.network.on_edges(dict(strengths))
+    matrix = model.sparse_coupling_matrix(dict(strengths))
     matrix.sum_duplicates()  # which SciPy would otherwise do later, in place
     for array in (matrix.data, matrix.indices, matrix.indptr):
         array.flags.writeable = False

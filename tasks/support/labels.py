@@ -21,6 +21,10 @@ def warn_about(key: str) -> Note:
     return lambda text: warnings.warn(f"{key} {text}", stacklevel=2)
 
 
+def ignore(_text: str) -> None:
+    """The `Note` for input that the user has already been told about."""
+
+
 def note_about(key: str, note: Note) -> Note:
     return lambda text: note(f"{key} {text}")
 

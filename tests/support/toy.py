@@ -40,7 +40,7 @@ def _misbehave(batch):
             os.kill(os.getpid(), signal.SIGKILL)
 
 
-def _square(batch, _=None):
+def _square(batch, _tallies=None, _last=None):
     outcome = Outcome.uniform(len(batch), Status.DONE)
     outcome.values["square"] = batch["gamma_bar"] ** 2
     return outcome

@@ -9,7 +9,7 @@ from typing import Any
 from sweep.schema.axes import Axis
 from sweep.schema.grid import MOST_POINTS
 from sweep.store.format.code_records import without_names
-from sweep.store.format.entry import LATER_KEYS, Entry
+from sweep.store.format.entry import FILES, Entry, file_tables, first_format, is_file_table
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.matrices import comparable
 from sweep.store.format.retiling import with_layout
@@ -66,12 +66,46 @@ def _other_settings(before: Entry, after: Entry) -> Iterator[str]:
         new_keys = after.settings[section]
         # Another key that one release lacks changes no number, or the revision would tell.
         shared = [key for key in old_keys if key in new_keys]
-        for key in dict.fromkeys([*shared, *LATER_KEYS]):
+        later = [key for key in old_keys | new_keys if first_format(section, key) > 1]
+        for key in dict.fromkeys([*shared, *later]):
             was, now = (without_names(comparable(x.get(key))) for x in (old_keys, new_keys))
-            if now != was:
-                if key == "constants":
-                    was, now = _only_in(was, now), _only_in(now, was)
-                yield f"[{section}] {key} is {_short(now)}, and was {_short(was)}"
+            if key == "constants":
+                was, now = _only_in(was, now), _only_in(now, was)
+            yield from _differences(f"[{section}] {key}", was, now)
+
+
+def _differences(place: str, was: Any, now: Any) -> Iterator[str]:
+    """Two tables of files need agree only in the matrices that both have."""
+    if is_file_table(was) and is_file_table(now) and was["axes"] == now["axes"]:
+        changed = [key for key, x in now[FILES].items() if was[FILES].get(key, x) != x]
+        if changed:
+            others = f", and at {len(changed) - 1} more values" if len(changed) > 1 else ""
+            yield f"{place} has another matrix in its file at {changed[0]}{others}"
+    elif _have_same_keys(was, now) and (any(file_tables(now)) or _has_function(now)):
+        for key in now:
+            yield from _differences(f"{place} {key}", was[key], now[key])
+    elif now != was:
+        yield f"{place} is {_short(now)}, and was {_short(was)}"
+
+
+def _have_same_keys(was: Any, now: Any) -> bool:
+    return isinstance(was, dict) and isinstance(now, dict) and was.keys() == now.keys()
+
+
+def _has_function(setting: Any) -> bool:
+    """Whether it is a matrix that a function makes, or has one among its entries."""
+    if not isinstance(setting, dict):
+        return False
+    return isinstance(setting.get("constants"), str) or any(map(_has_function, setting.values()))
+
+
+def _updated(old: Any, new: Any) -> Any:
+    """The new setting, whose tables of files keep the matrices that only the old one has."""
+    if is_file_table(old) and is_file_table(new):
+        return new | {FILES: old[FILES] | new[FILES]}
+    if isinstance(old, dict) and any(file_tables(new)):
+        return {key: _updated(old.get(key), each) for key, each in new.items()}
+    return new
 
 
 def joined(old: Manifest, new: Manifest) -> Manifest:
@@ -95,7 +129,9 @@ def _joined_entries(old: Entry, new: Entry) -> Entry:
     }
     entry = replace(
         old,
-        settings={name: keys | new.settings[name] for name, keys in old.settings.items()},
+        settings={
+            name: keys | _updated(keys, new.settings[name]) for name, keys in old.settings.items()
+        },
         axes=axes,
         length=new.length,
         grids=_union(old.grids, new.grids),

@@ -15,12 +15,16 @@ from sweep.schema.implied_axes import implied_axis
 from sweep.schema.variables import Layout
 
 MATRICES, STORED = "matrices", "stored"  # the group of large matrices, and the key that names one
+# The key of a table of such matrices, one for each file. No coupling can have this name.
+FILES = "by file"
 
 # Every key of a spec that format 1 lacks, with the format that has brought it. Such a key is left
-# out while it has its default, so that a store without it means that default.
+# out while it has its default, so that a store without it means that default. A key
+# that another section has always had is written with its own section.
 LATER_KEYS = {
     **dict.fromkeys(["graph", "species", "couplings", "along"], 2),
     **dict.fromkeys(["function", "observables", "observe_every", "streams"], 3),
+    **dict.fromkeys(["normalize", "model.seed"], 3),
 }
 _AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 
@@ -92,8 +96,32 @@ class Entry:
         has_later_axis = not self.axes.keys() <= _AXES_OF_FORMAT_1
         has_large_matrix = any(references(self.settings))
         least = 2 if has_later_axis or has_large_matrix else 1
-        keys = {key for section in self.settings.values() for key in section}
-        return max([least, *(LATER_KEYS[key] for key in keys & LATER_KEYS.keys())])
+        # An earlier release would take a matrix's source or "drift" for a mistake, and could not
+        # tell that the formulas do not hold.
+        if self.layout.fingerprints or self.settings.get("model", {}).get("pattern") == "drift":
+            return 3
+        if any(file_tables(self.settings)):
+            return 3
+        keys = [(name, key) for name, section in self.settings.items() for key in section]
+        return max([least, *(first_format(name, key) for name, key in keys)])
+
+
+def first_format(section: str, key: str) -> int:
+    """The format that has brought a key."""
+    return LATER_KEYS.get(key) or LATER_KEYS.get(f"{section}.{key}", 1)
+
+
+def is_file_table(setting: Any) -> bool:
+    """Whether a setting is a matrix that differs from point to point, and came from files."""
+    return isinstance(setting, dict) and FILES in setting
+
+
+def file_tables(settings: Any) -> Iterator[dict[str, Any]]:
+    if is_file_table(settings):
+        yield settings
+    elif isinstance(settings, dict):
+        for value in settings.values():
+            yield from file_tables(value)
 
 
 def references(settings: Any) -> Iterator[dict[str, Any]]:

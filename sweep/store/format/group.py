@@ -210,9 +210,10 @@ class Group:
     def repair(self, tile: Tile) -> None:
         """Mark a tile's points pending. Sound progress stays, and spares the simulation."""
         damaged = self.damaged_arrays(tile)
+        kept = {PROGRESS, *self.entry.layout.fingerprints}  # which say what that is progress on
         self.mark_pending(tile)
         for name in self.arrays.keys() - {"status"}:
-            if name != PROGRESS or name in damaged:
+            if name not in kept or name in damaged:
                 self.storage.delete(self.arrays[name].key(tile))
 
     def metadata_faults(self) -> Iterator[Fault]:

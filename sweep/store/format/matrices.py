@@ -2,7 +2,7 @@
 
 A small one is written out there as a list of rows. A large one is kept in three arrays, which hold
 the row, the column and the value of each entry. The settings then have only a *reference* to it,
-which names it by its digest.
+which names it by its digest. So it is with each matrix of a path that has placeholders.
 """
 
 import json
@@ -33,6 +33,10 @@ def as_setting(matrix: Matrix) -> Any:
     """What stands for a matrix in the settings: its rows, or a reference if it is large."""
     if len(matrix) <= _LARGEST_INLINE:
         return np.asarray(matrix).tolist()
+    return as_reference(matrix)
+
+
+def as_reference(matrix: Matrix) -> dict[str, Any]:
     return {
         STORED: matrix.digest,
         "size": len(matrix),
@@ -88,7 +92,7 @@ def damaged(storage: Storage, settings: Any) -> Iterator[Reference]:
 def save(storage: Storage, matrix: Matrix) -> None:
     """Write a large matrix: first its chunks, and then the metadata from the arrays upwards."""
     entries = matrix.sparse.tocoo()
-    arrays = _arrays(storage, as_setting(matrix))
+    arrays = _arrays(storage, as_reference(matrix))
     for array, values in zip(arrays, (entries.row, entries.col, entries.data), strict=True):
         _write_whole(array, values)
     nodes = {array.path: array.metadata for array in arrays}

@@ -13,6 +13,7 @@ from sweep.schema.implied_axes import is_implied
 from sweep.schema.variables import PROGRESS, fitted
 from sweep.store.format.compatibility import conflicts, joined
 from sweep.store.format.entry import STORED, Entry, references
+from sweep.store.format.fingerprints import Fingerprints, recorded_in
 from sweep.store.format.group import Group
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.settings_as_axes import (
@@ -86,7 +87,24 @@ def _amended(target: Store, sources: Sequence[Store], along: str | None) -> Amen
                 + "Keep them apart, or run one again with the settings of the other"
             )
         manifest = joined(manifest, theirs)
+    _require_same_inputs([target, *sources])
     return Amended(manifest)
+
+
+def _require_same_inputs(stores: Sequence[Store]) -> None:
+    groups = [group for store in stores for group in store.groups.values()]
+    table = Fingerprints(groups)
+    for group in groups:
+        for name, points, numbers in recorded_in(group):
+            differs = np.flatnonzero(table.learn(name, points, numbers))
+            if len(differs):
+                fingerprint = group.entry.layout.fingerprints[name]
+                values = {axis: points[axis].item(differs[0]) for axis in points}
+                raise InputError(
+                    f"in {group.storage}, {fingerprint.described(values)} is not the one that the "
+                    "stores before it have, so its function, a package or a file that it reads was "
+                    "not the same. Keep them apart, or run one again where the other ran"
+                )
 
 
 def _new_axes(target: Store, sources: Sequence[Store], along: str | None) -> set[str]:

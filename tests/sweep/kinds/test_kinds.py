@@ -10,7 +10,7 @@ from sweep.kinds.rotor_axes import MODEL_AXES
 from sweep.procedures.batch import PointBatch
 from sweep.schema.implied_axes import implied_axis
 from sweep.spec.parser import load_spec
-from sweep.store.format.entry import LATER_KEYS
+from sweep.store.format.entry import first_format
 from sweep.store.format.settings_as_axes import MAY_BE_AXES
 from tasks.model.rotors import ModelSettings
 
@@ -74,6 +74,8 @@ def test_a_new_key_is_known_to_the_format():
     """Or a store that lacks the key would take results that were computed with any value of it."""
     always_stored = set(ALWAYS_STORED.split())
     for kind in KINDS.values():
-        for section in kind.sections.values():
-            assert section.checks().keys() <= always_stored | LATER_KEYS.keys()
+        for name, section in kind.sections.items():
+            first_keys = {key for key in section.checks() if first_format(name, key) == 1}
+            assert first_keys <= always_stored
+    assert first_format("model", "seed") == 3
     assert set(MAY_BE_AXES) == set(MODEL_AXES) & ModelSettings.checks().keys()

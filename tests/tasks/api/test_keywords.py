@@ -16,10 +16,11 @@ import pytest
 from numpy.typing import ArrayLike
 
 import tasks
-from tasks.api import arguments, keywords, stub
+from tasks.api import arguments, keywords, models, stub
 from tasks.api.reserved_words import reserved_words
 from tasks.api.signatures import Keyword, takes
 from tasks.ensemble.stepping import Stepping
+from tasks.model import rotors
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
 from tasks.support.validation import one_of, setting
@@ -27,11 +28,8 @@ from tasks.support.validation import one_of, setting
 CHASE = [[0, 1], [-1, 0]]
 
 # The annotation and default of each parameter in release 0.2.0, in order. Never change these.
-POINT = {
-    "N": (int, inspect.Parameter.empty),
-    "m": (int, inspect.Parameter.empty),
-    "gamma_bar": (float | None, None),
-}
+# N and m had no default there. Now a matrix may settle N, and so both have one.
+POINT = {"N": (int | None, None), "m": (int | None, None), "gamma_bar": (float | None, None)}
 GAMMA = {"gamma": (float, 0.0)}
 MODEL = {"D": (float, 1.0), "pattern": (Any, "circulant"), "kac": (bool, False)}
 MODEL |= {"graph": (Any, "complete"), "species": (ArrayLike, ())}
@@ -106,7 +104,7 @@ def test_each_setting_is_declared_in_keywords_py(declared, settings):
     defaults = {keyword.name: keyword.default for keyword in declared}
     expected = settings().values()
     if "couplings" in expected:
-        expected["couplings"] = None
+        expected |= {"couplings": None, "sample": 0, "disorder_seed": expected.pop("seed")}
     assert defaults == expected
 
 
@@ -149,10 +147,15 @@ def later_ed(monkeypatch):
     """`ed` up to its checks, after the model has gained a key `lag` and the function a `seed`."""
 
     @dataclass(frozen=True)
+    class LaterSettings(ModelSettings):
+        lag: str = setting("none", one_of("none", "some"))
+
+    @dataclass(frozen=True)
     class LaterModel(Model):
         lag: str = setting("none", one_of("none", "some"))
 
-    monkeypatch.setattr(arguments, "Model", LaterModel)
+    monkeypatch.setattr(models, "ModelSettings", LaterSettings)
+    monkeypatch.setattr(rotors, "Model", LaterModel)
     later = [Keyword("lag", str, LaterModel.lag, "A lag."), Keyword("seed", int, 0, "A seed.")]
 
     @takes(*keywords.POINT, *keywords.MODEL, *later)
@@ -207,7 +210,7 @@ tasks.ed(2, 1, kac="yes")  # refused
 tasks.ed(2, 1, kac=0.5)  # refused
 tasks.ed(2, 1, ell="best")  # refused
 tasks.ed(2, 1, chase="strong")  # refused
-tasks.ed(2)  # refused
+tasks.ed(m=1, gamma_bar=0.5, graph=M, normalize="degree", sample=3)
 tasks.evolution(2, 1, rank=0.5)  # refused
 tasks.trajectories(2, 1, seed=0.5)  # refused
 tasks.exceptional(2, 1, 0.5, 0.5)  # refused

@@ -1,0 +1,62 @@
+"""Give back the Γ of one point of a spec."""
+
+from typing import Any
+
+from scipy import sparse
+
+from sweep.kinds.rotor_axes import axes_of_model
+from sweep.kinds.systems import model_at
+from sweep.spec.checked import Spec
+from sweep.spec.parser import SpecLike, load_spec
+from tasks.errors import InputError
+from tasks.model.rotors import ModelSettings
+from tasks.support.validation import known_entries, named
+
+
+def coupling_matrix(spec: SpecLike, /, **point: Any) -> sparse.csr_array:
+    """The matrix Γ_ij of one point, as it stands in the equation of motion.
+
+    Args:
+        spec: The path of a TOML file, or a dict of the same sections.
+        point: The value of each axis that Γ depends on. One that has a single value in the spec's
+            [grid] may be left out. A selection's coordinates can be given as they are.
+
+    Returns:
+        A SciPy sparse array of shape (N, N), with `kac` and `normalize` applied. `.toarray()` gives
+        a NumPy array.
+
+    >>> graph = {"function": "erdos_renyi", "degree": 2}
+    >>> grid = {"N": 100, "m": 1, "gamma_bar": 0.5, "samples": 20}
+    >>> spec = {"grid": grid, "model": {"graph": graph}, "averages": {}}
+    >>> sweep.coupling_matrix(spec, sample=3).shape
+    (100, 100)
+    """
+    checked = load_spec(spec)
+    if "model" not in checked.sections:
+        raise InputError("the spec has no rotors; add a section such as [ed] or [averages]")
+    settings: ModelSettings = checked.sections["model"]
+    values = _values(checked, settings, point)
+    strengths = {name: values[name] for name in settings.coupling_names}
+    return model_at(settings, values).sparse_coupling_matrix(strengths)
+
+
+def _values(spec: Spec, settings: ModelSettings, point: dict[str, Any]) -> dict[str, Any]:
+    """A value for each axis of the model."""
+    axes = axes_of_model(settings, spec.grid)
+    known_entries(point, [*axes, "ell"], exact_spelling=True)
+    needed = {"N", *settings.coupling_names, *settings.matrix_axes}
+    values = {}
+    for name, axis in axes.items():
+        if name in point:
+            plain = point[name].item() if getattr(point[name], "ndim", None) == 0 else point[name]
+            values[name] = named(name, axis.checked, plain)
+            continue
+        if name == "N" and len(spec.parts) > 1:  # the matrices settle it
+            continue
+        on_grid = axis.values(spec.grid[name]).tolist() if name in spec.grid else []
+        if not on_grid or (len(on_grid) > 1 and name in needed):
+            raise InputError(f"Γ depends on {name}; choose one value, as in {name}=…")
+        values[name] = on_grid[0]
+    if "N" not in values:
+        values["N"] = settings.size_at(values)
+    return values
