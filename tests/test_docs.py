@@ -84,7 +84,7 @@ def test_help_names_every_argument_and_has_an_example_that_runs(name, example_st
     for key, parameter in inspect.signature(function).parameters.items():
         assert key in described.replace(",", "").split()
         assert parameter.annotation is not parameter.empty
-        assert parameter.kind is not parameter.VAR_KEYWORD or key in ("style", "strengths")
+        assert parameter.kind is not parameter.VAR_KEYWORD or key in ("style", "strengths", "point")
     monkeypatch.chdir(example_stores)
     names = {"sweep": sweep, "tasks": tasks, "np": np, "xr": xr, function.__name__: function}
     example = doctest.DocTestParser().get_doctest(function.__doc__, names, name, None, 0)

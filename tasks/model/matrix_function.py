@@ -38,7 +38,7 @@ class MatrixFunction(MatrixSource):
     axis_by_parameter: tuple[tuple[str, str], ...]
     random_parameters: tuple[str, ...]  # which of `rng` and `seed` it is given
     # A matrix is reused only within one run, since the function may read a file that changes.
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
 
     @property
     def name(self) -> str:
@@ -52,7 +52,8 @@ class MatrixFunction(MatrixSource):
         return tuple(dict.fromkeys(axes))
 
     def matrix(self, name: str, place: Place, seed: int, note: Note) -> Matrix:
-        matrix, notes = _recent(self, name, tuple((x, place[x]) for x in self.axes), seed)
+        own = tuple((axis, place[axis]) for axis in self.axes)
+        matrix, notes = _recent(self, self.token, name, own, seed)
         for text in notes:
             note(text)
         return matrix
@@ -93,7 +94,7 @@ class MatrixFunction(MatrixSource):
 
 @lru_cache(maxsize=4)  # few, since one can be large
 def _recent(
-    source: MatrixFunction, name: str, place: tuple[tuple[str, Any], ...], seed: int
+    source: MatrixFunction, _token: str, name: str, place: tuple[tuple[str, Any], ...], seed: int
 ) -> tuple[Matrix, list[str]]:
     """A matrix with the notes on it."""
     notes: list[str] = []
