@@ -7,6 +7,7 @@ from scipy import sparse
 from sweep.kinds.rotor_axes import axes_of_model
 from sweep.kinds.systems import model_at
 from sweep.spec.checked import Spec
+from sweep.spec.grid_axes import names_in_results
 from sweep.spec.parser import SpecLike, load_spec
 from tasks.errors import InputError
 from tasks.model.rotors import ModelSettings
@@ -43,7 +44,8 @@ def coupling_matrix(spec: SpecLike, /, **point: Any) -> sparse.csr_array:
 def _values(spec: Spec, settings: ModelSettings, point: dict[str, Any]) -> dict[str, Any]:
     """A value for each axis of the model."""
     axes = axes_of_model(settings, spec.grid)
-    known_entries(point, [*axes, "ell"], exact_spelling=True)
+    ignored = {"ell", *spec.grid, *names_in_results(spec.sections)} - axes.keys()
+    known_entries({x: point[x] for x in point if x not in ignored}, axes, exact_spelling=True)
     needed = {"N", *settings.coupling_names, *settings.matrix_axes}
     values = {}
     for name, axis in axes.items():

@@ -34,7 +34,11 @@ def require_same_inputs(groups: Collection[Group], kind: Kind, settings: Setting
             batch = PointBatch(points, settings)
             for point in {0, len(batch) - 1}:
                 one = batch.take([point])
-                if kind.fingerprints(one)[name] != numbers[point]:
+                try:
+                    number = kind.fingerprints(one)[name]
+                except InputError:  # its data may have gone, and a finished point needs none
+                    continue
+                if number != numbers[point]:
                     raise _refusal(declared[name].described(one.values_at(0)), groups)
 
 

@@ -68,6 +68,8 @@ def rotor_kind(
                 "matrix an axis of another name"
             )
         check(settings, axes)
+        for variable in declared_fingerprints(model).keys() & layout(settings).variables:
+            raise InputError(f"{variable} is already the name of a variable; choose another")
 
     def layout_with_fingerprints(settings: Settings) -> Layout:
         return layout(settings).with_fingerprints(declared_fingerprints(settings["model"]))

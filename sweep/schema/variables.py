@@ -104,7 +104,7 @@ class Layout:
         return replace(self, variables=self.variables | {PROGRESS: progress}, progress_words=words)
 
     def with_fingerprints(self, fingerprints: Mapping[str, Fingerprint]) -> "Layout":
-        """They are written before the progress, so that none is stored without them."""
+        """They come after the results, and before any progress."""
         variables = {name: each for name, each in self.variables.items() if name != PROGRESS}
         for name, each in fingerprints.items():
             variables[name] = Variable(f"a number that identifies {each.subject}", dtype="int64")

@@ -12,6 +12,7 @@ from sweep.schema.grid import GridTable
 from sweep.spec.grid_axes import checked_axis
 from sweep.spec.samples import SAMPLES
 from sweep.support.error_list import ErrorList
+from tasks.errors import InputError
 from tasks.model.matrix_source import SAMPLE
 from tasks.support.validation import named, suggestion
 
@@ -97,6 +98,15 @@ class GridSection:
                     named(name, partial(checked_axis, other), values)
                 grid[name] = named(name, partial(checked_axis, axis), values)
         return given.keys() | grid.keys(), grid
+
+    def values(self, grid: GridTable, axis: str) -> list[Any]:
+        """Those of one axis of a grid that was `read`."""
+        if axis not in grid:
+            raise InputError(f"needs the axis {axis}; give its values in [grid]")
+        return list(self.axes[axis].values(grid[axis]).tolist())
+
+    def all_values(self, grid: GridTable) -> dict[str, list[Any]]:
+        return {axis: self.values(grid, axis) for axis in grid}
 
     def remedy(self, key: str) -> str:
         """For a name that is no axis."""

@@ -35,7 +35,7 @@ from tasks.model.matrix_function import (
     parameters_of,
     read_function,
 )
-from tasks.model.matrix_source import MatrixSource, MatrixTable, Place, written_out
+from tasks.model.matrix_source import MatrixSource, MatrixTable, Place, canonical, written_out
 
 MATRIX_KEYS = ("graph", "pattern", "couplings")  # of [model]
 
@@ -49,6 +49,7 @@ class FilePattern(MatrixTable):
 
     keys: Mapping[Any, Any] | None = None  # all that was written for it
     file_key: str = "file"  # as it is spelt there
+    folder: Path = Path()  # to which the path is relative
 
     def read(
         self, values: Mapping[str, list[Any]], read_one: Callable[[Any, Place], Matrix]
@@ -65,11 +66,18 @@ class FilePattern(MatrixTable):
             place = dict(zip(self.axes, combination, strict=True))
             key = written_out(place, self.axes)
             try:
-                keys = {**(self.keys or {}), self.file_key: _filled_in(self.path, place)}
+                keys = {**(self.keys or {}), self.file_key: self._file_at(place)}
                 matrices[key] = read_one(keys, place)
             except InputError as error:
                 raise InputError(f"at {key}: {error}") from None
         return MatrixTable(self.path, self.placeholders, matrices, axis_types=self.axis_types)
+
+    def _file_at(self, place: Place) -> str:
+        """On an axis of real numbers, a file's name may have 1.0 or 1."""
+        with_point = _filled_in(self.path, place)
+        if (self.folder / user_path(with_point)).exists():
+            return with_point
+        return _filled_in(self.path, {axis: canonical(value) for axis, value in place.items()})
 
 
 @dataclass
@@ -134,7 +142,7 @@ class SourceReader:
         names = tuple(dict.fromkeys(match[1] for match in _PLACEHOLDER.finditer(path)))
         if not names or (self.folder / user_path(path)).exists():  # braces can be part of a name
             return None
-        return FilePattern(path, names, {}, keys=table, file_key=key)
+        return FilePattern(path, names, {}, keys=table, file_key=key, folder=self.folder)
 
 
 def _mapped(model: Mapping[Any, Any], function: Callable[[str, Any], Any]) -> dict[Any, Any]:

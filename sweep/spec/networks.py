@@ -7,11 +7,15 @@ from math import prod
 from typing import Any
 
 from sweep.kinds.systems import model_at
+from sweep.schema.grid import GridTable
 from tasks.errors import InputError
+from tasks.model.matrix import Matrix
 from tasks.model.matrix_function import SEED, MatrixFunction
-from tasks.model.matrix_source import SAMPLE, MatrixTable, Place
+from tasks.model.matrix_source import SAMPLE, MatrixTable, Place, written_out
+from tasks.model.network import require_same_order
 from tasks.model.rotors import ModelSettings
 from tasks.support.labels import Note, ignore
+from tasks.support.validation import named
 
 Values = Mapping[str, list[Any]]  # those of each axis
 
@@ -20,11 +24,25 @@ _MOST_SIZES_SOUGHT = 1000
 _MOST_TRIALS, _TRIAL_SECONDS, _TRIAL_ENTRIES = 64, 20.0, 1e6
 
 
-def parts_by_size(model: ModelSettings, values: Values) -> list[dict[str, list[Any]]]:
-    """For a [grid] without N: its parts, each with the N that the matrices have there.
+def with_sizes_found(
+    model: ModelSettings, grid: GridTable, values: Values, note: Note
+) -> tuple[GridTable, list[GridTable]]:
+    """A grid with the N that its matrices have, and its parts if they differ in that."""
+    found = _parts_by_size(model, values)
+    if not found:
+        return grid, []
+    sizes = sorted({part["N"][0] for part in found})
+    whole = {"N": sizes, **grid}
+    if len(sizes) == 1:
+        return whole, []
+    note(f"has matrices of {sizes[0]} to {sizes[-1]} rows, and each has results only at its own N")
+    return whole, [whole | part for part in found]
 
-    A part lists only the axes in which it differs from the whole. There are none if no matrix
-    settles N.
+
+def _parts_by_size(model: ModelSettings, values: Values) -> list[dict[str, list[Any]]]:
+    """Each part has N, and the axes in which it differs from the whole.
+
+    There are none if no matrix settles N.
     """
     deciding = [x for x in model.sources.values() if "N" not in x.axes]
     axes = list(dict.fromkeys(name for x in deciding for name in x.axes if name in values))
@@ -55,11 +73,8 @@ def parts_by_size(model: ModelSettings, values: Values) -> list[dict[str, list[A
 
 def try_matrices(model: ModelSettings, parts: Sequence[Values], note: Note) -> None:
     """Raise an InputError if a file does not fit, or a function fails at one of a few points."""
-    tables = [name for name, x in model.sources.items() if isinstance(x, MatrixTable)]
-    for name, values in product(tables, parts):
-        axes = list(dict.fromkeys(["N", *model.sources[name].axes]))
-        for combination in product(*(values[axis] for axis in axes)):
-            model.matrices_at(dict(zip(axes, combination, strict=True)), [name])
+    for values in parts:
+        _require_fitting_files(model, values)
 
     deadline, entries = time.monotonic() + _TRIAL_SECONDS, 0
     places = (place for values in parts for place in _trial_places(model, values))
@@ -70,6 +85,25 @@ def try_matrices(model: ModelSettings, parts: Sequence[Values], note: Note) -> N
         entries += sum(tried.matrices[name].sparse.nnz for name in model.sources)
         if entries > _TRIAL_ENTRIES or time.monotonic() > deadline:
             return
+
+
+def _require_fitting_files(model: ModelSettings, values: Values) -> None:
+    """Each must have N rows, in the order of the other matrices. Workers see no labels."""
+    tables = {name: x for name, x in model.sources.items() if isinstance(x, MatrixTable)}
+    if not tables:
+        return
+    fixed = {name: x for name, x in model.matrices.items() if isinstance(x, Matrix)}
+    axes = list(dict.fromkeys(["N", *(axis for table in tables.values() for axis in table.axes)]))
+    for combination in product(*(values[axis] for axis in axes)):
+        place = dict(zip(axes, combination, strict=True))
+        matrices = fixed | model.matrices_at(place, tables)
+        named(f"at {written_out(place, axes)},", require_same_order, matrices)
+
+
+def _has_one_order(table: MatrixTable) -> bool:
+    """Whether all of its files that have the same labels have them in the same order."""
+    orders = {matrix.names for matrix in table.matrices.values()}
+    return len(orders) == len(set(map(frozenset, orders)))
 
 
 def _trial_places(model: ModelSettings, values: Values) -> Iterator[Place]:
@@ -102,6 +136,12 @@ def _require_reproducible(model: ModelSettings, place: Place) -> None:
 def unlikely_disorder(model: ModelSettings, has_samples: bool) -> Iterator[str]:
     """Notes on what is valid, and yet unlikely to be meant."""
     for name, source in model.sources.items():
+        if isinstance(source, MatrixTable) and not _has_one_order(source):
+            yield (
+                f"the files of {name} name the same particles in different orders, so `species`, "
+                "`angles`, `particles` and a pattern mean other nodes in each; for an edge list or "
+                "a graph's file, `nodes` sets the order"
+            )
         if not isinstance(source, MatrixFunction):
             continue
         if has_samples and SAMPLE not in source.axes:
@@ -109,12 +149,7 @@ def unlikely_disorder(model: ModelSettings, has_samples: bool) -> Iterator[str]:
                 "has a fixed seed" if f'"{SEED}"' in source.constants else "takes no rng or seed"
             )
             yield f"{name} is the same in all samples, as {source.name} {cause}"
-        for parameter, axis in source.axis_by_parameter:
-            if parameter == axis and (axis in ("m", "D") or axis in model.parameters):
-                yield (
-                    f"{source.name} gets the rotors' {axis} as its parameter {axis}; if that means "
-                    f"something else, write {axis} = … beside the function"
-                )
+        yield from source.model_axes_taken(["m", "D", *model.parameters])
     if has_samples and not any(SAMPLE in source.axes for source in model.sources.values()):
         yield "no matrix depends on the sample, so the samples differ only in a simulation's noise"
     if model.seed and not any(isinstance(x, MatrixFunction) for x in model.sources.values()):

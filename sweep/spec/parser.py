@@ -19,7 +19,7 @@ from sweep.spec.custom import read_custom
 from sweep.spec.grid_axes import names_in_results
 from sweep.spec.grid_section import GridSection
 from sweep.spec.matrix_sources import MATRIX_KEYS, SourceReader
-from sweep.spec.networks import parts_by_size, try_matrices
+from sweep.spec.networks import try_matrices, with_sizes_found
 from sweep.spec.observables import ObservableReader, reads_observables, with_shapes_found
 from sweep.spec.resolving import Resolver
 from sweep.spec.samples import settle_samples, with_sample_axis
@@ -90,20 +90,7 @@ class _Parser:
         self._grid.add_kinds(kinds)
         self._add_couplings(tables)
         self._add_observables(tables, kinds)
-        written_grid = with_sample_axis(tables.get("grid", {}), self._couplings)
-        self._add_matrix_sources(tables, written_grid)
-        custom_kinds = self._custom_kinds(tables.get("custom", {}), written_grid, kinds)
-        if len(custom_kinds) < len(tables.get("custom", {})):
-            # Which names [grid] may have is then not known.
-            self._problems.require_none(self._source)
-        self._grid.add_custom_kinds(custom_kinds)
-        with self._problems.noting("[grid]"):
-            own_axes = {*self._grid.own_axes, *(x for kind in custom_kinds for x in kind.axes)}
-            has_rotors = bool(kinds) or not custom_kinds
-            settle_samples(
-                written_grid, tables.get("grid", {}), self._couplings, own_axes, has_rotors
-            )
-        given, grid = self._grid.read(written_grid, partial(self._known, "grid"))
+        custom_kinds, given, grid = self._read_grid(tables, kinds)
         used = [name for kind in kinds for name in kind.sections]
         resolver = self._resolver(tables, grid)
         # A section that no kind reads is checked too, so that a mistake in it does not lie in wait.
@@ -136,17 +123,33 @@ class _Parser:
         used_sections = {name: sections[name] for name in used}
         return Spec(grid, used_sections, kinds, tuple(f"note: {x}" for x in notes), tuple(parts))
 
+    def _read_grid(
+        self, tables: dict[str, Mapping[str, Any]], kinds: Collection[Kind]
+    ) -> tuple[tuple[Kind, ...], set[str], GridTable]:
+        """The custom kinds, the names that [grid] has, and the values of those that are valid.
+
+        The functions are loaded first, since their parameters decide which names it may have.
+        """
+        written, customs = tables.get("grid", {}), tables.get("custom", {})
+        table = with_sample_axis(written, self._couplings)
+        self._add_matrix_sources(tables, table)
+        custom_kinds = self._custom_kinds(customs, table, kinds)
+        if len(custom_kinds) < len(customs):
+            self._problems.require_none(self._source)
+        self._grid.add_custom_kinds(custom_kinds)
+        own_axes = {*self._grid.own_axes, *(axis for kind in custom_kinds for axis in kind.axes)}
+        has_rotors = bool(kinds) or not custom_kinds
+        with self._problems.noting("[grid]"):
+            settle_samples(table, written, self._couplings, own_axes, has_rotors)
+        return custom_kinds, *self._grid.read(table, partial(self._known, "grid"))
+
     def _resolver(self, tables: Mapping[str, Mapping[str, Any]], grid: GridTable) -> Resolver:
         has_sizes = "N" in grid and self._grid.axes["N"] == ROTOR_AXES["N"]
         has_species = any(str(key).lower() == "species" for key in tables.get("model", {}))
         sizes = numbers_of(grid["N"] if has_sizes else [])
         observable = ObservableReader(self._folder, self._only_codes)
-        return Resolver(self._folder, sizes, has_species, observable, partial(self._values, grid))
-
-    def _values(self, grid: GridTable, axis: str) -> list[Any]:
-        if axis not in grid:
-            raise InputError(f"needs the axis {axis}; give its values in [grid]")
-        return list(self._grid.axes[axis].values(grid[axis]).tolist())
+        values_of = partial(self._grid.values, grid)
+        return Resolver(self._folder, sizes, has_species, observable, values_of)
 
     def _add_matrix_sources(self, tables: dict[str, Mapping[str, Any]], grid: GridTable) -> None:
         """A matrix from a function, or from a path with placeholders, may bring axes."""
@@ -155,28 +158,17 @@ class _Parser:
         earlier_problems = len(self._problems)
         reader = SourceReader(self._folder, grid, self._only_codes, self._grid, self._problems)
         tables["model"] = reader.with_sources(tables["model"])
-        if len(self._problems) > earlier_problems:  # which names [grid] may have is then not known
+        if len(self._problems) > earlier_problems:
             self._problems.require_none(self._source)
 
     def _with_sizes_found(
         self, grid: GridTable, model: ModelSettings | None
     ) -> tuple[GridTable, list[GridTable]]:
-        """The grid with the N that its matrices have, and its parts if they differ in that."""
-        found = []
         if model and not self._problems:
             with self._problems.noting("[model]"):
-                found = parts_by_size(model, {name: self._values(grid, name) for name in grid})
-        if not found:
-            return grid, []
-        sizes = sorted({part["N"][0] for part in found})
-        whole = {"N": sizes, **grid}
-        if len(sizes) == 1:
-            return whole, []
-        self._notes.append(
-            f"the matrices have from {sizes[0]} to {sizes[-1]} rows, so each has results only at "
-            "its own N"
-        )
-        return whole, [whole | part for part in found]
+                note = partial(self._note, "[model]")
+                return with_sizes_found(model, grid, self._grid.all_values(grid), note)
+        return grid, []
 
     def _check_matrices(self, parts: list[GridTable], sections: Settings) -> None:
         model: ModelSettings = sections["model"]
@@ -187,7 +179,7 @@ class _Parser:
                 f"[grid] {name} is already the name of a variable or a dimension in the results; "
                 "choose another"
             )
-        values = [{name: self._values(part, name) for name in part} for part in parts]
+        values = [self._grid.all_values(part) for part in parts]
         with self._problems.noting("[model]"):
             try_matrices(model, values, partial(self._note, "[model]"))
 

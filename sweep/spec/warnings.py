@@ -11,6 +11,7 @@ from sweep.procedures.batch import Settings
 from sweep.schema.axes import Axis, numbers_of
 from sweep.schema.grid import GridTable
 from sweep.spec.networks import unlikely_disorder
+from sweep.spec.samples import SAMPLES
 from tasks.model.matrix_source import SAMPLE, MatrixSource
 from tasks.model.patterns import broken_symmetry
 from tasks.model.rotors import ModelSettings
@@ -38,6 +39,11 @@ def unlikely_choices(
         yield from _about_model(sections["model"], _largest_N(grid), has_gamma)
         has_samples = SAMPLE in disorder_axes(sections["model"], grid)
         yield from unlikely_disorder(sections["model"], has_samples)
+        if SAMPLES in grid and SAMPLE in sections["model"].matrix_axes and not has_samples:
+            yield (
+                f"[grid] {SAMPLES} is a coupling or a function's parameter here, so only one "
+                f"sample is drawn; for more, list them as in {SAMPLE} = [0, 1, 2]"
+            )
     for name, values in grid.items():
         is_used = any(name in own for own in axes_by_kind)
         if not is_used and values != [axes[name].default]:

@@ -42,7 +42,7 @@ def parameters_of(model: Model) -> dict[str, Any]:
 
 
 def _settings(keywords: Mapping[str, Any]) -> ModelSettings:
-    keys = {key: keywords[key] for key in ModelSettings.checks() if key != "seed"}
+    keys = {key: keywords[key] for key in ModelSettings.checks() if key in keywords}
     keys["seed"] = named("disorder_seed", check_seed, keywords["disorder_seed"])
     for key in ("graph", "pattern"):
         keys[key] = named(key, _with_function_loaded, keys[key])
@@ -59,4 +59,10 @@ def _settings(keywords: Mapping[str, Any]) -> ModelSettings:
 
 
 def _with_function_loaded(matrix: Any) -> Any:
-    return read_function(matrix, Path(), axes=("m", "D")) if names_function(matrix) else matrix
+    """Beside N and the sample, a function can be given m, which is an axis in every sweep too."""
+    if not names_function(matrix):
+        return matrix
+    source = read_function(matrix, Path(), axes=["m"])
+    for note in source.model_axes_taken(["m"]):
+        warnings.warn(note, stacklevel=2)
+    return source

@@ -3,7 +3,7 @@
 import inspect
 import json
 import uuid
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from hashlib import sha256
@@ -70,7 +70,24 @@ class MatrixFunction(MatrixSource):
         try:
             return _as_matrix(self._call(keywords), name, note)
         except InputError as error:
-            raise InputError(f"{self.described(place)}: {error}") from error.__cause__
+            problem = f"{self.described(place)}: {error}{self._texts_given()}"
+            raise InputError(problem) from error.__cause__
+
+    def model_axes_taken(self, names: Collection[str]) -> Iterator[str]:
+        """A note for each parameter that gets one of these axes only because it has its name."""
+        for parameter, axis in self.axis_by_parameter:
+            if parameter == axis and axis in names:
+                yield (
+                    f"{self.name} gets the rotors' {axis} as its parameter {axis}; if that means "
+                    f"something else, write {axis} = … beside the function"
+                )
+
+    def _texts_given(self) -> str:
+        """For the message of a failure, whose cause is often an axis that [grid] lacks."""
+        for value in json.loads(self.constants).values():
+            if isinstance(value, str) and value.isidentifier():
+                return f'. It got "{value}" as a text; to make that an axis, add it to [grid]'
+        return ""
 
     def _randomness(
         self, name: str, arguments: Mapping[str, Any], sample: Any, seed: int

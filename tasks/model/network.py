@@ -4,6 +4,7 @@
 few classes of particles, or the edges of a sparse graph, can stand for it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
@@ -62,12 +63,7 @@ class Network:
         }
         for name, matrix in matrices.items():
             self._require_size(name, len(matrix))
-        for (one, first), (other, second) in combinations(matrices.items(), 2):
-            if first.names != second.names and sorted(first.names) == sorted(second.names):
-                raise InputError(
-                    f"{one} and {other} name the same particles in different orders; give both in "
-                    "one order, which for an edge list or a graph's file `nodes` does"
-                )
+        require_same_order(matrices)
 
     def _require_size(self, name: str, size: int) -> None:
         N = self.N
@@ -188,6 +184,16 @@ class Network:
         if named:
             begins_group |= np.diff(self.species_of(particle)) != 0
         return np.append(0, begins_group.cumsum())
+
+
+def require_same_order(matrices: Mapping[str, Matrix]) -> None:
+    """Refuse matrices between particles that have the same labels in different orders."""
+    for (one, first), (other, second) in combinations(matrices.items(), 2):
+        if first.names != second.names and sorted(first.names) == sorted(second.names):
+            raise InputError(
+                f"{one} and {other} name the same particles in different orders; give both in "
+                "one order, which for an edge list or a graph's file `nodes` does"
+            )
 
 
 def is_by_particle(name: str, matrix: Matrix, species: tuple[float, ...]) -> bool:

@@ -113,6 +113,14 @@ class ModelSettings(Checked):
                 raise InputError(
                     f'the term "{term}" is known only by its name; give the term itself'
                 )
+        given = [self.graph, self.pattern, *(matrix for _, matrix in self.couplings)]
+        sources = [each for each in given if isinstance(each, MatrixSource)]
+        for name, _ in self.couplings:
+            is_sample = name == SAMPLE and any(SAMPLE in source.axes for source in sources)
+            if is_sample or (sources and name in ("graph", "pattern")):
+                raise InputError(
+                    f"has a coupling called {name}, a word that its matrices need; rename that"
+                )
 
     @cached_property
     def pair_coupling(self) -> PairCoupling:

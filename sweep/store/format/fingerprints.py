@@ -1,7 +1,7 @@
 """What some groups have recorded of the inputs that their points were computed from.
 
 A `Fingerprint` must be the same at all points that agree in its axes, in whichever group they are.
-It is 0 until it is known.
+An axis that a group lacks counts as 0, as `sample` does. A fingerprint is 0 until it is known.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +18,8 @@ from tasks.support.arrays import Bools, Ints
 # For each axis, an array with its value at each of some points.
 Points = Mapping[str, AxisValues]
 
+_ONLY_ZERO = np.zeros(1, np.int64)
+
 
 class Fingerprints:
     """It takes eight bytes for each input, however many points share that."""
@@ -29,9 +31,8 @@ class Fingerprints:
             for name, fingerprint in group.entry.layout.fingerprints.items():
                 axes = self._axes.setdefault(name, {})
                 for axis in fingerprint.axes:
-                    if axis in group.grid.axes:
-                        values = group.grid.axes[axis]
-                        axes[axis] = _union(axes.get(axis, values[:0]), values)
+                    values = group.grid.axes.get(axis, _ONLY_ZERO)
+                    axes[axis] = _union(axes.get(axis, values[:0]), values)
         self._known = {
             name: np.zeros([len(values) for values in axes.values()], np.int64).ravel()
             for name, axes in self._axes.items()
@@ -59,7 +60,10 @@ class Fingerprints:
     def _places(self, name: str, points: Points) -> Ints:
         places = np.zeros(len(next(iter(points.values()))), np.int64)
         for axis, values in self._axes[name].items():
-            places = places * len(values) + positions(points[axis], values)
+            own = points.get(axis, _ONLY_ZERO)
+            # An axis of whole numbers can be long, and `positions` would sort it at every call.
+            found = values.searchsorted(own) if values.dtype.kind == "i" else positions(own, values)
+            places = places * len(values) + found
         return places
 
 

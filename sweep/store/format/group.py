@@ -137,19 +137,30 @@ class Group:
         self, tile: Tile, pieces: Sequence[tuple[Ints, Outcome]], codes: dict[str, int]
     ) -> None:
         """Write the data of some slots, and only then their status."""
-        for slot, state in _latest_states(pieces).items():
-            self.states.write(tile, slot, state)
         if self.arrays["status"].read(tile) is None:
             # From now on, data without a status chunk can only mean damage.
             self.mark_pending(tile)
+        states = _latest_states(pieces)
         pieces = self._without_poorer_attempts(tile, pieces)
-        for name, array in self.arrays.items():
-            chunk = self.read(name, tile)
-            for slots, outcome in pieces:
-                values = _column(outcome, name, codes)
-                if values is not None:
-                    chunk[slots] = values
-            array.write(tile, chunk)
+        # The fingerprints come first, so that nothing to go on from is stored without them.
+        fingerprints = self.entry.layout.fingerprints
+        for name in fingerprints:
+            self._save_variable(name, tile, pieces, codes)
+        for slot, state in states.items():
+            self.states.write(tile, slot, state)
+        for name in self.arrays:
+            if name not in fingerprints:
+                self._save_variable(name, tile, pieces, codes)
+
+    def _save_variable(
+        self, name: str, tile: Tile, pieces: Sequence[tuple[Ints, Outcome]], codes: dict[str, int]
+    ) -> None:
+        chunk = self.read(name, tile)
+        for slots, outcome in pieces:
+            values = _column(outcome, name, codes)
+            if values is not None:
+                chunk[slots] = values
+        self.arrays[name].write(tile, chunk)
 
     def mark_pending(self, tile: Tile) -> None:
         self.arrays["status"].write(tile, np.zeros(self.grid.tile_size, np.int8))
@@ -210,10 +221,14 @@ class Group:
     def repair(self, tile: Tile) -> None:
         """Mark a tile's points pending. Sound progress stays, and spares the simulation."""
         damaged = self.damaged_arrays(tile)
-        kept = {PROGRESS, *self.entry.layout.fingerprints}  # which say what that is progress on
+        fingerprints = self.entry.layout.fingerprints.keys()
+        kept = {PROGRESS, *fingerprints} - set(damaged)
         self.mark_pending(tile)
-        for name in self.arrays.keys() - {"status"}:
-            if name not in kept or name in damaged:
+        if not kept.issuperset(fingerprints):  # then nothing says what it was progress on
+            kept.discard(PROGRESS)
+            self.states.delete(tile)
+        for name in reversed(self.arrays):  # the progress before the fingerprints
+            if name != "status" and name not in kept:
                 self.storage.delete(self.arrays[name].key(tile))
 
     def metadata_faults(self) -> Iterator[Fault]:

@@ -28,6 +28,12 @@ class SavedStates:
         key, packed = self._key(tile, slot), Zstd(1).encode(content)
         self._storage.write(key, packed + _seal(key, packed))
 
+    def delete(self, tile: Tile) -> None:
+        """Those of all points of a tile."""
+        for name in self._storage.names(self.folder):
+            if name.rpartition(".")[0] == ".".join(map(str, tile)):
+                self._storage.delete(f"{self.folder}/{name}")
+
     def damaged_keys(self) -> Iterator[str]:
         for name in sorted(self._storage.names(self.folder)):
             key = f"{self.folder}/{name}"

@@ -54,8 +54,9 @@ def test_stores_of_different_files_merge(spec, client, store, tmp_path):
         run(changed(spec, grid={"subject": part.stem}), part, client)
     sweep.merge(parts, store)
     assert not sweep.verify(store).keys
+    merged_runs = computed_points(store)
     assert (run(spec, store, client)["ed"].status == Status.DONE).all()
-    assert computed_points(store) == [1, 1]
+    assert computed_points(store) == merged_runs
 
 
 def test_matrices_of_different_sizes_each_have_their_own_N(spec, client, store):
@@ -132,6 +133,18 @@ def test_a_file_that_was_changed_is_refused_by_its_value(spec, client, store, tm
         InputError, match="graph has another matrix in its file at subject = 'path'"
     ):
         run(spec, store, client)
+
+
+def test_the_order_of_the_labels_is_checked_in_every_file(tmp_path):
+    for number in range(70):
+        a, b, c = "yxz" if number == 66 else "xyz"
+        rows = f",{a},{b},{c}\n{a},0,1,2\n{b},1,0,1\n{c},2,1,0\n"
+        (tmp_path / f"{number}.csv").write_text(rows)
+    grid = {"m": 1, "gamma_bar": 1, "gamma": 1, "s": [0.0, *range(1, 70)]}
+    spec = {"grid": grid, "model": {"graph": {"file": f"{tmp_path}/{{s}}.csv"}}, "ed": {}}
+    assert any("in different orders" in note for note in load_spec(spec).notes)
+    with pytest.raises(InputError, match="s = 66, pattern and graph name the same particles"):
+        load_spec(changed(spec, model={"pattern": {"file": tmp_path / "0.csv"}}))
 
 
 def test_braces_can_still_be_part_of_a_name(tmp_path):

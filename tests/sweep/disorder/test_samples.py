@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 from itertools import combinations
 
 import numpy as np
@@ -103,6 +104,34 @@ def test_samples_from_two_stores_merge_and_a_built_in_function_needs_no_spec(
     xr.testing.assert_equal(*(sweep.open(x)["averages"].to_dataset() for x in (store, finished)))
 
 
+def test_a_kind_without_samples_meets_the_first_network(client, store):
+    first = changed(RANDOM, langevin=None, record=None, averages=None, grid={"gamma_bar": 0.3})
+    del first["grid"]["samples"]
+    run(first, store, client)
+    second = changed(first, ed=None, stationary={"tolerance": 1e-3}, grid={"sample": [0, 4]})
+    tree = run(second, store, client)
+    assert (tree["stationary"].status == Status.DONE).all()
+    assert (
+        tree["stationary"].graph_fingerprint.sel(sample=0) == tree["ed"].graph_fingerprint
+    ).all()
+
+
+def test_progress_is_dropped_with_a_damaged_fingerprint(finished, client, store):
+    shutil.copytree(finished, store)
+    next((store / "averages/graph_fingerprint").glob("c.*")).write_bytes(b"damaged")
+    sweep.verify(store, repair=True)
+    assert not list(store.glob("averages/tally/c.*"))
+    assert not [path for path in store.glob("coordinator/checkpoints/**/*") if path.is_file()]
+    resume(store, client)
+    assert_same(store, finished)
+
+
+def test_a_selections_coordinates_name_its_matrix(finished):
+    point = sweep.open(finished)["ed"].mass.sel(gamma_bar=0.6, k=2, sample=2).squeeze()
+    expected = sweep.coupling_matrix(RANDOM, gamma_bar=0.6, k=2, sample=2)
+    assert (sweep.coupling_matrix(RANDOM, **point.coords) != expected).nnz == 0
+
+
 def test_an_export_has_a_row_for_each_sample(finished, tmp_path):
     sweep.export(finished, tmp_path / "order.csv", kinds="averages", variables=["order"])
     header, *rows = (tmp_path / "order.csv").read_text().splitlines()
@@ -192,6 +221,16 @@ def test_a_function_that_now_gives_other_matrices_is_refused_before_anything_is_
         sweep.merge([store, tmp_path / "other.zarr"], tmp_path / "merged.zarr")
     assert not (tmp_path / "merged.zarr").exists()
     run(longer, store, client, recompute="averages")
+
+
+def test_a_finished_point_needs_its_data_no_more(from_data, client, store):
+    spec, write = from_data
+    spec = changed(spec, averages=None)
+    del spec["grid"]["samples"]
+    run(changed(spec, grid={"sample": 2}), store, client)
+    write(1)
+    tree = run(changed(spec, grid={"sample": 0}), store, client)
+    assert (tree["langevin"].status == Status.DONE).all()
 
 
 def test_a_single_matrix_that_has_changed_fails_its_points_and_loses_nothing(
@@ -309,6 +348,11 @@ def forgetful(N, k):
         ({"model": {"graph": wrong_at_two}}, "at N = 4, k = 2 is a 5×5 matrix, but N is 4"),
         ({"model": {"graph": forgetful}}, "another matrix at each call; give the function a"),
         ({"grid": {"k": [1, 8]}}, "erdos_renyi at N = 4, k = 8: degree is more than"),
+        (
+            {"couplings": {"pattern": np.ones((4, 4))}, "grid": {"pattern": 1}},
+            "a coupling called pattern",
+        ),
+        ({"observables": {"graph_fingerprint": "energy"}}, "graph_fingerprint is already"),
         ({"grid": {"samples": 0}}, "samples must be at least 1"),
         ({"grid": {"samples": [1, 2]}}, "list those as `sample`"),
         ({"grid": {"sample": 1}}, "both samples and sample"),

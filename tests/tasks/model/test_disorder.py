@@ -85,6 +85,14 @@ def test_each_sample_has_its_own_noise_and_sample_0_the_released_one():
     assert (angles(sample=1) != angles()).all()
 
 
+def test_a_function_gets_the_rotors_m_with_a_warning_and_never_their_D():
+    def weighted(N, m, D=2):
+        return m * D * (1 - np.eye(N))
+
+    with pytest.warns(UserWarning, match="gets the rotors' m"):
+        assert graph_of(graph=weighted, D=0.5, gamma_bar=0.1)[0, 1] == 2
+
+
 def test_a_matrix_settles_N():
     assert tasks.ed(m=1, gamma_bar=0.5, graph=PAW, **QUICK).parameters["N"] == 4
     path = {"function": "networkx:path_graph", "n": 3}
@@ -162,7 +170,7 @@ def test_a_drawn_graph_that_is_complete_by_chance_still_has_distances():
         ({"function": "erdos"}, r'erdos is not built in.*"mine.py:erdos"'),
         ({"function": "erdos_renyi"}, "nothing fills the parameter degree"),
         (RANDOM | {"degre": 1}, "degre is no parameter of erdos_renyi; did you mean degree"),
-        (RANDOM | {"degree": "k"}, "graph from erdos_renyi at N = 4: degree must be a number"),
+        (RANDOM | {"degree": "k"}, r'from erdos_renyi at N = 4: .* got "k" as a text'),
         (RANDOM | {"degree": 4}, "more than the 3 other particles"),
         ({"function": "gaussian", "symmetry": 2}, "symmetry must be at most 1"),
         ({"function": "networkx:path_graph"}, 'write n = "N"'),
