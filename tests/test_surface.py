@@ -16,11 +16,11 @@ from tests.support.commands import assert_refused, command
 from tests.support.specs import SMALL, changed, run, write_toml
 
 NAMES = {
-    sweep: "InputError RunError analysis cancel check export formulas merge open plan plots "
-    "report resume run status submit to_dataset verify",
-    sweep.analysis: "collapse compare convergence crossings fit_mean_field fit_power_law "
-    "fit_projection fit_relaxation fit_spera fit_threshold jackknife long_range_order "
-    "marginal_density mass_threshold peak significant validity z_scores",
+    sweep: "InputError RunError analysis cancel check coupling_matrix export formulas merge open "
+    "plan plots report resume run status submit to_dataset verify",
+    sweep.analysis: "collapse compare convergence crossings disorder_average fit_mean_field "
+    "fit_power_law fit_projection fit_relaxation fit_spera fit_threshold jackknife "
+    "long_range_order marginal_density mass_threshold peak significant validity z_scores",
     sweep.formulas: "binder delta entropy_production first_order large_N_mass linear_levels "
     "linear_mass mean_field mean_field_order pair_correlation projection "
     "projection_gamma_c projection_levels second_order spera strong_coupling thermodynamic_limit",

@@ -9,6 +9,7 @@ In the source, start with `comparison`, and with `map_curves`, through which eve
 """
 
 from sweep.analysis.comparison import compare, convergence, validity
+from sweep.analysis.disorder import disorder_average
 from sweep.analysis.finite_size import collapse
 from sweep.analysis.fits import fit_mean_field, fit_power_law, fit_projection, fit_spera
 from sweep.analysis.flocking import long_range_order, mass_threshold
@@ -22,6 +23,7 @@ __all__ = [
     "compare",
     "convergence",
     "crossings",
+    "disorder_average",
     "fit_mean_field",
     "fit_power_law",
     "fit_projection",

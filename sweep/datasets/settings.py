@@ -21,6 +21,9 @@ from tasks.support.validation import named
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Settings = dict[str, dict[str, Any]]
 
+# The settings of a mean over samples have this section too. No section of a spec has a space.
+MEAN_SECTION = "disorder average"
+
 MODEL_KEYS = ("D", "kac", "pattern")
 # The settings have these only where they are not the default.
 NETWORK_KEYS = ("graph", "species", "couplings")

@@ -11,7 +11,7 @@ import xarray as xr
 from sweep.analysis.comparison import ALL_MASS_FORMULAS
 from sweep.analysis.units import POWER_OF_D
 from sweep.datasets.own_axes import own_axes, quoted
-from sweep.datasets.settings import coupling_names, model_of
+from sweep.datasets.settings import MEAN_SECTION, coupling_names, model_of
 from sweep.plots.texts import literal, shortened
 from sweep.schema.axes import Axis
 from sweep.schema.implied_axes import implied_axis
@@ -80,7 +80,7 @@ class Notation:
     @staticmethod
     def of(data: xr.DataArray | xr.Dataset, unscaled: Hashable = None) -> "Notation":
         sections = json.loads(data.attrs.get("settings", "{}"))
-        if sections and "model" not in sections:
+        if sections.keys() - {MEAN_SECTION} and "model" not in sections:
             return Notation(unscaled=unscaled, own=own_axes(data), is_of_rotors=False)
         model = model_of(data)
         D, kac = model.get("D"), model.get("kac")

@@ -71,8 +71,9 @@ def arrays(result):
     return as_arrays(result) if isinstance(result, xr.Dataset) else {result.name: result}
 
 
+# The names that `disorder_average` needs are tested beside its other properties.
 @pytest.mark.thorough
-@pytest.mark.parametrize("function", analysis.__all__)
+@pytest.mark.parametrize("function", [x for x in analysis.__all__ if x != "disorder_average"])
 def test_the_name_of_a_coupling_changes_no_result(groups, function):
     taken = {"reason", "mass", "frequency", "larger_N"}  # which a spec refuses
     for call in calls_of(function):

@@ -1,0 +1,43 @@
+"""Which data has samples of a random network, and which is already a mean over them."""
+
+from typing import Any
+
+import xarray as xr
+
+from sweep.datasets.settings import MEAN_SECTION, coupling_names, settings_of
+from tasks.model.matrix_source import SAMPLE
+
+# The variables that stand beside the means: how many samples were done, and how many there are.
+DONE_COUNT, TOTAL_COUNT = "samples_done", "samples"
+
+
+def has_samples(data: xr.DataArray | xr.Dataset) -> bool:
+    """Whether `sample` is a dimension that counts samples. A coupling may have that name too."""
+    if SAMPLE not in data.dims or SAMPLE in coupling_names(data):
+        return False
+    return data[SAMPLE].dtype.kind in "iu"
+
+
+def mean_record(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """What `disorder_average` has noted in the settings of a mean. It is empty for other data.
+
+    `along` is the axis that was averaged over, `values` is a digest of its values, and `fewest`
+    is the least number of samples in a mean that counts as done.
+    """
+    return settings_of(data).get(MEAN_SECTION, {})
+
+
+def is_mean(data: xr.DataArray | xr.Dataset) -> bool:
+    return bool(mean_record(data))
+
+
+def fingerprint_names(data: xr.Dataset) -> list[str]:
+    """The variables that identify drawn matrices, and are no results."""
+    names = [f"{matrix}_fingerprint" for matrix in ("graph", "pattern", *coupling_names(data))]
+    return [name for name in names if name in data.data_vars and data[name].dtype.kind == "i"]
+
+
+def spread_names(data: xr.Dataset) -> list[str]:
+    """The variables of a mean that have the standard deviations between its samples."""
+    names = [f"{name}_spread" for name in data.data_vars] if is_mean(data) else []
+    return [name for name in names if name in data.data_vars]
