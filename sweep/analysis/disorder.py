@@ -11,20 +11,9 @@ import xarray as xr
 from sweep.analysis.sample_statistics import Samples
 from sweep.datasets.own_axes import own_axes
 from sweep.datasets.renaming import free_names, making_room
-from sweep.datasets.samples import (
-    DONE_COUNT,
-    TOTAL_COUNT,
-    fingerprint_names,
-    is_mean,
-    spread_names,
-)
+from sweep.datasets.samples import DONE_COUNT, TOTAL_COUNT, fingerprint_names, is_mean, spread_names
 from sweep.datasets.selection import Data, group, require_dimension
-from sweep.datasets.settings import (
-    MEAN_SECTION,
-    coupling_names,
-    settings_attribute,
-    settings_of,
-)
+from sweep.datasets.settings import MEAN_SECTION, coupling_names, settings_attribute, settings_of
 from sweep.schema.implied_axes import is_implied
 from tasks.errors import InputError
 from tasks.model.matrix_source import SAMPLE

@@ -17,12 +17,14 @@ from sweep.analysis.map_curves import map_curves, with_errors
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.regression import Curve, linear, separable
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import Data, converged, group, require_numeric_dimension
 from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 
 _FLAT = 1e-9  # of the values; a line that changes by less over the whole range has only rounding
+_LEAST_ERROR = 1e-3  # of the largest along a curve of means
 # Spera's pole is sought as (half the range of the data)/(its distance from their middle). That
 # lies within ±1 for any pole outside the data. The trials are densest near 0, for a distant pole.
 _POLE_TRIALS = np.sinh(np.linspace(-1, 1, 200) * np.arcsinh(100)) / 100.1
@@ -208,6 +210,10 @@ def _values_and_errors(data: Data, variable: str, along: str) -> tuple[xr.DataAr
     if values.dtype.kind == "c":
         raise InputError(f"{values.name} is complex; fit its .real or its abs()")
     errors = group(data, "ed").data_vars.get(f"{variable}_error")
+    if errors is not None and is_mean(values):
+        # Where all networks agree, as at Γ̄ = 0, the error is 0, which cannot be a weight.
+        least = _LEAST_ERROR * errors.fillna(0).max(along)
+        errors = errors.where(~(errors < least), least)
     return values, xr.full_like(values, np.nan, float) if errors is None else errors
 
 

@@ -14,10 +14,17 @@ from sweep.analysis.curve_pair import sign_changes
 from sweep.analysis.map_curves import map_curves
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.significance import clear_margin
+from sweep.datasets.drawn import sources_of
 from sweep.datasets.parameters import Parameters
 from sweep.datasets.renaming import free_names
 from sweep.datasets.selection import Data, converged, group, measured, require_numeric_dimension
-from sweep.datasets.settings import coupling_names, model_of, settings_of, with_settings
+from sweep.datasets.settings import (
+    coupling_names,
+    further_terms,
+    model_of,
+    settings_of,
+    with_settings,
+)
 from sweep.formulas import linear_levels
 from tasks.errors import InputError
 from tasks.support.arrays import Bools, Floats
@@ -60,12 +67,16 @@ def long_range_order(data: Data) -> xr.Dataset:
     values, errors, shares = _orders(data)
     model = model_of(values)
     margin = clear_margin(values, len(shares))
-    applies = model.get("kac") is True and model.get("graph", "complete") == "complete"
+    is_complete = model.get("kac") is True and model.get("graph", "complete") == "complete"
+    unknown = [*further_terms(model), *(f"a varying matrix of {x}" for x in sources_of(model))]
+    applies = is_complete and not unknown
 
     def fit(order: Floats, error: Floats, N: Floats, slowest_rate: float) -> dict[str, Any]:
         """`order` and `error` are (part, N), where part 0 is the whole and the rest are species."""
-        if not applies:
+        if not is_complete:
             raise NoFit(Code.OUTSIDE_MODEL, "the rule is for the complete graph with kac = true")
+        if unknown:
+            raise NoFit(Code.OUTSIDE_MODEL, f"the rule is not for a model with {unknown[0]}")
         pair = _distant_sizes(N, order[0] > 0)
         is_large = shares * N[pair[0]] >= _FEWEST_PARTICLES
         order, error = order[is_large][:, pair], error[is_large][:, pair]
@@ -143,7 +154,7 @@ def mass_threshold(data: Data, along: str = "gamma_bar") -> xr.Dataset:
 
     curves = [(each.reindex_like(mass), ["N", along]) for each in (mass, error)]
     axes = [(mass[along], [along]), (mass.N.astype(float), ["N"]), (applies, [])]
-    return map_curves(fit, curves + axes, _THRESHOLD_OUTPUTS)
+    return map_curves(fit, curves + axes, _THRESHOLD_OUTPUTS, assumes_independence=False)
 
 
 def mean_field_threshold(data: xr.Dataset, along: str) -> xr.DataArray:
@@ -194,8 +205,9 @@ def _orders(data: Data) -> tuple[xr.DataArray, xr.DataArray, Floats]:
 def _slowest_linear_rate(data: xr.Dataset) -> xr.DataArray:
     """The least decay rate of the disordered state at the largest N. Below 0, it is unstable."""
     largest = data[["order"]].sel(N=data.N.values.max())
-    # The circulant pattern would take a matrix of N rows, and does not act on a uniform state.
-    is_circulant = np.array_equal(model_of(data).get("pattern", ""), "circulant")
+    # A circulant pattern would take a matrix of N rows, and does not act on a uniform state.
+    pattern = model_of(data).get("pattern")
+    is_circulant = isinstance(pattern, str) and pattern in ("circulant", "drift")
     levels = linear_levels(largest, 1, gamma=0) if is_circulant else linear_levels(largest, 1)
     slowest = levels.isel(level=0).real.reset_coords(drop=True)
     # A coupling that is named "level" has made room for the dimension that is now gone.

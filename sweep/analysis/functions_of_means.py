@@ -5,6 +5,7 @@ from collections.abc import Callable
 import xarray as xr
 
 from sweep.analysis.results import as_dataset
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import Data, done, group
 from sweep.datasets.settings import settings_of
 from tasks.errors import InputError
@@ -74,6 +75,8 @@ def _replicas_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
     if f"{name}{_SUFFIX}" not in dataset.data_vars:
         raise InputError(f"the data has no replicas of {name}; {_remedy(dataset, name)}")
     replicas = done(dataset, "averages", f"{name}{_SUFFIX}")
+    if is_mean(dataset) and replicas.sizes.get(_REPLICA) == 1:
+        raise InputError("an error needs several samples; pass the one sample, and not its mean")
     if replicas.sizes.get(_REPLICA, 1) < 2:
         raise InputError("an error needs several replicas; select the data without `replica`")
     return replicas.rename(name)

@@ -8,8 +8,9 @@ import xarray as xr
 
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.results import as_dataset
+from sweep.datasets.samples import is_mean, shares_networks
 from sweep.datasets.selection import whole_along
-from sweep.datasets.settings import settings_of
+from sweep.datasets.settings import settings_of, with_axes_of
 
 _TEXTS = ("reason", "reason_code")
 
@@ -23,6 +24,8 @@ def map_curves(
     fit: Callable[..., Mapping[str, Any]],
     inputs: Sequence[tuple[xr.DataArray, Sequence[Hashable]]],
     outputs: Sequence[str],
+    *,
+    assumes_independence: bool = True,
 ) -> xr.Dataset:
     """Call `fit` on each curve, and gather its results in a dataset over the other dimensions.
 
@@ -32,13 +35,16 @@ def map_curves(
         inputs: Its arguments: arrays, each with the dimensions that one call is to get whole. The
             result has the settings of the first.
         outputs: The result's variables, beside `reason` and `reason_code`.
+        assumes_independence: Whether the errors that `fit` gives hold only for independent values.
+            Means over the same networks are not, so their fits then get a reason.
     """
+    doubt = _doubt_of_errors(*inputs[0]) if assumes_independence else {}
 
     def one(*arrays: Any) -> tuple[Any, ...]:
         nothing = dict.fromkeys(outputs, np.nan)
         try:
             with np.errstate(all="ignore"):
-                found = fit(*arrays)
+                found = {**doubt, **fit(*arrays)}
         except NoFit as refusal:
             found = nothing | because(refusal.code, str(refusal))
         except np.linalg.LinAlgError:
@@ -61,4 +67,17 @@ def map_curves(
         keep_attrs=False,
     )
     fitted = dict(zip([*outputs, *_TEXTS], results, strict=True))
-    return as_dataset(fitted, settings_of(inputs[0][0]))
+    first, _ = inputs[0]
+    return with_axes_of(as_dataset(fitted, settings_of(first)), first)
+
+
+def _doubt_of_errors(values: xr.DataArray, dims: Sequence[Hashable]) -> dict[str, str]:
+    """A reason if the values are means that share their networks along one of these axes."""
+    axes = [str(dim) for dim in dims if dim in values.coords] if is_mean(values) else []
+    shared = [axis for axis in axes if shares_networks(values, axis)]
+    if not shared:
+        return {}
+    return because(
+        Code.ASSUMED_ERRORS,
+        f"the errors may be too small, as the means along {shared[-1]} share their samples",
+    )

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+_ROUNDING = 1e-13  # of a mean; a smaller spread is that of equal values
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -40,6 +42,7 @@ class Samples:
         # An infinite value has an infinite mean, and no spread.
         deviations = values - mean.where(np.isfinite(mean))
         variance = self.mean(abs(deviations) ** 2) * n / (n - 1)
+        variance = xr.where(variance < abs(_ROUNDING * mean) ** 2, 0.0, variance)
         whole = variance
         if errors is not None:
             own = self.mean(errors.fillna(0) ** 2)

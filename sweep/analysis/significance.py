@@ -5,6 +5,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from sweep.analysis.units import POWER_OF_D
 from sweep.datasets.parameters import Parameters
+from sweep.datasets.samples import is_mean, mean_record
 from sweep.datasets.selection import Data, done, group
 from sweep.datasets.settings import settings_of, with_settings
 from tasks.errors import InputError
@@ -16,6 +17,16 @@ _TRUNCATION_ERRORS = 3.0  # since that error is an estimate, and no bound
 _ROUNDING = 1e-12
 _COARSE_ROUNDING = 1e-6
 _STATIONARY = ("entropy_production", "pair_correlation", "boltzmann_distance", "correlation")
+# The mean of such a variable differs from 0 as soon as one exact sample does.
+_NEVER_NEGATIVE = (
+    "mass",
+    "frequency",
+    "principal_mass",
+    "principal_weight",
+    "gamma_c",
+    "entropy_production",
+    "boltzmann_distance",
+)
 _WEIGHT_TOLERANCE = 100  # the tolerance of `principal_weight`, in units of that of the rates
 
 _CLEAR = 3.0  # standard errors, by which two values must differ to tell which is the larger
@@ -27,7 +38,8 @@ def significant(data: Data, variable: str) -> xr.DataArray:
 
     A simulated value must exceed five standard errors, or more if `averages` has few replicas,
     whose errors are themselves uncertain. An exact value must exceed three truncation errors.
-    Both must also exceed rounding, which is judged in units of D.
+    Both must also exceed rounding, which is judged in units of D. A mean over samples must exceed
+    its standard errors too, unless its samples are exact and cannot be negative.
 
     Args:
         data: A group of a store or a selection of one, with all its variables. A tree will do if
@@ -46,12 +58,16 @@ def significant(data: Data, variable: str) -> xr.DataArray:
     values = done(dataset, "", variable)
     power = POWER_OF_D.get(variable, 0)
     unit = Parameters(dataset, {}).D ** power if power else 1.0
-    if f"{variable}_error" in dataset.data_vars:
-        margin = _margin_for(dataset, float(ndtr(-_STANDARD_ERRORS)))
+    margin = _margin_for(dataset, float(ndtr(-_STANDARD_ERRORS)))
+    has_error = f"{variable}_error" in dataset.data_vars
+    is_exact_mean = is_mean(dataset) and "truncation_error" in dataset.data_vars
+    if has_error and not is_exact_mean:
         limit = margin * dataset[f"{variable}_error"] + _COARSE_ROUNDING * unit
     elif "truncation_error" in dataset.data_vars:
         rounding = _COARSE_ROUNDING if variable == "frequency" else _ROUNDING
         limit = _TRUNCATION_ERRORS * _exact_error(dataset, variable, unit) + rounding * unit
+        if has_error and variable not in _NEVER_NEGATIVE:
+            limit = limit + margin * dataset[f"{variable}_error"].fillna(0)
     else:
         raise InputError(
             f"the data has no error for {variable}; pass a whole group, with all its variables"
@@ -64,7 +80,7 @@ def clear_margin(values: xr.DataArray, comparisons: int = 1) -> float:
     """By how many standard errors a difference must exceed 0 for its sign to be known.
 
     It is about three. It grows where a search makes many `comparisons`, any of which could
-    mislead it, and where the errors of the `values` come from few replicas.
+    mislead it, and where the errors of the `values` come from few replicas or samples.
     """
     chance = ndtr(-_CLEAR) / max(1, comparisons / _FREE_COMPARISONS)
     return _margin_for(values, chance)
@@ -72,6 +88,8 @@ def clear_margin(values: xr.DataArray, comparisons: int = 1) -> float:
 
 def _margin_for(data: xr.DataArray | xr.Dataset, chance: float) -> float:
     """The number of standard errors that noise exceeds with this chance, by Student's t."""
+    if is_mean(data):
+        return -float(stdtrit(max(mean_record(data)["fewest"] - 1, 1), chance))
     replicas = settings_of(data).get("averages", {}).get("replicas")
     if replicas is None:
         return -float(ndtri(chance))

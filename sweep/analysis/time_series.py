@@ -11,6 +11,7 @@ from sweep.analysis.map_curves import map_curves
 from sweep.analysis.reasons import Code, NoFit, because
 from sweep.analysis.results import as_dataset
 from sweep.analysis.slowest_rate import OUTPUTS, SIGNAL, slowest_rate
+from sweep.datasets.samples import fingerprint_names, is_mean, network_axes
 from sweep.datasets.selection import (
     Data,
     done,
@@ -31,8 +32,10 @@ _PRECISIONS = (1e-8, 1e-6, 1e-4)
 _LEAST_ASSUMED_NOISE = 1e-9  # the exact kinds do not know a moment better, however small it is
 _ZERO = 1e-7  # an exact series that stays below this is rounding alone
 _MOST_ASSUMED_TIMES = 500  # assumed noise takes a matrix (time, time)
+_FEWEST_BATCHES = 8  # from which the correlations between times can be estimated
 _FIRST_GUESS = 3  # the e-foldings of a signal before it sinks into the noise, roughly
 _LEAST_FRESH_VARIANCE = 1e-4  # of that at a time, so that assumed noise is never wholly inherited
+_FEW_SAMPLES = f"the errors assume how times correlate, with fewer than {_FEWEST_BATCHES} samples"
 
 
 def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
@@ -66,9 +69,12 @@ def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
     if f"{variable}_error" not in dataset:
         return map_curves(partial(_fit_exact, time), inputs, OUTPUTS)
     inputs.append((dataset[f"{variable}_error"], ["time"]))
+    if is_mean(dataset) and "langevin" not in settings_of(values):
+        fit = partial(_fit_mean_of_exact, time)
+        return map_curves(fit, inputs, OUTPUTS, assumes_independence=False)
     if f"{variable}_batches" in dataset:
         inputs.append((dataset[f"{variable}_batches"], ["batch", "time"]))
-    return map_curves(partial(_fit_sampled, time), inputs, OUTPUTS)
+    return map_curves(partial(_fit_sampled, time), inputs, OUTPUTS, assumes_independence=False)
 
 
 def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment") -> xr.DataArray:
@@ -81,7 +87,7 @@ def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment
 
     Returns:
         |Langevin − exact| over its error, which includes the exact side's `truncation_error`.
-        If the two agree, the mean square is 1.
+        If the two agree, the mean square is 1. It is NaN where they met different drawn matrices.
 
     >>> tree = sweep.open("scan.zarr")
     >>> bool(z_scores(tree).max() < 5)
@@ -89,14 +95,22 @@ def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment
     """
     ours = group(simulated, "langevin")
     theirs = group(simulated if exact is None else exact, "evolution")
+    if is_mean(ours) or is_mean(theirs):
+        raise InputError(
+            "the errors of means hold the scatter between networks, which would hide a "
+            "disagreement; pass the data before disorder_average, to compare sample by sample"
+        )
     if f"{variable}_error" not in ours or f"{variable}_error" in theirs:
         raise InputError("z_scores takes a tree, or a langevin group and then an evolution group")
     require_comparable(ours, theirs)
+    ours, theirs = _at_networks_of(ours, theirs), _at_networks_of(theirs, ours)
     difference = done(ours, "", variable) - done(theirs, "", variable)
     if not difference.size:
         raise InputError("the two have no point and time in common; run both on one grid")
     variance = ours[f"{variable}_error"] ** 2 + theirs.get("truncation_error", 0.0) ** 2
     scores = abs(difference) / (variance + _ROUNDING**2) ** 0.5
+    for name in set(fingerprint_names(ours)) & set(fingerprint_names(theirs)):
+        scores = scores.where(ours[name] == theirs[name])
     return with_settings(scores.rename("z_score"), settings_of(ours))
 
 
@@ -132,6 +146,12 @@ def marginal_density(data: Data, variable: str = "moment", resolution: int = 128
     return as_dataset({"density": density, "cutoff_term": cutoff_term}, settings_of(moments))
 
 
+def _at_networks_of(data: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """The data at the one sample or network that the other has selected, if it has."""
+    single = [name for name in network_axes(other) if name in data.dims and name not in other.dims]
+    return data.sel({name: other[name].item() for name in single})
+
+
 def _usable(time: Floats, usable: Bools) -> Ints:
     """The indices of the usable times, from the earliest to the latest."""
     if not usable.any():
@@ -148,10 +168,19 @@ def _fit_sampled(
     if batches is None or not np.isfinite(batches[:, kept]).all():
         kept = _thinned(kept)
         return _fit_assuming_correlations(time[kept], values[kept], error[kept])
+    if len(batches) < _FEWEST_BATCHES:
+        return _fit_sampled(time, values, error) | because(Code.ASSUMED_ERRORS, _FEW_SAMPLES)
     deviations = batches[:, kept] - batches[:, kept].mean(axis=0)
     # The batches give the correlations, and the whole ensemble the better sizes.
     draws = deviations * error[kept] / np.linalg.norm(deviations, axis=0)
     return slowest_rate(time[kept], values[kept], draws, sampled=True)
+
+
+def _fit_mean_of_exact(time: Floats, values: Complexes, error: Floats) -> dict[str, Any]:
+    """The slowest rate of a mean of exact series, which is itself exact if they are all alike."""
+    if (error > _ROUNDING).any():
+        return _fit_sampled(time, values, error)
+    return _fit_exact(time, values)
 
 
 def _fit_assuming_correlations(time: Floats, values: Complexes, error: Floats) -> dict[str, Any]:

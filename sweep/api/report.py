@@ -14,14 +14,16 @@ import xarray as xr
 
 from sweep.api.status import accepted_notes, status
 from sweep.datasets.own_axes import quoted
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import group
 from sweep.kinds import KINDS
 from sweep.kinds.base import GENERAL_REPORT, Kind
 from sweep.kinds.revisions import outdated_notes
 from sweep.plots.notation import Notation
 from sweep.reporting.elements import Section
-from sweep.reporting.overview import caveat, flagged, scope
-from sweep.reporting.subsample import sample_of
+from sweep.reporting.means import means_of, with_samples_like
+from sweep.reporting.overview import MEANS_NOTE, caveat, flagged, scope
+from sweep.reporting.subsample import is_averaged, sample_of
 from sweep.reporting.wording import Wording
 from sweep.store.operations.output_files import output_path, replacing
 from sweep.store.reading.tree import tree_of
@@ -37,7 +39,7 @@ def report(store: Location, out: PathText) -> None:
 
     Args:
         store: A folder, or an s3:// URL. It may be unfinished, or still running. Of a large
-            one, the page shows a sample.
+            one, the page shows a part. Over the axis `sample`, it shows means.
         out: The .html file to write.
 
     >>> sweep.report("cutoffs.zarr", "cutoffs.html")
@@ -94,14 +96,17 @@ def _section(name: str, kind: Kind | None, tree: xr.DataTree, counts: dict[str, 
     fill = resolve_name(kind.report if kind else GENERAL_REPORT)
     whole = group(tree, name)
     sample = sample_of(whole)
+    shown = means_of(sample) if is_averaged(whole) else sample
     section = Section(title, Wording.of(whole))
     section.scope = scope(section.words, whole)
-    section.caveat = caveat(whole, sample, counts)
+    section.caveat = caveat(whole, sample, shown, counts)
     notation = Notation.of(whole)
     if notation.kac or notation.D not in (1, None):
         section.notes.append(
             "Sentences and tables have the spec's own values; the labels of plots give their units."
         )
-    if (sample.status == Status.DONE).any():
-        fill(section, sample, tree)
+    if is_mean(shown):
+        section.notes.append(MEANS_NOTE)
+    if (shown.status == Status.DONE).any():
+        fill(section, shown, with_samples_like(whole, tree))
     return section

@@ -5,9 +5,11 @@ from collections.abc import Collection
 import xarray as xr
 
 from sweep.datasets.own_axes import is_text, own_axes
+from sweep.datasets.samples import has_samples
 from sweep.datasets.selection import require_dimension, require_variable
 from sweep.datasets.settings import coupling_names
 from tasks.errors import InputError
+from tasks.model.matrix_source import SAMPLE
 
 # If too few axes vary, these stand in, even with one value.
 _USUAL_AXES = ("gamma_bar", "gamma")
@@ -42,14 +44,16 @@ def _candidates(values: xr.DataArray) -> list[str]:
     """The axes that vary, and then those that may stand in for them.
 
     Γ̄ comes first. The other couplings and D follow, then axes such as N or `mode`, which more
-    often tell curves apart, and last a kind's axes of text. Within each group, a longer axis comes
-    before a shorter one.
+    often tell curves apart, a kind's axes of text, and last `sample`. Within each group, a longer
+    axis comes before a shorter one.
     """
     require_variable(values)
     own = own_axes(values)
     axes = [str(dim) for dim in values.dims if dim in values.coords]
     axes.sort(key=lambda name: -values.sizes[name])
     varying = [name for name in axes if values.sizes[name] > 1]
+    samples = [SAMPLE] if SAMPLE in varying and has_samples(values) else []
+    varying = [name for name in varying if name not in samples]
     numbers = [name for name in varying if values[name].dtype.kind in "iuf"]
     rate_names = {"gamma_bar", "gamma", "D", *coupling_names(values)} - own.keys()
     rates = [name for name in numbers if name in rate_names]
@@ -57,4 +61,4 @@ def _candidates(values: xr.DataArray) -> list[str]:
     texts = [name for name in varying if name in own and is_text(values, name)]
     has_usual = any(name in values.coords and name not in own for name in _USUAL_AXES)
     stand_ins = [] if has_usual else axes
-    return list(dict.fromkeys([*rates, *numbers, *texts, *stand_ins, *_USUAL_AXES]))
+    return list(dict.fromkeys([*rates, *numbers, *texts, *samples, *stand_ins, *_USUAL_AXES]))

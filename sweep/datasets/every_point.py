@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from sweep.datasets.drawn import is_source
 from sweep.datasets.parameters import Parameters
 from sweep.datasets.settings import NETWORK_KEYS
 from tasks.errors import InputError
@@ -23,6 +24,11 @@ def at_every_point(
     keys = {key: at.model[key] for key in ("pattern", *NETWORK_KEYS) if key in at.model}
     for key, value in keys.items():
         matrices = value.values() if key == "couplings" else [value]
+        if any(map(is_source, matrices)):
+            raise InputError(
+                f"the matrix of {key} comes from a function or from files, and this takes one "
+                f"for all points; select one network, and give its matrix as {key}=…"
+            )
         if any(isinstance(each, dict | xr.DataArray | None) for each in matrices):
             raise InputError(
                 f"the data's settings do not have the matrix of {key}, as a large one is kept "

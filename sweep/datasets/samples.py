@@ -4,7 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.settings import MEAN_SECTION, coupling_names, settings_of
+from sweep.datasets.drawn import source_axes, sources_of
+from sweep.datasets.settings import MEAN_SECTION, coupling_names, model_of, settings_of
 from tasks.model.matrix_source import SAMPLE
 
 # The variables that stand beside the means: how many samples were done, and how many there are.
@@ -29,6 +30,25 @@ def mean_record(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
 
 def is_mean(data: xr.DataArray | xr.Dataset) -> bool:
     return bool(mean_record(data))
+
+
+def network_axes(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """The axes that tell the data's networks apart, even if a selection has dropped them."""
+    axes = [axis for x in sources_of(model_of(data)).values() for axis in source_axes(x)]
+    if SAMPLE in data.coords and SAMPLE not in coupling_names(data):
+        axes.append(SAMPLE)
+    return list(dict.fromkeys(axes))
+
+
+def shares_networks(mean: xr.DataArray | xr.Dataset, along: str) -> bool:
+    """Whether the means along an axis may be of the same matrices, and so scatter together."""
+    model = model_of(mean)
+    if not model:  # what a user's function does with its sample is not known
+        return True
+    # Only a matrix that is drawn from `rng` or `seed` is sure to be new at each value of its axes.
+    averaged = mean_record(mean)["along"]
+    axes = [source_axes(source) for source in sources_of(model).values()]
+    return any(along not in each or averaged in each for each in axes)
 
 
 def fingerprint_names(data: xr.Dataset) -> list[str]:

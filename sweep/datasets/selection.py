@@ -8,6 +8,7 @@ import xarray as xr
 
 from sweep.datasets.own_axes import is_text
 from sweep.datasets.renaming import NEEDED_BY_XARRAY, making_room
+from sweep.datasets.samples import mean_record, network_axes
 from sweep.datasets.settings import (
     MODEL_KEYS,
     coupling_names,
@@ -119,9 +120,16 @@ def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.Da
 
 
 def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
-    """Two groups with moments in time must be of one system and start."""
+    """Two groups with moments in time must be of one system and start, and of the same networks."""
     require_same_system(first, second)
-    for name in (*AXIS_CHECKS, *coupling_names(first)):
+    ours, theirs = mean_record(first), mean_record(second)
+    if any(ours.get(key) != theirs.get(key) for key in ("along", "values")):
+        raise InputError(
+            "the two are not means over the same samples; select the same ones in both, and "
+            "average both or neither"
+        )
+    networks = (*network_axes(first), *network_axes(second))
+    for name in (*AXIS_CHECKS, *coupling_names(first), *networks):
         if (name in first.coords) != (name in second.coords):
             raise InputError(f"only one of the two still has {name}; select without drop=True")
         if name in first.coords and not np.isin(first[name], second[name]).any():

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from sweep.datasets.drawn import is_source
 from sweep.schema.implied_axes import AXIS_ATTRIBUTE
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
@@ -86,11 +87,22 @@ def with_settings(result: Labelled, settings: Settings) -> Labelled:
     So plots and formulas find D and `kac` even in a variable that is taken out alone.
     """
     kept = settings_attribute(settings)
-    result = result.drop_attrs().assign_attrs(kept)
+    result = with_axes_of(result.drop_attrs(), result).assign_attrs(kept)
     if isinstance(result, xr.Dataset):
         for variable in result.data_vars.values():
             variable.attrs.update(kept)
     return result
+
+
+def with_axes_of(result: Labelled, data: xr.DataArray | xr.Dataset) -> Labelled:
+    """The result, whose coordinates say again what those of the data say of their axes."""
+    return result.assign_coords(
+        {
+            name: result[name].assign_attrs({AXIS_ATTRIBUTE: x.attrs[AXIS_ATTRIBUTE]}).variable
+            for name, x in data.coords.items()
+            if AXIS_ATTRIBUTE in x.attrs and name in result.coords
+        }
+    )
 
 
 def require_same_system(first: xr.Dataset, second: xr.Dataset) -> None:
@@ -139,6 +151,8 @@ def _agree(ours: Any, theirs: Any) -> bool:
 
 def _by_digest(setting: Any) -> Any:
     """One matrix can be written out in some settings, and named by its digest in others."""
+    if is_source(setting):
+        return setting
     if isinstance(setting, dict):
         return setting.get("stored") or {key: _by_digest(x) for key, x in setting.items()}
     return Matrix(setting).digest if np.ndim(setting) == 2 else setting

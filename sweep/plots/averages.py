@@ -10,7 +10,9 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from sweep.analysis.reasons import Code
 from sweep.datasets.default_axes import chosen_axis, chosen_plane
+from sweep.datasets.own_axes import own_axes
 from sweep.datasets.selection import (
     Data,
     done,
@@ -18,6 +20,7 @@ from sweep.datasets.selection import (
     measured,
     require_dimension,
     require_numeric_dimension,
+    require_variable,
 )
 from sweep.plots.general import heatmap
 from sweep.plots.notation import Notation
@@ -153,7 +156,7 @@ def collapse(data: Data, fitted: xr.Dataset, ax: Axes | None = None) -> Axes:
     require_few(values, along, "N", most=1)
     fitted = fitted.compute()
     reason = fitted.reason.item()
-    if reason:
+    if reason and fitted.reason_code.item() != Code.ASSUMED_ERRORS:
         raise InputError(f"there is no collapse to draw, as {reason}")
     threshold = fitted.threshold.item()
     width, height = fitted.width_exponent.item(), fitted.height_exponent.item()
@@ -174,6 +177,9 @@ def _beside(exact: xr.DataArray | None, curve: xr.Dataset, along: str) -> xr.Dat
     """The exact values that belong to one curve, if there are any."""
     if exact is None:
         return None
+    require_variable(exact)
+    if along in own_axes(curve) and along not in exact.coords:  # no formula depends on such an axis
+        exact = exact.expand_dims({along: curve[along].values})
     require_dimension(exact, along)
     shared = {
         dim: [curve[dim].item()] for dim in exact.dims if dim != along and dim in curve.coords

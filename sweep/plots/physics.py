@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from sweep.analysis import comparison
 from sweep.datasets.default_axes import chosen_axis
 from sweep.datasets.renaming import free_names, with_couplings_renamed
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import Data, converged, done, group, require_comparable, series_kind
 from sweep.datasets.settings import coupling_names, searched_coupling
 from sweep.formulas import projection_gamma_c
@@ -75,7 +76,9 @@ def masses(
     >>> ax = masses(ed, formulas=["mean_field", "second_order"])
     """
     if not formulas:
-        return Panel.of(ax, done(data, "ed", variable), along).draw_all()
+        panel = Panel.of(ax, done(data, "ed", variable), along)
+        _draw_errors_of_means(panel, group(data, "ed"))
+        return panel.draw_all()
     exact, prediction = _compared(data, formulas, variable)
     panel = Panel.of(ax, exact.rename(variable), along)
     both = xr.Dataset({VALUE: exact, PREDICTION: prediction})
@@ -83,6 +86,7 @@ def masses(
     every = list(panel.each_curve(both, "formula"))
     for label, colour, curve in every:
         panel.draw(curve[VALUE], color=colour, label=label or "exact")
+    _draw_errors_of_means(panel, group(data, "ed"))
     low, high = ax.get_ylim()
     for label, colour, curve in every:
         # A line must not be drawn from one side of a pole to the other.
@@ -166,6 +170,7 @@ def gamma_c(data: Data, along: str | None = None, ax: Axes | None = None) -> Axe
     exact = done(data, "exceptional", "gamma_c")
     along = chosen_axis(exact, along)
     panel = Panel.of(ax, exact, along)
+    _draw_errors_of_means(panel, group(data, "exceptional"))
     ax = panel.draw_all()
     searched = searched_coupling(exact)
     if searched != "gamma":
@@ -232,6 +237,17 @@ def _compared(
     compared = comparison.compare(with_couplings_renamed(exact, new_names), formulas)
     old_names = {new: old for old, new in new_names.items()}
     return exact, with_couplings_renamed(compared.prediction, old_names)
+
+
+def _draw_errors_of_means(panel: Panel, data: xr.Dataset) -> None:
+    """Bars around the panel's values, if those are means over samples."""
+    errors = data.data_vars.get(f"{panel.values.name}_error")
+    if errors is None or not is_mean(data):
+        return
+    for _, colour, curve in panel.each_curve(xr.Dataset({VALUE: panel.values, ERROR: errors})):
+        y, error = panel.y(curve[VALUE]), panel.y(curve[ERROR])
+        if np.isfinite(y).any():
+            panel.ax.vlines(panel.x(curve), y - error, y + error, color=colour, linewidth=1)
 
 
 def _matching(lines: xr.DataArray, curve: xr.Dataset) -> xr.DataArray | None:

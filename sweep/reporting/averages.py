@@ -6,8 +6,11 @@ import numpy as np
 import xarray as xr
 
 from sweep import formulas, plots
+from sweep.datasets.own_axes import is_text, own_axes
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import done
 from sweep.reporting.elements import SOME_POINTS, Section
+from sweep.reporting.means import means_beside, same_points
 from sweep.reporting.subsample import (
     CROWDED_CURVES,
     CURVES,
@@ -21,6 +24,7 @@ from sweep.reporting.subsample import (
 )
 from sweep.reporting.transitions import find_order, seek_transition
 from sweep.reporting.variables import show_observables
+from tasks.model.matrix_source import SAMPLE
 
 _CAPTIONS = {
     "order": "The order parameter",
@@ -36,11 +40,15 @@ _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correl
 
 
 def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
-    """Curves along the longest coupling or D, or else along N, and any transition on them."""
+    """Curves along the longest coupling or D, or else along N or networks, and any transition."""
     longest_first = sorted(real_axes(whole), key=lambda name: -whole.sizes[name])
     coupling, across = longest_first[:2]
     is_along_N = whole.sizes[coupling] == 1 or whole.sizes["N"] > MOST_SIZES
     along = "N" if is_along_N else coupling
+    networks = [str(dim) for dim in own_axes(whole) if whole.sizes.get(dim, 1) > 1]
+    longest = max(networks, key=whole.sizes.__getitem__, default=along)
+    if whole.sizes[coupling] == 1 and whole.sizes[longest] >= whole.sizes[along]:
+        along = longest
     data = finished(whole, along)
     # What is 0 by symmetry gets no picture.
     names = [name for name in _CAPTIONS if done(data, "", name).fillna(0).any()]
@@ -62,7 +70,7 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         section.draw(caption, plots.error_bars, some, "species_order", along)
     caption = "The autocorrelation time of r²."
     section.draw(caption, plots.error_bars, few, "autocorrelation_time", along)
-    if along != "N":
+    if along != "N" and not is_text(data, along):
         seek_transition(section, data, along)
     find_order(section, data, coupling)
     if "distance_correlation" in data:
@@ -79,8 +87,11 @@ def _exact(data: xr.Dataset, name: str, tree: xr.DataTree) -> xr.DataArray | Non
     if name in _FORMULAS:
         found = found.fillna(_FORMULAS[name](data))
     if "stationary" in tree.children and name in tree["stationary"]:
-        solved = done(tree, "stationary", name).reindex(ell=[np.inf]).squeeze("ell", drop=True)
-        found = found.fillna(solved.reindex_like(found).load())
+        other = same_points(tree, "stationary", data, name)
+        if is_mean(data):
+            other = means_beside(other, data, tree["averages"][SAMPLE])
+        solved = done(other, "", name).reindex(ell=[np.inf]).squeeze("ell", drop=True)
+        found = found.fillna(solved.reindex_like(found))
     return found if found.notnull().any() else None
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sweep import plots
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import done
 from sweep.plots.panel import MOST_CURVES
 from sweep.reporting.elements import Section
@@ -32,7 +33,8 @@ def every_cutoff(section: Section, data: xr.Dataset, name: str, along: str) -> N
     counts = (data.status == Status.DONE).sum(others)
     worst = errors.max(others)
     texts = worst.copy(data=[_error_text(x) for x in worst.values])
-    table = {"points done": counts, "largest truncation error": texts}
+    heading = "means" if is_mean(data) else "points done"
+    table = {heading: counts, "largest truncation error": texts}
     section.tabulate("Cutoffs", "The error is an estimate, in the units of the values.", table)
 
 

@@ -7,9 +7,13 @@ from typing import Any
 import xarray as xr
 
 from sweep.datasets.own_axes import is_text
+from sweep.datasets.samples import has_samples, is_mean
 from sweep.datasets.settings import model_of
-from sweep.reporting.subsample import axes_of
+from sweep.reporting.means import missing_samples
+from sweep.reporting.networks import network_sentences
+from sweep.reporting.subsample import axes_of, is_averaged
 from sweep.reporting.wording import Wording, axis_value, counted, listed, number
+from tasks.model.matrix_source import SAMPLE
 from tasks.outcome import Status
 from tasks.reasons import Cause
 
@@ -24,38 +28,38 @@ _WITH_MORE_MEMORY = {
     "unconverged": "sweep resume --retry-unconverged",
     "skipped": "sweep resume",
 }
-_GRAPHS = {"complete": "the complete graph", "square": "a square lattice"}
 _MOST_VALUES = 4  # of an axis, that are written out
-_MOST_SHARES = 8  # that are written out
+MEANS_NOTE = (
+    "Plots and tables have means over the samples. Their errors, where shown, hold the scatter "
+    "between samples. A mean is left out where a sample that is done has no such value."
+)
 
 
 def scope(words: Wording, whole: xr.Dataset) -> str:
-    """The grid, and the graph and the species unless they are the defaults."""
+    """The grid, the network unless it is the default, and what becomes of any samples."""
     axes = [dim for dim in axes_of(whole) if not words.is_cutoff(dim) or _is_set(whole[dim])]
-    grid = "; ".join(_axis_text(words, whole[dim]) for dim in axes)
-    network = _network(model_of(whole)) if words.notation.is_of_rotors else ""
-    return f"The grid has {grid}.{network}"
+    texts = [
+        counted(whole.sizes[dim], "sample")
+        if dim == SAMPLE and is_averaged(whole)
+        else _axis_text(words, whole[dim])
+        for dim in axes
+    ]
+    sentences = [f"The grid has {'; '.join(texts)}."]
+    if words.notation.is_of_rotors:
+        sentences += network_sentences(model_of(whole))
+    if is_averaged(whole):
+        sentences.append("All values are means over the samples.")
+    elif has_samples(whole):
+        sentences.append("There is only one sample, so nothing is known of how samples differ.")
+    return " ".join(sentences)
 
 
-def _network(model: Mapping[str, Any]) -> str:
-    """A sentence on the graph and the species, unless they are the defaults."""
-    graph = model.get("graph", "complete")
-    shares = model.get("species") or ()
-    if graph == "complete" and len(shares) < 2:
-        return ""
-    name = _GRAPHS.get(graph, f"a {graph}") if isinstance(graph, str) else "a graph of your own"
-    text = f" The rotors are on {name}"
-    if len(shares) > 1:
-        text += f", and form {len(shares)} species"
-        if len(shares) <= _MOST_SHARES:
-            text += f" in the ratio {' : '.join(map(number, shares))}"
-    return f"{text}."
-
-
-def caveat(whole: xr.Dataset, sample: xr.Dataset, counts: Mapping[str, int]) -> str:
-    """What the findings leave out, if anything."""
+def caveat(
+    whole: xr.Dataset, sample: xr.Dataset, shown: xr.Dataset, counts: Mapping[str, int]
+) -> str:
+    """What the findings leave out, if anything. `shown` is the `sample`, or else its means."""
     sentences = []
-    used = int((sample.status == Status.DONE).sum())
+    used = int((shown.status == Status.DONE).sum())
     asked = sum(counts.values())
     if not counts["done"]:
         return "No point is done."
@@ -64,7 +68,15 @@ def caveat(whole: xr.Dataset, sample: xr.Dataset, counts: Mapping[str, int]) -> 
             f"Only {counts['done']:,} of {asked:,} points are done, and nothing is said of "
             "the others."
         )
-    if sample.status.size < whole.status.size:
+    is_thinned = sample.status.size < whole.status.size
+    if is_mean(shown):
+        if is_thinned:
+            sentences.append(
+                f"The findings, plots and tables are from {counted(used, 'mean')}, evenly spread "
+                "over the grid, and need not hold between them. Each has every sample that is done."
+            )
+        sentences += missing_samples(shown)
+    elif is_thinned:
         sentences.append(
             f"The findings, plots and tables are from a sample of {counted(used, 'finished point')}"
             ", evenly spread, and need not hold between them."

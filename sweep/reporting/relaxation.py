@@ -7,10 +7,13 @@ from matplotlib.ticker import AutoLocator
 
 from sweep import analysis, plots
 from sweep.analysis.results import Arrays, as_arrays
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import converged, done, group
+from sweep.datasets.settings import settings_of
 from sweep.plots.panel import Panel
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import Section
+from sweep.reporting.means import means_beside, same_points
 from sweep.reporting.spectra import has_other_principal_level
 from sweep.reporting.subsample import (
     CROWDED_CURVES,
@@ -24,12 +27,15 @@ from sweep.reporting.subsample import (
 )
 from sweep.reporting.variables import show_observables
 from sweep.reporting.wording import every, examples, fitted_value, number, some_of
+from tasks.model.matrix_source import SAMPLE
 from tasks.outcome import Status
 
 _MOST_TIMES = 200  # in a plot, beyond which the error bars merge
 _MOST_FITS = 24  # each of which takes a noticeable part of a second
 _MOST_HISTOGRAM_PLOTS = 6
 _HISTOGRAMS_PER_PLOT = 5
+_VISIBLE = 3  # standard errors, by which a mean must differ from 0 at some time to be drawn
+_ROUNDING = 1e-6  # of a moment
 # For each variable: its name in a caption, and its further dimensions.
 _SERIES = {
     "moment": ("moments", ()),
@@ -40,6 +46,9 @@ _SERIES = {
 
 def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     """The section of `langevin`, whose moments have errors, and that of `evolution`."""
+    if is_mean(whole):
+        _mean_series(section, whole, tree)
+        return
     data = finished(whole)
     exact = None
     if "moment_error" in whole and "evolution" in tree.children:
@@ -60,18 +69,55 @@ def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     show_observables(section, data, "time")
 
 
+def _mean_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
+    """The same for means over samples. Only the comparison with `evolution` takes each sample."""
+    data = finished(whole)
+    exact = None
+    if _is_simulated(data) and "evolution" in tree.children:
+        simulated = same_points(tree, "langevin", data, "moment", "moment_error")
+        solved = same_points(tree, "evolution", data, *_SERIES, "truncation_error").isel(ell=[-1])
+        exact = means_beside(solved, data, simulated[SAMPLE])
+        is_shared = np.isin(simulated[SAMPLE], solved[SAMPLE]).any()
+        if is_shared and "moment" in simulated and "moment" in solved:
+            scores = analysis.z_scores(simulated, solved).where(simulated.moment_error > 0)
+            _find_agreement(section, scores, ", sample by sample")
+    for name in _SERIES:
+        if name in data:
+            _draw_moments(section, data, exact, name)
+    if "moment" in data:
+        section.notes.append(
+            "A mean that stays within its errors of 0 is not drawn. No rate is fitted, since a "
+            "mean of decays at different rates has no single one."
+        )
+        if "ell" in whole.dims:
+            every_cutoff(section, whole, "moment", "time")
+    if "energy_histogram" in data:
+        _draw_energies(section, data)
+        if data.energy.where(data.status == Status.DONE, 0).isnull().any():
+            section.notes.append("Histograms are left out where the samples have different bins.")
+    show_observables(section, data, "time")
+
+
+def _is_simulated(data: xr.Dataset) -> bool:
+    """A mean of exact moments has errors too."""
+    return "langevin" in settings_of(data) if is_mean(data) else "moment_error" in data
+
+
 def _has_signal(data: xr.Dataset, name: str) -> xr.DataArray:
     """For each series, whether it can be told from 0 at any time."""
+    if is_mean(data):  # of few samples, hardly anything is significant, and yet it is worth a look
+        limit = _VISIBLE * data[f"{name}_error"] + _ROUNDING
+        return (abs(done(data, "", name)) > limit).any("time")
     has_signal: xr.DataArray = (abs(analysis.significant(data, name)) > 0).any("time")
     return has_signal
 
 
-def _find_agreement(section: Section, scores: xr.DataArray) -> None:
+def _find_agreement(section: Section, scores: xr.DataArray, how: str = "") -> None:
     count = int(scores.count())
     if count:
         rms = float((scores**2).mean()) ** 0.5
         section.find(
-            f"Against exact evolution, {count:,} z-scores have an RMS of {rms:.2f}, and the "
+            f"Against exact evolution{how}, {count:,} z-scores have an RMS of {rms:.2f}, and the "
             f"largest is {float(scores.max()):.1f}.",
             "An RMS near 1 means agreement within the standard errors.",
         )
@@ -80,7 +126,7 @@ def _find_agreement(section: Section, scores: xr.DataArray) -> None:
 def _draw_moments(section: Section, data: xr.Dataset, exact: xr.Dataset | None, name: str) -> None:
     subject, series = _SERIES[name]
     exact = exact if exact is not None and name in exact else None
-    caption = f"{'Simulated' if 'moment_error' in data else 'Exact'} {subject}"
+    caption = f"{'Simulated' if _is_simulated(data) else 'Exact'} {subject}"
     if exact is not None:
         caption += ", and exact ones as lines"
     signal = _has_signal(data, name)

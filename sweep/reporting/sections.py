@@ -3,10 +3,12 @@
 import xarray as xr
 
 from sweep import analysis, formulas, plots
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import done
 from sweep.datasets.settings import searched_coupling, settings_of
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
+from sweep.reporting.means import in_some_sample
 from sweep.reporting.subsample import (
     CURVES,
     few_curves,
@@ -16,7 +18,7 @@ from sweep.reporting.subsample import (
     without_noise,
 )
 from sweep.reporting.variables import draw_variable, result_names, tabulate_variables
-from sweep.reporting.wording import examples, listed, number, some_of
+from sweep.reporting.wording import examples, listed, number, some_of, with_error
 from tasks.outcome import Status
 
 _STEADY = {
@@ -39,7 +41,7 @@ def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
     theory = xr.full_like(found, float("nan"))
     if searched == "gamma":
         theory = theory.fillna(formulas.projection_gamma_c(found))
-    _find_exceptional(section, analysis.significant(data, "gamma_c"), theory, f"{symbol}_c")
+    _find_exceptional(section, data, theory, f"{symbol}_c")
     if found.count() > 1:
         caption = f"The {symbol} at which relaxation starts to oscillate."
         section.draw(caption, plots.gamma_c, few_curves(data, CURVES, along), along)
@@ -48,31 +50,37 @@ def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
     end = settings_of(data).get("exceptional", {}).get("gamma_max")
     if end is not None:
         absence += f" up to {symbol} = {number(end)}"
+    if is_mean(data):
+        absence = f"in at least one sample, {absence}"
     table = {
         f"{symbol}_c": found,
         "projection formula": theory.where(found.notnull()),
         "reason": xr.where((data.status == Status.DONE) & found.isnull(), absence, ""),
     }
+    if is_mean(data):
+        table[f"{symbol}_c_error"] = data.gamma_c_error
     section.tabulate("Exceptional points", "", table)
 
 
-def _find_exceptional(
-    section: Section, found: xr.DataArray, theory: xr.DataArray, name: str
-) -> None:
+def _find_exceptional(section: Section, data: xr.Dataset, theory: xr.DataArray, name: str) -> None:
     """Name two exceptional points: the one in the middle of the grid, and the last one."""
+    found = analysis.significant(data, "gamma_c")
+    errors = data.gamma_c_error if is_mean(data) else xr.zeros_like(found)
     texts = []
     middle = list(examples(found > 0, 1))
     last = list(examples(found > 0, 2))[1:]
     for place in middle + last:
         one, predicted = found.isel(place), theory.isel(place)
-        text = f"{name} = {number(one.item())}{section.words.at(one, word='for')}"
+        value = with_error(one.item(), errors.isel(place).item())
+        text = f"{name} = {value}{section.words.at(one, word='for')}"
         if predicted.notnull():
             text += f" (the projection formula has {number(predicted.item())})"
         if text not in texts:
             texts.append(text)
     if texts:
+        subject = "On average, the" if is_mean(data) else "The"
         section.find(
-            f"The slowest relaxation starts to oscillate at {listed(texts)}.",
+            f"{subject} slowest relaxation starts to oscillate at {listed(texts)}.",
             some_of(len(texts), int((found > 0).sum())),
         )
 
@@ -84,11 +92,12 @@ def stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     for name, claim in _OUT_OF_EQUILIBRIUM.items():
         values = scalars[name]
         if (values > 0).any():
-            section.find(f"{claim} at {section.words.which(values > 0, values.notnull())}.")
+            where = section.words.which(values > 0, values.notnull())
+            section.find(f"{claim}{in_some_sample(data)} at {where}.")
     few = few_curves(scalars, CURVES, along)
     for name, subject in _STEADY.items():
         if name == "pair_correlation" or (scalars[name] > 0).any():
-            section.draw(f"{subject}.", plots.curves, done(few, "", name), along)
+            _draw_curves(section, f"{subject}.", few, name, along)
     if "correlation" in data:
         series = done(few_curves(data, CURVES, "time"), "", "correlation")
         section.draw("Correlations in time.", plots.curves, series, "time")
@@ -100,6 +109,14 @@ def stationary(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:
     table = some_values(without_noise(scalars, "pair_correlation"), *_STEADY)
     note = f"{SOME_POINTS} A value that cannot be told from 0 is written as 0."
     section.tabulate("Averages", note, table, beside=beside)
+
+
+def _draw_curves(section: Section, caption: str, data: xr.Dataset, name: str, along: str) -> None:
+    """An exact variable, with error bars if it is a mean over samples."""
+    if is_mean(data):
+        section.draw(caption, plots.error_bars, data, name, along)
+    else:
+        section.draw(caption, plots.curves, done(data, "", name), along)
 
 
 def any_kind(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None:

@@ -7,12 +7,15 @@ from matplotlib.axes import Axes
 from sweep import analysis, plots
 from sweep.analysis.flocking import mean_field_threshold
 from sweep.analysis.results import as_arrays
+from sweep.datasets.own_axes import own_axes
 from sweep.datasets.parameters import Parameters
+from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import FAR_FROM_EXACT, converged, done
 from sweep.plots.panel import WIDE_RANGE
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.mass_fits import fit_oscillation, fit_sizes, fit_weak_coupling
+from sweep.reporting.means import in_some_sample
 from sweep.reporting.subsample import (
     CROWDED_CURVES,
     CURVES,
@@ -61,7 +64,8 @@ def ed(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         _find_threshold(section, finished(whole))
         _find_oscillation(section, data)
         fit_weak_coupling(section, finished(whole))
-        fit_oscillation(section, data, tree)
+        if not is_mean(data):  # a mean over several exceptional points has no square root
+            fit_oscillation(section, data, tree)
         fit_sizes(section, finished(whole))
         section.tabulate("Masses", SOME_POINTS, some_values(data, *_MASSES))
     every_cutoff(section, whole, "mass" if "mass" in data else "eigenvalues", along)
@@ -115,7 +119,8 @@ def _find_oscillation(section: Section, data: xr.Dataset) -> None:
     oscillates = (frequency > 0).any("mode")
     if oscillates.any():
         where = section.words.which(oscillates, frequency.notnull().any("mode"))
-        section.find(f"The slowest relaxation of {own_mode(data)} oscillates at {where}.")
+        claim = f"The slowest relaxation of {own_mode(data)} oscillates"
+        section.find(f"{claim}{in_some_sample(data)} at {where}.")
 
 
 def _draw_sizes(section: Section, data: xr.Dataset, along: str) -> None:
@@ -177,7 +182,8 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
             section.draw(caption, plots.heatmap, frequency, *plane)
     if some.status.size < system.status.size:
         several = few_curves(mode, CROWDED_CURVES, along)
-        section.draw("Masses at other couplings.", _exact_masses, several, along)
+        others = "couplings or networks" if own_axes(system) else "couplings"
+        section.draw(f"Masses at other {others}.", _exact_masses, several, along)
         if (len(plane) < 2 or along == "N") and (several.frequency > 0).any():
             frequency = done(several, "", "frequency")
             section.draw("The frequency of the slowest level.", plots.curves, frequency, along)

@@ -9,6 +9,15 @@ import xarray as xr
 from sweep import analysis
 from sweep.datasets.axes import axis_of
 from sweep.datasets.own_axes import is_text, own_axes
+from sweep.datasets.samples import (
+    DONE_COUNT,
+    TOTAL_COUNT,
+    fingerprint_names,
+    has_samples,
+    is_mean,
+    network_axes,
+)
+from tasks.model.matrix_source import SAMPLE
 from tasks.outcome import Status
 from tasks.support.arrays import Ints
 
@@ -34,7 +43,7 @@ def axes_of(data: xr.Dataset) -> list[str]:
 
 
 def real_axes(data: xr.Dataset) -> list[str]:
-    """Those of the grid with real values. For the rotors, they are the couplings and D."""
+    """Those of the grid with real values. For the rotors: couplings, D, and those of matrices."""
     return [dim for dim in axes_of(data) if axis_of(data, dim).type == "real"]
 
 
@@ -75,9 +84,18 @@ def at_most(data: xr.Dataset, count: int, *dims: str) -> xr.Dataset:
     return thinned(data, **sizes)
 
 
+def is_averaged(data: xr.Dataset) -> bool:
+    """Whether the report shows the means of a group over its samples."""
+    return SAMPLE in axes_of(data) and has_samples(data) and data.sizes[SAMPLE] > 1
+
+
 def sample_of(data: xr.Dataset) -> xr.Dataset:
-    """The part of a group that the report is made from, loaded, and with every cutoff."""
+    """The part of a group that the report is made from, loaded, with every cutoff and sample."""
     axes = [dim for dim in axes_of(data) if not axis_of(data, dim).is_cutoff]
+    data = data.drop_vars(fingerprint_names(data))
+    if is_averaged(data):
+        axes.remove(SAMPLE)
+        data = data.drop_vars("moment_batches", errors="ignore")  # since no mean is fitted
     for dim in axes:
         data = _sampled_along(data, dim)
     inner = set(data.dims) - set(axes)  # a coupling can be named `level`
@@ -129,8 +147,16 @@ def finished(data: xr.Dataset, along: str = "") -> xr.Dataset:
 
 
 def without_noise(data: xr.Dataset, *names: str) -> xr.Dataset:
-    """With 0 in these variables wherever they cannot be told from it."""
-    return data.assign({name: analysis.significant(data, name) for name in names})
+    """With 0 in these exact variables wherever their truncation error could hide it."""
+    # The scatter between samples stands beside a mean, and does not turn it into 0.
+    exact = data.drop_vars([f"{name}_error" for name in names], errors="ignore")
+    kept = {name: analysis.significant(exact, name) for name in names}
+    for name in names if is_mean(data) else ():
+        # The scatter is rounding alone if it would not count as a value either.
+        scatter = exact.assign({name: data[f"{name}_error"]})
+        is_rounding = (kept[name] == 0) & (analysis.significant(scatter, name) == 0)
+        kept[f"{name}_error"] = data[f"{name}_error"].where(~is_rounding, 0)
+    return data.assign(kept)
 
 
 def systems(data: xr.Dataset, *dims: str, most: int = MOST_SYSTEMS) -> Iterator[xr.Dataset]:
@@ -160,12 +186,28 @@ def few_curves(data: xr.Dataset, count: int, along: str, *series: str) -> xr.Dat
 
 
 def some_values(data: xr.Dataset, *names: str) -> xr.Dataset:
-    """Some variables, at few enough points for a table, with NaN at those that are not done."""
+    """Some variables, at few enough points for a table, with NaN at those that are not done.
+
+    Means come with their errors, and with the count of their samples if some are missing.
+    """
     if "mode" in data.dims and not any("mode" in data[name].dims for name in names):
         data = data.drop_dims("mode")
     rows = prod(data.sizes.get(dim, 1) for dim in {*axes_of(data), "mode"})
+    if network_axes(data):  # matrices of several sizes leave most of the grid empty
+        rows = rows * int((data.status == Status.DONE).sum()) // data.status.size
     few = data if rows <= MOST_ROWS else at_most(data, _SAMPLED_ROWS, *axes_of(data), "mode")
-    return few[list(names)].where(few.status == Status.DONE)
+    shown = list(names)
+    if names and is_mean(data):
+        shown += [f"{name}_error" for name in names if f"{name}_error" in data.data_vars]
+        shown += [DONE_COUNT] if lacks_samples(few) else []
+    return few[list(dict.fromkeys(shown))].where(few.status == Status.DONE)
+
+
+def lacks_samples(data: xr.Dataset) -> bool:
+    """Whether the data has means that count as done although some of their samples are not."""
+    if not is_mean(data) or DONE_COUNT not in data.data_vars:
+        return False
+    return bool(((data.status == Status.DONE) & (data[DONE_COUNT] < data[TOTAL_COUNT])).any())
 
 
 def around(data: xr.Dataset, point: xr.DataArray, *whole: str) -> xr.Dataset:

@@ -5,7 +5,9 @@ import xarray as xr
 
 from sweep import analysis, plots
 from sweep.analysis.flocking import mean_field_threshold
+from sweep.analysis.reasons import Code
 from sweep.analysis.results import Arrays, as_arrays
+from sweep.datasets.samples import is_mean, shares_networks
 from sweep.datasets.selection import done
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, axes_of
@@ -71,6 +73,19 @@ def seek_transition(section: Section, whole: xr.Dataset, along: str) -> None:
     data = at_most(whole, _MOST_CURVES, *(x for x in axes_of(whole) if x not in (along, "N")))
     has_curve = done(data, "", "order").notnull().any(along)
     theory = mean_field_threshold(data, along)
+    stated = len(section.findings)
+    _seek(section, data, along, has_curve, theory)
+    if len(section.findings) > stated and is_mean(data) and shares_networks(data, along):
+        section.findings[-1] += (
+            f" The errors of such positions may be too small, as the means along {symbol} share "
+            "their samples."
+        )
+
+
+def _seek(
+    section: Section, data: xr.Dataset, along: str, has_curve: xr.DataArray, theory: xr.DataArray
+) -> None:
+    symbol = section.words.symbol(along)
     at_threshold = {"position": {"large-N theory": theory}}
     peaks = as_arrays(analysis.peak(data, along))
     title = "Peak of the susceptibility"
@@ -155,5 +170,5 @@ def _collapse(
         where=has_crossing,
         beside={"threshold": {"theory": theory}, "width_exponent": {"theory": width}},
     )
-    if has_crossing.size == 1 and not fitted.reason_code.item():
+    if has_crossing.size == 1 and fitted.reason_code.item() in ("", Code.ASSUMED_ERRORS):
         section.draw("The collapse of the Binder cumulant.", plots.collapse, data, fitted)

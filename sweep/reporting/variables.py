@@ -9,11 +9,12 @@ import xarray as xr
 
 from sweep import plots
 from sweep.datasets.own_axes import is_text
+from sweep.datasets.samples import DONE_COUNT, TOTAL_COUNT, is_mean
 from sweep.datasets.selection import done
 from sweep.plots.notation import observable_names
 from sweep.plots.texts import MOST_NAMES
 from sweep.reporting.elements import SOME_POINTS, Section
-from sweep.reporting.subsample import CURVES, few_curves, some_values, thinned
+from sweep.reporting.subsample import CURVES, few_curves, lacks_samples, some_values, thinned
 
 _FEW_ENTRIES = 4  # of an array, each of which then gets a curve of its own along the grid
 _MOST_ERROR_BARS = 200  # along a curve, beyond which they merge
@@ -36,8 +37,9 @@ def show_observables(section: Section, data: xr.Dataset, along: str) -> None:
 
 def result_names(data: xr.Dataset) -> list[str]:
     """The variables of a group, without its status and without the errors of others."""
-    names = [str(name) for name in data.data_vars if name not in ("status", "reason")]
-    errors = {f"{name}_error" for name in names if _has_errors(data, name)}
+    counts = (DONE_COUNT, TOTAL_COUNT) if is_mean(data) else ()
+    names = [str(name) for name in data.data_vars if name not in ("status", "reason", *counts)]
+    errors = {f"{name}_error" for name in names if has_errors(data, name)}
     return [name for name in names if name not in errors]
 
 
@@ -75,10 +77,13 @@ def tabulate_variables(section: Section, title: str, data: xr.Dataset, names: li
             columns[heading] = _with_infinity_written(values[part_name])
             if f"{part_name}_error" in values:
                 columns[f"{heading}_error"] = values[f"{part_name}_error"]
+    if columns and lacks_samples(data):
+        counts = some_values(data[[DONE_COUNT, TOTAL_COUNT, "status"]], DONE_COUNT)
+        columns[DONE_COUNT] = counts[DONE_COUNT]
     section.tabulate(title, SOME_POINTS, columns)
 
 
-def _has_errors(data: xr.Dataset, name: str) -> bool:
+def has_errors(data: xr.Dataset, name: str) -> bool:
     """Whether there is a variable NAME_error that can be a standard error.
 
     A user's function may mean something else by that name, such as a deviation with its sign.
@@ -103,7 +108,7 @@ def _real_parts(data: xr.Dataset, name: str) -> dict[str, xr.Dataset]:
     datasets = {}
     for part_name, part in parts.items():
         variables = {part_name: part, "status": data.status}
-        if _has_errors(data, name):
+        if has_errors(data, name):
             errors = data[f"{name}_error"]
             variables[f"{part_name}_error"] = errors.where(np.isfinite(errors))
         datasets[part_name] = xr.Dataset(variables, attrs=data.attrs)

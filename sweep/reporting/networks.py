@@ -1,0 +1,51 @@
+"""The sentences on the networks that a section is about."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sweep.datasets.drawn import is_from_files, is_source, sources_of
+from sweep.reporting.wording import number
+
+_GRAPHS = {"complete": "the complete graph", "square": "a square lattice"}
+_DIVISORS = {"degree": "its degree", "mean-degree": "the mean degree"}
+_MOST_SHARES = 8  # that are written out
+
+
+def network_sentences(model: Mapping[str, Any]) -> list[str]:
+    """On the graph, the species, matrices that vary and `normalize`, unless they are defaults."""
+    sentences = [_graph_and_species(model)]
+    for name, source in sources_of(model).items():
+        if name != "graph":
+            subject = "The pattern" if name == "pattern" else f"The matrix of {name}"
+            sentences.append(f"{subject} is {_origin(source)}.")
+    if "normalize" in model:
+        sentences.append(f"Each rotor's couplings are divided by {_DIVISORS[model['normalize']]}.")
+    return [each for each in sentences if each]
+
+
+def _graph_and_species(model: Mapping[str, Any]) -> str:
+    graph = model.get("graph", "complete")
+    shares = model.get("species") or ()
+    if graph == "complete" and len(shares) < 2:
+        return ""
+    if is_source(graph):
+        name = f"a graph that is {_origin(graph)}"
+    elif isinstance(graph, str):
+        name = _GRAPHS.get(graph, f"a {graph}")
+    else:
+        name = "a graph of your own"
+    text = f"The rotors are on {name}"
+    if len(shares) > 1:
+        text += f", and form {len(shares)} species"
+        if len(shares) <= _MOST_SHARES:
+            text += f" in the ratio {' : '.join(map(number, shares))}"
+    return f"{text}."
+
+
+def _origin(source: Mapping[str, Any]) -> str:
+    """Such as "drawn by erdos_renyi", or "read from subjects/{subject}.mat"."""
+    if is_from_files(source):
+        return f"read from {source['path']}"
+    function = source["function"]
+    name = function if isinstance(function, str) else function["code"]
+    return f"{'drawn' if source['random'] else 'made'} by {name}"
