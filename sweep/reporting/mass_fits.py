@@ -8,7 +8,7 @@ from sweep.analysis.flocking import mean_field_threshold
 from sweep.analysis.results import as_arrays
 from sweep.datasets.parameters import Parameters
 from sweep.datasets.selection import converged, done
-from sweep.datasets.settings import searched_coupling
+from sweep.datasets.settings import model_of, searched_coupling, with_settings
 from sweep.reporting.elements import Section
 from sweep.reporting.subsample import at_most, real_axes, thinned
 from sweep.reporting.wording import number
@@ -40,6 +40,8 @@ def fit_weak_coupling(section: Section, data: xr.Dataset) -> None:
     free = at.D * data.m**2
     slope = -data.m * (data.N - 1) / 2 / _kac_divisor(at, data)
     weak = mass.where(abs(slope * data.gamma_bar / free).round(_RATIO_DIGITS) <= _WEAK)
+    # No matrix that varies acts here, so a mean is one of equal samples, and as exact as they are.
+    weak = with_settings(weak, {"model": model_of(data)})
     has_masses = mass.notnull().any("gamma_bar")
     is_own = data.mode == data.m
     line = analysis.fit_mean_field(weak.where(is_own))

@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from sweep.datasets.drawn import sources_of
 from sweep.datasets.own_axes import is_text
 from sweep.datasets.samples import has_samples, is_mean
 from sweep.datasets.settings import model_of
@@ -31,7 +32,7 @@ _WITH_MORE_MEMORY = {
 _MOST_VALUES = 4  # of an axis, that are written out
 MEANS_NOTE = (
     "Plots and tables have means over the samples. Their errors, where shown, hold the scatter "
-    "between samples. A mean is left out where a sample that is done has no such value."
+    "between samples. A mean is left out where a sample that is done has no such number."
 )
 
 
@@ -45,11 +46,11 @@ def scope(words: Wording, whole: xr.Dataset) -> str:
         for dim in axes
     ]
     sentences = [f"The grid has {'; '.join(texts)}."]
-    if words.notation.is_of_rotors:
-        sentences += network_sentences(model_of(whole))
+    model = model_of(whole) if words.notation.is_of_rotors else {}
+    sentences += network_sentences(model)
     if is_averaged(whole):
         sentences.append("All values are means over the samples.")
-    elif has_samples(whole):
+    elif has_samples(whole) or any(x.get("random") for x in sources_of(model).values()):
         sentences.append("There is only one sample, so nothing is known of how samples differ.")
     return " ".join(sentences)
 

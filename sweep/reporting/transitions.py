@@ -71,10 +71,8 @@ def seek_transition(section: Section, whole: xr.Dataset, along: str) -> None:
     """Tabulate the peaks, crossings and collapse along one axis, and state those that are found."""
     symbol = section.words.symbol(along)
     data = at_most(whole, _MOST_CURVES, *(x for x in axes_of(whole) if x not in (along, "N")))
-    has_curve = done(data, "", "order").notnull().any(along)
-    theory = mean_field_threshold(data, along)
     stated = len(section.findings)
-    _seek(section, data, along, has_curve, theory)
+    _seek(section, data, along)
     if len(section.findings) > stated and is_mean(data) and shares_networks(data, along):
         section.findings[-1] += (
             f" The errors of such positions may be too small, as the means along {symbol} share "
@@ -82,10 +80,11 @@ def seek_transition(section: Section, whole: xr.Dataset, along: str) -> None:
         )
 
 
-def _seek(
-    section: Section, data: xr.Dataset, along: str, has_curve: xr.DataArray, theory: xr.DataArray
-) -> None:
+def _seek(section: Section, data: xr.Dataset, along: str) -> None:
+    """The tables and findings of `seek_transition`, for data that has few enough curves."""
     symbol = section.words.symbol(along)
+    has_curve = done(data, "", "order").notnull().any(along)
+    theory = mean_field_threshold(data, along)
     at_threshold = {"position": {"large-N theory": theory}}
     peaks = as_arrays(analysis.peak(data, along))
     title = "Peak of the susceptibility"
