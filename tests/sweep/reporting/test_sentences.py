@@ -29,7 +29,7 @@ def made_up(model=None, **variables):
 def flag(status, code):
     trouble = {"status": status, "count": 1, "reason": "9 GB", "code": code, "example": {"N": 2}}
     summary = {"groups": {"ed": {"pending": 0, status: 1}}, "reasons": {"ed": [trouble]}}
-    rest = {"running": False, "last_run": None, "cutoff_errors": {}}
+    rest = {"running": False, "last_run": None, "cutoff_errors": {}, "own_code": {}}
     return flagged(summary | rest, {"ed": Wording()})[0]
 
 
