@@ -8,7 +8,7 @@ import xarray as xr
 from sweep import formulas, plots
 from sweep.datasets.own_axes import is_text, own_axes
 from sweep.datasets.samples import is_mean
-from sweep.datasets.selection import done
+from sweep.datasets.selection import done, group
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.means import means_beside, same_points
 from sweep.reporting.subsample import (
@@ -89,7 +89,7 @@ def _exact(data: xr.Dataset, name: str, tree: xr.DataTree) -> xr.DataArray | Non
     if "stationary" in tree.children and name in tree["stationary"]:
         other = same_points(tree, "stationary", data, name)
         if is_mean(data):
-            other = means_beside(other, data, tree["averages"][SAMPLE])
+            other = means_beside(other, data, group(tree, "averages")[SAMPLE])
         solved = done(other, "", name).reindex(ell=[np.inf]).squeeze("ell", drop=True)
         found = found.fillna(solved.reindex_like(found))
     return found if found.notnull().any() else None
