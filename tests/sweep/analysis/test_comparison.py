@@ -95,11 +95,13 @@ def test_convergence_is_against_the_best_cutoff_of_each_point(ed):
 
 def test_opening_and_analysing_compute_nothing(path):
     computes = []
-    # Those that need [averages] have the same test beside their others.
+    # Those that need [averages] or samples have the same test beside their others.
     elsewhere = {
         "collapse",
         "crossings",
+        "disorder_average",
         "fit_threshold",
+        "jackknife",
         "long_range_order",
         "peak",
         "significant",

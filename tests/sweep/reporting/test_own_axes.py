@@ -121,5 +121,5 @@ def test_the_status_quotes_a_text_that_is_not_one_word():
     trouble = {"count": 1, "status": "failed", "example": example, "reason": "it broke"}
     counts = {status.name.lower(): 0 for status in Status}
     report = {"groups": {"toy": counts}, "reasons": {"toy": [trouble]}, "cutoff_errors": {}}
-    report |= {"outdated": {}, "doubts": [], "writer": None, "last_run": None}
+    report |= {"outdated": {}, "doubts": [], "own_code": {}, "writer": None, "last_run": None}
     assert 'such as material = "wood, oiled", m = 0.5, ell = auto\n' in status_text(report)

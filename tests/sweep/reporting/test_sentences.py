@@ -30,7 +30,7 @@ def flag(status, code):
     trouble = {"status": status, "count": 1, "reason": "9 GB", "code": code, "example": {"N": 2}}
     summary = {"groups": {"ed": {"pending": 0, status: 1}}, "reasons": {"ed": [trouble]}}
     rest = {"running": False, "last_run": None, "cutoff_errors": {}}
-    return flagged(summary | rest, {"ed": Wording()})[0]
+    return flagged(summary | rest | {"own_code": {}}, {"ed": Wording()})[0]
 
 
 def test_more_memory_is_advised_only_where_it_was_the_limit():
