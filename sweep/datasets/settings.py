@@ -40,6 +40,8 @@ def settings_of(data: xr.DataArray | xr.Dataset) -> Settings:
     known is missing or None.
     """
     settings: Settings = json.loads(data.attrs.get("settings", "{}"))
+    if settings.keys() - {MEAN_SECTION} and "model" not in settings:
+        return settings  # of a user's function, whose dimension D is not the rotors'
     for key in MODEL_KEYS:
         # A kind's own axis, which has this attribute, may have the name of such a key.
         if key not in data.coords or AXIS_ATTRIBUTE in data[key].attrs:
