@@ -28,7 +28,7 @@ _STATUS_ATTRIBUTES = ("flag_values", "flag_meanings")
 @overload
 def disorder_average(
     data: xr.DataTree, along: str = ..., *, at_least: float = ...
-) -> xr.DataTree: ...
+) -> xr.DataTree | xr.Dataset: ...
 @overload
 def disorder_average(
     data: xr.Dataset | xr.DataArray, along: str = ..., *, at_least: float = ...
@@ -50,7 +50,7 @@ def disorder_average(
             Those that are missing are seldom typical, so a share below 1 can bias the means.
 
     Returns:
-        A tree for a tree, and otherwise a dataset, which the other analyses and the plots take.
+        A tree for a whole store, and otherwise a dataset. The other analyses and the plots take it.
         Each variable NAME has its mean, `NAME_error`, and s as `NAME_spread`. A mean is NaN if the
         value is NaN in a sample that is done. `samples_done` is n, and `samples` is the length of
         the axis. `status` is done where n is large enough, and at least 2 unless there is only
@@ -59,8 +59,8 @@ def disorder_average(
 
     >>> grid = {"N": 3, "m": 1, "gamma_bar": 0.5, "k": [1, 2], "samples": 4}
     >>> model = {"graph": {"function": "erdos_renyi", "degree": "k"}}
-    >>> tree = sweep.run({"grid": grid, "model": model, "ed": {"levels": 0}}, "random.zarr")
-    >>> mean = disorder_average(tree["ed"].to_dataset()).sel(mode=1).squeeze()
+    >>> tree = sweep.run({"grid": grid, "model": model, "ed": {"levels": 0}}, "few-graphs.zarr")
+    >>> mean = disorder_average(tree["ed"]).sel(mode=1).squeeze()
     >>> mean.samples_done.values.tolist(), (mean.mass_spread > 1e-6).values.tolist()
     ([4, 4], [True, False])
     """
@@ -74,8 +74,7 @@ def disorder_average(
             "and take the variable from the result"
         )
     _require_samples(dataset, along)
-    mean = _mean(dataset, along, at_least, _new_names(dataset, along))
-    return xr.DataTree(mean) if isinstance(data, xr.DataTree) else mean
+    return _mean(dataset, along, at_least, _new_names(dataset, along))
 
 
 def _mean_of_tree(tree: xr.DataTree, along: str, at_least: float) -> xr.DataTree:
