@@ -25,6 +25,8 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable .
+	@# Where Python is told to write no bytecode, every new process would compile the source again.
+	$(BIN)/python -m compileall -q sweep tasks
 	touch $@
 
 # With the tools for tests, checks and notebooks.
