@@ -37,7 +37,7 @@ def simulated(seeds, gamma, **keys):
     return xr.concat(map(one, range(seeds)), "seed")
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("gamma", [0, 2], ids=["decaying", "oscillating"])
 def test_over_100_seeds_the_errors_cover_the_exact_mass_and_are_not_inflated(gamma):
     data = simulated(100, gamma, angles=[0, 1], realizations=50_000, dt=0.025)

@@ -36,8 +36,12 @@ def specs(names):
 @pytest.mark.parametrize(
     "names",
     [
-        "position row slope smaller_N start terms threshold upper",
-        "curve data exponent height index lower mass_error ordered",
+        pytest.param(
+            "position row slope smaller_N start terms threshold upper", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "curve data exponent height index lower mass_error ordered", marks=pytest.mark.slow
+        ),
         "threshold truth upper values where which_N width_exponent x",
         "exact y data_vars error keys modulus prediction residual",
     ],

@@ -104,7 +104,7 @@ def test_a_cold_flock_has_the_harmonic_fluctuations(N, D):
 @pytest.mark.parametrize(
     ("N", "D", "keys", "precision"),
     [
-        (8192, 1e-4, {"duration": 400, "replicas": 8}, 0.04),
+        pytest.param(8192, 1e-4, {"duration": 400, "replicas": 8}, 0.04, marks=pytest.mark.slow),
         (16, 1e-6, {"duration": 2e4, "replicas": 8}, 0.005),
     ],
 )

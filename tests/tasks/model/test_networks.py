@@ -191,7 +191,7 @@ def test_the_complete_graph_as_a_matrix_is_the_default():
     np.testing.assert_array_equal(ours.moment, default.moment)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_mass_of_a_ring_of_eight_is_done():
     result = tasks.ed(8, 1, 0.5, graph="ring", levels=0, modes=[1], tolerance=1e-6)
     assert result.status == DONE
