@@ -156,10 +156,11 @@ def test_a_networkx_generator_gives_one_store_however_it_is_run(client, tmp_path
 @pytest.mark.thorough
 def test_the_average_over_random_graphs_is_the_sum_over_all_64(client, store):
     p, gamma_bar, pairs = 0.4, 0.7, list(combinations(range(4), 2))
-    exact = 0.0
-    for code in range(64):
-        edges = [pair for bit, pair in enumerate(pairs) if code >> bit & 1]
-        exact += p ** len(edges) * (1 - p) ** (6 - len(edges)) * boltzmann_pairs(edges, gamma_bar)
+    graphs = [[pair for bit, pair in enumerate(pairs) if code >> bit & 1] for code in range(64)]
+    weights = np.array([p ** len(edges) * (1 - p) ** (6 - len(edges)) for edges in graphs])
+    values = np.array([boltzmann_pairs(edges, gamma_bar) for edges in graphs])
+    exact = weights @ values
+    exact_error = np.sqrt(weights @ (values - exact) ** 2 / 300)
     spec = {
         "grid": {"N": 4, "m": 1, "gamma_bar": gamma_bar, "samples": 300},
         "model": {"graph": {"function": "erdos_renyi", "degree": 3 * p}},
@@ -169,7 +170,8 @@ def test_the_average_over_random_graphs_is_the_sum_over_all_64(client, store):
     tree = run(spec, store, client)
     mean = sweep.analysis.disorder_average(tree["stationary"]).squeeze().compute()
     assert mean.samples_done == 300
-    assert mean.pair_correlation_error < 0.005
+    # An error from 300 samples is itself uncertain by some 4 %.
+    assert float(mean.pair_correlation_error) == pytest.approx(exact_error, rel=0.13)
     assert abs(mean.pair_correlation - exact) < 3 * mean.pair_correlation_error
 
     simulated = tree["averages"].to_dataset().squeeze().compute()
