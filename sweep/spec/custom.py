@@ -18,13 +18,13 @@ from sweep.schema.axes import Axis
 from sweep.schema.ranges import expand
 from sweep.store.format.entry import MATRICES
 from sweep.store.storage.base import WORKSPACE
+from tasks.code.parameters import BY_NAME, first_unfilled, takes_any_keyword
 from tasks.code.user_code import UserCode, load_code
 from tasks.errors import InputError
 from tasks.model.matrix_function import RNG, SEED, parameters_of
 from tasks.support.validation import is_list, named, suggestion
 
 _LONGEST_CONSTANT = 200  # characters; a store records a longer one by its start and its digest
-_BY_NAME = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
 
 
 def read_custom(
@@ -49,7 +49,7 @@ def read_custom(
     parameters = parameters_of(code, function)
     axes = {}
     for key, parameter in parameters.items():
-        if key in grid and parameter.kind in _BY_NAME:
+        if key in grid and parameter.kind in BY_NAME:
             axes[key] = shared_axes.get(key) or axis_for(key, grid[key], parameter)
     _require_fitting(code, parameters, axes, constants)
     takes_seed = SEED in parameters and SEED not in axes
@@ -66,7 +66,7 @@ def _require_fitting(
     constants: Mapping[str, Any],
 ) -> None:
     """Each parameter must be filled once, or have a default."""
-    takes_any = any(each.kind == Parameter.VAR_KEYWORD for each in parameters.values())
+    takes_any = takes_any_keyword(parameters)
     for key in constants:
         if key in axes:
             raise InputError(f"{key} is also an axis of [grid]; remove one")
@@ -74,19 +74,17 @@ def _require_fitting(
             raise InputError(f"{RNG} is made from `seed` and the point; remove it")
         if key not in parameters and not takes_any:
             raise InputError(f"{key} is no parameter of {code.name}; {suggestion(key, parameters)}")
-    for key, parameter in parameters.items():
-        if parameter.default is not Parameter.empty:
-            continue
-        if parameter.kind == Parameter.POSITIONAL_ONLY:
-            raise InputError(
-                f"{code.name} takes {key} only by position ({code.where}); call it from a "
-                "function of your own"
-            )
-        if parameter.kind in _BY_NAME and key not in (*axes, *constants, RNG, SEED):
-            raise InputError(
-                f"nothing fills the parameter {key} of {code.name} ({code.where}); give its values "
-                "in [grid], or one value in this section"
-            )
+    unfilled = first_unfilled(parameters, {*axes, *constants, RNG, SEED})
+    if unfilled and unfilled.kind == Parameter.POSITIONAL_ONLY:
+        raise InputError(
+            f"{code.name} takes {unfilled.name} only by position ({code.where}); call it from a "
+            "function of your own"
+        )
+    if unfilled:
+        raise InputError(
+            f"nothing fills the parameter {unfilled.name} of {code.name} ({code.where}); give its "
+            "values in [grid], or one value in this section"
+        )
     for key in axes:
         if key == RNG or key in RESERVED_DIMENSIONS:
             raise InputError(f"cannot have an axis called {key}; rename that parameter")

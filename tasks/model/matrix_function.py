@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tasks.code.failures import UserCodeError, blaming
+from tasks.code.parameters import BY_NAME, first_unfilled, takes_any_keyword
 from tasks.code.user_code import UserCode, load_code
 from tasks.errors import InputError
 from tasks.model.generators import GENERATORS
@@ -28,7 +29,6 @@ FUNCTION = "function"
 RNG, SEED = "rng", "seed"  # the parameters through which a function gets its random numbers
 
 _LONGEST_CONSTANTS = 100_000  # characters, as a store keeps them in its manifest
-_BY_NAME = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
 
 
 @dataclass(frozen=True)
@@ -150,8 +150,8 @@ def read_function(written: Any, folder: Path, axes: Collection[str]) -> MatrixFu
     parameters = parameters_of(function, table[FUNCTION])
     known_axes = {"N", SAMPLE, *axes}
 
-    takes_any = any(each.kind == Parameter.VAR_KEYWORD for each in parameters.values())
-    by_name = [key for key, each in parameters.items() if each.kind in _BY_NAME]
+    takes_any = takes_any_keyword(parameters)
+    by_name = [key for key, each in parameters.items() if each.kind in BY_NAME]
     axis_by_parameter, constants = {}, {}
     for key, value in keywords.items():
         if key == RNG:
@@ -199,18 +199,18 @@ def _loaded(written: Any, folder: Path) -> UserCode | str:
 
 
 def _require_filled(name: str, parameters: Mapping[str, Parameter], filled: set[str]) -> None:
-    for key, parameter in parameters.items():
-        if parameter.default is not Parameter.empty:
-            continue
-        if parameter.kind == Parameter.POSITIONAL_ONLY:
-            raise InputError(
-                f"{name} takes {key} only by position; call it from a function of your own"
-            )
-        if parameter.kind in _BY_NAME and key not in filled:
-            example = 'n = "N"' if key == "n" else f"{key} = …"
-            raise InputError(
-                f"nothing fills the parameter {key} of {name}; write {example} beside the function"
-            )
+    unfilled = first_unfilled(parameters, filled)
+    if unfilled is None:
+        return
+    key = unfilled.name
+    if unfilled.kind == Parameter.POSITIONAL_ONLY:
+        raise InputError(
+            f"{name} takes {key} only by position; call it from a function of your own"
+        )
+    example = 'n = "N"' if key == "n" else f"{key} = …"
+    raise InputError(
+        f"nothing fills the parameter {key} of {name}; write {example} beside the function"
+    )
 
 
 def _as_json(constants: Mapping[str, Any]) -> str:
