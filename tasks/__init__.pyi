@@ -36,7 +36,9 @@ def averages(
     observe_every: int | float = 100, dt: float = 0.01, seed: int = 0, scheme: str = 'heun',
     D: float = 1.0, pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete',
     species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    normalize: str | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
+    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
+    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
+    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
     **strengths: Strength,
 ) -> AveragesResult: ...
 
@@ -45,7 +47,9 @@ def ed(
     *, levels: int = 8, modes: ArrayLike = (1, 2), sector: str = 'all', tolerance: float = 1e-08,
     D: float = 1.0, pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete',
     species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    normalize: str | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
+    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
+    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
+    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
     ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
 ) -> EdResult: ...
 
@@ -53,7 +57,9 @@ def eigenmodes(
     N: int | None = None, m: int | None = None, gamma_bar: float | None = None, gamma: float = 0.0,
     *, levels: int = 8, tolerance: float = 1e-10, D: float = 1.0, pattern: Any = 'circulant',
     kac: bool = False, graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str,
-    Any] | None = None, normalize: str | float | None = None, sample: int | float = 0,
+    Any] | None = None, normalize: str | float | None = None, lag: float | str | float = 0.0,
+    noise: Any | float = 1.0, frequencies: Mapping[str, Any] | float | None = None,
+    fields: Mapping[str, Any] | float | None = None, sample: int | float = 0,
     disorder_seed: int | float = 0, ell: Ell = 'auto', memory: float | None = None,
     **strengths: Strength,
 ) -> list[Eigenmode]: ...
@@ -68,7 +74,9 @@ def evolution(
     rank: int = 0, amplitude: float = 0.1, burn_in: float | None = None, tolerance: float = 1e-08,
     D: float = 1.0, pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete',
     species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    normalize: str | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
+    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
+    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
+    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
     ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
 ) -> EvolutionResult: ...
 
@@ -77,6 +85,8 @@ def exceptional(
     along: str = 'gamma', gamma_max: float = 10.0, tolerance: float = 1e-08, D: float = 1.0,
     pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete', species: ArrayLike = (),
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
+    lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
+    Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
     sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
     memory: float | None = None, **strengths: Strength,
 ) -> ExceptionalResult: ...
@@ -94,6 +104,8 @@ def langevin(
     amplitude: float = 0.1, burn_in: float | None = None, D: float = 1.0,
     pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete', species: ArrayLike = (),
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
+    lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
+    Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
     sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
 ) -> LangevinResult: ...
 
@@ -104,7 +116,9 @@ def pair_density(
     mode: int | None = None, rank: int = 0, amplitude: float = 0.1, burn_in: float | None = None,
     tolerance: float = 1e-06, D: float = 1.0, pattern: Any = 'circulant', kac: bool = False,
     graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    normalize: str | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
+    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
+    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
+    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
     ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
 ) -> PairDensityResult: ...
 
@@ -113,6 +127,8 @@ def stationary(
     *, times: ArrayLike = (), modes: ArrayLike = (1, 2), tolerance: float = 1e-08, D: float = 1.0,
     pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete', species: ArrayLike = (),
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
+    lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
+    Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
     sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
     memory: float | None = None, **strengths: Strength,
 ) -> StationaryResult: ...
@@ -121,7 +137,9 @@ def steady_state(
     N: int | None = None, m: int | None = None, gamma_bar: float | None = None, gamma: float = 0.0,
     *, tolerance: float = 1e-10, D: float = 1.0, pattern: Any = 'circulant', kac: bool = False,
     graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    normalize: str | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
+    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
+    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
+    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
     ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
 ) -> SteadyState: ...
 
@@ -136,5 +154,7 @@ def trajectories(
     amplitude: float = 0.1, burn_in: float | None = None, D: float = 1.0,
     pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete', species: ArrayLike = (),
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
+    lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
+    Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
     sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
 ) -> TrajectoriesResult: ...

@@ -16,7 +16,7 @@ from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.exact.observables.exceptional import ExceptionalSettings
 from tasks.exact.solver.problem import Calculation
 from tasks.model.couplings import Couplings
-from tasks.model.parameters import check_coupling, check_ell
+from tasks.model.parameters import check_ell
 from tasks.model.patterns import broken_symmetry
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
@@ -30,6 +30,7 @@ SomeResult = TypeVar("SomeResult", bound=Result)
 # The `stacklevel` of a warning from a function that a public one calls directly. The frames are
 # that function, the public one's body, its wrapper in `signatures`, and the user's line.
 USERS_LINE = 4
+_BUILT_IN = ("gamma_bar", "gamma")  # the parameters that every function declares
 
 
 @dataclass(frozen=True)
@@ -110,26 +111,33 @@ def _coupling_values(
 
     `others` are the keywords of the call that the function does not declare.
     """
-    users_names = list(dict(model.couplings))
+    users_names = [name for name in model.parameters if name not in _BUILT_IN]
     strengths = with_strengths_unpacked(others, users_names)
     taken = MODEL_WORDS.intersection(users_names)
     if taken:
         raise InputError(
-            f"couplings has {min(taken)}, which is already a keyword; choose another name"
+            f"{_section_of(min(taken), model)} has {min(taken)}, which is already a keyword; "
+            "choose another name"
         )
     known_entries(strengths, [*keywords, *model.parameters], exact_spelling=True)
-    built_in = [name for name in model.parameters if name not in users_names]
-    return {name: keywords.get(name) for name in built_in} | dict.fromkeys(users_names) | strengths
+    return {name: keywords.get(name) for name in _BUILT_IN} | dict.fromkeys(users_names) | strengths
+
+
+def _section_of(name: str, model: Model) -> str:
+    sections = (
+        key for key in ("couplings", "frequencies", "fields") if name in dict(getattr(model, key))
+    )
+    return next(sections, "the model")
 
 
 def _strength(name: str, value: Any, model: Model, function: str) -> float:
     """The checked value of one parameter of the model's terms, or else its default."""
     if value is not None:
-        return named(name, check_coupling, value)
-    default = model.parameters[name].default if name in model.parameters else None
+        return float(named(name, model.parameters[name].check, value))
+    default = model.parameters[name].default
     if default is not None:
         return default
-    if name in dict(model.couplings) and name in reserved_words(function):
+    if name not in _BUILT_IN and (name in reserved_words(function) or name == model.lag == "lag"):
         raise InputError(
             f"{name} is already a keyword, so give the value of that coupling as "
             f'strengths={{"{name}": …}}'

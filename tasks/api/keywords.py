@@ -32,6 +32,11 @@ POINT = (
     Keyword("gamma", float, 0.0, _COUPLINGS, may_be_positional=True),
 )
 
+_SHAPES = (
+    'The frequencies ω_i, and the h_i of a force −h_i sin θ_i. `frequencies={"omega": [1, -1]}, '
+    "omega=0.3` adds 0.3 times that shape. A shape is a number, a list by species or by particle, "
+    'a function, or a table such as {"distribution": "lorentzian", "quantiles": True}.'
+)
 MODEL = (
     Keyword("D", float, Model.D, "The strength of the noise, a rate."),
     Keyword(
@@ -62,13 +67,19 @@ MODEL = (
         '"degree" divides row i of Γ by Σ_j |A_ij|, and "mean-degree" by the mean of that.',
     ),
     Keyword(
+        "lag", float | str, Model.lag, "The phase lag α in every pair force, sin(m(θ_j − θ_i) − α)."
+    ),
+    Keyword("noise", Any, Model.noise, "A factor on D for each species, or for each particle."),
+    Keyword("frequencies", Mapping[str, Any] | None, None, _SHAPES),
+    Keyword("fields", Mapping[str, Any] | None, None, _SHAPES),
+    Keyword(
         "sample",
         int,
         0,
-        "Which sample of the disorder. Each has its own drawn matrices, and its own noise.",
+        "Which sample of the disorder. Each has its own drawn matrices and shapes, and noise.",
     ),
     Keyword(
-        "disorder_seed", int, Model.seed, "The seed of drawn matrices; [model] seed in a spec."
+        "disorder_seed", int, Model.seed, "The seed of all that is drawn; [model] seed in a spec."
     ),
 )
 

@@ -7,11 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from tasks.errors import InputError
-from tasks.model.matrix_function import names_function, read_function
+from tasks.model.matrix_function import (
+    MatrixFunction,
+    names_function,
+    names_shape_function,
+    read_function,
+    read_shape_function,
+)
 from tasks.model.matrix_source import SAMPLE
 from tasks.model.network import without_self_couplings
 from tasks.model.parameters import check_m, check_N, check_sample, check_seed
 from tasks.model.rotors import Model, ModelSettings
+from tasks.model.species import apart_from_harmonics
 from tasks.support.labels import warn_about
 from tasks.support.validation import named
 
@@ -21,7 +28,7 @@ def model_of(keywords: Mapping[str, Any]) -> Model:
     settings = _settings(keywords)
     m = named("m", check_m, keywords["m"])
     sample = named(SAMPLE, check_sample, keywords[SAMPLE])
-    place = {SAMPLE: sample} if sample or settings.sources else {}
+    place = {SAMPLE: sample} if sample or settings.sources or settings.has_distribution else {}
     N = keywords["N"]
     if N is None:
         N = settings.size_at({**place, "m": m, "D": settings.D})
@@ -36,8 +43,9 @@ def parameters_of(model: Model) -> dict[str, Any]:
     seed = parameters.pop("seed")
     if seed:
         parameters["disorder_seed"] = seed
-    if model.normalize is None:
-        del parameters["normalize"]
+    for key in ("normalize", "lag", "noise", "frequencies", "fields", "harmonics"):
+        if parameters[key] == getattr(ModelSettings, key):
+            del parameters[key]
     return parameters | dict(model.disorder.values)
 
 
@@ -46,13 +54,19 @@ def _settings(keywords: Mapping[str, Any]) -> ModelSettings:
     keys["seed"] = named("disorder_seed", check_seed, keywords["disorder_seed"])
     for key in ("graph", "pattern"):
         keys[key] = named(key, _with_function_loaded, keys[key])
-    if keys["couplings"] is None:
-        keys["couplings"] = {}
+    keys["noise"] = named("noise", _with_shape_function_loaded, keys["noise"])
     if isinstance(keys["couplings"], Mapping):
-        keys["couplings"] = {
-            name: named(f"couplings {name}", _with_function_loaded, matrix)
-            for name, matrix in keys["couplings"].items()
-        }
+        written = keys["couplings"]
+        keys["couplings"], keys["harmonics"] = named("couplings", apart_from_harmonics, written)
+    for key, load in (
+        ("couplings", _with_function_loaded),
+        ("frequencies", _with_shape_function_loaded),
+        ("fields", _with_shape_function_loaded),
+    ):
+        if keys[key] is None:
+            keys[key] = {}
+        if isinstance(keys[key], Mapping):
+            keys[key] = {name: named(f"{key} {name}", load, x) for name, x in keys[key].items()}
     settings = ModelSettings(**keys)
     kept = without_self_couplings(settings.couplings, settings.species, warn_about("couplings"))
     return settings if kept == settings.couplings else replace(settings, couplings=kept)
@@ -60,9 +74,15 @@ def _settings(keywords: Mapping[str, Any]) -> ModelSettings:
 
 def _with_function_loaded(matrix: Any) -> Any:
     """Beside N and the sample, a function can be given m, which is an axis in every sweep too."""
-    if not names_function(matrix):
-        return matrix
-    source = read_function(matrix, Path(), axes=["m"])
+    return _noted(read_function(matrix, Path(), ["m"])) if names_function(matrix) else matrix
+
+
+def _with_shape_function_loaded(shape: Any) -> Any:
+    is_function = names_shape_function(shape)
+    return _noted(read_shape_function(shape, Path(), ["m"])) if is_function else shape
+
+
+def _noted(source: MatrixFunction) -> MatrixFunction:
     for note in source.model_axes_taken(["m"]):
         warnings.warn(note, stacklevel=2)
     return source

@@ -42,6 +42,10 @@ def reserved_words(function: str) -> set[str]:
 def with_couplings_first(call: Call) -> Call:
     """The call, with each keyword that gives way to a coupling moved among the `strengths`."""
     names = _coupling_names(call.given.get("couplings")) - reserved_words(call.function)
+    for section in {"frequencies", "fields"} - names:
+        names |= (
+            _coupling_names(call.given.get(section)) - reserved_words(call.function) - {section}
+        )
     table = call.strengths.get("strengths")
     if isinstance(table, Mapping):  # these have their values, so the keyword is free
         names -= set(table)

@@ -16,7 +16,8 @@ _HELP_WIDTH = 96  # `help()` indents by four more
 
 STRENGTHS_HELP = (
     'Further terms in Γ. `couplings={"chase": M}, chase=0.5` adds 0.5 M, where M is N × N or '
-    "between species. With these, `gamma_bar` is 0 by default. If a name is that of another "
+    'between species, or 1 for all pairs. {"matrix": M, "m": 2} has a harmonic of its own. '
+    "With these, `gamma_bar` is 0 by default. If a name is that of another "
     "argument, give its value as `strengths={name: 0.5}`."
 )
 

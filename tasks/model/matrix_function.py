@@ -4,7 +4,7 @@ import inspect
 import json
 import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from hashlib import sha256
 from inspect import Parameter
@@ -21,9 +21,10 @@ from tasks.model.generators import GENERATORS
 from tasks.model.matrix import Matrix, check_matrix
 from tasks.model.matrix_source import SAMPLE, MatrixSource, Place, canonical, written_out
 from tasks.model.parameters import LARGEST_N
+from tasks.model.shapes import Column, column_of
 from tasks.support.labels import Note
 from tasks.support.square_matrix import is_matrix, square_matrix
-from tasks.support.validation import named, suggestion
+from tasks.support.validation import is_list, named, suggestion
 
 FUNCTION = "function"
 RNG, SEED = "rng", "seed"  # the parameters through which a function gets its random numbers
@@ -39,6 +40,7 @@ class MatrixFunction(MatrixSource):
     random_parameters: tuple[str, ...]  # which of `rng` and `seed` it is given
     # A matrix is reused only within one run, since the function may read a file that changes.
     token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+    gives_shape: bool = False  # one number for each particle or species, as a `Column`
 
     @property
     def name(self) -> str:
@@ -68,7 +70,8 @@ class MatrixFunction(MatrixSource):
         keywords |= {parameter: place[axis] for parameter, axis in self.axis_by_parameter}
         keywords |= self._randomness(name, keywords, place.get(SAMPLE, 0), seed)
         try:
-            return _as_matrix(self._call(keywords), name, note)
+            returned = self._call(keywords)
+            return _as_column(returned) if self.gives_shape else _as_matrix(returned, name, note)
         except InputError as error:
             problem = f"{self.described(place)}: {error}{self._texts_given()}"
             raise InputError(problem) from error.__cause__
@@ -129,6 +132,35 @@ def _as_matrix(returned: Any, name: str, note: Note) -> Matrix:
         return check_matrix(square_matrix(value, LARGEST_N, note), name)
 
     return named("the result", checked, returned)
+
+
+def _as_column(returned: Any) -> Column:
+    if not is_list(returned):
+        what = "nothing" if returned is None else f"a {type(returned).__name__}"
+        raise UserCodeError(f"it returned {what}; return one number for each particle or species")
+    values = np.asarray(returned, None if hasattr(returned, "__array__") else object)
+    if values.ndim != 1:
+        raise UserCodeError(
+            f"it returned an array of shape {values.shape}; return one number for each particle "
+            "or species"
+        )
+    return named("the result", column_of, values)
+
+
+def read_shape_function(written: Any, folder: Path, axes: Collection[str]) -> MatrixFunction:
+    """Like `read_function`, for one that gives a shape."""
+    source = read_function(written, folder, axes)
+    if isinstance(source.function, str):
+        raise InputError(
+            f"{source.function} makes a matrix; for random values write "
+            '{ distribution = "gaussian" }, or name a function of your own'
+        )
+    return replace(source, gives_shape=True)
+
+
+def names_shape_function(value: Any) -> bool:
+    """A shape may also be a function's name alone, since no axis has a colon."""
+    return names_function(value) or (isinstance(value, str) and ":" in value)
 
 
 def names_function(value: Any) -> bool:

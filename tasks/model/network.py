@@ -157,6 +157,8 @@ class Network:
         matrix = dict(self.couplings)[name]
         if is_by_particle(name, matrix, self.species):
             return matrix.at(i, j)
+        if len(matrix) == 1:
+            return float(np.asarray(matrix).item())
         return np.asarray(matrix)[self.species_of(i), self.species_of(j)]
 
     def evident_groups(self, names: tuple[str, ...]) -> Ints:
@@ -197,8 +199,11 @@ def require_same_order(matrices: Mapping[str, Matrix]) -> None:
 
 
 def is_by_particle(name: str, matrix: Matrix, species: tuple[float, ...]) -> bool:
-    """Whether the matrix of this name is between particles, and not between species."""
-    return name in ("graph", "pattern") or len(matrix) != len(species)
+    """Whether the matrix of this name is between particles, and not between species.
+
+    One with a single entry acts between all pairs.
+    """
+    return name in ("graph", "pattern") or len(matrix) not in (1, len(species))
 
 
 def without_self_couplings(
@@ -207,7 +212,7 @@ def without_self_couplings(
     """Matrices between particles lose their diagonal. Between species it acts inside each."""
     kept: list[tuple[str, Given | Matrix]] = []
     for name, matrix in couplings:
-        if isinstance(matrix, Matrix) and len(matrix) != len(species):
+        if isinstance(matrix, Matrix) and len(matrix) not in (1, len(species)):
             kept.append((name, matrix.without_diagonal(note_about(name, note))))
         else:
             kept.append((name, matrix))

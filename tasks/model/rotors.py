@@ -4,12 +4,13 @@
 
 A is the `graph`, P the `pattern`, and M^a the matrix of each of the named `couplings`.
 Each may come from a source, such as a function, which gives a matrix for every point.
-That sum is one term, the `PairCoupling`. `ModelSettings.equation` lists all terms of a model.
+That sum is one term, the `PairCoupling`. `further_terms` has frequencies, fields, a lag, other
+harmonics and unequal noise, and `ModelSettings.equation` lists all terms of a model.
 """
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -17,25 +18,59 @@ from scipy import sparse
 
 from tasks.errors import InputError, require_memory
 from tasks.model.couplings import Couplings, Strengths
+from tasks.model.distributions import Distribution
+from tasks.model.further_terms import (
+    Coefficients,
+    Fields,
+    Frequencies,
+    Lag,
+    OwnHarmonics,
+    UnequalNoise,
+    pair_force,
+)
 from tasks.model.matrix import Matrix
 from tasks.model.matrix_source import SAMPLE, Disorder, MatrixSource, Place, or_source
 from tasks.model.network import Network, Normalization, check_normalize, is_by_particle
-from tasks.model.parameters import check_m, check_N, check_seed
+from tasks.model.number_or_axis import (
+    NumberOrAxis,
+    axes_among,
+    number_at,
+    or_axis,
+    require_axis_name,
+)
+from tasks.model.parameters import check_coupling, check_m, check_N, check_seed
 from tasks.model.particle_classes import Classes
 from tasks.model.patterns import Graph, Pattern, check_graph, check_pattern, is_complete
+from tasks.model.shapes import (
+    Column,
+    NamedShapes,
+    Shape,
+    axes_in,
+    check_named_shapes,
+    check_noise,
+    column_of,
+    length_of,
+    listed_values,
+    require_length,
+)
 from tasks.model.species import (
     NamedCouplings,
     check_coupling_sources,
     check_couplings,
+    check_harmonics,
     check_species,
 )
 from tasks.model.terms import Equation, ModelTerm, Parameter, Symmetry
 from tasks.support.allocation import memory_limit
 from tasks.support.arrays import Floats, Ints
 from tasks.support.labels import Note, ignore, note_about
-from tasks.support.validation import Checked, boolean, positive, setting
+from tasks.support.validation import Checked, boolean, named, positive, setting
 
 Value = TypeVar("Value", float, Floats)
+
+NOISE = "noise"  # the name of its shape
+_NO_LAG: NumberOrAxis = 0.0
+_EQUAL_NOISE: Shape | MatrixSource = 1.0
 
 # Of a full matrix, its temporaries and its sparse form together.
 _BYTES_PER_PAIR = 48
@@ -46,6 +81,7 @@ class PairCoupling(ModelTerm):
     """The force Σ_j Γ_ij sin m(θ_j − θ_i). The model's `network` has each coupling's matrix."""
 
     named: tuple[str, ...] = ()  # the user's couplings, beside Γ̄ and γ
+    has_others: bool = False  # whether the model has couplings with harmonics of their own
 
     name = "pair coupling"
     # Listed one by one, so that a symmetry which is added later is not claimed by accident.
@@ -64,19 +100,14 @@ class PairCoupling(ModelTerm):
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Γ̄ may be left out only if there are named couplings to take its place."""
-        gamma_bar = Parameter(default=0.0 if self.named else None)
+        gamma_bar = Parameter(default=0.0 if self.named or self.has_others else None)
         built_in = {"gamma_bar": gamma_bar, "gamma": Parameter(default=0.0)}
         return built_in | dict.fromkeys(self.named, Parameter())
 
     def matrix(self, model: "Model", point: Strengths) -> Floats:
         """Γ_ij, of shape (N, N). A coupling that the point lacks counts as 0."""
-        i, j = np.arange(model.N)[:, None], np.arange(model.N)
         own = self.parameters
-        total = np.zeros((model.N, model.N))
-        for name, value in point.items():
-            if name in own:
-                total += value * model.network.entries(name, i, j)
-        return model.coupling_scale * total
+        return model.matrix_of({name: value for name, value in point.items() if name in own})
 
     def force(self, model: "Model", theta: Floats, point: Strengths) -> Floats:
         return pair_force(self.matrix(model, point), model.m, theta)
@@ -102,7 +133,13 @@ class ModelSettings(Checked):
     species: tuple[float, ...] = setting((), check_species)  # their shares of N
     couplings: tuple[tuple[str, Matrix | MatrixSource], ...] = setting((), check_coupling_sources)
     normalize: Normalization | None = setting(None, check_normalize)
-    seed: int = setting(0, check_seed)  # of the matrices that are drawn
+    seed: int = setting(0, check_seed)  # of the matrices and shapes that are drawn
+    lag: NumberOrAxis = setting(_NO_LAG, or_axis(check_coupling))
+    noise: Shape | MatrixSource = setting(_EQUAL_NOISE, check_noise)
+    frequencies: NamedShapes = setting((), check_named_shapes)
+    fields: NamedShapes = setting((), check_named_shapes)
+    # Of the couplings that were written as { matrix = …, m = … }.
+    harmonics: tuple[tuple[str, NumberOrAxis], ...] = setting((), check_harmonics)
     # Terms that are given as objects. This is no key of a spec.
     extra_terms: tuple[ModelTerm, ...] = ()
 
@@ -113,7 +150,7 @@ class ModelSettings(Checked):
                 raise InputError(
                     f'the term "{term}" is known only by its name; give the term itself'
                 )
-        given = [self.graph, self.pattern, *(matrix for _, matrix in self.couplings)]
+        given = [self.graph, self.pattern, *dict(self.couplings).values(), *self.shapes.values()]
         sources = [each for each in given if isinstance(each, MatrixSource)]
         for name, _ in self.couplings:
             is_sample = name == SAMPLE and any(SAMPLE in source.axes for source in sources)
@@ -121,15 +158,45 @@ class ModelSettings(Checked):
                 raise InputError(
                     f"has a coupling called {name}, a word that its matrices need; rename that"
                 )
+        for name in dict(self.harmonics).keys() - dict(self.couplings).keys():
+            raise InputError(f"has a harmonic for {name}, which is no coupling; give it a matrix")
+        self._require_distinct_axes()
+
+    def _require_distinct_axes(self) -> None:
+        """Each coupling, frequency and field has an axis to itself."""
+        shapes = [name for name, _ in (*self.frequencies, *self.fields)]
+        multiplying = [*dict(self.couplings), *shapes]
+        in_shapes = [axis for shape in self.shapes.values() for axis in axes_in(shape)]
+        standing = [*axes_among([self.lag, *dict(self.harmonics).values()]), *in_shapes]
+        for name in [*shapes, *standing]:
+            require_axis_name(name, [*multiplying, *standing])
+            if multiplying.count(name) + (name in standing) > 1:
+                raise InputError(f"uses the axis {name} for two things; rename one of them")
+            if name.lower() in (SAMPLE, "samples", "graph", "pattern"):
+                raise InputError(f"cannot have an axis called {name}; rename that")
+        if self.noise != 1 and NOISE in multiplying:
+            raise InputError(f"has `{NOISE}`, and an axis of that name; rename the axis")
 
     @cached_property
     def pair_coupling(self) -> PairCoupling:
-        return PairCoupling(tuple(name for name, _ in self.couplings))
+        others = dict(self.harmonics)
+        return PairCoupling(tuple(x for x, _ in self.couplings if x not in others), bool(others))
 
     @cached_property
     def equation(self) -> Equation:
         """All terms of the equation of motion. A new term is to be listed here."""
-        return Equation((self.pair_coupling, *self.extra_terms))
+        terms: list[ModelTerm] = [self.pair_coupling]
+        if self.harmonics:
+            terms.append(OwnHarmonics(self.harmonics))
+        if self.lag:
+            terms.append(Lag(self.lag))
+        for term, shapes in ((Frequencies, self.frequencies), (Fields, self.fields)):
+            if shapes:
+                inside = tuple(axis for _, shape in shapes for axis in axes_in(shape))
+                terms.append(term(tuple(dict(shapes)), inside))
+        if self.noise != 1:
+            terms.append(UnequalNoise(tuple(axes_in(self.noise))))
+        return Equation((*terms, *self.extra_terms))
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -138,8 +205,18 @@ class ModelSettings(Checked):
 
     @property
     def coupling_names(self) -> tuple[str, ...]:
-        """The parameters of the pair coupling alone."""
-        return "gamma_bar", "gamma", *self.pair_coupling.named
+        """The parameters that multiply a matrix, whatever their harmonic."""
+        return "gamma_bar", "gamma", *dict(self.couplings)
+
+    @property
+    def shapes(self) -> dict[str, Shape | MatrixSource]:
+        """That of each frequency and field by its name, and that of the noise if it has one."""
+        noise = {NOISE: self.noise} if self.noise != 1 else {}
+        return {**dict(self.frequencies), **dict(self.fields), **noise}
+
+    @property
+    def has_distribution(self) -> bool:
+        return any(isinstance(shape, Distribution) for shape in self.shapes.values())
 
     @property
     def has_complete_graph(self) -> bool:
@@ -148,8 +225,12 @@ class ModelSettings(Checked):
 
     @property
     def matrices(self) -> dict[str, Any]:
-        """What was given for the graph, the pattern and each named coupling, by name."""
-        return {"graph": self.graph, "pattern": self.pattern, **dict(self.couplings)}
+        """What was given for the graph, the pattern and each named coupling, by name.
+
+        The shapes that are, or will give, a `Column` count as matrices too.
+        """
+        columns = {x: y for x, y in self.shapes.items() if isinstance(y, Column | MatrixSource)}
+        return {"graph": self.graph, "pattern": self.pattern, **dict(self.couplings), **columns}
 
     @cached_property
     def sources(self) -> dict[str, MatrixSource]:
@@ -163,9 +244,13 @@ class ModelSettings(Checked):
 
     def with_matrices(self, matrices: Mapping[str, Any]) -> Self:
         """With others in place of some of its `matrices`."""
-        couplings = self.matrices | dict(matrices)
-        graph, pattern = couplings.pop("graph"), couplings.pop("pattern")
-        return replace(self, graph=graph, pattern=pattern, couplings=tuple(couplings.items()))
+        changed: dict[str, Any] = {}
+        for key in ("couplings", "frequencies", "fields"):
+            changed[key] = tuple((name, matrices.get(name, x)) for name, x in getattr(self, key))
+        # Without `noise`, a coupling may have that name.
+        for key in ("graph", "pattern") if self.noise == 1 else ("graph", "pattern", NOISE):
+            changed[key] = matrices.get(key, getattr(self, key))
+        return replace(self, **changed)
 
     def values(self) -> dict[str, Any]:
         """The keys, and the names of any `extra_terms`, so that results say that they had them."""
@@ -198,7 +283,8 @@ class ModelSettings(Checked):
                 matrix = self._matrix_from(name, place, ignore)
             if isinstance(matrix, Matrix) and is_by_particle(name, matrix, self.species):
                 return len(matrix)
-        return None
+        lengths = (length_of(shape) for shape in self.shapes.values())
+        return next((n for n in lengths if n and n not in (1, len(self.species))), None)
 
     def require_fitting(self, N: int) -> None:
         """Raise an InputError if something that all points share does not fit so many particles."""
@@ -207,6 +293,11 @@ class ModelSettings(Checked):
         pattern = "circulant" if isinstance(self.pattern, MatrixSource) else self.pattern
         couplings = tuple((name, x) for name, x in self.couplings if isinstance(x, Matrix))
         Network(N, graph, pattern, self.species, couplings, self.normalize)
+        self._require_shapes_fit(N)
+
+    def _require_shapes_fit(self, N: int) -> None:
+        for name, shape in self.shapes.items():
+            named(name, partial(require_length, N=N, species=len(self.species)), shape)
 
     def matrices_at(
         self, place: Place, names: Iterable[str], note: Note = ignore
@@ -216,7 +307,11 @@ class ModelSettings(Checked):
         for name in names:
             source = self.sources[name]
             matrix = self._matrix_from(name, place, note_about(name, note))
-            if is_by_particle(name, matrix, self.species):
+            if name in self.shapes:
+                fitting = partial(require_length, N=int(place["N"]), species=len(self.species))
+                matrix = column_of(matrix)
+                named(f"{name} {source.described(place)}", fitting, matrix)
+            elif is_by_particle(name, matrix, self.species):
                 if len(matrix) != place["N"]:
                     remedy = "make it N×N" if "N" in source.axes else "make it N×N, or leave N out"
                     raise InputError(
@@ -250,6 +345,7 @@ class Model(ModelSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         _ = self.network  # which raises if the matrices do not fit N
+        self._require_shapes_fit(self.N)
 
     @cached_property
     def network(self) -> Network:
@@ -266,14 +362,33 @@ class Model(ModelSettings):
         """The factor on every coupling in the equation of motion."""
         return self.network.scale / self.N if self.kac else self.network.scale
 
+    def strengths_by_harmonic(self, point: Strengths) -> dict[int, Strengths]:
+        """For m, and then for each other harmonic that acts, the value of every coupling in it."""
+        names = self.coupling_names
+        given = {name: value for name, value in point.items() if name in names}
+        own = {name: int(number_at(k, point)) for name, k in self.harmonics if given.get(name)}
+        return {
+            k: {name: x if own.get(name, self.m) == k else 0.0 for name, x in given.items()}
+            for k in [self.m, *sorted(own.values())]
+        }
+
+    def matrix_of(self, strengths: Strengths) -> Floats:
+        """The sum of these couplings' matrices, (N, N), as it stands in the equation of motion."""
+        i, j = np.arange(self.N)[:, None], np.arange(self.N)
+        total = np.zeros((self.N, self.N))
+        for name, value in strengths.items():
+            total += value * self.network.entries(name, i, j)
+        return self.coupling_scale * total
+
     def coupling_matrix(self, point: Strengths) -> Floats:
-        """Γ_ij of the pair coupling, of shape (N, N)."""
-        return self.pair_coupling.matrix(self, point)
+        """Γ_ij of the couplings whose harmonic is m, of shape (N, N)."""
+        return self.matrix_of(self.strengths_by_harmonic(point)[self.m])
 
     def sparse_coupling_matrix(self, point: Strengths) -> sparse.csr_array:
         """The same matrix, at a cost in proportion to the edges of the graph."""
         if not self.network.is_complete:
-            return sparse.csr_array(self.coupling_scale * self.network.on_edges(point))
+            strengths = self.strengths_by_harmonic(point)[self.m]
+            return sparse.csr_array(self.coupling_scale * self.network.on_edges(strengths))
         require_memory(
             _BYTES_PER_PAIR * self.N**2,
             memory_limit(),
@@ -281,6 +396,32 @@ class Model(ModelSettings):
             "or work with sums over particles",
         )
         return sparse.csr_array(self.coupling_matrix(point))
+
+    def shape_values(self, name: str, point: Strengths) -> Floats:
+        """One of the `shapes`, as a number for each particle."""
+        shape, sizes = self.shapes[name], self.network.species_sizes
+        assert not isinstance(shape, MatrixSource)
+        if isinstance(shape, Distribution):
+            return shape.drawn(sizes, name, self.disorder.sample, self.seed)
+        values = listed_values(shape, point)
+        if length_of(shape) == len(self.species):
+            return np.repeat(values, sizes)
+        return np.broadcast_to(values, self.N)
+
+    def coefficients(self, point: Strengths) -> Coefficients:
+        """The numbers of all built-in terms at a point. It leaves out any `extra_terms`."""
+
+        def total(shapes: NamedShapes) -> Floats:
+            parts = (point[name] * self.shape_values(name, point) for name, _ in shapes)
+            return sum(parts, np.zeros(self.N))
+
+        return Coefficients(
+            frequency=total(self.frequencies),
+            field=total(self.fields),
+            noise=np.ones(self.N) if self.noise == 1 else self.shape_values(NOISE, point),
+            lag=number_at(self.lag, point),
+            harmonics=self.strengths_by_harmonic(point),
+        )
 
     def force(self, theta: Floats, point: Strengths) -> Floats:
         """F_i, the sum of all terms' forces, for angles of shape (..., N)."""
@@ -313,12 +454,6 @@ class Model(ModelSettings):
     def classes(self, couplings: Couplings) -> Classes:
         """The particles that are interchangeable at all of these points."""
         self.equation.require(Symmetry.PERMUTATION, method="sorting particles into classes")
-        optional = ("gamma", *self.pair_coupling.named)
+        optional = self.coupling_names[1:]
         acting = tuple(name for name in optional if np.any(couplings.by_name.get(name, 0)))
         return self.network.classes(acting, self.equation)
-
-
-def pair_force(matrix: Floats, m: int, theta: Floats) -> Floats:
-    """Σ_j matrix_ij sin m(θ_j − θ_i), for angles of shape (..., N)."""
-    differences = theta[..., None, :] - theta[..., :, None]
-    return np.asarray((matrix * np.sin(m * differences)).sum(axis=-1))

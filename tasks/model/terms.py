@@ -4,7 +4,8 @@ To add a term, subclass `ModelTerm` and list it in `ModelSettings.equation`. Eve
 and sampler then refuses it by name, until it has been taught that term. This is because each states
 what it needs, in one of two ways:
 
-- one that has a term's formulas built in asks for that term with `Equation.only` or `has_only`;
+- one that has a term's formulas built in asks for that term with `Equation.only` or `has_only`, or
+  for several with `require_known`;
 - one that rests on a symmetry alone asks for it with `Equation.require` or `keeps`.
 
 `only` and `require` raise. `has_only` and `keeps` are for a shortcut that has a general way to fall
@@ -15,11 +16,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from tasks.errors import InputError, UnknownTermError
 from tasks.model.couplings import Strengths
+from tasks.model.parameters import check_coupling
 from tasks.support.arrays import Floats
+from tasks.support.validation import Check
 
 if TYPE_CHECKING:
     from tasks.model.rotors import Model
@@ -48,10 +51,12 @@ class Symmetry(Enum):
 
 @dataclass(frozen=True)
 class Parameter:
-    """A real number that a term reads from a point. In a sweep it is an axis."""
+    """A number that a term reads from a point. In a sweep it is an axis."""
 
     default: float | None = None  # None if it must be given
     power_of_D: int = 1  # in its unit: 1 for a rate, such as a coupling, and 0 for an angle
+    check: Check[float] = check_coupling
+    is_whole: bool = False
 
 
 class ModelTerm(ABC):
@@ -119,12 +124,15 @@ class Equation:
 
     def only(self, known: type[Known], *, method: str) -> Known:
         """The term of the class `known`. Any other is refused in the name of `method`."""
-        first, *unknown = self.terms
-        if type(first) is not known:
-            unknown = [first]
-        elif not unknown:
-            return first
-        names = " and ".join(f'the term "{term.name}"' for term in unknown)
-        raise UnknownTermError(
-            f"{method} does not know {names}; use another method, or a model with fewer terms"
-        )
+        self.require_known(known, method=method)
+        (term,) = self.terms
+        return cast(Known, term)
+
+    def require_known(self, *known: type[ModelTerm], method: str) -> None:
+        """Refuse, in the name of `method`, all terms that are not of these very classes."""
+        unknown = [term for term in self.terms if type(term) not in known]
+        if unknown:
+            names = " and ".join(f'the term "{term.name}"' for term in unknown)
+            raise UnknownTermError(
+                f"{method} does not know {names}; use another method, or a model with fewer terms"
+            )

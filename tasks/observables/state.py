@@ -37,7 +37,7 @@ class State:
 
         It is made once for a point, and its entries cannot be written to.
         """
-        names = [name for name in self.model.coupling_names if name in self.point]
+        names = [name for name in self.model.parameters if name in self.point]
         return copy(_coupling(self.model, tuple((name, self.point[name]) for name in names)))
 
 

@@ -25,6 +25,8 @@ LATER_KEYS = {
     **dict.fromkeys(["graph", "species", "couplings", "along"], 2),
     **dict.fromkeys(["function", "observables", "observe_every", "streams"], 3),
     **dict.fromkeys(["normalize", "model.seed"], 3),
+    **dict.fromkeys(["model.lag", "model.noise", "model.frequencies", "model.fields"], 3),
+    "model.harmonics": 3,
 }
 _AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 

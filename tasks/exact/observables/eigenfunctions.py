@@ -17,7 +17,8 @@ from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import MOST_CLASSES, ONLY_POINT, Problem
-from tasks.model.rotors import Model, pair_force
+from tasks.model.further_terms import pair_force
+from tasks.model.rotors import Model
 from tasks.support.arrays import Complexes, Floats, Ints, Vectors
 
 _WAVES_AT_ONCE = 2**20  # values of exp(ik·θ) in one work array: 16 MB

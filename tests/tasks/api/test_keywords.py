@@ -105,6 +105,8 @@ def test_each_setting_is_declared_in_keywords_py(declared, settings):
     expected = settings().values()
     if "couplings" in expected:
         expected |= {"couplings": None, "sample": 0, "disorder_seed": expected.pop("seed")}
+        expected |= {"frequencies": None, "fields": None}
+        del expected["harmonics"]  # which are written among the couplings
     assert defaults == expected
 
 
@@ -144,19 +146,22 @@ def test_only_released_keywords_are_reserved(name):
 
 @pytest.fixture
 def later_ed(monkeypatch):
-    """`ed` up to its checks, after the model has gained a key `lag` and the function a `seed`."""
+    """`ed` up to its checks, after the model has gained a key `tau` and the function a `seed`."""
 
     @dataclass(frozen=True)
     class LaterSettings(ModelSettings):
-        lag: str = setting("none", one_of("none", "some"))
+        tau: str = setting("none", one_of("none", "some"))
 
     @dataclass(frozen=True)
     class LaterModel(Model):
-        lag: str = setting("none", one_of("none", "some"))
+        tau: str = setting("none", one_of("none", "some"))
 
     monkeypatch.setattr(models, "ModelSettings", LaterSettings)
     monkeypatch.setattr(rotors, "Model", LaterModel)
-    later = [Keyword("lag", str, LaterModel.lag, "A lag."), Keyword("seed", int, 0, "A seed.")]
+    later = [
+        Keyword("tau", str, LaterModel.tau, "A tau."),
+        Keyword("seed", int, 0, "A seed."),
+    ]
 
     @takes(*keywords.POINT, *keywords.MODEL, *later)
     def ed(call) -> arguments.Arguments:
@@ -166,18 +171,22 @@ def later_ed(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("keys", "lag", "strength"),
+    ("keys", "tau", "strength"),
     [
-        ({"lag": "some"}, "some", None),
-        ({"couplings": {"lag": CHASE}, "lag": 0.3}, "none", 0.3),
-        ({"couplings": (("lag", CHASE),), "lag": 0.3}, "none", 0.3),
-        ({"couplings": {"lag": CHASE}, "strengths": {"lag": 0.3}}, "none", 0.3),
-        ({"couplings": {"lag": CHASE}, "strengths": {"lag": 0.3}, "lag": "some"}, "some", 0.3),
+        ({"tau": "some"}, "some", None),
+        ({"couplings": {"tau": CHASE}, "tau": 0.3}, "none", 0.3),
+        ({"couplings": (("tau", CHASE),), "tau": 0.3}, "none", 0.3),
+        ({"couplings": {"tau": CHASE}, "strengths": {"tau": 0.3}}, "none", 0.3),
+        (
+            {"couplings": {"tau": CHASE}, "strengths": {"tau": 0.3}, "tau": "some"},
+            "some",
+            0.3,
+        ),
     ],
 )
-def test_a_new_key_of_the_model_gives_way_to_a_coupling(later_ed, keys, lag, strength):
+def test_a_new_key_of_the_model_gives_way_to_a_coupling(later_ed, keys, tau, strength):
     given = later_ed(2, 1, 0.5, **keys)
-    assert (given.model.lag, given.point.get("lag")) == (lag, strength)
+    assert (given.model.tau, given.point.get("tau")) == (tau, strength)
 
 
 def test_a_word_is_reserved_only_in_the_functions_that_had_it(later_ed):
@@ -190,7 +199,7 @@ def test_a_word_is_reserved_only_in_the_functions_that_had_it(later_ed):
 
 
 def test_type_checkers_are_told_that_a_new_key_may_be_a_coupling(later_ed):
-    assert "lag: str | float = 'none'" in stub._definition(later_ed)
+    assert "tau: str | float = 'none'" in stub._definition(later_ed)
 
 
 PROGRAM = """\

@@ -9,8 +9,9 @@ from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.replicas import Replicas
 from tasks.ensemble.stepping import Stepping
+from tasks.model.further_terms import pair_force
 from tasks.model.patterns import adjacency
-from tasks.model.rotors import Model, pair_force
+from tasks.model.rotors import Model
 
 REACH = 5
 
