@@ -9,7 +9,7 @@ from tasks.model.rotors import Model, ModelSettings
 def declared_fingerprints(settings: ModelSettings) -> dict[str, Fingerprint]:
     """One for each matrix that a function makes. A store keeps those of files themselves."""
     return {
-        _variable(name): Fingerprint(_subject(name), source.axes)
+        _variable(name): Fingerprint(_subject(name, source), source.axes)
         for name, source in settings.sources.items()
         if isinstance(source, MatrixFunction)
     }
@@ -33,5 +33,7 @@ def _variable(matrix: str) -> str:
     return f"{matrix}_fingerprint"
 
 
-def _subject(matrix: str) -> str:
+def _subject(matrix: str, source: MatrixFunction) -> str:
+    if source.gives_shape:
+        return f"the shape of {matrix}"
     return f"the {matrix}" if matrix in ("graph", "pattern") else f"the matrix of {matrix}"

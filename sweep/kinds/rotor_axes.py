@@ -8,6 +8,7 @@ from sweep.schema.implied_axes import in_rotor_order
 from tasks.model.matrix_source import SAMPLE
 from tasks.model.parameters import check_coupling, check_ell, check_m, check_N, check_sample
 from tasks.model.rotors import ModelSettings
+from tasks.model.terms import Parameter
 from tasks.support.validation import positive
 
 _FEW = 32  # a scan has mostly a few sizes or cutoffs, and a reader selects one at a time
@@ -28,7 +29,6 @@ ROTOR_AXES = {
     ),
 }
 SAMPLE_AXIS = Axis("whole", check=check_sample)
-COUPLING_AXIS = Axis(power_of_D=1, check=check_coupling)
 
 # Each value of these makes another `Model`, as does each of the `disorder_axes`. Those that are
 # keys of [model] too are axes only where [grid] has them. Every other axis but `ell` is a parameter
@@ -41,9 +41,19 @@ def axes_of_model(model: ModelSettings, grid: Collection[str]) -> dict[str, Axis
     settings = model.checks()
     axes = {name: ROTOR_AXES[name] for name in MODEL_AXES if name in grid or name not in settings}
     for name, parameter in model.parameters.items():
-        plain = ROTOR_AXES.get(name, COUPLING_AXIS)
-        axes[name] = replace(plain, power_of_D=parameter.power_of_D, default=parameter.default)
+        axes[name] = parameter_axis(name, parameter)
     return axes | disorder_axes(model, grid)
+
+
+def parameter_axis(name: str, parameter: Parameter) -> Axis:
+    """The axis along which a parameter of a term varies."""
+    plain = Axis("whole", own_chunks_up_to=_FEW) if parameter.is_whole else Axis()
+    return replace(
+        ROTOR_AXES.get(name, plain),
+        power_of_D=parameter.power_of_D,
+        check=parameter.check,
+        default=parameter.default,
+    )
 
 
 def disorder_axes(model: ModelSettings, grid: Collection[str]) -> dict[str, Axis]:

@@ -117,7 +117,8 @@ def _model_axes(batch: PointBatch) -> list[str]:
 
 def _system(batch: PointBatch, points: Ints, values: Place) -> System:
     settings: ModelSettings = batch.settings["model"]
-    couplings = {name: batch[name][points] for name in batch.values if name in settings.parameters}
+    names = [name for name in batch.values if name in settings.parameters]
+    couplings = {name: batch[name][points].astype(float) for name in names}
     ell = check_ell(values.get("ell", "auto"))
     model = model_at(settings, values)
     return System(model, ell, Couplings(couplings), batch.settings, [*batch.values])

@@ -10,13 +10,16 @@ from sweep.procedures.batch import Settings
 from sweep.schema.grid import GridTable
 from sweep.spec.matrix_sources import source_record
 from sweep.spec.observables import as_record
+from sweep.spec.terms import TERM_SECTIONS
 from sweep.store.format.code_records import code_record
 from sweep.store.format.entry import first_format
-from sweep.store.format.matrices import as_setting
+from sweep.store.format.matrices import as_reference, as_setting
 from sweep.store.format.settings_as_axes import is_axis
 from tasks.code.user_code import UserCode
+from tasks.model.distributions import Distribution
 from tasks.model.matrix import Matrix
 from tasks.model.matrix_source import MatrixSource, MatrixTable
+from tasks.model.shapes import Column
 
 
 @dataclass(frozen=True)
@@ -72,13 +75,17 @@ class Spec:
                 return {key: plain(each) for key, each in value.items()}
             if isinstance(value, MatrixSource):
                 return source_record(value)
+            if isinstance(value, Distribution):
+                return value.values()
+            if isinstance(value, Column):
+                return as_reference(value)
             return as_setting(value) if isinstance(value, Matrix) else value
 
         return dict(plain(self._values(name)))
 
 
 def _recorded(key: str, value: Any) -> Any:
-    if key == "couplings":
+    if key in (*TERM_SECTIONS, "harmonics"):
         return dict(value)
     if key == "observables":
         return {observable.name: as_record(observable) for observable in value}

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from sweep.kinds.base import Kind
-from sweep.kinds.rotor_axes import COUPLING_AXIS, ROTOR_AXES, SAMPLE_AXIS
+from sweep.kinds.rotor_axes import ROTOR_AXES, SAMPLE_AXIS, parameter_axis
 from sweep.schema.axes import Axis
 from sweep.schema.grid import GridTable
 from sweep.spec.grid_axes import checked_axis
@@ -14,6 +14,7 @@ from sweep.spec.samples import SAMPLES
 from sweep.support.error_list import ErrorList
 from tasks.errors import InputError
 from tasks.model.matrix_source import SAMPLE
+from tasks.model.terms import Parameter
 from tasks.support.validation import named, suggestion
 
 # From a table and the keys that it may have to its entries under their proper spelling.
@@ -52,13 +53,17 @@ class GridSection:
         for kind in reversed(kinds):
             self._usual.update(kind.axes)
 
-    def add_couplings(self, names: Collection[str]) -> None:
-        """Each is an axis. Beside them, Γ̄ may be left out."""
-        if SAMPLE in map(str.lower, names):  # a coupling could have this name before there were any
+    def add_parameters(self, parameters: Mapping[str, Parameter], has_couplings: bool) -> None:
+        """Each parameter of a term is an axis. Beside named couplings, Γ̄ may be left out."""
+        # A coupling could have this name before there were any samples.
+        if SAMPLE in map(str.lower, parameters):
             del self._usual[SAMPLE]
         taken = {name.lower() for name in self._usual}
-        self._usual |= {name: COUPLING_AXIS for name in sorted(names) if name.lower() not in taken}
-        self._usual["gamma_bar"] = replace(self._usual["gamma_bar"], default=0.0)
+        for name in sorted(parameters):
+            if name.lower() not in taken:
+                self._usual[name] = parameter_axis(name, parameters[name])
+        if has_couplings:
+            self._usual["gamma_bar"] = replace(self._usual["gamma_bar"], default=0.0)
 
     def is_of_model(self, name: str) -> bool:
         """Whether this is, in its exact spelling, an axis that needs no function to be one."""

@@ -1,7 +1,7 @@
 """Read the matrices of [model] that differ from point to point, and what a store records of them.
 
 Such a matrix comes from a function, or from files whose path has placeholders. Either can bring
-axes of its own, so they are read before [grid].
+axes of its own, so they are read before [grid]. A shape counts as a matrix here.
 """
 
 import re
@@ -17,6 +17,7 @@ from sweep.kinds.custom_results import NAME
 from sweep.schema.axes import Axis
 from sweep.spec.custom import axis_for
 from sweep.spec.grid_section import GridSection
+from sweep.spec.terms import SHAPE_SECTIONS, TERM_SECTIONS, place_of
 from sweep.store.format.code_records import DIGEST, code_record, is_code_record
 from sweep.store.format.entry import FILES
 from sweep.store.format.matrices import as_reference
@@ -24,6 +25,7 @@ from sweep.support.error_list import ErrorList
 from sweep.support.paths import user_path
 from tasks.code.user_code import UserCode
 from tasks.errors import InputError
+from tasks.model.distributions import names_distribution
 from tasks.model.generators import GENERATORS
 from tasks.model.matrix import Matrix
 from tasks.model.matrix_function import (
@@ -32,12 +34,16 @@ from tasks.model.matrix_function import (
     SEED,
     MatrixFunction,
     names_function,
+    names_shape_function,
     parameters_of,
     read_function,
+    read_shape_function,
 )
 from tasks.model.matrix_source import MatrixSource, MatrixTable, Place, canonical, written_out
+from tasks.model.rotors import NOISE
 
-MATRIX_KEYS = ("graph", "pattern", "couplings")  # of [model]
+SHAPE_KEYS = (NOISE, *SHAPE_SECTIONS)  # of [model]
+MATRIX_KEYS = ("graph", "pattern", "couplings", *SHAPE_KEYS)
 
 _PLACEHOLDER = re.compile(r"\{(\w+)(?::([^{}]*))?\}")
 _MOST_FILES = 10_000
@@ -93,11 +99,11 @@ class SourceReader:
     def with_sources(self, model: Mapping[Any, Any]) -> dict[Any, Any]:
         """[model] as it was written, but with a `MatrixSource` wherever one is meant."""
         found = _mapped(model, self._source_or_same)
-        return _mapped(found, lambda _place, value: self._with_axis_types(value))
+        return _mapped(found, lambda _key, _place, value: self._with_axis_types(value))
 
-    def _source_or_same(self, place: str, written: Any) -> Any:
+    def _source_or_same(self, key: str, place: str, written: Any) -> Any:
         with self.problems.noting(place):
-            source = self._source(written)
+            source = self._source(written, is_shape=key in SHAPE_KEYS)
             for name in source.axes if source else ():
                 if name == "ell":
                     raise InputError("cannot depend on the cutoff ell; use another name")
@@ -112,10 +118,12 @@ class SourceReader:
         own = [name for name in value.axes if not self.axes.is_of_model(name)]
         return replace(value, axis_types={name: self.axes.axes[name].type for name in own})
 
-    def _source(self, written: Any) -> MatrixSource | None:
+    def _source(self, written: Any, is_shape: bool) -> MatrixSource | None:
         """None if what was written is one matrix for all points, or is none at all."""
         if self.only_codes is not None:
-            return _from_record(written, self.only_codes)
+            return _from_record(written, self.only_codes, is_shape)
+        if is_shape and names_shape_function(written):
+            return read_shape_function(written, self.folder, list(map(str, self.grid)))
         if names_function(written):
             return read_function(written, self.folder, list(map(str, self.grid)))
         return self._file_pattern(written) if isinstance(written, Mapping) else None
@@ -145,15 +153,18 @@ class SourceReader:
         return FilePattern(path, names, {}, keys=table, file_key=key, folder=self.folder)
 
 
-def _mapped(model: Mapping[Any, Any], function: Callable[[str, Any], Any]) -> dict[Any, Any]:
-    """[model] with a function applied to each matrix, and to the words for where it stands."""
+def _mapped(model: Mapping[Any, Any], function: Callable[[str, str, Any], Any]) -> dict[Any, Any]:
+    """[model] with each matrix replaced by a function of its key, its place in words, and itself."""
     mapped = dict(model)
     for key, value in model.items():
         plain_key = str(key).strip().lower()
-        if plain_key == "couplings" and isinstance(value, Mapping):
-            mapped[key] = {name: function(f"[couplings] {name}", x) for name, x in value.items()}
-        elif plain_key in ("graph", "pattern"):
-            mapped[key] = function(f"[model] {plain_key}", value)
+        place = place_of(plain_key)
+        if plain_key in TERM_SECTIONS and isinstance(value, Mapping):
+            mapped[key] = {
+                name: function(plain_key, f"{place} {name}", each) for name, each in value.items()
+            }
+        elif plain_key in ("graph", "pattern", NOISE):
+            mapped[key] = function(plain_key, place, value)
     return mapped
 
 
@@ -172,8 +183,8 @@ def source_record(source: MatrixSource) -> dict[str, Any]:
     }
 
 
-def _from_record(record: Any, codes: Mapping[str, UserCode]) -> MatrixSource | None:
-    if not isinstance(record, Mapping):
+def _from_record(record: Any, codes: Mapping[str, UserCode], is_shape: bool) -> MatrixSource | None:
+    if not isinstance(record, Mapping) or names_distribution(record):
         return None
     if FILES in record:
         return MatrixTable(record["path"], tuple(record["axes"]), record[FILES])
@@ -184,7 +195,7 @@ def _from_record(record: Any, codes: Mapping[str, UserCode]) -> MatrixSource | N
         raise InputError("is code that only a spec can run; use `sweep run` with the spec")
     pairs = tuple((parameter, axis) for parameter, axis in record["axes"])
     random = tuple(name for name in record["random"] if name in (RNG, SEED))
-    return MatrixFunction(function, record["constants"], pairs, random)
+    return MatrixFunction(function, record["constants"], pairs, random, gives_shape=is_shape)
 
 
 def _filled_in(path: str, place: Place) -> str:

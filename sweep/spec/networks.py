@@ -127,8 +127,9 @@ def _require_reproducible(model: ModelSettings, place: Place) -> None:
         if isinstance(source, MatrixFunction) and not isinstance(source.function, str):
             once = source.matrix(name, place, model.seed, ignore)
             if source.drawn_afresh(name, place, model.seed, ignore).fingerprint != once.fingerprint:
+                what = "list" if source.gives_shape else "matrix"
                 raise InputError(
-                    f"{name} {source.described(place)} is another matrix at each call; give the "
+                    f"{name} {source.described(place)} is another {what} at each call; give the "
                     "function a parameter `rng` or `seed`, and take all random numbers from that"
                 )
 
@@ -150,9 +151,11 @@ def unlikely_disorder(model: ModelSettings, has_samples: bool) -> Iterator[str]:
             )
             yield f"{name} is the same in all samples, as {source.name} {cause}"
         yield from source.model_axes_taken(["m", "D", *model.parameters])
-    if has_samples and not any(SAMPLE in source.axes for source in model.sources.values()):
+    sources = model.sources.values()
+    if has_samples and not model.has_distribution and all(SAMPLE not in x.axes for x in sources):
         yield "no matrix depends on the sample, so the samples differ only in a simulation's noise"
-    if model.seed and not any(isinstance(x, MatrixFunction) for x in model.sources.values()):
+    is_drawn = model.has_distribution or any(isinstance(x, MatrixFunction) for x in sources)
+    if model.seed and not is_drawn:
         yield "[model] seed has no effect, as no matrix is drawn; a simulation has its own `seed`"
     if model.kac and model.normalize:
         yield "[model] has both kac and normalize, so Γ is divided by N and by the degree"

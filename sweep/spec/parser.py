@@ -1,7 +1,6 @@
 """Check a whole spec. All mistakes in single keys are reported at once, then those between keys."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from math import prod
 from os import PathLike
@@ -23,6 +22,14 @@ from sweep.spec.networks import try_matrices, with_sizes_found
 from sweep.spec.observables import ObservableReader, reads_observables, with_shapes_found
 from sweep.spec.resolving import Resolver
 from sweep.spec.samples import settle_samples, with_sample_axis
+from sweep.spec.terms import (
+    TERM_SECTIONS,
+    TermAxis,
+    place_of,
+    require_fitting,
+    term_axes,
+    with_section,
+)
 from sweep.spec.warnings import unlikely_choices
 from sweep.store.format.settings_as_axes import is_axis
 from sweep.support.error_list import ErrorList
@@ -32,7 +39,8 @@ from tasks.code.user_code import UserCode
 from tasks.errors import InputError
 from tasks.model.network import without_self_couplings
 from tasks.model.rotors import ModelSettings
-from tasks.support.validation import known_entries, named
+from tasks.model.species import apart_from_harmonics
+from tasks.support.validation import known_entries
 
 SpecLike = str | PathLike[str] | Mapping[str, Any]
 
@@ -78,7 +86,7 @@ class _Parser:
         self._types = {name: x for kind in kinds.values() for name, x in kind.sections.items()}
         self._grid = GridSection(kinds.values(), problems)
         self._notes: list[str] = []
-        self._couplings: list[str] = []
+        self._term_axes: dict[str, TermAxis] = {}
 
     def parse(self, written: Mapping[str, Any]) -> Spec:
         earlier_problems = len(self._problems)
@@ -88,7 +96,7 @@ class _Parser:
             choices = ", ".join(f"[{name}]" for name in (*self._kinds, "custom.NAME"))
             self._problems.append(f"it asks for nothing; add at least one of {choices}")
         self._grid.add_kinds(kinds)
-        self._add_couplings(tables)
+        self._add_terms(tables)
         self._add_observables(tables, kinds)
         custom_kinds, given, grid = self._read_grid(tables, kinds)
         used = [name for kind in kinds for name in kind.sections]
@@ -131,7 +139,7 @@ class _Parser:
         The functions are loaded first, since their parameters decide which names it may have.
         """
         written, customs = tables.get("grid", {}), tables.get("custom", {})
-        table = with_sample_axis(written, self._couplings)
+        table = with_sample_axis(written, self._term_axes)
         self._add_matrix_sources(tables, table)
         custom_kinds = self._custom_kinds(customs, table, kinds)
         if len(custom_kinds) < len(customs):
@@ -140,7 +148,7 @@ class _Parser:
         own_axes = {*self._grid.own_axes, *(axis for kind in custom_kinds for axis in kind.axes)}
         has_rotors = bool(kinds) or not custom_kinds
         with self._problems.noting("[grid]"):
-            settle_samples(table, written, self._couplings, own_axes, has_rotors)
+            settle_samples(table, written, self._term_axes, own_axes, has_rotors)
         return custom_kinds, *self._grid.read(table, partial(self._known, "grid"))
 
     def _resolver(self, tables: Mapping[str, Mapping[str, Any]], grid: GridTable) -> Resolver:
@@ -165,9 +173,11 @@ class _Parser:
         self, grid: GridTable, model: ModelSettings | None
     ) -> tuple[GridTable, list[GridTable]]:
         if model and not self._problems:
-            with self._problems.noting("[model]"):
+            try:
                 note = partial(self._note, "[model]")
                 return with_sizes_found(model, grid, self._grid.all_values(grid), note)
+            except InputError as error:
+                self._problems.append(with_section(model, str(error)))
         return grid, []
 
     def _check_matrices(self, parts: list[GridTable], sections: Settings) -> None:
@@ -180,8 +190,10 @@ class _Parser:
                 "choose another"
             )
         values = [self._grid.all_values(part) for part in parts]
-        with self._problems.noting("[model]"):
+        try:
             try_matrices(model, values, partial(self._note, "[model]"))
+        except InputError as error:
+            self._problems.append(with_section(model, str(error)))
 
     def _add_observables(self, tables: dict[str, Mapping[str, Any]], kinds: Iterable[Kind]) -> None:
         """[observables] is a key of each simulation, with a section of its own."""
@@ -215,7 +227,7 @@ class _Parser:
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         tables = {}
-        names = ["grid", "couplings", "observables", "custom", *self._types]
+        names = ["grid", *TERM_SECTIONS, "observables", "custom", *self._types]
         for name, table in self._known("", written, names).items():
             if isinstance(table, Mapping):
                 tables[name] = table
@@ -234,6 +246,8 @@ class _Parser:
         return known_entries(table, keys, remedy=partial(self._remedy, section), complain=complain)
 
     def _remedy(self, section: str, key: str) -> str:
+        if section == "grid" and key in ("lag", "noise"):
+            return f'move it to [model], or write {key} = "{key}" there to make it an axis'
         homes = [f"[{name}]" for name, section in self._types.items() if key in section.checks()]
         if key in self._grid.axes:
             homes.append("[grid]")
@@ -241,34 +255,54 @@ class _Parser:
             return self._grid.remedy(key)
         return f"move it to {' or '.join(homes)}" if homes else ""
 
-    def _add_couplings(self, tables: dict[str, Mapping[str, Any]]) -> None:
-        """[couplings] is a key of [model] with a section of its own. Its names become axes."""
-        model = dict(tables.get("model", {}))
-        if "couplings" in tables:
-            if "couplings" in model:
-                self._problems.append("[couplings] is also given in [model]; remove one")
-            tables["model"] = model = model | {"couplings": tables.pop("couplings")}
-        names = model.get("couplings")
-        if isinstance(names, Mapping) and names:
-            self._couplings = [str(name) for name in names]
-            self._grid.add_couplings(self._couplings)
+    def _add_terms(self, tables: dict[str, Mapping[str, Any]]) -> None:
+        """Move the sections that are keys of [model] into it, and tell [grid] of its axes."""
+        for section in TERM_SECTIONS:
+            if section in tables:
+                if section in tables.get("model", {}):
+                    self._problems.append(f"[{section}] is also given in [model]; remove one")
+                tables["model"] = {**tables.get("model", {}), section: tables.pop(section)}
+        if "model" not in tables:
+            return
+        couplings = tables["model"].get("couplings")
+        has_couplings = isinstance(couplings, Mapping) and bool(couplings)
+        if has_couplings and self._only_codes is None:  # a store has the harmonics apart already
+            tables["model"] = self._with_harmonics_apart(tables["model"])
+        self._term_axes = term_axes(tables["model"])
+        parameters = {name: axis.parameter for name, axis in self._term_axes.items()}
+        self._grid.add_parameters(parameters, has_couplings)
+
+    def _with_harmonics_apart(self, model: Mapping[str, Any]) -> Mapping[str, Any]:
+        try:
+            matrices, harmonics = apart_from_harmonics(model["couplings"])
+        except InputError as error:
+            self._problems.append(f"[couplings] {error}")
+            self._problems.require_none(self._source)
+        if harmonics and "harmonics" in model:
+            self._problems.append("[model] harmonics is also given in [couplings]; remove one")
+        return {"harmonics": harmonics, **model, "couplings": matrices}
 
     def _require_axes(self, given: set[str], sections: Settings, kinds: Iterable[Kind]) -> None:
         for kind in kinds or self._kinds.values():
             has_settings = all(sections.get(name) for name in kind.sections)
             axes = kind.axes_in(sections, given) if has_settings else kind.axes
             for name in axes:
-                if name not in given:
-                    self._problems.note_missing(
-                        f"[grid] {name} is missing; give a number, a list or a range"
-                    )
+                if name in given:
+                    continue
+                axis = self._term_axes.get(name)
+                cause = f", and {axis.place} names it" if axis and axis.stands_for_number else ""
+                self._problems.note_missing(
+                    f"[grid] {name} is missing{cause}; give a number, a list or a range"
+                )
 
     def _section(
         self, name: str, table: Mapping[str, Any], grid: GridTable, resolver: Resolver
     ) -> Any:
         checks, values = self._types[name].checks(), {}
         for key, value in self._known(name, table, checks).items():
-            place = f"[{key}]" if key in ("couplings", "observables") else f"[{name}] {key}"
+            place = f"[{key}]" if key == "observables" else f"[{name}] {key}"
+            if name == "model":
+                place = place_of(key)
             with self._problems.noting(place):
                 if is_axis(name, key, grid):
                     raise InputError("is also an axis of [grid]; remove one")
@@ -278,6 +312,8 @@ class _Parser:
             values["couplings"] = without_self_couplings(
                 values["couplings"], values.get("species", ()), partial(self._note, "[couplings]")
             )
+        elif "couplings" in table:  # they were refused, and their harmonics are no further mistake
+            values.pop("harmonics", None)
         with self._problems.noting(f"[{name}]"):
             return None if self._problems.has_gaps else self._types[name](**values)
 
@@ -285,18 +321,15 @@ class _Parser:
         self._notes.append(f"{place} {text}")
 
     def _networks_fit(self, model: ModelSettings, sizes: AxisValues) -> bool:
-        """What fails only once the named couplings are added is a mistake in [couplings]."""
         earlier = len(self._problems)
-        without_couplings = replace(model, couplings=())
         with self._problems.noting():
             for N in sizes:
-                named("[model]", without_couplings.require_fitting, int(N))
-                named("[couplings]", model.require_fitting, int(N))
+                require_fitting(model, int(N))
         return len(self._problems) == earlier
 
     def _check_together(self, grid: GridTable, sections: Settings, kinds: Iterable[Kind]) -> None:
-        has_couplings = self._couplings and "N" in grid
-        if has_couplings and not self._networks_fit(sections["model"], numbers_of(grid["N"])):
+        has_terms = self._term_axes and "N" in grid
+        if has_terms and not self._networks_fit(sections["model"], numbers_of(grid["N"])):
             return
         for kind in kinds:
             axes = kind.axes_in(sections, grid.keys())
@@ -309,11 +342,12 @@ class _Parser:
                 )
             with self._problems.noting():
                 kind.check(sections, values)
-        for name in self._couplings:
+        for name, axis in self._term_axes.items():
             if name in names_in_results(sections):
+                subject = f"names the axis {name}, which" if axis.stands_for_number else name
                 self._problems.append(
-                    f"[couplings] {name} is already the name of a variable or a dimension in the "
-                    "results; choose another"
+                    f"{axis.place} {subject} is already the name of a variable or a dimension in "
+                    "the results; choose another"
                 )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.schema.ranges import LONGEST_AXIS, distinct, expand, snapped
 from sweep.spec.matrix_files.reading import read_matrix
-from sweep.spec.matrix_sources import FilePattern
+from sweep.spec.matrix_sources import SHAPE_KEYS, FilePattern
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix, check_matrix
 from tasks.model.matrix_source import Place
@@ -39,9 +39,10 @@ class Resolver:
                 return check_matrix(value, key).without_diagonal(note)
             return value
         if key == "couplings" and isinstance(value, Mapping):
-            # A matrix between species has another size than N.
-            read = partial(self._matrix, note, has_N_rows=not self.has_species)
+            read = partial(self._coupling, note)
             return {name: named(str(name), read, each) for name, each in value.items()}
+        if key in ("lag", "harmonics", *SHAPE_KEYS):
+            return value
         if key == "observables":
             if not isinstance(value, Mapping):
                 raise InputError('must be a table, with lines such as bond = "mine.py:bond"')
@@ -54,6 +55,13 @@ class Resolver:
             times = several(check_coupling, most=LONGEST_AXIS)(value)
             return distinct(snapped(np.array(times))).tolist()
         return value
+
+    def _coupling(self, note: Note, value: Any) -> Any:
+        match value:
+            case [[_]]:  # one number for all pairs, as a store keeps it
+                return value
+        # A matrix between species has another size than N.
+        return self._matrix(note, value, has_N_rows=not self.has_species)
 
     def _matrix(self, note: Note, value: Any, *, has_N_rows: bool = True) -> Any:
         """Anything that is neither a file nor a matrix is left as it is."""

@@ -37,9 +37,11 @@ def unlikely_choices(
         gamma_is_searched = any("gamma" not in own for own in rotor_axes)
         has_gamma = gamma_is_searched or bool(numbers_of(grid["gamma"]).any())
         yield from _about_model(sections["model"], _largest_N(grid), has_gamma)
+        yield from _about_lag(sections["model"], grid)
         has_samples = SAMPLE in disorder_axes(sections["model"], grid)
         yield from unlikely_disorder(sections["model"], has_samples)
-        if SAMPLES in grid and SAMPLE in sections["model"].matrix_axes and not has_samples:
+        is_drawn = SAMPLE in sections["model"].matrix_axes or sections["model"].has_distribution
+        if SAMPLES in grid and is_drawn and not has_samples:
             yield (
                 f"[grid] {SAMPLES} is a coupling or a function's parameter here, so only one "
                 f"sample is drawn; for more, list them as in {SAMPLE} = [0, 1, 2]"
@@ -60,7 +62,7 @@ def _about_model(model: ModelSettings, largest_N: int, has_gamma: bool) -> Itera
     elif model.pattern != "circulant":
         yield "[model] pattern has no effect, as Γ_ij = gamma_bar + gamma P_ij and gamma is 0"
     species = len(model.species)
-    if species > 1 and not model.couplings:
+    if species > 1 and not model.couplings and not model.shapes:
         yield f"the {species} species all interact alike, as [couplings] gives no matrix"
     if species == 1:
         yield "[model] species lists the share of each, so this is one species; [1, 1] gives two"
@@ -78,6 +80,12 @@ def _accident(model: ModelSettings, largest_N: int) -> str | None:
             "matrix or a function as the pattern to choose the sign on each edge"
         )
     return None
+
+
+def _about_lag(model: ModelSettings, grid: GridTable) -> Iterator[str]:
+    lags = numbers_of(grid[model.lag]) if isinstance(model.lag, str) else np.array([model.lag])
+    if np.abs(lags).max() > _LARGEST_LIKELY_ANGLE:
+        yield f"[model] lag is in radians, and reaches {max(lags, key=abs):g}"
 
 
 def _about_start(initial: Initial, largest_N: int) -> Iterator[str]:

@@ -161,6 +161,8 @@ class ModelSettings(Checked):
         for name in dict(self.harmonics).keys() - dict(self.couplings).keys():
             raise InputError(f"has a harmonic for {name}, which is no coupling; give it a matrix")
         self._require_distinct_axes()
+        if any(axes_in(shape) for shape in self.shapes.values()) or self.harmonics:
+            _ = self.parameters  # which raises if an axis stands for numbers of two sorts
 
     def _require_distinct_axes(self) -> None:
         """Each coupling, frequency and field has an axis to itself."""

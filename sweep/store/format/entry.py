@@ -104,6 +104,10 @@ class Entry:
             return 3
         if any(file_tables(self.settings)):
             return 3
+        # It would also refuse a matrix of one entry, which acts between all pairs.
+        couplings = self.settings.get("model", {}).get("couplings", {})
+        if any(isinstance(rows, list) and len(rows) == 1 for rows in couplings.values()):
+            return 3
         keys = [(name, key) for name, section in self.settings.items() for key in section]
         return max([least, *(first_format(name, key) for name, key in keys)])
 
