@@ -9,6 +9,7 @@ The public functions are in `api`, and compute one point each. To read the physi
 from tasks.api.ensembles import averages, langevin, trajectories
 from tasks.api.fields import eigenmodes, pair_density, steady_state
 from tasks.api.kinds import ed, evolution, exceptional, stationary
+from tasks.api.self_consistent import mean_field
 from tasks.errors import InputError, TooLargeError, UnconvergedWarning
 from tasks.outcome import Status
 
@@ -23,6 +24,7 @@ __all__ = [
     "evolution",
     "exceptional",
     "langevin",
+    "mean_field",
     "pair_density",
     "stationary",
     "steady_state",

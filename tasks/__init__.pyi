@@ -13,6 +13,7 @@ from tasks.api.results import EdResult
 from tasks.api.results import EvolutionResult
 from tasks.api.results import ExceptionalResult
 from tasks.api.results import LangevinResult
+from tasks.api.results import MeanFieldResult
 from tasks.api.results import PairDensityResult
 from tasks.api.results import StationaryResult
 from tasks.api.results import TrajectoriesResult
@@ -25,8 +26,8 @@ from tasks.outcome import Status
 
 __all__ = [
     "InputError", "Status", "TooLargeError", "UnconvergedWarning", "averages", "ed", "eigenmodes",
-    "evolution", "exceptional", "langevin", "pair_density", "stationary", "steady_state",
-    "trajectories",
+    "evolution", "exceptional", "langevin", "mean_field", "pair_density", "stationary",
+    "steady_state", "trajectories",
 ]
 
 def averages(
@@ -108,6 +109,22 @@ def langevin(
     Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
     sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
 ) -> LangevinResult: ...
+
+def mean_field(
+    N: int | None = None, m: int | None = None, gamma_bar: float | None = None, gamma: float = 0.0,
+    *, times: ArrayLike | float = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2,
+    1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3, 2.4, 2.5, 2.6, 2.7, 2.8, 2.9, 3.0, 3.1,
+    3.2, 3.3, 3.4, 3.5, 3.6, 3.7, 3.8, 3.9, 4.0, 4.1, 4.2, 4.3, 4.4, 4.5, 4.6, 4.7, 4.8, 4.9, 5.0),
+    modes: ArrayLike | float = (1, 2), state: str | float = 'angles',
+    angles: ArrayLike | float = (0.0,), concentration: float | float | None = None,
+    moments: bool | float = True, patience: float | float = 10000.0,
+    tolerance: float | float = 1e-06, D: float = 1.0, pattern: Any = 'circulant', kac: bool = False,
+    graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
+    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
+    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
+    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
+    **strengths: Strength,
+) -> MeanFieldResult: ...
 
 def pair_density(
     N: int | None = None, m: int | None = None, gamma_bar: float | None = None, gamma: float = 0.0,

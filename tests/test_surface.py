@@ -27,7 +27,7 @@ NAMES = {
     sweep.plots: "collapse convergence curves error_bars gamma_c heatmap masses order_parameter "
     "phase_diagram relaxation residuals spectrum trajectories",
     tasks: "InputError Status TooLargeError UnconvergedWarning averages ed eigenmodes evolution "
-    "exceptional langevin pair_density stationary steady_state trajectories",
+    "exceptional langevin mean_field pair_density stationary steady_state trajectories",
 }
 _CLUSTER = "--workers --scheduler --cluster --tls-ca-file --tls-cert --tls-key"
 _CLUSTER += " --patience --point-timeout"

@@ -11,10 +11,12 @@ from sweep.kinds.ed import ED
 from sweep.kinds.evolution import EVOLUTION
 from sweep.kinds.exceptional import EXCEPTIONAL
 from sweep.kinds.langevin import LANGEVIN
+from sweep.kinds.mean_field import MEAN_FIELD
 from sweep.kinds.stationary import STATIONARY
 
 # What the sections of a spec and the groups of a store are looked up in. After that, a run carries
 # its kinds along.
 KINDS: dict[str, Kind] = {
-    kind.name: kind for kind in (ED, EXCEPTIONAL, STATIONARY, EVOLUTION, LANGEVIN, AVERAGES)
+    kind.name: kind
+    for kind in (ED, EXCEPTIONAL, STATIONARY, EVOLUTION, LANGEVIN, AVERAGES, MEAN_FIELD)
 }

@@ -13,6 +13,7 @@ from sweep.schema.grid import GridTable
 from sweep.spec.networks import unlikely_disorder
 from sweep.spec.samples import SAMPLES
 from tasks.model.matrix_source import SAMPLE, MatrixSource
+from tasks.model.parameters import LARGEST_N
 from tasks.model.patterns import broken_symmetry
 from tasks.model.rotors import ModelSettings
 from tasks.model.time_series import Initial
@@ -97,4 +98,5 @@ def _about_start(initial: Initial, largest_N: int) -> Iterator[str]:
 
 
 def _largest_N(grid: GridTable) -> int:
-    return int(numbers_of(grid["N"]).max())
+    """A spec has no N if all that it asks for is the limit N → ∞."""
+    return int(numbers_of(grid["N"]).max()) if "N" in grid else LARGEST_N

@@ -77,14 +77,19 @@ class Arguments:
         )
 
 
-def check_arguments(call: Call, *, is_search: bool = False) -> Arguments:
-    """A search finds the value of the coupling `along`, which so is left out of the point."""
+def check_arguments(
+    call: Call, *, is_search: bool = False, size_of_limit: int | None = None
+) -> Arguments:
+    """A search finds the value of the coupling `along`, which so is left out of the point.
+
+    For a method that takes the limit N → ∞ under `kac`, a model of `size_of_limit` stands for that.
+    """
     call = with_couplings_first(call)
     keywords = {**call.defaults, **call.given}
     search = ExceptionalSettings(along=keywords["along"]) if is_search else None
     if keywords["m"] is None:
         raise TypeError(f"{call.function}() missing a required argument: 'm'")
-    model = model_of(keywords)
+    model = model_of(keywords, size_of_limit)
     values = _coupling_values(model, keywords, call.strengths)
     if search:
         search.require_coupling(model)

@@ -23,7 +23,7 @@ from tasks.support.labels import warn_about
 from tasks.support.validation import named
 
 
-def model_of(keywords: Mapping[str, Any]) -> Model:
+def model_of(keywords: Mapping[str, Any], size_of_limit: int | None = None) -> Model:
     """The checked model, with its matrices drawn, and without any particle coupled to itself."""
     settings = _settings(keywords)
     m = named("m", check_m, keywords["m"])
@@ -32,6 +32,8 @@ def model_of(keywords: Mapping[str, Any]) -> Model:
     N = keywords["N"]
     if N is None:
         N = settings.size_at({**place, "m": m, "D": settings.D})
+    if N is None and settings.kac:
+        N = size_of_limit
     if N is None:
         raise InputError("N is missing, and no matrix settles it; give its value as N=…")
     return settings.model(named("N", check_N, N), m, settings.D, place, warnings.warn)

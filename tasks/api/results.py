@@ -171,6 +171,31 @@ class AveragesResult(Result):
     distance: Ints
 
 
+class MeanFieldResult(Result):
+    order: Annotated[float, "⟨r⟩ at long times, for r = |⟨exp(imθ)⟩|"]
+    order_swing: Annotated[float, "standard deviation of r in time"]
+    rotation_frequency: Annotated[float, "speed at which the direction of the order turns"]
+    velocity: Annotated[float, "⟨dθ/dt⟩, averaged over particles"]
+    species_order: Annotated[Floats, "⟨r⟩ of one species", "species"]
+    species_order_swing: Annotated[Floats, "order_swing of one species", "species"]
+    species_rotation_frequency: Annotated[Floats, "rotation_frequency of one species", "species"]
+    species_velocity: Annotated[Floats, "⟨dθ/dt⟩ of one species", "species"]
+    species_alignment: Annotated[
+        Floats, "⟨cos(arg Z_a − arg Z_b)⟩ of two species", "species", "other_species"
+    ]
+    growth_rate: Annotated[float, "growth rate of the disordered state's most unstable mode"]
+    growth_frequency: Annotated[float, "angular frequency of the most unstable mode"]
+    moment: Annotated[Complexes, "⟨exp(−i mode θ)⟩, averaged over particles", "mode", "time"]
+    species_moment: Annotated[
+        Complexes, "⟨exp(−i mode θ)⟩, averaged over one species", "species", "mode", "time"
+    ]
+    truncation_error: Annotated[float, "estimate of the largest error at this point"]
+    species: Ints
+    other_species: Ints
+    mode: Ints
+    time: Floats
+
+
 class TrajectoriesResult(Result):
     time: Floats
     angles: Annotated[Floats, "θ, with whole turns counted", "realization", "time", "particle"]
