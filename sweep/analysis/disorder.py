@@ -13,7 +13,7 @@ from sweep.datasets.own_axes import own_axes
 from sweep.datasets.renaming import free_names, making_room
 from sweep.datasets.samples import DONE_COUNT, TOTAL_COUNT, fingerprint_names, is_mean, spread_names
 from sweep.datasets.selection import Data, group, require_dimension
-from sweep.datasets.settings import MEAN_SECTION, coupling_names, settings_attribute, settings_of
+from sweep.datasets.settings import MEAN_SECTION, parameter_names, settings_attribute, settings_of
 from sweep.schema.implied_axes import is_implied
 from tasks.errors import InputError
 from tasks.model.matrix_source import SAMPLE
@@ -102,7 +102,7 @@ def _require_samples(data: xr.Dataset, along: str) -> None:
         raise InputError("the data has no numbers to average; select a variable that has some")
     sampled = [each for each in variables if along in list(each.dims)]
     require_dimension(data.data_vars.get("status", (sampled or variables)[0]), along)
-    if along in coupling_names(data) or (is_implied(along) and along not in own_axes(data)):
+    if along in parameter_names(data) or (is_implied(along) and along not in own_axes(data)):
         raise InputError(
             f"{along} is a parameter of the model, and its values are no samples; name an axis "
             f"along which only the network changes, or use xarray's .mean({along!r})"

@@ -9,7 +9,13 @@ from collections.abc import Mapping
 import xarray as xr
 
 from sweep.datasets.renaming import free_names
-from sweep.datasets.settings import Settings, coupling_names, with_settings
+from sweep.datasets.settings import (
+    Settings,
+    named_numbers,
+    parameter_names,
+    rate_names,
+    with_settings,
+)
 
 # Variables by name. Unlike those of a dataset, they can have axes of any name.
 Arrays = Mapping[str, xr.DataArray]
@@ -17,16 +23,17 @@ Arrays = Mapping[str, xr.DataArray]
 
 def as_dataset(arrays: Arrays, settings: Settings) -> xr.Dataset:
     """The arrays as one dataset, in which an axis gives way to a variable of the same name."""
-    axes = {*settings.get("model", {}).get("couplings", ())}
-    axes.update(axis for array in arrays.values() for axis in array.coords)
-    new_names = free_names(map(str, axes), arrays)
+    model = settings.get("model", {})
+    axes = {*rate_names(model), *named_numbers(model)}
+    axes.update(str(axis) for array in arrays.values() for axis in array.coords)
+    new_names = free_names(axes, arrays)
     variables = {name: _renamed(array, new_names) for name, array in arrays.items()}
     return with_settings(xr.Dataset(variables), settings)
 
 
 def as_arrays(result: xr.Dataset) -> dict[str, xr.DataArray]:
     """The variables of a result, with every coupling under its own name again."""
-    new_names = free_names(coupling_names(result), result.data_vars)
+    new_names = free_names(parameter_names(result), result.data_vars)
     own_names = {new: own for own, new in new_names.items()}
     return {str(name): _renamed(array, own_names) for name, array in result.data_vars.items()}
 

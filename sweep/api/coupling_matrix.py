@@ -10,6 +10,7 @@ from sweep.spec.checked import Spec
 from sweep.spec.grid_axes import names_in_results
 from sweep.spec.parser import SpecLike, load_spec
 from tasks.errors import InputError
+from tasks.model.number_or_axis import axes_among
 from tasks.model.rotors import ModelSettings
 from tasks.support.validation import known_entries, named
 
@@ -24,7 +25,7 @@ def coupling_matrix(spec: SpecLike, /, **point: Any) -> sparse.csr_array:
 
     Returns:
         A SciPy sparse array of shape (N, N), with `kac` and `normalize` applied. `.toarray()` gives
-        a NumPy array.
+        a NumPy array. It leaves out the couplings whose harmonic is not the point's m.
 
     >>> graph = {"function": "erdos_renyi", "degree": 2}
     >>> grid = {"N": 100, "m": 1, "gamma_bar": 0.5, "samples": 20}
@@ -37,8 +38,19 @@ def coupling_matrix(spec: SpecLike, /, **point: Any) -> sparse.csr_array:
         raise InputError("the spec has no rotors; add a section such as [ed] or [averages]")
     settings: ModelSettings = checked.sections["model"]
     values = _values(checked, settings, point)
-    strengths = {name: values[name] for name in settings.coupling_names}
+    strengths = {name: values[name] for name in settings.parameters}
     return model_at(settings, values).sparse_coupling_matrix(strengths)
+
+
+def _needed_axes(settings: ModelSettings) -> set[str]:
+    """Those that Γ depends on."""
+    needed = {"N", *settings.coupling_names}
+    for name, source in settings.sources.items():
+        if name not in settings.shapes:
+            needed.update(source.axes)
+    if settings.harmonics:  # which of the couplings count depends on their harmonics
+        needed.update(["m", *axes_among(dict(settings.harmonics).values())])
+    return needed
 
 
 def _values(spec: Spec, settings: ModelSettings, point: dict[str, Any]) -> dict[str, Any]:
@@ -46,7 +58,9 @@ def _values(spec: Spec, settings: ModelSettings, point: dict[str, Any]) -> dict[
     axes = axes_of_model(settings, spec.grid)
     ignored = {"ell", *spec.grid, *names_in_results(spec.sections)} - axes.keys()
     known_entries({x: point[x] for x in point if x not in ignored}, axes, exact_spelling=True)
-    needed = {"N", *settings.coupling_names, *settings.matrix_axes}
+    needed = _needed_axes(settings)
+    if len(spec.parts) > 1:  # a shape may be what settles N
+        needed.update(settings.matrix_axes)
     values = {}
     for name, axis in axes.items():
         if name in point:

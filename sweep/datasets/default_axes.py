@@ -7,7 +7,8 @@ import xarray as xr
 from sweep.datasets.own_axes import is_text, own_axes
 from sweep.datasets.samples import has_samples
 from sweep.datasets.selection import require_dimension, require_variable
-from sweep.datasets.settings import coupling_names
+from sweep.datasets.settings import parameter_names
+from sweep.schema.axes import Axis
 from tasks.errors import InputError
 from tasks.model.matrix_source import SAMPLE
 
@@ -40,12 +41,17 @@ def chosen_plane(values: xr.DataArray, x: str | None, y: str | None) -> tuple[st
     return x, y
 
 
+def _is_harmonic(parameter: Axis | None) -> bool:
+    """No other parameter of a term is a whole number."""
+    return parameter is not None and parameter.type == "whole"
+
+
 def _candidates(values: xr.DataArray) -> list[str]:
     """The axes that vary, and then those that may stand in for them.
 
-    Γ̄ comes first. The other couplings and D follow, then axes such as N or `mode`, which more
-    often tell curves apart, a kind's axes of text, and last `sample`. Within each group, a longer
-    axis comes before a shorter one.
+    Γ̄ comes first. The terms' other parameters and D follow, then axes such as N or `mode`, which
+    more often tell curves apart, a kind's axes of text, and last `sample`. Within each group, a
+    longer axis comes before a shorter one.
     """
     require_variable(values)
     own = own_axes(values)
@@ -55,10 +61,10 @@ def _candidates(values: xr.DataArray) -> list[str]:
     samples = [SAMPLE] if SAMPLE in varying and has_samples(values) else []
     varying = [name for name in varying if name not in samples]
     numbers = [name for name in varying if values[name].dtype.kind in "iuf"]
-    rate_names = {"gamma_bar", "gamma", "D", *coupling_names(values)} - own.keys()
-    rates = [name for name in numbers if name in rate_names]
-    rates.sort(key=lambda name: name != "gamma_bar")
+    of_terms = {*({"gamma_bar", "gamma", "D"} - own.keys()), *parameter_names(values)}
+    parameters = [name for name in numbers if name in of_terms and not _is_harmonic(own.get(name))]
+    parameters.sort(key=lambda name: name != "gamma_bar")
     texts = [name for name in varying if name in own and is_text(values, name)]
     has_usual = any(name in values.coords and name not in own for name in _USUAL_AXES)
     stand_ins = [] if has_usual else axes
-    return list(dict.fromkeys([*rates, *numbers, *texts, *samples, *stand_ins, *_USUAL_AXES]))
+    return list(dict.fromkeys([*parameters, *numbers, *texts, *samples, *stand_ins, *_USUAL_AXES]))

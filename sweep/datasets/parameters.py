@@ -13,7 +13,14 @@ from numpy.typing import ArrayLike
 
 from sweep.datasets.renaming import NEEDED_BY_XARRAY, free_names
 from sweep.datasets.selection import AXIS_CHECKS, Data, group
-from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, further_terms, model_of, with_settings
+from sweep.datasets.settings import (
+    MODEL_KEYS,
+    NETWORK_KEYS,
+    further_terms,
+    model_of,
+    parameter_names,
+    with_settings,
+)
 from tasks.api.strengths import with_strengths_unpacked
 from tasks.errors import InputError
 from tasks.model.matrix import Matrix
@@ -116,7 +123,16 @@ class Parameters:
         for name in self.names:
             is_known = name in self._given or (self._data is not None and name in self._data.coords)
             plain = plain & (self.axis(name) == 0 if is_known else False)
+        # A result has the axes of the further terms too, so that it fits the data along them.
+        for name in self._axes_of_further_terms():
+            plain = plain & self.axis(name).notnull()
         return plain
+
+    def _axes_of_further_terms(self) -> list[str]:
+        if self._data is None:
+            return []
+        names = [name for name in parameter_names(self._data) if name not in self.names]
+        return [name for name in names if name in self._data.coords]
 
     def pair_pattern(self, needed: xr.DataArray | bool = True) -> float:
         """P₀₁ of two particles, or NaN unless P is antisymmetric.

@@ -2,13 +2,21 @@
 
 xarray has one set of names for all three, and a spec can foresee only those of a store. Where
 another result needs a coupling's name, the coupling gives way, and gets a trailing underscore.
+So does the axis of any other term.
 """
 
 from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.settings import Labelled, coupling_names, settings_attribute, settings_of
+from sweep.datasets.settings import (
+    SHAPE_SECTIONS,
+    Labelled,
+    parameter_names,
+    settings_attribute,
+    settings_of,
+)
 
 # xarray takes an array that has a coordinate of such a name for a dict or a Dataset, and then
 # cannot compute with it.
@@ -30,13 +38,28 @@ def free_names(couplings: Iterable[str], needed: Iterable[Hashable]) -> dict[str
     return new_names
 
 
+def with_axes_renamed(model: Mapping[str, Any], new_names: Mapping[str, str]) -> dict[str, Any]:
+    """The settings of a model, with other names for some parameters of its terms."""
+
+    def numbers(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [numbers(each) for each in value]
+        return new_names.get(value, value) if isinstance(value, str) else value
+
+    renamed = dict(model)
+    for key in model.keys() & {"lag", "noise"}:
+        renamed[key] = numbers(model[key])
+    for key in model.keys() & {"couplings", "harmonics", *SHAPE_SECTIONS}:
+        renamed[key] = {new_names.get(name, name): numbers(x) for name, x in model[key].items()}
+    return renamed
+
+
 def with_couplings_renamed(data: Labelled, new_names: Mapping[str, str]) -> Labelled:
     """The data with other names for some couplings, in its coordinates and in its settings."""
     if not new_names:
         return data
     settings = settings_of(data)
-    matrices = settings["model"]["couplings"]
-    settings["model"]["couplings"] = {new_names.get(x, x): each for x, each in matrices.items()}
+    settings["model"] = with_axes_renamed(settings["model"], new_names)
     search = settings.get("exceptional", {})
     if search.get("along") in new_names:
         search["along"] = new_names[search["along"]]
@@ -53,4 +76,4 @@ def making_room(data: Labelled, needed: Iterable[Hashable]) -> Labelled:
     needed = [name for name in needed if name in data.coords]
     if not needed:
         return data
-    return with_couplings_renamed(data, free_names(coupling_names(data), needed))
+    return with_couplings_renamed(data, free_names(parameter_names(data), needed))

@@ -5,8 +5,15 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.renaming import free_names
-from sweep.datasets.settings import MODEL_KEYS, NETWORK_KEYS, with_settings
+from sweep.datasets.renaming import free_names, with_axes_renamed
+from sweep.datasets.settings import (
+    MODEL_KEYS,
+    NETWORK_KEYS,
+    SHAPE_SECTIONS,
+    named_numbers,
+    rate_names,
+    with_settings,
+)
 from tasks.api.results import OBSERVED_DIMENSIONS, Result, dimensions_of
 from tasks.errors import InputError
 from tasks.model.rotors import Model
@@ -38,13 +45,19 @@ def to_dataset(result: Result) -> xr.Dataset:
         if setting != getattr(Model, key):
             model[key] = setting
     couplings = dict(model.get("couplings", ()))
-    for keyword, key in (("normalize", "normalize"), ("disorder_seed", "seed")):
-        if keyword in point and keyword not in couplings:
-            model[key] = point.pop(keyword)
     if couplings:
-        new_names = free_names(couplings, chain(values, *(dims[name] for name in values)))
-        model["couplings"] = {new_names.get(name, name): x for name, x in couplings.items()}
-        point = {new_names.get(name, name): value for name, value in point.items()}
+        model["couplings"] = couplings
+    for key in (*SHAPE_SECTIONS, "harmonics"):
+        if isinstance(point.get(key), tuple):  # a number is the value of an axis of that name
+            model[key] = dict(point.pop(key))
+    keys = {"normalize": "normalize", "disorder_seed": "seed", "lag": "lag", "noise": "noise"}
+    for keyword, key in keys.items():
+        if keyword in point and keyword not in rate_names(model):
+            model[key] = point.pop(keyword)
+    axes = [*rate_names(model), *named_numbers(model)]
+    new_names = free_names(axes, chain(values, *(dims[name] for name in values)))
+    model = with_axes_renamed(model, new_names)
+    point = {new_names.get(name, name): value for name, value in point.items()}
     dataset = xr.Dataset({name: (dims[name], value) for name, value in values.items()}, point)
     if "angle" in dataset.dims:  # one grid serves both angles of a pair
         dataset = dataset.drop_vars("angle").assign_coords(

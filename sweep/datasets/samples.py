@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.drawn import source_axes, sources_of
+from sweep.datasets.drawn import is_distribution, shapes_of, source_axes, sources_of
 from sweep.datasets.settings import MEAN_SECTION, coupling_names, model_of, settings_of
 from tasks.model.matrix_source import SAMPLE
 
@@ -48,12 +48,15 @@ def shares_networks(mean: xr.DataArray | xr.Dataset, along: str) -> bool:
     # Only a matrix that is drawn from `rng` or `seed` is sure to be new at each value of its axes.
     averaged = mean_record(mean)["along"]
     axes = [source_axes(source) for source in sources_of(model).values()]
+    if any(map(is_distribution, shapes_of(model).values())):
+        return True
     return any(along not in each or averaged in each for each in axes)
 
 
 def fingerprint_names(data: xr.Dataset) -> list[str]:
     """The variables that identify drawn matrices, and are no results."""
-    names = [f"{matrix}_fingerprint" for matrix in ("graph", "pattern", *coupling_names(data))]
+    matrices = ("graph", "pattern", *coupling_names(data), *shapes_of(model_of(data)))
+    names = [f"{matrix}_fingerprint" for matrix in matrices]
     return [name for name in names if name in data.data_vars and data[name].dtype.kind == "i"]
 
 

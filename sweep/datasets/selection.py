@@ -11,8 +11,8 @@ from sweep.datasets.renaming import NEEDED_BY_XARRAY, making_room
 from sweep.datasets.samples import mean_record, network_axes
 from sweep.datasets.settings import (
     MODEL_KEYS,
-    coupling_names,
     model_of,
+    parameter_names,
     require_same_system,
     settings_of,
 )
@@ -129,7 +129,7 @@ def require_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
             "average both or neither"
         )
     networks = (*network_axes(first), *network_axes(second))
-    for name in (*AXIS_CHECKS, *coupling_names(first), *networks):
+    for name in (*AXIS_CHECKS, *parameter_names(first), *networks):
         if (name in first.coords) != (name in second.coords):
             raise InputError(f"only one of the two still has {name}; select without drop=True")
         if name in first.coords and not np.isin(first[name], second[name]).any():

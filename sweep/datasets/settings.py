@@ -11,12 +11,15 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from sweep.datasets.drawn import is_source
+from sweep.datasets.drawn import is_source, shapes_of
 from sweep.schema.implied_axes import AXIS_ATTRIBUTE
 from tasks.errors import InputError
+from tasks.model.distributions import Distribution
 from tasks.model.matrix import Matrix
 from tasks.model.network import LARGEST_MATRIX
+from tasks.model.number_or_axis import axes_among
 from tasks.model.rotors import Model
+from tasks.model.shapes import Column
 from tasks.support.validation import named
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
@@ -28,6 +31,7 @@ MEAN_SECTION = "disorder average"
 MODEL_KEYS = ("D", "kac", "pattern")
 # The settings have these only where they are not the default.
 NETWORK_KEYS = ("graph", "species", "couplings")
+SHAPE_SECTIONS = ("frequencies", "fields")  # likewise
 # The keys that describe the noise and the pair coupling. Any other one counts as a further term,
 # and so does `normalize`, which the formulas do not know either.
 _KEYS_WITHOUT_FURTHER_TERMS = frozenset({*MODEL_KEYS, *NETWORK_KEYS, "seed"})
@@ -68,6 +72,24 @@ def further_terms(model: Mapping[str, Any]) -> list[str]:
 def coupling_names(data: xr.DataArray | xr.Dataset) -> list[str]:
     """The names of the user's own couplings, without Γ̄ and γ."""
     return list(model_of(data).get("couplings", ()))
+
+
+def rate_names(model: Mapping[str, Any]) -> list[str]:
+    """The user's couplings, frequencies and fields, whose axes all have the unit of D."""
+    return [name for key in ("couplings", *SHAPE_SECTIONS) for name in model.get(key, ())]
+
+
+def named_numbers(model: Mapping[str, Any]) -> list[str]:
+    """The axes that stand for numbers of the model, as in lag = "alpha". They have no unit."""
+    settings = [model.get("lag"), *model.get("harmonics", {}).values(), *shapes_of(model).values()]
+    numbers = [x for each in settings for x in (each if isinstance(each, list | tuple) else [each])]
+    return list(dict.fromkeys(axes_among(numbers)))
+
+
+def parameter_names(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """All axes of the model's terms that the user has named."""
+    model = model_of(data)
+    return [*rate_names(model), *named_numbers(model)]
 
 
 def searched_coupling(data: xr.DataArray | xr.Dataset) -> str:
@@ -127,7 +149,14 @@ def require_same_system(first: xr.Dataset, second: xr.Dataset) -> None:
 
 
 def _as_json(value: object) -> Any:
-    """The rows of a matrix that is small enough. Anything else that JSON lacks is unknown."""
+    """The rows of a matrix that is small enough, or a shape as in a store.
+
+    Anything else that JSON lacks is unknown.
+    """
+    if isinstance(value, Distribution):
+        return value.values()
+    if isinstance(value, Column):
+        return {"stored": value.digest, "size": len(value)}
     if isinstance(value, Matrix) and len(value) <= LARGEST_MATRIX:
         return np.asarray(value).tolist()
     return None

@@ -41,6 +41,8 @@ class Kind:
     for_worker: Callable[[PointBatch], PointBatch] = lambda batch: batch
     # The values of its layout's fingerprints at a batch's first point, without computing that.
     fingerprints: Callable[[PointBatch], Mapping[str, int]] = lambda _batch: {}
+    # The new name of each variable or dimension that has given way to a user's axis.
+    new_names: Callable[[Settings], Mapping[str, str]] = lambda _settings: {}
     # Those of a kind that a spec has defined. They hold code, which a store never gives back.
     own_settings: Settings | None = None
     # Its code is then part of this package, and workers must have the same revision of it.

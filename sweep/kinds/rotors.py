@@ -12,6 +12,7 @@ import numpy as np
 from sweep.kinds.base import CheckTogether, Kind, accept_all
 from sweep.kinds.cost import Cost
 from sweep.kinds.drawn_matrices import declared_fingerprints, fingerprints_at_first, fingerprints_of
+from sweep.kinds.later_names import names_giving_way, renamed
 from sweep.kinds.rotor_axes import ROTOR_AXES, axes_of_model, in_store_order
 from sweep.kinds.systems import (
     System,
@@ -72,7 +73,8 @@ def rotor_kind(
             raise InputError(f"{variable} is already the name of a variable; choose another")
 
     def layout_with_fingerprints(settings: Settings) -> Layout:
-        return layout(settings).with_fingerprints(declared_fingerprints(settings["model"]))
+        own = renamed(layout(settings), _new_names(layout, settings))
+        return own.with_fingerprints(declared_fingerprints(settings["model"]))
 
     all_sections: dict[str, type[Checked]] = {"model": ModelSettings, **sections}
     defaults = {section: settings_type() for section, settings_type in all_sections.items()}
@@ -86,14 +88,23 @@ def rotor_kind(
         for_worker=with_own_files_only,
         fingerprints=fingerprints_at_first,
         cost=partial(_cost, cost),
-        compute=partial(_compute, compute),
+        compute=partial(_compute, compute, layout),
+        new_names=partial(_new_names, layout),
         is_built_in=True,
         **other_fields,
     )
 
 
+def _new_names(layout: Callable[[Settings], Layout], settings: Settings) -> dict[str, str]:
+    model: ModelSettings = settings["model"]
+    return names_giving_way(layout(settings), [*model.parameters, *model.matrix_axes])
+
+
 def _compute(
-    compute: Callable[[System, Allowance], Outcome], batch: PointBatch, allowance: Allowance
+    compute: Callable[[System, Allowance], Outcome],
+    layout: Callable[[Settings], Layout],
+    batch: PointBatch,
+    allowance: Allowance,
 ) -> Outcome:
     """The systems share the allowed time. The first is worked on however little that is."""
     deadline = time.monotonic() + allowance.seconds
@@ -106,6 +117,8 @@ def _compute(
         outcome.insert(points, part)
         if time.monotonic() > deadline:
             break
+    new_names = _new_names(layout, batch.settings)
+    outcome.values = {new_names.get(name, name): x for name, x in outcome.values.items()}
     return outcome
 
 

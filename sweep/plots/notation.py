@@ -11,7 +11,13 @@ import xarray as xr
 from sweep.analysis.comparison import ALL_MASS_FORMULAS
 from sweep.analysis.units import POWER_OF_D
 from sweep.datasets.own_axes import own_axes, quoted
-from sweep.datasets.settings import MEAN_SECTION, coupling_names, model_of
+from sweep.datasets.settings import (
+    MEAN_SECTION,
+    SHAPE_SECTIONS,
+    coupling_names,
+    model_of,
+    named_numbers,
+)
 from sweep.plots.texts import literal, shortened
 from sweep.schema.axes import Axis
 from sweep.schema.implied_axes import implied_axis
@@ -62,6 +68,7 @@ _QUANTITIES = {
     "pair_correlation": (r"\langle\cos m(\theta_i - \theta_j)\rangle", 0),
     "boltzmann_distance": (r"\chi^2(P, P_\mathrm{B})", 0),
 }
+_GREEK = ("alpha", "beta", "delta", "epsilon", "nu", "omega", "phi", "sigma", "Delta", "Omega")
 _COUPLINGS = ("gamma_bar", "gamma", "gamma_c", "projection_gamma_c")
 
 
@@ -76,6 +83,8 @@ class Notation:
     own: Mapping[Hashable, Axis] = field(default_factory=dict)  # axes that the kind has declared
     is_of_rotors: bool = True  # if not, a variable `energy`, say, is not the paper's
     observables: tuple[str, ...] = ()  # nor is one of these, whatever its name
+    # The other axes of the model's terms, which `kac` does not divide, with their powers of D.
+    parameters: Mapping[str, int] = field(default_factory=dict)
 
     @staticmethod
     def of(data: xr.DataArray | xr.Dataset, unscaled: Hashable = None) -> "Notation":
@@ -97,11 +106,12 @@ class Notation:
             tuple(coupling_names(data)),
             own_axes(data),
             observables=tuple(observable_names(data)),
+            parameters=_powers_of_parameters(model),
         )
 
     def of_variables(self) -> "Notation":
         """For what is drawn. A variable keeps its symbol and unit if a coupling has its name."""
-        return replace(self, couplings=(), own={})
+        return replace(self, couplings=(), own={}, parameters={})
 
     def of_axes(self) -> "Notation":
         """For the coordinates, which are scaled even if the `unscaled` variable has their name."""
@@ -168,6 +178,8 @@ class Notation:
                 quantities[str(own_name)] = (axis.symbol, axis.power_of_D)
             elif own_name not in self.couplings:
                 quantities.pop(str(own_name), None)
+        for name, power in self.parameters.items():
+            quantities[name] = (_symbol(name), power)
         return quantities
 
     def _power(self, name: Hashable) -> int:
@@ -176,6 +188,18 @@ class Notation:
             return 0
         _, power = self._quantities[str(name)]
         return power
+
+
+def _powers_of_parameters(model: Mapping[str, Any]) -> dict[str, int]:
+    rates = [name for section in SHAPE_SECTIONS for name in model.get(section, ())]
+    return dict.fromkeys(rates, 1) | dict.fromkeys(named_numbers(model), 0)
+
+
+def _symbol(name: str) -> str:
+    """In TeX. A letter, or the name of a Greek one, is written as that letter."""
+    if name in _GREEK:
+        return f"\\{name}"
+    return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
 
 
 def observable_names(data: xr.DataArray | xr.Dataset) -> list[str]:

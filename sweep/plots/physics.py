@@ -9,7 +9,7 @@ from sweep.datasets.default_axes import chosen_axis
 from sweep.datasets.renaming import free_names, with_couplings_renamed
 from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import Data, converged, done, group, require_comparable, series_kind
-from sweep.datasets.settings import coupling_names, searched_coupling
+from sweep.datasets.settings import parameter_names, searched_coupling
 from sweep.formulas import projection_gamma_c
 from sweep.plots.notation import Notation
 from sweep.plots.panel import ERROR, PREDICTION, VALUE, Panel
@@ -233,7 +233,7 @@ def _compared(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The exact masses, and along `formula` the predictions, with the data's names of couplings."""
     exact = converged(data, variable)
-    new_names = free_names(coupling_names(exact), ["exact", "prediction", "residual"])
+    new_names = free_names(parameter_names(exact), ["exact", "prediction", "residual"])
     compared = comparison.compare(with_couplings_renamed(exact, new_names), formulas)
     old_names = {new: old for old, new in new_names.items()}
     return exact, with_couplings_renamed(compared.prediction, old_names)

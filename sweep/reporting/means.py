@@ -8,8 +8,8 @@ from sweep.datasets.samples import DONE_COUNT, TOTAL_COUNT, has_samples, is_mean
 from sweep.datasets.selection import group
 from sweep.datasets.settings import (
     MEAN_SECTION,
-    coupling_names,
     model_of,
+    parameter_names,
     settings_attribute,
     settings_of,
 )
@@ -101,6 +101,6 @@ def _mean(data: xr.Dataset, at_least: float) -> xr.Dataset:
     means = means.drop_vars(spread_names(means))
     axes = zip(axes_of(means), [dim for dim in axes_of(data) if dim != SAMPLE], strict=True)
     own_names = {new: own for new, own in axes if own not in means.variables}
-    couplings = {new: own for new, own in own_names.items() if new in coupling_names(means)}
+    couplings = {new: own for new, own in own_names.items() if new in parameter_names(means)}
     others = {new: own for new, own in own_names.items() if new not in couplings}
     return with_couplings_renamed(means, couplings).rename(others)

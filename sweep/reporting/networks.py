@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sweep.datasets.drawn import is_from_files, is_source, sources_of
+from sweep.datasets.drawn import is_from_files, is_source, shapes_of, sources_of
 from sweep.reporting.wording import number
 
 _GRAPHS = {"complete": "the complete graph", "square": "a square lattice"}
@@ -15,9 +15,9 @@ def network_sentences(model: Mapping[str, Any]) -> list[str]:
     """On the graph, the species, matrices that vary and `normalize`, unless they are defaults."""
     sentences = [_graph_and_species(model)]
     for name, source in sources_of(model).items():
-        if name != "graph":
+        if name != "graph" and name not in shapes_of(model):
             subject = "The pattern" if name == "pattern" else f"The matrix of {name}"
-            sentences.append(f"{subject} is {_origin(source)}.")
+            sentences.append(f"{subject} is {origin_of(source)}.")
     if "normalize" in model:
         sentences.append(f"Each rotor's couplings are divided by {_DIVISORS[model['normalize']]}.")
     return [each for each in sentences if each]
@@ -29,7 +29,7 @@ def _graph_and_species(model: Mapping[str, Any]) -> str:
     if graph == "complete" and len(shares) < 2:
         return ""
     if is_source(graph):
-        name = f"a graph that is {_origin(graph)}"
+        name = f"a graph that is {origin_of(graph)}"
     elif isinstance(graph, str):
         name = _GRAPHS.get(graph, f"a {graph}")
     else:
@@ -42,7 +42,7 @@ def _graph_and_species(model: Mapping[str, Any]) -> str:
     return f"{text}."
 
 
-def _origin(source: Mapping[str, Any]) -> str:
+def origin_of(source: Mapping[str, Any]) -> str:
     """Such as "drawn by erdos_renyi", or "read from subjects/{subject}.mat"."""
     if is_from_files(source):
         return f"read from {source['path']}"

@@ -6,13 +6,14 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.drawn import sources_of
+from sweep.datasets.drawn import is_drawn
 from sweep.datasets.own_axes import is_text
 from sweep.datasets.samples import has_samples, is_mean
 from sweep.datasets.settings import model_of
 from sweep.reporting.means import missing_samples
 from sweep.reporting.networks import network_sentences
 from sweep.reporting.subsample import axes_of, is_averaged
+from sweep.reporting.terms import term_sentences
 from sweep.reporting.wording import Wording, axis_value, counted, listed, number
 from tasks.model.matrix_source import SAMPLE
 from tasks.outcome import Status
@@ -47,10 +48,10 @@ def scope(words: Wording, whole: xr.Dataset) -> str:
     ]
     sentences = [f"The grid has {'; '.join(texts)}."]
     model = model_of(whole) if words.notation.is_of_rotors else {}
-    sentences += network_sentences(model)
+    sentences += network_sentences(model) + term_sentences(model)
     if is_averaged(whole):
         sentences.append("All values are means over the samples.")
-    elif has_samples(whole) or any(x.get("random") for x in sources_of(model).values()):
+    elif has_samples(whole) or is_drawn(model):
         sentences.append("There is only one sample, so nothing is known of how samples differ.")
     return " ".join(sentences)
 

@@ -183,6 +183,8 @@ def _draw_system(section: Section, system: xr.Dataset, along: str) -> None:
     if some.status.size < system.status.size:
         several = few_curves(mode, CROWDED_CURVES, along)
         others = "couplings or networks" if own_axes(system) else "couplings"
+        if section.words.notation.parameters:
+            others = "values of the parameters"
         section.draw(f"Masses at other {others}.", _exact_masses, several, along)
         if (len(plane) < 2 or along == "N") and (several.frequency > 0).any():
             frequency = done(several, "", "frequency")

@@ -13,11 +13,12 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+from sweep.datasets.settings import SHAPE_SECTIONS
 from sweep.kinds.custom_results import NAME
 from sweep.schema.axes import Axis
 from sweep.spec.custom import axis_for
 from sweep.spec.grid_section import GridSection
-from sweep.spec.terms import SHAPE_SECTIONS, TERM_SECTIONS, place_of
+from sweep.spec.terms import TERM_SECTIONS, place_of
 from sweep.store.format.code_records import DIGEST, code_record, is_code_record
 from sweep.store.format.entry import FILES
 from sweep.store.format.matrices import as_reference
@@ -154,7 +155,7 @@ class SourceReader:
 
 
 def _mapped(model: Mapping[Any, Any], function: Callable[[str, str, Any], Any]) -> dict[Any, Any]:
-    """[model] with each matrix replaced by a function of its key, its place in words, and itself."""
+    """[model] with a function applied to the key, the place in words and the value of a matrix."""
     mapped = dict(model)
     for key, value in model.items():
         plain_key = str(key).strip().lower()

@@ -17,7 +17,7 @@ from sweep.spec.checked import Spec
 from sweep.spec.custom import read_custom
 from sweep.spec.grid_axes import names_in_results
 from sweep.spec.grid_section import GridSection
-from sweep.spec.matrix_sources import MATRIX_KEYS, SourceReader
+from sweep.spec.matrix_sources import MATRIX_KEYS, SHAPE_KEYS, SourceReader
 from sweep.spec.networks import try_matrices, with_sizes_found
 from sweep.spec.observables import ObservableReader, reads_observables, with_shapes_found
 from sweep.spec.resolving import Resolver
@@ -299,7 +299,9 @@ class _Parser:
         self, name: str, table: Mapping[str, Any], grid: GridTable, resolver: Resolver
     ) -> Any:
         checks, values = self._types[name].checks(), {}
-        for key, value in self._known(name, table, checks).items():
+        entries = self._known(name, table, checks)
+        # Shapes come last, since labelled ones take the order of the matrices.
+        for key, value in sorted(entries.items(), key=lambda entry: entry[0] in SHAPE_KEYS):
             place = f"[{key}]" if key == "observables" else f"[{name}] {key}"
             if name == "model":
                 place = place_of(key)

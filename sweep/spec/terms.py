@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sweep.datasets.settings import SHAPE_SECTIONS
 from tasks.errors import InputError
 from tasks.model.further_terms import Fields, Frequencies, Lag, OwnHarmonics, UnequalNoise
 from tasks.model.number_or_axis import require_axis_name
@@ -15,7 +16,6 @@ from tasks.model.rotors import NOISE, ModelSettings
 from tasks.model.terms import ModelTerm, Parameter
 from tasks.support.validation import named
 
-SHAPE_SECTIONS = ("frequencies", "fields")
 # Keys of [model] that are written as sections of their own. Each name in them is an axis.
 TERM_SECTIONS = ("couplings", *SHAPE_SECTIONS)
 

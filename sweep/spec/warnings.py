@@ -51,6 +51,11 @@ def unlikely_choices(
         is_used = any(name in own for own in axes_by_kind)
         if not is_used and values != [axes[name].default]:
             yield f"[grid] {name} has no effect, as none of these kinds has that axis"
+    for kind in kinds:
+        new_names = kind.new_names(sections)
+        if new_names:
+            changes = " and ".join(f"{old} as {new}" for old, new in new_names.items())
+            yield f"[{kind.name}] stores {changes}, since an axis has taken the name"
     if "initial" in read:
         yield from _about_start(sections["initial"], _largest_N(grid))
 

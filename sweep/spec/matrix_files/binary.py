@@ -12,6 +12,9 @@ from tasks.errors import InputError
 from tasks.support.labels import listed
 from tasks.support.validation import suggestion
 
+# From the shapes of a file's numeric variables to the name of the one that is to be read.
+ChooseVariable = Callable[[Mapping[str, tuple[int, ...]]], str]
+
 LARGEST_UNPACKED = 128_000_000  # bytes
 _CHARACTERS_SHOWN = 200  # of a library's error
 

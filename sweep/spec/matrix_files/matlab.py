@@ -3,13 +3,14 @@
 import io
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from scipy.io import loadmat, whosmat
 
 from sweep.spec.matrix_files.binary import (
     LARGEST_UNPACKED,
+    ChooseVariable,
     as_sparse_array,
     chosen_variable,
     real_entries,
@@ -46,6 +47,17 @@ def is_mat(content: bytes) -> bool:
 
 def read_mat(content: bytes, request: Request) -> Any:
     request.keys.allow_only("name", "directed", holding="MATLAB variables")
+
+    def square_one(shapes: Mapping[str, tuple[int, ...]]) -> str:
+        name = chosen_variable(shapes, request.keys.name)
+        require_square(shapes[name], request.largest)
+        return name
+
+    return mat_variable(content, square_one)
+
+
+def mat_variable(content: bytes, choose: ChooseVariable) -> Any:
+    """One variable as a dense or sparse array of floats."""
     version = content[_VERSION]
     if version in _HDF5_VERSION:
         raise InputError(f"is a .mat file of version 7.3, which SciPy cannot read; {_REMEDY}")
@@ -58,8 +70,7 @@ def read_mat(content: bytes, request: Request) -> Any:
                 if kind.startswith(_NUMERIC_CLASSES):
                     shapes[name] = tuple(map(int, shape))
                     file_of[name] = file
-        name = chosen_variable(shapes, request.keys.name)
-        require_square(shapes[name], request.largest)
+        name = choose(shapes)
         if order:
             _require_numeric_parts(file_of[name], order)
         found = loadmat(

@@ -1,7 +1,7 @@
 """Tell the format of a matrix file, and call its reader."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -40,12 +40,8 @@ def read_matrix(
 
     `N` is the number of particles, if there is only one, which an edge list cannot tell.
     """
-    given = known_entries(table, ["file", *FileKeys.checks()])
-    file = given.pop("file", None)
-    if not isinstance(file, str | PathLike):
-        raise InputError('needs a path, as in { file = "pattern.csv" }')
+    path, given = path_and_keys(table, folder, FileKeys.checks(), example="pattern.csv")
     keys = FileKeys(**given)
-    path = folder / user_path(file)
     content = read_bytes(path, SMALLER)
     place = f"file {path}:"
     request = Request(keys, largest, N, note_about(place, note))
@@ -53,6 +49,17 @@ def read_matrix(
         return _read(unpacked(content), path.name, request)
     except InputError as error:
         raise InputError(f"{place} {error}") from None
+
+
+def path_and_keys(
+    table: Mapping[Any, Any], folder: Path, keys: Iterable[str], *, example: str
+) -> tuple[Path, dict[str, Any]]:
+    """The path in `{ file = …, … }`, and the other entries, which must be among `keys`."""
+    given = known_entries(table, ["file", *keys])
+    file = given.pop("file", None)
+    if not isinstance(file, str | PathLike):
+        raise InputError(f'needs a path, as in {{ file = "{example}" }}')
+    return folder / user_path(file), given
 
 
 def _read(content: bytes, file_name: str, request: Request) -> SquareMatrix:

@@ -108,15 +108,15 @@ def _square_table(lines: list[Line], comment: Line, header: bool | None, N: int 
 
 def _refuse_typo_in_first_row(lines: list[Line]) -> None:
     """A first row with a word in it passes for a header, though the table is square with it."""
-    rows = with_points(_cells(lines, _separator(lines)))
+    rows = with_points(cells_of(lines, separator_of(lines)))
     if len(rows) < 2 or any(len(cells) != len(rows) for _, cells in rows):
         return
     has_only_numbers_below = all(is_number(cell) for _, cells in rows[1:] for cell in cells)
     if has_only_numbers_below and any(map(is_number, rows[0][1])):
-        _require_numbers(rows[0])
+        require_numbers(rows[0])
 
 
-def _require_numbers(row: Row) -> None:
+def require_numbers(row: Row) -> None:
     number, cells = row
     for cell in cells:
         if not is_number(cell):
@@ -147,8 +147,8 @@ def _may_be_caption(line: Line) -> bool:
 
 def _table(lines: list[Line], captions: list[Line], comment: Line, header: bool | None) -> Table:
     """The entries and labels on these lines, in rows of one length, but not always square."""
-    separator = _separator(lines)
-    rows = _with_diagonal(with_points(_cells(lines, separator)))
+    separator = separator_of(lines)
+    rows = _with_diagonal(with_points(cells_of(lines, separator)))
     while rows and not any(map(is_number, rows[0][1][1:])):  # titles, or a header of words
         rows = rows[1:]
     while rows and not any(cells[0] for _, cells in rows):  # a blank column on the left
@@ -162,14 +162,14 @@ def _table(lines: list[Line], captions: list[Line], comment: Line, header: bool 
             raise InputError(
                 f"line {number} has {len(cells)} entries and the last has {width}; make them equal"
             )
-        _require_numbers((number, cells))
+        require_numbers((number, cells))
     above = [line for line in (*captions, *lines) if line[0] < rows[0][0]]
     top_line, top = _column_labels(above, comment, separator, side, width)
     entries = [[float(cell) for cell in cells] for _, cells in rows]
     return Table(entries, side, top, {top_line, *(number for number, _ in rows)})
 
 
-def _separator(lines: Sequence[Line]) -> str:
+def separator_of(lines: Sequence[Line]) -> str:
     """The mark between cells, as the last line with any digits shows it."""
     texts = (_bare(text) for _, text in reversed(lines))
     last = next((text for text in texts if re.search(r"\d", text)), "")
@@ -181,7 +181,7 @@ def _separator(lines: Sequence[Line]) -> str:
     return " " if spaced else ","
 
 
-def _cells(lines: Sequence[Line], separator: str) -> list[Row]:
+def cells_of(lines: Sequence[Line], separator: str) -> list[Row]:
     rows = []
     for number, text in lines:
         bare = _bare(text)
@@ -254,7 +254,7 @@ def _column_labels(
     """
 
     def headers(lines: list[Line], mark: str) -> Iterator[tuple[int, Labels]]:
-        for number, cells in _cells(lines[::-1], mark):
+        for number, cells in cells_of(lines[::-1], mark):
             filled = [cell for cell in cells if cell]
             if len(filled) in (width, width + 1):
                 yield number, as_labels(filled[-width:])
