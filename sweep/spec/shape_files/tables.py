@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,10 @@ from tasks.support.labels import Labels, Note, are_numbers, as_labels, listed, m
 from tasks.support.validation import suggestion
 
 # A mistyped or missing number, which on the first line must not pass for a header.
-_MEANT_AS_NUMBER = re.compile(r"[+-]?[.,]?\d\S*|#?n/?a|#\S+[!?]|none|null|[-?]", re.IGNORECASE)
+_MEANT_AS_NUMBER = re.compile(
+    r"[+-]?[.,]?\d\S*|.*\d[.,]\d+|#?n/?a|#\S+[!?]|none|null|[-?]", re.IGNORECASE
+)
+_FILL_IN = "write a number there, or remove the line"
 _DECIMAL_COMMAS = "if its commas are decimal commas, write points instead"
 
 
@@ -41,6 +45,9 @@ def read_shape_table(
     refuse_factors([line for line in lines if not line[1].startswith("x ")])  # x is a label here
     if keys.comments is not False:
         lines = [(number, without_comment(line)) for number, line in lines]
+    for number, line in lines:
+        if line.strip() == '""':  # as pandas writes a missing value in a single column
+            raise InputError(f"line {number} has no value; {_FILL_IN}")
     separator = _separator(lines)
     rows = with_points(cells_of(lines, separator))
     while rows and not any(cells[0] for _, cells in rows):  # a blank column on the left
@@ -68,6 +75,8 @@ def read_shape_table(
     chosen = _only_values(columns, header) if column is None else _index(column, header, width)
     for number, cells in rows:
         require_numbers((number, [cells[chosen]]))
+        if not isfinite(float(cells[chosen])):
+            raise InputError(f"line {number} has {cells[chosen][:20]!r}; {_FILL_IN}")
     values = np.array([float(cells[chosen]) for _, cells in rows])
     return ListedValues(values, _labels(columns, chosen, orders))
 
@@ -93,6 +102,9 @@ def _apart_from_headings(rows: list[Row], has_header: bool | None) -> tuple[list
         number, cells = rows[start - 1]
         if has_header is False or _MEANT_AS_NUMBER.fullmatch(cells[-1]):
             require_numbers((number, cells[-1:]))
+        is_below_header = start > 1 and len(cells) < len(rows[start - 2][1]) == len(rows[start][1])
+        if is_below_header:
+            raise InputError(f"line {number} has no value; {_FILL_IN}")
     if start == len(rows):
         raise InputError("has no values below its header; remove `header`")
     return rows[:start], rows[start:]
