@@ -3,7 +3,13 @@
 from functools import partial
 
 from sweep.kinds.cost import Cost
-from sweep.kinds.exact_cost import collective_cost, cost_by_basis, plane_wave_cost
+from sweep.kinds.exact_cost import (
+    collective_cost,
+    cost_by_basis,
+    cost_by_terms,
+    general_cost,
+    plane_wave_cost,
+)
 from sweep.kinds.rotors import rotor_kind
 from sweep.kinds.systems import System
 from sweep.procedures.batch import Allowance, Settings
@@ -21,6 +27,12 @@ def _layout(settings: Settings) -> Layout:
 
 
 def _cost(system: System) -> Cost:
+    ed: EdSettings = system.settings["ed"]
+    general = partial(general_cost, tolerance=ed.tolerance, effort=len(ed.modes) + ed.levels / 6)
+    return cost_by_terms(system, _tuned_cost, general)
+
+
+def _tuned_cost(system: System) -> Cost:
     ed: EdSettings = system.settings["ed"]
     m = system.model.m
     is_one_mass = not ed.levels and ed.modes == (m,)

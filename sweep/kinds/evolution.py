@@ -1,7 +1,9 @@
 """Exact moments in time."""
 
+from functools import partial
+
 from sweep.kinds.cost import Cost
-from sweep.kinds.exact_cost import plane_wave_cost
+from sweep.kinds.exact_cost import cost_by_terms, general_cost, plane_wave_cost
 from sweep.kinds.rotors import rotor_kind
 from sweep.kinds.systems import System
 from sweep.kinds.time_series import SECTIONS, check_series, series_coordinates
@@ -17,6 +19,13 @@ def _layout(settings: Settings) -> Layout:
 
 
 def _cost(system: System) -> Cost:
+    tolerance = system.settings["evolution"].tolerance
+    # A sharp start has all plane waves, and so takes larger blocks than a level does.
+    general = partial(general_cost, tolerance=tolerance, effort=0.8, growth=3)
+    return cost_by_terms(system, _tuned_cost, general)
+
+
+def _tuned_cost(system: System) -> Cost:
     modes = len(system.settings["record"].modes)
     cost = plane_wave_cost(system, system.settings["evolution"].tolerance, effort=0.3 * modes)
     # Even the smallest points are evolved one by one.

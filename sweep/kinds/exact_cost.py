@@ -7,8 +7,18 @@ import numpy as np
 
 from sweep.kinds.cost import Cost
 from sweep.kinds.systems import System
+from tasks.errors import TooLargeError
 from tasks.exact.basis.size_estimates import auto_states, cutoff_states
 from tasks.exact.collective.choice import expected_states
+from tasks.exact.general import size_estimate
+from tasks.exact.general.block import MOST_STATES, bytes_per_state
+from tasks.exact.general.driver import (
+    has_further_terms,
+    plain_points,
+    require_in_reach,
+    without_further_terms,
+)
+from tasks.exact.general.dynamics import Dynamics
 from tasks.exact.solver.choice import SIDE_BY_SIDE_STATES, Solver, choose_solver
 from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import Bools, Floats, indices_by_value
@@ -22,6 +32,49 @@ _SMALL_BLOCK, _LARGE_BLOCK = 500, 2000
 _SECONDS_PER_POINT, _SECONDS_PER_STATE = 5e-5, 1.2e-4
 _NON_RECIPROCAL_SLOWDOWN = 1.4
 _BYTES_PER_STATE, _NON_RECIPROCAL_BYTES_PER_STATE = 1e4, 3e4
+_GENERAL_SECONDS_PER_POINT, _GENERAL_SECONDS_PER_STATE = 0.03, 1e-4
+
+
+def cost_by_terms(
+    system: System,
+    tuned: Callable[[System], Cost],
+    general: Callable[[System], Cost],
+    is_plain: Bools | None = None,
+) -> Cost:
+    """The cost of each point with the solver that it gets. The two never share a task."""
+    if not has_further_terms(system.model):
+        return tuned(system)
+    if is_plain is None:
+        is_plain = plain_points(system.calculation())
+    parts = []
+    for points in indices_by_value(is_plain.astype(int)):
+        some = system.take(points)
+        try:
+            if is_plain[points[0]]:
+                plain = without_further_terms(some.calculation())
+                cost = tuned(replace(some, model=plain.model, couplings=plain.couplings))
+            else:
+                cost = general(some).set_apart_by(2)
+        except TooLargeError:
+            cost = Cost.of_refused(len(points))
+        parts.append((points, cost))
+    return Cost.joined(len(system), parts)
+
+
+def general_cost(system: System, tolerance: float, effort: float, growth: float = 1) -> Cost:
+    """Of points at which further terms act, within a factor of about 3.
+
+    `effort` is the work in units of that for one mass, and `growth` the size of the blocks in units
+    of the size that a mass takes. A symmetry among the particles makes a point cheaper than this.
+    """
+    strongest = system.couplings.at(int(np.abs(system.couplings["gamma_bar"]).argmax()))
+    require_in_reach(system.model, strongest)
+    typical = Dynamics.of(system.model, strongest)
+    states = size_estimate.expected_states(system.calculation(), typical, tolerance)
+    if system.ell == "auto":
+        states = np.minimum(growth * states, MOST_STATES)
+    seconds = effort * (_GENERAL_SECONDS_PER_POINT + _GENERAL_SECONDS_PER_STATE * states)
+    return Cost.of(len(system), seconds, memory=states * bytes_per_state(typical), states=states)
 
 
 def cost_by_basis(
@@ -64,8 +117,8 @@ def plane_wave_cost(
     solver = choose_solver(0, 1, hermitian=is_reciprocal, points=len(system))
     if is_one_mass and solver is Solver.WAVE_OPERATOR:
         seconds[states <= SIDE_BY_SIDE_STATES] /= _WAVE_OPERATOR_GAIN
-    bytes_per_state = _BYTES_PER_STATE if is_reciprocal else _NON_RECIPROCAL_BYTES_PER_STATE
-    return Cost.of(len(system), seconds, memory=states * bytes_per_state, states=states)
+    per_state = _BYTES_PER_STATE if is_reciprocal else _NON_RECIPROCAL_BYTES_PER_STATE
+    return Cost.of(len(system), seconds, memory=states * per_state, states=states)
 
 
 def collective_cost(system: System, tolerance: float, effort: float) -> Cost:

@@ -3,12 +3,19 @@
 from functools import partial
 
 from sweep.kinds.cost import Cost
-from sweep.kinds.exact_cost import collective_cost, cost_by_basis, plane_wave_cost
+from sweep.kinds.exact_cost import (
+    collective_cost,
+    cost_by_basis,
+    cost_by_terms,
+    general_cost,
+    plane_wave_cost,
+)
 from sweep.kinds.rotors import rotor_kind
 from sweep.kinds.systems import System
 from sweep.procedures.batch import Allowance, Settings
 from sweep.schema.variables import Layout
 from tasks.api.results import StationaryResult
+from tasks.exact.general.driver import has_further_terms
 from tasks.exact.observables.stationary import StationarySettings, solve_stationary
 from tasks.exact.solver.problem import Problem
 from tasks.outcome import Outcome
@@ -17,10 +24,21 @@ from tasks.outcome import Outcome
 def _layout(settings: Settings) -> Layout:
     own: StationarySettings = settings["stationary"]
     modes = own.modes if own.times else ()
-    return Layout.of(StationaryResult.variables(), mode=modes, time=own.times)
+    variables = dict(StationaryResult.variables())
+    # The pair coupling alone has no velocity, and an axis of that name keeps it.
+    if not has_further_terms(settings["model"]) or "velocity" in settings["model"].parameters:
+        del variables["velocity"]
+    return Layout.of(variables, mode=modes, time=own.times)
 
 
 def _cost(system: System) -> Cost:
+    own: StationarySettings = system.settings["stationary"]
+    curves = len(own.modes) if own.times else 0
+    general = partial(general_cost, tolerance=own.tolerance, effort=0.3 + curves / 2)
+    return cost_by_terms(system, _tuned_cost, general)
+
+
+def _tuned_cost(system: System) -> Cost:
     own: StationarySettings = system.settings["stationary"]
     curves = len(own.modes) if own.times else 0
     plane_waves = partial(plane_wave_cost, tolerance=own.tolerance, effort=0.3 + curves)

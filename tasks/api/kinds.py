@@ -63,7 +63,7 @@ def ed(call: Call) -> EdResult:
         "along",
         str,
         ExceptionalSettings.along,
-        "The coupling to search along, in place of γ, whose value is then a keyword too.",
+        "The coupling, frequency or field to search along. γ is then a keyword too.",
     ),
     Keyword("gamma_max", float, ExceptionalSettings.gamma_max, "The end of the search."),
     tolerance(ExceptionalSettings.tolerance),
@@ -74,8 +74,8 @@ def exceptional(call: Call) -> ExceptionalResult:
     """The least γ at which the slowest level of mode m merges with another and starts to oscillate.
 
     Returns:
-        `gamma_c`, the value of the coupling `along` at that point. It is 0 if the level oscillates
-        from the start, and NaN if it merges with no other up to `gamma_max`.
+        `gamma_c`, the value of `along` at that point. It is 0 if the two have merged from the
+        start, and NaN if the level merges with no other up to `gamma_max`.
 
     >>> round(exceptional(N=2, m=1, gamma_bar=1.0).gamma_c, 6)
     1.13358
@@ -98,7 +98,8 @@ def stationary(call: Call) -> StationaryResult:
 
     Returns:
         `entropy_production`, a rate, and the pure numbers `pair_correlation`, `boltzmann_distance`
-        and, if there are `times`, `correlation` (mode, time).
+        and, if there are `times`, `correlation` (mode, time). A model with frequencies, fields, a
+        lag, harmonics or unequal noise also has the `velocity`, a rate.
 
     >>> round(stationary(N=2, m=1, gamma_bar=1.0, gamma=0.7).entropy_production, 6)
     0.437462

@@ -107,6 +107,7 @@ class ExceptionalResult(ExactResult):
 class StationaryResult(ExactResult):
     entropy_production: Annotated[float, "rate of entropy production"]
     pair_correlation: Annotated[float, "⟨cos m(θ_i − θ_j)⟩, averaged over pairs"]
+    velocity: Annotated[float, "⟨dθ/dt⟩, averaged over particles"]  # only with further terms
     boltzmann_distance: Annotated[float, "χ² divergence from the Boltzmann state"]
     mode: Ints
     time: Floats

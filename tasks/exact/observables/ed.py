@@ -10,6 +10,10 @@ from tasks.errors import InputError
 from tasks.exact.collective import levels as collective
 from tasks.exact.collective.choice import is_cheaper
 from tasks.exact.collective.moments import Moment
+from tasks.exact.general import masses as general_masses
+from tasks.exact.general import spectrum as general_spectrum
+from tasks.exact.general.driver import GeneralMethod
+from tasks.exact.general.refinement import Request
 from tasks.exact.observables.masses import masses
 from tasks.exact.observables.spectrum import lowest_levels
 from tasks.exact.solver.driver import Alternative, Method, Quantity
@@ -20,6 +24,9 @@ from tasks.model.parameters import check_mode
 from tasks.outcome import Outcome
 from tasks.reasons import Reason, cause_of
 from tasks.support.validation import Checked, one_of, setting, several, whole
+
+# A small cutoff may lack a level, and the principal level may be out of reach.
+_OPTIONAL = frozenset({"eigenvalues", "principal_mass", "principal_weight"})
 
 
 @dataclass(frozen=True)
@@ -37,17 +44,34 @@ class EdSettings(Checked):
 
 def diagonalize(calculation: Calculation, settings: EdSettings) -> Outcome:
     """The lowest `eigenvalues` (point, level) of H, and the masses (point, mode)."""
+
+    def in_general(request: Request) -> Estimate:
+        parts = [general_masses.masses(request, settings.modes)] if settings.modes else []
+        if settings.levels:
+            symmetric = settings.sector == "symmetric"
+            parts.append(
+                general_spectrum.lowest_levels(request, settings.levels, symmetric=symmetric)
+            )
+        return Estimate.joined(parts)
+
+    method = GeneralMethod(in_general, _variables(calculation), settings.tolerance, _OPTIONAL)
+    return method.apply(calculation, partial(_with_pair_coupling, settings=settings))
+
+
+def _variables(calculation: Calculation) -> dict[str, Quantity]:
+    rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
+    # The solvers work in units of D, and rounding must not make a rate negative.
+    return dict.fromkeys(rates, Quantity(unit=calculation.model.D, least=0))
+
+
+def _with_pair_coupling(calculation: Calculation, settings: EdSettings) -> Outcome:
     symmetric = settings.sector == "symmetric"
 
     def in_plane_waves(ground: GroundStates) -> Estimate:
         parts = [masses(ground, settings.modes)] if settings.modes else []
         if settings.levels:
             parts.append(lowest_levels(ground, settings.levels, symmetric=symmetric))
-        joined = Estimate.joined(parts)
-        # A small cutoff may lack a level, and the principal level may be out of reach.
-        return replace(
-            joined, optional=frozenset({"eigenvalues", "principal_mass", "principal_weight"})
-        )
+        return replace(Estimate.joined(parts), optional=_OPTIONAL)
 
     def collectively(problem: Problem) -> Estimate:
         modes = [Moment(problem, mode).masses() for mode in settings.modes]
@@ -56,9 +80,7 @@ def diagonalize(calculation: Calculation, settings: EdSettings) -> Outcome:
             parts.append(_levels_in_either_basis(problem, settings.levels, symmetric))
         return Estimate.joined(parts)
 
-    rates = ("eigenvalues", "mass", "frequency", "principal_mass", "truncation_error")
-    # The solvers work in units of D, and rounding must not make a rate negative.
-    variables = dict.fromkeys(rates, Quantity(unit=calculation.model.D, least=0))
+    variables = _variables(calculation)
     alternative = Alternative(partial(is_cheaper, modes=settings.modes), collectively)
     method = Method(in_plane_waves, variables, alternative, error_from_next_cutoff=True)
     return method.apply(calculation, settings.tolerance)

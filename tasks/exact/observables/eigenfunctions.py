@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from tasks.errors import InputError, TooLargeError
 from tasks.exact.basis.sectors import momenta_alike
 from tasks.exact.matrices.block import Block
-from tasks.exact.observables.spectrum import LevelSearch, level_order
+from tasks.exact.observables.spectrum import LevelSearch
 from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.level_order import level_order
 from tasks.exact.solver.problem import MOST_CLASSES, ONLY_POINT, Problem
 from tasks.model.further_terms import pair_force
 from tasks.model.rotors import Model

@@ -11,10 +11,10 @@ import numpy as np
 from tasks.errors import InputError
 from tasks.exact.basis.sectors import Diagram, ground_sector
 from tasks.exact.observables.moment_operator import LEAST_AMPLITUDE, SAME_LEVEL, observable
-from tasks.exact.observables.spectrum import level_order
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.level_order import level_order
 from tasks.model.terms import Symmetry
 from tasks.model.time_series import Initial
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from tasks.exact.general import evolution as general
+from tasks.exact.general.driver import GeneralMethod
 from tasks.exact.observables.eigenmode_start import EigenmodeStart
 from tasks.exact.observables.moment_equations import MomentEquations, classes_at_start
 from tasks.exact.observables.moment_operator import moment_labels
@@ -47,7 +50,9 @@ def evolve(calculation: Calculation, tolerance: float, initial: Initial, record:
     # An eigenmode is added linearly, so that start need not be a probability density.
     moment = Quantity(most=np.inf if initial.state == "eigenmode" else 1.0)
     variables = dict.fromkeys(("moment", "particle_moment", "species_moment"), moment)
-    return Method(solve, variables).apply(calculation, tolerance)
+    in_general = partial(general.moments, initial=initial, record=record)
+    tuned = partial(Method(solve, variables).apply, tolerance=tolerance)
+    return GeneralMethod(in_general, variables, tolerance).apply(calculation, tuned)
 
 
 def _moments(problem: Problem, initial: Initial, mode: int, times: Floats) -> Estimate:

@@ -4,7 +4,7 @@ With E₁ and E₂ the two slowest levels, the discriminant (E₁ − E₂)² is
 sign where they merge. A coarse scan finds the first such change, and larger truncations refine it.
 
 This needs a real matrix, whose levels are real or conjugate pairs, and a conserved Q, so that both
-levels are in one block. The levels of a complex matrix need not merge to turn complex.
+levels are in one block. `general.exceptional` has the search for a model with further terms.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,6 +18,8 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import brentq, minimize_scalar
 
 from tasks.errors import InputError
+from tasks.exact.general.driver import GeneralMethod, plain_points
+from tasks.exact.general.exceptional import TYPICAL_PART, first_merger
 from tasks.exact.observables.moment_operator import moment_labels
 from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.driver import Method, Quantity
@@ -27,7 +29,7 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
 from tasks.model.rotors import ModelSettings
 from tasks.outcome import Outcome
-from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
+from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 from tasks.support.validation import Checked, positive, setting, suggestion, text
 
 _SCAN_STEP = 0.1  # relative to γ, or to the γ at which the force matches the noise
@@ -47,9 +49,15 @@ class ExceptionalSettings(Checked):
     along: str = setting("gamma", text("the name of a coupling"))  # it plays the part of γ below
 
     def require_coupling(self, model: ModelSettings) -> None:
-        if self.along not in model.coupling_names:
-            remedy = suggestion(self.along, model.coupling_names)
-            raise InputError(f'along = "{self.along}" is no coupling; {remedy}')
+        """A frequency or a field will do too, since the force is linear in it."""
+        names = (*model.coupling_names, *dict(model.frequencies), *dict(model.fields))
+        if self.along not in names:
+            what = (
+                "coupling, frequency or field" if model.frequencies or model.fields else "coupling"
+            )
+            raise InputError(
+                f'along = "{self.along}" is no {what}; {suggestion(self.along, names)}'
+            )
 
 
 class _Sample(NamedTuple):
@@ -71,18 +79,34 @@ class _Root(NamedTuple):
 
 def find_exceptional(calculation: Calculation, settings: ExceptionalSettings) -> Outcome:
     """`gamma_c` at each point, whatever its γ; NaN where there is none up to `gamma_max`."""
+    along, D = settings.along, calculation.model.D
+    ends = replace(
+        calculation, couplings=calculation.couplings.replacing(along, settings.gamma_max)
+    )
+    variables = dict.fromkeys(("gamma_c", "truncation_error"), Quantity(unit=D, least=0))
+    method = GeneralMethod(partial(first_merger, along=along), variables, settings.tolerance)
+    tuned = partial(_with_pair_coupling, settings=settings)
+    return method.apply(ends, tuned, plain_searches(calculation, settings))
 
+
+def plain_searches(calculation: Calculation, settings: ExceptionalSettings) -> Bools:
+    """The points at which no further term acts anywhere in the range."""
+    typical = calculation.couplings.replacing(settings.along, TYPICAL_PART * settings.gamma_max)
+    is_coupling = settings.along in calculation.model.coupling_names
+    return plain_points(replace(calculation, couplings=typical)) & is_coupling
+
+
+def _with_pair_coupling(ends: Calculation, settings: ExceptionalSettings) -> Outcome:
     def solve(ground: GroundStates) -> Estimate:
         points = range(len(ground.problem))
         roots = [_RootSearch(ground.problem, i, settings.along).first_root() for i in points]
         gammas, errors, stop_reasons = zip(*roots, strict=True)
         return Estimate.of(errors, stop_reasons, gamma_c=gammas)
 
-    scale = calculation.model.coupling_scale
-    coupling = Quantity(unit=calculation.model.D / scale, least=0)
+    scale = ends.model.coupling_scale
+    coupling = Quantity(unit=ends.model.D / scale, least=0)
     method = Method(solve, dict.fromkeys(("gamma_c", "truncation_error"), coupling))
-    ends = calculation.couplings.replacing(settings.along, settings.gamma_max)
-    return method.apply(replace(calculation, couplings=ends), settings.tolerance * scale)
+    return method.apply(ends, settings.tolerance * scale)
 
 
 class _RootSearch:

@@ -23,7 +23,13 @@ from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
-from tasks.exact.solver.principal_level import SAME_LEVEL, SHARE_SLACK, Principal, mass_estimate
+from tasks.exact.solver.principal_level import (
+    SAME_LEVEL,
+    SHARE_SLACK,
+    Principal,
+    are_inseparable,
+    mass_estimate,
+)
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
 # The columns that are followed while refining. An amplitude that is zero in truth, but not in a
@@ -31,10 +37,6 @@ from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 _SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
 
 _STEADY_AMPLITUDE = 1.0  # the error of its logarithm below which an amplitude is not shrinking
-# Two shares cancel if their product is below the first, and their levels are then seen as one if
-# their relative distance is below the second.
-_CANCELLING = -0.1
-_INSEPARABLE = 1e-3
 # The principal level can lie deep in a dense spectrum. Past this limit it is left out.
 _MOST_LEVELS = 48
 # Eigenvectors that are not orthogonal can give a share more than its bound for orthogonal ones.
@@ -163,10 +165,7 @@ def _governing_levels(
     )
     distance = np.abs(levels[:, :, None] - levels[:, None, :])
     same = distance < blur
-    # Next to an exceptional point two shares grow without bound and cancel; only their sum is seen.
-    cancelling = share[:, :, None] * share[:, None, :] < _CANCELLING
-    inseparable = cancelling & (distance < _INSEPARABLE * levels.real[:, :, None])
-    share = np.einsum("pab,pb->pa", same | inseparable, share)
+    share = np.einsum("pab,pb->pa", same | are_inseparable(levels, share), share)
     amplitude = np.sqrt(np.einsum("pab,pb->pa", same, np.abs(overlap) ** 2))
     amplitude /= np.maximum(norm, 1e-300)[:, None]
 

@@ -12,12 +12,10 @@ from tasks.exact.basis.tableaux import Basis, find_keys, fingerprint
 from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.matrices.polynomial import Polynomial
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.principal_level import LEAST_AMPLITUDE as LEAST_AMPLITUDE
 from tasks.exact.solver.principal_level import SAME_LEVEL as SAME_LEVEL
 from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import Floats, Ints
-
-# A level appears in a moment if its normalized overlap with the observable exceeds this.
-LEAST_AMPLITUDE = 1e-8
 
 
 def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:

@@ -19,6 +19,7 @@ from tasks.exact.solver.convergence import Piece, Refinement
 from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.estimate import Estimate, first_stop_reason
 from tasks.exact.solver.ground_state import GroundStates
+from tasks.exact.solver.level_order import TIE, level_order
 from tasks.exact.solver.level_search import (
     FEW_PARTICLES,
     may_be_wanted,
@@ -28,8 +29,6 @@ from tasks.exact.solver.level_search import (
 from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
-# Real parts this close count as equal, and the imaginary parts then decide the order.
-_TIE = 1e-8
 # Levels up to this far above the ceiling are still solved for precisely, and the others roughly.
 _PRECISE_MARGIN = 0.25
 # With `ell = "auto"`, all sectors are searched for up to so many particles, which have few.
@@ -43,15 +42,6 @@ def lowest_levels(ground: GroundStates, count: int, *, symmetric: bool) -> Estim
     return search.result()
 
 
-def level_order(levels: Complexes) -> Ints:
-    """The indices that sort each row by real part, then by imaginary part; NaN comes last."""
-    by_real = np.argsort(levels.real, axis=1, kind="stable")
-    levels = np.take_along_axis(levels, by_real, 1)
-    ties_with_previous = np.diff(levels.real, axis=1, prepend=np.nan) <= _TIE
-    cluster = np.cumsum(~ties_with_previous, axis=1)
-    return np.take_along_axis(by_real, np.lexsort((levels.imag, cluster)), 1)
-
-
 @dataclass(frozen=True)
 class _Candidate:
     """A block that the search has tried."""
@@ -62,7 +52,7 @@ class _Candidate:
 
     def may_be_wanted(self, ceiling: Floats) -> Bools:
         """(point, level): which of its levels may lie below each point's `ceiling`."""
-        low = may_be_wanted(self.levels.values.real, self.levels.error, ceiling[:, None] + _TIE)
+        low = may_be_wanted(self.levels.values.real, self.levels.error, ceiling[:, None] + TIE)
         return self.admitted[:, None] & low
 
     def repeated(self, per_level: Complexes, count: int) -> Complexes:
@@ -141,7 +131,7 @@ class LevelSearch:
             chosen = np.asarray(improvable.any(axis=1))
             if chosen.any():
                 found.refine(chosen)
-                wanted = found.values.real <= self._ceiling[:, None] + _TIE
+                wanted = found.values.real <= self._ceiling[:, None] + TIE
                 found.look_ahead(chosen, tolerance, wanted)
                 has_refined = True
         self._lowest[:] = np.inf
@@ -170,7 +160,7 @@ class LevelSearch:
 
         def is_possible(Q: int) -> Bools:
             least_level = Q**2 / problem.N - self._slack
-            return in_reach & (Q <= highest_Q) & (least_level <= self._ceiling + _TIE)
+            return in_reach & (Q <= highest_Q) & (least_level <= self._ceiling + TIE)
 
         def try_block(Q: int, searching: Bools) -> Bools:
             label = BlockLabel(problem.classes, problem.m, sector, Q, self._symmetric)
@@ -226,7 +216,7 @@ class LevelSearch:
                 # Complex levels that tie with the last one wanted must all be there to be ordered.
                 # Only an iterative solver leaves some out, and it takes one point at a time.
                 may_lack_some = not (H.hermitian or system.complete)
-                if may_lack_some and real[-1] < min(real[width - 1] + _TIE, precise_below[point]):
+                if may_lack_some and real[-1] < min(real[width - 1] + TIE, precise_below[point]):
                     unclear.append(point)
                 else:
                     yield _first_levels(system, width)

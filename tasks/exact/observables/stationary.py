@@ -9,6 +9,8 @@ import numpy as np
 
 from tasks.exact.collective.choice import is_cheaper
 from tasks.exact.collective.moments import Moment
+from tasks.exact.general import steady
+from tasks.exact.general.driver import GeneralMethod, has_further_terms
 from tasks.exact.observables.boltzmann_distance import boltzmann_distance
 from tasks.exact.observables.boltzmann_state import closed_form, has_closed_form
 from tasks.exact.observables.moment_operator import moment_labels, moment_space
@@ -21,9 +23,9 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem, check_tolerance
 from tasks.linalg.expm_action import ARNOLDI, propagate
 from tasks.model.parameters import check_mode
-from tasks.model.rotors import PairCoupling
+from tasks.model.rotors import Model, PairCoupling
 from tasks.model.time_series import MOST_TIMES
-from tasks.outcome import Outcome
+from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Bools, Floats, Ints
 from tasks.support.validation import Checked, real, setting, several
 
@@ -39,7 +41,37 @@ class StationarySettings(Checked):
 
 
 def solve_stationary(calculation: Calculation, settings: StationarySettings) -> Outcome:
-    """Averages in the steady state and, if there are `times`, its time correlations."""
+    """Averages in the steady state and, if there are `times`, its time correlations.
+
+    A model with further terms also gets its `velocity`.
+    """
+    model = calculation.model
+    times = model.D * np.array(settings.times)
+
+    def with_pair_coupling(plain: Calculation) -> Outcome:
+        outcome = _with_pair_coupling(plain, settings)
+        if has_further_terms(model):
+            # The pair coupling alone is symmetric under θ → −θ.
+            outcome.values["velocity"] = np.where(outcome.status == Status.SKIPPED, np.nan, 0.0)
+        return outcome
+
+    in_general = partial(steady.stationary, modes=settings.modes, times=times)
+    method = GeneralMethod(in_general, _variables(model), settings.tolerance)
+    return method.apply(calculation, with_pair_coupling)
+
+
+def _variables(model: Model) -> dict[str, Quantity]:
+    return {
+        "entropy_production": Quantity(unit=model.D, least=0),
+        "pair_correlation": Quantity(least=-1 / (model.N - 1), most=1),
+        "velocity": Quantity(unit=model.D),
+        "correlation": Quantity(most=1),
+        # The error is that of a rate and of pure numbers at once, and must not shrink for either.
+        "truncation_error": Quantity(unit=max(model.D, 1)),
+    }
+
+
+def _with_pair_coupling(calculation: Calculation, settings: StationarySettings) -> Outcome:
     model = calculation.model
     times = model.D * np.array(settings.times)
 
@@ -55,15 +87,9 @@ def solve_stationary(calculation: Calculation, settings: StationarySettings) -> 
         curves = [Moment(problem, n).correlation(times) for n in settings.modes]
         return Estimate.joined([closed_form(problem), Estimate.stacked(curves)])
 
-    variables = {
-        "entropy_production": Quantity(unit=model.D, least=0),
-        "pair_correlation": Quantity(least=-1 / (model.N - 1), most=1),
-        "correlation": Quantity(most=1),
-        # The error is that of a rate and of pure numbers at once, and must not shrink for either.
-        "truncation_error": Quantity(unit=max(model.D, 1)),
-    }
     alternative = Alternative(settings.needs_no_plane_waves, without_plane_waves)
-    return Method(in_plane_waves, variables, alternative).apply(calculation, settings.tolerance)
+    method = Method(in_plane_waves, _variables(model), alternative)
+    return method.apply(calculation, settings.tolerance)
 
 
 def steady_averages(ground: GroundStates) -> Refinement:

@@ -23,10 +23,10 @@ Evaluate = Callable[[int, Ints], Iterable[Piece]]
 # A change can vanish by accident where convergence is not monotonic, so no step is believed to
 # have gained more than this factor.
 _BEST_GAIN = 1000.0
-_CHANGE_BEFORE_THE_FIRST = 10.0  # so that two stages alone never claim an error below 0.01
+CHANGE_BEFORE_THE_FIRST = 10.0  # so that two stages alone never claim an error below 0.01
 _LONGEST_TAIL = 20.0  # all further changes together are at most so many times the last
 # After so many changes in a row within the solver's own error, further stages cannot help.
-_STALLED_STEPS = 2
+STALLED_STEPS = 2
 # An optional quantity may take so many times the states, and so many more stages, than the others.
 _MOST_EXTRA_STATES = 20
 _MOST_EXTRA_STAGES = 8
@@ -84,13 +84,13 @@ class Refinement:
         self.stop_reason = np.full(len(problem), "", object)
         self._bytes = np.zeros(len(problem))
         self._forecast = Forecast(problem)
-        self._change = np.full(shape, _CHANGE_BEFORE_THE_FIRST)
+        self._change = np.full(shape, CHANGE_BEFORE_THE_FIRST)
         self._steps_within_error = np.zeros(shape, np.int64)
 
     def improvable(self, tolerance: Floats) -> Bools:
         """The values that miss the tolerance, and that a larger truncation would help."""
         can_refine = (self.next_stage < len(self._problem.truncations)) & (self.stop_reason == "")
-        has_stalled = self._steps_within_error >= _STALLED_STEPS
+        has_stalled = self._steps_within_error >= STALLED_STEPS
         return np.asarray(can_refine[:, None] & (self.error > tolerance) & ~has_stalled)
 
     def converge(self, tolerance: Floats | None = None, *, optional: int = 0) -> Self:
@@ -176,14 +176,14 @@ class Refinement:
         if self._jointly:
             change[:] = change.max(axis=1, keepdims=True)
             solver_error = solver_error.max(axis=1, keepdims=True)
-        truncation_error = _truncation_error(change, self._change[points], solver_error)
-        self.error[points] = np.maximum(truncation_error, solver_error)
-        self._change[points] = np.where(np.isnan(change), _CHANGE_BEFORE_THE_FIRST, change)
+        remaining = truncation_error(change, self._change[points], solver_error)
+        self.error[points] = np.maximum(remaining, solver_error)
+        self._change[points] = np.where(np.isnan(change), CHANGE_BEFORE_THE_FIRST, change)
         steps = np.where(change <= solver_error, self._steps_within_error[points] + 1, 0)
-        self._steps_within_error[points] = np.where(np.isinf(solver_error), _STALLED_STEPS, steps)
+        self._steps_within_error[points] = np.where(np.isinf(solver_error), STALLED_STEPS, steps)
 
 
-def _truncation_error(change: Floats, last_change: Floats, solver_error: Floats) -> Floats:
+def truncation_error(change: Floats, last_change: Floats, solver_error: Floats) -> Floats:
     """What all further stages will change, as (point, quantity); infinite after a change of NaN.
 
     With q = change/last_change, the rest of a geometric series is change × q/(1 − q). That is

@@ -16,7 +16,7 @@ from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem
 from tasks.outcome import Outcome, Status, blank
 from tasks.reasons import Cause, Reason, cause_of
-from tasks.support.arrays import Bools, Ints, indices_by_value
+from tasks.support.arrays import Bools, Floats, Ints, indices_by_value
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
 _MOST_POINTS = 4096
@@ -54,7 +54,7 @@ class Method:
         """The variables at every point, with their `truncation_error` and a status."""
         outcome = Outcome.uniform(len(calculation.couplings), Status.PENDING)
         for points in _alike(calculation.model.symmetry_codes(calculation.couplings)):
-            with _skipping(outcome, points):
+            with skipping(outcome, points):
                 some = replace(calculation, couplings=calculation.couplings.take(points))
                 self._solve_into(outcome, points, Problem.of(some, tolerance))
         for name in outcome.values.keys() & self.variables.keys():
@@ -64,7 +64,7 @@ class Method:
     def _solve_into(self, outcome: Outcome, points: Ints, whole: Problem) -> None:
         for share, solve in self._shares(whole):
             # A truncation that is far too small can overflow. Its error says so.
-            with _skipping(outcome, points[share]), np.errstate(all="ignore"):
+            with skipping(outcome, points[share]), np.errstate(all="ignore"):
                 outcome.insert(points[share], solve(whole.among(share)))
         outcome.details = asdict(whole.effort)
 
@@ -85,26 +85,35 @@ class Method:
     def _at_cutoff(self, problem: Problem) -> Outcome:
         """Solve in plane waves at an integer `ell`, whose truncation error flags no point."""
         result, error = solve_with_error(self.in_plane_waves, problem, self.error_from_next_cutoff)
-        outcome = Outcome.uniform(len(error), Status.DONE, **result.values, truncation_error=error)
-        unsolved = ~(result.error <= np.maximum(problem.tolerance, WORST_ROUNDING))
-        reason = Reason(Cause.REACH, 'the solver did not converge; use ell = "auto"')
-        outcome.flag(unsolved, Status.UNCONVERGED, reason)
-        return outcome
+        return status_at_cutoff(result, error, problem.tolerance)
 
     def _with_status(self, found: Estimate, problem: Problem) -> Outcome:
-        """A point that misses its tolerance is unconverged, or skipped if it has no value."""
-        errors = found.error
-        outcome = Outcome.uniform(len(errors), Status.DONE, **found.values, truncation_error=errors)
-        for point in np.flatnonzero(~(errors <= problem.tolerance)).tolist():
-            own = {name: values[point : point + 1] for name, values in found.values.items()}
-            stop_reason = found.stop_reason[point]
-            if stop_reason and all(np.isnan(values).all() for values in own.values()):
-                errors[point] = np.nan
-                outcome.flag(point, Status.SKIPPED, stop_reason)
-            else:
-                errors[point] = _blank_impossible(own, self.variables, errors[point])
-                outcome.flag(point, Status.UNCONVERGED, _reason(stop_reason, errors[point]))
-        return outcome
+        return with_status(found, problem.tolerance, self.variables)
+
+
+def status_at_cutoff(result: Estimate, error: Floats, tolerance: Floats) -> Outcome:
+    """Only the solver's own error flags a point. `error` includes that of the cutoff."""
+    outcome = Outcome.uniform(len(error), Status.DONE, **result.values, truncation_error=error)
+    unsolved = ~(result.error <= np.maximum(tolerance, WORST_ROUNDING))
+    reason = Reason(Cause.REACH, 'the solver did not converge; use ell = "auto"')
+    outcome.flag(unsolved, Status.UNCONVERGED, reason)
+    return outcome
+
+
+def with_status(found: Estimate, tolerance: Floats, variables: Mapping[str, Quantity]) -> Outcome:
+    """A point that misses its tolerance is unconverged, or skipped if it has no value."""
+    errors = found.error
+    outcome = Outcome.uniform(len(errors), Status.DONE, **found.values, truncation_error=errors)
+    for point in np.flatnonzero(~(errors <= tolerance)).tolist():
+        own = {name: values[point : point + 1] for name, values in found.values.items()}
+        stop_reason = found.stop_reason[point]
+        if stop_reason and all(np.isnan(values).all() for values in own.values()):
+            errors[point] = np.nan
+            outcome.flag(point, Status.SKIPPED, stop_reason)
+        else:
+            errors[point] = _blank_impossible(own, variables, errors[point])
+            outcome.flag(point, Status.UNCONVERGED, _reason(stop_reason, errors[point]))
+    return outcome
 
 
 def _alike(symmetry_codes: Ints) -> Iterator[Ints]:
@@ -114,7 +123,7 @@ def _alike(symmetry_codes: Ints) -> Iterator[Ints]:
 
 
 @contextmanager
-def _skipping(outcome: Outcome, points: Ints) -> Iterator[None]:
+def skipping(outcome: Outcome, points: Ints) -> Iterator[None]:
     """Mark the points as skipped if the solver refuses them."""
     try:
         yield

@@ -75,13 +75,13 @@ def _distance_to_reference(
     except TooLargeError:
         return np.full(len(problem), np.inf)
     distances = [
-        _distance(values[points], reference.values[name], name in result.optional)
+        largest_distance(values[points], reference.values[name], name in result.optional)
         for name, values in result.values.items()
     ]
     return np.asarray(np.max(distances, axis=0) + reference.error)
 
 
-def _distance(values: NDArray[Any], reference: NDArray[Any], optional: bool) -> Floats:
+def largest_distance(values: NDArray[Any], reference: NDArray[Any], optional: bool) -> Floats:
     """The largest difference at each point. A NaN on one side is infinite, unless `optional`."""
     differences = np.abs(values - reference)
     if not optional:

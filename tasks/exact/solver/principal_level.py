@@ -11,13 +11,19 @@ import numpy as np
 
 from tasks.exact.solver.estimate import Estimate, Texts
 from tasks.exact.solver.problem import Problem
-from tasks.support.arrays import Complexes, Floats
+from tasks.support.arrays import Bools, Complexes, Floats
 
 # Levels this close, in units of D, count as one degenerate level, and their shares are added.
 SAME_LEVEL = 1e-7
 # A share comes from eigenvectors, which converge later than levels. Its error may be so many times
 # the tolerance.
 SHARE_SLACK = 100
+# A level appears in a moment if its normalized overlap with the observable exceeds this.
+LEAST_AMPLITUDE = 1e-8
+# Two shares cancel if their product is below the first, and their levels are then seen as one if
+# their relative distance is below the second.
+_CANCELLING = -0.1
+_INSEPARABLE = 1e-3
 
 
 class Principal(NamedTuple):
@@ -27,6 +33,16 @@ class Principal(NamedTuple):
     share: Floats
     level_error: Floats
     share_error: Floats
+
+
+def are_inseparable(levels: Complexes, share: Floats) -> Bools:
+    """(point, level, level), from two arrays (point, level).
+
+    Next to an exceptional point two shares grow without bound and cancel; only their sum is seen.
+    """
+    distance = np.abs(levels[:, :, None] - levels[:, None, :])
+    cancelling = share[:, :, None] * share[:, None, :] < _CANCELLING
+    return np.asarray(cancelling & (distance < _INSEPARABLE * levels.real[:, :, None]))
 
 
 def mass_estimate(
