@@ -19,6 +19,12 @@ MOST_TILES = 2_000_000
 MOST_BYTES = 10e12
 MOST_BYTES_PER_POINT = 250e6
 _BOOKKEEPING_BYTES = 5  # of a point's status and reason
+# Where a spec writes an entry of these keys of [model].
+_PLACES_OF_ENTRIES = {
+    "frequencies": "[frequencies] {}",
+    "fields": "[fields] {}",
+    "harmonics": "[couplings] {} m",
+}
 
 
 def conflicts(old: Mapping[str, Entry], new: Mapping[str, Entry]) -> Iterator[tuple[str, str]]:
@@ -71,7 +77,15 @@ def _other_settings(before: Entry, after: Entry) -> Iterator[str]:
             was, now = (without_names(comparable(x.get(key))) for x in (old_keys, new_keys))
             if key == "constants":
                 was, now = _only_in(was, now), _only_in(now, was)
-            yield from _differences(f"[{section}] {key}", was, now)
+            if section == "model" and key in _PLACES_OF_ENTRIES:
+                yield from _other_entries(_PLACES_OF_ENTRIES[key], was or {}, now or {})
+            else:
+                yield from _differences(f"[{section}] {key}", was, now)
+
+
+def _other_entries(place: str, was: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+    for name in {**was, **now}:
+        yield from _differences(place.format(name), was.get(name), now.get(name))
 
 
 def _differences(place: str, was: Any, now: Any) -> Iterator[str]:

@@ -8,6 +8,7 @@ import pytest
 from sweep.coordinator.admission import first_manifest
 from sweep.kinds.systems import model_at
 from sweep.spec.parser import load_spec, stored_settings
+from sweep.store.format.compatibility import conflicts
 from sweep.store.format.entry import STORED
 from sweep.store.format.matrices import resolved
 from tasks.errors import InputError
@@ -142,6 +143,22 @@ def test_a_mistake_gets_one_message_that_names_its_section(grid, sections, messa
         load_spec(spec_with(grid, **sections))
     assert message in str(caught.value)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("change", "difference"),
+    [
+        ({"fields": {"h": 2}}, "[fields] h is 2.0, and was [1.0, 2.0, 3.0, 4.0]"),
+        ({"couplings": {"x": {"matrix": 1, "m": "k"}}}, '[couplings] x m is "k", and was 2'),
+        ({"model": {"lag": 0.1}}, "[model] lag is 0.1, and was unset"),
+    ],
+)
+def test_another_term_does_not_fit_a_store(change, difference):
+    terms = {"fields": {"h": [1, 2, 3, 4]}, "couplings": {"x": {"matrix": 1, "m": 2}}}
+    grid = {"h": 1, "x": 1}
+    old = entry_of(spec_with(grid, **terms))
+    new = entry_of(spec_with(grid | ({"k": 2} if "couplings" in change else {}), **terms | change))
+    assert ("averages", difference) in conflicts({"averages": old}, {"averages": new})
 
 
 def test_a_lag_in_degrees_is_pointed_out():
