@@ -19,7 +19,7 @@ from sweep.analysis.regression import Curve, linear, separable
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import Data, converged, group, require_numeric_dimension
-from sweep.datasets.settings import coupling_names
+from sweep.datasets.settings import model_of, rate_names
 from tasks.errors import InputError
 from tasks.support.arrays import Floats
 
@@ -159,8 +159,8 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
 
     Args:
         data: A dataset with a `mass`, or any DataArray.
-        along: "gamma", "gamma_bar", or a named coupling, which is treated like γ. All its values
-            are used, so select the range first.
+        along: "gamma", "gamma_bar", or a named coupling, frequency or field, which is treated
+            like γ. All its values are used, so select the range first.
         {keywords}
 
     Returns:
@@ -172,7 +172,7 @@ def fit_projection(data: Data, along: str = "gamma", **given: Unpack[Keywords]) 
     >>> round(float(fit_projection(mass).gamma_c), 3)
     0.5
     """
-    couplings = ["gamma", "gamma_bar", *coupling_names(group(data, "ed"))]
+    couplings = ["gamma", "gamma_bar", *rate_names(model_of(group(data, "ed")))]
     if isinstance(along, str) and along not in couplings:
         raise InputError(f"the projection form has no {along}; fit along {' or '.join(couplings)}")
     mass, mass_errors = _values_and_errors(data, "mass", along)

@@ -17,6 +17,7 @@ from sweep.datasets.settings import (
     coupling_names,
     model_of,
     named_numbers,
+    searched_coupling,
 )
 from sweep.plots.texts import literal, shortened
 from sweep.schema.axes import Axis
@@ -85,6 +86,7 @@ class Notation:
     observables: tuple[str, ...] = ()  # nor is one of these, whatever its name
     # The other axes of the model's terms, which `kac` does not divide, with their powers of D.
     parameters: Mapping[str, int] = field(default_factory=dict)
+    searched: str | None = None  # the one of those whose critical value is `gamma_c`
 
     @staticmethod
     def of(data: xr.DataArray | xr.Dataset, unscaled: Hashable = None) -> "Notation":
@@ -99,6 +101,7 @@ class Notation:
                 "select one at a time"
             )
         D = None if isinstance(D, xr.DataArray) else D
+        parameters, searched = _powers_of_parameters(model), searched_coupling(data)
         return Notation(
             D,
             bool(kac),
@@ -106,7 +109,8 @@ class Notation:
             tuple(coupling_names(data)),
             own_axes(data),
             observables=tuple(observable_names(data)),
-            parameters=_powers_of_parameters(model),
+            parameters=parameters,
+            searched=searched if searched in parameters else None,
         )
 
     def of_variables(self) -> "Notation":
@@ -162,7 +166,8 @@ class Notation:
     @property
     def times_N(self) -> tuple[str, ...]:
         """With `kac`, a spec's couplings are N times those of the equation of motion."""
-        return (*_COUPLINGS, *self.couplings) if self.kac else ()
+        names = (*_COUPLINGS, *self.couplings) if self.kac else ()
+        return tuple(name for name in names if name != "gamma_c" or not self.searched)
 
     @property
     def _quantities(self) -> dict[str, tuple[str, int]]:
@@ -180,6 +185,8 @@ class Notation:
                 quantities.pop(str(own_name), None)
         for name, power in self.parameters.items():
             quantities[name] = (_symbol(name), power)
+        if self.searched:
+            quantities["gamma_c"] = (f"{_symbol(self.searched)}_c", POWER_OF_D["gamma_c"])
         return quantities
 
     def _power(self, name: Hashable) -> int:

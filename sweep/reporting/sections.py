@@ -5,7 +5,7 @@ import xarray as xr
 from sweep import analysis, formulas, plots
 from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import done
-from sweep.datasets.settings import searched_coupling, settings_of
+from sweep.datasets.settings import model_of, searched_coupling, settings_of
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.means import in_some_sample
@@ -18,7 +18,7 @@ from sweep.reporting.subsample import (
     without_noise,
 )
 from sweep.reporting.variables import draw_variable, result_names, tabulate_variables
-from sweep.reporting.wording import examples, listed, number, some_of, with_error
+from sweep.reporting.wording import examples, listed, number, own_mode, some_of, with_error
 from tasks.outcome import Status
 
 _STEADY = {
@@ -43,7 +43,10 @@ def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
         theory = theory.fillna(formulas.projection_gamma_c(found))
     _find_exceptional(section, data, theory, f"{symbol}_c")
     if found.count() > 1:
-        caption = f"The {symbol} at which relaxation starts to oscillate."
+        event = "relaxation starts to oscillate"
+        if _may_always_oscillate(data):
+            event = "the two slowest levels merge"
+        caption = f"The {symbol} at which {event}."
         section.draw(caption, plots.gamma_c, few_curves(data, CURVES, along), along)
     every_cutoff(section, whole, "gamma_c", along)
     absence = "none was found"
@@ -60,6 +63,11 @@ def exceptional(section: Section, whole: xr.Dataset, _tree: xr.DataTree) -> None
     if is_mean(data):
         table[f"{symbol}_c_error"] = data.gamma_c_error
     section.tabulate("Exceptional points", "", table)
+
+
+def _may_always_oscillate(data: xr.Dataset) -> bool:
+    """With a frequency or a lag, a level can be complex without having merged with another."""
+    return not model_of(data).keys().isdisjoint({"frequencies", "lag"})
 
 
 def _find_exceptional(section: Section, data: xr.Dataset, theory: xr.DataArray, name: str) -> None:
@@ -79,8 +87,11 @@ def _find_exceptional(section: Section, data: xr.Dataset, theory: xr.DataArray, 
             texts.append(text)
     if texts:
         subject = "On average, the" if is_mean(data) else "The"
+        event = "slowest relaxation starts to oscillate"
+        if _may_always_oscillate(data):
+            event = f"two slowest levels of {own_mode(data)} merge"
         section.find(
-            f"{subject} slowest relaxation starts to oscillate at {listed(texts)}.",
+            f"{subject} {event} at {listed(texts)}.",
             some_of(len(texts), int((found > 0).sum())),
         )
 

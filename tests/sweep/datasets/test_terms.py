@@ -50,6 +50,11 @@ def test_rates_have_the_unit_of_D_and_kac_divides_only_couplings():
     assert [notation.scaled(name, 1) for name in ("omega", "alpha")] == [0.5, 1]
 
 
+def test_a_critical_frequency_is_no_coupling():
+    notation = Notation.of(data_with(TERMS, {"exceptional": {"along": "omega"}}))
+    assert notation.of_variables().label("gamma_c") == r"$\omega_c/D$"
+
+
 @pytest.mark.parametrize("name", ["omega", "alpha"])
 def test_the_axis_of_a_term_comes_before_N(name):
     assert chosen_axis(data_with(TERMS, **{name: [0, 0.1]}), None) == name
