@@ -8,11 +8,11 @@ import numpy as np
 import tasks
 from benchmarks import langevin_peers as peers
 from benchmarks.harness import Comparison, duration, single_threaded, table, timed
-from tasks.ensemble.average_kernel import STRIDE
+from tasks.ensemble.average_sums import STRIDE
 from tasks.ensemble.averages import AveragesSettings
 from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM
-from tasks.ensemble.kernel import advance, begin
 from tasks.ensemble.replicas import Replicas
+from tasks.ensemble.steps import advance, begin
 from tasks.model.rotors import Model
 
 MOST_OVERHEAD = 0.3

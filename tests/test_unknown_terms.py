@@ -13,14 +13,11 @@ from sweep.datasets.parameters import Parameters
 from sweep.datasets.settings import require_same_system, settings_attribute
 from sweep.kinds import KINDS
 from sweep.procedures.batch import PointBatch
-from tasks.ensemble import replicas
-from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.averages import AveragesSettings, Run
-from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.energy_scale import EnergyScale, has_uniform_energy
+from tasks.ensemble.forces import Forces
 from tasks.ensemble.initial_states import Start, is_boltzmann
 from tasks.ensemble.langevin import Ensemble, LangevinSettings
-from tasks.ensemble.rounding import Rounding
 from tasks.ensemble.stepping import Stepping
 from tasks.ensemble.trajectories import trace
 from tasks.errors import InputError, UnknownTermError
@@ -242,18 +239,13 @@ def test_classes_have_only_the_symmetries_that_every_term_declares():
 @pytest.mark.parametrize("system", ["symmetric", "chain"])
 def test_each_part_of_a_simulation_refuses_by_itself(term, system):
     model, point = system_with(term, system)
-    keys, plain_point = SYSTEMS[system]
-    coupling = CouplingMatrix.of(Model(**keys), plain_point)
-    places, rng = Arrangement.of(coupling), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     assert not has_uniform_energy(model, point)
     for part in (
         lambda: model.energy(np.zeros(model.N), point),
         lambda: model.kappa(point),
         lambda: EnergyScale.of(model, point),
-        lambda: Stepping().dynamics(model, coupling, places),
-        lambda: Stepping().unresolved(model, coupling),
-        lambda: Rounding.of(model, coupling, Stepping()),
-        lambda: replicas.probes_of(model, coupling, places, work=None, rounding=None),
+        lambda: Forces.of(model, point),  # from which the kernels and their checks are made
         lambda: Start(model, tuple(point.items()), Initial(state="steady")).draw(rng, None),
         lambda: Start(model, tuple(point.items()), Initial(state="eigenmode")).draw(rng, None),
         lambda: mean_field.lowest_levels(model, point, 2),

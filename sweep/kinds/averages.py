@@ -23,7 +23,7 @@ from tasks.api.observables import (
     require_averages_names,
 )
 from tasks.api.results import AveragesResult
-from tasks.ensemble.average_kernel import STRIDE
+from tasks.ensemble.average_sums import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.ensemble.distances import distances_kept
 from tasks.ensemble.observed_averages import saved_bytes
@@ -43,6 +43,7 @@ def _layout(settings: Settings) -> Layout:
     return Layout.of(
         AveragesResult.variables() | averages_variables(own.observables),
         species=range(len(settings["model"].species)),
+        other_species=range(len(settings["model"].species)),
         distance=range(1, own.reach(settings["model"]) + 1),
         **replicas,
         **coordinates_of(own.observables),
@@ -58,7 +59,9 @@ def _state_bytes(system: System) -> float:
     """For each replica its angles, its sums, two more for each distance, and the observables'."""
     own: AveragesSettings = system.settings["averages"]
     distances = distances_kept(system.model, own.reach(system.model))
-    of_replicas = own.replicas * (4 * system.model.N + 2000 + 16 * distances)
+    species = len(system.model.species)
+    sums = 2700 + 700 * species + 4 * species**2
+    of_replicas = own.replicas * (4 * system.model.N + sums + 16 * distances)
     return float(of_replicas + saved_bytes(own.observables, own.replicas))
 
 

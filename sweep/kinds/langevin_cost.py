@@ -13,6 +13,7 @@ from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.langevin import STREAM, can_run_separately
 from tasks.ensemble.observed_ensemble import observed_words
+from tasks.model.rotors import PairCoupling
 from tasks.support.arrays import Floats
 
 _BYTES_PER_OBSERVED_WORD = 3 * 8  # the sums are copied into a tally, and that into an outcome
@@ -111,7 +112,9 @@ def _runs_separately(system: System) -> bool:
 
 def _can_run_separately(system: System) -> bool:
     model = system.model
-    classes = model.N if model.network.is_sparse else len(model.classes(system.couplings).sizes)
+    classes = (
+        model.N if model.network.is_sparse else len(model.coupling_classes(system.couplings).sizes)
+    )
     return can_run_separately(model, classes)
 
 
@@ -123,6 +126,8 @@ def _start_cost(system: System) -> tuple[Floats | float, float]:
     if initial.state == "angles":
         is_sharp = initial.concentration is None
         return (0.0, 0.0) if is_sharp else (200 + 90 * model.N, 0.0)
+    if not model.equation.has_only(PairCoupling):  # it then relaxes from uniform angles
+        return 800 + 80 * model.N, initial.burn_in or 0.0
     # A repulsive Boltzmann state is drawn by rejection, and a mode is a sum over plane waves.
     trials = 1 + np.maximum(-model.N * model.kappa(system.couplings.by_name), 0) / 2
     series = 150 * 5.5 ** min(model.N, 8) if initial.state == "eigenmode" else 0

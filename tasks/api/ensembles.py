@@ -137,9 +137,10 @@ def averages(call: Call) -> AveragesResult:
         With r = |Σ_j exp(imθ_j)|/N, and each with its `_error`: the `order` ⟨r⟩, its
         `susceptibility`, `binder` cumulant and `autocorrelation_time`; `pair_correlation`; the
         rate `entropy_production`; `chirality`, the particles' drift speed ⟨|Σ_i F_i|⟩/N, which is
-        not the rate at which the order parameter turns; `step_bias`, the relative error that dt
-        causes in the fluctuations; `species_order`; and, unless the graph is complete,
-        `distance_correlation`.
+        not the `rotation_frequency` of the order parameter; their mean `velocity`; `order_swing`,
+        the standard deviation of r; `step_bias`, the relative error that dt causes in the
+        fluctuations; and, unless the graph is complete, `distance_correlation`.
+        With species, `species_alignment`, and each one's order, velocity, rotation and swing.
         `burn_in` is the time that was discarded, and `duration` the time that was measured.
         Each of the `observables` gives NAME, NAME_error, and each replica's mean in NAME_replicas.
 
@@ -156,7 +157,9 @@ def averages(call: Call) -> AveragesResult:
     run = Run(model, given.point, replace(settings, observables=observables))
     run.advance()
     distances = range(1, settings.reach(model) + 1)
-    result = given.result(AveragesResult, run.outcome(), distance=distances)
+    result = given.result(
+        AveragesResult, run.outcome(), distance=distances, other_species=range(len(model.species))
+    )
     label(result, averages_variables(observables))
     return result
 

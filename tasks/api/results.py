@@ -156,6 +156,17 @@ class AveragesResult(Result):
     chirality: Annotated[float, "⟨|Σ F_i|⟩/N, the drift speed of the particles"]
     autocorrelation_time: Annotated[float, "integrated autocorrelation time of r²"]
     step_bias: Annotated[float, "relative error of the fluctuations from the time step"]
+    velocity: Annotated[float, "⟨dθ/dt⟩, averaged over particles"]
+    species_velocity: Annotated[Floats, "⟨dθ/dt⟩, averaged over one species", "species"]
+    rotation_frequency: Annotated[float, "speed at which the order parameter turns steadily"]
+    species_rotation_frequency: Annotated[
+        Floats, "speed at which the order parameter of one species turns steadily", "species"
+    ]
+    order_swing: Annotated[float, "standard deviation of r in time"]
+    species_order_swing: Annotated[
+        Floats, "standard deviation of one species' r in time", "species"
+    ]
+    species_alignment: Annotated[Floats, "⟨cos(arg Z_a − arg Z_b)⟩", "species", "other_species"]
     order_error: float
     species_order_error: Floats
     susceptibility_error: float
@@ -166,9 +177,17 @@ class AveragesResult(Result):
     chirality_error: float
     autocorrelation_time_error: float
     step_bias_error: float
+    velocity_error: float
+    species_velocity_error: Floats
+    rotation_frequency_error: float
+    species_rotation_frequency_error: Floats
+    order_swing_error: float
+    species_order_swing_error: Floats
+    species_alignment_error: Floats
     burn_in: Annotated[float, "the time before the measurement"]
     duration: Annotated[float, "the time for which each replica was measured"]
     species: Ints
+    other_species: Ints
     distance: Ints
 
 

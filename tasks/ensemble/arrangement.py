@@ -5,10 +5,13 @@ class fill its rows in the first column, then in the second, and so on. Most nei
 are then in the same column, and one term of the kernel serves a whole row of them.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import ceil, inf
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from tasks.ensemble.coupling import CouplingMatrix
@@ -83,6 +86,28 @@ class Arrangement:
         edges = matrix.tocoo()
         target = self.row[edges.row], self.column[edges.row]
         return self._gathering(edges.col, *target, edges.data, self.used)
+
+    def stacked_terms(self, couplings: Iterable[CouplingMatrix]) -> Terms:
+        """Several matrices, with the rows of each after those of the one before."""
+        each = [self.coupling_terms(coupling) for coupling in couplings]
+
+        def starts(firsts: Iterable[Ints]) -> Ints:
+            return np.cumsum(np.concatenate([[0], *map(np.diff, firsts)]))
+
+        return Terms(
+            starts(terms.first_term for terms in each),
+            np.concatenate([terms.source for terms in each]),
+            np.concatenate([terms.strength for terms in each]),
+            starts(terms.first_part for terms in each),
+            np.concatenate([terms.part for terms in each]),
+            np.concatenate([terms.part_strength for terms in each]),
+        )
+
+    def by_column(self, values: NDArray[Any]) -> NDArray[Any]:
+        """One value for each particle as (row, column), with 0 where there is no particle."""
+        placed = np.zeros((len(self.label), LANES // self.width), values.dtype)
+        placed[self.row, self.column] = values
+        return placed
 
     def sums_over(self, group: Ints) -> Terms:
         """Row a adds up the z of the particles in group a, once it is folded."""

@@ -61,7 +61,7 @@ def unsteady_observable(observed: Sequence[ObservedSums], count: int) -> str:
 
 
 def _unresolved_step(replicas: Replicas) -> str:
-    text = replicas.stepping.unresolved(replicas.model, replicas.coupling)
+    text = replicas.stepping.unresolved(replicas.forces)
     return Reason(Cause.TIME_STEP, f"{text}, {_AFRESH}") if text else ""
 
 

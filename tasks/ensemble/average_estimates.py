@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from tasks.ensemble import average_kernel as rows
-from tasks.ensemble.replica_statistics import jackknife
+from tasks.ensemble import average_sums as rows
+from tasks.ensemble.replica_statistics import Measured, jackknife
 from tasks.ensemble.replicas import Replicas
+from tasks.ensemble.turning_estimates import turning_estimates
 from tasks.support.arrays import Floats
-
-# A value and its error, which have the same shape.
-Measured = tuple[Floats, Floats]
 
 # The share of ⟨F²⟩ below which the gradient of the energy is too weak to measure a bias by.
 _LEAST_GRADIENT = 0.01
@@ -33,7 +31,7 @@ def estimates(replicas: Replicas, correlated_samples: tuple[float, float]) -> di
     )
     found["distance_correlation"] = correlation, its_error
     found["step_bias"] = step_biases(replicas)[0]
-    return found
+    return found | turning_estimates(replicas)
 
 
 def _padded(by_distance: Floats, reach: int) -> Floats:
@@ -52,7 +50,7 @@ def _averages(replicas: Replicas) -> dict[str, Measured]:
     Here dr and dr2 are the deviations of r and r² from their baselines. Variances come from those,
     and constants are added last, so that tiny fluctuations are not lost beside a mean near 1.
     """
-    N, D = replicas.model.N, replicas.model.D
+    N = replicas.model.N
     sums = replicas.sums
     means, squares = sums.totals / replicas.taken, sums.squares / replicas.taken
     base_r, base_r2 = replicas.baseline[[rows.R, rows.R2]]
@@ -72,18 +70,36 @@ def _averages(replicas: Replicas) -> dict[str, Measured]:
         ),
         "binder": (2 / 3 - relative_variance / 3, its_error / 3),
         "pair_correlation": ((N * (base_r2 + dr2) - 1) / (N - 1), N * dr2_error / (N - 1)),
-        # ⟨F²⟩/D + ⟨∇·F⟩ is ⟨e·F⟩/D, since the gradient F − e does no net work, and ∇·e = 0.
-        "entropy_production": jackknife(lambda work: work / D, means[rows.EF]),
+        "entropy_production": _entropy_production(replicas, means[rows.EF]),
         "chirality": jackknife(np.asarray, means[rows.TURNING]),
         "distance_correlation": jackknife(np.divide, *sums.pairs),
     }
 
 
+def _entropy_production(replicas: Replicas, ef: Floats) -> Measured:
+    """Σ_i ⟨F_i²⟩/D_i + ⟨∂_i F_i⟩, given each replica's mean of the row EF.
+
+    The part of F that is D_i times a gradient does no net work. So it is left out of one factor F
+    and of the divergence, which removes most of the noise and of the step's bias.
+    """
+    D, coefficients = replicas.model.D, replicas.forces.coefficients
+    work = ef + _further_work(replicas)[rows.DRIVE]
+    value, error = jackknife(lambda mean: mean / D, work)
+    return value + (coefficients.frequency**2 / coefficients.noise).sum() / D, error
+
+
+def _further_work(replicas: Replicas) -> Floats:
+    """Each replica's mean of the rows DRIVE and BALANCE."""
+    work = replicas.turning.work
+    return work if replicas.forces.is_plain else replicas.turning_means(work)  # then all are 0
+
+
 def step_biases(replicas: Replicas) -> list[Measured]:
     """Measures of the relative error in the fluctuations, with their errors; the best one first.
 
-    In the steady state of the true equation, ⟨F·∇g⟩ + D⟨∇²g⟩ is 0 for any g, but with finite steps
-    it is not. Here g is the energy, whose force is a = F − e, unless that is negligible; and r².
+    In the steady state of the true equation, Σ_i ⟨F_i ∂_i g⟩ + D_i ⟨∂_i² g⟩ is 0 for any g, but
+    with finite steps it is not. Here g is the energy, whose force is a = f − e, unless that is
+    negligible; and r².
     """
     means = replicas.sums.totals / replicas.taken + replicas.baseline[:, None]
     FF, eF, ee, divergence, pull, r2 = means[
@@ -91,16 +107,20 @@ def step_biases(replicas: Replicas) -> list[Measured]:
     ]
     model, rounding = replicas.model, replicas.rounding
     aa = FF - 2 * eF + ee
-    decay = 2 * model.D * model.m**2  # D∇²r² = −decay (r² − 1/N)
+    coefficients = replicas.forces.coefficients
+    decay = 2 * model.D * coefficients.noise.mean() * model.m**2  # D∇²r² = −decay (r² − 1/N)
+    # Unequal frequencies take r² down too, at about the rate of their interquartile range.
+    loss = decay + model.m * np.ptp(np.quantile(coefficients.frequency, [0.25, 0.75]))
     by_order = _no_better_than(
-        rounding.of_pull / (decay * r2.mean()),
-        *jackknife(np.divide, pull - decay * (r2 - 1 / model.N), decay * r2),
+        rounding.of_pull / (loss * r2.mean()),
+        *jackknife(np.divide, pull - decay * (r2 - 1 / model.N), loss * r2),
     )
     if not aa.mean() > _LEAST_GRADIENT * FF.mean():
         return [by_order]
+    balance = FF - eF + model.D * divergence + _further_work(replicas)[rows.BALANCE]
     by_energy = _no_better_than(
         rounding.of_squared_forces / aa.mean(),
-        *jackknife(np.divide, FF - eF + model.D * divergence, aa),
+        *jackknife(np.divide, balance, aa),
     )
     return [by_energy, by_order]
 

@@ -1,99 +1,44 @@
-"""The compiled loops that measure replicas while they run.
-
-Every replica adds its samples, in order, to sums of its own. So the result does not depend on how a
-run is cut into calls.
-"""
-
-from typing import Annotated, NamedTuple
+"""The compiled loop that measures replicas while they run, with their order and their pairs."""
 
 import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, simd_math
-from tasks.ensemble.kernel import (
-    IMAGINARY,
-    LANES,
-    Dynamics,
-    LaneGroup,
-    Terms,
-    Words,
-    Work,
-    advance,
-    apply,
-    clear,
-    fields,
-    fold,
-    force_on,
+from tasks.ensemble import average_sums, force_samples, kernel, simd_math, steps, turning_samples
+from tasks.ensemble.average_sums import (
+    DENSE_R2,
+    FIRST,
+    LAST,
+    LEVELS,
+    PRODUCTS,
+    R2,
+    SPECIES,
+    SQUARES,
+    STRIDE,
+    SUM,
+    FullProbes,
+    PairProbes,
+    Probes,
+    R,
+    Search,
+    Sums,
+    TurningSums,
 )
+from tasks.ensemble.force_samples import measure_forces
+from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work, apply, clear, fold
 from tasks.ensemble.simd_math import double_cos_sin
-from tasks.support.arrays import FloatRows, Floats, Indices, Ints, Phases, SingleRows, Singles
+from tasks.ensemble.steps import AnyDynamics, Loops, advance
+from tasks.ensemble.turning_samples import add_turning_sample, measure_species_turning
+from tasks.support.arrays import Floats, Ints, Phases, Singles
 from tasks.support.compilation import Kernels, inlined
-
-# Steps from one sample to the next. For its autocorrelation, r² is also taken at every second step.
-STRIDE = 10
-
-# The rows of `Sums.totals`. F is the force, and e its part from the antisymmetric part of Γ. FF,
-# EF, EE and DIVERGENCE are Σ_i of F_i², e_i F_i, e_i² and ∂_i F_i, and TURNING is |Σ_i e_i|/N.
-# PULL is Σ_i F_i ∂_i r². The r of each species follows.
-R, R2, DENSE_R2, FF, EF, EE, DIVERGENCE, TURNING, PULL, SPECIES = range(10)
-# At level l, a block is the mean of r² over 2^l samples. These are the first and the last block,
-# and the sums of the blocks, of their squares, and of the products of neighbours.
-FIRST, LAST, SUM, SQUARES, PRODUCTS = range(5)
-LEVELS = 34
 
 # How many particles and edges a replica's searches may visit for each sample, as a share of N.
 _SEARCH_SHARE = 0.3
-_TURN = 2 * np.pi
 _ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # of two
 
 
-class Sums(NamedTuple):
-    """All that the replicas have measured. The last axis of each array runs over them.
-
-    Each sample enters less the `Probes.baseline` of its quantity.
-    """
-
-    totals: FloatRows  # (quantity)
-    squares: FloatRows  # (quantity)
-    earlier: Annotated[Floats, 3]  # (l mod 2, quantity): totals after 2^l samples, last two l
-    blocks: Annotated[Floats, 3]  # (level, FIRST … PRODUCTS)
-    pairs: Annotated[Floats, 3]  # (0 or 1, distance): Σ cos m(θ_i − θ_j), and how many terms
-    searches: FloatRows  # (0 or 1): how many there have been, and their visits
-
-
-class Probes(NamedTuple):
-    """What it takes to measure, beyond the equation of motion."""
-
-    N: int
-    is_symmetric: bool
-    antisymmetric: Terms
-    own_field: float  # Σ_i Γ_ii, which the field of a class includes
-    species: Terms
-    species_sizes: Ints
-    fields: SingleRows  # room like `Work.sums`, for Γ
-    antisymmetric_fields: SingleRows
-    lanes: SingleRows  # room for five rows
-    sample: FloatRows  # room like `Sums.totals`
-    in_double: bool  # whether to sum the z of each r in double precision
-    double_sines: bool  # whether those z too have it, rather than being the kernel's own
-    double_lanes: Floats  # room for one row
-    baseline: Floats  # of each quantity; near its mean, it keeps a variance from cancelling
-
-
-class Search(NamedTuple):
-    """Breadth-first searches of the graph, from one particle after another."""
-
-    leap: int  # from one start to the next; it has no factor in common with N
-    first_neighbour: Indices  # empty if there are to be no searches
-    neighbour: Indices
-    row: Indices  # of each particle
-    lane: Indices
-    queue: Indices
-    is_queued: Indices
-
-
-KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS, seconds=9)
+_HELPERS = kernel, simd_math, steps, average_sums, force_samples, turning_samples
+KERNELS = Kernels(*_HELPERS, after=kernel.KERNELS, seconds=10)
 
 
 @inlined
@@ -144,7 +89,9 @@ def _take_squared_means(Z: Floats, width: int, size: int, squares: Floats) -> No
 
 
 @inlined
-def _measure_squared_order(phase: Phases, dynamics: Dynamics, probes: Probes, work: Work) -> None:
+def _measure_squared_order(
+    phase: Phases, dynamics: AnyDynamics, probes: Probes, work: Work
+) -> None:
     """Put r² in the sample, and the Z of all particles in `probes.lanes`."""
     _add_up_classes(dynamics.width, work, probes.lanes)
     if probes.in_double:
@@ -158,7 +105,7 @@ def _measure_squared_order(phase: Phases, dynamics: Dynamics, probes: Probes, wo
 
 @inlined
 def _add_species_in_double(
-    phase: Phases, z: Singles, a: int, dynamics: Dynamics, probes: Probes
+    phase: Phases, z: Singles, a: int, dynamics: AnyDynamics, probes: Probes
 ) -> None:
     """Add the z of species a to `probes.double_lanes`. Its terms have no weights or shifts."""
     species, m = probes.species, dynamics.m
@@ -171,67 +118,23 @@ def _add_species_in_double(
 
 
 @inlined
-def _measure_order(phase: Phases, dynamics: Dynamics, probes: Probes, work: Work) -> None:
-    """Put the r of all particles and of each species in the sample, which has r² already."""
+def _measure_order(phase: Phases, dynamics: AnyDynamics, probes: Probes, work: Work) -> None:
+    """Put the r of all particles in the sample, which has r² already, and all of each species."""
     width, sample = dynamics.width, probes.sample
     for lane in range(width):
         sample[R, lane] = np.sqrt(sample[R2, lane])
     for a, size in enumerate(probes.species_sizes):
+        apply(probes.species, a, work.rotors, 0, probes.lanes, 0)
+        fold(probes.lanes, 0, width, work.spare)
+        measure_species_turning(a, width, probes, work)
         if probes.in_double:
             _add_species_in_double(phase, work.rotors, a, dynamics, probes)
             _take_squared_means(probes.double_lanes, width, size, sample[SPECIES + a])
         else:
-            apply(probes.species, a, work.rotors, 0, probes.lanes, 0)
-            fold(probes.lanes, 0, width, work.spare)
             for lane in range(width):
                 sample[SPECIES + a, lane] = _squared_mean(probes.lanes, lane, size)
         for lane in range(width):
             sample[SPECIES + a, lane] = np.sqrt(sample[SPECIES + a, lane])
-
-
-@inlined
-def _class_fields(dynamics: Dynamics, Gamma: Terms, work: Work, room: Singles) -> None:
-    for c in range(len(room) // 2):
-        for lane in range(2 * LANES):
-            room[c, lane] = work.sums[c, lane]
-    fields(dynamics, Gamma, room, work.spare)
-
-
-@inlined
-def _measure_forces(dynamics: Dynamics, probes: Probes, work: Work) -> None:
-    """`probes.lanes` has the Z of all particles. For a symmetric Γ, the fields g stay 0."""
-    z, h, g, lanes = work.rotors, probes.fields, probes.antisymmetric_fields, probes.lanes
-    _class_fields(dynamics, dynamics.Gamma, work, h)
-    if not probes.is_symmetric:
-        _class_fields(dynamics, probes.antisymmetric, work, g)
-    for row in range(1, 5):
-        clear(lanes, row)
-    for i in range(len(dynamics.label)):
-        c = len(h) // 2 + dynamics.label[i]
-        if dynamics.by_edges:
-            apply(dynamics.Gamma, i, z, 0, h, c)
-            if not probes.is_symmetric:
-                apply(probes.antisymmetric, i, z, 0, g, c)
-        for lane in range(LANES):
-            F, e = force_on(z, i, h, c, lane), force_on(z, i, g, c, lane)
-            aligned = h[c, lane] * z[i, lane] + h[c, IMAGINARY + lane] * z[i, IMAGINARY + lane]
-            lanes[1, lane] += F * F
-            lanes[1, LANES + lane] += e * F
-            lanes[2, lane] += e * e
-            lanes[2, LANES + lane] += e
-            lanes[3, lane] += aligned
-            lanes[4, lane] += F * z[i, lane]
-            lanes[4, LANES + lane] += F * z[i, IMAGINARY + lane]
-    for row in range(1, 5):
-        fold(lanes, row, dynamics.width, work.spare)
-    for lane in range(dynamics.width):
-        probes.sample[FF, lane] = _TURN**2 * lanes[1, lane]
-        probes.sample[EF, lane] = _TURN**2 * lanes[1, LANES + lane]
-        probes.sample[EE, lane] = _TURN**2 * lanes[2, lane]
-        probes.sample[TURNING, lane] = _TURN / probes.N * abs(lanes[2, LANES + lane])
-        probes.sample[DIVERGENCE, lane] = dynamics.m * (probes.own_field - _TURN * lanes[3, lane])
-        pull = lanes[0, IMAGINARY + lane] * lanes[4, lane] - lanes[0, lane] * lanes[4, LANES + lane]
-        probes.sample[PULL, lane] = 2 * dynamics.m * _TURN / probes.N**2 * pull
 
 
 @inlined
@@ -302,13 +205,18 @@ def take_samples(
     origins: Ints,
     taken: int,
     wanted: int,
-    dynamics: Dynamics,
+    dynamics: AnyDynamics,
     probes: Probes,
     search: Search,
     work: Work,
     sums: Sums,
+    turning: TurningSums,
+    unseen: int,
 ) -> None:
-    """Run a lane group, whose `sums` have `taken` samples, until they have `wanted`."""
+    """Run a lane group, whose `sums` have `taken` samples, until they have `wanted`.
+
+    The first `unseen` of them are not in `turning`.
+    """
     width, dense, sample, totals = dynamics.width, work.mean, probes.sample, sums.totals
     for count in range(taken + 1, wanted + 1):
         for lane in range(width):
@@ -322,9 +230,10 @@ def take_samples(
             sample[DENSE_R2, lane] = dense[lane]
             dense[lane] -= probes.baseline[DENSE_R2]
         _add_to_blocks(dense, count, sums.blocks)
-        _measure_forces(dynamics, probes, work)
+        measure_forces(phase, dynamics, probes.forces, probes, work)
         _measure_order(phase, dynamics, probes, work)
         _measure_pairs(count, origins, search, work.rotors, sums)
+        add_turning_sample(count - unseen, probes, turning)
         for quantity in range(len(totals)):
             baseline = probes.baseline[quantity]
             for lane in range(width):
@@ -336,3 +245,6 @@ def take_samples(
             for quantity in range(len(totals)):
                 for lane in range(width):
                     sums.earlier[parity, quantity, lane] = totals[quantity, lane]
+
+
+LOOPS = Loops(KERNELS, {PairProbes: FullProbes})

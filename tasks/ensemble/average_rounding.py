@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tasks.ensemble import average_kernel as rows
+from tasks.ensemble import average_sums as rows
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.rounding import DOUBLE, SINE_ERROR, SINGLE, Rounding, length_error, sample_error
 from tasks.support.arrays import Bools, Floats
@@ -114,6 +114,7 @@ class AverageRounding:
         of_variance = 2 * self.steps.fluctuation_error
         if self.fluctuation > 0:
             of_variance += (self._error_of_r / self.fluctuation) ** 2
+        of_drive = N * self.steps.drift * self.of_velocity / self.steps.least_noise
         pairs = abs(values["distance_correlation"])
         return {
             "order": of_rows[rows.R],
@@ -122,11 +123,20 @@ class AverageRounding:
             "binder": of_variance * abs(2 / 3 - values["binder"]) + DOUBLE,
             "autocorrelation_time": of_variance * values["autocorrelation_time"],
             "pair_correlation": 2 * r * of_rows[rows.R] * N / (N - 1),
-            "entropy_production": of_rows[rows.EF] / self.steps.model.D,
+            "entropy_production": (of_rows[rows.EF] + of_drive) / self.steps.model.D,
             "chirality": of_rows[rows.TURNING],
             "distance_correlation": pairs
             * (_PAIR_ERROR + self.steps.fluctuation_error * abs(1 - pairs)),
         }
+
+    def of_variance(self, variance: Floats) -> Floats:
+        """The error of a variance of r."""
+        return np.asarray(2 * self.steps.fluctuation_error * variance + self._error_of_r**2)
+
+    @property
+    def of_velocity(self) -> float:
+        """The error of a mean force, or of the speed at which an order parameter turns."""
+        return float(self._force_error + self._of_long_sum(np.array(self.steps.drift)))
 
     @property
     def of_squared_forces(self) -> float:
@@ -137,7 +147,8 @@ class AverageRounding:
     @property
     def of_pull(self) -> float:
         """The error of Σ_i F_i ∂_i r², in which a wrong direction of Z lets the drift through."""
-        leaking = self.steps.field_direction_error * (self._typical(rows.FF) + self._force_error)
+        force = self._typical(rows.FF) + self._force_error + self.steps.detuning
+        leaking = self.steps.field_direction_error * force
         return float(2 * self.steps.model.m * self.means[rows.R2] * leaking)
 
     @property

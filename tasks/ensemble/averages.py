@@ -14,7 +14,7 @@ import numpy as np
 
 from tasks.ensemble.average_checks import first_doubt, unsteady_observable
 from tasks.ensemble.average_estimates import estimates
-from tasks.ensemble.average_kernel import STRIDE, R
+from tasks.ensemble.average_sums import STRIDE, R
 from tasks.ensemble.burn_in import BurnIn
 from tasks.ensemble.observed_averages import ObservedSums, is_kernels_order
 from tasks.ensemble.replica_statistics import autocorrelation_time

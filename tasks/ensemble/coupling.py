@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from tasks.model.couplings import Couplings, Strengths
-from tasks.model.rotors import Model, PairCoupling
-from tasks.support.arrays import Floats, Ints
+from tasks.model.rotors import Model
+from tasks.support.arrays import Bools, Floats, Ints
 
 # Up to here, the plain sum is as fast as any.
 FEW_CLASSES = 8
@@ -21,15 +21,21 @@ class CouplingMatrix:
     between: Floats | sparse.csr_array  # Γ (class, class)
 
     @staticmethod
-    def of(model: Model, point: Strengths, *, for_energy: bool = False) -> "CouplingMatrix":
-        """Γ at a point, or with `for_energy` its part that counts in βE, in the same classes."""
-        model.equation.only(PairCoupling, method="the Langevin simulation")
-        kept = {**point, "gamma": 0.0} if for_energy else point
+    def of(
+        model: Model, point: Strengths, *, harmonic: int | None = None, for_energy: bool = False
+    ) -> "CouplingMatrix":
+        """The Γ of one harmonic at a point, by default of m.
+
+        With `for_energy` it is the part that counts in βE. The classes are the same for all.
+        """
+        kept = model.strengths_by_harmonic(point)[harmonic or model.m]
+        if for_energy:
+            kept = {**kept, "gamma": 0.0}
         if model.network.is_sparse:
             label = np.arange(model.N)
             between = model.network.on_edges(kept)
         else:
-            classes = model.classes(Couplings.of(**point))
+            classes = model.coupling_classes(Couplings.of(**point))
             label = classes.label
             between = classes.total(kept)
             # A particle that is alone in its class has no partner there.
@@ -42,6 +48,19 @@ class CouplingMatrix:
         """Σ_j |Γ_ij|, for a particle i of each class."""
         moduli = abs(self.between)
         return np.asarray(moduli @ np.bincount(self.label) - moduli.diagonal())
+
+    def total_from(self, is_chosen: Bools) -> Floats:
+        """Σ_j |Γ_ij| over the chosen particles j, for each particle i."""
+        by_class = abs(self.between) @ np.bincount(self.label, is_chosen)
+        return np.asarray(by_class[self.label] - is_chosen * abs(self.own_field))
+
+    @property
+    def own_field(self) -> Floats:
+        """For each particle the Γ_ii that is no part of the equation, but of its class's field."""
+        return np.asarray(self.between.diagonal()[self.label])
+
+    def transposed(self) -> "CouplingMatrix":
+        return CouplingMatrix(self.label, self.between.T)
 
     def antisymmetric_part(self) -> "CouplingMatrix":
         return CouplingMatrix(self.label, (self.between - self.between.T) / 2)

@@ -14,7 +14,7 @@ from scipy import fft, sparse
 from scipy.sparse import csgraph
 
 from tasks.ensemble.arrangement import Arrangement
-from tasks.ensemble.average_kernel import Search
+from tasks.ensemble.average_sums import Search
 from tasks.ensemble.kernel import LANES
 from tasks.model.patterns import Graph, adjacency
 from tasks.model.rotors import Model

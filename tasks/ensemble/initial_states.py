@@ -23,6 +23,7 @@ from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem
 from tasks.model.couplings import Couplings, Strengths
+from tasks.model.further_terms import FURTHER_TERMS
 from tasks.model.particle_classes import Classes
 from tasks.model.rotors import Model, PairCoupling
 from tasks.model.terms import Symmetry
@@ -44,6 +45,7 @@ _NEGATIVE_WEIGHT = 1e-5  # the share of a density that may be negative, and is t
 _SYMMETRY_ROUNDING = 1e-14  # a relative asymmetry of Γ up to here is rounding
 _MOST_DENSE = 64  # particles, for which the bonds of a graph that is not sparse are listed
 _DRAWN_AT_ONCE = 2**16  # angles, which then stay in the processor's cache
+_SET_BURN_IN = "set [initial] burn_in to many relaxation times, and for a sweep choose a new store"
 _INSTEAD_OF_EIGENMODE = "use `evolution`, which has this start at large N too"
 
 
@@ -134,7 +136,15 @@ def _drawn_in_blocks(draw: Callable[[tuple[int, ...]], Floats], shape: tuple[int
 def _route_to_steady(start: Start) -> tuple[AllPairs | AlongTree, float]:
     """The Boltzmann state to draw, and the time that it then takes to become steady."""
     model, point = start.model, dict(start.point)
-    model.equation.only(PairCoupling, method="the sampler of the steady state")
+    method = "the sampler of the steady state"
+    model.equation.require_known(PairCoupling, *FURTHER_TERMS, method=method)
+    if not model.equation.has_only(PairCoupling):
+        if start.initial.burn_in is None:
+            raise TooLargeError(
+                f'the time to reach the steady state is unknown with the term "'
+                f'{model.equation.terms[1].name}"; {_SET_BURN_IN}'
+            )
+        return AllPairs(model.N, 0.0), start.initial.burn_in
     if not has_uniform_energy(model, point):
         sampler = _own_boltzmann_state(model, point)
         if sampler is not None:
@@ -180,8 +190,7 @@ def _route_from_all_pairs(start: Start) -> tuple[float, float]:
             return kappa, ceil(_RELAXATION_TIMES / gap) / model.D
     raise TooLargeError(
         "the time to reach the steady state is unknown, as the spectrum is out of reach or has "
-        "almost no gap; set [initial] burn_in to many relaxation times, and for a sweep choose a "
-        "new store"
+        f"almost no gap; {_SET_BURN_IN}"
     )
 
 

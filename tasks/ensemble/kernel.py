@@ -24,7 +24,7 @@ LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time
 # A row of a work array has the lanes of a real part, then those of an imaginary part, and for a
 # rotor then those of its force. The compiler can see that such parts do not overlap.
-IMAGINARY, _FORCE = LANES, 2 * LANES
+IMAGINARY, FORCE = LANES, 2 * LANES
 
 Words = NDArray[np.uint32]
 LaneGroup = Annotated[Phases, 2]  # (row, LANES)
@@ -73,10 +73,11 @@ class Work(NamedTuple):
     mean: Floats
 
     @staticmethod
-    def of(dynamics: Dynamics) -> "Work":
-        rows, classes = len(dynamics.label), dynamics.label.max() + 1
+    def of(label: Ints, by_edges: bool) -> "Work":
+        """For rows of these classes."""
+        rows, classes = len(label), label.max() + 1
         return Work(
-            aligned((2 * rows if dynamics.by_edges else rows, 3 * LANES), f32),
+            aligned((2 * rows if by_edges else rows, 3 * LANES), f32),
             aligned((2 * classes, 2 * LANES), f32),
             aligned((LANES,), f32),
             aligned((4 * LANES,), f32),
@@ -219,13 +220,13 @@ def advance(
                 if is_correction:
                     for lane in range(LANES):
                         force = force_on(rotors, old + i, sums, h, lane)
-                        change = force - rotors[new + i, _FORCE + lane]
+                        change = force - rotors[new + i, FORCE + lane]
                         phase[i, lane] = turned(phase[i, lane], half_dt * change)
                 else:
                     fill_normal(state, normal)
                     for lane in range(LANES):
                         force = force_on(rotors, old + i, sums, h, lane)
-                        rotors[old + i, _FORCE + lane] = force
+                        rotors[old + i, FORCE + lane] = force
                         phase[i, lane] = turned(phase[i, lane], dt * force + kick * normal[lane])
                 _orient(phase, i, new + i, dynamics, work)
             old, new = new, old

@@ -12,13 +12,15 @@ from tasks.ensemble import moment_kernel, separate_kernel
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.coupling import FEW_CLASSES, CouplingMatrix
 from tasks.ensemble.energy_scale import NO_BONDS, EnergyScale, has_uniform_energy
+from tasks.ensemble.forces import Forces
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
-from tasks.ensemble.kernel import LANES, Words, Work
+from tasks.ensemble.kernel import LANES, Words
 from tasks.ensemble.moment_kernel import SUMS, Motion, Plan, simulate_lane_groups
 from tasks.ensemble.rounding import SINGLE, Rounding, length_error
 from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
 from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
+from tasks.ensemble.steps import dynamics_of
 from tasks.ensemble.tally_reader import TallyReader
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
@@ -132,12 +134,12 @@ class Ensemble:
             N=self.model.N,
             angle_error=self.angle_error(),
             energy=self._energy_scale.centres(bins) if bins else None,
-            doubt=self.settings.unresolved(self.model, self._coupling) or self._narrow_bins(),
+            doubt=self.settings.unresolved(self.forces) or self._narrow_bins(),
         )
 
     def flagging_long_steps(self, outcome: Outcome) -> Outcome:
         """The same outcome, flagged if dt is too long to resolve the dynamics."""
-        reason = self.settings.unresolved(self.model, self._coupling)
+        reason = self.settings.unresolved(self.forces)
         if reason:
             outcome.flag(np.array([True]), Status.UNCONVERGED, reason)
         return outcome
@@ -149,7 +151,7 @@ class Ensemble:
 
     @cached_property
     def rounding(self) -> Rounding:
-        return Rounding.of(self.model, self._coupling, self.settings, self._group_size)
+        return Rounding.of(self.forces, self.settings, self._group_size)
 
     def _narrow_bins(self) -> str:
         """The reason to flag an energy that can be off by half a bin, or else nothing.
@@ -223,12 +225,12 @@ class Ensemble:
         """Take the `wanted` realizations through a plan, and add them to `sums` and `counts`."""
         first, phases, states = groups
         if self._is_separate:  # then the groups hold no others
-            separate_kernel.KERNELS.load()
+            separate_kernel.LOOPS.load_for(self.motion.dynamics)
             simulate_separately(
                 phases[:, :, 0], states, first, self.motion, plan, self._class_sums, sums, counts
             )
         else:
-            moment_kernel.KERNELS.load()
+            moment_kernel.LOOPS.load_for(self.motion.dynamics)
             lanes = wanted.start - first, wanted.stop - first
             simulate_lane_groups(phases, states, lanes, self.motion, plan, sums, counts)
 
@@ -267,8 +269,12 @@ class Ensemble:
         return EnergyScale.of(self.model, self.point)
 
     @cached_property
+    def forces(self) -> Forces:
+        return Forces.of(self.model, self.point)
+
+    @property
     def _coupling(self) -> CouplingMatrix:
-        return CouplingMatrix.of(self.model, self.point)
+        return self.forces.coupling
 
     @cached_property
     def places(self) -> Arrangement:
@@ -283,13 +289,13 @@ class Ensemble:
     @cached_property
     def motion(self) -> Motion:
         """The equation in the kernel's form, with room for its work."""
-        coupling, places = self._coupling, self.places
-        dynamics = self.settings.dynamics(self.model, coupling, places)
+        places = self.places
+        dynamics, work = dynamics_of(self.forces, self.settings, places)
         if places.width < LANES:
             place, packed_rows = places.place, len(places.label)
         else:
             place, packed_rows = np.zeros(0, np.int64), 0
-        return Motion(dynamics, Work.of(dynamics), place, aligned((packed_rows, LANES), np.int32))
+        return Motion(dynamics, work, place, aligned((packed_rows, LANES), np.int32))
 
     def plan(self) -> Plan:
         """The steps from each recorded time to the next, and what is recorded there."""

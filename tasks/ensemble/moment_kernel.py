@@ -6,9 +6,10 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, simd_math
-from tasks.ensemble.kernel import IMAGINARY, LANES, Dynamics, LaneGroup, Words, Work, advance, begin
+from tasks.ensemble import kernel, simd_math, steps
+from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work
 from tasks.ensemble.simd_math import cos_sin
+from tasks.ensemble.steps import AnyDynamics, Loops, advance, begin
 from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 
@@ -37,7 +38,7 @@ class Motion(NamedTuple):
     graph, where LANES realizations would outgrow the processor's cache.
     """
 
-    dynamics: Dynamics
+    dynamics: AnyDynamics
     work: Work
     place: Ints  # each particle's first lane in `packed`, counted through all rows, if that is used
     packed: LaneGroup
@@ -55,7 +56,7 @@ class Plan(NamedTuple):
     rotors: SingleRows  # room for every particle's z, if the bonds are between particles
 
 
-KERNELS = Kernels(kernel, simd_math, after=kernel.KERNELS, seconds=4)
+KERNELS = Kernels(kernel, simd_math, steps, after=kernel.KERNELS, seconds=4)
 
 
 @inlined
@@ -185,12 +186,15 @@ def simulate_lane_groups(
                 if width < LANES or time == 0:
                     begin(moving, dynamics, work)
                 own, last = state[part * words : (part + 1) * words], plan.last_step[time]
-                for steps, dt in (
+                for count, dt in (
                     (plan.whole_steps[time], dynamics.dt),
                     (np.int64(last > 0), last),
                 ):
-                    advance(moving, own, steps, dt, dynamics, work)
+                    advance(moving, own, count, dt, dynamics, work)
                 unpack(phase, part, motion)
             _record(phase, lanes, plan, work.mean, sums[time])
             if counts.shape[1]:
                 _count_energy(phase, lanes, motion, plan, counts[time])
+
+
+LOOPS = Loops(KERNELS)

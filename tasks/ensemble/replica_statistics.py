@@ -8,8 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from tasks.ensemble.average_kernel import DENSE_R2, DIVERGENCE, EF, R2, SPECIES, TURNING, R, Sums
+from tasks.ensemble.average_sums import DENSE_R2, DIVERGENCE, EF, R2, SPECIES, TURNING, R, Sums
 from tasks.support.arrays import Floats
+
+# A value and its error, which have the same shape.
+Measured = tuple[Floats, Floats]
 
 _SHORTEST_WINDOW = 3.0  # in autocorrelation times
 _PLATEAU_ERRORS = 4.0  # by so many errors, estimates from longer blocks may differ

@@ -7,32 +7,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tasks.ensemble.arrangement import Arrangement
-from tasks.ensemble.average_kernel import (
+from tasks.ensemble.average_kernel import LOOPS, take_samples
+from tasks.ensemble.average_rounding import AverageRounding, needs_double_precision
+from tasks.ensemble.average_sums import (
+    BALANCE,
     DENSE_R2,
-    KERNELS,
     LEVELS,
     PRODUCTS,
     R2,
     SPECIES,
     STRIDE,
-    Probes,
+    TURNING_LEVELS,
     R,
     Sums,
-    take_samples,
+    TurningSums,
 )
-from tasks.ensemble.average_rounding import (
-    AverageRounding,
-    needs_double_precision,
-    needs_double_sines,
-)
-from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM, Lattice, distances_kept, search_of
-from tasks.ensemble.kernel import LANES, Work, begin
+from tasks.ensemble.forces import Forces
+from tasks.ensemble.kernel import LANES
+from tasks.ensemble.probes import probes_of
 from tasks.ensemble.replica_statistics import Window
 from tasks.ensemble.rounding import Rounding
 from tasks.ensemble.stepping import Stepping, generator_states
+from tasks.ensemble.steps import begin, dynamics_of
 from tasks.model.couplings import Strengths
-from tasks.model.rotors import Model, PairCoupling
+from tasks.model.rotors import Model
 from tasks.support.arrays import Floats, Ints, Phases, aligned
 
 # A baseline is a multiple of this, so that the last bits of NumPy's exp have no effect on it.
@@ -40,6 +39,7 @@ _BASELINE_UNIT = 2.0**-36
 _RADIANS = 2 * np.pi / 2**32  # of one unit of a phase
 # Ends a saved state whose sums stop short of the reach. All that comes before has an even length.
 _SHORT_SUMS = b"s"
+_TURNING_SUMS = b"turning."  # ends a saved state that has those
 
 
 class Replicas:
@@ -66,17 +66,16 @@ class Replicas:
         self.model, self.stepping, self.count = model, stepping, count
         self.skipped = self.taken = 0
         self.reach, self._distances = reach, distances_kept(model, reach)
-        self.coupling = CouplingMatrix.of(model, point)
-        KERNELS.load()
+        self.forces = Forces.of(model, point)
         if width is None:
-            places = Arrangement.fastest(self.coupling, count)
+            places = Arrangement.fastest(self.forces.coupling, count)
         else:
-            places = Arrangement.of(self.coupling, width)
+            places = Arrangement.of(self.forces.coupling, width)
         self._places = places
-        self._dynamics = stepping.dynamics(model, self.coupling, places)
-        self._work = Work.of(self._dynamics)
-        self._step_rounding = Rounding.of(model, self.coupling, stepping, places.width)
-        self._probes = probes_of(model, self.coupling, places, self._work, self._step_rounding)
+        self._dynamics, self._work = dynamics_of(self.forces, stepping, places)
+        LOOPS.load_for(self._dynamics)
+        self._step_rounding = Rounding.of(self.forces, stepping, places.width)
+        self._probes = probes_of(self.forces, places, self._work, self._step_rounding)
         self._lattice = Lattice.of(model, places, reach)
         self._search = search_of(model, places, is_needed=reach > 0 and self._lattice is None)
 
@@ -87,6 +86,8 @@ class Replicas:
         self._origins = rng.integers(model.N, size=(groups, places.width))
         self._phases = _starting_phases(rng, groups, places)
         self._sums = _empty_sums(groups, places.width, len(model.species), self._distances)
+        self._turning = _empty_turning_sums(groups, places.width, len(model.species))
+        self._unseen = 0  # samples of the window that a release without those sums has taken
         self._choose_precision()
 
     @property
@@ -116,7 +117,23 @@ class Replicas:
     @property
     def sums(self) -> Sums:
         """The sums of the present window, with all replicas along the last axis."""
-        return Sums(*(np.concatenate(list(x), axis=-1)[..., : self.count] for x in self._sums))
+        return Sums(*map(self._side_by_side, self._sums))
+
+    @property
+    def turning(self) -> TurningSums:
+        """Those further sums of the present window, which have `turning_samples`."""
+        return TurningSums(*map(self._side_by_side, self._turning))
+
+    @property
+    def turning_samples(self) -> int:
+        return self.taken - self._unseen
+
+    def turning_means(self, sums: Floats) -> Floats:
+        """One of the `turning` sums as a mean, which is NaN if they have no sample."""
+        return sums / (self.turning_samples or np.nan)
+
+    def _side_by_side(self, by_lane_group: Floats) -> Floats:
+        return np.concatenate(list(by_lane_group), axis=-1)[..., : self.count]
 
     @property
     def baseline(self) -> Floats:
@@ -163,8 +180,8 @@ class Replicas:
     def begin_window(self) -> None:
         """Discard the samples so far, and sum anew from the present angles."""
         self.skipped += self.taken
-        self.taken = 0
-        for each in self._sums:
+        self.taken = self._unseen = 0
+        for each in (*self._sums, *self._turning):
             each[...] = 0
         self._choose_precision()
 
@@ -172,18 +189,21 @@ class Replicas:
         """The raw bytes of the two counts, the generators, the phases and the sums.
 
         The baseline follows, if the window measures in double precision, and then `_SHORT_SUMS`,
-        if that applies.
+        if that applies. The turning sums come last.
         """
         counts = np.array([self.skipped, self.taken], np.int64)
         baseline = [self.baseline] if self._probes.in_double else []
         mark = _SHORT_SUMS if self._distances < self.reach else b""
-        return b"".join([*(each.tobytes() for each in (counts, *self._changing, *baseline)), mark])
+        first = [each.tobytes() for each in (counts, *self._changing, *baseline)]
+        turning = [each.tobytes() for each in (*self._turning, np.int64(self._unseen))]
+        return b"".join([*first, mark, *turning, _TURNING_SUMS])
 
     def restore(self, saved: bytes) -> None:
         """Go on from what replicas of the same point and settings have `saved`."""
         counts = np.frombuffer(saved, np.int64, 2)
         self.skipped, self.taken = counts.tolist()
         offset = counts.nbytes
+        saved = self._restore_turning(saved)
         # Up to version 0.3.0, a state had sums for every distance within reach.
         has_short_sums = len(saved) % 2 == 1
         if has_short_sums:
@@ -201,13 +221,30 @@ class Replicas:
         self._probes = self._probes._replace(in_double=in_double)
         self.baseline[:] = np.frombuffer(saved, float, offset=offset) if in_double else 0
 
+    def _restore_turning(self, saved: bytes) -> bytes:
+        """Take those sums off the end of a state, and return the rest.
+
+        Up to version 0.3.0 there were none. They then cover only the rest of the window.
+        """
+        self._unseen = self.taken
+        if not saved.endswith(_TURNING_SUMS):
+            for each in self._turning:
+                each[...] = 0
+            return saved
+        size = sum(each.nbytes for each in self._turning) + 8 + len(_TURNING_SUMS)
+        start = offset = len(saved) - size
+        for each in self._turning:
+            each[...] = np.frombuffer(saved, float, each.size, offset).reshape(each.shape)
+            offset += each.nbytes
+        self._unseen = int(np.frombuffer(saved, np.int64, 1, offset)[0])
+        return saved[:start]
+
     def _sample(self, group: int, taken: int, stop: int) -> None:
         """Advance one lane group, which has `taken` samples, until it has `stop`."""
         own = self._phases[group], self._generators[group], self._origins[group]
-        sums = self._sums_of(group)
-        take_samples(
-            *own, taken, stop, self._dynamics, self._probes, self._search, self._work, sums
-        )
+        sums, turning = self._sums_of(group), TurningSums(*(x[group] for x in self._turning))
+        dynamics, probes, search, work = self._dynamics, self._probes, self._search, self._work
+        take_samples(*own, taken, stop, dynamics, probes, search, work, sums, turning, self._unseen)
 
     def _sums_of(self, group: int) -> Sums:
         """Views of one lane group's part of the sums."""
@@ -253,29 +290,14 @@ def _empty_sums(groups: int, width: int, species: int, reach: int) -> list[Float
     return [np.zeros((groups, *shapes[name], width)) for name in Sums._fields]
 
 
-def probes_of(
-    model: Model, coupling: CouplingMatrix, places: Arrangement, work: Work, rounding: Rounding
-) -> Probes:
-    """What the kernel needs to measure, with room for its work."""
-    # The kernel takes the antisymmetric part of Γ for all of the force that is no gradient.
-    model.equation.only(PairCoupling, method="the measurement of entropy production")
-    antisymmetric = places.coupling_terms(coupling.antisymmetric_part())
-    own_field: Floats = coupling.between.diagonal()[coupling.label]
-    fields, antisymmetric_fields = (aligned(work.sums.shape, np.float32) for _ in range(2))
-    antisymmetric_fields[...] = 0
-    return Probes(
-        N=model.N,
-        is_symmetric=len(antisymmetric.source) == 0 and len(antisymmetric.part) == 0,
-        antisymmetric=antisymmetric,
-        own_field=float(own_field.sum()),
-        species=places.sums_over(model.network.species_of(np.arange(model.N))),
-        species_sizes=np.array(model.network.species_sizes[: len(model.species)], np.int64),
-        fields=fields,
-        antisymmetric_fields=antisymmetric_fields,
-        lanes=aligned((5, 2 * LANES), np.float32),
-        sample=np.zeros((SPECIES + len(model.species), places.width)),
-        in_double=False,
-        double_sines=needs_double_sines(rounding),
-        double_lanes=np.zeros(2 * LANES),
-        baseline=np.zeros(SPECIES + len(model.species)),
-    )
+def _empty_turning_sums(groups: int, width: int, species: int) -> list[Floats]:
+    """The arrays of `TurningSums`, in the same form."""
+    blocks = TURNING_LEVELS, 1 + species, 2
+    shapes = {
+        "velocity": (1 + species,),
+        "alignment": (species * (species - 1) // 2,),
+        "work": (BALANCE + 1,),
+        "last": blocks,
+        "products": blocks,
+    }
+    return [np.zeros((groups, *shapes[name], width)) for name in TurningSums._fields]

@@ -11,10 +11,10 @@ from math import ceil
 import numpy as np
 from scipy import sparse
 
-from tasks.ensemble.coupling import CouplingMatrix
+from tasks.ensemble.forces import Forces
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.stepping import Stepping
-from tasks.model.rotors import Model, PairCoupling
+from tasks.model.rotors import Model
 from tasks.support.arrays import Floats
 
 SINGLE, DOUBLE = 2.0**-24, 2.0**-53  # the largest relative errors of one operation
@@ -51,11 +51,11 @@ def sample_error(terms: float | Floats, spread: float | Floats, precision: float
 
 
 def _share_rounded_alike(scatter: float) -> float:
-    """How much of the bias of rounding to `STEP_UNIT` is left if normal noise is added first.
+    """How much of the bias of rounding to whole numbers is left if normal noise is added first.
 
-    It is the first term of the Fourier series of that bias, 2 exp(−2π² scatter²/STEP_UNIT²).
+    It is the first term of the Fourier series of that bias, 2 exp(−2π² scatter²).
     """
-    return float(min(1.0, 2 * np.exp(-2 * (np.pi * scatter / STEP_UNIT) ** 2)))
+    return float(min(1.0, 2 * np.exp(-2 * (np.pi * scatter) ** 2)))
 
 
 @dataclass(frozen=True)
@@ -64,40 +64,55 @@ class Rounding:
 
     model: Model
     stepping: Stepping
-    strongest: float  # the largest Σ_j |Γ_ij|
+    strongest: float  # the largest Σ_j |Γ_ij|, with any field
     strongest_antisymmetric: float  # the same for the antisymmetric part of Γ
     terms: int  # of the longest sum in a field
     has_one_field: bool  # which then acts on all particles alike
+    drift: float = 0.0  # the largest |ω_i| of the rotors that are not too fast for the step
+    detuning: float = 0.0  # the same in the frame of their common frequency
+    least_noise: float = 1.0  # the least d_i
 
     @staticmethod
-    def of(
-        model: Model, coupling: CouplingMatrix, stepping: Stepping, width: int = LANES
-    ) -> "Rounding":
+    def of(forces: Forces, stepping: Stepping, width: int = LANES) -> "Rounding":
         """`width` is that of a lane group. The narrower it is, the shorter is each lane's sum."""
-        model.equation.only(PairCoupling, method="the estimate of rounding errors")
+        coupling = forces.coupling
         sizes = np.bincount(coupling.label)
         if sparse.issparse(coupling.between):
             terms = np.diff(sparse.csr_array(coupling.between).indptr).max()
         else:
             terms = max(ceil(sizes.max() * width / LANES), len(sizes))
+        if forces.is_plain:
+            antisymmetric = float(coupling.antisymmetric_part().total_on_each().max())
+            return Rounding(
+                forces.model, stepping, forces.strongest, antisymmetric, int(terms), len(sizes) == 1
+            )
+        detuning = float(abs(forces.detuning[~forces.is_fast(stepping.dt)]).max(initial=0))
         return Rounding(
-            model,
+            forces.model,
             stepping,
-            float(coupling.total_on_each().max()),
-            float(coupling.antisymmetric_part().total_on_each().max()),
-            int(terms),
-            len(sizes) == 1,
+            forces.strongest,
+            strongest_antisymmetric=forces.strongest,  # with further terms, any of it may be so
+            terms=int(terms),
+            has_one_field=False,
+            drift=abs(forces.common_frequency) + detuning,
+            detuning=detuning,
+            least_noise=float(forces.coefficients.noise.min()),
         )
+
+    @property
+    def step_unit(self) -> float:
+        """To what a step is rounded, in radians. Beside a detuning that can exceed `STEP_UNIT`."""
+        return max(STEP_UNIT, 2 * SINGLE * self.detuning * self.stepping.dt)
 
     @property
     def steady_spread(self) -> float:
         """The least standard deviation of mθ in a steady state, √(mD/Σ_j |Γ_ij|), up to 1."""
-        noise = self.model.m * self.model.D
+        noise = self.model.m * self._D
         return float(np.sqrt(noise / max(self.strongest, noise)))
 
     def spread(self, times: Floats) -> Floats:
         """The least standard deviation of mθ, on average from a sharp start up to each time."""
-        diffused = self.model.m * np.sqrt(self.model.D * np.maximum(times, self.stepping.dt))
+        diffused = self.model.m * np.sqrt(self._D * np.maximum(times, self.stepping.dt))
         return np.asarray(np.minimum(diffused, self.steady_spread))
 
     @property
@@ -114,7 +129,7 @@ class Rounding:
     def noise_error(self) -> float:
         """The relative error of D. Each rounding adds STEP_UNIT²/12 to the variance of a step."""
         roundings = 2 if self.stepping.scheme == "heun" else 1
-        return roundings * STEP_UNIT**2 / (12 * self._kick**2)
+        return roundings * self.step_unit**2 / (12 * self._kick**2)
 
     @property
     def fluctuation_error(self) -> float:
@@ -139,16 +154,24 @@ class Rounding:
         travelled += self.strongest_antisymmetric * times
         by_fields = direction_error(self.terms, spread) * self.strongest * times
         by_fields += length_error(self.terms, spread, SINGLE) * travelled
-        lost = times / dt * STEP_UNIT / 2
+        lost = times / dt * self.step_unit / 2
         fastest_step = dt * self.strongest + self._kick
-        by_steps = _share_rounded_alike(self._kick) * np.minimum(lost, fastest_step * times / dt)
+        by_steps = _share_rounded_alike(self._kick / self.step_unit) * np.minimum(
+            lost, fastest_step * times / dt
+        )
         by_corrections = self._lost_correction * np.minimum(lost, self._stiffness * travelled / 2)
-        return np.asarray(by_fields + by_steps + by_corrections)
+        by_frequencies = 2 * SINGLE * self.drift * times  # ω and dt have single precision
+        return np.asarray(by_fields + by_steps + by_corrections + by_frequencies)
 
     @property
     def _kick(self) -> float:
         """The standard deviation of a step's noise."""
-        return float(np.sqrt(2 * self.model.D * self.stepping.dt))
+        return float(np.sqrt(2 * self._D * self.stepping.dt))
+
+    @property
+    def _D(self) -> float:
+        """That of the coldest particle."""
+        return self.model.D * self.least_noise
 
     @property
     def _stiffness(self) -> float:
@@ -160,4 +183,4 @@ class Rounding:
         """The share of Heun's correction that is rounded away, being far smaller than a step."""
         if self.stepping.scheme != "heun":
             return 0.0
-        return _share_rounded_alike(self._stiffness / 2 * self._kick)
+        return _share_rounded_alike(self._stiffness / 2 * self._kick / STEP_UNIT)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, moment_kernel, simd_math
-from tasks.ensemble.kernel import IMAGINARY, LANES, Words, advance, begin
+from tasks.ensemble import kernel, moment_kernel, simd_math, steps
+from tasks.ensemble.kernel import IMAGINARY, LANES, Words
 from tasks.ensemble.moment_kernel import (
     BATCHES,
     SAMPLE_BITS,
@@ -23,6 +23,7 @@ from tasks.ensemble.moment_kernel import (
     unpack,
 )
 from tasks.ensemble.simd_math import cos_sin
+from tasks.ensemble.steps import Loops, advance, begin
 from tasks.support.arrays import FloatRows, Floats, IntRows, Ints, Phases
 from tasks.support.compilation import Kernels, inlined
 
@@ -34,7 +35,7 @@ class ClassSums(NamedTuple):
     Z: FloatRows  # room for (class, real or imaginary part)
 
 
-KERNELS = Kernels(kernel, moment_kernel, simd_math, after=kernel.KERNELS, seconds=4)
+KERNELS = Kernels(kernel, moment_kernel, simd_math, steps, after=kernel.KERNELS, seconds=4)
 
 
 @inlined
@@ -117,10 +118,13 @@ def simulate_separately(
             pack(phase[:, None], 0, motion)
             begin(motion.packed, dynamics, work)
             last = plan.last_step[time]
-            for steps, dt in ((plan.whole_steps[time], dynamics.dt), (np.int64(last > 0), last)):
-                advance(motion.packed, states[k], steps, dt, dynamics, work)
+            for count, dt in ((plan.whole_steps[time], dynamics.dt), (np.int64(last > 0), last)):
+                advance(motion.packed, states[k], count, dt, dynamics, work)
             unpack(phase[:, None], 0, motion)
             _record(phase, (first + k) % BATCHES, plan, work.mean, sums[time])
             if bins:
                 x = _scaled_energy(phase, dynamics.m, plan.energy, classes, work.mean)
                 counts[time, max(min(int(x * bins), bins - 1), 0)] += 1
+
+
+LOOPS = Loops(KERNELS)

@@ -1,4 +1,4 @@
-"""What all Langevin simulations share: the time step, the seed, and the kernel's equation."""
+"""What all Langevin simulations share: the time step, its check, and the seed."""
 
 from dataclasses import dataclass
 from hashlib import sha256
@@ -6,18 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from tasks.ensemble.arrangement import Arrangement
-from tasks.ensemble.coupling import CouplingMatrix
-from tasks.ensemble.kernel import GENERATORS, Dynamics, Words
+from tasks.ensemble.forces import Forces
+from tasks.ensemble.kernel import GENERATORS, Words
 from tasks.errors import InputError
 from tasks.model.parameters import check_seed
-from tasks.model.rotors import Model, PairCoupling
+from tasks.model.rotors import Model
 from tasks.reasons import Cause, Reason
 from tasks.support.validation import Checked, one_of, positive, setting
 
 _MOST_STEPS = 1e10  # of one realization; more is taken for a mistake in dt
 # Past this product of step and fastest rate, the bias is no longer a small correction.
 _STIFFEST = 0.5
+_MOST_UNRESOLVED = 0.01  # the error in a moment from rotors that turn far within one step
 
 # The end of a reason whose remedy changes the numbers of a point.
 AFRESH = "which in a sweep needs a new store or `--recompute {kind}`"
@@ -37,34 +37,27 @@ class Stepping(Checked):
                 f"is {_MOST_STEPS:g}; raise dt, or shorten {what}"
             )
 
-    def unresolved(self, model: Model, coupling: CouplingMatrix) -> str:
+    def unresolved(self, forces: Forces) -> str:
         """The reason to flag a point whose step is useless, or else nothing."""
-        model.equation.only(PairCoupling, method="the check of the time step")
-        strongest = coupling.total_on_each().max()
-        if strongest == 0:  # free diffusion is exact at any step
+        stiffness = forces.stiffness.max()
+        if stiffness == 0:  # free rotors are exact at any step
             return ""
-        if self.dt * model.m * max(strongest, model.D * model.m) <= _STIFFEST:
-            return ""
-        return Reason(
-            Cause.TIME_STEP,
-            f"dt = {self.dt:g} is too long to resolve the dynamics; keep it below "
-            f"{_STIFFEST}/(m Σ_j |Γ_ij|) and {_STIFFEST}/(D m²)",
-        )
-
-    def dynamics(self, model: Model, coupling: CouplingMatrix, places: Arrangement) -> Dynamics:
-        """The equation of motion in the form that the kernel takes."""
-        model.equation.only(PairCoupling, method="the Langevin kernel")
-        return Dynamics(
-            dt=np.float32(self.dt),
-            m=np.int32(model.m),
-            noise=np.float32(np.sqrt(2 * model.D) / (2 * np.pi)),
-            heun=self.scheme == "heun",
-            by_edges=places.by_edges,
-            width=places.width,
-            label=places.label,
-            used=places.used,
-            Gamma=places.coupling_terms(coupling),
-        )
+        diffusion = forces.model.D * forces.coefficients.noise.max() * max(forces.matrices) ** 2
+        if self.dt * max(stiffness, diffusion) > _STIFFEST:
+            bounds = f"{_STIFFEST}/(m Σ_j |Γ_ij|) and {_STIFFEST}/(D m²)"
+            if not forces.is_plain:
+                bounds = f"{_STIFFEST / max(stiffness, diffusion):.2g}"
+            return Reason(
+                Cause.TIME_STEP,
+                f"dt = {self.dt:g} is too long to resolve the dynamics; keep it below {bounds}",
+            )
+        if not forces.is_plain and forces.share_unresolved(self.dt) > _MOST_UNRESOLVED:
+            return Reason(
+                Cause.TIME_STEP,
+                f"dt = {self.dt:g} is too long for the frequencies of so many of the rotors; "
+                "keep it below 0.5/(m |ω|) for all but a hundredth of them",
+            )
+        return ""
 
     def generator(
         self, model: Model, values: dict[str, float], stream: object

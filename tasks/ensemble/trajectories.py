@@ -6,7 +6,7 @@ from tasks.ensemble.kernel import LANES, Words
 from tasks.ensemble.langevin import Ensemble
 from tasks.ensemble.moment_kernel import Plan
 from tasks.ensemble.rounding import STEP_UNIT
-from tasks.ensemble.turn_kernel import KERNELS, advance_counting_turns
+from tasks.ensemble.turn_kernel import LOOPS, advance_counting_turns
 from tasks.errors import InputError
 from tasks.outcome import Outcome, Status
 from tasks.reasons import Cause, Reason
@@ -23,8 +23,9 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
     """`angles` (realization, time, particle), with whole turns counted, and `order`, which is r."""
     model = ensemble.model
     times, dt = ensemble.record.times, ensemble.settings.dt
-    if np.sqrt(2 * model.D * dt) > _LARGEST_NOISE:
-        longest = _LARGEST_NOISE**2 / (2 * model.D)
+    hottest = model.D * ensemble.forces.coefficients.noise.max()
+    if np.sqrt(2 * hottest * dt) > _LARGEST_NOISE:
+        longest = _LARGEST_NOISE**2 / (2 * hottest)
         raise InputError(
             f"dt = {dt:g} is too long to count whole turns; keep it below {longest:.2g}"
         )
@@ -57,7 +58,7 @@ def _follow(
 
     `phase` (particle, realization) is the start of their group, and `state` the part's generators.
     """
-    KERNELS.load()
+    LOOPS.load_for(ensemble.motion.dynamics)
     places, count = ensemble.places, len(angles)
     lanes = count if places.width == LANES else LANES  # of each row, that hold wanted angles
     unwrapped = np.zeros((len(places.label), lanes), np.int64)
@@ -68,8 +69,13 @@ def _follow(
     # Each starts on the turn that is nearest to the angle that was asked for.
     centres = ensemble.initial.centres(ensemble.model.N)
     first_turn = 2.0**32 * np.rint((centres / _RADIANS - start) / 2**32)
+    frequencies = np.zeros((0, lanes))
+    if ensemble.forces.coefficients.frequency.any():
+        frequencies = np.zeros(unwrapped.shape)
+        frequencies.put(index, ensemble.forces.coefficients.frequency / (2 * np.pi))
+    motion = ensemble.motion
     for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
-        advance_counting_turns(phase, part, state, whole, last, ensemble.motion, unwrapped)
+        advance_counting_turns(phase, part, state, whole, last, motion, frequencies, unwrapped)
         angles[:, time] = _RADIANS * (first_turn + unwrapped.take(index))
 
 
@@ -77,8 +83,8 @@ def _rounding_doubt(ensemble: Ensemble) -> str:
     """Why rounding spoils the paths, with the remedy; or nothing. They have no error to show it."""
     rounding = ensemble.rounding
     times = np.array(ensemble.record.times)
-    diffused = np.sqrt(2 * ensemble.model.D * times)
-    drifted = rounding.strongest * times
+    diffused = np.sqrt(2 * ensemble.model.D * rounding.least_noise * times)
+    drifted = (rounding.strongest + rounding.drift) * times
     added_noise = diffused * (np.sqrt(1 + rounding.noise_error) - 1)
     if (ensemble.angle_error() + added_noise <= _MOST_ROUNDING * (diffused + drifted)).all():
         return ""

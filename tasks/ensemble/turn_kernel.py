@@ -6,13 +6,14 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import int32 as i32
 
-from tasks.ensemble import kernel, moment_kernel, simd_math
-from tasks.ensemble.kernel import LANES, Words, advance, begin
+from tasks.ensemble import kernel, moment_kernel, simd_math, steps
+from tasks.ensemble.kernel import LANES, Words
 from tasks.ensemble.moment_kernel import Motion, pack, unpack
-from tasks.support.arrays import IntRows, Phases
+from tasks.ensemble.steps import Loops, advance, begin
+from tasks.support.arrays import FloatRows, IntRows, Phases
 from tasks.support.compilation import Kernels
 
-KERNELS = Kernels(kernel, moment_kernel, simd_math, after=kernel.KERNELS, seconds=2)
+KERNELS = Kernels(kernel, moment_kernel, simd_math, steps, after=kernel.KERNELS, seconds=2)
 
 
 @KERNELS.compiled
@@ -23,12 +24,14 @@ def advance_counting_turns(
     whole_steps: int,
     last_step: f32,
     motion: Motion,
+    frequencies: FloatRows,
     unwrapped: IntRows,
 ) -> None:
     """Advance one part of `phase` (particle, realization) by whole steps, and a shorter one.
 
     `unwrapped` (row, lane) follows the first lanes of the kernel's rows. Its low 32 bits are the
-    phases, and the others count whole turns. No step may be as long as half a turn.
+    phases, and the others count whole turns. No step may differ by as much as half a turn from that
+    of the `frequencies` (row, lane), in turns, which are empty if they are all 0.
     """
     dynamics, work = motion.dynamics, motion.work
     moving = phase if dynamics.width == LANES else motion.packed
@@ -37,8 +40,14 @@ def advance_counting_turns(
     for step in range(whole_steps + np.int64(last_step > 0)):
         dt = dynamics.dt if step < whole_steps else last_step
         advance(moving, state, np.int64(1), dt, dynamics, work)
+        for row in range(len(frequencies)):
+            for lane in range(unwrapped.shape[1]):
+                unwrapped[row, lane] += np.int64(frequencies[row, lane] * dt * 2.0**32)
         for row in range(len(unwrapped)):
             for lane in range(unwrapped.shape[1]):
                 # 32-bit integers wrap around to the shortest way.
                 unwrapped[row, lane] += i32(moving[row, lane] - unwrapped[row, lane])
     unpack(phase, part, motion)
+
+
+LOOPS = Loops(KERNELS)

@@ -456,6 +456,10 @@ class Model(ModelSettings):
     def classes(self, couplings: Couplings) -> Classes:
         """The particles that are interchangeable at all of these points."""
         self.equation.require(Symmetry.PERMUTATION, method="sorting particles into classes")
+        return self.coupling_classes(couplings)
+
+    def coupling_classes(self, couplings: Couplings) -> Classes:
+        """The particles that no coupling tells apart at these points, although other terms may."""
         optional = self.coupling_names[1:]
         acting = tuple(name for name in optional if np.any(couplings.by_name.get(name, 0)))
         return self.network.classes(acting, self.equation)

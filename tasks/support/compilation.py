@@ -9,17 +9,18 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from threading import Lock
-from types import FunctionType, ModuleType
+from types import FunctionType, ModuleType, UnionType
 from typing import Annotated, Any, cast, get_args, get_origin
 
 import numba
 import numpy as np
+from numba.extending import overload
 
 from tasks.support import kernel_file
 from tasks.support.validation import Function
@@ -70,6 +71,25 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_OPTIONS))
 
 
+def chosen_by_type(choices: Mapping[type, Callable[..., None]]) -> Callable[..., None]:
+    """One name for several compiled functions, each of which takes another `NamedTuple`.
+
+    In a kernel the choice is made as that is compiled, and costs nothing.
+    """
+
+    def function(*arguments: Any) -> None:
+        next(choices[type(each)] for each in arguments if type(each) in choices)(*arguments)
+
+    def compiled(*arguments: Any) -> Any:
+        classes: list[Any] = [getattr(each, "instance_class", None) for each in arguments]
+        chosen = next(choices[each] for each in classes if each in choices)
+        return lambda *arguments: chosen(*arguments)
+
+    options = {"forceinline": True, "_nrt": False, **_OPTIONS}
+    overload(function, jit_options=options, strict=False)(compiled)
+    return function
+
+
 @cache
 def interpreted(function: Function) -> Function:
     """A kernel as plain Python, with all that it calls. Its integers warn where they wrap."""
@@ -85,8 +105,23 @@ def _argument_types(annotated: Any) -> tuple[Any, ...]:
     return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
 
 
+def _replaced(numba_type: Any, others: Mapping[type, type]) -> Any:
+    """A type with other `NamedTuple`s in place of some, also where they are fields of one."""
+    if not isinstance(numba_type, numba.types.NamedTuple):
+        return numba_type
+    own = numba_type.instance_class
+    if own in others:
+        return _numba_type(others[own])
+    return numba.types.NamedTuple([_replaced(field, others) for field in numba_type], own)
+
+
 def _numba_type(hint: Any, dimensions: int = 0) -> Any:
-    """An array is contiguous, and has one dimension unless it is `Annotated` with more."""
+    """An array is contiguous, and has one dimension unless it is `Annotated` with more.
+
+    A union stands for its first member; `Kernels.for_other_types` compiles for another.
+    """
+    if isinstance(hint, UnionType):
+        return _numba_type(get_args(hint)[0])
     if hasattr(hint, "_fields"):
         return numba.types.NamedTuple(_argument_types(hint), hint)
     if get_origin(hint) is tuple:
@@ -106,9 +141,15 @@ class Kernels:
     """
 
     def __init__(
-        self, *helpers: ModuleType, after: "Kernels | None" = None, seconds: float = 1.0
+        self,
+        *helpers: ModuleType,
+        after: "Kernels | None" = None,
+        seconds: float = 1.0,
+        is_rare: bool = False,
     ) -> None:
         _all_kernels.append(self)
+        # Whether it is worth compiling ahead of need, by a process that has to wait anyway.
+        self._is_usual = after is None and not is_rare
         self._seconds = seconds
         self._lost_seconds = 0.0  # that doing without these kernels has cost so far
         # Sources are read as they are imported. If one were edited before the kernels are loaded,
@@ -130,6 +171,16 @@ class Kernels:
     def allocating(self, function: Function) -> Function:
         """Add a kernel that creates arrays, for the types in its annotations only."""
         return self.compiled(function, allocates=True)
+
+    def for_other_types(
+        self, others: Mapping[type, type], *helpers: ModuleType, after: "Kernels"
+    ) -> "Kernels":
+        """The same functions, with other `NamedTuple`s in place of some in their annotations."""
+        variant = Kernels(*helpers, after=after, seconds=self._seconds)
+        variant._sources |= self._sources
+        for dispatcher, signature in self._signatures.items():
+            variant._signatures[dispatcher] = tuple(_replaced(each, others) for each in signature)
+        return variant
 
     def pay_off(self, seconds_without: float) -> bool:
         """Whether to use them for some work, and if so load them. A small problem need not wait."""
@@ -162,7 +213,7 @@ class Kernels:
     def _wait_for_turn_and_load(self, seconds: float) -> None:
         """While another process compiles these, compile one other set of no more `seconds`."""
         deadline = time.monotonic() + _LONGEST_WAIT
-        others = [x for x in _all_kernels if x._after is None and x._seconds <= seconds]
+        others = [x for x in _all_kernels if x._is_usual and x._seconds <= seconds]
         others.sort(key=lambda each: each._seconds)
         while not self._try_to_load(must=time.monotonic() > deadline):
             if not others:

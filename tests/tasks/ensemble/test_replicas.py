@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
 
-from tasks.ensemble import average_kernel as rows
+from tasks.ensemble import average_sums as rows
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.ensemble.replicas import Replicas

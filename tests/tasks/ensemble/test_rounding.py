@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import tasks
-from tasks.ensemble import average_kernel as rows
+from tasks.ensemble import average_sums as rows
 from tasks.ensemble import rounding, simd_math
 from tasks.ensemble.average_rounding import drowns_in_single_precision
 from tasks.ensemble.averages import AveragesSettings, Run

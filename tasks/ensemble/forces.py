@@ -1,0 +1,94 @@
+"""The equation of motion at one point, in the terms in which a simulation needs it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tasks.ensemble.coupling import CouplingMatrix
+from tasks.model.couplings import Strengths
+from tasks.model.further_terms import FURTHER_TERMS, Coefficients
+from tasks.model.rotors import Model, PairCoupling
+from tasks.support.arrays import Bools, Floats
+
+# A rotor is fast if its highest harmonic turns by more than this in a step, against the others.
+# Between two that are not, a step is then at most half a period, so they cannot be aliased.
+_FASTEST_TURN = np.pi / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Forces:
+    model: Model
+    coefficients: Coefficients
+    matrices: dict[int, CouplingMatrix]  # Γ^k of each harmonic k, all in the same classes
+
+    @staticmethod
+    def of(model: Model, point: Strengths) -> "Forces":
+        model.equation.require_known(PairCoupling, *FURTHER_TERMS, method="the Langevin simulation")
+        coefficients = model.coefficients(point)
+        matrices = {k: CouplingMatrix.of(model, point, harmonic=k) for k in coefficients.harmonics}
+        return Forces(model, coefficients, matrices)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the kernel for the pair coupling alone will do."""
+        return self.coefficients.is_plain
+
+    @cached_property
+    def coupling(self) -> CouplingMatrix:
+        """Γ. With several harmonics it is Σ_k |Γ^k|, which says who acts on whom how strongly."""
+        first, *others = self.matrices.values()
+        if not others:
+            return first
+        total = sum((abs(each.between) for each in others), abs(first.between))
+        return CouplingMatrix(first.label, total)
+
+    @cached_property
+    def strongest(self) -> float:
+        """The largest force on any particle, apart from its frequency."""
+        on_each = self.coupling.total_on_each()[self.coupling.label]
+        return float((on_each + abs(self.coefficients.field)).max())
+
+    @cached_property
+    def stiffness(self) -> Floats:
+        """For each particle, a bound on the rate |∂F_i/∂θ_i| at which it relaxes."""
+        by_class = sum(k * matrix.total_on_each() for k, matrix in self.matrices.items())
+        return np.asarray(np.asarray(by_class)[self.coupling.label] + abs(self.coefficients.field))
+
+    @cached_property
+    def common_frequency(self) -> float:
+        """That of a frame in which most rotors are slow. A field rests, and so must the frame."""
+        if self.coefficients.field.any():
+            return 0.0
+        return float(np.median(self.coefficients.frequency))
+
+    @property
+    def detuning(self) -> Floats:
+        """Each particle's frequency in that frame."""
+        return self.coefficients.frequency - self.common_frequency
+
+    def is_fast(self, dt: float) -> Bools:
+        """Which rotors turn too fast for this step. They are simulated without any torque.
+
+        A true torque averages out over their turns, and leaves a response of |F|/|ω| < |F| dt. In
+        steps it would not, wherever ω dt is near a multiple of 2π, and would lock them.
+        """
+        return max(self.matrices) * abs(self.detuning) * dt > _FASTEST_TURN
+
+    def share_unresolved(self, dt: float) -> float:
+        """An estimate of the error that the frequencies cause in a moment, with this step.
+
+        A rotor answers a torque with a moment of about |F|/|ω|, of which a step of Heun's method
+        misses (ω dt)²/12. A fast one misses all of it. It can also seem slow to its neighbours,
+        by aliasing, and it loses its coupling to others that are as fast.
+        """
+        is_fast, turn = self.is_fast(dt), self.detuning * dt
+        torque = self.stiffness * dt
+        errors = np.where(is_fast, 0.0, torque * max(self.matrices) * abs(turn) / 12)
+        if is_fast.any():
+            aliased = [abs(np.angle(np.exp(1j * k * turn[is_fast]))) for k in self.matrices]
+            seeming_turn = np.min(aliased, axis=0)
+            pull = torque.max()
+            among_fast = self.coupling.total_from(is_fast)[is_fast] / max(self.strongest, 1e-300)
+            errors[is_fast] = pull / np.maximum(seeming_turn, max(pull, 1e-300)) + among_fast
+        return float(errors.mean())
