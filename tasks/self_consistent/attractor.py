@@ -6,14 +6,12 @@ from math import inf
 import numpy as np
 
 from tasks.self_consistent.average_kernel import Table
-from tasks.self_consistent.averages import disordered_averages
-from tasks.self_consistent.equations import MOST_UNKNOWNS, Truncation
+from tasks.self_consistent.averages import unknown_averages
+from tasks.self_consistent.equations import MOST_UNKNOWNS, Truncation, distance
 from tasks.self_consistent.flock import Flock
 from tasks.self_consistent.kernel import State
-from tasks.self_consistent.settling import Ending, Settler, disordered_ending, distance
+from tasks.self_consistent.settling import DISTINCT, ROUGH, Ending, Settler, disordered_ending
 
-_ROUGH = 1e-4  # the tolerance with which the starts are compared
-_DISTINCT = 2e-3  # states that differ by more than this, beyond their errors, are not the same
 _MOST_LEVELS = 8
 _RETRIES = 3  # in finer truncations, if a start blows up
 _CLEARLY_STABLE = -1e-9
@@ -29,41 +27,52 @@ _REVERSED = (0.9, 2.9, -1.3)
 class Attractor:
     averages: Table
     error: float
-    has_settled: bool = True
-    rival: Table | None = None  # the averages of another state, which another start has reached
+    is_restless: bool = False  # whether a start was still on its way when the time was up
+    has_rival: bool = False  # whether another start has reached another state
 
 
 def find_attractor(flock: Flock, growth: float, tolerance: float, duration: float) -> Attractor:
     """The state that an ordered start reaches. `growth` is the rate of the disordered state."""
     coarsest = Truncation(flock, flock.stride)
     if coarsest.refined().size > MOST_UNKNOWNS:
-        return Attractor(np.nan * disordered_averages(flock), inf)
+        return Attractor(unknown_averages(flock), inf)
     settler = Settler(duration, growth)
     first = _rough(settler, coarsest, _ALIGNED)
     found = _refined(settler, first, tolerance)
-    if not found.has_settled:
+    if found.is_restless or found.error == inf:
         return found
 
     is_stable = growth < _CLEARLY_STABLE
-    others = [disordered_ending(coarsest) if is_stable else _rough(settler, coarsest, _FAINT)]
+    others = [
+        disordered_ending(coarsest)
+        if is_stable
+        else _rough(settler, coarsest, _FAINT, first.averages)
+    ]
     # With one group and no field this start would only be the first one, turned.
     if flock.has_field or (len(flock.noise) > 1 and (is_stable or not flock.has_mirror)):
-        others.append(_rough(settler, coarsest, _REVERSED))
+        others.append(_rough(settler, coarsest, _REVERSED, first.averages))
     for ending in others:
-        if distance(ending.averages, first.averages) <= _DISTINCT:
+        if distance(ending.averages, first.averages) <= DISTINCT:
             continue
-        other = _refined(settler, ending, max(tolerance, _ROUGH / 10))
-        if distance(other.averages, found.averages) <= _DISTINCT + 3 * (found.error + other.error):
+        other = _refined(settler, ending, max(tolerance, ROUGH / 10))
+        apart = distance(other.averages, found.averages)
+        if apart <= DISTINCT:
             continue
-        if other.has_settled:
-            return Attractor(found.averages, found.error, rival=other.averages)
-        return Attractor(found.averages, other.error, has_settled=False)
+        if other.is_restless or apart <= DISTINCT + 3 * (found.error + other.error):
+            # It is unknown whether the two are the same.
+            return Attractor(found.averages, apart, other.is_restless)
+        return Attractor(found.averages, found.error, has_rival=True)
     return found
 
 
-def _rough(settler: Settler, truncation: Truncation, start: tuple[float, float, float]) -> Ending:
+def _rough(
+    settler: Settler,
+    truncation: Truncation,
+    start: tuple[float, float, float],
+    known: Table | None = None,
+) -> Ending:
     for _ in range(_RETRIES):
-        ending = settler.settle(truncation, _start(truncation, *start), _ROUGH)
+        ending = settler.from_start(truncation, _start(truncation, *start), known)
         if np.isfinite(ending.z).all():
             break
         truncation = truncation.refined()
@@ -84,19 +93,21 @@ def _start(truncation: Truncation, order: float, phase: float, spacing: float) -
 
 
 def _refined(settler: Settler, ending: Ending, tolerance: float) -> Attractor:
-    if ending.drift > _ROUGH:
-        return Attractor(ending.averages, ending.drift, has_settled=False)
-    error = inf
+    if ending.is_out_of_reach:
+        return Attractor(ending.averages, inf)
+    if ending.drift > ROUGH:
+        return Attractor(ending.averages, ending.drift, is_restless=True)
+    error = change = inf
     while not ending.is_disordered:
         finer = ending.truncation.refined()
         if error <= tolerance or finer.level >= _MOST_LEVELS or finer.size > MOST_UNKNOWNS:
             return Attractor(ending.averages, error)
-        z = finer.state_from(ending.truncation, ending.z)
-        better = settler.settle(finer, z, tolerance / 4, before=ending)
-        if np.isnan(better.averages).any():  # it was too much work
+        better = settler.refine(ending, min(tolerance, ROUGH) / 4)
+        if better.is_out_of_reach:
             return Attractor(ending.averages, error)
-        error = distance(better.averages, ending.averages) + better.drift
+        change_before, change = change, distance(better.averages, ending.averages)
+        error = finer.error_after(change, change_before) + better.drift
         if better.drift > tolerance / 4:
-            return Attractor(better.averages, error, has_settled=error <= tolerance)
+            return Attractor(better.averages, error, is_restless=error > tolerance)
         ending = better
     return Attractor(ending.averages, 0.0)

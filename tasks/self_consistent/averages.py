@@ -15,22 +15,37 @@ RATES = ("rotation_frequency", "velocity")
 
 _MOST_CROSSINGS = 9  # in one period, plus one
 _RETURN = 2e-4  # the mismatch after a period, as a share of the range of the signals
+_AS_GOOD, _INTERPOLATION = 30, 1e-7  # a ratio of mismatches, and one that means nothing
+_STEADY_FLOOR = 1e-10  # an order that Newton's method cannot tell from 0
+_ROUNDING = 1e-12
 
 
-def steady_averages(flock: Flock, row: Stack, floor: float) -> Table:
-    """From a trace of one row. An order below `floor` counts as 0, here and below."""
-    return _table(flock, means_over(row, 0.0, (0.0, 0.0), False, floor), floor)
+def steady_averages(flock: Flock, row: Stack) -> Table:
+    """From a trace of one row."""
+    return _table(flock, means_over(row, 0.0, (0.0, 0.0), False, 0.0), _STEADY_FLOOR)
 
 
 def disordered_averages(flock: Flock) -> Table:
-    return steady_averages(flock, np.zeros((1, SIGNALS, len(flock.averaging)), complex), 1.0)
+    return steady_averages(flock, np.zeros((1, SIGNALS, len(flock.averaging)), complex))
 
 
-def moving_averages(flock: Flock, trace: Stack, step: float, floor: float) -> Table:
-    """Over the last period if the trace repeats itself up to a rotation, or else over all of it."""
+def unknown_averages(flock: Flock) -> Table:
+    columns = len(flock.averaging)
+    return np.full((len(NAMES) + columns - 1, columns), np.nan)
+
+
+def moving_averages(
+    flock: Flock, trace: Stack, step: float, floor: float
+) -> tuple[Table, float | None]:
+    """Over the last period if the trace repeats itself up to a rotation, or else over all of it.
+
+    It also returns the length of the period. An order below `floor` may be what is left of a
+    transient, and so counts as having no direction.
+    """
     period = _last_period(flock, trace)
     span = period or (0.0, len(trace) - 1.0)
-    return _table(flock, means_over(trace, step, span, period is None, floor), floor)
+    table = _table(flock, means_over(trace, step, span, period is None, floor), floor)
+    return table, step * (span[1] - span[0]) if period else None
 
 
 def _last_period(flock: Flock, trace: Stack) -> tuple[float, float] | None:
@@ -39,7 +54,8 @@ def _last_period(flock: Flock, trace: Stack) -> tuple[float, float] | None:
         return None
     at_crossings = _invariants(flock, rows)
     mismatch = np.abs(at_crossings[1:] - at_crossings[0]).max(axis=1)
-    best = int(mismatch.argmin())
+    # Several periods match about as well as one, and half of one matches far worse.
+    best = int(np.argmax(mismatch <= _AS_GOOD * mismatch.min() + _INTERPOLATION))
     begin, end = places[best + 1], places[0]
     between = _invariants(flock, trace[np.linspace(begin, end, 14).astype(int)])
     if mismatch[best] > _RETURN * np.ptp(between, axis=0).max():
@@ -58,17 +74,19 @@ def _invariants(flock: Flock, rows: Stack) -> Floats:
 def _table(flock: Flock, means: Table, floor: float) -> Table:
     is_ordered = means[sums.RADIUS] > floor
     turning = means[sums.TURNING] / np.where(is_ordered, means[sums.NORM], 1.0)
-    table = np.empty((len(NAMES) + len(is_ordered) - 1, len(is_ordered)))
+    table = unknown_averages(flock)
     table[0] = means[sums.RADIUS]
     table[1] = np.sqrt(np.maximum(means[sums.RADIUS_SQUARED], 0))
     table[2] = np.abs(turning / flock.m + flock.frame)
     table[len(NAMES) :] = means[sums.ALIGNMENT :] * is_ordered[1:, None]
-    table *= is_ordered
+    table[2] *= is_ordered
+    table[len(NAMES) :] *= is_ordered
     # A state and its mirror image are equally likely, and their velocities cancel.
     if flock.has_mirror:
         table[3] = 0.0
     else:
         table[3] = means[sums.MEAN_DRIFT] + flock.averaging @ flock.frequency + flock.frame
+    table[np.abs(table) < _ROUNDING] = 0.0
     return table
 
 

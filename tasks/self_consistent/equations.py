@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, sqrt
+from math import ceil, inf, sqrt
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tasks.self_consistent.flock import Flock
 from tasks.self_consistent.kernel import Equations, State
-from tasks.self_consistent.quadrature import node_count, rule_of_sum
+from tasks.self_consistent.quadrature import is_exact, joint_rule, node_count
 from tasks.support.arrays import Complexes
 
 MOST_UNKNOWNS = 200_000  # complex numbers in a state
 _MODE_GROWTH = 1.25  # from one level to the next, while the step is halved
 _STEP_TIMES_PACE = 0.6  # at level 0
+_SAFETY = 3.0  # the factor on an error that is forecast
 _STABLE_STEP = 2.0  # times the largest rate that the method does not integrate exactly
 
 
@@ -35,7 +38,15 @@ class Truncation:
     @property
     def is_analytic(self) -> bool:
         """Whether no z_n is driven by the conjugate of another, so that all are analytic in ω."""
-        return self.flock.harmonics == [self.stride]
+        return self.flock.harmonics == [self.stride] or not self.flock.force
+
+    @property
+    def has_slow_quadrature(self) -> bool:
+        """Whether it samples a Lorentzian, in whose wings exp(iωt) oscillates ever faster."""
+        names = [name for name, _ in self.flock.field_spreads]
+        if not self.is_analytic:
+            names += [name for name, _ in self.flock.frequency_spreads]
+        return "lorentzian" in names
 
     @cached_property
     def modes(self) -> int:
@@ -74,12 +85,9 @@ class Truncation:
     def _nodes(self) -> tuple[Complexes, Complexes, Complexes]:
         """The frequency, the field and the weight of each population within a group."""
         flock = self.flock
-        frequency, first = rule_of_sum(flock.frequency_spreads, self.level, self.is_analytic)
-        field, second = rule_of_sum(flock.field_spreads, self.level, is_analytic=False)
-        if len(field) == 1:
-            return frequency, np.zeros_like(frequency), first
-        weight = np.outer(first, second).ravel()
-        return frequency.repeat(len(field)), np.tile(field, len(frequency)), weight
+        return joint_rule(
+            flock.frequency_spreads, flock.field_spreads, self.level, self.is_analytic
+        )
 
     @cached_property
     def equations(self) -> Equations:
@@ -104,16 +112,36 @@ class Truncation:
             order_column=-1 if flock.m % self.stride else flock.m // self.stride - 1,
         )
 
+    def error_after(self, change: float, change_before: float) -> float:
+        """The error of this level, from the changes that it and the one before have brought.
+
+        That is its change, unless the two show that the errors fall fast. They then fall by 16
+        at best, with the step. The errors of a quadrature are too erratic for such a forecast.
+        """
+        flock = self.flock
+        has_nodes = not (
+            is_exact(flock.frequency_spreads, self.is_analytic)
+            and is_exact(flock.field_spreads, is_analytic=False)
+        )
+        if has_nodes or not change < change_before / _SAFETY < inf:
+            return change
+        return _SAFETY * change * max(change / change_before, 1 / 16)
+
     def state_from(self, coarser: "Truncation", z: State) -> State:
         """A state of another level in this one. Each population copies the nearest."""
         state = np.zeros(self.equations.rates.shape, complex)
         if len(state) != len(z):
+            old_frequency, old_field, _ = coarser._nodes
             nearest = [
-                np.hypot(
-                    abs(frequency - coarser._nodes[0]), abs(field - coarser._nodes[1])
-                ).argmin()
-                for frequency, field in zip(*self._nodes[:2], strict=True)
+                np.hypot(abs(frequency - old_frequency), abs(field - old_field)).argmin()
+                for frequency, field, _ in zip(*self._nodes, strict=True)
             ]
             z = z.reshape(len(self.flock.noise), -1, z.shape[1])[:, nearest].reshape(len(state), -1)
         state[:, : z.shape[1]] = z
         return state
+
+
+def distance(first: NDArray[Any], second: NDArray[Any]) -> float:
+    """The largest difference between two results, or inf if either is unknown."""
+    largest = float(np.abs(first - second).max())
+    return inf if np.isnan(largest) else largest

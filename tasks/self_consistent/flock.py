@@ -17,7 +17,18 @@ from tasks.support.arrays import Complexes, Floats
 
 Spreads = tuple[tuple[str, float], ...]  # independent distributions, each with its width
 
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # of sin α, for a lag of π
+
+
+def field_reach(spreads: Spreads) -> float:
+    """The strongest field of these distributions that the coarsest truncation must resolve."""
+    reach = 0.0
+    for name, width in spreads:
+        if name == "lorentzian":  # beyond this a rotor is pinned, whatever its field
+            reach += 20 * max(width, 1.0)
+        else:
+            reach += 4 * width if name == "gaussian" else width
+    return reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +71,7 @@ class Flock:
     def force(self) -> float:
         """A bound on the force of the couplings and the field on a typical particle."""
         pairs = sum(np.abs(matrix).sum(axis=1) for matrix in self.couplings.values())
-        return float((pairs + np.abs(self.field)).max()) + 2 * sum(x for _, x in self.field_spreads)
+        return float((pairs + np.abs(self.field)).max()) + field_reach(self.field_spreads)
 
     @cached_property
     def pace(self) -> float:

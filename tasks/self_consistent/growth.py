@@ -13,6 +13,7 @@ from tasks.self_consistent.quadrature import is_exact, node_count, rule_of_sum
 from tasks.support.arrays import Complexes
 
 _LARGEST_MATRIX = 1500
+_ROUNDING = 1e-12
 _SAME_RATE = 1e-9
 # An eigenvalue that moves by more from one rule to the next belongs to the nodes, not the flock.
 _SAME_EIGENVALUE = 1e-3
@@ -40,7 +41,7 @@ def _of_harmonic(flock: Flock, k: int, tolerance: float) -> Growth:
     if is_exact(spreads, is_analytic=True):
         values = _eigenvalues(flock, k, 0)
         leading = values[_leading(values)]
-        return Growth(leading.real, abs(leading.imag), 0.0)
+        return Growth(leading.real, _frequency(leading), 0.0)
 
     # Left of this edge lies a continuum of modes, with all frequencies of the distribution.
     edge = -(k**2) * flock.noise.min() - k * sum(x for name, x in spreads if name == "lorentzian")
@@ -56,7 +57,7 @@ def _of_harmonic(flock: Flock, k: int, tolerance: float) -> Growth:
             found = Growth(edge, nan, 0.0)
             if is_own.any():
                 best = np.flatnonzero(is_own)[_leading(fine[is_own])]
-                found = Growth(fine[best].real, abs(fine[best].imag), moved[best])
+                found = Growth(fine[best].real, _frequency(fine[best]), moved[best])
         coarse, level = fine, level + 1
     return found
 
@@ -67,13 +68,18 @@ def _eigenvalues(flock: Flock, k: int, level: int) -> Complexes:
     own = (1j * k * frequency - k**2 * flock.noise[:, None]).ravel()
     if k not in flock.couplings:
         return np.asarray(own)
-    between = (
-        k / 2 * flock.couplings[k][:, None, :, None] * np.tile(weights, (len(nodes), 1))[:, None]
-    )
-    return np.asarray(np.linalg.eigvals(between.reshape(len(own), -1) + np.diag(own)), complex)
+    # Each population feels every other by its weight, through the coupling of their groups.
+    on_groups = (k / 2 * flock.couplings[k][:, :, None] * weights).reshape(len(flock.noise), -1)
+    matrix = on_groups.repeat(len(nodes), axis=0) + np.diag(own)
+    return np.asarray(np.linalg.eigvals(matrix), complex)
 
 
 def _leading(values: Complexes) -> int:
     """Of those that grow equally fast, the one that turns fastest."""
     is_fastest = values.real >= values.real.max() - _SAME_RATE
     return int(np.where(is_fastest, np.abs(values.imag), -1).argmax())
+
+
+def _frequency(value: complex) -> float:
+    """Rounding gives a real eigenvalue of a complex matrix a small imaginary part."""
+    return abs(value.imag) if abs(value.imag) > _ROUNDING else 0.0

@@ -11,6 +11,7 @@ The first term is integrated exactly, by Krogstad's exponential Runge–Kutta me
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy import uint64 as u64  # as an index, which then needs no test for being negative
 
 from tasks.support.arrays import Complexes, Floats, Ints
 from tasks.support.compilation import Kernels, inlined
@@ -40,33 +41,39 @@ class Equations(NamedTuple):
     order_column: int  # that of the mode m, or −1 if the state lacks it
 
 
-@KERNELS.compiled
+@inlined
 def _forcing(z: State, equations: Equations, means: Stack, out: State) -> None:
     """The second term of the equation. `means` (2, harmonic, group) gets z_k, and H_k without h."""
     populations, modes = z.shape
     groups = means.shape[2]
+    nodes = populations // groups
     for k in range(len(equations.shifts)):
         shift = equations.shifts[k]
         for a in range(groups):
-            means[0, k, a] = 0
-        for p in range(populations):
-            means[0, k, equations.group[p]] += equations.weight[p] * z[p, shift - 1]
+            total = 0j
+            for p in range(a * nodes, (a + 1) * nodes):
+                total += equations.weight[u64(p)] * z[u64(p), u64(shift - 1)]
+            means[0, k, a] = total
         for a in range(groups):
             total = 0j
             for b in range(groups):
                 total += equations.coupling[k, a, b] * means[0, k, b]
             means[1, k, a] = total
         for p in range(populations):
-            H = means[1, k, equations.group[p]] + equations.field[k, p]
+            H = means[1, k, u64(equations.group[p])] + equations.field[k, p]
+            H = _scaled(0.5 * equations.stride, H)
             for j in range(modes):
                 if j >= shift:
-                    below = z[p, j - shift]
+                    below = z[p, u64(j - shift)]
                 elif j == shift - 1:
                     below = 1 + 0j
                 else:
-                    below = z[p, shift - j - 2].conjugate()
-                above = z[p, j + shift] if j + shift < modes else 0j
-                term = _scaled(0.5 * equations.stride * (j + 1), H * below - H.conjugate() * above)
+                    below = z[p, u64(shift - j - 2)].conjugate()
+                above = z[p, u64(j + shift)] if j + shift < modes else 0j
+                # This is H below − H̄ above, with half of the multiplications.
+                minus, plus = below - above, below + above
+                real = H.real * minus.real - H.imag * plus.imag
+                term = _scaled(j + 1.0, complex(real, H.real * minus.imag + H.imag * plus.real))
                 out[p, j] = out[p, j] + term if k else term
 
 
@@ -111,32 +118,30 @@ def _prepare(rates: State, step: float, factors: Stack) -> None:
             factors[6, p, j] = 4 * step * third
 
 
-@KERNELS.compiled
-def _finish_step(z: State, equations: Equations, factors: Stack, means: Stack, work: Stack) -> None:
-    """Advance z by one step. `work[0]` has its forcing, and the other four are scratch."""
-    populations, modes = z.shape
-    first, second, third, fourth, trial = work[0], work[1], work[2], work[3], work[4]
-    for p in range(populations):
-        for j in range(modes):
-            trial[p, j] = factors[0, p, j] * z[p, j] + factors[1, p, j] * first[p, j]
-    _forcing(trial, equations, means, second)
-    for p in range(populations):
-        for j in range(modes):
-            trial[p, j] += factors[2, p, j] * (second[p, j] - first[p, j])
-    _forcing(trial, equations, means, third)
-    for p in range(populations):
-        for j in range(modes):
-            z[p, j] = factors[3, p, j] * z[p, j] + factors[4, p, j] * first[p, j]
-            trial[p, j] = z[p, j] + factors[5, p, j] * (third[p, j] - first[p, j])
-    _forcing(trial, equations, means, fourth)
-    for p in range(populations):
-        for j in range(modes):
-            middle, ends = second[p, j] + third[p, j], first[p, j] + fourth[p, j]
-            slope = middle - first[p, j] - _scaled(0.5, ends)
-            z[p, j] += factors[5, p, j] * slope + factors[6, p, j] * (ends - middle)
+@inlined
+def _after_stage(stage: int, z: State, factors: Stack, work: Stack) -> None:
+    """Make the next trial state, `work[4]`, from the forcings of the stages so far before it.
+
+    After the last stage, both that and z are the state one step later.
+    """
+    for p in range(z.shape[0]):
+        for j in range(z.shape[1]):
+            first = work[0, p, j]
+            if stage == 0:
+                work[4, p, j] = factors[0, p, j] * z[p, j] + factors[1, p, j] * first
+            elif stage == 1:
+                work[4, p, j] += factors[2, p, j] * (work[1, p, j] - first)
+            elif stage == 2:
+                z[p, j] = factors[3, p, j] * z[p, j] + factors[4, p, j] * first
+                work[4, p, j] = z[p, j] + factors[5, p, j] * (work[2, p, j] - first)
+            else:
+                middle, ends = work[1, p, j] + work[2, p, j], first + work[3, p, j]
+                slope = middle - first - _scaled(0.5, ends)
+                z[p, j] += factors[5, p, j] * slope + factors[6, p, j] * (ends - middle)
+                work[4, p, j] = z[p, j]
 
 
-@KERNELS.compiled
+@inlined
 def _observe(z: State, forcing: State, equations: Equations, means: Stack, row: State) -> None:
     """Add the signals to one row of a trace, after `_forcing` of this state."""
     column = equations.order_column
@@ -158,18 +163,20 @@ def _observe(z: State, forcing: State, equations: Equations, means: Stack, row: 
 
 @KERNELS.compiled
 def _advance(
-    z: State, equations: Equations, step: float, steps: int, trace: Stack, means: Stack, work: Stack
+    z: State, equations: Equations, steps: int, trace: Stack, means: Stack, work: Stack
 ) -> None:
-    factors = work[5:]
-    if steps:
-        _prepare(equations.rates, step, factors)
-    unrecorded = steps + 1 - len(trace)
-    for done in range(steps + 1):
-        _forcing(z, equations, means, work[0])
-        if done >= unrecorded:
-            _observe(z, work[0], equations, means, trace[done - unrecorded])
-        if done < steps:
-            _finish_step(z, equations, factors, means, work)
+    """Take steps with the factors in `work[5:]`. The trace gets the last states before a step."""
+    trial, factors = work[4], work[5:]
+    for p in range(z.shape[0]):
+        for j in range(z.shape[1]):
+            trial[p, j] = z[p, j]
+    unrecorded = steps - len(trace)
+    for done in range(steps):
+        for stage in range(4):
+            _forcing(trial, equations, means, work[stage])
+            if stage == 0 and done >= unrecorded:
+                _observe(z, work[0], equations, means, trace[done - unrecorded])
+            _after_stage(stage, z, factors, work)
 
 
 @KERNELS.compiled
@@ -196,9 +203,7 @@ def _evolve(
                 _prepare(equations.rates, step, factors)
                 prepared = step
             taken = count if allowed == longest else 1.0
-            for _ in range(int(taken)):
-                _forcing(z, equations, means, work[0])
-                _finish_step(z, equations, factors, means, work)
+            _advance(z, equations, int(taken), work[:0], means, work)
             left = (count - taken) * step
         now = times[t]
         for s in range(len(moments)):
@@ -233,9 +238,11 @@ def _scratch(equations: Equations) -> tuple[Stack, Stack]:
 
 
 def advance(z: State, equations: Equations, step: float, steps: int, recorded: int) -> Stack:
-    """Advance z in place, and return the trace of its last `recorded` states."""
+    """Advance z in place, and return the trace of the states before the last `recorded` steps."""
     trace = np.zeros((recorded, SIGNALS, len(equations.averaging)), complex)
-    _advance(z, equations, step, steps, trace, *_scratch(equations))
+    means, work = _scratch(equations)
+    _prepare(equations.rates, step, work[5:])
+    _advance(z, equations, steps, trace, means, work)
     return trace
 
 

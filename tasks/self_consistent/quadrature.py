@@ -10,13 +10,15 @@ from math import ceil
 import numpy as np
 from scipy.special import roots_legendre
 
-from tasks.self_consistent.flock import Spreads
+from tasks.self_consistent.flock import Spreads, field_reach
 from tasks.support.arrays import Complexes
 
 Rule = tuple[Complexes, Complexes]  # the nodes, and their weights
 
-_FIRST_NODES = {"gaussian": 21, "uniform": 10, "lorentzian": 24}
-_GROWTH = 1.5  # of the number of nodes, from one level to the next
+# The number of nodes at level 0, and its growth from one level to the next.
+_NODES = {"gaussian": (21, 1.5), "uniform": (10, 1.5), "lorentzian": (32, 2.0)}
+_LORENTZIAN_SCALE = 3.0  # half of its nodes lie beyond this, as the resonances lie in its wings
+_REACH_GROWTH = 1.5  # of the strongest field, with which the modes and the step keep up
 _GAUSSIAN_REACH = 6.0  # in standard deviations, at level 0
 _GAUSSIAN_SHIFT = 1.0  # of its path
 _ARCH = 0.5  # the height of the path from −1 to 1
@@ -43,12 +45,27 @@ def rule_of_sum(spreads: Spreads, level: int, is_analytic: bool) -> Rule:
     return nodes, weights
 
 
+@lru_cache(maxsize=16)
+def joint_rule(
+    frequencies: Spreads, fields: Spreads, level: int, is_analytic: bool
+) -> tuple[Complexes, Complexes, Complexes]:
+    """The frequency, the field and the weight of each node. No z_n is analytic in the field."""
+    frequency, first = rule_of_sum(frequencies, level, is_analytic)
+    field, second = rule_of_sum(fields, level, is_analytic=False)
+    if "lorentzian" in dict(fields):  # no number of modes would resolve all of its wings
+        strongest = field_reach(fields) * _REACH_GROWTH**level
+        field = np.clip(field.real, -strongest, strongest).astype(complex)
+    weight = np.outer(first, second).ravel()
+    return frequency.repeat(len(field)), np.tile(field, len(frequency)), weight
+
+
 def _count(name: str, level: int, is_analytic: bool) -> int:
     if name == "bimodal":
         return 2
     if name == "lorentzian" and is_analytic:
         return 1
-    return ceil(_FIRST_NODES[name] * _GROWTH**level)
+    first, growth = _NODES[name]
+    return ceil(first * growth**level)
 
 
 @lru_cache(maxsize=64)
@@ -61,7 +78,9 @@ def _rule(name: str, level: int, is_analytic: bool) -> Rule:
     elif name == "lorentzian" and is_analytic:
         nodes = np.array([1j])
     elif name == "lorentzian":  # the midpoint rule in arctan ω
-        nodes = np.tan(np.pi * ((np.arange(count) + 0.5) / count - 0.5)) + 0j
+        tangent = np.tan(np.pi * ((np.arange(count) + 0.5) / count - 0.5))
+        nodes = _LORENTZIAN_SCALE * tangent + 0j
+        weights = (1 + tangent**2) / (1 + nodes**2)
     elif name == "gaussian":  # the trapezoidal rule, which beats Gauss's near a resonance
         reach = _GAUSSIAN_REACH + level / 2
         nodes = np.linspace(-reach, reach, count) + (1j * _GAUSSIAN_SHIFT if is_analytic else 0j)

@@ -8,13 +8,15 @@ from scipy.special import ive
 from tasks.errors import InputError
 from tasks.model.time_series import Initial
 from tasks.self_consistent import kernel
-from tasks.self_consistent.equations import MOST_UNKNOWNS, Truncation
+from tasks.self_consistent.equations import MOST_UNKNOWNS, Truncation, distance
 from tasks.self_consistent.flock import Flock
 from tasks.self_consistent.groups import Groups
 from tasks.support.arrays import COMPLEX_NAN, Complexes, Floats, Ints
 
 _MOST_WORK = 4e8  # of one level, as steps times `Truncation.work`
 _MOST_LEVELS = 9
+# A slow quadrature is given up after so many levels, if it is still this far from the tolerance.
+_TRIAL_LEVELS, _WITHIN_SIGHT = 2, 30
 # The high modes of a sharp start decay fast, so the steps begin short. At level 0 they grow by
 # this share of the time that has passed.
 _STEP_GROWTH = 1.0
@@ -62,14 +64,17 @@ def moments_in_time(
     stride = gcd(flock.stride, *modes.tolist())
     truncation = Truncation(flock, stride, highest_wanted=int(modes.max()))
     moments = np.full((len(flock.averaging), len(modes), len(times)), COMPLEX_NAN)
-    error = inf
+    error = change = inf
     while error > tolerance and truncation.level < _MOST_LEVELS:
         steps = times[-1] / truncation.step + len(times)
         if truncation.size > MOST_UNKNOWNS or steps * truncation.work > _MOST_WORK:
             break
         finer = _integrate(truncation, start, modes, times)
-        change = float(np.abs(finer - moments).max())
-        moments, error = finer, change if np.isfinite(change) else inf
+        change_before, change = change, distance(finer, moments)
+        moments, error = finer, truncation.error_after(change, change_before)
+        is_slow = truncation.level >= _TRIAL_LEVELS and truncation.has_slow_quadrature
+        if is_slow and error > _WITHIN_SIGHT * tolerance:
+            break
         truncation = truncation.refined()
     if flock.frame:
         moments = moments * np.exp(1j * flock.frame * np.outer(modes, times))

@@ -1,24 +1,38 @@
 """Follow one start in one truncation, until it is clear what state it ends in."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import repeat
 from math import ceil, inf
 
 import numpy as np
 
 from tasks.self_consistent import kernel
 from tasks.self_consistent.average_kernel import Table
-from tasks.self_consistent.averages import disordered_averages, moving_averages, steady_averages
-from tasks.self_consistent.equations import Truncation
+from tasks.self_consistent.averages import (
+    disordered_averages,
+    moving_averages,
+    steady_averages,
+    unknown_averages,
+)
+from tasks.self_consistent.equations import Truncation, distance
 from tasks.self_consistent.kernel import State
 from tasks.self_consistent.steady import steady_near
 
+ROUGH = 1e-4  # the tolerance to which a start is followed
+DISTINCT = 2e-3  # states whose averages differ by more are not the same
+
+_FEWEST_STEPS = 4  # of a stage, for a cubic to go through
+_PERIODS_IN_STAGE = 2.2  # so that it has a whole one, wherever that begins
 _FIRST_STAGE = 60.0  # in units of the inverse of the flock's pace
 _STAGE_GROWTH = 1.5
 _MOST_RECORDED = 1_000_000  # steps of a stage, times the columns of its trace
 _MOST_WORK = 1e9  # of one call, as steps times `Truncation.work`
 _NEAR = 0.02  # a state this close to a stable one, in every mode, is taken to end there
+_LINGERING = 2e-4  # one this close to an unstable one may only seem to have settled
+_FAINT = 0.1  # an order that changes no faster than the disordered state grows
 _MARGINAL = 1e-9  # a rate that counts as 0
-_SAFELY_STABLE = -1e-3  # a rate whose sign no finer truncation will change
+_CLEAR_RATE = 1e-3  # a rate whose sign no finer truncation will change
 _SAME_STATE = 1e-4
 # Newton's method needs dense matrices. Beyond the first size it waits until the integration has
 # cost as much as they will, and beyond the second it is left out.
@@ -32,8 +46,9 @@ class Ending:
     z: State
     averages: Table
     drift: float  # how far the averages were still moving, or inf if they are unknown
-    stage: float  # a time in which it forgets a perturbation
+    stage: float  # a time in which it forgets most of a perturbation
     is_steady: bool = False
+    is_out_of_reach: bool = False  # whether it blew up, or took too much work to follow
 
     @property
     def is_disordered(self) -> bool:
@@ -48,58 +63,77 @@ class Settler:
     disordered_growth: float  # NaN if there is no such state
     _met: list[tuple[Table, float]] = field(default_factory=list)
 
-    def settle(
-        self, truncation: Truncation, z: State, tolerance: float, before: Ending | None = None
-    ) -> Ending:
-        """Advance z in ever longer stages. `before` is where it ended in a coarser truncation."""
-        flock, step = truncation.flock, truncation.step
-        stage = before.stage if before else min(_FIRST_STAGE / flock.pace, self.duration / 4)
-        if before and before.is_steady and truncation.size <= _LARGEST_DENSE:
-            ending, _ = self._steady_ending(truncation, z, stage, tolerance)
-            if ending:
-                return ending
+    def from_start(self, truncation: Truncation, z: State, known: Table | None = None) -> Ending:
+        """Settle roughly. It is enough to come close to the averages of a `known` state."""
+        stage = min(_FIRST_STAGE / truncation.flock.pace, self.duration / 4)
+        return self._settle(truncation, z, ROUGH, _stages(stage, repeats=1), known)
 
-        averages, drift = np.nan * disordered_averages(flock), inf
-        steps_left = int(min(self.duration / step, _MOST_WORK / truncation.work))
-        work = 0.0
-        while True:
-            steps = max(ceil(stage / step), 4)
-            if steps > steps_left:
+    def refine(self, ending: Ending, tolerance: float) -> Ending:
+        """Settle again in the next truncation."""
+        finer = ending.truncation.refined()
+        z = finer.state_from(ending.truncation, ending.z)
+        if ending.is_steady and finer.size <= _LARGEST_DENSE:
+            steady, _ = self._steady_ending(finer, z, ending.stage)
+            if steady:
+                return steady
+        return self._settle(finer, z, tolerance, _stages(ending.stage, repeats=3))
+
+    def _settle(
+        self,
+        truncation: Truncation,
+        z: State,
+        tolerance: float,
+        stages: Iterator[float],
+        known: Table | None = None,
+    ) -> Ending:
+        """Advance z in stages, until two in a row give the same averages."""
+        flock, step = truncation.flock, truncation.step
+        averages, drift, period = unknown_averages(flock), inf, None
+        taken = 0
+        for stage in stages:
+            steps = max(ceil(stage / step), _FEWEST_STEPS)
+            taken += steps
+            if taken * step > self.duration:
                 break
-            steps_left -= steps
-            work += steps * truncation.work
+            if taken * truncation.work > _MOST_WORK:
+                return Ending(truncation, z, averages, drift, stage, is_out_of_reach=True)
             recorded = min(steps, _MOST_RECORDED // len(flock.averaging))
             trace = kernel.advance(z, truncation.equations, step, steps, recorded)
             largest = np.abs(z).max()
             if not np.isfinite(largest):
-                return Ending(truncation, z, np.nan * averages, inf, stage)
+                return Ending(
+                    truncation, z, unknown_averages(flock), inf, stage, is_out_of_reach=True
+                )
             if largest < _NEAR and self.disordered_growth < _MARGINAL:
                 return disordered_ending(truncation)
-            is_leaving = largest < _NEAR / 100 and self.disordered_growth > 0
-            if _is_newton_due(truncation.size, work) and not is_leaving:
-                ending, is_leaving = self._steady_ending(truncation, z, stage, tolerance)
-                if ending:
-                    return ending
-            earlier, averages = averages, moving_averages(flock, trace, step, tolerance)
-            drift = distance(averages, earlier)
-            if is_leaving:
-                drift = inf
-            if drift <= tolerance:
+            is_leaving = largest < _LINGERING and self.disordered_growth > 0
+            if _is_newton_due(truncation.size, taken * truncation.work) and not is_leaving:
+                steady, is_leaving = self._steady_ending(truncation, z, stage)
+                if steady:
+                    return steady
+
+            earlier = averages
+            averages, period = moving_averages(flock, trace, step, tolerance)
+            # Near the threshold, a faint order hardly changes within a short stage.
+            is_too_short = largest < _FAINT and stage * abs(self.disordered_growth) < 0.5
+            drift = inf if is_leaving or is_too_short else distance(averages, earlier)
+            if drift <= tolerance or (known is not None and distance(averages, known) < DISTINCT):
                 break
-            # After a coarser truncation, two stages of its last length are likely to be enough.
-            if before is None or np.isfinite(earlier).all():
-                stage *= _STAGE_GROWTH
+        # A start's distance from a cycle has shrunk a thousandfold in the two stages before the
+        # last, so a third of one still shrinks it by a factor of three.
+        if period and tolerance == ROUGH:
+            stage = min(stage, max(stage / 3, _PERIODS_IN_STAGE * period))
         return Ending(truncation, z, averages, drift, min(stage, self.duration / 4))
 
     def _steady_ending(
-        self, truncation: Truncation, z: State, stage: float, floor: float
+        self, truncation: Truncation, z: State, stage: float
     ) -> tuple[Ending | None, bool]:
         """A stable state near z, and whether z is instead lingering at an unstable one."""
         steady = steady_near(truncation, z, _NEAR)
         if steady is None:
             return None, False
-        row = kernel.advance(steady.z, truncation.equations, 0.0, 0, 1)
-        averages = steady_averages(truncation.flock, row, floor)
+        row = kernel.advance(steady.z, truncation.equations, step=0.0, steps=1, recorded=1)
+        averages = steady_averages(truncation.flock, row)
         # The moduli tell apart states that differ only in a harmonic other than m.
         marks = np.append(
             averages, np.abs(steady.z[:, truncation.equations.shifts - 1]).max(axis=0)
@@ -108,11 +142,11 @@ class Settler:
         rate = next(known, None)
         if rate is None:
             rate = steady.growth_rate()
-            if abs(rate) > -_SAFELY_STABLE:
+            if abs(rate) > _CLEAR_RATE:
                 self._met.append((marks, rate))
         if rate < _MARGINAL:
             return Ending(truncation, steady.z, averages, 0.0, stage, is_steady=True), False
-        return None, bool(np.abs(z - steady.z).max() < _NEAR / 100)
+        return None, bool(np.abs(z - steady.z).max() < _LINGERING)
 
 
 def disordered_ending(truncation: Truncation) -> Ending:
@@ -120,10 +154,11 @@ def disordered_ending(truncation: Truncation) -> Ending:
     return Ending(truncation, z, disordered_averages(truncation.flock), 0.0, 0.0, is_steady=True)
 
 
-def distance(first: Table, second: Table) -> float:
-    """The largest difference between two tables, or inf if either is unknown."""
-    largest = float(np.abs(first - second).max())
-    return inf if np.isnan(largest) else largest
+def _stages(length: float, repeats: int) -> Iterator[float]:
+    yield from repeat(length, repeats)
+    while True:
+        length *= _STAGE_GROWTH
+        yield length
 
 
 def _is_newton_due(size: int, work: float) -> bool:

@@ -87,13 +87,13 @@ def _solve_point(
 
 def _reason(attractor: Attractor, errors: dict[str, float], tolerance: float) -> str:
     # The texts have no numbers, so that a summary can count the points that share one.
-    if attractor.rival is not None:
+    if attractor.has_rival:
         return Reason(
             Cause.MULTISTABLE,
             "the state at long times depends on the start, and these values are from an ordered "
             "one; follow `moment` from a start of your own to see another",
         )
-    if not attractor.has_settled:
+    if attractor.is_restless:
         return Reason(
             Cause.EQUILIBRATION,
             "the state has not settled, as happens at the edge of a phase and in chaos; raise "
@@ -107,5 +107,5 @@ def _reason(attractor: Attractor, errors: dict[str, float], tolerance: float) ->
         remedy = "raise `tolerance`, record other modes or shorter times, or set moments = false"
     return Reason(
         Cause.REACH,
-        f"{worst} would need too many modes, nodes or steps for the tolerance; {remedy}",
+        f"{worst} would take too many modes, nodes or steps; {remedy}",
     )
