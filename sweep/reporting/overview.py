@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.drawn import is_drawn
+from sweep.datasets.drawn import is_drawn, sources_of
 from sweep.datasets.own_axes import is_text
 from sweep.datasets.samples import has_samples, is_mean
-from sweep.datasets.settings import model_of
+from sweep.datasets.settings import model_of, settings_of
 from sweep.reporting.means import missing_samples
 from sweep.reporting.networks import network_sentences
 from sweep.reporting.subsample import axes_of, is_averaged
@@ -51,9 +51,16 @@ def scope(words: Wording, whole: xr.Dataset) -> str:
     sentences += network_sentences(model) + term_sentences(model)
     if is_averaged(whole):
         sentences.append("All values are means over the samples.")
-    elif has_samples(whole) or is_drawn(model):
+    elif has_samples(whole) or _has_met_one_draw(whole, model):
         sentences.append("There is only one sample, so nothing is known of how samples differ.")
     return " ".join(sentences)
+
+
+def _has_met_one_draw(whole: xr.Dataset, model: Mapping[str, Any]) -> bool:
+    """Mean-field theory takes a distribution as a whole, and draws nothing from it."""
+    if "mean_field" in settings_of(whole):
+        return any(source.get("random") for source in sources_of(model).values())
+    return is_drawn(model)
 
 
 def caveat(

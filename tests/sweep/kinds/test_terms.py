@@ -1,13 +1,18 @@
 """Sweeps with frequencies, fields, a lag, harmonics and unequal noise, from a spec to a report."""
 
+import json
 import shutil
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import sweep
 import tasks
 from sweep.reporting.elements import Section
+from sweep.reporting.overview import scope
+from sweep.reporting.wording import Wording
+from tasks.model.distributions import Distribution
 from tests.support.specs import changed, resume, run
 from tests.sweep.reporting.pages import Page
 
@@ -72,3 +77,23 @@ def test_the_report_of_a_search_along_a_frequency(client, store, tmp_path, monke
     (critical,) = page.found("The two slowest levels of mode 1 merge at omega_c = #.")
     assert 0.2 < critical < 0.8
     assert "oscillates at 1 of 2 points (the one with omega = 0.8)" in page.findings
+
+
+def test_a_simulation_gets_a_long_list_and_tells_its_observables_the_point(client, store):
+    spec = {
+        "grid": {"m": 1, "gamma_bar": 0, "w": 0.1},
+        "frequencies": {"w": np.arange(70)},
+        "observables": {"own_w": lambda state: np.full(len(state.angles), state.point["w"])},
+        "averages": {"duration": 20, "replicas": 8},
+    }
+    found = run(spec, store, client)["averages"].to_dataset().squeeze()
+    assert float(found.own_w) == pytest.approx(0.1)
+    assert abs(found.velocity - 3.45) < 4 * found.velocity_error + 1e-4
+
+
+def test_mean_field_theory_is_not_said_to_have_one_sample():
+    model = {"D": 1, "kac": True, "frequencies": {"w": Distribution().values()}}
+    for kind, is_drawn in (("mean_field", False), ("averages", True)):
+        settings = json.dumps({"model": model, kind: {}})
+        data = xr.Dataset({"status": ("w", [1])}, {"w": [0.5]}, {"settings": settings})
+        assert ("only one sample" in scope(Wording.of(data), data)) == is_drawn
