@@ -29,7 +29,8 @@ def unlikely_choices(
     for name in sections:
         if name not in read:
             readers = [f"[{kind.name}]" for kind in KINDS.values() if name in kind.sections]
-            yield f"[{name}] has no effect, as only {' and '.join(readers)} read it"
+            names = " and ".join(filter(None, [", ".join(readers[:-1]), *readers[-1:]]))
+            yield f"[{name}] has no effect, as only {names} read it"
     axes_by_kind = [kind.axes_in(sections, grid.keys()) for kind in kinds]
     if "model" in read:
         rotor_axes = [

@@ -215,7 +215,7 @@ def test_a_list_is_not_taken_for_decimal_commas(tmp_path, written):
         ({"model": {"pattern": "Two Groups"}}, "pattern has no effect"),
         ({"model": {"pattern": "two-groups"}, "exceptional": {}}, None),
         ({"model": {"pattern": "two-groups"}, "grid": GRID | {"gamma": [0, 1]}}, None),
-        ({"record": {"modes": 3}}, "only [evolution] and [langevin] read it"),
+        ({"record": {"modes": 3}}, "only [evolution], [langevin] and [mean_field] read it"),
         ({"initial": {"angles": [0, 180]}, "evolution": {}}, "in radians, and one is 180"),
         ({"initial": {"angles": [0, 1, 2]}, "langevin": {}}, "only the first 2"),
         ({"initial": {"angles": [0, 6]}, "langevin": {}}, None),
