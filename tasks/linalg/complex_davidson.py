@@ -1,8 +1,8 @@
 """The eigenvalues of least real part of a large complex matrix, by a block Davidson method.
 
-The diagonal must dominate in most rows, as diffusion makes it. A block of vectors finds every copy
-of a degenerate level, which a Krylov method such as ARPACK does not, and nothing is factorized,
-which in four dimensions would fill the memory.
+The diagonal must dominate, as diffusion and frequencies make it at moderate coupling. A block of
+vectors finds every copy of a degenerate level. Nothing is factorized, since in four dimensions the
+factors would fill the memory.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from tasks.support.arrays import Complexes, Floats
 _SPARE_LEVELS = 3  # that are followed beyond those wanted, in case one of them comes down
 _SPARE_RESIDUAL = 0.03  # relative to such a level's distance from the wanted ones
 _SPACE_PER_LEVEL = 5  # vectors in the search space
-_MOST_ITERATIONS = 300
+_MOST_ITERATIONS = 70
 _TIE = 1e-5  # levels whose real parts are this close are wanted together or not at all
 _LEAST_DENOMINATOR = 1.0  # in the preconditioner, whose poles would stall the search
 _DEPENDENT = 1e-9  # a unit vector of which less is left outside the space adds nothing to it
@@ -27,7 +27,6 @@ class Eigenpairs(NamedTuple):
     values: Complexes  # by rising real part
     vectors: Complexes  # (state, level), of unit length; the spare ones follow those of the values
     error: Floats  # of each value
-    has_converged: bool
 
 
 def bytes_needed(size: int, count: int) -> float:
@@ -35,15 +34,18 @@ def bytes_needed(size: int, count: int) -> float:
     return 16.0 * size * (2 * _SPACE_PER_LEVEL + 6) * (count + 2 * _SPARE_LEVELS)
 
 
-def lowest_eigenpairs(A: csr_array, guesses: Complexes, count: int, accuracy: float) -> Eigenpairs:
-    """At least `count` pairs, with residuals below `accuracy`. `guesses` is (state, any number)."""
+def lowest_eigenpairs(A: csr_array, guesses: Complexes, count: int, accuracy: float) -> Eigenpairs | None:
+    """At least `count` pairs with residuals below `accuracy`, or None if that is not reached.
+
+    `guesses` has the shape (state, any number).
+    """
     diagonal = A.diagonal()
     space = _Space(A, _SPACE_PER_LEVEL * (count + 2 * _SPARE_LEVELS))
     space.extend(_start(diagonal, guesses[:, : space.room // 2], count + 2 * _SPARE_LEVELS))
     previous = np.zeros((0, 0), complex)
     for _ in range(_MOST_ITERATIONS):
         values, coordinates = eigenpairs(space.projected, hermitian=False)
-        wanted = int(np.sum(values.real <= values[count - 1].real + _TIE))
+        wanted = count_with_ties(values, count)
         followed = wanted + _SPARE_LEVELS
         values, current = values[:followed], coordinates[:, :followed]
         vectors = space.basis @ current
@@ -52,7 +54,8 @@ def lowest_eigenpairs(A: csr_array, guesses: Complexes, count: int, accuracy: fl
         distance = values.real - values[wanted - 1].real
         is_open = norms > np.maximum(accuracy, _SPARE_RESIDUAL * distance)
         if not is_open.any():
-            break
+            error = norms[:wanted] * condition_numbers(coordinates)[:wanted]
+            return Eigenpairs(values[:wanted], vectors, error)
         if space.size + is_open.sum() > space.room:
             # The vectors of the step before keep the direction in which the search was going.
             before = np.pad(previous, ((0, space.size - len(previous)), (0, 0)))
@@ -62,15 +65,19 @@ def lowest_eigenpairs(A: csr_array, guesses: Complexes, count: int, accuracy: fl
         np.maximum(denominators.real, _LEAST_DENOMINATOR, out=denominators.real)
         if not space.extend(residuals[:, is_open] / denominators):
             break
-    error = norms[:wanted] * condition_numbers(coordinates)[:wanted]
-    return Eigenpairs(values[:wanted], vectors, error, not is_open[:wanted].any())
+    return None
+
+
+def count_with_ties(values: Complexes, count: int) -> int:
+    """How many of the sorted values have no larger real part than the first `count`."""
+    return int(np.sum(values.real <= values[count - 1].real + _TIE))
 
 
 def _start(diagonal: Complexes, guesses: Complexes, count: int) -> Complexes:
-    """The guesses, and random mixtures of the low states, which have every symmetry."""
+    """The guesses, and the lowest states, each with a little of others to break any symmetry."""
     low = np.argsort(diagonal.real, kind="stable")[: 4 * count]
     mixtures = np.zeros((len(diagonal), count), complex)
-    mixtures[low] = np.random.default_rng(0).normal(size=(len(low), count))
+    mixtures[low] = np.eye(len(low), count) + np.random.default_rng(0).normal(0, 0.05, (len(low), count))
     return np.hstack([guesses, mixtures])
 
 

@@ -41,6 +41,8 @@ def first_merger(request: Request, along: str) -> Estimate:
             discriminant = search.rough_discriminant(value)
             if value == 0 and discriminant < -_ROUNDING:
                 return Estimate.of(0.0, gamma_c=0.0)  # they have merged already
+            if value > 0 and abs(discriminant) <= _ROUNDING:
+                continue  # it has no sign to go by
             seen.append((value, discriminant))
             bracket = search.bracket(seen[-3:])
             root = search.root(*bracket) if bracket else None

@@ -5,22 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from tasks.errors import require_memory
+from tasks.errors import SMALLER, TooLargeError, require_memory
 from tasks.exact.general.block import Block
 from tasks.exact.general.refinement import Request
 from tasks.exact.solver.choice import Solver
 from tasks.exact.solver.eigensystem import WORST_ROUNDING
 from tasks.exact.solver.level_order import level_order
-from tasks.linalg import complex_davidson
+from tasks.linalg import complex_davidson, deflated_arnoldi
+from tasks.linalg.complex_davidson import Eigenpairs
 from tasks.linalg.dense import condition_numbers, eigenpairs
 from tasks.support.arrays import Complexes, Floats, Ints
 
 # Diagonalizing in full is faster than iterating up to so many states, plus so many for each level.
 _DENSE_STATES, _DENSE_STATES_PER_LEVEL = 90, 12
-_DENSE_AS_LAST_RESORT = 1500  # states, where strong coupling defeats the iteration
+_DENSE_AS_LAST_RESORT = 1500  # states, where no iteration converges
 _BYTES_PER_DENSE_ENTRY = 80
 _ROUNDING = 2e-16
 _SPARE_GUESSES = 6
+_ARPACK = "ARPACK"
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class LevelSolver:
 
     def __init__(self, request: Request) -> None:
         self._request = request
+        self._iteration: str = Solver.DAVIDSON
         self._waves: Ints | None = None
         self._guesses = np.zeros((0, 0), complex)  # (wave, level)
 
@@ -45,23 +48,33 @@ class LevelSolver:
 
     def lowest(self, block: Block, states: csr_array, H: csr_array, count: int) -> Levels:
         """At least `count` levels, if there are so many, of an H between these `states`."""
-        size = H.shape[0]
-        if self.is_dense(size, count):
+        pairs = None
+        if not self.is_dense(H.shape[0], count):
+            pairs = self._by_iteration(H, states.T @ self._guesses_in(block), count)
+        if pairs is not None:
+            found = _ordered(pairs.values, pairs.vectors, pairs.error, is_complete=False)
+            guesses = pairs.vectors
+        else:
             found = self._in_full(H)
             guesses = found.vectors[:, : count + _SPARE_GUESSES]
-        else:
-            self._require(complex_davidson.bytes_needed(size, count), size)
-            pairs = complex_davidson.lowest_eigenpairs(
-                H, states.T @ self._guesses_in(block), count, self._request.accuracy
-            )
-            guesses = pairs.vectors
-            if pairs.has_converged or size > _DENSE_AS_LAST_RESORT:
-                self._request.effort.note(size, Solver.DAVIDSON)
-                found = _ordered(pairs.values, pairs.vectors, pairs.error, is_complete=False)
-            else:
-                found = self._in_full(H)
         self._waves, self._guesses = block.waves, states @ guesses
         return found
+
+    def _by_iteration(self, H: csr_array, guesses: Complexes, count: int) -> Eigenpairs | None:
+        """Davidson's method is the faster, until strong coupling defeats it."""
+        size, accuracy = H.shape[0], self._request.accuracy
+        self._require(complex_davidson.bytes_needed(size, count), size)
+        pairs = None
+        if self._iteration is Solver.DAVIDSON:
+            pairs = complex_davidson.lowest_eigenpairs(H, guesses, count, accuracy)
+        if pairs is None:
+            self._iteration = _ARPACK
+            pairs = deflated_arnoldi.lowest_eigenpairs(H, count, accuracy)
+        if pairs is not None:
+            self._request.effort.note(size, self._iteration)
+        elif size > _DENSE_AS_LAST_RESORT:
+            raise TooLargeError(f"the levels of {size} plane waves do not converge; {SMALLER}")
+        return pairs
 
     def _in_full(self, H: csr_array) -> Levels:
         size = H.shape[0]
