@@ -25,9 +25,8 @@ def _layout(settings: Settings) -> Layout:
     own: StationarySettings = settings["stationary"]
     modes = own.modes if own.times else ()
     variables = dict(StationaryResult.variables())
-    # The pair coupling alone has no velocity, and an axis of that name keeps it.
-    if not has_further_terms(settings["model"]) or "velocity" in settings["model"].parameters:
-        del variables["velocity"]
+    if not has_further_terms(settings["model"]):
+        del variables["velocity"]  # the pair coupling alone has none
     return Layout.of(variables, mode=modes, time=own.times)
 
 

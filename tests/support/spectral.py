@@ -4,7 +4,7 @@ It differentiates by Fourier interpolation, and shares no code or basis with the
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy.linalg import eig, expm
@@ -79,3 +79,27 @@ class Rotors:
         _, vectors = self.eigensystem
         terms = (rho @ vectors) * np.linalg.solve(vectors, rho.conj() * self.steady)
         return terms / terms.sum()
+
+
+@cache
+def random_model(seed, N=2, strength=0.7, points=21):
+    """The keywords of a call, and the same equation on a grid. Odd seeds have a field."""
+    rng = np.random.default_rng(seed)
+    D, lag = rng.uniform(0.8, 1.5), rng.uniform(-1, 1)
+    omega, noise = rng.normal(size=N), rng.uniform(0.8, 1.4, N)
+    h = strength * rng.uniform(-1, 1, N) * (seed % 2)
+    own, other = strength * rng.uniform(-1, 1, (2, N, N)) * (1 - np.eye(N))
+    m, harmonic = (2, 1) if seed % 4 == 2 else (1, 2)
+    matrices = {m: own / m**2, harmonic: other / harmonic**2}
+    keywords = {
+        "N": N,
+        "m": m,
+        "D": D,
+        "lag": lag,
+        "noise": noise.tolist(),
+        "frequencies": {"omega": omega.tolist()},
+        "fields": {"h": h.tolist()},
+        "couplings": {"own": matrices[m], "other": {"matrix": matrices[harmonic], "m": harmonic}},
+        **dict.fromkeys(("omega", "h", "own", "other"), 1),
+    }
+    return keywords, Rotors(omega, h, D * noise, lag, matrices, points)

@@ -1,39 +1,13 @@
 """Random models with every term, against the operator on a grid of angles."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
 import tasks
-from tests.support.spectral import Rotors
+from tests.support.spectral import Rotors, random_model
 
 TIMES = [0, 0.3, 1.1]
 SEEDS = [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 24))]
-
-
-@cache
-def random_model(seed, N=2, strength=0.7, points=21):
-    """The keywords of a call, and the same equation on a grid. Odd seeds have a field."""
-    rng = np.random.default_rng(seed)
-    D, lag = rng.uniform(0.8, 1.5), rng.uniform(-1, 1)
-    omega, noise = rng.normal(size=N), rng.uniform(0.8, 1.4, N)
-    h = strength * rng.uniform(-1, 1, N) * (seed % 2)
-    own, other = strength * rng.uniform(-1, 1, (2, N, N)) * (1 - np.eye(N))
-    m, harmonic = (2, 1) if seed % 4 == 2 else (1, 2)
-    matrices = {m: own / m**2, harmonic: other / harmonic**2}
-    keywords = {
-        "N": N,
-        "m": m,
-        "D": D,
-        "lag": lag,
-        "noise": noise.tolist(),
-        "frequencies": {"omega": omega.tolist()},
-        "fields": {"h": h.tolist()},
-        "couplings": {"own": matrices[m], "other": {"matrix": matrices[harmonic], "m": harmonic}},
-        **dict.fromkeys(("omega", "h", "own", "other"), 1),
-    }
-    return keywords, Rotors(omega, h, D * noise, lag, matrices, points)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -107,21 +81,21 @@ def test_three_particles(seed):
 
 @pytest.mark.parametrize(
     ("along", "acting"),
-    [("chase", {"gamma": 0.5}), ("omega", {}), ("drive", {"h": 0.8}), ("h", {"gamma": 1.1})],
+    [("chase", {"gamma": 0.5}), ("omega", {}), ("drive", {"h": 0.8}), ("less", {"h": 1.5, "drive": 0.03})],
 )
 def test_the_slowest_level_turns_complex_at_an_exceptional_point(along, acting):
     P = np.array([[0, 1], [-1, 0]])
     terms = {
         "frequencies": {"omega": [1, -1], "drive": 1},
-        "fields": {"h": [0, 1]},
+        "fields": {"h": 1, "less": -1},
         "couplings": {"chase": {"matrix": P, "m": 2}},
     }
-    point = {name: 0 for name in ("gamma", "chase", "omega", "drive", "h") if name != along} | acting
+    point = {name: 0 for name in ("gamma", "chase", "omega", "drive", "h", "less") if name != along} | acting
     found = tasks.exceptional(N=2, m=1, gamma_bar=1, **terms, **point, along=along, gamma_max=3)
 
     def frequency(value):
         at = point | {along: value}
-        omega, h = at["drive"] + at["omega"] * np.array([1, -1]), np.array([0, at["h"]])
+        omega, h = at["drive"] + at["omega"] * np.array([1, -1]), np.full(2, at["h"] - at["less"])
         matrices = {1: 1 + at["gamma"] * P, 2: at["chase"] * P}
         points = 31 if at["chase"] else 19
         return abs(Rotors(omega, h, np.ones(2), 0, matrices, points).eigensystem[0][1].imag)
