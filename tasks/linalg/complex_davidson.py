@@ -34,7 +34,9 @@ def bytes_needed(size: int, count: int) -> float:
     return 16.0 * size * (2 * _SPACE_PER_LEVEL + 6) * (count + 2 * _SPARE_LEVELS)
 
 
-def lowest_eigenpairs(A: csr_array, guesses: Complexes, count: int, accuracy: float) -> Eigenpairs | None:
+def lowest_eigenpairs(
+    A: csr_array, guesses: Complexes, count: int, accuracy: float
+) -> Eigenpairs | None:
     """At least `count` pairs with residuals below `accuracy`, or None if that is not reached.
 
     `guesses` has the shape (state, any number).
@@ -77,7 +79,9 @@ def _start(diagonal: Complexes, guesses: Complexes, count: int) -> Complexes:
     """The guesses, and the lowest states, each with a little of others to break any symmetry."""
     low = np.argsort(diagonal.real, kind="stable")[: 4 * count]
     mixtures = np.zeros((len(diagonal), count), complex)
-    mixtures[low] = np.eye(len(low), count) + np.random.default_rng(0).normal(0, 0.05, (len(low), count))
+    mixtures[low] = np.eye(len(low), count) + np.random.default_rng(0).normal(
+        0, 0.05, (len(low), count)
+    )
     return np.hstack([guesses, mixtures])
 
 

@@ -1,5 +1,6 @@
 """What the exact kinds declare and expect for a model with further terms."""
 
+import numpy as np
 import pytest
 
 from sweep.kinds import KINDS
@@ -20,7 +21,10 @@ def test_the_cost_of_a_point_is_that_of_the_solver_that_it_gets(name):
     points = {"N": [2, 4, 4, 4, 6, 6], "omega": [1, 1, 1, 0, 1, 0], "h": [0, 0, 1, 0, 0, 0]}
     points |= {"m": [1] * 6, "ell": ["auto"] * 6, "gamma_bar": [0.5] * 6, "gamma": [0] * 6}
     axes = kind.axes_in(settings, grid=())
-    cost = kind.cost(PointBatch({x: axis.values(points[x]) for x, axis in axes.items()}, settings))
+    values = {
+        x: np.concatenate([axis.values([each]) for each in points[x]]) for x, axis in axes.items()
+    }
+    cost = kind.cost(PointBatch(values, settings))
     assert cost.is_refused.tolist() == [False, False, False, False, True, False]
     for figure in (cost.seconds, cost.memory):
         assert 0 < figure[0] < figure[1] < figure[2]

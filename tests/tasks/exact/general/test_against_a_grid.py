@@ -44,7 +44,10 @@ def test_evolution_from_each_start(seed):
     keywords, grid = random_model(seed)
     angles = np.array([0.4, -1.3])
     starts = [
-        ({"angles": angles, "concentration": 1.5}, np.exp(1.5 * np.cos(grid.theta.T - angles).sum(1))),
+        (
+            {"angles": angles, "concentration": 1.5},
+            np.exp(1.5 * np.cos(grid.theta.T - angles).sum(1)),
+        ),
         ({"state": "uniform"}, np.ones(len(grid.L))),
         ({"state": "steady"}, grid.steady),
     ]
@@ -65,7 +68,12 @@ def test_evolution_from_an_eigenmode(seed, rank):
     index = np.flatnonzero(abs(moments[0]) > 1e-6)[rank]
     start = 0.1 * moments[:, index] / moments[0, index]
     found = tasks.evolution(
-        **keywords, state="eigenmode", rank=rank, times=TIMES, particles=[0, 1], modes=[keywords["m"]]
+        **keywords,
+        state="eigenmode",
+        rank=rank,
+        times=TIMES,
+        particles=[0, 1],
+        modes=[keywords["m"]],
     )
     expected = np.outer(start, np.exp(-levels[index] * np.array(TIMES)))
     assert found.particle_moment[:, 0] == pytest.approx(expected, abs=1e-7)
@@ -74,14 +82,21 @@ def test_evolution_from_an_eigenmode(seed, rank):
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_three_particles(seed):
     keywords, grid = random_model(seed, N=3, strength=0.15, points=9)
-    assert tasks.ed(**keywords, modes=[]).eigenvalues == pytest.approx(grid.eigensystem[0][:8], abs=1e-5)
+    assert tasks.ed(**keywords, modes=[]).eigenvalues == pytest.approx(
+        grid.eigensystem[0][:8], abs=1e-5
+    )
     velocity = grid.force.mean(axis=0) @ grid.steady
     assert tasks.stationary(**keywords).velocity == pytest.approx(velocity, abs=1e-6)
 
 
 @pytest.mark.parametrize(
     ("along", "acting"),
-    [("chase", {"gamma": 0.5}), ("omega", {}), ("drive", {"h": 0.8}), ("less", {"h": 1.5, "drive": 0.03})],
+    [
+        ("chase", {"gamma": 0.5}),
+        ("omega", {}),
+        ("drive", {"h": 0.8}),
+        ("less", {"h": 1.5, "drive": 0.03}),
+    ],
 )
 def test_the_slowest_level_turns_complex_at_an_exceptional_point(along, acting):
     P = np.array([[0, 1], [-1, 0]])
@@ -90,7 +105,9 @@ def test_the_slowest_level_turns_complex_at_an_exceptional_point(along, acting):
         "fields": {"h": 1, "less": -1},
         "couplings": {"chase": {"matrix": P, "m": 2}},
     }
-    point = {name: 0 for name in ("gamma", "chase", "omega", "drive", "h", "less") if name != along} | acting
+    point = {
+        name: 0 for name in ("gamma", "chase", "omega", "drive", "h", "less") if name != along
+    } | acting
     found = tasks.exceptional(N=2, m=1, gamma_bar=1, **terms, **point, along=along, gamma_max=3)
 
     def frequency(value):

@@ -10,7 +10,14 @@ POINTS = {
     "chasing": {"N": 2, "m": 1, "gamma_bar": 0.6, "gamma": 1.1, "D": 0.7},
     "nematic": {"N": 3, "m": 2, "gamma_bar": 0.8, "gamma": 0.5},
     "chain": {"N": 3, "m": 1, "gamma_bar": -0.7, "graph": "chain"},
-    "species": {"N": 3, "m": 1, "species": [2, 1], "couplings": {"j": [[1, 2], [-1, 0]]}, "j": 1, "kac": True},
+    "species": {
+        "N": 3,
+        "m": 1,
+        "species": [2, 1],
+        "couplings": {"j": [[1, 2], [-1, 0]]},
+        "j": 1,
+        "kac": True,
+    },
     "degenerate": {"N": 4, "m": 1, "gamma_bar": 0.3},
     "uncoupled": {"N": 3, "m": 2, "gamma_bar": 0},
 }
@@ -28,17 +35,23 @@ def assert_same(function, names, **keywords):
 
 @every_point
 def test_ed(point):
-    assert_same(tasks.ed, "eigenvalues mass frequency principal_mass principal_weight", **point, levels=12)
+    assert_same(
+        tasks.ed, "eigenvalues mass frequency principal_mass principal_weight", **point, levels=12
+    )
     assert_same(tasks.ed, "eigenvalues", **point, sector="symmetric", modes=[])
 
 
 @every_point
 def test_stationary(point):
-    assert_same(tasks.stationary, "entropy_production pair_correlation correlation", **point, times=[0, 0.7])
+    assert_same(
+        tasks.stationary, "entropy_production pair_correlation correlation", **point, times=[0, 0.7]
+    )
 
 
 @every_point
-@pytest.mark.parametrize("start", [{"angles": [0, 1]}, {"state": "eigenmode"}, {"state": "eigenmode", "mode": 1}])
+@pytest.mark.parametrize(
+    "start", [{"angles": [0, 1]}, {"state": "eigenmode"}, {"state": "eigenmode", "mode": 1}]
+)
 def test_evolution(point, start):
     names = "moment particle_moment" + (" species_moment" if "species" in point else "")
     assert_same(tasks.evolution, names, **point, **start, times=[0, 0.4], particles=[0, 1])

@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import csr_array
 
 import tasks
-from tasks.errors import InputError, TooLargeError, UnconvergedWarning, UnknownTermError
+from tasks.errors import InputError, TooLargeError, UnconvergedWarning
+from tasks.exact.basis.truncation import Cutoff
 from tasks.exact.general.block import Block
 from tasks.exact.general.dynamics import Dynamics
-from tasks.exact.basis.truncation import Cutoff
-from tasks.exact.general.level_solver import between
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.exact.solver.problem import Calculation
 from tasks.linalg import complex_davidson, deflated_arnoldi
@@ -34,7 +32,9 @@ def test_a_cutoff_gives_all_levels_of_the_truncated_moment_equations(N, m, ell):
     assert found.eigenvalues.real == pytest.approx(expected.real, abs=1e-6, nan_ok=True)
 
 
-@pytest.mark.parametrize(("call", "name"), list(zip(CALLS, ["mass", "velocity", "moment"], strict=True)))
+@pytest.mark.parametrize(
+    ("call", "name"), list(zip(CALLS, ["mass", "velocity", "moment"], strict=True))
+)
 def test_the_error_of_a_cutoff_covers_its_distance_from_the_converged_value(call, name):
     point = {"N": 2, **FIELD, "lag": 0.4}
     rough, exact = call(**point, ell=3), call(**point)
@@ -53,7 +53,11 @@ def test_a_mode_beyond_the_cutoff_is_nan():
 
 def test_false_levels_of_a_small_cutoff_do_not_pass_for_converged():
     point = {"N": 2, "m": 1, "gamma_bar": 15, "modes": [1], "levels": 6}
-    rough, found, exact = tasks.ed(**point, lag=1e-13, ell=3), tasks.ed(**point, lag=1e-13), tasks.ed(**point)
+    rough, found, exact = (
+        tasks.ed(**point, lag=1e-13, ell=3),
+        tasks.ed(**point, lag=1e-13),
+        tasks.ed(**point),
+    )
     assert rough.truncation_error > 0.1
     assert found.eigenvalues == pytest.approx(exact.eigenvalues, abs=1e-8)
 
@@ -92,7 +96,7 @@ def test_too_little_memory_is_named(call):
 
 
 def test_an_eigenmode_is_no_start_in_a_field():
-    with pytest.raises(TooLargeError, match='the term "fields".*start from state'):
+    with pytest.raises(TooLargeError, match=r'the term "fields".*start from state'):
         tasks.evolution(N=2, **FIELD, state="eigenmode")
 
 
@@ -123,7 +127,9 @@ def test_a_search_needs_a_parameter_in_which_the_force_is_linear():
 @pytest.mark.parametrize(
     "solve",
     [
-        lambda A, count: complex_davidson.lowest_eigenpairs(A, np.zeros((A.shape[0], 0)), count, 1e-11),
+        lambda A, count: complex_davidson.lowest_eigenpairs(
+            A, np.zeros((A.shape[0], 0)), count, 1e-11
+        ),
         lambda A, count: deflated_arnoldi.lowest_eigenpairs(A, count, 1e-11),
     ],
     ids=["Davidson", "ARPACK"],
