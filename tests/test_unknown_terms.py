@@ -38,6 +38,7 @@ from tasks.model.terms import Equation, ModelTerm, Parameter, Symmetry
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Status
 from tasks.reasons import Cause
+from tasks.self_consistent.solve import MeanFieldSettings, solve_mean_field
 
 
 @dataclass(frozen=True)
@@ -253,6 +254,13 @@ def test_each_part_of_a_simulation_refuses_by_itself(term, system):
     ):
         with refusal_of(term):
             part()
+
+
+def test_mean_field_skips_the_point_and_names_the_term(term):
+    model, point = system_with(term, "collective")
+    found = solve_mean_field(model, Couplings.of(**point), MeanFieldSettings(), Initial(), RECORD)
+    assert found.status[0] == Status.SKIPPED
+    assert f'the term "{term.name}"' in found.reason[0]
 
 
 def test_the_parameters_of_a_term_are_part_of_the_seed():

@@ -54,6 +54,9 @@ def write_report(store: Location, out: PathText, kinds: Mapping[str, Kind]) -> N
     summary = status(store)
     tree = tree_of(opened)
     names = [name for name in dict.fromkeys([*kinds, *tree.children]) if name in tree.children]
+    # A user's function may have the name of a kind that is newer than their spec.
+    own = {name for name in names if f"custom.{name}" in opened.groups[name].entry.settings}
+    kinds = {name: kind for name, kind in kinds.items() if name not in own}
     sections = {
         name: _section(name, kinds.get(name), tree, summary["groups"][name]) for name in names
     }

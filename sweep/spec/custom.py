@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from sweep.kinds import KINDS
 from sweep.kinds.base import Kind
 from sweep.kinds.custom import Constants, CustomSettings, custom_kind
 from sweep.kinds.custom_results import NAME, RESERVED_DIMENSIONS
@@ -24,6 +23,8 @@ from tasks.errors import InputError
 from tasks.model.matrix_function import RNG, SEED, parameters_of
 from tasks.support.validation import is_list, named, suggestion
 
+# A released spec may have a function with the name of any later kind, so never add to these.
+_FIRST_KINDS = ("ed", "exceptional", "stationary", "evolution", "langevin", "averages")
 _LONGEST_CONSTANT = 200  # characters; a store records a longer one by its start and its digest
 
 
@@ -36,7 +37,7 @@ def read_custom(
     """
     if not isinstance(table, Mapping):
         raise InputError("must be a section, with its `function` on a line below it")
-    if not NAME.fullmatch(name) or name.lower() in (*KINDS, WORKSPACE, MATRICES):
+    if not NAME.fullmatch(name) or name.lower() in (*_FIRST_KINDS, WORKSPACE, MATRICES):
         raise InputError(
             "cannot be the name of a group in a store; choose a word that names no built-in kind"
         )

@@ -37,9 +37,6 @@ def _names_in_layouts(sections: Settings) -> set[str]:
     """The variables and dimensions of every kind, since any may be added to the store later."""
     names: set[str] = set()
     for kind in KINDS.values():
-        # Specs that are older than this kind may have couplings with its variables' names.
-        if kind.name == "mean_field" and kind.name not in sections:
-            continue
         layout = kind.layout({name: sections.get(name) or x() for name, x in kind.sections.items()})
         names |= {*layout.variables, *layout.coordinates}
     return names

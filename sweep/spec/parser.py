@@ -1,6 +1,6 @@
 """Check a whole spec. All mistakes in single keys are reported at once, then those between keys."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from math import prod
 from os import PathLike
@@ -108,7 +108,7 @@ class _Parser:
             if name in used or name in tables
         }
         parts: list[GridTable] = []
-        if "model" in used and "N" not in given:
+        if "model" in used and "N" not in given and "N" in _axes_of(kinds, sections, given):
             grid, parts = self._with_sizes_found(grid, sections["model"])
             if "N" in grid or (self._problems and _may_settle_size(tables.get("model", {}))):
                 given.add("N")
@@ -189,7 +189,8 @@ class _Parser:
                 f"[grid] {name} is already the name of a variable or a dimension in the results; "
                 "choose another"
             )
-        values = [self._grid.all_values(part) for part in parts]
+        # A spec that asks only for the limit N → ∞ has no N at which to try them.
+        values = [self._grid.all_values(part) for part in parts if "N" in part]
         try:
             try_matrices(model, values, partial(self._note, "[model]"))
         except InputError as error:
@@ -221,6 +222,8 @@ class _Parser:
         kinds = []
         for name, table in tables.items():
             with self._problems.noting(f"[custom.{name}]"):
+                if str(name).lower() in (kind.name for kind in others):
+                    raise InputError(f"has the name of the section [{name}]; choose another")
                 shared_axes = self._grid.axes if others else {}
                 kinds.append(read_custom(str(name), table, grid, shared_axes, self._folder))
         return tuple(kinds)
@@ -283,17 +286,14 @@ class _Parser:
         return {"harmonics": harmonics, **model, "couplings": matrices}
 
     def _require_axes(self, given: set[str], sections: Settings, kinds: Iterable[Kind]) -> None:
-        for kind in kinds or self._kinds.values():
-            has_settings = all(sections.get(name) for name in kind.sections)
-            axes = kind.axes_in(sections, given) if has_settings else kind.axes
-            for name in axes:
-                if name in given:
-                    continue
-                axis = self._term_axes.get(name)
-                cause = f", and {axis.place} names it" if axis and axis.stands_for_number else ""
-                self._problems.note_missing(
-                    f"[grid] {name} is missing{cause}; give a number, a list or a range"
-                )
+        for name in _axes_of(kinds or self._kinds.values(), sections, given):
+            if name in given:
+                continue
+            axis = self._term_axes.get(name)
+            cause = f", and {axis.place} names it" if axis and axis.stands_for_number else ""
+            self._problems.note_missing(
+                f"[grid] {name} is missing{cause}; give a number, a list or a range"
+            )
 
     def _section(
         self, name: str, table: Mapping[str, Any], grid: GridTable, resolver: Resolver
@@ -351,6 +351,13 @@ class _Parser:
                     f"{axis.place} {subject} is already the name of a variable or a dimension in "
                     "the results; choose another"
                 )
+
+
+def _axes_of(kinds: Iterable[Kind], sections: Settings, given: Collection[str]) -> Iterator[str]:
+    """Those of each kind in turn. One whose sections have mistakes has its usual axes."""
+    for kind in kinds:
+        has_settings = all(sections.get(name) for name in kind.sections)
+        yield from kind.axes_in(sections, given) if has_settings else kind.axes
 
 
 def _may_settle_size(model: Mapping[str, Any]) -> bool:

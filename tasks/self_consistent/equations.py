@@ -16,7 +16,7 @@ from tasks.support.arrays import Complexes
 MOST_UNKNOWNS = 200_000  # complex numbers in a state
 _MODE_GROWTH = 1.25  # from one level to the next, while the step is halved
 _STEP_TIMES_PACE = 0.6  # at level 0
-_SAFETY = 3.0  # the factor on an error that is forecast
+_SAFETY = 5.0  # the factor on an error that is forecast
 _STABLE_STEP = 2.0  # times the largest rate that the method does not integrate exactly
 
 

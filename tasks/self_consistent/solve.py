@@ -81,7 +81,8 @@ def _solve_point(
         values[name], values[f"species_{name}"] = columns[0], columns[1:]
     if len(flock.averaging) == 1:
         values = {name: x for name, x in values.items() if not name.startswith("species_")}
-    values["truncation_error"] = float(max(errors.values()))
+    # An error may be that of a rate, which has the unit D, or of a pure number.
+    values["truncation_error"] = float(max(D * attractor.error, D * growth.error, *errors.values()))
     return values, _reason(attractor, errors, own.tolerance)
 
 
