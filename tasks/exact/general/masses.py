@@ -21,17 +21,17 @@ from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.level_order import level_order
 from tasks.exact.solver.principal_level import (
     LEAST_AMPLITUDE,
+    LOG_AMPLITUDE,
+    PRINCIPAL,
     SAME_LEVEL,
+    SHARE,
     SHARE_SLACK,
+    SLOWEST,
+    STEADY_AMPLITUDE,
     are_inseparable,
 )
 from tasks.linalg.dense import dual_vectors
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats
-
-# The columns that are followed. An amplitude that is zero in truth, but not in a truncation,
-# betrays itself by shrinking from one block to the next.
-_SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
-_STEADY_AMPLITUDE = 1.0  # the error of its logarithm below which an amplitude is not shrinking
 
 _MOST_LEVELS = 200  # among which the slowest one that appears is sought
 # The principal level can lie deep in a dense spectrum. It is left out if the levels that must be
@@ -82,28 +82,28 @@ class _Mode:
         request = self._request
         blocks = request.blocks(self._steady.dynamics, self._singles, needed=self._singles)
         found = Refinement(request, blocks, self._solve, 4)
-        found.converge([request.tolerance, _STEADY_AMPLITUDE, np.inf, np.inf])
+        found.converge([request.tolerance, STEADY_AMPLITUDE, np.inf, np.inf])
 
         def principal_error() -> float:
-            return float(max(found.error[_PRINCIPAL], found.error[_SHARE] / SHARE_SLACK))
+            return float(max(found.error[PRINCIPAL], found.error[SHARE] / SHARE_SLACK))
 
         for _ in range(_MOST_EXTRA_BLOCKS):
             is_wanted = self._seeks_principal and principal_error() > request.tolerance
-            if is_wanted and found.can_improve(np.arange(4) >= _PRINCIPAL):
+            if is_wanted and found.can_improve(np.arange(4) >= PRINCIPAL):
                 found.refine()
             if self._size > _SMALL_BLOCK:
                 break
 
         # While its amplitude is changing, the slowest level may not belong to the moment at all.
-        error = found.error[_SLOWEST] + (found.error[_LOG_AMPLITUDE] > _STEADY_AMPLITUDE)
+        error = found.error[SLOWEST] + (found.error[LOG_AMPLITUDE] > STEADY_AMPLITUDE)
         principal = np.full(2, np.nan)
         if principal_error() <= max(request.tolerance, error):
-            principal = found.values[_PRINCIPAL:].real
+            principal = found.values[PRINCIPAL:].real
             error = max(error, principal_error())
         return found.estimate(
             error,
-            mass=found.values[_SLOWEST].real,
-            frequency=found.values[_SLOWEST].imag,
+            mass=found.values[SLOWEST].real,
+            frequency=found.values[SLOWEST].imag,
             principal_mass=principal[0],
             principal_weight=principal[1],
         )
@@ -129,8 +129,8 @@ class _Mode:
             principal = self._principal(found, shares)
             if principal is not None:
                 index, share = principal
-                values[_PRINCIPAL:] = found.values[index].real, share
-                error[_PRINCIPAL:] = found.error[index] * np.array([1, max(1, share**2)])
+                values[PRINCIPAL:] = found.values[index].real, share
+                error[PRINCIPAL:] = found.error[index] * np.array([1, max(1, share**2)])
                 break
             self._count_for_principal = 2 * count + 2
         if amplitude.any():
@@ -139,8 +139,8 @@ class _Mode:
             slowest = order[amplitude[order] > 0][0]
             self._count_for_mass = int(slowest) + 1
             with_conjugate = amplitude[same_levels(levels, found.error)[slowest]].max()
-            values[:_PRINCIPAL] = levels[slowest], np.log(with_conjugate)
-            error[_SLOWEST] = found.error[slowest]
+            values[:PRINCIPAL] = levels[slowest], np.log(with_conjugate)
+            error[SLOWEST] = found.error[slowest]
         return values, error
 
     def _count(self) -> int:

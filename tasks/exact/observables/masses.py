@@ -24,19 +24,19 @@ from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.principal_level import (
+    LOG_AMPLITUDE,
+    PRINCIPAL,
     SAME_LEVEL,
+    SHARE,
     SHARE_SLACK,
+    SLOWEST,
+    STEADY_AMPLITUDE,
     Principal,
     are_inseparable,
     mass_estimate,
 )
 from tasks.support.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
 
-# The columns that are followed while refining. An amplitude that is zero in truth, but not in a
-# truncation, betrays itself by shrinking from stage to stage.
-_SLOWEST, _LOG_AMPLITUDE, _PRINCIPAL, _SHARE = range(4)
-
-_STEADY_AMPLITUDE = 1.0  # the error of its logarithm below which an amplitude is not shrinking
 # The principal level can lie deep in a dense spectrum. Past this limit it is left out.
 _MOST_LEVELS = 48
 # Eigenvectors that are not orthogonal can give a share more than its bound for orthogonal ones.
@@ -64,21 +64,21 @@ class _Mode:
         first_stage = self._ground.first_stage(problem.budget_of(self._mode))
         found = Refinement(problem, problem.blocks(*self._labels), self._solve, 4, first_stage)
         tolerance = np.repeat(problem.tolerance[:, None], 4, axis=1)
-        tolerance[:, _LOG_AMPLITUDE] = _STEADY_AMPLITUDE
-        tolerance[:, _SHARE] *= SHARE_SLACK
+        tolerance[:, LOG_AMPLITUDE] = STEADY_AMPLITUDE
+        tolerance[:, SHARE] *= SHARE_SLACK
         found.converge(tolerance, optional=2)
 
         values, errors = found.values, found.error
         # While its amplitude is changing, the slowest level may not belong to the moment at all.
-        is_doubtful = errors[:, _LOG_AMPLITUDE] > _STEADY_AMPLITUDE
-        error = errors[:, _SLOWEST] + np.where(is_doubtful, 1.0, 0.0)
+        is_doubtful = errors[:, LOG_AMPLITUDE] > STEADY_AMPLITUDE
+        error = errors[:, SLOWEST] + np.where(is_doubtful, 1.0, 0.0)
         principal = Principal(
-            level=values[:, _PRINCIPAL].real,
-            share=values[:, _SHARE].real,
-            level_error=errors[:, _PRINCIPAL],
-            share_error=errors[:, _SHARE],
+            level=values[:, PRINCIPAL].real,
+            share=values[:, SHARE].real,
+            level_error=errors[:, PRINCIPAL],
+            share_error=errors[:, SHARE],
         )
-        return mass_estimate(problem, values[:, _SLOWEST], error, principal, found.stop_reason)
+        return mass_estimate(problem, values[:, SLOWEST], error, principal, found.stop_reason)
 
     def _solve(self, stage: int, points: Ints) -> Iterator[Piece]:
         H, operator = moment_space(self._ground, self._mode, stage)
@@ -107,7 +107,7 @@ class _Mode:
         values, solver_error, certain = _governing_levels(system, left, right, all_appear, margin)
         done = self._suffices(system, values, certain, count)
         given_up = ~certain & ~self._seeking_principal[system.points]
-        solver_error[given_up, _PRINCIPAL:] = np.inf
+        solver_error[given_up, PRINCIPAL:] = np.inf
         return system.points[done], values[done], solver_error[done]
 
     def _suffices(
@@ -119,9 +119,9 @@ class _Mode:
             return np.ones(len(points), bool)
         if count >= _MOST_LEVELS and not certain.all():
             self._seeking_principal[points] = False
-            has_mass = values[0, _SLOWEST].real < np.inf
+            has_mass = values[0, SLOWEST].real < np.inf
             self._levels_needed[points] = 1 if has_mass else count
-        appeared = ~np.isnan(values[:, _SLOWEST])
+        appeared = ~np.isnan(values[:, SLOWEST])
         done = appeared & (certain | ~self._seeking_principal[points])
         self._levels_needed[points[~done]] = 2 * count + 2
         return np.asarray(done)
@@ -180,9 +180,9 @@ def _governing_levels(
     log_amplitude = np.log(np.maximum(amplitude[point, slowest], LEAST_AMPLITUDE))
     values = np.stack([levels[point, slowest], log_amplitude, levels[point, principal], weight], 1)
     certain = (weight > unsolved) | system.complete
-    values[~certain, _PRINCIPAL:] = COMPLEX_NAN
+    values[~certain, PRINCIPAL:] = COMPLEX_NAN
     values[~appears.any(axis=1)] = COMPLEX_NAN
     level_of_column = np.stack([slowest, slowest, principal, principal], 1)
     solver_error = system.solver_error[point[:, None], level_of_column]
-    solver_error[:, _SHARE] *= np.maximum(1, weight**2)
+    solver_error[:, SHARE] *= np.maximum(1, weight**2)
     return values, solver_error, np.asarray(certain)

@@ -13,6 +13,11 @@ from tasks.exact.solver.estimate import Estimate, Texts
 from tasks.exact.solver.problem import Problem
 from tasks.support.arrays import Bools, Complexes, Floats
 
+# The columns that are followed while refining. An amplitude that is zero in truth, but not in a
+# truncation, betrays itself by shrinking from stage to stage.
+SLOWEST, LOG_AMPLITUDE, PRINCIPAL, SHARE = range(4)
+STEADY_AMPLITUDE = 1.0  # the error of its logarithm below which an amplitude is not shrinking
+
 # Levels this close, in units of D, count as one degenerate level, and their shares are added.
 SAME_LEVEL = 1e-7
 # A share comes from eigenvectors, which converge later than levels. Its error may be so many times
