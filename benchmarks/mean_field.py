@@ -31,13 +31,13 @@ def simulated(scale):
 
 
 def limit(side):
-    """It has all five ordered phases, and the default tolerance and moments."""
+    """It has all five ordered phases, at the default tolerance. Like `averages`, it has no moments."""
     jp, jm = {"start": -3, "stop": 3, "num": side}, {"start": 0, "stop": 4, "num": side}
     return {
         "grid": {"m": 1, "within": 6, "jp": jp, "jm": jm},
         "model": MODEL,
         "couplings": {"within": [[1, 0], [0, 1]], "jp": [[0, 1], [1, 0]], "jm": CHASE},
-        "mean_field": {},
+        "mean_field": {"moments": False},
     }
 
 

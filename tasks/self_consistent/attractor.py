@@ -46,11 +46,11 @@ def find_attractor(flock: Flock, growth: float, tolerance: float, duration: floa
     others = [
         disordered_ending(coarsest)
         if is_stable
-        else _rough(settler, coarsest, _FAINT, first.averages)
+        else _rough(settler, coarsest, _FAINT, first)
     ]
     # With one group and no field this start would only be the first one, turned.
     if flock.has_field or (len(flock.noise) > 1 and (is_stable or not flock.has_mirror)):
-        others.append(_rough(settler, coarsest, _REVERSED, first.averages))
+        others.append(_rough(settler, coarsest, _REVERSED, first))
     for ending in others:
         if distance(ending.averages, first.averages) <= DISTINCT:
             continue
@@ -69,7 +69,7 @@ def _rough(
     settler: Settler,
     truncation: Truncation,
     start: tuple[float, float, float],
-    known: Table | None = None,
+    known: Ending | None = None,
 ) -> Ending:
     for _ in range(_RETRIES):
         ending = settler.from_start(truncation, _start(truncation, *start), known)

@@ -11,6 +11,7 @@ from tasks.support.arrays import Floats
 # The rows of a table of averages, whose columns are the whole system and then each species. One
 # row for each species follows, with its alignment with the others.
 NAMES = ("order", "order_swing", "rotation_frequency", "velocity")
+SWING = NAMES.index("order_swing")
 RATES = ("rotation_frequency", "velocity")
 
 _MOST_CROSSINGS = 9  # in one period, plus one

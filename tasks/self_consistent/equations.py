@@ -52,7 +52,7 @@ class Truncation:
     def modes(self) -> int:
         flock = self.flock
         # The modes of a von Mises density fall as exp(−n²/2κ), and their effect as the square.
-        multiples = 2 + 2.6 * sqrt(flock.concentration)
+        multiples = 3 + 2.6 * sqrt(flock.concentration)
         highest = max(multiples * flock.harmonics[0], (multiples + 2) / 2 * flock.harmonics[-1])
         highest = max(highest + self.highest_wanted, flock.m)
         # Each level must add a mode that the highest harmonic reaches.

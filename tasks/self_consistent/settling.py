@@ -1,7 +1,7 @@
 """Follow one start in one truncation, until it is clear what state it ends in."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 from math import ceil, inf
 
@@ -10,13 +10,14 @@ import numpy as np
 from tasks.self_consistent import kernel
 from tasks.self_consistent.average_kernel import Table
 from tasks.self_consistent.averages import (
+    SWING,
     disordered_averages,
     moving_averages,
     steady_averages,
     unknown_averages,
 )
 from tasks.self_consistent.equations import Truncation, distance
-from tasks.self_consistent.kernel import State
+from tasks.self_consistent.kernel import Stack, State
 from tasks.self_consistent.steady import steady_near
 
 ROUGH = 1e-4  # the tolerance to which a start is followed
@@ -25,6 +26,7 @@ DISTINCT = 2e-3  # states whose averages differ by more are not the same
 _FEWEST_STEPS = 4  # of a stage, for a cubic to go through
 _PERIODS_IN_STAGE = 2.2  # so that it has a whole one, wherever that begins
 _FIRST_STAGE = 60.0  # in units of the inverse of the flock's pace
+_TRANSIENT = 7.0  # in first stages; hardly any start settles sooner without Newton's method
 _STAGE_GROWTH = 1.5
 _MOST_RECORDED = 1_000_000  # steps of a stage, times the columns of its trace
 _MOST_WORK = 1e9  # of one call, as steps times `Truncation.work`
@@ -47,6 +49,7 @@ class Ending:
     averages: Table
     drift: float  # how far the averages were still moving, or inf if they are unknown
     stage: float  # a time in which it forgets most of a perturbation
+    period: float | None = None
     is_steady: bool = False
     is_out_of_reach: bool = False  # whether it blew up, or took too much work to follow
 
@@ -63,10 +66,17 @@ class Settler:
     disordered_growth: float  # NaN if there is no such state
     _met: list[tuple[Table, float]] = field(default_factory=list)
 
-    def from_start(self, truncation: Truncation, z: State, known: Table | None = None) -> Ending:
-        """Settle roughly. It is enough to come close to the averages of a `known` state."""
+    def from_start(self, truncation: Truncation, z: State, known: Ending | None = None) -> Ending:
+        """Settle roughly. It is enough to come close to a `known` state, which is then returned."""
         stage = min(_FIRST_STAGE / truncation.flock.pace, self.duration / 4)
-        return self._settle(truncation, z, ROUGH, _stages(stage, repeats=1), known)
+        transient = min(_TRANSIENT * stage, self.duration / 4)
+        ending = self._settle(truncation, z, ROUGH, _stages(stage, repeats=1), known, transient)
+        if not ending.period:
+            return ending
+        # The distance from the cycle has shrunk a thousandfold in the two stages before the last,
+        # so a third of one still shrinks it by a factor of three.
+        enough = max(ending.stage / 3, _PERIODS_IN_STAGE * ending.period)
+        return ending if ending is known else replace(ending, stage=min(ending.stage, enough))
 
     def refine(self, ending: Ending, tolerance: float) -> Ending:
         """Settle again in the next truncation."""
@@ -84,9 +94,13 @@ class Settler:
         z: State,
         tolerance: float,
         stages: Iterator[float],
-        known: Table | None = None,
+        known: Ending | None = None,
+        transient: float = 0.0,
     ) -> Ending:
-        """Advance z in stages, until two in a row give the same averages."""
+        """Advance z in stages, until two in a row give the same averages.
+
+        No averages are taken before the time `transient`.
+        """
         flock, step = truncation.flock, truncation.step
         averages, drift, period = unknown_averages(flock), inf, None
         taken = 0
@@ -97,7 +111,8 @@ class Settler:
                 break
             if taken * truncation.work > _MOST_WORK:
                 return Ending(truncation, z, averages, drift, stage, is_out_of_reach=True)
-            recorded = min(steps, _MOST_RECORDED // len(flock.averaging))
+            is_early = taken * step < transient
+            recorded = 1 if is_early else min(steps, _MOST_RECORDED // len(flock.averaging))
             trace = kernel.advance(z, truncation.equations, step, steps, recorded)
             largest = np.abs(z).max()
             if not np.isfinite(largest):
@@ -106,24 +121,27 @@ class Settler:
                 )
             if largest < _NEAR and self.disordered_growth < _MARGINAL:
                 return disordered_ending(truncation)
+            if known and known.is_steady and _is_near(known, trace):
+                return known
             is_leaving = largest < _LINGERING and self.disordered_growth > 0
-            if _is_newton_due(truncation.size, taken * truncation.work) and not is_leaving:
+            is_far = is_leaving or (period is not None and averages[SWING].max() > 2 * _NEAR)
+            if _is_newton_due(truncation.size, taken * truncation.work) and not is_far:
                 steady, is_leaving = self._steady_ending(truncation, z, stage)
                 if steady:
                     return steady
+            if is_early:
+                continue
 
             earlier = averages
             averages, period = moving_averages(flock, trace, step, tolerance)
             # Near the threshold, a faint order hardly changes within a short stage.
             is_too_short = largest < _FAINT and stage * abs(self.disordered_growth) < 0.5
             drift = inf if is_leaving or is_too_short else distance(averages, earlier)
-            if drift <= tolerance or (known is not None and distance(averages, known) < DISTINCT):
+            if known and distance(averages, known.averages) < DISTINCT:
+                return known
+            if drift <= tolerance:
                 break
-        # A start's distance from a cycle has shrunk a thousandfold in the two stages before the
-        # last, so a third of one still shrinks it by a factor of three.
-        if period and tolerance == ROUGH:
-            stage = min(stage, max(stage / 3, _PERIODS_IN_STAGE * period))
-        return Ending(truncation, z, averages, drift, min(stage, self.duration / 4))
+        return Ending(truncation, z, averages, drift, min(stage, self.duration / 4), period=period)
 
     def _steady_ending(
         self, truncation: Truncation, z: State, stage: float
@@ -152,6 +170,11 @@ class Settler:
 def disordered_ending(truncation: Truncation) -> Ending:
     z = np.zeros((1, 1), complex)
     return Ending(truncation, z, disordered_averages(truncation.flock), 0.0, 0.0, is_steady=True)
+
+
+def _is_near(steady: Ending, trace: Stack) -> bool:
+    """Whether the trace ends near this state, or a rotation or mirror image of it."""
+    return distance(steady_averages(steady.truncation.flock, trace[-1:]), steady.averages) < _NEAR
 
 
 def _stages(length: float, repeats: int) -> Iterator[float]:
