@@ -27,7 +27,7 @@ from tasks.self_consistent.solve import MeanFieldSettings, solve_mean_field
 from tasks.support.validation import named
 
 _SECONDS_PER_POINT = 1.5e-3
-_SECONDS_PER_WORK = 2.5e-8  # see `Truncation.work`
+_SECONDS_PER_WORK = 4e-8  # see `Truncation.work`
 _TYPICAL_STEPS = 1500  # to settle from all starts, in the coarsest truncation
 _REFINEMENT = 12  # the work of all truncations of a time series, over that of the coarsest
 _BYTES = 2e8  # for the longest trace, and the largest dense matrices

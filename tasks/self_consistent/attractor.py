@@ -10,7 +10,14 @@ from tasks.self_consistent.averages import unknown_averages
 from tasks.self_consistent.equations import MOST_UNKNOWNS, Truncation, distance
 from tasks.self_consistent.flock import Flock
 from tasks.self_consistent.kernel import State
-from tasks.self_consistent.settling import DISTINCT, ROUGH, Ending, Settler, disordered_ending
+from tasks.self_consistent.settling import (
+    DISTINCT,
+    ROUGH,
+    Ending,
+    Settler,
+    disordered_ending,
+    drift_allowed,
+)
 
 _MOST_LEVELS = 8
 _RETRIES = 3  # in finer truncations, if a start blows up
@@ -44,9 +51,7 @@ def find_attractor(flock: Flock, growth: float, tolerance: float, duration: floa
 
     is_stable = growth < _CLEARLY_STABLE
     others = [
-        disordered_ending(coarsest)
-        if is_stable
-        else _rough(settler, coarsest, _FAINT, first)
+        disordered_ending(coarsest) if is_stable else _rough(settler, coarsest, _FAINT, first)
     ]
     # With one group and no field this start would only be the first one, turned.
     if flock.has_field or (len(flock.noise) > 1 and (is_stable or not flock.has_mirror)):
@@ -107,7 +112,7 @@ def _refined(settler: Settler, ending: Ending, tolerance: float) -> Attractor:
             return Attractor(ending.averages, error)
         change_before, change = change, distance(better.averages, ending.averages)
         error = finer.error_after(change, change_before) + better.drift
-        if better.drift > tolerance / 4:
+        if better.drift > drift_allowed(tolerance / 4, better.averages, ending):
             return Attractor(better.averages, error, is_restless=error > tolerance)
         ending = better
     return Attractor(ending.averages, 0.0)

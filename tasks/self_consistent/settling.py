@@ -35,6 +35,7 @@ _LINGERING = 2e-4  # one this close to an unstable one may only seem to have set
 _FAINT = 0.1  # an order that changes no faster than the disordered state grows
 _MARGINAL = 1e-9  # a rate that counts as 0
 _CLEAR_RATE = 1e-3  # a rate whose sign no finer truncation will change
+_SHARE_OF_CHANGE = 0.03
 _SAME_STATE = 1e-4
 # Newton's method needs dense matrices. Beyond the first size it waits until the integration has
 # cost as much as they will, and beyond the second it is left out.
@@ -86,7 +87,7 @@ class Settler:
             steady, _ = self._steady_ending(finer, z, ending.stage)
             if steady:
                 return steady
-        return self._settle(finer, z, tolerance, _stages(ending.stage, repeats=3))
+        return self._settle(finer, z, tolerance, _stages(ending.stage, repeats=3), coarser=ending)
 
     def _settle(
         self,
@@ -96,6 +97,7 @@ class Settler:
         stages: Iterator[float],
         known: Ending | None = None,
         transient: float = 0.0,
+        coarser: Ending | None = None,
     ) -> Ending:
         """Advance z in stages, until two in a row give the same averages.
 
@@ -139,7 +141,7 @@ class Settler:
             drift = inf if is_leaving or is_too_short else distance(averages, earlier)
             if known and distance(averages, known.averages) < DISTINCT:
                 return known
-            if drift <= tolerance:
+            if drift <= drift_allowed(tolerance, averages, coarser):
                 break
         return Ending(truncation, z, averages, drift, min(stage, self.duration / 4), period=period)
 
@@ -170,6 +172,12 @@ class Settler:
 def disordered_ending(truncation: Truncation) -> Ending:
     z = np.zeros((1, 1), complex)
     return Ending(truncation, z, disordered_averages(truncation.flock), 0.0, 0.0, is_steady=True)
+
+
+def drift_allowed(tolerance: float, averages: Table, coarser: Ending | None) -> float:
+    """A truncation need not settle far below its own error, which the `coarser` one shows."""
+    change = distance(averages, coarser.averages) if coarser else inf
+    return tolerance if change == inf else max(tolerance, _SHARE_OF_CHANGE * change)
 
 
 def _is_near(steady: Ending, trace: Stack) -> bool:
