@@ -31,7 +31,7 @@ def simulated(scale):
 
 
 def limit(side):
-    """It has all five ordered phases, at the default tolerance. Like `averages`, it has no moments."""
+    """It has all five ordered phases. Like `averages`, it gives no moments in time."""
     jp, jm = {"start": -3, "stop": 3, "num": side}, {"start": 0, "stop": 4, "num": side}
     return {
         "grid": {"m": 1, "within": 6, "jp": jp, "jm": jm},

@@ -117,7 +117,7 @@ def mean_field(
     3.2, 3.3, 3.4, 3.5, 3.6, 3.7, 3.8, 3.9, 4.0, 4.1, 4.2, 4.3, 4.4, 4.5, 4.6, 4.7, 4.8, 4.9, 5.0),
     modes: ArrayLike | float = (1, 2), state: str | float = 'angles',
     angles: ArrayLike | float = (0.0,), concentration: float | float | None = None,
-    moments: bool | float = True, patience: float | float = 5000.0,
+    moments: bool | float = True, patience: float | float = 10000.0,
     tolerance: float | float = 1e-06, D: float = 1.0, pattern: Any = 'circulant', kac: bool = False,
     graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,

@@ -105,11 +105,13 @@ class Settler:
         """
         flock, step = truncation.flock, truncation.step
         averages, drift, period = unknown_averages(flock), inf, None
+        # What a coarser truncation has found is close to the end already.
+        duration = self.duration / 2 if coarser else self.duration
         taken = 0
         for stage in stages:
             steps = max(ceil(stage / step), _FEWEST_STEPS)
             taken += steps
-            if taken * step > self.duration:
+            if taken * step > duration:
                 break
             if taken * truncation.work > _MOST_WORK:
                 return Ending(truncation, z, averages, drift, stage, is_out_of_reach=True)
@@ -143,7 +145,7 @@ class Settler:
                 return known
             if drift <= drift_allowed(tolerance, averages, coarser):
                 break
-        return Ending(truncation, z, averages, drift, min(stage, self.duration / 4), period=period)
+        return Ending(truncation, z, averages, drift, min(stage, self.duration / 5), period=period)
 
     def _steady_ending(
         self, truncation: Truncation, z: State, stage: float

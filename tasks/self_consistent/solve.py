@@ -25,7 +25,7 @@ from tasks.support.validation import Checked, boolean, positive, setting
 @dataclass(frozen=True)
 class MeanFieldSettings(Checked):
     tolerance: float = setting(1e-6, check_tolerance)
-    patience: float = setting(5000.0, positive())  # the longest time to follow a start, times D
+    patience: float = setting(1e4, positive())  # the longest time to follow a start, times D
     moments: bool = setting(True, boolean)  # whether to give those of [initial] and [record]
 
 
