@@ -14,6 +14,7 @@ from sweep.analysis.finite_size import collapse
 from sweep.analysis.fits import fit_mean_field, fit_power_law, fit_projection, fit_spera
 from sweep.analysis.flocking import long_range_order, mass_threshold
 from sweep.analysis.functions_of_means import jackknife
+from sweep.analysis.phase_labels import phases
 from sweep.analysis.significance import significant
 from sweep.analysis.time_series import fit_relaxation, marginal_density, z_scores
 from sweep.analysis.transitions import crossings, fit_threshold, peak
@@ -35,6 +36,7 @@ __all__ = [
     "marginal_density",
     "mass_threshold",
     "peak",
+    "phases",
     "significant",
     "validity",
     "z_scores",

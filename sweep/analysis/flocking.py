@@ -30,7 +30,7 @@ from tasks.errors import InputError
 from tasks.support.arrays import Bools, Floats
 
 _LEAST_RATIO = 4  # of two sizes that are compared
-_FEWEST_PARTICLES = 8  # below which no law in N can be expected to hold
+FEWEST_PARTICLES = 8  # below which no law in N can be expected to hold
 # The order goes as N⁰ in a flock, as N^(−1/4) at the threshold, and as N^(−1/2) below it.
 _ORDERED_EXPONENT = -1 / 8
 _CRITICAL_MASS_EXPONENT = -1 / 2
@@ -49,7 +49,7 @@ def long_range_order(data: Data) -> xr.Dataset:
     - The disordered state is unstable in mean-field theory. Otherwise a species that merely follows
       the fluctuations of another would seem ordered, up to a very large N.
 
-    It does not tell whether an ordered state is aligned, antialigned, or moving.
+    `phases` also tells whether an ordered state is aligned, antialigned, or moving.
 
     Args:
         data: A store with `averages`, or a selection of that group, with several N.
@@ -77,8 +77,8 @@ def long_range_order(data: Data) -> xr.Dataset:
             raise NoFit(Code.OUTSIDE_MODEL, "the rule is for the complete graph with kac = true")
         if unknown:
             raise NoFit(Code.OUTSIDE_MODEL, f"the rule is not for a model with {unknown[0]}")
-        pair = _distant_sizes(N, order[0] > 0)
-        is_large = shares * N[pair[0]] >= _FEWEST_PARTICLES
+        pair = distant_sizes(N, order[0] > 0)
+        is_large = shares * N[pair[0]] >= FEWEST_PARTICLES
         order, error = order[is_large][:, pair], error[is_large][:, pair]
         span = np.log(N[pair[1]] / N[pair[0]])
         exponents = np.log(order[:, 1] / order[:, 0]) / span
@@ -94,7 +94,7 @@ def long_range_order(data: Data) -> xr.Dataset:
             return found | because(Code.NO_SIGNAL, "the disordered state is stable at large N")
         return found | because(Code.NO_SIGNAL, "no order falls clearly more slowly than N^(−1/8)")
 
-    rate = _slowest_linear_rate(dataset) if applies else xr.DataArray(np.nan)
+    rate = slowest_linear_rate(dataset) if applies else xr.DataArray(np.nan)
     inputs = [
         (values, ["_part", "N"]),
         (errors, ["_part", "N"]),
@@ -146,7 +146,7 @@ def mass_threshold(data: Data, along: str = "gamma_bar") -> xr.Dataset:
                 "the rule is for mode m at γ = 0 and Γ̄ > 0, on the complete graph with kac = true",
             )
         usable = (y > error) & (x >= 0)
-        pair = _distant_sizes(N, usable.sum(axis=1) >= 2)
+        pair = distant_sizes(N, usable.sum(axis=1) >= 2)
         # Scaled so, the masses of the two sizes are equal where the power is the critical one.
         scale = N[pair, None] ** -_CRITICAL_MASS_EXPONENT
         found = _passage(x, np.where(usable, y, np.nan)[pair] * scale, error[pair] * scale)
@@ -167,14 +167,14 @@ def mean_field_threshold(data: xr.Dataset, along: str) -> xr.DataArray:
     return value.where(at.is_plain() & (at.axis("gamma") == 0) & (value > 0))
 
 
-def _distant_sizes(N: Floats, is_usable: Bools) -> list[int]:
+def distant_sizes(N: Floats, is_usable: Bools) -> list[int]:
     """Among rising sizes, the places of a smaller one and of the largest usable one."""
-    usable = np.flatnonzero(is_usable & (N >= _FEWEST_PARTICLES))
+    usable = np.flatnonzero(is_usable & (N >= FEWEST_PARTICLES))
     smaller = usable[_LEAST_RATIO * N[usable] <= N[usable].max(initial=0)]
     if not len(smaller):
         raise NoFit(
             Code.UNSUITABLE_SIZES,
-            f"it takes one N of at least {_FEWEST_PARTICLES}, and one {_LEAST_RATIO} times as "
+            f"it takes one N of at least {FEWEST_PARTICLES}, and one {_LEAST_RATIO} times as "
             "large, that are both done",
         )
     return [smaller[-1], usable[-1]]
@@ -202,7 +202,7 @@ def _orders(data: Data) -> tuple[xr.DataArray, xr.DataArray, Floats]:
     return joined(orders), joined(errors), np.array(shares)
 
 
-def _slowest_linear_rate(data: xr.Dataset) -> xr.DataArray:
+def slowest_linear_rate(data: xr.Dataset) -> xr.DataArray:
     """The least decay rate of the disordered state at the largest N. Below 0, it is unstable."""
     largest = data[["order"]].sel(N=data.N.values.max())
     # A circulant pattern would take a matrix of N rows, and does not act on a uniform state.

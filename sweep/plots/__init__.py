@@ -11,6 +11,7 @@ In the source, start with `panel`, on which every plot draws.
 
 from sweep.plots.averages import collapse, error_bars, phase_diagram
 from sweep.plots.general import curves, heatmap
+from sweep.plots.phases import phase_map
 from sweep.plots.physics import convergence, gamma_c, masses, relaxation, residuals, spectrum
 from sweep.plots.realizations import order_parameter, trajectories
 
@@ -24,6 +25,7 @@ __all__ = [
     "masses",
     "order_parameter",
     "phase_diagram",
+    "phase_map",
     "relaxation",
     "residuals",
     "spectrum",
