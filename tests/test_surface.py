@@ -20,12 +20,13 @@ NAMES = {
     "plan plots report resume run status submit to_dataset verify",
     sweep.analysis: "collapse compare convergence crossings disorder_average fit_mean_field "
     "fit_power_law fit_projection fit_relaxation fit_spera fit_threshold jackknife "
-    "long_range_order marginal_density mass_threshold peak significant validity z_scores",
+    "long_range_order marginal_density mass_threshold peak phases significant validity "
+    "z_scores",
     sweep.formulas: "binder delta entropy_production first_order large_N_mass linear_levels "
     "linear_mass mean_field mean_field_order pair_correlation projection "
     "projection_gamma_c projection_levels second_order spera strong_coupling thermodynamic_limit",
     sweep.plots: "collapse convergence curves error_bars gamma_c heatmap masses order_parameter "
-    "phase_diagram relaxation residuals spectrum trajectories",
+    "phase_diagram phase_map relaxation residuals spectrum trajectories",
     tasks: "InputError Status TooLargeError UnconvergedWarning averages ed eigenmodes evolution "
     "exceptional langevin mean_field pair_density stationary steady_state trajectories",
 }

@@ -9,5 +9,11 @@ POWER_OF_D = {
     "gamma_c": 1,
     "entropy_production": 1,
     "chirality": 1,
+    "velocity": 1,
+    "species_velocity": 1,
+    "rotation_frequency": 1,
+    "species_rotation_frequency": 1,
+    "growth_rate": 1,
+    "growth_frequency": 1,
     "autocorrelation_time": -1,
 }

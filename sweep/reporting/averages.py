@@ -4,8 +4,13 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
-from sweep import formulas, plots
+from sweep import analysis, formulas, plots
+from sweep.analysis.phase_rule import Phase
+from sweep.plots.notation import observable_names
+from sweep.plots.phases import draw_boundaries
+from sweep.reporting.phases import show_phases, theory_behind
 from sweep.datasets.own_axes import is_text, own_axes
 from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import done, group
@@ -33,8 +38,11 @@ _CAPTIONS = {
     "pair_correlation": "The alignment of pairs",
     "entropy_production": "The entropy production",
     "chirality": "The chirality, which is the drift of the particles",
+    "velocity": "The mean velocity of the particles",
+    "rotation_frequency": "The speed at which the order parameter turns",
+    "order_swing": "The swing of the order parameter",
 }
-_DRIVEN = ("entropy_production", "chirality")
+_DRIVEN = ("entropy_production", "chirality", "velocity", "rotation_frequency")
 _RUN = ("autocorrelation_time", "step_bias", "burn_in", "duration")
 _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correlation}
 
@@ -50,11 +58,11 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     if whole.sizes[coupling] == 1 and whole.sizes[longest] >= whole.sizes[along]:
         along = longest
     data = finished(whole, along)
-    # What is 0 by symmetry gets no picture.
-    names = [name for name in _CAPTIONS if done(data, "", name).fillna(0).any()]
+    phases = show_phases(section, whole, tree, "averages")
+    names = [name for name in _CAPTIONS if _is_worth_showing(data, name)]
     exact = {name: _exact(data, name, tree) for name in names}
     if data.sizes[across] > 1 and not is_along_N:
-        _phase_diagrams(section, whole, along, across, is_driven="chirality" in names)
+        _phase_diagrams(section, whole, tree, (along, across), names)
     few = few_curves(data, CURVES, along)
     for name in names:
         line, what = exact[name], "exact values"
@@ -68,17 +76,35 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         some = few_curves(data, CURVES, along, "species")
         caption = "The order parameter of each species."
         section.draw(caption, plots.error_bars, some, "species_order", along)
+    if _has(data, "species_alignment") and data.sizes["species"] > 1:
+        pair = few.isel(dict(zip(data.species_alignment.dims[-2:], (0, 1), strict=True)), drop=True)
+        caption = "The alignment of the first two species."
+        section.draw(caption, plots.error_bars, pair, "species_alignment", along)
     caption = "The autocorrelation time of r²."
     section.draw(caption, plots.error_bars, few, "autocorrelation_time", along)
     if along != "N" and not is_text(data, along):
         seek_transition(section, data, along)
-    find_order(section, data, coupling)
+    if set(phases) <= {Phase.DISORDERED}:  # order may still show, although its kind does not
+        find_order(section, data)
     if "distance_correlation" in data:
         caption = "Alignment against the distance on the graph."
         some = few_curves(data, CROWDED_CURVES, "distance")
         section.draw(caption, plots.error_bars, some, "distance_correlation", "distance")
     _tabulate(section, data, names, exact)
     show_observables(section, data, along)
+
+
+def _has(data: xr.Dataset, name: str) -> bool:
+    """An older store lacks some variables, and may have a coupling or an observable of the name."""
+    return name in data.data_vars and name not in observable_names(data)
+
+
+def _is_worth_showing(data: xr.Dataset, name: str) -> bool:
+    """What is 0 by symmetry gets no picture."""
+    if not _has(data, name):
+        return False
+    values = analysis.significant(data, name) if name == "velocity" else done(data, "", name)
+    return bool(values.fillna(0).any())
 
 
 def _exact(data: xr.Dataset, name: str, tree: xr.DataTree) -> xr.DataArray | None:
@@ -95,16 +121,37 @@ def _exact(data: xr.Dataset, name: str, tree: xr.DataTree) -> xr.DataArray | Non
     return found if found.notnull().any() else None
 
 
-def _phase_diagrams(section: Section, data: xr.Dataset, x: str, y: str, *, is_driven: bool) -> None:
-    others = [name for name in axes_of(data) if name not in (x, y)]
+def _phase_diagrams(
+    section: Section, data: xr.Dataset, tree: xr.DataTree, axes: tuple[str, str], names: list[str]
+) -> None:
+    """Maps of the order, and of those among the variables `names` that show a moving phase."""
+    others = [name for name in axes_of(data) if name not in axes]
     for system in systems(data, *others):
-        draw = partial(plots.phase_diagram, system, x, y)
-        caption, contours = "The order parameter", None
-        if is_driven:
+        theory = theory_behind(done(system, "", "order"), *axes, tree)
+        draw = partial(_phase_diagram, system, axes, theory)
+        lines = "" if theory is None else ", with the mean-field boundaries"
+        caption, contours = f"The order parameter{lines}", None
+        if "chirality" in names and theory is None:
             caption, contours = f"{caption}, with lines of equal drift", "chirality"
         section.draw(f"{caption}. Crosses mark flagged points.", draw, "order", contours)
-        if is_driven:
-            section.draw("The entropy production.", draw, "entropy_production")
+        for name in ("entropy_production", "rotation_frequency"):
+            if name in names:
+                section.draw(f"{_CAPTIONS[name]}{lines}.", draw, name, None)
+
+
+def _phase_diagram(
+    data: xr.Dataset,
+    axes: tuple[str, str],
+    theory: xr.DataArray | None,
+    variable: str,
+    contours: str | None,
+    ax: Axes,
+) -> Axes:
+    plots.phase_diagram(data, *axes, variable, contours, ax)
+    if theory is not None:
+        ax.set_autoscale_on(False)  # the theory may reach further than the simulations
+        draw_boundaries(ax, theory, *axes, colour="w")
+    return ax
 
 
 def _tabulate(

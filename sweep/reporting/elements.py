@@ -13,18 +13,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep.analysis.results import Arrays, as_arrays
-from sweep.reporting.layout import FIGURE_SIZE, make_room
+from sweep.reporting.layout import FIGURE_SIZE, break_title, make_room
 from sweep.reporting.subsample import MOST_ROWS
 from sweep.reporting.tables import Beside, Column, Table, listed_points
 from sweep.reporting.wording import Wording, listed
 
 SOME_POINTS = "If the grid is large, these are some of its points; “sweep export” writes all."
+_OPENING_SIZE = (6.6, 4.4)  # inches
 
 
 @dataclass(frozen=True)
 class Picture:
     caption: str
     png: str  # in base 64
+
+    @staticmethod
+    def of(caption: str, figure: Figure) -> "Picture":
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=120)
+        return Picture(caption, base64.b64encode(png.getvalue()).decode())
 
 
 @dataclass
@@ -36,6 +43,7 @@ class Section:
     scope: str = ""  # the points that the findings are about
     caveat: str = ""  # why those are not all that were asked for
     findings: list[str] = field(default_factory=list)  # for the head of the page
+    opening: list[Picture] = field(default_factory=list)  # which stand above all findings
     notes: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
@@ -52,9 +60,13 @@ class Section:
         ax = plot(*arguments, ax=figure.subplots(), **keys)
         if ax.has_data():
             make_room(figure, ax, has_long_names=bool(self.words.notation.own))
-            png = io.BytesIO()
-            figure.savefig(png, format="png", dpi=120)
-            self.pictures.append(Picture(caption, base64.b64encode(png.getvalue()).decode()))
+            self.pictures.append(Picture.of(caption, figure))
+
+    def open_with(self, caption: str, plot: Callable[..., Axes], *arguments: Any) -> None:
+        """Add a larger picture to the head of the page. Its legend must stand beside it."""
+        figure = Figure(figsize=_OPENING_SIZE, layout="constrained")
+        break_title(plot(*arguments, ax=figure.subplots()), has_long_names=True)
+        self.opening.append(Picture.of(caption, figure))
 
     def tabulate(
         self,

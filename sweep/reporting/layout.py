@@ -28,15 +28,19 @@ def make_room(figure: Figure, ax: Axes, *, has_long_names: bool) -> None:
     The rotors' symbols are short, so it is enough to count terms. Where the axes may have
     `has_long_names` or values, the letters are counted too.
     """
+    break_title(ax, has_long_names=has_long_names)
+    _place_legend(figure, ax, has_long_names=has_long_names)
+    if has_long_names and any(label.get_rotation() for label in ax.get_xticklabels()):
+        figure.set_figheight(figure.get_figheight() + _NAMES_HEIGHT)
+
+
+def break_title(ax: Axes, *, has_long_names: bool) -> None:
     terms = ax.get_title().split(", ")
     if has_long_names:
         ax.set_title(_wrapped(ax.get_title(), _TITLE_WIDTH), fontsize="medium")
     elif len(terms) > _TERMS_IN_TITLE:
         half = len(terms) // 2
         ax.set_title(f"{', '.join(terms[:half])},\n{', '.join(terms[half:])}", fontsize="medium")
-    _place_legend(figure, ax, has_long_names=has_long_names)
-    if has_long_names and any(label.get_rotation() for label in ax.get_xticklabels()):
-        figure.set_figheight(figure.get_figheight() + _NAMES_HEIGHT)
 
 
 def _place_legend(figure: Figure, ax: Axes, *, has_long_names: bool) -> None:

@@ -25,11 +25,11 @@ from sweep.reporting.wording import (
 
 _MOST_CURVES = 12  # for each N, in the search for a transition
 _MEAN_FIELD_WIDTH = 0.5  # the exponent of N in the width of the transition
-_MOST_NAMED = 8  # curves or peaks in one sentence
+_MOST_NAMED = 8  # peaks in one sentence
 
 
-def find_order(section: Section, data: xr.Dataset, along: str) -> None:
-    """Name the points at which `long_range_order` shows order."""
+def find_order(section: Section, data: xr.Dataset) -> None:
+    """Count the points at which `long_range_order` shows order."""
     if data.sizes["N"] < 2:
         return
     found = as_arrays(analysis.long_range_order(data))
@@ -44,27 +44,8 @@ def find_order(section: Section, data: xr.Dataset, along: str) -> None:
     claim = f"{subject} persists as N grows, as in an ordered phase, at"
     if count == total:
         section.find(f"{claim} {every(total, 'point')} with sizes far enough apart.")
-        return
-    has_order = ordered.any(along)
-    places = [
-        _stretches(section, ordered.isel(row), compared.isel(row), along)
-        for row in examples(has_order, _MOST_NAMED)
-    ]
-    section.find(
-        f"{claim} {count:,} of {counted(total, 'point')}: {'; '.join(places)}.",
-        some_of(len(places), int(has_order.sum()), "such curves"),
-    )
-
-
-def _stretches(section: Section, chosen: xr.DataArray, among: xr.DataArray, along: str) -> str:
-    """The unbroken runs of `chosen` points on one curve: "D = 0.4 to 1 and 2 for chase = 3"."""
-    chosen = chosen[among.values]
-    x = chosen[along].values
-    indices = np.flatnonzero(chosen.values)
-    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
-    parts = [" to ".join(number(x[i], 4) for i in np.unique(run[[0, -1]])) for run in runs]
-    where = section.words.at(chosen, along, word="for")
-    return f"{section.words.symbol(along)} = {listed(parts)}{where}"
+    else:
+        section.find(f"{claim} {count:,} of {counted(total, 'point')}.")
 
 
 def seek_transition(section: Section, whole: xr.Dataset, along: str) -> None:
