@@ -24,7 +24,8 @@ NAMES = {
     "z_scores",
     sweep.formulas: "binder delta entropy_production first_order large_N_mass linear_levels "
     "linear_mass mean_field mean_field_order pair_correlation projection "
-    "projection_gamma_c projection_levels second_order spera strong_coupling thermodynamic_limit",
+    "projection_gamma_c projection_levels sakaguchi_frequency sakaguchi_order "
+    "second_order spera strong_coupling thermodynamic_limit",
     sweep.plots: "collapse convergence curves error_bars gamma_c heatmap masses order_parameter "
     "phase_diagram phase_map relaxation residuals spectrum trajectories",
     tasks: "InputError Status TooLargeError UnconvergedWarning averages ed eigenmodes evolution "

@@ -245,4 +245,4 @@ def _along_species(data: xr.Dataset, values: xr.DataArray, *dims: str) -> xr.Dat
         return values.expand_dims(dict.fromkeys(dims, count))
     if [values.sizes[dim] for dim in own] != [count] * len(dims):
         raise InputError("a phase is that of all species together; do not select among them")
-    return values.drop_vars(own).rename(dict(zip(own, dims, strict=True)))
+    return values.drop_vars(own, errors="ignore").rename(dict(zip(own, dims, strict=True)))

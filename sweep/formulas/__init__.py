@@ -8,6 +8,7 @@ beside the pair coupling, and name it in their attribute `unknown_terms`.
 In the source, start with `relaxation`, which has the masses.
 """
 
+from sweep.formulas.kuramoto import sakaguchi_frequency, sakaguchi_order
 from sweep.formulas.relaxation import (
     delta,
     first_order,
@@ -44,6 +45,8 @@ __all__ = [
     "projection",
     "projection_gamma_c",
     "projection_levels",
+    "sakaguchi_frequency",
+    "sakaguchi_order",
     "second_order",
     "spera",
     "strong_coupling",

@@ -7,6 +7,7 @@ import xarray as xr
 import sweep
 import tasks
 from sweep import formulas
+from sweep.datasets.settings import settings_attribute
 from tests.support.specs import run
 
 MODEL = {"D": 0.7, "kac": True}
@@ -177,3 +178,35 @@ def test_the_three_limits_of_a_large_system(K):
     exact = tasks.ed(**point, levels=0, modes=[2]).mass[0]
     assert formulas.large_N_mass(**point, mode=2).item() == pytest.approx(exact, rel=1e-4)
     assert np.isnan(formulas.large_N_mass(**point, mode=1))
+
+
+def kuramoto(K, width, lag, *, m=1, D=1.0, distribution="lorentzian", **further):
+    frequencies = {"width": {"distribution": distribution, "quantiles": True}}
+    model = {"D": D, "kac": True, "lag": "alpha", "frequencies": frequencies, **further}
+    point = {"m": m, "gamma_bar": K, "gamma": 0.0, "width": width, "alpha": lag}
+    return xr.Dataset(coords=point, attrs=settings_attribute({"model": model}))
+
+
+@pytest.mark.parametrize(
+    ("K", "width", "lag", "r", "frequency"),
+    [
+        (4, 0.5, 0, 0.599839320, 0),
+        (6, 0.5, 0.5, 0.725524964, 1.959122478),
+        (4, 0, 0.5, 0.757880330, 1.272360476),
+        (3.41, 0.5, 0.5, 0, 0),  # the threshold is 3.418
+    ],
+)
+@pytest.mark.parametrize(("m", "D"), [(1, 1), (2, 0.3)])
+def test_sakaguchis_state(K, width, lag, r, frequency, m, D):
+    data = kuramoto(K * m * D, width * m * D, lag, m=m, D=D)
+    assert formulas.sakaguchi_order(data) == pytest.approx(r, abs=1e-9)
+    assert formulas.sakaguchi_frequency(data) == pytest.approx(frequency * m * D, abs=1e-9)
+
+
+def test_sakaguchis_state_is_for_a_lorentzian_and_a_lag_alone():
+    for other in ({"distribution": "gaussian"}, {"noise": [1, 2]}, {"graph": "ring"}):
+        assert formulas.sakaguchi_order(kuramoto(6, 0.5, 0.5, **other)).isnull()
+    plain = {"N": 10, "m": 2, "gamma_bar": [0.1, 0.5, 50], "D": 0.7}
+    xr.testing.assert_allclose(
+        formulas.sakaguchi_order(**plain), formulas.mean_field_order(**plain), atol=1e-12
+    )
