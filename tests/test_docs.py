@@ -65,6 +65,13 @@ def example_stores(tmp_path_factory, client):
     run({"grid": point | {"ell": [4, 8, "auto"]}, "ed": {}}, folder / "cutoffs.zarr", client)
     grid = {"N": [8, 32], "m": 1, "gamma_bar": np.linspace(1, 3, 9), "gamma": [0, 1]}
     run({"grid": grid, "model": {"kac": True}, "averages": {}}, folder / "averages.zarr", client)
+    chase = {
+        "grid": {"m": 1, "within": 6, "both": 0.5, "chase": [0, 3]},
+        "model": {"kac": True, "species": [1, 1]},
+        "couplings": {"within": np.eye(2), "both": 1 - np.eye(2), "chase": [[0, 1], [-1, 0]]},
+        "mean_field": {"moments": False},
+    }
+    run(chase, folder / "mean-field.zarr", client)
     return folder
 
 

@@ -27,6 +27,9 @@ from tasks.errors import InputError
 from tasks.support.arrays import Floats
 
 PHASES = list(Phase)
+# A value of `mean_field` counts as 0 below this, in units of D, and within so many of its errors.
+_MEAN_FIELD_ZERO = 1e-4
+_TRUNCATION_ERRORS = 10
 # No axis can have these names.
 _NUMBER, _SPECIES, _OTHER, _MOMENT = "_phase", "_species", "_other", "_value_or_error"
 
@@ -96,25 +99,30 @@ def _of_mean_field(data: xr.Dataset) -> xr.Dataset:
         swing: Floats,
         rotation: Floats,
         alignment: Floats,
-        is_unstable: bool,
+        growth_rate: float,
+        error: float,
         handed: bool,
     ) -> Phase:
         if is_mean(data):
             raise NoFit(Code.OUTSIDE_MODEL, "each sample has its own phase; select one")
         if np.isnan(order).any():
             raise NoFit(Code.MISSING_VALUES, "the point is flagged or missing")
-        phase = phase_from(mean_field_signs(order, swing, rotation, alignment), is_handed=handed)
-        if phase == Phase.DISORDERED and is_unstable:
+        zero = max(_MEAN_FIELD_ZERO, _TRUNCATION_ERRORS * error)
+        signs = mean_field_signs(order, swing, rotation, alignment, zero)
+        phase = phase_from(signs, is_handed=handed)
+        if phase == Phase.DISORDERED and growth_rate > zero:
             raise NoFit(Code.AMBIGUOUS, "mode m has no order, yet the disordered state is unstable")
         return phase
 
+    D = Parameters(data, {}).D
     inputs = [
         (_by_species(data, "order"), [_SPECIES]),
         (_by_species(data, "order_swing"), [_SPECIES]),
-        (_by_species(data, "rotation_frequency") / Parameters(data, {}).D, [_SPECIES]),
+        (_by_species(data, "rotation_frequency") / D, [_SPECIES]),
         (_alignment(data), [_SPECIES, _OTHER]),
-        (data["growth_rate"] > 0, []),
-        (is_handed(data), []),
+        (_stored(data, "growth_rate") / D, []),
+        (_stored(data, "truncation_error"), []),
+        (is_handed(data, is_simulated=False), []),
     ]
     return _at_every_point(data, label, inputs)
 
@@ -179,7 +187,7 @@ def _of_averages(data: xr.Dataset) -> xr.Dataset:
         (with_errors(_alignment, "species_alignment"), [_MOMENT, _SPECIES, _OTHER, "N"]),
         (with_errors(_stored, "chirality") / Parameters(data, {}).D, [_MOMENT, "N"]),
         (rate, []),
-        (is_handed(data), []),
+        (is_handed(data, is_simulated=True), []),
         (has_other_harmonics(data), []),
     ]
     return _at_every_point(data, label, inputs)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.datasets.drawn import is_distribution
 from sweep.datasets.settings import further_terms, model_of
 from tasks.errors import InputError
 
@@ -23,38 +24,28 @@ def obstacles(data: xr.Dataset) -> xr.DataArray:
     hides_order = _any_acts(data, _couplings_within_species(model))
     has_field = _any_acts(data, model.get("fields", ()))
     found = _as_text("").where(
-        ~hides_order, "a matrix tells apart the particles of one species, which can hide their order"
+        ~hides_order,
+        "a matrix acts within a species, and r can miss the order that it makes",
     )
     return found.where(~has_field, "a field orders the rotors at any coupling")
 
 
-def is_handed(data: xr.Dataset) -> xr.DataArray:
+def is_handed(data: xr.Dataset, *, is_simulated: bool) -> xr.DataArray:
     """Where a lag or the frequencies can tell left from right."""
     model = model_of(data)
     lag = model.get("lag", 0)
     has_lag = _any_acts(data, [lag]) if isinstance(lag, str) else xr.DataArray(lag != 0)
     shapes = model.get("frequencies", {})
-    symmetric = [name for name, shape in shapes.items() if _is_symmetric(shape, data)]
-    # The sum of two sets of quantiles, each in its own random order, is not symmetric.
-    has_two_symmetric = sum((_any_acts(data, [name]) * 1 for name in symmetric), 0) > 1
-    if "order_error" not in data.data_vars:
-        has_two_symmetric = False
-    return has_lag | has_two_symmetric | _any_acts(data, shapes.keys() - set(symmetric))
+    symmetric = [name for name, shape in shapes.items() if is_distribution(shape)]
+    if is_simulated:
+        # A finite sample is symmetric only if it is one set of quantiles, and no sum of several.
+        symmetric = [name for name in symmetric if shapes[name].get("quantiles")][:1]
+    return has_lag | _any_acts(data, shapes.keys() - set(symmetric))
 
 
 def has_other_harmonics(data: xr.Dataset) -> xr.DataArray:
     """Where a coupling with a harmonic of its own acts, whose order `order` need not show."""
     return _any_acts(data, model_of(data).get("harmonics", ()))
-
-
-def _is_symmetric(shape: Any, data: xr.Dataset) -> bool:
-    """Whether each species has every frequency as often as its negative.
-
-    All distributions are symmetric, but a finite sample of one is so only with `quantiles`.
-    """
-    if not isinstance(shape, dict) or "distribution" not in shape:
-        return False
-    return bool(shape.get("quantiles")) or "order_error" not in data.data_vars
 
 
 def _couplings_within_species(model: Mapping[str, Any]) -> list[str]:

@@ -18,7 +18,6 @@ _PERSISTING_EXPONENT = -1 / 8
 # In units of 1/√n, which is how r fluctuates among n free rotors. Below this many, a swing that
 # does not fall may still be one that only the noise excites.
 _LEAST_SWING = 4.0
-_ZERO = 1e-4  # in the mean-field equations, an r, a swing or a rotation/D below this counts as 0
 _ROUNDING = 1e-6  # in single precision
 
 
@@ -43,20 +42,23 @@ class TwoSizes:
         return np.asarray(self.values @ weights / np.sqrt(self.errors**2 @ weights**2))
 
 
-def mean_field_signs(order: Floats, swing: Floats, rotation: Floats, alignment: Floats) -> Signs:
+def mean_field_signs(
+    order: Floats, swing: Floats, rotation: Floats, alignment: Floats, zero: float
+) -> Signs:
     """The arrays are by species, `alignment` by two of them, and `rotation` is in units of D.
 
-    A species that stays disordered beside ordered ones has no direction, and is left out.
+    What is below `zero` counts as 0. A species that stays disordered beside ordered ones has no
+    direction, and is left out.
     """
-    ordered = order > _ZERO
+    ordered = order > zero
     if not ordered.any():
         return Signs(is_ordered=False)
     cosines = alignment[np.ix_(ordered, ordered)]
     return Signs(
         is_ordered=True,
-        swings=bool((swing[ordered] > _ZERO).any()),
-        turns=bool((rotation[ordered] > _ZERO).any()),
-        is_collinear=bool((1 - abs(cosines) < _ZERO).all()),
+        swings=bool((swing[ordered] > zero).any()),
+        turns=bool((rotation[ordered] > zero).any()),
+        is_collinear=bool((1 - abs(cosines) < zero).all()),
         has_opposites=bool((cosines < 0).any()),
     )
 

@@ -3,7 +3,7 @@
 import html
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import PurePath
@@ -20,7 +20,7 @@ from sweep.kinds import KINDS
 from sweep.kinds.base import GENERAL_REPORT, Kind
 from sweep.kinds.revisions import outdated_notes
 from sweep.plots.notation import Notation
-from sweep.reporting.elements import Section
+from sweep.reporting.elements import Picture, Section
 from sweep.reporting.means import means_of, with_samples_like
 from sweep.reporting.overview import MEANS_NOTE, caveat, flagged, scope
 from sweep.reporting.subsample import is_averaged, sample_of
@@ -60,6 +60,7 @@ def write_report(store: Location, out: PathText, kinds: Mapping[str, Kind]) -> N
     sections = {
         name: _section(name, kinds.get(name), tree, summary["groups"][name]) for name in names
     }
+    opening = _take_opening(sections.values())
     # Every value is escaped, so no text from a spec or an error can become markup.
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(compact=_compact, quoted=quoted, typeset=_typeset)
@@ -75,11 +76,23 @@ def write_report(store: Location, out: PathText, kinds: Mapping[str, Kind]) -> N
             outdated=outdated_notes(summary["outdated"])
             + summary["doubts"]
             + accepted_notes(summary),
+            opening=opening,
             sections=list(sections.values()),
             flagged=flagged(summary, {name: each.words for name, each in sections.items()}),
             manifest=opened.manifest,
         )
         staged.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _take_opening(sections: Iterable[Section]) -> list[Picture]:
+    """The first section that has opening pictures gives the page's. Any other keeps its own."""
+    opening: list[Picture] = []
+    for section in sections:
+        if opening:
+            section.pictures[:0] = section.opening
+        else:
+            opening = section.opening
+    return opening
 
 
 def _compact(value: object) -> str:

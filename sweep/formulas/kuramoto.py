@@ -5,6 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from sweep.datasets.drawn import is_distribution
 from sweep.datasets.parameters import Keywords, Parameters, with_keywords
 from sweep.datasets.selection import Data
 from sweep.formulas.evaluation import applied, labelled
@@ -77,4 +78,4 @@ def _steady(at: Parameters, part: int) -> xr.DataArray:
 
 
 def _is_lorentzian(shape: Any) -> bool:
-    return isinstance(shape, dict) and shape.get("distribution") == "lorentzian"
+    return is_distribution(shape) and bool(shape["distribution"] == "lorentzian")

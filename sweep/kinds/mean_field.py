@@ -69,6 +69,7 @@ _AT_FINITE_N = rotor_kind(
     cost=_cost,
     compute=_compute,
     title="Mean-field theory",
+    report="sweep.reporting.mean_field:mean_field",
 )
 
 

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 
 from sweep import analysis, formulas, plots
 from sweep.analysis.phase_rule import Phase
-from sweep.plots.notation import observable_names
-from sweep.plots.phases import draw_boundaries
-from sweep.reporting.phases import show_phases, theory_behind
 from sweep.datasets.own_axes import is_text, own_axes
 from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import done, group
+from sweep.plots.phases import draw_boundaries
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.means import means_beside, same_points
+from sweep.reporting.phases import show_phases, theory_behind
+from sweep.reporting.species import has_built_in, show_species
 from sweep.reporting.subsample import (
     CROWDED_CURVES,
     CURVES,
@@ -76,10 +76,6 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         some = few_curves(data, CURVES, along, "species")
         caption = "The order parameter of each species."
         section.draw(caption, plots.error_bars, some, "species_order", along)
-    if _has(data, "species_alignment") and data.sizes["species"] > 1:
-        pair = few.isel(dict(zip(data.species_alignment.dims[-2:], (0, 1), strict=True)), drop=True)
-        caption = "The alignment of the first two species."
-        section.draw(caption, plots.error_bars, pair, "species_alignment", along)
     caption = "The autocorrelation time of r²."
     section.draw(caption, plots.error_bars, few, "autocorrelation_time", along)
     if along != "N" and not is_text(data, along):
@@ -91,17 +87,13 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         some = few_curves(data, CROWDED_CURVES, "distance")
         section.draw(caption, plots.error_bars, some, "distance_correlation", "distance")
     _tabulate(section, data, names, exact)
+    show_species(section, data, names, along)
     show_observables(section, data, along)
-
-
-def _has(data: xr.Dataset, name: str) -> bool:
-    """An older store lacks some variables, and may have a coupling or an observable of the name."""
-    return name in data.data_vars and name not in observable_names(data)
 
 
 def _is_worth_showing(data: xr.Dataset, name: str) -> bool:
     """What is 0 by symmetry gets no picture."""
-    if not _has(data, name):
+    if not has_built_in(data, name):
         return False
     values = analysis.significant(data, name) if name == "velocity" else done(data, "", name)
     return bool(values.fillna(0).any())

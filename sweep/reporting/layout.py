@@ -49,7 +49,7 @@ def _place_legend(figure: Figure, ax: Axes, *, has_long_names: bool) -> None:
         return
     entries = legend_entries(ax)
     labels = list(entries)
-    columns = _LEGEND_COLUMNS.get(max((label.count("=") for label in labels), default=0), 1)
+    columns = _LEGEND_COLUMNS.get(max(map(_width_in_terms, labels), default=0), 1)
     fits_inside = len(labels) <= _MOST_ENTRIES_INSIDE
     if has_long_names:
         widest = max(map(_letters, labels), default=0)
@@ -69,6 +69,11 @@ def _place_legend(figure: Figure, ax: Axes, *, has_long_names: bool) -> None:
         fontsize="small",
         frameon=False,
     )
+
+
+def _width_in_terms(label: str) -> int:
+    """Two couplings whose names are written out take as much room as three symbols."""
+    return label.count("=") + label.count(r"\mathrm") // 2
 
 
 def _wrapped(text: str, width: int) -> str:

@@ -6,6 +6,7 @@ from sweep import plots
 from sweep.datasets.selection import done
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.phases import show_phases
+from sweep.reporting.species import show_species
 from sweep.reporting.subsample import (
     CURVES,
     axes_of,
@@ -49,6 +50,7 @@ def mean_field(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         series = done(few_curves(data, CURVES, "time"), "", "moment")
         section.draw("The moments in time.", plots.curves, series, "time")
     section.tabulate("The state at long times", SOME_POINTS, some_values(data, *names))
+    show_species(section, data, names, along)
 
 
 def _draw_maps(section: Section, data: xr.Dataset, name: str, x: str, y: str) -> None:

@@ -25,7 +25,7 @@ def show_phases(section: Section, data: xr.Dataset, tree: xr.DataTree, kind: str
     numbers = phase_numbers(data)["phase"]
     counts = {phase: int((numbers == number).sum()) for number, phase in enumerate(PHASES)}
     counts = {phase: count for phase, count in counts.items() if count}
-    found = [phase for phase in counts if phase != Phase.UNDECIDED]
+    found: list[Phase] = [phase for phase in counts if phase != Phase.UNDECIDED]
     if not found:
         return []
     section.find(_counts_in_words(counts, kind))

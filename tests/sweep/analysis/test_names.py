@@ -47,6 +47,7 @@ CALLS = {
     "z_scores": lambda data, _: analysis.z_scores(data["langevin"], data["evolution"]),
     "jackknife": lambda data, _: analysis.jackknife(data["averages"], np.log, "r"),
     "long_range_order": lambda data, _: analysis.long_range_order(data["averages"]),
+    "phases": lambda data, _: analysis.phases(data["averages"]),
 }
 ALONG = {
     **dict.fromkeys(("fit_mean_field", "fit_power_law", "fit_projection"), "ed"),

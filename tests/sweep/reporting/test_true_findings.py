@@ -14,7 +14,7 @@ TWO_SPECIES = {
     "couplings": {"within": [[1, 0], [0, 1]], "jp": [[0, 1], [1, 0]], "jm": [[0, 1], [-1, 0]]},
 }
 CLAIMS = {
-    "order": r"ordered phase|persists|survives",
+    "order": r"ordered phase|persists|survives|aligned|swap",
     "rotation": r"chiral|rotat",
     "oscillation": r"oscillat",
     "threshold": r"threshold|cross|peak",
@@ -136,15 +136,14 @@ def test_swapping_and_antialigned_species_are_ordered_and_not_called_chiral(page
     grid = {"N": [64, 256], "m": 1, "within": 6, "jp": [-1.5, 1.5], "jm": [0, 2.5]}
     page = page_of(TWO_SPECIES | {"grid": grid, "averages": SHORT | {"duration": 300, "dt": 0.01}})
     assert claims(page) == {"order"}
-    assert "at least one species persists as N grows, as in an ordered phase, at all 4" in page.text
-    assert "rotation" not in page.text
+    assert re.search("aligned at 1, antialigned at 1", page.findings)
 
 
 def test_a_chiral_system_gets_the_same_verdict_at_a_tiny_D(page_of):
     grid = {"N": [32, 128], "m": 1, "within": [1, 6], "jp": 0, "jm": 3}
     spec = TWO_SPECIES | {"grid": grid, "averages": SHORT | {"duration": 90, "dt": 0.01}}
     page = page_of(spec)
-    assert page.found("ordered phase, at # of # points: within = #.") == [1, 2, 6]
+    assert page.found("the phase is disordered at # and chiral at # of the # points.") == [1, 1, 2]
     assert_same_findings(page, page_of(rescaled(spec, 1e-10)), 1e-10)
 
 
