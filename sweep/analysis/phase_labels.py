@@ -27,9 +27,9 @@ from tasks.errors import InputError
 from tasks.support.arrays import Floats
 
 PHASES = list(Phase)
-# A value of `mean_field` counts as 0 below this, in units of D, and within so many of its errors.
+# A value of `mean_field` counts as 0 below this, in units of D, and below so many tolerances.
 _MEAN_FIELD_ZERO = 1e-4
-_TRUNCATION_ERRORS = 10
+_TOLERANCES = 10
 # No axis can have these names.
 _NUMBER, _SPECIES, _OTHER, _MOMENT = "_phase", "_species", "_other", "_value_or_error"
 
@@ -94,20 +94,21 @@ def phase_numbers(data: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def _of_mean_field(data: xr.Dataset) -> xr.Dataset:
+    tolerance = settings_of(data).get("mean_field", {}).get("tolerance", 0)
+    zero = max(_MEAN_FIELD_ZERO, _TOLERANCES * tolerance)
+
     def label(
         order: Floats,
         swing: Floats,
         rotation: Floats,
         alignment: Floats,
         growth_rate: float,
-        error: float,
         handed: bool,
     ) -> Phase:
         if is_mean(data):
             raise NoFit(Code.OUTSIDE_MODEL, "each sample has its own phase; select one")
         if np.isnan(order).any():
             raise NoFit(Code.MISSING_VALUES, "the point is flagged or missing")
-        zero = max(_MEAN_FIELD_ZERO, _TRUNCATION_ERRORS * error)
         signs = mean_field_signs(order, swing, rotation, alignment, zero)
         phase = phase_from(signs, is_handed=handed)
         if phase == Phase.DISORDERED and growth_rate > zero:
@@ -121,7 +122,6 @@ def _of_mean_field(data: xr.Dataset) -> xr.Dataset:
         (_by_species(data, "rotation_frequency") / D, [_SPECIES]),
         (_alignment(data), [_SPECIES, _OTHER]),
         (_stored(data, "growth_rate") / D, []),
-        (_stored(data, "truncation_error"), []),
         (is_handed(data, is_simulated=False), []),
     ]
     return _at_every_point(data, label, inputs)

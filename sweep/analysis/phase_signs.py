@@ -15,6 +15,8 @@ from tasks.support.arrays import Bools, Floats
 
 _VANISHING_EXPONENT = -3 / 8
 _PERSISTING_EXPONENT = -1 / 8
+# Beside a swap phase, the noise excites swaps, and their swing falls only slowly.
+_PERSISTING_SWING_EXPONENT = -1 / 16
 # In units of 1/√n, which is how r fluctuates among n free rotors. Below this many, a swing that
 # does not fall may still be one that only the noise excites.
 _LEAST_SWING = 4.0
@@ -33,8 +35,8 @@ class TwoSizes:
     def vanishes(self) -> Bools:
         return self._excess(_VANISHING_EXPONENT) < -self.margin
 
-    def persists(self) -> Bools:
-        return self._excess(_PERSISTING_EXPONENT) > self.margin
+    def persists(self, exponent: float = _PERSISTING_EXPONENT) -> Bools:
+        return self._excess(exponent) > self.margin
 
     def _excess(self, exponent: float) -> Floats:
         """By how many errors the values at the larger N exceed those that this power would give."""
@@ -82,7 +84,8 @@ def simulated_signs(
         return Signs(is_ordered=None)
 
     is_large = swing.values[:, 1] * np.sqrt(counts) > _LEAST_SWING
-    swings = _decided(yes=(swing.persists() & is_large).any(), no=swing.vanishes().all())
+    is_lasting = swing.persists(_PERSISTING_SWING_EXPONENT) & is_large
+    swings = _decided(yes=is_lasting.any(), no=swing.vanishes().all())
     angles = _angles_from_a_line(alignment)
     is_collinear = _decided(yes=angles.vanishes().all(), no=angles.persists().any())
     # A chiral state that often reverses has no significant rotation either. So it takes a sign

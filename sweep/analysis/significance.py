@@ -99,6 +99,10 @@ def _margin_for(data: xr.DataArray | xr.Dataset, chance: float) -> float:
 def _exact_error(dataset: xr.Dataset, variable: str, unit: xr.DataArray | float) -> xr.DataArray:
     """A point's one `truncation_error`, in the unit of one of its variables."""
     error = dataset["truncation_error"]
+    if "mean_field" in settings_of(dataset):
+        # Its error is that of a rate or of a moment. In units of D, neither exceeds the tolerance.
+        tolerance = settings_of(dataset)["mean_field"]["tolerance"]
+        return (error / Parameters(dataset, {}).D).clip(max=tolerance) * unit
     if variable in _STATIONARY:  # that kind's error serves rates and pure numbers at once
         return error / Parameters(dataset, {}).D.clip(min=1) * unit
     if variable == "principal_weight":

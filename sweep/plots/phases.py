@@ -1,6 +1,6 @@
 """The map of the phases."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +53,15 @@ class _Plane:
 
     def has(self) -> list[Phase]:
         return [PHASES[number] for number in np.unique(self.numbers)]
+
+    def regions(self) -> Iterator[tuple[Phase, tuple[Floats, Floats, Floats]]]:
+        """Each decided phase, with an x, a y and a height whose contour at ½ encloses it."""
+        # Each outer point is repeated at the edge of its cell, so that the lines reach the frame.
+        x, y = (np.hstack([_edges(each)[0], each, _edges(each)[-1]]) for each in (self.x, self.y))
+        numbers = np.pad(self.numbers, 1, mode="edge")
+        for phase in self.has():
+            if phase != Phase.UNDECIDED:
+                yield phase, (x, y, (numbers == PHASES.index(phase)).astype(float))
 
 
 def phase_map(
@@ -109,12 +118,13 @@ def draw_phases(
         if len(places) == 1 and not is_text(numbers, name):
             side.set_major_locator(FixedLocator(places.tolist()))
     if theory is None:
-        _fill(ax, plane, _FILL)
+        _fill(ax, plane)
         for phase in plane.has():
             ax.fill([], [], facecolor=_tint(phase, _FILL), edgecolor="0.6", label=phase.value)
     else:
         behind = _Plane.of(theory, x, y)
-        _fill(ax, behind, _FILL_BEHIND_POINTS)
+        for phase, region in behind.regions():
+            ax.contourf(*region, [0.5, 1.5], colors=[_tint(phase, _FILL_BEHIND_POINTS)])
         _mark(ax, plane, behind.has())
         draw_boundaries(ax, theory, x, y)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
@@ -143,17 +153,9 @@ def theory_beside(
 def draw_boundaries(ax: Axes, theory: xr.DataArray, x: str, y: str, colour: str = _INK) -> None:
     """Outline each phase, halfway between its points and their neighbours."""
     plane = _Plane.of(theory, x, y)
-    # Each outer point is repeated at the edge of its cell, so that the lines reach the frame.
-    across, up = (
-        np.concatenate([_edges(each)[:1], each, _edges(each)[-1:]]) for each in (plane.x, plane.y)
-    )
-    numbers = np.pad(plane.numbers, 1, mode="edge")
-    if len(plane.has()) < 2:
-        return
-    for phase in plane.has():
-        if phase != Phase.UNDECIDED:
-            inside = (numbers == PHASES.index(phase)).astype(float)
-            ax.contour(across, up, inside, [0.5], colors=colour, linewidths=0.8)
+    if len(plane.has()) > 1:
+        for _, region in plane.regions():
+            ax.contour(*region, [0.5], colors=colour, linewidths=0.8)
 
 
 def _numbers(data: xr.Dataset) -> xr.DataArray:
@@ -164,9 +166,9 @@ def _numbers(data: xr.Dataset) -> xr.DataArray:
     return names.copy(data=np.vectorize(PHASES.index, [int])(names.values))
 
 
-def _fill(ax: Axes, plane: _Plane, strength: float) -> None:
+def _fill(ax: Axes, plane: _Plane) -> None:
     """Colour the cell around each point."""
-    colours = ListedColormap([_tint(phase, strength) for phase in PHASES])
+    colours = ListedColormap([_tint(phase, _FILL) for phase in PHASES])
     ax.pcolormesh(
         _edges(plane.x),
         _edges(plane.y),
@@ -196,6 +198,7 @@ def _mark(ax: Axes, plane: _Plane, also: list[Phase]) -> None:
             markeredgecolor=_INK,
             markeredgewidth=0.5,
             clip_on=False,
+            in_layout=False,  # an unclipped line without points would count as far to the left
             zorder=3,
             label=phase.value,
         )

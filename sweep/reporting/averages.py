@@ -23,6 +23,7 @@ from sweep.reporting.subsample import (
     axes_of,
     few_curves,
     finished,
+    plane_of,
     real_axes,
     some_values,
     systems,
@@ -62,7 +63,7 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     names = [name for name in _CAPTIONS if _is_worth_showing(data, name)]
     exact = {name: _exact(data, name, tree) for name in names}
     if data.sizes[across] > 1 and not is_along_N:
-        _phase_diagrams(section, whole, tree, (along, across), names)
+        _phase_diagrams(section, whole, tree, plane_of(whole), names)
     few = few_curves(data, CURVES, along)
     for name in names:
         line, what = exact[name], "exact values"
@@ -141,8 +142,9 @@ def _phase_diagram(
 ) -> Axes:
     plots.phase_diagram(data, *axes, variable, contours, ax)
     if theory is not None:
-        ax.set_autoscale_on(False)  # the theory may reach further than the simulations
+        limits = ax.axis()  # the theory may reach further than the simulations
         draw_boundaries(ax, theory, *axes, colour="w")
+        ax.axis(limits)
     return ax
 
 

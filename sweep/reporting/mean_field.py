@@ -13,9 +13,10 @@ from sweep.reporting.subsample import (
     few_curves,
     finished,
     longest_axis,
-    real_axes,
+    plane_of,
     some_values,
     systems,
+    without_noise,
 )
 from sweep.reporting.variables import draw_variable
 
@@ -34,14 +35,16 @@ _FEWEST_ACROSS = 5  # values of a second axis, from which a map shows more than 
 def mean_field(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     """The phases, and each variable as a map over two axes or as curves along one."""
     along = longest_axis(whole)
-    data = finished(whole, along)
     show_phases(section, whole, tree, "mean_field")
+    of_species = [f"species_{name}" for name in _CAPTIONS if f"species_{name}" in whole.data_vars]
+    whole = without_noise(whole, *_CAPTIONS, *of_species)
+    data = finished(whole, along)
     names = [name for name in _CAPTIONS if done(data, "", name).fillna(0).any()]
-    x, y = sorted(real_axes(whole), key=lambda name: -whole.sizes[name])[:2]
-    is_map = whole.sizes[y] >= _FEWEST_ACROSS
+    x, y = plane_of(whole)
+    is_map = min(whole.sizes[x], whole.sizes[y]) >= _FEWEST_ACROSS
     for name in names:
         if is_map and name in _MAPPED:
-            _draw_maps(section, whole, name, *sorted((x, y), key=whole.status.dims.index))
+            _draw_maps(section, whole, name, x, y)
         else:
             draw_variable(section, data, name, along, f"{_CAPTIONS[name]}.")
     if "species_order" in data.data_vars:

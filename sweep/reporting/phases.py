@@ -10,7 +10,7 @@ from sweep.datasets.selection import group
 from sweep.datasets.settings import model_of
 from sweep.plots.phases import draw_phases, theory_beside
 from sweep.reporting.elements import Section
-from sweep.reporting.subsample import MOST_SYSTEMS, real_axes, thinned
+from sweep.reporting.subsample import MOST_SYSTEMS, plane_of, thinned
 from sweep.reporting.wording import counted, every, examples, listed
 from tasks.errors import InputError
 
@@ -29,11 +29,9 @@ def show_phases(section: Section, data: xr.Dataset, tree: xr.DataTree, kind: str
     if not found:
         return []
     section.find(_counts_in_words(counts, kind))
-    x, y = sorted(real_axes(data), key=lambda name: -data.sizes[name])[:2]
+    x, y = plane_of(data)
     if data.sizes[x] == 1:
         return found
-    if data.sizes[y] > 1:
-        x, y = sorted((x, y), key=numbers.dims.index)
     for place in examples((numbers != _UNDECIDED).any([x, y]), MOST_SYSTEMS):
         plane = numbers.isel(place)
         theory = theory_behind(plane, x, y, tree) if kind == "averages" else None

@@ -178,6 +178,13 @@ def longest_axis(data: xr.Dataset) -> str:
     return max([*real_axes(data), *(numbers or axes)], key=lambda dim: data.sizes[dim])
 
 
+def plane_of(data: xr.Dataset) -> tuple[str, str]:
+    """The two longest real axes, across and up a map. One that has a single value goes up."""
+    longest = sorted(real_axes(data), key=lambda name: -data.sizes[name])[:2]
+    x, y = sorted(longest, key=lambda name: (data.sizes[name] == 1, axes_of(data).index(name)))
+    return x, y
+
+
 def few_curves(data: xr.Dataset, count: int, along: str, *series: str) -> xr.Dataset:
     """Thinned to `count` curves `along` an axis. The dimensions `series` are thinned last."""
     data = at_most(data, count, *series)

@@ -80,8 +80,9 @@ def test_a_store_with_both_kinds_has_markers_over_regions(both_kinds):
         "antialigned": [[-3, 0], [-3, 1]],
         "chiral": [],  # which only the theory has
     }
-    regions, *boundaries = ax.collections
-    assert regions.get_array().shape == (3, 3) and len(boundaries) == 3
+    aligned, _, chiral = (each.get_paths()[0] for each in ax.collections if each.filled)
+    assert aligned.contains_point((3, 2)) and chiral.contains_point((-0.1, 2))
+    assert sum(not each.filled for each in ax.collections) == 3  # the boundaries
 
 
 def test_the_map_takes_a_result_and_a_single_row(both_kinds):
@@ -107,18 +108,19 @@ def test_the_report_opens_with_the_map(both_kinds, tmp_path):
 @pytest.mark.parametrize(("values", "phase"), KNOWN.items())
 def test_large_simulations_agree_with_the_theory(client, store, values, phase):
     grid = {"N": [1024, 4096], "m": 1, **point(values)}
-    simulation = {"averages": {"duration": 200, "dt": 0.01, "replicas": 16}}
+    simulation = {"averages": {"duration": 150, "dt": 0.02, "replicas": 16}}
     tree = run(TWO_SPECIES | THEORY | simulation | {"grid": grid}, store, client).load()
     theory = tree["mean_field"].to_dataset().squeeze()
-    averages = tree["averages"].to_dataset().squeeze()
+    largest = tree["averages"].to_dataset().sel(N=4096).squeeze()
+    assert largest.status == 1 and theory.status == 1
+
+    fluctuation = 1 / np.sqrt(2048)  # of the order of one species
+    allowed = {"species_order": 1.5, "species_order_swing": 4, "species_rotation_frequency": 2}
+    for name, factor in allowed.items():
+        limit = factor * fluctuation + 3 * largest[f"{name}_error"]
+        assert (abs(largest[name] - theory[name]) < limit).all()
+    if values == (6, 0, 3):
+        assert largest.rotation_frequency == pytest.approx(0.92, abs=0.005)
+    is_near_boundary = values[2] == 2.5
     found = analysis.phases(tree).phase.item()
-    names = ["species_order", "species_order_swing", "species_rotation_frequency"]
-    print(values, found, analysis.phases(tree).reason.item(), averages.status.values)
-    for name in [*names, "chirality", "rotation_frequency"]:
-        print(
-            name,
-            averages[name].values.round(4).tolist(),
-            averages[f"{name}_error"].values.round(4).tolist(),
-            theory[name].values if name in theory else "",
-        )
-    assert found in (phase, "undecided")
+    assert found == phase or (is_near_boundary and found == "undecided")
