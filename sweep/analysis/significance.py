@@ -99,7 +99,7 @@ def _margin_for(data: xr.DataArray | xr.Dataset, chance: float) -> float:
 def _exact_error(dataset: xr.Dataset, variable: str, unit: xr.DataArray | float) -> xr.DataArray:
     """A point's one `truncation_error`, in the unit of one of its variables."""
     error = dataset["truncation_error"]
-    if "mean_field" in settings_of(dataset):
+    if {"model", "mean_field"} <= settings_of(dataset).keys():
         # Its error is that of a rate or of a moment. In units of D, neither exceeds the tolerance.
         tolerance = settings_of(dataset)["mean_field"]["tolerance"]
         return (error / Parameters(dataset, {}).D).clip(max=tolerance) * unit

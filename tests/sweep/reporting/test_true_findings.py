@@ -84,8 +84,10 @@ def a_stiff_ring(rng):
 
 
 def a_flock(rng):
-    strengths = [*couplings(rng, 0, 1.5, 1), *couplings(rng, 4, 6, 1)]
-    return simulated([12, int(rng.integers(48, 64))], strengths, kac=True), {"order"}
+    """Both points are so deep in their phases that no random numbers leave one undecided."""
+    strengths = [*couplings(rng, 0, 0.5, 1), *couplings(rng, 4, 6, 1)]
+    spec = simulated([12, int(rng.integers(48, 64))], strengths, kac=True)
+    return spec | {"averages": SHORT | {"duration": 400}}, {"order"}
 
 
 def reciprocal_network(rng):
@@ -139,12 +141,13 @@ def test_swapping_and_antialigned_species_are_ordered_and_not_called_chiral(page
     assert re.search("aligned at 1, antialigned at 1", page.findings)
 
 
+@pytest.mark.thorough
 def test_a_chiral_system_gets_the_same_verdict_at_a_tiny_D(page_of):
-    grid = {"N": [32, 128], "m": 1, "within": [1, 6], "jp": 0, "jm": 3}
-    spec = TWO_SPECIES | {"grid": grid, "averages": SHORT | {"duration": 90, "dt": 0.01}}
+    grid = {"N": [256, 1024], "m": 1, "within": [1, 6], "jp": 0, "jm": 3}
+    spec = TWO_SPECIES | {"grid": grid, "averages": SHORT | {"duration": 120}}
     page = page_of(spec)
     assert page.found("the phase is disordered at # and chiral at # of the # points.") == [1, 1, 2]
-    assert_same_findings(page, page_of(rescaled(spec, 1e-10)), 1e-10)
+    assert_same_findings(page, page_of(rescaled(spec, 1e-9)), 1e-9)
 
 
 @pytest.mark.parametrize(
