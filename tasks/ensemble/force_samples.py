@@ -30,7 +30,7 @@ from tasks.ensemble.average_sums import (
     PairProbes,
     Probes,
 )
-from tasks.ensemble.full_kernel import FIELD, GAIN, FullDynamics, class_fields
+from tasks.ensemble.full_kernel import FIELD, GAIN, FullDynamics, class_fields, is_square, squared
 from tasks.ensemble.kernel import (
     FORCE,
     IMAGINARY,
@@ -123,6 +123,8 @@ def _find_fields(k: int, dynamics: FullDynamics, own: FullProbes, spare: Singles
     z, weighted = dynamics.rotors[k], own.weighted[k]
     h, g = own.fields[k], own.transposed_fields[k]
     for i in range(len(dynamics.label)):
+        for lane in range(LANES if is_square(k, dynamics) else 0):  # which a step does not keep
+            z[i, lane], z[i, IMAGINARY + lane] = squared(dynamics.rotors[0], i, lane)
         c, inverse = dynamics.label[i], own.own_row[i, INVERSE_SHARE]
         for half in (0, IMAGINARY):
             for lane in range(LANES):

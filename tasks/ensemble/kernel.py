@@ -6,7 +6,7 @@ fewer, a row holds several particles side by side, as `arrangement` places them.
 the rows once, so it stays fast when they outgrow the processor's cache.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
 from numpy import float32 as f32
@@ -65,6 +65,16 @@ class Dynamics(NamedTuple):
     Gamma: Terms
 
 
+class HasRows(Protocol):
+    """Any dynamics, as far as it says what its rows hold."""
+
+    @property
+    def label(self) -> Ints: ...
+
+    @property
+    def used(self) -> Ints: ...
+
+
 class Work(NamedTuple):
     rotors: SingleRows  # each row's z and force
     sums: SingleRows  # each class's Z, and then each class's h
@@ -115,11 +125,11 @@ def clear(rows: Singles, row: int) -> None:
 
 
 @inlined
-def _orient(phase: Phases, i: int, row: int, dynamics: Dynamics, work: Work) -> None:
-    """Put z_i in a row of `rotors`, and add it to the Z of its class."""
+def orient(phase: Phases, i: int, row: int, m: i32, dynamics: HasRows, work: Work) -> None:
+    """Put z_i = exp(imθ_i) in a row of `rotors`, and add it to the Z of its class."""
     rotors, sums, c = work.rotors, work.sums, dynamics.label[i]
     for lane in range(LANES):
-        cos, sin = cos_sin(i32(dynamics.m * phase[i, lane]))
+        cos, sin = cos_sin(i32(m * phase[i, lane]))
         rotors[row, lane], rotors[row, IMAGINARY + lane] = cos, sin
         sums[c, lane] += cos
         sums[c, IMAGINARY + lane] += sin
@@ -195,7 +205,7 @@ def begin(phase: LaneGroup, dynamics: Dynamics, work: Work) -> None:
     for row in range(len(work.sums)):
         clear(work.sums, row)
     for i in range(len(phase)):
-        _orient(phase, i, i, dynamics, work)
+        orient(phase, i, i, dynamics.m, dynamics, work)
 
 
 @KERNELS.compiled
@@ -228,7 +238,7 @@ def advance(
                         force = force_on(rotors, old + i, sums, h, lane)
                         rotors[old + i, FORCE + lane] = force
                         phase[i, lane] = turned(phase[i, lane], dt * force + kick * normal[lane])
-                _orient(phase, i, new + i, dynamics, work)
+                orient(phase, i, new + i, dynamics.m, dynamics, work)
             old, new = new, old
     for i in range(old):  # bring the z back to the first half
         for lane in range(2 * LANES):

@@ -7,17 +7,19 @@ An angle is a *phase*, a 32-bit integer in units of 2π/2³². It wraps around e
 same resolution, 1.5e-9, however far it has diffused.
 """
 
+from collections.abc import Callable
 from math import factorial
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint32 as u32
 
-from tasks.support.arrays import Floats, Phases
+from tasks.support.arrays import Floats, Phases, Singles
 from tasks.support.compilation import inlined
 
 # Taylor's series of cos x and of (sin x)/x in x², with the highest power first.
@@ -48,6 +50,28 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 bits_of = _reinterpret(numba.float32, numba.int32)
 float_of = _reinterpret(numba.int32, numba.float32)
+
+
+def stack_array(length: int) -> Callable[[], Singles]:
+    """A compiled function that gives its caller an array on the stack.
+
+    The compiler knows that no other array overlaps it. So a loop that writes only there is
+    vectorized without any checks, and the array may stay in registers.
+    """
+
+    def code(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        room = cgutils.alloca_once(builder, context.get_data_type(numba.float32), length)
+        room.align = 64
+        array = context.make_array(array_type)(context, builder)
+        size = context.get_constant(numba.intp, 4)
+        shape = [context.get_constant(numba.intp, length)]
+        context.populate_array(
+            array, data=room, shape=shape, strides=[size], itemsize=size, meminfo=None
+        )
+        return array._getvalue()
+
+    array_type = numba.float32[::1]
+    return cast(Callable[[], Singles], intrinsic(lambda _context: (array_type(), code)))
 
 
 @inlined

@@ -88,6 +88,7 @@ def _full_dynamics(
         cos_lag=np.float32(np.cos(coefficients.lag)),
         sin_lag=np.float32(np.sin(coefficients.lag)),
         has_field=bool(coefficients.field.any()),
+        has_fast=np.asarray(places.by_column(gain == 0).any(axis=1)),
         common_frequency=forces.common_frequency / _TURN,
         own=own,
         own_row=own_row,

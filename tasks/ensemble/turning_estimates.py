@@ -85,17 +85,18 @@ def _rotation(replicas: Replicas, group: int) -> tuple[float, float]:
     threshold = -stdtrit(replicas.count - 1, _FALSE_ALARM_RATE)
     whole_turn = 2 * np.pi / (replicas.model.m * replicas.interval * 2.0 ** np.arange(levels))
     turning = np.flatnonzero(squares - threshold * errors > whole_turn**2)
+    floor = replicas.rounding.of_velocity
     if len(turning):
         level = turning[0]
-        others = squares[level : level + 2]
+        error = errors[level]
+        # Reversals take about as much from these blocks as twice as long ones lose beyond that.
+        lost = squares[level] - squares[min(level + 1, levels - 1)]
+        square, spread = squares[level] + max(lost, 0), abs(lost)
     else:
-        level = levels - 1
-        others = squares[max(level - 2, 0) :]
-    square, error, spread = squares[level], errors[level], abs(others - squares[level]).max()
-    floor = replicas.rounding.of_velocity
-    margin = threshold * error + (0 if len(turning) else spread)
-    if not square > margin + floor**2:
-        return 0.0, max(float(np.sqrt(max(square, 0) + error)), floor)
+        square, error = squares[-1], errors[-1]
+        spread = abs(squares[-3:] - square).max()
+        if not square > threshold * error + spread + floor**2:
+            return 0.0, max(float(np.sqrt(max(square, 0) + error)), floor)
     # A third of the way down to three errors, so that it stays honest for a small Ω.
     lowest = np.sqrt(max(square - 3 * max(error, spread), 0))
     return float(np.sqrt(square)), max(float(np.sqrt(square) - lowest) / 3, floor)

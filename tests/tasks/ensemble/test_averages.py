@@ -259,7 +259,7 @@ def test_distances_beyond_the_diameter_take_no_room_and_change_nothing(N, graph,
         patch.setattr("tasks.ensemble.distances.distances_kept", lambda _model, reach: reach)
         released, expected = finished(1).saved(), finished(3).outcome().values
     short = finished(1).saved()
-    assert len(short) < len(released) / 3
+    assert len(released) - len(short) >= 5 * 16 * (1000 - N) - 1  # two sums a replica and distance
     for saved in (b"", short, released):
         found = finished(3, saved).outcome().values
         assert found["distance_correlation"].shape == (1, 1000)
