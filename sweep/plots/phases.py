@@ -34,6 +34,7 @@ _STYLES = {
 }
 _FILL, _FILL_BEHIND_POINTS = 0.75, 0.3  # how much of its colour a region has; the rest is white
 _INK = "0.15"
+_FEW_VALUES = 3  # of an axis, which then has its ticks at them and nowhere between
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def draw_phases(
     if is_text(numbers, y):
         name_ticks(ax.yaxis, sorted(numbers[y].values.tolist()))
     for side, places, name in ((ax.xaxis, plane.x, x), (ax.yaxis, plane.y, y)):
-        if len(places) == 1 and not is_text(numbers, name):
+        if len(places) <= _FEW_VALUES and not is_text(numbers, name):
             side.set_major_locator(FixedLocator(places.tolist()))
     if theory is None:
         _fill(ax, plane)

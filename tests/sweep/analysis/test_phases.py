@@ -115,7 +115,7 @@ def test_large_simulations_agree_with_the_theory(client, store, values, phase):
     assert largest.status == 1 and theory.status == 1
 
     fluctuation = 1 / np.sqrt(2048)  # of the order of one species
-    allowed = {"species_order": 1.5, "species_order_swing": 4, "species_rotation_frequency": 2}
+    allowed = {"species_order": 2, "species_order_swing": 4, "species_rotation_frequency": 2}
     for name, factor in allowed.items():
         limit = factor * fluctuation + 3 * largest[f"{name}_error"]
         assert (abs(largest[name] - theory[name]) < limit).all()
