@@ -88,6 +88,7 @@ def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     time = settings["record"].times[-1] + (settings["initial"].burn_in or 0)
     named("[langevin]", settings["langevin"].require_few_steps, time)
     own: LangevinSettings = settings["langevin"]
+    named("[langevin]", own.require_energy, settings["model"])
     with about("[observables]"):
         require_langevin_names(own.observables, axes, has_histogram=own.energy_bins > 0)
         require_fitting_models(own.observables, settings["model"], axes)

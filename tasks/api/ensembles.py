@@ -83,6 +83,7 @@ def langevin(call: Call) -> LangevinResult:
     settings = given.section(LangevinSettings)
     initial, record = given.series()
     settings.require_few_steps(record.times[-1])
+    settings.require_energy(given.model)
     observables = _prepared(settings.observables, given)
     with about("observables"):
         require_langevin_names(observables, given.point, has_histogram=settings.energy_bins > 0)

@@ -38,7 +38,7 @@ _ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # of two
 
 
 _HELPERS = kernel, simd_math, steps, average_sums, force_samples, turning_samples
-KERNELS = Kernels(*_HELPERS, after=kernel.KERNELS, seconds=10)
+KERNELS = Kernels(*_HELPERS, after=kernel.KERNELS, seconds=16)
 
 
 @inlined

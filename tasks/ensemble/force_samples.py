@@ -46,7 +46,7 @@ from tasks.ensemble.kernel import (
 )
 from tasks.ensemble.simd_math import cos_sin
 from tasks.support.arrays import Phases, Singles
-from tasks.support.compilation import chosen_by_type, inlined
+from tasks.support.compilation import ChosenByType, inlined
 
 _TURN = 2 * np.pi
 # The rows of `Probes.lanes` after the first, each with two sums over particles.
@@ -225,4 +225,4 @@ def _measure_all_forces(
         probes.work[BALANCE, lane] = _TURN**2 * lanes[_WORK, LANES + lane]
 
 
-measure_forces = chosen_by_type({Dynamics: _measure_pair_forces, FullDynamics: _measure_all_forces})
+measure_forces = ChosenByType({Dynamics: _measure_pair_forces, FullDynamics: _measure_all_forces})

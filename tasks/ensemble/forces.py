@@ -76,7 +76,7 @@ class Forces:
         return max(self.matrices) * abs(self.detuning) * dt > _FASTEST_TURN
 
     def share_unresolved(self, dt: float) -> float:
-        """An estimate of the error that the frequencies cause in a moment, with this step.
+        """An estimate of the error that the frequencies cause in any species' moment.
 
         A rotor answers a torque with a moment of about |F|/|ω|, of which a step of Heun's method
         misses (ω dt)²/12. A fast one misses all of it. It can also seem slow to its neighbours,
@@ -89,6 +89,8 @@ class Forces:
             aliased = [abs(np.angle(np.exp(1j * k * turn[is_fast]))) for k in self.matrices]
             seeming_turn = np.min(aliased, axis=0)
             pull = torque.max()
-            among_fast = self.coupling.total_from(is_fast)[is_fast] / max(self.strongest, 1e-300)
+            from_all = self.coupling.total_on_each()[self.coupling.label]
+            among_fast = (self.coupling.total_from(is_fast) / np.maximum(from_all, 1e-300))[is_fast]
             errors[is_fast] = pull / np.maximum(seeming_turn, max(pull, 1e-300)) + among_fast
-        return float(errors.mean())
+        by_species = np.split(errors, np.cumsum(self.model.network.species_sizes)[:-1])
+        return float(max(each.mean() for each in by_species))

@@ -62,7 +62,7 @@ class FullDynamics(NamedTuple):
     sums: Annotated[Singles, 3]
 
 
-KERNELS = Kernels(kernel, simd_math, seconds=5, is_rare=True)
+KERNELS = Kernels(kernel, simd_math, seconds=7, is_rare=True)
 
 
 _row, _two_rows = stack_array(LANES), stack_array(2 * LANES)

@@ -14,7 +14,7 @@ from tasks.ensemble.boltzmann import MOST_REJECTIONS, AllPairs, AlongTree
 from tasks.ensemble.energy_scale import has_uniform_energy
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.simd_math import to_phases
-from tasks.errors import InputError, TooLargeError
+from tasks.errors import InputError, TooLargeError, UnknownTermError
 from tasks.exact.observables.eigenfunctions import Series, distinguishable, ground_series
 from tasks.exact.observables.eigenmode_start import EigenmodeStart
 from tasks.exact.operators.standard_form import Form
@@ -223,6 +223,12 @@ def _steady_gap(problem: Problem) -> float:
 @lru_cache(maxsize=8)
 def _eigenmode(start: Start) -> tuple[int, Series, Series]:
     """The mode, φ^R, and ψ."""
+    _, *further = start.model.equation.terms
+    if further:
+        raise UnknownTermError(
+            f'the sampler of an eigenmode does not know the term "{further[0].name}"; choose '
+            "another start, or use `evolution`"
+        )
     ground = distinguishable(start.problem(_EIGENMODE_TOLERANCE), _INSTEAD_OF_EIGENMODE)
     added = EigenmodeStart(ground, start.initial)
     with np.errstate(all="ignore"):

@@ -22,6 +22,7 @@ from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
 from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
 from tasks.ensemble.steps import dynamics_of
 from tasks.ensemble.tally_reader import TallyReader
+from tasks.errors import InputError
 from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
@@ -62,6 +63,15 @@ class LangevinSettings(Stepping):
     batches: bool = setting(True, boolean)
     observables: tuple[Observable, ...] = setting((), check_observables)
     streams: Literal["shared", "separate"] = setting("shared", one_of("shared", "separate"))
+
+    def require_energy(self, model: ModelSettings) -> None:
+        """Refuse a histogram of the energy, if the model has a term that the energy lacks."""
+        _, *further = model.equation.terms
+        if self.energy_bins and further:
+            raise InputError(
+                f'energy_bins needs the energy, which does not know the term "{further[0].name}"; '
+                "remove energy_bins"
+            )
 
 
 def can_run_separately(model: Model, classes: int) -> bool:

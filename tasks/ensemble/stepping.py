@@ -52,10 +52,13 @@ class Stepping(Checked):
                 f"dt = {self.dt:g} is too long to resolve the dynamics; keep it below {bounds}",
             )
         if not forces.is_plain and forces.share_unresolved(self.dt) > _MOST_UNRESOLVED:
+            enough = self.dt
+            while forces.share_unresolved(enough) > _MOST_UNRESOLVED:
+                enough /= 2
             return Reason(
                 Cause.TIME_STEP,
                 f"dt = {self.dt:g} is too long for the frequencies of so many of the rotors; "
-                "keep it below 0.5/(m |ω|) for all but a hundredth of them",
+                f"lower it to {enough:g}",
             )
         return ""
 

@@ -15,14 +15,14 @@ from tasks.ensemble.full_kernel import DRIFT, FIELD, GAIN, NOISE, FullDynamics
 from tasks.ensemble.kernel import LANES, Dynamics, Work
 from tasks.ensemble.stepping import Stepping
 from tasks.support.arrays import Floats, Ints, Singles, aligned
-from tasks.support.compilation import Kernels, chosen_by_type
+from tasks.support.compilation import ChosenByType, Kernels
 
 AnyDynamics = Dynamics | FullDynamics
 
 _TURN = 2 * np.pi
 
-begin = chosen_by_type({Dynamics: kernel.begin, FullDynamics: full_kernel.begin})
-advance = chosen_by_type({Dynamics: kernel.advance, FullDynamics: full_kernel.advance})
+begin = ChosenByType({Dynamics: kernel.begin, FullDynamics: full_kernel.begin})
+advance = ChosenByType({Dynamics: kernel.advance, FullDynamics: full_kernel.advance})
 
 
 class Loops:

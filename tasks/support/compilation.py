@@ -9,7 +9,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from hashlib import sha256
@@ -20,12 +20,15 @@ from typing import Annotated, Any, cast, get_args, get_origin
 
 import numba
 import numpy as np
-from numba.extending import overload
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
 
 from tasks.support import kernel_file
 from tasks.support.validation import Function
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_INLINED = {**_OPTIONS, "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 _lock = Lock()  # one thread loads at a time
 _all_kernels: list["Kernels"] = []
 # A process that holds a file's lock for longer than this may have been suspended.
@@ -67,27 +70,48 @@ def inlined(function: Function) -> Function:
     """Compile a function into each kernel that calls it.
 
     It cannot create arrays, and in return does not count references to those that it gets.
+    If it takes a `NamedTuple`, Python cannot call it, as the way in would take long to compile.
     """
-    return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_OPTIONS))
+    hints = inspect.get_annotations(function).values()
+    is_inner = any(hasattr(each, "_fields") for hint in hints for each in (hint, *get_args(hint)))
+    return cast(Function, numba.njit(function, no_cpython_wrapper=is_inner, **_INLINED))
 
 
-def chosen_by_type(choices: Mapping[type, Callable[..., None]]) -> Callable[..., None]:
+class ChosenByType:
     """One name for several compiled functions, each of which takes another `NamedTuple`.
 
-    In a kernel the choice is made as that is compiled, and costs nothing.
+    In a kernel the choice is made as that is compiled, and costs nothing. Numba's `overload` would
+    put one more function in between, and optimize all that is inlined into it once more.
     """
 
-    def function(*arguments: Any) -> None:
-        next(choices[type(each)] for each in arguments if type(each) in choices)(*arguments)
+    def __init__(self, choices: Mapping[type, Callable[..., None]]) -> None:
+        self._choices = choices
 
-    def compiled(*arguments: Any) -> Any:
-        classes: list[Any] = [getattr(each, "instance_class", None) for each in arguments]
-        chosen = next(choices[each] for each in classes if each in choices)
-        return lambda *arguments: chosen(*arguments)
+        def typed(typing: Any, *arguments: Any) -> Any:
+            chosen = typing.resolve_value_type(
+                self._chosen(getattr(each, "instance_class", None) for each in arguments)
+            )
+            signature = chosen.get_call_type(typing, arguments, {})
 
-    options = {"forceinline": True, "_nrt": False, **_OPTIONS}
-    overload(function, jit_options=options, strict=False)(compiled)
-    return function
+            def code(context: Any, builder: Any, _signature: Any, packed: Any) -> Any:
+                values = cgutils.unpack_tuple(builder, packed[0])
+                return context.get_function(chosen, signature)(builder, values)
+
+            return signature.return_type(numba.types.StarArgTuple.from_types(arguments)), code
+
+        self._intrinsic = intrinsic(typed)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba takes it for its intrinsic."""
+        cpu_target.typing_context.refresh()
+        return cpu_target.typing_context.resolve_value_type(self._intrinsic)
+
+    def __call__(self, *arguments: Any) -> None:
+        self._chosen(map(type, arguments))(*arguments)
+
+    def _chosen(self, types: Iterable[Any]) -> Callable[..., None]:
+        return next(self._choices[each] for each in types if each in self._choices)
 
 
 @cache

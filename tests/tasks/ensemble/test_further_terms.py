@@ -188,6 +188,21 @@ def test_a_stiff_field_or_a_high_harmonic_needs_a_shorter_step(keys):
         tasks.langevin(2, 1, 1.0, realizations=128, times=[0.1], **keys)
 
 
+def test_a_small_species_of_fast_rotors_is_flagged_with_a_step_that_will_do():
+    keys = {"species": [124, 1], "couplings": {"own": [[1, 0], [0, 125]]}, "own": 6, "kac": True}
+    keys |= {"frequencies": {"omega": [0, 1]}, "omega": 200, "times": [0.01], "realizations": 2}
+    with pytest.warns(tasks.UnconvergedWarning, match=r"lower it to 0\.005$"):
+        tasks.langevin(1000, 1, **keys)
+    assert tasks.langevin(1000, 1, dt=0.005, **keys).reason == ""
+
+
+def test_what_needs_the_pair_coupling_alone_is_refused_with_a_remedy():
+    with pytest.raises(tasks.InputError, match='term "lag"; remove energy_bins'):
+        tasks.langevin(2, 1, 1.0, lag=0.1, energy_bins=5)
+    with pytest.raises(tasks.TooLargeError, match='term "lag"; choose another start'):
+        tasks.langevin(2, 1, 1.0, lag=0.1, state="eigenmode")
+
+
 def test_a_common_frequency_of_any_size_only_turns_the_frame():
     found = tasks.averages(2, 1, 1.0, frequencies={"omega": 1}, omega=1000, duration=1000)
     assert abs(found.pair_correlation - iv(1, 1) / iv(0, 1)) < 4 * found.pair_correlation_error
