@@ -5,6 +5,7 @@ release. Add a folder for a new release, and never change an old one.
 """
 
 import json
+import re
 import runpy
 import shutil
 import subprocess
@@ -30,6 +31,8 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.
 # tolerance, fits magnify the errors of their data, and the samples of time averages have single
 # precision. Others may differ by two tolerances.
 ALLOWED = {"langevin": 1e-12, "pair_density": 2e-6, "field": 1e-5, "fit": 1e-5, "averages": 1e-5}
+# The variables and dimensions that `averages` has gained since 0.3.0.
+LATER_NAMES = re.compile("velocity|rotation_frequency|order_swing|species_alignment|other_species")
 
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
@@ -54,7 +57,10 @@ def old(release, store):
 
 
 def assert_same_numbers(store, reference):
-    """A `truncation_error` is an estimate, which a better method may change."""
+    """A `truncation_error` is an estimate, which a better method may change.
+
+    The `store` of a release keeps the variables that it began with, and lacks any later ones.
+    """
     ours, theirs = (sweep.open(each).load() for each in (store, reference))
     assert set(ours.children) == set(theirs.children)
     for kind in ours.children:
@@ -62,6 +68,8 @@ def assert_same_numbers(store, reference):
             tree[kind].to_dataset().drop_vars(["reason", "truncation_error"], errors="ignore")
             for tree in (ours, theirs)
         )
+        later = [name for name in expected.variables if LATER_NAMES.search(name)]
+        expected = expected.drop_vars(set(later) - set(got.variables))
         if kind == "langevin":
             xr.testing.assert_equal(got, expected)
         else:
@@ -100,7 +108,8 @@ def test_each_kind_still_lays_out_its_variables_as_it_did(old):
         settings = load_spec({"grid": entry.grids[0], **entry.settings}).sections
         ours = KINDS[name].layout(settings).variables
         opened = sweep.open(old)[name]
-        assert list(ours) == list(entry.layout.variables)
+        earlier = [key for key in ours if not LATER_NAMES.search(key)]
+        assert earlier == list(entry.layout.variables)
         for key, stored in entry.layout.variables.items():
             assert ours[key] == replace(stored, long_name=current_description(stored.long_name))
             assert key == "tally" or opened[key].attrs["long_name"] == ours[key].long_name

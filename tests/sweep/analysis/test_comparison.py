@@ -104,6 +104,7 @@ def test_opening_and_analysing_compute_nothing(path):
         "jackknife",
         "long_range_order",
         "peak",
+        "phases",
         "significant",
     }
     names = sorted({*analysis.__all__} - elsewhere)

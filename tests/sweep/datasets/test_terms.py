@@ -40,7 +40,8 @@ def test_a_formula_is_nan_along_the_axes_of_the_terms(name):
     data = data_with(TERMS, alpha=[0, 0.1], d2=[1.0], omega=[0.0], width=[0.0], h=[0.0], x=[0.0])
     found = getattr(formulas, name)(data)
     assert found.isnull().all() and found.sizes["alpha"] == 2
-    assert found.attrs["unknown_terms"] == "fields, frequencies, harmonics, lag, noise"
+    lag = "" if name.startswith("sakaguchi") else "lag, "  # which that formula knows
+    assert found.attrs["unknown_terms"] == f"fields, frequencies, harmonics, {lag}noise"
 
 
 def test_rates_have_the_unit_of_D_and_kac_divides_only_couplings():
