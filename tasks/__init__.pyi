@@ -39,8 +39,8 @@ def averages(
     species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
     frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
-    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
-    **strengths: Strength,
+    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
+    sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
 ) -> AveragesResult: ...
 
 def ed(
@@ -50,8 +50,9 @@ def ed(
     species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
     frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
-    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
-    ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
+    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
+    sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
+    memory: float | None = None, **strengths: Strength,
 ) -> EdResult: ...
 
 def eigenmodes(
@@ -60,9 +61,9 @@ def eigenmodes(
     kac: bool = False, graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str,
     Any] | None = None, normalize: str | float | None = None, lag: float | str | float = 0.0,
     noise: Any | float = 1.0, frequencies: Mapping[str, Any] | float | None = None,
-    fields: Mapping[str, Any] | float | None = None, sample: int | float = 0,
-    disorder_seed: int | float = 0, ell: Ell = 'auto', memory: float | None = None,
-    **strengths: Strength,
+    fields: Mapping[str, Any] | float | None = None, motion: Mapping[str,
+    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
+    ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
 ) -> list[Eigenmode]: ...
 
 def evolution(
@@ -77,8 +78,9 @@ def evolution(
     species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
     frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
-    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
-    ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
+    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
+    sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
+    memory: float | None = None, **strengths: Strength,
 ) -> EvolutionResult: ...
 
 def exceptional(
@@ -88,8 +90,9 @@ def exceptional(
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
     lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
     Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
-    sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
-    memory: float | None = None, **strengths: Strength,
+    motion: Mapping[str, Any] | float | None = None, sample: int | float = 0,
+    disorder_seed: int | float = 0, ell: Ell = 'auto', memory: float | None = None,
+    **strengths: Strength,
 ) -> ExceptionalResult: ...
 
 def langevin(
@@ -107,7 +110,8 @@ def langevin(
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
     lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
     Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
-    sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
+    motion: Mapping[str, Any] | float | None = None, sample: int | float = 0,
+    disorder_seed: int | float = 0, **strengths: Strength,
 ) -> LangevinResult: ...
 
 def mean_field(
@@ -122,8 +126,8 @@ def mean_field(
     graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
     frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
-    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
-    **strengths: Strength,
+    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
+    sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
 ) -> MeanFieldResult: ...
 
 def pair_density(
@@ -135,8 +139,9 @@ def pair_density(
     graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
     frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
-    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
-    ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
+    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
+    sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
+    memory: float | None = None, **strengths: Strength,
 ) -> PairDensityResult: ...
 
 def stationary(
@@ -146,8 +151,9 @@ def stationary(
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
     lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
     Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
-    sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
-    memory: float | None = None, **strengths: Strength,
+    motion: Mapping[str, Any] | float | None = None, sample: int | float = 0,
+    disorder_seed: int | float = 0, ell: Ell = 'auto', memory: float | None = None,
+    **strengths: Strength,
 ) -> StationaryResult: ...
 
 def steady_state(
@@ -156,8 +162,9 @@ def steady_state(
     graph: Any = 'complete', species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
     normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
     frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
-    Any] | float | None = None, sample: int | float = 0, disorder_seed: int | float = 0,
-    ell: Ell = 'auto', memory: float | None = None, **strengths: Strength,
+    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
+    sample: int | float = 0, disorder_seed: int | float = 0, ell: Ell = 'auto',
+    memory: float | None = None, **strengths: Strength,
 ) -> SteadyState: ...
 
 def trajectories(
@@ -173,5 +180,6 @@ def trajectories(
     couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
     lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
     Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
-    sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
+    motion: Mapping[str, Any] | float | None = None, sample: int | float = 0,
+    disorder_seed: int | float = 0, **strengths: Strength,
 ) -> TrajectoriesResult: ...

@@ -30,6 +30,7 @@ SomeResult = TypeVar("SomeResult", bound=Result)
 # The `stacklevel` of a warning from a function that a public one calls directly. The frames are
 # that function, the public one's body, its wrapper in `signatures`, and the user's line.
 USERS_LINE = 4
+_SIMULATIONS = ("langevin", "averages", "trajectories")
 _BUILT_IN = ("gamma_bar", "gamma")  # the parameters that every function declares
 
 
@@ -90,6 +91,8 @@ def check_arguments(
     if keywords["m"] is None:
         raise TypeError(f"{call.function}() missing a required argument: 'm'")
     model = model_of(keywords, size_of_limit)
+    if call.function not in _SIMULATIONS:
+        model.require_fixed_neighbours(f"`{call.function}`")
     values = _coupling_values(model, keywords, call.strengths)
     if search:
         search.require_coupling(model)

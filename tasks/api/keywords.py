@@ -73,6 +73,13 @@ MODEL = (
     Keyword("frequencies", Mapping[str, Any] | None, None, _SHAPES),
     Keyword("fields", Mapping[str, Any] | None, None, _SHAPES),
     Keyword(
+        "motion",
+        Mapping[str, Any] | None,
+        None,
+        'Lets the particles of a simulation move, as by {"speed": 1, "radius": 1, "density": 2}. '
+        '"neighbours" may replace the radius, and the side of the "box" the density.',
+    ),
+    Keyword(
         "sample",
         int,
         0,

@@ -45,9 +45,11 @@ def parameters_of(model: Model) -> dict[str, Any]:
     seed = parameters.pop("seed")
     if seed:
         parameters["disorder_seed"] = seed
-    for key in ("normalize", "lag", "noise", "frequencies", "fields", "harmonics"):
+    for key in ("normalize", "lag", "noise", "frequencies", "fields", "harmonics", "motion"):
         if parameters[key] == getattr(ModelSettings, key):
             del parameters[key]
+    if model.motion:
+        parameters["motion"] = model.motion.given
     return parameters | dict(model.disorder.values)
 
 

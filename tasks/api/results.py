@@ -139,6 +139,8 @@ class LangevinResult(SeriesResult):
     moment_batches: Complexes
     particle_moment_batches: Complexes
     species_moment_batches: Complexes
+    squared_displacement: Annotated[Floats, "⟨|r(t) − r(0)|²⟩, averaged over particles", "time"]
+    squared_displacement_error: Floats
     energy: Annotated[Floats, "βE at the centre of each bin", "energy_bin"]
     energy_histogram: Annotated[
         Floats, "fraction of realizations in each bin", "time", "energy_bin"
@@ -167,6 +169,7 @@ class AveragesResult(Result):
         Floats, "standard deviation of one species' r in time", "species"
     ]
     species_alignment: Annotated[Floats, "⟨cos(arg Z_a − arg Z_b)⟩", "species", "other_species"]
+    neighbours: Annotated[float, "mean number of neighbours of a moving particle"]
     order_error: float
     species_order_error: Floats
     susceptibility_error: float
@@ -184,6 +187,7 @@ class AveragesResult(Result):
     order_swing_error: float
     species_order_swing_error: Floats
     species_alignment_error: Floats
+    neighbours_error: float
     burn_in: Annotated[float, "the time before the measurement"]
     duration: Annotated[float, "the time for which each replica was measured"]
     species: Ints
@@ -220,6 +224,11 @@ class TrajectoriesResult(Result):
     time: Floats
     angles: Annotated[Floats, "θ, with whole turns counted", "realization", "time", "particle"]
     order: Annotated[Floats, "r = |Σ exp(imθ)|/N", "realization", "time"]
+    positions: Annotated[Floats, "r, inside the box", "realization", "time", "particle", "xy"]
+    displacement: Annotated[
+        Floats, "r(t) − r(0), with crossings of the box", "realization", "time", "particle", "xy"
+    ]
+    box: Annotated[float, "length of a side of the periodic square"]
 
 
 class PairDensityResult(ExactResult):

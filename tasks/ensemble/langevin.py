@@ -16,7 +16,7 @@ from tasks.ensemble.forces import Forces
 from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import LANES, Words
-from tasks.ensemble.moment_kernel import SUMS, Motion, Plan, simulate_lane_groups
+from tasks.ensemble.moment_kernel import SUMS, Plan, Stepper, simulate_lane_groups
 from tasks.ensemble.rounding import SINGLE, Rounding, length_error
 from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
 from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
@@ -193,7 +193,7 @@ class Ensemble:
         The next ones overwrite the phases.
         """
         at_once = ceil(_ROWS_PER_CALL / ceil(self.model.N * self._group_size / LANES))
-        _ = self.motion  # a model that is refused needs no room
+        _ = self.stepper  # a model that is refused needs no room
         room = aligned((at_once, self.model.N, self._group_size), np.int32)
         if self._is_separate:
             for first in range(start, stop, at_once):
@@ -235,14 +235,14 @@ class Ensemble:
         """Take the `wanted` realizations through a plan, and add them to `sums` and `counts`."""
         first, phases, states = groups
         if self._is_separate:  # then the groups hold no others
-            separate_kernel.LOOPS.load_for(self.motion.dynamics)
+            separate_kernel.LOOPS.load_for(self.stepper.dynamics)
             simulate_separately(
-                phases[:, :, 0], states, first, self.motion, plan, self._class_sums, sums, counts
+                phases[:, :, 0], states, first, self.stepper, plan, self._class_sums, sums, counts
             )
         else:
-            moment_kernel.LOOPS.load_for(self.motion.dynamics)
+            moment_kernel.LOOPS.load_for(self.stepper.dynamics)
             lanes = wanted.start - first, wanted.stop - first
-            simulate_lane_groups(phases, states, lanes, self.motion, plan, sums, counts)
+            simulate_lane_groups(phases, states, lanes, self.stepper, plan, sums, counts)
 
     def _relax(self, state: Words, phase: Phases, time: float) -> None:
         """Advance one group for a time, and record nothing."""
@@ -297,7 +297,7 @@ class Ensemble:
         return Arrangement.of(self._coupling)
 
     @cached_property
-    def motion(self) -> Motion:
+    def stepper(self) -> Stepper:
         """The equation in the kernel's form, with room for its work."""
         places = self.places
         dynamics, work = dynamics_of(self.forces, self.settings, places)
@@ -305,7 +305,7 @@ class Ensemble:
             place, packed_rows = places.place, len(places.label)
         else:
             place, packed_rows = np.zeros(0, np.int64), 0
-        return Motion(dynamics, work, place, aligned((packed_rows, LANES), np.int32))
+        return Stepper(dynamics, work, place, aligned((packed_rows, LANES), np.int32))
 
     def plan(self) -> Plan:
         """The steps from each recorded time to the next, and what is recorded there."""

@@ -30,7 +30,7 @@ class Bonds(NamedTuple):
     offset: float
 
 
-class Motion(NamedTuple):
+class Stepper(NamedTuple):
     """What it takes to advance realizations whose phases are (particle, realization).
 
     Unless LANES of them move together, a *part* of `dynamics.width` at a time is copied to `packed`
@@ -60,35 +60,35 @@ KERNELS = Kernels(kernel, simd_math, steps, after=kernel.KERNELS, seconds=4)
 
 
 @inlined
-def pack(phase: Phases, part: int, motion: Motion) -> None:
-    """Copy the realizations of one part from `phase` to `motion.packed`, if that is used."""
-    width, place = motion.dynamics.width, motion.place
+def pack(phase: Phases, part: int, stepper: Stepper) -> None:
+    """Copy the realizations of one part from `phase` to `stepper.packed`, if that is used."""
+    width, place = stepper.dynamics.width, stepper.place
     # What is left in a lane without a particle would change how the sum of a class is rounded.
-    for i in range(len(motion.packed)):
-        for lane in range(motion.dynamics.used[i], LANES):
-            motion.packed[i, u64(lane)] = 0
+    for i in range(len(stepper.packed)):
+        for lane in range(stepper.dynamics.used[i], LANES):
+            stepper.packed[i, u64(lane)] = 0
     if width == 1:  # setting up the loop over one realization would take longer than the copy
         for i in range(len(place)):
-            motion.packed[u64(place[i] // LANES), u64(place[i] % LANES)] = phase[i, u64(part)]
+            stepper.packed[u64(place[i] // LANES), u64(place[i] % LANES)] = phase[i, u64(part)]
         return
     for i in range(len(place)):
         row, first = u64(place[i] // LANES), place[i] % LANES
         for k in range(width):
-            motion.packed[row, u64(first + k)] = phase[i, u64(part * width + k)]
+            stepper.packed[row, u64(first + k)] = phase[i, u64(part * width + k)]
 
 
 @inlined
-def unpack(phase: Phases, part: int, motion: Motion) -> None:
-    """Copy the realizations of one part from `motion.packed` to `phase`, if that is used."""
-    width, place = motion.dynamics.width, motion.place
+def unpack(phase: Phases, part: int, stepper: Stepper) -> None:
+    """Copy the realizations of one part from `stepper.packed` to `phase`, if that is used."""
+    width, place = stepper.dynamics.width, stepper.place
     if width == 1:
         for i in range(len(place)):
-            phase[i, u64(part)] = motion.packed[u64(place[i] // LANES), u64(place[i] % LANES)]
+            phase[i, u64(part)] = stepper.packed[u64(place[i] // LANES), u64(place[i] % LANES)]
         return
     for i in range(len(place)):
         row, first = u64(place[i] // LANES), place[i] % LANES
         for k in range(width):
-            phase[i, u64(part * width + k)] = motion.packed[row, u64(first + k)]
+            phase[i, u64(part * width + k)] = stepper.packed[row, u64(first + k)]
 
 
 @inlined
@@ -128,10 +128,10 @@ def _tally(mean: Floats, lanes: tuple[int, int], sums: Ints) -> None:
 
 @inlined
 def _count_energy(
-    phase: Phases, lanes: tuple[int, int], motion: Motion, plan: Plan, counts: Ints
+    phase: Phases, lanes: tuple[int, int], stepper: Stepper, plan: Plan, counts: Ints
 ) -> None:
     """Add a range of `lanes` to a histogram of the x of the plan's bonds, from 0 to 1."""
-    dynamics, work, bonds = motion.dynamics, motion.work, plan.energy
+    dynamics, work, bonds = stepper.dynamics, stepper.work, plan.energy
     x, Z = work.mean, plan.rotors if dynamics.by_edges else work.sums
     for i in range(len(plan.rotors)):
         for lane in range(LANES):
@@ -166,7 +166,7 @@ def simulate_lane_groups(
     phases: Annotated[Phases, 3],
     states: Annotated[Words, 2],
     wanted: tuple[int, int],
-    motion: Motion,
+    stepper: Stepper,
     plan: Plan,
     sums: Annotated[Ints, 4],
     counts: IntRows,
@@ -174,15 +174,15 @@ def simulate_lane_groups(
     """Add a `wanted` range of some lane groups' realizations to `sums` (time, series, mode, SUMS)
     and to `counts` (time, bin).
     """
-    dynamics, work, width = motion.dynamics, motion.work, motion.dynamics.width
+    dynamics, work, width = stepper.dynamics, stepper.work, stepper.dynamics.width
     words = states.shape[1] * width // LANES
     for group in range(max(wanted[0], 0) // LANES, len(phases)):
         phase, state = phases[group], states[group]
         lanes = max(wanted[0] - group * LANES, 0), min(wanted[1] - group * LANES, LANES)
-        moving = phase if width == LANES else motion.packed
+        moving = phase if width == LANES else stepper.packed
         for time in range(len(sums)):
             for part in range(lanes[0] // width, -(-lanes[1] // width)):
-                pack(phase, part, motion)
+                pack(phase, part, stepper)
                 if width < LANES or time == 0:
                     begin(moving, dynamics, work)
                 own, last = state[part * words : (part + 1) * words], plan.last_step[time]
@@ -191,10 +191,10 @@ def simulate_lane_groups(
                     (np.int64(last > 0), last),
                 ):
                     advance(moving, own, count, dt, dynamics, work)
-                unpack(phase, part, motion)
+                unpack(phase, part, stepper)
             _record(phase, lanes, plan, work.mean, sums[time])
             if counts.shape[1]:
-                _count_energy(phase, lanes, motion, plan, counts[time])
+                _count_energy(phase, lanes, stepper, plan, counts[time])
 
 
 LOOPS = Loops(KERNELS)

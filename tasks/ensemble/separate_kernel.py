@@ -17,8 +17,8 @@ from tasks.ensemble.moment_kernel import (
     SAMPLE_BITS,
     SAMPLE_UNIT,
     Bonds,
-    Motion,
     Plan,
+    Stepper,
     pack,
     unpack,
 )
@@ -101,7 +101,7 @@ def simulate_separately(
     phases: Annotated[Phases, 2],
     states: Annotated[Words, 2],
     first: int,
-    motion: Motion,
+    stepper: Stepper,
     plan: Plan,
     classes: ClassSums,
     sums: Annotated[Ints, 4],
@@ -111,16 +111,16 @@ def simulate_separately(
 
     `phases` (realization, particle) and `states` begin with the realization numbered `first`.
     """
-    dynamics, work, bins = motion.dynamics, motion.work, counts.shape[1]
+    dynamics, work, bins = stepper.dynamics, stepper.work, counts.shape[1]
     for k in range(len(phases)):
         phase = phases[k]
         for time in range(len(sums)):
-            pack(phase[:, None], 0, motion)
-            begin(motion.packed, dynamics, work)
+            pack(phase[:, None], 0, stepper)
+            begin(stepper.packed, dynamics, work)
             last = plan.last_step[time]
             for count, dt in ((plan.whole_steps[time], dynamics.dt), (np.int64(last > 0), last)):
-                advance(motion.packed, states[k], count, dt, dynamics, work)
-            unpack(phase[:, None], 0, motion)
+                advance(stepper.packed, states[k], count, dt, dynamics, work)
+            unpack(phase[:, None], 0, stepper)
             _record(phase, (first + k) % BATCHES, plan, work.mean, sums[time])
             if bins:
                 x = _scaled_energy(phase, dynamics.m, plan.energy, classes, work.mean)

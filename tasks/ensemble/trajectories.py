@@ -58,7 +58,7 @@ def _follow(
 
     `phase` (particle, realization) is the start of their group, and `state` the part's generators.
     """
-    LOOPS.load_for(ensemble.motion.dynamics)
+    LOOPS.load_for(ensemble.stepper.dynamics)
     places, count = ensemble.places, len(angles)
     lanes = count if places.width == LANES else LANES  # of each row, that hold wanted angles
     unwrapped = np.zeros((len(places.label), lanes), np.int64)
@@ -73,9 +73,9 @@ def _follow(
     if ensemble.forces.coefficients.frequency.any():
         frequencies = np.zeros(unwrapped.shape)
         frequencies.put(index, ensemble.forces.coefficients.frequency / (2 * np.pi))
-    motion = ensemble.motion
+    stepper = ensemble.stepper
     for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
-        advance_counting_turns(phase, part, state, whole, last, motion, frequencies, unwrapped)
+        advance_counting_turns(phase, part, state, whole, last, stepper, frequencies, unwrapped)
         angles[:, time] = _RADIANS * (first_turn + unwrapped.take(index))
 
 

@@ -8,7 +8,7 @@ from numpy import int32 as i32
 
 from tasks.ensemble import kernel, moment_kernel, simd_math, steps
 from tasks.ensemble.kernel import LANES, Words
-from tasks.ensemble.moment_kernel import Motion, pack, unpack
+from tasks.ensemble.moment_kernel import Stepper, pack, unpack
 from tasks.ensemble.steps import Loops, advance, begin
 from tasks.support.arrays import FloatRows, IntRows, Phases
 from tasks.support.compilation import Kernels
@@ -23,7 +23,7 @@ def advance_counting_turns(
     state: Words,
     whole_steps: int,
     last_step: f32,
-    motion: Motion,
+    stepper: Stepper,
     frequencies: FloatRows,
     unwrapped: IntRows,
 ) -> None:
@@ -33,9 +33,9 @@ def advance_counting_turns(
     phases, and the others count whole turns. No step may differ by as much as half a turn from that
     of the `frequencies` (row, lane), in turns, which are empty if they are all 0.
     """
-    dynamics, work = motion.dynamics, motion.work
-    moving = phase if dynamics.width == LANES else motion.packed
-    pack(phase, part, motion)
+    dynamics, work = stepper.dynamics, stepper.work
+    moving = phase if dynamics.width == LANES else stepper.packed
+    pack(phase, part, stepper)
     begin(moving, dynamics, work)
     for step in range(whole_steps + np.int64(last_step > 0)):
         dt = dynamics.dt if step < whole_steps else last_step
@@ -47,7 +47,7 @@ def advance_counting_turns(
             for lane in range(unwrapped.shape[1]):
                 # 32-bit integers wrap around to the shortest way.
                 unwrapped[row, lane] += i32(moving[row, lane] - unwrapped[row, lane])
-    unpack(phase, part, motion)
+    unpack(phase, part, stepper)
 
 
 LOOPS = Loops(KERNELS)

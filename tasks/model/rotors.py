@@ -30,6 +30,7 @@ from tasks.model.further_terms import (
 )
 from tasks.model.matrix import Matrix
 from tasks.model.matrix_source import SAMPLE, Disorder, MatrixSource, Place, or_source
+from tasks.model.motion import NEEDS_FIXED_NEIGHBOURS, Motion, check_motion
 from tasks.model.network import Network, Normalization, check_normalize, is_by_particle
 from tasks.model.number_or_axis import (
     NumberOrAxis,
@@ -140,6 +141,7 @@ class ModelSettings(Checked):
     fields: NamedShapes = setting((), check_named_shapes)
     # Of the couplings that were written as { matrix = …, m = … }.
     harmonics: tuple[tuple[str, NumberOrAxis], ...] = setting((), check_harmonics)
+    motion: Motion | None = setting(None, check_motion)
     # Terms that are given as objects. This is no key of a spec.
     extra_terms: tuple[ModelTerm, ...] = ()
 
@@ -161,7 +163,9 @@ class ModelSettings(Checked):
         for name in dict(self.harmonics).keys() - dict(self.couplings).keys():
             raise InputError(f"has a harmonic for {name}, which is no coupling; give it a matrix")
         self._require_distinct_axes()
-        if any(axes_in(shape) for shape in self.shapes.values()) or self.harmonics:
+        if self.motion and self.graph != "complete":
+            raise InputError("has a graph, whose place the motion takes; remove one of them")
+        if any(axes_in(shape) for shape in self.shapes.values()) or self.harmonics or self.motion:
             _ = self.parameters  # which raises if an axis stands for numbers of two sorts
 
     def _require_distinct_axes(self) -> None:
@@ -170,6 +174,7 @@ class ModelSettings(Checked):
         multiplying = [*dict(self.couplings), *shapes]
         in_shapes = [axis for shape in self.shapes.values() for axis in axes_in(shape)]
         standing = [*axes_among([self.lag, *dict(self.harmonics).values()]), *in_shapes]
+        standing += self.motion.parameters if self.motion else ()
         for name in [*shapes, *standing]:
             require_axis_name(name, [*multiplying, *standing])
             if multiplying.count(name) + (name in standing) > 1:
@@ -198,6 +203,8 @@ class ModelSettings(Checked):
                 terms.append(term(tuple(dict(shapes)), inside))
         if self.noise != 1:
             terms.append(UnequalNoise(tuple(axes_in(self.noise))))
+        if self.motion:
+            terms.append(self.motion)
         return Equation((*terms, *self.extra_terms))
 
     @property
@@ -297,6 +304,11 @@ class ModelSettings(Checked):
         Network(N, graph, pattern, self.species, couplings, self.normalize)
         self._require_shapes_fit(N)
 
+    def require_fixed_neighbours(self, method: str, motion: str = "`motion`") -> None:
+        """Refuse moving particles in the name of `method`. `motion` is what the user calls it."""
+        if self.motion:
+            raise InputError(f"{method} {NEEDS_FIXED_NEIGHBOURS.format(motion=motion)}")
+
     def _require_shapes_fit(self, N: int) -> None:
         for name, shape in self.shapes.items():
             named(name, partial(require_length, N=N, species=len(self.species)), shape)
@@ -351,9 +363,9 @@ class Model(ModelSettings):
 
     @cached_property
     def network(self) -> Network:
-        return Network(
-            self.N, self.graph, self.pattern, self.species, self.couplings, self.normalize
-        )
+        """With motion it has all pairs that could meet, whose degrees `normalize` must not use."""
+        normalize = None if self.motion else self.normalize
+        return Network(self.N, self.graph, self.pattern, self.species, self.couplings, normalize)
 
     @property
     def has_complete_graph(self) -> bool:

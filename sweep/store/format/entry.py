@@ -26,7 +26,7 @@ LATER_KEYS = {
     **dict.fromkeys(["function", "observables", "observe_every", "streams"], 3),
     **dict.fromkeys(["normalize", "model.seed"], 3),
     **dict.fromkeys(["model.lag", "model.noise", "model.frequencies", "model.fields"], 3),
-    **dict.fromkeys(["model.harmonics", "patience", "moments"], 3),
+    **dict.fromkeys(["model.harmonics", "model.motion", "patience", "moments"], 3),
 }
 _AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 
