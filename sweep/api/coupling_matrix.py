@@ -37,6 +37,12 @@ def coupling_matrix(spec: SpecLike, /, **point: Any) -> sparse.csr_array:
     if "model" not in checked.sections:
         raise InputError("the spec has no rotors; add a section such as [ed] or [averages]")
     settings: ModelSettings = checked.sections["model"]
+    if settings.motion:
+        raise InputError(
+            "`coupling_matrix` needs fixed neighbours, and with [motion] Γ changes as the "
+            "particles move; without [motion] and `normalize`, it gives the coupling that each "
+            "pair has while they are neighbours"
+        )
     values = _values(checked, settings, point)
     strengths = {name: values[name] for name in settings.parameters}
     return model_at(settings, values).sparse_coupling_matrix(strengths)

@@ -80,8 +80,9 @@ def rate_names(model: Mapping[str, Any]) -> list[str]:
 
 
 def named_numbers(model: Mapping[str, Any]) -> list[str]:
-    """The axes that stand for numbers of the model, as in lag = "alpha". They have no unit."""
+    """The axes that stand for numbers of the model, as in lag = "alpha"."""
     settings = [model.get("lag"), *model.get("harmonics", {}).values(), *shapes_of(model).values()]
+    settings += model.get("motion", {}).values()
     numbers = [x for each in settings for x in (each if isinstance(each, list | tuple) else [each])]
     return list(dict.fromkeys(axes_among(numbers)))
 

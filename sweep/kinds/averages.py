@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.kinds.cost import Cost
+from sweep.kinds.motion import without
 from sweep.kinds.observables import observing_nanoseconds, require_fitting_models
 from sweep.kinds.rotors import rotor_kind
 from sweep.kinds.step_cost import step_cost
@@ -34,14 +35,16 @@ from tasks.support.validation import named
 
 _TYPICAL_BURN_IN = 0.4  # of the duration
 _SET_UP_SAMPLES = 30  # the set-up of a run takes as long as so many samples
+_ANGLE_BYTES, _POSITION_BYTES = 4, 16  # in a saved state
 _OBSERVING_BYTES = 64  # for each angle: two copies of it, and a few complex temporaries
 
 
 def _layout(settings: Settings) -> Layout:
     own: AveragesSettings = settings["averages"]
     replicas = {REPLICA: range(own.replicas)} if own.observables else {}
+    meaningless = "entropy_production" if settings["model"].motion else "neighbours"
     return Layout.of(
-        AveragesResult.variables() | averages_variables(own.observables),
+        without(AveragesResult.variables(), meaningless) | averages_variables(own.observables),
         species=range(len(settings["model"].species)),
         other_species=range(len(settings["model"].species)),
         distance=range(1, own.reach(settings["model"]) + 1),
@@ -56,12 +59,13 @@ def _expected_samples(own: AveragesSettings) -> float:
 
 
 def _state_bytes(system: System) -> float:
-    """For each replica its angles, its sums, two more for each distance, and the observables'."""
+    """For each replica its particles, its sums, two more for each distance, and its observables."""
     own: AveragesSettings = system.settings["averages"]
     distances = distances_kept(system.model, own.reach(system.model))
     species = len(system.model.species)
     sums = 2700 + 700 * species + 4 * species**2
-    of_replicas = own.replicas * (4 * system.model.N + sums + 16 * distances)
+    per_particle = _ANGLE_BYTES + _POSITION_BYTES if system.model.motion else _ANGLE_BYTES
+    of_replicas = own.replicas * (per_particle * system.model.N + sums + 16 * distances)
     return float(of_replicas + saved_bytes(own.observables, own.replicas))
 
 
@@ -132,7 +136,7 @@ def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     named("[averages]", settings["averages"].require_size, int(axes["N"].max()))
     observables = settings["averages"].observables
     with about("[observables]"):
-        require_averages_names(observables, axes)
+        require_averages_names(observables, axes, settings["model"])
         require_fitting_models(observables, settings["model"], axes)
 
 
@@ -140,6 +144,7 @@ AVERAGES = rotor_kind(
     "averages",
     revision=1,
     has_cutoff=False,
+    can_move=True,
     sections={"averages": AveragesSettings},
     layout=_layout,
     cost=_cost,

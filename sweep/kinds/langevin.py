@@ -11,6 +11,7 @@ from sweep.kinds.langevin_cost import (
     memory_remedy,
     realizations_per_stream,
 )
+from sweep.kinds.motion import without
 from sweep.kinds.observables import require_fitting_models
 from sweep.kinds.rotors import rotor_kind
 from sweep.kinds.systems import System
@@ -38,8 +39,11 @@ def _layout(settings: Settings) -> Layout:
     tally = tally_of(settings["langevin"], settings["record"], settings["model"])
     observables = settings["langevin"].observables
     words = tally.words + observed_words(observables, len(settings["record"].times))
+    variables = LangevinResult.variables()
+    if not settings["model"].motion:
+        variables = without(variables, "squared_displacement")
     return Layout.of(
-        LangevinResult.variables() | langevin_variables(observables),
+        variables | langevin_variables(observables),
         **series_coordinates(settings),
         energy_bin=range(settings["langevin"].energy_bins),
         batch=range(BATCHES if tally.batched else 0),
@@ -90,7 +94,9 @@ def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     own: LangevinSettings = settings["langevin"]
     named("[langevin]", own.require_energy, settings["model"])
     with about("[observables]"):
-        require_langevin_names(own.observables, axes, has_histogram=own.energy_bins > 0)
+        require_langevin_names(
+            own.observables, axes, settings["model"], has_histogram=own.energy_bins > 0
+        )
         require_fitting_models(own.observables, settings["model"], axes)
 
 
@@ -98,6 +104,7 @@ LANGEVIN = rotor_kind(
     "langevin",
     revision=1,
     has_cutoff=False,
+    can_move=True,
     sections={"langevin": LangevinSettings, **SECTIONS},
     layout=_layout,
     cost=ensemble_cost,

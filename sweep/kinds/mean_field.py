@@ -86,6 +86,7 @@ def _axes(settings: Settings, grid: Collection[str]) -> dict[str, Axis]:
 
 def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     model: ModelSettings = settings["model"]
+    model.require_fixed_neighbours("[mean_field]", "[motion]")
     if settings["mean_field"].moments:
         named("[initial]", require_possible_start, settings["initial"])
     if model.kac:

@@ -13,6 +13,7 @@ from sweep.kinds.base import CheckTogether, Kind, accept_all
 from sweep.kinds.cost import Cost
 from sweep.kinds.drawn_matrices import declared_fingerprints, fingerprints_at_first, fingerprints_of
 from sweep.kinds.later_names import names_giving_way, renamed
+from sweep.kinds.motion import require_fitting_grid
 from sweep.kinds.rotor_axes import ROTOR_AXES, axes_of_model, in_store_order
 from sweep.kinds.systems import (
     System,
@@ -44,6 +45,7 @@ def rotor_kind(
     cost: Callable[[System], Cost],
     compute: Callable[[System, Allowance], Outcome],
     has_cutoff: bool,
+    can_move: bool = False,
     check: CheckTogether = accept_all,
     searched_axes: Callable[[Settings], Collection[str]] = lambda _settings: (),
     **other_fields: Any,
@@ -51,7 +53,7 @@ def rotor_kind(
     """A `Kind` whose own functions take one `System` at a time.
 
     It gets the section [model] and that model's axes, except those along which it searches itself.
-    `cost` is given only points of one symmetry.
+    `cost` is given only points of one symmetry. Unless it `can_move`, it refuses [motion].
     """
     cutoff = {"ell": ROTOR_AXES["ell"]} if has_cutoff else {}
 
@@ -61,6 +63,10 @@ def rotor_kind(
 
     def check_with_model(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
         model: ModelSettings = settings["model"]
+        if not can_move:
+            model.require_fixed_neighbours(f"[{name}]", "[motion]")
+        if model.motion:
+            named("[motion]", partial(require_fitting_grid, model.motion), axes)
         for N in axes["N"]:
             named("[model]", model.require_fitting, int(N))
         for axis in set(searched_axes(settings)) & set(model.matrix_axes):

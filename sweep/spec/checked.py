@@ -19,6 +19,7 @@ from tasks.code.user_code import UserCode
 from tasks.model.distributions import Distribution
 from tasks.model.matrix import Matrix
 from tasks.model.matrix_source import MatrixSource, MatrixTable
+from tasks.model.motion import Motion
 from tasks.model.shapes import Column
 
 
@@ -89,6 +90,8 @@ def _recorded(key: str, value: Any) -> Any:
         return dict(value)
     if key == "observables":
         return {observable.name: as_record(observable) for observable in value}
+    if isinstance(value, Motion):
+        return value.given
     if isinstance(value, Constants):
         return value.text
     return code_record(value) if isinstance(value, UserCode) else value

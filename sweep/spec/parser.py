@@ -23,7 +23,7 @@ from sweep.spec.observables import ObservableReader, reads_observables, with_sha
 from sweep.spec.resolving import Resolver
 from sweep.spec.samples import settle_samples, with_sample_axis
 from sweep.spec.terms import (
-    TERM_SECTIONS,
+    MODEL_SECTIONS,
     TermAxis,
     place_of,
     require_fitting,
@@ -37,6 +37,7 @@ from sweep.support.paths import user_path
 from sweep.support.toml import read_toml
 from tasks.code.user_code import UserCode
 from tasks.errors import InputError
+from tasks.model.motion import Motion
 from tasks.model.network import without_self_couplings
 from tasks.model.rotors import ModelSettings
 from tasks.model.species import apart_from_harmonics
@@ -87,6 +88,7 @@ class _Parser:
         self._grid = GridSection(kinds.values(), problems)
         self._notes: list[str] = []
         self._term_axes: dict[str, TermAxis] = {}
+        self._has_motion = False
 
     def parse(self, written: Mapping[str, Any]) -> Spec:
         earlier_problems = len(self._problems)
@@ -230,7 +232,7 @@ class _Parser:
 
     def _tables(self, written: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         tables = {}
-        names = ["grid", *TERM_SECTIONS, "observables", "custom", *self._types]
+        names = ["grid", *MODEL_SECTIONS, "observables", "custom", *self._types]
         for name, table in self._known("", written, names).items():
             if isinstance(table, Mapping):
                 tables[name] = table
@@ -251,22 +253,27 @@ class _Parser:
     def _remedy(self, section: str, key: str) -> str:
         if section == "grid" and key in ("lag", "noise"):
             return f'move it to [model], or write {key} = "{key}" there to make it an axis'
+        if section == "grid" and self._has_motion and key in Motion.checks():
+            return f'write {key} = "{key}" in [motion] to make it an axis'
         homes = [f"[{name}]" for name, section in self._types.items() if key in section.checks()]
         if key in self._grid.axes:
             homes.append("[grid]")
+        if key in Motion.checks() and not homes:
+            homes.append("[motion]")
         if not homes and section == "grid":
             return self._grid.remedy(key)
         return f"move it to {' or '.join(homes)}" if homes else ""
 
     def _add_terms(self, tables: dict[str, Mapping[str, Any]]) -> None:
         """Move the sections that are keys of [model] into it, and tell [grid] of its axes."""
-        for section in TERM_SECTIONS:
+        for section in MODEL_SECTIONS:
             if section in tables:
                 if section in tables.get("model", {}):
                     self._problems.append(f"[{section}] is also given in [model]; remove one")
                 tables["model"] = {**tables.get("model", {}), section: tables.pop(section)}
         if "model" not in tables:
             return
+        self._note_motion(tables["model"])
         couplings = tables["model"].get("couplings")
         has_couplings = isinstance(couplings, Mapping) and bool(couplings)
         if has_couplings and self._only_codes is None:  # a store has the harmonics apart already
@@ -274,6 +281,17 @@ class _Parser:
         self._term_axes = term_axes(tables["model"])
         parameters = {name: axis.parameter for name, axis in self._term_axes.items()}
         self._grid.add_parameters(parameters, has_couplings)
+
+    def _note_motion(self, model: Mapping[str, Any]) -> None:
+        """A graph beside it is refused at once, before its file is read or its axes are sought."""
+        given = {str(key).strip().lower() for key, value in model.items() if value is not None}
+        self._has_motion = Motion.name in given
+        if self._has_motion and "graph" in given:
+            self._problems.append(
+                "[model] graph cannot go with [motion], where the positions decide who is a "
+                "neighbour; remove one of them"
+            )
+            self._problems.require_none(self._source)
 
     def _with_harmonics_apart(self, model: Mapping[str, Any]) -> Mapping[str, Any]:
         try:

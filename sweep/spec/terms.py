@@ -11,6 +11,7 @@ from typing import Any
 from sweep.datasets.settings import SHAPE_SECTIONS
 from tasks.errors import InputError
 from tasks.model.further_terms import Fields, Frequencies, Lag, OwnHarmonics, UnequalNoise
+from tasks.model.motion import PARAMETERS, Motion
 from tasks.model.number_or_axis import require_axis_name
 from tasks.model.rotors import NOISE, ModelSettings
 from tasks.model.terms import ModelTerm, Parameter
@@ -18,6 +19,8 @@ from tasks.support.validation import named
 
 # Keys of [model] that are written as sections of their own. Each name in them is an axis.
 TERM_SECTIONS = ("couplings", *SHAPE_SECTIONS)
+# Those, and one whose names are fixed keys.
+MODEL_SECTIONS = (*TERM_SECTIONS, Motion.name)
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ def place_of(key: str) -> str:
     """The words for where a key of [model] stands in a spec."""
     if key == "harmonics":
         return "[couplings]"
-    return f"[{key}]" if key in TERM_SECTIONS else f"[model] {key}"
+    return f"[{key}]" if key in MODEL_SECTIONS else f"[model] {key}"
 
 
 def term_axes(model: Mapping[Any, Any]) -> dict[str, TermAxis]:
@@ -44,6 +47,12 @@ def term_axes(model: Mapping[Any, Any]) -> dict[str, TermAxis]:
     for place, term in _terms_with_named_numbers(written):
         for name, parameter in term.parameters.items():
             axes.setdefault(name, TermAxis(parameter, place, stands_for_number=True))
+    for written_key, number in _entries(written.get(Motion.name)).items():
+        key = written_key.strip().lower()
+        # A key that is misspelt has its own message, and its axis is no further mistake.
+        parameter = PARAMETERS.get(key, Parameter())
+        for name in _axis_names(number):
+            axes.setdefault(name, TermAxis(parameter, f"[motion] {key}", stands_for_number=True))
     return axes
 
 

@@ -86,7 +86,9 @@ def langevin(call: Call) -> LangevinResult:
     settings.require_energy(given.model)
     observables = _prepared(settings.observables, given)
     with about("observables"):
-        require_langevin_names(observables, given.point, has_histogram=settings.energy_bins > 0)
+        require_langevin_names(
+            observables, given.point, given.model, has_histogram=settings.energy_bins > 0
+        )
     settings = replace(settings, observables=observables)
     ensemble = ObservedEnsemble(Ensemble(given.model, given.point, settings, initial, record))
     outcome = ensemble.outcome(ensemble.simulate(0, settings.realizations))
@@ -154,7 +156,7 @@ def averages(call: Call) -> AveragesResult:
     settings.require_size(model.N)
     observables = _prepared(settings.observables, given)
     with about("observables"):
-        require_averages_names(observables, given.point)
+        require_averages_names(observables, given.point, given.model)
     run = Run(model, given.point, replace(settings, observables=observables))
     run.advance()
     distances = range(1, settings.reach(model) + 1)

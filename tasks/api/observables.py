@@ -7,7 +7,7 @@ from tasks.api.reserved_words import MODEL_WORDS
 from tasks.api.results import OBSERVED_DIMENSIONS, AveragesResult, LangevinResult, Result
 from tasks.ensemble.observed_averages import is_kernels_order
 from tasks.errors import InputError
-from tasks.model.rotors import Model
+from tasks.model.rotors import Model, ModelSettings
 from tasks.observables.built_in import BUILT_IN
 from tasks.observables.observable import Observable
 from tasks.outcome import Variable
@@ -19,6 +19,11 @@ REPLICA = "replica"  # the dimension of each replica's mean
 _ALWAYS_TAKEN = frozenset(
     {"tally", "word", "kind", "variable", "value", "imaginary", "variables", "dimensions"}
 )
+# Where the particles stay put, an observable may have one of these names.
+_ONLY_WITH_MOTION = frozenset(
+    {"neighbours", "neighbours_error", "squared_displacement", "squared_displacement_error"}
+)
+_NEED_NO_GRAPH = ("order", "order_squared")  # of the built-in observables
 
 
 def averages_variables(observables: Iterable[Observable]) -> dict[str, Variable]:
@@ -52,16 +57,22 @@ def label(result: Result, variables: Mapping[str, Variable]) -> None:
         vars(result)[OBSERVED_DIMENSIONS] = {name: each.dims for name, each in variables.items()}
 
 
-def require_averages_names(observables: Sequence[Observable], axes: Collection[str]) -> None:
+def require_averages_names(
+    observables: Sequence[Observable], axes: Collection[str], model: ModelSettings
+) -> None:
     """Refuse an observable that needs a name which `averages`, an axis or another one has."""
     if observables and REPLICA in axes:
         raise InputError(f"need the dimension {REPLICA}; give that coupling another name")
     added = {each: averages_variables([each]) for each in observables}
-    _require_free(added, {REPLICA, *_names_in(AveragesResult)}, axes)
+    _require_free(added, {REPLICA, *_names_in(AveragesResult, model)}, axes)
 
 
 def require_langevin_names(
-    observables: Sequence[Observable], axes: Collection[str], *, has_histogram: bool
+    observables: Sequence[Observable],
+    axes: Collection[str],
+    model: ModelSettings,
+    *,
+    has_histogram: bool,
 ) -> None:
     """Refuse an observable that needs a name which `langevin`, an axis or another one has."""
     if has_histogram and any(each.name == "energy" for each in observables):
@@ -70,14 +81,20 @@ def require_langevin_names(
             "another, such as mean_energy"
         )
     added = {each: langevin_variables([each]) for each in observables}
-    _require_free(added, _names_in(LangevinResult) - {"energy"}, axes)
+    _require_free(added, _names_in(LangevinResult, model) - {"energy"}, axes)
 
 
 def require_fitting(observables: Iterable[Observable], model: Model) -> None:
     """Refuse a built-in observable that is not defined for this model."""
     for each in observables:
-        if isinstance(each.source, str):
-            named(f"{each.name}:", BUILT_IN[each.source].require, model)
+        if not isinstance(each.source, str):
+            continue
+        if model.motion and each.source not in _NEED_NO_GRAPH:
+            raise InputError(
+                f'{each.name}: "{each.source}" needs a fixed graph, which moving particles do not '
+                "have; leave it out, or write an observable of your own that reads state.positions"
+            )
+        named(f"{each.name}:", BUILT_IN[each.source].require, model)
 
 
 @contextmanager
@@ -102,10 +119,11 @@ def _dtype(observable: Observable) -> str:
     return "complex128" if observable.is_complex else "float64"
 
 
-def _names_in(result: type[Result]) -> set[str]:
-    """All attributes and dimensions that a result of this class can have."""
+def _names_in(result: type[Result], model: ModelSettings) -> set[str]:
+    """All attributes and dimensions that a result of this class can have with such a model."""
     dimensions = result.dimensions()
-    return {*dimensions, *(dim for dims in dimensions.values() for dim in dims)}
+    names = {*dimensions, *(dim for dims in dimensions.values() for dim in dims)}
+    return names if model.motion else names - _ONLY_WITH_MOTION
 
 
 def _require_free(

@@ -24,6 +24,7 @@ _PLACES_OF_ENTRIES = {
     "frequencies": "[frequencies] {}",
     "fields": "[fields] {}",
     "harmonics": "[couplings] {} m",
+    "motion": "[motion] {}",
 }
 
 
