@@ -1,6 +1,7 @@
 """The units of the stored variables."""
 
-# The power of D in a variable's unit: 1 for a rate, and −1 for a time. Any other is a pure number.
+# The power of D in a variable's unit: 1 for a rate, and −1 for a time. Any other has no D in
+# its unit, as a pure number or a squared length.
 POWER_OF_D = {
     "eigenvalues": 1,
     "mass": 1,

@@ -41,8 +41,8 @@ def chosen_plane(values: xr.DataArray, x: str | None, y: str | None) -> tuple[st
     return x, y
 
 
-def _is_harmonic(parameter: Axis | None) -> bool:
-    """No other parameter of a term is a whole number."""
+def _is_whole(parameter: Axis | None) -> bool:
+    """Such as a harmonic or a number of neighbours, which more often tells curves apart."""
     return parameter is not None and parameter.type == "whole"
 
 
@@ -62,7 +62,7 @@ def _candidates(values: xr.DataArray) -> list[str]:
     varying = [name for name in varying if name not in samples]
     numbers = [name for name in varying if values[name].dtype.kind in "iuf"]
     of_terms = {*({"gamma_bar", "gamma", "D"} - own.keys()), *parameter_names(values)}
-    parameters = [name for name in numbers if name in of_terms and not _is_harmonic(own.get(name))]
+    parameters = [name for name in numbers if name in of_terms and not _is_whole(own.get(name))]
     parameters.sort(key=lambda name: name != "gamma_bar")
     texts = [name for name in varying if name in own and is_text(values, name)]
     has_usual = any(name in values.coords and name not in own for name in _USUAL_AXES)

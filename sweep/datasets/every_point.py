@@ -38,6 +38,8 @@ def at_every_point(
     names = ["gamma_bar", "gamma", *at.names]
 
     def one(N: int, m: int, D: float, *couplings: float) -> Complexes:
+        if at.further_terms:  # this would be the value of another model, and may take long
+            return np.full(count, np.nan, complex)
         return function(network.model(N, m, D), dict(zip(names, couplings, strict=True)))
 
     arguments = [at.axis("N"), at.axis("m"), at.D, *map(at.coupling, names)]

@@ -51,6 +51,8 @@ def with_axes_renamed(model: Mapping[str, Any], new_names: Mapping[str, str]) ->
         renamed[key] = numbers(model[key])
     for key in model.keys() & {"couplings", "harmonics", *SHAPE_SECTIONS}:
         renamed[key] = {new_names.get(name, name): numbers(x) for name, x in model[key].items()}
+    if "motion" in model:
+        renamed["motion"] = {key: numbers(x) for key, x in model["motion"].items()}
     return renamed
 
 

@@ -50,6 +50,8 @@ def to_dataset(result: Result) -> xr.Dataset:
     for key in (*SHAPE_SECTIONS, "harmonics"):
         if isinstance(point.get(key), tuple):  # a number is the value of an axis of that name
             model[key] = dict(point.pop(key))
+    if isinstance(point.get("motion"), dict):  # likewise
+        model["motion"] = point.pop("motion")
     keys = {"normalize": "normalize", "disorder_seed": "seed", "lag": "lag", "noise": "noise"}
     for keyword, key in keys.items():
         if keyword in point and keyword not in rate_names(model):

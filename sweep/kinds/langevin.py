@@ -11,7 +11,7 @@ from sweep.kinds.langevin_cost import (
     memory_remedy,
     realizations_per_stream,
 )
-from sweep.kinds.motion import without
+from sweep.kinds.motion import require_start_in_motion, without
 from sweep.kinds.observables import require_fitting_models
 from sweep.kinds.rotors import rotor_kind
 from sweep.kinds.systems import System
@@ -89,6 +89,8 @@ def _realizations(settings: Settings) -> int:
 
 def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     check_series(settings, axes)
+    if settings["model"].motion:
+        named("[initial]", require_start_in_motion, settings["initial"])
     time = settings["record"].times[-1] + (settings["initial"].burn_in or 0)
     named("[langevin]", settings["langevin"].require_few_steps, time)
     own: LangevinSettings = settings["langevin"]

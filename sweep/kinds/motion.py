@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 
 from sweep.schema.axes import AxisValues
+from tasks.errors import InputError
 from tasks.model.motion import Motion, require_enough_particles
+from tasks.model.time_series import Initial
 from tasks.outcome import Variable
 
 
@@ -14,6 +16,20 @@ def require_fitting_grid(motion: Motion, axes: Mapping[str, AxisValues]) -> None
         neighbours = axes[neighbours].max()
     if neighbours:
         require_enough_particles(int(neighbours), int(axes["N"].min()))
+
+
+def require_start_in_motion(initial: Initial) -> None:
+    """Every point would be refused for these, and the remedy would then take a new store."""
+    if initial.state == "eigenmode":
+        raise InputError(
+            'state = "eigenmode" needs fixed neighbours, which [motion] takes away; choose '
+            "another state"
+        )
+    if initial.state == "steady" and initial.burn_in is None:
+        raise InputError(
+            'state = "steady" needs a burn_in with [motion], where the time to reach it is '
+            "unknown; set burn_in to many relaxation times"
+        )
 
 
 def without(variables: Mapping[str, Variable], name: str) -> dict[str, Variable]:

@@ -73,13 +73,27 @@ _QUANTITIES = {
     "autocorrelation_time": (r"\tau", POWER_OF_D["autocorrelation_time"]),
     "distance": ("d", 0),
     "distance_correlation": (r"\langle\cos m(\theta_i - \theta_j)\rangle_d", 0),
+    "neighbours": (r"\langle n_\mathrm{neighbours}\rangle", 0),
+    "squared_displacement": (r"\langle|\Delta\mathbf{r}|^2\rangle", 0),
     "correlation": ("C_n", 0),
     "density": (r"P_1(\theta)", 0),
     "entropy_production": (r"\dot\sigma", POWER_OF_D["entropy_production"]),
     "pair_correlation": (r"\langle\cos m(\theta_i - \theta_j)\rangle", 0),
     "boltzmann_distance": (r"\chi^2(P, P_\mathrm{B})", 0),
 }
-_GREEK = ("alpha", "beta", "delta", "epsilon", "nu", "omega", "phi", "sigma", "Delta", "Omega")
+_GREEK = (
+    "alpha",
+    "beta",
+    "delta",
+    "epsilon",
+    "nu",
+    "omega",
+    "phi",
+    "rho",
+    "sigma",
+    "Delta",
+    "Omega",
+)
 _COUPLINGS = ("gamma_bar", "gamma", "gamma_c", "projection_gamma_c")
 
 
@@ -209,13 +223,19 @@ class Notation:
 
 def _powers_of_parameters(model: Mapping[str, Any]) -> dict[str, int]:
     rates = [name for section in SHAPE_SECTIONS for name in model.get(section, ())]
-    return dict.fromkeys(rates, 1) | dict.fromkeys(named_numbers(model), 0)
+    powers = dict.fromkeys(rates, 1) | dict.fromkeys(named_numbers(model), 0)
+    speed = model.get("motion", {}).get("speed")
+    if isinstance(speed, str):  # a rate times a length, and lengths have no unit
+        powers[speed] = 1
+    return powers
 
 
 def _symbol(name: str) -> str:
     """In TeX. A letter, or the name of a Greek one, is written as that letter."""
     if name in _GREEK:
         return f"\\{name}"
+    if name == "v0":  # the paper's speed
+        return "v_0"
     return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
 
 

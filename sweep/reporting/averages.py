@@ -11,9 +11,11 @@ from sweep.analysis.phase_rule import Phase
 from sweep.datasets.own_axes import is_text, own_axes
 from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import done, group
+from sweep.datasets.settings import model_of
 from sweep.plots.phases import draw_boundaries
 from sweep.reporting.elements import SOME_POINTS, Section
 from sweep.reporting.means import means_beside, same_points
+from sweep.reporting.motion import show_neighbours
 from sweep.reporting.phases import show_phases, theory_behind
 from sweep.reporting.species import has_built_in, show_species
 from sweep.reporting.subsample import (
@@ -43,6 +45,11 @@ _CAPTIONS = {
     "rotation_frequency": "The speed at which the order parameter turns",
     "order_swing": "The swing of the order parameter",
 }
+# Where the particles move, the captions above would seem to speak of their positions.
+_CAPTIONS_IN_MOTION = _CAPTIONS | {
+    "chirality": "The chirality, which is the drift of the headings",
+    "velocity": "The mean angular velocity of the headings",
+}
 _DRIVEN = ("entropy_production", "chirality", "velocity", "rotation_frequency")
 _RUN = ("autocorrelation_time", "step_bias", "burn_in", "duration")
 _FORMULAS = {"binder": formulas.binder, "pair_correlation": formulas.pair_correlation}
@@ -65,11 +72,12 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
     if data.sizes[across] > 1 and not is_along_N:
         _phase_diagrams(section, whole, tree, plane_of(whole), names)
     few = few_curves(data, CURVES, along)
+    captions = _CAPTIONS_IN_MOTION if "motion" in model_of(data) else _CAPTIONS
     for name in names:
         line, what = exact[name], "exact values"
         if name == "order":
             line, what = formulas.mean_field_order(data), "mean-field theory"
-        caption = _CAPTIONS[name]
+        caption = captions[name]
         if line is not None and line.reindex_like(few.status).notnull().any():
             caption += f", with {what} as lines where known"
         section.draw(f"{caption}.", plots.error_bars, few, name, along, line)
@@ -88,6 +96,7 @@ def averages(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
         some = few_curves(data, CROWDED_CURVES, "distance")
         section.draw(caption, plots.error_bars, some, "distance_correlation", "distance")
     _tabulate(section, data, names, exact)
+    show_neighbours(section, data, along)
     show_species(section, data, names, along)
     show_observables(section, data, along)
 

@@ -14,6 +14,7 @@ from sweep.plots.panel import Panel
 from sweep.reporting.cutoffs import every_cutoff
 from sweep.reporting.elements import Section
 from sweep.reporting.means import means_beside, same_points
+from sweep.reporting.motion import show_displacement
 from sweep.reporting.spectra import has_other_principal_level
 from sweep.reporting.subsample import (
     CROWDED_CURVES,
@@ -66,6 +67,7 @@ def time_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None:
             every_cutoff(section, whole, "moment", "time")
     if "energy_histogram" in data:
         _draw_energies(section, data)
+    show_displacement(section, data)
     show_observables(section, data, "time")
 
 
@@ -95,6 +97,7 @@ def _mean_series(section: Section, whole: xr.Dataset, tree: xr.DataTree) -> None
         _draw_energies(section, data)
         if data.energy.where(data.status == Status.DONE, 0).isnull().any():
             section.notes.append("Histograms are left out where the samples have different bins.")
+    show_displacement(section, data)
     show_observables(section, data, "time")
 
 
