@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -133,7 +134,8 @@ def _samples(settings: Settings) -> int:
 
 
 def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
-    named("[averages]", settings["averages"].require_size, int(axes["N"].max()))
+    fitting = partial(settings["averages"].require_size, model=settings["model"])
+    named("[averages]", fitting, int(axes["N"].max()))
     observables = settings["averages"].observables
     with about("[observables]"):
         require_averages_names(observables, axes, settings["model"])

@@ -24,6 +24,7 @@ from tasks.api.observables import about, coordinates_of, langevin_variables, req
 from tasks.api.results import LangevinResult
 from tasks.ensemble.langevin import Ensemble, LangevinSettings, tally_of
 from tasks.ensemble.moment_kernel import BATCHES
+from tasks.ensemble.motion_tally import motion_words
 from tasks.ensemble.observed_ensemble import ObservedEnsemble, observed_outcome, observed_words
 from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
@@ -38,7 +39,9 @@ _READER = "tally reader"
 def _layout(settings: Settings) -> Layout:
     tally = tally_of(settings["langevin"], settings["record"], settings["model"])
     observables = settings["langevin"].observables
-    words = tally.words + observed_words(observables, len(settings["record"].times))
+    times = len(settings["record"].times)
+    words = tally.words + motion_words(settings["model"], times)
+    words += observed_words(observables, times)
     variables = LangevinResult.variables()
     if not settings["model"].motion:
         variables = without(variables, "squared_displacement")

@@ -74,6 +74,7 @@ def langevin(call: Call) -> LangevinResult:
     Returns:
         The variables of `evolution`, each with its `_error` and `_batches`. With `energy_bins`,
         also `energy_histogram` (time, bin), and the `energy` βE at the centre of each bin.
+        With `motion`, also `squared_displacement` (time).
         Each of the `observables` gives NAME and NAME_error, whose first axis is the time.
 
     >>> langevin(N=2, m=1, gamma_bar=0.0, times=[1], modes=[1]).moment.real.round(2)
@@ -144,6 +145,7 @@ def averages(call: Call) -> AveragesResult:
         the standard deviation of r; `step_bias`, the relative error that dt causes in the
         fluctuations; and, unless the graph is complete, `distance_correlation`.
         With species, `species_alignment`, and each one's order, velocity, rotation and swing.
+        With `motion`, the number of `neighbours`, and no entropy production.
         `burn_in` is the time that was discarded, and `duration` the time that was measured.
         Each of the `observables` gives NAME, NAME_error, and each replica's mean in NAME_replicas.
 
@@ -153,7 +155,7 @@ def averages(call: Call) -> AveragesResult:
     given = check_arguments(call)
     settings = given.section(AveragesSettings)
     model = given.model
-    settings.require_size(model.N)
+    settings.require_size(model.N, model)
     observables = _prepared(settings.observables, given)
     with about("observables"):
         require_averages_names(observables, given.point, given.model)
@@ -183,7 +185,8 @@ def trajectories(call: Call) -> TrajectoriesResult:
 
     Returns:
         `angles` (realization, time, particle) in radians, with whole turns counted, and `order`
-        (realization, time), which is r = |Σ_j exp(imθ_j)|/N.
+        (realization, time), which is r = |Σ_j exp(imθ_j)|/N. With `motion`, also the `positions`
+        (realization, time, particle, xy) inside the `box`, and their `displacement` from the start.
 
     >>> trajectories(N=9, m=1, gamma_bar=1.0, graph="square", times=[0, 1]).angles.shape
     (1, 2, 9)

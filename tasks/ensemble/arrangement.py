@@ -56,6 +56,13 @@ class Arrangement:
         return Arrangement(width, by_edges, row, column, np.array(labels), width * np.bincount(row))
 
     @staticmethod
+    def in_order(N: int, width: int) -> "Arrangement":
+        """One class, whose particles fill each row before the next, as moving ones need."""
+        row, column = np.divmod(np.arange(N), LANES // width)
+        used = width * np.bincount(row)
+        return Arrangement(width, False, row, column, np.zeros_like(used), used)
+
+    @staticmethod
     def fastest(coupling: CouplingMatrix, realizations: int) -> "Arrangement":
         """The one whose lane groups take the least time for so many realizations."""
         widest = min(LANES, 1 << (realizations - 1).bit_length())  # a power of two

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tasks.ensemble.average_estimates import step_biases
+from tasks.ensemble.average_sums import NEIGHBOURS
 from tasks.ensemble.burn_in import LONGEST_BURN_IN, BurnIn
 from tasks.ensemble.observed_averages import ObservedSums
 from tasks.ensemble.replica_statistics import is_significant
 from tasks.ensemble.replicas import Replicas
-from tasks.ensemble.stepping import AFRESH
+from tasks.ensemble.stepping import AFRESH, too_crowded
 from tasks.reasons import Cause, Reason
 
 # How often a statistical test flags a point that is sound.
@@ -62,6 +63,11 @@ def unsteady_observable(observed: Sequence[ObservedSums], count: int) -> str:
 
 def _unresolved_step(replicas: Replicas) -> str:
     text = replicas.stepping.unresolved(replicas.forces)
+    if replicas.forces.swarm and not text:
+        neighbours = replicas.sums.totals[NEIGHBOURS].mean() / replicas.taken
+        text = too_crowded(
+            replicas.stepping.dt, replicas.forces.stiffness_per_neighbour, neighbours
+        )
     return Reason(Cause.TIME_STEP, f"{text}, {_AFRESH}") if text else ""
 
 

@@ -25,7 +25,8 @@ def estimates(replicas: Replicas, correlated_samples: tuple[float, float]) -> di
     found["autocorrelation_time"] = _resolved(time, error, 2 * replicas.stepping.dt)
     values = {name: value for name, (value, _) in found.items()}
     for name, rounding in replicas.rounding.of_variables(values).items():
-        found[name] = _no_better_than(rounding, *found[name])
+        if name in found:
+            found[name] = _no_better_than(rounding, *found[name])
     correlation, its_error = (
         _padded(each, replicas.reach) for each in found["distance_correlation"]
     )
@@ -62,7 +63,11 @@ def _averages(replicas: Replicas) -> dict[str, Measured]:
         means[rows.R2],
         squares[rows.R2],
     )
-    return {
+    if replicas.forces.swarm:
+        of_model = {"neighbours": jackknife(np.asarray, means[rows.NEIGHBOURS])}
+    else:
+        of_model = {"entropy_production": _entropy_production(replicas, means[rows.EF])}
+    return of_model | {
         "order": (base_r + dr, dr_error),
         "species_order": jackknife(np.asarray, means[rows.SPECIES :]),
         "susceptibility": jackknife(
@@ -70,7 +75,6 @@ def _averages(replicas: Replicas) -> dict[str, Measured]:
         ),
         "binder": (2 / 3 - relative_variance / 3, its_error / 3),
         "pair_correlation": ((N * (base_r2 + dr2) - 1) / (N - 1), N * dr2_error / (N - 1)),
-        "entropy_production": _entropy_production(replicas, means[rows.EF]),
         "chirality": jackknife(np.asarray, means[rows.TURNING]),
         "distance_correlation": jackknife(np.divide, *sums.pairs),
     }
@@ -115,7 +119,8 @@ def step_biases(replicas: Replicas) -> list[Measured]:
         rounding.of_pull / (loss * r2.mean()),
         *jackknife(np.divide, pull - decay * (r2 - 1 / model.N), loss * r2),
     )
-    if not aa.mean() > _LEAST_GRADIENT * FF.mean():
+    # The energy of moving particles also changes as their neighbours do.
+    if model.motion or not aa.mean() > _LEAST_GRADIENT * FF.mean():
         return [by_order]
     balance = FF - eF + model.D * divergence + _further_work(replicas)[rows.BALANCE]
     by_energy = _no_better_than(

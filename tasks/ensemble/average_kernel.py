@@ -16,8 +16,6 @@ from tasks.ensemble.average_sums import (
     SQUARES,
     STRIDE,
     SUM,
-    FullProbes,
-    PairProbes,
     Probes,
     R,
     Search,
@@ -27,7 +25,7 @@ from tasks.ensemble.average_sums import (
 from tasks.ensemble.force_samples import measure_forces
 from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work, apply, clear, fold
 from tasks.ensemble.simd_math import double_cos_sin
-from tasks.ensemble.steps import AnyDynamics, Loops, advance
+from tasks.ensemble.steps import AnyDynamics, Loops, advance, end
 from tasks.ensemble.turning_samples import add_turning_sample, measure_species_turning
 from tasks.support.arrays import Floats, Ints, Phases, Singles
 from tasks.support.compilation import Kernels, inlined
@@ -231,6 +229,7 @@ def take_samples(
             dense[lane] -= probes.baseline[DENSE_R2]
         _add_to_blocks(dense, count, sums.blocks)
         measure_forces(phase, dynamics, probes.forces, probes, work)
+        end(phase, state, dynamics, work)
         _measure_order(phase, dynamics, probes, work)
         _measure_pairs(count, origins, search, work.rotors, sums)
         add_turning_sample(count - unseen, probes, turning)
@@ -247,4 +246,4 @@ def take_samples(
                     sums.earlier[parity, quantity, lane] = totals[quantity, lane]
 
 
-LOOPS = Loops(KERNELS, {PairProbes: FullProbes})
+LOOPS = Loops(KERNELS)

@@ -104,6 +104,8 @@ class AverageRounding:
             antisymmetric_error * (self._typical(rows.FF) + self._force_error)
             + self._force_error * self._typical(rows.EE)
         )
+        if steps.model.motion:
+            errors[rows.NEIGHBOURS] = self._of_long_sum(self.means[rows.NEIGHBOURS])
         return errors
 
     def of_variables(self, values: dict[str, Floats]) -> dict[str, Floats]:
@@ -124,6 +126,7 @@ class AverageRounding:
             "autocorrelation_time": of_variance * values["autocorrelation_time"],
             "pair_correlation": 2 * r * of_rows[rows.R] * N / (N - 1),
             "entropy_production": (of_rows[rows.EF] + of_drive) / self.steps.model.D,
+            "neighbours": of_rows[rows.NEIGHBOURS],
             "chirality": of_rows[rows.TURNING],
             "distance_correlation": pairs
             * (_PAIR_ERROR + self.steps.fluctuation_error * abs(1 - pairs)),

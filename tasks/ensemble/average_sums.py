@@ -17,6 +17,8 @@ STRIDE = 10
 # e_i f_i and e_i², each over d_i. DIVERGENCE is Σ_i ∂_i f_i, and TURNING is |Σ_i (ω_i + f_i)|/N.
 # PULL is the drift of r², less that from the mean noise. The r of each species follows.
 R, R2, DENSE_R2, FF, EF, EE, DIVERGENCE, TURNING, PULL, SPECIES = range(10)
+# Moving particles have no gradient to tell e from, and use that row for their number of neighbours.
+NEIGHBOURS = EF
 # At level l, a block is the mean of r² over 2^l samples. These are the first and the last block,
 # and the sums of the blocks, of their squares, and of the products of neighbours.
 FIRST, LAST, SUM, SQUARES, PRODUCTS = range(5)
@@ -87,12 +89,19 @@ class FullProbes(NamedTuple):
     forces: SingleRows  # room for two rows: f and e, and their derivatives
 
 
+class MovingProbes(NamedTuple):
+    """What it takes to measure the forces of moving particles, in turns."""
+
+    mean_frequency: float
+    mean_noise: float  # of the D_i
+
+
 class Probes(NamedTuple):
     """What it takes to measure, beyond the equation of motion."""
 
     N: int
     common_frequency: float  # which the forces in the rotors leave out
-    forces: PairProbes | FullProbes
+    forces: PairProbes | FullProbes | MovingProbes
     species: Terms
     species_sizes: Ints
     # m D (d_i less its mean in the species), in turns, as rows like the phases; or none, if all 0.

@@ -29,6 +29,7 @@ from tasks.outcome import Outcome, Status
 from tasks.support.validation import or_auto, positive, real, setting, whole
 
 _MOST_ANGLES = 2**26  # of all replicas, which then take 270 MB to save
+_MOST_MOVING = 2**24  # likewise, with their positions
 # A call of the kernel cannot be interrupted, so it is kept about this short.
 _CALL_SECONDS = 0.5
 _CLOCK_RESOLUTION = 1e-6  # seconds
@@ -71,11 +72,12 @@ class AveragesSettings(Stepping):
         """The largest distance that is measured. The complete graph has none but 1."""
         return 0 if model.has_complete_graph else self.max_distance
 
-    def require_size(self, N: int) -> None:
-        if N * self.replicas > _MOST_ANGLES:
+    def require_size(self, N: int, model: ModelSettings) -> None:
+        most = _MOST_MOVING if model.motion else _MOST_ANGLES
+        if N * self.replicas > most:
             raise InputError(
                 f"replicas = {self.replicas} is too many at N = {N}, as the limit for their "
-                f"product is {_MOST_ANGLES:,}; lower replicas, and raise duration instead"
+                f"product is {most:,}; lower replicas, and raise duration instead"
             )
 
 

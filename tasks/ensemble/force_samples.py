@@ -19,6 +19,7 @@ from tasks.ensemble.average_sums import (
     FF,
     FREQUENCY,
     INVERSE_SHARE,
+    NEIGHBOURS,
     OWN_FIELD,
     OWN_SLOPE,
     PULL,
@@ -27,10 +28,20 @@ from tasks.ensemble.average_sums import (
     TURNING,
     VELOCITY,
     FullProbes,
+    MovingProbes,
     PairProbes,
     Probes,
 )
-from tasks.ensemble.full_kernel import FIELD, GAIN, FullDynamics, class_fields, is_square, squared
+from tasks.ensemble.full_kernel import (
+    DRIFT,
+    FIELD,
+    GAIN,
+    NOISE,
+    FullDynamics,
+    class_fields,
+    is_square,
+    squared,
+)
 from tasks.ensemble.kernel import (
     FORCE,
     IMAGINARY,
@@ -44,6 +55,7 @@ from tasks.ensemble.kernel import (
     fold,
     force_on,
 )
+from tasks.ensemble.moving_kernel import MovingDynamics, find_pair_forces, first_own
 from tasks.ensemble.simd_math import cos_sin
 from tasks.support.arrays import Phases, Singles
 from tasks.support.compilation import ChosenByType, inlined
@@ -225,4 +237,47 @@ def _measure_all_forces(
         probes.work[BALANCE, lane] = _TURN**2 * lanes[_WORK, LANES + lane]
 
 
-measure_forces = ChosenByType({Dynamics: _measure_pair_forces, FullDynamics: _measure_all_forces})
+@inlined
+def _measure_moving_forces(
+    _phase: Phases, dynamics: MovingDynamics, own: MovingProbes, probes: Probes, work: Work
+) -> None:
+    """The rows may be sorted by cells, but the forces that it leaves are in the user's order."""
+    near, lanes, z = dynamics.near, probes.lanes, work.rotors
+    find_pair_forces(dynamics)
+    for row in range(_FF_EF, _WORK):
+        clear(lanes, row)
+    for i in range(len(dynamics.label)):
+        first, numbers, at = LANES * i, dynamics.own, first_own(i, dynamics)
+        force, slope, count = near.force[first:], near.slope[first:], near.degree[first:]
+        cos, sin = near.cos[dynamics.heading, first:], near.sin[dynamics.heading, first:]
+        drift, field = numbers[DRIFT, at:], numbers[FIELD, at:]
+        noise, gain = numbers[NOISE, at:], numbers[GAIN, at:]
+        for lane in range(dynamics.used[i]):
+            f = gain[lane] * (force[lane] - field[lane] * sin[lane])
+            lanes[_FF_EF, lane] += f * f
+            lanes[_EE_NET, LANES + lane] += f
+            lanes[_SLOPE, lane] += gain[lane] * (slope[lane] - field[lane] * cos[lane])
+            lanes[_SLOPE, LANES + lane] += count[lane]
+            force[lane] = f + gain[lane] * drift[lane]
+        for lane in range(dynamics.used[i]):
+            loss = f32(dynamics.m * (np.pi * noise[lane] ** 2 - own.mean_noise))
+            lanes[_PUSH, lane] += force[lane] * z[i, lane] - loss * z[i, IMAGINARY + lane]
+            lanes[_PUSH, IMAGINARY + lane] += (
+                force[lane] * z[i, IMAGINARY + lane] + loss * z[i, lane]
+            )
+    for slot in range(near.N * dynamics.width if len(probes.species_sizes) else 0):
+        place = dynamics.particle[slot] if near.cells.strips else slot
+        z[place // LANES, FORCE + place % LANES] = near.force[slot]
+    _put_in_sample(dynamics.width, dynamics.m, own.mean_frequency, probes, work)
+    for lane in range(dynamics.width):
+        probes.sample[DIVERGENCE, lane] = _TURN * lanes[_SLOPE, lane]
+        probes.sample[NEIGHBOURS, lane] = lanes[_SLOPE, LANES + lane] / near.N
+
+
+measure_forces = ChosenByType(
+    {
+        Dynamics: _measure_pair_forces,
+        FullDynamics: _measure_all_forces,
+        MovingDynamics: _measure_moving_forces,
+    }
+)

@@ -8,8 +8,11 @@ import numpy as np
 from tasks.ensemble.coupling import CouplingMatrix
 from tasks.model.couplings import Strengths
 from tasks.model.further_terms import FURTHER_TERMS, Coefficients
+from tasks.model.motion import Motion, Swarm
 from tasks.model.rotors import Model, PairCoupling
 from tasks.support.arrays import Bools, Floats
+
+SIMULATED_TERMS = (PairCoupling, *FURTHER_TERMS, Motion)
 
 # A rotor is fast if its highest harmonic turns by more than this in a step, against the others.
 # Between two that are not, a step is then at most half a period, so they cannot be aliased.
@@ -21,18 +24,21 @@ class Forces:
     model: Model
     coefficients: Coefficients
     matrices: dict[int, CouplingMatrix]  # Γ^k of each harmonic k, all in the same classes
+    swarm: Swarm | None  # if the particles move; the matrices then have all pairs that can meet
 
     @staticmethod
     def of(model: Model, point: Strengths) -> "Forces":
-        model.equation.require_known(PairCoupling, *FURTHER_TERMS, method="the Langevin simulation")
+        model.equation.require_known(*SIMULATED_TERMS, method="the Langevin simulation")
         coefficients = model.coefficients(point)
         matrices = {k: CouplingMatrix.of(model, point, harmonic=k) for k in coefficients.harmonics}
-        return Forces(model, coefficients, matrices)
+        return Forces(
+            model, coefficients, matrices, model.motion.at(model.N, point) if model.motion else None
+        )
 
     @cached_property
     def is_plain(self) -> bool:
         """Whether the kernel for the pair coupling alone will do."""
-        return self.coefficients.is_plain
+        return self.coefficients.is_plain and not self.swarm
 
     @cached_property
     def coupling(self) -> CouplingMatrix:
@@ -46,19 +52,38 @@ class Forces:
     @cached_property
     def strongest(self) -> float:
         """The largest force on any particle, apart from its frequency."""
-        on_each = self.coupling.total_on_each()[self.coupling.label]
+        on_each = self._share_felt * self.coupling.total_on_each()[self.coupling.label]
         return float((on_each + abs(self.coefficients.field)).max())
 
     @cached_property
     def stiffness(self) -> Floats:
         """For each particle, a bound on the rate |∂F_i/∂θ_i| at which it relaxes."""
-        by_class = sum(k * matrix.total_on_each() for k, matrix in self.matrices.items())
-        return np.asarray(np.asarray(by_class)[self.coupling.label] + abs(self.coefficients.field))
+        by_pairs = self._share_felt * self._stiffness_of_all_pairs[self.coupling.label]
+        return np.asarray(by_pairs + abs(self.coefficients.field))
+
+    @property
+    def stiffness_per_neighbour(self) -> float:
+        """What each neighbour of a moving particle adds to that, unless their sum is normalized."""
+        if self.model.normalize:
+            return 0.0
+        return float(self._stiffness_of_all_pairs.max() / (self.model.N - 1))
+
+    @cached_property
+    def _stiffness_of_all_pairs(self) -> Floats:
+        return np.asarray(sum(k * matrix.total_on_each() for k, matrix in self.matrices.items()))
+
+    @property
+    def _share_felt(self) -> float:
+        """The share of the matrices' couplings that acts on a particle at a typical moment."""
+        if self.swarm is None:
+            return 1.0
+        neighbours = 1 if self.model.normalize else max(self.swarm.typical_neighbours, 1)
+        return neighbours / (self.model.N - 1)
 
     @cached_property
     def common_frequency(self) -> float:
-        """That of a frame in which most rotors are slow. A field rests, and so must the frame."""
-        if self.coefficients.field.any():
+        """That of a frame in which most rotors are slow. It rests if a field or a box does."""
+        if self.coefficients.field.any() or self.swarm:
             return 0.0
         return float(np.median(self.coefficients.frequency))
 
@@ -74,6 +99,16 @@ class Forces:
         steps it would not, wherever ω dt is near a multiple of 2π, and would lock them.
         """
         return max(self.matrices) * abs(self.detuning) * dt > _FASTEST_TURN
+
+    def own_numbers(self, dt: float) -> list[Floats]:
+        """Each particle's DRIFT, FIELD, NOISE and GAIN, as the kernels take them, in turns."""
+        gain, drift = np.where(self.is_fast(dt), 0.0, 1.0), self.detuning
+        if not self.swarm:
+            # The field of a class includes the particle itself, which a lag would make a torque.
+            own_field = sum(matrix.own_field for matrix in self.matrices.values())
+            drift = drift + gain * own_field * np.sin(self.coefficients.lag)
+        noise = np.sqrt(2 * self.model.D * self.coefficients.noise)
+        return [*(each / (2 * np.pi) for each in (drift, self.coefficients.field, noise)), gain]
 
     def share_unresolved(self, dt: float) -> float:
         """An estimate of the error that the frequencies cause in any species' moment.

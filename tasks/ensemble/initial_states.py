@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from tasks.ensemble.boltzmann import MOST_REJECTIONS, AllPairs, AlongTree
 from tasks.ensemble.energy_scale import has_uniform_energy
+from tasks.ensemble.forces import SIMULATED_TERMS
 from tasks.ensemble.kernel import LANES
 from tasks.ensemble.simd_math import to_phases
 from tasks.errors import InputError, TooLargeError, UnknownTermError
@@ -23,7 +24,6 @@ from tasks.exact.solver.eigensystem import eigensystems
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation, Problem
 from tasks.model.couplings import Couplings, Strengths
-from tasks.model.further_terms import FURTHER_TERMS
 from tasks.model.particle_classes import Classes
 from tasks.model.rotors import Model, PairCoupling
 from tasks.model.terms import Symmetry
@@ -137,12 +137,12 @@ def _route_to_steady(start: Start) -> tuple[AllPairs | AlongTree, float]:
     """The Boltzmann state to draw, and the time that it then takes to become steady."""
     model, point = start.model, dict(start.point)
     method = "the sampler of the steady state"
-    model.equation.require_known(PairCoupling, *FURTHER_TERMS, method=method)
+    model.equation.require_known(*SIMULATED_TERMS, method=method)
     if not model.equation.has_only(PairCoupling):
         if start.initial.burn_in is None:
             raise TooLargeError(
                 f'the time to reach the steady state is unknown with the term "'
-                f'{model.equation.terms[1].name}"; {_SET_BURN_IN}'
+                f'{model.equation.terms[-1].name}"; {_SET_BURN_IN}'
             )
         return AllPairs(model.N, 0.0), start.initial.burn_in
     if not has_uniform_energy(model, point):
@@ -227,7 +227,7 @@ def _eigenmode(start: Start) -> tuple[int, Series, Series]:
     if further:
         raise UnknownTermError(
             f'the sampler of an eigenmode does not know the term "{further[0].name}"; choose '
-            "another start, or use `evolution`"
+            f"another start{'' if start.model.motion else ', or use `evolution`'}"
         )
     ground = distinguishable(start.problem(_EIGENMODE_TOLERANCE), _INSTEAD_OF_EIGENMODE)
     added = EigenmodeStart(ground, start.initial)

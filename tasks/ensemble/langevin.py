@@ -17,6 +17,14 @@ from tasks.ensemble.initial_states import Start
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.kernel import LANES, Words
 from tasks.ensemble.moment_kernel import SUMS, Plan, Stepper, simulate_lane_groups
+from tasks.ensemble.motion_tally import MotionReader, add_motion, motion_words
+from tasks.ensemble.moving_dynamics import (
+    MOST_IN_LANES,
+    inside,
+    mark_start,
+    positions_in,
+    with_positions,
+)
 from tasks.ensemble.rounding import SINGLE, Rounding, length_error
 from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
 from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
@@ -27,6 +35,7 @@ from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model, ModelSettings
 from tasks.model.time_series import Initial, Record
 from tasks.observables.observable import Observable, check_observables
+from tasks.observables.state import with_places
 from tasks.outcome import Outcome, Status
 from tasks.reasons import Cause, Reason
 from tasks.support.arrays import Floats, Ints, Phases, aligned
@@ -77,11 +86,18 @@ class LangevinSettings(Stepping):
 def can_run_separately(model: Model, classes: int) -> bool:
     """Whether one realization can fill the kernel's lanes, given its number of classes.
 
-    A row holds particles of one class only, unless the graph is sparse. So where nearly every
-    particle has couplings of its own, LANES realizations cost no more than one, and the streams
-    stay shared whatever the setting.
+    A row holds particles of one class only, unless the graph is sparse or moves. So where nearly
+    every particle has couplings of its own, LANES realizations cost no more than one, and the
+    streams stay shared whatever the setting.
     """
-    return model.network.is_sparse or classes <= max(FEW_CLASSES, model.N / _SMALLEST_MEAN_CLASS)
+    if model.motion or model.network.is_sparse:
+        return True
+    return classes <= max(FEW_CLASSES, model.N / _SMALLEST_MEAN_CLASS)
+
+
+def is_always_separate(model: Model) -> bool:
+    """Whether the streams are separate whatever the setting, as a search by cells needs."""
+    return model.motion is not None and model.N > MOST_IN_LANES
 
 
 def series_shape(record: Record, model: ModelSettings) -> tuple[int, int, int]:
@@ -113,6 +129,7 @@ class Ensemble:
         """
         sums = np.zeros((*series_shape(self.record, self.model), SUMS), np.int64)
         counts = np.zeros((len(self.record.times), self.settings.energy_bins), np.int64)
+        moved = np.zeros(motion_words(self.model, len(sums)), np.int64).reshape(len(sums), -1)
         plan = self.plan()
         for groups in self.lane_groups(start, stop):
             first, phases, _ = groups
@@ -121,15 +138,25 @@ class Ensemble:
                 continue
             if observe is None:
                 self._advance(groups, wanted, plan, sums, counts)
-                continue
-            for time in range(len(sums)):
-                now = slice(time, time + 1)
-                leg = plan._replace(
-                    whole_steps=plan.whole_steps[now], last_step=plan.last_step[now]
-                )
-                self._advance(groups, wanted, leg, sums[now], counts[now])
-                _show(observe, time, phases, first, wanted)
-        return self._tally.packed(stop - start, sums, counts)
+            else:
+                for time in range(len(sums)):
+                    now = slice(time, time + 1)
+                    self._advance(groups, wanted, _leg(plan, now), sums[now], counts[now])
+                    _show(self._with_places(observe, groups), time, phases, first, wanted)
+            if self.forces.swarm:
+                record = plan.motion[:, :, wanted.start - first : wanted.stop - first]
+                add_motion(record, self.forces.swarm.box, moved)
+        return np.concatenate([self._tally.packed(stop - start, sums, counts), moved.ravel()])
+
+    def _with_places(self, observe: Observer, groups: _LaneGroups) -> Observer:
+        """An observer that passes the angles on with the present positions, if there are any."""
+        swarm, (start, _, states) = self.forces.swarm, groups
+        if swarm is None:
+            return observe
+        positions = inside(positions_in(states, self.places), swarm.box)
+        return lambda first, time, angles: observe(
+            first, time, with_places(angles, positions[first - start :][: len(angles)])
+        )
 
     def outcome(self, tally: Ints) -> Outcome:
         """The moments and errors of a tally, as the outcome of one point."""
@@ -145,6 +172,11 @@ class Ensemble:
             angle_error=self.angle_error(),
             energy=self._energy_scale.centres(bins) if bins else None,
             doubt=self.settings.unresolved(self.forces) or self._narrow_bins(),
+            motion=MotionReader(
+                len(self.record.times), self.settings.dt, self.forces.stiffness_per_neighbour
+            )
+            if self.model.motion
+            else None,
         )
 
     def flagging_long_steps(self, outcome: Outcome) -> Outcome:
@@ -192,7 +224,7 @@ class Ensemble:
 
         The next ones overwrite the phases.
         """
-        at_once = ceil(_ROWS_PER_CALL / ceil(self.model.N * self._group_size / LANES))
+        at_once = self._groups_at_once
         _ = self.stepper  # a model that is refused needs no room
         room = aligned((at_once, self.model.N, self._group_size), np.int32)
         if self._is_separate:
@@ -210,8 +242,7 @@ class Ensemble:
         states = states[: ceil(stop / LANES)]
         for first in range(0, len(states), len(room)):
             some = states[first : first + len(room)]
-            for phase, state in zip(room, some, strict=False):
-                phase[:] = self._start.draw(rng, partial(self._relax, state))
+            some = np.array([self._begin(rng, *each) for each in zip(room, some, strict=False)])
             yield stream * STREAM + first * LANES, room[: len(some)], some
 
     def _from_separate_streams(self, first: int, room: Phases) -> _LaneGroups:
@@ -220,9 +251,22 @@ class Ensemble:
         for number, phase in enumerate(room, first):
             rng = self._generator(f"realization {number}")
             (state,) = generator_states(rng, 1)
-            phase[:] = self._start.draw(rng, partial(self._relax, state), count=1)
-            states.append(state)
+            states.append(self._begin(rng, phase, state))
         return first, room, np.array(states)
+
+    def _begin(self, rng: np.random.Generator, phase: Phases, generators: Words) -> Words:
+        """Draw the start of one group into `phase`. Returns its state, with any positions."""
+        state = generators[None]
+        if self.model.motion:
+            state = with_positions(state, rng, self.places, with_start=True)
+        phase[:] = self._start.draw(rng, partial(self._relax, state[0]), self._group_size)
+        if self.model.motion:
+            mark_start(state)
+        return np.asarray(state[0])
+
+    @property
+    def _groups_at_once(self) -> int:
+        return ceil(_ROWS_PER_CALL / ceil(self.model.N * self._group_size / LANES))
 
     def _generator(self, stream: object) -> np.random.Generator:
         # A D of 1 is left out, like a coupling of 0.
@@ -250,14 +294,15 @@ class Ensemble:
         none = np.zeros(0, np.int64)
         sums = np.zeros((1, 0, 0, SUMS), np.int64)
         steps = np.array([ceil(time / self.settings.dt)], np.int64), np.zeros(1, np.float32)
-        plan = Plan(*steps, none, none, none, NO_BONDS, np.zeros((0, 0), np.float32))
+        rotors, motion = np.zeros((0, 0), np.float32), np.zeros((1, 2, LANES))
+        plan = Plan(*steps, none, none, none, NO_BONDS, rotors, motion)
         groups = 0, phase[None], state[None]
         self._advance(groups, range(self._group_size), plan, sums, none[None])
 
     @cached_property
     def _is_separate(self) -> bool:
         if self.settings.streams == "shared":
-            return False
+            return is_always_separate(self.model)
         return can_run_separately(self.model, self._coupling.between.shape[0])
 
     @property
@@ -289,6 +334,8 @@ class Ensemble:
     @cached_property
     def places(self) -> Arrangement:
         """Where the kernel keeps the particles while it advances them."""
+        if self.model.motion:
+            return Arrangement.in_order(self.model.N, self._group_size)
         if self._is_separate:
             return Arrangement.of(self._coupling, width=1)
         if self.model.network.is_sparse:
@@ -318,6 +365,7 @@ class Ensemble:
         ends = np.cumsum([0, *species_sizes])
         has_bonds_of_particles = self.settings.energy_bins > 0 and self.model.network.is_sparse
         rotors = self.model.N if has_bonds_of_particles and not self._is_separate else 0
+        moving = self._groups_at_once * self._group_size if self.model.motion else 0
         return Plan(
             whole_steps=whole.astype(np.int64),
             last_step=(rest * self.settings.dt).astype(np.float32),
@@ -326,7 +374,14 @@ class Ensemble:
             stop=np.array([self.model.N, *(particles + 1), *ends[1:]], np.int64),
             energy=self._energy_scale.bonds if self.settings.energy_bins else NO_BONDS,
             rotors=aligned((rotors, 2 * LANES), np.float32),
+            motion=np.zeros((len(steps), 2, moving)),
         )
+
+
+def _leg(plan: Plan, times: slice) -> Plan:
+    """The part of a plan that leads to some of its times."""
+    whole_steps, last_step = plan.whole_steps[times], plan.last_step[times]
+    return plan._replace(whole_steps=whole_steps, last_step=last_step, motion=plan.motion[times])
 
 
 def _show(observe: Observer, time: int, phases: Phases, first: int, shown: range) -> None:

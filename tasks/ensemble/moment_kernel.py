@@ -9,7 +9,7 @@ from numpy import uint64 as u64
 from tasks.ensemble import kernel, simd_math, steps
 from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work
 from tasks.ensemble.simd_math import cos_sin
-from tasks.ensemble.steps import AnyDynamics, Loops, advance, begin
+from tasks.ensemble.steps import AnyDynamics, Loops, advance, begin, end, record_motion
 from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 
@@ -54,6 +54,7 @@ class Plan(NamedTuple):
     stop: Ints
     energy: Bonds
     rotors: SingleRows  # room for every particle's z, if the bonds are between particles
+    motion: Annotated[Floats, 3]  # room for what `record_motion` gives at each time
 
 
 KERNELS = Kernels(kernel, simd_math, steps, after=kernel.KERNELS, seconds=4)
@@ -191,6 +192,8 @@ def simulate_lane_groups(
                     (np.int64(last > 0), last),
                 ):
                     advance(moving, own, count, dt, dynamics, work)
+                end(moving, own, dynamics, work)
+                record_motion(own, dynamics, group * LANES, plan.motion[time])
                 unpack(phase, part, stepper)
             _record(phase, lanes, plan, work.mean, sums[time])
             if counts.shape[1]:

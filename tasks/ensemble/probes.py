@@ -5,12 +5,12 @@ import numpy as np
 from tasks.ensemble import average_sums as rows
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.average_rounding import needs_double_sines
-from tasks.ensemble.average_sums import FullProbes, PairProbes, Probes
+from tasks.ensemble.average_sums import FullProbes, MovingProbes, PairProbes, Probes
 from tasks.ensemble.forces import Forces
 from tasks.ensemble.kernel import LANES, Work
 from tasks.ensemble.rounding import Rounding
 from tasks.ensemble.steps import distinct_rows
-from tasks.support.arrays import Floats, Singles, aligned
+from tasks.support.arrays import Floats, Singles, aligned_zeros
 
 _TURN = 2 * np.pi
 
@@ -19,8 +19,11 @@ def probes_of(forces: Forces, places: Arrangement, work: Work, rounding: Roundin
     """What the kernel needs to measure, with room for its work."""
     model, width = forces.model, places.width
     species = len(model.species)
-    own: PairProbes | FullProbes
-    if forces.is_plain:
+    own: PairProbes | FullProbes | MovingProbes
+    if forces.swarm:
+        mean_noise = model.D * forces.coefficients.noise.mean() / _TURN
+        own = MovingProbes(float(forces.coefficients.frequency.mean()) / _TURN, float(mean_noise))
+    elif forces.is_plain:
         own = _pair_probes(forces, places, work)
     else:
         own = _full_probes(forces, places, work, rounding.stepping.dt)
@@ -31,7 +34,7 @@ def probes_of(forces: Forces, places: Arrangement, work: Work, rounding: Roundin
         species=places.sums_over(model.network.species_of(np.arange(model.N))),
         species_sizes=np.array(model.network.species_sizes[:species], np.int64),
         species_noise=_species_noise(forces, places),
-        lanes=_zeros(6, 2 * LANES),
+        lanes=aligned_zeros(np.float32, 6, 2 * LANES),
         sample=np.zeros((rows.SPECIES + species, width)),
         groups=np.zeros((1 + species, rows.SINE + 1, width)),
         work=np.zeros((rows.BALANCE + 1, width)),
@@ -53,8 +56,8 @@ def _pair_probes(forces: Forces, places: Arrangement, work: Work) -> PairProbes:
         is_symmetric=len(antisymmetric.source) == 0 and len(antisymmetric.part) == 0,
         antisymmetric=antisymmetric,
         own_field=float(forces.coupling.own_field.sum()),
-        fields=_zeros(*work.sums.shape),
-        antisymmetric_fields=_zeros(*work.sums.shape),
+        fields=aligned_zeros(np.float32, *work.sums.shape),
+        antisymmetric_fields=aligned_zeros(np.float32, *work.sums.shape),
     )
 
 
@@ -76,10 +79,10 @@ def _full_probes(forces: Forces, places: Arrangement, work: Work, dt: float) -> 
         mean_frequency=float(coefficients.frequency.mean()) / _TURN,
         own=own,
         own_row=own_row,
-        fields=_zeros(len(matrices), *work.sums.shape),
-        weighted=_zeros(len(matrices), len(places.label), 2 * LANES),
-        transposed_fields=_zeros(len(matrices), *work.sums.shape),
-        forces=_zeros(2, 2 * LANES),
+        fields=aligned_zeros(np.float32, len(matrices), *work.sums.shape),
+        weighted=aligned_zeros(np.float32, len(matrices), len(places.label), 2 * LANES),
+        transposed_fields=aligned_zeros(np.float32, len(matrices), *work.sums.shape),
+        forces=aligned_zeros(np.float32, 2, 2 * LANES),
     )
 
 
@@ -87,13 +90,7 @@ def _species_noise(forces: Forces, places: Arrangement) -> Singles:
     model = forces.model
     by_species = np.split(forces.coefficients.noise, np.cumsum(model.network.species_sizes)[:-1])
     if not (model.species and any(map(np.ptp, by_species))):
-        return _zeros(0, LANES)
+        return aligned_zeros(np.float32, 0, LANES)
     excess = np.concatenate([each - each.mean() for each in by_species])
     by_column = places.by_column(model.m * model.D / _TURN * excess)
     return np.repeat(by_column.astype(np.float32), places.width, axis=1)
-
-
-def _zeros(*shape: int) -> Singles:
-    room: Singles = aligned(shape, np.float32)
-    room[...] = 0
-    return room

@@ -25,6 +25,7 @@ from tasks.ensemble.average_sums import (
 from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM, Lattice, distances_kept, search_of
 from tasks.ensemble.forces import Forces
 from tasks.ensemble.kernel import LANES
+from tasks.ensemble.moving_dynamics import inside, is_faster_in_lanes, positions_in, with_positions
 from tasks.ensemble.probes import probes_of
 from tasks.ensemble.replica_statistics import Window
 from tasks.ensemble.rounding import Rounding
@@ -67,12 +68,16 @@ class Replicas:
         self.skipped = self.taken = 0
         self.reach, self._distances = reach, distances_kept(model, reach)
         self.forces = Forces.of(model, point)
-        if width is None:
+        if model.motion:
+            fastest = LANES if is_faster_in_lanes(model.N, count) else 1
+            places = Arrangement.in_order(model.N, width or fastest)
+        elif width is None:
             places = Arrangement.fastest(self.forces.coupling, count)
         else:
             places = Arrangement.of(self.forces.coupling, width)
         self._places = places
         self._dynamics, self._work = dynamics_of(self.forces, stepping, places)
+        self._work.rotors[...] = 0  # a species' sum of forces takes in the lanes that are not used
         LOOPS.load_for(self._dynamics)
         self._step_rounding = Rounding.of(self.forces, stepping, places.width)
         self._probes = probes_of(self.forces, places, self._work, self._step_rounding)
@@ -85,6 +90,8 @@ class Replicas:
         self._generators = generator_states(rng, groups)
         self._origins = rng.integers(model.N, size=(groups, places.width))
         self._phases = _starting_phases(rng, groups, places)
+        if model.motion:
+            self._generators = with_positions(self._generators, rng, places, with_start=False)
         self._sums = _empty_sums(groups, places.width, len(model.species), self._distances)
         self._turning = _empty_turning_sums(groups, places.width, len(model.species))
         self._unseen = 0  # samples of the window that a release without those sums has taken
@@ -102,6 +109,14 @@ class Replicas:
         lanes = places.width * places.column + np.arange(places.width)[:, None]
         phases = self._phases[:, places.row, lanes].reshape(-1, self.model.N)
         return np.asarray(_RADIANS * phases[: self.count])
+
+    @property
+    def positions(self) -> Floats:
+        """The present positions (replica, particle, x or y) of moving particles, in the box."""
+        assert self.forces.swarm is not None
+        return inside(
+            positions_in(self._generators, self._places)[: self.count], self.forces.swarm.box
+        )
 
     def pair_origins(self, replica: int) -> Ints:
         """The particles i over which one sample of a replica has summed cos m(θ_i − θ_j).
@@ -186,7 +201,7 @@ class Replicas:
         self._choose_precision()
 
     def saved(self) -> bytes:
-        """The raw bytes of the two counts, the generators, the phases and the sums.
+        """The raw bytes of two counts, the generators with any positions, the phases and the sums.
 
         The baseline follows, if the window measures in double precision, and then `_SHORT_SUMS`,
         if that applies. The turning sums come last.

@@ -77,7 +77,9 @@ class Rounding:
         """`width` is that of a lane group. The narrower it is, the shorter is each lane's sum."""
         coupling = forces.coupling
         sizes = np.bincount(coupling.label)
-        if sparse.issparse(coupling.between):
+        if forces.swarm:
+            terms = ceil(forces.swarm.typical_neighbours) + 1
+        elif sparse.issparse(coupling.between):
             terms = np.diff(sparse.csr_array(coupling.between).indptr).max()
         else:
             terms = max(ceil(sizes.max() * width / LANES), len(sizes))

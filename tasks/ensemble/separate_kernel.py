@@ -23,7 +23,7 @@ from tasks.ensemble.moment_kernel import (
     unpack,
 )
 from tasks.ensemble.simd_math import cos_sin
-from tasks.ensemble.steps import Loops, advance, begin
+from tasks.ensemble.steps import Loops, advance, begin, end, record_motion
 from tasks.support.arrays import FloatRows, Floats, IntRows, Ints, Phases
 from tasks.support.compilation import Kernels, inlined
 
@@ -120,6 +120,8 @@ def simulate_separately(
             last = plan.last_step[time]
             for count, dt in ((plan.whole_steps[time], dynamics.dt), (np.int64(last > 0), last)):
                 advance(stepper.packed, states[k], count, dt, dynamics, work)
+            end(stepper.packed, states[k], dynamics, work)
+            record_motion(states[k], dynamics, k, plan.motion[time])
             unpack(phase[:, None], 0, stepper)
             _record(phase, (first + k) % BATCHES, plan, work.mean, sums[time])
             if bins:

@@ -17,6 +17,7 @@ from tasks.support.validation import Checked, one_of, positive, setting
 _MOST_STEPS = 1e10  # of one realization; more is taken for a mistake in dt
 # Past this product of step and fastest rate, the bias is no longer a small correction.
 _STIFFEST = 0.5
+_FARTHEST = 0.25  # the share of its range that a moving particle may cross in a step
 _MOST_UNRESOLVED = 0.01  # the error in a moment from rotors that turn far within one step
 
 # The end of a reason whose remedy changes the numbers of a point.
@@ -40,8 +41,16 @@ class Stepping(Checked):
     def unresolved(self, forces: Forces) -> str:
         """The reason to flag a point whose step is useless, or else nothing."""
         stiffness = forces.stiffness.max()
-        if stiffness == 0:  # free rotors are exact at any step
+        swarm = forces.swarm
+        if stiffness == 0 and not (swarm and swarm.speed):  # free rotors are exact at any step
             return ""
+        is_met = swarm and not swarm.reaches_all and forces.coupling.between.any()
+        if swarm and is_met and swarm.speed * self.dt > _FARTHEST * swarm.range:
+            return Reason(
+                Cause.TIME_STEP,
+                f"dt = {self.dt:g} carries a particle across much of the range of its "
+                f"interaction; keep it below {_FARTHEST * swarm.range / swarm.speed:.2g}",
+            )
         diffusion = forces.model.D * forces.coefficients.noise.max() * max(forces.matrices) ** 2
         if self.dt * max(stiffness, diffusion) > _STIFFEST:
             bounds = f"{_STIFFEST}/(m Σ_j |Γ_ij|) and {_STIFFEST}/(D m²)"
@@ -73,6 +82,17 @@ class Stepping(Checked):
         point += model.disorder.noise_label
         digest = sha256(f"{self.seed} {point} {stream}".encode()).digest()
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
+
+
+def too_crowded(dt: float, stiffness_per_neighbour: float, neighbours: float) -> str:
+    """The reason to flag moving particles that have gathered too densely for the step, if so."""
+    if dt * stiffness_per_neighbour * neighbours <= _STIFFEST:
+        return ""
+    return Reason(
+        Cause.TIME_STEP,
+        f"dt = {dt:g} is too long for as many neighbours as the particles have gathered; keep it "
+        f"below {_STIFFEST}/(m Σ_j |Γ_ij|), with the sum over those",
+    )
 
 
 def generator_states(rng: np.random.Generator, groups: int) -> Words:

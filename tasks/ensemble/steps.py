@@ -1,38 +1,69 @@
 """The one way in to all compiled steps. The type of the `dynamics` chooses among them.
 
 A loop that records or measures is written once, with the `begin` and `advance` of this module, and
-is compiled for each type of dynamics when that is first needed.
+is compiled for each type of dynamics when that is first needed. It calls `end` before it reads the
+phases of single particles, since moving ones are in another order until then.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from tasks.ensemble import full_kernel, kernel
+from tasks.ensemble import full_kernel, kernel, moving_kernel
 from tasks.ensemble.arrangement import Arrangement
+from tasks.ensemble.average_sums import FullProbes, MovingProbes, PairProbes
 from tasks.ensemble.forces import Forces
-from tasks.ensemble.full_kernel import DRIFT, FIELD, GAIN, NOISE, FullDynamics
-from tasks.ensemble.kernel import LANES, Dynamics, Work
+from tasks.ensemble.full_kernel import GAIN, FullDynamics
+from tasks.ensemble.kernel import LANES, Dynamics, Words, Work
+from tasks.ensemble.moving_dynamics import moving_dynamics
+from tasks.ensemble.moving_kernel import MovingDynamics
 from tasks.ensemble.stepping import Stepping
-from tasks.support.arrays import Floats, Ints, Singles, aligned
-from tasks.support.compilation import ChosenByType, Kernels
+from tasks.support.arrays import Floats, Ints, Phases, Singles, aligned
+from tasks.support.compilation import ChosenByType, Kernels, inlined
 
-AnyDynamics = Dynamics | FullDynamics
+AnyDynamics = Dynamics | FullDynamics | MovingDynamics
 
 _TURN = 2 * np.pi
 
-begin = ChosenByType({Dynamics: kernel.begin, FullDynamics: full_kernel.begin})
-advance = ChosenByType({Dynamics: kernel.advance, FullDynamics: full_kernel.advance})
+
+@inlined
+def _nothing_to_end(_phase: Phases, _state: Words, _dynamics: AnyDynamics, _work: Work) -> None:
+    pass
+
+
+@inlined
+def _nothing_to_record(_state: Words, _dynamics: AnyDynamics, _first: int, _record: Floats) -> None:
+    pass
+
+
+@inlined
+def _as_they_are(phase: Phases, _dynamics: AnyDynamics, _room: Phases) -> Phases:
+    return phase
+
+
+def _for_each(plain: Any, full: Any, moving: Any) -> ChosenByType:
+    return ChosenByType({Dynamics: plain, FullDynamics: full, MovingDynamics: moving})
+
+
+begin = _for_each(kernel.begin, full_kernel.begin, moving_kernel.begin)
+advance = _for_each(kernel.advance, full_kernel.advance, moving_kernel.advance)
+end = _for_each(_nothing_to_end, _nothing_to_end, moving_kernel.end)
+phases_in_order = _for_each(_as_they_are, _as_they_are, moving_kernel.phases_in_order)
+record_motion = _for_each(_nothing_to_record, _nothing_to_record, moving_kernel.record_motion)
 
 
 class Loops:
     """The kernels of a module that call `advance`, which are written for `Dynamics`."""
 
-    def __init__(self, kernels: Kernels, with_all_terms: Mapping[type, type] | None = None) -> None:
-        """`with_all_terms` has any other types that change along with `FullDynamics`."""
-        others = {Dynamics: FullDynamics, **(with_all_terms or {})}
-        full = kernels.for_other_types(others, full_kernel, after=full_kernel.KERNELS)
-        self._by_type = {Dynamics: kernels, FullDynamics: full}
+    def __init__(self, kernels: Kernels) -> None:
+        self._by_type: dict[type, Kernels] = {Dynamics: kernels}
+        for dynamics, probes, step in (
+            (FullDynamics, FullProbes, full_kernel.KERNELS),
+            (MovingDynamics, MovingProbes, moving_kernel.KERNELS),
+        ):
+            others = {Dynamics: dynamics, PairProbes: probes}
+            self._by_type[dynamics] = kernels.for_other_types(others, after=step)
 
     def load_for(self, dynamics: AnyDynamics) -> None:
         self._by_type[type(dynamics)].load()
@@ -42,6 +73,8 @@ def dynamics_of(
     forces: Forces, stepping: Stepping, places: Arrangement
 ) -> tuple[AnyDynamics, Work]:
     """The equation of motion in the form that a kernel takes, and room for its work."""
+    if forces.swarm:
+        return moving_dynamics(forces, stepping, places), Work.of(places.label, by_edges=False)
     if not forces.is_plain:
         return _full_dynamics(forces, stepping, places)
     dynamics = Dynamics(
@@ -62,16 +95,8 @@ def _full_dynamics(
     forces: Forces, stepping: Stepping, places: Arrangement
 ) -> tuple[FullDynamics, Work]:
     coefficients = forces.coefficients
-    gain = np.where(forces.is_fast(stepping.dt), 0.0, 1.0)
-    # The field of a class includes the particle itself, which a lag would turn into a torque.
-    own_field = sum(matrix.own_field for matrix in forces.matrices.values())
-    numbers = {
-        DRIFT: (forces.detuning + gain * own_field * np.sin(coefficients.lag)) / _TURN,
-        FIELD: coefficients.field / _TURN,
-        NOISE: np.sqrt(2 * forces.model.D * coefficients.noise) / _TURN,
-        GAIN: gain,
-    }
-    own, own_row = distinct_rows(places, [numbers[key] for key in sorted(numbers)])
+    numbers = forces.own_numbers(stepping.dt)
+    own, own_row = distinct_rows(places, numbers)
     work = Work.of(places.label, places.by_edges)
     harmonics = len(forces.matrices)
     rotors, sums = (aligned((harmonics, *x.shape), np.float32) for x in (work.rotors, work.sums))
@@ -88,7 +113,7 @@ def _full_dynamics(
         cos_lag=np.float32(np.cos(coefficients.lag)),
         sin_lag=np.float32(np.sin(coefficients.lag)),
         has_field=bool(coefficients.field.any()),
-        has_fast=np.asarray(places.by_column(gain == 0).any(axis=1)),
+        has_fast=np.asarray(places.by_column(numbers[GAIN] == 0).any(axis=1)),
         common_frequency=forces.common_frequency / _TURN,
         own=own,
         own_row=own_row,

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tasks.ensemble.integer_sums import Tally
 from tasks.ensemble.moment_kernel import SAMPLE_UNIT
+from tasks.ensemble.motion_tally import MotionReader
 from tasks.ensemble.rounding import SINE_ERROR
 from tasks.model.time_series import Record
 from tasks.outcome import Outcome, Status, blank
@@ -28,6 +29,7 @@ class TallyReader:
     angle_error: Floats  # the bias that rounding gives an angle by each recorded time, in radians
     energy: Floats | None  # βE at the centre of each bin, if there is a histogram
     doubt: str  # the reason to flag the point, or else nothing
+    motion: MotionReader | None = None  # for the last words of the tally, if the particles move
 
     def outcome(self, tally: Ints) -> Outcome:
         """The moments and errors of a tally, as the outcome of one point.
@@ -35,6 +37,7 @@ class TallyReader:
         An error is the larger of the statistical one and that of rounding. Where that is
         rounding, the scatter of the batches says nothing about it, and they are NaN.
         """
+        tally, of_motion = np.split(tally, [len(tally) - (self.motion.words if self.motion else 0)])
         mean, statistical_error = self.form.mean_and_error(tally)
         error = np.maximum(statistical_error, self._rounding_errors(mean, statistical_error))
         outcome = Outcome.uniform(1, Status.UNCONVERGED if self.doubt else Status.DONE, self.doubt)
@@ -46,6 +49,8 @@ class TallyReader:
         if self.energy is not None:
             fractions = self.form.histogram(tally).reshape(1, -1, len(self.energy))
             outcome.values |= {"energy": self.energy[None], "energy_histogram": fractions}
+        if self.motion:
+            self.motion.add_to(outcome, of_motion, realizations=int(tally[0]))
         return outcome
 
     def _rounding_errors(self, mean: Complexes, statistical_error: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from tasks.ensemble.kernel import LANES, Words
 from tasks.ensemble.langevin import Ensemble
 from tasks.ensemble.moment_kernel import Plan
+from tasks.ensemble.moving_dynamics import inside, positions_in
 from tasks.ensemble.rounding import STEP_UNIT
 from tasks.ensemble.turn_kernel import LOOPS, advance_counting_turns
 from tasks.errors import InputError
@@ -20,8 +21,12 @@ _MOST_ROUNDING = 0.01  # as a share of how far the angles can have moved
 
 
 def trace(ensemble: Ensemble, count: int) -> Outcome:
-    """`angles` (realization, time, particle), with whole turns counted, and `order`, which is r."""
+    """`angles` (realization, time, particle), with whole turns counted, and `order`, which is r.
+
+    Moving particles also get their `positions`, their `displacement` and the `box`.
+    """
     model = ensemble.model
+    swarm = ensemble.forces.swarm
     times, dt = ensemble.record.times, ensemble.settings.dt
     hottest = model.D * ensemble.forces.coefficients.noise.max()
     if np.sqrt(2 * hottest * dt) > _LARGEST_NOISE:
@@ -29,12 +34,14 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
         raise InputError(
             f"dt = {dt:g} is too long to count whole turns; keep it below {longest:.2g}"
         )
-    size = np.dtype(float).itemsize * count * len(times) * model.N
+    size = np.dtype(float).itemsize * count * len(times) * model.N * (7 if swarm else 1)
     if size > _MOST_BYTES:
         raise InputError(
-            f"the angles would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
+            f"the paths would take {size / 1e9:.2g} GB; ask for fewer times or realizations"
         )
     angles = np.empty((count, len(times), model.N))
+    # In boxes and not wrapped: at the start, and then at each time.
+    paths = np.empty((count, 1 + len(times), model.N if swarm else 0, 2))
     plan, width = ensemble.plan(), ensemble.places.width
     for first, phases, states in ensemble.lane_groups(0, count):
         group_size = phases.shape[2]
@@ -42,9 +49,14 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
             for part, state in enumerate(states[group].reshape(group_size // width, -1)):
                 number = first + group * group_size + part * width
                 if number < count:
-                    _follow(ensemble, plan, phase, part, state, angles[number : number + width])
+                    some = slice(number, number + width)
+                    _follow(ensemble, plan, phase, part, state, angles[some], paths[some])
     order = np.array([abs(np.exp(1j * model.m * each).mean(axis=-1)) for each in angles])
     outcome = Outcome.uniform(1, Status.DONE, angles=angles[None], order=order[None])
+    if swarm:
+        outcome.values["positions"] = inside(paths[None, :, 1:], swarm.box)
+        outcome.values["displacement"] = swarm.box * (paths[:, 1:] - paths[:, :1])[None]
+        outcome.values["box"] = np.array([swarm.box])
     reason = _rounding_doubt(ensemble)
     if reason:
         outcome.flag(0, Status.UNCONVERGED, reason)
@@ -52,9 +64,15 @@ def trace(ensemble: Ensemble, count: int) -> Outcome:
 
 
 def _follow(
-    ensemble: Ensemble, plan: Plan, phase: Phases, part: int, state: Words, angles: Floats
+    ensemble: Ensemble,
+    plan: Plan,
+    phase: Phases,
+    part: int,
+    state: Words,
+    angles: Floats,
+    paths: Floats,
 ) -> None:
-    """Fill `angles` (realization, time, particle) from the first realizations of one part.
+    """Fill `angles` and `paths` (realization, time, …) from the first realizations of one part.
 
     `phase` (particle, realization) is the start of their group, and `state` the part's generators.
     """
@@ -74,9 +92,16 @@ def _follow(
         frequencies = np.zeros(unwrapped.shape)
         frequencies.put(index, ensemble.forces.coefficients.frequency / (2 * np.pi))
     stepper = ensemble.stepper
+    room = np.zeros_like(stepper.packed)
+    if paths.size:
+        paths[:, 0] = positions_in(state, places)[:count]
     for time, (whole, last) in enumerate(zip(plan.whole_steps, plan.last_step, strict=True)):
-        advance_counting_turns(phase, part, state, whole, last, stepper, frequencies, unwrapped)
+        advance_counting_turns(
+            phase, part, state, whole, last, stepper, frequencies, unwrapped, room
+        )
         angles[:, time] = _RADIANS * (first_turn + unwrapped.take(index))
+        if paths.size:
+            paths[:, 1 + time] = positions_in(state, places)[:count]
 
 
 def _rounding_doubt(ensemble: Ensemble) -> str:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tasks.ensemble.replicas import Replicas
+from tasks.observables.state import with_places
 from tasks.support.arrays import Floats, Ints, Phases
 
 _MOST_PHASES = 2**16  # that are kept at once, unless one observation has more; they fit a cache
@@ -25,10 +26,16 @@ class WatchedReplicas(Replicas):
     def run_watched(self, samples: int, stride: int) -> Iterator[tuple[range, Floats]]:
         """Add so many samples to the window, and look at each whose number `stride` divides.
 
-        It yields some of those numbers at a time, with the angles (sample, replica, particle).
+        It yields some of those numbers at a time, with the angles (sample, replica, particle). For
+        moving particles those are `with_places`.
         """
         stop = self.taken + samples
         numbers = range((self.taken // stride + 1) * stride, stop + 1, stride)
+        if self.forces.swarm:
+            for number in numbers:
+                self.run(number - self.taken)
+                yield range(number, number + 1), with_places(self.angles, self.positions)[None]
+            numbers = range(0)
         at_once = max(1, _MOST_PHASES // self._phases.size)
         for first in range(0, len(numbers), at_once):
             some = numbers[first : first + at_once]

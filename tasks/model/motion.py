@@ -18,6 +18,7 @@ from tasks.model.parameters import LARGEST_N
 from tasks.model.terms import ModelTerm, Parameter
 from tasks.support.arrays import Floats
 from tasks.support.validation import (
+    Check,
     Checked,
     known_entries,
     optional,
@@ -50,19 +51,19 @@ NEEDS_FIXED_NEIGHBOURS = (
 )
 
 
-def _key(name: str) -> Any:
-    return setting(None, optional(or_axis(PARAMETERS[name].check)))
+def _check_of(key: str) -> Check[NumberOrAxis | None]:
+    return optional(or_axis(PARAMETERS[key].check))
 
 
 @dataclass(frozen=True)
 class Motion(Checked, ModelTerm):
     """The section [motion]. It is a term too, so that all else refuses it by name."""
 
-    speed: NumberOrAxis | None = _key("speed")
-    radius: NumberOrAxis | None = _key("radius")
-    neighbours: NumberOrAxis | None = _key("neighbours")
-    density: NumberOrAxis | None = _key("density")
-    box: NumberOrAxis | None = _key("box")  # the length of a side
+    speed: NumberOrAxis | None = setting(None, _check_of("speed"))
+    radius: NumberOrAxis | None = setting(None, _check_of("radius"))
+    neighbours: NumberOrAxis | None = setting(None, _check_of("neighbours"))
+    density: NumberOrAxis | None = setting(None, _check_of("density"))
+    box: NumberOrAxis | None = setting(None, _check_of("box"))  # the length of a side
 
     name = "motion"
 

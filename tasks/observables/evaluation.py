@@ -11,7 +11,7 @@ from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model
 from tasks.observables.built_in import BUILT_IN
 from tasks.observables.observable import Observable
-from tasks.observables.state import State, point_of
+from tasks.observables.state import State, point_of, state_of
 from tasks.support.arrays import Floats
 
 _NUMBERS = "biufc"  # NumPy's kinds: boolean, whole, unsigned, real and complex
@@ -30,6 +30,7 @@ class Evaluator:
     def components(self, angles: Floats, time: float) -> Floats:
         """The values for angles (copy, N), as real numbers of the shape (copy, component).
 
+        Those of moving particles come `with_places`.
         A complex number is two neighbouring components. The array may be one that the user's
         function still holds, so it is to be read at once, and never written to.
         """
@@ -63,7 +64,7 @@ class Evaluator:
 
     def _checked_call(self, angles: Floats, time: float) -> NDArray[Any]:
         # Each call gets angles of its own, which it may overwrite.
-        result = self._call(State(angles.copy(), time, self._point, self._model))
+        result = self._call(state_of(angles, time, self._point, self._model))
         values = _as_numbers(result)
         if values is None:
             raise self._refusal(

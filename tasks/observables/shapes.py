@@ -11,6 +11,7 @@ from tasks.model.couplings import Strengths
 from tasks.model.rotors import Model
 from tasks.observables.evaluation import Evaluator
 from tasks.observables.observable import Observable
+from tasks.observables.state import with_places
 
 _COPIES = 3
 # The largest angle in radians, and the time, of a disordered state and of a nearly aligned start.
@@ -27,6 +28,9 @@ def tried_at(observable: Observable, model: Model, strengths: Strengths) -> Obse
     rng = np.random.default_rng(0)
     for largest, time in _TRIALS:
         angles = rng.uniform(-largest, largest, (_COPIES, model.N))
+        if model.motion:
+            box = model.motion.at(model.N, strengths).box
+            angles = with_places(angles, rng.uniform(0, box, (_COPIES, model.N, 2)))
         # If it fails in the simulation too, that will report it with the true state.
         with suppress(UserCodeError), warnings.catch_warnings(action="ignore"):
             values = Evaluator(observable, model, strengths).values(angles, time)

@@ -33,6 +33,12 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
+def aligned_zeros(dtype: DTypeLike, *shape: int) -> NDArray[Any]:
+    zeros = aligned(shape, dtype)
+    zeros[...] = 0
+    return zeros
+
+
 def indices_by_value(values: NDArray[Any]) -> list[Ints]:
     """For each distinct value, in rising order, the places that have it."""
     if len(values) and (values == values[0]).all():  # the usual case, in grids of millions

@@ -84,7 +84,7 @@ class ChosenByType:
     put one more function in between, and optimize all that is inlined into it once more.
     """
 
-    def __init__(self, choices: Mapping[type, Callable[..., None]]) -> None:
+    def __init__(self, choices: Mapping[type, Callable[..., Any]]) -> None:
         self._choices = choices
 
         def typed(typing: Any, *arguments: Any) -> Any:
@@ -107,10 +107,10 @@ class ChosenByType:
         cpu_target.typing_context.refresh()
         return cpu_target.typing_context.resolve_value_type(self._intrinsic)
 
-    def __call__(self, *arguments: Any) -> None:
-        self._chosen(map(type, arguments))(*arguments)
+    def __call__(self, *arguments: Any) -> Any:
+        return self._chosen(map(type, arguments))(*arguments)
 
-    def _chosen(self, types: Iterable[Any]) -> Callable[..., None]:
+    def _chosen(self, types: Iterable[Any]) -> Callable[..., Any]:
         return next(self._choices[each] for each in types if each in self._choices)
 
 
@@ -181,7 +181,7 @@ class Kernels:
         self._sources: dict[Path, tuple[float, bytes]] = {}
         for each in (Kernels, kernel_file, *helpers):
             self._note_source(each)
-        self._after = after
+        self._after: list[Kernels] = [] if after is None else [*after._after, after]
         self._signatures: dict[Any, tuple[Any, ...]] = {}
         self._ready = False
 
@@ -196,12 +196,10 @@ class Kernels:
         """Add a kernel that creates arrays, for the types in its annotations only."""
         return self.compiled(function, allocates=True)
 
-    def for_other_types(
-        self, others: Mapping[type, type], *helpers: ModuleType, after: "Kernels"
-    ) -> "Kernels":
+    def for_other_types(self, others: Mapping[type, type], *, after: "Kernels") -> "Kernels":
         """The same functions, with other `NamedTuple`s in place of some in their annotations."""
-        variant = Kernels(*helpers, after=after, seconds=self._seconds)
-        variant._sources |= self._sources
+        variant = Kernels(after=after, seconds=self._seconds)
+        variant._sources |= self._sources | after._sources
         for dispatcher, signature in self._signatures.items():
             variant._signatures[dispatcher] = tuple(_replaced(each, others) for each in signature)
         return variant
@@ -220,7 +218,7 @@ class Kernels:
         if self._ready or numba.config.DISABLE_JIT:
             return
         with _lock, LOADING.running():
-            chain = [self] if self._after is None else [self._after, self]
+            chain = [*self._after, self]
             seconds = sum(each._seconds for each in chain if not (each._ready or each._is_cached()))
             if seconds > _UNREMARKABLE_SECONDS:
                 LOADING.is_compiling = True
