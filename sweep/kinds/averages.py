@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sweep.kinds.cost import Cost
 from sweep.kinds.motion import without
 from sweep.kinds.observables import observing_nanoseconds, require_fitting_models
 from sweep.kinds.rotors import rotor_kind
-from sweep.kinds.step_cost import step_cost
+from sweep.kinds.step_cost import moving_step_cost, step_cost
 from sweep.kinds.systems import System, typical_systems_in
 from sweep.procedures.batch import Allowance, PointBatch, Settings
 from sweep.procedures.saved_state import FromSavedState, saved_values
@@ -28,6 +29,8 @@ from tasks.api.results import AveragesResult
 from tasks.ensemble.average_sums import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.ensemble.distances import distances_kept
+from tasks.ensemble.kernel import LANES
+from tasks.ensemble.moving_dynamics import is_faster_in_lanes
 from tasks.ensemble.observed_averages import saved_bytes
 from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
@@ -80,14 +83,27 @@ def _state_bytes_of_each(batch: PointBatch) -> Floats:
 def _memory(system: System) -> float:
     own: AveragesSettings = system.settings["averages"]
     observing = _OBSERVING_BYTES * own.replicas * system.model.N if own.observables else 0
+    if system.model.motion:  # the observables get the positions too
+        observing *= 2
     return float(5 * _state_bytes(system) + 1000 * system.model.N + observing)
+
+
+def _step_nanoseconds(system: System) -> Floats | float:
+    """For one step of all replicas."""
+    own: AveragesSettings = system.settings["averages"]
+    model, couplings = system.model, system.couplings
+    if not model.motion:
+        return own.replicas * step_cost(model, couplings, own)[0]
+    if is_faster_in_lanes(model.N, own.replicas):  # where an empty lane costs as much as any
+        lanes = LANES * ceil(own.replicas / LANES)
+        return lanes * moving_step_cost(model, couplings, own, by_cells=False)
+    return own.replicas * moving_step_cost(model, couplings, own, by_cells=True)
 
 
 def _cost(system: System) -> Cost:
     """The figures are fitted to measured times."""
     own: AveragesSettings = system.settings["averages"]
-    step_nanoseconds, _ = step_cost(system.model, system.couplings, own)
-    sample_nanoseconds = STRIDE * (200 + 1.3 * own.replicas * step_nanoseconds)
+    sample_nanoseconds = STRIDE * (200 + 1.3 * _step_nanoseconds(system))
     observation = observing_nanoseconds(own.observables, system.model.N, own.replicas)
     sample_nanoseconds += observation * STRIDE / own.observe_every
     seconds = 5e-3 + 1e-9 * sample_nanoseconds * (_expected_samples(own) + _SET_UP_SAMPLES)

@@ -6,12 +6,12 @@ import numpy as np
 
 from sweep.kinds.cost import Cost
 from sweep.kinds.observables import observing_nanoseconds
-from sweep.kinds.step_cost import packed_step_cost, step_cost
+from sweep.kinds.step_cost import moving_step_cost, packed_step_cost, step_cost
 from sweep.kinds.systems import System, typical_systems_in
 from sweep.procedures.batch import PointBatch
 from tasks.ensemble.initial_states import is_boltzmann
 from tasks.ensemble.kernel import LANES
-from tasks.ensemble.langevin import STREAM, can_run_separately
+from tasks.ensemble.langevin import STREAM, can_run_separately, is_always_separate
 from tasks.ensemble.observed_ensemble import observed_words
 from tasks.model.rotors import PairCoupling
 from tasks.support.arrays import Floats
@@ -33,7 +33,14 @@ def ensemble_cost(system: System) -> Cost:
     moments = len(record.times) * len(record.modes)
     one_call = observing_nanoseconds(settings.observables, model.N, _OBSERVED_AT_ONCE)
     observing = len(record.times) * one_call / _OBSERVED_AT_ONCE
-    if _runs_separately(system):
+    if model.motion:
+        by_cells, terms = _runs_separately(system), 0
+        moving = moving_step_cost(model, system.couplings, settings, by_cells=by_cells)
+        placing = (1e5 if by_cells else 0) + 150 * model.N
+        recording = moments * (200 + 1.2 * model.N if by_cells else 0.4 * model.N)
+        each = placing + drawing + steps * moving + recording + observing
+        nanoseconds = max(settings.realizations, 1 if by_cells else LANES) * each
+    elif _runs_separately(system):
         step, terms = packed_step_cost(model, system.couplings, settings)
         seeding = 8e4
         packing = len(record.times) * (step + model.N)
@@ -54,20 +61,22 @@ def ensemble_cost(system: System) -> Cost:
 
 def memory_of_particles(system: System) -> float:
     """The bytes for the angles and the work on them, of one realization or of LANES at once."""
+    if system.model.motion:
+        return 300.0 * system.model.N * (1 if _runs_separately(system) else LANES)
     bytes_per_particle = 200.0 if _runs_separately(system) else 4e3
     return bytes_per_particle * system.model.N
 
 
 def memory_remedy(system: System) -> str:
     """What else to do if the ensemble does not fit in a worker's memory."""
-    if system.settings["langevin"].streams == "shared" and _can_run_separately(system):
+    if not _runs_separately(system) and _can_run_separately(system):
         return 'set [langevin] streams = "separate" in a new store, or lower N'
     return "or lower N"
 
 
 def realizations_per_stream(batch: PointBatch) -> int:
     """How many realizations share their random numbers, and so belong in one task."""
-    if batch.settings["langevin"].streams == "shared":
+    if batch.settings["langevin"].streams == "shared" and not batch.settings["model"].motion:
         return STREAM
     return 1 if all(_runs_separately(system) for _, system in typical_systems_in(batch)) else STREAM
 
@@ -107,15 +116,16 @@ def _total_cost(batch: PointBatch) -> tuple[float, float]:
 
 
 def _runs_separately(system: System) -> bool:
+    if is_always_separate(system.model):
+        return True
     return system.settings["langevin"].streams == "separate" and _can_run_separately(system)
 
 
 def _can_run_separately(system: System) -> bool:
     model = system.model
-    classes = (
-        model.N if model.network.is_sparse else len(model.coupling_classes(system.couplings).sizes)
-    )
-    return can_run_separately(model, classes)
+    if model.motion or model.network.is_sparse:
+        return can_run_separately(model, model.N)
+    return can_run_separately(model, len(model.coupling_classes(system.couplings).sizes))
 
 
 def _start_cost(system: System) -> tuple[Floats | float, float]:
