@@ -153,7 +153,7 @@ lint: install
 	$(BIN)/lint-imports --no-cache
 
 # Fails if a row misses its target, but runs the others first.
-BENCHMARKS ?= langevin averages terms processors diagonalization sweeps startup scale throughput thousand planning networks custom disorder mean_field
+BENCHMARKS ?= langevin averages terms processors diagonalization sweeps startup scale throughput thousand planning networks custom disorder mean_field moving
 bench: install
 	$(INSTALL) --editable '.[bench]'
 	@status=0; for name in $(BENCHMARKS); do \
@@ -167,3 +167,4 @@ release-check:
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.reach
+	$(BIN)/python -m benchmarks.moving_order
