@@ -1,10 +1,12 @@
 """Moving particles in the limits where the answer is known without them."""
 
+import re
 from functools import cache
 from itertools import permutations
 
 import numpy as np
 import pytest
+from tasks.ensemble.moving_dynamics import is_faster_in_lanes
 
 import tasks
 
@@ -62,14 +64,20 @@ def test_a_full_range_evolves_as_the_complete_graph(model, kind, streams):
     keys = {"streams": streams, "realizations": REALIZATIONS[streams], "dt": 0.02}
     motion = reaching_all(kind, MODELS[model]["N"])
     found = tasks.langevin(**MODELS[model], **SERIES, **keys, motion=motion)
-    for name in ("moment", "particle_moment", "species_moment"):
-        assert agrees(found, name, getattr(exact_evolution(model), name))
+    exact = exact_evolution(model)
+    assert agrees(found, "moment", exact.moment)
+    assert agrees(found, "particle_moment", exact.particle_moment)
+    if "species" in MODELS[model]:
+        assert agrees(found, "species_moment", exact.species_moment)
 
 
-@pytest.mark.parametrize(("replicas", "duration"), [(128, 100), (16, 400)])
+@pytest.mark.parametrize(("replicas", "duration", "in_lanes"), [(128, 100, True), (4, 1000, False)])
 @pytest.mark.parametrize("kind", ["radius", "neighbours"])
 @pytest.mark.parametrize("model", ["circulant", "all terms"])
-def test_a_full_range_has_the_steady_state_of_the_complete_graph(model, kind, replicas, duration):
+def test_a_full_range_has_the_steady_state_of_the_complete_graph(
+    model, kind, replicas, duration, in_lanes
+):
+    assert is_faster_in_lanes(3, replicas) == in_lanes
     keys = {"replicas": replicas, "duration": duration, "motion": reaching_all(kind, 3)}
     found = tasks.averages(**MODELS[model], **keys)
     exact = tasks.stationary(**MODELS[model], tolerance=1e-4)
@@ -107,7 +115,7 @@ def frozen_moment(normalize, **reach):
     moments = [
         tasks.evolution(**FROZEN, graph=graph, normalize=normalize, tolerance=1e-4).moment
         if graph.any()
-        else np.exp(-np.array(FROZEN["times"]))[:, None]
+        else np.exp(-np.array([FROZEN["times"]]))
         for graph in graphs
     ]
     return np.average(moments, axis=0, weights=probabilities)
@@ -160,9 +168,7 @@ def test_free_particles_spread_as_persistent_walkers(m, D, omega, streams):
     found = tasks.langevin(3, m, 0.0, D=D, **keys, motion=motion)
     rate = D - 1j * omega  # at which the correlation of a heading decays
     expected = 2 * speed**2 * ((rate * times - 1 + np.exp(-rate * times)) / rate**2).real
-    # At short times the scatter is below the bias, which is D dt²/3t of the whole for Heun's method.
-    allowed = 4 * found.squared_displacement_error + 1e-3 * expected
-    assert np.all(abs(found.squared_displacement - expected) < allowed)
+    assert agrees(found, "squared_displacement", expected)
     assert np.all(found.squared_displacement_error < 0.02 * expected)
 
 
@@ -172,3 +178,32 @@ def test_a_large_swarm_has_the_order_that_other_codes_find(gamma_bar, least, mos
     keys = {"motion": {"speed": 1, "radius": 1, "density": 2}, "times": [30, 35, 40]}
     found = tasks.trajectories(4096, 1, gamma_bar, realizations=8, **keys)
     assert least < found.order.mean() < most
+
+
+@pytest.mark.parametrize("reach", [{"radius": 0.2}, {"radius": 0.27}, {"neighbours": 1}])
+@pytest.mark.parametrize(
+    ("simulate", "keys"),
+    [
+        (tasks.langevin, {"times": [0.1], "realizations": 128}),
+        (tasks.trajectories, {"times": [0.1]}),
+        (tasks.averages, {"duration": 100}),
+    ],
+)
+def test_a_step_across_much_of_the_range_is_flagged_with_one_that_is_not(simulate, keys, reach):
+    keys = keys | {"motion": {"speed": 10, "box": 1} | reach}
+    with pytest.warns(tasks.UnconvergedWarning, match="across much of the range") as caught:
+        assert simulate(4, 1, 0.5, **keys).status == tasks.Status.UNCONVERGED
+    enough = float(re.search(r"keep it below ([\d.]+\d)", str(caught[0].message))[1])
+    assert simulate(4, 1, 0.5, **keys, dt=enough).status == tasks.Status.DONE
+
+
+@both_searches
+def test_a_steady_start_needs_a_burn_in_and_then_is_steady(streams):
+    keys = {"streams": streams, "realizations": REALIZATIONS[streams], "dt": 0.04}
+    keys |= {"state": "steady", "times": [0], "observables": {"r2": "order_squared"}}
+    keys |= {"motion": reaching_all("radius", 3)}
+    with pytest.raises(tasks.TooLargeError, match="burn_in"):
+        tasks.langevin(3, 1, 0.5, **keys)
+    found = tasks.langevin(3, 1, 0.5, **keys, burn_in=4)
+    assert agrees(found, "r2", (1 + 2 * tasks.stationary(3, 1, 0.5).pair_correlation) / 3)
+    assert not found.squared_displacement.any()  # which counts from the end of the burn-in
