@@ -1,8 +1,8 @@
 """The weak order of each scheme with moving particles. Prints the table of docs/accuracy.md.
 
 The force jumps when a neighbour comes or goes, so the usual orders need not hold, and there is no
-exact result to compare with. A bias in proportion to dt^p makes the change from dt to dt/2 shrink
-by 2^p with each halving. The order p is fitted to those changes, and so is the limit dt → 0.
+exact result to compare with. So a + b dt^p is fitted to ⟨cos θ⟩ of one particle at several steps.
+The limit a must be the same for both schemes, and p is the order.
 """
 
 import sys
@@ -14,18 +14,20 @@ from scipy.optimize import curve_fit
 import tasks
 from benchmarks.harness import single_threaded, table
 
-STEPS = np.array([0.1, 0.05, 0.025, 0.0125])
-SYSTEM = {"N": 3, "m": 1, "gamma_bar": 2.0, "times": [0.6], "modes": [1]}
+STEPS = np.array([0.16, 0.08, 0.04, 0.02, 0.01])
+# Strong coupling and a start far from alignment give Heun's method a bias that can be measured.
+SYSTEM = {"N": 3, "m": 1, "gamma_bar": 3.0, "D": 0.25, "angles": [0, 1, 2.5]}
+RECORD = {"times": [0.64], "modes": [1], "particles": [2]}
 NEIGHBOURHOODS = {"radius": {"radius": 0.3}, "nearest": {"neighbours": 1}}
 
 
 def moment_and_error(neighbourhood, scheme, dt, realizations, seed):
-    motion = {"speed": 0.7, "box": 1} | neighbourhood
+    motion = {"speed": 0.5, "box": 1} | neighbourhood
     keys = {"scheme": scheme, "dt": dt, "realizations": realizations, "seed": seed}
     with warnings.catch_warnings(action="ignore"):  # the longest steps are flagged
-        found = tasks.langevin(**SYSTEM, **keys, motion=motion)
-    batches = found.moment_batches.real.ravel()
-    return found.moment.real.item(), batches.std(ddof=1) / np.sqrt(batches.size)
+        found = tasks.langevin(**SYSTEM, **RECORD, **keys, motion=motion)
+    batches = found.particle_moment_batches.real.ravel()
+    return found.particle_moment.real.item(), batches.std(ddof=1) / np.sqrt(batches.size)
 
 
 def power_law(dt, limit, factor, order):
@@ -46,8 +48,8 @@ def row(name, scheme, realizations):
     return [name, f'`"{scheme}"`', *biases, *fitted]
 
 
-def main(realizations=2e7):
-    header = ["neighbours", "scheme", *(f"bias at dt = {dt}" for dt in STEPS), "limit", "order"]
+def main(realizations=4e6):
+    header = ["neighbours", "scheme", *(f"dt = {dt}" for dt in STEPS), "limit", "order"]
     schemes = "euler", "heun"
     table(header, (row(name, one, realizations) for name in NEIGHBOURHOODS for one in schemes))
 

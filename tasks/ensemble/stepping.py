@@ -46,10 +46,12 @@ class Stepping(Checked):
             return ""
         is_met = swarm and not swarm.reaches_all and forces.coupling.between.any()
         if swarm and is_met and swarm.speed * self.dt > _FARTHEST * swarm.range:
+            # A tenth short of the limit, so that it also holds when it is rounded up.
+            enough = 0.9 * _FARTHEST * swarm.range / swarm.speed
             return Reason(
                 Cause.TIME_STEP,
                 f"dt = {self.dt:g} carries a particle across much of the range of its "
-                f"interaction; keep it below {_FARTHEST * swarm.range / swarm.speed:.2g}",
+                f"interaction; keep it below {enough:.2g}",
             )
         diffusion = forces.model.D * forces.coefficients.noise.max() * max(forces.matrices) ** 2
         if self.dt * max(stiffness, diffusion) > _STIFFEST:

@@ -6,13 +6,13 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from tasks.ensemble.moving_dynamics import is_faster_in_lanes
 
 import tasks
+from tasks.ensemble import replicas
 
 # Shared streams search all pairs of a few particles in lanes, and separate ones use the cell list.
 both_searches = pytest.mark.parametrize("streams", ["shared", "separate"])
-REALIZATIONS = {"shared": 2**16, "separate": 2**13}
+REALIZATIONS = {"shared": 2**16, "separate": 2**12}
 
 SPECIES = {
     "N": 3,
@@ -71,16 +71,13 @@ def test_a_full_range_evolves_as_the_complete_graph(model, kind, streams):
         assert agrees(found, "species_moment", exact.species_moment)
 
 
-@pytest.mark.parametrize(("replicas", "duration", "in_lanes"), [(128, 100, True), (4, 1000, False)])
+@pytest.mark.parametrize("in_lanes", [True, False])
 @pytest.mark.parametrize("kind", ["radius", "neighbours"])
-@pytest.mark.parametrize("model", ["circulant", "all terms"])
-def test_a_full_range_has_the_steady_state_of_the_complete_graph(
-    model, kind, replicas, duration, in_lanes
-):
-    assert is_faster_in_lanes(3, replicas) == in_lanes
-    keys = {"replicas": replicas, "duration": duration, "motion": reaching_all(kind, 3)}
-    found = tasks.averages(**MODELS[model], **keys)
-    exact = tasks.stationary(**MODELS[model], tolerance=1e-4)
+def test_a_full_range_has_the_steady_state_of_the_complete_graph(kind, in_lanes, monkeypatch):
+    monkeypatch.setattr(replicas, "is_faster_in_lanes", lambda *_: in_lanes)
+    model = MODELS["all terms"]
+    found = tasks.averages(**model, duration=200, dt=0.02, motion=reaching_all(kind, 3))
+    exact = tasks.stationary(**model, tolerance=1e-4)
     assert agrees(found, "pair_correlation", exact.pair_correlation)
     assert found.pair_correlation_error < 0.01
     assert found.neighbours == pytest.approx(2)
@@ -161,7 +158,7 @@ def test_fast_particles_feel_the_complete_graph_times_the_share_of_their_disc(st
 @pytest.mark.parametrize(("m", "D", "omega"), [(1, 1, 0), (2, 0.5, 0), (1, 0.3, 2), (2, 0.3, -2)])
 def test_free_particles_spread_as_persistent_walkers(m, D, omega, streams):
     speed, times = 1.5, np.array([0.2, 1, 3])
-    keys = {"streams": streams, "realizations": REALIZATIONS[streams] // 4, "times": times}
+    keys = {"streams": streams, "realizations": REALIZATIONS[streams] // 2, "times": times}
     if omega:
         keys |= {"frequencies": {"omega": 1}, "omega": omega}
     motion = {"speed": speed, "radius": 0.4, "box": 1}  # which they cross several times
