@@ -1,20 +1,21 @@
 """The weak order of each scheme with moving particles. Prints the table of docs/accuracy.md.
 
 The force jumps when a neighbour comes or goes, so the usual orders need not hold, and there is no
-exact result to compare with. So a + b dt^p is fitted to ⟨cos θ⟩ of one particle at several steps.
-The limit a must be the same for both schemes, and p is the order.
+exact result to compare with. So the bias of one particle's ⟨cos θ⟩ is measured from Heun's method
+at a short step. At the order p, it shrinks by 2^p from one column to the next.
 """
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
-from scipy.optimize import curve_fit
 
 import tasks
 from benchmarks.harness import single_threaded, table
 
-STEPS = np.array([0.16, 0.08, 0.04, 0.02, 0.01])
+STEPS = 0.16, 0.08, 0.04, 0.02
+SHORTEST_STEP = 0.01
 # Strong coupling and a start far from alignment give Heun's method a bias that can be measured.
 SYSTEM = {"N": 3, "m": 1, "gamma_bar": 3.0, "D": 0.25, "angles": [0, 1, 2.5]}
 RECORD = {"times": [0.64], "modes": [1], "particles": [2]}
@@ -30,28 +31,19 @@ def moment_and_error(neighbourhood, scheme, dt, realizations, seed):
     return found.particle_moment.real.item(), batches.std(ddof=1) / np.sqrt(batches.size)
 
 
-def power_law(dt, limit, factor, order):
-    return limit + factor * dt**order
-
-
-def row(name, scheme, realizations):
-    runs = [
-        moment_and_error(NEIGHBOURHOODS[name], scheme, dt, realizations, seed)
-        for seed, dt in enumerate(STEPS)
-    ]
-    moments, errors = np.transpose(runs)
-    guess = moments[-1], (moments[0] - moments[-1]) / STEPS[0] ** 1.5, 1.5
-    fit, covariance = curve_fit(power_law, STEPS, moments, guess, errors, absolute_sigma=True)
-    (limit, _, order), (limit_error, _, order_error) = fit, np.sqrt(covariance.diagonal())
-    biases = [f"{bias:.4f}" for bias in moments - limit]
-    fitted = f"{limit:.4f} ± {limit_error:.4f}", f"{order:.2f} ± {order_error:.2f}"
-    return [name, f'`"{scheme}"`', *biases, *fitted]
+def rows(name, realizations):
+    measure = partial(moment_and_error, NEIGHBOURHOODS[name], realizations=realizations)
+    reference, reference_error = measure("heun", SHORTEST_STEP, seed=len(STEPS))
+    for scheme in ("euler", "heun"):
+        runs = [measure(scheme, dt, seed=seed) for seed, dt in enumerate(STEPS)]
+        moments, errors = np.transpose(runs)
+        biases = [f"{bias:.4f}" for bias in moments - reference]
+        yield [name, f'`"{scheme}"`', *biases, f"{np.hypot(errors.max(), reference_error):.4f}"]
 
 
 def main(realizations=4e6):
-    header = ["neighbours", "scheme", *(f"dt = {dt}" for dt in STEPS), "limit", "order"]
-    schemes = "euler", "heun"
-    table(header, (row(name, one, realizations) for name in NEIGHBOURHOODS for one in schemes))
+    header = ["neighbours", "scheme", *(f"dt = {dt}" for dt in STEPS), "standard error"]
+    table(header, (row for name in NEIGHBOURHOODS for row in rows(name, realizations)))
 
 
 if __name__ == "__main__":
