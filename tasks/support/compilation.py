@@ -147,7 +147,8 @@ def _numba_type(hint: Any, dimensions: int = 0) -> Any:
     if isinstance(hint, UnionType):
         return _numba_type(get_args(hint)[0])
     if hasattr(hint, "_fields"):
-        return numba.types.NamedTuple(_argument_types(hint), hint)
+        # As Numba types a value. A tuple whose fields are all alike has a type of its own.
+        return numba.types.BaseTuple.from_types(_argument_types(hint), hint)
     if get_origin(hint) is tuple:
         return numba.types.Tuple([*map(_numba_type, get_args(hint))])
     if get_origin(hint) is Annotated:

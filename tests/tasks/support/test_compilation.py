@@ -6,11 +6,14 @@ import shlex
 import shutil
 import subprocess
 import sys
+from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
 import tasks
+from tasks.support import compilation
 
 PROGRAM = """
 import helper
@@ -170,3 +173,16 @@ def test_a_small_exact_point_compiles_nothing_and_has_the_same_levels(tmp_path):
     assert not list(tmp_path.iterdir())
     expected = [tasks.ed(*point).eigenvalues for point in points]
     np.testing.assert_allclose(ast.literal_eval(printed), expected, rtol=0, atol=1e-12)
+
+
+def test_a_named_tuple_of_equal_fields_gets_the_type_of_its_values():
+    """Otherwise its kernel would be compiled again by every process, whatever the cache holds."""
+
+    class Pair(NamedTuple):
+        first: float
+        second: float
+
+    def total(pair: Pair) -> float:
+        return pair.first + pair.second
+
+    assert compilation._argument_types(total) == (numba.typeof(Pair(1.0, 2.0)),)
