@@ -2,10 +2,11 @@
 
 xarray has one set of names for all three, and a spec can foresee only those of a store. Where
 another result needs a coupling's name, the coupling gives way, and gets a trailing underscore.
-So does the axis of any other term.
+So does the axis of any other term. Only a variable that a kind has gained later gives way itself,
+since a released program may have a coupling of its name.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -22,6 +23,16 @@ from sweep.datasets.settings import (
 # cannot compute with it.
 NEEDED_BY_XARRAY = ("keys", "data_vars")
 
+_ERROR = "_error"
+# The variables and dimensions of release 0.3.0. No axis can have one of these names, and so they
+# never give way. Never add to them.
+_FIRST_NAMES = """autocorrelation_time batch binder boltzmann_distance burn_in chirality correlation
+distance distance_correlation duration eigenvalues energy energy_bin energy_histogram
+entropy_production frequency gamma_c level mass mode moment moment_batches order pair_correlation
+particle particle_moment particle_moment_batches principal_mass principal_weight species
+species_moment species_moment_batches species_order step_bias susceptibility tally time
+truncation"""
+
 
 def free_names(couplings: Iterable[str], needed: Iterable[Hashable]) -> dict[str, str]:
     """A new name for each coupling whose own is among those that are `needed` for other things."""
@@ -36,6 +47,18 @@ def free_names(couplings: Iterable[str], needed: Iterable[Hashable]) -> dict[str
             taken.add(new_name)
             new_names[name] = new_name
     return new_names
+
+
+def free_later_names(names: set[str], axes: Collection[str]) -> dict[str, str]:
+    """A new name for each of a kind's `names` that an axis has, and that is no released one."""
+    clashing = {name.removesuffix(_ERROR) for name in names.intersection(axes)}
+    later = sorted(clashing - set(_FIRST_NAMES.split()))
+    if not later:
+        return {}
+    taken = {name.removesuffix(_ERROR) for name in (*names, *axes)}
+    new_names = free_names(later, taken)
+    new_names |= {old + _ERROR: new + _ERROR for old, new in new_names.items()}
+    return {old: new for old, new in new_names.items() if old in names}
 
 
 def with_axes_renamed(model: Mapping[str, Any], new_names: Mapping[str, str]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.datasets.renaming import free_names, with_axes_renamed
+from sweep.datasets.renaming import free_later_names, free_names, with_axes_renamed
 from sweep.datasets.settings import (
     MODEL_KEYS,
     NETWORK_KEYS,
@@ -14,7 +14,14 @@ from sweep.datasets.settings import (
     rate_names,
     with_settings,
 )
-from tasks.api.results import OBSERVED_DIMENSIONS, Result, dimensions_of
+from tasks.api.results import (
+    OBSERVED_DIMENSIONS,
+    AveragesResult,
+    LangevinResult,
+    Result,
+    StationaryResult,
+    dimensions_of,
+)
 from tasks.errors import InputError
 from tasks.model.rotors import Model
 
@@ -28,6 +35,7 @@ def to_dataset(result: Result) -> xr.Dataset:
     Returns:
         Its variables, in its own units, with the point as scalar coordinates. A coupling that has
         the name of a variable or a dimension, such as `angles`, gets a trailing underscore.
+        Beside one called `velocity`, that variable gets it, as in a store.
 
     >>> dataset = sweep.to_dataset(tasks.ed(N=2, m=2, gamma_bar=0.5))
     >>> round(float(dataset.mass.sel(mode=2) - sweep.formulas.mean_field(dataset).sel(mode=2)), 6)
@@ -57,6 +65,12 @@ def to_dataset(result: Result) -> xr.Dataset:
         if keyword in point and keyword not in rate_names(model):
             model[key] = point.pop(keyword)
     axes = [*rate_names(model), *named_numbers(model)]
+    if isinstance(result, AveragesResult | LangevinResult | StationaryResult):
+        later = free_later_names(
+            values.keys() & result.variables().keys() | {"other_species"}, axes
+        )
+        values = {later.get(name, name): value for name, value in values.items()}
+        dims = {later.get(x, x): tuple(later.get(d, d) for d in own) for x, own in dims.items()}
     new_names = free_names(axes, chain(values, *(dims[name] for name in values)))
     model = with_axes_renamed(model, new_names)
     point = {new_names.get(name, name): value for name, value in point.items()}

@@ -78,6 +78,8 @@ def test_formulas_and_comparisons_take_several_values_at_once(trees, key, lazy):
         for name, label in zip(("plain", key), LABELS[key], strict=True):
             own = found.sel({key: label}, drop=True) if key in found.dims else found
             expected = function(trees[name]["ed"])
+            if function.__name__.startswith("sakaguchi"):  # with `kac` it does not depend on N
+                expected = expected.broadcast_like(own)
             ordered = (each.transpose(*expected.dims) for each in (own, expected))
             xr.testing.assert_allclose(*ordered, rtol=0, atol=1e-14)
 
