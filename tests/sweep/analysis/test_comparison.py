@@ -125,7 +125,7 @@ def test_opening_and_analysing_compute_nothing(path):
         assert len(computes) == len(names)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_reduction_over_a_large_store_stays_under_a_memory_cap(store):
     cap, modes = 400e6, np.arange(1, 33)
     grid = {"N": 2, "m": 1, "gamma_bar": np.arange(2500) / 2500, "gamma": np.arange(1024) / 1024}

@@ -211,7 +211,7 @@ def decays(repeats, samples):
     return group_of(variables, "langevin", time=time)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_rate_fitted_to_means_has_the_scatter_between_samples():
     fitted = analysis.fit_relaxation(disorder_average(decays(30, 32)))
     assert fitted.mass.count() >= 27

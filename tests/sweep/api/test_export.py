@@ -43,7 +43,7 @@ def test_netcdf_reads_back_as_the_store(path, tmp_path):
         assert "plane waves" in json.loads(found["ed"].reason.reasons)[1]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_command_mentions_the_split_only_after_writing_compound_types(path, tmp_path):
     def mentions(name, *options):
         result = command("export", path, "--out", tmp_path / name, *options)

@@ -75,7 +75,7 @@ def test_extension_top_up_and_repair_give_the_same_store(client, whole, store):
     assert_same_results(store, whole)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_export_report_plan_and_plots(whole, tmp_path):
     sweep.export(whole, tmp_path / "t.csv", variables="mass")
     rows = pd.read_csv(tmp_path / "t.csv").set_index(["D", "within", "chase"])

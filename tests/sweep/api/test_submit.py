@@ -71,7 +71,7 @@ def test_a_submitted_run_outlives_its_shell(tmp_path, store, client, private_fol
     assert not sweep.verify(store).keys
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_watch_and_cancel_from_another_shell(store):
     started = sweep.submit(ENDLESS, store, workers=1)
     with pytest.raises(sweep.InputError, match=f"being written by process {started['pid']}"):

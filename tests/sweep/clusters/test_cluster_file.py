@@ -142,7 +142,7 @@ def test_a_host_name_that_means_loopback_is_replaced_or_refused(load, monkeypatc
             load({"listen": "hostname"}).host()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run", "submit"])
 def test_a_missing_sbatch_is_named_and_nothing_is_written(name, load, tmp_path, store, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))

@@ -13,7 +13,7 @@ import tasks
 HOSTS = ["pool", "fork_after_a_run", "joblib_worker", "dask_worker", "event_loop", "threads"]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("host", HOSTS)
 def test_a_sweep_gives_its_result_quietly(host, tmp_path):
     words = [sys.executable, Path(__file__).with_name("hosts.py"), host, tmp_path]

@@ -31,6 +31,7 @@ def spec(tmp_path):
     return write_toml(tmp_path / "small.toml", SMALL)
 
 
+@pytest.mark.slow
 def test_workers_come_and_go_and_so_does_the_scheduler(
     servers, store, tmp_path, long_spec, reference
 ):

@@ -99,7 +99,7 @@ def simulate(schedule, seconds):
     return cluster.now, cluster.points, cluster.bundles
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("points", "seconds", "estimate"),
     [(60_000, 1, 1), (5000, 1, 1), (20_000, 2, 0.1), (20_000, 0.5, 10)],

@@ -26,7 +26,7 @@ def spec(estimate):
     return {"grid": {"N": 2, "m": 1, "gamma_bar": range(9)}, "toy": toy}
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_status_shows_a_task_that_hangs_with_its_point_and_age(client, store, monkeypatch):
     monkeypatch.setattr(setbacks, "_SLOW_SECONDS", 5)
     with ThreadPoolExecutor(1) as pool:
@@ -50,7 +50,7 @@ def test_a_time_limit_marks_the_one_point_and_lets_the_rest_finish(client, store
     assert "limit of 2.00 s for one point; resume with a longer" in trouble["reason"]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_no_point_is_blamed_for_a_restart_that_frees_its_worker_of_another(store, monkeypatch):
     monkeypatch.setattr(setbacks, "_MOST_STRIKES", 1)
     spec = {

@@ -71,7 +71,7 @@ def test_matrices_of_different_sizes_each_have_their_own_N(spec, client, store):
     assert sweep.coupling_matrix(spec, subject="star").shape == (4, 4)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_plan_counts_only_the_points_that_have_a_matrix(spec):
     assert sweep.plan(changed(spec, grid={"subject": list(GRAPHS)}))["groups"]["ed"]["points"] == 3
 

@@ -139,7 +139,7 @@ def test_an_export_has_a_row_for_each_sample(finished, tmp_path):
     assert len(rows) == 2 * 2 * 3
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_networkx_generator_gives_one_store_however_it_is_run(client, tmp_path):
     path = write_toml(tmp_path / "spec.toml", SMALL_WORLD)
     stores = [tmp_path / f"{name}.zarr" for name in ("one", "two", "steps")]
@@ -153,7 +153,7 @@ def test_a_networkx_generator_gives_one_store_however_it_is_run(client, tmp_path
     assert_same(stores[0], stores[2])
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_average_over_random_graphs_is_the_sum_over_all_64(client, store):
     p, gamma_bar, pairs = 0.4, 0.7, list(combinations(range(4), 2))
     graphs = [[pair for bit, pair in enumerate(pairs) if code >> bit & 1] for code in range(64)]
@@ -404,7 +404,7 @@ def test_another_seed_or_normalization_is_refused(key, finished, client):
         run(changed(RANDOM, model=key), finished, client)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_plan_counts_the_samples():
     groups = sweep.plan(changed(RANDOM, grid={"samples": 1000}))["groups"]
     assert [each["points"] for each in groups.values()] == 3 * [4000]

@@ -179,8 +179,8 @@ def long_run(client, tmp_path_factory):
     return store
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 def test_kills_and_a_raised_duration_end_in_the_same_bytes(client, store, long_run, tmp_path, seed):
     for kill, delay in enumerate(np.random.default_rng(seed).uniform(0, 0.5, 4)):
         spec = write_toml(tmp_path / "s.toml", lasting(1500 if kill > 1 else 1000, LONG))

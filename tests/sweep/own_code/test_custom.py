@@ -171,7 +171,7 @@ def square(x):
 """
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_hang_and_a_crash_mark_their_own_points(store, tmp_path):
     (tmp_path / "bad.py").write_text(MISBEHAVING)
     with local_cluster(workers=1) as client:
@@ -219,7 +219,7 @@ def test_axes_take_their_type_from_how_they_are_written():
     assert types == ["whole", "real", "text", "real", "whole", "real"]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_plan_tries_the_function(pendulum):
     planned = sweep.plan(pendulum(length=[-1, *range(1, 50)]))
     group = planned["groups"]["pendulum"]

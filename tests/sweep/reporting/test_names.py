@@ -32,16 +32,12 @@ def specs(names):
     return [model | each for each in (exact, series, simulated)]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     [
-        pytest.param(
-            "position row slope smaller_N start terms threshold upper", marks=pytest.mark.slow
-        ),
-        pytest.param(
-            "curve data exponent height index lower mass_error ordered", marks=pytest.mark.slow
-        ),
+        "position row slope smaller_N start terms threshold upper",
+        "curve data exponent height index lower mass_error ordered",
         "threshold truth upper values where which_N width_exponent x",
         "exact y data_vars error keys modulus prediction residual",
     ],

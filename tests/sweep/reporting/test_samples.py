@@ -112,7 +112,7 @@ def test_every_kind_has_means(page_of, tmp_path):
     assert with_error(masses.mean(), masses.std(ddof=1) / 3**0.5) in page.tables["Masses"][1]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_files_of_several_sizes(page_of, tmp_path):
     graphs = {"path": nx.path_graph(3), "cycle": nx.cycle_graph(3), "pair": nx.path_graph(2)}
     for name, graph in graphs.items():

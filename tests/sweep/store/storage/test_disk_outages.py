@@ -47,7 +47,7 @@ def test_a_fault_that_cannot_heal_is_not_waited_for(store):
         storage_at(store, Patience(1e6)).write("key", b"")
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_status_tells_that_a_run_waits_for_its_disk(client, store):
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(run, ENDLESS, store, client)
