@@ -6,6 +6,8 @@ run is cut into calls.
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from tasks.ensemble.kernel import Terms
 from tasks.support.arrays import FloatRows, Floats, Indices, IntRows, Ints, SingleRows, Singles
 
@@ -92,8 +94,9 @@ class FullProbes(NamedTuple):
 class MovingProbes(NamedTuple):
     """What it takes to measure the forces of moving particles, in turns."""
 
+    # To Numba, fields that are all alike make another type of tuple than the one that is compiled.
     mean_frequency: float
-    mean_noise: float  # of the D_i
+    mean_noise: np.float32  # of the D_i
 
 
 class Probes(NamedTuple):

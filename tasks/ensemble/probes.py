@@ -22,7 +22,8 @@ def probes_of(forces: Forces, places: Arrangement, work: Work, rounding: Roundin
     own: PairProbes | FullProbes | MovingProbes
     if forces.swarm:
         mean_noise = model.D * forces.coefficients.noise.mean() / _TURN
-        own = MovingProbes(float(forces.coefficients.frequency.mean()) / _TURN, float(mean_noise))
+        mean_frequency = float(forces.coefficients.frequency.mean()) / _TURN
+        own = MovingProbes(mean_frequency, np.float32(mean_noise))
     elif forces.is_plain:
         own = _pair_probes(forces, places, work)
     else:
