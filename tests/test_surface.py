@@ -26,8 +26,8 @@ NAMES = {
     "linear_mass mean_field mean_field_order pair_correlation projection "
     "projection_gamma_c projection_levels sakaguchi_frequency sakaguchi_order "
     "second_order spera strong_coupling thermodynamic_limit",
-    sweep.plots: "collapse convergence curves error_bars gamma_c heatmap masses order_parameter "
-    "phase_diagram phase_map relaxation residuals spectrum trajectories",
+    sweep.plots: "animation collapse convergence curves error_bars gamma_c heatmap masses "
+    "order_parameter particles phase_diagram phase_map relaxation residuals spectrum trajectories",
     tasks: "InputError Status TooLargeError UnconvergedWarning averages ed eigenmodes evolution "
     "exceptional langevin mean_field pair_density stationary steady_state trajectories",
 }

@@ -6,16 +6,22 @@ selected gives one curve for each of its values. Points that are not done are le
 The x axis is by default the one that varies. If several do, it is Γ̄, or else the coupling or D that
 has the most values, or else the longest of the others, such as N.
 
+`particles` and `animation` show moving particles, from `tasks.trajectories`. The second returns a
+GIF in place of axes.
+
 In the source, start with `panel`, on which every plot draws.
 """
 
+from sweep.plots.animations import animation
 from sweep.plots.averages import collapse, error_bars, phase_diagram
 from sweep.plots.general import curves, heatmap
 from sweep.plots.phases import phase_map
 from sweep.plots.physics import convergence, gamma_c, masses, relaxation, residuals, spectrum
 from sweep.plots.realizations import order_parameter, trajectories
+from sweep.plots.snapshots import particles
 
 __all__ = [
+    "animation",
     "collapse",
     "convergence",
     "curves",
@@ -24,6 +30,7 @@ __all__ = [
     "heatmap",
     "masses",
     "order_parameter",
+    "particles",
     "phase_diagram",
     "phase_map",
     "relaxation",

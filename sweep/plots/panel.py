@@ -49,7 +49,7 @@ class Panel:
         """Label `ax`, or a new figure. The defaults are the axis that varies, and units of D."""
         along = chosen_axis(values, along)
         units = units or Notation.of(values)
-        panel = Panel(_axes_or_new(ax), values, along, units)
+        panel = Panel(axes_or_new(ax), values, along, units)
         panel.ax.set(xlabel=panel.notation.label(along), ylabel=panel.label)
         panel.ax.set_title(panel.notation.describe(panel._shared_coordinates()), fontsize="medium")
         panel._choose_ticks()
@@ -190,7 +190,7 @@ def legend_entries(ax: Axes) -> dict[str, Any]:
     return dict(zip(labels, handles, strict=True))
 
 
-def _axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
