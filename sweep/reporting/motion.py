@@ -9,24 +9,32 @@ from sweep.datasets.renaming import free_names
 from sweep.datasets.settings import model_of
 from sweep.reporting.elements import Section
 from sweep.reporting.variables import draw_variable, tabulate_variables
-from sweep.reporting.wording import number
+from sweep.reporting.wording import counted, number
 
 
 def motion_sentences(motion: Mapping[str, Any]) -> list[str]:
     """On the section [motion]. Each of its numbers may be the name of an axis."""
-    words = {key: number(value) for key, value in motion.items()}
-    if "box" in motion:
-        square = f"a periodic square of side {words['box']}"
-    else:
-        square = f"a periodic square with {words['density']} of them per unit area"
+    size = (
+        _amount("side", motion["box"]) if "box" in motion else _amount("density", motion["density"])
+    )
     if "radius" in motion:
-        partners = f"Each is coupled to those within a distance of {words['radius']}."
+        partners = f"those within {_amount('distance', motion['radius'])}"
+    elif isinstance(motion["neighbours"], str):
+        partners = f"its nearest neighbours, whose number is on the axis {motion['neighbours']}"
     else:
-        partners = f"Each is coupled to its nearest neighbours, {words['neighbours']} in number."
+        partners = f"its {counted(motion['neighbours'], 'nearest neighbour')}"
+    speed = _amount("speed", motion["speed"])
     return [
-        f"The rotors move along their headings at a speed of {words['speed']}, in {square}.",
-        partners,
+        f"The rotors move along their headings at {speed}, in a periodic square with {size}.",
+        f"Each is coupled to {partners}.",
     ]
+
+
+def _amount(noun: str, value: float | str) -> str:
+    """Such as "a speed of 2", or "the speed on the axis v0"."""
+    if isinstance(value, str):
+        return f"the {noun} on the axis {value}"
+    return f"a {noun} of {number(value)}"
 
 
 def show_neighbours(section: Section, data: xr.Dataset, along: str) -> None:

@@ -57,6 +57,18 @@ def assert_same_bytes(store, reference):
     assert checkpoints(store) == checkpoints(reference) != {}
 
 
+def kill_after_a_save(spec, store, client, delay):
+    """Run a spec's file, and send SIGKILL so many seconds after a saved state has changed."""
+    words = ["run", spec, "--store", store, "--scheduler", client.scheduler.address]
+    before = checkpoints(store)
+    with subprocess.Popen([sys.executable, "-c", HASTY, *words], stderr=subprocess.DEVNULL) as job:
+        wait_until(lambda: checkpoints(store) != before or job.poll() is not None)
+        time.sleep(delay)
+        job.kill()
+    assert job.returncode in (-signal.SIGKILL, 0)
+    assert checkpoints(store) != before or job.returncode == 0
+
+
 @pytest.fixture(scope="module")
 def whole(client, tmp_path_factory):
     run(SPEC, store := tmp_path_factory.mktemp("averages") / "whole.zarr", client)
@@ -184,19 +196,8 @@ def long_run(client, tmp_path_factory):
 def test_kills_and_a_raised_duration_end_in_the_same_bytes(client, store, long_run, tmp_path, seed):
     for kill, delay in enumerate(np.random.default_rng(seed).uniform(0, 0.5, 4)):
         spec = write_toml(tmp_path / "s.toml", lasting(1500 if kill > 1 else 1000, LONG))
-        words = ["run", spec, "--store", store, "--scheduler", client.scheduler.address]
-        before = checkpoints(store)
-        with subprocess.Popen(
-            [sys.executable, "-c", HASTY, *words], stderr=subprocess.DEVNULL
-        ) as process:
-            wait_until(
-                lambda before=before: checkpoints(store) != before or process.poll() is not None
-            )
-            time.sleep(delay)
-            process.kill()
-        assert process.returncode in (-signal.SIGKILL, 0)
+        kill_after_a_save(spec, store, client, delay)
         assert kill or counts(store, "averages") == {"pending": 3}
-        assert checkpoints(store) != before or process.returncode == 0
     run(LONG, store, client)
     assert_same_bytes(store, long_run)
 

@@ -1,10 +1,6 @@
 """Sweeps of moving particles, from a spec to a report."""
 
 import json
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +12,9 @@ import tasks
 from sweep import analysis, formulas
 from sweep.plots.notation import Notation
 from sweep.store.store import Store
-from tests.support.commands import counts, wait_until
+from tests.support.commands import counts
 from tests.support.specs import changed, resume, run, write_toml
-from tests.sweep.kinds.test_averages import HASTY, checkpoints
+from tests.sweep.kinds.test_averages import checkpoints, kill_after_a_save
 from tests.sweep.reporting.pages import Page
 
 MOTION = {"speed": "v0", "radius": 1, "density": 2}
@@ -125,7 +121,7 @@ def test_nothing_takes_it_for_the_complete_graph(whole, kac):
 @pytest.mark.thorough
 def test_the_report_describes_the_motion_and_draws_its_variables(whole, tmp_path):
     page = Page(whole, tmp_path)
-    assert "at a speed of v0, in a periodic square with 2 of them per unit area" in page.text
+    assert "the speed on the axis v0, in a periodic square with a density of 2" in page.text
     captions = " ".join(page.captions)
     assert "mean number of neighbours" in captions and "squared displacement" in captions
     for words in ("complete graph", "ean-field", "entropy", "exact values"):
@@ -155,17 +151,7 @@ def test_kills_and_raised_lengths_end_in_the_same_bytes(client, store, tmp_path,
     run(full, whole := tmp_path / "whole.zarr", client)
     for kill, delay in enumerate(np.random.default_rng(seed).uniform(0, 0.3, kills)):
         path = write_toml(tmp_path / "s.toml", shorter if kill < kills // 2 else full)
-        words = ["run", path, "--store", store, "--scheduler", client.scheduler.address]
-        before = checkpoints(store)
-        with subprocess.Popen(
-            [sys.executable, "-c", HASTY, *words], stderr=subprocess.DEVNULL
-        ) as process:
-            wait_until(
-                lambda before=before: checkpoints(store) != before or process.poll() is not None
-            )
-            time.sleep(delay)
-            process.kill()
-        assert process.returncode in (-signal.SIGKILL, 0)
+        kill_after_a_save(path, store, client, delay)
         if is_long and not kill:
             assert "pending" in counts(store, "averages")
     run(full, store, client)
