@@ -33,6 +33,7 @@ from tasks.support.arrays import Floats, Singles, aligned_zeros
 MOST_IN_LANES = 40
 _MARGIN = 0.25  # the share of the range by which a distance may change between two sortings
 _MOST_STEPS_UNSORTED = 50
+_CLOSE_RADII = 14
 _ROUNDING = 1e-6  # of a distance, relative to the range and to the box
 
 _NORMALIZATIONS = {None: NOT_NORMALIZED, "degree": BY_DEGREE, "mean-degree": BY_MEAN_DEGREE}
@@ -49,7 +50,9 @@ def moving_dynamics(forces: Forces, stepping: Stepping, places: Arrangement) -> 
     assert swarm is not None
     waves = list(dict.fromkeys([*forces.matrices, 1]))
     slots = len(places.label) * LANES + WIDTH
-    sort_every, cells = _cells(swarm, stepping.dt, by_cells=places.width == 1)
+    sort_every, cells = _cells(
+        swarm, stepping.dt, by_cells=places.width == 1, is_uniform=not forces.coupling.label.any()
+    )
     label = _by_slot(forces.coupling.label.astype(np.int32), places)
     # (harmonic, class of j, class of i)
     coupling = np.array([matrix.between.T for matrix in forces.matrices.values()]) / (2 * pi)
@@ -114,11 +117,13 @@ def _by_slot(values: NDArray[Any], places: Arrangement) -> NDArray[Any]:
     return np.pad(np.repeat(places.by_column(values), places.width), (0, WIDTH))
 
 
-def _cells(swarm: Swarm, dt: float, *, by_cells: bool) -> tuple[int, Cells]:
+def _cells(swarm: Swarm, dt: float, *, by_cells: bool, is_uniform: bool) -> tuple[int, Cells]:
     """How many steps one sorting serves, and cells that hold most neighbours within one strip."""
     none = np.zeros(0, np.int32)
     if not by_cells:
-        return 2**62, Cells(0, 0.0, none, none, np.zeros((2, 2), np.int64))
+        return 2**62, Cells(
+            0, 0.0, none, none, np.zeros((2, 2), np.int64), 0, np.zeros((3, 0), np.float32)
+        )
     reach = swarm.radius
     if swarm.neighbours:  # hardly any disc of this size has too few
         enough = swarm.neighbours + 3 * sqrt(swarm.neighbours) + 3
@@ -132,7 +137,12 @@ def _cells(swarm: Swarm, dt: float, *, by_cells: bool) -> tuple[int, Cells]:
     strips = 1 if swarm.reaches_all else max(1, floor(min(1 / (reach / swarm.box + margin), most)))
     start = np.zeros(COLUMNS_PER_STRIP * strips**2 + 1, np.int32)
     ranges = np.zeros((2 * strips, 2), np.int64)
-    return sort_every, Cells(strips, margin, start, np.zeros(swarm.N, np.int32), ranges)
+    # From any particle of such a block, all candidates are within the nearest image of the box,
+    # and near enough that single precision blurs the radius by only about 1e-5 of itself.
+    extent = min(_CLOSE_RADII * swarm.radius / swarm.box, 0.5) - 2 / strips - margin
+    close_columns = floor(extent * COLUMNS_PER_STRIP * strips) if is_uniform else 0
+    cell, local = np.zeros(swarm.N, np.int32), aligned_zeros(np.float32, 3, swarm.N + WIDTH)
+    return sort_every, Cells(strips, margin, start, cell, ranges, close_columns, local)
 
 
 def with_positions(

@@ -26,6 +26,7 @@ from tasks.support.compilation import Kernels, inlined
 UNITS = 2.0**32  # of a coordinate, in the side of the box
 COLUMNS_PER_STRIP = 2  # cells are half as wide as high, which leaves fewer candidates
 MOST_TABLED = 32  # classes; with more, the couplings of a block are looked up for each candidate
+_SPREAD_OUT = -1  # in place of the slot at the centre of a block
 
 
 class Cells(NamedTuple):
@@ -34,6 +35,8 @@ class Cells(NamedTuple):
     start: Indices  # the first slot of each cell, and then N
     cell: Indices  # of each slot, when it was sorted
     ranges: IntRows  # room for the first and the stop of each range of candidates
+    close_columns: int  # a block within so many may take `_sums_close_by`
+    local: SingleRows  # room for three numbers of each of its candidates
 
 
 class Neighbourhood(NamedTuple):
@@ -147,25 +150,90 @@ def _field_of_nearest(
 
 
 @inlined
-def _field_within_radius(
+def _sums_in_any_box(
     first: int, ranges: int, k: int, by_cells: bool, near: Neighbourhood
 ) -> tuple[Vector, Vector, Vector]:
-    """The two parts of Σ_j Γ_ij z_j over the neighbours of a block, and how many those are."""
+    """Σ_j Γ_ij z_j over the candidates within the radius, as two parts, and how many those are."""
     x, y, zero, one = load(near.x, first), load(near.y, first), repeated(f32(0)), repeated(f32(1))
     limit, cos, sin = repeated(near.squared_radius), near.cos[k], near.sin[k]
     real = imaginary = count = zero
-    for start, stop in near.cells.ranges[:ranges]:
-        for j in range(start, stop, 1 if by_cells else LANES):
+    # One loop for each way to find Γ_ij, since one that may write to memory is far slower.
+    is_tabled, table, step = (
+        near.coupling.shape[1] <= MOST_TABLED,
+        near.weights[k],
+        1 if by_cells else LANES,
+    )
+    for each in range(ranges):
+        j, stop = near.cells.ranges[each, 0], near.cells.ranges[each, 1]
+        while j < stop and is_tabled:
+            is_near = _squared_distance(x, y, j, by_cells, near) <= limit
+            weight = where(is_near, load(table, WIDTH * near.label[u64(j)]), zero)
+            real = real + weight * _candidate(cos, j, by_cells)
+            imaginary = imaginary + weight * _candidate(sin, j, by_cells)
+            count = where(is_near, count + one, count)
+            j += step
+        while j < stop:
             is_near = _squared_distance(x, y, j, by_cells, near) <= limit
             weight = where(is_near, _weights(first, j, k, near), zero)
             real = real + weight * _candidate(cos, j, by_cells)
             imaginary = imaginary + weight * _candidate(sin, j, by_cells)
             count = where(is_near, count + one, count)
+            j += step
+    return real, imaginary, count
+
+
+@inlined
+def _sums_close_by(
+    first: int, centre: int, ranges: int, k: int, near: Neighbourhood
+) -> tuple[Vector, Vector, Vector]:
+    """The same sums in half the operations, for one class and a block that is close together.
+
+    With a and b counted from a particle at its `centre`, |a − b|² ≤ R² is |b|² − 2a·b ≤ R² − |a|².
+    """
+    x0, y0, bounds = repeated(near.x[centre]), repeated(near.y[centre]), near.cells.ranges
+    bx, by, bb = near.cells.local[0], near.cells.local[1], near.cells.local[2]
+    slot = 0
+    for each in range(ranges):
+        start, stop = bounds[each, 0], bounds[each, 1]
+        for j in range(start, stop, WIDTH):
+            x, y = as_singles(load(near.x, j) - x0), as_singles(load(near.y, j) - y0)
+            store(bx, slot + j - start, x)
+            store(by, slot + j - start, y)
+            store(bb, slot + j - start, x * x + y * y)
+        slot += stop - start
+    x, y = as_singles(load(near.x, first) - x0), as_singles(load(near.y, first) - y0)
+    limit, one = repeated(near.squared_radius) - x * x - y * y, repeated(i32(1))
+    x, y, cos, sin = repeated(f32(-2)) * x, repeated(f32(-2)) * y, near.cos[k], near.sin[k]
+    # Two sums of each part take turns, so that an addition need not wait for the one before.
+    real = imaginary = last_real = last_imaginary = repeated(f32(0))
+    count, slot = repeated(i32(0)), 0
+    for each in range(ranges):
+        for j in range(bounds[each, 0], bounds[each, 1]):
+            b = u64(slot)
+            is_near = repeated(bb[b]) + x * repeated(bx[b]) + y * repeated(by[b]) <= limit
+            real = where(is_near, real + repeated(cos[u64(j)]), real)
+            imaginary = where(is_near, imaginary + repeated(sin[u64(j)]), imaginary)
+            real, last_real, imaginary, last_imaginary = last_real, real, last_imaginary, imaginary
+            count = where(is_near, count + one, count)
+            slot += 1
+    weight = load(near.weights[k], 0)
+    return weight * (real + last_real), weight * (imaginary + last_imaginary), as_singles(count)
+
+
+@inlined
+def _field_within_radius(
+    first: int, centre: int, ranges: int, k: int, by_cells: bool, near: Neighbourhood
+) -> tuple[Vector, Vector, Vector]:
+    """The two parts of Σ_j Γ_ij z_j over the neighbours of a block, and how many those are."""
+    if by_cells and centre != _SPREAD_OUT:
+        real, imaginary, count = _sums_close_by(first, centre, ranges, k, near)
+    else:
+        real, imaginary, count = _sums_in_any_box(first, ranges, k, by_cells, near)
     if not by_cells:
         return real, imaginary, count
     # Each has met itself, which is cheaper to undo than to prevent.
-    own = _own_weights(first, k, near)
-    return real - own * load(cos, first), imaginary - own * load(sin, first), count - one
+    own, cos, sin = _own_weights(first, k, near), load(near.cos[k], first), load(near.sin[k], first)
+    return real - own * cos, imaginary - own * sin, count - repeated(f32(1))
 
 
 @inlined
@@ -179,7 +247,7 @@ def _own_weights(first: int, k: int, near: Neighbourhood) -> Vector:
 
 
 @inlined
-def _sum_forces(first: int, ranges: int, by_cells: bool, near: Neighbourhood) -> None:
+def _sum_forces(first: int, centre: int, ranges: int, by_cells: bool, near: Neighbourhood) -> None:
     """The force Im(exp(−iα) h z̄) on a block, summed over the harmonics, and its derivative."""
     cos_lag, sin_lag = repeated(near.cos_lag), repeated(near.sin_lag)
     force = slope = count = repeated(f32(0))
@@ -187,7 +255,7 @@ def _sum_forces(first: int, ranges: int, by_cells: bool, near: Neighbourhood) ->
         if near.nearest:
             real, imaginary, count = _field_of_nearest(first, ranges, k, by_cells, near)
         else:
-            real, imaginary, count = _field_within_radius(first, ranges, k, by_cells, near)
+            real, imaginary, count = _field_within_radius(first, centre, ranges, k, by_cells, near)
         cos, sin = load(near.cos[k], first), load(near.sin[k], first)
         along, across = real * cos + imaginary * sin, imaginary * cos - real * sin
         force = force + cos_lag * across - sin_lag * along
@@ -209,7 +277,7 @@ def _search_all_pairs(near: Neighbourhood) -> None:
             ranges[1, 0], ranges[1, 1] = first + LANES, LANES * near.N
             if near.nearest:
                 _find_least(first, 2, False, near)
-            _sum_forces(first, 2, False, near)
+            _sum_forces(first, _SPREAD_OUT, 2, False, near)
 
 
 @inlined
@@ -267,7 +335,8 @@ def _search_cells(near: Neighbourhood) -> None:
                     needed = _reach_needed(size, reach, near)
             if near.coupling.shape[1] > 1:
                 _tabulate_weights(first, near)
-            _sum_forces(first, ranges, True, near)
+            centre = first + size // 2 if right - left < cells.close_columns else _SPREAD_OUT
+            _sum_forces(first, centre, ranges, True, near)
     for slot in range(near.N, len(near.force)):
         near.force[slot] = near.slope[slot] = near.degree[slot] = 0
 

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import tasks
 from tasks.ensemble import average_sums as rows
 from tasks.ensemble.averages import AveragesSettings, Run
-from tasks.ensemble.kernel import LANES
+from tasks.ensemble.kernel import FORCE, LANES
 from tasks.ensemble.langevin import Ensemble, LangevinSettings
 from tasks.ensemble.moving_kernel import GENERATOR_WORDS
 from tasks.ensemble.replicas import Replicas
@@ -58,7 +59,8 @@ def force_of(model, point, theta, positions):
 def has_pair_at_the_radius(model, point, positions):
     """Distances have single precision, so such a pair may or may not count."""
     swarm = model.motion.at(model.N, point)
-    inner, outer = (replace(swarm, radius=swarm.radius * (1 + x)) for x in (-2e-7, 2e-7))
+    blur = 1e-5 if swarm.radius <= 1 else 2e-7  # a small one takes a faster way to the distance
+    inner, outer = (replace(swarm, radius=swarm.radius * (1 + x)) for x in (-blur, blur))
     return (inner.graph(positions) != outer.graph(positions)).any()
 
 
@@ -105,6 +107,22 @@ def test_the_forces_are_those_of_a_search_of_all_pairs(seed, where):
         Z = z[:, part].mean(axis=1)
         expected = [(Z.conj() * drift[:, part].mean(axis=1)).imag / m, abs(Z) ** 2]
         assert replicas.turning.last[0, group] == pytest.approx(np.array(expected), **close)
+
+
+@pytest.mark.parametrize("where", ["uniform", "across the edge", "a band and a cluster"])
+def test_each_of_many_particles_has_the_neighbours_that_a_tree_finds(where):
+    N, box = 5000, 50
+    model = Model(N=N, motion={"speed": 3, "radius": 1, "box": box}, species=[1], kac=True)
+    replicas = Replicas(model, {"gamma_bar": 100, "gamma": 0}, Stepping(), 1, 0, 1)
+    place(replicas, arrangement(where, np.random.default_rng(0), N))
+    replicas.run(1)
+    tree, z = KDTree(replicas.positions[0], boxsize=box), np.exp(1j * replicas.angles[0])
+    inner, outer = (tree.query_ball_tree(tree, 1 + blur) for blur in (-1e-5, 1e-5))
+    is_clear = np.array([len(a) == len(b) for a, b in zip(inner, outer, strict=True)])
+    expected = 100 / N * (np.array([z[each].sum() for each in inner]) * z.conj()).imag
+    forces = 2 * np.pi * replicas._work.rotors[:, FORCE:].ravel()[:N]
+    assert is_clear.mean() > 0.97
+    assert forces[is_clear] == pytest.approx(expected[is_clear], abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(24))
