@@ -5,8 +5,6 @@ adds up the moments as `integer_sums`. `averages` runs a few `replicas` for long
 and takes its errors from `replica_statistics`. `rounding` estimates what finite precision does to
 the steps, and `average_rounding` what it does to time averages.
 
-The kernel has the force of the pair coupling built in. A model with any other term is refused.
-
 `steps` chooses among three compiled steps: `kernel` for the pair coupling alone, `full_kernel` for
 all terms, and `moving_kernel`, with its `neighbour_kernel`, for moving particles.
 """
