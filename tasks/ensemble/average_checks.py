@@ -29,7 +29,7 @@ def first_doubt(replicas: Replicas, burn_in: BurnIn, correlated_samples: float) 
 
     `correlated_samples` is the autocorrelation time of r², in samples.
     """
-    return (
+    reason = (
         _unresolved_step(replicas)
         or _coarse_rounding(replicas)
         or _unfinished_burn_in(burn_in)
@@ -37,6 +37,15 @@ def first_doubt(replicas: Replicas, burn_in: BurnIn, correlated_samples: float) 
         or _biased_step(replicas)
         or _short_duration(replicas, correlated_samples)
     )
+    swarm = replicas.forces.swarm
+    has_frozen_graphs = swarm is not None and swarm.speed == 0 and not swarm.reaches_all
+    if has_frozen_graphs and isinstance(reason, Reason) and reason.cause == Cause.EQUILIBRATION:
+        return Reason(
+            Cause.EQUILIBRATION,
+            "at speed 0 each replica keeps a graph of its own, so their scatter cannot show a "
+            "steady state; use `langevin`, or draw the graphs with a function and `samples`",
+        )
+    return reason
 
 
 def unsteady_observable(observed: Sequence[ObservedSums], count: int) -> str:

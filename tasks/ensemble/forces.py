@@ -58,8 +58,18 @@ class Forces:
     @cached_property
     def stiffness(self) -> Floats:
         """For each particle, a bound on the rate |∂F_i/∂θ_i| at which it relaxes."""
-        by_pairs = self._share_felt * self._stiffness_of_all_pairs[self.coupling.label]
-        return np.asarray(by_pairs + abs(self.coefficients.field))
+        by_class = self._share_felt * self._stiffness_of_all_pairs
+        if self.swarm:  # a rare partner can pull harder than a typical set of neighbours
+            bonds = sum(k * abs(matrix.between) for k, matrix in self.matrices.items())
+            by_class = np.maximum(by_class, self._lone_bond * np.max(bonds, axis=1))
+        return np.asarray(by_class[self.coupling.label] + abs(self.coefficients.field))
+
+    @property
+    def _lone_bond(self) -> float:
+        """The factor on Γ_ij for a moving particle that has one neighbour."""
+        if self.swarm and self.model.normalize == "mean-degree":
+            return 1 / max(self.swarm.typical_neighbours, 2 / self.model.N)
+        return 1.0
 
     @property
     def stiffness_per_neighbour(self) -> float:
@@ -127,5 +137,7 @@ class Forces:
             from_all = self.coupling.total_on_each()[self.coupling.label]
             among_fast = (self.coupling.total_from(is_fast) / np.maximum(from_all, 1e-300))[is_fast]
             errors[is_fast] = pull / np.maximum(seeming_turn, max(pull, 1e-300)) + among_fast
+        if self.swarm and self.swarm.speed:  # the same holds for the path, in relative terms
+            errors += np.where(is_fast, 1.0, turn**2 / 12)
         by_species = np.split(errors, np.cumsum(self.model.network.species_sizes)[:-1])
         return float(max(each.mean() for each in by_species))

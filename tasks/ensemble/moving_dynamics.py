@@ -129,8 +129,8 @@ def _cells(swarm: Swarm, dt: float, *, by_cells: bool, is_uniform: bool) -> tupl
         enough = swarm.neighbours + 3 * sqrt(swarm.neighbours) + 3
         reach = swarm.box * sqrt(enough / (pi * swarm.N))
     closing = 2 * swarm.speed * dt  # the most by which a step changes a distance
-    steps = floor(_MARGIN * reach / closing) if closing else _MOST_STEPS_UNSORTED
-    sort_every = min(max(steps, 1), _MOST_STEPS_UNSORTED)
+    steps = _MARGIN * reach / closing if closing else _MOST_STEPS_UNSORTED
+    sort_every = max(floor(min(steps, _MOST_STEPS_UNSORTED)), 1)
     margin = (closing * sort_every + _ROUNDING * reach) / swarm.box + _ROUNDING
     # More cells than particles would only take longer to count.
     most = sqrt(swarm.N / COLUMNS_PER_STRIP)

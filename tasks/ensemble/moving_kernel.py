@@ -250,7 +250,7 @@ def first_own(i: int, dynamics: MovingDynamics) -> int:
 def _step_row(
     phase: Phases, i: int, state: Words, dt: f32, is_correction: bool, dynamics: MovingDynamics
 ) -> None:
-    """A rotor that is too fast for the step does not move either, as its circle is smaller."""
+    """A rotor that is too fast for the step does not move either, as its circle is tiny."""
     near, first, angles, force, normal = dynamics.near, LANES * i, phase[i], _row(), _row()
     cos, sin = near.cos[dynamics.heading, first:], near.sin[dynamics.heading, first:]
     numbers, at = dynamics.own, first_own(i, dynamics)
@@ -297,8 +297,6 @@ def _orient_all(phase: LaneGroup, dynamics: MovingDynamics, work: Work) -> None:
 def begin(phase: LaneGroup, dynamics: MovingDynamics, work: Work) -> None:
     """Forget any earlier lane group."""
     dynamics.age[0] = _OUTSIDE
-    for lane in range(LANES):
-        dynamics.neighbours[lane] = 0
 
 
 @KERNELS.compiled
@@ -327,8 +325,9 @@ def advance(
 @KERNELS.compiled
 def end(phase: LaneGroup, state: Words, dynamics: MovingDynamics, work: Work) -> None:
     """Leave the phases, their z and the state as another kernel expects them."""
-    if dynamics.age[0] == _OUTSIDE:
-        return
+    if dynamics.age[0] == _OUTSIDE:  # there was no step, and so nobody has counted the neighbours
+        _take_in(phase, state, dynamics)
+        find_pair_forces(dynamics)
     _mean_counts(dynamics, dynamics.neighbours)
     _give_back(phase, state, dynamics)
     if dynamics.near.cells.strips:

@@ -232,6 +232,40 @@ def test_a_flock_that_gathers_too_densely_for_the_step_is_flagged():
 
 
 @pytest.mark.parametrize(
+    "keys",
+    [
+        {
+            "N": 40,
+            "gamma_bar": 20,
+            "normalize": "mean-degree",
+            "motion": MOTION | {"density": 0.02},
+        },
+        {"N": 20, "species": [1, 9], "couplings": {"j": [[1, 0], [0, 0]]}, "j": 200},
+        {"N": 8, "gamma_bar": 0, "frequencies": {"omega": 1}, "omega": 200},
+    ],
+    ids=["a rare neighbour", "a rare species", "tight circles"],
+)
+def test_what_is_rare_or_small_needs_a_short_step_too(keys):
+    keys = {"m": 1, "motion": MOTION, "times": [0.01], "realizations": 2} | keys
+    with pytest.warns(tasks.UnconvergedWarning, match=r"dt = 0\.01 is too long"):
+        tasks.langevin(**keys)
+    assert tasks.langevin(dt=5e-4, **keys).reason == ""
+
+
+def test_a_flock_that_has_gathered_in_the_burn_in_is_flagged_at_once():
+    keys = {"motion": MOTION | {"speed": 1}, "D": 0.1, "dt": 0.02, "realizations": 4}
+    with pytest.warns(tasks.UnconvergedWarning, match="as many neighbours as the particles have"):
+        tasks.langevin(256, 1, 3.0, state="steady", burn_in=60, times=[0], **keys)
+
+
+@pytest.mark.parametrize("speed", [0, 1e-320])
+def test_averages_over_frozen_graphs_are_flagged(speed):
+    words = "raise duration" if speed else "each replica keeps a graph of its own"
+    with pytest.warns(tasks.UnconvergedWarning, match=words):
+        tasks.averages(16, 1, 1.0, motion={"speed": speed, "radius": 1, "density": 1})
+
+
+@pytest.mark.parametrize(
     ("keys", "words"),
     [
         ({"motion": MOTION | {"neighbours": 2}}, "both radius and neighbours; remove one"),
