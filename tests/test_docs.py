@@ -50,9 +50,10 @@ def test_the_readme_gets_a_new_user_to_a_result(tmp_path):
     run_python("\n".join(blocks(ROOT / "README.md", "python")), tmp_path)
 
 
-def test_the_example_spec_is_valid():
-    (text,) = blocks(ROOT / "docs/spec.md", "toml")
-    assert [kind.name for kind in load_spec(tomllib.loads(text)).kinds] == ["ed", "langevin"]
+def test_the_example_specs_are_valid():
+    first, moving = (load_spec(tomllib.loads(x)) for x in blocks(ROOT / "docs/spec.md", "toml"))
+    assert [kind.name for kind in first.kinds] == ["ed", "langevin"]
+    assert moving.sections["model"].motion
 
 
 @pytest.fixture(scope="module")

@@ -21,6 +21,7 @@ def test_no_file_imports_the_service():
         "numpy",
         "scipy",
         "numba",
+        "llvmlite",  # which is Numba's own back end
         "zict",
         "cloudpickle",
     }

@@ -301,7 +301,7 @@ def test_an_unsteady_observable_is_flagged(function, finding):
 
 def test_many_rare_components_raise_few_false_alarms():
     (rare,) = check_observables({"rare": lambda state: state.angles})
-    evaluator = Evaluator(Observable("rare", rare.source, (300,)), Model(), POINT)
+    evaluator = Evaluator(Observable("rare", rare.source, (300,)), Model(N=300), POINT)
     rng, alarms = np.random.default_rng(0), 0
     for _ in range(200):
         sums = ObservedSums(evaluator, 32)
