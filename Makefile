@@ -13,8 +13,8 @@ REQUIRE = PATH="$$PATH:/usr/sbin" which $(1) >/dev/null || { $(APT_INSTALL) $(2)
 SERVERS := $(abspath .servers)
 AS_ROOT := $(SUDO) env PATH="$$PATH:$(SERVERS)/htcondor/programs:$(SERVERS)/minio/bin"
 
-.PHONY: install demo test test-thorough test-slow test-all test-slurm test-hosts test-minio soak \
-	test-ncdf4 test-browser test-oldest test-deploy notebooks gallery reference lint bench accuracy \
+.PHONY: install demo test test-thorough test-promises test-slow test-all test-slurm test-hosts \
+	test-minio soak test-ncdf4 test-browser test-oldest test-deploy notebooks gallery reference lint bench accuracy \
 	release-check programs slurm-programs namespace-programs sge-programs htcondor-programs \
 	minio-programs ncdf4-programs browser-programs
 
@@ -42,6 +42,11 @@ test: install
 
 test-thorough: install
 	$(BIN)/python -m pytest $(PARALLEL) -m 'thorough and not slow and $(PLAIN)'
+
+# Of those, the ones that guard the promises to users: old programs and stores, the manual, and kills.
+test-promises: install
+	$(BIN)/python -m pytest $(PARALLEL) -m 'thorough and not slow and $(PLAIN)' tests/releases \
+		tests/test_docs.py tests/sweep/coordinator/test_kills.py tests/sweep/kinds
 
 test-slow: install
 	$(BIN)/python -m pytest $(PARALLEL) -m 'slow and $(PLAIN)'
@@ -162,7 +167,7 @@ bench: install
 # Every check but the benchmarks, whose figures need a quiet machine.
 release-check:
 	.ci/run
-	$(MAKE) notebooks test-oldest test-deploy test-slow accuracy soak
+	$(MAKE) test-thorough notebooks test-oldest test-deploy test-slow accuracy soak
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy
