@@ -139,5 +139,4 @@ class Forces:
             errors[is_fast] = pull / np.maximum(seeming_turn, max(pull, 1e-300)) + among_fast
         if self.swarm and self.swarm.speed:  # the same holds for the path, in relative terms
             errors += np.where(is_fast, 1.0, turn**2 / 12)
-        by_species = np.split(errors, np.cumsum(self.model.network.species_sizes)[:-1])
-        return float(max(each.mean() for each in by_species))
+        return float(max(each.mean() for each in self.model.network.by_species(errors)))

@@ -89,7 +89,7 @@ def _full_probes(forces: Forces, places: Arrangement, work: Work, dt: float) -> 
 
 def _species_noise(forces: Forces, places: Arrangement) -> Singles:
     model = forces.model
-    by_species = np.split(forces.coefficients.noise, np.cumsum(model.network.species_sizes)[:-1])
+    by_species = model.network.by_species(forces.coefficients.noise)
     if not (model.species and any(map(np.ptp, by_species))):
         return aligned_zeros(np.float32, 0, LANES)
     excess = np.concatenate([each - each.mean() for each in by_species])

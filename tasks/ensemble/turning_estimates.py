@@ -40,8 +40,7 @@ def _velocities(replicas: Replicas) -> Measured:
     if replicas.model.species:
         # The sums of a species have only that part of its frequencies which `felt_detuning` gives.
         left_out = forces.coefficients.frequency - felt_detuning(forces, replicas.stepping.dt)
-        ends = np.cumsum(replicas.model.network.species_sizes)[:-1]
-        values[1:] += [each.mean() for each in np.split(left_out, ends)]
+        values[1:] += [each.mean() for each in replicas.model.network.by_species(left_out)]
     return values, np.maximum(errors, floor)
 
 

@@ -8,9 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from tasks.errors import InputError, TooLargeError
@@ -122,6 +123,10 @@ class Network:
     @property
     def species_sizes(self) -> tuple[int, ...]:
         return species_sizes(self.species, self.N)
+
+    def by_species(self, values: NDArray[Any]) -> list[NDArray[Any]]:
+        """An array whose first axis is the particle, cut into one for each species."""
+        return np.split(values, np.cumsum(self.species_sizes)[:-1])
 
     def species_of(self, particle: Ints) -> Ints:
         return np.searchsorted(np.cumsum(self.species_sizes), particle, side="right")

@@ -41,7 +41,7 @@ def moments(request: Request, initial: Initial, record: Record) -> Estimate:
     by_particle = curves.swapaxes(0, 1)
     values = {"moment": by_particle.mean(axis=0)}
     if model.species:
-        species = np.split(by_particle, np.cumsum(model.network.species_sizes)[:-1])
+        species = model.network.by_species(by_particle)
         values["species_moment"] = np.array([each.mean(axis=0) for each in species])
     if record.particles:
         absent = np.full_like(by_particle[0], COMPLEX_NAN)
