@@ -1,8 +1,11 @@
-"""Renew docs/figures, from the notebooks and the README's spec. `make gallery` runs this."""
+"""Renew docs/figures, from the notebooks and the manual's examples. `make gallery` runs this."""
 
 import base64
 import io
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -28,7 +31,18 @@ def first_picture_of_the_report():
     return io.BytesIO(base64.b64decode(re.search(r'base64,(.*?)"', page.read_text("utf-8"))[1]))
 
 
+def renew_pictures_of(page):
+    """Those that a page's own examples save, in a fresh folder as its reader would have."""
+    folder = OUTPUT / page.stem
+    shutil.rmtree(folder, ignore_errors=True)
+    subprocess.run([sys.executable, DOCS / "follow.py", page, folder], check=True)
+    for picture in folder.glob("*.png"):
+        shrink(picture, DOCS / "figures" / picture.name)
+
+
 if __name__ == "__main__":
+    renew_pictures_of(DOCS / "guide.md")
+    renew_pictures_of(DOCS / "recipes.md")
     shrink(first_picture_of_the_report(), DOCS / "figures/first-report.png")
     for name in re.findall(r'src="figures/(.*?)"', (DOCS / "figures.md").read_text("utf-8")):
         shrink(OUTPUT / name, DOCS / "figures" / name)

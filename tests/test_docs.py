@@ -10,16 +10,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 import xarray as xr
 from matplotlib import pyplot
 
 import sweep
 import tasks
+from docs import follow
+from sweep.cli.commands import app
+from sweep.clusters.cluster_file import load_cluster_file
 from sweep.spec.parser import load_spec
-from tests.support.commands import command
+from tests.support.commands import command, counts
 from tests.support.specs import run
 
 ROOT = Path(__file__).parent.parent
+GUIDE, RECIPES = ROOT / "docs/guide.md", ROOT / "docs/recipes.md"
+REFERENCE = sorted(set(ROOT.glob("docs/*.md")) - {GUIDE, RECIPES})
 
 
 def blocks(page, language):
@@ -35,7 +41,7 @@ def run_python(code, folder):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
-    "page", [p for p in sorted(ROOT.glob("docs/*.md")) if blocks(p, "python")], ids=lambda p: p.name
+    "page", [p for p in REFERENCE if blocks(p, "python")], ids=lambda p: p.name
 )
 def test_python_examples(page, tmp_path):
     run_python("\n".join(blocks(page, "python")), tmp_path)
@@ -50,10 +56,53 @@ def test_the_readme_gets_a_new_user_to_a_result(tmp_path):
     run_python("\n".join(blocks(ROOT / "README.md", "python")), tmp_path)
 
 
-def test_the_example_specs_are_valid():
-    first, moving = (load_spec(tomllib.loads(x)) for x in blocks(ROOT / "docs/spec.md", "toml"))
-    assert [kind.name for kind in first.kinds] == ["ed", "langevin"]
-    assert moving.sections["model"].motion
+def test_the_example_spec_is_valid():
+    (text,) = blocks(ROOT / "docs/spec.md", "toml")
+    assert [kind.name for kind in load_spec(tomllib.loads(text)).kinds] == ["ed", "langevin"]
+
+
+@pytest.mark.parametrize("page", [GUIDE, RECIPES], ids=lambda p: p.name)
+def test_the_specs_and_commands_of_a_walkthrough_are_valid(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    subcommands = typer.main.get_command(app).commands
+    for language, text in follow.steps(page, tmp_path):
+        assert language != "toml", "a spec needs its file's name in the first line"
+        if (language, text) == ("file", "slurm.toml"):
+            load_cluster_file(text)
+        elif language == "file" and text.endswith(".toml"):
+            load_spec(text)
+        elif language == "python":
+            compile(text, page.name, "exec")
+        elif language == "sh":
+            for name, *arguments in follow.commands(text):
+                subcommands[name].make_context(name, arguments)
+
+
+def follow_and_find_pictures(page, folder):
+    """What the page's examples print, once they have saved every picture that it shows."""
+    words = [sys.executable, ROOT / "docs/follow.py", page, folder]
+    result = subprocess.run(words, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    shown = re.findall(r"figures/([\w-]+\.png)", page.read_text(encoding="utf-8"))
+    assert {picture.name for picture in folder.glob("*.png")} == set(shown)
+    return result.stdout
+
+
+@pytest.mark.thorough
+def test_the_guide_meets_flags_mends_them_and_finds_the_threshold(tmp_path):
+    printed = follow_and_find_pictures(GUIDE, tmp_path)
+    assert "duration is less than 20 autocorrelation times" in printed
+    assert counts(tmp_path / "onset.zarr", "averages") == {"done": 44}
+    threshold, error = map(float, re.search(r"threshold: (\S+) ± (\S+)", printed).groups())
+    assert abs(threshold - 2) < 3 * error < 0.05
+
+
+@pytest.mark.slow
+def test_the_recipes_end_in_their_figures(tmp_path):
+    follow_and_find_pictures(RECIPES, tmp_path)
+    for store in tmp_path.glob("*.zarr"):
+        for kind, by_status in sweep.status(store)["groups"].items():
+            assert by_status["done"] >= 0.95 * sum(by_status.values()), (store.name, kind)
 
 
 @pytest.fixture(scope="module")
@@ -134,3 +183,9 @@ def test_every_link_and_picture_leads_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
                 assert anchor in slugs, (page.name, path, anchor)
+
+
+def test_the_contents_name_every_page():
+    contents = (ROOT / "docs/README.md").read_text(encoding="utf-8")
+    for page in ROOT.glob("docs/*.md"):
+        assert page.name == "README.md" or f"]({page.name})" in contents
