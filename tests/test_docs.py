@@ -19,6 +19,7 @@ import tasks
 from docs import follow
 from sweep.cli.commands import app
 from sweep.clusters.cluster_file import load_cluster_file
+from sweep.presets import preset_names
 from sweep.spec.parser import load_spec
 from tests.support.commands import command, counts
 from tests.support.specs import run
@@ -189,3 +190,8 @@ def test_the_contents_name_every_page():
     contents = (ROOT / "docs/README.md").read_text(encoding="utf-8")
     for page in ROOT.glob("docs/*.md"):
         assert page.name == "README.md" or f"]({page.name})" in contents
+
+
+def test_the_help_of_init_names_every_preset():
+    preset = typer.main.get_command(app).commands["init"].params[0]
+    assert set(preset_names()) <= set(re.findall(r"[\w-]+", preset.help))

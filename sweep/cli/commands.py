@@ -77,7 +77,8 @@ def init(
         str,
         Argument(
             help="starter, nematic, spectra, exceptional, relaxation, flocking, steady, "
-            "graph, species, noise, binder, phases, lattice, random-graphs or random-couplings."
+            "graph, species, noise, detuned, moving, kuramoto, binder, phases, five-phases, "
+            "lattice, random-graphs or random-couplings."
         ),
     ] = "starter",
     out: Annotated[Path, Option(help="The file to create; - prints it.")] = Path("spec.toml"),
