@@ -32,15 +32,16 @@ __all__ = [
 
 def averages(
     N: int | None = None, m: int | None = None, gamma_bar: float | None = None, gamma: float = 0.0,
-    *, duration: float = 200.0, replicas: int = 32, burn_in: float | str = 'auto',
-    max_distance: int = 32, observables: Mapping[str, Any] | float | None = None,
-    observe_every: int | float = 100, dt: float = 0.01, seed: int = 0, scheme: str = 'heun',
-    D: float = 1.0, pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete',
-    species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
-    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
-    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
-    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
-    sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
+    *, duration: float = 200.0, target_error: Mapping[str, float] | float | None = None,
+    replicas: int = 32, burn_in: float | str = 'auto', max_distance: int = 32,
+    observables: Mapping[str, Any] | float | None = None, observe_every: int | float = 100,
+    dt: float = 0.01, seed: int = 0, scheme: str = 'heun', D: float = 1.0,
+    pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete', species: ArrayLike = (),
+    couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
+    lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
+    Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
+    motion: Mapping[str, Any] | float | None = None, sample: int | float = 0,
+    disorder_seed: int | float = 0, **strengths: Strength,
 ) -> AveragesResult: ...
 
 def ed(
@@ -97,21 +98,21 @@ def exceptional(
 
 def langevin(
     N: int | None = None, m: int | None = None, gamma_bar: float | None = None, gamma: float = 0.0,
-    *, realizations: int = 1000000, dt: float = 0.01, seed: int = 0, scheme: str = 'heun',
-    streams: str | float = 'shared', energy_bins: int = 0, batches: bool = True,
-    observables: Mapping[str, Any] | float | None = None, times: ArrayLike = (0.0, 0.1, 0.2, 0.3,
-    0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2,
-    2.3, 2.4, 2.5, 2.6, 2.7, 2.8, 2.9, 3.0, 3.1, 3.2, 3.3, 3.4, 3.5, 3.6, 3.7, 3.8, 3.9, 4.0, 4.1,
-    4.2, 4.3, 4.4, 4.5, 4.6, 4.7, 4.8, 4.9, 5.0), modes: ArrayLike = (1, 2),
-    particles: ArrayLike = (), state: str = 'angles', angles: ArrayLike = (0.0,),
-    concentration: float | None = None, mode: int | None = None, rank: int = 0,
-    amplitude: float = 0.1, burn_in: float | None = None, D: float = 1.0,
-    pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete', species: ArrayLike = (),
-    couplings: Mapping[str, Any] | None = None, normalize: str | float | None = None,
-    lag: float | str | float = 0.0, noise: Any | float = 1.0, frequencies: Mapping[str,
-    Any] | float | None = None, fields: Mapping[str, Any] | float | None = None,
-    motion: Mapping[str, Any] | float | None = None, sample: int | float = 0,
-    disorder_seed: int | float = 0, **strengths: Strength,
+    *, realizations: int = 1000000, target_error: Mapping[str, float] | float | None = None,
+    dt: float = 0.01, seed: int = 0, scheme: str = 'heun', streams: str | float = 'shared',
+    energy_bins: int = 0, batches: bool = True, observables: Mapping[str,
+    Any] | float | None = None, times: ArrayLike = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8,
+    0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3, 2.4, 2.5, 2.6, 2.7,
+    2.8, 2.9, 3.0, 3.1, 3.2, 3.3, 3.4, 3.5, 3.6, 3.7, 3.8, 3.9, 4.0, 4.1, 4.2, 4.3, 4.4, 4.5, 4.6,
+    4.7, 4.8, 4.9, 5.0), modes: ArrayLike = (1, 2), particles: ArrayLike = (),
+    state: str = 'angles', angles: ArrayLike = (0.0,), concentration: float | None = None,
+    mode: int | None = None, rank: int = 0, amplitude: float = 0.1, burn_in: float | None = None,
+    D: float = 1.0, pattern: Any = 'circulant', kac: bool = False, graph: Any = 'complete',
+    species: ArrayLike = (), couplings: Mapping[str, Any] | None = None,
+    normalize: str | float | None = None, lag: float | str | float = 0.0, noise: Any | float = 1.0,
+    frequencies: Mapping[str, Any] | float | None = None, fields: Mapping[str,
+    Any] | float | None = None, motion: Mapping[str, Any] | float | None = None,
+    sample: int | float = 0, disorder_seed: int | float = 0, **strengths: Strength,
 ) -> LangevinResult: ...
 
 def mean_field(

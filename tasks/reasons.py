@@ -13,6 +13,7 @@ class Cause(StrEnum):
     ROUNDING = "rounding"
     TIME_STEP = "time_step"
     EQUILIBRATION = "equilibration"  # the simulation was too short
+    TARGET = "target"  # the values hold, but an error is larger than was asked for
     MULTISTABLE = "multistable"  # the state at long times depends on the start
     INPUT = "input"  # the spec asks for something that does not exist at this point
     ERROR = "error"  # an exception that was not foreseen

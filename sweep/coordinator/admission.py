@@ -21,7 +21,7 @@ from sweep.schema.grid import GridTable, choose_chunks
 from sweep.spec.checked import Spec
 from sweep.store.format.code_records import code_text
 from sweep.store.format.compatibility import conflicts, joined
-from sweep.store.format.entry import Entry
+from sweep.store.format.entry import TARGET_KEY, Entry
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.retiling import next_generation
 from sweep.store.format.settings_as_axes import fixed_values, settings_that_vary, with_axis
@@ -65,9 +65,9 @@ def with_spec(
         if kind.name not in kept or not kind.procedure.has_length:
             continue
         before, asked = kept[kind.name], entries[kind.name]
-        if asked.length > before.length:
-            wants_more[kind.name] = partial(kind.procedure.wants_more, spec.sections)
         decisive = _entry_whose_length_holds(store, kind, asked, _ran_before(new, old))
+        if _asks_for_more(kind, decisive, before):
+            wants_more[kind.name] = partial(kind.procedure.wants_more, spec.sections)
         kept[kind.name] = _with_length_of(decisive, before, kind)
         entries[kind.name] = _with_length_of(decisive, asked, kind)
     _require_no_conflicts(kept, entries)
@@ -152,7 +152,8 @@ def _entry_whose_length_holds(store: Store, kind: Kind, asked: Entry, ran_before
     least = kind.procedure.least_length(map(group.points, group.surviving_tiles()[0]))
     if asked.length >= least:
         return asked
-    if ran_before and least == group.entry.length:  # a later spec has asked for more, and got it
+    has_got_it = least == group.entry.length or _target_of(group.entry, kind)
+    if ran_before and has_got_it:  # a later spec has asked for more
         return group.entry
     raise InputError(
         f"[{kind.name}] {kind.procedure.length_key} is {asked.length}, and the store already has "
@@ -161,9 +162,22 @@ def _entry_whose_length_holds(store: Store, kind: Kind, asked: Entry, ran_before
     )
 
 
+def _target_of(entry: Entry, kind: Kind) -> dict[str, float]:
+    return dict(entry.settings[kind.name].get(TARGET_KEY, {}))
+
+
+def _asks_for_more(kind: Kind, asked: Entry, before: Entry) -> bool:
+    """Whether finished points may have to go on, or to be judged by another target."""
+    if asked.length > before.length:
+        return True
+    return _target_of(asked, kind) != _target_of(before, kind)
+
+
 def _with_length_of(decisive: Entry, entry: Entry, kind: Kind) -> Entry:
-    key = kind.procedure.length_key
-    section = entry.settings[kind.name] | {key: decisive.settings[kind.name][key]}
+    """The entry with the length and the target of another."""
+    keys = kind.procedure.length_key, TARGET_KEY
+    section = {key: x for key, x in entry.settings[kind.name].items() if key != TARGET_KEY}
+    section |= {key: x for key, x in decisive.settings[kind.name].items() if key in keys}
     return replace(entry, settings=entry.settings | {kind.name: section}, length=decisive.length)
 
 
@@ -185,6 +199,7 @@ def _ran_before(new: Manifest, old: Manifest) -> bool:
     return any(
         earlier.keys() == spec.keys()
         and all(spec[name] | earlier[name] == spec[name] for name in spec)
+        and all(spec[name].get(TARGET_KEY) == earlier[name].get(TARGET_KEY) for name in spec)
         for earlier in old.specs
     )
 

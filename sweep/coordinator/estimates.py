@@ -22,9 +22,9 @@ class TimeEstimates:
         """Add so many estimated seconds to the work that is left; negative ones take work off."""
         self._left[cost_class] += seconds
 
-    def record(self, task: Task, outcome: Outcome, seconds: float, rest: Task | None) -> None:
-        """Take note of a task that has run for so many seconds, and has left the task `rest`."""
-        self._left[task.cost_class] -= task.seconds - (rest.seconds if rest else 0)
+    def record(self, task: Task, outcome: Outcome, seconds: float) -> None:
+        """Take note of a task that has run for so many seconds."""
+        self._left[task.cost_class] -= task.portion.work_settled(outcome)
         self._measured_tasks[task.cost_class] += 1
         self.calibration.record(task.cost_class, task.portion.work_done(outcome), seconds)
 

@@ -118,9 +118,12 @@ class Coordinator:
         progress, sent = self._progress, self._dispatcher.sent
         progress.slow_tasks = slow_tasks(sent, self._schedule.estimates)
         progress.is_compiling = self._dispatcher.is_compiling
-        progress.seconds_left, progress.is_time_known = self._time_left(
+        progress.seconds_left, is_known = self._time_left(
             sent, self._schedule.threads, progress.core_seconds, is_compiling=progress.is_compiling
         )
+        may_end_early = self._schedule.may_stop_early
+        progress.is_time_known = is_known and not may_end_early
+        progress.is_time_bounded = is_known and may_end_early
         progress.update(self._pool.active_or_checking, len(self._pool.refused))
         self._report(self._progress)
 
@@ -159,12 +162,13 @@ class Coordinator:
             return
         outcome = fitted_to_store(task, performed.outcome, self._writer)
         outcome = checked_inputs(task, outcome, self._schedule.fingerprints)
-        rest = task.remainder(outcome)
-        self._schedule.estimates.record(task, outcome, performed.seconds, rest)
         is_unfinished = self._save(task, outcome)
+        self._schedule.estimates.record(task, outcome, performed.seconds)
+        remainders = task.remainders(outcome)
         if is_unfinished and self._limit.is_used_up(task, performed.seconds):
-            self._carry_out([(rest or task, self._limit.failure())])
-        elif rest:  # points that have turned out slow need not wait for each other
+            self._carry_out([(remainders[0] if remainders else task, self._limit.failure())])
+            return
+        for rest in remainders:  # points that have turned out slow need not wait for each other
             self._bundler.put_back(rest.split())
 
     def _carry_out(self, verdicts: Iterable[Verdict]) -> None:

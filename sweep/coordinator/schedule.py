@@ -75,6 +75,12 @@ class Schedule:
         """Whether there can be more tasks at one time than there are points."""
         return any(pending.work.kind.procedure.splits_points for pending in self._tiles)
 
+    @property
+    def may_stop_early(self) -> bool:
+        """Whether some points have a target error, so that the estimates are upper bounds."""
+        works = {pending.work for pending in self._tiles}
+        return any(work.kind.procedure.may_stop_early(work.settings) for work in works)
+
     def tasks(self) -> Iterator[Task]:
         """First comes one task of each cost class, so that the time of all is soon known."""
         begun: dict[CostClass, Iterator[Task]] = {}

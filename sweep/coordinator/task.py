@@ -61,10 +61,9 @@ class Task:
             for points in shares
         ]
 
-    def remainder(self, outcome: Outcome) -> "Task | None":
-        """The task that must follow this one, if there is any."""
-        left = self.portion.remainder(outcome)
-        if left is None:
-            return None
-        points, portion = left
-        return Task(self.work, self.cost_class, self.tile, self.slots[points], portion)
+    def remainders(self, outcome: Outcome) -> list["Task"]:
+        """The tasks that must follow this one, once its results have been taken."""
+        return [
+            Task(self.work, self.cost_class, self.tile, self.slots[points], portion)
+            for points, portion in self.portion.remainders(outcome)
+        ]

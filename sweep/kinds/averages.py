@@ -26,6 +26,7 @@ from tasks.api.observables import (
     require_averages_names,
 )
 from tasks.api.results import AveragesResult
+from tasks.api.targets import require_averages_targets
 from tasks.ensemble.average_sums import STRIDE
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.ensemble.distances import distances_kept
@@ -36,6 +37,7 @@ from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Floats
 from tasks.support.validation import named
+from tasks.target_error import Target
 
 _TYPICAL_BURN_IN = 0.4  # of the duration
 _SET_UP_SAMPLES = 30  # the set-up of a run takes as long as so many samples
@@ -110,12 +112,6 @@ def _cost(system: System) -> Cost:
     return Cost.of(len(system), seconds, _memory(system))
 
 
-def _lasting_at_least(own: AveragesSettings, samples: int) -> AveragesSettings:
-    if samples <= own.samples:
-        return own
-    return replace(own, duration=samples * STRIDE * own.dt)
-
-
 def _compute(system: System, allowance: Allowance) -> Outcome:
     require_memory(_memory(system), allowance.memory, "the replicas", "or lower N or replicas")
     outcome = Outcome.uniform(len(system), Status.PENDING)
@@ -135,18 +131,21 @@ def _advance(point: System, allowance: Allowance) -> Outcome:
     state, reached = b"", 0
     if allowance.states:
         state, reached = allowance.states[0], allowance.reached[0]
-    run = Run(point.model, point.couplings.at(0), _lasting_at_least(own, reached), state)
+    run = Run(point.model, point.couplings.at(0), own, state, reached)
     samples_before = run.samples_run
     run.advance(allowance.seconds)  # the set-up does not count, or a slow one would leave no time
     outcome = run.outcome() if run.is_finished else Outcome.uniform(1, Status.PENDING)
-    samples_done = run.samples_run - samples_before + _SET_UP_SAMPLES
-    share_done = samples_done / (_expected_samples(own) + _SET_UP_SAMPLES)
-    outcome.values |= saved_values(run.saved(), max(run.samples_committed, reached), share_done)
+    whole = _expected_samples(own) + _SET_UP_SAMPLES
+    share_done = (run.samples_run - samples_before + _SET_UP_SAMPLES) / whole
+    share_needed = (run.samples_needed() + _SET_UP_SAMPLES) / whole if own.target_error else 1.0
+    length = max(run.samples_committed, reached)
+    outcome.values |= saved_values(run.saved(), length, share_done, share_needed)
     return outcome
 
 
-def _samples(settings: Settings) -> int:
-    return int(settings["averages"].samples)
+def _target(settings: Settings) -> Target:
+    own: AveragesSettings = settings["averages"]
+    return own.target
 
 
 def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
@@ -156,6 +155,8 @@ def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
     with about("[observables]"):
         require_averages_names(observables, axes, settings["model"])
         require_fitting_models(observables, settings["model"], axes)
+    with about("[averages]"):
+        require_averages_targets(settings["averages"], settings["model"])
 
 
 AVERAGES = rotor_kind(
@@ -167,7 +168,7 @@ AVERAGES = rotor_kind(
     layout=_layout,
     cost=_cost,
     compute=_compute,
-    procedure=FromSavedState("duration", _samples, _state_bytes_of_each),
+    procedure=FromSavedState("duration", _target, _state_bytes_of_each),
     check=_check,
     title="Steady-state averages",
     report="sweep.reporting.averages:averages",

@@ -19,17 +19,18 @@ from sweep.kinds.time_series import SECTIONS, check_series, series_coordinates
 from sweep.procedures.batch import Allowance, PointBatch, Settings
 from sweep.procedures.sum_of_parts import SumOfParts
 from sweep.schema.axes import AxisValues
-from sweep.schema.variables import PROGRESS, Layout
+from sweep.schema.variables import PROGRESS, Layout, fitted
 from tasks.api.observables import about, coordinates_of, langevin_variables, require_langevin_names
 from tasks.api.results import LangevinResult
+from tasks.api.targets import require_langevin_targets
 from tasks.ensemble.langevin import Ensemble, LangevinSettings, tally_of
 from tasks.ensemble.moment_kernel import BATCHES
-from tasks.ensemble.motion_tally import motion_words
-from tasks.ensemble.observed_ensemble import ObservedEnsemble, observed_outcome, observed_words
+from tasks.ensemble.observed_ensemble import ObservedEnsemble, observed_outcome, tally_words
 from tasks.errors import require_memory
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Ints
 from tasks.support.validation import named
+from tasks.target_error import Target
 
 # Each part of a point brings along what its results need of the model, so that the coordinator
 # need not build that.
@@ -39,9 +40,6 @@ _READER = "tally reader"
 def _layout(settings: Settings) -> Layout:
     tally = tally_of(settings["langevin"], settings["record"], settings["model"])
     observables = settings["langevin"].observables
-    times = len(settings["record"].times)
-    words = tally.words + motion_words(settings["model"], times)
-    words += observed_words(observables, times)
     variables = LangevinResult.variables()
     if not settings["model"].motion:
         variables = without(variables, "squared_displacement")
@@ -51,7 +49,11 @@ def _layout(settings: Settings) -> Layout:
         energy_bin=range(settings["langevin"].energy_bins),
         batch=range(BATCHES if tally.batched else 0),
         **coordinates_of(observables),
-    ).with_progress(words)
+    ).with_progress(_words(settings))
+
+
+def _words(settings: Settings) -> int:
+    return tally_words(settings["langevin"], settings["record"], settings["model"])
 
 
 def _ensembles(system: System) -> list[ObservedEnsemble]:
@@ -71,23 +73,28 @@ def _compute(system: System, allowance: Allowance) -> Outcome:
     require_memory(memory, allowance.memory, "the ensemble", memory_remedy(system))
     ensembles = _ensembles(system)
     outcome = Outcome.uniform(len(system), Status.PENDING)
-    if allowance.samples:
-        start, stop = allowance.samples.start, allowance.samples.stop
+    start, stop = allowance.samples.start, allowance.samples.stop
+    if allowance.tallies is not None:
+        before = fitted(allowance.tallies, _words(system.settings))
+        after = [each.taken_further(x, stop) for each, x in zip(ensembles, before, strict=True)]
+        outcome.values[PROGRESS] = after - before
+    elif allowance.samples:
         outcome.values[PROGRESS] = np.array([each.simulate(start, stop) for each in ensembles])
     outcome.values[_READER] = np.array([each.ensemble.reader() for each in ensembles], object)
     return outcome
 
 
 def _finish(batch: PointBatch, tallies: Ints, last: Outcome) -> Outcome:
-    observables = batch.settings["langevin"].observables
+    own = batch.settings["langevin"]
     outcome = Outcome.uniform(len(batch), Status.PENDING)
     for point, (reader, tally) in enumerate(zip(last.values[_READER], tallies, strict=True)):
-        outcome.insert(np.array([point]), observed_outcome(reader, observables, tally))
+        outcome.insert(np.array([point]), observed_outcome(reader, own, tally))
     return outcome
 
 
-def _realizations(settings: Settings) -> int:
-    return int(settings["langevin"].realizations)
+def _target(settings: Settings) -> Target:
+    own: LangevinSettings = settings["langevin"]
+    return own.target
 
 
 def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
@@ -103,6 +110,8 @@ def _check(settings: Settings, axes: Mapping[str, AxisValues]) -> None:
             own.observables, axes, settings["model"], has_histogram=own.energy_bins > 0
         )
         require_fitting_models(own.observables, settings["model"], axes)
+    with about("[langevin]"):
+        require_langevin_targets(own, settings["record"], settings["model"])
 
 
 LANGEVIN = rotor_kind(
@@ -114,9 +123,7 @@ LANGEVIN = rotor_kind(
     layout=_layout,
     cost=ensemble_cost,
     compute=_compute,
-    procedure=SumOfParts(
-        "realizations", _realizations, grain=realizations_per_stream, finish=_finish
-    ),
+    procedure=SumOfParts("realizations", _target, grain=realizations_per_stream, finish=_finish),
     check=_check,
     advice=advice,
     title="Langevin ensembles",

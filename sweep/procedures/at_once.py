@@ -21,6 +21,9 @@ class Stored(Protocol):
     def read(self, name: str) -> NDArray[Any]:
         """A variable, as (point, ...). It is NaN or 0 where it was never computed."""
 
+    def has(self, name: str) -> bool:
+        """Whether the store has this variable. One of an earlier release may lack some."""
+
     def state(self, point: int) -> bytes:
         """The saved state of one point. It is empty if there is none."""
 
@@ -63,20 +66,25 @@ class Portion:
         """
         yield np.arange(len(self.batch)), outcome
 
-    def remainder(self, outcome: Outcome) -> tuple[Ints, Self] | None:
-        """The points that need another call after this one, and the work for that call."""
-        return None
+    def remainders(self, outcome: Outcome) -> list[tuple[Ints, "Portion"]]:
+        """The calls that must follow this one, each with its points. It comes after `results`."""
+        return []
 
     def work_done(self, outcome: Outcome) -> float:
         """The estimated seconds of the work that went into an outcome."""
         return self.seconds
+
+    def work_settled(self, outcome: Outcome) -> float:
+        """The estimated seconds that an outcome takes off a run, as done or as no longer needed."""
+        return self.seconds - sum(rest.seconds for _, rest in self.remainders(outcome))
 
 
 class Procedure:
     """How the points of a kind proceed. Unless a subclass says otherwise, that is at once.
 
     Points that can be taken further have a *length*, such as their number of samples. It is set by
-    the key `length_key` of the kind's section, which alone may differ between the specs of a store.
+    the key `length_key` of the kind's section. That key and the section's `target_error`, with
+    which a point may stop sooner, are the only ones that may differ between the specs of a store.
     """
 
     length_key = ""
@@ -89,6 +97,10 @@ class Procedure:
     def length(self, settings: Settings) -> int:
         """The length that the settings ask for."""
         return 0
+
+    def may_stop_early(self, settings: Settings) -> bool:
+        """Whether that length, and so a point's estimated cost, is only an upper bound."""
+        return False
 
     def least_length(self, tiles: Iterable[Stored]) -> int:
         """The length below which a spec cannot go, because of what a store already has."""
@@ -119,6 +131,10 @@ class Procedure:
     def trial(self, batch: PointBatch, seconds: Floats, limit: float) -> Portion:
         """Work by which to measure the real cost of new points, if possible within a `limit`."""
         return Portion(batch, float(seconds.sum()))
+
+    def share_needed(self, trial: Portion, outcome: Outcome) -> float:
+        """The share of its whole cost that the one point of a trial will take; NaN if not known."""
+        return 1.0
 
 
 AT_ONCE = Procedure()

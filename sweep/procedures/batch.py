@@ -59,8 +59,10 @@ class Allowance:
     """What one call of `compute` may use, and which part of its points' work it is to do."""
 
     memory: float = inf  # in bytes
-    # For a `SumOfParts`: the numbers of the samples to draw.
+    # For a `SumOfParts`: the numbers of the samples to draw, and the tallies of those before them
+    # if the call is to stop each point at its target error.
     samples: range = range(0)
+    tallies: Ints | None = None
     # For a run `FromSavedState`: the time after which to return, and for each point its state,
     # which is empty if it is to start afresh, and the length that it has reached before.
     seconds: float = inf
@@ -71,6 +73,8 @@ class Allowance:
 
     def take(self, points: Ints) -> "Allowance":
         """The allowance for some of the points."""
+        if self.tallies is not None:
+            return replace(self, tallies=self.tallies[points])
         if not self.states:
             return self
         states = [self.states[point] for point in points]

@@ -50,9 +50,9 @@ class _Sequence(Portion):
         ended = np.flatnonzero(outcome.status != Status.PENDING)
         yield ended, outcome.take(ended)
 
-    def remainder(self, outcome: Outcome) -> tuple[Ints, Self] | None:
+    def remainders(self, outcome: Outcome) -> list[tuple[Ints, Portion]]:
         left = np.flatnonzero(outcome.status == Status.PENDING)
-        return (left, self.take(left)) if len(left) else None
+        return [(left, self.take(left))] if len(left) else []
 
     def work_done(self, outcome: Outcome) -> float:
         return self.seconds * float((outcome.status != Status.PENDING).mean())

@@ -20,23 +20,28 @@ from sweep.procedures.lengthy import Lengthy, length_reached
 from sweep.schema.variables import PROGRESS, STATE
 from tasks.outcome import Outcome, Status
 from tasks.support.arrays import Bools, Floats, Ints
+from tasks.target_error import Target
 
 # The shortest and the longest time between two savings of a point, which is what a kill costs.
 SECONDS_BETWEEN_SAVES = (4.0, 40.0)
 _SAVED_BYTES_PER_SECOND = 5e6  # that the coordinator can be relied on to write
 _MOST_BYTES_IN_PORTION = 8e6
-_SHARE_DONE = "share done"
+_SHARE_DONE, _SHARE_NEEDED = "share done", "share needed"
 
 
-def saved_values(state: bytes, length: int, share_done: float) -> dict[str, NDArray[Any]]:
+def saved_values(
+    state: bytes, length: int, share_done: float, share_needed: float
+) -> dict[str, NDArray[Any]]:
     """What `compute` adds to the values of one point that it has worked on.
 
     The point has reached this `length`, and the call has worked off this share of its whole cost.
+    `share_needed` is the share that it will have taken when it stops, or NaN if that is not known.
     """
     return {
         STATE: np.array([state], object),
         PROGRESS: np.array([[length]]),
         _SHARE_DONE: np.array([share_done]),
+        _SHARE_NEEDED: np.array([share_needed]),
     }
 
 
@@ -44,10 +49,10 @@ class FromSavedState(Lengthy):
     def __init__(
         self,
         length_key: str,
-        length: Callable[[Settings], int],
+        target: Callable[[Settings], Target],
         state_bytes: Callable[[PointBatch], Floats],
     ) -> None:
-        super().__init__(length_key, length)
+        super().__init__(length_key, target)
         self._state_bytes = state_bytes
 
     def state_bytes(self, batch: PointBatch) -> Floats:
@@ -56,7 +61,7 @@ class FromSavedState(Lengthy):
     def portions(
         self, batch: PointBatch, seconds: Floats, stored: Stored, pace: Pace
     ) -> Iterator[tuple[Ints, Portion]]:
-        """Only the first call on each point. Its `remainder` is the next one."""
+        """Only the first call on each point. Each call leaves the next one."""
         reached, sizes = length_reached(stored), self.state_bytes(batch)
         seconds_left = seconds * self.share_left(batch.settings, stored)
         for share in in_equal_shares(np.arange(len(batch)), seconds_left, pace):
@@ -81,6 +86,9 @@ class FromSavedState(Lengthy):
         allowance = Allowance(seconds=limit)
         return _Stretch(batch, float(seconds.sum()), allowance, whole_seconds=seconds)
 
+    def share_needed(self, trial: Portion, outcome: Outcome) -> float:
+        return float(outcome.values[_SHARE_NEEDED][0])
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Stretch(Portion):
@@ -95,7 +103,7 @@ class _Stretch(Portion):
         """A point that is not finished keeps the results that it had at a shorter length."""
         has_ended, was_worked_on = outcome.status != Status.PENDING, _was_worked_on(outcome)
         for chosen, names in (
-            (was_worked_on & has_ended, outcome.values.keys() - {_SHARE_DONE}),
+            (was_worked_on & has_ended, outcome.values.keys() - {_SHARE_DONE, _SHARE_NEEDED}),
             (was_worked_on & ~has_ended, {PROGRESS, STATE}),
             (~was_worked_on & has_ended, set()),  # these have failed
         ):
@@ -104,10 +112,10 @@ class _Stretch(Portion):
                 values = {name: part.values[name] for name in names}
                 yield np.flatnonzero(chosen), replace(part, values=values)
 
-    def remainder(self, outcome: Outcome) -> tuple[Ints, Self] | None:
+    def remainders(self, outcome: Outcome) -> list[tuple[Ints, Portion]]:
         left = np.flatnonzero(outcome.status == Status.PENDING)
         if not len(left):
-            return None
+            return []
         rest, was_worked_on = self.take(left), _was_worked_on(outcome)
         states = [
             outcome.values[STATE][point] if was_worked_on[point] else self.allowance.states[point]
@@ -115,9 +123,8 @@ class _Stretch(Portion):
         ]
         # However wrong the estimate was, some of it stays for the work that is left.
         seconds = max(self.seconds - self.work_done(outcome), rest.seconds / 2)
-        return left, replace(
-            rest, seconds=seconds, allowance=replace(rest.allowance, states=states)
-        )
+        allowance = replace(rest.allowance, states=states)
+        return [(left, replace(rest, seconds=seconds, allowance=allowance))]
 
     def work_done(self, outcome: Outcome) -> float:
         shares = outcome.values.get(_SHARE_DONE)

@@ -12,7 +12,7 @@ from sweep.spec.matrix_sources import source_record
 from sweep.spec.observables import as_record
 from sweep.spec.terms import TERM_SECTIONS
 from sweep.store.format.code_records import code_record
-from sweep.store.format.entry import first_format
+from sweep.store.format.entry import TARGET_KEY, first_format
 from sweep.store.format.matrices import as_reference, as_setting
 from sweep.store.format.settings_as_axes import is_axis
 from tasks.code.user_code import UserCode
@@ -86,7 +86,7 @@ class Spec:
 
 
 def _recorded(key: str, value: Any) -> Any:
-    if key in (*TERM_SECTIONS, "harmonics"):
+    if key in (*TERM_SECTIONS, "harmonics", TARGET_KEY):
         return dict(value)
     if key == "observables":
         return {observable.name: as_record(observable) for observable in value}

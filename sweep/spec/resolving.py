@@ -50,7 +50,7 @@ class Resolver:
             return self._shape(check_noise_share, note, value)
         if key in SHAPE_SECTIONS and isinstance(value, Mapping):
             return {name: self._named_shape(str(name), note, x) for name, x in value.items()}
-        if key in ("lag", "harmonics", "motion"):
+        if key in ("lag", "harmonics", "motion", "target_error"):
             return value
         if key == "observables":
             if not isinstance(value, Mapping):

@@ -27,6 +27,7 @@ class Progress:
     refused: int = 0  # workers
     seconds_left: float = 0.0
     is_time_known: bool = True  # within a factor of two; otherwise `seconds_left` is a guess
+    is_time_bounded: bool = False  # it is known, but only for points that meet no target error
     is_compiling: bool = False
     points_per_second: float = 0.0
     core_seconds: float = 0.0  # that workers have spent on finished tasks
@@ -80,6 +81,8 @@ class Progress:
         if self.is_compiling:
             return "compiling, once for this machine"
         left = f"about {clock(max(self.seconds_left, 1))} left"
+        if self.is_time_bounded:
+            return f"{left} if no further point meets its target"
         return left if self.is_time_known else "time left not yet known"
 
 

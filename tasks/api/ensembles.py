@@ -1,7 +1,9 @@
 """Langevin simulations of one point, with no cluster and no store."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tasks.api.arguments import Arguments, check_arguments
@@ -17,9 +19,10 @@ from tasks.api.observables import (
 )
 from tasks.api.results import AveragesResult, LangevinResult, TrajectoriesResult
 from tasks.api.signatures import Call, Keyword, takes
+from tasks.api.targets import require_averages_targets, require_langevin_targets
 from tasks.ensemble.averages import AveragesSettings, Run
 from tasks.ensemble.langevin import STREAM, Ensemble, LangevinSettings
-from tasks.ensemble.observed_ensemble import ObservedEnsemble
+from tasks.ensemble.observed_ensemble import ObservedEnsemble, tally_words
 from tasks.ensemble.stepping import Stepping
 from tasks.ensemble.trajectories import trace
 from tasks.model.time_series import Record
@@ -44,11 +47,19 @@ _STREAMS = Keyword(
     '"shared" simulates 128 realizations at a time, which is fastest for many. "separate" gives '
     "each its own stream of other random numbers, so that a few large ones cost in proportion.",
 )
+_TARGET_ERROR = Keyword(
+    "target_error",
+    Mapping[str, float] | None,
+    None,
+    "The largest standard error that each of some variables may have. The simulation stops once it "
+    "meets them all, and its `duration` or `realizations` is then only the upper limit.",
+)
 
 
 @takes(
     *POINT,
     Keyword("realizations", int, LangevinSettings.realizations, "The size of the ensemble."),
+    _TARGET_ERROR,
     *stepping(_ENSEMBLE_SEED_HELP),
     _STREAMS,
     Keyword(
@@ -74,7 +85,8 @@ def langevin(call: Call) -> LangevinResult:
     Returns:
         The variables of `evolution`, each with its `_error` and `_batches`. With `energy_bins`,
         also `energy_histogram` (time, bin), and the `energy` βE at the centre of each bin.
-        With `motion`, also `squared_displacement` (time).
+        With `motion`, also `squared_displacement` (time). With `target_error`, also the number
+        of `realizations` that it took.
         Each of the `observables` gives NAME and NAME_error, whose first axis is the time.
 
     >>> langevin(N=2, m=1, gamma_bar=0.0, times=[1], modes=[1]).moment.real.round(2)
@@ -91,8 +103,13 @@ def langevin(call: Call) -> LangevinResult:
             observables, given.point, given.model, has_histogram=settings.energy_bins > 0
         )
     settings = replace(settings, observables=observables)
+    require_langevin_targets(settings, record, given.model)
     ensemble = ObservedEnsemble(Ensemble(given.model, given.point, settings, initial, record))
-    outcome = ensemble.outcome(ensemble.simulate(0, settings.realizations))
+    empty = np.zeros(tally_words(settings, record, given.model), np.int64)
+    tally = ensemble.taken_further(empty, settings.realizations)
+    outcome = ensemble.outcome(tally)
+    if settings.target_error:
+        outcome.values["realizations"] = tally[:1]
     result = given.result(LangevinResult, outcome, **record.coordinates)
     label(result, langevin_variables(observables))
     return result
@@ -106,6 +123,7 @@ def langevin(call: Call) -> LangevinResult:
         AveragesSettings.duration,
         "For how long each replica is measured, in the inverse unit of D.",
     ),
+    _TARGET_ERROR,
     Keyword(
         "replicas",
         int,
@@ -159,7 +177,9 @@ def averages(call: Call) -> AveragesResult:
     observables = _prepared(settings.observables, given)
     with about("observables"):
         require_averages_names(observables, given.point, given.model)
-    run = Run(model, given.point, replace(settings, observables=observables))
+    settings = replace(settings, observables=observables)
+    require_averages_targets(settings, model)
+    run = Run(model, given.point, settings)
     run.advance()
     distances = range(1, settings.reach(model) + 1)
     result = given.result(

@@ -145,6 +145,7 @@ class LangevinResult(SeriesResult):
     energy_histogram: Annotated[
         Floats, "fraction of realizations in each bin", "time", "energy_bin"
     ]
+    realizations: int  # how many it took; only with a target error
 
 
 class AveragesResult(Result):

@@ -19,7 +19,7 @@ def estimates(replicas: Replicas, correlated_samples: tuple[float, float]) -> di
 
     `correlated_samples` is the autocorrelation time of r² in samples, with its error.
     """
-    found = _averages(replicas)
+    found = _averages(replicas) | turning_estimates(replicas)
     time, error = (replicas.interval * samples for samples in correlated_samples)
     # The kernel takes r² at every second step.
     found["autocorrelation_time"] = _resolved(time, error, 2 * replicas.stepping.dt)
@@ -32,7 +32,7 @@ def estimates(replicas: Replicas, correlated_samples: tuple[float, float]) -> di
     )
     found["distance_correlation"] = correlation, its_error
     found["step_bias"] = step_biases(replicas)[0]
-    return found | turning_estimates(replicas)
+    return found
 
 
 def _padded(by_distance: Floats, reach: int) -> Floats:

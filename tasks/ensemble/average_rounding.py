@@ -128,6 +128,8 @@ class AverageRounding:
             "entropy_production": (of_rows[rows.EF] + of_drive) / self.steps.model.D,
             "neighbours": of_rows[rows.NEIGHBOURS],
             "chirality": of_rows[rows.TURNING],
+            "velocity": of_rows[rows.TURNING],
+            "species_velocity": np.array(self.of_velocity),
             "distance_correlation": pairs
             * (_PAIR_ERROR + self.steps.fluctuation_error * abs(1 - pairs)),
         }

@@ -6,7 +6,7 @@ them over the same window, and they have no say in where the burn-in ends.
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf
 from typing import Literal
 
@@ -27,12 +27,18 @@ from tasks.observables.evaluation import Evaluator
 from tasks.observables.observable import Observable, check_observables
 from tasks.outcome import Outcome, Status
 from tasks.support.validation import or_auto, positive, real, setting, whole
+from tasks.target_error import Target, TargetErrors, check_target_errors
 
 _MOST_ANGLES = 2**26  # of all replicas, which then take 270 MB to save
 _MOST_MOVING = 2**24  # likewise, with their positions
 # A call of the kernel cannot be interrupted, so it is kept about this short.
 _CALL_SECONDS = 0.5
 _CLOCK_RESOLUTION = 1e-6  # seconds
+# Before a target error is first looked at.
+_FEWEST_SAMPLES, _FEWEST_OBSERVATIONS = 256, 16
+# The scatter of fewer is so uncertain that a run would often stop on one that is too small. With
+# 8, 16 and 32, a Gaussian mean is then within two errors of the truth in 86, 92 and 93 % of runs.
+_FEWEST_REPLICAS_FOR_TARGET = 16
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class AveragesSettings(Stepping):
     max_distance: int = setting(32, whole(0, 4096))
     observables: tuple[Observable, ...] = setting((), check_observables)
     observe_every: int = setting(100, whole(1, 10**10))  # steps
+    target_error: TargetErrors = setting((), check_target_errors)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -59,6 +66,12 @@ class AveragesSettings(Stepping):
                 f"observe_every = {self.observe_every} is more than the {steps} steps of the "
                 "duration, so nothing would be observed; lower it, or raise duration"
             )
+        if self.target_error and self.replicas < _FEWEST_REPLICAS_FOR_TARGET:
+            raise InputError(
+                f"target_error needs at least {_FEWEST_REPLICAS_FOR_TARGET} replicas, since a run "
+                f"of {self.replicas} would often stop on an error that is too small by chance; "
+                "raise replicas, or remove target_error"
+            )
 
     def samples_in(self, time: float) -> int:
         """How many samples cover a time. Rounding must not add one to an exact multiple."""
@@ -67,6 +80,12 @@ class AveragesSettings(Stepping):
     @property
     def samples(self) -> int:
         return self.samples_in(self.duration)
+
+    @property
+    def target(self) -> Target:
+        """How far a point is to go, in samples."""
+        observed = _FEWEST_OBSERVATIONS * self.observe_every // STRIDE if self.observables else 0
+        return Target(self.target_error, self.samples, "duration", max(_FEWEST_SAMPLES, observed))
 
     def reach(self, model: ModelSettings) -> int:
         """The largest distance that is measured. The complete graph has none but 1."""
@@ -84,12 +103,18 @@ class AveragesSettings(Stepping):
 class Run:
     """The burn-in and the measurement of one point. It can be stopped and `saved` at any sample.
 
-    The replicas' path never depends on `duration`, which only decides where they stop. If they
-    have already passed that place, they stop as soon as they can.
+    The replicas' path never depends on `duration` or on a target error, which only decide where
+    they stop. If they have already passed that place, they stop as soon as they can. They never
+    stop before they have `reached` so many samples, which a run that has lost its state had.
     """
 
     def __init__(
-        self, model: Model, point: Strengths, settings: AveragesSettings, saved: bytes = b""
+        self,
+        model: Model,
+        point: Strengths,
+        settings: AveragesSettings,
+        saved: bytes = b"",
+        reached: int = 0,
     ) -> None:
         self.replicas = WatchedReplicas(
             model, point, settings, settings.replicas, settings.reach(model)
@@ -105,8 +130,12 @@ class Run:
         self._samples_per_observation = settings.observe_every // STRIDE
         if saved:
             self._restore(saved)
-        self._duration = max(settings.samples, self._least_duration)  # in samples
+        self._duration = max(settings.samples, self._least_duration, reached)  # in samples
+        self._target = replace(settings.target, longest=self._duration)
+        self._earliest_look = reached
+        self._outcome: Outcome | None = None  # of the look at which the run has stopped
         self._samples_per_call = 1
+        self._look_if_due()
 
     def saved(self) -> bytes:
         """The state to go on from.
@@ -133,23 +162,20 @@ class Run:
     @property
     def samples_committed(self) -> int:
         """The least duration, in samples, that would have brought the run as far as it is."""
-        return self._duration if self.is_finished else self._least_duration
+        has_given_up = self.is_finished and not self._burn_in.is_over
+        return self._duration if has_given_up else self._least_duration
 
     @property
     def is_finished(self) -> bool:
         """Whether the measurement is complete, or the burn-in has come to its bound in vain."""
-        if self.replicas.taken < self._window_length:
-            return False
-        if self._burn_in.is_over:
-            return True
-        return not (self._burn_in.has_settled() or self._burn_in.may_double(self._duration))
+        return self._outcome is not None
 
     def advance(self, seconds: float = inf) -> None:
         """Run until it is finished, or for about so long, but for one sample at least."""
         deadline = time.monotonic() + seconds
         call_seconds = min(_CALL_SECONDS, seconds / 2)
         while not self.is_finished:
-            if self.replicas.taken == self._window_length:
+            if self.replicas.taken == self._window_length:  # which is one of the burn-in
                 self._burn_in.is_over = self._burn_in.has_settled()
                 self.replicas.begin_window()
                 for each in self._observed:
@@ -160,8 +186,33 @@ class Run:
             now = time.monotonic()
             elapsed = max(now - start, _CLOCK_RESOLUTION)
             self._samples_per_call = max(1, int(samples * call_seconds / elapsed))
+            self._look_if_due()
             if now > deadline:
                 return
+
+    def _look_if_due(self) -> None:
+        """At the end of a window, or at a look for the target, decide whether the run ends."""
+        taken, burn_in = self.replicas.taken, self._burn_in
+        if taken < self._window_length:
+            return
+        if burn_in.is_over:
+            outcome = self._judged()
+            if outcome.status[0] == Status.PENDING:
+                self._earliest_look = taken + 1
+            else:
+                self._outcome = outcome
+        elif not (burn_in.has_settled() or burn_in.may_double(self._duration)):
+            self._outcome = self._measured()
+
+    def samples_needed(self) -> float:
+        """A forecast of `samples_run` at the end. It is NaN until errors can be estimated."""
+        replicas = self.replicas
+        if self.is_finished:
+            return self.samples_run
+        if not self._burn_in.is_over or replicas.taken < self._target.first:
+            return np.nan
+        needed = self._target.length_needed(self._judged(), replicas.taken)
+        return replicas.skipped + max(needed, self._window_length)
 
     def _run(self, samples: int) -> None:
         """Add so many samples to the window, and the observations that fall among them.
@@ -181,6 +232,21 @@ class Run:
 
     def outcome(self) -> Outcome:
         """The variables, errors and status of a finished run, as the outcome of one point."""
+        assert self._outcome is not None
+        return self._outcome
+
+    def _judged(self) -> Outcome:
+        """The results so far, which are pending if they fall short of the target."""
+        replicas, outcome = self.replicas, self._measured()
+        samples = replicas.taken
+        if self._observed:
+            samples //= self._samples_per_observation
+        values = {"distance_correlation": np.zeros(0)} | outcome.values
+        least_errors = replicas.rounding.of_variables(values)
+        return self._target.judged(outcome, replicas.taken, samples * replicas.count, least_errors)
+
+    def _measured(self) -> Outcome:
+        """The results of the present window."""
         replicas = self.replicas
         correlated_samples, its_error = autocorrelation_time(replicas.sums, replicas.taken)
         reason = first_doubt(replicas, self._burn_in, correlated_samples)
@@ -201,8 +267,13 @@ class Run:
 
     @property
     def _window_length(self) -> int:
-        """The number of samples at which the present window ends."""
-        return self._duration if self._burn_in.is_over else self._burn_in.window_length
+        """The number of samples at which the present window ends, or is next looked at.
+
+        A look counts only where a run with that `duration` would have had the same burn-in.
+        """
+        if not self._burn_in.is_over:
+            return self._burn_in.window_length
+        return self._target.next_look(max(self._earliest_look, self._least_duration))
 
     @property
     def _least_duration(self) -> int:

@@ -40,6 +40,7 @@ from tasks.outcome import Outcome, Status
 from tasks.reasons import Cause, Reason
 from tasks.support.arrays import Floats, Ints, Phases, aligned
 from tasks.support.validation import boolean, one_of, setting, whole
+from tasks.target_error import Target, TargetErrors, check_target_errors
 
 # So many realizations share one stream of random numbers, unless the streams are separate. A change
 # here changes every result.
@@ -72,6 +73,12 @@ class LangevinSettings(Stepping):
     batches: bool = setting(True, boolean)
     observables: tuple[Observable, ...] = setting((), check_observables)
     streams: Literal["shared", "separate"] = setting("shared", one_of("shared", "separate"))
+    target_error: TargetErrors = setting((), check_target_errors)
+
+    @property
+    def target(self) -> Target:
+        """How far a point is to go. A look within a stream means drawing its starts again."""
+        return Target(self.target_error, self.realizations, "realizations", LANES, STREAM)
 
     def require_energy(self, model: ModelSettings) -> None:
         """Refuse a histogram of the energy, if the model has a term that the energy lacks."""

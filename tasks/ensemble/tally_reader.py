@@ -53,6 +53,10 @@ class TallyReader:
             self.motion.add_to(outcome, of_motion, realizations=int(tally[0]))
         return outcome
 
+    def least_errors(self, tally: Ints) -> dict[str, Floats]:
+        """The errors that rounding gives the moments, by the names of those."""
+        return self._by_series("", self._rounding_errors(*self.form.mean_and_error(tally)))
+
     def _rounding_errors(self, mean: Complexes, statistical_error: Floats) -> Floats:
         """The bias of each quantity of the tally: that of a sample, and |mode × moment| δθ.
 

@@ -33,15 +33,13 @@ def turning_estimates(replicas: Replicas) -> dict[str, Measured]:
 
 
 def _velocities(replicas: Replicas) -> Measured:
-    forces, rounding = replicas.forces, replicas.rounding
+    forces = replicas.forces
     values, errors = jackknife(np.asarray, replicas.turning_means(replicas.turning.velocity))
-    floor = np.full_like(errors, rounding.of_velocity)
-    floor[0] = rounding.of_rows()[rows.TURNING]
     if replicas.model.species:
         # The sums of a species have only that part of its frequencies which `felt_detuning` gives.
         left_out = forces.coefficients.frequency - felt_detuning(forces, replicas.stepping.dt)
         values[1:] += [each.mean() for each in replicas.model.network.by_species(left_out)]
-    return values, np.maximum(errors, floor)
+    return values, errors
 
 
 def _swings(replicas: Replicas) -> Measured:

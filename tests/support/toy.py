@@ -19,6 +19,7 @@ from sweep.procedures.sum_of_parts import SumOfParts
 from sweep.schema.variables import PROGRESS, Layout
 from tasks.outcome import Outcome, Status, Variable
 from tasks.support.validation import Checked, real, setting, whole
+from tasks.target_error import Target
 
 RAISES, EXHAUSTS_MEMORY, KILLS = 3, 5, 8
 AXES = {name: ROTOR_AXES[name] for name in ("N", "m", "gamma_bar")}
@@ -60,7 +61,9 @@ def _count(batch, allowance):
 
 def toy_kind(*, sampling):
     layout = Layout.of({"square": Variable("gamma_bar squared")})
-    summing = SumOfParts("samples", lambda settings: settings["toy"].samples, 1, _square)
+    summing = SumOfParts(
+        "samples", lambda settings: Target((), settings["toy"].samples, "samples"), 1, _square
+    )
     return Kind(
         "toy",
         1,

@@ -17,6 +17,7 @@ from sweep.schema.variables import Layout
 MATRICES, STORED = "matrices", "stored"  # the group of large matrices, and the key that names one
 # The key of a table of such matrices, one for each file. No coupling can have this name.
 FILES = "by file"
+TARGET_KEY = "target_error"  # with which the points of a kind may stop short of their length
 
 # Every key of a spec that format 1 lacks, with the format that has brought it. Such a key is left
 # out while it has its default, so that a store without it means that default. A key
@@ -27,6 +28,7 @@ LATER_KEYS = {
     **dict.fromkeys(["normalize", "model.seed"], 3),
     **dict.fromkeys(["model.lag", "model.noise", "model.frequencies", "model.fields"], 3),
     **dict.fromkeys(["model.harmonics", "model.motion", "patience", "moments"], 3),
+    TARGET_KEY: 3,
 }
 _AXES_OF_FORMAT_1 = {"N", "m", "gamma_bar", "gamma", "ell"}
 

@@ -321,6 +321,9 @@ class StoredPoints:
             self.chunks[name] = self.group.read(name, self.tile)
         return self.chunks[name][self.slots]
 
+    def has(self, name: str) -> bool:
+        return name in self.group.arrays
+
     def state(self, point: int) -> bytes:
         return self.group.states.read(self.tile, self.slots[point])
 

@@ -11,12 +11,13 @@ import xarray as xr
 from sweep.schema.descriptions import current_description
 from sweep.schema.implied_axes import axis_of_coordinate
 from sweep.schema.variables import PROGRESS
-from sweep.store.format.entry import MATRICES
+from sweep.store.format.entry import MATRICES, TARGET_KEY
 from sweep.store.format.group import Group
 from sweep.store.reading.lazy import dask_chunks, lazy_variable
 from sweep.store.reading.watched_copy import WatchedCopy
 from sweep.store.storage.base import WORKSPACE, Storage
 from sweep.store.store import Store
+from tasks.outcome import Status
 
 
 def tree_of(opened: Store) -> xr.DataTree:
@@ -36,6 +37,11 @@ def _dataset(group: Group) -> xr.Dataset:
         name: (array.dims, lazy_variable(group, name, chunks), array.attributes)
         for name, array in arrays.items()
     }
+    if _has_unequal_ensembles(group):
+        # A released spec may have a coupling of this name.
+        name = "realizations_" if "realizations" in lengths else "realizations"
+        about = {"long_name": "the number of realizations that this point has"}
+        variables[name] = (tuple(lengths), _lengths_reached(group, chunks), about)
     coordinates = {
         name: (
             name,
@@ -45,6 +51,19 @@ def _dataset(group: Group) -> xr.Dataset:
         for name, values in group.coordinates.items()
     }
     return xr.Dataset(variables, coordinates, group.attributes)
+
+
+def _has_unequal_ensembles(group: Group) -> bool:
+    """Whether its settings do not tell how many realizations each point has."""
+    own = group.entry.settings.get(group.name, {})
+    return "realizations" in own and TARGET_KEY in own
+
+
+def _lengths_reached(group: Group, chunks: dict[str, int]) -> Any:
+    """NaN where a point is not finished, as its sums may be ahead of its values."""
+    status = lazy_variable(group, "status", chunks)
+    is_finished = (status == Status.DONE) | (status == Status.UNCONVERGED)
+    return np.where(is_finished, lazy_variable(group, PROGRESS, chunks)[..., 0], np.nan)
 
 
 def tree_of_copy(storage: Storage) -> xr.DataTree:

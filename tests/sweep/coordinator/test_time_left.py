@@ -28,7 +28,7 @@ def estimates_after(expected, measured):
         estimates.expect(cost_class, seconds)
     for cost_class, times in measured.items():
         for seconds in times:
-            estimates.record(task(cost_class, 1), Outcome.uniform(1, Status.DONE), seconds, None)
+            estimates.record(task(cost_class, 1), Outcome.uniform(1, Status.DONE), seconds)
     return estimates
 
 

@@ -1,10 +1,8 @@
 """A kind whose points go on from saved states: what is saved, and how a run continues."""
 
 import shutil
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +14,7 @@ import tasks
 from sweep.procedures import saved_state
 from sweep.store.store import Store
 from tests.support.commands import counts, wait_until
+from tests.support.long_runs import HASTY, assert_same_bytes, checkpoints, kill_after_a_save
 from tests.support.specs import changed, run, write_toml
 
 SPEC = {
@@ -32,41 +31,10 @@ LONG = {
         "bonds": f"{Path(__file__).with_name('bonds.py')}:bonds",
     },
 }
-# The command, which saves so often that a test sees many states.
-HASTY = (
-    "from sweep.coordinator import loop; from sweep.cli.commands import main; "
-    "from sweep.procedures import saved_state; "
-    "saved_state.SECONDS_BETWEEN_SAVES = 0.1, 0.1; loop._SAVE_SECONDS = 0.15; main()"
-)
 
 
 def lasting(duration, spec=SPEC):
     return changed(spec, averages={"duration": duration})
-
-
-def checkpoints(store):
-    """Without their checksums, which also cover the group's generation."""
-    return {path.name: path.read_bytes()[:-4] for path in store.glob("coordinator/checkpoints/*/*")}
-
-
-def assert_same_bytes(store, reference):
-    ours, theirs = (Store.open(each).groups["averages"] for each in (store, reference))
-    for name in ours.arrays.keys() - {"reason"}:
-        for tile in theirs.grid.tiles():
-            assert ours.read(name, tile).tobytes() == theirs.read(name, tile).tobytes(), name
-    assert checkpoints(store) == checkpoints(reference) != {}
-
-
-def kill_after_a_save(spec, store, client, delay):
-    """Run a spec's file, and send SIGKILL so many seconds after a saved state has changed."""
-    words = ["run", spec, "--store", store, "--scheduler", client.scheduler.address]
-    before = checkpoints(store)
-    with subprocess.Popen([sys.executable, "-c", HASTY, *words], stderr=subprocess.DEVNULL) as job:
-        wait_until(lambda: checkpoints(store) != before or job.poll() is not None)
-        time.sleep(delay)
-        job.kill()
-    assert job.returncode in (-signal.SIGKILL, 0)
-    assert checkpoints(store) != before or job.returncode == 0
 
 
 @pytest.fixture(scope="module")
