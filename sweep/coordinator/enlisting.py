@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sweep.kinds.base import Kind
 
 # Rises when tasks, notices or outcomes travel in another form.
-_PROTOCOL = 7
+_PROTOCOL = 8
 # The amount of its resource that a worker has.
 WHOLE_WORKER = 1e9
 

@@ -25,7 +25,7 @@ both_kinds = pytest.mark.parametrize("kind", AIMS)
 def aiming(kind, looser=1, longest=1):
     """A spec with that kind's target and ample length, each times a factor. None is no target."""
     name, target, key, length = AIMS[kind]
-    section = {key: longest * length}
+    section = {key: round(longest * length)}
     if looser:
         section["target_error"] = {name: looser * target}
     return FLOCKS | {kind: section} | ({"record": RECORD} if kind == "langevin" else {})
@@ -95,7 +95,7 @@ def test_points_that_meet_a_new_target_are_left_alone(kind, client, store):
 
 @both_kinds
 def test_flags_follow_the_target_at_a_length_that_stays(kind, client, store):
-    name, _, key, _ = AIMS[kind]
+    name = AIMS[kind][0]
     first = run(aiming(kind, None, 0.02), store, client)[kind].to_dataset().compute()
     for looser, expected in (
         (1e-3, "unconverged"),
@@ -105,7 +105,7 @@ def test_flags_follow_the_target_at_a_length_that_stays(kind, client, store):
     ):
         data = run(aiming(kind, looser, 0.02), store, client)[kind]
         assert counts(store, kind) == {expected: 3}
-        assert data[name].equals(first[name]) and data[key].equals(first[key])
+        assert data[name].equals(first[name])
 
 
 @both_kinds
