@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sweep.api.check import check
     from sweep.api.coupling_matrix import coupling_matrix
     from sweep.api.export import export
+    from sweep.api.merge import merge
     from sweep.api.open import open_tree as open
     from sweep.api.plan import plan
     from sweep.api.report import report
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from sweep.api.submit import submit
     from sweep.datasets.results import to_dataset
     from sweep.errors import RunError
-    from sweep.store.operations.merge import merge
     from sweep.store.operations.verify import verify
     from tasks.errors import InputError
 
@@ -59,7 +59,7 @@ _HOMES = {
     "coupling_matrix": "sweep.api.coupling_matrix:coupling_matrix",
     "export": "sweep.api.export:export",
     "formulas": "sweep.formulas",
-    "merge": "sweep.store.operations.merge:merge",
+    "merge": "sweep.api.merge:merge",
     "open": "sweep.api.open:open_tree",
     "plan": "sweep.api.plan:plan",
     "plots": "sweep.plots",

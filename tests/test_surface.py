@@ -36,7 +36,7 @@ _CLUSTER += " --patience --point-timeout"
 FLAGS = {
     "": "--version",
     "init": "--out",
-    "plan": "--json",
+    "plan": "--store --recompute --accept-code --json",
     "run": f"--store --recompute --accept-code {_CLUSTER}",
     "submit": f"--store --recompute --accept-code {_CLUSTER}",
     "resume": f"--retry-unconverged {_CLUSTER}",

@@ -1,68 +1,106 @@
 """Foresee what a spec will cost, from the kinds' estimates and a few trial points."""
 
 import time
-from dataclasses import dataclass, field, replace
-from math import prod
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from distributed import Client
 
+from sweep.api.run import work_of_spec
 from sweep.clusters.local import local_cluster, usable_cores
-from sweep.coordinator.admission import first_manifest
-from sweep.coordinator.calibration import CostClass
+from sweep.coordinator.forecast import Forecast, unnamed_notes
 from sweep.coordinator.pending import KindWork
-from sweep.coordinator.trials import LONGEST_TRIAL_SECONDS, TRIAL_SECONDS, CostBin, Trials
-from sweep.procedures.batch import PointBatch
-from sweep.spec.parser import SpecLike, load_spec
-from sweep.store.format.compatibility import stored_bytes
-from sweep.store.format.entry import STORED, Entry
+from sweep.coordinator.survey import Survey, survey_of
+from sweep.coordinator.trials import LONGEST_TRIAL_SECONDS, Trials
+from sweep.spec.parser import SpecLike
+from sweep.store.format.entry import STORED
+from sweep.store.format.manifest import Manifest
+from sweep.store.format.matrices import Reference
+from sweep.store.storage.draft import Draft
+from sweep.store.storage.location import Location
+from sweep.store.store import Store
+from tasks.errors import InputError
+from tasks.model.matrix import Matrix
 from tasks.support.allocation import memory_limit
 
-_SURVEYED_TILES = 1000
 _ALL_TRIALS_SECONDS = 20.0
 _WORKER_BYTES = 2e8  # of a worker that has not computed anything
 _LARGE_TRIAL_BYTES = 1e9
-_EXAMPLES = 256  # kept of each tile and bin
-_QUICK_SECONDS = TRIAL_SECONDS / 8  # all quicker points of a cost class share one bin
+_NO_WORK = {
+    "points": 0,
+    "largest_matrix": 0.0,
+    "core_hours": 0.0,
+    "memory_bytes": 0.0,
+    "store_bytes": 0.0,
+}
 
 
-def plan(spec: SpecLike) -> dict[str, Any]:
+def plan(
+    spec: SpecLike,
+    store: Location | None = None,
+    *,
+    recompute: str | Collection[str] = (),
+    accept_code: bool = False,
+) -> dict[str, Any]:
     """Estimate what a spec will cost. This takes up to half a minute, and stores nothing.
 
     Args:
         spec: The path of a TOML file, or a dict of the same sections.
+        store: A folder, or an s3:// URL. The plan is then of what a run would add to it, and a
+            spec that does not fit is refused as by `run`. It is only read, and need not exist.
+        recompute: Kinds whose stored results that run would discard first.
+        accept_code: Whether it would keep the stored results although your own code was edited.
 
     Returns:
-        What `sweep plan --json` prints. `groups` has each kind's `points`, `largest_matrix`,
-        `core_hours`, `memory_bytes` (of one task) and `store_bytes` (before compression).
-        `seconds` is the whole run on this machine's `cores`.
+        What `sweep plan --json` prints. `groups` has each kind's `points` to compute, and their
+        `largest_matrix`, `core_hours`, `memory_bytes` (of one task) and `store_bytes` (before
+        compression). `seconds` is the whole run on this machine's `cores`. With a store, `changes`
+        counts each kind's points that are `new`, `pending`, `taken_further`, `unchanged` and
+        `discarded`. `pending_unnamed` and `taken_further_unnamed` are those of them that the spec
+        does not name.
 
     >>> spec = {"grid": {"N": [2, 3], "m": 1, "gamma_bar": 0.5}, "ed": {}}
     >>> sweep.plan(spec)["groups"]["ed"]["points"]
     2
     """
-    checked = load_spec(spec)
-    entries = first_manifest(checked).kinds
-    cores, start = usable_cores(), time.monotonic()
-    groups = {}
-    # Trials run on all cores at once, since busy cores slow each other down.
-    with local_cluster(workers=None) as client:
-        overhead = 2 * (time.monotonic() - start)  # to start the workers, and to stop them
-        for kind in checked.kinds:
-            work = KindWork(
-                kind, entries[kind.name], lambda x: checked.matrices[x[STORED]], checked.codes
-            )
-            groups[kind.name] = _plan_kind(work, client, _ALL_TRIALS_SECONDS / len(entries))
-    if_shared_evenly = 3600 * sum(group.figures["core_hours"] for group in groups.values()) / cores
-    longest_task = max(group.longest_task for group in groups.values())
-    warnings = [f"{name}: {text}" for name, group in groups.items() for text in group.warnings]
-    return {
+    if store is None and (recompute or accept_code):
+        raise InputError(f"{'recompute' if recompute else 'accept_code'} needs a store; give one")
+    run = work_of_spec(spec, recompute, accept_code)
+    opened = Store(Draft(), Manifest()) if store is None else Store.open_or_empty(store)
+    amended = run.amend(opened)
+    forecast = Forecast(opened, amended)
+    forecasts = {kind.name: forecast.of(kind.name) for kind in run.kinds}
+
+    def find_matrix(reference: Reference) -> Matrix:
+        of_spec = amended.manifest.matrices
+        return (
+            of_spec[reference[STORED]] if reference[STORED] in of_spec else opened.matrix(reference)
+        )
+
+    surveys = [
+        survey_of(
+            KindWork(kind, forecasts[kind.name].group.entry, find_matrix, run.codes),
+            forecasts[kind.name],
+        )
+        for kind in run.kinds
+    ]
+    groups, seconds = _plan_kinds(surveys)
+    warnings = [
+        f"{kind.name}: {text}"
+        for kind in run.kinds
+        for text in groups[kind.name].warnings + unnamed_notes(kind, forecasts[kind.name].counts)
+    ]
+    report = {
         "groups": {name: group.figures for name, group in groups.items()},
-        "cores": cores,
-        "seconds": float(overhead + max(if_shared_evenly, longest_task)),
-        "warnings": [*warnings, *checked.notes],
+        "cores": usable_cores(),
+        "seconds": seconds,
+        "warnings": [*warnings, *run.notes],
     }
+    if store is not None:
+        report["changes"] = {name: asdict(each.counts) for name, each in forecasts.items()}
+    return report
 
 
 @dataclass(frozen=True)
@@ -72,8 +110,26 @@ class _KindPlan:
     warnings: list[str]
 
 
-def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPlan:
-    survey, procedure = _survey(work), work.kind.procedure
+def _plan_kinds(surveys: Sequence[Survey]) -> tuple[dict[str, _KindPlan], float]:
+    """The plan of each kind, and the seconds of the whole run on this machine."""
+    groups = {each.work.kind.name: _KindPlan(dict(_NO_WORK), 0.0, []) for each in surveys}
+    with_work = [survey for survey in surveys if survey.bins]
+    if not with_work:
+        return groups, 0.0
+    start = time.monotonic()
+    # Trials run on all cores at once, since busy cores slow each other down.
+    with local_cluster(workers=None) as client:
+        overhead = 2 * (time.monotonic() - start)  # to start the workers, and to stop them
+        for survey in with_work:
+            trial_seconds = _ALL_TRIALS_SECONDS / len(with_work)
+            groups[survey.work.kind.name] = _plan_kind(survey, client, trial_seconds)
+    core_seconds = 3600 * sum(group.figures["core_hours"] for group in groups.values())
+    longest_task = max(group.longest_task for group in groups.values())
+    return groups, float(overhead + max(core_seconds / usable_cores(), longest_task))
+
+
+def _plan_kind(survey: Survey, client: Client, trial_seconds: float) -> _KindPlan:
+    work, procedure = survey.work, survey.work.kind.procedure
     bins = survey.bins.values()
     trials = Trials(client, work)
     costliest = max(bins, key=lambda cost_bin: cost_bin.seconds)
@@ -102,58 +158,10 @@ def _plan_kind(work: KindWork, client: Client, trial_seconds: float) -> _KindPla
     if survey.memory > memory_limit() / usable_cores():
         warnings.append("some points may be too large for a worker here.")
     figures = {
-        "points": _points(work.entry),
+        "points": survey.forecast.counts.to_compute,
         "largest_matrix": float(round(survey.largest_matrix)),
         "core_hours": float(seconds.sum() / 3600),
         "memory_bytes": _WORKER_BYTES + survey.memory,
-        "store_bytes": stored_bytes(replace(work.entry, layout=work.layout)) + survey.state_bytes,
+        "store_bytes": survey.added_bytes,
     }
     return _KindPlan(figures, 0.0 if procedure.splits_points else longest.max(), warnings)
-
-
-def _points(entry: Entry) -> int:
-    """Those of one spec, whose parts have none in common."""
-    return sum(
-        prod(len(x.values(part[name])) for name, x in entry.axes.items()) for part in entry.grids
-    )
-
-
-@dataclass
-class _Survey:
-    """What a kind estimates for its whole grid."""
-
-    bins: dict[CostClass, CostBin] = field(default_factory=dict)
-    largest_matrix: float = 0.0
-    memory: float = 0.0  # of the largest point
-    state_bytes: float = 0.0  # of all saved states
-    has_refused_points: bool = False
-
-    def add(self, work: KindWork, batch: PointBatch, weight: float) -> None:
-        """Take in some points, each of which stands for `weight` points of the grid."""
-        cost, rng = work.kind.cost(batch), np.random.default_rng(0)
-        self.largest_matrix = max(self.largest_matrix, cost.states.max())
-        self.memory = max(self.memory, float(cost.memory.max()))
-        self.state_bytes += weight * float(work.kind.procedure.state_bytes(batch).sum())
-        self.has_refused_points |= bool(cost.is_refused.any())
-        octaves = np.floor(np.log2(np.maximum(cost.seconds, _QUICK_SECONDS))).astype(int)
-        for whole_class, in_class in work.cost_classes(cost.classes):
-            for octave in np.unique(octaves[in_class]).tolist():
-                points = in_class[octaves[in_class] == octave]
-                cost_class = whole_class._replace(octave=octave)
-                cost_bin = self.bins.setdefault(cost_class, CostBin(cost_class))
-                cost_bin.seconds += weight * cost.seconds[points].sum()
-                cost_bin.longest = max(cost_bin.longest, cost.seconds[points].max())
-                cost_bin.examples.append(batch.take(rng.permutation(points)[:_EXAMPLES]))
-
-
-def _survey(work: KindWork) -> _Survey:
-    """From all tiles, or from a random choice of them if there are very many."""
-    grid, survey = work.entry.grid, _Survey()
-    count = prod(grid.tile_counts)
-    numbers = np.random.default_rng(0).choice(count, min(count, _SURVEYED_TILES), replace=False)
-    for number in numbers:
-        tile = tuple(map(int, np.unravel_index(number, grid.tile_counts)))
-        batch = work.batch(tile, np.flatnonzero(grid.requested(tile)))
-        if len(batch):
-            survey.add(work, batch, weight=count / len(numbers))
-    return survey

@@ -12,7 +12,7 @@ from pkgutil import resolve_name
 import jinja2
 import xarray as xr
 
-from sweep.api.status import accepted_notes, status
+from sweep.api.status import accepted_notes, mixed_notes, status
 from sweep.datasets.own_axes import quoted
 from sweep.datasets.samples import is_mean
 from sweep.datasets.selection import group
@@ -75,7 +75,8 @@ def write_report(store: Location, out: PathText, kinds: Mapping[str, Kind]) -> N
             summary=summary,
             outdated=outdated_notes(summary["outdated"])
             + summary["doubts"]
-            + accepted_notes(summary),
+            + accepted_notes(summary)
+            + mixed_notes(summary),
             opening=opening,
             sections=list(sections.values()),
             flagged=flagged(summary, {name: each.words for name, each in sections.items()}),

@@ -43,6 +43,7 @@ def status(store: Location) -> dict[str, Any]:
         were computed, each with its `revision`, the `current_revision` and the `corrections`.
         `doubts` has a paragraph for each correction that affects only some finished points.
         `own_code` has the kinds that use your own `functions`, and counts their `accepted_edits`.
+        `mixed` has, for each kind, the keys such as `duration` in which merged stores differed.
 
     >>> sweep.status("scan.zarr")["groups"]["ed"]["pending"]
     0
@@ -73,6 +74,7 @@ def status(store: Location) -> dict[str, Any]:
         "outdated": outdated({name: e.revision for name, e in opened.manifest.kinds.items()}),
         "doubts": doubts,
         "own_code": {name: _own_code(x.entry) for name, x in groups.items() if x.entry.code},
+        "mixed": {name: x.entry.mixed_keys for name, x in groups.items() if x.entry.mixed_keys},
     }
 
 
@@ -121,6 +123,15 @@ def accepted_notes(report: dict[str, Any]) -> list[str]:
         "--accept-code."
         for name, code in report["own_code"].items()
         if code["accepted_edits"]
+    ]
+
+
+def mixed_notes(report: dict[str, Any]) -> list[str]:
+    """A sentence for each kind whose points need not all have the length in its settings."""
+    return [
+        f"The points of {name} were merged from stores that differed in {' and '.join(keys)}, "
+        "and each has kept its own. A run takes further only those that its spec names."
+        for name, keys in report["mixed"].items()
     ]
 
 

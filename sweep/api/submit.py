@@ -9,6 +9,7 @@ from base64 import b64encode
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from threading import Thread
 from typing import Any
@@ -21,6 +22,7 @@ from sweep.clusters.batch import require_usable, require_usable_coordinator
 from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.options import ClusterChoice, choose
 from sweep.clusters.succession import PROGRAM, Succession
+from sweep.coordinator.forecast import announce_unnamed_points
 from sweep.coordinator.options import RunWork, checked_times
 from sweep.coordinator.session import checked_cluster
 from sweep.errors import RunError
@@ -85,7 +87,8 @@ def submit(
     waiting = Patience(times["patience"])
     _require_usable(choice, work.kinds, waiting)
     folder = private_folder(choice.batch.shared_directory if choice.batch else None)
-    with writing(store, work.amend, waiting) as (opened, lease):
+    announce = partial(announce_unnamed_points, work.kinds, waiting.warn)
+    with writing(store, work.amend, waiting, announce=announce) as (opened, lease):
         for note in (*work.notes, *work.warnings):
             waiting.warn(note)
         logs = waiting.wait_out(lambda: log_folder(opened.storage))

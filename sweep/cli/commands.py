@@ -96,11 +96,19 @@ def init(
 
 
 @app.command()
-def plan(spec: SpecArgument, as_json: AsJson = False) -> None:
+def plan(
+    spec: SpecArgument,
+    store: Annotated[
+        str | None, Option(help="Say what a run would add to this store, which is only read.")
+    ] = None,
+    recompute: Recompute = None,
+    accept_code: AcceptCode = False,
+    as_json: AsJson = False,
+) -> None:
     """Estimate points, matrix sizes, core-hours, memory and store size."""
     from sweep.cli.text import plan_text
 
-    report = sweep.plan(spec)
+    report = sweep.plan(spec, store, recompute=recompute or (), accept_code=accept_code)
     print(json.dumps(report) if as_json else plan_text(report))
 
 
@@ -258,7 +266,7 @@ def merge(
         str | None, Option(metavar="D", help="Make D an axis, even of one value.")
     ] = None,
 ) -> None:
-    """Join stores that have the same settings, or that differ only in D."""
+    """Join stores that have the same settings, apart from D and the length of their runs."""
     sweep.merge(sources, store, along=along)
     status(store)
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from sweep.api.status import accepted_notes
+from sweep.api.status import accepted_notes, mixed_notes
 from sweep.datasets.own_axes import quoted
 from sweep.kinds.revisions import outdated_notes
 from sweep.store.format.entry import MATRICES
@@ -36,7 +36,7 @@ def status_text(report: dict[str, Any]) -> str:
         size = f"up to {error:.1e}" if error < sys.float_info.max else "unbounded at some points"
         lines.append(f"{name}: with a fixed cutoff, see truncation_error; it is {size}.")
     lines += outdated_notes(report["outdated"]) + report["doubts"]
-    lines += accepted_notes(report)
+    lines += accepted_notes(report) + mixed_notes(report)
     writer = report["writer"]
     last_run = report["last_run"] or {}
     if writer:
@@ -131,7 +131,11 @@ def findings_text(findings: Findings, store: str, *, repaired: bool) -> str:
 
 def plan_text(report: dict[str, Any]) -> str:
     """What `sweep plan` prints for a result of `sweep.plan`."""
-    header = ["kind", "points", "largest matrix", "core-hours", "memory per task", "store size"]
+    changes = _changes_lines(report["changes"]) if "changes" in report else []
+    if not any(group["points"] for group in report["groups"].values()):
+        return "\n".join([*changes, "Nothing to compute.", *report["warnings"]])
+    header = ["kind", "points", "largest matrix", "core-hours", "memory per task"]
+    header.append("added to the store" if changes else "store size")
     rows = [
         [
             name,
@@ -142,9 +146,19 @@ def plan_text(report: dict[str, Any]) -> str:
             _bytes(group["store_bytes"]),
         ]
         for name, group in report["groups"].items()
+        if group["points"]
     ]
     total = f"About {_duration(report['seconds'])} on this machine's {report['cores']} cores."
-    return "\n".join([_table(header, rows), total, *report["warnings"]])
+    return "\n".join([*changes, _table(header, rows), total, *report["warnings"]])
+
+
+def _changes_lines(changes: dict[str, dict[str, int]]) -> list[str]:
+    """What becomes of each kind's points, followed by an empty line."""
+    columns = ["new", "pending", "taken_further", "unchanged"]
+    if any(counts["discarded"] for counts in changes.values()):
+        columns.append("discarded")
+    rows = [[name, *(f"{counts[x]:,}" for x in columns)] for name, counts in changes.items()]
+    return [_table(["kind", *(x.replace("_", " ") for x in columns)], rows), ""]
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -14,6 +14,7 @@ from sweep.coordinator.edited_code import (
     with_code_accepted,
     with_stored_records,
 )
+from sweep.coordinator.mixed_lengths import has_finished, only_among, points_to_take_further
 from sweep.coordinator.same_inputs import require_same_inputs
 from sweep.kinds.base import Kind
 from sweep.kinds.own_code import codes_in
@@ -25,7 +26,7 @@ from sweep.store.format.entry import TARGET_KEY, Entry
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.retiling import next_generation
 from sweep.store.format.settings_as_axes import fixed_values, settings_that_vary, with_axis
-from sweep.store.store import Amended, Store
+from sweep.store.store import Amended, PointChoice, Store
 from tasks.errors import InputError
 
 
@@ -60,16 +61,25 @@ def with_spec(
     for name in kept.keys() & entries:
         entries[name] = with_stored_records(entries[name], kept[name])
 
-    wants_more = {}
+    wants_more: dict[str, PointChoice] = {}
     for kind in spec.kinds:
         if kind.name not in kept or not kind.procedure.has_length:
             continue
         before, asked = kept[kind.name], entries[kind.name]
-        decisive = _entry_whose_length_holds(store, kind, asked, _ran_before(new, old))
-        if _asks_for_more(kind, decisive, before):
-            wants_more[kind.name] = partial(kind.procedure.wants_more, spec.sections)
-        kept[kind.name] = _with_length_of(decisive, before, kind)
-        entries[kind.name] = _with_length_of(decisive, asked, kind)
+        key = kind.procedure.length_key
+        if before.mixed_keys:
+            before = before.mixed_with(asked, kind.name, key)
+            choice = points_to_take_further(before, kind.procedure, spec.sections)
+            if has_finished(store.groups[kind.name], asked, choice):
+                decisive = before  # which is how far the pending points of other specs are to go
+            else:
+                decisive, wants_more[kind.name] = asked, choice
+        else:
+            decisive = _entry_whose_length_holds(store, kind, asked, _ran_before(new, old))
+            if _asks_for_more(kind, decisive, before):
+                wants_more[kind.name] = partial(kind.procedure.wants_more, spec.sections)
+        kept[kind.name] = before.with_length_of(decisive, kind.name, key)
+        entries[kind.name] = asked.with_length_of(decisive, kind.name, key)
     _require_no_conflicts(kept, entries)
     kept_groups = [group for name, group in store.groups.items() if name in kept]
     for kind in spec.kinds:
@@ -78,7 +88,12 @@ def with_spec(
     for name in set(recompute) & old.kinds.keys():
         generation = next_generation(old.kinds[name].generation, entries[name].generation)
         entries[name] = replace(entries[name], generation=generation)
-    return Amended(joined(replace(old, kinds=kept), replace(new, kinds=entries)), wants_more)
+    manifest = joined(replace(old, kinds=kept), replace(new, kinds=entries))
+    named = {name: manifest.kinds[name].grid_named_by(entry) for name, entry in entries.items()}
+    for name, choice in wants_more.items():
+        if kept[name].mixed_keys:
+            wants_more[name] = only_among(named[name], choice)
+    return Amended(manifest, wants_more, named)
 
 
 def _new_entry(spec: Spec, kind: Kind) -> Entry:
@@ -157,8 +172,8 @@ def _entry_whose_length_holds(store: Store, kind: Kind, asked: Entry, ran_before
         return group.entry
     raise InputError(
         f"[{kind.name}] {kind.procedure.length_key} is {asked.length}, and the store already has "
-        f"{least} at some points; ask for at least that many, or discard them with "
-        f"--recompute {kind.name}"
+        f"{least} at some points; ask for at least that many, run into a separate store and "
+        f"`sweep merge` that, or discard them with --recompute {kind.name}"
     )
 
 
@@ -171,14 +186,6 @@ def _asks_for_more(kind: Kind, asked: Entry, before: Entry) -> bool:
     if asked.length > before.length:
         return True
     return _target_of(asked, kind) != _target_of(before, kind)
-
-
-def _with_length_of(decisive: Entry, entry: Entry, kind: Kind) -> Entry:
-    """The entry with the length and the target of another."""
-    keys = kind.procedure.length_key, TARGET_KEY
-    section = {key: x for key, x in entry.settings[kind.name].items() if key != TARGET_KEY}
-    section |= {key: x for key, x in decisive.settings[kind.name].items() if key in keys}
-    return replace(entry, settings=entry.settings | {kind.name: section}, length=decisive.length)
 
 
 def _require_no_conflicts(kept: Mapping[str, Entry], new: Mapping[str, Entry]) -> None:

@@ -20,6 +20,9 @@ from tasks.model.matrix import Matrix
 from tasks.outcome import Status
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
+# A run computes the points that have one of these, whichever spec has named them.
+TO_COMPUTE = frozenset({Status.PENDING, Status.FAILED, Status.SKIPPED})
+
 
 @dataclass(eq=False)
 class KindWork:
@@ -65,17 +68,24 @@ class PendingPoints:
     seconds: Floats  # the part of that which is still to come
 
 
-def pending_points(
+def points_to_compute(
     work: KindWork, group: Group, tile: Tile, redo: Collection[Status]
-) -> list[PendingPoints]:
-    """The points with a status in `redo`, the class with the slowest point first."""
+) -> StoredPoints:
+    """The points of a tile that have a status in `redo`."""
     wanted = group.grid.requested(tile)
     # A group that began this run without variables has no results, and may have new tiles by now.
     if work.entry.layout:
         wanted &= np.isin(group.read("status", tile), list(redo))
-    if not wanted.any():
+    return group.points(tile).take(np.flatnonzero(wanted))
+
+
+def pending_points(
+    work: KindWork, group: Group, tile: Tile, redo: Collection[Status]
+) -> list[PendingPoints]:
+    """The points with a status in `redo`, the class with the slowest point first."""
+    stored = points_to_compute(work, group, tile, redo)
+    if not len(stored):
         return []
-    stored = group.points(tile).take(np.flatnonzero(wanted))
     batch = work.batch(tile, stored.slots)
     cost = work.kind.cost(batch)
     seconds_left = cost.seconds * work.kind.procedure.share_left(work.settings, stored)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from functools import partial
 
 from sweep.clusters.batch import BatchCluster, batch_cluster, require_usable
 from sweep.clusters.cluster_file import ClusterFile
@@ -10,9 +11,11 @@ from sweep.clusters.job_scripts import JobScripts
 from sweep.clusters.local import local_cluster
 from sweep.clusters.nesting import replace_thread_lost_in_fork
 from sweep.clusters.options import ClusterChoice
+from sweep.coordinator.forecast import announce_unnamed_points
 from sweep.coordinator.handover import Handover
 from sweep.coordinator.loop import Coordinator
 from sweep.coordinator.options import Options, RunWork
+from sweep.coordinator.pending import TO_COMPUTE
 from sweep.coordinator.reporter import Reporter
 from sweep.coordinator.schedule import Schedule
 from sweep.coordinator.worker_pool import WorkerPool
@@ -37,8 +40,9 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
         pool = stack.enter_context(checked_cluster(options.cluster, work.kinds, patience))
         stack.enter_context(stopping_on_signals(patience.stop, is_job=bool(options.succession)))
         generation = options.succession.generation if options.succession else 0
+        announce = partial(announce_unnamed_points, work.kinds, display.warn)
         store, lease = stack.enter_context(
-            writing(location, work.amend, patience, options.token, generation)
+            writing(location, work.amend, patience, options.token, generation, announce)
         )
         stack.enter_context(_errors_published(lease))
         handover = None
@@ -50,7 +54,7 @@ def compute_missing(location: Location, work: RunWork, options: Options) -> None
         for warning in work.warnings:
             display.warn(warning)
 
-        redo = {Status.PENDING, Status.FAILED, Status.SKIPPED}
+        redo = set(TO_COMPUTE)
         if options.retry_unconverged:
             redo.add(Status.UNCONVERGED)
         schedule = Schedule(redo)

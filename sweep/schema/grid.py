@@ -4,8 +4,8 @@ A *tile* is the set of points in one chunk of the store, and a *slot* is the pla
 tile, in C order. All work goes tile by tile, and nothing is ever built for the whole grid.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
 from math import ceil, prod
@@ -98,6 +98,10 @@ class Grid:
                 sides.append(side)
             wanted |= reduce(np.logical_and.outer, sides).ravel()
         return wanted
+
+    def named_by(self, tables: Iterable[int]) -> "Grid":
+        """The same tiles and slots, of which only some specs, by their numbers, request any."""
+        return replace(self, _named=[self._named[number] for number in tables])
 
     def values(self, tile: Tile, slots: Ints) -> dict[str, AxisValues]:
         """The coordinates of some points of a tile."""

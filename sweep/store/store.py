@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from sweep.errors import DamageError, RunError
+from sweep.schema.grid import Grid
 from sweep.store.format import matrices
 from sweep.store.format.array import Array
 from sweep.store.format.copies import require_original
@@ -21,6 +22,7 @@ from sweep.store.format.metadata import Fault, node_faults
 from sweep.store.format.tile_counts import forget_tiles
 from sweep.store.locking.lease import Lease
 from sweep.store.storage.base import WORKSPACE, Storage
+from sweep.store.storage.draft import Draft
 from sweep.store.storage.location import Location, storage_at
 from sweep.support.patience import Patience
 from tasks.errors import InputError
@@ -41,6 +43,13 @@ class Store:
         if manifest is None:
             raise InputError(f"there is no store at {storage}; `sweep run` creates one")
         return Store(storage, manifest)
+
+    @staticmethod
+    def open_or_empty(location: Location) -> "Store":
+        """One that does not exist yet has an empty manifest, and is not created."""
+        with _as_bad_input():
+            storage = storage_at(location)
+            return Store(storage, _own_manifest(storage) or Manifest())
 
     @property
     def groups(self) -> dict[str, Group]:
@@ -65,13 +74,18 @@ class Store:
             yield from group.metadata_faults()
 
 
+PointChoice = Callable[[StoredPoints], Bools]  # picks some points, by what is stored of them
+
+
 @dataclass(frozen=True)
 class Amended:
     """A store's new manifest, and what that means for the points which it already has."""
 
     manifest: Manifest
     # For each kind of which more is asked than before, a function that picks the points to go on.
-    wants_more: Mapping[str, Callable[[StoredPoints], Bools]] = field(default_factory=dict)
+    wants_more: Mapping[str, PointChoice] = field(default_factory=dict)
+    # For each kind of a spec, its new grid, with only the points that this spec names.
+    named: Mapping[str, Grid] = field(default_factory=dict)
 
 
 Amendment = Callable[[Store], Amended]
@@ -88,10 +102,12 @@ def writing(
     patience: Patience | None = None,
     token: str = "",
     generation: int = 0,
+    announce: Callable[[Store, Amended], None] | None = None,
 ) -> Iterator[tuple[Store, Lease]]:
     """Take the lease of a new or old store, and bring it in line with its amended manifest.
 
-    If `amend` refuses, nothing has been written. The other arguments are those of `Lease`.
+    If `amend` refuses, nothing has been written. `announce` is called under the lease, before
+    anything changes. The other arguments are those of `Lease`.
     """
     with _as_bad_input():
         patience = patience or Patience()
@@ -101,7 +117,10 @@ def writing(
     try:
         storage = lease.storage
         store = Store(storage, read_manifest(storage) or Manifest())
-        carry_out(store, amend(store))
+        amended = amend(store)
+        if announce:
+            announce(store, amended)
+        carry_out(store, amended)
         yield store, lease
     finally:
         lease.__exit__()
@@ -118,6 +137,14 @@ def carry_out(store: Store, amended: Amended) -> None:
     store.manifest = wanted
     for _, mend in store.metadata_faults():
         mend()
+
+
+def rehearsed(store: Store, amended: Amended) -> Store:
+    """The store with its points as `carry_out` would leave them. Only a copy in memory changes."""
+    _require_distinct_folders(store.storage, amended.manifest)
+    draft = Draft(store.storage)
+    _withdraw_outdated(Store(draft, store.manifest), amended)
+    return Store(draft, amended.manifest)
 
 
 def _require_distinct_folders(storage: Storage, manifest: Manifest) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from sweep.schema.axes import Axis
 from sweep.schema.grid import MOST_POINTS
+from sweep.schema.variables import Layout
 from sweep.store.format.code_records import without_names
 from sweep.store.format.entry import FILES, Entry, file_tables, first_format, is_file_table
 from sweep.store.format.manifest import Manifest
@@ -149,6 +150,7 @@ def _joined_entries(old: Entry, new: Entry) -> Entry:
         },
         axes=axes,
         length=new.length,
+        mixed_keys=sorted({*old.mixed_keys, *new.mixed_keys}),
         grids=_union(old.grids, new.grids),
         code={
             digest: new.code.get(digest, {}) | old.code.get(digest, {})
@@ -162,9 +164,11 @@ def _joined_entries(old: Entry, new: Entry) -> Entry:
 
 def stored_bytes(entry: Entry) -> float:
     """The size of a finished group before compression."""
-    return float(
-        prod(entry.grid.shape) * (sum(entry.layout.bytes_per_point()) + _BOOKKEEPING_BYTES)
-    )
+    return float(prod(entry.grid.shape) * stored_bytes_per_point(entry.layout))
+
+
+def stored_bytes_per_point(layout: Layout) -> int:
+    return sum(layout.bytes_per_point()) + _BOOKKEEPING_BYTES
 
 
 def require_moderate_size(name: str, entry: Entry) -> None:

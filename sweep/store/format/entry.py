@@ -5,7 +5,7 @@ read it.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -47,6 +47,9 @@ class Entry:
     generation: str  # changes when the kind is begun afresh, and only then
     # The text of the user's own code, by its digest; see `code_records`.
     code: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # Keys of the kind's section, such as `duration`, in which the stores that were merged into this
+    # one differed. Finished points need not meet the values that `settings` has for them.
+    mixed_keys: list[str] = field(default_factory=list)
 
     @staticmethod
     def from_json(data: Mapping[str, Any]) -> "Entry":
@@ -64,6 +67,7 @@ class Entry:
             length=data["samples"],
             generation=data["generation"],
             code=data.get("code", {}),
+            mixed_keys=data.get("mixed_keys", []),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -81,11 +85,31 @@ class Entry:
             data["axis_properties"] = {name: axis.record() for name, axis in self.axes.items()}
         if self.code:
             data["code"] = self.code
+        if self.mixed_keys:
+            data["mixed_keys"] = self.mixed_keys
         return data
 
     @cached_property
     def grid(self) -> Grid:
         return Grid.union(self.axes, self.grids, self.chunks)
+
+    def grid_named_by(self, part: "Entry") -> Grid:
+        """The grid, with only those points that one of the entries joined in this one requests."""
+        return self.grid.named_by(map(self.grids.index, part.grids))
+
+    def with_length_of(self, other: "Entry", section: str, length_key: str) -> "Entry":
+        """With the length and the target of another. Both are set in this section."""
+        keys = {key: x for key, x in self.settings[section].items() if key != TARGET_KEY}
+        for key, value in other.settings[section].items():
+            if key in (length_key, TARGET_KEY):
+                keys[key] = value
+        return replace(self, settings=self.settings | {section: keys}, length=other.length)
+
+    def mixed_with(self, other: "Entry", section: str, length_key: str) -> "Entry":
+        """It records whether the other has another length or target, as some points now will."""
+        ours, theirs = self.settings[section], other.settings[section]
+        differing = [key for key in (length_key, TARGET_KEY) if ours.get(key) != theirs.get(key)]
+        return replace(self, mixed_keys=sorted({*self.mixed_keys, *differing}))
 
     def as_written(self, values: Mapping[str, Any]) -> dict[str, float | int | str]:
         """One point's stored values, in the form that a spec would give them."""
@@ -93,6 +117,9 @@ class Entry:
 
     @property
     def format_version(self) -> int:
+        # An earlier release would take every finished point to have the whole length.
+        if self.mixed_keys:
+            return 3
         for (name, axis), chunk in zip(self.axes.items(), self.chunks, strict=True):
             # The releases of formats 1 and 2 take a tile to have one value of each whole axis.
             if axis != implied_axis(name) or (axis.type == "whole" and chunk > 1):

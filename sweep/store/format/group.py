@@ -169,11 +169,13 @@ class Group:
         """Mark as pending those points of a tile that a function picks."""
         try:
             status = self.read("status", tile)
-            status[wants_more(self.points(tile))] = Status.PENDING
+            chosen = wants_more(self.points(tile)) & (status != Status.PENDING)
         except DamageError:  # then it is not known which they are
             self.mark_pending(tile)
             return
-        self.arrays["status"].write(tile, status)
+        if chosen.any():
+            status[chosen] = Status.PENDING
+            self.arrays["status"].write(tile, status)
 
     def has_points_to_compute(self) -> bool:
         """Whether a run would find any that are pending, failed or skipped, or are damaged."""

@@ -56,7 +56,7 @@ def _dataset(group: Group) -> xr.Dataset:
 def _has_unequal_ensembles(group: Group) -> bool:
     """Whether its settings do not tell how many realizations each point has."""
     own = group.entry.settings.get(group.name, {})
-    return "realizations" in own and TARGET_KEY in own
+    return "realizations" in own and (TARGET_KEY in own or bool(group.entry.mixed_keys))
 
 
 def _lengths_reached(group: Group, chunks: dict[str, int]) -> Any:
