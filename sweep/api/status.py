@@ -129,8 +129,8 @@ def accepted_notes(report: dict[str, Any]) -> list[str]:
 def mixed_notes(report: dict[str, Any]) -> list[str]:
     """A sentence for each kind whose points need not all have the length in its settings."""
     return [
-        f"The points of {name} were merged from stores that differed in {' and '.join(keys)}, "
-        "and each has kept its own. A run takes further only those that its spec names."
+        f"The points of {name} come from merged stores, and each has kept its own "
+        f"{' and '.join(keys)}. A run takes further only those that its spec names."
         for name, keys in report["mixed"].items()
     ]
 

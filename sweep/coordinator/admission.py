@@ -68,12 +68,13 @@ def with_spec(
         before, asked = kept[kind.name], entries[kind.name]
         key = kind.procedure.length_key
         if before.mixed_keys:
-            before = before.mixed_with(asked, kind.name, key)
-            choice = points_to_take_further(before, kind.procedure, spec.sections)
+            mixed = before.mixed_with(asked, kind.name, key)
+            choice = points_to_take_further(mixed, kind.procedure, spec.sections)
             if has_finished(store.groups[kind.name], asked, choice):
                 decisive = before  # which is how far the pending points of other specs are to go
             else:
-                decisive, wants_more[kind.name] = asked, choice
+                decisive, before = asked, mixed
+                wants_more[kind.name] = choice
         else:
             decisive = _entry_whose_length_holds(store, kind, asked, _ran_before(new, old))
             if _asks_for_more(kind, decisive, before):
