@@ -132,6 +132,7 @@ def aiming(error, couplings):
     )
 
 
+@pytest.mark.thorough
 def test_stores_of_different_targets(client, stores, store, tmp_path, capsys):
     loose, tight, whole = (tmp_path / name for name in ("loose", "tight", "whole"))
     run(aiming(0.02, [0.3, 0.4]), loose, client)
@@ -234,6 +235,15 @@ def test_a_killed_merge_is_harmless(client, stores, expected, tmp_path, monkeypa
             run(spec_of(LONG, SECOND), store, client)
         assert points_of(store) == expected
     assert writes > 40
+
+
+@pytest.mark.thorough
+def test_the_report_and_an_export_say_how_much_each_point_took(merged, tmp_path):
+    sweep.report(merged, tmp_path / "report.html")
+    assert "each has kept its own realizations" in (tmp_path / "report.html").read_text()
+    sweep.export(merged, tmp_path / "all.nc", kinds="langevin", split_complex=True)
+    with xr.open_dataset(tmp_path / "all.nc", group="langevin") as exported:
+        assert exported.realizations.values.ravel().tolist() == [300, 600, 600]
 
 
 def test_status_says_that_the_lengths_differ(merged):

@@ -24,6 +24,13 @@ def test_run_extend_repair_and_merge(client, url, store, tmp_path):
     assert_same_results(tmp_path / "fetched", store)
 
 
+def test_a_plan_reads_a_store_that_is_being_written(client, url):
+    run(SMALL, url, client)
+    with Lease(storage_at(url)):
+        changes = sweep.plan(SMALL, url)["changes"]
+    assert changes["ed"]["unchanged"] == changes["langevin"]["unchanged"] == 6
+
+
 def test_a_second_writer_is_refused(client, url):
     storage = storage_at(url)
     with Lease(storage), pytest.raises(sweep.InputError, match="being written by process"):
