@@ -12,9 +12,10 @@ import xarray as xr
 from sweep.datasets.renaming import making_room
 from sweep.errors import missing_extra
 from sweep.schema.grid import Tile
+from sweep.schema.variables import PROGRESS
 from sweep.store.format.group import Group
 from sweep.store.operations.output_files import output_path, replacing
-from sweep.store.reading.tree import tree_of
+from sweep.store.reading.tree import counts_from_progress, tree_of
 from sweep.store.storage.location import Location
 from sweep.store.store import Store
 from sweep.support.paths import PathText
@@ -79,7 +80,9 @@ def _chosen(
         if name not in entries:
             raise InputError(f"the store has no kind {name}; {suggestion(name, entries)}")
     offered = {
-        kind: entry.layout.results for kind, entry in entries.items() if kind in (kinds or entries)
+        kind: group.entry.layout.results + counts_from_progress(group)
+        for kind, group in store.groups.items()
+        if kind in (kinds or entries)
     }
     known = [name for names in offered.values() for name in names]
     for name in variables:
@@ -141,7 +144,9 @@ def _with_complex_split(dataset: xr.Dataset) -> xr.Dataset:
 def _write_csv(store: Store, chosen: dict[str, list[str]], path: Path) -> None:
     groups = {kind: store.groups[kind] for kind in chosen}
     dims = [dim for group in groups.values() for dim in group.grid.axes]
-    dims += [dim for kind in chosen for x in chosen[kind] for dim in groups[kind].arrays[x].dims]
+    for kind, group in groups.items():
+        stored = [group.arrays[name] for name in chosen[kind] if name in group.arrays]
+        dims += [dim for array in stored for dim in array.dims]
     columns = ["kind", *dict.fromkeys(dims), "variable", "value", "imaginary", "status", "reason"]
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(columns) + "\n")
@@ -169,6 +174,10 @@ def _rows(store: Store, group: Group, tile: Tile, names: list[str]) -> Iterator[
     if not has_values.any():
         return
     for name in names:
+        if name in counts_from_progress(group):
+            counts = group.read(PROGRESS, tile, required=True)[slots[has_values], 0]
+            yield points[has_values].assign(variable=name, value=counts.astype(float))
+            continue
         values = group.read(name, tile, required=True)[slots[has_values]]
         point, *inner = np.indices(values.shape).reshape(values.ndim, -1)
         dims, flat = group.entry.layout.variables[name].dims, values.ravel()

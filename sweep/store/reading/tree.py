@@ -37,9 +37,7 @@ def _dataset(group: Group) -> xr.Dataset:
         name: (array.dims, lazy_variable(group, name, chunks), array.attributes)
         for name, array in arrays.items()
     }
-    if _has_unequal_ensembles(group):
-        # A released spec may have a coupling of this name.
-        name = "realizations_" if "realizations" in lengths else "realizations"
+    for name in counts_from_progress(group):
         about = {"long_name": "the number of realizations that this point has"}
         variables[name] = (tuple(lengths), _lengths_reached(group, chunks), about)
     coordinates = {
@@ -53,10 +51,13 @@ def _dataset(group: Group) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, group.attributes)
 
 
-def _has_unequal_ensembles(group: Group) -> bool:
-    """Whether its settings do not tell how many realizations each point has."""
+def counts_from_progress(group: Group) -> list[str]:
+    """The name of a variable for each point's realizations, if the settings do not tell them."""
     own = group.entry.settings.get(group.name, {})
-    return "realizations" in own and (TARGET_KEY in own or bool(group.entry.mixed_keys))
+    if "realizations" not in own or not (TARGET_KEY in own or group.entry.mixed_keys):
+        return []
+    # A released spec may have a coupling of this name.
+    return ["realizations_" if "realizations" in group.grid.axes else "realizations"]
 
 
 def _lengths_reached(group: Group, chunks: dict[str, int]) -> Any:

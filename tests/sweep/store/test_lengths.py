@@ -5,6 +5,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -244,6 +245,9 @@ def test_the_report_and_an_export_say_how_much_each_point_took(merged, tmp_path)
     sweep.export(merged, tmp_path / "all.nc", kinds="langevin", split_complex=True)
     with xr.open_dataset(tmp_path / "all.nc", group="langevin") as exported:
         assert exported.realizations.values.ravel().tolist() == [300, 600, 600]
+    sweep.export(merged, tmp_path / "all.csv")
+    rows = pd.read_csv(tmp_path / "all.csv").query("variable == 'realizations'")
+    assert rows.sort_values("gamma_bar").value.tolist() == [300, 600, 600]
 
 
 def test_status_says_that_the_lengths_differ(merged):
