@@ -93,15 +93,14 @@ class Target:
         return outcome
 
     def length_needed(self, outcome: Outcome, length: int) -> int:
-        """A forecast of where one point will stop, from its errors at this length."""
-        if outcome.status[0] != Status.PENDING:
-            return length
+        """A forecast of where one point stops, from its `judged` outcome at this length."""
+        longest = self.longest if outcome.status[0] == Status.PENDING else length
         excess = max(
             np.nan_to_num(_largest(outcome.values[f"{name}_error"]).item()) / wanted
             for name, wanted in self.errors
         )
-        needed = length * min(excess, self.longest) ** 2
-        return self.next_look(ceil(min(needed, self.longest)))
+        needed = length * min(excess, longest) ** 2
+        return self.next_look(ceil(min(needed, longest)))
 
     def _factors_needed(
         self, outcome: Outcome, samples: int, least_errors: LeastErrors

@@ -10,6 +10,7 @@ from distributed import Client
 
 from sweep.api.run import work_of_spec
 from sweep.clusters.local import local_cluster, usable_cores
+from sweep.coordinator.early_stops import EarlyStops, forecast_stops
 from sweep.coordinator.forecast import Forecast, unnamed_notes
 from sweep.coordinator.pending import KindWork
 from sweep.coordinator.survey import Survey, survey_of
@@ -44,7 +45,7 @@ def plan(
     recompute: str | Collection[str] = (),
     accept_code: bool = False,
 ) -> dict[str, Any]:
-    """Estimate what a spec will cost. This takes up to half a minute, and stores nothing.
+    """Estimate what a spec will cost. This takes up to a minute, and stores nothing.
 
     Args:
         spec: The path of a TOML file, or a dict of the same sections.
@@ -56,10 +57,11 @@ def plan(
     Returns:
         What `sweep plan --json` prints. `groups` has each kind's `points` to compute, and their
         `largest_matrix`, `core_hours`, `memory_bytes` (of one task) and `store_bytes` (before
-        compression). `seconds` is the whole run on this machine's `cores`. With a store, `changes`
-        counts each kind's points that are `new`, `pending`, `taken_further`, `unchanged` and
-        `discarded`. `pending_unnamed` and `taken_further_unnamed` are those of them that the spec
-        does not name.
+        compression). With a target error,
+        `most_core_hours` is the time if no point meets that. `seconds` is the whole run on this
+        machine's `cores`. With a store, `changes` counts each kind's points that are `new`,
+        `pending`, `taken_further`, `unchanged` and `discarded`. `pending_unnamed` and
+        `taken_further_unnamed` are those of them that the spec does not name.
 
     >>> spec = {"grid": {"N": [2, 3], "m": 1, "gamma_bar": 0.5}, "ed": {}}
     >>> sweep.plan(spec)["groups"]["ed"]["points"]
@@ -130,7 +132,7 @@ def _plan_kinds(surveys: Sequence[Survey]) -> tuple[dict[str, _KindPlan], float]
 
 def _plan_kind(survey: Survey, client: Client, trial_seconds: float) -> _KindPlan:
     work, procedure = survey.work, survey.work.kind.procedure
-    bins = survey.bins.values()
+    bins = list(survey.bins.values())
     trials = Trials(client, work)
     costliest = max(bins, key=lambda cost_bin: cost_bin.seconds)
     advice = [] if survey.has_refused_points else work.kind.advice(costliest.examples[0])
@@ -141,9 +143,16 @@ def _plan_kind(survey: Survey, client: Client, trial_seconds: float) -> _KindPla
     corrections = np.array(
         [trials.calibration.correction(cost_bin.cost_class) for cost_bin in bins]
     )
+    warnings = [f"a trial point has failed: {reason}" for reason in trials.reasons[:1]]
+    upper_limit = {}
+    if procedure.may_stop_early(work.settings):
+        most_hours = float(corrections @ [cost_bin.seconds for cost_bin in bins] / 3600)
+        stops = forecast_stops(client, work.kind, bins, trial_seconds if is_tried else 0)
+        bins = [stops.shortened(cost_bin) for cost_bin in bins]
+        upper_limit["most_core_hours"] = most_hours
+        warnings.append(_about_stops(stops, procedure.length_key, most_hours))
     seconds = corrections * [cost_bin.seconds for cost_bin in bins]
     longest = corrections * [cost_bin.longest for cost_bin in bins]
-    warnings = [f"a trial point has failed: {reason}" for reason in trials.reasons[:1]]
     # A point that has a length is tried in part, however long it takes in all.
     untried_seconds = 0 if procedure.has_length else seconds[longest > LONGEST_TRIAL_SECONDS].sum()
     if work.kind.own_settings is not None and not trials.were_all_finished:
@@ -161,7 +170,20 @@ def _plan_kind(survey: Survey, client: Client, trial_seconds: float) -> _KindPla
         "points": survey.forecast.counts.to_compute,
         "largest_matrix": float(round(survey.largest_matrix)),
         "core_hours": float(seconds.sum() / 3600),
+        **upper_limit,
         "memory_bytes": _WORKER_BYTES + survey.memory,
         "store_bytes": survey.added_bytes,
     }
     return _KindPlan(figures, 0.0 if procedure.splits_points else longest.max(), warnings)
+
+
+def _about_stops(stops: EarlyStops, length_key: str, most_hours: float) -> str:
+    if stops.unknown == stops.tried:
+        return (
+            f"no trial point came far enough to tell when it will meet its target, so the time is "
+            f"that of the whole `{length_key}`, and may be far too long."
+        )
+    text = f"the time is forecast from {stops.tried} trial points"
+    if stops.unknown:
+        text += f", of which {stops.unknown} were too slow to tell and count in full"
+    return f"{text}. If no point met its target, it would be {most_hours:.2g} core-hours."

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from distributed import Client, KilledWorker
@@ -20,15 +20,28 @@ _POINTS = 48  # that are tried at most, shared out by the cost of the bins
 _FEWEST_POINTS = 4  # of a bin that is tried
 _MOST_BINS = 8
 _CALL_SECONDS = 0.25
+_LEAST_STEP = 0.1  # a point that goes on at all takes about this share of its length to a next look
 
 
 @dataclass(frozen=True)
 class EarlyStops:
-    """The share of their greatest cost that the points of each bin will take."""
+    """What some trial points say about where all will stop."""
 
-    shares: dict[CostClass, float]  # a bin that is missing is taken to need all
-    tried: int  # points
-    unknown: int  # those of them that gave no forecast, and so count in full
+    # For each bin that was tried, the share of its greatest cost that each of its trials will take.
+    shares: dict[CostClass, list[float]]
+    unknown: int  # the trials that gave no forecast, and so count in full
+
+    @property
+    def tried(self) -> int:
+        return sum(map(len, self.shares.values()))
+
+    def shortened(self, cost_bin: CostBin) -> CostBin:
+        """A bin with the seconds that its points are expected to need."""
+        shares = self.shares.get(cost_bin.cost_class, [1.0])
+        needed = float(np.mean(shares)) * (cost_bin.seconds + cost_bin.seconds_done)
+        seconds = max(needed - cost_bin.seconds_done, _LEAST_STEP * needed)
+        longest = max(shares) * cost_bin.longest
+        return replace(cost_bin, seconds=min(seconds, cost_bin.seconds), longest=longest)
 
 
 def forecast_stops(
@@ -38,7 +51,7 @@ def forecast_stops(
     deadline = time.monotonic() + seconds
     waiting = _first_trials(kind, bins)
     shares: dict[CostClass, list[float]] = defaultdict(list)
-    tried, unknown = len(waiting), []
+    unknown = []
     threads = len(client.nthreads())
     while waiting and time.monotonic() < deadline:
         running, waiting = waiting[:threads], waiting[threads:]
@@ -55,8 +68,7 @@ def forecast_stops(
     unknown += [cost_class for cost_class, _ in waiting]
     for cost_class in unknown:
         shares[cost_class].append(1.0)
-    means = {cost_class: float(np.mean(each)) for cost_class, each in shares.items()}
-    return EarlyStops(means, tried, len(unknown))
+    return EarlyStops(dict(shares), len(unknown))
 
 
 def _first_trials(kind: Kind, bins: Collection[CostBin]) -> list[tuple[CostClass, Portion]]:

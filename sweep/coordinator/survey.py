@@ -62,6 +62,7 @@ class Survey:
                 cost_class = whole_class._replace(octave=octave)
                 cost_bin = self.bins.setdefault(cost_class, CostBin(cost_class))
                 cost_bin.seconds += weight * seconds_left[points].sum()
+                cost_bin.seconds_done += weight * (cost.seconds - seconds_left)[points].sum()
                 cost_bin.longest = max(cost_bin.longest, seconds_left[points].max())
                 cost_bin.examples.append(batch.take(rng.permutation(points)[:_EXAMPLES]))
 

@@ -32,6 +32,7 @@ class CostBin:
 
     cost_class: CostClass
     seconds: float = 0.0  # of all of them
+    seconds_done: float = 0.0  # of the work that a store already has of them
     longest: float = 0.0  # the seconds of the slowest
     examples: list[PointBatch] = field(default_factory=list)
 

@@ -138,7 +138,7 @@ def test_kills_and_a_tighter_target_end_in_the_same_bytes(kind, client, store, t
     def spec(looser):
         return changed(aiming(kind, looser, longest=100), grid={"N": 32})
 
-    tight = 0.12 if kind == "langevin" else 0.2
+    tight = 0.17 if kind == "langevin" else 0.28
     saved = tallies if kind == "langevin" else checkpoints
     for kill, delay in enumerate(np.random.default_rng(0).uniform(0, 0.2, 3)):
         path = write_toml(tmp_path / "s.toml", spec(tight if kill else 1.3 * tight))
@@ -159,3 +159,17 @@ def test_an_unknown_variable_is_refused_before_anything_is_written(kind, store):
 def test_the_time_left_is_given_only_as_a_bound():
     progress = Progress(2, workers=1, seconds_left=60, is_time_known=False, is_time_bounded=True)
     assert "about 0:01:00 left if no further point meets its target" in str(progress)
+
+
+@pytest.mark.thorough
+@both_kinds
+def test_a_plan_forecasts_the_share_of_the_upper_limit_that_is_needed(kind, single_run):
+    _, _, key, longest = AIMS[kind]
+    planned = sweep.plan(aiming(kind))
+    data = sweep.open(single_run[kind])[kind]
+    # The cost of `averages` allows 40 % for the burn-in.
+    share = (data.duration + data.burn_in) / 1.4 if kind == "averages" else data[key]
+    hours = planned["groups"][kind]
+    ratio = hours["core_hours"] / hours["most_core_hours"] / float(share.mean() / longest)
+    assert 0.5 < ratio < 2
+    assert "forecast from 3 trial points" in planned["warnings"][0]
