@@ -235,7 +235,7 @@ def test_a_killed_merge_is_harmless(client, stores, expected, tmp_path, monkeypa
         else:
             run(spec_of(LONG, SECOND), store, client)
         assert points_of(store) == expected
-    assert writes > 40
+    assert writes > len(Store.open(store).groups["averages"].arrays) / 2  # it was really killed
 
 
 @pytest.mark.thorough
