@@ -14,20 +14,23 @@ from sweep.coordinator.edited_code import (
     with_code_accepted,
     with_stored_records,
 )
-from sweep.coordinator.mixed_lengths import has_finished, only_among, points_to_take_further
+from sweep.coordinator.mixed_lengths import has_finished, only_among
 from sweep.coordinator.same_inputs import require_same_inputs
 from sweep.kinds.base import Kind
 from sweep.kinds.own_code import codes_in
+from sweep.procedures.lengthy import length_reached
 from sweep.schema.grid import GridTable, choose_chunks
 from sweep.spec.checked import Spec
 from sweep.store.format.code_records import code_text
 from sweep.store.format.compatibility import conflicts, joined
 from sweep.store.format.entry import TARGET_KEY, Entry
+from sweep.store.format.group import StoredPoints
 from sweep.store.format.manifest import Manifest
 from sweep.store.format.retiling import next_generation
 from sweep.store.format.settings_as_axes import fixed_values, settings_that_vary, with_axis
 from sweep.store.store import Amended, PointChoice, Store
 from tasks.errors import InputError
+from tasks.support.arrays import Bools
 
 
 def first_manifest(spec: Spec) -> Manifest:
@@ -69,7 +72,8 @@ def with_spec(
         key = kind.procedure.length_key
         if before.mixed_keys:
             mixed = before.mixed_with(asked, kind.name, key)
-            choice = points_to_take_further(mixed, kind.procedure, spec.sections)
+            is_judged_anew = TARGET_KEY in mixed.mixed_keys
+            choice = partial(_goes_further, kind, spec, is_judged_anew)
             if has_finished(store.groups[kind.name], asked, choice):
                 decisive = before  # which is how far the pending points of other specs are to go
             else:
@@ -78,7 +82,8 @@ def with_spec(
         else:
             decisive = _entry_whose_length_holds(store, kind, asked, _ran_before(new, old))
             if _asks_for_more(kind, decisive, before):
-                wants_more[kind.name] = partial(kind.procedure.wants_more, spec.sections)
+                is_judged_anew = _target_of(decisive, kind) != _target_of(before, kind)
+                wants_more[kind.name] = partial(_goes_further, kind, spec, is_judged_anew)
         kept[kind.name] = before.with_length_of(decisive, kind.name, key)
         entries[kind.name] = asked.with_length_of(decisive, kind.name, key)
     _require_no_conflicts(kept, entries)
@@ -91,9 +96,9 @@ def with_spec(
         entries[name] = replace(entries[name], generation=generation)
     manifest = joined(replace(old, kinds=kept), replace(new, kinds=entries))
     named = {name: manifest.kinds[name].grid_named_by(entry) for name, entry in entries.items()}
-    for name, choice in wants_more.items():
+    for name in wants_more:
         if kept[name].mixed_keys:
-            wants_more[name] = only_among(named[name], choice)
+            wants_more[name] = only_among(named[name], wants_more[name])
     return Amended(manifest, wants_more, named)
 
 
@@ -176,6 +181,14 @@ def _entry_whose_length_holds(store: Store, kind: Kind, asked: Entry, ran_before
         f"{least} at some points; ask for at least that many, run into a separate store and "
         f"`sweep merge` that, or discard them with --recompute {kind.name}"
     )
+
+
+def _goes_further(kind: Kind, spec: Spec, is_judged_anew: bool, stored: StoredPoints) -> Bools:
+    """A point that has its whole length is looked at again only if it may have another target."""
+    wants_more = kind.procedure.wants_more(spec.sections, stored)
+    if is_judged_anew:
+        return wants_more
+    return wants_more & (length_reached(stored) < kind.procedure.length(spec.sections))
 
 
 def _target_of(entry: Entry, kind: Kind) -> dict[str, float]:

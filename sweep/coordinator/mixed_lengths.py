@@ -8,26 +8,10 @@ import numpy as np
 
 from sweep.coordinator.pending import TO_COMPUTE
 from sweep.errors import DamageError
-from sweep.procedures.at_once import Procedure
-from sweep.procedures.batch import Settings
-from sweep.procedures.lengthy import length_reached
 from sweep.schema.grid import Grid
-from sweep.store.format.entry import TARGET_KEY, Entry
-from sweep.store.format.group import Group, StoredPoints
+from sweep.store.format.entry import Entry
+from sweep.store.format.group import Group
 from sweep.store.store import PointChoice
-from tasks.support.arrays import Bools
-
-
-def points_to_take_further(entry: Entry, procedure: Procedure, settings: Settings) -> PointChoice:
-    """Every run into such a kind asks this, whether or not its spec is new to the store."""
-
-    def choice(stored: StoredPoints) -> Bools:
-        wants_more = procedure.wants_more(settings, stored)
-        if TARGET_KEY in entry.mixed_keys:  # then a status may be about another target
-            return wants_more
-        return wants_more & (length_reached(stored) < procedure.length(settings))
-
-    return choice
 
 
 def only_among(named: Grid, choice: PointChoice) -> PointChoice:
