@@ -13,7 +13,7 @@ from sweep.clusters.local import local_cluster
 from tasks.ensemble import moment_kernel
 from tasks.exact.collective import kernels as collective_kernels
 from tasks.exact.matrices import csr_kernel
-from tasks.linalg import wave_operator
+from tasks.linalg import shared_space, wave_operator
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -47,7 +47,7 @@ def signals_reach_children():
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """Whether a small problem uses them depends on the cache, and so do its last digits."""
-    for module in (csr_kernel, wave_operator, collective_kernels, moment_kernel):
+    for module in (csr_kernel, shared_space, wave_operator, collective_kernels, moment_kernel):
         module.KERNELS.load()
 
 

@@ -26,6 +26,9 @@ from tasks.support.arrays import Bools, Floats, indices_by_value
 _REFERENCE_STATES = 2000  # of the larger basis by which the error of a fixed cutoff is found
 _MOST_STATES = 3e5  # no block grows beyond a worker's memory
 _WAVE_OPERATOR_GAIN = 25  # over LAPACK
+# Points that share one space of vectors take together as long as a few would alone. That holds up
+# to this gain, and for blocks up to this size.
+_POINTS_FOR_A_SPACE, _SHARED_SPACE_GAIN, _LARGEST_SHARED = 2.5, 40, 20_000
 # Fitted to measured times. A block below the first size is solved together with others, and one
 # above the second has more entries to a row.
 _SMALL_BLOCK, _LARGE_BLOCK = 500, 2000
@@ -117,6 +120,9 @@ def plane_wave_cost(
     solver = choose_solver(0, 1, hermitian=is_reciprocal, points=len(system))
     if is_one_mass and solver is Solver.WAVE_OPERATOR:
         seconds[states <= SIDE_BY_SIDE_STATES] /= _WAVE_OPERATOR_GAIN
+    if is_one_mass:
+        shares = auto.mixes_all_states & (solved_states <= _LARGEST_SHARED)
+        seconds[shares] /= np.clip(shares.sum() / _POINTS_FOR_A_SPACE, 1, _SHARED_SPACE_GAIN)
     per_state = _BYTES_PER_STATE if is_reciprocal else _NON_RECIPROCAL_BYTES_PER_STATE
     return Cost.of(len(system), seconds, memory=states * per_state, states=states)
 

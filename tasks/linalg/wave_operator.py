@@ -11,35 +11,75 @@ Cholesky factorization of that so proves that no lower level was missed. Where e
 the error is infinite, and the caller falls back on LAPACK.
 """
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tasks.support.arrays import Bools, Complexes, FloatRows, Floats, Ints
+from tasks.support import vectors
+from tasks.support.arrays import Bools, Complexes, FloatRows, Floats, Ints, aligned_zeros
 from tasks.support.compilation import Kernels, inlined
+from tasks.support.vectors import Vector, store, where
 
-LANES = 64  # matrices that are solved side by side
+LANES = 32  # matrices that are solved side by side
 _MOST_ITERATIONS = 60
 # The shift of the linear systems is moved to the levels once they are roughly known.
 _SECOND_FACTORIZATION = 3
 _RESIDUAL = 2e-13  # the iteration ends here, a little above what rounding leaves
 _CLEARANCE = 1e-3  # all other levels must be proved to lie this far above those that were found
 _LAPACK_SECONDS = 2e-7  # for each entry of such a matrix
-_SHIFT_ROW, _RESIDUAL_ROW = 4, 5  # after the entries of Λ
 
-_Pattern = Annotated[Bools, 2]  # the entries of a matrix that can be non-zero
+KERNELS = Kernels(vectors, seconds=8, is_rare=True)
 
-KERNELS = Kernels(seconds=10)
+
+class _Pattern(NamedTuple):
+    """The entries of a matrix and of its LU factors that can be non-zero, in the columns of Q.
+
+    Those of row i are in `columns[starts[i] : starts[i + 1]]`, which rise.
+    """
+
+    starts: Ints
+    columns: Ints
+    diagonal: Ints  # for each row of Q, the place of its own column
+
+
+class _Side(NamedTuple):
+    """H or its transpose, and its wave operator.
+
+    All work arrays are (row, LANES). Entry (i, j) of a matrix with c columns is row i c + j.
+    """
+
+    H: FloatRows
+    V: FloatRows  # (state, k)
+    Lambda: FloatRows  # (k, k)
+    residual: FloatRows  # one row
+
+
+class _Work(NamedTuple):
+    mixtures: Annotated[Complexes, 3]  # u and w of `_mix`, each (entry, lane)
+    LU: FloatRows
+    source: FloatRows  # (state, k): the right side of the linear systems
+    row: FloatRows  # one row, for a value whose lanes are needed one by one
+    products: FloatRows  # VᵀV and then YᵀV, each (k, k)
+
+
+class _Pairs(NamedTuple):
+    """The results. Points come last, which also makes NumPy's later loops over them long."""
+
+    values: Annotated[Complexes, 2]  # (level, point)
+    right: Annotated[Complexes, 3]  # (level, state, point)
+    left: Annotated[Complexes, 3]  # (state, level, point)
+    residual: Floats
+    condition: FloatRows  # (level, point)
 
 
 def lowest_pairs(
     terms: Floats, coefficients: Floats
-) -> tuple[Complexes, Complexes, Complexes, Floats] | None:
+) -> tuple[Complexes, Complexes, Complexes, Floats, Floats] | None:
     """The lowest eigenpairs of Σ_t coefficients[t, point] × terms[t]; terms[0] is kinetic.
 
-    Returns values (point, k), unit right vectors (point, state, k), their duals (point, k, state)
-    and residuals (point); or None if more than two states have the least kinetic energy, or if
-    there has been too little work so far to compile this for.
+    Returns values (point, k), unit right vectors (point, state, k), their duals (point, k, state),
+    the lengths of those (point, k) and residuals (point); or None if more than two states have the
+    least kinetic energy, or if there has been too little work so far to compile this for.
     """
     kinetic = terms[0].diagonal()
     order = np.argsort(kinetic, kind="stable")
@@ -48,284 +88,300 @@ def lowest_pairs(
     points = coefficients.shape[1]
     if k > 2 or not KERNELS.pay_off(points * n**2 * _LAPACK_SECONDS):
         return None
-    padded = np.pad(coefficients, [(0, 0), (0, -points % LANES)], mode="edge")
+    padded = coefficients.take(np.arange(points + -points % LANES), axis=1, mode="clip")
     size = padded.shape[1]
-    values = np.empty((size, k), complex)
-    right = np.empty((size, n, k), complex)
-    left = np.empty((size, k, n), complex)
-    residual = np.empty(size)
+    found = _Pairs(
+        values=np.empty((k, size), complex),
+        right=np.empty((k, n, size), complex),
+        left=np.empty((n, k, size), complex),
+        residual=np.empty(size),
+        condition=np.empty((k, size)),
+    )
     ordered = np.ascontiguousarray(terms[:, order][:, :, order])
-    pattern = (ordered != 0).any(axis=0)
-    _solve(ordered, padded, pattern | pattern.T, order, values, right, left, residual)
-    return values[:points], right[:points], left[:points], residual[:points]
+    used = (ordered != 0).any(axis=0)
+    used |= used.T
+    right, left = (_Side(*_rows(n * n, n * k, k * k, 1)) for _ in range(2))
+    work = _Work(np.zeros((2, 4, LANES), complex), *_rows(n * n, n * k, 1, 2 * k * k))
+    _solve(ordered, padded, used, _pattern(used, k), order, right, left, work, found)
+    return (
+        found.values.T[:points],
+        found.right.T[:points],
+        found.left.T[:points],
+        found.condition.T[:points],
+        found.residual[:points],
+    )
 
 
-# All work arrays are (row, LANES). Entry (i, j) of a matrix with c columns is row i c + j.
+def _rows(*counts: int) -> list[Floats]:
+    return [aligned_zeros(float, count, LANES) for count in counts]
 
 
-@KERNELS.allocating
-def _rows(count: int) -> Floats:
-    """Zeros, placed so that no vector straddles two cache lines."""
-    memory = np.zeros(count * LANES + 8)
-    first = 8 - np.int64(memory.ctypes.data) // 8 % 8
-    return memory[first : first + count * LANES].reshape(count, LANES)
+def _pattern(used: Bools, k: int) -> _Pattern:
+    """From the entries of H that can be non-zero, which must lie symmetrically."""
+    filled = used | np.eye(len(used), dtype=bool)
+    filled[:, :k] = False
+    for p in range(k, len(used)):
+        later = filled[p, p + 1 :]
+        filled[p + 1 :, p + 1 :] |= later & later[:, None]
+    starts = np.append(0, filled.sum(axis=1).cumsum())
+    diagonal = starts[:-1] + np.tril(filled, -1).sum(axis=1)
+    return _Pattern(starts, np.nonzero(filled)[1].copy(), diagonal)
+
+
+_load = vectors.loading(LANES)
+_repeated = vectors.repeating(LANES)
 
 
 @inlined
-def _subtract_product(out: Floats, o: int, x: Floats, a: int, y: Floats, b: int) -> None:
-    """out[o] −= x[a] y[b], in every lane."""
-    for lane in range(LANES):
-        out[o, lane] -= x[a, lane] * y[b, lane]
+def _get(rows: Floats, row: int) -> Vector:
+    return _load(rows, (row, 0))
 
 
 @inlined
-def _copy(out: Floats, o: int, x: Floats, a: int, factor: float) -> None:
-    """out[o] = factor × x[a], in every lane."""
-    for lane in range(LANES):
-        out[o, lane] = factor * x[a, lane]
+def _magnitude(x: Vector) -> Vector:
+    return where(x < 0.0, 0.0 - x, x)
+
+
+@inlined
+def _times_V(side: _Side, pattern: _Pattern, k: int, i: int, b: int) -> Vector:
+    """Entry (i, b) of HV."""
+    n = len(pattern.diagonal)
+    total = _get(side.H, i * n + b)
+    for j in pattern.columns[pattern.starts[i] : pattern.starts[i + 1]]:
+        total += _get(side.H, i * n + j) * _get(side.V, j * k + b)
+    return total
+
+
+@inlined
+def _times_Lambda(side: _Side, k: int, i: int, b: int) -> Vector:
+    """Entry (i, b) of VΛ."""
+    total = _get(side.V, i * k) * _get(side.Lambda, b)
+    if k == 2:
+        total += _get(side.V, i * k + 1) * _get(side.Lambda, k + b)
+    return total
+
+
+@inlined
+def _factorize(H: Floats, shift: Vector, pattern: _Pattern, k: int, LU: Floats) -> None:
+    """LU of H_QQ − shift, without pivoting. The diagonal gets the inverse pivots."""
+    starts, columns, diagonal = pattern
+    n = len(diagonal)
+    for i in range(k, n):
+        for j in columns[starts[i] : starts[i + 1]]:
+            store(LU, (i * n + j, 0), _get(H, i * n + j))
+        for p in columns[starts[i] : diagonal[i]]:
+            factor = _get(LU, i * n + p) * _get(LU, p * n + p)
+            store(LU, (i * n + p, 0), factor)
+            for j in columns[diagonal[p] + 1 : starts[p + 1]]:
+                store(LU, (i * n + j, 0), _get(LU, i * n + j) - factor * _get(LU, p * n + j))
+        store(LU, (i * n + i, 0), 1.0 / (_get(LU, i * n + i) - shift))
+
+
+@inlined
+def _substitute(LU: Floats, pattern: _Pattern, k: int, source: Floats, V: Floats) -> None:
+    """Solve LU X = `source`."""
+    starts, columns, diagonal = pattern
+    n = len(diagonal)
+    for i in range(k, n):
+        for b in range(k):
+            total = _get(source, i * k + b)
+            for j in columns[starts[i] : diagonal[i]]:
+                total -= _get(LU, i * n + j) * _get(V, j * k + b)
+            store(V, (i * k + b, 0), total)
+    for i in range(n - 1, k - 1, -1):
+        for b in range(k):
+            total = _get(V, i * k + b)
+            for j in columns[diagonal[i] + 1 : starts[i + 1]]:
+                total -= _get(LU, i * n + j) * _get(V, j * k + b)
+            store(V, (i * k + b, 0), total * _get(LU, i * n + i))
 
 
 @KERNELS.compiled
-def _factorize(A: FloatRows, filled: _Pattern, k: int) -> None:
-    """LU of the Q block in place, without pivoting; the diagonal gets the inverse pivots."""
-    n = len(filled)
-    for p in range(k, n):
-        for lane in range(LANES):
-            A[p * n + p, lane] = 1 / A[p * n + p, lane]
-        for i in range(p + 1, n):
-            if filled[i, p]:
-                for lane in range(LANES):
-                    A[i * n + p, lane] *= A[p * n + p, lane]
-                for j in range(p + 1, n):
-                    if filled[p, j]:
-                        _subtract_product(A, i * n + j, A, i * n + p, A, p * n + j)
+def _wave_operator(side: _Side, pattern: _Pattern, k: int, work: _Work) -> None:
+    """Find V, Λ and the residual Σ |XΛ − H_QP − H_QQ X|.
 
-
-@inlined
-def _minus_lambda(H: Floats, filled: Bools, k: int, V: Floats, small: Floats) -> None:
-    """Put −Λ = −H_PP − H_PQ X into `small`. The sign suits `_subtract_product`."""
-    n = len(filled)
-    for a in range(k):
-        for b in range(k):
-            _copy(small, a * k + b, H, a * n + b, -1.0)
-            for j in range(k, n):
-                if filled[a, j]:
-                    _subtract_product(small, a * k + b, H, a * n + j, V, j * k + b)
-
-
-@inlined
-def _shifted_factors(H: Floats, filled: Bools, k: int, small: Floats, LU: Floats) -> None:
-    """Move μ to the mean of the levels, and factorize H_QQ − μ."""
-    n = len(filled)
-    shift = _SHIFT_ROW
-    for lane in range(LANES):
-        small[shift, lane] = -(small[0, lane] + small[k * k - 1, lane]) / 2
-    for i in range(k, n):
-        for j in range(k, n):
-            if filled[i, j]:
-                _copy(LU, i * n + j, H, i * n + j, 1.0)
-        for lane in range(LANES):
-            LU[i * n + i, lane] -= small[shift, lane]
-    _factorize(LU, filled, k)
-
-
-@inlined
-def _substitute(LU: Floats, filled: Bools, k: int, source: Floats, V: Floats) -> None:
-    """Solve LU X = `source`, which is overwritten."""
-    n = len(filled)
-    for i in range(k, n):
-        for j in range(k, i):
-            if filled[i, j]:
-                for b in range(k):
-                    _subtract_product(source, i * k + b, LU, i * n + j, source, j * k + b)
-    for i in range(n - 1, k - 1, -1):
-        for b in range(k):
-            for j in range(i + 1, n):
-                if filled[i, j]:
-                    _subtract_product(source, i * k + b, LU, i * n + j, V, j * k + b)
-            for lane in range(LANES):
-                V[i * k + b, lane] = source[i * k + b, lane] * LU[i * n + i, lane]
-
-
-@inlined
-def _add_residual(
-    H: Floats, filled: Bools, k: int, V: Floats, small: Floats, source: Floats
-) -> None:
-    """Add Σ |XΛ − H_QP − H_QQ X| to the residual in `small`. `source` is overwritten."""
-    n = len(filled)
-    residual = _RESIDUAL_ROW
-    for row in range(k * k, n * k):
-        i, b = divmod(row, k)
-        _copy(source, row, H, i * n + b, -1.0)
-        for j in range(k, n):
-            if filled[i, j]:
-                _subtract_product(source, row, H, i * n + j, V, j * k + b)
-        for lane in range(LANES):
-            for a in range(k):
-                source[row, lane] += V[i * k + a, lane] * small[a * k + b, lane]
-            small[residual, lane] += abs(source[row, lane])
-
-
-@KERNELS.allocating
-def _wave_operator(H: FloatRows, filled: _Pattern, k: int, V: FloatRows, small: FloatRows) -> None:
-    """V (state, k), and in `small` Λ (k, k), the shift μ, and the residual.
-
-    Each step solves (H_QQ − μ) X' = X (Λ − μ) − H_QP. The change of that right side is the
-    residual of the last X.
+    Each step solves (H_QQ − μ) X' = X (Λ − μ) − H_QP, where μ is about the mean of the levels.
+    The change of that right side is the residual of the last X.
     """
-    n = len(filled)
-    shift, residual = _SHIFT_ROW, _RESIDUAL_ROW
-    LU, source, before = _rows(len(H)), _rows(len(V)), _rows(len(V))
-    V[:] = 0
-    for a in range(k):
-        V[a * k + a] = 1
+    n = len(pattern.diagonal)
+    zero = shift = _repeated(0.0)
+    for row in range(n * k):
+        store(side.V, (row, 0), _repeated(1.0) if row in (0, k * k - 1) else zero)
     for iteration in range(_MOST_ITERATIONS):
-        _minus_lambda(H, filled, k, V, small)
-        refactorize = iteration in (0, _SECOND_FACTORIZATION)
-        if refactorize:
-            _shifted_factors(H, filled, k, small, LU)
-        small[residual] = np.inf if refactorize and n > k else 0.0
-        for row in range(k * k, n * k):
-            i, b = divmod(row, k)
-            for lane in range(LANES):
-                source[row, lane] = -H[i * n + b, lane] - V[row, lane] * small[shift, lane]
-            for a in range(k):
-                _subtract_product(source, row, V, i * k + a, small, a * k + b)
-            for lane in range(LANES):
-                small[residual, lane] += abs(source[row, lane] - before[row, lane])
-                before[row, lane] = source[row, lane]
+        for a in range(k):
+            for b in range(k):
+                store(side.Lambda, (a * k + b, 0), _times_V(side, pattern, k, a, b))
+        has_new_shift = iteration in (0, _SECOND_FACTORIZATION)
+        if has_new_shift:
+            shift = 0.5 * (_get(side.Lambda, 0) + _get(side.Lambda, k * k - 1))
+            _factorize(side.H, shift, pattern, k, work.LU)
+        change = zero
+        for i in range(k, n):
+            for b in range(k):
+                row = i * k + b
+                source = _times_Lambda(side, k, i, b) - shift * _get(side.V, row)
+                source -= _get(side.H, i * n + b)
+                change += _magnitude(source - _get(work.source, row))
+                store(work.source, (row, 0), source)
+        store(work.row, (0, 0), change)
         unfinished = 0
         for lane in range(LANES):
-            unfinished += small[residual, lane] > _RESIDUAL
-        if not unfinished or iteration == _MOST_ITERATIONS - 1:
+            unfinished += work.row[0, lane] > _RESIDUAL
+        if not (unfinished or has_new_shift) or iteration == _MOST_ITERATIONS - 1:
             break
-        _substitute(LU, filled, k, source, V)
-    small[: k * k] *= -1
+        _substitute(work.LU, pattern, k, work.source, side.V)
     # From the equation itself, since a shift that has run away freezes the iteration anywhere.
-    small[residual] = 0
-    _add_residual(H, filled, k, V, small, source)
-
-
-@KERNELS.allocating
-def _factorize_rest(H: FloatRows, V: FloatRows, k: int, bound: Floats, S: FloatRows) -> None:
-    """The inverse pivots of the symmetric part of H_QQ − X H_PQ − bound, on the diagonal of S."""
-    n = len(V) // k
+    residual = zero
     for i in range(k, n):
-        for j in range(k, n):
-            for lane in range(LANES):
-                S[i * n + j, lane] = H[i * n + j, lane] + H[j * n + i, lane]
-            for a in range(k):
-                _subtract_product(S, i * n + j, V, i * k + a, H, a * n + j)
-                _subtract_product(S, i * n + j, V, j * k + a, H, a * n + i)
-        for lane in range(LANES):
-            S[i * n + i, lane] -= 2 * bound[lane]
-    _factorize(S, np.ones((n, n), np.bool_), k)
+        for b in range(k):
+            residual += _magnitude(_times_Lambda(side, k, i, b) - _times_V(side, pattern, k, i, b))
+    store(side.residual, (0, 0), residual)
 
 
 @inlined
-def _small_eigenpairs(small: Floats, lane: int, k: int, values: Complexes, u: Complexes) -> None:
+def _penalty_for_lower_levels(side: _Side, k: int, bound: Vector, S: Floats) -> Vector:
+    """0 if the symmetric part of H_QQ − X H_PQ − bound is positive definite, and else infinite.
+
+    It is factorized as L D Lᵀ. `S` gets L below its diagonal, 1/D on it, and D Lᵀ above.
+    """
+    H, V = side.H, side.V
+    n = len(V) // k
+    penalty = _repeated(0.0)
+    for i in range(k, n):
+        for j in range(k, i + 1):
+            entry = _get(H, i * n + j) + _get(H, j * n + i)
+            for a in range(k):
+                entry -= _get(V, i * k + a) * _get(H, a * n + j)
+                entry -= _get(V, j * k + a) * _get(H, a * n + i)
+            for p in range(k, j):
+                entry -= _get(S, i * n + p) * _get(S, p * n + j)
+            if j < i:
+                store(S, (j * n + i, 0), entry)
+                store(S, (i * n + j, 0), entry * _get(S, j * n + j))
+            else:
+                pivot = entry - 2.0 * bound
+                store(S, (i * n + i, 0), 1.0 / pivot)
+                penalty = where(0.0 < pivot, penalty, _repeated(np.inf))
+    return penalty
+
+
+@inlined
+def _small_eigenpairs(Lambda: Floats, lane: int, k: int, values: Complexes, u: Complexes) -> None:
     """Λ's eigenvalues by rising real and then imaginary part, and its vectors as columns of u."""
     if k == 1:
-        values[0], u[0, 0] = small[0, lane], 1
+        values[0], u[0] = Lambda[0, lane], 1
         return
-    a, b, c, d = small[0, lane], small[1, lane], small[2, lane], small[3, lane]
+    a, b, c, d = Lambda[0, lane], Lambda[1, lane], Lambda[2, lane], Lambda[3, lane]
     half = (a - d) / 2
-    square = (a - d) ** 2 / 4 + b * c
+    square = half * half + b * c
     root = complex(np.sqrt(max(square, 0.0)), np.sqrt(max(-square, 0.0)))
     for level in range(2):
         offset = (2 * level - 1) * root
         values[level] = (a + d) / 2 + offset
         # Either row of Λ − E gives the vector, and the longer one gives it more exactly.
         if abs(b) + abs(offset.real - half) > abs(c) + abs(offset.real + half):
-            u[0, level], u[1, level] = b, offset - half
+            u[level], u[2 + level] = b, offset - half
         else:
-            u[0, level], u[1, level] = offset + half, c
+            u[level], u[2 + level] = offset + half, c
 
 
 @inlined
-def _vectors(
-    V: Floats, Y: Floats, lane: int, u: Complexes, order: Ints, right: Complexes, left: Complexes
-) -> None:
-    """right = V u at unit length, and left = (Yᵀ right)⁻¹ Yᵀ, with the states in the old order."""
-    n, k = right.shape
+def _mix(products: Floats, lane: int, k: int, u: Complexes, w: Complexes) -> None:
+    """Scale the columns of u so that those of Vu have unit length, and find w = (YᵀVu)⁻ᵀ.
+
+    Both are flat (k, k). The duals are then the columns of Yw.
+    """
     for level in range(k):
-        norm = 0.0
-        for i in range(n):
-            entry = 0j
-            for a in range(k):
-                entry += V[i * k + a, lane] * u[a, level]
-            right[order[i], level] = entry
-            norm += entry.real**2 + entry.imag**2
-        scale = 1 / np.sqrt(norm)
+        square = 0.0
         for a in range(k):
-            u[2 + a, level] = 0
-        for i in range(n):
-            right[order[i], level] *= scale
-            for a in range(k):
-                u[2 + a, level] += Y[i * k + a, lane] * right[order[i], level]
-    # Rows 2 and 3 of u now hold Yᵀ right.
-    p, q, r, s = u[2, 0], u[2, 1], u[3, 0], u[3, 1]
+            for b in range(k):
+                overlap = u[a * k + level].conjugate() * u[b * k + level]
+                square += products[a * k + b, lane] * overlap.real
+        for a in range(k):
+            u[a * k + level] *= 1 / np.sqrt(square)
+        for a in range(k):
+            w[a * k + level] = 0
+            for b in range(k):
+                w[a * k + level] += products[(k + a) * k + b, lane] * u[b * k + level]
+    p, q, r, s = w[0], w[1], w[2], w[3]
     determinant = p if k == 1 else p * s - q * r
     inverse = determinant.conjugate() * (1 / (determinant.real**2 + determinant.imag**2))
-    for i in range(n):
-        if k == 1:
-            left[0, order[i]] = inverse * Y[i, lane]
-        else:
-            left[0, order[i]] = inverse * (s * Y[2 * i, lane] - q * Y[2 * i + 1, lane])
-            left[1, order[i]] = inverse * (p * Y[2 * i + 1, lane] - r * Y[2 * i, lane])
+    if k == 1:
+        w[0] = inverse
+    else:
+        w[0], w[1], w[2], w[3] = inverse * s, -inverse * r, -inverse * q, inverse * p
 
 
-@KERNELS.allocating
+@inlined
+def _mixed(V: Floats, k: int, i: int, u: Complexes, level: int, lane: int) -> complex:
+    """Entry (i, level) of Vu."""
+    first, second = V[i * k, lane], V[i * k + k - 1, lane] * (k - 1)
+    x, y = u[level, lane], u[(k - 1) * k + level, lane]
+    return complex(first * x.real + second * y.real, first * x.imag + second * y.imag)
+
+
+@inlined
+def _write_pairs(
+    right: _Side, left: _Side, order: Ints, work: _Work, found: _Pairs, first: int
+) -> None:
+    """The values and vectors of the points from `first` on, with the states in their old order."""
+    n, k = len(order), len(found.values)
+    for a in range(k):
+        for b in range(k):
+            own = crossed = _repeated(0.0)
+            for i in range(n):
+                own += _get(right.V, i * k + a) * _get(right.V, i * k + b)
+                crossed += _get(left.V, i * k + a) * _get(right.V, i * k + b)
+            store(work.products, (a * k + b, 0), own)
+            store(work.products, ((k + a) * k + b, 0), crossed)
+    u, w = work.mixtures[0], work.mixtures[1]
+    for lane in range(LANES):
+        _small_eigenpairs(right.Lambda, lane, k, found.values[:, first + lane], u[:, lane])
+        _mix(work.products, lane, k, u[:, lane], w[:, lane])
+    for level in range(k):
+        store(work.row, (0, 0), _repeated(0.0))
+        for i in range(n):
+            vector, dual = found.right[level, order[i], first:], found.left[order[i], level, first:]
+            for lane in range(LANES):
+                vector[lane] = _mixed(right.V, k, i, u, level, lane)
+            for lane in range(LANES):
+                dual[lane] = entry = _mixed(left.V, k, i, w, level, lane)
+                work.row[0, lane] += entry.real**2 + entry.imag**2
+        for lane in range(LANES):
+            found.condition[level, first + lane] = np.sqrt(work.row[0, lane])
+
+
+@KERNELS.compiled
 def _solve(
     terms: Annotated[Floats, 3],
     coefficients: FloatRows,
+    used: Annotated[Bools, 2],
     pattern: _Pattern,
     order: Ints,
-    values: Annotated[Complexes, 2],
-    right: Annotated[Complexes, 3],
-    left: Annotated[Complexes, 3],
-    residual: Floats,
+    right: _Side,
+    left: _Side,
+    work: _Work,
+    found: _Pairs,
 ) -> None:
-    """Fill the last four arrays, as `lowest_pairs` returns them. `terms` are sorted by `order`."""
-    n = len(order)
-    k = values.shape[1]
-    filled = pattern.copy()  # the entries of H and of its LU factors that can be non-zero
-    for p in range(n):
-        filled[p, p] = True
-    for p in range(k, n):
-        for i in range(p + 1, n):
-            if filled[i, p]:
-                for j in range(p + 1, n):
-                    filled[i, j] |= filled[p, j]
-    H, transposed, rest = _rows(n * n), _rows(n * n), _rows(n * n)
-    V, Y = _rows(n * k), _rows(n * k)
-    small, small_left = _rows(_RESIDUAL_ROW + 1), _rows(_RESIDUAL_ROW + 1)
-    bound = np.empty(LANES)
-    u = np.zeros((LANES, 4, 2), np.complex128)
-    for first in range(0, len(values), LANES):
+    """Fill `found`. The `terms` are sorted by `order`, and have only the `used` entries."""
+    n, k = len(order), len(found.values)
+    for first in range(0, len(found.residual), LANES):
         for i in range(n):
             for j in range(n):
-                if filled[i, j]:
-                    H[i * n + j] = 0
+                if used[i, j]:
+                    entry = _repeated(0.0)
                     for t in range(len(terms)):
-                        for lane in range(LANES):
-                            H[i * n + j, lane] += terms[t, i, j] * coefficients[t, first + lane]
-                    _copy(transposed, j * n + i, H, i * n + j, 1.0)
-        _wave_operator(H, filled, k, V, small)
-        _wave_operator(transposed, filled, k, Y, small_left)
+                        entry += terms[t, i, j] * _load(coefficients, (t, first))
+                    store(right.H, (i * n + j, 0), entry)
+                    store(left.H, (j * n + i, 0), entry)
+        _wave_operator(right, pattern, k, work)
+        _wave_operator(left, pattern, k, work)
+        _write_pairs(right, left, order, work, found, first)
+        # Both sides must have found the same levels.
+        mismatch = _get(right.Lambda, 0) - _get(left.Lambda, 0)
+        mismatch += _get(right.Lambda, k * k - 1) - _get(left.Lambda, k * k - 1)
+        residual = _get(right.residual, 0) + _get(left.residual, 0) + _magnitude(mismatch)
         for lane in range(LANES):
-            _small_eigenpairs(small, lane, k, values[first + lane], u[lane])
-            bound[lane] = values[first + lane, k - 1].real + _CLEARANCE
-        _factorize_rest(H, V, k, bound, rest)
-        for lane in range(LANES):
-            point = first + lane
-            _vectors(V, Y, lane, u[lane], order, right[point], left[point])
-            # Both sides must have found the same levels.
-            mismatch = small[0, lane] - small_left[0, lane]
-            mismatch += small[k * k - 1, lane] - small_left[k * k - 1, lane]
-            residual[point] = (
-                small[_RESIDUAL_ROW, lane] + small_left[_RESIDUAL_ROW, lane] + abs(mismatch)
-            )
-            for i in range(k, n):
-                if not rest[i * n + i, lane] > 0:
-                    residual[point] = np.inf
+            work.row[0, lane] = found.values[k - 1, first + lane].real + _CLEARANCE
+        residual += _penalty_for_lower_levels(right, k, _get(work.row, 0), work.LU)
+        store(found.residual, first, residual)

@@ -67,6 +67,11 @@ class Basis:
         return len(self.keys)
 
     @cached_property
+    def piles(self) -> int:
+        """Their number in all states together."""
+        return int(np.count_nonzero(self.boxes))
+
+    @cached_property
     def occupied(self) -> tuple[Ints, Ints, Counts]:
         """The state, the flat (row, orbital) and the size of each pile, state by state."""
         places = np.flatnonzero(self.boxes != 0)
@@ -91,7 +96,7 @@ class Basis:
         return truncation.budget + _SLACK - spent
 
     def among(self, kept: Bools) -> "Basis":
-        return Basis(self.rows, self.boxes[kept], self.keys[kept])
+        return Basis(self.rows, self.boxes.compress(kept, axis=0), self.keys[kept])
 
 
 def fingerprint(class_: Ints, row_index: Ints, momentum: Ints) -> Keys:
@@ -110,8 +115,8 @@ def find_keys(known: Keys, keys: Keys) -> Ints:
     """The place of each of `keys` among the sorted `known` ones, or −1 if it is not there."""
     if not len(known):
         return np.full(keys.shape, -1)
-    places = np.searchsorted(known, keys) % len(known)
-    return np.where(known[places] == keys, places, -1)
+    places = known.searchsorted(keys)
+    return np.where(known.take(places, mode="clip") == keys, places, -1)
 
 
 def keys_of(boxes: Counts, fingerprints: Keys) -> Keys:
@@ -196,7 +201,7 @@ def _fillings(
     """
     costs = truncation.cost(momenta)
     budget = truncation.budget + _SLACK
-    cheapest, *others = np.argsort(costs, kind="stable")
+    cheapest, *others = np.argsort(costs, kind="stable").tolist()
     if length * costs[cheapest] > budget:
         return _Fillings(np.zeros((0, len(momenta)), np.int16), np.zeros(0), np.zeros(0, np.int64))
     spent = length * costs[[cheapest]]
@@ -204,28 +209,28 @@ def _fillings(
     boxes = np.zeros((1, len(momenta)), np.int16 if length < 2**15 else np.int32)
     boxes[:, cheapest] = length
     others = [orbital for orbital in others if costs[orbital] <= budget]
+    kicks = (momenta - momenta[cheapest]).tolist()  # what one moved box adds to the momentum
     while others:
         orbital = others.pop()
-        # What one moved box adds to the cost and to the momentum.
-        extra = costs[orbital] - costs[cheapest]
-        kick = momenta[orbital] - momenta[cheapest]
+        extra, kick = costs[orbital] - costs[cheapest], kicks[orbital]
         # The range of the number of boxes that each filling can move here.
-        least = np.zeros_like(total)
-        most = boxes[:, cheapest].astype(np.int64)
+        least = np.zeros(len(total), np.int64)
+        most = unmoved = boxes[:, cheapest].astype(np.int64)
         if extra > 0:
-            most = np.minimum(most, np.maximum(budget - spent, 0) // extra).astype(np.int64)
+            most = np.minimum(unmoved, np.maximum(budget - spent, 0) // extra).astype(np.int64)
         if window:
             # Give up a filling that the orbitals still to come cannot bring into the window.
-            kicks = momenta[[orbital, cheapest, *others]] - momenta[cheapest]
-            lowest, highest = total + np.outer([kicks.min(), kicks.max()], boxes[:, cheapest])
-            most[(lowest > window[1]) | (highest < window[0])] = -1
+            to_come = [0, kick, *(kicks[each] for each in others)]
+            too_high = total + min(to_come) * unmoved > window[1]
+            too_low = total + max(to_come) * unmoved < window[0]
+            most = np.where(too_high | too_low, -1, most)
         if window and not others:  # the last orbital must itself bring the total into the window
             ends = (np.array(window)[:, None] - total) / kick
             least = np.maximum(least, np.ceil(ends.min(axis=0)).astype(np.int64))
             most = np.minimum(most, np.floor(ends.max(axis=0)).astype(np.int64))
         source, moved = _expand(np.maximum(most + 1 - least, 0), 2 * boxes[:1].nbytes, memory)
         moved += least[source]
-        boxes = boxes[source]
+        boxes = boxes.take(source, axis=0)
         spent = spent[source] + moved * extra
         total = total[source] + moved * kick
         boxes[:, orbital] = moved
@@ -240,5 +245,5 @@ def _expand(counts: Ints, bytes_each: int, memory: float) -> tuple[Ints, Ints]:
     # The matrices take far more than the list, so a list near the limit is already hopeless.
     needed = 4 * total * (bytes_each + 64)
     require_memory(needed, memory, f"a list of {total:.2g} states")
-    owner = np.repeat(np.arange(len(counts)), counts)
+    owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(total) - (counts.cumsum() - counts)[owner]

@@ -19,7 +19,7 @@ class OneBody(NamedTuple):
     table: FloatRows
 
 
-KERNELS = Kernels(seconds=2)
+KERNELS = Kernels(seconds=2, is_rare=True)
 
 
 @KERNELS.compiled

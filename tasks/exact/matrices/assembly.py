@@ -23,10 +23,11 @@ from tasks.exact.matrices.connected_states import Paths, Weights
 from tasks.exact.matrices.csr_kernel import GROUP, KERNELS, Matrices, States
 from tasks.exact.matrices.gelfand_tsetlin import MARGIN, Cells
 from tasks.exact.operators.force_sums import Operator
-from tasks.support.arrays import Floats, Indices
+from tasks.support.arrays import Bools, Floats, Indices
 from tasks.support.compilation import interpreted
 
 _INTERPRETED_SECONDS = 2.3e-5  # for one path
+_INTERPRETED_COPY_SECONDS = 2e-6  # for one entry
 _FIRST_ENTRIES = 100_000  # the room to start with, before the length of a row is known
 
 
@@ -55,6 +56,20 @@ class TermMatrices:
     @property
     def rows(self) -> Indices:
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.starts))
+
+    def among(self, kept: Bools) -> "TermMatrices":
+        """The `kept` rows and columns."""
+        rows = np.flatnonzero(kept)
+        place = np.full(self.size, -1, np.int32)
+        place[rows] = np.arange(len(rows))
+        most = int((self.starts[rows + 1] - self.starts[rows]).sum())
+        starts = np.zeros(len(rows) + 1, np.int32)
+        columns, entries = np.empty(most, np.int32), np.empty((most, self.entries.shape[1]))
+        copy_rows = csr_kernel.copy_rows
+        if not KERNELS.pay_off(most * _INTERPRETED_COPY_SECONDS):
+            copy_rows = interpreted(copy_rows)
+        copy_rows(self.starts, self.columns, self.entries, rows, place, starts, columns, entries)
+        return TermMatrices(starts, columns[: starts[-1]], entries[: starts[-1]])
 
     def sum(self, coefficients: ArrayLike) -> csr_array:
         """The sum of the matrices, each times its coefficient."""
@@ -114,7 +129,7 @@ def assemble(
 def _kernels(basis: Basis, size: int) -> tuple[Callable[..., None], Callable[..., int]]:
     """`fill_table` and `fill_rows`: compiled, or interpreted if compiling does not yet pay off."""
     # A state has about one path for each choice of three of its piles of boxes.
-    piles = len(basis.occupied[0]) / max(len(basis), 1)
+    piles = basis.piles / max(len(basis), 1)
     if KERNELS.pay_off(size * (piles + 1) ** 3 * _INTERPRETED_SECONDS):
         return csr_kernel.fill_table, csr_kernel.fill_rows
     wrapping = np.errstate(over="ignore")  # keys are sums modulo 2⁶⁴

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
+import numpy as np
+
 from tasks.exact.basis.orbits import Orbits
 from tasks.exact.basis.sectors import Sector, ground_sector, relabelled
 from tasks.exact.basis.tableaux import Basis
@@ -12,6 +14,7 @@ from tasks.exact.matrices.assembly import assemble
 from tasks.exact.matrices.polynomial import Polynomial
 from tasks.exact.operators.hamiltonian import Term, hamiltonian_terms
 from tasks.model.particle_classes import Classes
+from tasks.support.arrays import Bools, Floats
 
 _terms_of_H = lru_cache(maxsize=64)(hamiltonian_terms)
 
@@ -74,8 +77,28 @@ class Block:
         return Polynomial(self.orbits.keys, terms, matrices)
 
     def cut(self, truncation: Truncation) -> "Block":
-        """The part that a smaller truncation keeps."""
-        kept = self.basis.room_in(truncation) >= 0
+        """The part that an earlier stage keeps."""
+        return self._among(self._kept_by(truncation), truncation)
+
+    def cut_with_hamiltonian(self, truncation: Truncation) -> "Block":
+        """That part, whose H is taken from this block's rather than computed anew."""
+        if truncation == self.truncation:
+            return self
+        kept = self._kept_by(truncation)
+        part = self._among(kept, truncation)
+        if part.size:
+            vars(part)["hamiltonian"] = self.hamiltonian.among(kept[self.orbits.representative])
+        return part
+
+    def _kept_by(self, truncation: Truncation) -> Bools:
+        """The states of the basis at an earlier stage. All stages have the same costs."""
+        return np.asarray(self._room >= self.truncation.budget - truncation.budget)
+
+    @cached_property
+    def _room(self) -> Floats:
+        return self.basis.room_in(self.truncation)
+
+    def _among(self, kept: Bools, truncation: Truncation) -> "Block":
         return Block(self.label, self.basis.among(kept), self.orbits.among(kept), truncation)
 
     def bytes_needed(self, bodies: int = 3) -> float:
@@ -83,7 +106,7 @@ class Block:
 
         Fitted to be some 1.5 times the measured peak.
         """
-        piles = len(self.basis.occupied[0])
+        piles = self.basis.piles
         lists = 3 * self.basis.boxes.nbytes + 100 * piles
         terms = len(_terms_of_H(self.label.classes, self.label.m))
         per_entry = 45 if bodies == 2 else 12 + 3 * terms

@@ -125,3 +125,26 @@ def fill_rows(
                 count = find_triples(cells, weights, found, occupied, sign, key, room, count)
         _add_up(states, weights, found, count, out, row)
     return size
+
+
+@KERNELS.compiled
+def copy_rows(
+    starts: Indices,
+    columns: Indices,
+    entries: FloatRows,
+    rows: Ints,
+    place: Indices,
+    new_starts: Indices,
+    new_columns: Indices,
+    new_entries: FloatRows,
+) -> None:
+    """Copy some `rows` of CSR matrices. A column moves to its `place`, unless that is −1."""
+    at = 0
+    for new_row in range(len(rows)):
+        for entry in range(np.uint64(starts[rows[new_row]]), np.uint64(starts[rows[new_row] + 1])):
+            # Each is written, and one that is left out is overwritten: it saves a branch.
+            new_columns[at] = column = place[columns[entry]]
+            for term in range(entries.shape[1]):
+                new_entries[at, term] = entries[entry, term]
+            at += column >= 0
+        new_starts[new_row + 1] = at

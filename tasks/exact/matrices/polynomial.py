@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from tasks.exact.matrices.assembly import TermMatrices
 from tasks.exact.operators.hamiltonian import Term
 from tasks.model.couplings import Couplings, Strengths
-from tasks.support.arrays import Floats, Keys
+from tasks.support.arrays import Bools, Floats, Keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,10 @@ class Polynomial:
     @property
     def hermitian(self) -> bool:
         return all(term.hermitian for term in self.terms)
+
+    def among(self, kept: Bools) -> "Polynomial":
+        """The matrix between the `kept` states alone."""
+        return Polynomial(self.keys[kept], self.terms, self.matrices.among(kept))
 
     def dense(self, couplings: Couplings) -> Floats:
         """One matrix for each point: (point, size, size)."""

@@ -82,7 +82,9 @@ def _with_pair_coupling(calculation: Calculation, settings: EdSettings) -> Outco
 
     variables = _variables(calculation)
     alternative = Alternative(partial(is_cheaper, modes=settings.modes), collectively)
-    method = Method(in_plane_waves, variables, alternative, error_from_next_cutoff=True)
+    method = Method(
+        in_plane_waves, variables, alternative, error_from_next_cutoff=True, magnifies_errors=False
+    )
     return method.apply(calculation, settings.tolerance)
 
 

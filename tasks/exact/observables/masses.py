@@ -18,9 +18,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tasks.errors import TooLargeError
+from tasks.exact.matrices.block import Block
 from tasks.exact.observables.moment_operator import LEAST_AMPLITUDE, moment_labels, moment_space
 from tasks.exact.solver.convergence import Piece, Refinement
-from tasks.exact.solver.eigensystem import Eigensystem, eigensystems
+from tasks.exact.solver.eigensystem import Eigensystem, eigensystems, without
 from tasks.exact.solver.estimate import Estimate
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.principal_level import (
@@ -61,8 +62,17 @@ class _Mode:
 
     def estimate(self) -> Estimate:
         problem = self._problem
+        if not problem.is_prepared(self._ground.label, 0):
+            problem.prepare(self._ground.label, 0)
         first_stage = self._ground.first_stage(problem.budget_of(self._mode))
-        found = Refinement(problem, problem.blocks(*self._labels), self._solve, 4, first_stage)
+
+        def blocks(stage: int) -> list[Block]:
+            for label in (self._ground.label, *self._labels):
+                if not (problem.ell or problem.is_prepared(label, stage)):
+                    problem.prepare(label, stage, ahead=found.expected_stages(SLOWEST) - 1)
+            return problem.blocks(*self._labels)(stage)
+
+        found: Refinement = Refinement(problem, blocks, self._solve, 4, first_stage)
         tolerance = np.repeat(problem.tolerance[:, None], 4, axis=1)
         tolerance[:, LOG_AMPLITUDE] = STEADY_AMPLITUDE
         tolerance[:, SHARE] *= SHARE_SLACK
@@ -90,7 +100,7 @@ class _Mode:
                 for system in systems:
                     done, values, solver_error = self._piece(system, stage, operator, count)
                     yield done, values, solver_error
-                    points = np.setdiff1d(points, done, assume_unique=True)
+                    points = without(points, done)
             except TooLargeError:
                 if count == 1 or not self._seeking_principal[now].any():
                     raise

@@ -3,19 +3,21 @@
 O takes the steady state from Q = 0 to Q = n. It stays there only because Q is conserved.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
 from tasks.exact.basis.sectors import moment_sectors, orbit
-from tasks.exact.basis.tableaux import Basis, find_keys, fingerprint
+from tasks.exact.basis.tableaux import Basis, Rows, find_keys, fingerprint
 from tasks.exact.matrices.block import BlockLabel
 from tasks.exact.matrices.polynomial import Polynomial
 from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.principal_level import LEAST_AMPLITUDE as LEAST_AMPLITUDE
 from tasks.exact.solver.principal_level import SAME_LEVEL as SAME_LEVEL
 from tasks.exact.solver.problem import Problem
-from tasks.support.arrays import Floats, Ints
+from tasks.support.arrays import Floats, Ints, Keys
 
 
 def moment_labels(problem: Problem, mode: int) -> list[BlockLabel]:
@@ -32,7 +34,10 @@ def observable(ground: GroundStates, label: BlockLabel, stage: int, weights: Flo
     rows = target.orbits.orbit_of_state[to]
     columns = source.orbits.orbit_of_state[start]
     entries /= target.orbits.norms[rows] * source.orbits.norms[columns]
-    return csr_array((entries, (rows, columns)), shape=(target.size, source.size))
+    # Given its rows in order, SciPy is three times as fast. Entries in one place add up.
+    order = rows.argsort()
+    starts = rows[order].searchsorted(np.arange(target.size + 1))
+    return csr_array((entries[order], columns[order], starts), shape=(target.size, source.size))
 
 
 def moment_space(ground: GroundStates, mode: int, stage: int) -> tuple[Polynomial, csr_array]:
@@ -62,8 +67,7 @@ def _harmonic_sum(
     rows, m = source.rows, source.rows.m
     state, cell, count = source.occupied
     row, orbital = np.divmod(cell, rows.momenta.shape[1])
-    moved = fingerprint(rows.class_[:, None], rows.row_index[:, None], rows.momenta + mode)
-    keys = source.keys[state] + (moved - rows.fingerprints).ravel()[cell]
+    keys = source.keys[state] + _key_changes(rows, mode)[cell]
     already_there = np.zeros(len(state))
     if mode % m == 0:
         inside = orbital + mode // m < source.boxes.shape[2]
@@ -74,3 +78,10 @@ def _harmonic_sum(
     place = find_keys(target.keys, keys)
     kept = np.flatnonzero(place >= 0)
     return amplitude[kept], place[kept], state[kept]
+
+
+@lru_cache(maxsize=8)
+def _key_changes(rows: Rows, mode: int) -> Keys:
+    """For each flat (row, orbital), what a key gains as one box from there takes up `mode`."""
+    moved = fingerprint(rows.class_[:, None], rows.row_index[:, None], rows.momenta + mode)
+    return np.asarray(moved - rows.fingerprints).ravel()

@@ -17,6 +17,7 @@ _DENSE_GENERAL = (50, 15)
 # that it can do in about a second.
 _EXTREME_COUPLING = 100
 _DENSE_AT_EXTREME = 1500
+_FEW_STATES = 8  # no iteration is faster than LAPACK on so few
 
 
 class Solver(StrEnum):
@@ -42,3 +43,8 @@ def choose_solver(
     if strength > _EXTREME_COUPLING:
         largest = max(largest, _DENSE_AT_EXTREME)
     return Solver.DENSE if size <= largest else Solver.DAVIDSON
+
+
+def can_share_a_space(size: float, *, hermitian: bool, strength: float) -> bool:
+    """Whether `shared_space` is the fastest way to follow the lowest level of such a block."""
+    return hermitian and size > _FEW_STATES and strength <= _EXTREME_COUPLING

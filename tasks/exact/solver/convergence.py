@@ -31,6 +31,9 @@ STALLED_STEPS = 2
 _MOST_EXTRA_STATES = 20
 _MOST_EXTRA_STAGES = 8
 _CHEAP_STATES = 100  # added to the states of the others, since small blocks cost next to nothing
+# To foresee the last stage: each is expected to gain at least this factor, and in digits so many
+# times more than the one before did.
+_LEAST_EXPECTED_GAIN, _SPEEDING_UP = 10.0, 1.2
 
 
 class Truncated(Protocol):
@@ -85,6 +88,7 @@ class Refinement:
         self._bytes = np.zeros(len(problem))
         self._forecast = Forecast(problem)
         self._change = np.full(shape, CHANGE_BEFORE_THE_FIRST)
+        self._gain = np.ones(shape)  # the factor by which the last change was smaller
         self._steps_within_error = np.zeros(shape, np.int64)
 
     def improvable(self, tolerance: Floats) -> Bools:
@@ -105,19 +109,21 @@ class Refinement:
         tolerance = tolerance.reshape(points, -1)
         required = np.arange(width) < width - optional
         needed: Bools = np.ones(points, bool)  # the points that lack a required quantity
-        chosen = needed
+        unfinished = needed
         # How far each point may go for its optional quantities alone.
         most_states = np.zeros(points, int)
         last_stage = np.zeros(points, int)
-        while chosen.any():
+        while unfinished.any():
+            # Points that are ahead wait for the others, so that each stage is solved once for all.
+            chosen = unfinished & (self.next_stage == self.next_stage[unfinished].min())
             self.refine(chosen)
-            self.look_ahead(needed, tolerance, required)
+            self.look_ahead(needed & chosen, tolerance, required)
             most_states[needed] = _MOST_EXTRA_STATES * (self.states[needed] + _CHEAP_STATES)
             last_stage[needed] = _MOST_EXTRA_STAGES + self.next_stage[needed]
             improvable = self.improvable(tolerance)
             needed = np.asarray(improvable[:, required].any(axis=1))
             affordable = (self.states < most_states) & (self.next_stage < last_stage)
-            chosen = needed | (improvable.any(axis=1) & affordable)
+            unfinished = needed | (improvable.any(axis=1) & affordable)
         return self
 
     def look_ahead(self, chosen: Bools, tolerance: Floats, required: Bools) -> None:
@@ -126,6 +132,14 @@ class Refinement:
         if len(points):
             missing = missing_digits(np.where(required, self.error, 0), tolerance).max(axis=1)
             self._forecast.update(points, self.stage[points], self._bytes[points], missing[points])
+
+    def expected_stages(self, quantity: int) -> int:
+        """How many more stages the slowest of the points under way is likely to need."""
+        error, tolerance = self.error[:, quantity], self._problem.tolerance
+        points = np.flatnonzero((tolerance < error) & (error < np.inf) & (self.stop_reason == ""))
+        gain = np.log10(np.fmax(self._gain[points, quantity], _LEAST_EXPECTED_GAIN))
+        stages = np.log10(error[points] / tolerance[points]) / (_SPEEDING_UP * gain)
+        return int(np.ceil(stages.max(initial=1)))
 
     def estimate(self, **values: Vectors) -> Estimate:
         """Values that derive from these, with the largest of their errors."""
@@ -176,7 +190,9 @@ class Refinement:
         if self._jointly:
             change[:] = change.max(axis=1, keepdims=True)
             solver_error = solver_error.max(axis=1, keepdims=True)
-        remaining = truncation_error(change, self._change[points], solver_error)
+        last_change = self._change[points]
+        remaining = truncation_error(change, last_change, solver_error)
+        self._gain[points] = last_change / np.maximum(change, 1e-300)
         self.error[points] = np.maximum(remaining, solver_error)
         self._change[points] = np.where(np.isnan(change), CHANGE_BEFORE_THE_FIRST, change)
         steps = np.where(change <= solver_error, self._steps_within_error[points] + 1, 0)

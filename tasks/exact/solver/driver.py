@@ -19,7 +19,7 @@ from tasks.reasons import Cause, Reason, cause_of
 from tasks.support.arrays import Bools, Floats, Ints, indices_by_value
 
 # Enough to make the overhead per point small, and few enough to keep work arrays small.
-_MOST_POINTS = 4096
+_MOST_POINTS = 8192
 # With an error above this, no digit is known and no tolerance would be of use.
 _USELESS_ERROR = 0.1
 
@@ -49,6 +49,7 @@ class Method:
     variables: Mapping[str, Quantity]
     alternative: Alternative | None = None
     error_from_next_cutoff: bool = False  # see `solve_with_error`
+    magnifies_errors: bool = True  # see `Problem`
 
     def apply(self, calculation: Calculation, tolerance: float) -> Outcome:
         """The variables at every point, with their `truncation_error` and a status."""
@@ -56,7 +57,8 @@ class Method:
         for points in _alike(calculation.model.symmetry_codes(calculation.couplings)):
             with skipping(outcome, points):
                 some = replace(calculation, couplings=calculation.couplings.take(points))
-                self._solve_into(outcome, points, Problem.of(some, tolerance))
+                whole = replace(Problem.of(some, tolerance), magnifies_errors=self.magnifies_errors)
+                self._solve_into(outcome, points, whole)
         for name in outcome.values.keys() & self.variables.keys():
             outcome.values[name] *= self.variables[name].unit
         return outcome

@@ -13,9 +13,10 @@ from scipy.sparse import sparray
 
 from tasks.errors import require_memory
 from tasks.exact.matrices.polynomial import Polynomial
-from tasks.exact.solver.choice import Solver, choose_solver
+from tasks.exact.solver.choice import Solver, can_share_a_space, choose_solver
 from tasks.exact.solver.defective_pair import PAIR_ERROR, PAIR_WIDTH, exact_pair
 from tasks.exact.solver.problem import Problem
+from tasks.linalg import shared_space
 from tasks.linalg.davidson import SPARE_VECTORS, davidson
 from tasks.linalg.dense import dual_vectors, eigenpairs
 from tasks.linalg.wave_operator import lowest_pairs
@@ -26,6 +27,12 @@ _STACK_ENTRIES = 250_000  # of the dense matrices that go to LAPACK in one call:
 _DENSE_BYTES = 100  # for each entry of a matrix, with its complex vectors and LAPACK's work space
 _DAVIDSON_BYTES = 300  # for each level and state
 _SIDE_BY_SIDE_ERROR = 1e-10  # a point with a larger one goes to LAPACK, whatever the tolerance
+_MIXED_RESIDUAL = 2e-9  # enough where all states mix, whatever the tolerance
+# Up to so many states, the iteration goes on to nearly the digits that LAPACK would give.
+_SMALL_STATES, _SMALL_RESIDUAL = 40, 1e-12
+_SHARED_NUMBERS = 1_000_000  # in the vectors of the points that share one space: 8 MB
+_SPREAD_POINTS = 16  # the vectors of so many points span those of all between them
+_SECONDS_PER_STATE = 1e-5  # that the lowest level of one point takes without that space's kernel
 # The level that a moment shows can lie so many places above those that were asked for.
 _FURTHER_LEVELS = 4
 _RIGHT, _LEFT = range(2)  # the sides of the eigenvectors
@@ -64,19 +71,29 @@ def eigensystems(
     every point of the problem, as `ceiling`. One that follows the lowest level from stage to stage
     names its block as `warm_start`, and each stage then starts from the one before.
     """
+    follows_lowest = count == 1 and bool(warm_start)
+    strength = problem.strength[points].max()
+    may_iterate = follows_lowest and not problem.magnifies_errors
+    if may_iterate and can_share_a_space(H.size, hermitian=H.hermitian, strength=strength):
+        for shared in _in_shared_space(H, problem, points, warm_start):
+            problem.effort.note(H.size, Solver.DAVIDSON)
+            yield shared
+            points = without(points, shared.points)
+        if not len(points):
+            return
     solver = choose_solver(
         H.size,
         count,
         hermitian=H.hermitian,
-        points=len(points) if count == 1 and warm_start else 0,
-        strength=problem.strength[points].max(),
+        points=len(points) if follows_lowest else 0,
+        strength=strength,
     )
     problem.effort.note(H.size, solver)
     if solver is Solver.WAVE_OPERATOR:
         system = _side_by_side(H, problem, points)
         if system is not None:
             yield system
-            points = np.setdiff1d(points, system.points, assume_unique=True)
+            points = without(points, system.points)
         solver = Solver.DENSE
     if solver is Solver.DENSE_SUBSET:
         yield _lowest_few(H, problem, points, warm_start)
@@ -94,17 +111,70 @@ def eigensystems(
             yield _iterative(H, problem, point, count, limit, warm_start if count == 1 else None)
 
 
+def without(points: Ints, solved: Ints) -> Ints:
+    """The `points` that are left when some of them are `solved`."""
+    if len(solved) == len(points):
+        return points[:0]
+    return np.setdiff1d(points, solved, assume_unique=True)
+
+
+def _in_shared_space(
+    H: Polynomial, problem: Problem, points: Ints, warm_start: Hashable
+) -> Iterator[Eigensystem]:
+    """The lowest level at those points where all states mix, and where the iteration succeeds."""
+    points = points[problem.mixes_all_states[points]]
+    # Classes that one coupling treats alike can be swapped, which is a symmetry.
+    if not len(points) or len(problem.classes.sizes) > 1:
+        return
+    if not shared_space.KERNELS.pay_off(len(points) * H.size * _SECONDS_PER_STATE):
+        return
+    needed = min(problem.tolerance[points].min() / 5, _MIXED_RESIDUAL)
+    residual = min(needed, _SMALL_RESIDUAL) if H.size <= _SMALL_STATES else needed
+    starts, columns, entries = H.matrices.starts, H.matrices.columns, H.matrices.entries
+    kinetic = entries[starts[:-1], 0]
+    name = warm_start, "shared"
+    chunk = max(1, _SHARED_NUMBERS // H.size)
+    for start in range(0, len(points), chunk):
+        some = _far_apart_first(points[start : start + chunk], problem.strength)
+        coefficients = H.coefficients(problem.couplings.take(some))
+        guess = problem.guesses.take(name, H.keys)
+        values, vectors, errors = shared_space.lowest_pair(
+            kinetic,
+            (starts, columns, entries[:, 1:]),
+            coefficients[1:],
+            residual,
+            None if guess is None else guess[:, 0],
+        )
+        errors += 4 * _EPSILON * kinetic.max()
+        sound = errors <= 1.1 * needed
+        if sound.any():
+            vectors = vectors[sound]
+            problem.guesses.keep(name, H.keys, vectors[:1].T)
+            right, left = vectors[:, :, None], vectors[:, None]
+            yield Eigensystem(some[sound], values[sound, None], errors[sound, None], right, left)
+
+
+def _far_apart_first(points: Ints, strength: Floats) -> Ints:
+    """The strongest coupling and the weakest, some ever halfway between, and the rest in turn."""
+    if len(points) == 1:
+        return points
+    falling = points[np.argsort(-strength[points], kind="stable")]
+    rank = np.arange(len(points))
+    spacing = rank & -rank  # the largest power of two that divides it
+    spacing[spacing < len(points) / _SPREAD_POINTS] = 0
+    spacing[[0, -1]] = len(points)
+    return falling[np.argsort(-spacing, kind="stable")]
+
+
 def _side_by_side(H: Polynomial, problem: Problem, points: Ints) -> Eigensystem | None:
     """At those of the points where Bloch's iteration succeeds, if there are any."""
     coefficients = H.coefficients(problem.couplings.take(points))
     found = lowest_pairs(H.matrices.dense, coefficients)
     if found is None:
         return None
-    values, right, left, residual = found
+    values, right, left, condition, residual = found
     rounding = _rounding(H.matrices.dense) @ np.abs(coefficients)
     with np.errstate(all="ignore"):  # where the iteration has run away
-        parts = left.view(float)  # real and imaginary; this is the length of each left vector
-        condition = np.sqrt(np.einsum("pls,pls->pl", parts, parts))
         solver_error = (rounding + residual)[:, None] * condition
     allowed = np.minimum(problem.tolerance[points, None] / 4, _SIDE_BY_SIDE_ERROR)
     sound = (solver_error < allowed).all(axis=1)
@@ -164,7 +234,7 @@ def _iterative(
     matrix = H.sparse(problem.couplings.at(point))
     if warm_start and problem.mixes_all_states[point]:
         # Every level appears in a moment, and no error is magnified.
-        wanted = min(problem.tolerance[point] / 5, 2e-9)
+        wanted = min(problem.tolerance[point] / 5, _MIXED_RESIDUAL)
     elif ceiling is None:
         # Vectors decide whether a level appears in a moment, whatever the tolerance on the levels.
         wanted = min(problem.tolerance[point] / 30, 3e-10)

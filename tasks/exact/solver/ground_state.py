@@ -79,10 +79,11 @@ class GroundStates:
         block = self.problem.block(self.label, stage)
         H = block.hamiltonian
         for system in eigensystems(H, self.problem, points, count=1, warm_start=self.label):
-            left = _real_unit(system.left[:, 0])
+            right = _real_unit(system.right[:, :, 0])
+            left = right if H.hermitian else _real_unit(system.left[:, 0])
             # The sign is chosen to make the function positive, and with it its constant part.
             into.left[system.points] = left * np.copysign(1, left[:, [block.constant]])
-            into.right[system.points] = _real_unit(system.right[:, :, 0])
+            into.right[system.points] = right
             into.energy[system.points] = system.values[:, 0].real
             into.solver_error[system.points] = system.solver_error[:, 0]
 
@@ -120,5 +121,6 @@ class GroundStates:
 
 def _real_unit(vectors: Vectors) -> Floats:
     """Real rows of unit length. Only a truncation that is far too small gives complex ones."""
-    real = vectors.real + vectors.imag
-    return np.asarray(real / np.maximum(np.linalg.norm(real, axis=1, keepdims=True), 1e-300))
+    real = vectors.real + vectors.imag if np.iscomplexobj(vectors) else vectors
+    lengths = np.sqrt(np.einsum("ps,ps->p", real, real))
+    return np.asarray(real / np.maximum(lengths, 1e-300)[:, None])

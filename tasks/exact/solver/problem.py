@@ -10,7 +10,7 @@ from tasks.errors import TooLargeError
 from tasks.exact.basis.sectors import Sector
 from tasks.exact.basis.truncation import STAGES, Truncation, truncations
 from tasks.exact.matrices.block import Block, BlockLabel
-from tasks.exact.matrices.block_cache import build
+from tasks.exact.matrices.block_cache import build, source_for
 from tasks.exact.operators.standard_form import Form, standard_form
 from tasks.exact.solver.warm_start import WarmStarts
 from tasks.model.couplings import Couplings
@@ -79,8 +79,11 @@ class Problem:
     tolerance: Floats
     memory: float
     bodies: int = 3  # the most particles in one term: 3 in H, and 2 in L
+    # Whether the results may be so sensitive to the vectors that small blocks need LAPACK's digits.
+    magnifies_errors: bool = True
     guesses: WarmStarts = field(default_factory=WarmStarts)
     effort: Effort = field(default_factory=Effort)
+    sources: dict[BlockLabel, Block] = field(default_factory=dict)  # see `prepare`
 
     @staticmethod
     def of(calculation: Calculation, tolerance: float) -> "Problem":
@@ -158,7 +161,23 @@ class Problem:
         return BlockLabel(self.classes, self.m, sector, Q, symmetric=True)
 
     def block(self, label: BlockLabel, stage: int) -> Block:
-        return build(label, self.truncations[stage], self.memory, self.bodies)
+        source = self.sources[label] if self.is_prepared(label, stage) else None
+        return build(label, self.truncations[stage], self.memory, self.bodies, source)
+
+    def prepare(self, label: BlockLabel, stage: int, ahead: int = 0) -> None:
+        """Say that H is needed from `stage` on, and probably so many stages further.
+
+        It is then computed once, for the last of them, and those before are cut from it.
+        """
+        if not self.ell:
+            source = source_for(label, self.truncations[stage : stage + ahead + 1], self.memory)
+            if source:
+                self.sources[label] = source
+
+    def is_prepared(self, label: BlockLabel, stage: int) -> bool:
+        """Whether that block can be cut from one that `prepare` has built."""
+        source = None if self.ell else self.sources.get(label)
+        return source is not None and self.truncations[stage].budget <= source.truncation.budget
 
     def blocks(self, *labels: BlockLabel) -> Callable[[int], list[Block]]:
         """A function that gives the blocks with these labels at any stage."""

@@ -24,7 +24,7 @@ class WarmStarts:
         if name not in self._known:
             return None
         old_keys, old = self._known.pop(name)
-        order = np.argsort(keys)
+        order = keys.argsort(kind="stable")  # which is quick, since they mostly rise already
         sorted_places = find_keys(keys[order], old_keys)
         if (sorted_places < 0).any():
             return None
