@@ -7,6 +7,7 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -314,6 +315,7 @@ def _prepare_workers(scheduler: str | None, cluster: Path | None) -> None:
 
     if scheduler is None and cluster is None:
         import_for_workers_meanwhile()
+        import_module("sweep.coordinator.preload")
 
 
 def _compute(

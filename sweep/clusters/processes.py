@@ -27,7 +27,7 @@ def import_for_workers_meanwhile() -> None:
         # The server would otherwise search the working folder, and not the places that we do.
         search = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
         os.environ.update(WORKER_ENVIRONMENT | ONE_THREAD | search)
-        forkserver.set_forkserver_preload(["sweep.coordinator.performing", "pandas"])
+        forkserver.set_forkserver_preload(["sweep.coordinator.preload"])
         forkserver.ensure_running()
         start_method = "forkserver"
 

@@ -26,7 +26,7 @@ MOST_POINTS = 10**9
 _CHUNK_BYTES = 2**20
 # A huge grid is computed as fast as its files can be made. So tiles grow from their usual size to
 # their largest once a grid would have more than so many of them.
-_USUAL_TILE, _LARGEST_TILE, _MANY_TILES = 4096, 65536, 256
+_USUAL_TILE, _LARGEST_TILE, _MANY_TILES = 4096, 65536, 64
 _ROOM_TO_EXTEND = 32  # values of a short axis
 
 

@@ -12,7 +12,7 @@ from tasks.self_consistent.kernel import CHANGE, DRIFT, ORDER, SIGNALS, Stack, S
 from tasks.support.arrays import Floats
 from tasks.support.compilation import Kernels, inlined
 
-KERNELS = Kernels(kernel, seconds=4)
+KERNELS = Kernels(kernel, seconds=4, is_rare=True)
 
 Table = Annotated[Floats, 2]
 # The first rows of the sums. One row for each species follows, with its alignment with the others.

@@ -16,7 +16,7 @@ from numpy import uint64 as u64  # as an index, which then needs no test for bei
 from tasks.support.arrays import Complexes, Floats, Ints
 from tasks.support.compilation import Kernels, inlined
 
-KERNELS = Kernels(seconds=8)
+KERNELS = Kernels(seconds=8, is_rare=True)
 
 State = Annotated[Complexes, 2]
 Stack = Annotated[Complexes, 3]

@@ -25,10 +25,11 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from tasks.support import kernel_file
+from tasks.support.garbage import collection_paused
 from tasks.support.validation import Function
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
-_INLINED = {**_OPTIONS, "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_INLINED = {**_OPTIONS, "forceinline": True, "_nrt": False}
 _lock = Lock()  # one thread loads at a time
 _all_kernels: list["Kernels"] = []
 # A process that holds a file's lock for longer than this may have been suspended.
@@ -208,7 +209,7 @@ class Kernels:
     def pay_off(self, seconds_without: float) -> bool:
         """Whether to use them for some work, and if so load them. A small problem need not wait."""
         if self._ready or numba.config.DISABLE_JIT:
-            return True
+            return self._ready
         self._lost_seconds += seconds_without
         if self._lost_seconds > _BREAK_EVEN_SHARE * self._seconds or self._is_cached():
             self.load()
@@ -218,7 +219,7 @@ class Kernels:
         """Load or compile the kernels. Without this they work too, but compile in each process."""
         if self._ready or numba.config.DISABLE_JIT:
             return
-        with _lock, LOADING.running():
+        with _lock, LOADING.running(), collection_paused():
             chain = [*self._after, self]
             seconds = sum(each._seconds for each in chain if not (each._ready or each._is_cached()))
             if seconds > _UNREMARKABLE_SECONDS:

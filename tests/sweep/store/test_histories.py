@@ -123,4 +123,4 @@ def test_ten_million_points_make_few_tasks_and_a_curve_reads_only_its_chunks(sto
     tile = xr.open_zarr(store, group="ed", consolidated=False).mass.chunksizes
     for dim, along in (("gamma_bar", "gamma"), ("gamma", "gamma_bar")):
         read = sum("mass" in key for key in chunks_read(mass.sel({dim: 0.5})))
-        assert read == len(tile[along]) == 23
+        assert read == len(tile[along]) == 13
