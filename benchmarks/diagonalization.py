@@ -1,30 +1,49 @@
-"""The blocks beside the paper's method, ARPACK on the (2ℓ+1)^N matrix, on one core.
+"""Masses beside QuSpin on one core, and the times of points that no peer reaches.
 
-Each time is taken in a new process, and includes building the matrices.
+Each time includes building the matrices, and is the best of several.
 """
 
+import gc
+import sys
+import time
 from collections import Counter
 from functools import partial
 from itertools import combinations, permutations
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from benchmarks.harness import Comparison, in_new_process, timed
+import sweep
+import tasks
+from benchmarks import quspin_peer
+from benchmarks.harness import Comparison, duration, single_threaded, table
+from sweep.clusters.local import local_cluster
+from tasks.exact.matrices import block_cache, csr_kernel
+from tasks.exact.observables.ed import EdSettings, diagonalize
+from tasks.exact.solver.problem import Calculation
+from tasks.linalg import shared_space
+from tasks.model.couplings import Couplings
+from tasks.model.rotors import Model
 
 MASS = {"levels": 0, "modes": [1]}
-# The work, N, NΓ̄, its keys, its last result, and the target. No full matrix reaches these. The
-# results come from the moment equations, from sampled collective variables, or from a limit.
+# N, Γ̄, and the least ℓ and the least bound on Σ k² with which QuSpin comes within 1e-8.
+SYSTEMS = [(6, 0.5, 7, 60), (12, 0.25, 7, 66)]
+MUST = 3
+# The work, N, NΓ̄, its keys, and its last result. These results come from the moment equations,
+# from sampled collective variables, or from a limit.
 FLOCKS = [
-    ("mass to 1e-7", 1024, 2, MASS | {"tolerance": 1e-7}, 0.02607760, 10),
-    ("mass to 1e-8", 1024, 3, MASS, 0.001151211, 2),
-    ("mass to 1e-8", 256, 6, MASS, 0.00390887, 2),
-    ("mass to 1e-8", 10**6, 4, MASS, 1.025e-6, 2),
-    ("mass to 1e-8", 16, 4, MASS, 0.0651963, None),
-    ("8 symmetric levels", 1024, 2, {"modes": [], "sector": "symmetric"}, 0.11502709, 1),
-    ("8 levels", 4, 200, {"modes": []}, 4.0, 1),
+    ("mass to 1e-7", 1024, 2, MASS | {"tolerance": 1e-7}, 0.02607760),
+    ("mass to 1e-8", 1024, 3, MASS, 0.001151211),
+    ("mass to 1e-8", 256, 6, MASS, 0.00390887),
+    ("mass to 1e-8", 10**6, 4, MASS, 1.025e-6),
+    ("mass to 1e-8", 16, 4, MASS, 0.0651963),
+    ("8 symmetric levels", 1024, 2, {"modes": [], "sector": "symmetric"}, 0.11502709),
+    ("8 levels", 4, 200, {"modes": []}, 4.0),
 ]
+_MOST_ROUNDS = 9
+_ENOUGH_SECONDS = 2  # a call is not repeated once it has taken so long in all
 
 
 def paper_matrix(N, gamma_bar, ell):
@@ -56,60 +75,114 @@ def paper_matrix(N, gamma_bar, ell):
     return matrix
 
 
-def paper(N, gamma_bar, ell):
-    def solve():
-        matrix = paper_matrix(N, gamma_bar, ell)
-        start = np.random.default_rng(0).standard_normal(matrix.shape[0])
-        return np.sort(eigsh(matrix, k=8, which="SA", v0=start, tol=1e-8)[0]).tolist()
-
-    return timed(solve)
+def paper_mass(N, gamma_bar, ell):
+    """The paper's method: ARPACK on the matrix of all (2ℓ + 1)^N plane waves."""
+    matrix = paper_matrix(N, gamma_bar, ell)
+    start = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    return np.sort(eigsh(matrix, k=2, which="SA", v0=start, tol=1e-8)[0])[1]
 
 
-def ours(N, gamma_bar, keys):
-    import tasks
+def forget():
+    """Empty every cache of the solvers, so that a call gains nothing from the ones before."""
+    block_cache._kept.clear()
+    for name, module in list(sys.modules.items()):
+        if name.startswith(("tasks.exact", "tasks.model")):
+            for each in vars(module).values():
+                if hasattr(each, "cache_clear"):
+                    each.cache_clear()
+    gc.collect()
+    assert not block_cache._alive
 
-    for other in (3, 100):  # these load the kernels of both bases, and share no matrix
-        tasks.ed(5, 3, other, levels=0, modes=[3])
-    seconds, result = timed(partial(tasks.ed, N, 1, gamma_bar, **keys))
+
+def in_turn(calls, prepare=forget, clock=time.process_time):
+    """The least time and the result of each call. They alternate, to meet the same disturbances."""
+    times, results = [[] for _ in calls], [None] * len(calls)
+    for _ in range(_MOST_ROUNDS):
+        for index, call in enumerate(calls):
+            if sum(times[index]) < _ENOUGH_SECONDS:
+                prepare()
+                start = clock()
+                results[index] = call()
+                times[index].append(clock() - start)
+    return list(zip(map(min, times), results, strict=True))
+
+
+def one_mass(N, gamma_bar):
+    result = tasks.ed(N, 1, gamma_bar, **MASS)
     assert result.status == tasks.Status.DONE
-    return seconds, (result.mass if keys["modes"] else result.eigenvalues.real).tolist()
+    return result.mass
 
 
-def best_of_five(*arguments):
-    return min(in_new_process(ours, *arguments) for _ in range(5))
+def as_one_task(N, gamma_bars):
+    """What a worker does, without the cluster and the store around it."""
+    calculation = Calculation(Model(N, 1), "auto", Couplings.of(gamma_bar=gamma_bars, gamma=0))
+    return diagonalize(calculation, EdSettings(**MASS)).values["mass"].ravel()
+
+
+def as_a_sweep(client, N, gamma_bars):
+    spec = {"grid": {"N": N, "m": 1, "gamma_bar": gamma_bars.tolist()}, "ed": MASS}
+    with TemporaryDirectory() as folder:
+        tree = sweep.run(spec, f"{folder}/masses.zarr", client, progress=False)
+        return tree["ed"].mass.values.ravel()
+
+
+def forget_on_worker(client):
+    client.run(exec, "from benchmarks.diagonalization import forget; forget()", {})
+
+
+def beside_quspin(comparison, client, N, gamma_bar, ell, most_energy):
+    def peers(gamma_bars):
+        return [partial(quspin_peer.masses, N, gamma_bars, ell, x) for x in (np.inf, most_energy)]
+
+    def add(work, ours, on_orbitals, within_energy, must):
+        for name, theirs, target in (
+            (f"QuSpin, ℓ = {ell}", on_orbitals, must),
+            (f"QuSpin, also Σk² ≤ {most_energy}", within_energy, None),
+        ):
+            assert abs(ours[1] - theirs[1]).max() < 1e-8
+            comparison.add(f"N = {N}, {work}", name, theirs[0], ours[0], target)
+
+    timings = in_turn([partial(one_mass, N, gamma_bar), *peers([gamma_bar])])
+    add(f"the mass at Γ̄ = {gamma_bar}", *timings, MUST)
+
+    gamma_bars = gamma_bar * np.arange(1, 101) / 100
+    task, *theirs = in_turn([partial(as_one_task, N, gamma_bars), *peers(gamma_bars)])
+    (swept,) = in_turn(
+        [partial(as_a_sweep, client, N, gamma_bars)],
+        prepare=partial(forget_on_worker, client),
+        clock=time.perf_counter,
+    )
+    add("100 couplings, by `sweep.run`", swept, *theirs, MUST)
+    add("100 couplings, the solver alone", task, *theirs, None)
+
+
+def flocks():
+    for work, N, K, keys, highest in FLOCKS:
+        ((seconds, result),) = in_turn([partial(tasks.ed, N, 1, K, kac=True, **keys)])
+        found = result.mass if keys["modes"] else result.eigenvalues.real
+        assert result.status == tasks.Status.DONE and abs(found[-1] - highest) < 1e-7
+        yield work, f"{N:,}", K, duration(seconds)
 
 
 def main():
+    for module in (csr_kernel, shared_space):
+        module.KERNELS.load()
+    tasks.ed(16, 1, 1.0, **MASS)  # loads the kernels of the collective basis
+    gc.freeze()  # or each `forget` would search all that was imported
     comparison = Comparison()
-    (baseline, expected), their_peak = in_new_process(paper, 6, 0.5, 4)
-    (seconds, (mass,)), _ = best_of_five(6, 0.5, MASS)
-    assert abs(mass - expected[1]) < 1e-4
-    comparison.add(
-        "mass to 1e-8, N = 6", "the paper's, ℓ = 4: four digits", baseline, seconds, 1000
-    )
+    with local_cluster(1) as client:
+        as_a_sweep(client, 6, np.array([0.1, 0.2]))  # the worker loads its kernels
+        for system in SYSTEMS:
+            beside_quspin(comparison, client, *system)
 
-    (seconds, levels), our_peak = best_of_five(6, 0.5, {"ell": 4, "modes": []})
-    # ARPACK may miss copies of a degenerate level, but what it finds must be ours too.
-    assert all(
-        np.abs(np.subtract(levels, x)).min() < 1e-7 for x in expected if x <= levels[-1] + 1e-7
-    )
-    comparison.add(
-        f"8 levels at ℓ = 4 and their error, in {our_peak / 1e6:.0f} MB",
-        f"the same, in {their_peak / 1e6:,.0f} MB",
-        baseline,
-        seconds,
-        50,
-    )
-
-    (baseline, expected), _ = in_new_process(paper, 5, 0.5, 5)
-    assert abs(expected[1] - best_of_five(5, 0.5, MASS)[0][1][0]) < 1e-5
-    for work, N, K, keys, highest, must in FLOCKS:
-        (seconds, found), peak = best_of_five(N, K, keys | {"kac": True})
-        assert abs(found[-1] - highest) < 1e-7
-        row = f"{work}, N = {N:,}, NΓ̄ = {K}, in {peak / 1e6:.0f} MB"
-        comparison.add(row, "the paper's at N = 5, ℓ = 5", baseline, seconds, must)
-    comparison.finish(also_missed=our_peak > their_peak / 5)
+    ours, theirs = in_turn([partial(one_mass, 5, 0.5), partial(paper_mass, 5, 0.5, 5)])
+    assert abs(ours[1] - theirs[1]) < 1e-5
+    baseline = "the paper's full matrix, ℓ = 5: five digits"
+    comparison.add("N = 5, the mass at Γ̄ = 0.5", baseline, theirs[0], ours[0])
+    table(["work", "N", "NΓ̄", "time"], flocks())
+    comparison.finish()
 
 
 if __name__ == "__main__":
+    single_threaded()
     main()

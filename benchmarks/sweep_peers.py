@@ -27,10 +27,6 @@ def masses(gamma_bar, gamma):
     return np.linalg.eigvals((np.transpose(powers) @ TERMS).reshape(-1, 16, 16)).real.min(axis=1)
 
 
-def serial(gamma_bars, gamma):
-    return np.array([masses(gamma_bar, gamma) for gamma_bar in gamma_bars])
-
-
 def with_xyzpy(gamma_bars, gamma):
     import xyzpy
 

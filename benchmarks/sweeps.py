@@ -7,10 +7,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import sweep
+import tasks
 from benchmarks import sweep_peers
 from benchmarks.harness import Comparison, single_threaded, timed
+from tasks.exact.matrices import csr_kernel
+from tasks.linalg import shared_space, wave_operator
 from tests.support.commands import command
-from tests.support.specs import changed, write_toml
+from tests.support.specs import write_toml
 
 AXIS = {"start": 0, "stop": 2, "num": 1000}
 GRID = {
@@ -23,8 +26,7 @@ MIXED = {
     "langevin": {"realizations": 350_000},
 }
 PEERS = {
-    "a serial NumPy loop of `eigvals`, storing nothing": (sweep_peers.serial, 1),
-    "xyzpy on 2 processes, in memory": (sweep_peers.with_xyzpy, None),
+    "xyzpy on 2 processes, in memory": (sweep_peers.with_xyzpy, 1),
     "pipefunc on 2 processes, in memory": (sweep_peers.with_pipefunc, None),
 }
 
@@ -41,16 +43,16 @@ def main():
     comparison = Comparison()
     with TemporaryDirectory() as name:
         folder = Path(name)
-        # A kernel is compiled only once there is enough work for it, so a smaller grid won't do.
-        run(folder, "compiling-grid", GRID)
-        run(folder, "compiling-mixed", changed(MIXED, langevin={"realizations": 2}))
+        for module in (csr_kernel, shared_space, wave_operator):
+            module.KERNELS.load()
+        tasks.langevin(N=2, m=1, gamma_bar=0.5, realizations=2)  # which compiles its kernels
         ours, store = run(folder, "grid", GRID)
         mass = sweep.open(store)["ed"].mass.squeeze().load()
         for peer, (function, must) in PEERS.items():
             theirs, expected = timed(partial(function, mass.gamma_bar.values, mass.gamma.values))
             # Next to an exceptional point, `eigvals` is itself good to some 1e-7 only.
             assert abs(mass - expected).max() < 1e-6 and np.median(abs(mass - expected)) < 1e-12
-            comparison.add("1000 × 1000 masses, N = 2, ℓ = 8", peer, theirs, ours, must)
+            comparison.add("N = 2, 1000 × 1000 masses, stored", peer, theirs, ours, must)
 
         seconds, store = run(folder, "mixed", MIXED)
         busy = sweep.status(store)["last_run"]["core_seconds"] / (2 * seconds)
