@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import Any
 
 from sweep.coordinator.edited_code import (
@@ -173,8 +174,10 @@ def _entry_whose_length_holds(store: Store, kind: Kind, asked: Entry, ran_before
     least = kind.procedure.least_length(map(group.points, group.surviving_tiles()[0]))
     if asked.length >= least:
         return asked
-    has_got_it = least == group.entry.length or _target_of(group.entry, kind)
-    if ran_before and has_got_it:  # a later spec has asked for more
+    target = _target_of(group.entry, kind)
+    has_got_more = least == group.entry.length or bool(target)
+    is_as_tight = all(target.get(name, inf) <= x for name, x in _target_of(asked, kind).items())
+    if ran_before and has_got_more and is_as_tight:  # a later spec has asked for more
         return group.entry
     raise InputError(
         f"[{kind.name}] {kind.procedure.length_key} is {asked.length}, and the store already has "

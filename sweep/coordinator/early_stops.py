@@ -61,10 +61,13 @@ def forecast_stops(
                 unknown.append(cost_class)
                 continue
             share = kind.procedure.share_needed(portion, outcome)
-            if np.isnan(share):
-                waiting += [(cost_class, rest) for _, rest in portion.remainders(outcome)]
-            else:
+            remainders = portion.remainders(outcome)
+            if not np.isnan(share):
                 shares[cost_class].append(share)
+            elif remainders:
+                waiting += [(cost_class, rest) for _, rest in remainders]
+            else:
+                unknown.append(cost_class)
     unknown += [cost_class for cost_class, _ in waiting]
     for cost_class in unknown:
         shares[cost_class].append(1.0)

@@ -34,6 +34,7 @@ Grain = int | Callable[[PointBatch], int]
 
 # Of one grain. Fewer take no less time, since they are drawn side by side.
 _FEWEST_TRIAL_SAMPLES = 128
+_FEWEST_FOR_FORECAST = 8  # the scatter of fewer says next to nothing
 
 
 class SumOfParts(Lengthy):
@@ -73,8 +74,11 @@ class SumOfParts(Lengthy):
 
     def share_needed(self, trial: Portion, outcome: Outcome) -> float:
         target, tallies = self.target(trial.batch.settings), outcome.values[PROGRESS]
+        count = int(tallies[0, 0])
+        if count < _FEWEST_FOR_FORECAST:
+            return np.nan
         so_far = self.finish(trial.batch, tallies, outcome)
-        return target.length_needed(so_far, int(tallies[0, 0])) / target.longest
+        return target.length_needed(so_far, count) / target.longest
 
     def grain_of(self, batch: PointBatch) -> int:
         return self._grain(batch) if callable(self._grain) else self._grain

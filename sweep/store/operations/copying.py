@@ -38,7 +38,7 @@ class Copier:
         indices = [positions(values[name], axis) for name, axis in target.grid.axes.items()]
         for target_tile, target_slots, which in target.grid.locate(indices):
             part = outcome.take(which)
-            better = _is_better(part, target, target_tile, target_slots)
+            better = _is_better(part, target, target_tile, target_slots, self._target_reasons)
             if PROGRESS in outcome.values:  # only such points can be taken further
                 self._share_values(part, better, target_tile, target_slots)
                 self._reopen(target_tile, target_slots[better])
@@ -100,7 +100,7 @@ def _read(source: Group, tile: Tile, slots: Ints, reasons: list[str], target: Gr
     return Outcome(status[slots], np.array(reasons, object)[data.pop("reason")], data)
 
 
-def _is_better(part: Outcome, target: Group, tile: Tile, slots: Ints) -> Bools:
+def _is_better(part: Outcome, target: Group, tile: Tile, slots: Ints, reasons: list[str]) -> Bools:
     """Which points beat the target's: by their progress, then their status, then their error."""
     status = target.read("status", tile)[slots]
     better: Bools = _RANK[part.status] > _RANK[status]
@@ -109,5 +109,8 @@ def _is_better(part: Outcome, target: Group, tile: Tile, slots: Ints) -> Bools:
     better |= both_unconverged & (errors < target.truncation_errors(tile)[slots])
     if PROGRESS not in part.values:
         return better
+    # Two targets flag the same values in other words. The order of the stores must not choose.
+    words = np.array(reasons, object)[target.read("reason", tile)[slots]]
+    better |= both_unconverged & (part.reason < words)
     lead = part.values[PROGRESS][:, 0] - target.read(PROGRESS, tile)[slots, 0]
     return np.where(lead == 0, better, lead > 0)

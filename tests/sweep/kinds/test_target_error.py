@@ -6,7 +6,10 @@ import pytest
 import sweep
 import tasks
 from sweep.coordinator import schedule
+from sweep.kinds.langevin import LANGEVIN
 from sweep.procedures import saved_state
+from sweep.procedures.batch import PointBatch
+from sweep.spec.parser import load_spec
 from sweep.support.progress import Progress
 from tests.support.commands import counts
 from tests.support.long_runs import assert_same_bytes, checkpoints, kill_after_a_save, tallies
@@ -120,6 +123,32 @@ def test_an_earlier_spec_without_a_target_still_runs(client, store):
     for spec in (earlier := aiming("langevin", None, 1e-4), aiming("langevin", 2), earlier):
         data = run(spec, store, client)["langevin"]
     assert (data.moment_error <= 2e-3).all()
+
+
+def test_an_earlier_spec_is_not_done_by_a_looser_target_than_its_own(client, store):
+    for spec in (earlier := aiming("langevin", 1, 1e-4), aiming("langevin", 10)):
+        run(spec, store, client)
+    with pytest.raises(sweep.InputError, match="ask for at least that many"):
+        run(earlier, store, client)
+
+
+def test_the_order_of_a_merge_does_not_choose_between_two_reasons(client, tmp_path):
+    stores = [tmp_path / name for name in "ab"]
+    for looser, store in zip((1, 10), stores, strict=True):
+        run(aiming("langevin", looser, 1e-4), store, client)
+    sweep.merge(stores, tmp_path / "ab")
+    sweep.merge(stores[::-1], tmp_path / "ba")
+    assert_same_bytes(tmp_path / "ab", tmp_path / "ba", "langevin")
+
+
+def test_a_trial_of_one_realization_forecasts_nothing():
+    spec = changed(aiming("langevin"), grid={"N": 64}, langevin={"streams": "separate"})
+    values = {"N": 64, "m": 1, "gamma_bar": 1.0, "gamma": 0.0}
+    batch = PointBatch({x: np.array([values[x]]) for x in values}, load_spec(spec).sections)
+    trial = LANGEVIN.procedure.trial(batch, np.array([1e7]), limit=0.25)
+    assert len(trial.allowance.samples) == 1
+    outcome = LANGEVIN.compute(batch, trial.allowance)
+    assert np.isnan(LANGEVIN.procedure.share_needed(trial, outcome))
 
 
 def test_a_run_that_has_lost_its_states_gets_as_far_as_it_was(client, store, single_run):
