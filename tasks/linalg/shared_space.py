@@ -122,7 +122,7 @@ def _combine(out: Floats, own: float, factor: float, weights: Floats, rows: Floa
     for i in range(0, len(out), _WIDTH):
         total = _repeated(0.0)
         for j in range(len(weights)):
-            total += weights[j] * _load(rows, (j, i))
+            total += weights[j] * _load(rows, j * len(out) + i)
         store(out, i, own * _load(out, i) + factor * total)
 
 

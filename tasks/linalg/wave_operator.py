@@ -134,7 +134,12 @@ _repeated = vectors.repeating(LANES)
 
 @inlined
 def _get(rows: Floats, row: int) -> Vector:
-    return _load(rows, (row, 0))
+    return _load(rows, row * LANES)
+
+
+@inlined
+def _put(rows: Floats, row: int, value: Vector) -> None:
+    store(rows, row * LANES, value)
 
 
 @inlined
@@ -168,13 +173,13 @@ def _factorize(H: Floats, shift: Vector, pattern: _Pattern, k: int, LU: Floats) 
     n = len(diagonal)
     for i in range(k, n):
         for j in columns[starts[i] : starts[i + 1]]:
-            store(LU, (i * n + j, 0), _get(H, i * n + j))
+            _put(LU, i * n + j, _get(H, i * n + j))
         for p in columns[starts[i] : diagonal[i]]:
             factor = _get(LU, i * n + p) * _get(LU, p * n + p)
-            store(LU, (i * n + p, 0), factor)
+            _put(LU, i * n + p, factor)
             for j in columns[diagonal[p] + 1 : starts[p + 1]]:
-                store(LU, (i * n + j, 0), _get(LU, i * n + j) - factor * _get(LU, p * n + j))
-        store(LU, (i * n + i, 0), 1.0 / (_get(LU, i * n + i) - shift))
+                _put(LU, i * n + j, _get(LU, i * n + j) - factor * _get(LU, p * n + j))
+        _put(LU, i * n + i, 1.0 / (_get(LU, i * n + i) - shift))
 
 
 @inlined
@@ -187,13 +192,13 @@ def _substitute(LU: Floats, pattern: _Pattern, k: int, source: Floats, V: Floats
             total = _get(source, i * k + b)
             for j in columns[starts[i] : diagonal[i]]:
                 total -= _get(LU, i * n + j) * _get(V, j * k + b)
-            store(V, (i * k + b, 0), total)
+            _put(V, i * k + b, total)
     for i in range(n - 1, k - 1, -1):
         for b in range(k):
             total = _get(V, i * k + b)
             for j in columns[diagonal[i] + 1 : starts[i + 1]]:
                 total -= _get(LU, i * n + j) * _get(V, j * k + b)
-            store(V, (i * k + b, 0), total * _get(LU, i * n + i))
+            _put(V, i * k + b, total * _get(LU, i * n + i))
 
 
 @KERNELS.compiled
@@ -206,11 +211,11 @@ def _wave_operator(side: _Side, pattern: _Pattern, k: int, work: _Work) -> None:
     n = len(pattern.diagonal)
     zero = shift = _repeated(0.0)
     for row in range(n * k):
-        store(side.V, (row, 0), _repeated(1.0) if row in (0, k * k - 1) else zero)
+        _put(side.V, row, _repeated(1.0) if row in (0, k * k - 1) else zero)
     for iteration in range(_MOST_ITERATIONS):
         for a in range(k):
             for b in range(k):
-                store(side.Lambda, (a * k + b, 0), _times_V(side, pattern, k, a, b))
+                _put(side.Lambda, a * k + b, _times_V(side, pattern, k, a, b))
         has_new_shift = iteration in (0, _SECOND_FACTORIZATION)
         if has_new_shift:
             shift = 0.5 * (_get(side.Lambda, 0) + _get(side.Lambda, k * k - 1))
@@ -222,8 +227,8 @@ def _wave_operator(side: _Side, pattern: _Pattern, k: int, work: _Work) -> None:
                 source = _times_Lambda(side, k, i, b) - shift * _get(side.V, row)
                 source -= _get(side.H, i * n + b)
                 change += _magnitude(source - _get(work.source, row))
-                store(work.source, (row, 0), source)
-        store(work.row, (0, 0), change)
+                _put(work.source, row, source)
+        _put(work.row, 0, change)
         unfinished = 0
         for lane in range(LANES):
             unfinished += work.row[0, lane] > _RESIDUAL
@@ -235,7 +240,7 @@ def _wave_operator(side: _Side, pattern: _Pattern, k: int, work: _Work) -> None:
     for i in range(k, n):
         for b in range(k):
             residual += _magnitude(_times_Lambda(side, k, i, b) - _times_V(side, pattern, k, i, b))
-    store(side.residual, (0, 0), residual)
+    _put(side.residual, 0, residual)
 
 
 @inlined
@@ -256,11 +261,11 @@ def _penalty_for_lower_levels(side: _Side, k: int, bound: Vector, S: Floats) -> 
             for p in range(k, j):
                 entry -= _get(S, i * n + p) * _get(S, p * n + j)
             if j < i:
-                store(S, (j * n + i, 0), entry)
-                store(S, (i * n + j, 0), entry * _get(S, j * n + j))
+                _put(S, j * n + i, entry)
+                _put(S, i * n + j, entry * _get(S, j * n + j))
             else:
                 pivot = entry - 2.0 * bound
-                store(S, (i * n + i, 0), 1.0 / pivot)
+                _put(S, i * n + i, 1.0 / pivot)
                 penalty = where(0.0 < pivot, penalty, _repeated(np.inf))
     return penalty
 
@@ -332,14 +337,14 @@ def _write_pairs(
             for i in range(n):
                 own += _get(right.V, i * k + a) * _get(right.V, i * k + b)
                 crossed += _get(left.V, i * k + a) * _get(right.V, i * k + b)
-            store(work.products, (a * k + b, 0), own)
-            store(work.products, ((k + a) * k + b, 0), crossed)
+            _put(work.products, a * k + b, own)
+            _put(work.products, (k + a) * k + b, crossed)
     u, w = work.mixtures[0], work.mixtures[1]
     for lane in range(LANES):
         _small_eigenpairs(right.Lambda, lane, k, found.values[:, first + lane], u[:, lane])
         _mix(work.products, lane, k, u[:, lane], w[:, lane])
     for level in range(k):
-        store(work.row, (0, 0), _repeated(0.0))
+        _put(work.row, 0, _repeated(0.0))
         for i in range(n):
             vector, dual = found.right[level, order[i], first:], found.left[order[i], level, first:]
             for lane in range(LANES):
@@ -371,9 +376,9 @@ def _solve(
                 if used[i, j]:
                     entry = _repeated(0.0)
                     for t in range(len(terms)):
-                        entry += terms[t, i, j] * _load(coefficients, (t, first))
-                    store(right.H, (i * n + j, 0), entry)
-                    store(left.H, (j * n + i, 0), entry)
+                        entry += terms[t, i, j] * _load(coefficients[t], first)
+                    _put(right.H, i * n + j, entry)
+                    _put(left.H, j * n + i, entry)
         _wave_operator(right, pattern, k, work)
         _wave_operator(left, pattern, k, work)
         _write_pairs(right, left, order, work, found, first)

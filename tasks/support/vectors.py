@@ -49,24 +49,16 @@ def _shaped_like(value: Any, dtype: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, types: Any, values: Any, vector: _VectorType) -> Any:
-    """Where a vector begins, given an array and an index or a pair (row, lane)."""
-    array = context.make_array(types[0])(context, builder, values[0])
-    index = values[1]
-    if types[0].ndim == 2:
-        row, lane = cgutils.unpack_tuple(builder, index)
-        index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), lane)
-    first = builder.gep(array.data, [index])
+    """Where a vector begins, given an array and a flat index."""
+    data = context.make_array(types[0])(context, builder, values[0]).data
+    first = builder.gep(data, [values[1]])
     return builder.bitcast(first, context.get_value_type(vector).as_pointer())
-
-
-def _index_type(array: Any) -> Any:
-    return numba.intp if array.ndim == 1 else numba.types.UniTuple(numba.intp, 2)
 
 
 def loading(width: int) -> Callable[..., Vector]:
     """A compiled function that reads so many numbers of an array, with no check of the bounds.
 
-    It takes the array, and the index of the first number or its pair (row, lane).
+    It takes the array and the index of the first number, which counts through all rows.
     """
 
     def typed(_typing: Any, array: Any, _first: Any) -> Any:
@@ -76,7 +68,7 @@ def loading(width: int) -> Callable[..., Vector]:
             address = _address(context, builder, signature.args, arguments, vector)
             return builder.load(address, align=4)
 
-        return vector(array, _index_type(array)), code
+        return vector(array, numba.intp), code
 
     return _intrinsic(typed)
 
@@ -92,7 +84,7 @@ def store(_typing: Any, array: Any, _first: Any, vector: Any) -> Any:
         address = _address(context, builder, signature.args, arguments, vector)
         builder.store(arguments[2], address, align=4)
 
-    return numba.none(array, _index_type(array), _VectorType(array.dtype, vector.width)), code
+    return numba.none(array, numba.intp, _VectorType(array.dtype, vector.width)), code
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, vector: _VectorType) -> Any:
