@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from tasks.ensemble.coupling import CouplingMatrix
-from tasks.ensemble.kernel import LANES, Terms
+from tasks.ensemble.kernel import END_OF_LIST, LANES, ROW, STRIP, Strips, Terms
 from tasks.support.arrays import Floats, Ints, indices_by_value
 
-# Rough costs, with the step of one row as 1. They decide the width, and so the random numbers.
+# Rough costs, with the step of one row as 1. They decide the width, and so the random numbers,
+# which is why they stay as they are when the kernel gets faster.
 _TERM = 0.06  # adding a whole row to a field
 _PART = 0.1  # adding some lanes of a row
 _FOLD = 0.2  # halving the columns of a class's sum
@@ -74,7 +75,7 @@ class Arrangement:
             # The terms of a large graph take a while to sort, so first suppose that all are whole.
             fewest = coupling.between.size * width // LANES if trial.by_edges else 0
             if groups * trial._cost(fewest, 0) < _WORTH_TRYING * least:
-                terms = trial.coupling_terms(coupling)
+                terms = trial._terms_and_parts(coupling)
                 cost = groups * trial._cost(len(terms.source), len(terms.part))
                 if cost < least:
                     best, least = trial, cost
@@ -87,6 +88,13 @@ class Arrangement:
 
     def coupling_terms(self, coupling: CouplingMatrix) -> Terms:
         """Γ as the kernel applies it to rows in this arrangement."""
+        return self._with_strips(self._terms_and_parts(coupling))
+
+    def _with_strips(self, terms: Terms) -> Terms:
+        has_strips = self.width >= STRIP and len(terms.part)
+        return terms._replace(strips=_strips_of(terms)) if has_strips else terms
+
+    def _terms_and_parts(self, coupling: CouplingMatrix) -> Terms:
         matrix = coupling.in_few_terms()
         if not self.by_edges or self.width == LANES:
             return _terms(matrix, *_no_parts(matrix.shape[0]))
@@ -96,19 +104,21 @@ class Arrangement:
 
     def stacked_terms(self, couplings: Iterable[CouplingMatrix]) -> Terms:
         """Several matrices, with the rows of each after those of the one before."""
-        each = [self.coupling_terms(coupling) for coupling in couplings]
+        each = [self._terms_and_parts(coupling) for coupling in couplings]
 
         def starts(firsts: Iterable[Ints]) -> Ints:
             return np.cumsum(np.concatenate([[0], *map(np.diff, firsts)]))
 
-        return Terms(
+        stacked = Terms(
             starts(terms.first_term for terms in each),
             np.concatenate([terms.source for terms in each]),
             np.concatenate([terms.strength for terms in each]),
             starts(terms.first_part for terms in each),
             np.concatenate([terms.part for terms in each]),
             np.concatenate([terms.part_strength for terms in each]),
+            _no_strips(),
         )
+        return self._with_strips(stacked)
 
     def by_column(self, values: NDArray[Any]) -> NDArray[Any]:
         """One value for each particle as (row, column), with 0 where there is no particle."""
@@ -168,4 +178,36 @@ def _terms(whole: sparse.csr_array, first_part: Ints, part: Ints, strength: Floa
         first_part,
         np.ascontiguousarray(part, np.int64),
         strength.astype(np.float32),
+        _no_strips(),
+    )
+
+
+def _no_strips() -> Strips:
+    return Strips(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.float32))
+
+
+def _strips_of(terms: Terms) -> Strips:
+    """The rows that have parts, all of which must consist of whole strips."""
+    rows = np.arange(len(terms.first_term) - 1)
+    term_row = np.repeat(rows, np.diff(terms.first_term))
+    part_row = np.repeat(rows, np.diff(terms.first_part))
+    # The terms of those rows become parts that take all lanes, and come before the others.
+    is_taken = np.diff(terms.first_part)[term_row] > 0
+    whole = np.zeros((is_taken.sum(), 4), np.int64)
+    whole[:, 0], whole[:, 2] = terms.source[is_taken], LANES
+    source, first, stop, shift = np.concatenate([whole, terms.part]).T
+    row = np.concatenate([term_row[is_taken], part_row])
+    strength = np.concatenate([terms.strength[is_taken], terms.part_strength])
+
+    lanes = np.arange(0, LANES, STRIP)
+    part, strip = np.nonzero((first[:, None] <= lanes) & (lanes < stop[:, None]))
+    # After the sources come the ends of all lists, which a stable sort leaves last in each.
+    all_lists = (len(lanes) * np.unique(part_row)[:, None] + np.arange(len(lanes))).ravel()
+    target = np.concatenate([len(lanes) * row[part] + strip, all_lists])
+    order = np.argsort(target, kind="stable")
+    places, ends = ROW * source[part] + lanes[strip] + shift[part], (0, len(all_lists))
+    return Strips(
+        first=np.searchsorted(target[order], len(lanes) * rows),
+        source=np.pad(places, ends, constant_values=END_OF_LIST)[order],
+        strength=np.pad(strength[part], ends)[order],
     )

@@ -4,7 +4,15 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import average_sums, force_samples, kernel, simd_math, steps, turning_samples
+from tasks.ensemble import (
+    average_sums,
+    force_samples,
+    kernel,
+    simd_math,
+    steps,
+    turning_samples,
+    vectors,
+)
 from tasks.ensemble.average_sums import (
     DENSE_R2,
     FIRST,
@@ -27,6 +35,7 @@ from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work, appl
 from tasks.ensemble.simd_math import double_cos_sin
 from tasks.ensemble.steps import AnyDynamics, Loops, advance, end
 from tasks.ensemble.turning_samples import add_turning_sample, measure_species_turning
+from tasks.ensemble.vectors import WIDTH, load, store
 from tasks.support.arrays import Floats, Ints, Phases, Singles
 from tasks.support.compilation import Kernels, inlined
 
@@ -35,7 +44,7 @@ _SEARCH_SHARE = 0.3
 _ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # of two
 
 
-_HELPERS = kernel, simd_math, steps, average_sums, force_samples, turning_samples
+_HELPERS = kernel, simd_math, vectors, steps, average_sums, force_samples, turning_samples
 KERNELS = Kernels(*_HELPERS, after=kernel.KERNELS, seconds=16)
 
 
@@ -122,7 +131,7 @@ def _measure_order(phase: Phases, dynamics: AnyDynamics, probes: Probes, work: W
     for lane in range(width):
         sample[R, lane] = np.sqrt(sample[R2, lane])
     for a, size in enumerate(probes.species_sizes):
-        apply(probes.species, a, work.rotors, 0, probes.lanes, 0)
+        apply(probes.species, a, work.rotors, probes.lanes, 0)
         fold(probes.lanes, 0, width, work.spare)
         measure_species_turning(a, width, probes, work)
         if probes.in_double:
@@ -154,27 +163,45 @@ def _add_to_blocks(value: Floats, count: int, blocks: Floats) -> None:
 
 
 @inlined
-def _search_from(start: int, replica: int, search: Search, z: Singles, pairs: Floats) -> int:
+def _queue_next_shell(shell: int, stop: int, search: Search) -> tuple[int, int]:
+    """Queue the new neighbours of queue[shell:stop]. Returns the queue's end, and the edges tried.
+
+    Neither the degrees nor which neighbours are new can be predicted, so no branch asks for them.
+    """
+    queue, is_queued, candidates = search.queue, search.is_queued, search.candidates
+    edges = 0
+    for k in range(shell, stop):
+        i = u64(queue[u64(k)])
+        first = search.first_neighbour[i]
+        degree = search.first_neighbour[i + u64(1)] - first
+        store(candidates, edges, load(search.neighbour, first))
+        for more in range(WIDTH, degree, WIDTH):
+            store(candidates, edges + more, load(search.neighbour, first + more))
+        edges += degree
+    end = stop
+    for edge in range(edges):
+        j = u64(candidates[edge])
+        queue[u64(end)] = j
+        end += 1 - is_queued[j]
+        is_queued[j] = 1
+    return end, edges
+
+
+@inlined
+def _search_from(start: int, replica: int, search: Search, rotors: Singles, pairs: Floats) -> int:
     """Add the pairs of one particle with all others within reach. Returns the visits it took."""
-    queue, is_queued, first = search.queue, search.is_queued, search.first_neighbour
-    row, lane = search.row[start], search.lane[start] + replica
-    cos, sin = z[row, lane], z[row, IMAGINARY + lane]
+    queue, is_queued, z = search.queue, search.is_queued, rotors.reshape(-1)[replica:]
+    cos, sin = z[search.place[start]], z[search.place[start] + IMAGINARY]
     queue[0], is_queued[start] = start, 1
     shell, stop, visits = 0, 1, 0
     for distance in range(pairs.shape[1]):
-        end, total = stop, 0.0
-        for k in range(shell, stop):
-            i = u64(queue[u64(k)])
-            edges = range(first[i], first[i + u64(1)])
-            visits += 1 + len(edges)
-            for edge in edges:
-                j = u64(search.neighbour[u64(edge)])
-                if not is_queued[j]:
-                    queue[u64(end)], is_queued[j] = j, 1
-                    end += 1
-                    row, lane = search.row[j], search.lane[j] + replica
-                    total += cos * z[u64(row), u64(lane)]
-                    total += sin * z[u64(row), u64(IMAGINARY + lane)]
+        end, edges = _queue_next_shell(shell, stop, search)
+        visits += stop - shell + edges
+        total = 0.0
+        for k in range(stop, end):
+            place = search.place[u64(queue[u64(k)])]
+            total += cos * z[u64(place)]
+            total += sin * z[u64(place + IMAGINARY)]
         if end == stop:
             break
         pairs[0, distance, replica] += total
@@ -188,7 +215,7 @@ def _search_from(start: int, replica: int, search: Search, z: Singles, pairs: Fl
 @inlined
 def _measure_pairs(count: int, origins: Ints, search: Search, z: Singles, sums: Sums) -> None:
     """Each replica starts elsewhere, so their scatter includes the luck in the choice of pairs."""
-    N, searches = len(search.row), sums.searches
+    N, searches = len(search.place), sums.searches
     for replica in range(len(origins) if len(search.first_neighbour) else 0):
         while searches[1, replica] < _SEARCH_SHARE * N * count:
             start = (origins[replica] + int(searches[0, replica]) % N * search.leap) % N

@@ -6,8 +6,6 @@ run is cut into calls.
 
 from typing import Annotated, NamedTuple
 
-import numpy as np
-
 from tasks.ensemble.kernel import Terms
 from tasks.support.arrays import FloatRows, Floats, Indices, IntRows, Ints, SingleRows, Singles
 
@@ -94,16 +92,15 @@ class FullProbes(NamedTuple):
 class MovingProbes(NamedTuple):
     """What it takes to measure the forces of moving particles, in turns."""
 
-    # To Numba, fields that are all alike make another type of tuple than the one that is compiled.
     mean_frequency: float
-    mean_noise: np.float32  # of the D_i
+    mean_noise: float  # of the D_i
 
 
 class Probes(NamedTuple):
     """What it takes to measure, beyond the equation of motion."""
 
     N: int
-    common_frequency: float  # which the forces in the rotors leave out
+    common_frequency: float  # which the forces in `Work` leave out
     forces: PairProbes | FullProbes | MovingProbes
     species: Terms
     species_sizes: Ints
@@ -125,7 +122,7 @@ class Search(NamedTuple):
     leap: int  # from one start to the next; it has no factor in common with N
     first_neighbour: Indices  # empty if there are to be no searches
     neighbour: Indices
-    row: Indices  # of each particle
-    lane: Indices
+    place: Ints  # each particle's first lane among the rotors, counted through all rows
     queue: Indices
     is_queued: Indices
+    candidates: Indices  # room for the neighbours of all particles at one distance

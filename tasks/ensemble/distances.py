@@ -15,7 +15,8 @@ from scipy.sparse import csgraph
 
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.average_sums import Search
-from tasks.ensemble.kernel import LANES
+from tasks.ensemble.kernel import ROW
+from tasks.ensemble.vectors import WIDTH
 from tasks.model.patterns import Graph, adjacency
 from tasks.model.rotors import Model
 from tasks.support.arrays import Floats, Singles
@@ -91,7 +92,7 @@ class Lattice:
         """Add to the kernel's `Sums.pairs`."""
         rows, width, N = len(self.places.label), self.places.width, len(self.places.row)
         # (part, replica, column, row), in which the last two run over the particles in order
-        parts = rotors[:rows, : 2 * LANES].reshape(rows, 2, -1, width).transpose(1, 3, 2, 0)
+        parts = rotors.reshape(rows, 2, -1, width).transpose(1, 3, 2, 0)
         axes = range(1, 1 + len(self.shape))
         at_once = max(1, _AT_ONCE // N)
         for first in range(0, width, at_once):
@@ -118,5 +119,14 @@ def search_of(model: Model, places: Arrangement, *, is_needed: bool) -> Search:
         both_ways = (edges + edges.T).tocsr()
         first, neighbour = both_ways.indptr, both_ways.indices
     leap = next(x for x in count(round(_GOLDEN * N)) if gcd(x, N) == 1)
-    tables = first, neighbour, places.row, places.width * places.column, np.zeros(N), np.zeros(N)
-    return Search(leap, *(each.astype(np.int32) for each in tables))
+    # A search reads and writes a whole vector beyond the last neighbour, and one more of its queue.
+    padded = np.pad(neighbour, (0, WIDTH)).astype(np.int32)
+    return Search(
+        leap,
+        first_neighbour=first.astype(np.int32),
+        neighbour=padded,
+        place=ROW * places.row + places.width * places.column,
+        queue=np.zeros(N + 1, np.int32),
+        is_queued=np.zeros(N, np.int32),
+        candidates=np.zeros_like(padded),
+    )

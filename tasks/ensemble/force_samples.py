@@ -2,7 +2,7 @@
 
 `measure_forces` finds the Z of all particles in the first row of `Probes.lanes`. It fills the rows
 FF … PULL of the sample, its `work`, and the VELOCITY and SPIN of the first group. It leaves each
-particle's force, without any common frequency, in the rotors' FORCE lanes.
+particle's force, without any common frequency, in `Work.forces`.
 """
 
 import numpy as np
@@ -32,31 +32,26 @@ from tasks.ensemble.average_sums import (
     PairProbes,
     Probes,
 )
-from tasks.ensemble.full_kernel import (
-    DRIFT,
-    FIELD,
-    GAIN,
-    NOISE,
-    FullDynamics,
-    class_fields,
-    is_square,
-    squared,
-)
+from tasks.ensemble.full_kernel import DRIFT, FIELD, GAIN, NOISE, FullDynamics, is_square
 from tasks.ensemble.kernel import (
-    FORCE,
     IMAGINARY,
     LANES,
+    ROW,
     Dynamics,
     Terms,
     Work,
+    add_complex,
     apply,
+    class_fields,
     clear,
-    fields,
     fold,
-    force_on,
+    load_complex,
+    pair_force,
+    squared_if,
 )
 from tasks.ensemble.moving_kernel import MovingDynamics, find_pair_forces, first_own
 from tasks.ensemble.simd_math import cos_sin
+from tasks.ensemble.vectors import BLOCK, Vector, load_block, multiply_add, store
 from tasks.support.arrays import Phases, Singles
 from tasks.support.compilation import ChosenByType, inlined
 
@@ -70,7 +65,7 @@ def _class_fields(dynamics: Dynamics, Gamma: Terms, work: Work, room: Singles) -
     for c in range(len(room) // 2):
         for lane in range(2 * LANES):
             room[c, lane] = work.sums[c, lane]
-    fields(dynamics, Gamma, room, work.spare)
+    class_fields(dynamics, Gamma, 0, room, work.spare)
 
 
 @inlined
@@ -96,10 +91,16 @@ def _put_in_sample(width: int, m: np.int32, frequency: float, probes: Probes, wo
 
 
 @inlined
+def _add_to_first(lanes: Singles, row: int, lane: int, values: Vector) -> None:
+    """Add a block to the first of the two sums in a row."""
+    store(lanes, ROW * row + lane, load_block(lanes, ROW * row + lane) + values)
+
+
+@inlined
 def _measure_pair_forces(
     _phase: Phases, dynamics: Dynamics, own: PairProbes, probes: Probes, work: Work
 ) -> None:
-    """For a symmetric Γ, the fields g stay 0. Its forces cancel in the sum, so Σ f is Σ e."""
+    """For a symmetric Γ, e is 0. Its forces cancel in the sum, so Σ f is Σ e."""
     z, h, g, lanes = work.rotors, own.fields, own.antisymmetric_fields, probes.lanes
     _class_fields(dynamics, dynamics.Gamma, work, h)
     if not own.is_symmetric:
@@ -109,21 +110,23 @@ def _measure_pair_forces(
     for i in range(len(dynamics.label)):
         c = len(h) // 2 + dynamics.label[i]
         if dynamics.by_edges:
-            apply(dynamics.Gamma, i, z, 0, h, c)
+            apply(dynamics.Gamma, i, z, h, c)
             if not own.is_symmetric:
-                apply(own.antisymmetric, i, z, 0, g, c)
-        for lane in range(LANES):
-            F, e = force_on(z, i, h, c, lane), force_on(z, i, g, c, lane)
-            aligned = h[c, lane] * z[i, lane] + h[c, IMAGINARY + lane] * z[i, IMAGINARY + lane]
-            lanes[_FF_EF, lane] += F * F
-            lanes[_FF_EF, LANES + lane] += e * F
-            lanes[_EE_NET, lane] += e * e
-            lanes[_EE_NET, LANES + lane] += e
-            lanes[_SLOPE, lane] += aligned
-            lanes[_PUSH, lane] += F * z[i, lane]
-            lanes[_PUSH, IMAGINARY + lane] += F * z[i, IMAGINARY + lane]
-        for lane in range(LANES if len(probes.species_sizes) else 0):
-            z[i, FORCE + lane] = force_on(z, i, h, c, lane)
+                apply(own.antisymmetric, i, z, g, c)
+        for lane in range(0, LANES, BLOCK):
+            (cos, sin), field = load_complex(z, i, lane), load_complex(h, c, lane)
+            F = pair_force((cos, sin), field)
+            aligned = multiply_add(field[1], sin, field[0] * cos)
+            _add_to_first(lanes, _SLOPE, lane, aligned)
+            add_complex(lanes, _PUSH, lane, F * cos, F * sin)
+            if own.is_symmetric:
+                _add_to_first(lanes, _FF_EF, lane, F * F)
+            else:
+                e = pair_force((cos, sin), load_complex(g, c, lane))
+                add_complex(lanes, _FF_EF, lane, F * F, e * F)
+                add_complex(lanes, _EE_NET, lane, e * e, e)
+            if len(probes.species_sizes):
+                store(work.forces, LANES * i + lane, F)
     _put_in_sample(dynamics.width, dynamics.m, 0.0, probes, work)
     for lane in range(dynamics.width):
         probes.sample[DIVERGENCE, lane] = dynamics.m * (own.own_field - _TURN * lanes[_SLOPE, lane])
@@ -136,7 +139,8 @@ def _find_fields(k: int, dynamics: FullDynamics, own: FullProbes, spare: Singles
     h, g = own.fields[k], own.transposed_fields[k]
     for i in range(len(dynamics.label)):
         for lane in range(LANES if is_square(k, dynamics) else 0):  # which a step does not keep
-            z[i, lane], z[i, IMAGINARY + lane] = squared(dynamics.rotors[0], i, lane)
+            cos, sin = dynamics.rotors[0, i, lane], dynamics.rotors[0, i, IMAGINARY + lane]
+            z[i, lane], z[i, IMAGINARY + lane] = squared_if(True, (cos, sin))
         c, inverse = dynamics.label[i], own.own_row[i, INVERSE_SHARE]
         for half in (0, IMAGINARY):
             for lane in range(LANES):
@@ -173,8 +177,8 @@ def _find_forces(phase: Phases, i: int, dynamics: FullDynamics, own: FullProbes)
     for k, harmonic in enumerate(dynamics.harmonics):
         z, h, g = dynamics.rotors[k], own.fields[k], own.transposed_fields[k]
         if dynamics.by_edges:
-            apply(dynamics.Gamma, k * len(phase) + i, z, 0, h, c)
-            apply(own.transposed, k * len(phase) + i, own.weighted[k], 0, g, c)
+            apply(dynamics.Gamma, k * len(phase) + i, z, h, c)
+            apply(own.transposed, k * len(phase) + i, own.weighted[k], g, c)
         for lane in range(LANES):
             cos, sin = z[i, lane], z[i, IMAGINARY + lane]
             real, imaginary = h[c, lane], h[c, IMAGINARY + lane]
@@ -189,9 +193,9 @@ def _find_forces(phase: Phases, i: int, dynamics: FullDynamics, own: FullProbes)
 
 
 @inlined
-def _add_row(i: int, dynamics: FullDynamics, own: FullProbes, z: Singles, lanes: Singles) -> None:
+def _add_row(i: int, dynamics: FullDynamics, own: FullProbes, work: Work, lanes: Singles) -> None:
     """Add the forces that `_find_forces` has found to the sums over particles."""
-    table, out, D = own.own, own.forces, f32(own.D)
+    table, out, z, D = own.own, own.forces, work.rotors, f32(own.D)
     gain, inverse = dynamics.own_row[i, GAIN], own.own_row[i, INVERSE_SHARE]
     frequency, detuning = own.own_row[i, FREQUENCY], own.own_row[i, DETUNING]
     excess, damping = own.own_row[i, EXCESS_SHARE], f32(dynamics.m * own.D)
@@ -210,7 +214,7 @@ def _add_row(i: int, dynamics: FullDynamics, own: FullProbes, z: Singles, lanes:
         lanes[_WORK, lane] += table[frequency, lane] * (f + e) * weight + spreading
         lanes[_WORK, LANES + lane] += table[detuning, lane] * (f - e) * weight - spreading
     for lane in range(LANES):
-        force = z[i, FORCE + lane] = out[0, lane] + table[detuning, lane]
+        force = work.forces[i, lane] = out[0, lane] + table[detuning, lane]
         # A noise above the mean damps z_j by −m² D (d_j − d̄) z_j, which is an imaginary force.
         loss, cos, sin = damping * table[excess, lane], z[i, lane], z[i, IMAGINARY + lane]
         lanes[_PUSH, lane] += force * cos - loss * sin
@@ -228,7 +232,7 @@ def _measure_all_forces(
         clear(lanes, row)
     for i in range(len(phase)):
         _find_forces(phase, i, dynamics, own)
-        _add_row(i, dynamics, own, work.rotors, lanes)
+        _add_row(i, dynamics, own, work, lanes)
     _put_in_sample(dynamics.width, dynamics.m, own.mean_frequency, probes, work)
     fold(lanes, _WORK, dynamics.width, work.spare)
     for lane in range(dynamics.width):
@@ -267,7 +271,7 @@ def _measure_moving_forces(
             )
     for slot in range(near.N * dynamics.width if len(probes.species_sizes) else 0):
         place = dynamics.particle[slot] if near.cells.strips else slot
-        z[place // LANES, FORCE + place % LANES] = near.force[slot]
+        work.forces[place // LANES, place % LANES] = near.force[slot]
     _put_in_sample(dynamics.width, dynamics.m, own.mean_frequency, probes, work)
     for lane in range(dynamics.width):
         probes.sample[DIVERGENCE, lane] = _TURN * lanes[_SLOPE, lane]

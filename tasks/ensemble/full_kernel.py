@@ -11,22 +11,30 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, simd_math
+from tasks.ensemble import kernel, simd_math, vectors
 from tasks.ensemble.kernel import (
-    FORCE,
-    IMAGINARY,
     LANES,
     LaneGroup,
     Terms,
     Words,
     Work,
+    add_complex,
     apply,
+    class_fields,
     clear,
+    correct,
     fill_normal,
-    fold,
+    load_complex,
+    load_real,
     orient,
+    pair_force,
+    rows_at_once,
+    squared_if,
+    store_complex,
+    turn,
 )
-from tasks.ensemble.simd_math import cos_sin, stack_array, turned
+from tasks.ensemble.simd_math import cos_sin, stack_array
+from tasks.ensemble.vectors import BLOCK, Vector, load_block, multiply_add, store
 from tasks.support.arrays import Bools, Indices, IntRows, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 
@@ -62,10 +70,10 @@ class FullDynamics(NamedTuple):
     sums: Annotated[Singles, 3]
 
 
-KERNELS = Kernels(kernel, simd_math, seconds=7, is_rare=True)
+KERNELS = Kernels(kernel, simd_math, vectors, seconds=7, is_rare=True)
 
 
-_row, _two_rows = stack_array(LANES), stack_array(2 * LANES)
+_row = stack_array(LANES)
 
 
 @inlined
@@ -75,127 +83,108 @@ def is_square(k: int, dynamics: FullDynamics) -> bool:
 
 
 @inlined
-def squared(z: Singles, row: int, lane: int | u64) -> tuple[f32, f32]:
-    cos, sin = z[row, lane], z[row, u64(IMAGINARY) + u64(lane)]
-    return cos * cos - sin * sin, (cos + cos) * sin
-
-
-@inlined
-def _orient(phase: Phases, i: int, row: int, dynamics: FullDynamics, work: Work) -> None:
-    """For each harmonic, put z_i in a row of its rotors, and add it to the Z of its class."""
-    orient(phase, i, row, dynamics.m, dynamics, work)
-    for k in range(1, len(dynamics.harmonics)):
+def _orient(
+    phase: Phases, first: int, stop: int, dynamics: FullDynamics, work: Work, adds: bool
+) -> None:
+    """`kernel.orient` for each harmonic, on the rows from `first` to `stop`."""
+    for k, harmonic in enumerate(dynamics.harmonics):
+        own = Work(dynamics.rotors[k], work.forces, dynamics.sums[k], *work[3:])
         if not is_square(k, dynamics):
-            own = Work(dynamics.rotors[k], dynamics.sums[k], work.normal, work.spare, work.mean)
-            orient(phase, i, row, dynamics.harmonics[k], dynamics, own)
+            for i in range(first, stop):
+                orient(phase, i, harmonic, dynamics, own, adds)
         elif not dynamics.by_edges:
-            Z = dynamics.sums[k, dynamics.label[i]]
-            for lane in range(LANES):
-                cos, sin = squared(work.rotors, row, lane)
-                Z[lane] += cos
-                Z[IMAGINARY + lane] += sin
+            for i in range(first, stop):
+                for lane in range(0, LANES, BLOCK):
+                    cos, sin = squared_if(True, load_complex(work.rotors, i, lane))
+                    add_complex(own.sums, dynamics.label[u64(i)], lane, cos, sin)
 
 
 @inlined
-def _apply_to_squares(matrix: Terms, c: int, z: Singles, first: int, h: Singles) -> None:
-    """Like `kernel.apply`, on the squares of the z."""
-    for lane in range(2 * LANES):
-        h[lane] = 0
-    for term in range(matrix.first_term[c], matrix.first_term[c + 1]):
-        row, strength = first + matrix.source[term], matrix.strength[term]
-        for lane in range(LANES):
-            cos, sin = squared(z, row, lane)
-            h[lane] += strength * cos
-            h[IMAGINARY + lane] += strength * sin
-    for k in range(matrix.first_part[c], matrix.first_part[c + 1]):
-        row, strength, shift = first + matrix.part[k, 0], matrix.part_strength[k], matrix.part[k, 3]
-        for lane in range(matrix.part[k, 1], matrix.part[k, 2]):
-            cos, sin = squared(z, row, u64(lane + shift))
-            h[u64(lane)] += strength * cos
-            h[u64(IMAGINARY + lane)] += strength * sin
-
-
-@inlined
-def class_fields(
-    dynamics: FullDynamics, Gamma: Terms, k: int, sums: Singles, spare: Singles
-) -> None:
-    """Compute the h of every class for the k-th harmonic, and clear every Z for the next pass."""
-    classes = len(sums) // 2
-    if not dynamics.by_edges:
-        for c in range(classes):
-            fold(sums, c, dynamics.width, spare)
-        for c in range(classes):
-            apply(Gamma, k * classes + c, sums, 0, sums, classes + c)
-    for c in range(classes):
-        clear(sums, c)
-
-
-@inlined
-def _pair_force(z: tuple[f32, f32], h: Singles, lane: int) -> f32:
-    """Im(h z̄)."""
-    return f32(h[IMAGINARY + lane] * z[0] - h[lane] * z[1])
-
-
-@inlined
-def _lag(h: Singles, dynamics: FullDynamics) -> None:
-    """Multiply a field by exp(−iα)."""
+def _lagged(h: tuple[Vector, Vector], dynamics: FullDynamics) -> tuple[Vector, Vector]:
+    """h exp(−iα)."""
     cos, sin = dynamics.cos_lag, dynamics.sin_lag
-    for lane in range(0 if cos == 1 and sin == 0 else LANES):
-        real, imaginary = h[lane], h[IMAGINARY + lane]
-        h[lane], h[IMAGINARY + lane] = cos * real + sin * imaginary, cos * imaginary - sin * real
+    if sin == 0 and cos == 1:
+        return h
+    return multiply_add(cos, h[0], sin * h[1]), multiply_add(cos, h[1], -(sin * h[0]))
 
 
 @inlined
-def _add_harmonic(k: int, i: int, old: int, dynamics: FullDynamics, force: Singles) -> None:
-    """Add the force of the k-th harmonic on row i, whose z is in row `old` + i."""
-    rows = len(dynamics.label)
-    sums, h = dynamics.sums[k], dynamics.sums.shape[1] // 2 + dynamics.label[i]
-    if not is_square(k, dynamics):
-        z = dynamics.rotors[k]
-        if dynamics.by_edges:
-            apply(dynamics.Gamma, k * rows + i, z, old, sums, h)
-            _lag(sums[h], dynamics)
-        for lane in range(LANES):
-            own = z[old + i, lane], z[old + i, IMAGINARY + lane]
-            force[lane] += _pair_force(own, sums[h], lane)
-    elif dynamics.by_edges:
-        z, field = dynamics.rotors[0], _two_rows()
-        _apply_to_squares(dynamics.Gamma, k * rows + i, z, old, field)
-        _lag(field, dynamics)
-        for lane in range(LANES):
-            force[lane] += _pair_force(squared(z, old + i, lane), field, lane)
-    else:
-        z, field = dynamics.rotors[0], sums[h]
-        for lane in range(LANES):
-            force[lane] += _pair_force(squared(z, old + i, lane), field, lane)
+def _lag_classes(sums: Singles, dynamics: FullDynamics) -> None:
+    """Lag the fields of the classes. One that is formed by edges is lagged as it is loaded."""
+    for h in range(len(sums) // 2, 0 if dynamics.by_edges else len(sums)):
+        for lane in range(0, LANES, BLOCK):
+            real, imaginary = _lagged(load_complex(sums, h, lane), dynamics)
+            store_complex(sums, h, lane, real, imaginary)
 
 
 @inlined
-def _find_force(
-    phase: Phases, i: int, old: int, dynamics: FullDynamics, work: Work, force: Singles
-) -> None:
-    """Put the force on one row in `force`, without its constant part."""
-    own, field, gain = dynamics.own, dynamics.own_row[i, FIELD], dynamics.own_row[i, GAIN]
-    z, sums, h = work.rotors, work.sums, len(work.sums) // 2 + dynamics.label[i]
+def _load_field(sums: Singles, h: int, lane: int, dynamics: FullDynamics) -> tuple[Vector, Vector]:
+    field = load_complex(sums, h, lane)
+    return _lagged(field, dynamics) if dynamics.by_edges else field
+
+
+@inlined
+def _add_harmonic(k: int, i: int, h: int, dynamics: FullDynamics, force: Singles) -> None:
+    """Add the force of the k-th harmonic on row i, whose field is in row h of the sums."""
+    sums, squares = dynamics.sums[u64(k)], is_square(k, dynamics)
+    z = dynamics.rotors[u64(0 if squares else k)]
     if dynamics.by_edges:
-        apply(dynamics.Gamma, i, z, old, sums, h)
-        _lag(sums[h], dynamics)
-    pair_field = sums[h]
-    if dynamics.has_field and dynamics.m == 1:  # then z has the sine that the field needs
-        for lane in range(LANES):
-            cos, sin = z[old + i, lane], z[old + i, IMAGINARY + lane]
-            force[lane] = _pair_force((cos, sin), pair_field, lane) - own[field, lane] * sin
-    else:
-        for lane in range(LANES):
-            cos, sin = z[old + i, lane], z[old + i, IMAGINARY + lane]
-            force[lane] = _pair_force((cos, sin), pair_field, lane)
-        for lane in range(LANES if dynamics.has_field else 0):
-            force[lane] -= own[field, lane] * cos_sin(phase[i, lane])[1]
+        apply(dynamics.Gamma, k * len(z) + i, z, sums, h, squares)
+    for lane in range(0, LANES, BLOCK):
+        own = squared_if(squares, load_complex(z, i, lane))
+        added = pair_force(own, _load_field(sums, h, lane, dynamics))
+        store(force, lane, load_block(force, lane) + added)
+
+
+@inlined
+def _find_force(phase: Phases, i: int, dynamics: FullDynamics, work: Work, force: Singles) -> None:
+    """Put the force on one row in `force`, without its constant part."""
+    own, field, gain = dynamics.own, dynamics.own_row[u64(i), FIELD], dynamics.own_row[u64(i), GAIN]
+    z, sums, h = work.rotors, work.sums, len(work.sums) // 2 + dynamics.label[u64(i)]
+    if dynamics.by_edges:
+        apply(dynamics.Gamma, i, z, sums, h)
+    for lane in range(0, LANES, BLOCK):
+        cos, sin = load_complex(z, i, lane)
+        total = pair_force((cos, sin), _load_field(sums, h, lane, dynamics))
+        if dynamics.has_field:
+            if dynamics.m != 1:  # otherwise z has the sine that the field needs
+                sin = cos_sin(load_real(phase, i, lane))[1]
+            total = total - load_real(own, field, lane) * sin
+        store(force, lane, total)
     for k in range(1, len(dynamics.harmonics)):
-        _add_harmonic(k, i, old, dynamics, force)
-    if dynamics.has_fast[i]:
+        _add_harmonic(k, i, h, dynamics, force)
+    if dynamics.has_fast[u64(i)]:
         for lane in range(LANES):
             force[lane] *= own[gain, lane]
+
+
+@inlined
+def _turn_row(
+    phase: Phases,
+    i: int,
+    state: Words,
+    dt: f32,
+    spin: i32,
+    is_correction: int,
+    dynamics: FullDynamics,
+    work: Work,
+) -> None:
+    """`spin` is the common frequency's turn in a step, in units of a phase."""
+    force, normal = _row(), _row()
+    _find_force(phase, i, dynamics, work, force)
+    if is_correction:
+        for lane in range(0, LANES, BLOCK):
+            correct(phase, i, lane, dt, load_block(force, lane), work)
+        return
+    fill_normal(state, normal)
+    drift, noise = dynamics.own_row[u64(i), DRIFT], dynamics.own_row[u64(i), NOISE]
+    for lane in range(0, LANES, BLOCK):
+        varying = load_block(force, lane)
+        if dynamics.heun:
+            store(work.forces, LANES * i + lane, varying)
+        kick = f32(np.sqrt(dt)) * load_real(dynamics.own, noise, lane)
+        drifted = dt * (varying + load_real(dynamics.own, drift, lane))
+        turn(phase, i, lane, multiply_add(kick, load_block(normal, lane), drifted), spin)
 
 
 @KERNELS.compiled
@@ -204,8 +193,7 @@ def begin(phase: LaneGroup, dynamics: FullDynamics, work: Work) -> None:
     for k in range(len(dynamics.harmonics)):
         for row in range(len(work.sums)):
             clear(dynamics.sums[k], row)
-    for i in range(len(phase)):
-        _orient(phase, i, i, dynamics, work)
+    _orient(phase, 0, len(phase), dynamics, work, True)
 
 
 @KERNELS.compiled
@@ -213,38 +201,17 @@ def advance(
     phase: LaneGroup, state: Words, steps: np.int64, dt: f32, dynamics: FullDynamics, work: Work
 ) -> None:
     """Take steps of the length `dt`, in place, by the schemes of `kernel.advance`."""
-    rotors, spare, normal = work.rotors, work.spare, _row()
-    own, own_row, force = dynamics.own, dynamics.own_row, _row()
-    root_dt, half_dt, classes = f32(np.sqrt(dt)), dt * f32(0.5), len(work.sums) // 2
+    at_once = rows_at_once(dynamics)
     turns = dynamics.common_frequency * np.float64(dt)
     spin = i32(np.int64(np.rint((turns - np.rint(turns)) * 2.0**32)))
-    old, new = 0, len(rotors) - len(phase)  # the rows of `rotors` where the z start
-    for _step in range(steps):
+    for step in range(steps):
+        needs_sums = not dynamics.by_edges or step == steps - 1
         for is_correction in range(1 + dynamics.heun):
             for k in range(len(dynamics.harmonics)):
-                class_fields(dynamics, dynamics.Gamma, k, dynamics.sums[k], spare)
-                for c in range(0 if dynamics.by_edges else classes):
-                    _lag(dynamics.sums[k, classes + c], dynamics)
-            for i in range(len(phase)):
-                _find_force(phase, i, old, dynamics, work, force)
-                if is_correction:
-                    for lane in range(LANES):
-                        change = force[lane] - rotors[new + i, FORCE + lane]
-                        phase[i, lane] = turned(phase[i, lane], half_dt * change)
-                else:
-                    fill_normal(state, normal)
-                    drift, noise = own_row[i, DRIFT], own_row[i, NOISE]
-                    for lane in range(LANES):
-                        rotors[old + i, FORCE + lane] = force[lane]
-                    for lane in range(LANES):
-                        kick = root_dt * own[noise, lane] * normal[lane]
-                        force[lane] = dt * (force[lane] + own[drift, lane]) + kick
-                    for lane in range(LANES):
-                        phase[i, lane] = turned(i32(phase[i, lane] + spin), force[lane])
-                _orient(phase, i, new + i, dynamics, work)
-            old, new = new, old
-    for k in range(len(dynamics.harmonics)):
-        z = dynamics.rotors[k]
-        for i in range(0 if is_square(k, dynamics) else old):  # bring the z back to the first half
-            for lane in range(2 * LANES):
-                z[i, lane] = z[old + i, lane]
+                class_fields(dynamics, dynamics.Gamma, k, dynamics.sums[k], work.spare)
+                _lag_classes(dynamics.sums[k], dynamics)
+            for first in range(0, len(phase), at_once):
+                stop = min(first + at_once, len(phase))
+                for i in range(first, stop):
+                    _turn_row(phase, i, state, dt, spin, is_correction, dynamics, work)
+                _orient(phase, first, stop, dynamics, work, needs_sums)

@@ -1,9 +1,11 @@
 """The compiled step of the Langevin equation.
 
-Every inner loop runs over the `LANES` lanes of a row, and becomes SIMD instructions. A *lane group*
+Every inner loop runs over the `LANES` lanes of a row, mostly in blocks of `vectors`. A *lane group*
 is `width` independent realizations. If they fill the lanes, each row is one particle. If they are
-fewer, a row holds several particles side by side, as `arrangement` places them. A step passes over
-the rows once, so it stays fast when they outgrow the processor's cache.
+fewer, a row holds several particles side by side, as `arrangement` places them. A step turns some
+rows, and then finds their new z.
+
+A load of a block has no check of the bounds, and an index of the type `u64` none of its sign.
 """
 
 from typing import Annotated, NamedTuple, Protocol
@@ -11,23 +13,47 @@ from typing import Annotated, NamedTuple, Protocol
 import numpy as np
 from numpy import float32 as f32
 from numpy import int32 as i32
-from numpy import uint32 as u32
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
-from tasks.ensemble import simd_math as elementary
-from tasks.ensemble.simd_math import bits_of, cos_sin, float_of, gaussian_radius, turned, xoshiro
+from tasks.ensemble import simd_math, vectors
+from tasks.ensemble.simd_math import Lanes, cos_sin, gaussian_radius, turned, xoshiro
+from tasks.ensemble.vectors import (
+    BLOCK,
+    Vector,
+    load_block,
+    loading,
+    multiply_add,
+    repeated_block,
+    repeating,
+    signed,
+    store,
+)
 from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles, aligned
 from tasks.support.compilation import Kernels, inlined
 
 LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time
-# A row of a work array has the lanes of a real part, then those of an imaginary part, and for a
-# rotor then those of its force. The compiler can see that such parts do not overlap.
-IMAGINARY, FORCE = LANES, 2 * LANES
+# A row of complex numbers has the lanes of their real parts, and then those of the imaginary ones.
+IMAGINARY, ROW = LANES, 2 * LANES
+STRIP = 32  # lanes; see `Strips`
+END_OF_LIST = -1
+_ROWS_IN_CACHE = 8
 
 Words = NDArray[np.uint32]
 LaneGroup = Annotated[Phases, 2]  # (row, LANES)
+
+
+class Strips(NamedTuple):
+    """The rows of a matrix that have parts, in a form whose sums can stay in registers.
+
+    Each strip of such a row has its own list of the strips that it adds up, in the order of the
+    row's terms and parts. That is possible if no particle has fewer lanes than a strip.
+    """
+
+    first: Ints  # of each row's lists, which follow each other
+    source: Ints  # the first lane, counted through all rows; or END_OF_LIST
+    strength: Singles
 
 
 class Terms(NamedTuple):
@@ -42,6 +68,7 @@ class Terms(NamedTuple):
     first_part: Ints
     part: IntRows  # the source, the first lane and the stop of the target's lanes, and the shift
     part_strength: Singles
+    strips: Strips
 
 
 class Dynamics(NamedTuple):
@@ -51,7 +78,7 @@ class Dynamics(NamedTuple):
     acts on (Z_0, Z_1, …, h_0, h_1, …), so a field can build on another.
 
     With `by_edges`, Γ acts on the rows' own z instead, and all are in one class whose h is
-    formed anew for each. A pass then reads every z from one half of `rotors` and writes the other.
+    formed anew for each.
     """
 
     dt: f32
@@ -69,6 +96,12 @@ class HasRows(Protocol):
     """Any dynamics, as far as it says what its rows hold."""
 
     @property
+    def by_edges(self) -> bool: ...
+
+    @property
+    def width(self) -> int: ...
+
+    @property
     def label(self) -> Ints: ...
 
     @property
@@ -76,93 +109,167 @@ class HasRows(Protocol):
 
 
 class Work(NamedTuple):
-    rotors: SingleRows  # each row's z and force
+    rotors: SingleRows  # each row's z
+    forces: SingleRows  # at the start of a step of Heun's method, or in a sample
     sums: SingleRows  # each class's Z, and then each class's h
     normal: Singles
     spare: Singles
     mean: Floats
 
     @staticmethod
-    def of(label: Ints, by_edges: bool) -> "Work":
+    def of(label: Ints) -> "Work":
         """For rows of these classes."""
         rows, classes = len(label), label.max() + 1
         return Work(
-            aligned((2 * rows if by_edges else rows, 3 * LANES), f32),
-            aligned((2 * classes, 2 * LANES), f32),
+            aligned((rows, ROW), f32),
+            aligned((rows, LANES), f32),
+            aligned((2 * classes, ROW), f32),
             aligned((LANES,), f32),
             aligned((4 * LANES,), f32),
             aligned((2 * LANES,), float),
         )
 
 
-KERNELS = Kernels(elementary, seconds=4)
+KERNELS = Kernels(simd_math, vectors, seconds=4)
+
+
+_load_strip, _repeated_strip = loading(STRIP), repeating(STRIP)
+_SHORT = 8  # lanes of a part that are added at once
+_load_short = loading(_SHORT)
+
+
+@inlined
+def load_real(rows: Singles | Phases, row: int, lane: int) -> Vector:
+    """A block of lanes, from rows that have LANES numbers."""
+    return load_block(rows, LANES * row + lane)
+
+
+@inlined
+def load_complex(rows: Singles, row: int, lane: int) -> tuple[Vector, Vector]:
+    """The real and the imaginary parts of a block of lanes."""
+    return load_block(rows, ROW * row + lane), load_block(rows, ROW * row + IMAGINARY + lane)
+
+
+@inlined
+def store_complex(rows: Singles, row: int, lane: int, real: Vector, imaginary: Vector) -> None:
+    store(rows, ROW * row + lane, real)
+    store(rows, ROW * row + IMAGINARY + lane, imaginary)
+
+
+@inlined
+def add_complex(rows: Singles, row: int, lane: int, real: Vector, imaginary: Vector) -> None:
+    earlier = load_complex(rows, row, lane)
+    store_complex(rows, row, lane, earlier[0] + real, earlier[1] + imaginary)
 
 
 @inlined
 def fill_normal(state: Words, normal: Singles) -> None:
-    """Fill (LANES) by the Box-Muller method. `state` is flat, 4 × GENERATORS.
-
-    As one loop it would be a long chain of operations that wait for each other, with more
-    constants than AVX2 has registers. So `normal` holds the random words between three loops.
-    """
+    """Fill (LANES) by the Box-Muller method. `state` is flat, 4 × GENERATORS."""
     G = GENERATORS
-    for g in range(G):
-        first, a, b, c, d = xoshiro(state[g], state[G + g], state[2 * G + g], state[3 * G + g])
+    for g in range(0, G, BLOCK):
+        a, b = load_block(state, g), load_block(state, G + g)
+        c, d = load_block(state, 2 * G + g), load_block(state, 3 * G + g)
+        first, a, b, c, d = xoshiro(a, b, c, d)
         second, a, b, c, d = xoshiro(a, b, c, d)
-        state[g], state[G + g], state[2 * G + g], state[3 * G + g] = a, b, c, d
-        normal[g], normal[G + g] = float_of(i32(first)), float_of(i32(second))
-    for g in range(G):
-        normal[g] = gaussian_radius(u32(bits_of(normal[g])))
-    for g in range(G):
-        radius, (cos, sin) = normal[g], cos_sin(bits_of(normal[G + g]))
-        normal[g], normal[G + g] = radius * cos, radius * sin
+        store(state, g, a)
+        store(state, G + g, b)
+        store(state, 2 * G + g, c)
+        store(state, 3 * G + g, d)
+        radius, (cos, sin) = gaussian_radius(first), cos_sin(signed(second))
+        store(normal, g, radius * cos)
+        store(normal, G + g, radius * sin)
 
 
 @inlined
 def clear(rows: Singles, row: int) -> None:
-    for lane in range(2 * LANES):
+    for lane in range(ROW):
         rows[row, lane] = 0
 
 
 @inlined
-def orient(phase: Phases, i: int, row: int, m: i32, dynamics: HasRows, work: Work) -> None:
-    """Put z_i = exp(imθ_i) in a row of `rotors`, and add it to the Z of its class."""
-    rotors, sums, c = work.rotors, work.sums, dynamics.label[i]
-    for lane in range(LANES):
-        cos, sin = cos_sin(i32(m * phase[i, lane]))
-        rotors[row, lane], rotors[row, IMAGINARY + lane] = cos, sin
-        sums[c, lane] += cos
-        sums[c, IMAGINARY + lane] += sin
-    for lane in range(max(dynamics.used[i], 0), LANES):
-        sums[c, lane] -= rotors[row, lane]
-        sums[c, IMAGINARY + lane] -= rotors[row, IMAGINARY + lane]
-        rotors[row, lane] = rotors[row, IMAGINARY + lane] = 0
+def orient(phase: Phases, i: int, m: i32, dynamics: HasRows, work: Work, adds: bool = True) -> None:
+    """Put z_i = exp(imθ_i) in `rotors`. If it `adds`, add that to the Z of its class."""
+    rotors, sums, c = work.rotors, work.sums, dynamics.label[u64(i)]
+    for lane in range(0, LANES, BLOCK):
+        cos, sin = cos_sin(m * load_real(phase, i, lane))
+        store_complex(rotors, i, lane, cos, sin)
+        if adds:
+            add_complex(sums, c, lane, cos, sin)
+    for lane in range(max(dynamics.used[u64(i)], 0), LANES):
+        sums[c, lane] -= rotors[i, lane]
+        sums[c, IMAGINARY + lane] -= rotors[i, IMAGINARY + lane]
+        rotors[i, lane] = rotors[i, IMAGINARY + lane] = 0
 
 
 @inlined
-def apply(matrix: Terms, c: int, rows: Singles, first: int, sums: Singles, h: int) -> None:
-    """Put row c of a matrix, applied to the `rows` from `first` on, in row h of `sums`."""
-    source, strength = matrix.source, matrix.strength
-    term, stop = matrix.first_term[c], matrix.first_term[c + 1]
-    clear(sums, h)
-    while term + 4 <= stop:  # one at a time, storing h would take longer than the arithmetic
-        p, q = first + source[term], first + source[term + 1]
-        r, s = first + source[term + 2], first + source[term + 3]
-        P, Q, R, S = strength[term], strength[term + 1], strength[term + 2], strength[term + 3]
-        for lane in range(2 * LANES):
-            half = sums[h, lane] + P * rows[p, lane] + Q * rows[q, lane]
-            sums[h, lane] = half + R * rows[r, lane] + S * rows[s, lane]
-        term += 4
-    for rest in range(term, stop):
-        p, P = first + source[rest], strength[rest]
-        for lane in range(2 * LANES):
-            sums[h, lane] += P * rows[p, lane]
-    for k in range(matrix.first_part[c], matrix.first_part[c + 1]):
-        p, P, shift = first + matrix.part[k, 0], matrix.part_strength[k], matrix.part[k, 3]
-        for half in (0, IMAGINARY):
-            # An unsigned index needs no check for a negative one, which would keep the loop scalar.
-            for lane in range(half + matrix.part[k, 1], half + matrix.part[k, 2]):
-                sums[h, u64(lane)] += P * rows[p, u64(lane + shift)]
+def squared_if(squares: bool, z: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    """z² if `squares`, and otherwise z."""
+    cos, sin = z
+    return (cos * cos - sin * sin, (cos + cos) * sin) if squares else z
+
+
+@inlined
+def _apply_strips(
+    strips: Strips, c: int, rows: Singles, sums: Singles, h: int, squares: bool
+) -> None:
+    k = strips.first[u64(c)]
+    for lane in range(0, LANES, STRIP):
+        real = imaginary = _repeated_strip(f32(0))
+        # With a count of its terms, the compiler would unroll this short loop, and slow it.
+        while strips.source[u64(k)] != END_OF_LIST:
+            source, strength = strips.source[u64(k)], strips.strength[u64(k)]
+            z = _load_strip(rows, source), _load_strip(rows, source + IMAGINARY)
+            cos, sin = squared_if(squares, z)
+            real += strength * cos
+            imaginary += strength * sin
+            k += 1
+        store_complex(sums, h, lane, real, imaginary)
+        k += 1
+
+
+@inlined
+def _apply_terms(
+    matrix: Terms, c: int, rows: Singles, sums: Singles, h: int, squares: bool
+) -> None:
+    for lane in range(0, LANES, BLOCK):
+        real = imaginary = repeated_block(f32(0))
+        for term in range(matrix.first_term[u64(c)], matrix.first_term[u64(c + 1)]):
+            cos, sin = squared_if(squares, load_complex(rows, matrix.source[u64(term)], lane))
+            real += matrix.strength[u64(term)] * cos
+            imaginary += matrix.strength[u64(term)] * sin
+        store_complex(sums, h, lane, real, imaginary)
+
+
+@inlined
+def _add_part(matrix: Terms, k: u64, rows: Singles, sums: Singles, h: int, squares: bool) -> None:
+    source, lane, stop = matrix.part[k, 0], matrix.part[k, 1], matrix.part[k, 2]
+    shift, strength = matrix.part[k, 3], matrix.part_strength[k]
+    while lane + _SHORT <= stop:
+        first, target = ROW * source + lane + shift, ROW * h + lane
+        z = _load_short(rows, first), _load_short(rows, first + IMAGINARY)
+        cos, sin = squared_if(squares, z)
+        real, imaginary = _load_short(sums, target), _load_short(sums, target + IMAGINARY)
+        store_complex(sums, h, lane, real + strength * cos, imaginary + strength * sin)
+        lane += _SHORT
+    for rest in range(lane, min(stop, lane + _SHORT - 1)):
+        one = rows[u64(source), u64(rest + shift)], rows[u64(source), u64(IMAGINARY + rest + shift)]
+        x, y = squared_if(squares, one)
+        sums[u64(h), u64(rest)] += strength * x
+        sums[u64(h), u64(IMAGINARY + rest)] += strength * y
+
+
+@inlined
+def apply(
+    matrix: Terms, c: int, rows: Singles, sums: Singles, h: int, squares: bool = False
+) -> None:
+    """Put row c of a matrix, applied to the `rows` or their `squares`, in row h of `sums`."""
+    first, stop = matrix.first_part[u64(c)], matrix.first_part[u64(c + 1)]
+    if first < stop and len(matrix.strips.first):
+        _apply_strips(matrix.strips, c, rows, sums, h, squares)
+    else:
+        _apply_terms(matrix, c, rows, sums, h, squares)
+        for k in range(first, stop):
+            _add_part(matrix, u64(k), rows, sums, h, squares)
 
 
 @inlined
@@ -180,23 +287,70 @@ def fold(sums: Singles, row: int, width: int, spare: Singles) -> None:
 
 
 @inlined
-def fields(dynamics: Dynamics, Gamma: Terms, sums: Singles, spare: Singles) -> None:
-    """Compute the h of every class, and clear every Z for the next pass."""
+def class_fields(
+    dynamics: HasRows, Gamma: Terms, harmonic: int, sums: Singles, spare: Singles
+) -> None:
+    """Compute the h of every class, and clear every Z for the next pass.
+
+    `Gamma` may have the rows of several harmonics, of which this takes the one of that index.
+    """
     classes = len(sums) // 2
     if not dynamics.by_edges:
         for c in range(classes):
             fold(sums, c, dynamics.width, spare)
         for c in range(classes):
-            apply(Gamma, c, sums, 0, sums, classes + c)
+            apply(Gamma, harmonic * classes + c, sums, sums, classes + c)
     for c in range(classes):
         clear(sums, c)
 
 
 @inlined
-def force_on(rotors: Singles, i: int, sums: Singles, h: int, lane: int) -> f32:
-    """F_i = Im(h z̄_i)."""
-    cos, sin = rotors[i, lane], rotors[i, IMAGINARY + lane]
-    return f32(sums[h, IMAGINARY + lane] * cos - sums[h, lane] * sin)
+def pair_force(z: tuple[Vector, Vector], h: tuple[Vector, Vector]) -> Vector:
+    """F = Im(h z̄)."""
+    return multiply_add(h[1], z[0], -(h[0] * z[1]))
+
+
+@inlined
+def _force_on(row: int, h: int, lane: int, work: Work) -> Vector:
+    return pair_force(load_complex(work.rotors, row, lane), load_complex(work.sums, h, lane))
+
+
+@inlined
+def turn(phase: Phases, i: int, lane: int, turns: Vector, units: int | i32 = 0) -> None:
+    """Turn a block of lanes by so many `turns`, and by so many `units` of a phase."""
+    store(phase, LANES * i + lane, turned(load_real(phase, i, lane) + units, turns))
+
+
+@inlined
+def correct(phase: Phases, i: int, lane: int, dt: f32, force: Vector, work: Work) -> None:
+    """Heun's correction of a block, given the `force` at the end of the step."""
+    turn(phase, i, lane, f32(0.5) * dt * (force - load_real(work.forces, i, lane)))
+
+
+@inlined
+def rows_at_once(dynamics: HasRows) -> int:
+    """How many rows are turned before they get their new z. Their neighbours need the old ones."""
+    return len(dynamics.label) if dynamics.by_edges else _ROWS_IN_CACHE
+
+
+@inlined
+def _turn_row(
+    phase: Phases, i: int, state: Words, dt: f32, is_correction: int, dynamics: Dynamics, work: Work
+) -> None:
+    h = len(work.sums) // 2 + dynamics.label[u64(i)]
+    if dynamics.by_edges:
+        apply(dynamics.Gamma, i, work.rotors, work.sums, h)
+    if is_correction:
+        for lane in range(0, LANES, BLOCK):
+            correct(phase, i, lane, dt, _force_on(i, h, lane, work), work)
+        return
+    fill_normal(state, work.normal)
+    kick = dynamics.noise * f32(np.sqrt(dt))
+    for lane in range(0, LANES, BLOCK):
+        force = _force_on(i, h, lane, work)
+        if dynamics.heun:
+            store(work.forces, LANES * i + lane, force)
+        turn(phase, i, lane, multiply_add(dt, force, kick * load_block(work.normal, lane)))
 
 
 @KERNELS.compiled
@@ -205,7 +359,7 @@ def begin(phase: LaneGroup, dynamics: Dynamics, work: Work) -> None:
     for row in range(len(work.sums)):
         clear(work.sums, row)
     for i in range(len(phase)):
-        orient(phase, i, i, dynamics.m, dynamics, work)
+        orient(phase, i, dynamics.m, dynamics, work)
 
 
 @KERNELS.compiled
@@ -217,29 +371,14 @@ def advance(
     Euler-Maruyama is θ* = θ + F(θ) dt + √(2D) dW. Heun's method adds (F(θ*) − F(θ)) dt/2,
     which makes it of weak order 2, the noise being additive.
     """
-    rotors, sums, normal, spare, _ = work
-    kick, half_dt, classes = dynamics.noise * f32(np.sqrt(dt)), dt * f32(0.5), len(sums) // 2
-    old, new = 0, len(rotors) - len(phase)  # the rows of `rotors` where the z start
-    for _step in range(steps):
+    at_once = rows_at_once(dynamics)
+    for step in range(steps):
+        needs_sums = not dynamics.by_edges or step == steps - 1
         for is_correction in range(1 + dynamics.heun):
-            fields(dynamics, dynamics.Gamma, sums, spare)
-            for i in range(len(phase)):
-                h = classes + dynamics.label[i]
-                if dynamics.by_edges:
-                    apply(dynamics.Gamma, i, rotors, old, sums, h)
-                if is_correction:
-                    for lane in range(LANES):
-                        force = force_on(rotors, old + i, sums, h, lane)
-                        change = force - rotors[new + i, FORCE + lane]
-                        phase[i, lane] = turned(phase[i, lane], half_dt * change)
-                else:
-                    fill_normal(state, normal)
-                    for lane in range(LANES):
-                        force = force_on(rotors, old + i, sums, h, lane)
-                        rotors[old + i, FORCE + lane] = force
-                        phase[i, lane] = turned(phase[i, lane], dt * force + kick * normal[lane])
-                orient(phase, i, new + i, dynamics.m, dynamics, work)
-            old, new = new, old
-    for i in range(old):  # bring the z back to the first half
-        for lane in range(2 * LANES):
-            rotors[i, lane] = rotors[old + i, lane]
+            class_fields(dynamics, dynamics.Gamma, 0, work.sums, work.spare)
+            for first in range(0, len(phase), at_once):
+                stop = min(first + at_once, len(phase))
+                for i in range(first, stop):
+                    _turn_row(phase, i, state, dt, is_correction, dynamics, work)
+                for i in range(first, stop):
+                    orient(phase, i, dynamics.m, dynamics, work, needs_sums)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, simd_math, steps
+from tasks.ensemble import kernel, simd_math, steps, vectors
 from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work
 from tasks.ensemble.simd_math import cos_sin
 from tasks.ensemble.steps import AnyDynamics, Loops, advance, begin, end, record_motion
@@ -57,7 +57,7 @@ class Plan(NamedTuple):
     motion: Annotated[Floats, 3]  # room for what `record_motion` gives at each time
 
 
-KERNELS = Kernels(kernel, simd_math, steps, after=kernel.KERNELS, seconds=4)
+KERNELS = Kernels(kernel, simd_math, steps, vectors, after=kernel.KERNELS, seconds=4)
 
 
 @inlined

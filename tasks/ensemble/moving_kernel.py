@@ -290,7 +290,7 @@ def _step_row(
 def _orient_all(phase: LaneGroup, dynamics: MovingDynamics, work: Work) -> None:
     clear(work.sums, 0)
     for i in range(len(phase)):
-        orient(phase, i, i, dynamics.m, dynamics, work)
+        orient(phase, i, dynamics.m, dynamics, work)
 
 
 @KERNELS.compiled

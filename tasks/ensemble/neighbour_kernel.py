@@ -19,7 +19,7 @@ from numpy import uint64 as u64
 
 from tasks.ensemble import vectors
 from tasks.ensemble.kernel import LANES
-from tasks.ensemble.vectors import WIDTH, Vector, as_singles, load, repeated, store, where
+from tasks.ensemble.vectors import WIDTH, Vector, load, repeated, single, store, where
 from tasks.support.arrays import Indices, IntRows, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 
@@ -74,8 +74,8 @@ def _candidate(values: Singles | Phases, j: int, by_cells: bool) -> Vector:
 
 @inlined
 def _squared_distance(x: Vector, y: Vector, j: int, by_cells: bool, near: Neighbourhood) -> Vector:
-    dx = as_singles(_candidate(near.x, j, by_cells) - x)
-    dy = as_singles(_candidate(near.y, j, by_cells) - y)
+    dx = single(_candidate(near.x, j, by_cells) - x)
+    dy = single(_candidate(near.y, j, by_cells) - y)
     return dx * dx + dy * dy
 
 
@@ -196,12 +196,12 @@ def _sums_close_by(
     for each in range(ranges):
         start, stop = bounds[each, 0], bounds[each, 1]
         for j in range(start, stop, WIDTH):
-            x, y = as_singles(load(near.x, j) - x0), as_singles(load(near.y, j) - y0)
+            x, y = single(load(near.x, j) - x0), single(load(near.y, j) - y0)
             store(bx, slot + j - start, x)
             store(by, slot + j - start, y)
             store(bb, slot + j - start, x * x + y * y)
         slot += stop - start
-    x, y = as_singles(load(near.x, first) - x0), as_singles(load(near.y, first) - y0)
+    x, y = single(load(near.x, first) - x0), single(load(near.y, first) - y0)
     limit, one = repeated(near.squared_radius) - x * x - y * y, repeated(i32(1))
     x, y, cos, sin = repeated(f32(-2)) * x, repeated(f32(-2)) * y, near.cos[k], near.sin[k]
     # Two sums of each part take turns, so that an addition need not wait for the one before.
@@ -217,7 +217,7 @@ def _sums_close_by(
             count = where(is_near, count + one, count)
             slot += 1
     weight = load(near.weights[k], 0)
-    return weight * (real + last_real), weight * (imaginary + last_imaginary), as_singles(count)
+    return weight * (real + last_real), weight * (imaginary + last_imaginary), single(count)
 
 
 @inlined

@@ -23,7 +23,7 @@ def probes_of(forces: Forces, places: Arrangement, work: Work, rounding: Roundin
     if forces.swarm:
         mean_noise = model.D * forces.coefficients.noise.mean() / _TURN
         mean_frequency = float(forces.coefficients.frequency.mean()) / _TURN
-        own = MovingProbes(mean_frequency, np.float32(mean_noise))
+        own = MovingProbes(mean_frequency, float(mean_noise))
     elif forces.is_plain:
         own = _pair_probes(forces, places, work)
     else:

@@ -77,7 +77,7 @@ class Replicas:
             places = Arrangement.of(self.forces.coupling, width)
         self._places = places
         self._dynamics, self._work = dynamics_of(self.forces, stepping, places)
-        self._work.rotors[...] = 0  # a species' sum of forces takes in the lanes that are not used
+        self._work.forces[...] = 0  # a species' sum of forces takes in the lanes that are not used
         LOOPS.load_for(self._dynamics)
         self._step_rounding = Rounding.of(self.forces, stepping, places.width)
         self._probes = probes_of(self.forces, places, self._work, self._step_rounding)

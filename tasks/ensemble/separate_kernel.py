@@ -10,7 +10,7 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, moment_kernel, simd_math, steps
+from tasks.ensemble import kernel, moment_kernel, simd_math, steps, vectors
 from tasks.ensemble.kernel import IMAGINARY, LANES, Words
 from tasks.ensemble.moment_kernel import (
     BATCHES,
@@ -35,7 +35,7 @@ class ClassSums(NamedTuple):
     Z: FloatRows  # room for (class, real or imaginary part)
 
 
-KERNELS = Kernels(kernel, moment_kernel, simd_math, steps, after=kernel.KERNELS, seconds=4)
+KERNELS = Kernels(kernel, moment_kernel, simd_math, steps, vectors, after=kernel.KERNELS, seconds=4)
 
 
 @inlined

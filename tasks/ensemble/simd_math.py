@@ -17,10 +17,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import float32 as f32
 from numpy import int32 as i32
-from numpy import uint32 as u32
 
+from tasks.ensemble.vectors import bits_of, float_of, rint, signed, single, sqrt, unsigned
 from tasks.support.arrays import Floats, Phases, Singles
 from tasks.support.compilation import inlined
+
+Lanes = Any  # one number of 32 bits, or a vector of them
 
 # Taylor's series of cos x and of (sin x)/x in x², with the highest power first.
 _TERMS = 11
@@ -33,23 +35,10 @@ def to_phases(angles: Floats) -> Phases:
 
 
 @inlined
-def turned(phase: i32, turns: f32) -> i32:
+def turned(phase: Lanes, turns: Lanes) -> Lanes:
     # Whole turns go first, since only less than half a turn fits in a phase.
-    fraction = turns - f32(np.rint(turns))
-    return i32(phase + i32(i32(np.rint(fraction * f32(2.0**31))) << 1))
-
-
-def _reinterpret(source: Any, target: Any) -> Any:
-    """A compiled function that reads the bits of one type as another."""
-
-    def code(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
-
-    return intrinsic(lambda _context, _value: (target(source), code))
-
-
-bits_of = _reinterpret(numba.float32, numba.int32)
-float_of = _reinterpret(numba.int32, numba.float32)
+    fraction = turns - rint(turns)
+    return signed(phase + signed(signed(rint(fraction * f32(2.0**31))) << 1))
 
 
 def stack_array(length: int) -> Callable[[], Singles]:
@@ -75,11 +64,11 @@ def stack_array(length: int) -> Callable[[], Singles]:
 
 
 @inlined
-def cos_sin(phase: i32) -> tuple[f32, f32]:
+def cos_sin(phase: Lanes) -> tuple[Lanes, Lanes]:
     """Cosine and sine of a phase, within 2e-7."""
     # Doubling drops the half turns, and leaves x in [−1, 1) quarter turns.
-    x = f32(i32(phase << 1)) * f32(2.0**-31)
-    half_turn = i32(i32(phase + 2**30) & -(2**31))
+    x = single(signed(phase << 1)) * f32(2.0**-31)
+    half_turn = signed(signed(phase + 2**30) & -(2**31))
     xx = x * x
     cos = f32(0.000859690067) * xx + f32(-0.0208139667)
     cos = (cos * xx + f32(0.253653209)) * xx + f32(-1.23369888)
@@ -87,8 +76,8 @@ def cos_sin(phase: i32) -> tuple[f32, f32]:
     sin = f32(0.000150820568) * xx + f32(-0.00467222793)
     sin = (sin * xx + f32(0.0796884805)) * xx + f32(-0.64596336)
     sin = sin * xx + f32(1.57079629)
-    sin *= x
-    return float_of(i32(bits_of(cos) ^ half_turn)), float_of(i32(bits_of(sin) ^ half_turn))
+    sin = sin * x
+    return float_of(signed(bits_of(cos) ^ half_turn)), float_of(signed(bits_of(sin) ^ half_turn))
 
 
 @inlined
@@ -105,27 +94,27 @@ def double_cos_sin(phase: i32) -> tuple[float, float]:
 
 
 @inlined
-def gaussian_radius(word: u32) -> f32:
+def gaussian_radius(word: Lanes) -> Lanes:
     """√(−2 ln u) for the uniform u in (0, 1] that a random word stands for; at most 6.7."""
-    bits = bits_of(f32(i32(word >> 1)) + f32(0.5))
+    bits = bits_of(single(signed(word >> 1)) + f32(0.5))
     # 2³¹ u = 2^exponent (1 + y), with 1 + y between √½ and √2.
-    exponent = i32(i32(bits - 0x3F3504F3) >> 23)
-    y = float_of(i32(bits - i32(exponent << 23))) - f32(1)
+    exponent = signed(signed(bits - 0x3F3504F3) >> 23)
+    y = float_of(signed(bits - signed(exponent << 23))) - f32(1)
     slope = f32(0.206959681) * y + f32(-0.325579702)
     slope = (slope * y + f32(0.344031197)) * y + f32(-0.397879929)
     slope = (slope * y + f32(0.49946771)) * y + f32(-0.666701821)
     slope = (slope * y + f32(1.00000576)) * y + f32(-2)  # −2 ln(1 + y)/y
-    return f32(np.sqrt(f32(i32(31 - exponent)) * f32(1.3862943611198906) + slope * y))
+    return sqrt(single(signed(31 - exponent)) * f32(1.3862943611198906) + slope * y)
 
 
 @inlined
-def _rotate(word: u32, places: int) -> u32:
-    return u32(u32(word << places) | u32(word >> (32 - places)))
+def _rotate(word: Lanes, places: int) -> Lanes:
+    return unsigned(unsigned(word << places) | unsigned(word >> (32 - places)))
 
 
 @inlined
-def xoshiro(a: u32, b: u32, c: u32, d: u32) -> tuple[u32, u32, u32, u32, u32]:
+def xoshiro(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
     """One step of xoshiro128++ (Blackman and Vigna): a random word, and the next state."""
-    word = u32(_rotate(u32(a + d), 7) + a)
-    c, d = u32(c ^ a), u32(d ^ b)
-    return word, u32(a ^ d), u32(b ^ c), u32(c ^ u32(b << 9)), _rotate(d, 11)
+    word = unsigned(_rotate(unsigned(a + d), 7) + a)
+    c, d = unsigned(c ^ a), unsigned(d ^ b)
+    return word, unsigned(a ^ d), unsigned(b ^ c), unsigned(c ^ unsigned(b << 9)), _rotate(d, 11)

@@ -12,6 +12,7 @@ from tasks.errors import InputError
 from tasks.model.parameters import check_seed
 from tasks.model.rotors import Model
 from tasks.reasons import Cause, Reason
+from tasks.support.arrays import aligned
 from tasks.support.validation import Checked, one_of, positive, setting
 
 _MOST_STEPS = 1e10  # of one realization; more is taken for a mistake in dt
@@ -99,4 +100,6 @@ def too_crowded(dt: float, stiffness_per_neighbour: float, neighbours: float) ->
 
 def generator_states(rng: np.random.Generator, groups: int) -> Words:
     """The start of the kernel's own generators, (lane group, word)."""
-    return rng.bit_generator.random_raw((groups, 2 * GENERATORS)).view(np.uint32)
+    states: Words = aligned((groups, 4 * GENERATORS), np.uint32)
+    states[:] = rng.bit_generator.random_raw((groups, 2 * GENERATORS)).view(np.uint32)
+    return states

@@ -74,7 +74,7 @@ def dynamics_of(
 ) -> tuple[AnyDynamics, Work]:
     """The equation of motion in the form that a kernel takes, and room for its work."""
     if forces.swarm:
-        return moving_dynamics(forces, stepping, places), Work.of(places.label, by_edges=False)
+        return moving_dynamics(forces, stepping, places), Work.of(places.label)
     if not forces.is_plain:
         return _full_dynamics(forces, stepping, places)
     dynamics = Dynamics(
@@ -88,7 +88,7 @@ def dynamics_of(
         used=places.used,
         Gamma=places.coupling_terms(forces.coupling),
     )
-    return dynamics, Work.of(places.label, places.by_edges)
+    return dynamics, Work.of(places.label)
 
 
 def _full_dynamics(
@@ -97,7 +97,7 @@ def _full_dynamics(
     coefficients = forces.coefficients
     numbers = forces.own_numbers(stepping.dt)
     own, own_row = distinct_rows(places, numbers)
-    work = Work.of(places.label, places.by_edges)
+    work = Work.of(places.label)
     harmonics = len(forces.matrices)
     rotors, sums = (aligned((harmonics, *x.shape), np.float32) for x in (work.rotors, work.sums))
     dynamics = FullDynamics(

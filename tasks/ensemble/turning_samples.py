@@ -14,7 +14,7 @@ from tasks.ensemble.average_sums import (
     Probes,
     TurningSums,
 )
-from tasks.ensemble.kernel import FORCE, IMAGINARY, LANES, Work, clear, fold
+from tasks.ensemble.kernel import IMAGINARY, LANES, Work, clear, fold
 from tasks.support.arrays import Floats, Singles
 from tasks.support.compilation import inlined
 
@@ -25,37 +25,35 @@ _Z, _WEIGHTED, _WEIGHTS = range(3)
 
 @inlined
 def _add_weighted(
-    z: Singles, weights: Singles, offset: int, row: int, first: int, stop: int, lanes: Singles
+    z: Singles, weights: Singles, row: int, first: int, stop: int, lanes: Singles
 ) -> None:
     for lane in range(first, stop):
-        weight = weights[row, u64(offset + lane)]
+        weight = weights[row, u64(lane)]
         lanes[_WEIGHTED, u64(lane)] += weight * z[row, u64(lane)]
         lanes[_WEIGHTED, u64(IMAGINARY + lane)] += weight * z[row, u64(IMAGINARY + lane)]
         lanes[_WEIGHTS, u64(lane)] += weight
 
 
 @inlined
-def _sum_weighted(
-    a: int, weights: Singles, offset: int, width: int, probes: Probes, work: Work
-) -> None:
-    """Sum over species a, with the weights that begin at `offset` in each row."""
+def _sum_weighted(a: int, weights: Singles, width: int, probes: Probes, work: Work) -> None:
+    """Sum over species a, with a weight for each lane of each row."""
     species, lanes = probes.species, probes.lanes
     clear(lanes, _WEIGHTED)
     clear(lanes, _WEIGHTS)
     for term in range(species.first_term[a], species.first_term[a + 1]):
-        _add_weighted(work.rotors, weights, offset, species.source[term], 0, LANES, lanes)
+        _add_weighted(work.rotors, weights, species.source[term], 0, LANES, lanes)
     for k in range(species.first_part[a], species.first_part[a + 1]):
         row, first, stop = species.part[k, 0], species.part[k, 1], species.part[k, 2]
-        _add_weighted(work.rotors, weights, offset, row, first, stop, lanes)
+        _add_weighted(work.rotors, weights, row, first, stop, lanes)
     fold(lanes, _WEIGHTED, width, work.spare)
     fold(lanes, _WEIGHTS, width, work.spare)
 
 
 @inlined
 def measure_species_turning(a: int, width: int, probes: Probes, work: Work) -> None:
-    """Fill the sample of species a, whose Z is in `probes.lanes`, and its forces in the rotors."""
+    """Fill the sample of species a, whose Z is in `probes.lanes`, and its forces in `work`."""
     lanes, group, size = probes.lanes, probes.groups[1 + a], probes.species_sizes[a]
-    _sum_weighted(a, work.rotors, FORCE, width, probes, work)
+    _sum_weighted(a, work.forces, width, probes, work)
     for lane in range(width):
         real, imaginary = np.float64(lanes[_Z, lane]), np.float64(lanes[_Z, IMAGINARY + lane])
         squared = real**2 + imaginary**2
@@ -65,7 +63,7 @@ def measure_species_turning(a: int, width: int, probes: Probes, work: Work) -> N
         inverse_length = 1 / np.sqrt(squared + 1e-300)
         group[COSINE, lane], group[SINE, lane] = real * inverse_length, imaginary * inverse_length
     if len(probes.species_noise):
-        _sum_weighted(a, probes.species_noise, 0, width, probes, work)
+        _sum_weighted(a, probes.species_noise, width, probes, work)
         for lane in range(width):
             real, imaginary = lanes[_Z, lane], lanes[_Z, IMAGINARY + lane]
             loss = real * lanes[_WEIGHTED, IMAGINARY + lane] - imaginary * lanes[_WEIGHTED, lane]

@@ -19,6 +19,7 @@ Vectors = NDArray[Any]  # real for a symmetric matrix, otherwise complex
 FloatRows = Annotated[Floats, 2]
 SingleRows = Annotated[Singles, 2]
 IntRows = Annotated[Ints, 2]
+IndexRows = Annotated[Indices, 2]
 
 COMPLEX_NAN = complex(np.nan, np.nan)
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 import tasks
 from tasks.ensemble import average_sums as rows
 from tasks.ensemble.averages import AveragesSettings, Run
-from tasks.ensemble.kernel import FORCE, LANES
+from tasks.ensemble.kernel import LANES
 from tasks.ensemble.langevin import Ensemble, LangevinSettings
 from tasks.ensemble.moving_kernel import GENERATOR_WORDS
 from tasks.ensemble.replicas import Replicas
@@ -120,7 +120,7 @@ def test_each_of_many_particles_has_the_neighbours_that_a_tree_finds(where):
     inner, outer = (tree.query_ball_tree(tree, 1 + blur) for blur in (-1e-5, 1e-5))
     is_clear = np.array([len(a) == len(b) for a, b in zip(inner, outer, strict=True)])
     expected = 100 / N * (np.array([z[each].sum() for each in inner]) * z.conj()).imag
-    forces = 2 * np.pi * replicas._work.rotors[:, FORCE:].ravel()[:N]
+    forces = 2 * np.pi * replicas._work.forces.ravel()[:N]
     assert is_clear.mean() > 0.97
     assert forces[is_clear] == pytest.approx(expected[is_clear], abs=1e-4)
 
