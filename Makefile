@@ -158,7 +158,7 @@ lint: install
 	$(BIN)/lint-imports --no-cache
 
 # Fails if a row misses its target, but runs the others first.
-BENCHMARKS ?= langevin averages target_error terms processors diagonalization sweeps startup scale throughput thousand planning networks custom disorder mean_field moving
+BENCHMARKS ?= steps langevin averages target_error terms processors diagonalization sweeps startup scale throughput thousand planning networks custom disorder mean_field moving
 bench: install
 	$(INSTALL) --editable '.[bench]'
 	@status=0; for name in $(BENCHMARKS); do \

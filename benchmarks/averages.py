@@ -1,13 +1,13 @@
-"""Steady-state averages on one core: the cost of measuring, and few replicas of a large lattice."""
+"""Steady-state averages on one core: the cost of measuring, and of observables."""
 
-import time
 import warnings
+from functools import partial
 
 import numpy as np
 
 import tasks
-from benchmarks import langevin_peers as peers
-from benchmarks.harness import Comparison, duration, single_threaded, table, timed
+from benchmarks.graphs import random_graph
+from benchmarks.harness import best_in_turns, duration, single_threaded, table
 from tasks.ensemble.average_sums import STRIDE
 from tasks.ensemble.averages import AveragesSettings
 from tasks.ensemble.distances import SAMPLES_PER_TRANSFORM
@@ -22,12 +22,6 @@ TINY = "complete graph, N = 4"
 CHASE = {"species": [1, 1], "couplings": {"chase": [[0, 1], [-1, 0]]}, "kac": True}
 
 
-def random_graph(N, edges):
-    A = np.zeros((N, N))
-    A[tuple(np.random.default_rng(0).integers(N, size=(2, edges)))] = 1
-    return np.triu(A, 1) + np.triu(A, 1).T
-
-
 # The model, the couplings and the number of replicas.
 SYSTEMS = {
     TINY: (Model(N=4, kac=True), {"gamma_bar": 2}, 32),
@@ -35,8 +29,8 @@ SYSTEMS = {
     "complete graph, N = 1024": (Model(N=1024, kac=True), {"gamma_bar": 2}, 32),
     "two species that chase, N = 1024": (Model(N=1024, **CHASE), {"gamma_bar": 6, "chase": 8}, 32),
     "ring, N = 64": (Model(N=64, graph="ring"), {"gamma_bar": 1}, 32),
-    "random graph, N = 1000, 4 neighbours": (
-        Model(N=1000, graph=random_graph(1000, 4000)),
+    "random graph, N = 1000, mean degree 4": (
+        Model(N=1000, graph=random_graph(1000, degree=4)),
         {"gamma_bar": 1},
         32,
     ),
@@ -58,28 +52,9 @@ def bare_and_measured(model, point, count, scheme):
             advance(phase, state, STRIDE * samples, dynamics.dt, dynamics, work)
 
     # In turns, so that a busy spell of the machine falls on both.
-    times = [(timed(bare)[0], timed(lambda: replicas.run(samples))[0]) for _ in range(15)]
+    times = [best_in_turns(bare, partial(replicas.run, samples), repeats=1)[0] for _ in range(15)]
     steps, both = np.transpose(times)
     return steps.min() / (samples * STRIDE * model.N * count), np.median(both / steps) - 1
-
-
-def compare_lattice(comparison, L=256, count=8):
-    """Ours is the whole call, with its set-up and all measurements. NumPy only takes the steps."""
-    keys = {"graph": "square", "replicas": count, "scheme": "euler", "dt": peers.DT, "burn_in": 0}
-    steps = 2000
-    ours, _ = timed(lambda: run(L**2, duration=steps * peers.DT, **keys), repeats=2)
-    theirs, theta = timed(lambda: peers.on_lattice(L, 2, block=1), repeats=2)
-    # After the same time from an aligned start, half of our replicas have the same order.
-    end = run(L**2, duration=peers.DT, **keys | {"burn_in": (peers.STEPS - STRIDE) * peers.DT})
-    assert abs(2 * end.order - abs(np.exp(1j * theta).mean())) < 0.03
-    work = f"Euler, {count} replicas of a {L} × {L} lattice, one particle-step"
-    per_step = theirs / (2 * L**2 * peers.STEPS), ours / (count * L**2 * steps)
-    comparison.add(work, "vectorized NumPy", *per_step, must=8)
-
-
-def run(N, **keys):
-    with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
-        return tasks.averages(N, 1, 1.0, **keys)
 
 
 def mean_cosine(state):
@@ -104,17 +79,11 @@ OBSERVED = [
 ]
 
 
-def observed_ratio(function, keys, observable, repeats=5):
+def observed_ratio(function, keys, observable):
     """How many times as long a whole call takes with an observable, in processor time."""
-
-    def seconds(**more):
-        start = time.process_time()
-        with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
-            function(m=1, gamma_bar=1.0, **keys, **more)
-        return time.process_time() - start
-
-    times = [(seconds(), seconds(observables={"own": observable})) for _ in range(repeats)]
-    without, observed = np.min(times, axis=0)
+    call = partial(function, m=1, gamma_bar=1.0, **keys)
+    with warnings.catch_warnings(action="ignore", category=tasks.UnconvergedWarning):
+        (without, observed), _ = best_in_turns(call, partial(call, observables={"own": observable}))
     return observed / without
 
 
@@ -145,9 +114,7 @@ def main():
             worst = max(worst, added * (name != TINY))
     table(["system", "Heun step", "measuring adds", "Euler step", "measuring adds"], rows)
     is_observing_slow = compare_observed() > MOST_WITH_OBSERVABLE
-    comparison = Comparison()
-    compare_lattice(comparison)
-    comparison.finish(also_missed=worst > MOST_OVERHEAD or is_observing_slow)
+    raise SystemExit(int(worst > MOST_OVERHEAD or is_observing_slow))
 
 
 if __name__ == "__main__":

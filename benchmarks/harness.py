@@ -6,9 +6,12 @@ import subprocess
 import sys
 import time
 from itertools import chain
+from math import inf
 
 from sweep.clusters.processes import ONE_THREAD
 
+# The environment in which Numba compiles for a processor without AVX-512.
+AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 _UNITS = {"s": 1, "ms": 1e-3, "µs": 1e-6}
 
 
@@ -26,6 +29,20 @@ def timed(function, repeats=1):
         result = function()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def best_in_turns(*functions, repeats=5):
+    """The least processor time of each function, and the last result of each.
+
+    They take turns, so that a busy spell of the machine falls on all of them.
+    """
+    least, results = [inf] * len(functions), [None] * len(functions)
+    for _ in range(repeats):
+        for k, function in enumerate(functions):
+            start = time.process_time()
+            results[k] = function()
+            least[k] = min(least[k], time.process_time() - start)
+    return least, results
 
 
 def table(header, rows):

@@ -1,7 +1,8 @@
-"""The Langevin kernel beside NumPy, JAX and diffrax, on one core and after compilation."""
+"""`langevin` and `trajectories` on one core and after compilation.
 
-import os
-import time
+The rows beside NumPy have no target, since the best peer of a step is the one in `steps`.
+"""
+
 import warnings
 from functools import partial
 from math import ceil
@@ -10,65 +11,38 @@ import numpy as np
 
 import tasks
 from benchmarks import langevin_peers as peers
-from benchmarks.harness import Comparison, in_new_process, single_threaded, timed
+from benchmarks.harness import Comparison, best_in_turns, in_new_process, single_threaded, timed
 
-PEERS = {
-    "NumPy in blocks": (peers.with_numpy, 30),
-    "jitted JAX scan, float32": (peers.with_jax, 10),
-    "diffrax": (peers.with_diffrax, 10),
-}
 REFERENCE = {"N": 2, "m": 1, "gamma_bar": 0.5, "gamma": 1}
 SERIES = {"angles": [0, 1], "times": [2], "modes": [1], "particles": [0]}
 TOTAL_ERROR = 3e-4
+PARTICLE_STEPS = 2**21 * peers.STEPS  # in one timed call
 
 
-def per_particle_step(N, scheme="euler", **keys):
-    """Our seconds, moment and error."""
-    realizations, end = 2**21 // N, peers.STEPS * peers.DT
-    keys |= {"realizations": realizations, "dt": peers.DT, "scheme": scheme, "modes": [1]}
-    keys = {"gamma_bar": peers.GAMMA_BAR} | keys
-    tasks.langevin(N, 1, times=[end], **keys | {"realizations": 2})
-    seconds, result = timed(partial(tasks.langevin, N, 1, times=[end], **keys), repeats=5)
-    return (
-        seconds / (realizations * N * peers.STEPS),
-        result.moment.item(),
-        result.moment_error.item(),
+def ensemble(N, **keys):
+    """A function that takes `PARTICLE_STEPS` by Euler's method, with its kernels loaded."""
+    keys = {"gamma_bar": peers.GAMMA_BAR, "dt": peers.DT, "scheme": "euler", "modes": [1]} | keys
+    simulate = partial(tasks.langevin, N, 1, times=[peers.STEPS * peers.DT], **keys)
+    simulate(realizations=2)
+    return partial(simulate, realizations=PARTICLE_STEPS // (N * peers.STEPS))
+
+
+def compare_steps(comparison, N=16, few=4096):
+    (theirs, ours), (theta, result) = best_in_turns(
+        partial(peers.with_numpy, N, few), ensemble(N), repeats=3
     )
-
-
-def compare_steps(comparison, N):
-    (ours, moment, error), few = per_particle_step(N), 2**17 // N
-    for name, (peer, must) in PEERS.items():
-        seconds, theta = timed(partial(peer, N, few), repeats=3)
-        samples, theirs = np.exp(-1j * theta).mean(axis=0), seconds / (few * N * peers.STEPS)
-        assert abs(moment - samples.mean()) < 4 * np.hypot(samples.std() / few**0.5, error)
-        comparison.add(f"Euler, N = {N}, one particle-step", name, theirs, ours, must)
-        if peer is peers.with_numpy:
-            heun = per_particle_step(N, "heun")[0]
-            comparison.add(f"Heun, N = {N}, one particle-step", f"{name}, Euler", theirs, heun)
+    samples = np.exp(-1j * theta).mean(axis=0)
+    error = np.hypot(samples.std() / few**0.5, result.moment_error.item())
+    assert abs(result.moment.item() - samples.mean()) < 4 * error
+    per_step = theirs / (few * N * peers.STEPS), ours / PARTICLE_STEPS
+    comparison.add(f"Euler, N = {N}, one particle-step", "NumPy in blocks", *per_step)
 
 
 def compare_lattice(comparison, L=64):
-    keys = {"gamma_bar": 1.0, "graph": "square"}
-    (ours, moment, error), few = per_particle_step(L**2, **keys), 16
-
-    seconds, theta = timed(partial(peers.on_lattice, L, few, block=4), repeats=3)
-    samples = np.exp(-1j * theta).mean(axis=(1, 2))
-    assert abs(moment - samples.mean()) < 4 * np.hypot(samples.std() / few**0.5, error)
+    seconds, _ = best_in_turns(ensemble(L**2, kac=True), ensemble(L**2, graph="square"), repeats=3)
     work = f"Euler on a {L} × {L} lattice, one particle-step"
-    comparison.add(work, "NumPy in blocks", seconds / (few * L**2 * peers.STEPS), ours, must=15)
-    complete = per_particle_step(L**2, kac=True)[0]
-    comparison.add(work, "ours on the complete graph", complete, ours, must=0.34)
-
-
-def processor_time(function, repeats=5):
-    """The least processor time of some calls, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function()
-        times.append(time.process_time() - start)
-    return min(times), result
+    per_step = (each / PARTICLE_STEPS for each in seconds)
+    comparison.add(work, "ours on the complete graph", *per_step, must=0.34)
 
 
 def numpy_trajectory(drift, shape, steps, record_every):
@@ -99,13 +73,13 @@ def compare_one_trajectory(comparison, L=64, gamma_bar=4.0, steps=500):
     for graph, drift in (("complete", all_pairs), ("square", neighbours)):
         keys = {"graph": graph, "kac": graph == "complete", "dt": peers.DT, "streams": "separate"}
         times = peers.DT * np.arange(0, steps + 1, 10)
-        ours, result = processor_time(
-            partial(tasks.trajectories, N, 1, gamma_bar, times=times, **keys)
+        (theirs, ours), (path, result) = best_in_turns(
+            partial(numpy_trajectory, drift, (L, L), steps, 10),
+            partial(tasks.trajectories, N, 1, gamma_bar, times=times, **keys),
         )
-        theirs, path = processor_time(partial(numpy_trajectory, drift, (L, L), steps, 10))
         assert abs(result.order[0, -1] - abs(np.exp(1j * path[-1]).mean())) < 0.05
         work = f"one Heun trajectory, {graph}, N = {N}, one particle-step"
-        comparison.add(work, "a NumPy loop", theirs / (N * steps), ours / (N * steps), must=5)
+        comparison.add(work, "a NumPy loop", theirs / (N * steps), ours / (N * steps))
 
 
 def few_large(function):
@@ -117,7 +91,7 @@ def few_large(function):
     simulate = partial(getattr(tasks, function), m=1, gamma_bar=1.0, kac=True, **keys)
     with warnings.catch_warnings(action="ignore"):  # so short an average is flagged
         simulate(N=2)  # loads the kernels
-        return processor_time(partial(simulate, N=2**20), repeats=3)[0]
+        return best_in_turns(partial(simulate, N=2**20), repeats=3)[0][0]
 
 
 def compare_few_large(comparison):
@@ -158,14 +132,12 @@ def compare_time_to_error(comparison):
     seconds, theta = timed(partial(peers.in_blocks, drift, [0, 1], few, 2 / steps, steps))
     assert abs(np.exp(-1j * theta[0]).mean() - exact) < 4 / few**0.5
     baseline = f"NumPy, {realizations:.1e} Euler runs of {steps} steps, scaled from {few:,}"
-    comparison.add(work, baseline, seconds * realizations / few, ours, must=100)
+    comparison.add(work, baseline, seconds * realizations / few, ours)
 
 
 def main():
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # or JAX would use every core
     comparison = Comparison()
-    for N in (2, 16):
-        compare_steps(comparison, N)
+    compare_steps(comparison)
     compare_lattice(comparison)
     compare_one_trajectory(comparison)
     compare_few_large(comparison)

@@ -6,29 +6,14 @@
  * candidates of three rows one by one, which needs no gather and no sum across lanes. That takes
  * 60 % of the time, and the sort 25 %. Narrower cells, or one loop for all three rows, gain nothing.
  */
-#include <math.h>
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
-#if defined(__AVX512F__)
-#include <immintrin.h>
-#pragma GCC target("prefer-vector-width=512")
-#define LANES 16
-#elif defined(__AVX__)
-#define LANES 8
-#else
-#define LANES 4
-#endif
+#include "peer_noise.h"
 
-#define STREAMS 64 /* of random numbers; each gives two normal ones at a time */
-#define TURN 6.2831853f
-
-typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef int32_t Mask __attribute__((vector_size(4 * LANES)));
 typedef struct { float *x, *y, *theta; } Particles;
 typedef struct { Floats cos, sin; } Field;
-typedef struct { uint32_t a[STREAMS], b[STREAMS], c[STREAMS], d[STREAMS]; } Generator;
 
 typedef struct {
     int N, rows, columns;
@@ -37,28 +22,6 @@ typedef struct {
     float *cos, *sin, *torque;
     int *cell, *rank, *first; /* first[c] is where cell c begins among the sorted particles */
 } Swarm;
-
-static inline uint32_t next_bits(Generator *g, int i) {
-    uint32_t bits = g->a[i] + g->d[i], shifted = g->b[i] << 9;
-    g->c[i] ^= g->a[i];
-    g->d[i] ^= g->b[i];
-    g->b[i] ^= g->c[i];
-    g->a[i] ^= g->d[i];
-    g->c[i] ^= shifted;
-    g->d[i] = g->d[i] << 11 | g->d[i] >> 21;
-    return bits;
-}
-
-static void draw_normals(Generator *restrict g, float *restrict normal) {
-    float length[STREAMS], phase[STREAMS];
-    for (int i = 0; i < STREAMS; i++) {
-        length[i] = sqrtf(-2 * logf((int32_t)((next_bits(g, i) >> 8) + 1) * 0x1p-24f));
-        phase[i] = (int32_t)next_bits(g, i) * (TURN * 0x1p-32f);
-    }
-    /* In one loop, the compiler would join these into a sincos that it cannot vectorize. */
-    for (int i = 0; i < STREAMS; i++) normal[i] = length[i] * cosf(phase[i]);
-    for (int i = 0; i < STREAMS; i++) normal[STREAMS + i] = length[i] * sinf(phase[i]);
-}
 
 static inline int smaller(int a, int b) { return a < b ? a : b; }
 

@@ -5,13 +5,12 @@ angles (realization, particle) and positions (realization, particle, xy).
 """
 
 import ctypes
-import subprocess
-import tempfile
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial import KDTree
+
+from benchmarks.c_library import compiled_c
 
 DT = 0.01
 
@@ -19,14 +18,7 @@ DT = 0.01
 @cache
 def compiled():
     """The function `advance` of moving_peer.c."""
-    source = Path(__file__).with_name("moving_peer.c")
-    with tempfile.TemporaryDirectory() as folder:
-        code, library = f"{folder}/peer.o", f"{folder}/peer.so"
-        options = ["-O3", "-march=native", "-ffast-math", "-fPIC"]
-        subprocess.run(["cc", *options, "-c", source, "-o", code], check=True)
-        # Linked with -ffast-math, it would change the rounding of this whole process.
-        subprocess.run(["cc", "-shared", code, "-o", library, "-lm"], check=True)
-        advance = ctypes.CDLL(library).advance
+    advance = compiled_c("moving_peer.c").advance
     arrays = [np.ctypeslib.ndpointer(dtype, flags="C") for dtype in (np.float32, np.uint32)]
     advance.argtypes = [ctypes.c_int, *arrays, *[ctypes.c_float] * 4, ctypes.c_int]
     advance.restype = None
@@ -43,7 +35,7 @@ def with_c(N, gamma_bar, box, realizations, steps):
     return states[:, 2], states[:, :2].transpose(0, 2, 1)
 
 
-def with_numpy(N, gamma_bar, box, realizations, steps, dtype=np.float64, lanes=4096):
+def with_numpy(N, gamma_bar, box, realizations, steps, dtype=np.float32, lanes=4096):
     """Each pair once, for a radius of 1, in blocks of realizations that stay in the cache."""
     rng, angles, positions = np.random.default_rng(0), [], []
     for _ in range(realizations // lanes):

@@ -1,9 +1,7 @@
 """What the further terms add to a Langevin step, on one core."""
 
-import numpy as np
-
-from benchmarks.averages import random_graph
-from benchmarks.harness import duration, single_threaded, table, timed
+from benchmarks.graphs import random_graph
+from benchmarks.harness import best_in_turns, duration, single_threaded, table
 from tasks.ensemble.replicas import Replicas
 from tasks.ensemble.stepping import Stepping
 from tasks.ensemble.steps import advance, begin
@@ -24,7 +22,10 @@ SYSTEMS = {
     "complete graph, N = 64": ({"N": 64, "kac": True}, 32),
     "complete graph, N = 4096": ({"N": 4096, "kac": True}, 32),
     "64 × 64 lattice": ({"N": 64**2, "graph": "square"}, 32),
-    "random graph, N = 1000, 4 neighbours": ({"N": 1000, "graph": random_graph(1000, 4000)}, 32),
+    "random graph, N = 1000, mean degree 4": (
+        {"N": 1000, "graph": random_graph(1000, degree=4)},
+        32,
+    ),
 }
 PARTICLE_STEPS = 2**21  # in one timed call
 
@@ -50,8 +51,7 @@ def main():
         for scheme in ("heun", "euler"):
             models = [keys, *(keys | more for more, _ in TERMS.values())]
             runs = [stepping(each, count, scheme) for each in models]
-            # In turns, so that a busy spell of the machine falls on all.
-            plain, *others = np.min([[timed(run)[0] for run in runs] for _ in range(60)], axis=0)
+            (plain, *others), _ = best_in_turns(*runs, repeats=60)
             rows.append([name, scheme, duration(plain / PARTICLE_STEPS)])
             for seconds, (_, most) in zip(others, TERMS.values(), strict=True):
                 added = seconds / plain - 1
