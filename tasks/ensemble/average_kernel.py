@@ -4,15 +4,7 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import (
-    average_sums,
-    force_samples,
-    kernel,
-    simd_math,
-    steps,
-    turning_samples,
-    vectors,
-)
+from tasks.ensemble import average_sums, force_samples, kernel, simd_math, steps, turning_samples
 from tasks.ensemble.average_sums import (
     DENSE_R2,
     FIRST,
@@ -35,9 +27,10 @@ from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work, appl
 from tasks.ensemble.simd_math import double_cos_sin
 from tasks.ensemble.steps import AnyDynamics, Loops, advance, end
 from tasks.ensemble.turning_samples import add_turning_sample, measure_species_turning
-from tasks.ensemble.vectors import WIDTH, load, store
+from tasks.support import vectors
 from tasks.support.arrays import Floats, Ints, Phases, Singles
 from tasks.support.compilation import Kernels, inlined
+from tasks.support.vectors import WIDTH, load, store
 
 # How many particles and edges a replica's searches may visit for each sample, as a share of N.
 _SEARCH_SHARE = 0.3

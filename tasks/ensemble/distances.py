@@ -16,10 +16,10 @@ from scipy.sparse import csgraph
 from tasks.ensemble.arrangement import Arrangement
 from tasks.ensemble.average_sums import Search
 from tasks.ensemble.kernel import ROW
-from tasks.ensemble.vectors import WIDTH
 from tasks.model.patterns import Graph, adjacency
 from tasks.model.rotors import Model
 from tasks.support.arrays import Floats, Singles
+from tasks.support.vectors import WIDTH
 
 # A transform costs as much as some ten steps, so only one in so many samples gets one.
 SAMPLES_PER_TRANSFORM = 20

@@ -51,9 +51,9 @@ from tasks.ensemble.kernel import (
 )
 from tasks.ensemble.moving_kernel import MovingDynamics, find_pair_forces, first_own
 from tasks.ensemble.simd_math import cos_sin
-from tasks.ensemble.vectors import BLOCK, Vector, load_block, multiply_add, store
 from tasks.support.arrays import Phases, Singles
 from tasks.support.compilation import ChosenByType, inlined
+from tasks.support.vectors import BLOCK, Vector, load_block, multiply_add, store
 
 _TURN = 2 * np.pi
 # The rows of `Probes.lanes` after the first, each with two sums over particles.

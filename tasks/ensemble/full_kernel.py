@@ -11,7 +11,7 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, simd_math, vectors
+from tasks.ensemble import kernel, simd_math
 from tasks.ensemble.kernel import (
     LANES,
     LaneGroup,
@@ -34,9 +34,10 @@ from tasks.ensemble.kernel import (
     turn,
 )
 from tasks.ensemble.simd_math import cos_sin, stack_array
-from tasks.ensemble.vectors import BLOCK, Vector, load_block, multiply_add, store
+from tasks.support import vectors
 from tasks.support.arrays import Bools, Indices, IntRows, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
+from tasks.support.vectors import BLOCK, Vector, load_block, multiply_add, store
 
 # The numbers of single particles. DRIFT is all of the force that is constant, NOISE is √(2D d_i),
 # and GAIN multiplies the rest of the force: it is 0 for a rotor that is too fast, and otherwise 1.

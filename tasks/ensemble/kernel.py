@@ -16,9 +16,12 @@ from numpy import int32 as i32
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
-from tasks.ensemble import simd_math, vectors
+from tasks.ensemble import simd_math
 from tasks.ensemble.simd_math import Lanes, cos_sin, gaussian_radius, turned, xoshiro
-from tasks.ensemble.vectors import (
+from tasks.support import vectors
+from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles, aligned
+from tasks.support.compilation import Kernels, inlined
+from tasks.support.vectors import (
     BLOCK,
     Vector,
     load_block,
@@ -29,8 +32,6 @@ from tasks.ensemble.vectors import (
     signed,
     store,
 )
-from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles, aligned
-from tasks.support.compilation import Kernels, inlined
 
 LANES = 128
 GENERATORS = LANES // 2  # each gives two normal numbers at a time

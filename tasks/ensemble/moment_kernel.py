@@ -6,10 +6,11 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, simd_math, steps, vectors
+from tasks.ensemble import kernel, simd_math, steps
 from tasks.ensemble.kernel import IMAGINARY, LANES, LaneGroup, Words, Work
 from tasks.ensemble.simd_math import cos_sin
 from tasks.ensemble.steps import AnyDynamics, Loops, advance, begin, end, record_motion
+from tasks.support import vectors
 from tasks.support.arrays import Floats, IntRows, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 

@@ -24,9 +24,9 @@ from tasks.ensemble.neighbour_kernel import (
     Neighbourhood,
 )
 from tasks.ensemble.stepping import Stepping
-from tasks.ensemble.vectors import WIDTH
 from tasks.model.motion import Swarm
 from tasks.support.arrays import Floats, Singles, aligned_zeros
+from tasks.support.vectors import WIDTH
 
 # A change in any of these changes the results.
 # Up to this N, an ensemble searches all pairs, with a realization in each lane.

@@ -16,7 +16,7 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import full_kernel, kernel, neighbour_kernel, simd_math, vectors
+from tasks.ensemble import full_kernel, kernel, neighbour_kernel, simd_math
 from tasks.ensemble.full_kernel import DRIFT, FIELD, GAIN, NOISE
 from tasks.ensemble.kernel import (
     GENERATORS,
@@ -30,6 +30,7 @@ from tasks.ensemble.kernel import (
 )
 from tasks.ensemble.neighbour_kernel import COLUMNS_PER_STRIP, Neighbourhood, search
 from tasks.ensemble.simd_math import cos_sin, stack_array, turned
+from tasks.support import vectors
 from tasks.support.arrays import FloatRows, Floats, Indices, Ints, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
 

@@ -17,11 +17,11 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import vectors
 from tasks.ensemble.kernel import LANES
-from tasks.ensemble.vectors import WIDTH, Vector, load, repeated, single, store, where
+from tasks.support import vectors
 from tasks.support.arrays import Indices, IntRows, Phases, SingleRows, Singles
 from tasks.support.compilation import Kernels, inlined
+from tasks.support.vectors import WIDTH, Vector, load, repeated, single, store, where
 
 UNITS = 2.0**32  # of a coordinate, in the side of the box
 COLUMNS_PER_STRIP = 2  # cells are half as wide as high, which leaves fewer candidates

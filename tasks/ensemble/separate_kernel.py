@@ -10,7 +10,7 @@ import numpy as np
 from numpy import int32 as i32
 from numpy import uint64 as u64
 
-from tasks.ensemble import kernel, moment_kernel, simd_math, steps, vectors
+from tasks.ensemble import kernel, moment_kernel, simd_math, steps
 from tasks.ensemble.kernel import IMAGINARY, LANES, Words
 from tasks.ensemble.moment_kernel import (
     BATCHES,
@@ -24,6 +24,7 @@ from tasks.ensemble.moment_kernel import (
 )
 from tasks.ensemble.simd_math import cos_sin
 from tasks.ensemble.steps import Loops, advance, begin, end, record_motion
+from tasks.support import vectors
 from tasks.support.arrays import FloatRows, Floats, IntRows, Ints, Phases
 from tasks.support.compilation import Kernels, inlined
 

@@ -18,9 +18,9 @@ from numba.extending import intrinsic
 from numpy import float32 as f32
 from numpy import int32 as i32
 
-from tasks.ensemble.vectors import bits_of, float_of, rint, signed, single, sqrt, unsigned
 from tasks.support.arrays import Floats, Phases, Singles
 from tasks.support.compilation import inlined
+from tasks.support.vectors import bits_of, float_of, rint, signed, single, sqrt, unsigned
 
 Lanes = Any  # one number of 32 bits, or a vector of them
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import int32 as i32
 
-from tasks.ensemble import kernel, moment_kernel, simd_math, steps, vectors
+from tasks.ensemble import kernel, moment_kernel, simd_math, steps
 from tasks.ensemble.kernel import LANES, Words
 from tasks.ensemble.moment_kernel import Stepper, pack, unpack
 from tasks.ensemble.steps import Loops, advance, begin, end, phases_in_order
+from tasks.support import vectors
 from tasks.support.arrays import FloatRows, IntRows, Phases
 from tasks.support.compilation import Kernels
 
