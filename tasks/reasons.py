@@ -3,6 +3,9 @@
 from enum import StrEnum
 from typing import Any, Self
 
+# The end of a reason whose remedy changes a setting that a store holds fixed.
+AFRESH = "which in a sweep needs a new store or `--recompute {kind}`"
+
 
 class Cause(StrEnum):
     """Stores hold these words and users' scripts test them, so they never change."""

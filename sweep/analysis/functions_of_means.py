@@ -84,6 +84,11 @@ def _replicas_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
 
 def _remedy(dataset: xr.Dataset, name: str) -> str:
     """What to do about a name that has no replicas."""
+    if "langevin" in settings_of(dataset):
+        return (
+            "only [averages] keeps them. In [langevin], compute the function inside an observable "
+            "if it is one of a single realization, or else compare runs with different seeds"
+        )
     variables = [str(each) for each in dataset.data_vars]
     choices = [each.removesuffix(_SUFFIX) for each in variables if each.endswith(_SUFFIX)]
     if choices and name not in variables:

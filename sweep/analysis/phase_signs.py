@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.analysis.phase_rule import Signs
+from sweep.analysis.reasons import Code, NoFit
 from tasks.support.arrays import Bools, Floats
 
 _VANISHING_EXPONENT = -3 / 8
@@ -49,19 +50,19 @@ def mean_field_signs(
 ) -> Signs:
     """The arrays are by species, `alignment` by two of them, and `rotation` is in units of D.
 
-    What is below `zero` counts as 0. A species that stays disordered beside ordered ones has no
-    direction, and is left out.
+    What is below `zero` counts as 0.
     """
     ordered = order > zero
     if not ordered.any():
         return Signs(is_ordered=False)
-    cosines = alignment[np.ix_(ordered, ordered)]
+    if not ordered.all():
+        raise NoFit(Code.AMBIGUOUS, "only some species order, which is none of the phases")
     return Signs(
         is_ordered=True,
-        swings=bool((swing[ordered] > zero).any()),
-        turns=bool((rotation[ordered] > zero).any()),
-        is_collinear=bool((1 - abs(cosines) < zero).all()),
-        has_opposites=bool((cosines < 0).any()),
+        swings=bool((swing > zero).any()),
+        turns=bool((rotation > zero).any()),
+        is_collinear=bool((1 - abs(alignment) < zero).all()),
+        has_opposites=bool((alignment < 0).any()),
     )
 
 

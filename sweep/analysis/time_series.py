@@ -1,5 +1,6 @@
 """What follows from moments in time: rates, agreement with exact evolution, and densities."""
 
+from collections.abc import Callable
 from functools import partial
 from math import ceil
 from typing import Any
@@ -20,7 +21,7 @@ from sweep.datasets.selection import (
     require_numeric_dimension,
     series_kind,
 )
-from sweep.datasets.settings import settings_of, with_settings
+from sweep.datasets.settings import model_of, settings_of, with_settings
 from tasks.errors import InputError
 from tasks.support.arrays import Bools, Complexes, Floats, Ints
 from tasks.support.validation import named, whole
@@ -36,13 +37,16 @@ _FEWEST_BATCHES = 8  # from which the correlations between times can be estimate
 _FIRST_GUESS = 3  # the e-foldings of a signal before it sinks into the noise, roughly
 _LEAST_FRESH_VARIANCE = 1e-4  # of that at a time, so that assumed noise is never wholly inherited
 _FEW_SAMPLES = f"the errors assume how times correlate, with fewer than {_FEWEST_BATCHES} samples"
+_DECAYS_TO_ZERO = "the series is taken to decay to 0, so subtract any steady value first"
 
 
 def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
     """Fit the slowest decay rate of each time series.
 
     The result is the slowest term that stands out of the noise: a slower one that is too weak to
-    see is missed. The errors leave out the bias of the Langevin time step.
+    see is missed. The errors leave out the bias of the Langevin time step. The series must decay
+    to 0, so subtract the steady value of an observable, or of a moment in a field, as in
+    `data.assign(bond=data.bond - steady)`.
 
     Args:
         data: A store's tree, a `langevin` or `evolution` group, or `stationary`.
@@ -66,15 +70,35 @@ def fit_relaxation(data: Data, variable: str = "moment") -> xr.Dataset:
         )
     inputs: list[tuple[xr.DataArray, list[str]]] = [(values, ["time"])]
     time = values.time.values
-    if f"{variable}_error" not in dataset:
-        return map_curves(partial(_fit_exact, time), inputs, OUTPUTS)
-    inputs.append((dataset[f"{variable}_error"], ["time"]))
-    if is_mean(dataset) and "langevin" not in settings_of(values):
-        fit = partial(_fit_mean_of_exact, time)
-        return map_curves(fit, inputs, OUTPUTS, assumes_independence=False)
-    if f"{variable}_batches" in dataset:
-        inputs.append((dataset[f"{variable}_batches"], ["batch", "time"]))
-    return map_curves(partial(_fit_sampled, time), inputs, OUTPUTS, assumes_independence=False)
+    is_exact = f"{variable}_error" not in dataset
+    fit: Callable[..., dict[str, Any]] = partial(_fit_sampled, time)
+    if is_exact:
+        fit = partial(_fit_exact, time)
+    else:
+        inputs.append((dataset[f"{variable}_error"], ["time"]))
+        if is_mean(dataset) and "langevin" not in settings_of(values):
+            fit = partial(_fit_mean_of_exact, time)
+        elif f"{variable}_batches" in dataset:
+            inputs.append((dataset[f"{variable}_batches"], ["batch", "time"]))
+    if _may_level_off(values):
+        fit = partial(_assuming_decay, fit)
+    return map_curves(fit, inputs, OUTPUTS, assumes_independence=is_exact)
+
+
+def _may_level_off(series: xr.DataArray) -> bool:
+    """An observable may tend to any value, and so may a moment in a field."""
+    observables = settings_of(series).get("langevin", {}).get("observables") or ()
+    return series.name in observables or bool(model_of(series).get("fields"))
+
+
+def _assuming_decay(fit: Callable[..., dict[str, Any]], *series: Any) -> dict[str, Any]:
+    """The same fit, whose reason also says that a limit other than 0 would spoil it."""
+    try:
+        found = fit(*series)
+    except NoFit as failure:
+        raise NoFit(failure.code, f"{failure}; also, {_DECAYS_TO_ZERO}") from None
+    reasons = [_DECAYS_TO_ZERO, *filter(None, [found.get("reason")])]
+    return found | because(Code.ASSUMED_ERRORS, "; also, ".join(reasons))
 
 
 def z_scores(simulated: Data, exact: Data | None = None, variable: str = "moment") -> xr.DataArray:

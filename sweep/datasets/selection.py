@@ -76,6 +76,11 @@ def done(data: Data, kind: str, variable: str) -> xr.DataArray:
     """A variable, with NaN at the points that are not done. A DataArray stands for itself."""
     if isinstance(data, xr.DataArray):
         return making_room(data, NEEDED_BY_XARRAY)
+    if not isinstance(variable, str):
+        raise InputError(
+            f"a variable is given by its name, not a {type(variable).__name__}; to use values of "
+            "your own, put them into the data with .assign()"
+        )
     dataset = group(data, kind)
     if variable not in dataset:
         choices = [str(name) for name in dataset.data_vars]
@@ -108,10 +113,15 @@ def measured(data: Data, variable: str, along: str) -> tuple[xr.DataArray, xr.Da
             f"{data.name} alone has neither its errors nor its status; pass the whole dataset, "
             f"with variable={data.name!r}"
         )
+    variables = group(data, "averages").data_vars
+    if isinstance(along, str) and along in variables:
+        raise InputError(f'{along} is a variable, and no axis; give it as variable="{along}"')
     require_dimension(values, along)
     if values.dtype.kind == "c":
-        raise InputError(f"{values.name} is complex; give its .real or its abs()")
-    variables = group(data, "averages").data_vars
+        raise InputError(
+            f"{values.name} is complex; replace it by its .real, .imag or abs(), as in "
+            f"data.assign({values.name}=data.{values.name}.real)"
+        )
     errors = variables.get(f"{variable}_error", xr.zeros_like(values, float))
     errors = errors.broadcast_like(values).fillna(0)
     if values.get_index(along).is_monotonic_increasing:

@@ -29,6 +29,13 @@ from tasks.errors import InputError
 from tasks.outcome import Status
 
 _DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 1, "linewidth": 0.7}
+_CORNER_NOTE: dict[str, Any] = {
+    "ha": "right",
+    "va": "bottom",
+    "fontsize": "x-small",
+    "color": "0.4",
+}
+_FLAGGED = "flagged value"  # with its space, no coupling can have this name
 _CONTOURS = 5  # more lines would leave no room for their labels
 
 
@@ -38,6 +45,8 @@ def error_bars(
     along: str | None = None,
     exact: xr.DataArray | None = None,
     ax: Axes | None = None,
+    *,
+    flagged: bool = False,
     **style: Any,
 ) -> Axes:
     """Draw a variable with its standard errors along one axis.
@@ -50,6 +59,8 @@ def error_bars(
         exact: Values to draw as lines of the same colours, such as those of a formula. They may
             be on a finer grid along that axis.
         ax: The matplotlib axes to draw on; by default those of a new figure.
+        flagged: Whether to draw the values of unconverged points too, as crosses. Otherwise a
+            note in a corner counts them.
         style: Goes to matplotlib's `errorbar`.
 
     Returns:
@@ -62,7 +73,14 @@ def error_bars(
     values, errors = measured(data, variable, along)
     panel = Panel.of(ax, values, along)
     style = normalize_kwargs(style, Line2D)
-    for label, colour, curve in panel.each_curve(xr.Dataset({VALUE: values, ERROR: errors})):
+    doubtful = _unconverged(data, variable, values)
+    curves = xr.Dataset({VALUE: values, ERROR: errors, _FLAGGED: doubtful})
+    left_out = 0
+    for label, colour, curve in panel.each_curve(curves):
+        if flagged:
+            panel.ax.plot(panel.x(curve), panel.y(curve[_FLAGGED]), "x", color=colour)
+        else:
+            left_out += int(curve[_FLAGGED].count())
         line = _beside(exact, curve, along)
         if line is not None:
             panel.draw(line, color=colour, marker="_" if panel.is_along_text else "", linewidth=1.2)
@@ -73,7 +91,18 @@ def error_bars(
             panel.ax.errorbar(panel.x(curve), y, error, **_DOTS | own | style)
     if not panel.ax.containers:
         panel.ax.text(0.5, 0.5, "No point is done.", ha="center", transform=panel.ax.transAxes)
+    elif left_out:
+        note = f"flagged values left out: {left_out}"
+        panel.ax.text(0.99, 0.01, note, transform=panel.ax.transAxes, **_CORNER_NOTE)
     return panel.with_legend()
+
+
+def _unconverged(data: Data, variable: str, values: xr.DataArray) -> xr.DataArray:
+    """The variable at the unconverged points, and NaN elsewhere, in the order of the `values`."""
+    if isinstance(data, xr.DataArray) or "status" not in group(data, "averages"):
+        return xr.full_like(values, np.nan, float)
+    dataset = group(data, "averages")
+    return dataset[variable].where(dataset.status == Status.UNCONVERGED).reindex_like(values)
 
 
 def phase_diagram(

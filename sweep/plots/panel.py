@@ -70,7 +70,10 @@ class Panel:
         self, data: Labelled, *whole: Hashable
     ) -> Iterator[tuple[str | None, Any, Labelled]]:
         """A label, a colour, and the loaded data along the x axis and the dimensions `whole`."""
-        others: list[Hashable] = require_few(data, self.along, *whole)
+        try:
+            others = require_few(data, self.along, *whole)
+        except InputError as error:
+            raise InputError(f"{error}, or draw `along` another axis than {self.along}") from None
         loaded = only_along(data, self.along, *whole, *others).compute()
         places = list(product(*(range(data.sizes[dim]) for dim in others)))
         indexers = [dict(zip(others, place, strict=True)) for place in places]

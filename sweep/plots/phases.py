@@ -79,7 +79,7 @@ def phase_map(
     Args:
         data: A store with `averages`, `mean_field` or both, a selection of one of these groups, or
             what `analysis.phases` has given for it.
-        x, y: The two axes of the data; by default the two that vary.
+        x, y: The two axes of the data; by default the two that vary, in it or else in the theory.
         mean_field: The theory to draw behind the data, in any of the same forms, on a grid of its
             own; by default that of the store, if the data is a whole store with both kinds.
         ax: The matplotlib axes to draw on; by default those of a new figure.
@@ -91,18 +91,37 @@ def phase_map(
     """
     kind = phase_kind(data)
     numbers = _numbers(group(data, kind))
+    is_theory_given = mean_field is not None
+    has_both = (
+        isinstance(data, xr.DataTree) and kind == "averages" and "mean_field" in data.children
+    )
+    if has_both and not is_theory_given:
+        mean_field = data
+    if mean_field is None:
+        return draw_phases(numbers, *chosen_plane(numbers, x, y), None, ax)
+    behind = group(mean_field, "mean_field")
+    if x is None and y is None:
+        x, y = plane_of_theory(numbers, behind) or (None, None)
     x, y = chosen_plane(numbers, x, y)
-    theory = None
-    if mean_field is not None:
-        theory = theory_beside(group(mean_field, "mean_field"), numbers, x, y)
-        if theory is None:
-            raise InputError(
-                f"mean_field is not of the same plane of {x} and {y}; "
-                "select the same values of the other axes in both"
-            )
-    elif isinstance(data, xr.DataTree) and kind == "averages" and "mean_field" in data.children:
-        theory = theory_beside(group(data, "mean_field"), numbers, x, y)
+    theory = theory_beside(behind, numbers, x, y)
+    if theory is None and is_theory_given:
+        raise InputError(
+            f"mean_field is not of the same plane of {x} and {y}; "
+            "select the same values of the other axes in both"
+        )
     return draw_phases(numbers, x, y, theory, ax)
+
+
+def plane_of_theory(points: xr.DataArray, mean_field: xr.Dataset) -> tuple[str, str] | None:
+    """The theory's longest axes, for simulated points that are too few to span a plane."""
+    dims = [str(dim) for dim in points.dims]
+    own = [dim for dim in dims if points.sizes[dim] > 1]
+    others = [dim for dim in dims if dim not in own and mean_field.sizes.get(dim, 1) > 1]
+    if len(own) > 1 or len(own) + len(others) < 2:
+        return None
+    others.sort(key=lambda dim: -mean_field.sizes[dim])
+    x, y = sorted([*own, *others][:2], key=dims.index)
+    return x, y
 
 
 def draw_phases(
@@ -110,20 +129,25 @@ def draw_phases(
 ) -> Axes:
     """`phase_map`, for phases that are given as their places in `PHASES`."""
     plane = _Plane.of(numbers, x, y)
-    panel = Panel.of(ax, only_along(numbers, x, y).sortby([x, y]), x)
+    behind = None if theory is None else _Plane.of(theory, x, y)
+    drawn = only_along(numbers, x, y).sortby([x, y])
+    panel = Panel.of(ax, drawn.drop_vars(y), x, Notation.of(drawn))  # y is no part of the title
     ax = panel.ax
     ax.set_ylabel(panel.notation.label(y))
     if is_text(numbers, y):
         name_ticks(ax.yaxis, sorted(numbers[y].values.tolist()))
-    for side, places, name in ((ax.xaxis, plane.x, x), (ax.yaxis, plane.y, y)):
+    wider = behind or plane
+    for side, places, name in (
+        (ax.xaxis, np.union1d(plane.x, wider.x), x),
+        (ax.yaxis, np.union1d(plane.y, wider.y), y),
+    ):
         if len(places) <= _FEW_VALUES and not is_text(numbers, name):
             side.set_major_locator(FixedLocator(places.tolist()))
-    if theory is None:
+    if theory is None or behind is None:
         _fill(ax, plane)
         for phase in plane.has():
             ax.fill([], [], facecolor=_tint(phase, _FILL), edgecolor="0.6", label=phase.value)
     else:
-        behind = _Plane.of(theory, x, y)
         for phase, region in behind.regions():
             ax.contourf(*region, [0.5, 1.5], colors=[_tint(phase, _FILL_BEHIND_POINTS)])
         _mark(ax, plane, behind.has())

@@ -21,7 +21,8 @@ from tasks.reasons import Cause
 
 _REMEDIES = {
     "unconverged": (
-        "This page leaves such values out. Change what the reason names and run the spec again."
+        "This page leaves such values out. Change what the reason names and run the spec again. "
+        "Any change but a longer run or another target error needs a new store or “--recompute”."
     ),
     "failed": "“sweep resume” tries such points again.",
     "skipped": "",

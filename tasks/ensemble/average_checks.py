@@ -13,8 +13,8 @@ from tasks.ensemble.burn_in import LONGEST_BURN_IN, BurnIn
 from tasks.ensemble.observed_averages import ObservedSums
 from tasks.ensemble.replica_statistics import is_significant
 from tasks.ensemble.replicas import Replicas
-from tasks.ensemble.stepping import AFRESH, too_crowded
-from tasks.reasons import Cause, Reason
+from tasks.ensemble.stepping import too_crowded
+from tasks.reasons import AFRESH, Cause, Reason
 
 # How often a statistical test flags a point that is sound.
 _FALSE_ALARM_RATE = 0.001
@@ -46,6 +46,16 @@ def first_doubt(replicas: Replicas, burn_in: BurnIn, correlated_samples: float) 
             "steady state; use `langevin`, or draw the graphs with a function and `samples`",
         )
     return reason
+
+
+def uncertain_duration(samples: int, correlated_samples: float, its_error: float) -> str:
+    """A further check for a run that may stop early, as one of its many looks can be lucky."""
+    if samples >= _FEWEST_TIMES * (correlated_samples + 2 * its_error):
+        return ""
+    return Reason(
+        Cause.EQUILIBRATION,
+        f"duration may be less than {_FEWEST_TIMES} autocorrelation times; raise it severalfold",
+    )
 
 
 def unsteady_observable(observed: Sequence[ObservedSums], count: int) -> str:
@@ -131,7 +141,7 @@ def _short_duration(replicas: Replicas, correlated_samples: float) -> str:
         return Reason(
             Cause.EQUILIBRATION,
             f"duration is less than {_FEWEST_TIMES} autocorrelation times; raise it to "
-            f"{2 * _FEWEST_TIMES} times autocorrelation_time, or more",
+            f"{2 * _FEWEST_TIMES} times autocorrelation_time, or tenfold if that is NaN",
         )
     if replicas.window.is_shorter_than(_FEWEST_TIMES, _FALSE_ALARM_RATE):
         return Reason(

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from tasks.ensemble.average_checks import first_doubt, unsteady_observable
+from tasks.ensemble.average_checks import first_doubt, uncertain_duration, unsteady_observable
 from tasks.ensemble.average_estimates import estimates
 from tasks.ensemble.average_sums import STRIDE, R
 from tasks.ensemble.burn_in import BurnIn
@@ -250,6 +250,8 @@ class Run:
         replicas = self.replicas
         correlated_samples, its_error = autocorrelation_time(replicas.sums, replicas.taken)
         reason = first_doubt(replicas, self._burn_in, correlated_samples)
+        if self._target.errors:
+            reason = reason or uncertain_duration(replicas.taken, correlated_samples, its_error)
         observations = replicas.taken // self._samples_per_observation
         reason = reason or unsteady_observable(self._observed, observations)
         outcome = Outcome.uniform(1, Status.UNCONVERGED if reason else Status.DONE, reason)

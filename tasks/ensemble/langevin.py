@@ -27,7 +27,7 @@ from tasks.ensemble.moving_dynamics import (
 )
 from tasks.ensemble.rounding import SINGLE, Rounding, length_error
 from tasks.ensemble.separate_kernel import ClassSums, simulate_separately
-from tasks.ensemble.stepping import AFRESH, Stepping, generator_states
+from tasks.ensemble.stepping import Stepping, generator_states
 from tasks.ensemble.steps import dynamics_of
 from tasks.ensemble.tally_reader import TallyReader
 from tasks.errors import InputError
@@ -37,7 +37,7 @@ from tasks.model.time_series import Initial, Record
 from tasks.observables.observable import Observable, check_observables
 from tasks.observables.state import with_places
 from tasks.outcome import Outcome, Status
-from tasks.reasons import Cause, Reason
+from tasks.reasons import AFRESH, Cause, Reason
 from tasks.support.arrays import Floats, Ints, Phases, aligned
 from tasks.support.validation import boolean, one_of, setting, whole
 from tasks.target_error import Target, TargetErrors, check_target_errors

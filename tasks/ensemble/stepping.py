@@ -21,9 +21,6 @@ _STIFFEST = 0.5
 _FARTHEST = 0.25  # the share of its range that a moving particle may cross in a step
 _MOST_UNRESOLVED = 0.01  # the error in a moment from rotors that turn far within one step
 
-# The end of a reason whose remedy changes the numbers of a point.
-AFRESH = "which in a sweep needs a new store or `--recompute {kind}`"
-
 
 @dataclass(frozen=True)
 class Stepping(Checked):

@@ -11,7 +11,7 @@ from tasks.model.couplings import Couplings
 from tasks.model.rotors import Model
 from tasks.model.time_series import Initial, Record
 from tasks.outcome import Outcome, Status, blank
-from tasks.reasons import Cause, Reason
+from tasks.reasons import AFRESH, Cause, Reason
 from tasks.self_consistent.attractor import Attractor, find_attractor
 from tasks.self_consistent.averages import NAMES, RATES, alignment_of
 from tasks.self_consistent.flock import Flock, flock_at
@@ -88,6 +88,7 @@ def _solve_point(
 
 def _reason(attractor: Attractor, errors: dict[str, float], tolerance: float) -> str:
     # The texts have no numbers, so that a summary can count the points that share one.
+    afresh = AFRESH.format(kind="mean_field")
     if attractor.has_rival:
         return Reason(
             Cause.MULTISTABLE,
@@ -98,15 +99,15 @@ def _reason(attractor: Attractor, errors: dict[str, float], tolerance: float) ->
         return Reason(
             Cause.EQUILIBRATION,
             "the state has not settled, as happens at the edge of a phase and in chaos; raise "
-            "`patience` or `tolerance`",
+            f"`patience` or `tolerance`, {afresh}",
         )
     worst = max(errors, key=lambda part: errors[part])
     if errors[worst] <= tolerance:
         return ""
-    remedy = "raise `tolerance` or the noise"
+    remedy = "raise the noise, or `tolerance`"
     if worst == "the moments":
         remedy = "raise `tolerance`, record other modes or shorter times, or set moments = false"
     return Reason(
         Cause.REACH,
-        f"{worst} would take too many modes, nodes or steps; {remedy}",
+        f"{worst} would take too many modes, nodes or steps; {remedy}, {afresh}",
     )

@@ -50,7 +50,7 @@ def test_mean_field_theory_gives_each_known_phase(values, phase, D):
         ({"gamma_bar": 6, "frequencies": {"w": {"distribution": "bimodal"}}, "w": 3}, "swap"),
         ({"gamma_bar": 1, "fields": {"h": 1}, "h": 0.5}, "outside_model"),
         ({"couplings": {"x": {"matrix": 1, "m": 2}}, "x": 6}, "ambiguous"),
-        ({"species": [1, 1], "couplings": {"x": [[1, 0], [0, 0]]}, "x": 6}, "aligned"),
+        ({"species": [1, 1], "couplings": {"x": [[1, 0], [0, 0]]}, "x": 6}, "ambiguous"),
         ({"species": [1, 1, 1], "gamma_bar": 4}, "aligned"),
     ],
 )
@@ -83,6 +83,14 @@ def test_a_store_with_both_kinds_has_markers_over_regions(both_kinds):
     aligned, _, chiral = (each.get_paths()[0] for each in ax.collections if each.filled)
     assert aligned.contains_point((3, 2)) and chiral.contains_point((-0.1, 2))
     assert sum(not each.filled for each in ax.collections) == 3  # the boundaries
+
+
+def test_a_row_of_simulations_lies_in_the_plane_of_the_theory(both_kinds):
+    tree = sweep.open(both_kinds)
+    row = tree["averages"].to_dataset().sel(jm=[1])
+    ax = plots.phase_map(row, mean_field=tree["mean_field"], ax=Figure().subplots())
+    assert "jm" in ax.get_xlabel() and "jp" in ax.get_ylabel() and "jm" not in ax.get_title()
+    assert ax.get_xticks().tolist() == [0, 1, 2]
 
 
 def test_the_map_takes_a_result_and_a_single_row(both_kinds):

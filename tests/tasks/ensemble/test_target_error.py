@@ -98,7 +98,8 @@ def test_an_average_stops_at_the_first_look_that_meets_every_target():
 def test_a_loose_target_still_waits_for_twenty_autocorrelation_times():
     keys = {"duration": 1e4, "dt": 0.02, "target_error": {"order": 1.0}}
     slow = tasks.averages(**FLOCK | {"N": 256}, **keys)
-    assert 20 * slow.autocorrelation_time <= slow.duration < 200 * slow.autocorrelation_time
+    longest = slow.autocorrelation_time + 2 * slow.autocorrelation_time_error
+    assert 20 * longest <= slow.duration < 200 * slow.autocorrelation_time
 
 
 def test_a_missed_target_is_flagged_with_a_remedy_that_works():
