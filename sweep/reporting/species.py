@@ -15,7 +15,7 @@ def has_built_in(data: xr.Dataset, name: str) -> bool:
 
 
 def show_species(section: Section, data: xr.Dataset, names: list[str], along: str) -> None:
-    """The alignment of two species, their velocities, and a table of these variables for each species."""
+    """The alignment of two species, their velocities, and a table of these variables for each."""
     if not has_built_in(data, "species_alignment") or data.sizes["species"] < 2:
         return
     first_two = dict(zip(data.species_alignment.dims[-2:], (0, 1), strict=True))

@@ -49,5 +49,6 @@ def _require_measured(
         if name in absent:
             problem = f"is not measured with these settings; choose from {', '.join(measured)}"
         else:
-            problem = f"is no variable that has an error; {suggestion(name, measured)}"
+            remedy = suggestion(name.removesuffix("_error"), measured)
+            problem = f"is no variable that has an error; {remedy}"
         raise InputError(f"target_error names {name}, which {problem}")

@@ -31,7 +31,7 @@ def tree(client, tmp_path_factory):
 
 
 def test_a_series_that_may_level_off_says_so_and_fits_once_that_is_subtracted(tree):
-    free = tree["langevin"].to_dataset().sel(N=2, gamma_bar=0)
+    free = tree["langevin"].to_dataset().sel(N=2, gamma_bar=0).compute()
     assert "subtract any steady value" in analysis.fit_relaxation(free, "raised").reason.item()
     fit = analysis.fit_relaxation(free.assign(raised=free.raised - 0.1), "raised").squeeze()
     assert abs(fit.mass - 1) < 3 * fit.mass_error < 0.2
