@@ -122,4 +122,5 @@ def test_the_status_quotes_a_text_that_is_not_one_word():
     counts = {status.name.lower(): 0 for status in Status}
     report = {"groups": {"toy": counts}, "reasons": {"toy": [trouble]}, "cutoff_errors": {}}
     report |= {"outdated": {}, "doubts": [], "writer": None, "last_run": None, "own_code": {}}
+    report |= {"mixed": {}}
     assert 'such as material = "wood, oiled", m = 0.5, ell = auto\n' in status_text(report)
