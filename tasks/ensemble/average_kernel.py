@@ -34,6 +34,7 @@ from tasks.support.vectors import WIDTH, load, store
 
 # How many particles and edges a replica's searches may visit for each sample, as a share of N.
 _SEARCH_SHARE = 0.3
+_THIN_SHELL = 2  # particles at one distance, as on a ring
 _ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # of two
 
 
@@ -156,11 +157,23 @@ def _add_to_blocks(value: Floats, count: int, blocks: Floats) -> None:
 
 
 @inlined
-def _queue_next_shell(shell: int, stop: int, search: Search) -> tuple[int, int]:
-    """Queue the new neighbours of queue[shell:stop]. Returns the queue's end, and the edges tried.
+def _queue_after_thin_shell(shell: int, stop: int, search: Search) -> tuple[int, int]:
+    """Queue the new neighbours of queue[shell:stop]. Returns its new end, and the edges tried."""
+    end, edges = stop, 0
+    for k in range(shell, stop):
+        i = u64(search.queue[u64(k)])
+        for edge in range(search.first_neighbour[i], search.first_neighbour[i + u64(1)]):
+            j = u64(search.neighbour[u64(edge)])
+            edges += 1
+            if not search.is_queued[j]:
+                search.queue[u64(end)], search.is_queued[j] = j, 1
+                end += 1
+    return end, edges
 
-    Neither the degrees nor which neighbours are new can be predicted, so no branch asks for them.
-    """
+
+@inlined
+def _queue_after_thick_shell(shell: int, stop: int, search: Search) -> tuple[int, int]:
+    """The same as `_queue_after_thin_shell`, without its branches, which are hard to predict."""
     queue, is_queued, candidates = search.queue, search.is_queued, search.candidates
     edges = 0
     for k in range(shell, stop):
@@ -188,7 +201,10 @@ def _search_from(start: int, replica: int, search: Search, rotors: Singles, pair
     queue[0], is_queued[start] = start, 1
     shell, stop, visits = 0, 1, 0
     for distance in range(pairs.shape[1]):
-        end, edges = _queue_next_shell(shell, stop, search)
+        if stop - shell <= _THIN_SHELL:
+            end, edges = _queue_after_thin_shell(shell, stop, search)
+        else:
+            end, edges = _queue_after_thick_shell(shell, stop, search)
         visits += stop - shell + edges
         total = 0.0
         for k in range(stop, end):

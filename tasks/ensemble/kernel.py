@@ -276,7 +276,16 @@ def apply(
 @inlined
 def fold(sums: Singles, row: int, width: int, spare: Singles) -> None:
     """Give each lane the sum over all lanes of its realization."""
-    shift = LANES // 2
+    for half in range(2 if width < LANES else 0):  # the four strips are added in registers
+        first = ROW * row + IMAGINARY * half
+        even = _load_strip(sums, first) + _load_strip(sums, first + 2 * STRIP)
+        odd = _load_strip(sums, first + STRIP) + _load_strip(sums, first + 3 * STRIP)
+        if width <= STRIP:
+            even = odd = even + odd
+        for pair in range(first, first + LANES, 2 * STRIP):
+            store(sums, pair, even)
+            store(sums, pair + STRIP, odd)
+    shift = STRIP // 2
     while shift >= width:
         for lane in range(LANES):
             spare[lane] = spare[LANES + lane] = sums[row, lane]
