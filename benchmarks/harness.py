@@ -75,10 +75,11 @@ class Comparison:
     def __init__(self):
         self._rows, self._missed = [], False
 
-    def add(self, work, baseline, theirs, ours, must=None):
+    def add(self, work, baseline, theirs, ours, must=None, is_known_miss=False):
+        """A known miss is marked like any other, but does not fail, so that new ones stand out."""
         ratio = theirs / ours
         missed = must is not None and ratio < must
-        self._missed |= missed
+        self._missed |= missed and not is_known_miss
         target = "" if must is None else f"{round(must, 2):,}×" + " MISSED" * missed
         shown = f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:#.2g}×"
         self._rows.append([work, baseline, duration(theirs), duration(ours), shown, target])

@@ -5,14 +5,15 @@ The rotors are N bosons on the momentum orbitals |k| ≤ ℓ. With the one-body 
     H = Σ_k k² n_k + Γ̄ (N − Z₁†Z₁)/2 + Γ̄² [N Z₁†Z₁/8 − (Z₂†Z₁Z₁ + h.c.)/16],
 
 and the mass is its lowest level at the total momentum 1. QuSpin's whole basis is some 30 times as
-large as that block or more, so the script lists the block's states itself, and has QuSpin act on
-those. It is told which truncation is enough, and estimates no error.
+large as that block or more, so `masses` lists the block's states itself, and has QuSpin act on those.
+Each script is told which truncation is enough, and estimates no error.
 """
 
 from functools import partial
 
 import numpy as np
-from quspin.basis import boson_basis_general
+from quspin.basis import boson_basis_1d, boson_basis_general
+from quspin.operators import hamiltonian
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import lobpcg
 
@@ -26,6 +27,25 @@ def masses(N, gamma_bars, ell, most_energy=np.inf):
     # Z₁ from momentum 1 to 2 and on to 3, and Z₂ from 1 to 3.
     twos, (first,) = _one_body(basis, [(1, states)])
     _, (second, double) = _one_body(basis, [(1, twos), (2, states)])
+    return _lowest_levels(N, gamma_bars, energy, first, second, double)
+
+
+def masses_from_whole_basis(N, gamma_bars, ell):
+    """The usual way to use QuSpin: the operators on all states, and then the rows that count."""
+    basis, k = boson_basis_1d(2 * ell + 1, Nb=N), np.arange(-ell, ell + 1.0)
+
+    def operator(word, terms):
+        checks = dict.fromkeys(["check_symm", "check_herm", "check_pcon"], False)
+        return hamiltonian([[word, terms]], [], basis=basis, dtype=np.float64, **checks).tocsr()
+
+    occupations = basis.states[:, None] // (N + 1) ** np.arange(len(k))[::-1] % (N + 1)
+    one, two, three = (np.flatnonzero(occupations @ k == Q) for Q in (1, 2, 3))
+    Z1, Z2 = (operator("+-", [[1.0, j + n, j] for j in range(len(k) - n)]) for n in (1, 2))
+    factors = Z1[two][:, one], Z1[three][:, two], Z2[three][:, one]
+    return _lowest_levels(N, gamma_bars, occupations[one] @ k**2, *factors)
+
+
+def _lowest_levels(N, gamma_bars, energy, first, second, double):
     first_adjoint, second_adjoint, double_adjoint = first.T, second.T, double.T
     energy = energy[:, None]
 
