@@ -5,7 +5,7 @@ The rotors are N bosons on the momentum orbitals |k| ≤ ℓ. With the one-body 
     H = Σ_k k² n_k + Γ̄ (N − Z₁†Z₁)/2 + Γ̄² [N Z₁†Z₁/8 − (Z₂†Z₁Z₁ + h.c.)/16],
 
 and the mass is its lowest level at the total momentum 1. QuSpin's whole basis is some 30 times as
-large as that block or more, so `masses` lists the block's states itself, and has QuSpin act on those.
+large as that block or more, so `masses` lists its states itself, and has QuSpin act on those.
 Each script is told which truncation is enough, and estimates no error.
 """
 
