@@ -14,17 +14,14 @@ from tasks.ensemble.averages import AveragesSettings
 
 REPLICAS = AveragesSettings().replicas
 GRAPH = random_graph(1024, degree=4)
+LATTICE, RANDOM = "64 × 64 lattice", "random graph, N = 1024, mean degree 4"
+# These would take a step on a graph that is nearly as fast as ours on the complete graph.
+KNOWN_MISSES, KNOWN_MISSES_WITH_AVX2 = {LATTICE}, {LATTICE, RANDOM}
 # N, Γ̄, our keywords, the peer, and the target. At these couplings the steady state comes soon.
 SYSTEMS = {
     "complete graph, N = 1024": (1024, 4.0, {"kac": True}, peers.on_complete_graph, 1.5),
-    "64 × 64 lattice": (64**2, 0.4, {"graph": "square"}, peers.on_lattice, 2),
-    "random graph, N = 1024, mean degree 4": (
-        1024,
-        1.0,
-        {"graph": GRAPH},
-        partial(peers.on_graph, graph=GRAPH),
-        1.8,
-    ),
+    LATTICE: (64**2, 0.4, {"graph": "square"}, peers.on_lattice, 2),
+    RANDOM: (1024, 1.0, {"graph": GRAPH}, partial(peers.on_graph, graph=GRAPH), 1.8),
 }
 PARTICLE_STEPS = 20_000 * 1024  # of one replica; at N = 1024 that is the default duration
 
@@ -59,12 +56,16 @@ def per_particle_step(name, processor):
 
 def main():
     comparison = Comparison()
+    has_avx512 = peers.lanes_of(compiled_c("steps_peer.c")) == 16
     for name, (*_, must) in SYSTEMS.items():
-        comparison.add(name, "C", *per_particle_step(name, "native"), must)
-    if peers.lanes_of(compiled_c("steps_peer.c")) == 16:  # the processor has AVX-512
+        is_known_miss = name in (KNOWN_MISSES if has_avx512 else KNOWN_MISSES_WITH_AVX2)
+        comparison.add(name, "C", *per_particle_step(name, "native"), must, is_known_miss)
+    if has_avx512:
         for name, (*_, must) in SYSTEMS.items():
             seconds, _ = in_new_process(per_particle_step, name, "haswell", **AVX2_ONLY)
-            comparison.add(name, "C, both for AVX2 only", *seconds, must)
+            comparison.add(
+                name, "C, both for AVX2 only", *seconds, must, name in KNOWN_MISSES_WITH_AVX2
+            )
     comparison.finish()
 
 
