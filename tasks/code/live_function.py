@@ -89,6 +89,7 @@ def _parsed(text: str) -> ast.Module:
         return ast.Module([], type_ignores=[])
 
 
+@lru_cache(maxsize=_TEXTS_KEPT)  # a loop over one-point calls asks again and again
 def _definition_in(text: str, code: CodeType) -> Definition | None:
     """The def or lambda that compiles to `code`. There is none if it was edited since."""
     tree = _parsed(text)

@@ -1,5 +1,6 @@
 """Independent replicas of one point, which run and measure themselves, and can be saved."""
 
+from functools import cached_property
 from math import ceil, prod
 from typing import Any
 
@@ -185,9 +186,10 @@ class Replicas:
             begin(phase, self._dynamics, self._work)
             taken = self.taken
             if self._lattice:
+                sums, _ = self._sums_by_group[group]
                 for pause in pauses:
                     self._sample(group, taken, pause)
-                    self._lattice.measure(self._work.rotors, self._sums_of(group).pairs)
+                    self._lattice.measure(self._work.rotors, sums.pairs)
                     taken = pause
             self._sample(group, taken, stop)
         self.taken = stop
@@ -257,13 +259,17 @@ class Replicas:
     def _sample(self, group: int, taken: int, stop: int) -> None:
         """Advance one lane group, which has `taken` samples, until it has `stop`."""
         own = self._phases[group], self._generators[group], self._origins[group]
-        sums, turning = self._sums_of(group), TurningSums(*(x[group] for x in self._turning))
+        sums, turning = self._sums_by_group[group]
         dynamics, probes, search, work = self._dynamics, self._probes, self._search, self._work
         take_samples(*own, taken, stop, dynamics, probes, search, work, sums, turning, self._unseen)
 
-    def _sums_of(self, group: int) -> Sums:
-        """Views of one lane group's part of the sums."""
-        return Sums(*(each[group] for each in self._sums))
+    @cached_property
+    def _sums_by_group(self) -> list[tuple[Sums, TurningSums]]:
+        """Views of each lane group's part of the sums."""
+        of_groups = zip(
+            zip(*self._sums, strict=True), zip(*self._turning, strict=True), strict=True
+        )
+        return [(Sums(*sums), TurningSums(*turning)) for sums, turning in of_groups]
 
     def _choose_precision(self) -> None:
         """Choose that of a new window. Its baseline is the present r of the first replica."""
