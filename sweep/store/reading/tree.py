@@ -86,7 +86,7 @@ def tree_of_copy(storage: Storage) -> xr.DataTree:
 
 
 def _as_if_stored(copy: xr.Dataset) -> xr.Dataset:
-    copy = copy.drop_vars(PROGRESS, errors="ignore").drop_encoding()
+    copy = copy.drop_vars(PROGRESS, errors="ignore")
     # The grid's axes are those that every variable has.
     shared = [dim for dim in copy.dims if all(dim in each.dims for each in copy.values())]
     lengths = {str(dim): copy.sizes[dim] for dim in shared if dim in copy.coords}
@@ -95,7 +95,8 @@ def _as_if_stored(copy: xr.Dataset) -> xr.Dataset:
     unsorted = [dim for dim in lengths if not copy.get_index(dim).is_monotonic_increasing]
     axes = {dim: axis_of_coordinate(dim, copy[dim].dtype, copy[dim].attrs) for dim in lengths}
     chunks = dask_chunks(axes, lengths, max((each.nbytes for each in copy.values()), default=0))
-    return copy.sortby(unsorted).chunk({dim: chunks.get(str(dim), -1) for dim in copy.dims})
+    lazy = copy.sortby(unsorted).chunk({dim: chunks.get(str(dim), -1) for dim in copy.dims})
+    return lazy.drop_encoding()  # only now, or an older xarray would read all values for it
 
 
 def _annotated(dataset: xr.Dataset, reasons: list[str]) -> xr.Dataset:
