@@ -7,10 +7,13 @@ a sixth of their time, and workers that are forked later share their memory for 
 import gc
 from importlib import import_module
 
+# `tasks.support.garbage` would do this, but importing it is already most of the work.
+_was_enabled = gc.isenabled()
 gc.disable()
 try:
     import_module("sweep.coordinator.performing")
     import_module("pandas")  # which Dask imports as a worker starts
 finally:
     gc.freeze()
-    gc.enable()
+    if _was_enabled:
+        gc.enable()

@@ -86,7 +86,7 @@ class Block:
             return self
         kept = self._kept_by(truncation)
         part = self._among(kept, truncation)
-        if part.size:
+        if part.size:  # this fills its cached property
             vars(part)["hamiltonian"] = self.hamiltonian.among(kept[self.orbits.representative])
         return part
 

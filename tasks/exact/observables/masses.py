@@ -12,6 +12,7 @@ Only the blocks with Q = n are solved, which needs Q to be conserved. Their matr
 since a level and its conjugate are counted as one.
 """
 
+import weakref
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -69,14 +70,18 @@ class _Mode:
         def blocks(stage: int) -> list[Block]:
             for label in (self._ground.label, *self._labels):
                 if not (problem.ell or problem.is_prepared(label, stage)):
-                    problem.prepare(label, stage, ahead=found.expected_stages(SLOWEST) - 1)
+                    problem.prepare(label, stage, ahead=so_far.expected_stages(SLOWEST) - 1)
             return problem.blocks(*self._labels)(stage)
 
-        found: Refinement = Refinement(problem, blocks, self._solve, 4, first_stage)
+        found = Refinement(problem, blocks, self._solve, 4, first_stage)
+        # It holds `blocks`, and a cycle would keep all vectors alive after the points are done.
+        so_far: Refinement = weakref.proxy(found)
         tolerance = np.repeat(problem.tolerance[:, None], 4, axis=1)
         tolerance[:, LOG_AMPLITUDE] = STEADY_AMPLITUDE
         tolerance[:, SHARE] *= SHARE_SLACK
         found.converge(tolerance, optional=2)
+        for label in self._labels:
+            problem.sources.pop(label, None)
 
         values, errors = found.values, found.error
         # While its amplitude is changing, the slowest level may not belong to the moment at all.

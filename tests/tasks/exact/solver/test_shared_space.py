@@ -1,15 +1,20 @@
+import gc
+
 import numpy as np
 import pytest
 
+import tasks
 from tasks.exact.basis.tableaux import enumerate_basis
 from tasks.exact.basis.truncation import AutoTruncation
 from tasks.exact.matrices.block import Block, BlockLabel
 from tasks.exact.observables.ed import EdSettings, diagonalize
 from tasks.exact.solver import eigensystem
+from tasks.exact.solver.ground_state import GroundStates
 from tasks.exact.solver.problem import Calculation
 from tasks.linalg.shared_space import lowest_pair
 from tasks.model.couplings import Couplings
 from tasks.model.rotors import Model
+from tasks.support.garbage import collection_paused
 
 
 def diagonal_first(matrices):
@@ -81,3 +86,13 @@ def test_a_matrix_that_is_cut_from_a_larger_one_is_the_one_that_is_assembled(mod
         np.testing.assert_allclose(
             cut.sparse(point).toarray(), expected.hamiltonian.sparse(point).toarray(), atol=1e-13
         )
+
+
+def test_a_solved_problem_is_freed_without_the_collector():
+    def ground_states():
+        return sum(isinstance(each, GroundStates) for each in gc.get_objects())
+
+    with collection_paused():
+        before = ground_states()
+        tasks.ed(6, 1, 0.5, levels=0, modes=[1, 2])
+        assert ground_states() == before
