@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -63,18 +65,15 @@ def test_a_few_separate_realizations_are_split_and_topped_up(client, store, monk
         "record": {"times": [0.1, 0.25]},
     }
     drawn = []
-    parts_of = type(LANGEVIN.procedure)._parts_of
+    portions = LANGEVIN.procedure.portions
 
-    class NoTime:
-        def seconds(self):
-            return 1e-9
-
-    def spy(procedure, whole, _pace):
-        for part in parts_of(procedure, whole, NoTime()):
+    def spy(batch, seconds, stored, pace):
+        no_time = dataclasses.replace(pace, seconds=lambda: 1e-9)
+        for points, part in portions(batch, seconds, stored, no_time):
             drawn.append(part.allowance.samples)
-            yield part
+            yield points, part
 
-    monkeypatch.setattr(type(LANGEVIN.procedure), "_parts_of", spy)
+    monkeypatch.setattr(LANGEVIN.procedure, "portions", spy)
     run(spec, store, client)
     found = run(changed(spec, langevin={"realizations": 5}), store, client)["langevin"]
     assert drawn == [range(k, k + 1) for k in range(5)]

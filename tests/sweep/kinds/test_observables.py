@@ -77,7 +77,7 @@ def test_a_kind_gives_what_its_layout_and_the_one_point_call_say(name, measured)
     layout = kind.layout(settings)
     assert outcome.values[PROGRESS].shape == (1, layout.progress_words)
     if name == "langevin":
-        outcome = kind.procedure._finish(batch, outcome.values[PROGRESS], outcome)
+        outcome = kind.procedure.finish(batch, outcome.values[PROGRESS], outcome)
     alone = sweep.to_dataset(getattr(tasks, name)(**point, **SHORT[name], observables=measured))
     assert {"z", "z_error", "order", "energy"} <= set(layout.results)
     assert set(alone) - {"status", "reason"} == set(layout.results)
