@@ -90,7 +90,8 @@ def test_a_matrix_that_is_cut_from_a_larger_one_is_the_one_that_is_assembled(mod
 
 def test_a_solved_problem_is_freed_without_the_collector():
     def ground_states():
-        return sum(isinstance(each, GroundStates) for each in gc.get_objects())
+        # `isinstance` would raise on any weak proxy whose object has gone.
+        return sum(type(each) is GroundStates for each in gc.get_objects())
 
     with collection_paused():
         before = ground_states()
