@@ -19,6 +19,7 @@ from tasks.ensemble.average_sums import (
     Probes,
     R,
     Search,
+    Snapshots,
     Sums,
     TurningSums,
 )
@@ -232,6 +233,15 @@ def _measure_pairs(count: int, origins: Ints, search: Search, z: Singles, sums: 
             searches[0, replica] += 1
 
 
+@inlined
+def _keep_if_due(phase: Phases, count: int, snapshots: Snapshots) -> None:
+    index, rest = divmod(count - snapshots.first, snapshots.stride)
+    if rest == 0 and 0 <= index < len(snapshots.phases):
+        for row in range(len(phase)):
+            for lane in range(LANES):
+                snapshots.phases[index, row, lane] = phase[row, lane]
+
+
 @KERNELS.compiled
 def take_samples(
     phase: LaneGroup,
@@ -246,6 +256,7 @@ def take_samples(
     sums: Sums,
     turning: TurningSums,
     unseen: int,
+    snapshots: Snapshots,
 ) -> None:
     """Run a lane group, whose `sums` have `taken` samples, until they have `wanted`.
 
@@ -266,6 +277,7 @@ def take_samples(
         _add_to_blocks(dense, count, sums.blocks)
         measure_forces(phase, dynamics, probes.forces, probes, work)
         end(phase, state, dynamics, work)
+        _keep_if_due(phase, count, snapshots)
         _measure_order(phase, dynamics, probes, work)
         _measure_pairs(count, origins, search, work.rotors, sums)
         add_turning_sample(count - unseen, probes, turning)

@@ -7,7 +7,16 @@ run is cut into calls.
 from typing import Annotated, NamedTuple
 
 from tasks.ensemble.kernel import Terms
-from tasks.support.arrays import FloatRows, Floats, Indices, IntRows, Ints, SingleRows, Singles
+from tasks.support.arrays import (
+    FloatRows,
+    Floats,
+    Indices,
+    IntRows,
+    Ints,
+    Phases,
+    SingleRows,
+    Singles,
+)
 
 # Steps from one sample to the next. For its autocorrelation, r² is also taken at every second step.
 STRIDE = 10
@@ -62,6 +71,14 @@ class TurningSums(NamedTuple):
     # the sum of the products of such means with the next.
     last: Annotated[Floats, 4]
     products: Annotated[Floats, 4]
+
+
+class Snapshots(NamedTuple):
+    """Room for the phases of one lane group at evenly spaced samples."""
+
+    first: int  # the number of a sample
+    stride: int
+    phases: Annotated[Phases, 3]  # (snapshot, row, lane)
 
 
 class PairProbes(NamedTuple):

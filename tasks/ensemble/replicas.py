@@ -20,6 +20,7 @@ from tasks.ensemble.average_sums import (
     STRIDE,
     TURNING_LEVELS,
     R,
+    Snapshots,
     Sums,
     TurningSums,
 )
@@ -175,24 +176,30 @@ class Replicas:
             float(np.sqrt(max(variance, 0))),
         )
 
-    def run(self, samples: int) -> None:
-        """Add so many samples to the window."""
+    def run(self, samples: int, kept: range = range(0)) -> Phases:
+        """Add so many samples to the window.
+
+        Returns the phases (lane group, sample, row, lane) at those whose numbers are `kept`.
+        """
         stop = self.taken + samples
+        groups, *shape = self._phases.shape
+        phases = np.empty((groups, len(kept), *shape), np.int32)
         # On a lattice the kernel pauses for a Fourier transform after the samples 1, 1 + n, 1 + 2n
         # and so on, so that even the shortest window has one.
         first = self.taken + 1 + -self.taken % SAMPLES_PER_TRANSFORM
         pauses = range(first, stop + 1, SAMPLES_PER_TRANSFORM)
         for group, phase in enumerate(self._phases):
             begin(phase, self._dynamics, self._work)
-            taken = self.taken
+            taken, snapshots = self.taken, Snapshots(kept.start, kept.step, phases[group])
             if self._lattice:
                 sums, _ = self._sums_by_group[group]
                 for pause in pauses:
-                    self._sample(group, taken, pause)
+                    self._sample(group, taken, pause, snapshots)
                     self._lattice.measure(self._work.rotors, sums.pairs)
                     taken = pause
-            self._sample(group, taken, stop)
+            self._sample(group, taken, stop, snapshots)
         self.taken = stop
+        return phases
 
     def begin_window(self) -> None:
         """Discard the samples so far, and sum anew from the present angles."""
@@ -256,12 +263,23 @@ class Replicas:
         self._unseen = int(np.frombuffer(saved, np.int64, 1, offset)[0])
         return saved[:start]
 
-    def _sample(self, group: int, taken: int, stop: int) -> None:
+    def _sample(self, group: int, taken: int, stop: int, snapshots: Snapshots) -> None:
         """Advance one lane group, which has `taken` samples, until it has `stop`."""
         own = self._phases[group], self._generators[group], self._origins[group]
         sums, turning = self._sums_by_group[group]
-        dynamics, probes, search, work = self._dynamics, self._probes, self._search, self._work
-        take_samples(*own, taken, stop, dynamics, probes, search, work, sums, turning, self._unseen)
+        take_samples(
+            *own,
+            taken,
+            stop,
+            self._dynamics,
+            self._probes,
+            self._search,
+            self._work,
+            sums,
+            turning,
+            self._unseen,
+            snapshots,
+        )
 
     @cached_property
     def _sums_by_group(self) -> list[tuple[Sums, TurningSums]]:

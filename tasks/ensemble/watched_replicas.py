@@ -11,7 +11,7 @@ import numpy as np
 
 from tasks.ensemble.replicas import Replicas
 from tasks.observables.state import with_places
-from tasks.support.arrays import Floats, Ints, Phases
+from tasks.support.arrays import Floats, Ints
 
 _MOST_PHASES = 2**16  # that are kept at once, unless one observation has more; they fit a cache
 _RADIANS = 2 * np.pi / 2**32  # of one unit of a phase
@@ -19,9 +19,6 @@ _RADIANS = 2 * np.pi / 2**32  # of one unit of a phase
 
 class WatchedReplicas(Replicas):
     """Watching has no effect on the paths or the sums."""
-
-    # While it is watched: the numbers of the samples to look at, and room for their phases.
-    _due: tuple[range, Phases] | None = None
 
     def run_watched(self, samples: int, stride: int) -> Iterator[tuple[range, Floats]]:
         """Add so many samples to the window, and look at each whose number `stride` divides.
@@ -39,26 +36,11 @@ class WatchedReplicas(Replicas):
         at_once = max(1, _MOST_PHASES // self._phases.size)
         for first in range(0, len(numbers), at_once):
             some = numbers[first : first + at_once]
-            kept = np.empty((len(some), *self._phases.shape), np.int32)
-            self._due = some, kept
-            self.run(some[-1] - self.taken)
-            self._due = None
+            kept = self.run(some[-1] - self.taken, some).swapaxes(0, 1)
             phases = kept.reshape(len(some), -1).take(self._positions, axis=1)
             yield some, np.asarray(_RADIANS * phases)
         if self.taken < stop:
             self.run(stop - self.taken)
-
-    def _sample(self, group: int, taken: int, stop: int) -> None:
-        """Advance one lane group to `stop` samples, and keep its phases at those that are due."""
-        if self._due is not None:
-            numbers, kept = self._due
-            for index, number in enumerate(numbers):
-                if taken < number <= stop:
-                    super()._sample(group, taken, number)
-                    kept[index, group] = self._phases[group]
-                    taken = number
-        if taken < stop:
-            super()._sample(group, taken, stop)
 
     @cached_property
     def _positions(self) -> Ints:
