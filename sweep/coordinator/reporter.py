@@ -30,7 +30,8 @@ class Reporter:
         self._pool, self._cluster, self._display = pool, cluster, display
         self._earlier_runs = writer.runs
         self._run = {
-            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            # A merge takes equal records for one run, and shards may well start in one second.
+            "started": datetime.now(UTC).isoformat(timespec="microseconds"),
             "points": schedule.points,
             "platform": f"{platform.system()} {platform.machine()}",
             "versions": versions(),

@@ -3,6 +3,8 @@
 import itertools
 import json
 import shutil
+from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -123,6 +125,17 @@ def test_flagged_points_stay_as_they_are_too(client, store, tmp_path):
     for spec in specs:
         run(spec, store, client)
     assert computed_points(store) == [1, 1]
+
+
+def test_runs_that_start_in_the_same_second_are_both_recorded(client, store, tmp_path, monkeypatch):
+    starts = (datetime(2026, 1, 1, microsecond=x, tzinfo=UTC) for x in itertools.count())
+    clock = SimpleNamespace(now=lambda zone: next(starts))
+    monkeypatch.setattr("sweep.coordinator.reporter.datetime", clock)
+    shards = {0.1: tmp_path / "first", 0.2: tmp_path / "second"}
+    for coupling, shard in shards.items():
+        run(spec_of(SHORT, coupling), shard, client)
+    sweep.merge(list(shards.values()), store)
+    assert computed_points(store) == [2, 2]
 
 
 def aiming(error, couplings):
